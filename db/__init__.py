@@ -1,0 +1,1 @@
+"""The schema, the event log and the queries. Private to riskengine."""

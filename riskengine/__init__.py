@@ -1,0 +1,1 @@
+"""An end-of-day risk engine for a volatility desk."""

@@ -1,0 +1,1 @@
+"""The event handlers, the daily run and the scheduler: all that touches files or the database."""

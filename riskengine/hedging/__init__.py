@@ -1,0 +1,1 @@
+"""Hedge targets, option strips, netting and tickets."""

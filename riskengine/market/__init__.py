@@ -1,0 +1,1 @@
+"""Calendars, realized variance, curves, forwards, smiles and the surface."""

@@ -1,0 +1,164 @@
+"""An exchange's trading days, with unscheduled closures kept apart from holidays."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools, Dates, Ints
+from riskengine.errors import RiskEngineError
+
+SESSIONS_IN_YEAR = 252.0
+FIRST_DAY, LAST_DAY = dt.date(1990, 1, 1), dt.date(2070, 12, 31)
+
+Days = Dates | dt.date | np.datetime64
+
+# exchange_calendars does not say when a closure became known. These are New York's days of mourning.
+_ANNOUNCED = {
+    "2004-06-11": "2004-06-07",
+    "2007-01-02": "2006-12-29",
+    "2018-12-05": "2018-12-03",
+    "2025-01-09": "2024-12-30",
+}
+# Elsewhere the library's "ad hoc" list also holds ordinary holidays that follow no rule, such as lunar ones.
+_AD_HOC_IS_UNSCHEDULED = {"XNYS", "XCBF"}
+
+
+def as_days(days: Days) -> Dates:
+    """Any date or array of dates as ``datetime64[D]``."""
+    return np.asarray(days, dtype="datetime64[D]")
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The sessions of one exchange. Methods take a date or an array of dates."""
+
+    name: str
+    sessions: Dates
+    closures: Dates
+    """Scheduled sessions on which the exchange did not open."""
+    announced: Dates
+    """For each closure, the first trade date on which it was known."""
+
+    def index(self, days: Days) -> Ints:
+        """The position in ``sessions`` of the last session on or before each day."""
+        return np.asarray(np.searchsorted(self.sessions, as_days(days), side="right") - 1)
+
+    def count(self, start: Days, end: Days) -> Ints:
+        """The sessions after ``start`` up to and including ``end``: the returns between them."""
+        return self.index(end) - self.index(start)
+
+    def is_session(self, days: Days) -> Bools:
+        """Whether the exchange traded."""
+        return np.asarray(self.sessions[self.index(days)] == as_days(days))
+
+    def shift(self, days: Days, sessions: int | Ints) -> Dates:
+        """The session that many after each day; with 0, the last one on or before it."""
+        return np.asarray(self.sessions[np.clip(self.index(days) + sessions, 0, len(self.sessions) - 1)])
+
+    def following(self, days: Days) -> Dates:
+        """The first session on or after each day."""
+        return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
+
+    def between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """The sessions from ``first`` to ``last``, both included."""
+        inside = (self.sessions >= as_days(first)) & (self.sessions <= as_days(last))
+        return list(self.sessions[inside].tolist())
+
+    def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints:
+        """Expected N: the returns that were scheduled, as known on the trade date."""
+        surprises = (
+            (self.closures > start[:, None])
+            & (self.closures <= end[:, None])
+            & (self.announced > traded[:, None])
+        )
+        return np.asarray(self.count(start, end) + surprises.sum(axis=1))
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        """The exchange's time zone."""
+        return ZoneInfo(str(_rules(self.name).tz))
+
+    def opening(self, day: dt.date) -> dt.datetime:
+        """When the session opens."""
+        return dt.datetime.combine(day, _time_on(day, _rules(self.name).open_times), self.zone)
+
+    def closing(self, day: dt.date) -> dt.datetime:
+        """When the session closes, half days included."""
+        regular = _time_on(day, _rules(self.name).close_times)
+        return dt.datetime.combine(day, _early_closes(self.name, day.year).get(day, regular), self.zone)
+
+
+def exchange_calendar(name: str, closures: Mapping[dt.date, dt.date] | None = None) -> Calendar:
+    """The calendar with this exchange_calendars code. ``closures`` maps further ones to their announcement."""
+    sessions, ad_hoc = _sessions(name)
+    known = {
+        day: dt.date.fromisoformat(_ANNOUNCED.get(str(day), str(day)))
+        for day in (ad_hoc.tolist() if _rules(name).name in _AD_HOC_IS_UNSCHEDULED else [])
+    }
+    known.update(closures or {})
+    closed = np.array(list(known), dtype="datetime64[D]")
+    announced = np.array(list(known.values()), dtype="datetime64[D]")
+    return Calendar(name, sessions[~np.isin(sessions, closed)], closed, announced)
+
+
+@cache
+def _rules(name: str) -> Any:
+    """The library's rules for an exchange, without its schedule, which takes ten times as long to build."""
+    from exchange_calendars import calendar_utils, errors
+
+    try:
+        kind = calendar_utils._default_calendar_factories[calendar_utils.resolve_alias(name)]
+    except errors.InvalidCalendarName:
+        raise RiskEngineError(
+            f"no calendar is called {name!r}: use a code such as XNYS, XLON or XEUR"
+        ) from None
+    return kind.__new__(kind)
+
+
+@cache
+def _sessions(name: str) -> tuple[Dates, Dates]:
+    from exchange_calendars import ExchangeCalendar
+
+    rules = _rules(name)
+    kind = type(rules)
+    first = max(pd.Timestamp(FIRST_DAY), kind.bound_min() or pd.Timestamp(FIRST_DAY))
+    last = min(pd.Timestamp(LAST_DAY), kind.bound_max() or pd.Timestamp(LAST_DAY))
+    ad_hoc = _plain(rules.adhoc_holidays)
+    ad_hoc = ad_hoc[ad_hoc >= as_days(FIRST_DAY)]
+    if kind.day is not ExchangeCalendar.day:
+        # This exchange has changed its working week, which only the full schedule knows.
+        return _plain(kind(start=first, end=last).sessions), ad_hoc
+    regular = _plain(rules.regular_holidays.holidays(first, last) if rules.regular_holidays else [])
+    days = np.arange(as_days(first.date()), as_days(last.date()) + 1)
+    return days[np.is_busday(days, rules.weekmask, np.concatenate([regular, ad_hoc]))], ad_hoc
+
+
+@cache
+def _early_closes(name: str, year: int) -> dict[dt.date, dt.time]:
+    rules = _rules(name)
+    first, last = pd.Timestamp(year, 1, 1), pd.Timestamp(year, 12, 31)
+    closes: dict[dt.date, dt.time] = {}
+    for time, rule in rules.special_closes:
+        if isinstance(rule, int):
+            days = [day for day in pd.date_range(first, last) if day.weekday() == rule]
+        else:
+            days = rule.holidays(first, last)
+        closes = dict.fromkeys(_plain(days).tolist(), time) | closes
+    for time, days in rules.special_closes_adhoc:
+        closes.update(dict.fromkeys(_plain(days).tolist(), time))
+    return closes
+
+
+def _plain(days: Any) -> Dates:
+    return np.asarray(pd.DatetimeIndex(list(days)).tz_localize(None), dtype="datetime64[D]")
+
+
+def _time_on(day: dt.date, changes: Any) -> dt.time:
+    times: list[dt.time] = [time for since, time in changes if since is None or since.date() <= day]
+    return times[-1]

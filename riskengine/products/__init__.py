@@ -1,0 +1,1 @@
+"""Contracts as frozen values: terms, payoffs and units."""

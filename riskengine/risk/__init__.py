@@ -1,0 +1,1 @@
+"""Marks, sensitivities, P&L explain and stress."""

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+# Test workers already fill the cores, and the matrices here are too small to gain from threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of real market files, which their vendors own and the project does not ship."""
+    folder = os.environ.get("RISKENGINE_TEST_DATA")
+    if not folder:
+        pytest.skip("set RISKENGINE_TEST_DATA to a folder of real market files")
+    return Path(folder)
