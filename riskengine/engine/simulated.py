@@ -1,0 +1,172 @@
+"""A simulated Heston market, written as the native files that a user would supply."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools, Floats
+from riskengine.errors import RiskEngineError
+from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, exchange_calendar
+from riskengine.market.curve import DAYS_IN_YEAR
+from riskengine.pricing.heston import Heston
+from riskengine.pricing.monte_carlo import Paths, simulate
+
+SPOT = 4000.0
+INDEX_LIKE = Heston(v0=0.03, kappa=3.0, theta=0.045, sigma=0.6, rho=-0.7)
+
+Prices = Callable[[Floats, float, Bools], Floats]
+"""Undiscounted prices per unit of forward, from ln(strike / forward), years and which are calls."""
+
+# Each day's log return and the rise in annualized variance that comes with it.
+_SELL_OFF = np.array([(-0.021, 0.015), (-0.038, 0.040), (0.009, -0.008), (-0.031, 0.033)])
+# Strikes thin out away from the money: a multiple of the step, and the range that it covers.
+_BANDS = ((1, 0.8, 1.15), (2, 0.6, 1.3), (4, 0.3, 1.6), (8, 0.04, 2.0))
+_FRIDAY = 4
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What the simulated exchange lists and how it quotes. Every option settles on the close."""
+
+    months: int = 15
+    """How many third Fridays are listed."""
+    weeks: int = 4
+    """How many of the nearest Fridays are listed as well."""
+    strike_step: float = 25.0
+    """The gap between strikes near the money."""
+    spread: float = 0.01
+    """Ask less bid as a share of the time value, before both are rounded outward to the tick."""
+    tick: float = 0.05
+    rate: float = 0.04
+    """Continuously compounded, Act/365, like ``dividend_yield``."""
+    dividend_yield: float = 0.015
+
+    def expiries(self, day: dt.date, calendar: Calendar) -> list[dt.date]:
+        """The expiries after ``day``. One that falls on a holiday moves to the session before."""
+        first = day + dt.timedelta((_FRIDAY - day.weekday()) % 7)
+        fridays = [first + dt.timedelta(weeks=week) for week in range(5 * self.months + self.weeks + 6)]
+        sessions = calendar.shift(np.array(fridays, dtype="datetime64[D]"), 0).tolist()
+        ahead = [(friday, expiry) for friday, expiry in zip(fridays, sessions, strict=True) if expiry > day]
+        monthly = [expiry for friday, expiry in ahead if 15 <= friday.day <= 21]
+        return sorted({*monthly[: self.months], *(expiry for _, expiry in ahead[: self.weeks])})
+
+    def strikes(self, lowest_spot: float, highest_spot: float) -> Floats:
+        """The strikes once the spot has covered this range. A wider range adds strikes and drops none."""
+        lowest, highest = lowest_spot / self.strike_step, highest_spot / self.strike_step
+        multiples = [
+            np.arange(np.ceil(low * lowest / gap) * gap, high * highest, gap) for gap, low, high in _BANDS
+        ]
+        return np.asarray(self.strike_step * np.unique(np.concatenate(multiples)))
+
+
+def chain_frame(
+    prices: Heston | Prices,
+    day: dt.date,
+    spot: float = SPOT,
+    *,
+    underlying: str = "SIM",
+    listing: Listing | None = None,
+    expiries: Sequence[dt.date] | None = None,
+    strikes: Floats | None = None,
+) -> pd.DataFrame:
+    """One day's chain in the native columns, from a model whose time runs in New York trading days."""
+    calendar, listing = exchange_calendar("XNYS"), listing or Listing()
+    expiries = listing.expiries(day, calendar) if expiries is None else expiries
+    strikes = listing.strikes(spot, spot) if strikes is None else strikes
+    price = prices.price if isinstance(prices, Heston) else prices
+    values, margins = [], []
+    for expiry in expiries:
+        carry_years = (expiry - day).days / DAYS_IN_YEAR
+        forward = spot * np.exp((listing.rate - listing.dividend_yield) * carry_years)
+        discount = np.exp(-listing.rate * carry_years)
+        years = float(calendar.count(day, expiry)) / SESSIONS_IN_YEAR
+        time_value = forward * price(np.log(strikes / forward), years, strikes >= forward)
+        intrinsic = np.maximum(np.outer([1, -1], forward - strikes), 0.0)
+        values.append(discount * (time_value + intrinsic).ravel())
+        margins.append(np.tile(0.5 * listing.spread * discount * time_value, 2))
+    value, margin = np.concatenate(values), np.concatenate(margins)
+    bid = np.maximum(np.floor((value - margin) / listing.tick), 0.0)
+    ask = np.maximum(np.ceil((value + margin) / listing.tick), bid + 1)
+    return pd.DataFrame(
+        {
+            "date": day.isoformat(),
+            "underlying": underlying,
+            "expiry": np.repeat([expiry.isoformat() for expiry in expiries], 2 * len(strikes)),
+            "strike": np.tile(strikes, 2 * len(expiries)),
+            "type": np.tile(np.repeat(["call", "put"], len(strikes)), len(expiries)),
+            "bid": np.round(bid * listing.tick, 10),
+            "ask": np.round(ask * listing.tick, 10),
+        }
+    )
+
+
+def market_path(model: Heston, days: int, history: int, seed: int, sell_off: bool) -> tuple[Floats, Floats]:
+    """The closes and variances of ``history + days`` sessions. The first of ``days`` has ``SPOT`` and v0."""
+    seeds = np.random.SeedSequence(seed).generate_state(3).tolist()
+
+    def leg(v0: float, sessions: int, seed: int) -> Paths:
+        return simulate(replace(model, v0=v0), sessions / SESSIONS_IN_YEAR, sessions, 1, seed)
+
+    # The variance is reversible in time, so a path read backward serves as the past.
+    past = leg(model.v0, history, seeds[0])
+    calm = leg(model.v0, int(0.6 * (days - 1)) if sell_off else days - 1, seeds[1])
+    log_spot = np.append(past.log_spot[0, :0:-1], calm.log_spot)
+    variance = np.append(past.variance[0, :0:-1], calm.variance)
+    if sell_off:
+        log_spot = np.append(log_spot, log_spot[-1] + np.cumsum(_SELL_OFF[:, 0]))
+        variance = np.append(variance, variance[-1] + np.cumsum(_SELL_OFF[:, 1]))
+        after = leg(variance[-1], days, seeds[2])
+        log_spot = np.append(log_spot, log_spot[-1] + after.log_spot[0, 1:])
+        variance = np.append(variance, after.variance[0, 1:])
+    return np.round(SPOT * np.exp(log_spot[: history + days]), 2), variance[: history + days]
+
+
+def write_market(
+    folder: Path,
+    *,
+    underlying: str = "SIM",
+    first_day: dt.date,
+    days: int,
+    history: int = 0,
+    seed: int = 0,
+    model: Heston = INDEX_LIKE,
+    sell_off: bool = False,
+    listing: Listing | None = None,
+) -> list[Path]:
+    """Write closes, rates and a chain for each of ``days`` sessions, and return the files in that order.
+
+    Chains begin on the first session from ``first_day``, and closes ``history`` sessions earlier. Each chain
+    is priced from that day's variance. ``sell_off`` adds a fall of 8% over four days in the second half.
+    """
+    if days < 1 or history < 0:
+        raise RiskEngineError(f"days must be 1 or more and history 0 or more, not {days} and {history}")
+    calendar, listing = exchange_calendar("XNYS"), listing or Listing()
+    sessions = calendar.shift(calendar.following(first_day), np.arange(-history, days)).tolist()
+    closes, variance = market_path(model, days, history, seed, sell_off)
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def write(name: str, table: pd.DataFrame) -> Path:
+        path = folder / f"simulated_{underlying}_{name}.csv"
+        table.to_csv(path, index=False, lineterminator="\n")
+        return path
+
+    files = [
+        write("closes", pd.DataFrame({"date": sessions, "underlying": underlying, "close": closes})),
+        write("rates", pd.DataFrame({"date": sessions[history:], "days": 365, "rate": listing.rate})),
+    ]
+    for today in range(history, history + days):
+        seen = closes[history : today + 1]
+        chain = chain_frame(
+            replace(model, v0=variance[today]),
+            sessions[today],
+            closes[today],
+            underlying=underlying,
+            listing=listing,
+            strikes=listing.strikes(seen.min(), seen.max()),
+        )
+        files.append(write(f"chain_{sessions[today]}", chain))
+    return files
