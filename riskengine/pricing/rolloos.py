@@ -1,0 +1,45 @@
+"""Rolloos's zero-vanna approximation of a volatility swap, fresh or seasoned.
+
+Variances are totals, not annualized. ``accrued`` is the sum of squared returns so far, and the smile is
+that of the swap's last day.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erfcx, log_ndtr, ndtr
+
+from riskengine.arrays import Floats, ratio
+from riskengine.errors import PricingError
+from riskengine.market.smile import Smile
+from riskengine.pricing.heston import not_negative
+
+
+def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
+    """E √(accrued + variance to come), as the adjusted smile's total volatility Σ where d2 = 0 (4.6).
+
+    That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth
+    ½ − e^(−k) N(−Σ) of its strike there, so Newton's method finds Σ with no implied volatility inside it.
+    """
+    accrued = not_negative("accrued", accrued)
+    vols = np.maximum(np.sqrt(smile.vols**2 + accrued[..., None]), 1e-100)
+    vol = np.sqrt(max(smile.total_variance, 0.0) + accrued)
+    for _ in range(50):
+        distance = smile.means + 0.5 * vol[..., None] ** 2
+        d2 = distance / vols - 0.5 * vols
+        shares = np.exp(distance + log_ndtr(-d2 - vols)) @ smile.weights
+        black_shares = 0.5 * erfcx(vol / np.sqrt(2))
+        excess = (ndtr(-d2) - 0.5) @ smile.weights - shares + black_shares
+        step = excess / (1 / np.sqrt(2 * np.pi) + vol * (shares - black_shares))
+        vol = np.clip(vol + step, 0.25 * vol, 4.0 * vol)
+        # Convergence is quadratic: the error left is about the square of this step.
+        if np.all(np.abs(step) <= 1e-8 * vol + 1e-15):
+            return np.asarray(vol)
+    raise PricingError("the smile has no zero-vanna strike")
+
+
+def hedge_ratio(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
+    """Variance swaps for each volatility swap, 1/(2Σ) (5.15). Both pay totals over the same period.
+
+    It is zero where nothing has accrued and nothing is to come.
+    """
+    return ratio(0.5, zero_vanna_vol(smile, accrued), 0.0)

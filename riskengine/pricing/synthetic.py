@@ -1,0 +1,142 @@
+"""Variance and volatility swaps made of options (Carr and Lee, section 2 and Appendix B).
+
+The swaps pay totals that are not annualized (the paper's u is 1), ``accrued`` is the sum of squared returns
+so far, ``k`` is ln(spot or strike / forward), and values are undiscounted.
+
+The oscillating integral of (2.7) is never taken. Its payoff solves Black's equation with ``accrued`` in
+the place of variance, so it is Black's value of the fresh payoff (B.1). That in turn is an average of
+|k| e^(pk) over p between 0 and 1, by the integral form of the Bessel functions, and Black's value of
+each of those is the mean of a folded normal.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import erf, i0, ndtr
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.black import black_vega, normal_density
+from riskengine.market.smile import Smile
+from riskengine.pricing.heston import not_negative
+from riskengine.pricing.spanning import Strip, ascending, piecewise_linear_strip, positive
+
+STRADDLES = float(np.sqrt(np.pi / 2))
+"""A fresh volatility swap holds this many straddles struck at the forward, divided by the forward (2.6)."""
+
+
+def volatility_swap(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
+    """E √(accrued + variance to come), as the value of the strip (2.6) or (2.7).
+
+    It is exact when volatility is independent of the spot, and its error is of second order in their
+    correlation.
+    """
+    variances = smile.vols**2 + not_negative("accrued", accrued)[..., None]
+    return np.asarray(volatility_payoff(smile.means, variances) @ smile.weights)
+
+
+def volatility_payoff(k: ArrayLike, accrued: ArrayLike = 0.0) -> Floats:
+    """The European payoff whose value is `volatility_swap`, cash included: it is √accrued at k = 0."""
+    power, growth, score, vol = _powers(k, accrued)
+    folded = vol * (score * erf(score / np.sqrt(2)) + 2 * normal_density(score))
+    return np.asarray(2 * STRADDLES * (growth * folded) @ (1 - power) / len(power))
+
+
+def variance_payoff(k: ArrayLike) -> Floats:
+    """The European payoff 2(e^k − 1 − k), whose value is the variance to come (2.2)."""
+    k = np.asarray(k, dtype=float)
+    return np.asarray(2 * (np.expm1(k) - k))
+
+
+def volatility_holdings(strikes: ArrayLike, forward: float, accrued: ArrayLike = 0.0) -> Floats:
+    """Out-of-the-money options for each unit of strike, on a continuum: (2.6) and (2.7).
+
+    A seasoned swap also holds √accrued in cash. A fresh one also holds `STRADDLES` / forward straddles.
+    """
+    strikes = positive("strikes", strikes)
+    power, growth, score, vol = _powers(np.log(strikes / positive("forward", forward)), accrued)
+    smoothed_straddle = np.where(np.asarray(accrued)[..., None] > 0, 2 * normal_density(score) / vol, 0.0)
+    curvature = growth * (smoothed_straddle + (power - 1) * erf(score / np.sqrt(2)))
+    return np.asarray(STRADDLES * curvature.mean(axis=-1) / strikes**2)
+
+
+def variance_holdings(strikes: ArrayLike) -> Floats:
+    """Out-of-the-money options for each unit of strike, on a continuum: 2/K² (2.2)."""
+    return 2 / positive("strikes", strikes) ** 2
+
+
+def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 0.0) -> Strip:
+    """The volatility swap on listed strikes, before its delta hedge: (B.4) to (B.8).
+
+    The last two legs of a fresh swap are the put and the call of its straddle, struck at the forward.
+    The paper stops there. A seasoned swap's straddle is spread over a width of √accrued, often less than
+    the gap between strikes, so its strip joins the payoff's values at the strikes instead.
+    """
+    strikes, edges, first_call = _cells(strikes, forward)
+    if not_negative("accrued", accrued) > 0:
+        return piecewise_linear_strip(
+            lambda spot: volatility_payoff(np.log(spot / forward), accrued), strikes, forward
+        )
+    straddles = STRADDLES / forward
+    k = np.log(edges / forward)
+    slopes = straddles * np.sign(k) * (np.exp(-0.5 * k) * i0(0.5 * k) - 1)
+    holds_kink = (edges[:-1] < forward) & (forward < edges[1:])
+    quantities = np.where(holds_kink, np.diff(slopes), volatility_holdings(strikes, forward) * np.diff(edges))
+    pair = strikes[first_call - 1 : first_call + 1]
+    rest = volatility_payoff(np.log(pair / forward)) - straddles * np.abs(pair - forward)
+    return Strip(
+        forward,
+        strikes=np.append(strikes, [forward, forward]),
+        call=np.append(strikes > forward, [False, True]),
+        quantities=np.append(quantities, [straddles, straddles]),
+        forwards=0.0,
+        cash=float(np.interp(forward, pair, rest)),
+    )
+
+
+def listed_variance_swap(strikes: ArrayLike, forward: float, accrued: float = 0.0) -> Strip:
+    """The variance swap on listed strikes (2.2), split halfway between the two around the forward.
+
+    Its forwards are rebalanced to 2/F − 2/split as the forward F moves.
+    """
+    strikes, edges, first_call = _cells(strikes, forward)
+    split = float(edges[first_call])
+    cash = float(not_negative("accrued", accrued) - variance_payoff(np.log(forward / split)))
+    quantities = variance_holdings(strikes) * np.diff(edges)
+    return Strip(forward, strikes, strikes > forward, quantities, 2 / forward - 2 / split, cash)
+
+
+def skew_delta(k: ArrayLike, total_vol: ArrayLike, skew: ArrayLike, call: ArrayLike) -> Floats:
+    """∂price/∂forward from an implied total volatility and its slope ``skew`` in k (B.10).
+
+    `Smile.delta` is the same quantity for a fitted smile.
+    """
+    k, vol = np.asarray(k, dtype=float), positive("total_vol", total_vol)
+    black_delta = ndtr(0.5 * vol - k / vol) - np.where(call, 0.0, 1.0)
+    return np.asarray(black_delta - black_vega(k, vol) * np.asarray(skew, dtype=float))
+
+
+def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
+    """Chebyshev's nodes p along a new last axis, and three figures of a normal Y with E e^Y = e^k.
+
+    They are E e^(pY), the mean of Y under that weight in standard deviations, and its standard deviation.
+    """
+    k, variance = np.asarray(k, dtype=float)[..., None], not_negative("accrued", variance)[..., None]
+    if not np.isfinite(k).all():
+        raise PricingError("k, the log of spot over forward, must be finite")
+    vol = np.maximum(np.sqrt(variance), 1e-100)
+    # Enough nodes for twelve digits: the average sharpens at its ends as either argument grows.
+    count = int(6 + 2.5 * np.sqrt(np.abs(k).max(initial=0.0)) + 2 * vol.max(initial=0.0))
+    power = 0.5 + 0.5 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    growth = np.exp(power * (k - 0.5 * (1 - power) * variance))
+    return power, growth, (k + (power - 0.5) * variance) / vol, vol
+
+
+def _cells(strikes: ArrayLike, forward: float) -> tuple[Floats, Floats, int]:
+    """The strikes, the edges of the cell that each stands for, and the index of the lowest call."""
+    strikes = ascending("strikes", strikes)
+    if not strikes[0] <= forward < strikes[-1]:
+        raise PricingError(f"strikes must lie on both sides of the forward, {forward:.6g}")
+    middles = 0.5 * (strikes[1:] + strikes[:-1])
+    lowest = max(2 * strikes[0] - middles[0], 0.5 * strikes[0])
+    edges = np.concatenate([[lowest], middles, [2 * strikes[-1] - middles[-1]]])
+    return strikes, edges, int(np.searchsorted(strikes, forward, side="right"))

@@ -1,0 +1,47 @@
+"""VIX options from the future and the forward variance swap (Carr and Lee, section 4)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskengine.errors import PricingError
+from riskengine.pricing.carr_lee import OptionValue, displaced_lognormal
+from riskengine.pricing.heston import not_negative
+
+
+def vix_option(
+    *,
+    forward_variance: ArrayLike,
+    future: ArrayLike,
+    strike: ArrayLike,
+    call: ArrayLike,
+    displacement: ArrayLike = 0.0,
+) -> OptionValue:
+    """The forward price when VIX less ``displacement`` is lognormal at expiry. Arguments broadcast.
+
+    ``forward_variance`` is E[VIX²]: the annualized variance of the 30 days after expiry, in the square
+    of the future's unit. ``future`` has the option's expiry. The hedge is ``d_variance`` forward variance
+    swaps and ``d_volatility`` futures.
+    """
+    forward_variance, future, displacement = np.broadcast_arrays(
+        not_negative("forward_variance", forward_variance),
+        not_negative("future", future),
+        not_negative("displacement", displacement),
+    )
+    if (wrong := future**2 > forward_variance * (1 + 1e-12)).any():
+        raise PricingError(
+            f"the future, {future[wrong][0]:.6g}, is above the forward variance strike, "
+            f"{np.sqrt(forward_variance[wrong][0]):.6g}, so no distribution of VIX prices both"
+        )
+    if (wrong := displacement >= future).any():
+        raise PricingError(
+            f"displacement must be below the future, {future[wrong][0]:.6g}, not {displacement[wrong][0]:.6g}"
+        )
+    return displaced_lognormal(
+        variance=forward_variance,
+        volatility=future,
+        accrued=displacement**2,
+        swap_accrued=displacement**2,
+        strike=not_negative("strike", strike),
+        on_variance=False,
+        call=call,
+    )
