@@ -114,7 +114,7 @@ def _moves(
 
 
 def _next_variance(mean: Floats, dispersion: Floats, normal: Floats) -> Floats:
-    """A draw with this mean and variance / mean²: a squared normal, or near zero an atom and an exponential."""
+    """A draw with this mean and variance / mean²: a squared normal, or an atom and an exponential."""
     ratio = 2 / np.minimum(dispersion, 1.5)
     centre = ratio - 1 + np.sqrt(ratio * (ratio - 1))
     draw = (np.sqrt(centre) + normal) ** 2 / (1 + centre)
