@@ -1,1 +1,8 @@
 """Files in, validated tables out. Private to riskengine."""
+
+from feeds.errors import FeedError
+from feeds.options import ReadOptions
+from feeds.reader import read_bytes, read_file
+from feeds.table import COLUMNS, Table
+
+__all__ = ["COLUMNS", "FeedError", "ReadOptions", "Table", "read_bytes", "read_file"]

@@ -1,0 +1,52 @@
+"""Finding columns by what their headings mean."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+# For each column, its other spellings as keys, the most telling first.
+Vocabulary = Mapping[str, str]
+# For each column found, the places of the headings that spell it.
+Found = dict[str, list[int]]
+
+IGNORE = "ignore"
+DATE = "quotedate tradedate datadate asofdate asof businessdate observationdate valuationdate pricedate day"
+UNDERLYING = "underlyingsymbol underlyingticker underlier underlyer ticker actsymbol symbol sym ric"
+EXPIRY = (
+    "expiration expirationdate expirydate expiredate exdate expdate optionexpiration maturity maturitydate"
+)
+BID = "bideod bestbid bidprice bidpx closebid pxbid"
+ASK = "askeod bestoffer bestask offer askprice offerprice askpx closeask pxask"
+
+
+@lru_cache(maxsize=4096)
+def key(text: str) -> str:
+    """A heading or a word without its case, spacing and punctuation."""
+    text = unicodedata.normalize("NFKC", text[:200]).casefold().replace("(usd)", "")
+    return re.sub(r"[\W_]+", "", text)
+
+
+def mapped_keys(headings: Sequence[str], mapping: Mapping[str, str]) -> list[str]:
+    """The headings as keys, with the user's own name in place of each one that is mapped."""
+    renamed = {key(heading): key(column) for heading, column in mapping.items()}
+    return [renamed.get(key(heading), key(heading)) for heading in headings]
+
+
+def find(vocabulary: Vocabulary, headings: Sequence[str], mapping: Mapping[str, str]) -> Found:
+    """Where each column of a vocabulary stands. A mapped heading beats a native one, and that a synonym.
+
+    One mapping serves all of a desk's files, so an entry counts only in layouts that have its column.
+    """
+    native = {key(column) for column in vocabulary} | {IGNORE}
+    places: dict[str, list[int]] = {}
+    for place, (heading, mapped) in enumerate(zip(headings, mapped_keys(headings, mapping), strict=True)):
+        spelling = "=" + mapped if mapped != key(heading) and mapped in native else key(heading)
+        places.setdefault(spelling, []).append(place)
+    found = {}
+    for column, synonyms in vocabulary.items():
+        for spelling in ("=" + key(column), key(column), *synonyms.split()):
+            if spelling in places:
+                found[column] = places.pop(spelling)
+                break
+    return found

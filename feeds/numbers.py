@@ -1,0 +1,56 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+
+PLAIN = r"^-?[0-9]{1,15}(\.[0-9]+)?$"
+# One mark with three digits after it may be the decimal mark or may group thousands.
+EITHER_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+
+_UNIT = re.compile(r"^(?:US\$|[$€£¥]) ?| ?[$€£¥%]$")
+_SPACED = re.compile(r"[0-9]{1,3}(?:[ '’_][0-9]{3})+(?:[.,][0-9]*)?")
+_FORMS = {
+    mark: re.compile(
+        rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}})?"
+        rf"(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]{{1,3}})?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def readings(text: str) -> tuple[float, float]:
+    """The value of a cell if the decimal mark is a point, and if it is a comma; NaN where it has none.
+
+    A currency or percent sign is dropped. Brackets or a trailing minus make the value negative.
+    """
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").lstrip("'")
+    text = _UNIT.sub("", text)
+    sign = 1.0
+    if text.startswith("(") and text.endswith(")"):
+        sign, text = -1.0, text[1:-1]
+    elif text.startswith(("-", "+")):
+        sign, text = (-1.0 if text[0] == "-" else 1.0), text[1:]
+    elif text.endswith("-"):
+        sign, text = -1.0, text[:-1]
+    text = _UNIT.sub("", text)
+    spaced = bool(_SPACED.fullmatch(text))
+    if spaced:
+        text = re.sub("[ '’_]", "", text)
+    return sign * _value(text, ".", ","), sign * _value(text, ",", ".")
+
+
+def _value(text: str, mark: str, group: str) -> float:
+    if not _FORMS[mark].fullmatch(text):
+        return math.nan
+    try:
+        value = float(text.replace(group, "").replace(mark, "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def mark_shown(text: str) -> str | None:
+    """The decimal mark that a cell proves, if it is a number under only one of them."""
+    point, comma = map(math.isfinite, readings(text))
+    return None if point == comma else "." if point else ","

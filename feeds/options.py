@@ -1,0 +1,41 @@
+"""What the user supplies where a file is silent."""
+
+import codecs
+import datetime as dt
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from feeds.errors import refusal
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Answers to what a file leaves open. docs/files.md describes each."""
+
+    underlying: str | None = None
+    date: dt.date | None = None
+    book: str | None = None
+    currency: str | None = None
+    party: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    strike_unit: str | None = None
+    only: Collection[str] | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    def check(self, name: str) -> None:
+        """Refuse to read the named file with an option that has no meaning."""
+        choices = (
+            ("--date-order", self.date_order, ("dmy", "mdy")),
+            ("--decimal", self.decimal, (".", ",")),
+            ("--strike-unit", self.strike_unit, ("points", "decimal")),
+        )
+        for flag, value, (first, second) in choices:
+            if value not in (None, first, second):
+                raise refusal(name, None, f"{flag} is {first!r} or {second!r}, not {value!r}")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise refusal(name, None, f"--encoding {self.encoding!r} is not a known encoding") from None

@@ -1,0 +1,123 @@
+"""From a file to its tables: unpack it, tell its format from its content, and hand it to a layout."""
+
+import json
+import stat
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from feeds import archives, cboe, limits
+from feeds.errors import FeedError, UnknownLayoutError, refusal
+from feeds.grid import from_records
+from feeds.layouts import read_grid
+from feeds.options import ReadOptions
+from feeds.table import Table
+from feeds.text import decode, delimited_grid
+
+NO_OPTIONS = ReadOptions()
+
+
+def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Table]:
+    """The tables in a file. Raises ``FeedError``, and nothing else, if any part of it cannot be read."""
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise refusal(str(path), None, "is a folder, not a file")
+        limits.check(path.name, status.st_size, limits.FILE_BYTES, "file size")
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise refusal(str(path), None, f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    return read_bytes(data, path.name, options)
+
+
+def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[Table]:
+    """The tables in a file's content. ``name`` is for messages, and is never taken as evidence."""
+    options.check(name)
+    limits.check(name, len(data), limits.FILE_BYTES, "file size")
+    try:
+        return _read_members(archives.unpack(data, name), name, options)
+    except FeedError:
+        raise
+    except Exception as error:
+        # One strange file in the inbox must not stop the day's run. The cause stays attached.
+        raise refusal(name, None, f"cannot be read: unexpected {type(error).__name__}: {error}") from error
+
+
+def _read_members(
+    members: Iterator[tuple[str, bytes | None]], name: str, options: ReadOptions
+) -> list[Table]:
+    tables: list[Table] = []
+    errors: list[FeedError] = []
+    notes = []
+    for member, data in members:
+        if data is None:
+            notes.append(f"{member} is taken for documentation, and left out")
+            continue
+        try:
+            tables += _read_member(data, member, options)
+        except FeedError as error:
+            errors.append(error)
+    if errors:
+        raise FeedError([p for error in errors for p in error.problems], sum(error.more for error in errors))
+    if not tables:
+        raise refusal(name, None, "holds no data files")
+    return [_noted(tables[0], notes), *tables[1:]]
+
+
+def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
+    if data.startswith((archives.ZIP, archives.OLD_EXCEL)):
+        return _read_workbook(data, name, options)
+    if data.startswith(b"PAR1"):
+        from feeds.parquet import parquet_grid
+
+        return [read_grid(parquet_grid(data, name), options)]
+    if data.startswith(b"%PDF"):
+        raise refusal(name, None, "is a PDF, which is not read; export its table as CSV")
+    text, notes = decode(data, name, options)
+    start = "".join(text[:1000].split())
+    if start.startswith("<?") or (start.startswith("<") and ("</" in text or "/>" in text or "<!" in start)):
+        from feeds.xml_trades import read_xml
+
+        table = read_xml(text, name, options)
+    elif start.startswith(("{", "[{", "[]")):
+        table = _read_json(text, name, options)
+    else:
+        table = read_grid(delimited_grid(text, name, options), options)
+    return [_noted(table, notes)]
+
+
+def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
+    from feeds.workbooks import sheet_grid, worksheets
+
+    sheets, notes = worksheets(data, name)
+    tables, unknown = [], []
+    for sheet_name, rows in sheets:
+        try:
+            tables.append(read_grid(sheet_grid(sheet_name, rows, options), options))
+        except UnknownLayoutError as error:
+            unknown += error.problems
+            notes.append(f"{sheet_name} has no known layout, and is left out")
+    if not tables:
+        raise FeedError(unknown) if unknown else refusal(name, None, "has no visible sheet with data")
+    return [_noted(tables[0], notes), *tables[1:]]
+
+
+def _read_json(text: str, name: str, options: ReadOptions) -> Table:
+    limits.check(name, len(text), limits.DOCUMENT_BYTES, "JSON size")
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise refusal(name, error.lineno, f"is not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise refusal(name, None, "is JSON that is nested too deeply, or has too long a number") from None
+    if cboe.is_json_chain(document):
+        return cboe.read_json(document, name, options)
+    if not isinstance(document, list) or not all(isinstance(record, dict) for record in document):
+        raise refusal(name, None, "is JSON, but neither Cboe's chain nor an array of flat objects")
+    return read_grid(from_records(name, document, range(1, len(document) + 1)), options)
+
+
+def _noted(table: Table, notes: list[str]) -> Table:
+    return replace(table, notes=notes + table.notes)

@@ -1,0 +1,118 @@
+"""The result of reading a file, and the columns of each kind."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+DATE, MOMENT, NUMBER, TEXT = "datetime64[us]", "datetime64[us, UTC]", "float64", "str"
+FLAG, OPTIONAL_FLAG = "bool", "boolean"
+
+COLUMNS: dict[str, dict[str, str]] = {
+    "closes": {
+        "date": DATE,
+        "underlying": TEXT,
+        "close": NUMBER,
+        "dividend": NUMBER,
+        "split": NUMBER,
+        "settlement": NUMBER,
+        "disrupted": FLAG,
+    },
+    "chain": {
+        "date": DATE,
+        "underlying": TEXT,
+        "expiry": DATE,
+        "strike": NUMBER,
+        "type": TEXT,
+        "bid": NUMBER,
+        "ask": NUMBER,
+        "root": TEXT,
+        "settlement": TEXT,
+        "style": TEXT,
+        "multiplier": NUMBER,
+        "spot": NUMBER,
+        "quoted_at": MOMENT,
+    },
+    "rates": {"date": DATE, "days": NUMBER, "rate": NUMBER, "currency": TEXT},
+    "futures": {"date": DATE, "underlying": TEXT, "expiry": DATE, "price": NUMBER},
+    "swap_quotes": {
+        "date": DATE,
+        "underlying": TEXT,
+        "product": TEXT,
+        "end_date": DATE,
+        "bid": NUMBER,
+        "ask": NUMBER,
+    },
+    "fills": {"ticket_id": TEXT, "fill_id": TEXT, "date": DATE, "quantity": NUMBER, "price": NUMBER},
+    "trades": {
+        "trade_id": TEXT,
+        "action": TEXT,
+        "effective_date": DATE,
+        "book": TEXT,
+        "underlying": TEXT,
+        "product": TEXT,
+        "side": TEXT,
+        "trade_date": DATE,
+        "start_date": DATE,
+        "end_date": DATE,
+        "strike": NUMBER,
+        "vega_notional": NUMBER,
+        "variance_notional": NUMBER,
+        "cap": NUMBER,
+        "expected_n": NUMBER,
+        "premium": NUMBER,
+        "premium_date": DATE,
+        "payment_date": DATE,
+        "payment_lag": NUMBER,
+        "currency": TEXT,
+        "counterparty": TEXT,
+        "annualization": NUMBER,
+        "denominator": TEXT,
+        "mean_adjusted": OPTIONAL_FLAG,
+        "first_level": NUMBER,
+        "last_level": TEXT,
+        "dividends": TEXT,
+        "closures": TEXT,
+        "quantity": NUMBER,
+        "price": NUMBER,
+        "multiplier": NUMBER,
+        "root": TEXT,
+        "settlement": TEXT,
+        "hedge": OPTIONAL_FLAG,
+        "share": NUMBER,
+        "amount": NUMBER,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """One kind of data from one file, archive member or worksheet.
+
+    ``frame`` has the kind's ``COLUMNS`` and then ``line``. ``notes`` are warnings for the user, and
+    ``skipped`` holds the id and the reason of each trade that cannot be booked.
+    """
+
+    kind: str
+    layout: str
+    name: str
+    frame: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    skipped: list[tuple[str, str]] = field(default_factory=list)
+
+
+def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
+    """A frame of a kind, from an array or a constant for each of its columns and for ``line``."""
+    index = pd.RangeIndex(len(values["line"]))
+    dtypes = {**COLUMNS[kind], "line": "int64"}
+    columns = {}
+    for column, dtype in dtypes.items():
+        value = values[column]
+        cells = value.array if isinstance(value, pd.Series) else value
+        if isinstance(cells, np.ndarray | np.datetime64) and dtype == MOMENT:
+            columns[column] = pd.Series(cells, index=index, dtype=DATE).dt.tz_localize("UTC")
+        else:
+            columns[column] = pd.Series(cells, index=index, dtype=dtype)
+    return pd.DataFrame(columns, copy=False)
