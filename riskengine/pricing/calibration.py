@@ -1,0 +1,165 @@
+"""Heston's parameters from a day's surface, by least squares on implied volatilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.black import black, black_vega, implied_total_vol
+from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.pricing.heston import Heston, riccati
+
+if TYPE_CHECKING:
+    from riskengine.market.surface import Slice, Surface
+
+# Strikes, in standard deviations of the variance strike. Under skew both ends are near 3 delta.
+STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
+_SHORTEST, _LONGEST = 10, 630
+_EXPIRY_RATIO = 1.25
+_WORST_FIT = 0.15
+
+# The search runs over ln v0, ln κ, ln θ, σ and ρ.
+_LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -0.96])
+_UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, 0.96])
+# Moving one of them by 1 from the first guess costs as much as this error in every volatility.
+_STIFFNESS = 5e-5 * np.array([1.0, 1.0, 1.0, 0.0, 1.0])
+_BUMP = 1e-6
+
+_STEP = 0.14
+_NODES = _STEP * (np.arange(48) + 0.5)
+_TILT = np.array([[-0.25], [0.25]])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A fitted model and how well it fits."""
+
+    model: Heston
+    rmse: float
+    """The root mean square error of the implied volatilities, in vol points, weighted as in the fit."""
+    worst: float
+    """The largest such error."""
+    expiries: int
+    """How many expiries were fitted."""
+
+
+class Targets:
+    """Out-of-the-money prices, a row for each expiry, set up so that pricing them again is cheap.
+
+    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry
+    share one path and its calls another, so only the transform on those paths changes with the parameters.
+    """
+
+    def __init__(self, years: Floats, k: Floats, prices: Floats, total_variance: Floats) -> None:
+        self.years, self.k, self.prices = years[:, None], k, prices
+        self.total_vols = implied_total_vol(k, prices)
+        if not np.isfinite(self.total_vols).all():
+            raise PricingError("Heston cannot be fitted: a smile has no implied volatility near the money")
+        self.vegas = black_vega(k, self.total_vols) * np.sqrt(self.years)
+        deviation = np.sqrt(total_variance)[:, None]
+        path = (1j * np.sinh(_NODES - 1j * _TILT) - np.sin(_TILT)).ravel()
+        self._p = p = 0.5 + 0.3 / deviation * path
+        self._s = 0.5 * p * (1 - p)
+        weights = -0.15 * _STEP / np.pi / deviation * np.cosh(_NODES - 1j * _TILT).ravel() / self._s
+        own_path = (k >= 0)[..., None] == np.repeat([False, True], len(_NODES))
+        self._kernel = np.exp(np.where(own_path, (1 - p[:, None]) * k[..., None], -np.inf)) * weights[:, None]
+        gaussian = self._kernel @ np.exp(-self._s * deviation**2)[..., None]
+        self._base = black(k, deviation, k >= 0) - gaussian[..., 0].real
+
+    def errors(self, parameters: Floats) -> Floats:
+        """Model less market over vega, so about in volatility, for each row of (v0, κ, θ, σ, ρ)."""
+        v0, kappa, theta, sigma, rho = parameters.T[..., None, None]
+        loading, integral = riccati(self._s, kappa - rho * sigma * self._p, sigma, self.years)
+        moments = np.exp(-v0 * loading - kappa * theta * integral)
+        prices = self._base + (self._kernel @ moments[..., None])[..., 0].real
+        return np.asarray((prices - self.prices) / self.vegas)
+
+
+def calibrate(surface: "Surface", start: Heston | None = None) -> Calibration:
+    """Fit the surface from two weeks to two and a half years, each doubling of maturity counting alike.
+
+    ``start``, usually yesterday's model, only shortens the search. What the surface leaves open, such as κ
+    when there is one expiry, is settled by a slight pull toward a guess made from the surface alone.
+    """
+    nodes = _spread_out(surface.nodes)
+    years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
+    variances = np.array([node.smile.total_variance for node in nodes])
+    k = np.array([_listed_strikes(node) for node in nodes])
+    prices = np.array([node.smile.otm(row) for node, row in zip(nodes, k, strict=True)])
+    targets = Targets(years, k, prices, variances)
+    edges = np.log(np.concatenate([years[:1] / _EXPIRY_RATIO, years, years[-1:] * _EXPIRY_RATIO]))
+    shares = edges[2:] - edges[:-2]
+    weights = np.sqrt(shares / shares.sum() / len(STRIKES))[:, None]
+    guess = Heston(variances[0] / years[0], 2.0, variances[-1] / years[-1], 0.6, -0.5)
+
+    failure = ""
+    for first in (guess,) if start is None else (start, guess):
+        model = _search(targets, weights, first, guess)
+        if model is None:
+            failure = "the search did not converge"
+            continue
+        fitted = prices + targets.vegas * targets.errors(np.array([list(vars(model).values())]))[0]
+        errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
+        rmse = float(np.linalg.norm(weights * errors))
+        level = float(np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years)))
+        if rmse <= _WORST_FIT * level:
+            return Calibration(model, 100 * rmse, 100 * float(np.abs(errors).max()), len(nodes))
+        failure = f"it misses by {100 * rmse:.1f} vol points, over {_WORST_FIT:.0%} of the volatility"
+    raise PricingError(f"Heston does not fit the surface: {failure}")
+
+
+def _spread_out(nodes: Sequence["Slice"]) -> list["Slice"]:
+    """Expiries at least a quarter apart in maturity. The usual range gives way if it holds only one."""
+    usable = sorted((node for node in nodes if node.sessions >= 1), key=lambda node: node.sessions)
+    if not usable:
+        raise PricingError("Heston cannot be fitted: no expiry has a full trading day left")
+    usual = [node for node in usable if _SHORTEST <= node.sessions <= _LONGEST]
+    chosen: list[Slice] = []
+    for node in reversed(usual if len(usual) > 1 else usable):
+        if not chosen or node.sessions * _EXPIRY_RATIO <= chosen[-1].sessions:
+            chosen.append(node)
+    return chosen[::-1]
+
+
+def _listed_strikes(node: "Slice") -> Floats:
+    """``STRIKES`` as ln(strike / forward), kept to the range in which the smile rests on quotes."""
+    k = STRIKES * np.sqrt(node.smile.total_variance)
+    lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
+    return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
+
+
+def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> Heston | None:
+    anchor = _coordinates(guess)
+
+    def residuals(points: Floats) -> Floats:
+        errors = weights * targets.errors(_parameters(points))
+        return np.hstack([errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)])
+
+    def jacobian(point: Floats) -> Floats:
+        rows = residuals(point + _BUMP * np.eye(6, 5))
+        return np.asarray((rows[:5] - rows[5]).T / _BUMP)
+
+    fit = least_squares(
+        lambda point: residuals(point[None])[0],
+        _coordinates(first),
+        jacobian,
+        bounds=(_LOWER, _UPPER),
+        ftol=1e-7,
+        xtol=1e-6,
+        gtol=None,
+        max_nfev=200,
+    )
+    return Heston(*_parameters(fit.x[None])[0].tolist()) if fit.success else None
+
+
+def _coordinates(model: Heston) -> Floats:
+    logs = np.log(np.maximum([model.v0, model.kappa, model.theta], 1e-12))
+    return np.asarray(np.clip([*logs, model.sigma, model.rho], _LOWER + 0.01, _UPPER - 0.01))
+
+
+def _parameters(points: Floats) -> Floats:
+    return np.hstack([np.exp(points[:, :3]), points[:, 3:]])
