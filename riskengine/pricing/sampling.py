@@ -1,0 +1,34 @@
+"""The allowance for daily sampling, which is most of a short-dated option's volatility of volatility."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from riskengine.arrays import Floats, ratio
+from riskengine.pricing.heston import not_negative
+
+
+def sampled_volatility(
+    accrued: ArrayLike, remaining: ArrayLike, volatility: ArrayLike, returns: ArrayLike
+) -> Floats:
+    """E √(accrued + V) when V is a sum of ``returns`` squared daily returns, not an integral.
+
+    ``remaining`` is E V and ``volatility`` is E √(accrued + V) under continuous sampling; all are totals, not
+    annualized. With no returns left, ``volatility`` comes back unchanged.
+
+    Sampling multiplies V by about χ²(n)/n, which leaves E V alone. The volatility still to come,
+    X = √(accrued + V) − √accrued, grows as V^a, with a from ½ for a fresh swap to 1 for a nearly finished
+    one. So E X² / (E X)² is multiplied by that same ratio for χ²(n)^a, and the new E X follows from
+    E X² + 2 √accrued E X = E V. Under Black's model this is exact at both ends, but for the returns' drift.
+    """
+    accrued, remaining = not_negative("accrued", accrued), not_negative("remaining", remaining)
+    volatility, returns = not_negative("volatility", volatility), not_negative("returns", returns)
+    floor = np.sqrt(accrued)
+    ahead = volatility - floor
+    live = (returns > 0) & (remaining > 0) & (ahead > 0)
+    power = 0.5 + 0.5 * ratio(floor, np.sqrt(accrued + remaining), 0.0)
+    shape = np.where(live, 0.5 * returns, 1.0)
+    widening = np.exp(gammaln(shape + 2 * power) + gammaln(shape) - 2 * gammaln(shape + power))
+    dispersion = widening * np.maximum(ratio(remaining - 2 * floor * ahead, ahead**2, 1.0), 1.0)
+    sampled = floor + ratio(remaining, floor + np.sqrt(accrued + dispersion * remaining), 0.0)
+    return np.where(live, sampled, volatility)
