@@ -1,0 +1,192 @@
+"""From a chain to its series, and from a series to the quotes that a smile is fitted to."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskengine.arrays import Bools, Columns, Floats, Ints
+from riskengine.errors import PricingError
+from riskengine.market.black import implied_total_vol
+from riskengine.market.calendar import Calendar, as_days
+from riskengine.market.chain import Chain
+
+OVERNIGHT_SHARE = 0.25
+"""The share of a trading day's variance that has passed by the opening."""
+FEWEST_QUOTES = 3
+
+_TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
+CALL, PUT = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The options of one expiry and root, by rising strike.
+
+    ``bid`` and ``ask`` have a row of calls and a row of puts, and are 0 where nothing is quoted.
+    """
+
+    expiry: dt.date
+    root: str
+    am: bool
+    american: bool
+    multiplier: float
+    sessions: float
+    days: int
+    """Calendar days to expiry."""
+    strike: Floats
+    bid: Floats
+    ask: Floats
+    listed: Bools
+    tick: float
+    """The step that the prices are rounded to; next to nothing if they are not rounded."""
+    repeats: int
+    """Rows left out because another gives the same option."""
+
+    @cached_property
+    def two_sided(self) -> Bools:
+        """Whether each option has a bid, and an ask that is not below it."""
+        return (self.bid > 0) & (self.ask >= self.bid)
+
+    def out_of_the_money(self, forward: float) -> tuple[Ints, Ints]:
+        """The index of the puts below the forward and the calls from it up."""
+        return np.where(self.strike >= forward, CALL, PUT), np.arange(len(self.strike))
+
+    def markets(self, forward: float) -> Bools:
+        """The strikes whose out-of-the-money option has 0 < bid < ask."""
+        return ((self.bid > 0) & (self.bid < self.ask))[self.out_of_the_money(forward)]
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes(Columns):
+    """Out-of-the-money prices by rising ``k``, in the units of ``black``."""
+
+    k: Floats
+    mid: Floats
+    half_spread: Floats
+    total_vol: Floats
+
+
+def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]:
+    """The series that expire after ``day``, by time to settlement and then by root."""
+    live = (chain.expiry > as_days(day)) & np.isfinite(chain.strike) & (chain.strike > 0)
+    chain = chain.take(live)
+    chain = chain.take(calendar.count(day, chain.expiry) > 0)
+    if not len(chain):
+        return []
+    names = sorted(set(chain.root))
+    codes = {name: code for code, name in enumerate(names)}
+    roots = np.array([codes[name] for name in chain.root])
+    terms = np.array([chain.multiplier, chain.american, chain.am, chain.expiry.astype(np.int64)], dtype=float)
+    terms = np.nan_to_num(terms)
+    order = np.lexsort(terms)
+    breaks = np.flatnonzero(np.diff(terms[:, order]).any(axis=0)) + 1
+    found = [
+        _series(chain.take(rows), root, day, calendar)
+        for alike in np.split(order, breaks)
+        for root, rows in _merge_roots(alike, roots, names, chain.strike)
+    ]
+    return sorted(found, key=lambda series: (series.sessions, series.root))
+
+
+def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> Iterator[tuple[str, Ints]]:
+    """Roots with the same terms that share out the strikes are one series, named after the largest.
+
+    Until 2010 a symbol had room for few strikes, so one expiry took several roots. A root that ends in
+    a digit is an adjusted contract, which delivers something else.
+    """
+    codes, counts = np.unique(roots[rows], return_counts=True)
+    merged: dict[str, Ints] = {}
+    for code in codes[np.argsort(-counts, kind="stable")]:
+        own = rows[roots[rows] == code]
+        for name, held in merged.items():
+            adjusted = name[-1:].isdigit() or names[code][-1:].isdigit()
+            if not adjusted and np.isin(strike[own], strike[held]).mean() < 0.25:
+                merged[name] = np.concatenate([held, own])
+                break
+        else:
+            merged[names[code]] = own
+    yield from merged.items()
+
+
+def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> Series:
+    bid, ask = (np.where(np.isfinite(side) & (side > 0), side, 0.0) for side in (chain.bid, chain.ask))
+    strikes, column = np.unique(chain.strike, return_inverse=True)
+    cell = np.where(chain.call, CALL, PUT) * len(strikes) + column
+    # Of several rows for one option the tightest market is kept, whatever their order.
+    order = np.lexsort((ask, bid, np.where((bid > 0) & (ask >= bid), ask - bid, np.inf), cell))
+    kept = order[np.diff(cell[order], prepend=-1) > 0]
+    table = np.zeros((3, 2 * len(strikes)))
+    table[:, cell[kept]] = bid[kept], ask[kept], np.ones(len(kept))
+    bids, asks, listed = table.reshape(3, 2, -1)
+    expiry, am = chain.expiry[0].item(), bool(chain.am[0])
+    return Series(
+        expiry=expiry,
+        root=root,
+        am=am,
+        american=bool(chain.american[0]),
+        multiplier=float(chain.multiplier[0]),
+        sessions=int(calendar.count(day, expiry)) - am * (1 - OVERNIGHT_SHARE),
+        days=(expiry - day).days,
+        strike=strikes,
+        bid=bids,
+        ask=asks,
+        listed=listed > 0,
+        tick=max(_tick(table[:2]), 1e-10 * float(strikes[len(strikes) // 2])),
+        repeats=len(chain) - len(kept),
+    )
+
+
+def _tick(prices: Floats) -> float:
+    for tick in _TICKS:
+        steps = prices / tick
+        if np.abs(steps - np.rint(steps)).max() < 1e-3:
+            return tick
+    return 0.0
+
+
+def usable_quotes(series: Series, forward: float, discount: float) -> tuple[Quotes, dict[str, int]]:
+    """One European price for each strike that has one, and the count of the others by reason.
+
+    Where the out-of-the-money option is not quoted at all, its twin stands in through parity.
+    """
+    otm = series.out_of_the_money(forward)
+    twin = (1 - otm[0], otm[1])
+    intrinsic = discount * np.abs(forward - series.strike)
+    # A small error in the forward would be all of a deep option's time value.
+    stands_in = (series.ask[otm] == 0) & series.two_sided[twin] & (series.bid[twin] > 1.02 * intrinsic)
+    bid = np.where(stands_in, series.bid[twin] - intrinsic, series.bid[otm])
+    ask = np.where(stands_in, series.ask[twin] - intrinsic, series.ask[otm])
+    k, unit = np.log(series.strike / forward), discount * forward
+    mid = 0.5 * (bid + ask) / unit
+    total_vol = implied_total_vol(k, mid)
+
+    dropped = {"repeated": series.repeats}
+    left = series.listed[otm] | stands_in
+    for reason, fails in (
+        ("not quoted", (bid == 0) & (ask == 0)),
+        ("no bid", bid == 0),
+        ("no ask", ask == 0),
+        ("crossed", bid > ask),
+        ("too small to read", mid < 1e-9 * np.exp(np.minimum(k, 0.0))),
+        ("above its upper bound", ~(total_vol < 10)),
+    ):
+        dropped[reason] = int(np.count_nonzero(left & fails))
+        left = left & ~fails
+    if left.sum() < FEWEST_QUOTES:
+        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {FEWEST_QUOTES}")
+    half_spread = 0.5 * np.maximum(ask - bid, series.tick) / unit
+    return Quotes(k, mid, half_spread, total_vol).take(left), dropped
+
+
+def price_ceiling(series: Series, forward: float, discount: float, k: Floats) -> Floats:
+    """The most that out-of-the-money options can be worth, given the offers that have no bid."""
+    otm = series.out_of_the_money(forward)
+    offered = (series.bid[otm] == 0) & (series.ask[otm] > 0)
+    at = np.log(series.strike[offered] / forward)[:, None]
+    ask = (series.ask[otm][offered, None] + 0.5 * series.tick) / (discount * forward)
+    # Going outwards a call falls, and a put falls at least as fast as its strike.
+    beyond = np.where(at < 0, k <= at, k >= at)
+    return np.asarray(np.where(beyond, ask * np.exp(np.minimum(k - at, 0.0)), 1.0).min(axis=0, initial=1.0))

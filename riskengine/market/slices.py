@@ -1,0 +1,187 @@
+"""Each expiry of a chain, fitted or rejected."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.american import Carry, as_european
+from riskengine.market.curve import DAYS_IN_YEAR, Curve
+from riskengine.market.fit import fit_smile, share_beyond
+from riskengine.market.forwards import Forward, carried_forward, parity_forward
+from riskengine.market.quotes import Series, price_ceiling, usable_quotes
+from riskengine.market.sketch import Sketch, draw
+from riskengine.market.smile import Smile
+from riskengine.market.wings import with_wings
+
+_THIN = 5
+_MOSTLY_EXTRAPOLATED = 0.5
+_MOSTLY_UNQUOTED = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One expiry and root of a surface."""
+
+    expiry: dt.date
+    root: str
+    am: bool
+    american: bool
+    multiplier: float
+    sessions: float
+    """Trading days of variance to settlement. An AM expiry counts only the night before its last day."""
+    forward: float
+    discount_factor: float
+    """From the curve."""
+    smile: Smile
+    quotes: int
+    """Out-of-the-money quotes with 0 < bid < ask, before any other filter."""
+    quotes_in_spread: int
+    """Those of them that the smile prices between bid and ask."""
+    extrapolated_share: float
+    """The share of the total variance that lies beyond the usable strikes."""
+    lowest_strike: float
+    highest_strike: float
+    dropped: dict[str, int]
+    """The strikes left out of the fit, by reason."""
+    flag: str
+    """Why the slice is only an estimate, or empty."""
+    parity_discount: float
+    """The discount factor inside the quotes: a listed price is this × forward × the smile's."""
+    carry: Carry | None
+    """What makes early exercise worth something; None for European options."""
+
+    def early_exercise(self, strike: ArrayLike, call: ArrayLike) -> Floats:
+        """The cash to add to the European value of an option on one unit of the underlying."""
+        strike, call = np.broadcast_arrays(np.asarray(strike, dtype=float), call)
+        if self.carry is None:
+            return np.zeros(strike.shape)
+        quoted = np.clip(strike, self.lowest_strike, self.highest_strike)
+        vol = self.smile.total_vol(np.log(quoted / self.forward))
+        vol = np.nan_to_num(vol, nan=np.sqrt(self.smile.total_variance))
+        return self.forward * self.carry.premium(np.log(strike / self.forward), vol, call)
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """An expiry that gave no smile. ``quotes`` counts its strikes that have a two-sided market."""
+
+    expiry: dt.date
+    root: str
+    quotes: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    listed: Series
+    european: Series
+    forward: Forward
+    carry: Carry | None
+    sketch: Sketch
+    dropped: dict[str, int]
+
+
+def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[list[Slice], list[Rejected]]:
+    """Every series, in the order given, as a slice or with the reason why it has none."""
+    forwards = {series: parity_forward(series, float(curve.discount(series.days))) for series in chain}
+    known = [(series.days, forward.level) for series, forward in forwards.items() if forward]
+    drafts, slices, reasons = [], [], {}
+    for series in chain:
+        try:
+            _check_quoted(series)
+            forward = forwards[series] or carried_forward(series, known, curve, spot)
+            drafts.append(_draft(series, forward, _spot_in_quotes(known, curve, spot)))
+        except PricingError as error:
+            reasons[series] = str(error)
+    sessions = np.array([draft.listed.sessions for draft in drafts])
+    sketches = with_wings([draft.sketch for draft in drafts], sessions) if drafts else []
+    for draft, sketch in zip(drafts, sketches, strict=True):
+        try:
+            slices.append(_slice(draft, sketch, curve))
+        except PricingError as error:
+            reasons[draft.listed] = str(error)
+    rejected = [
+        Rejected(series.expiry, series.root, int(series.two_sided.any(axis=0).sum()), reasons[series])
+        for series in chain
+        if series in reasons
+    ]
+    return slices, rejected
+
+
+def _check_quoted(series: Series) -> None:
+    """Refuse a series caught while its market was closed: the few quotes left in it are stale."""
+    unquoted = float(np.mean((series.bid + series.ask)[series.listed] == 0))
+    if unquoted > _MOSTLY_UNQUOTED:
+        raise PricingError(f"{unquoted:.0%} of its options have neither bid nor ask")
+
+
+def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | None) -> float | None:
+    """The close if the nearest forward agrees with it, or else that forward discounted.
+
+    A close from another moment would pass for a dividend, and one for which calls are exercised early.
+    """
+    if not known:
+        return spot
+    days, level = known[0]
+    prepaid = level * float(curve.discount(days))
+    agrees = spot is not None and -0.02 < np.log(spot / prepaid) * DAYS_IN_YEAR / days < 0.12
+    return spot if agrees else prepaid
+
+
+def _draft(series: Series, forward: Forward, spot: float | None) -> _Draft:
+    european, carry = series, None
+    if series.american and spot is not None:
+        european, forward, carry = as_european(series, forward, spot)
+    quotes, dropped = usable_quotes(european, forward.level, forward.discount)
+    sketch = draw(quotes, series.tick / (forward.level * forward.discount))
+    dropped["out of line with its neighbours"] = len(quotes) - len(sketch.quotes)
+    return _Draft(series, european, forward, carry, sketch, dropped)
+
+
+def _slice(draft: _Draft, sketch: Sketch, curve: Curve) -> Slice:
+    series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
+    smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
+    markets, otm = draft.listed.markets(forward), series.out_of_the_money(forward)
+    price = forward * discount * smile.otm(np.log(series.strike[markets] / forward))
+    inside = (price >= series.bid[otm][markets]) & (price <= series.ask[otm][markets])
+    lowest, highest = sketch.quotes.k[[0, -1]]
+    share = share_beyond(smile, lowest, highest)
+    ends = np.abs(series.strike - forward * np.exp([[lowest], [highest]])).argmin(axis=1)
+    return Slice(
+        expiry=series.expiry,
+        root=series.root,
+        am=series.am,
+        american=series.american,
+        multiplier=series.multiplier,
+        sessions=series.sessions,
+        forward=forward,
+        discount_factor=float(curve.discount(series.days)),
+        smile=smile,
+        quotes=int(markets.sum()),
+        quotes_in_spread=int(inside.sum()),
+        extrapolated_share=share,
+        lowest_strike=float(series.strike[ends[0]]),
+        highest_strike=float(series.strike[ends[1]]),
+        dropped={reason: count for reason, count in draft.dropped.items() if count},
+        flag=draft.forward.flag or _flag(sketch, smile, share),
+        parity_discount=discount,
+        carry=draft.carry,
+    )
+
+
+def _flag(sketch: Sketch, smile: Smile, share: float) -> str:
+    quotes = sketch.quotes
+    if len(quotes) < _THIN:
+        return f"only {len(quotes)} usable quotes"
+    if quotes.k[0] > 0 or quotes.k[-1] < 0:
+        return f"no usable quote {'below' if quotes.k[0] > 0 else 'above'} the forward"
+    if share > _MOSTLY_EXTRAPOLATED:
+        return f"{share:.0%} of the variance lies beyond the quoted strikes"
+    sample = quotes.take(np.arange(0, len(quotes), 1 + len(quotes) // 20))
+    if np.median(np.abs(smile.otm(sample.k) - sample.mid) / (sample.half_spread + 0.01 * sample.mid)) > 1:
+        return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
+    return ""
