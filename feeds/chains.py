@@ -17,9 +17,8 @@ from feeds.table import Table
 HEADINGS = {
     "date": headings.DATE + " tdate",
     "underlying": "underlyingsymbol underlyingticker underlier underlyer actsymbol stocksymbol ticker",
-    "symbol": "optionsymbol contractsymbol occsymbol osisymbol optionroot contractid contractname option "
-    "contract",
-    "other_symbol": "symbol sym",
+    "option_symbol": "contractsymbol occsymbol osisymbol optionroot contractid contractname option contract",
+    "symbol": "sym",
     "expiry": headings.EXPIRY + " expirdate",
     "strike": "strikeprice strikepx exerciseprice",
     "type": "optiontype cpflag callput putcall right cp pc contracttype",
@@ -39,7 +38,7 @@ HEADINGS = {
     "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime",
     "non_standard": "ssflag",
 }
-SIGNS = ("strike expiry", "strike bid", "symbol bid ask", "other_symbol bid ask expiry", "call_bid put_bid")
+SIGNS = ("strike expiry", "strike bid", "option_symbol bid ask", "symbol bid ask expiry", "call_bid put_bid")
 VENDORS = {
     "Cboe DataShop chain": ("underlying_symbol", "bid_1545"),
     "OptionMetrics chain": ("cp_flag", "best_offer", "strike_price"),
@@ -63,8 +62,8 @@ def read(sheet: Sheet) -> Table:
         layout = NATIVE
     wide = "call_bid" in sheet or "put_bid" in sheet
     quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
-    terms = () if "symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
-    named = "symbol" in sheet or "root" in sheet
+    terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
+    named = "option_symbol" in sheet or "root" in sheet
     sheet.require(
         *quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"])
     )
@@ -111,12 +110,12 @@ def utc(moment: dt.datetime) -> np.datetime64:
 
 def _sort_symbols(sheet: Sheet) -> None:
     """Vendors use Symbol and Ticker for the option or for its underlying; the cells tell which."""
-    candidates = [sheet.found.pop(c) for c in ("underlying", "symbol", "other_symbol") if c in sheet]
-    for places in candidates:
+    candidates = {c: sheet.found.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
+    for column, places in candidates.items():
         head = pd.Series(sheet.trimmed(places[0])[:50], dtype="str")
         if option_terms(head).notna().any(axis=None):
-            sheet.found.setdefault("symbol", places)
-        elif key(sheet.grid.headings[places[0]]) not in HEADINGS["symbol"].split():
+            sheet.found.setdefault("option_symbol", places)
+        elif column != "option_symbol":
             sheet.found.setdefault("underlying", places)
 
 
@@ -129,9 +128,11 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
         "type": sheet.words("type", TYPES),
         "root": sheet.mapped("root", str.upper),
     }
-    if "symbol" in sheet:
+    if "option_symbol" in sheet:
         complete = all(column in sheet for column in ("expiry", "strike", "type"))
-        terms = option_terms(sheet.text("symbol")) if complete else symbol_terms(sheet, "symbol")
+        terms = (
+            option_terms(sheet.text("option_symbol")) if complete else symbol_terms(sheet, "option_symbol")
+        )
         values["root"] = values["root"].fillna(terms["root"])
         values |= {column: terms[column] for column in ("expiry", "strike", "type") if column not in sheet}
         # A symbol may carry the Saturday, and after Good Friday the last trading day is two days before.
@@ -139,7 +140,9 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
         differs |= np.abs(terms["strike"] - values["strike"]) > 0.005
         if not wide:
             differs |= terms["type"].notna() & values["type"].notna() & (terms["type"] != values["type"])
-        sheet.reject_cells("symbol", np.asarray(differs), "disagrees with the row's expiry, strike or type")
+        sheet.reject_cells(
+            "option_symbol", np.asarray(differs), "disagrees with the row's expiry, strike or type"
+        )
     if "underlying" in sheet or values["root"].hasnans:
         return values | {"underlying": sheet.underlyings()}
     return values | {"underlying": root_underlyings(sheet, values["root"])}

@@ -6,7 +6,7 @@ so these rules need no full calendar.
 
 import datetime as dt
 
-from dateutil.easter import easter
+import pandas as pd
 
 DAY = dt.timedelta(days=1)
 FRIDAY, SATURDAY = 4, 5
@@ -31,4 +31,5 @@ def last_trading_day(expiry: dt.date) -> dt.date:
 def _open_day(day: dt.date) -> dt.date:
     observed = day.day == 19 or (day.day == 18 and day.weekday() == FRIDAY)
     juneteenth = day.year >= 2022 and day.month == 6 and observed
-    return day - DAY if juneteenth or day == easter(day.year) - 2 * DAY else day
+    good_friday = day.month in (3, 4) and pd.offsets.Easter().is_on_offset(pd.Timestamp(day + 2 * DAY))
+    return day - DAY if juneteenth or good_friday else day
