@@ -1,37 +1,28 @@
 """Heston's parameters from a day's surface, by least squares on implied volatilities."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
-from riskengine.market.black import black, black_vega, implied_total_vol
+from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.pricing.heston import Heston, riccati
-
-if TYPE_CHECKING:
-    from riskengine.market.surface import Slice, Surface
+from riskengine.market.surface import Slice, Surface
+from riskengine.pricing.heston import Heston
+from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
 
 # Strikes, in standard deviations of the variance strike. Under skew both ends are near 3 delta.
-STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
+_STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
 _SHORTEST, _LONGEST = 10, 630
 _EXPIRY_RATIO = 1.25
-_WORST_FIT = 0.15
 
 # The search runs over ln v0, ln κ, ln θ, σ and ρ.
-_LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -0.96])
-_UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, 0.96])
+_LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -STEEPEST])
+_UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, STEEPEST])
 # Moving one of them by 1 from the first guess costs as much as this error in every volatility.
 _STIFFNESS = 5e-5 * np.array([1.0, 1.0, 1.0, 0.0, 1.0])
-_BUMP = 1e-6
-
-_STEP = 0.14
-_NODES = _STEP * (np.arange(48) + 0.5)
-_TILT = np.array([[-0.25], [0.25]])
 
 
 @dataclass(frozen=True)
@@ -47,39 +38,7 @@ class Calibration:
     """How many expiries were fitted."""
 
 
-class Targets:
-    """Out-of-the-money prices, a row for each expiry, set up so that pricing them again is cheap.
-
-    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry
-    share one path and its calls another, so only the transform on those paths changes with the parameters.
-    """
-
-    def __init__(self, years: Floats, k: Floats, prices: Floats, total_variance: Floats) -> None:
-        self.years, self.k, self.prices = years[:, None], k, prices
-        self.total_vols = implied_total_vol(k, prices)
-        if not np.isfinite(self.total_vols).all():
-            raise PricingError("Heston cannot be fitted: a smile has no implied volatility near the money")
-        self.vegas = black_vega(k, self.total_vols) * np.sqrt(self.years)
-        deviation = np.sqrt(total_variance)[:, None]
-        path = (1j * np.sinh(_NODES - 1j * _TILT) - np.sin(_TILT)).ravel()
-        self._p = p = 0.5 + 0.3 / deviation * path
-        self._s = 0.5 * p * (1 - p)
-        weights = -0.15 * _STEP / np.pi / deviation * np.cosh(_NODES - 1j * _TILT).ravel() / self._s
-        own_path = (k >= 0)[..., None] == np.repeat([False, True], len(_NODES))
-        self._kernel = np.exp(np.where(own_path, (1 - p[:, None]) * k[..., None], -np.inf)) * weights[:, None]
-        gaussian = self._kernel @ np.exp(-self._s * deviation**2)[..., None]
-        self._base = black(k, deviation, k >= 0) - gaussian[..., 0].real
-
-    def errors(self, parameters: Floats) -> Floats:
-        """Model less market over vega, so about in volatility, for each row of (v0, κ, θ, σ, ρ)."""
-        v0, kappa, theta, sigma, rho = parameters.T[..., None, None]
-        loading, integral = riccati(self._s, kappa - rho * sigma * self._p, sigma, self.years)
-        moments = np.exp(-v0 * loading - kappa * theta * integral)
-        prices = self._base + (self._kernel @ moments[..., None])[..., 0].real
-        return np.asarray((prices - self.prices) / self.vegas)
-
-
-def calibrate(surface: "Surface", start: Heston | None = None) -> Calibration:
+def calibrate(surface: Surface, start: Heston | None = None) -> Calibration:
     """Fit the surface from two weeks to two and a half years, each doubling of maturity counting alike.
 
     ``start``, usually yesterday's model, only shortens the search. What the surface leaves open, such as κ
@@ -93,7 +52,7 @@ def calibrate(surface: "Surface", start: Heston | None = None) -> Calibration:
     targets = Targets(years, k, prices, variances)
     edges = np.log(np.concatenate([years[:1] / _EXPIRY_RATIO, years, years[-1:] * _EXPIRY_RATIO]))
     shares = edges[2:] - edges[:-2]
-    weights = np.sqrt(shares / shares.sum() / len(STRIKES))[:, None]
+    weights = np.sqrt(shares / shares.sum() / len(_STRIKES))[:, None]
     guess = Heston(variances[0] / years[0], 2.0, variances[-1] / years[-1], 0.6, -0.5)
 
     failure = ""
@@ -102,17 +61,17 @@ def calibrate(surface: "Surface", start: Heston | None = None) -> Calibration:
         if model is None:
             failure = "the search did not converge"
             continue
-        fitted = prices + targets.vegas * targets.errors(np.array([list(vars(model).values())]))[0]
+        fitted = prices + targets.vegas * targets.errors(np.array([astuple(model)]))[0]
         errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
         rmse = float(np.linalg.norm(weights * errors))
         level = float(np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years)))
-        if rmse <= _WORST_FIT * level:
+        if rmse <= WORST_FIT * level:
             return Calibration(model, 100 * rmse, 100 * float(np.abs(errors).max()), len(nodes))
-        failure = f"it misses by {100 * rmse:.1f} vol points, over {_WORST_FIT:.0%} of the volatility"
+        failure = f"it misses by {100 * rmse:.1f} vol points, over {WORST_FIT:.0%} of the volatility"
     raise PricingError(f"Heston does not fit the surface: {failure}")
 
 
-def _spread_out(nodes: Sequence["Slice"]) -> list["Slice"]:
+def _spread_out(nodes: Sequence[Slice]) -> list[Slice]:
     """Expiries at least a quarter apart in maturity. The usual range gives way if it holds only one."""
     usable = sorted((node for node in nodes if node.sessions >= 1), key=lambda node: node.sessions)
     if not usable:
@@ -125,9 +84,9 @@ def _spread_out(nodes: Sequence["Slice"]) -> list["Slice"]:
     return chosen[::-1]
 
 
-def _listed_strikes(node: "Slice") -> Floats:
-    """``STRIKES`` as ln(strike / forward), kept to the range in which the smile rests on quotes."""
-    k = STRIKES * np.sqrt(node.smile.total_variance)
+def _listed_strikes(node: Slice) -> Floats:
+    """``_STRIKES`` as ln(strike / forward), kept to the range in which the smile rests on quotes."""
+    k = _STRIKES * np.sqrt(node.smile.total_variance)
     lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
@@ -139,21 +98,8 @@ def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> 
         errors = weights * targets.errors(_parameters(points))
         return np.hstack([errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)])
 
-    def jacobian(point: Floats) -> Floats:
-        rows = residuals(point + _BUMP * np.eye(6, 5))
-        return np.asarray((rows[:5] - rows[5]).T / _BUMP)
-
-    fit = least_squares(
-        lambda point: residuals(point[None])[0],
-        _coordinates(first),
-        jacobian,
-        bounds=(_LOWER, _UPPER),
-        ftol=1e-7,
-        xtol=1e-6,
-        gtol=None,
-        max_nfev=200,
-    )
-    return Heston(*_parameters(fit.x[None])[0].tolist()) if fit.success else None
+    point = minimize_squares(residuals, _coordinates(first), (_LOWER, _UPPER))
+    return None if point is None else Heston(*_parameters(point[None])[0].tolist())
 
 
 def _coordinates(model: Heston) -> Floats:

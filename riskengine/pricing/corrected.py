@@ -9,27 +9,74 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
+from riskengine.market.black import normal_density
+from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.smile import Smile
 from riskengine.pricing.heston import Heston, not_negative
+from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
 from riskengine.pricing.laplace import volatility_swap
 from riskengine.pricing.rolloos import zero_vanna_vol
 
 _STEP = 0.125
 _NODES = _STEP * (np.arange(80) + 0.5)
 
+# In standard deviations of the variance strike. The put wing tells skew from volatility of volatility.
+_STRIKES = np.linspace(-4.0, 1.4, 9)
+_LEAST_VEGA = float(normal_density(2.75))
+# A smile with little skew leaves κT open. Moving it by a factor of e costs as much as this relative error.
+_USUAL_REVERSION, _STIFFNESS = 3.0, 1e-3
+
 
 def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
-    """E √(accrued + variance to come): the smile's zero-vanna volatility plus the model's gap.
+    """E √(accrued + variance to come): the smile's zero-vanna volatility plus Heston's gap.
 
-    The gap is taken as a share of √(accrued + variance to come), at the same share of that sum accrued.
+    No one model fits every expiry, so the gap is that of `smile_model`. It is taken as a share of
+    √(accrued + variance to come), at the same share of that sum accrued.
     """
     accrued = not_negative("accrued", accrued)
     remaining = smile.total_variance
-    if min(remaining, model.total_variance(years)) <= 0:
+    if remaining <= 0 or model.total_variance(years) == 0:
         return zero_vanna_vol(smile, accrued)
-    scale = model.total_variance(years) / remaining
-    vol = zero_vanna_vol(smile, accrued) + zero_vanna_gap(model, years, scale * accrued) / np.sqrt(scale)
+    fitted = smile_model(smile, model, years)
+    scale = fitted.total_variance(years) / remaining
+    vol = zero_vanna_vol(smile, accrued) + zero_vanna_gap(fitted, years, scale * accrued) / np.sqrt(scale)
     return np.asarray(np.clip(vol, np.sqrt(accrued), np.sqrt(accrued + remaining)))
+
+
+def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
+    """Heston fitted to one smile in its level, κ, σ and ρ.
+
+    ``model``, fitted to the whole surface, gives what one smile cannot: today's variance over the average.
+    """
+    if not (years > 0 and smile.total_variance > 0):
+        raise PricingError("years and the smile's variance must be above zero for a fit")
+    average = smile.total_variance / years
+    k = _STRIKES * np.sqrt(smile.total_variance)
+    targets = Targets(np.array([years]), k[None], smile.otm(k)[None], np.array([smile.total_variance]))
+    # Far out, a quote says little about volatility.
+    weights = np.minimum(targets.vegas / (_LEAST_VEGA * np.sqrt(years) * np.exp(k)), 1.0)
+    weights /= np.linalg.norm(weights) * np.sqrt(average)
+    today = model.v0 * years / model.total_variance(years)
+
+    def parameters(points: Floats) -> Floats:
+        """In these coordinates the smile hardly moves with κT, which keeps the search short."""
+        level, reversion, width, skew = np.clip(points, -8.0, 8.0).T
+        level, reversion = average * np.exp(level), _USUAL_REVERSION * np.exp(reversion)
+        memory = -np.expm1(-reversion) / reversion
+        theta = level * np.maximum((1 - memory * today) / (1 - memory), 1e-3)
+        sigma = width * np.sqrt(average / years) * reversion / (1 - memory)
+        return np.array([level * today, reversion / years, theta, sigma, STEEPEST * np.tanh(skew)]).T
+
+    def residuals(points: Floats) -> Floats:
+        errors = (weights * targets.errors(parameters(points)))[:, 0]
+        return np.hstack([errors, _STIFFNESS * points[:, 1:2], 0.1 * _STIFFNESS * points[:, 3:]])
+
+    point = minimize_squares(residuals, np.array([0.0, 1.5, 1.3, -1.0]))
+    if point is None or not np.linalg.norm(residuals(point[None])) <= WORST_FIT:
+        raise PricingError(f"Heston does not fit the smile at {years * SESSIONS_IN_YEAR:.0f} trading days")
+    v0, kappa, theta, sigma, rho = parameters(point[None])[0].tolist()
+    # The search may cross σ = 0, which only turns the correlation round.
+    return Heston(v0, kappa, theta, abs(sigma), rho if sigma >= 0 else -rho)
 
 
 def zero_vanna_gap(model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:

@@ -1,0 +1,80 @@
+"""What fitting Heston to a surface and to one smile have in common: quick repricing, and the search."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.black import black, black_vega, implied_total_vol
+from riskengine.pricing.heston import riccati
+
+WORST_FIT = 0.15
+"""The root mean square error, as a share of the volatility, past which a fit is refused."""
+STEEPEST = 0.96
+"""The largest correlation, of either sign, for which the integrand dies out along both paths."""
+
+_STEP = 0.14
+_NODES = _STEP * (np.arange(48) + 0.5)
+_TILT = np.array([[-0.25], [0.25]])
+_BUMP = 1e-6
+
+
+class Targets:
+    """Out-of-the-money prices, a row for each expiry, set up so that pricing them again is cheap.
+
+    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry
+    share one path and its calls another, so only the transform on those paths changes with the parameters.
+    """
+
+    def __init__(self, years: Floats, k: Floats, prices: Floats, total_variance: Floats) -> None:
+        self.years, self.k, self.prices = years[:, None], k, prices
+        self.total_vols = implied_total_vol(k, prices)
+        if not np.isfinite(self.total_vols).all():
+            raise PricingError("Heston cannot be fitted: a smile has no implied volatility near the money")
+        self.vegas = black_vega(k, self.total_vols) * np.sqrt(self.years)
+        deviation = np.sqrt(total_variance)[:, None]
+        path = (1j * np.sinh(_NODES - 1j * _TILT) - np.sin(_TILT)).ravel()
+        self._p = p = 0.5 + 0.3 / deviation * path
+        self._s = 0.5 * p * (1 - p)
+        weights = -0.15 * _STEP / np.pi / deviation * np.cosh(_NODES - 1j * _TILT).ravel() / self._s
+        own_path = (k >= 0)[..., None] == np.repeat([False, True], len(_NODES))
+        self._kernel = np.exp(np.where(own_path, (1 - p[:, None]) * k[..., None], -np.inf)) * weights[:, None]
+        gaussian = self._kernel @ np.exp(-self._s * deviation**2)[..., None]
+        self._base = black(k, deviation, k >= 0) - gaussian[..., 0].real
+
+    def errors(self, parameters: Floats) -> Floats:
+        """Model less market over vega, so about in volatility, for each row of (v0, κ, θ, σ, ρ)."""
+        v0, kappa, theta, sigma, rho = parameters.T[..., None, None]
+        loading, integral = riccati(self._s, kappa - rho * sigma * self._p, sigma, self.years)
+        moments = np.exp(-v0 * loading - kappa * theta * integral)
+        prices = self._base + (self._kernel @ moments[..., None])[..., 0].real
+        return np.asarray((prices - self.prices) / self.vegas)
+
+
+def minimize_squares(
+    residuals: Callable[[Floats], Floats], first: Floats, bounds: tuple[Floats, Floats] | None = None
+) -> Floats | None:
+    """The best point, or None if the search fails. ``residuals`` takes and returns a row for each point."""
+    bumps = _BUMP * np.eye(len(first) + 1, len(first))
+
+    # A batch costs little more than one point, so each trial point brings its Jacobian along.
+    @lru_cache(maxsize=1)
+    def around(*point: float) -> Floats:
+        return residuals(np.array(point) + bumps)
+
+    fit = least_squares(
+        lambda point: around(*point)[-1].copy(),
+        first,
+        lambda point: (around(*point)[:-1] - around(*point)[-1]).T / _BUMP,
+        bounds=bounds or (-np.inf, np.inf),
+        method="trf" if bounds else "lm",
+        x_scale=1.0,
+        ftol=1e-5,
+        xtol=1e-5,
+        gtol=1e-14,
+        max_nfev=200,
+    )
+    return np.asarray(fit.x) if fit.success else None
