@@ -39,13 +39,14 @@ BLANKS = (
     "\\n",
 )
 _PADDING = " \t\n\u00a0\u202f\u2009\u3000\u200b\u200e\u200f"
+_LABELS = ("trade_id", "ticket_id", "fill_id", "book")
 _FLAGS = {"true": "t yes y 1 10 x wahr vrai", "false": "f no n 0 00 falsch faux"}
 
 
 class Cells:
     """The columns that a layout found in a grid. Each distinct cell is parsed once.
 
-    A column that the file lacks reads as all missing. Problems are gathered, so that a refusal lists them all.
+    A column that the file lacks reads as all missing. Problems are gathered, to be listed at once.
     """
 
     def __init__(self, grid: Grid, found: Found, options: ReadOptions) -> None:
@@ -166,13 +167,10 @@ class Cells:
             return np.full(len(self.lines), np.nan)
         encoded = self.raw(column).dictionary_encode()
         cells, codes = encoded.dictionary, encoded.indices.to_numpy()
-        plain = mask(pc.match_substring_regex(cells, numbers.PLAIN))
-        point = pc.cast(pc.if_else(plain, cells, "nan"), pa.float64()).to_numpy().copy()
-        comma = np.where(mask(pc.match_substring(cells, ".")), np.nan, point)
-        either = mask(pc.match_substring_regex(cells, numbers.EITHER_MARK))
+        point, comma = numbers.plain_readings(cells)
         filled = np.ones(len(cells), dtype=bool)
-        for place in np.flatnonzero(~plain | either):
-            cell = cells[place].as_py()
+        ornate = np.flatnonzero(np.isnan(point) & np.isnan(comma))
+        for place, cell in zip(ornate, cells.take(ornate).to_pylist(), strict=True):
             filled[place] = cell.lower() not in self.blanks
             scale = 1.0 if "%" not in cell else percent or np.nan
             point[place], comma[place] = (scale * value for value in numbers.readings(cell))
@@ -210,7 +208,7 @@ class Cells:
             short = (match := dates.NUMERIC.fullmatch(cell)) and len(match[4]) == 2 and order == "dmy"
             if short or dates.SERIAL.fullmatch(cell):
                 self.note(f"{self.heading(column)} {quoted(cell)} is read as {day}, and the others likewise")
-        return days[codes]
+        return np.asarray(days[codes])
 
     def date_order(self, column: str) -> str:
         """Whether day or month comes first, as this column or any other date in the file shows."""
@@ -230,8 +228,8 @@ class Cells:
             return proven[0]
         if proven and not given:
             self.problem(
-                f"the file has both {quoted(shown['dmy'])} and {quoted(shown['mdy'])}, so its dates are in no "
-                "one order; --date-order dmy or --date-order mdy lists those to correct"
+                f"the file has both {quoted(shown['dmy'])} and {quoted(shown['mdy'])}, so its dates are in "
+                "no one order; --date-order dmy or --date-order mdy lists those to correct"
             )
             self.check()
         if given or unclear is None:
@@ -252,13 +250,16 @@ class Cells:
             self._mark = "." if points.sum() >= commas.sum() else ","
         if self._mark or not (points & (point != comma)).any():
             return self._mark or "."
-        heads = (self.trimmed(place)[:500].unique().to_pylist() for place in range(len(self.columns)))
+        labels = {place for column in _LABELS for place in self.found.get(column, ())}
+        places = set(range(len(self.columns))) - labels
+        heads = (self.trimmed(place)[:200].unique().to_pylist() for place in places)
         shown = {numbers.mark_shown(cell) for cells in heads for cell in cells} - {None}
         if len(shown) == 1:
             self._mark = shown.pop()
         # A comma between thousands makes the smaller number under the other mark; no format implies that.
         grouped = (np.abs(point) > np.abs(comma)).any()
-        return self._mark or self.options.decimal or (None if grouped else self.grid.decimal)
+        self._mark = self._mark or self.options.decimal or (None if grouped else self.grid.decimal)
+        return self._mark
 
 
 def mask(flags: Any) -> Mask:

@@ -9,10 +9,11 @@ import pandas as pd
 from feeds import dates, headings
 from feeds.cells import Days
 from feeds.headings import key
-from feeds.listings import IDENTITY, with_conventions
+from feeds.listings import with_conventions
 from feeds.sheet import Sheet
 from feeds.symbols import option_terms
 from feeds.table import Table
+from feeds.unknown_columns import review_unknown_columns
 
 HEADINGS = {
     "date": headings.DATE + " tdate",
@@ -38,7 +39,15 @@ HEADINGS = {
     "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime",
     "non_standard": "ssflag",
 }
-SIGNS = ("strike expiry", "strike bid", "option_symbol bid ask", "symbol bid ask expiry", "call_bid put_bid")
+SIGNS = (
+    "strike expiry",
+    "strike bid",
+    "option_symbol bid ask",
+    "symbol bid ask expiry",
+    "underlying bid ask expiry",
+    "call_bid put_bid",
+)
+SERIES = ["underlying", "root", "settlement", "expiry", "strike", "type"]
 VENDORS = {
     "Cboe DataShop chain": ("underlying_symbol", "bid_1545"),
     "OptionMetrics chain": ("cp_flag", "best_offer", "strike_price"),
@@ -50,16 +59,18 @@ VENDORS = {
 TYPES = {"call": "c calls", "put": "p puts"}
 SETTLEMENTS = {"am": "open", "pm": "close"}
 STYLES = {"european": "e eu euro", "american": "a am amer"}
+OPTIONAL = ("root", "settlement", "style", "multiplier")
 NATIVE = "native chain"
 
 
 def read(sheet: Sheet) -> Table:
     """A chain from any vendor whose headings are known or mapped."""
-    sheet.tidy(optional=("root", "settlement", "style", "multiplier"))
+    sheet.tidy(optional=OPTIONAL)
     _sort_symbols(sheet)
     layout = next((name for name, signs in VENDORS.items() if sheet.has_headings(*signs)), "option chain")
-    if layout == "option chain" and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
+    if "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
         layout = NATIVE
+        review_unknown_columns(sheet, OPTIONAL)
     wide = "call_bid" in sheet or "put_bid" in sheet
     quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
     terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
@@ -99,13 +110,18 @@ def chain_table(sheet: Sheet, layout: str, sides: list[dict[str, Any]]) -> Table
     frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
     if len(sides) > 1:
         frame = frame.sort_values("line", kind="stable")
-    return sheet.table("chain", layout, with_conventions(sheet, frame, native=layout == NATIVE), IDENTITY)
+    frame = with_conventions(sheet, frame, native=layout == NATIVE)
+    when = ["date", "quoted_at"] if frame["date"].hasnans else ["date"]
+    return sheet.table("chain", layout, frame, when + SERIES)
 
 
 def utc(moment: dt.datetime) -> np.datetime64:
     """A moment on the UTC clock. One without a zone is taken to be in New York."""
-    zoned = moment if moment.tzinfo else moment.replace(tzinfo=dates.NEW_YORK)
-    return np.datetime64(zoned.astimezone(dt.UTC).replace(tzinfo=None), "us")
+    return np.datetime64(_zoned(moment).astimezone(dt.UTC).replace(tzinfo=None), "us")
+
+
+def _zoned(moment: dt.datetime) -> dt.datetime:
+    return moment if moment.tzinfo else moment.replace(tzinfo=dates.NEW_YORK)
 
 
 def _sort_symbols(sheet: Sheet) -> None:
@@ -126,7 +142,7 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
         "expiry": sheet.dates("expiry"),
         "strike": sheet.positive("strike") / (1000 if layout == "OptionMetrics chain" else 1),
         "type": sheet.words("type", TYPES),
-        "root": sheet.mapped("root", str.upper),
+        "root": sheet.symbols("root"),
     }
     if "option_symbol" in sheet:
         complete = all(column in sheet for column in ("expiry", "strike", "type"))
@@ -198,7 +214,7 @@ def _moments(sheet: Sheet, column: str) -> Days:
     moments = np.full(len(encoded.dictionary), np.datetime64("NaT", "us"))
     for place, cell in enumerate(encoded.dictionary.to_pylist()):
         moment = dates.parse_moment(cell, order)
-        if moment and moment.time() != dt.time():
+        if moment and dt.time() not in (moment.time(), _zoned(moment).astimezone(dates.NEW_YORK).time()):
             moments[place] = utc(moment)
             if moment.tzinfo is None:
                 sheet.note(

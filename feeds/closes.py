@@ -13,6 +13,7 @@ from feeds.options import ReadOptions
 from feeds.sheet import Sheet
 from feeds.symbols import INDICES, underlying_name
 from feeds.table import Table
+from feeds.unknown_columns import review_unknown_columns
 
 HEADINGS = {
     "date": headings.DATE + " timestamp datetime time datum fecha data",
@@ -28,6 +29,7 @@ HEADINGS = {
     "price": "",
 }
 SIGNS = ("date close", "underlying close", "date adjusted_close", "price close", "price adjusted_close")
+OPTIONAL = ("dividend", "split", "settlement", "disrupted")
 IDENTITY = ["date", "underlying"]
 
 
@@ -39,11 +41,13 @@ def read(sheet: Sheet) -> Table:
     if "close" not in sheet:
         sheet.problem("there are only adjusted closes, which are never fixings; export the closes as traded")
         sheet.check()
-    sheet.tidy(optional=("dividend", "split", "settlement", "disrupted"))
+    sheet.tidy(optional=OPTIONAL)
     if stacked:
         return sheet.table("closes", "yfinance closes", _stacked_frame(sheet), IDENTITY)
     sheet.require("date", "underlying")
     native = sheet.has_headings("date", "underlying", "close")
+    if native:
+        review_unknown_columns(sheet, OPTIONAL)
     return sheet.table("closes", "native closes" if native else "price history", _frame(sheet), IDENTITY)
 
 
@@ -52,8 +56,8 @@ def find_series(names: Sequence[str], options: ReadOptions) -> Found:
 
     Only a name that is known counts, or any series of numbers would pass for closes.
     """
-    found = headings.find({"date": HEADINGS["date"]}, names, options.columns)
-    if not found:
+    found = headings.find({c: HEADINGS[c] for c in ("date", "underlying")}, names, options.columns)
+    if list(found) != ["date"]:
         return {}
     known = INDICES | {name.upper() for name in options.aliases.values()}
     known |= {underlying_name(options.underlying, options.aliases)} if options.underlying else set()

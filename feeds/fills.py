@@ -5,7 +5,7 @@ import numpy as np
 from feeds.headings import key
 from feeds.sheet import Sheet
 from feeds.table import Table
-from feeds.trades import note_unknown_columns
+from feeds.unknown_columns import review_unknown_columns
 
 HEADINGS = {
     "ticket_id": "ticket",
@@ -27,7 +27,7 @@ def read(sheet: Sheet) -> Table:
     if exported:
         _keep_filled_tickets(sheet)
     else:
-        note_unknown_columns(sheet, HEADINGS)
+        review_unknown_columns(sheet, HEADINGS)
     date, quantity, price = (
         f"fill_{column}" if exported or f"fill_{column}" in sheet else column
         for column in ("date", "quantity", "price")

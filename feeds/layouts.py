@@ -81,7 +81,7 @@ def _unknown(name: str, row: Row) -> UnknownLayoutError:
     line, cells = row[0], [cell for cell in row[1] if cell]
     if not cells:
         return UnknownLayoutError([located(name, None, "is empty")])
-    if sum(cell[0].isdigit() for cell in cells) > len(cells) / 2:
+    if sum(not any(map(str.isalpha, cell)) for cell in cells) > len(cells) / 2:
         cause = "has data but no headings, so nothing says what its columns are; add a row of headings"
     else:
         cause = (

@@ -10,7 +10,6 @@ from feeds.expiries import last_trading_day, monthly_expiry
 from feeds.sheet import Sheet
 from feeds.symbols import EUROPEAN, OPENING_SETTLED
 
-IDENTITY = ["date", "quoted_at", "underlying", "root", "settlement", "expiry", "strike", "type"]
 CLOSING_ROOTS = frozenset({"SPXW", "SPXPM", "SPXQ", "NDXP", "RUTW", "RUTQ", "DJXW"})
 BINARY_ROOTS = frozenset({"BSZ", "BVZ"})
 # Until the symbology change of 2010, one class was spread over many roots, each for a range of strikes.

@@ -3,8 +3,13 @@
 import math
 import re
 import unicodedata
+from typing import Any
 
-PLAIN = r"^-?[0-9]{1,15}(\.[0-9]+)?$"
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
 # One mark with three digits after it may be the decimal mark or may group thousands.
 EITHER_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
@@ -17,6 +22,17 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
+
+
+def plain_readings(cells: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """``readings`` of a whole Arrow array at once, for cells of digits and at most one mark; else NaN."""
+    plain = pc.match_substring_regex(cells, r"^-?[0-9]{1,15}([.,][0-9]+)?$")
+    pointed = pc.replace_substring(pc.if_else(plain, cells, "nan"), ",", ".")
+    as_decimal = pc.cast(pointed, pa.float64())
+    either = pc.match_substring_regex(cells, EITHER_MARK)
+    as_thousands = pc.if_else(either, pc.round(pc.multiply(as_decimal, 1000)), math.nan)
+    point, comma = (pc.if_else(pc.match_substring(cells, other), as_thousands, as_decimal) for other in ",.")
+    return point.to_numpy().copy(), comma.to_numpy().copy()
 
 
 def readings(text: str) -> tuple[float, float]:
@@ -34,8 +50,7 @@ def readings(text: str) -> tuple[float, float]:
     elif text.endswith("-"):
         sign, text = -1.0, text[:-1]
     text = _UNIT.sub("", text)
-    spaced = bool(_SPACED.fullmatch(text))
-    if spaced:
+    if _SPACED.fullmatch(text):
         text = re.sub("[ '’_]", "", text)
     return sign * _value(text, ".", ","), sign * _value(text, ",", ".")
 

@@ -5,6 +5,7 @@ import numpy as np
 from feeds import headings
 from feeds.sheet import Sheet
 from feeds.table import Table
+from feeds.unknown_columns import review_unknown_columns
 
 HEADINGS = {"date": headings.DATE, "days": "tenordays", "rate": "zerorate", "currency": "ccy"}
 IDENTITY = ["date", "currency", "days"]
@@ -14,6 +15,7 @@ LOOKS_LIKE_PERCENT = 0.25
 def read(sheet: Sheet) -> Table:
     """Continuously compounded Act/365 rates: decimals, unless the cell or the heading has a percent sign."""
     sheet.tidy(optional=("currency",))
+    review_unknown_columns(sheet, HEADINGS)
     sheet.require("date")
     sheet.filled("days", "rate")
     days = sheet.positive("days")

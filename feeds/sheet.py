@@ -1,7 +1,7 @@
 """What all layouts share: rows that hold no data, required columns, the options, and duplicates."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ import pyarrow.compute as pc
 from feeds.cells import Cells, Days, Mask, mask
 from feeds.errors import quoted
 from feeds.headings import key
-from feeds.symbols import underlying_name
+from feeds.symbols import plain_symbol, underlying_name
 from feeds.table import Table, typed_frame
 
 _FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
 _REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
-_RULE_OR_COMMENT = r"^(#( |$)|[-=:]{3,}$)"
+_RULE_OR_COMMENT = r"^(#( |$)|[-=:`]{3,}$)"
+_SYMBOL = re.compile(r"[\w^$.][\w ^$.&/:=+()@!-]{0,39}")
+_SUM = re.compile(r"\W*[0-9][0-9 ,]*\.?[0-9 ,]*\W*")
 _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*[^\W\d]{3}.*|\W*end\W*")
 
 
@@ -37,14 +39,14 @@ class Sheet(Cells):
         headings = {text for text in self.grid.headings if text}
         empty = mask(pc.equal(first, ""))
         for row in np.flatnonzero(mask(pc.equal(first, next(filter(None, self.grid.headings))))):
-            idle[row] = set(self._row(row)) == headings
+            idle[row] = set(self._row(int(row))) == headings
         for place in range(len(self.columns)):
             if empty.any():
                 empty &= mask(pc.equal(self.trimmed(place), ""))
         idle |= empty
         for row in np.flatnonzero(~idle)[:0:-1][:10]:
             cells = self._row(row)
-            total = "total" in cells[0].lower() and 2 * len(cells) <= len(headings) + 1
+            total = "total" in cells[0].lower() and all(_SUM.fullmatch(cell) for cell in cells[1:])
             if not ((len(cells) == 1 or total) and _FOOTER.fullmatch(cells[0][:200])):
                 break
             idle[row] = True
@@ -72,9 +74,16 @@ class Sheet(Cells):
         """The desk's name for an underlying."""
         return underlying_name(text, self.options.aliases)
 
+    def symbols(self, column: str, convert: Callable[[str], str] = plain_symbol) -> "pd.Series[str]":
+        """Tickers or roots."""
+        names = self.mapped(column, convert)
+        odd = [name for name in names.dropna().unique() if not _SYMBOL.fullmatch(name)]
+        self.reject_cells(column, names.isin(odd).to_numpy(), "is not a symbol")
+        return names
+
     def underlyings(self) -> "pd.Series[str]":
         """Each row's underlying, from its cell or else from --underlying."""
-        names = self.mapped("underlying", self.name_of)
+        names = self.symbols("underlying", self.name_of)
         if self.options.underlying:
             return names.fillna(self.name_of(self.options.underlying))
         self.reject(names.isna().to_numpy(), "the underlying is missing; fill it in or pass --underlying")
@@ -162,9 +171,13 @@ class Sheet(Cells):
         self.reject(
             mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings"
         )
+        if (short := mask(self.columns[width - 1].is_null())).any():
+            self.note(
+                f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank"
+            )
         for place in range(width, len(self.columns)):
             self.reject(
                 mask(pc.not_equal(self.trimmed(place), "")),
-                f"the row has more cells than the {width} headings; a cell that holds the separator needs quotes",
+                f"the row has more cells than the {width} headings; quote cells that hold the separator",
             )
         self.check()

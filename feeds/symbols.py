@@ -1,6 +1,7 @@
 """Names of underlyings and of listed options."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,19 +28,25 @@ EUROPEAN = OPENING_SETTLED | {"VIX", "XSP", "XEO", "XND", "MRUT", "MXEA", "MXEF"
 EUROPEAN |= {"SX5E", "UKX", "DAX", "NKY", "SMI", "HSI"}
 INDICES = EUROPEAN | {"OEX", "DJI", "NASDAQCOM"}
 
-# A root may hold digits, so the pattern is anchored on the right. OptionMetrics drops the leading zeros.
-_OCC = r"^(?:O:|\.)?(?P<root>[A-Z][A-Z0-9./]{0,5}) *(?P<date>[0-9]{6})(?P<type>[CP])(?P<strike>[0-9]{3,8})$"
+_OCC = r"^[A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP][0-9]{8}$"
+# OptionMetrics drops the strike's leading zeros, and Polygon puts O: in front.
+_LOOSE = re.compile(r"(?:O:)?([A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP])([0-9]{3,8})")
 # Cboe's older downloads: year, day, then a letter for the month, A to L for calls and M to X for puts.
 _DESCRIPTION = re.compile(
-    r".*?(?P<strike>[0-9.]+) \((?P<root>[A-Z]+[0-9]?)(?P<year>[0-9]{2})(?P<day>[0-9]{2})(?P<letter>[A-X])"
-    r"[0-9.]+(?:-\w)?\)"
+    r".* (?P<strike>[0-9]{1,5}(?:\.[0-9]{1,3})?) "
+    r"\((?P<root>[A-Z]+[0-9]?)(?P<year>[0-9]{2})(?P<day>[0-9]{2})(?P<letter>[A-X])[0-9.]+(?:-\w)?\)"
 )
+
+
+def plain_symbol(text: str) -> str:
+    """A ticker or root in plain capitals."""
+    return unicodedata.normalize("NFKC", text).strip().upper().removesuffix(".") or text
 
 
 def underlying_name(text: str, aliases: Mapping[str, str]) -> str:
     """The desk's name for an underlying: upper case, without a vendor's index mark, and aliased."""
-    own = {spelling.strip().upper(): name.strip().upper() for spelling, name in aliases.items()}
-    written = text.strip().upper()
+    own = {plain_symbol(spelling): plain_symbol(name) for spelling, name in aliases.items()}
+    written = plain_symbol(text)
     bare = re.sub(r"^(?:RIC:|I:)?[\^.$_]?| INDEX$|(?: US)? EQUITY$|\.X$", "", written) or written
     name = ALIASES.get(bare.replace(" ", ""), bare)
     return own.get(written) or own.get(bare) or own.get(name) or name
@@ -48,16 +55,16 @@ def underlying_name(text: str, aliases: Mapping[str, str]) -> str:
 def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     """The root, expiry, type and strike in each option symbol; all missing where it is not one."""
     text = pc.utf8_upper(pa.array(symbols))
-    parts = pc.extract_regex(text, _OCC)
-    if parts.null_count > text.null_count:
-        text = pa.array([_as_occ(symbol) for symbol in text.to_pylist()], pa.string())
-        parts = pc.extract_regex(text, _OCC)
-    root, date, letter, strike = (pc.struct_field(parts, place) for place in range(4))
+    if pc.any(pc.invert(pc.match_substring_regex(text, _OCC))).as_py():
+        text = pa.array([symbol and _as_occ(symbol[:100]) for symbol in text.to_pylist()], pa.string())
+    # A root may hold digits and padding, so the fields are counted from the right.
+    fields = ((0, -15), (-15, -9), (-9, -8), (-8, None))
+    root, date, letter, strike = (pc.utf8_slice_codeunits(text, *field) for field in fields)
     codes, days = pd.factorize(date.to_pandas())
     expiries = pd.to_datetime("20" + days, format="%Y%m%d", errors="coerce").to_numpy("datetime64[D]")
     return pd.DataFrame(
         {
-            "root": root.to_pandas().astype("str"),
+            "root": pc.utf8_rtrim_whitespace(root).to_pandas().astype("str"),
             "expiry": np.append(expiries, np.datetime64("NaT", "D"))[codes],
             "type": pc.if_else(pc.equal(letter, "C"), "call", "put").to_pandas().astype("str"),
             "strike": pc.cast(strike, pa.float64()).to_numpy(zero_copy_only=False) / 1000,
@@ -65,10 +72,12 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     )
 
 
-def _as_occ(symbol: str | None) -> str | None:
-    match = _DESCRIPTION.fullmatch(symbol[:100]) if symbol else None
-    if match is None or not re.fullmatch(r"[0-9]{1,5}(\.[0-9]+)?", match["strike"]):
-        return symbol
+def _as_occ(symbol: str) -> str | None:
+    if loose := _LOOSE.fullmatch(symbol):
+        return loose[1] + loose[2].zfill(8)
+    match = _DESCRIPTION.fullmatch(symbol)
+    if match is None:
+        return None
     put, month = divmod(ord(match["letter"]) - ord("A"), 12)
     strike = round(1000 * float(match["strike"]))
     return f"{match['root']}{match['year']}{month + 1:02}{match['day']}{'CP'[put]}{strike:08}"

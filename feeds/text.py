@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -41,6 +42,8 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
         line = data.count(b"\n", 0, start) + 1
         if encoding:
             raise refusal(name, line, f"is not {encoding} text; name its encoding with --encoding") from None
+        if _mostly_utf8(data):
+            raise refusal(name, line, "has a byte that is not UTF-8, in a file that otherwise is") from None
         encoding = _legacy_encoding(data)
         text = data.decode(encoding, errors="replace")
         sample = data[max(start - 10, data.rfind(b"\n", 0, start) + 1) : start + 10].splitlines()[0]
@@ -49,11 +52,11 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
             f"{quoted(sample.decode(encoding, errors='ignore'))}; if that is wrong, pass --encoding"
         )
     if "\0" in text:
-        raise refusal(name, None, "is not text, nor a zip, gzip, Excel or Parquet file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise refusal(name, line, "has a NUL byte, so is not text; nor is it zip, gzip, Excel or Parquet")
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
-    return text.replace("\ufeff", "").rstrip("\x1a"), notes
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a")), notes
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -70,6 +73,11 @@ def _marked_encoding(data: bytes) -> str | None:
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
     # Editors leave the declaration alone when they save, so one of UTF-16 on single bytes is stale.
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    valid = len(data.decode(errors="ignore").encode())
+    return valid - len(data.decode("ascii", errors="ignore")) > 3 * (len(data) - valid)
 
 
 def _legacy_encoding(data: bytes) -> str:
@@ -102,7 +110,9 @@ def delimited_grid(text: str, name: str, options: ReadOptions) -> Grid:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
+    if separator == " ":
+        # Only plain words count, or a sentence that mentions a date and a close would pass for headings.
+        return line.split() if re.fullmatch(r"[\w /.]*\w *", line) else []
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 

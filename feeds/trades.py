@@ -1,20 +1,17 @@
 """Trades and their amendments, cancellations and unwinds, in the native layout."""
 
-import re
-from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from feeds import headings
 from feeds.cells import BLANKS, Floats, Mask
 from feeds.errors import quoted
 from feeds.expiries import last_trading_day
-from feeds.headings import Vocabulary, key
 from feeds.sheet import Sheet
 from feeds.symbols import option_terms
 from feeds.table import COLUMNS, DATE, Table
+from feeds.unknown_columns import review_unknown_columns
 
 HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "trade_id": "traderef tradereference dealid tradeno tradenumber",
@@ -29,6 +26,7 @@ HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "vega_notional": "veganotionalamount vegaamount",
     "variance_notional": "varnotional varianceamount varianceunits",
     "cap": "capmultiple capfactor capmultiplier",
+    "payment_date": "settlementdate paydate",
     "currency": "ccy",
     "counterparty": "cpty",
     "annualization": "annualisation annualizationfactor annualisationfactor",
@@ -57,7 +55,6 @@ WORDS = {
 ACTIONS = {"book": "new", "amend": "amendment", "cancel": "cancellation", "unwind": ""}
 # A strike under this many vol points is more likely a decimal; one over that many, a variance.
 LOWEST_POINTS, HIGHEST_POINTS = 2.0, 200.0
-_PAYOFF_WORDS = re.compile(r"(?i)(?<![a-z])(cap|capped|floor|barrier|corridor|knock[a-z]*)(?![a-z])")
 
 
 def read(sheet: Sheet) -> Table:
@@ -90,8 +87,8 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
     values |= {column: sheet.flags(column) for column in ("mean_adjusted", "hedge")}
     values |= _amounts(sheet)
     values |= {
-        "underlying": sheet.mapped("underlying", sheet.name_of),
-        "root": sheet.mapped("root", str.upper),
+        "underlying": sheet.symbols("underlying", sheet.name_of),
+        "root": sheet.symbols("root"),
         "strike": vol_points(sheet, "strike", ~listed & ~sheet.matches("symbol", "[0-9]{6}[CP]")),
         "currency": sheet.currencies(),
     }
@@ -103,6 +100,9 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
         _apply_symbols(sheet, values)
     _apply_options(sheet, values, booked)
     _check_ids(sheet, values["trade_id"], booked)
+    books = values["book"].dropna().drop_duplicates()
+    if len(alike := books[books.str.casefold().duplicated(keep=False)]):
+        sheet.note(f"books {', '.join(map(quoted, alike[:6]))} differ only in case, and are kept apart")
     return sheet.frame("trades", values)
 
 
@@ -123,31 +123,8 @@ def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
     return values
 
 
-def note_unknown_columns(sheet: Sheet, vocabulary: Vocabulary) -> None:
-    """Note each column that is not read, and refuse one that may be a term under another name."""
-    used = {place for places in sheet.found.values() for place in places}
-    absent = [column for column in vocabulary if column not in sheet]
-    keys = headings.mapped_keys(sheet.grid.headings, sheet.options.columns)
-    for place, heading in enumerate(sheet.grid.headings):
-        if place in used or keys[place] in (headings.IGNORE, "line") or not heading:
-            continue
-        remedy = f'rename it, or under [columns] map it to a column or to "{headings.IGNORE}"'
-        if meant := next((column for column in absent if _resembles(key(heading), key(column))), None):
-            sheet.problem(f"column {quoted(heading)} looks like a misspelling of {meant}; {remedy}")
-        elif _PAYOFF_WORDS.search(heading) and any(sheet.trimmed(place).to_pylist()):
-            sheet.problem(f"column {quoted(heading)} seems to change the payoff, and is not known; {remedy}")
-        else:
-            sheet.note(f"column {quoted(heading)} is not known, and is left out")
-
-
-def _resembles(heading: str, column: str) -> bool:
-    shuffled = sorted(heading) == sorted(column)
-    one_slip = len(heading) == len(column) and sum(a != b for a, b in zip(heading, column, strict=True)) == 1
-    return shuffled or one_slip or SequenceMatcher(None, heading, column).ratio() >= 0.8
-
-
 def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]") -> None:
-    note_unknown_columns(sheet, HEADINGS)
+    review_unknown_columns(sheet, HEADINGS)
     needed = ["book", "side"] if booked.any() else []
     if booked.any() and "symbol" not in sheet:
         needed += ["product"] + ([] if product.str.startswith("vix").all() else ["underlying"])
@@ -194,7 +171,7 @@ def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
     names = roots.map(sheet.name_of, na_action="ignore").astype("str")
     product = terms["type"].mask(names == "VIX", "vix_" + terms["type"]).where(option)
     expiries = [last_trading_day(day.date()) if pd.notna(day) else None for day in terms["expiry"]]
-    stated = values["product"].mask((names == "VIX") & values["product"].isin(("call", "put")), product)
+    stated = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)
     values["product"] = stated
     unread = ~option & stated.isin(("call", "put")) & np.isnan(values["strike"]) & ~sheet.blank("symbol")
     sheet.reject_cells("symbol", unread.to_numpy(), "is not an option symbol such as SPX230616C04000000")

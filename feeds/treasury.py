@@ -8,40 +8,39 @@ from feeds.sheet import Sheet
 from feeds.table import Table, typed_frame
 
 # Each tenor in years, under the Treasury's heading.
-TENORS = {f"{months:g} Mo": months / 12 for months in (1, 1.5, 2, 3, 4, 6)}
-TENORS |= {f"{years} Yr": float(years) for years in (1, 2, 3, 5, 7, 10, 20, 30)}
+TENORS = {f"{months:g}_Mo": months / 12 for months in (1, 1.5, 2, 3, 4, 6)}
+TENORS |= {f"{years}_Yr": float(years) for years in (1, 2, 3, 5, 7, 10, 20, 30)}
 
 
 def _spellings(tenor: str) -> str:
-    count, unit = tenor.replace(".", "").split()
+    count, unit = tenor.replace(".", "").split("_")
     if unit == "Mo":
         return f"{count}month bc{count}month dgs{count}mo"
     return f"{count}year bc{count}year dgs{count}"
 
 
 HEADINGS = {"date": headings.DATE + " newdate"} | {tenor: _spellings(tenor) for tenor in TENORS}
-HEADINGS = {column.replace(" ", "_"): spellings for column, spellings in HEADINGS.items()}
 # The Treasury's real yields have the same headings, but start at five years.
-SIGNS = tuple(f"date {tenor.replace(' ', '_')}" for tenor, years in TENORS.items() if years <= 1)
+SIGNS = tuple(f"date {tenor}" for tenor, years in TENORS.items() if years <= 1)
 
 
 def read(sheet: Sheet) -> Table:
     """Par yields in percent, with a row for each day, as zero rates with a row for each day and tenor."""
     sheet.tidy()
     sheet.usual_order = "mdy"
-    tenors = {tenor.replace(" ", "_"): years for tenor, years in TENORS.items()}
-    columns = [column for column in tenors if column in sheet]
-    years = np.array([tenors[column] for column in columns])
+    columns = [column for column in TENORS if column in sheet]
+    years = np.array([TENORS[column] for column in columns])
     percent = np.column_stack([sheet.numbers(column, percent=1.0) for column in columns])
     for column, values in zip(columns, percent.T, strict=True):
         sheet.reject_cells(column, (values < -5) | (values > 25), "is no Treasury yield in percent")
     long = percent[:, years >= 5]
-    decimals = np.isfinite(long).any(axis=1) & ~(long > 0.2).any(axis=1)
+    decimals = np.asarray(np.isfinite(long).any(axis=1) & ~(long > 0.2).any(axis=1))
     sheet.reject(decimals, "the yields look like decimals; the Treasury's are in percent")
     days = sheet.days()
     sheet.check()
     zero = zero_rates(years, percent / 100)
-    sheet.reject((np.isnan(zero) & ~np.isnan(percent)).any(axis=1), "no discount curve has these par yields")
+    impossible = np.asarray((np.isnan(zero) & ~np.isnan(percent)).any(axis=1))
+    sheet.reject(impossible, "no discount curve has these par yields")
     row, tenor = np.nonzero(np.isfinite(zero))
     frame = typed_frame(
         "rates",

@@ -1,0 +1,49 @@
+"""Shorthand for reading made-up files."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from feeds import FeedError, ReadOptions, read_bytes
+
+SAMPLES = Path(__file__).parent / "samples"
+NATIVE = ["closes", "chain", "rates", "trades", "events", "futures", "swap_quotes", "fills"]
+
+
+def sample(name):
+    return (SAMPLES / name).read_text(encoding="utf-8")
+
+
+def read(content, **options):
+    (table,) = read_bytes(
+        content.encode() if isinstance(content, str) else content, "f", ReadOptions(**options)
+    )
+    return table
+
+
+def refusal(content, **options):
+    """The message with which a file is refused, on purpose rather than by the last resort."""
+    with pytest.raises(FeedError) as caught:
+        read(content, **options)
+    assert caught.value.__cause__ is None
+    return str(caught.value)
+
+
+def rows(table, columns):
+    """Some columns as plain tuples, with ISO text for dates and None for what is missing."""
+
+    def plain(value):
+        if isinstance(value, pd.Timestamp):
+            return value.strftime("%Y-%m-%d %H:%M" if value.tz else "%Y-%m-%d")
+        return None if pd.isna(value) else value
+
+    return [tuple(map(plain, row)) for row in table.frame[columns.split()].itertuples(index=False)]
+
+
+def column(table, name):
+    return [value for (value,) in rows(table, name)]
+
+
+def assert_same_data(table, expected):
+    pd.testing.assert_frame_equal(table.frame.drop(columns="line"), expected.frame.drop(columns="line"))
