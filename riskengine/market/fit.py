@@ -18,8 +18,8 @@ _SPACING = 0.125
 _LOWEST, _HIGHEST = -16.0, 8.0
 _NEGLIGIBLE = 1e-7
 """An option worth less than this share of its strike × the at-the-money volatility ends the wing."""
-_SKETCH_DOUBT = 0.01
-"""How closely the sketch is followed, as a share of its volatility."""
+_GAP_DOUBT, _WING_DOUBT = 0.01, 0.03
+"""How closely the sketch is followed between firm quotes and beyond them, as a share of its volatility."""
 
 
 def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> tuple[Floats, Floats]:
@@ -38,7 +38,7 @@ def component_prices(k: Floats, means: Floats, vols: Floats) -> Floats:
 
 def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
     """The mixture nearest to the quotes and the sketch, whose prices are held under ``ceiling``."""
-    if sketch.flat:
+    if sketch.flat_error is not None:
         return Smile.flat(sketch.scale**2)
     quotes = sketch.quotes
     k, price, doubt = _guides(sketch, ceiling)
@@ -50,14 +50,14 @@ def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
     design = component_prices(k, means, vols)
 
     count = len(quotes)
-    for _ in range(3):
+    for _ in range(2):
         weights = _solve(design / doubt[:, None], price / doubt, np.exp(means))
         miss = np.abs(design[:count] @ weights - quotes.mid) / doubt[:count]
         # Least squares leaves a few quotes just outside their spreads, which more weight brings in.
         near = (miss > 1) & (miss < 3)
-        if near.sum() <= 0.005 * count:
+        if near.sum() <= 0.01 * count:
             break
-        doubt[:count][near] *= 0.7
+        doubt[:count][near] *= 0.5
     kept = weights > 0
     weights = weights[kept] / weights.sum()
     return Smile(weights, means[kept] - np.log(weights @ np.exp(means[kept])), vols[kept])
@@ -75,7 +75,9 @@ def _guides(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
     matters = np.convolve(matters, np.ones(3), "same") > 0
     crowd = np.diff(np.searchsorted(quoted, np.concatenate([k[:1], 0.5 * (k[1:] + k[:-1]), k[-1:]])))
     wanted = matters & (crowd == 0)
-    return k[wanted], price[wanted], (_SKETCH_DOUBT * vol * black_vega(k, vol))[wanted]
+    drawn = (k >= sketch.k[sketch.first]) & (k <= sketch.k[sketch.last])
+    doubt = np.where(drawn, _GAP_DOUBT, _WING_DOUBT) * vol * black_vega(k, vol)
+    return k[wanted], price[wanted], doubt[wanted]
 
 
 def _solve(design: Floats, target: Floats, forwards: Floats) -> Floats:

@@ -10,6 +10,8 @@ from riskengine.errors import PricingError
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
 from riskengine.market.quotes import CALL, PUT, Series
 
+NO_PARITY = "no strike has both a call and a put"
+
 _RATE_DOUBT = 0.02
 """How far the rate inside option prices may plausibly be from the curve's."""
 _LARGEST_RATE_GAP = 0.25
@@ -85,15 +87,15 @@ def carried_forward(
             days, prepaid = np.append(0.0, days), np.append(np.log(spot), prepaid)
         dividend_yield = (prepaid[0] - prepaid[-1]) / max(days[-1] - days[0], DAYS_IN_YEAR / 4)
         level = np.interp(series.days, days, prepaid) - dividend_yield * max(series.days - days[-1], 0)
-        flag = "no strike has both a call and a put: the forward comes from other expiries"
+        flag = f"{NO_PARITY}: the forward comes from other expiries"
         return Forward(float(np.exp(level)) / discount, discount, flag)
     if spot is None:
-        raise PricingError("no strike has both a call and a put, and there is no close to give a forward")
+        raise PricingError(f"{NO_PARITY}, and there is no close to give a forward")
     # Dividends are unknown, but no forward lies above a call's price plus its strike.
     level = spot / discount
     calls = series.two_sided[CALL]
     bounds = (series.strike + 0.5 * (series.bid + series.ask)[CALL] / discount)[calls][:5]
     if len(bounds) and not series.american:
         level = min(level, float(np.median(bounds)))
-    flag = "no strike has both a call and a put: the forward is the close carried at the curve's rate"
+    flag = f"{NO_PARITY}: the forward is the close carried at the curve's rate"
     return Forward(level, discount, flag)

@@ -1,24 +1,31 @@
-"""Monotone cubic interpolation, which neither overshoots nor rings. SciPy's takes too long to import."""
+"""Monotone cubic interpolation, which neither overshoots nor rings, and the term structure made of it.
+
+SciPy's takes longer to import than a surface takes to fit, and its slopes are less accurate.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 
+_CLOCK_START = 63.0
+"""Average variance is nearly a parabola in the log of trading days plus this many."""
+_PIECES = 4
+
 
 class MonotoneCubic:
     """A curve for each column of ``y`` over rising ``x``, level outside it. Two points give a line.
 
-    The slope at a point is that of the parabola through it and its neighbours, held within Hyman's
-    (1983) bounds. A value thus depends on two points on each side, or on the three at an end.
+    The slope at a point is that of the parabola through it and its neighbours, held within Hyman's (1983)
+    bounds. A value thus depends on the two points on each side of it, or on the three at an end.
     """
 
-    def __init__(self, x: Floats, y: Floats, slopes: Floats | None = None) -> None:
+    def __init__(self, x: Floats, y: Floats) -> None:
         if len(x) == 1:
             x, y = np.append(x, x + 1), np.vstack([y, y])
         self._x, self._width = x, np.diff(x)
         width, rise = self._width[:, None], np.diff(y, axis=0)
-        slopes = _limited(parabola_slopes(x, y) if slopes is None else slopes, rise / width)
+        slopes = _slopes(width, rise / width)
         left, right = slopes[:-1] * width, slopes[1:] * width
         self._powers = np.array([y[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
 
@@ -27,16 +34,19 @@ class MonotoneCubic:
         x = np.clip(x, self._x[0], self._x[-1])
         piece = np.searchsorted(self._x[1:-1], x, side="right")
         t = ((x - self._x[piece]) / self._width[piece])[..., None]
-        constant, linear, square, cube = self._powers[:, piece]
+        constant, linear, square, cube = self._powers.take(piece, axis=1)
         return np.asarray(constant + t * (linear + t * (square + t * cube)))
 
 
-def parabola_slopes(x: Floats, y: Floats) -> Floats:
-    """At each point, the slope of the parabola through the three nearest."""
-    return np.asarray(np.gradient(y, x, axis=0, edge_order=min(len(x) - 1, 2)))  # type: ignore[call-overload]
-
-
-def _limited(slopes: Floats, chords: Floats) -> Floats:
+def _slopes(width: Floats, chords: Floats) -> Floats:
+    if len(chords) == 1:
+        return np.vstack([chords, chords])
+    # A parabola leans on the shorter step, which between expiries a day apart is mostly noise.
+    short, long = np.minimum(width[:-1], width[1:]), np.maximum(width[:-1], width[1:])
+    lean = np.minimum(long, 4 * short) / (short + long)
+    share = np.where(width[:-1] <= width[1:], lean, 1 - lean)
+    inner = share * chords[:-1] + (1 - share) * chords[1:]
+    slopes = np.vstack([2 * chords[0] - inner[0], inner, 2 * chords[-1] - inner[-1]])
     before, after = np.vstack([chords[:1], chords]), np.vstack([chords, chords[-1:]])
     most = 3 * np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
     return np.asarray(np.sign(after) * np.clip(np.sign(after) * slopes, 0.0, most))
@@ -48,7 +58,7 @@ class TermStructure:
     def __init__(self, sessions: Floats, variance: Floats) -> None:
         x, y = np.append(0.0, sessions), np.maximum.accumulate(np.append(0.0, variance))
         self._x, self._y = x, y
-        self._cubic = MonotoneCubic(x, y[:, None]) if len(sessions) >= 3 else None
+        self._cubic = MonotoneCubic(*_refined(x, y)) if len(sessions) >= 3 else None
         # The last two expiries may be days apart, so the forward variance is read over a longer stretch.
         since = 0.6 * x[-1]
         self._onward = max((y[-1] - self._listed(since)) / (x[-1] - since), 0.25 * y[-1] / x[-1])
@@ -60,3 +70,18 @@ class TermStructure:
 
     def _listed(self, sessions: Floats) -> Floats:
         return self._cubic(sessions)[..., 0] if self._cubic else np.interp(sessions, self._x, self._y)
+
+
+def _refined(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """More points between the given ones, from the average variance, which is smoother than the total."""
+    clock = np.log(x + _CLOCK_START)
+    average = MonotoneCubic(clock[1:], (y[1:] / x[1:])[:, None])
+    shares = np.arange(_PIECES) / _PIECES
+    finer = x[:-1, None] + np.diff(x)[:, None] * shares
+    at = np.log(finer + _CLOCK_START)
+    rate = average(at)[..., 0]
+    # Before the first expiry, the trend just after it is continued backwards.
+    rate[0] = np.clip(3 * rate[0] - 2 * average(1.5 * clock[1] - 0.5 * at[0])[:, 0], rate[0] / 2, 2 * rate[0])
+    between = np.maximum.accumulate(np.clip(rate * finer, y[:-1, None], y[1:, None]), axis=1)
+    between[:, 0] = y[:-1]
+    return np.append(finer, x[-1]), np.append(between, y[-1])[:, None]

@@ -15,10 +15,11 @@ from riskengine.market.chain import Chain
 
 OVERNIGHT_SHARE = 0.25
 """The share of a trading day's variance that has passed by the opening."""
-FEWEST_QUOTES = 3
-
-_TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 CALL, PUT = 0, 1
+
+_FEWEST_QUOTES = 3
+_MOSTLY_UNQUOTED = 0.75
+_TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,13 @@ def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]
         for root, rows in _merge_roots(alike, roots, names, chain.strike)
     ]
     return sorted(found, key=lambda series: (series.sessions, series.root))
+
+
+def check_quoted(bid: Floats, ask: Floats) -> None:
+    """Refuse options that were caught while their market was closed: the few quotes left are stale."""
+    unquoted = float(np.mean(~((bid > 0) | (ask > 0))))
+    if unquoted > _MOSTLY_UNQUOTED:
+        raise PricingError(f"{unquoted:.0%} of the options have neither bid nor ask")
 
 
 def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> Iterator[tuple[str, Ints]]:
@@ -175,8 +183,8 @@ def usable_quotes(series: Series, forward: float, discount: float) -> tuple[Quot
     ):
         dropped[reason] = int(np.count_nonzero(left & fails))
         left = left & ~fails
-    if left.sum() < FEWEST_QUOTES:
-        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {FEWEST_QUOTES}")
+    if left.sum() < _FEWEST_QUOTES:
+        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {_FEWEST_QUOTES}")
     half_spread = 0.5 * np.maximum(ask - bid, series.tick) / unit
     return Quotes(k, mid, half_spread, total_vol).take(left), dropped
 

@@ -4,7 +4,8 @@ It exposes stray quotes, fills the gaps between coarse strikes and is what the w
 Every expiry is drawn on one grid of asinh(k / at-the-money total volatility), so that they can be compared.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from riskengine.market.quotes import Quotes
 STEP = 1 / 16
 GRID = STEP * np.arange(-80, 65)
 
+_FIRM = 0.15
+"""A price with a larger share than this as its half spread says little about the slope of a wing."""
 _KNOT_STEP = 0.25
 _ROUGHNESS = {1: 3.0, 2: 0.3, 3: 0.03}
 """The usual size of the first, second and third differences of log volatility from knot to knot."""
@@ -34,8 +37,8 @@ class Sketch:
     variance: Floats
     first: int
     last: int
-    flat: bool
-    """One volatility explains every quote."""
+    flat_error: float | None
+    """Where ``scale`` alone explains every quote, the standard error that their rounding leaves in it."""
 
     @property
     def k(self) -> Floats:
@@ -55,15 +58,27 @@ def draw(quotes: Quotes, tick: float) -> Sketch:
     heights, sound = _smooth(_basis(u, knots), np.log(quotes.total_vol / scale), doubt)
     quotes, u = quotes.take(sound), u[sound]
 
-    # Prices of a tick or two say little about the slope of a wing.
-    firm = quotes.half_spread < 0.25 * quotes.mid
+    firm = quotes.half_spread < _FIRM * quotes.mid
     ends = (u[firm] if firm.sum() >= 3 else u)[[0, -1]]
     first, last = np.clip(np.rint((ends - GRID[0]) / STEP).astype(int), 0, len(GRID) - 1)
     flat_vol = _flat_vol(quotes, scale, tick)
     if flat_vol is not None:
-        return Sketch(quotes, flat_vol, np.full(len(GRID), flat_vol**2), first, last, flat=True)
+        error = tick / np.sqrt(12) / float(np.linalg.norm(black_vega(quotes.k, flat_vol)))
+        return Sketch(quotes, flat_vol, np.full(len(GRID), flat_vol**2), first, last, error)
     log_vol = _basis(np.clip(GRID, GRID[first], GRID[last]), knots) @ heights
-    return Sketch(quotes, scale, scale**2 * np.exp(2 * np.clip(log_vol, -5, 5)), first, last, flat=False)
+    return Sketch(quotes, scale, scale**2 * np.exp(2 * np.clip(log_vol, -5, 5)), first, last, None)
+
+
+def pool_flat(sketches: list[Sketch], sessions: Floats) -> list[Sketch]:
+    """Flat smiles that differ in volatility by no more than rounding explains, set to their common one."""
+    if any(sketch.flat_error is None for sketch in sketches):
+        return sketches
+    vol, error = np.array([(sketch.scale, sketch.flat_error) for sketch in sketches]).T / np.sqrt(sessions)
+    common = np.average(vol, weights=error**-2)
+    if np.any(np.abs(vol - common) > 4 * error):
+        return sketches
+    scales = (common * np.sqrt(sessions)).tolist()
+    return [replace(sketch, scale=scale) for sketch, scale in zip(sketches, scales, strict=True)]
 
 
 def _basis(u: Floats, knots: Floats) -> Floats:
@@ -72,11 +87,15 @@ def _basis(u: Floats, knots: Floats) -> Floats:
     return np.asarray((outer * outer * outer - 4 * inner * inner * inner) / 6)
 
 
+@cache
+def _penalty(knots: int) -> Floats:
+    rough = np.vstack([np.diff(np.eye(knots), order, axis=0) / size for order, size in _ROUGHNESS.items()])
+    return np.asarray(rough.T @ rough)
+
+
 def _smooth(basis: Floats, log_vol: Floats, doubt: Floats) -> tuple[Floats, Bools]:
     """The spline's coefficients, once the quotes that their neighbours contradict are left out."""
-    identity = np.eye(basis.shape[1])
-    rough = np.vstack([np.diff(identity, order, axis=0) / size for order, size in _ROUGHNESS.items()])
-    penalty = rough.T @ rough
+    penalty = _penalty(basis.shape[1])
     # A mid lies well inside its spread.
     weight = np.clip(0.3 * doubt, _FINEST, 1.0) ** -2
     while True:
@@ -95,6 +114,9 @@ def _smooth(basis: Floats, log_vol: Floats, doubt: Floats) -> tuple[Floats, Bool
 def _flat_vol(quotes: Quotes, vol: float, tick: float) -> float | None:
     """The one volatility that gives every mid to within rounding, if there is one."""
     call = quotes.k >= 0
+    rounding = 2 * tick / black_vega(quotes.k, quotes.total_vol) + 0.01 * vol
+    if np.max(quotes.total_vol - rounding) > np.min(quotes.total_vol + rounding):
+        return None
     for _ in range(4):
         vega, miss = black_vega(quotes.k, vol), quotes.mid - black(quotes.k, vol, call)
         vol += float(np.clip(vega @ miss / (vega @ vega + 1e-300), -0.5 * vol, vol))

@@ -12,14 +12,13 @@ from riskengine.market.american import Carry, as_european
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
 from riskengine.market.fit import fit_smile, share_beyond
 from riskengine.market.forwards import Forward, carried_forward, parity_forward
-from riskengine.market.quotes import Series, price_ceiling, usable_quotes
-from riskengine.market.sketch import Sketch, draw
+from riskengine.market.quotes import Series, check_quoted, price_ceiling, usable_quotes
+from riskengine.market.sketch import Sketch, draw, pool_flat
 from riskengine.market.smile import Smile
 from riskengine.market.wings import with_wings
 
 _THIN = 5
 _MOSTLY_EXTRAPOLATED = 0.5
-_MOSTLY_UNQUOTED = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +86,21 @@ class _Draft:
 
 def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[list[Slice], list[Rejected]]:
     """Every series, in the order given, as a slice or with the reason why it has none."""
-    forwards = {series: parity_forward(series, float(curve.discount(series.days))) for series in chain}
-    known = [(series.days, forward.level) for series, forward in forwards.items() if forward]
-    drafts, slices, reasons = [], [], {}
+    forwards, drafts, slices, reasons = {}, [], [], {}
     for series in chain:
         try:
-            _check_quoted(series)
-            forward = forwards[series] or carried_forward(series, known, curve, spot)
-            drafts.append(_draft(series, forward, _spot_in_quotes(known, curve, spot)))
+            check_quoted(series.bid[series.listed], series.ask[series.listed])
+            forwards[series] = parity_forward(series, float(curve.discount(series.days)))
         except PricingError as error:
             reasons[series] = str(error)
-    sessions = np.array([draft.listed.sessions for draft in drafts])
-    sketches = with_wings([draft.sketch for draft in drafts], sessions) if drafts else []
+    known = [(series.days, forward.level) for series, forward in forwards.items() if forward]
+    underlying = _spot_in_quotes(known, curve, spot)
+    for series, forward in forwards.items():
+        try:
+            drafts.append(_draft(series, forward or carried_forward(series, known, curve, spot), underlying))
+        except PricingError as error:
+            reasons[series] = str(error)
+    sketches = _sketch_together(drafts) if drafts else []
     for draft, sketch in zip(drafts, sketches, strict=True):
         try:
             slices.append(_slice(draft, sketch, curve))
@@ -110,13 +112,6 @@ def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[l
         if series in reasons
     ]
     return slices, rejected
-
-
-def _check_quoted(series: Series) -> None:
-    """Refuse a series caught while its market was closed: the few quotes left in it are stale."""
-    unquoted = float(np.mean((series.bid + series.ask)[series.listed] == 0))
-    if unquoted > _MOSTLY_UNQUOTED:
-        raise PricingError(f"{unquoted:.0%} of its options have neither bid nor ask")
 
 
 def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | None) -> float | None:
@@ -140,6 +135,13 @@ def _draft(series: Series, forward: Forward, spot: float | None) -> _Draft:
     sketch = draw(quotes, series.tick / (forward.level * forward.discount))
     dropped["out of line with its neighbours"] = len(quotes) - len(sketch.quotes)
     return _Draft(series, european, forward, carry, sketch, dropped)
+
+
+def _sketch_together(drafts: list[_Draft]) -> list[Sketch]:
+    sessions = np.array([draft.listed.sessions for draft in drafts])
+    sketches = pool_flat([draft.sketch for draft in drafts], sessions)
+    doubtful = [bool(draft.forward.flag) or len(draft.sketch.quotes) < _THIN for draft in drafts]
+    return with_wings(sketches, sessions, np.where(doubtful, 0.01, 1.0))
 
 
 def _slice(draft: _Draft, sketch: Sketch, curve: Curve) -> Slice:
@@ -167,13 +169,13 @@ def _slice(draft: _Draft, sketch: Sketch, curve: Curve) -> Slice:
         lowest_strike=float(series.strike[ends[0]]),
         highest_strike=float(series.strike[ends[1]]),
         dropped={reason: count for reason, count in draft.dropped.items() if count},
-        flag=draft.forward.flag or _flag(sketch, smile, share),
+        flag=draft.forward.flag or _flag(sketch, smile, share, fits=inside.sum() > 0.8 * len(sketch.quotes)),
         parity_discount=discount,
         carry=draft.carry,
     )
 
 
-def _flag(sketch: Sketch, smile: Smile, share: float) -> str:
+def _flag(sketch: Sketch, smile: Smile, share: float, fits: bool) -> str:
     quotes = sketch.quotes
     if len(quotes) < _THIN:
         return f"only {len(quotes)} usable quotes"
@@ -181,7 +183,9 @@ def _flag(sketch: Sketch, smile: Smile, share: float) -> str:
         return f"no usable quote {'below' if quotes.k[0] > 0 else 'above'} the forward"
     if share > _MOSTLY_EXTRAPOLATED:
         return f"{share:.0%} of the variance lies beyond the quoted strikes"
-    sample = quotes.take(np.arange(0, len(quotes), 1 + len(quotes) // 20))
-    if np.median(np.abs(smile.otm(sample.k) - sample.mid) / (sample.half_spread + 0.01 * sample.mid)) > 1:
+    if (
+        not fits
+        and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5
+    ):
         return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
     return ""

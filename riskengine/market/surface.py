@@ -17,8 +17,9 @@ from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
+from riskengine.market.forwards import NO_PARITY
 from riskengine.market.interpolation import MonotoneCubic, TermStructure
-from riskengine.market.quotes import OVERNIGHT_SHARE, split_series
+from riskengine.market.quotes import OVERNIGHT_SHARE, check_quoted, split_series
 from riskengine.market.slices import Rejected, Slice, fit_slices
 from riskengine.market.smile import Smile
 from riskengine.market.tilt import tilt_smiles
@@ -68,19 +69,19 @@ class Surface:
         sessions = np.asarray(sessions, dtype=float)
         wings = np.interp(sessions, self.node_sessions, [node.extrapolated_share for node in self.nodes])
         listed = self.total_variance(np.minimum(sessions, self.node_sessions[-1]))
-        return 1 - (1 - wings) * ratio(listed, self.total_variance(sessions), 1.0)
+        return np.asarray(1 - (1 - wings) * ratio(listed, self.total_variance(sessions), 1.0))
 
     def interpolate(self, values: Floats, sessions: ArrayLike) -> Floats:
-        """Values with a row for each node, at other maturities: monotone cubic in log time, level outside."""
-        cubic = MonotoneCubic(np.log(self.node_sessions), np.asarray(values, dtype=float))
-        return cubic(np.log(np.maximum(sessions, self.node_sessions[0])))
+        """Values with a row for each node, at other maturities: monotone cubic, and level outside."""
+        cubic = MonotoneCubic(_clock(self.node_sessions), np.asarray(values, dtype=float))
+        return cubic(_clock(sessions))
 
     def smile(self, sessions: float) -> Smile:
         """The smile at one maturity: the nodes on each side, stretched to its variance and then blended."""
         if not sessions > 0:
             raise PricingError(f"sessions must be above zero for a smile, not {sessions}")
         variance = float(self.total_variance(sessions))
-        place = np.interp(np.log(sessions), np.log(self.node_sessions), np.arange(len(self.nodes)))
+        place = np.interp(_clock(sessions), _clock(self.node_sessions), np.arange(len(self.nodes)))
         before, share = int(place), float(place % 1)
         early = self.nodes[before].smile.with_variance(variance)
         if share == 0:
@@ -135,6 +136,7 @@ def build_surface(
     series = split_series(chain, day, calendar)
     if not series:
         raise PricingError(f"the chain has no option that expires after {day}")
+    check_quoted(*np.hstack([(each.bid[each.listed], each.ask[each.listed]) for each in series]))
     slices, rejected = fit_slices(series, curve, spot if spot is not None and 0 < spot < np.inf else None)
     if not slices:
         reason, count = Counter(each.reason for each in rejected).most_common(1)[0]
@@ -142,10 +144,16 @@ def build_surface(
     return Surface(day, tuple(slices), tuple(rejected), _choose_nodes(slices))
 
 
+def _clock(sessions: ArrayLike) -> Floats:
+    """The measure of time in which a smile's shape changes most evenly: logarithmic after a month or so."""
+    return np.asarray(np.log(np.maximum(sessions, 0.0) + 21))
+
+
 def _choose_nodes(slices: Sequence[Slice]) -> tuple[int, ...]:
     """The best-quoted run of slices, one to a day, along which total variance does not fall.
 
-    A PM expiry goes before the AM one of its day. An estimate counts only outside the sound slices' span.
+    A PM expiry goes before the AM one of its day. Beside sound slices, an estimate counts only if it
+    lies outside their span and has a forward of its own.
     """
     sound = [listed.sessions for listed in slices if not listed.flag]
     first, last = min(sound, default=np.inf), max(sound, default=0.0)
@@ -153,7 +161,7 @@ def _choose_nodes(slices: Sequence[Slice]) -> tuple[int, ...]:
     variance = np.array([listed.smile.total_variance for listed in slices])
     worth, previous = np.full(len(slices), -np.inf), np.full(len(slices), -1)
     for row, listed in enumerate(slices):
-        if listed.flag and first <= listed.sessions <= last:
+        if sound and listed.flag and (first <= listed.sessions <= last or NO_PARITY in listed.flag):
             continue
         merit = (1 - listed.extrapolated_share) + 1e-4 * np.log1p(listed.quotes) + 0.5 * (not listed.am)
         before = np.where((day < day[row]) & (variance <= variance[row]), worth, -np.inf)
@@ -177,7 +185,7 @@ def _slice_to_dict(listed: Slice) -> dict[str, Any]:
 def _slice_from_dict(stored: Mapping[str, Any]) -> Slice:
     smile = Smile(**{name: np.array(values) for name, values in stored["smile"].items()})
     carry = Carry(**stored["carry"]) if stored["carry"] else None
-    return Slice(**_dated(stored) | {"smile": smile, "carry": carry})
+    return Slice(**_dated({**stored, "smile": smile, "carry": carry}))
 
 
 def _dated(stored: Mapping[str, Any]) -> dict[str, Any]:

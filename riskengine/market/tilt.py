@@ -12,8 +12,8 @@ SKEW = -0.1
 
 _LEVELS_OFF = 3.0
 _LARGEST_FALL = 0.4
-_POINTS = np.sinh(np.arange(-4.4, 3.1, 0.2))
-_SPACING = 0.25
+_POINTS = np.sinh(np.arange(-34, 21) / 7)
+_SPACING = 0.15
 
 
 def vol_shift(k: Floats, years: float, atm: Floats | float) -> Floats:

@@ -9,6 +9,7 @@ from riskengine.errors import PricingError
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
+from riskengine.market.forwards import NO_PARITY
 from riskengine.market.quotes import CALL, PUT, Series, split_series
 
 MINUTES_IN_YEAR = 525_600
@@ -28,7 +29,7 @@ def vix(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve) -> float:
     now = (calendar.closing(day) + _LATE_CLOSE).replace(tzinfo=None)
     sides: tuple[list[tuple[bool, float, float, Series]], ...] = ([], [])
     for series in split_series(chain, day, calendar):
-        last = calendar.shift(series.expiry, 0).item()
+        last: dt.date = calendar.shift(series.expiry, 0).item()  # type: ignore[assignment]
         settles = calendar.opening(last) if series.am else calendar.closing(last)
         minutes = (settles.replace(tzinfo=None) - now).total_seconds() / 60
         # A Friday holiday moves the week's expiry to the Thursday.
@@ -58,7 +59,7 @@ def term_variance(strike: Floats, bid: Floats, ask: Floats, minutes: float, rate
     mid, quoted = 0.5 * (bid + ask), (bid > 0) & (ask >= bid)
     pairs = np.flatnonzero(quoted.all(axis=0))
     if not len(pairs):
-        raise PricingError("no strike has both a call and a put")
+        raise PricingError(NO_PARITY)
     gap = mid[CALL] - mid[PUT]
     closest = pairs[np.argmin(np.abs(gap[pairs]))]
     forward = strike[closest] + growth * gap[closest]
@@ -90,4 +91,4 @@ def _until_two_gaps(outwards: Ints, bid: Floats, ask: Floats) -> Ints:
     outwards = outwards[(ask[outwards] > 0) & (ask[outwards] >= bid[outwards])]
     empty = bid[outwards] == 0
     stopped = np.cumsum(empty & np.append(False, empty[:-1])) > 0
-    return outwards[~empty & ~stopped]
+    return np.asarray(outwards[~empty & ~stopped])

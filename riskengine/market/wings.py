@@ -1,8 +1,8 @@
 """Implied variance beyond the quoted strikes.
 
-A wing follows the expiries nearby for as far as they are quoted, at the same number of standard deviations
-and scaled to its own steepness. Past them all, total variance goes on as a straight line in log-strike,
-which is the shape that Lee's moment formula gives any law with power tails.
+A wing follows the expiries nearby for as far as they are quoted, scaled to its own level and steepness.
+Past them all, total variance goes on as a straight line in log-strike, which is the shape that Lee's moment
+formula gives any law with power tails.
 """
 
 from collections.abc import Sequence
@@ -13,53 +13,73 @@ import numpy as np
 from riskengine.arrays import Floats, Ints
 from riskengine.market.sketch import GRID, Sketch
 
-_STEEPEST = 1.0
-"""Of total variance in log-strike. At 2 the log contract would be worth infinity."""
+_STEEPEST = (1.0, 0.2)
+_FAR = (1.5, 2.5)
+"""The largest slope of total variance in log-strike, up to and past those distances from the forward.
+
+Strikes under a tenth of the forward cannot be traded, yet the log contract weighs them without limit: at a
+slope of 2 it is worth infinity. The lower bound keeps one five-cent quote from setting that whole tail.
+"""
 _MATCH = 8
 """The grid steps inside its last quote over which an expiry's steepness is compared with its neighbours'."""
 _MEMORY = 4
-"""The grid steps over which the straight line takes its slope."""
+"""The grid steps over which the straight line takes its slope, and over which a lender fades out."""
 _REACH = 0.5
 """A neighbour's weight falls by e over this distance in log time."""
-_OWN_WEIGHT = 0.2
+_OWN_WEIGHT = 0.05
 
 
-def with_wings(sketches: Sequence[Sketch], sessions: Floats) -> list[Sketch]:
-    """The sketches, with their variance extended over the whole grid."""
+def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
+    """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender."""
     variance = np.array([sketch.variance for sketch in sketches])
-    k = np.array([sketch.k for sketch in sketches])
+    scale = np.array([[sketch.scale] for sketch in sketches])
     first, last = np.array([(sketch.first, sketch.last) for sketch in sketches]).T
     distance = np.abs(np.log(sessions[:, None] / sessions))
-    nearness = np.exp(-distance / _REACH) / (distance + 0.05)
-    end = len(GRID) - 1
-    variance = _extend(variance, k, first, last, nearness)
-    variance = _extend(variance[:, ::-1], -k[:, ::-1], end - last, end - first, nearness)[:, ::-1]
-    return [replace(sketch, variance=row) for sketch, row in zip(sketches, variance, strict=True)]
+    nearness = trust[:, None] * np.exp(-distance / _REACH) / (distance + 0.05)
+    k, end = scale * np.sinh(GRID), len(GRID) - 1
+    # Near the money smiles match at equal standard deviations, and far from it at equal strikes.
+    x = k / np.sqrt(scale)
+    variance = _extend(variance, k, x, first, last, nearness)
+    mirrored = _extend(variance[:, ::-1], -k[:, ::-1], -x[:, ::-1], end - last, end - first, nearness)
+    return [replace(sketch, variance=row[::-1]) for sketch, row in zip(sketches, mirrored, strict=True)]
 
 
-def _extend(quoted: Floats, k: Floats, first: Ints, last: Ints, nearness: Floats) -> Floats:
-    """Every row continued to the right of its ``last`` point. Square arrays are borrower by lender."""
-    inner = np.maximum(last - _MATCH, first)
-    at_edge = quoted[:, last].T
-    rise = 1 - quoted[:, inner].T / at_edge
-    # The borrower's rise over the lender's, drawn to one where the lender is too level to compare with.
-    steepness = np.clip((np.diag(rise)[:, None] * rise + 0.003) / (rise**2 + 0.003), 0.0, 2.0)
-    edge = np.diag(at_edge)
-    gain = steepness * edge[:, None] / at_edge
-    nearness = nearness * (first <= inner[:, None])
-
-    variance = quoted.copy()
-    rows = np.arange(len(last))
-    for point in range(last.min() + 1, len(GRID)):
-        back = np.minimum(np.maximum(point - 1 - _MEMORY, first), point - 2)
-        slope = (variance[:, point - 1] - variance[rows, back]) / (k[:, point - 1] - k[rows, back])
-        step = k[:, point] - k[:, point - 1]
+def _extend(quoted: Floats, k: Floats, x: Floats, first: Ints, last: Ints, nearness: Floats) -> Floats:
+    """Every row continued to the right of its ``last`` point. Rows are compared at equal ``x``."""
+    lent, weight = _borrow(quoted, x, first, last, nearness)
+    variance, rows = quoted.copy(), np.arange(len(last))
+    floor, steepest = 0.25 * quoted[rows, last], np.interp(k, _FAR, _STEEPEST)
+    for at in range(last.min(), k.shape[1] - 1):
+        back = np.minimum(np.maximum(at - _MEMORY, first), at - 1)
+        slope = (variance[:, at] - variance[rows, back]) / (k[:, at] - k[rows, back])
+        step = k[:, at + 1] - k[:, at]
         # A falling wing levels off.
-        own = np.where(slope < 0, 0.7 * slope, slope) * step
-        # A lender fades out towards its own last quote, so that one more or less changes little.
-        weight = nearness * np.clip((last - point + 1) / _MEMORY, 0.0, 1.0)
-        lent = (weight * gain) @ (quoted[:, point] - quoted[:, point - 1])
-        change = (lent + _OWN_WEIGHT * own) / (weight.sum(axis=1) + _OWN_WEIGHT)
-        grown = np.maximum(variance[:, point - 1] + np.minimum(change, _STEEPEST * step), 0.25 * edge)
-        variance[:, point] = np.where(point > last, grown, quoted[:, point])
+        own = np.minimum(np.maximum(slope, 0.7 * slope), steepest[:, at]) * step
+        change = (lent[:, at] + _OWN_WEIGHT * own) / (weight[:, at] + _OWN_WEIGHT)
+        grown = np.maximum(variance[:, at] + np.minimum(change, _STEEPEST[0] * step), floor)
+        variance[:, at + 1] = np.where(at >= last, grown, quoted[:, at + 1])
     return variance
+
+
+def _borrow(quoted: Floats, x: Floats, first: Ints, last: Ints, nearness: Floats) -> tuple[Floats, Floats]:
+    """The weighted sum of the other rows' rise over each step of each row, and the sum of the weights."""
+    rows, start = np.arange(len(last)), last.min()
+    inner = np.maximum(last - _MATCH, first)
+    edge = quoted[rows, last]
+    own_rise = 1 - quoted[rows, inner] / edge
+    x_inner, x_edge, x_wing = x[rows, inner], x[rows, last], x[:, start:]
+    lent, weight = np.zeros((2, len(last), x.shape[1] - 1))
+    for lender, (own_x, variance) in enumerate(zip(x, quoted, strict=True)):
+        near = np.where(x_inner >= own_x[first[lender]], nearness[lender], 0.0)
+        takers = np.flatnonzero((near > 0.01 * _OWN_WEIGHT) & (x_edge < x_edge[lender]))
+        at_edge = np.interp(x_edge[takers], own_x, variance)
+        rise = 1 - np.interp(x_inner[takers], own_x, variance) / at_edge
+        # The borrower's rise over the lender's, drawn to one where the lender is too level to compare with.
+        steepness = np.clip((own_rise[takers] * rise + 0.02) / (rise**2 + 0.02), 0.0, 2.0)
+        # Fading out towards its last quote, a lender changes little by having one more or one less.
+        fade = own_x[[max(last[lender] - _MEMORY, 0), last[lender]]]
+        share = near[takers, None] * np.interp(x_wing[takers, 1:], fade, [1.0, 1 / _MEMORY], right=0.0)
+        rises = np.diff(np.interp(x_wing[takers], own_x, variance))
+        lent[takers, start:] += share * (steepness * edge[takers] / at_edge)[:, None] * rises
+        weight[takers, start:] += share
+    return lent, weight

@@ -1,0 +1,99 @@
+"""The surface on real chains. The curve is a flat rate near the day's Treasury yields."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from riskengine.errors import PricingError
+from riskengine.market.curve import Curve
+from riskengine.market.surface import build_surface
+from riskengine.market.vix import vix
+from riskengine.pricing.rolloos import zero_vanna_vol
+from tests.market.chains import CALENDAR, in_bp, real_chain
+
+
+def fitted(path, rate=0.048):
+    chain, day, spot = real_chain(path)
+    return build_surface(chain, day, CALENDAR, Curve.flat(rate), spot)
+
+
+def strikes(slices):
+    return {(s.expiry, s.root): in_bp(s.smile.total_variance, s.sessions) / 100 for s in slices}
+
+
+@pytest.mark.parametrize("name", ["20230301", "20230314", "20230406"])
+def test_fair_strikes_match_those_worked_out_apart(market_data, name):
+    surface = fitted(market_data / "spx-2023" / "chains" / f"spx_{name}.csv")
+    expected = pd.read_csv(market_data / "spx-2023" / "expected.csv").fillna(0.0)
+    rows = expected[expected.date == str(surface.date)]
+    assert len(rows) == 5
+    for row in rows.itertuples():
+        accrued = (row.realized_vol / 100) ** 2 * row.observations / 252
+        left = row.expected_n - row.observations
+        if row.trade_id.startswith("VAR"):
+            variance = accrued + surface.total_variance(left)
+        else:
+            variance = zero_vanna_vol(surface.smile(left), accrued) ** 2
+        assert in_bp(variance, row.expected_n) / 100 == pytest.approx(row.fair_strike, abs=0.25)
+
+
+def test_the_reference_run_fits_the_quotes_and_tracks_the_published_index(market_data):
+    published = pd.read_csv(market_data / "vix" / "VIX_History.csv", index_col="DATE").CLOSE
+    counts, gaps = [], []
+    for path in sorted((market_data / "spx-2023" / "chains").iterdir())[::4]:
+        chain, day, _ = real_chain(path)
+        week = day + dt.timedelta(days=7)
+        counts += [(s.quotes_in_spread, s.quotes) for s in fitted(path).slices if s.expiry >= week]
+        gaps.append(vix(chain, day, CALENDAR, Curve.flat(0.048)) - published[f"{day:%m/%d/%Y}"])
+    inside, quotes = np.sum(counts, axis=0)
+    share, gap = inside / quotes, np.median(np.abs(gaps))
+    print(f"{share:.2%} of {quotes} quotes in spread; median gap to the VIX {gap:.3f}")
+    assert share >= 0.98
+    assert gap <= 0.15
+
+
+def test_spy_agrees_with_spx(market_data):
+    sessions = np.arange(21, 64)
+    spy, spx = (
+        fitted(market_data / "chains" / "cboe" / f"{name}_2023-09-14_quotedata.csv", 0.054)
+        for name in ("spy", "spx")
+    )
+    gap = np.abs(
+        in_bp(spy.total_variance(sessions), sessions) - in_bp(spx.total_variance(sessions), sessions)
+    )
+    print(f"SPY is within {gap.max() / 100:.2f} vol of SPX")
+    assert spy.slices[0].american
+    assert gap.max() < 50
+
+
+def test_total_variance_rises_across_the_monthlies_in_the_2020_crash(market_data):
+    surface = fitted(market_data / "chains" / "cboe" / "spx_2020-03-20_quotedata.dat", 0.002)
+    monthly = [each.smile.total_variance for each in surface.slices if each.root == "SPX"]
+    assert len(monthly) == 14
+    assert np.all(np.diff(monthly) > 0)
+
+
+@pytest.mark.parametrize("phase", [0, 1])
+@pytest.mark.parametrize(
+    "name", ["spx-2023/chains/spx_20230314.csv", "chains/cboe/spx_2023-09-14_quotedata.csv"]
+)
+def test_cutting_every_other_expiry_moves_little(market_data, name, phase):
+    chain, day, spot = real_chain(market_data / name)
+    full = fitted(market_data / name)
+    expiries = sorted({each.expiry for each in full.slices})[phase::2]
+    cut = [each for each in full.slices if each.expiry in expiries]
+    for each in cut:
+        chain = chain.take((chain.expiry != np.datetime64(each.expiry)) | (chain.strike > 0.7 * each.forward))
+    after = strikes(build_surface(chain, day, CALENDAR, Curve.flat(0.048), spot).slices)
+    before = strikes(each for each in cut if (each.expiry - day).days <= 366)
+    move = max(abs(after[key] - strike) for key, strike in before.items())
+    print(f"{day}: the largest move is {move:.2f} vol")
+    assert move < 0.3
+
+
+@pytest.mark.parametrize("name", ["20230228", "20230407"])
+def test_a_chain_of_zeros_is_refused(market_data, name):
+    with pytest.raises(PricingError, match="neither bid nor ask"):
+        fitted(market_data / "chains" / "awkward" / f"spx_{name}.csv")
