@@ -7,3 +7,15 @@ class RiskEngineError(Exception):
 
 class PricingError(RiskEngineError, ValueError):
     """The inputs cannot support a value: a parameter out of range, or a fit that failed."""
+
+
+class BusyError(RiskEngineError):
+    """Another process is writing to the desk."""
+
+
+class RefusedInput(RiskEngineError):
+    """A file or a request holds problems. Each is a line that says where and why."""
+
+    def __init__(self, problems: list[str]) -> None:
+        shown = problems[:20] + ([f"and {len(problems) - 20:,} more"] if len(problems) > 20 else [])
+        super().__init__("\n".join(shown))

@@ -1,0 +1,6 @@
+"""The schema: the event log, the inputs projected from it, and each day's published results."""
+
+from db.models import inputs, log, results
+from db.models.base import metadata
+
+__all__ = ["inputs", "log", "metadata", "results"]

@@ -1,0 +1,84 @@
+"""Reads the views, with plain Python values whichever database holds them."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Connection, DateTime, bindparam, text
+
+from db.views import PNL, View, render
+
+Result = tuple[list[str], list[tuple[Any, ...]]]
+
+DATES = {"date", "expiry", "due_date", "first_day", "last_day", "since"} | {
+    f"{name}_date" for name in ("trade", "start", "end", "premium", "payment")
+}
+TIMES = {"published_at", "started_at", "finished_at"}
+_FLAGS = {"hedge", "complete", "official", "mean_adjusted"}
+
+
+def select(
+    connection: Connection,
+    view: View,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+    equal: Mapping[str, str] | None = None,
+    known: dt.datetime | None = None,
+) -> Result:
+    """The view's rows in a range of dates. Dates come as ISO text. The keys of ``equal`` are column names."""
+    equal = equal or {}
+    conditions = [f"{name} = :{name}" for name in equal] + (
+        ["date BETWEEN :first AND :last"] if first else []
+    )
+    order = view.order if first is None else f"date, {view.order}"
+    sql = f"SELECT * FROM ({render(view, known is not None)}) AS v WHERE {' AND '.join(conditions) or '1 = 1'} ORDER BY {order}"
+    return _fetch(connection, sql, {"first": str(first), "last": str(last), **equal}, known)
+
+
+def columns(connection: Connection, view: View) -> list[str]:
+    """The names of a view's columns."""
+    return _fetch(connection, f"SELECT * FROM ({render(view, False)}) AS v LIMIT 0", {}, None)[0]
+
+
+def summed_pnl(view: View, keys: str, since: dt.date) -> View:
+    """A P&L view summed from a date to each day."""
+    sums = ", ".join(f"SUM(p.{name}) AS {name}" for name in PNL)
+    return View(
+        f"""SELECT e.date, MIN(p.date) AS since, {keys},
+            MAX(CASE WHEN p.date = e.date AND {"NOT p.complete" if "trade_id" not in keys else "p.total IS NULL"}
+                THEN 1 ELSE 0 END) = 0 AS complete, {sums}
+        FROM {{days}} e JOIN ({view.sql}) p ON p.date BETWEEN '{since.isoformat()}' AND e.date
+        GROUP BY e.date, {keys}""",
+        keys,
+    )
+
+
+def processed_days(connection: Connection, known: dt.datetime | None = None) -> dict[dt.date, bool]:
+    """Each day that has been published, oldest first, and whether an event has outdated it since."""
+    sql = render(View("SELECT date, outdated FROM {days} d ORDER BY date", ""), known is not None)
+    _, rows = _fetch(connection, sql, {}, known)
+    return {dt.date.fromisoformat(day): bool(outdated) and known is None for day, outdated in rows}
+
+
+def _fetch(connection: Connection, sql: str, values: dict[str, Any], known: dt.datetime | None) -> Result:
+    statement = text(sql)
+    if known is not None and ":known" in sql:
+        statement = statement.bindparams(bindparam("known", known, DateTime))
+    result = connection.execute(statement, values)
+    names, rows = list(result.keys()), result.cursor.fetchall()
+    result.close()
+    columns = [_plain(name, column) for name, column in zip(names, zip(*rows, strict=True), strict=False)]
+    return names, list(zip(*columns, strict=True))
+
+
+def _plain(name: str, column: tuple[Any, ...]) -> Any:
+    if name in _FLAGS:
+        return [bool(value) for value in column]
+    if name in DATES:
+        return [value and str(value) for value in column]
+    if name in TIMES:
+        return [
+            value and f"{dt.datetime.fromisoformat(str(value)).isoformat(timespec='microseconds')}Z"
+            for value in column
+        ]
+    return column

@@ -1,0 +1,199 @@
+"""The queries, as SQL. Each is also stored in the database as a view of the same name.
+
+``{days}`` stands for the publications to read: the latest, or those that stood at a past time.
+``{known}`` is that time, and lies in the far future for a view.
+"""
+
+from dataclasses import dataclass
+
+from sqlalchemy import Connection
+
+_BUCKETS = "vega_2w, vega_1m, vega_2m, vega_3m, vega_6m, vega_9m, vega_1y, vega_18m, vega_2y"
+_GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
+_RISK = f"{', '.join(_GREEKS)}, break_even, {_BUCKETS}"
+_BEFORE = ", ".join(f"{name}_before_hedges" for name in _GREEKS)
+PNL = (
+    "total", "realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "new_trades", "cash_flows",
+    "run_off", "corrections", "opening", "unexplained",
+)  # fmt: skip
+_TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outstanding AS vega_notional,
+    variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
+    expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
+    annualization, denominator, mean_adjusted, first_level, last_level, dividends, closures, root, settlement"""
+_IN_FORCE = """t.outstanding > 0 AND (t.valid_to IS NULL OR t.valid_to > d.date) AND t.valid_from <= d.date
+    AND (t.end_date IS NULL OR t.end_date >= d.date OR t.payment_date > d.date)"""
+
+
+@dataclass(frozen=True)
+class View:
+    """A query, and the order of its rows within a date."""
+
+    sql: str
+    order: str
+
+
+def _published(columns: str, table: str, order: str, rest: str = "") -> View:
+    return View(f"SELECT d.date, {columns} FROM {{days}} d JOIN {table} r ON r.day_id = d.id {rest}", order)
+
+
+def _sums(*names: str) -> str:
+    return ", ".join(f"SUM({name}) AS {name}" for name in names)
+
+
+_TRADES, _BOOKS = "book, trade_id", "book, underlying, currency"
+_MARKS = """trade_id, book, underlying, product, status, reason, method, observations, expected_n, realized_vol,
+    fair_strike, discount_factor, pv, vega, price, model_reserve, currency, hedge"""
+
+VIEWS = {
+    "positions": View(
+        f"SELECT d.date, trade_id, book, underlying, product, {_TERMS} FROM {{days}} d JOIN trades t ON {_IN_FORCE}",
+        _TRADES,
+    ),
+    "marks": _published(_MARKS, "trade_days", _TRADES, "WHERE r.open"),
+    "marks_by_method": _published(
+        """r.trade_id, book, underlying, product, COALESCE(m.method, r.method) AS method,
+        CASE WHEN m.method IS NULL THEN r.fair_strike ELSE m.fair_strike END AS fair_strike,
+        CASE WHEN m.method IS NULL THEN r.pv ELSE m.pv END AS pv,
+        CASE WHEN m.method IS NULL THEN r.reason ELSE m.reason END AS reason,
+        COALESCE(m.method, r.method) = r.method AS official, currency""",
+        "trade_days",
+        f"{_TRADES}, method",
+        "LEFT JOIN method_marks m ON m.day_id = r.day_id AND m.trade_id = r.trade_id WHERE r.open",
+    ),
+    "totals": _published(
+        f"""book, currency, {_sums("trades", "unpriced", "stale")}, SUM(unpriced + stale) = 0 AS complete,
+        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*_GREEKS)}""",
+        "book_days",
+        "book, currency",
+        "GROUP BY d.date, book, currency",
+    ),
+    "realized": _published(
+        "book, trade_id, underlying, observations, expected_n, sum_squared_returns, realized_vol",
+        "trade_days",
+        _TRADES,
+        "WHERE r.open AND expected_n IS NOT NULL",
+    ),
+    "realized_by_book": _published(
+        "book, underlying, realized_vol, strike, accrued_pnl, currency, unpriced + stale = 0 AS complete",
+        "book_days",
+        _BOOKS,
+        "WHERE live_swaps_and_options > 0",
+    ),
+    "realized_by_underlying": _published(
+        "underlying, close, log_return, observations, sum_squared_returns", "underlying_days", "underlying"
+    ),
+    "surface": _published(
+        """underlying, expiry, root, forward, discount_factor, atm_vol, variance_strike, total_variance, quotes,
+        quotes_in_spread, extrapolated_share, settlement, sessions, dropped, dropped_why, reason""",
+        "slices",
+        "underlying, expiry, sessions, root",
+        "WHERE forward IS NOT NULL",
+    ),
+    "rejected_expiries": _published(
+        "underlying, expiry, root, quotes, reason",
+        "slices",
+        "underlying, expiry, root",
+        "WHERE forward IS NULL",
+    ),
+    "vix": _published(
+        "underlying, vix, vix_reason AS reason",
+        "underlying_days",
+        "underlying",
+        "WHERE surface_date = d.date",
+    ),
+    "heston": _published(
+        "underlying, v0, kappa, theta, sigma, rho, fit_error, heston_reason AS reason",
+        "underlying_days",
+        "underlying",
+        "WHERE surface_date = d.date",
+    ),
+    "risk": _published(
+        f"trade_id, book, underlying, product, status, hedge, currency, {_RISK}",
+        "trade_days",
+        _TRADES,
+        "WHERE r.open",
+    ),
+    "risk_by_book": _published(
+        f"{_BOOKS}, unpriced + stale = 0 AS complete, {_RISK}, {_BEFORE}",
+        "book_days",
+        _BOOKS,
+        "WHERE trades > 0",
+    ),
+    "pnl": _published(
+        f"trade_id, book, underlying, product, currency, {', '.join(PNL)}", "trade_days", _TRADES
+    ),
+    "pnl_by_book": _published(
+        f"{_BOOKS}, unpriced + stale = 0 AS complete, {', '.join(PNL)}", "book_days", _BOOKS
+    ),
+    "cashflows": _published(
+        "due_date, trade_id, book, underlying, kind, counterparty, currency, amount",
+        "cash_due",
+        "due_date, trade_id, kind",
+    ),
+    "stress": _published(
+        f"{_BOOKS}, scenario, spot_gap, vol_shift, vol_of_vol_shift, pnl, pnl_before_hedges, r.complete",
+        "stress_results",
+        f"{_BOOKS}, scenario, spot_gap, vol_shift",
+    ),
+    "value_at_risk": _published(
+        "book, currency, confidence, scenarios, var, expected_shortfall, reason",
+        "tail_risks",
+        "book, currency",
+    ),
+    "exceptions": _published("place, kind, book, underlying, message", "notices", "place"),
+    "restatements": View(
+        """SELECT d.date, d.published_at, d.run_id, book, currency, trades, pv_before, pv_after,
+        COALESCE(pv_after, 0) - COALESCE(pv_before, 0) AS change, cause
+        FROM days d JOIN restatement_log r ON r.day_id = d.id WHERE d.published_at <= {known}""",
+        "published_at, book, currency",
+    ),
+    "tickets": View(
+        """SELECT date, ticket_id, book, underlying,
+            CASE WHEN filled >= quantity - 1e-9 THEN 'filled' WHEN cancelled THEN 'cancelled'
+                WHEN superseded_at <= {known} THEN 'superseded' WHEN filled > 0 THEN 'partly_filled'
+                ELSE 'open' END AS status,
+            instrument, side, quantity, start_date, expiry, strike, price, cost, reason, symbol, package, filled,
+            multiplier, currency, vega_before, vega_after, delta_before, delta_after, place
+        FROM (SELECT t.*,
+                COALESCE((SELECT SUM(f.quantity) FROM fills f
+                    WHERE f.ticket_id = t.ticket_id AND f.recorded_at <= {known}), 0) AS filled,
+                EXISTS (SELECT 1 FROM cancellations c
+                    WHERE c.ticket_id = t.ticket_id AND c.recorded_at <= {known}) AS cancelled
+            FROM issued_tickets t
+            WHERE issued_at <= {known} AND (withdrawn_at IS NULL OR withdrawn_at > {known})) AS known""",
+        "book, place",
+    ),
+    "runs": View(
+        """SELECT id AS run_id, started_at, finished_at, status, first_day, last_day, days, message, version,
+        last_event_id, files, configuration FROM run_log WHERE started_at <= {known}""",
+        "run_id",
+    ),
+}
+
+BOOKED = View(
+    f"SELECT CAST(NULL AS date) AS date, trade_id, book, underlying, product, {_TERMS} FROM trades WHERE valid_to IS NULL AND outstanding > 0",
+    _TRADES,
+)
+"""The positions of a desk that has not processed a day yet."""
+
+
+def render(view: View, as_known: bool) -> str:
+    """The SQL for the latest results, or with a ``:known`` parameter for those of a past time."""
+    if as_known:
+        stood = "published_at <= :known AND (superseded_at IS NULL OR superseded_at > :known)"
+        return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=":known")
+    return view.sql.format(
+        days="(SELECT * FROM days WHERE superseded_at IS NULL)", known="'9999-12-31 00:00:00'"
+    )
+
+
+def drop_views(connection: Connection) -> None:
+    """Clears the way for a migration, which cannot alter a table that a view reads."""
+    for name in VIEWS:
+        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
+
+
+def create_views(connection: Connection) -> None:
+    """Stores every query as a view."""
+    for name, view in VIEWS.items():
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {render(view, as_known=False)}")

@@ -1,0 +1,73 @@
+"""Data to standard output or a file, and everything else to standard error."""
+
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO, TypeVar
+
+import typer
+
+from riskengine.cli.app import Format, Output, with_options
+from riskengine.reports import terminal
+from riskengine.reports.export import write_csv, write_json
+from riskengine.reports.formats import shown
+from riskengine.reports.layouts import LAYOUTS
+from riskengine.reports.rows import Rows
+from riskengine.reports.workbook import write_workbook
+
+Item = TypeVar("Item")
+
+
+def tell(text: str = "") -> None:
+    """A line for the user. Control characters, which may have come from a file, are spelt out."""
+    print(shown(text, 0), file=sys.stderr)
+
+
+def progress(items: Sequence[Item], description: str) -> Iterable[Item]:
+    """A progress bar, where a person is watching and there is enough to wait for."""
+    if len(items) < 3 or not sys.stderr.isatty():
+        return items
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(items, description, console=Console(stderr=True), transient=True)
+
+
+@dataclass(frozen=True)
+class Printer:
+    """Where rows go, and in which format."""
+
+    format: str = "table"
+    path: Path | None = None
+
+    def __call__(self, name: str, rows: Rows) -> None:
+        """Writes the rows of the query of that name, and then its notes."""
+        if self.path and self.format == "xlsx":
+            write_workbook(self.path, {name: rows})
+        elif self.path:
+            with self.path.open("w", encoding="utf-8", newline="") as file:
+                self._write(name, rows, file)
+        else:
+            self._write(name, rows, sys.stdout)
+            sys.stdout.flush()
+        for note in rows.notes:
+            tell(f"note: {note}")
+
+    def _write(self, name: str, rows: Rows, stream: TextIO) -> None:
+        if self.format == "table":
+            width = max(shutil.get_terminal_size((terminal.WIDTH, 0)).columns, terminal.WIDTH)
+            print(terminal.table(rows, LAYOUTS.get(name, terminal.Layout()), width), file=stream)
+        else:
+            (write_csv if self.format == "csv" else write_json)(rows, stream)
+
+
+def _printer(format: Format = None, output: Output = None) -> Printer:
+    ending = output.suffix.lower().lstrip(".") if output else ""
+    if format == "xlsx" and output is None:
+        raise typer.BadParameter("a workbook needs --output FILE", param_hint="--format")
+    return Printer(format or (ending if ending in ("csv", "json", "xlsx") else "table"), output)
+
+
+printing = with_options("show", _printer)

@@ -1,0 +1,101 @@
+"""Commands that record what became of tickets and trades."""
+
+import datetime as dt
+from typing import Annotated, Any
+
+import typer
+
+from riskengine.cli.app import Book, app, date_option, open_desk
+from riskengine.cli.output import tell
+
+TradeId = Annotated[str, typer.Argument(metavar="TRADE_ID")]
+Effective = Annotated[dt.date, date_option("--date", help="The day from which it applies.")]
+
+
+@app.command()
+def fill(
+    context: typer.Context,
+    ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="[TICKET_ID]...")] = None,
+    every: Annotated[bool, typer.Option("--all", help="Fill every open ticket.")] = False,
+    book: Book = None,
+    quantity: Annotated[
+        float | None, typer.Option(help="How much was done. By default all that is left.")
+    ] = None,
+    price: Annotated[
+        float | None, typer.Option(help="The price, or a swap's strike. By default the ticket's.")
+    ] = None,
+    date: Annotated[
+        dt.date | None, date_option("--date", help="The trade date. By default the ticket's.")
+    ] = None,
+    fill_id: Annotated[
+        str | None, typer.Option(help="Your own reference, which can be recorded only once.")
+    ] = None,
+) -> None:
+    """Record that tickets were done."""
+    from riskengine.engine import fills
+
+    if (
+        every == bool(ticket_ids)
+        or (every and any(value is not None for value in (quantity, price, date, fill_id)))
+        or (book and not every)
+    ):
+        raise typer.BadParameter("give ticket ids, or else --all with at most --book")
+    wanted = None if every else fills.requests(ticket_ids or [], quantity, price, date, fill_id)
+    count = len(fills.fill(open_desk(context), wanted, book).rows)
+    tell(f"Recorded {count:,} fill{'s' * (count != 1)}; `run` marks them." if count else "No ticket is open.")
+
+
+@app.command()
+def cancel(
+    context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]
+) -> None:
+    """Record that tickets will not be done."""
+    from riskengine.engine import fills
+
+    fills.cancel(open_desk(context), ticket_ids)
+    tell(f"Cancelled {', '.join(ticket_ids)}.")
+
+
+@app.command()
+def amend(
+    context: typer.Context,
+    trade_id: TradeId,
+    terms: Annotated[list[str], typer.Argument(metavar="TERM=VALUE...", help="Columns of a trades file.")],
+    date: Effective,
+) -> None:
+    """Change a trade's terms from a date."""
+    if not all("=" in term for term in terms):
+        raise typer.BadParameter("each change is written as strike=21.5")
+    _change(context, "amend", trade_id, dict(term.split("=", 1) for term in terms) | {"effective_date": date})
+
+
+@app.command()
+def unwind(
+    context: typer.Context,
+    trade_id: TradeId,
+    date: Effective,
+    amount: Annotated[float, typer.Option(help="The cash that the desk receives; negative if it pays.")],
+    share: Annotated[float, typer.Option(help="The share of what is outstanding.")] = 1.0,
+) -> None:
+    """Close all or part of a trade for cash."""
+    _change(context, "unwind", trade_id, {"effective_date": date, "amount": amount, "share": share})
+
+
+@app.command()
+def void(
+    context: typer.Context,
+    trade_id: TradeId,
+    date: Annotated[
+        dt.date | None, date_option("--date", help="From this day. By default it never existed.")
+    ] = None,
+) -> None:
+    """Cancel a trade."""
+    _change(context, "cancel", trade_id, {"effective_date": date})
+
+
+def _change(context: typer.Context, action: str, trade_id: str, stated: dict[str, Any]) -> None:
+    from riskengine.engine.changes import change_trade
+
+    for note in change_trade(open_desk(context), action, trade_id, stated):
+        tell(f"note: {note}")
+    tell("Recorded; `run` restates the days that it touches.")

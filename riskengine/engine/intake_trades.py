@@ -1,0 +1,176 @@
+"""A trades file as events: bookings and their corrections, amendments, unwinds and cancellations."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from feeds import Table
+from riskengine.engine import events
+from riskengine.engine.events import Event, Kind, payloads
+from riskengine.engine.intake import Intake, calendar_of, some
+from riskengine.engine.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
+from riskengine.errors import RefusedInput
+from riskengine.products import kinds
+from riskengine.products.terms import TERMS, Findings, as_terms, complete_terms
+from riskengine.settings import Settings
+
+_FIXED = ("underlying", "product", "currency", "trade_date")
+_MOST_NOTES = 10
+# Their monthly options settle on the opening, under the index's own symbol.
+_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
+
+
+def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
+    """Complete terms for trades on any underlyings, in the order given."""
+    stated = as_terms(stated)
+    options = stated["product"].isin(kinds.LISTED_OPTIONS)
+    monthly = (stated["end_date"].dt.weekday == 4) & stated["end_date"].dt.day.between(15, 21)
+    opens = stated["root"].fillna(stated["underlying"]).isin(_OPENING_ROOTS) & monthly
+    stated["settlement"] = stated["settlement"].mask(
+        options & stated["settlement"].isna(), opens.map({True: "am", False: "pm"})
+    )
+    parts = [
+        complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
+        for symbol, rows in stated.groupby("underlying", dropna=False)
+    ]
+    return pd.concat(parts).loc[stated.index] if parts else stated
+
+
+def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+    """The bookings, and then each change, so that a file can book a trade and amend it too."""
+    frame = table.frame
+    booked = frame["action"] == "book"
+    yield _bookings(frame[booked], table.name, intake)
+    for row in payloads(frame[~booked]):
+        line = row.pop("line")
+        try:
+            yield [_at(event, line) for event in change_events(row, intake)]
+        except RefusedInput as refusal:
+            raise RefusedInput(
+                [f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]
+            ) from None
+
+
+def change_events(row: Terms, intake: Intake) -> list[Event]:
+    """The event for one ``amend``, ``unwind`` or ``cancel``, or none if the log has it already."""
+    trade_id, action, day = row["trade_id"], row["action"], row.get("effective_date")
+    history = events.about(intake.connection, TRADE_EVENTS, [trade_id]).get(trade_id, [])
+    kind = {"amend": Kind.TRADE_AMENDED, "unwind": Kind.TRADE_UNWOUND, "cancel": Kind.TRADE_CANCELLED}[action]
+    stated = {name: value for name, value in row.items() if name != "action"}
+    if any(event.kind == kind and event.payload["stated"] == stated for event in history) and (
+        day or not versions(history)
+    ):
+        return []
+    rows = versions(history)
+    if not rows:
+        raise RefusedInput([f"there is no trade {trade_id} to {action}"])
+    payload: dict[str, Any] = {"stated": stated}
+    if action == "cancel" and day is None:
+        return [Event(kind, trade_id, rows[0]["trade_date"], payload)]
+    if day is None:
+        raise RefusedInput([f"effective_date is missing: say from when to {action} {trade_id}"])
+    if day < rows[0]["trade_date"]:
+        raise RefusedInput(
+            [f"{trade_id} was traded on {rows[0]['trade_date']}, after the effective_date {day}"]
+        )
+    corrects = kind == Kind.TRADE_UNWOUND and any(e.kind == kind and e.date == day for e in history)
+    terms = [version for version in rows if version["valid_from"] <= day][-1]
+    if (terms["outstanding"] == 0 and not corrects) or day > terms.get("payment_date", day):
+        raise RefusedInput([f"{trade_id} is closed by {day}, so there is nothing to {action}"])
+    if action == "amend":
+        payload["terms"] = _amendment(terms, row, intake)
+    elif action == "unwind":
+        if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
+            raise RefusedInput(
+                [f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"]
+            )
+        payload |= {"share": row.get("share", 1.0), "amount": row["amount"]}
+        intake.notes += [f"corrects the unwind of {trade_id} on {day}"] * corrects
+    return [Event(kind, trade_id, day, payload | {"effective_date": day})]
+
+
+def previewed(table: Table, settings: Settings) -> pd.DataFrame:
+    """A trades file with its bookings completed as they would be stored. Notes join the table's own."""
+    booked = table.frame["action"] == "book"
+    terms = _checked(table.frame[booked], table.name, settings, table.notes)
+    both = (
+        [terms.assign(action="book"), table.frame[~booked]]
+        if not booked.all()
+        else [terms.assign(action="book")]
+    )
+    return pd.concat(both).sort_index().reindex(columns=table.frame.columns)
+
+
+def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[str]) -> pd.DataFrame:
+    findings = Findings()
+    terms = completed(stated, settings, findings)
+
+    def located(found: list[tuple[int, str]]) -> list[str]:
+        rows = stated.loc[[label for label, _ in sorted(found)]]
+        causes = [cause for _, cause in sorted(found)]
+        return [
+            f"{name}:{line}: {trade}: {cause}"
+            for line, trade, cause in zip(rows["line"], rows["trade_id"], causes, strict=True)
+        ]
+
+    if findings.problems:
+        raise RefusedInput(located(findings.problems))
+    notes += located(findings.notes[:_MOST_NOTES])
+    if len(findings.notes) > _MOST_NOTES:
+        notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
+    return terms
+
+
+def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
+    terms = _checked(stated, name, intake.settings, intake.notes)
+    history = events.about(intake.connection, BOOKINGS, terms["trade_id"].tolist())
+    found, corrected = [], []
+    for payload, line in zip(payloads(terms), stated["line"].tolist(), strict=True):
+        trade_id, since = payload["trade_id"], payload["trade_date"]
+        if trade_id in history:
+            held = booked_terms(history[trade_id][-1])
+            if "ticket_id" in held:
+                raise RefusedInput(
+                    [f"{name}:{line}: {trade_id} is the id of a filled ticket, which stays as it happened"]
+                )
+            if held == payload:
+                continue
+            since = min(since, held["trade_date"])
+            differing = sorted(
+                key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key)
+            )
+            corrected.append(f"{trade_id} ({', '.join(differing)})")
+        found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
+    if corrected:
+        intake.notes.append(f"corrects the terms held for {some(corrected)}")
+    return found
+
+
+def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
+    """The stated changes, with the terms that follow from a change of dates."""
+    changes = {name: value for name, value in row.items() if name in TERMS and value != terms.get(name)}
+    if fixed := [name for name in _FIXED if name in changes]:
+        raise RefusedInput(
+            [f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"]
+        )
+    if not changes:
+        raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
+    if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
+        changes["variance_notional"] = row["variance_notional"]
+    derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
+    derived += ["payment_date"] * bool(changes.keys() & {"end_date", "payment_lag"})
+    stated = {
+        name: value for name, value in amended(terms, changes).items() if name not in derived or name in row
+    }
+    findings = Findings()
+    (complete,) = payloads(completed(pd.DataFrame([stated]), intake.settings, findings))
+    if findings.problems:
+        raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in findings.problems])
+    intake.notes += [f"{terms['trade_id']}: {note}" for _, note in findings.notes]
+    return changes | {name: complete[name] for name in derived if name in complete}
+
+
+def _at(event: Event, line: int) -> Event:
+    event.line = line
+    return event

@@ -1,0 +1,242 @@
+"""A run: ingest the inbox, then process each trading day that is due, one transaction to a day."""
+
+import datetime as dt
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from db import queries
+from db.bulk import next_id
+from db.models import inputs, log, results
+from riskengine.engine import events
+from riskengine.engine.day import work_out
+from riskengine.engine.events import Event, Kind
+from riskengine.engine.executors import executor
+from riskengine.engine.handlers import outdate, record
+from riskengine.engine.ingest import Outcome, inbox_files, ingest
+from riskengine.engine.intake import calendar_of
+from riskengine.engine.jobs import JobReader, settings_event
+from riskengine.engine.progress import Progress, silently
+from riskengine.engine.publish import publish
+from riskengine.engine.timing import Stopwatch
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.settings import Settings
+from riskengine.version import __version__
+
+
+@dataclass
+class RunSummary:
+    """What a run did. ``incomplete`` lists the days on which something is unpriced, stale or unhedged."""
+
+    run_id: int | None = None
+    files: list[Outcome] = field(default_factory=list)
+    days: list[dt.date] = field(default_factory=list)
+    restated: list[dt.date] = field(default_factory=list)
+    incomplete: list[dt.date] = field(default_factory=list)
+    last_day: dt.date | None = None
+    report: Path | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is unpriced, stale or refused."""
+        return not self.incomplete and not any(outcome.errors for outcome in self.files)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, for JSON."""
+        return dict(json.loads(json.dumps(asdict(self) | {"ok": self.ok}, default=str)))
+
+
+def run(
+    workspace: Workspace,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+    *,
+    files: Sequence[Path] | None = None,
+    report: bool = True,
+    progress: Progress = silently,
+    stop: Callable[[], bool] = lambda: False,
+) -> RunSummary:
+    """Processes the days that are due. With ``first``, every day from it is processed, due or not.
+
+    ``files`` are those of the inbox to take, by default all. ``stop`` is asked between days.
+    """
+    if first and last and first > last:
+        raise RiskEngineError(f"--from {first} is after --through {last}")
+    watch = Stopwatch()
+    summary = RunSummary(seconds=watch.seconds)
+    with workspace.lock():
+        started = workspace.now()
+        waiting = inbox_files(workspace) if files is None else files
+        summary.files = ingest(workspace, waiting, from_inbox=True, progress=progress)
+        watch.lap("files")
+        with workspace.writing() as connection:
+            _record_settings(connection, workspace, first)
+            days = trading_days(connection, workspace.config, first, last)
+            if first and days:
+                outdate(connection, first)
+            published = queries.processed_days(connection)
+            due = next((at for at, day in enumerate(days) if published.get(day, True)), len(days))
+            if due < len(days) or summary.files:
+                summary.run_id = _open_log(connection, workspace, summary, started)
+        try:
+            _process(workspace, days[due:], summary, watch, progress, stop)
+            _conclude(workspace, days, summary, report)
+            watch.lap("report")
+        except BaseException as error:
+            _close_log(workspace, summary, "failed", str(error) or type(error).__name__, quietly=True)
+            raise
+        _close_log(workspace, summary, "stopped" if stop() else "ok" if summary.ok else "incomplete", None)
+    return summary
+
+
+def trading_days(
+    connection: Connection, settings: Settings, first: dt.date | None, last: dt.date | None
+) -> list[dt.date]:
+    """The days on which any of the desk's exchanges is open: by default from the first chain to the last."""
+    known = [
+        date
+        for column in (inputs.ChainPart.date, results.Day.date)
+        for end in (func.min, func.max)
+        if (date := connection.scalar(select(end(column))))
+    ]
+    if not known and not (first or last):
+        return []
+    first, last = first or min(known, default=last), last or max([*known, first] if first else known)
+    assert first and last
+    symbols = underlyings(connection)
+    return sorted(
+        {
+            day
+            for calendar in {calendar_of(settings, name) for name in symbols}
+            for day in calendar.between(first, last)
+        }
+    )
+
+
+def underlyings(connection: Connection) -> set[str]:
+    """Those that have a trade or a chain."""
+    return set(connection.scalars(select(inputs.Trade.underlying).union(select(inputs.ChainPart.underlying))))
+
+
+def _record_settings(connection: Connection, workspace: Workspace, first: dt.date | None) -> None:
+    """A change applies from ``first``, or from the last day processed, and leaves earlier days as published."""
+    payload = workspace.config.recorded()
+    for symbol in workspace.config.underlyings:
+        calendar_of(workspace.config, symbol)
+    earliest, latest = connection.execute(
+        select(func.min(results.Day.date), func.max(results.Day.date))
+    ).one()
+    since = first or latest or dt.date.min
+    since = dt.date.min if earliest is None or since <= earliest else since
+    in_force = [settings_event(connection, day) for day in (since, dt.date.max)]
+    if any(
+        event is None or Settings.model_validate(event.payload) != Settings.model_validate(payload)
+        for event in in_force
+    ):
+        record(
+            connection,
+            [Event(Kind.CONFIGURATION_CHANGED, "riskengine.toml", str(since), payload)],
+            workspace.now(),
+        )
+
+
+def _process(
+    workspace: Workspace,
+    days: list[dt.date],
+    summary: RunSummary,
+    watch: Stopwatch,
+    progress: Progress,
+    stop: Callable[[], bool],
+) -> None:
+    if not days:
+        return
+    assert summary.run_id is not None
+    reader = JobReader()
+    with executor(workspace.config.compute) as execute:
+        for date in progress(days, "Processing"):
+            if stop():
+                return
+            with workspace.writing() as connection:
+                # Publishing one day can outdate the next, so this is asked afresh for each.
+                if (
+                    connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None))
+                    is False
+                ):
+                    continue
+                day = work_out(connection, date, reader, execute, watch)
+                restated = publish(connection, day, summary.run_id, workspace.now())
+            summary.days.append(date)
+            summary.restated += [date] * restated
+            summary.incomplete += [date] * (not day.complete)
+            watch.lap("database")
+
+
+def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, report: bool) -> None:
+    """A run with nothing to do still says whether the last day is whole, and leaves a report of it."""
+    with workspace.reading() as connection:
+        current = select(results.Day.date, results.Day.complete).filter_by(superseded_at=None)
+        latest = connection.execute(
+            current.where(results.Day.date <= max(days, default=dt.date.max)).order_by(
+                results.Day.date.desc()
+            )
+        ).first()
+    if latest:
+        summary.last_day = latest.date
+        summary.incomplete = sorted({*summary.incomplete, *[latest.date] * (not latest.complete)})
+    if report and False:
+        from riskengine.engine.reporting import write_report
+
+        summary.report = write_report(
+            workspace, summary.last_day, refresh=summary.run_id is not None, files=summary.files
+        )
+
+
+def _open_log(connection: Connection, workspace: Workspace, summary: RunSummary, started: dt.datetime) -> int:
+    connection.execute(update(log.Run).filter_by(status="running").values(status="interrupted"))
+    run_id = next_id(connection, log.Run)
+    connection.execute(
+        insert(log.Run).values(
+            id=run_id,
+            started_at=started,
+            status="running",
+            version=__version__,
+            configuration=json.dumps(workspace.config.recorded()),
+            last_event_id=events.last_id(connection),
+            files=json.dumps([asdict(outcome) for outcome in summary.files]),
+            days=0,
+        )
+    )
+    return run_id
+
+
+def _close_log(
+    workspace: Workspace, summary: RunSummary, status: str, message: str | None, quietly: bool = False
+) -> None:
+    if summary.run_id is None:
+        return
+    refused = sum(bool(outcome.errors) for outcome in summary.files)
+    counts = {
+        "restated days": len(summary.restated),
+        "incomplete days": len(summary.incomplete),
+        "refused files": refused,
+    }
+    message = message or "; ".join(f"{name}: {count}" for name, count in counts.items() if count) or None
+    span = {
+        "first_day": min(summary.days, default=None),
+        "last_day": max(summary.days, default=None),
+        "days": len(summary.days),
+    }
+    try:
+        with workspace.writing() as connection:
+            closed = {"finished_at": workspace.now(), "status": status, "message": message}
+            connection.execute(update(log.Run).filter_by(id=summary.run_id).values(closed | span))
+    except RiskEngineError:
+        # On a full disk even this cannot be written, and the error that stopped the run is the one to show.
+        if not quietly:
+            raise

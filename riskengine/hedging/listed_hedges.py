@@ -1,0 +1,217 @@
+"""Tickets for listed instruments: strips of options, and the underlying or future that hedges their delta."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.hedging.listing import Listing
+from riskengine.hedging.strips import Holding, Orders, rebalance
+from riskengine.market.calendar import as_days
+from riskengine.market.chain import Chain
+from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
+from riskengine.products import kinds
+from riskengine.products.trades import Trades
+from riskengine.risk.snapshot import Snapshot
+from riskengine.settings import Policy
+
+Legs = dict[str, Any]
+"""Columns of tickets, each an array or one value for all."""
+
+# Expiries already held are kept while they lie this many trading days or fewer from the maturity.
+_HELD_REACH = 25
+_THIN_WINGS = 0.1
+_FUTURE_ROLL_DAYS = 7
+_NOTHING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
+
+
+@dataclass
+class _Target:
+    """What the options of one expiry are to offset."""
+
+    variance: float = 0.0
+    gross_variance: float = 0.0
+    volatility: list[tuple[float, float, float]] = field(default_factory=list)
+    """The amount, gross amount and accrued variance of each volatility exposure."""
+    direct: bool = False
+
+    def wanted(self, k: Floats) -> Floats:
+        return -self._payoff(k, self.variance, 0)
+
+    def gross(self, k: Floats) -> Floats:
+        return self._payoff(k, self.gross_variance, 1)
+
+    def _payoff(self, k: Floats, variance: float, column: int) -> Floats:
+        payoff = variance * variance_payoff(k)
+        if self.volatility:
+            terms = np.array(self.volatility)
+            payoff = payoff + volatility_payoff(k[:, None], terms[:, 2]) @ terms[:, column]
+        return payoff
+
+
+class ListedHedger:
+    """Works out the listed hedges of every book on one underlying, from one day's chain."""
+
+    def __init__(self, market: Snapshot, chain: Chain, future_multiplier: float) -> None:
+        self._market, self._chain, self._future_multiplier = market, chain, future_multiplier
+
+    def tickets(
+        self, exposures: pd.DataFrame | None, held: Trades, delta: float, policy: Policy
+    ) -> Iterator[Legs]:
+        """One book's packages. ``held`` are its live listed hedges, and ``delta`` is their cash delta."""
+        holdings = self._holdings(held)
+        targets = self._targets(exposures, set(holdings))
+        gross_vega = 0.0
+        for at in sorted(targets.keys() | holdings.keys()):
+            listing, target = self._listings[at], targets.get(at, _Target())
+            gross = listing.misfit(target.gross(listing.grid))
+            gross_vega += gross[0]
+            legs = policy.max_legs if target.direct else max(policy.max_legs // 2, 4)
+            orders = rebalance(listing, target.wanted, gross, holdings.get(at, _NOTHING), policy, legs)
+            if orders:
+                package = _package(listing, orders, _reason(target, at in holdings))
+                delta += package["delta"].sum()
+                yield package
+        daily_move = float(np.sqrt(self._market.variance_to(np.array([21.0]))[0] / 21))
+        if abs(delta) * daily_move > policy.band * gross_vega:
+            yield from self._delta_hedge(delta, policy)
+
+    @cached_property
+    def _listings(self) -> list[Listing]:
+        listings = (Listing.of(listed, self._chain) for listed in self._market.surface.slices)
+        return [listing for listing in listings if listing.spans_forward]
+
+    def _holdings(self, held: Trades) -> dict[int, Holding]:
+        options = held.take(held.are(*kinds.LISTED_OPTIONS))
+        splits = self._market.history.splits_since(options.trade_date)
+        holdings = {}
+        for expiry, settlement in set(zip(options.end_date.tolist(), options.settlement, strict=True)):
+            rows = (options.end_date == as_days(expiry)) & (options.settlement == settlement)
+            series = [
+                at
+                for at, listing in enumerate(self._listings)
+                if listing.slice.expiry == expiry and listing.slice.am == (settlement == "am")
+            ]
+            if not series:
+                continue
+            at = max(series, key=lambda at: self._listings[at].slice.root == min(options.root[rows]))
+            contracts = (options.notional * splits)[rows] / self._listings[at].slice.multiplier
+            strikes = (options.strike / splits)[rows]
+            if np.any(np.abs(np.bincount(np.unique(strikes, return_inverse=True)[1], contracts)) > 1e-9):
+                holdings[at] = Holding(strikes, options.are("call")[rows], contracts)
+        return holdings
+
+    def _targets(self, exposures: pd.DataFrame | None, held: set[int]) -> dict[int, _Target]:
+        targets: dict[int, _Target] = defaultdict(_Target)
+        if exposures is None:
+            return targets
+        if not self._listings:
+            raise PricingError("no expiry has enough live puts and calls for a strip")
+        ends, which = np.unique(np.asarray(exposures["end"], dtype="datetime64[D]"), return_inverse=True)
+        near, far, share = self._neighbours(ends, held)
+        amount, gross, accrued = (exposures[name].to_numpy() for name in ("amount", "gross", "accrued"))
+        variance = (exposures["kind"] == "variance").to_numpy()
+        for nodes, shares in ((near[which], 1 - share[which]), (far[which], share[which])):
+            for at in np.unique(nodes[shares > 0]).tolist():
+                here, target = (nodes == at) * shares, targets[at]
+                target.variance += here @ (amount * variance)
+                target.gross_variance += here @ (gross * variance)
+                rows = (here > 0) & ~variance
+                target.volatility += zip(
+                    (here * amount)[rows], (here * gross)[rows], accrued[rows], strict=True
+                )
+                target.direct |= bool(np.any(here == 1))
+        return targets
+
+    def _neighbours(self, ends: Any, held: set[int]) -> tuple[Any, Any, Floats]:
+        """For each maturity, the expiries on either side and the later one's share."""
+        listings = self._listings
+        deep = [
+            at
+            for at, each in enumerate(listings)
+            if each.slice.extrapolated_share <= _THIN_WINGS or at in held
+        ]
+        # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
+        ranked = sorted(deep or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
+        by_day = dict(sorted({listings[at].slice.expiry: at for at in ranked}.items()))
+        sessions = self._market.sessions_to(ends)
+
+        def around(usable: list[int]) -> tuple[Any, Any, Floats, Any]:
+            days = np.array([listings[at].slice.expiry for at in usable], dtype="datetime64[D]")
+            times = self._market.sessions_to(days)
+            near = np.clip(np.searchsorted(times, sessions, side="right") - 1, 0, None)
+            far = np.clip(np.searchsorted(times, sessions), None, len(times) - 1)
+            share = np.where(
+                far > near, (sessions - times[near]) / np.maximum(times[far] - times[near], 1), 0.0
+            )
+            reach = np.maximum(sessions - times[near], times[far] - sessions)
+            close = (times[near] <= sessions) & (sessions <= times[far]) & (reach <= _HELD_REACH)
+            return np.take(usable, near), np.take(usable, far), share, close
+
+        near, far, share, _ = around(list(by_day.values()))
+        if kept := [at for at in by_day.values() if at in held]:
+            *own, close = around(kept)
+            near, far, share = (
+                np.where(close, mine, any_) for mine, any_ in zip(own, (near, far, share), strict=True)
+            )
+        return near, far, share
+
+    def _delta_hedge(self, delta: float, policy: Policy) -> Iterator[Legs]:
+        market = self._market
+        ticket: Legs = {"instrument": "underlying", "multiplier": 1.0, "price": market.history.spot}
+        if policy.delta_with == "future":
+            expiry = market.calendar.shift(_next_quarterly(market.day), 0)
+            forward = float(market.surface.forward(market.sessions_to(np.array([expiry]), True))[0])
+            ticket = {"instrument": "future", "multiplier": self._future_multiplier, "price": forward}
+            ticket |= {"expiry": expiry, "settlement": "am"}
+        value = ticket["price"] * ticket["multiplier"]
+        units = round(-delta / value)
+        if abs(units) >= policy.min_contracts:
+            cost = abs(units) * value * policy.underlying_spread / 2e4
+            reason = "flattens the delta of the listed hedges"
+            yield ticket | {
+                "units": np.array([units], float),
+                "cost": cost,
+                "delta": units * value,
+                "reason": reason,
+            }
+
+
+def _package(listing: Listing, orders: Orders, reason: str) -> Legs:
+    listed, rows, side = listing.slice, orders.rows, orders.call.astype(int)
+    bid, ask = listing.bids[rows, side], listing.asks[rows, side]
+    return {
+        "instrument": np.where(orders.call, "call", "put"),
+        "units": orders.contracts,
+        "expiry": as_days(listed.expiry),
+        "strike": listing.strikes[rows],
+        "root": listed.root,
+        "settlement": "am" if listed.am else "pm",
+        "multiplier": listed.multiplier,
+        "price": np.round((bid + ask) / 2, 6),
+        "cost": np.abs(orders.contracts) * listed.multiplier * (ask - bid) / 2,
+        "vega": orders.contracts * listing.vegas[rows],
+        "delta": orders.contracts * listing.deltas(rows, orders.call),
+        "reason": reason,
+    }
+
+
+def _reason(target: _Target, holding: bool) -> str:
+    if not target.variance and not target.volatility:
+        return "closes a strip that hedges nothing"
+    exposure = "volatility" if target.volatility else "variance"
+    return f"{'resizes the' if holding else 'opens a'} strip against the book's {exposure} at this expiry"
+
+
+def _next_quarterly(day: dt.date) -> Any:
+    """The first third Friday of March, June, September or December that is not about to expire."""
+    months = np.datetime64(day, "M") + np.arange(5)
+    fridays = np.busday_offset(months.astype("datetime64[D]"), 2, roll="forward", weekmask="Fri")
+    return fridays[(months.astype(int) % 3 == 2) & (fridays > as_days(day) + _FUTURE_ROLL_DAYS)][0]

@@ -1,0 +1,131 @@
+"""One listed expiry as a hedger sees it: the options that can be traded, and how well a strip of them fits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Ints
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
+from riskengine.market.chain import Chain
+from riskengine.market.smile import Smile
+from riskengine.market.surface import Slice
+from riskengine.products.kinds import POINTS
+
+_GRID_POINTS = 241
+# The strikes of a strip leave out this share of the variance in each wing, where they are listed that far.
+_WING_SHARE = 0.002
+_VOL_BUMP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Strikes whose out-of-the-money option has a live two-sided quote. Quotes are strikes by (put, call)."""
+
+    slice: Slice
+    strikes: Floats
+    bids: Floats
+    asks: Floats
+
+    @classmethod
+    def of(cls, listed: Slice, chain: Chain) -> "Listing":
+        """The slice's own quotes in the day's chain."""
+        same_day = chain.take(chain.expiry == as_days(listed.expiry))
+        live = same_day.take(
+            (same_day.root == listed.root)
+            & (same_day.am == listed.am)
+            & (same_day.bid > 0)
+            & (same_day.ask >= same_day.bid)
+        )
+        strikes, row = np.unique(live.strike, return_inverse=True)
+        bids, asks = np.zeros((2, len(strikes), 2))
+        bids[row, live.call.astype(int)], asks[row, live.call.astype(int)] = live.bid, live.ask
+        tradable = bids[np.arange(len(strikes)), (strikes >= listed.forward).astype(int)] > 0
+        return cls(listed, strikes[tradable], bids[tradable], asks[tradable])
+
+    @property
+    def spans_forward(self) -> bool:
+        """Whether there are enough puts and calls for a strip."""
+        puts = int(np.sum(self.strikes < self.slice.forward))
+        return min(puts, len(self.strikes) - puts) >= 2
+
+    @cached_property
+    def k(self) -> Floats:
+        """ln(strike / forward)."""
+        return np.log(self.strikes / self.slice.forward)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Values of ln(S/F) at expiry, dense near the forward, on which payoffs are compared."""
+        deviation = np.sqrt(self.slice.smile.total_variance)
+        reach = np.linspace(np.arcsinh(-16.0), np.arcsinh(6.0), _GRID_POINTS)
+        return np.asarray(np.clip(deviation * np.sinh(reach), -8.0, 4.0))
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The probability of each point of the grid."""
+        return self._mass(self.slice.smile)
+
+    @cached_property
+    def vega_mass(self) -> Floats:
+        """The change in those probabilities for one vol point on the variance strike."""
+        return (self._mass(self._bumped) - self.mass) / _VOL_BUMP
+
+    @cached_property
+    def vegas(self) -> Floats:
+        """Cash for a vol point, for one contract at each strike."""
+        change = (self._bumped.otm(self.k) - self.slice.smile.otm(self.k)) / _VOL_BUMP
+        return np.asarray(change * self._contract_value)
+
+    @cached_property
+    def _put_deltas(self) -> Floats:
+        return self.slice.smile.delta(self.k, False)
+
+    def deltas(self, rows: Ints, call: Bools) -> Floats:
+        """The cash delta of one contract, with the smile moving with the forward."""
+        return np.asarray((self._put_deltas[rows] + call) * self._contract_value)
+
+    def payoffs(self, strikes: Floats) -> Floats:
+        """Cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
+        moneyness = self.slice.forward * np.exp(self.grid)[:, None] - strikes
+        return (
+            np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0)
+            * self.slice.multiplier
+        )
+
+    def misfit(self, payoff: Floats) -> Floats:
+        """A payoff's absolute vega, and its standard deviation at expiry once its delta is hedged."""
+        spot = np.exp(self.grid) - self.mass @ np.exp(self.grid)
+        curved = payoff - self.mass @ payoff - spot * (self.mass @ (spot * payoff)) / (self.mass @ spot**2)
+        return np.array([abs(self.vega_mass @ curved), np.sqrt(self.mass @ curved**2)])
+
+    def ladder(self, legs: int) -> Ints:
+        """Up to that many strikes, closest together where the log contract has most of its value."""
+        spread, first, last = self._spread
+        wanted = np.linspace(spread[first], spread[last], legs)
+        return np.unique(np.rint(np.interp(wanted, spread, np.arange(len(spread)))).astype(np.int64))
+
+    @cached_property
+    def _spread(self) -> tuple[Floats, int, int]:
+        value = np.maximum(self.slice.smile.otm(self.k), 1e-12) * np.exp(-self.k)
+        widths = np.gradient(self.k)
+        share = np.cumsum(value * widths) / (value @ widths)
+        at_the_money = int(np.searchsorted(self.k, 0.0))
+        first = min(int(np.searchsorted(share, _WING_SHARE)), at_the_money - 2)
+        last = max(min(int(np.searchsorted(share, 1 - _WING_SHARE)), len(share) - 1), at_the_money + 1)
+        # Straight lines miss a curve by the square of their length, so the best density is the cube root.
+        density = np.cbrt(value)
+        return np.append(0.0, np.cumsum(np.diff(self.k) * (density[1:] + density[:-1]))), first, last
+
+    @cached_property
+    def _bumped(self) -> Smile:
+        smile, years = self.slice.smile, self.slice.sessions / SESSIONS_IN_YEAR
+        return smile.with_variance((np.sqrt(smile.total_variance / years) + _VOL_BUMP / POINTS) ** 2 * years)
+
+    @property
+    def _contract_value(self) -> float:
+        return self.slice.forward * self.slice.multiplier * self.slice.discount_factor
+
+    def _mass(self, smile: Smile) -> Floats:
+        mass = smile.density(self.grid) * np.gradient(self.grid)
+        return np.asarray(mass / mass.sum())

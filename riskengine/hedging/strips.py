@@ -1,0 +1,136 @@
+"""The options to trade at one expiry so that the strip held pays a wanted payoff."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Ints
+from riskengine.hedging.least_squares import least_squares_weights
+from riskengine.hedging.listing import Listing
+from riskengine.pricing.spanning import piecewise_linear_weights
+from riskengine.settings import Policy
+
+Payoff = Callable[[Floats], Floats]
+"""Cash at expiry as a function of ln(S/F)."""
+
+# Giving up the strikes held means paying the spread on every leg twice, so it must gain this many bands.
+_BANDS_TO_RESTRIKE = 5
+_TANGENT_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Holding:
+    """Signed contracts held at one expiry."""
+
+    strikes: Floats
+    call: Bools
+    contracts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Signed whole contracts to trade, at rows of the listing."""
+
+    rows: Ints
+    call: Bools
+    contracts: Floats
+
+
+def rebalance(
+    listing: Listing, wanted: Payoff, gross: Floats, held: Holding, policy: Policy, legs: int
+) -> Orders | None:
+    """The orders, or None where they would close less of the gap than the band.
+
+    ``gross`` is the listing's ``misfit`` of the exposures before any netting. A put and a call at one strike differ
+    only by delta, which is hedged apart, so the strip is worked out by strike alone.
+    """
+    at = np.clip(np.searchsorted(listing.strikes, held.strikes), 0, len(listing.strikes) - 1)
+    tradable = listing.strikes[at] == held.strikes
+    now = np.bincount(at[tradable], held.contracts[tradable], len(listing.strikes)).astype(float)
+    target = wanted(listing.grid)
+    gap = target - listing.payoffs(held.strikes) @ held.contracts
+    before = listing.misfit(gap)
+    if np.all(before <= policy.band * gross):
+        return None
+
+    def plan(ladder: Ints) -> tuple[Floats, Floats]:
+        change = -now
+        change[ladder] += _weights(listing, ladder, wanted, target, policy.strip_weights)
+        change = _whole_contracts(change, policy.min_contracts)
+        rows = np.flatnonzero(change)
+        return change, listing.misfit(gap - listing.payoffs(listing.strikes[rows]) @ change[rows])
+
+    ideal = listing.ladder(legs)
+    change, after = plan(_keeping(np.flatnonzero(now), ideal, listing.k, legs))
+    if now.any():
+        fresh, fresh_after = plan(ideal)
+        if np.any(after - fresh_after > _BANDS_TO_RESTRIKE * max(policy.band, 0.02) * gross) and gross.all():
+            change, after = fresh, fresh_after
+    rows = np.flatnonzero(change)
+    if not len(rows) or not np.any(before - after > policy.band * gross):
+        return None
+    return Orders(rows, _sides(listing, rows, change[rows], held), change[rows])
+
+
+def _keeping(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
+    """The strikes held, and while there is room the ideal ones that are furthest from any of them."""
+    if not len(held):
+        return ideal
+    distance = np.abs(k[ideal, None] - k[held])
+    if len(held) > legs:
+        return np.unique(held[distance.argmin(axis=1)])
+    gaps = distance.min(axis=1) / np.gradient(k[ideal])
+    missing = [row for row in np.argsort(-gaps, kind="stable") if gaps[row] > 0.75]
+    return np.union1d(held, ideal[missing[: legs - len(held)]])
+
+
+def _weights(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats, rule: str) -> Floats:
+    """Fractional contracts at each strike of the ladder."""
+    forward, k = listing.slice.forward, listing.k[ladder]
+    if rule == "least_squares":
+        return _least_squares(listing, ladder, wanted, target)
+    nodes = np.concatenate([[k[0] - _TANGENT_STEP], k, [k[-1] + _TANGENT_STEP]])
+    spots, values = forward * np.exp(nodes), wanted(nodes)
+    weights = piecewise_linear_weights(spots, values)
+    # Each outermost option also stands in for the strikes beyond it, in the amount that has the same vega.
+    for end, outside, side in ((0, 0, -1), (-1, -1, 1)):
+        inside = outside - side
+        beyond = np.maximum(side * (forward * np.exp(listing.grid) - spots[inside]), 0.0)
+        tangent = values[inside] + beyond * (values[outside] - values[inside]) / abs(
+            spots[outside] - spots[inside]
+        )
+        vega = listing.vega_mass @ beyond
+        if vega > 1e-12 * forward:
+            weights[end] += listing.vega_mass @ ((target - tangent) * (beyond > 0)) / vega
+    return np.asarray(weights / listing.slice.multiplier)
+
+
+def _least_squares(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats) -> Floats:
+    """Broadie and Jain's (P1), on scenarios weighted by their probability."""
+    forward, strikes = listing.slice.forward, listing.strikes[ladder]
+    spots, curved = forward * np.exp(listing.grid), target - wanted(np.zeros(1))
+    prices = listing.mass @ listing.payoffs(strikes) / listing.slice.multiplier
+    weights = least_squares_weights(
+        strikes, strikes >= forward, prices, spots, curved, float(listing.mass @ curved), listing.mass
+    )
+    return np.asarray(weights / listing.slice.multiplier)
+
+
+def _whole_contracts(contracts: Floats, smallest: int) -> Floats:
+    """Rounds strike by strike and carries each remainder to the next, so that small legs merge into one."""
+    whole, carried = np.zeros(len(contracts)), 0.0
+    for row in np.flatnonzero(contracts).tolist():
+        carried += contracts[row]
+        if abs(round(carried)) >= smallest:
+            whole[row] = round(carried)
+            carried -= whole[row]
+    return whole
+
+
+def _sides(listing: Listing, rows: Ints, contracts: Floats, held: Holding) -> Bools:
+    """Calls or puts: the one out of the money, unless the order reduces the other and that can be traded."""
+    call = listing.strikes[rows] >= listing.slice.forward
+    other = (listing.strikes[rows, None] == held.strikes) & (call[:, None] != held.call)
+    reduces = (other @ held.contracts) * contracts < 0
+    return np.asarray(call ^ (reduces & (listing.bids[rows, (~call).astype(int)] > 0)))

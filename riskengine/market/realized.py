@@ -1,0 +1,201 @@
+"""Running realized variance: cumulative sums for an underlying, and each contract's share of them."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank
+from riskengine.market.calendar import Calendar, Days, as_days
+from riskengine.products.trades import Trades
+
+_DIVIDEND_RULES = ("previous", "current", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Closes(Columns):
+    """An underlying's raw closes, oldest first. ``split`` is new shares for each old one."""
+
+    date: Dates
+    close: Floats
+    dividend: Floats
+    split: Floats
+    settlement: Floats
+    disrupted: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Accrual(Columns):
+    """What each contract has observed. The sums are NaN where ``fault`` says why they are unknown."""
+
+    observations: Floats
+    sum_squared_returns: Floats
+    sum_returns: Floats
+    awaited: Floats
+    """The latest sessions of the period whose closes have not arrived."""
+    fault: Texts
+
+
+def looks_like_split(log_return: Floats) -> Bools:
+    """A move near 3-for-2, or beyond 9-for-5 in either direction, is more often a split than a market."""
+    size = np.abs(log_return)
+    return np.asarray((size > np.log(1.8)) | (np.abs(size - np.log(1.5)) < 0.03))
+
+
+class History:
+    """An underlying's closes up to a day, on its exchange's sessions.
+
+    A disrupted day gives no return, and the next close is compared with the last good one. A session
+    with no close at all is a hole: no contract is accrued across it.
+    """
+
+    def __init__(
+        self,
+        symbol: str,
+        closes: Closes,
+        calendar: Calendar,
+        day: dt.date,
+        confirmed_jumps: Iterable[dt.date] = (),
+    ) -> None:
+        self.symbol, self.calendar, self.day = symbol, calendar, day
+        closes = closes.take((closes.date <= as_days(day)) & calendar.is_session(closes.date))
+        at = calendar.index(closes.date)
+        self._today = int(calendar.index(day))
+        size = self._today + 1
+
+        def spread(values: Floats, otherwise: float) -> Floats:
+            laid = np.full(size, otherwise)
+            laid[at] = values
+            return laid
+
+        self._close = spread(np.where(closes.disrupted, np.nan, closes.close), np.nan)
+        self._settlement = spread(closes.settlement, np.nan)
+        self._absent = np.isnan(spread(np.zeros(len(at)), np.nan))
+        self._latest = int(at[-1]) if len(at) else -1
+        self._good = np.flatnonzero(~np.isnan(self._close))
+        # Levels and dividends per share held on the first day, which makes splits vanish.
+        self._shares = np.cumprod(spread(closes.split, 1.0))
+        self._paid = np.cumsum(spread(closes.dividend, 0.0) * self._shares)
+        before, after = self._good[:-1], self._good[1:]
+        returns = np.zeros((len(_DIVIDEND_RULES), size))
+        for rule in range(len(_DIVIDEND_RULES)):
+            returns[rule, after] = self._log_return(
+                before, self._close[before], after, self._close[after], rule
+            )
+        self._returns = returns
+        self._sums, self._squares = np.cumsum(returns, axis=1), np.cumsum(returns**2, axis=1)
+        self._counts = np.cumsum(~np.isnan(self._close))
+        confirmed = np.isin(calendar.sessions[:size], np.array(list(confirmed_jumps), dtype="datetime64[D]"))
+        self._jumps = np.flatnonzero(looks_like_split(returns[0]) & ~confirmed)
+
+    @property
+    def awaited(self) -> int:
+        """Sessions since the latest close."""
+        return self._today - self._latest
+
+    @property
+    def lateness(self) -> str:
+        """The closes that are awaited, in words."""
+        first, last = self.calendar.sessions[[min(self._latest + 1, self._today), self._today]]
+        if self._latest < 0:
+            return f"no close for {self.symbol} up to {last}"
+        return f"no close for {self.symbol} " + (f"on {last}" if first == last else f"from {first} to {last}")
+
+    @property
+    def spot(self) -> float:
+        """The latest good close, or NaN."""
+        return float(self._close[self._good[-1]]) if len(self._good) else np.nan
+
+    def running(self) -> tuple[float, int, float]:
+        """The day's log return, and the count and sum of squared returns since the first stored close."""
+        traded = self.calendar.is_session(self.day) and len(self._good) > 1 and self._good[-1] == self._today
+        last = float(self._returns[0, -1]) if traded else np.nan
+        return last, max(len(self._good) - 1, 0), float(self._squares[0, -1])
+
+    def level(self, days: Days, at_settlement: Bools | bool = False) -> Floats:
+        """The close, or the exchange's settlement price, of past days. NaN where there is none."""
+        at = self._clipped(days)
+        return np.where(at_settlement, self._settlement[at], self._close[at])
+
+    def splits_since(self, days: Days) -> Floats:
+        """Shares today for each one held at the close of those days."""
+        return np.asarray(self._shares[-1] / self._shares[self._clipped(days)])
+
+    def dividends_since(self, days: Days) -> Floats:
+        """Dividends to today on one share held at the close of those days."""
+        at = self._clipped(days)
+        return np.asarray((self._paid[-1] - self._paid[at]) / self._shares[at])
+
+    def accrue(self, trades: Trades) -> Accrual:
+        """Each contract's returns from its first level to today, or to its last level."""
+        calendar = self.calendar
+        start = calendar.index(calendar.following(trades.start_date))
+        end = calendar.index(calendar.following(trades.end_date))
+        agreed = ~np.isnan(trades.first_level)
+        due = np.minimum(end, self._today)
+        needed = start + agreed
+        last = np.minimum(due, self._latest)
+        rule = np.select([trades.dividends == name for name in _DIVIDEND_RULES], [0, 1, 2])
+
+        # The first good close is the first level, or else the first observation after an agreed level.
+        first = np.append(self._good, self._today + 1)[np.searchsorted(self._good, needed)]
+        begun = first <= last
+        first, upto = np.where(begun, first, 0), np.where(begun, last, 0)
+        count = (self._counts[upto] - self._counts[first]).astype(float)
+        sums = self._sums[rule, upto] - self._sums[rule, first]
+        squares = self._squares[rule, upto] - self._squares[rule, first]
+
+        settles = begun & (trades.last_level == "settlement") & (last == end)
+        final = np.where(settles, self._settlement[upto], self._close[upto])
+        rows = np.flatnonzero(begun & agreed)
+        level = np.where(first == upto, final, self._close[first])[rows]
+        opening = self._log_return(start[rows], trades.first_level[rows], first[rows], level, rule[rows])
+        count[rows], sums[rows], squares[rows] = (
+            count[rows] + 1,
+            sums[rows] + opening,
+            squares[rows] + opening**2,
+        )
+        rows = np.flatnonzero(settles & (first < upto))
+        before = self._good[np.searchsorted(self._good, upto[rows]) - 1]
+        closing = self._log_return(before, self._close[before], upto[rows], final[rows], rule[rows])
+        replaced = self._returns[rule[rows], upto[rows]]
+        count[rows] += np.isnan(self._close[upto[rows]])
+        sums[rows] += closing - replaced
+        squares[rows] += closing**2 - replaced**2
+
+        fault = blank(len(trades))
+        for row in np.flatnonzero(settles & np.isnan(final)):
+            fault[row] = f"no settlement price for {self.symbol} on {calendar.sessions[end[row]]}"
+        jump = np.append(self._jumps, self._today + 1)[np.searchsorted(self._jumps, start, side="right")]
+        for at in np.unique(jump[jump <= last]):
+            fault[(jump == at) & (jump <= last)] = (
+                f"{self.symbol}'s close moves by {np.expm1(self._returns[0, at]):+.0%} on {calendar.sessions[at]}, "
+                "like a split: record the split, or list the day under confirmed_jumps"
+            )
+        # Closes that are merely late can be waited for, but not those of a contract that has ended.
+        self._name_holes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
+        known = np.where(fault == "", 1.0, np.nan)
+        awaited = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
+        return Accrual(count * known, np.maximum(squares, 0.0) * known, sums * known, awaited, fault)
+
+    def _name_holes(self, fault: Texts, first: Ints, last: Ints) -> None:
+        holes = np.flatnonzero(self._absent)
+        lower, upper = np.searchsorted(holes, first), np.searchsorted(holes, last, side="right")
+        for row in np.flatnonzero(upper > lower):
+            count = upper[row] - lower[row]
+            days = self.calendar.sessions[holes[[lower[row], upper[row] - 1]]]
+            when = f"on {days[0]}" if count == 1 else f"on {count} trading days from {days[0]} to {days[1]}"
+            fault[row] = f"no close for {self.symbol} {when}"
+
+    def _log_return(
+        self, before: Ints, previous: Floats, after: Ints, level: Floats, rule: Ints | int
+    ) -> Floats:
+        dividend = self._paid[after] - self._paid[before]
+        top = level * self._shares[after] + np.where(rule == 1, dividend, 0.0)
+        bottom = previous * self._shares[before] - np.where(rule == 0, dividend, 0.0)
+        # A dividend that swallows the whole price then shows as a jump, and is refused as one.
+        return np.asarray(np.log(top / np.maximum(bottom, 1e-9 * top)))
+
+    def _clipped(self, days: Days) -> Ints:
+        return np.asarray(np.clip(self.calendar.index(days), 0, self._today))

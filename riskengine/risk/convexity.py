@@ -1,0 +1,85 @@
+"""How far each method puts a volatility swap below the square root of its variance swap.
+
+With a the accrued and W the expected remaining sum of squared returns, a method's convexity is
+1 − E√(a + V) / √(a + W). It is a smooth function of y = √(a / (a + W)), so it is computed at a few values of y
+for each listed expiry and kept as a Chebyshev series. Any number of trades and scenarios then cost one
+polynomial each, and a move in the level of volatility leaves the series as it is.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from riskengine.arrays import Floats, ratio
+from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.market.surface import Slice, Surface
+from riskengine.pricing import laplace, rolloos, synthetic
+from riskengine.pricing.corrected import corrected_vol
+from riskengine.pricing.heston import Heston
+
+TERMS = 13
+_GRID = -np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))
+# The last point, y = 1, is a swap with nothing left to observe, which has no convexity.
+_SHARE = ((_GRID[:-1] + 1) / 2) ** 2
+_ACCRUED = _SHARE / (1 - _SHARE)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_GRID, TERMS - 1))[:, :-1] / (1 - _SHARE)
+
+
+def convexity(series: Floats, accrued: Floats, remaining: Floats) -> Floats:
+    """The convexity of seasoned swaps. ``series`` is terms by trades; the others broadcast against trades."""
+    share = ratio(accrued, accrued + remaining, 1.0)
+    return np.asarray((1 - share) * chebyshev.chebval(2 * np.sqrt(share) - 1, series, tensor=False))
+
+
+def constant_series(fresh: Floats) -> Floats:
+    """Series that know only the convexity of a swap that starts today."""
+    return np.vstack([fresh, np.zeros((TERMS - 1, len(fresh)))])
+
+
+def heston_convexity(model: Heston, end: Floats, start: Floats) -> Floats:
+    """The model's convexity for unseasoned swaps that start and end so many trading days ahead."""
+    years, first = end / SESSIONS_IN_YEAR, start / SESSIONS_IN_YEAR
+    volatility = laplace.volatility_swap(model, years, 0.0, first)
+    return 1 - ratio(volatility, np.sqrt(model.total_variance(years, first)), 1.0)
+
+
+class ConvexityTable:
+    """One surface's series for every method. An expiry is worked out when a trade first needs it."""
+
+    def __init__(self, surface: Surface, model: Heston | None) -> None:
+        self._surface, self._model = surface, model
+        self._rows: dict[str, Floats] = {}
+
+    def series(self, method: str, sessions: Floats) -> Floats:
+        """Terms by trades, for swaps that end so many trading days ahead."""
+        distinct, which = np.unique(sessions, return_inverse=True)
+        values = self._of_model(distinct) if method == "heston" else self._of_smiles(method, distinct)
+        return np.asarray((_TO_SERIES @ values.T)[:, which])
+
+    def _of_model(self, sessions: Floats) -> Floats:
+        assert self._model is not None
+        years = np.maximum(sessions, 0.01)[:, None] / SESSIONS_IN_YEAR
+        remaining = self._model.total_variance(years)
+        volatility = laplace.volatility_swap(self._model, years, remaining * _ACCRUED)
+        return np.asarray(1 - volatility / np.sqrt(remaining * (1 + _ACCRUED)))
+
+    def _of_smiles(self, method: str, sessions: Floats) -> Floats:
+        nodes = self._surface.nodes
+        rows = self._rows.setdefault(method, np.full((len(nodes), len(_ACCRUED)), np.nan))
+        # A monotone cubic reads two expiries on each side, and three at either end of the surface.
+        after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(len(nodes) - 1, 1))
+        for node in np.unique(np.clip(after[:, None] + np.arange(-2, 3), 0, len(nodes) - 1)):
+            if np.isnan(rows[node, 0]):
+                rows[node] = self._of_slice(method, nodes[node])
+        return self._surface.interpolate(np.nan_to_num(rows), sessions)
+
+    def _of_slice(self, method: str, listed: Slice) -> Floats:
+        remaining = listed.smile.total_variance
+        accrued = remaining * _ACCRUED
+        if method == "corrected":
+            assert self._model is not None
+            volatility = corrected_vol(listed.smile, self._model, listed.sessions / SESSIONS_IN_YEAR, accrued)
+        elif method == "carr_lee":
+            volatility = synthetic.volatility_swap(listed.smile, accrued)
+        else:
+            volatility = rolloos.zero_vanna_vol(listed.smile, accrued)
+        return np.asarray(1 - volatility / np.sqrt(remaining + accrued))

@@ -1,0 +1,72 @@
+"""A variance swap and a volatility swap on one period, and the options that they price."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.pricing import laplace
+from riskengine.pricing.carr_lee import OptionValue, displaced_lognormal, displaced_lognormal_price
+from riskengine.pricing.heston import Heston
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Undiscounted values in sums of squared returns, and strikes in their square root: scenarios by trades."""
+
+    accrued: Floats
+    """Since the trade's start."""
+    remaining: Floats
+    """Expected from now to the trade's end."""
+    swap_accrued: Floats
+    """Since the volatility swap's start, Carr and Lee's τ."""
+    volatility: Floats
+    """E√(swap_accrued + what is to come)."""
+
+    @property
+    def variance(self) -> Floats:
+        """The variance swap on the trade's whole period."""
+        return self.accrued + self.remaining
+
+    def seasoned_volatility(self) -> Floats:
+        """The volatility swap on the trade's whole period, which is a call struck at zero."""
+        return self.volatility if self.swap_accrued is self.accrued else self.option(np.zeros(1), False, True)
+
+    def option(self, strike: Floats, on_variance: bool, call: bool) -> Floats:
+        """Carr and Lee's displaced lognormal price."""
+        return displaced_lognormal_price(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
+
+    def hedged_option(self, strike: Floats, on_variance: bool, call: bool) -> OptionValue:
+        """The same price, with its ratios to the two swaps."""
+        return displaced_lognormal(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
+
+    def heston_option(
+        self, model: Heston, start: Floats, years: Floats, strike: Floats, on_variance: bool, call: bool
+    ) -> Floats:
+        """Heston's price, with the model's variance scaled until its variance swap is this one."""
+        years = np.maximum(years, 1e-5)
+        anchor = np.maximum(self.remaining / model.total_variance(years, start), 1e-8)
+        accrued, root = self.accrued / anchor, np.sqrt(anchor)
+        volatility = root * laplace.volatility_swap(model, years, accrued, start)
+        if on_variance:
+            value = anchor * laplace.variance_call(model, years, accrued, strike**2 / anchor, start)
+            forward = self.variance - strike**2
+        else:
+            value = root * laplace.volatility_call(model, years, accrued, strike / root, start)
+            forward = volatility - strike
+        # Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
+        lognormal = self.option(strike, on_variance, call)
+        own = replace(self, swap_accrued=self.accrued, volatility=volatility).option(
+            strike, on_variance, call
+        )
+        value = (value if call else value - forward) + lognormal - own
+        return np.where(self.remaining > 0, np.maximum(value, 0.0), lognormal)
+
+    def _inputs(self) -> dict[str, Any]:
+        return {
+            "variance": self.swap_accrued + self.remaining,
+            "volatility": self.volatility,
+            "accrued": self.accrued,
+            "swap_accrued": self.swap_accrued,
+        }

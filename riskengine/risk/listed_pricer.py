@@ -1,0 +1,159 @@
+"""Marks for listed options, futures and the underlying itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskengine.arrays import Floats, Texts, blank
+from riskengine.market.black import black
+from riskengine.market.smile import Smile
+from riskengine.market.surface import Slice
+from riskengine.products import kinds
+from riskengine.risk.pricer import Pricer
+from riskengine.risk.shocks import NO_SHOCK, Shocks
+from riskengine.risk.snapshot import Snapshot
+
+_SPOT_BUMP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ListedState:
+    """One expiry's inputs. ``smile`` is None where the value does not depend on volatility."""
+
+    forward: float
+    smile: Smile | None
+    sessions: float
+    settled: bool
+    splits: Floats
+    """Units held today for each one traded. Strikes are divided by it."""
+    early_exercise: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ListedPricer(Pricer[ListedState]):
+    """Options of one expiry and root on the fitted smile, futures at the forward, the underlying at its close."""
+
+    @property
+    def method(self) -> str:
+        return {"underlying": "close", "future": "forward"}.get(self.product, "smile")
+
+    def is_stale(self, market: Snapshot) -> bool:
+        return market.history.awaited > 0 if self.product == "underlying" else super().is_stale(market)
+
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        history, fault, caution = market.history, "", ""
+        if self.product == "underlying":
+            fault = history.lateness if history.awaited > market.rules.max_stale_days else ""
+        elif self.expired(market)[0]:
+            expiry = self.trades.end_date[0]
+            if np.isnan(self._final_level(market)):
+                fault = f"no close for {history.symbol} on {expiry}"
+            elif self._at_opening and np.isnan(history.level(expiry, at_settlement=True)):
+                caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
+        elif market.implied is None:
+            fault = market.chain_fault
+        elif self._slice(market) is None and self.product in kinds.LISTED_OPTIONS:
+            (fault,), _ = market.coverage(self._sessions(market, 0))
+            caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
+        return blank(len(self.trades)) + fault, blank(len(self.trades)) + caution
+
+    def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
+        history, none = market.history, np.zeros(len(self.trades))
+        splits = history.splits_since(self.trades.trade_date)
+        if self.product == "underlying":
+            return ListedState(history.spot, None, 0.0, False, splits, none)
+        if self.expired(market)[0]:
+            splits = splits / history.splits_since(self.trades.end_date)
+            return ListedState(self._final_level(market), None, 0.0, True, splits, none)
+        assert market.implied is not None
+        listed, fitted = self._slice(market), self._sessions(market, 0) + market.age
+        forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
+        if market.age and np.isfinite(history.spot * market.implied.spot):
+            forward *= history.spot / market.implied.spot
+        sessions = self._sessions(market, ahead)
+        if self.product == "future" or sessions[0] == 0:
+            return ListedState(forward, None, 0.0, False, splits, none)
+        smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
+        if ahead or market.age:
+            share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
+            smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
+        if listed and listed.american:
+            none = (
+                listed.early_exercise(self.trades.strike / splits, self.trades.are("call"))
+                / listed.discount_factor
+            )
+        return ListedState(forward, smile, float(sessions[0]), False, splits, none)
+
+    def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
+        value = self._unit_value(state, shocks) * state.splits
+        return np.asarray(
+            (value - (self.trades.price if self.product == "future" else 0.0)) * self.trades.notional
+        )
+
+    def price(self, state: ListedState) -> Floats:
+        return np.asarray(self._unit_value(state, NO_SHOCK)[0])
+
+    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+        passed = int(after.calendar.count(before.day, after.day))
+        old, new = self.state(before), self.state(after)
+        moved = replace(self.state(before, passed), forward=new.forward, splits=new.splits)
+        shifted = moved
+        if moved.smile and new.smile:
+            shifted = replace(
+                moved, smile=moved.smile.scaled(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
+            )
+        reshaped = replace(shifted, smile=new.smile, early_exercise=new.early_exercise)
+        move, implied, shape = np.diff(
+            [self.expected(state) for state in (old, moved, shifted, reshaped)], axis=0
+        )
+        down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
+        spot = (up - down) / (2 * _SPOT_BUMP) * (new.forward * new.splits / (old.forward * old.splits) - 1)
+        # What the move earns beyond its delta, less the day's decay, is realized against implied variance.
+        return {"spot": spot, "realized": move - spot, "implied_vol": implied, "skew_convexity": shape}
+
+    @property
+    def _at_opening(self) -> bool:
+        return bool(self.trades.settlement[0] == "am")
+
+    def _sessions(self, market: Snapshot, ahead: int) -> Floats:
+        return market.sessions_to(self.trades.end_date[:1], self._at_opening, ahead)
+
+    def _slice(self, market: Snapshot) -> Slice | None:
+        expiry, root = self.trades.end_date[0].item(), self.trades.root[0]
+        same_day = [s for s in market.surface.slices if s.expiry == expiry and s.am == self._at_opening]
+        return max(same_day, key=lambda listed: (listed.root == root, listed.quotes), default=None)
+
+    def _final_level(self, market: Snapshot) -> float:
+        expiry = market.calendar.following(self.trades.end_date[0])
+        level = float(market.history.level(expiry, self._at_opening))
+        return float(market.history.level(expiry)) if np.isnan(level) else level
+
+    def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
+        forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(
+            len(self.trades)
+        )
+        if self.product not in kinds.LISTED_OPTIONS:
+            return np.asarray(forward)
+        strikes, call = self.trades.strike / state.splits, self.trades.are("call")
+        if state.smile is None:
+            return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
+        variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))
+        means, vols = _stretched(state.smile, variance)
+        parts = black(np.log(strikes / forward)[..., None] - means[:, None], vols[:, None], call[:, None])
+        per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
+        return np.asarray(forward * per_forward + state.early_exercise)
+
+
+def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
+    """The means and vols of ``smile.with_variance`` for a column of variances at once."""
+    centres = smile.means - 0.5 * smile.vols**2
+    factor = np.sqrt(variance / smile.total_variance)
+    for _ in range(20):
+        vols = factor * smile.vols
+        means = factor * centres + 0.5 * vols**2
+        means -= np.log(np.exp(means) @ smile.weights)[:, None]
+        miss = variance / ((vols**2 - 2 * means) @ smile.weights)[:, None]
+        if np.all(np.abs(miss - 1) < 1e-10):
+            break
+        factor = factor * np.sqrt(miss)
+    return means, vols

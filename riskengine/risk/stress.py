@@ -1,0 +1,87 @@
+"""Full revaluation of books under stress scenarios and under past days' moves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools, Floats, Ints, among
+from riskengine.risk.marks import Marks
+from riskengine.risk.shocks import Shocks
+from riskengine.settings import RiskRules, Scenario
+
+GRID = "grid"
+
+
+def scenarios(rules: RiskRules, named: Mapping[str, Scenario]) -> list[tuple[str, Scenario]]:
+    """The grid of spot gaps and vol shifts, and then the desk's own scenarios."""
+    grid = [(GRID, Scenario(spot=gap, vol=shift)) for gap in rules.spot_gaps for shift in rules.vol_shifts]
+    return grid + sorted(named.items())
+
+
+def as_shocks(chosen: list[Scenario]) -> Shocks:
+    """Scenarios in the desk's units as shocks."""
+    return Shocks.of(
+        len(chosen),
+        spot=[scenario.spot / 100 for scenario in chosen],
+        vol_shift=[scenario.vol for scenario in chosen],
+        convexity=[(1 + scenario.vol_of_vol / 100) ** 2 for scenario in chosen],
+    )
+
+
+def revalue(marks: Marks, shocks: Shocks, portfolio: Ints, portfolios: int, ahead: int = 0) -> Floats:
+    """The change in value of each portfolio in each scenario, after ``ahead`` sessions: scenarios by portfolios.
+
+    ``portfolio`` numbers the trades' portfolios; a trade numbered −1 is left out, as is one that is unpriced.
+    """
+    changes = np.zeros((len(shocks), portfolios))
+    for group in marks.groups if len(shocks) else ():
+        state = group.pricer.state(marks.market, ahead) if ahead else group.state
+        members = portfolio[group.rows, None] == np.arange(portfolios)
+        changes += (group.discount * group.pricer.revalue(state, shocks) - group.pv) @ members
+    return changes
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolios:
+    """Each book, underlying and currency that has open trades, and every trade's number among them, or −1."""
+
+    keys: list[tuple[str, str, str]]
+    number: Ints
+
+
+def table(
+    marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]
+) -> tuple[Portfolios, pd.DataFrame]:
+    """Each portfolio's change in value in each scenario, with and without its hedges."""
+    trades = marks.trades
+    names = ("book", "underlying", "currency")
+    groups = pd.DataFrame({name: getattr(trades, name)[is_open] for name in names}).groupby(list(names))
+    number = np.full(len(trades), -1)
+    number[is_open] = groups.ngroup()
+    keys = groups.size().index
+    count = len(keys)
+    shocks = as_shocks([scenario for _, scenario in chosen])
+    own, hedges = np.split(
+        revalue(marks, shocks, np.where(is_open, number + count * trades.hedge, -1), 2 * count), 2, axis=1
+    )
+
+    def counted(*statuses: str) -> Ints:
+        return np.bincount(number[is_open & among(marks.status, statuses)], minlength=count)
+
+    nothing = np.where(counted("live", "stale", "expired") == 0, np.nan, 0.0)
+    results = keys.to_frame(index=False).iloc[np.tile(np.arange(count), len(chosen))]
+    columns = {
+        "place": np.arange(len(chosen)),
+        "scenario": [name for name, _ in chosen],
+        "spot_gap": [scenario.spot for _, scenario in chosen],
+        "vol_shift": [scenario.vol for _, scenario in chosen],
+        "vol_of_vol_shift": [scenario.vol_of_vol for _, scenario in chosen],
+    }
+    return Portfolios(list(keys), number), results.assign(
+        **{name: np.repeat(values, count) for name, values in columns.items()},
+        pnl=(own + hedges + nothing).ravel(),
+        pnl_before_hedges=(own + nothing).ravel(),
+        complete=np.tile(counted("unpriced", "stale") == 0, len(chosen)),
+    )

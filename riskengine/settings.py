@@ -1,0 +1,161 @@
+"""The settings that decide a day's numbers. Each change to them is recorded in the event log."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Positive = Annotated[float, Field(gt=0)]
+SpotGap = Annotated[float, Field(gt=-100, le=400)]
+VolShift = Annotated[float, Field(ge=-100, le=400)]
+
+# Calendar and currency of the indices that a desk need not describe.
+_KNOWN_UNDERLYINGS = {
+    "SX5E": ("XEUR", "EUR"),
+    "DAX": ("XETR", "EUR"),
+    "CAC": ("XPAR", "EUR"),
+    "SMI": ("XSWX", "CHF"),
+    "FTSE": ("XLON", "GBP"),
+    "UKX": ("XLON", "GBP"),
+    "N225": ("XTKS", "JPY"),
+    "NKY": ("XTKS", "JPY"),
+    "HSI": ("XHKG", "HKD"),
+}
+
+
+class Section(BaseModel):
+    """A table of riskengine.toml. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Limits(Section):
+    """Ceilings on a book's absolute risk after hedges, in each of its currencies."""
+
+    vega: Positive | None = None
+    delta: Positive | None = None
+    gamma: Positive | None = None
+    skew: Positive | None = None
+    vol_of_vol: Positive | None = None
+    stress_loss: Positive | None = None
+    var: Positive | None = None
+
+
+class Policy(Section):
+    """How one book is marked and hedged."""
+
+    volatility_swap_method: Literal["rolloos", "carr_lee", "heston", "corrected", "dealer"] = "rolloos"
+    option_method: Literal["carr_lee", "heston", "dealer"] = "carr_lee"
+    daily_sampling: bool = False
+    vix_displacement: Annotated[float, Field(ge=0)] = 0.0
+    hedge_with: Literal["swaps", "strip", "synthetic", "none"] = "swaps"
+    hedge_ratio: Literal["rolloos", "heston", "empirical"] = "rolloos"
+    hedge_start: Literal["rolling", "fixed"] = "rolling"
+    strip_weights: Literal["inverse_square", "least_squares"] = "inverse_square"
+    delta_with: Literal["underlying", "future"] = "underlying"
+    band: Annotated[float, Field(ge=0, le=1)] = 0.02
+    max_legs: Annotated[int, Field(ge=4, le=500)] = 32
+    min_vega: Annotated[float, Field(ge=1)] = 100.0
+    min_contracts: Annotated[int, Field(ge=1)] = 1
+    variance_swap_spread: Annotated[float, Field(ge=0)] = 0.5
+    volatility_swap_spread: Annotated[float, Field(ge=0)] = 1.0
+    underlying_spread: Annotated[float, Field(ge=0)] = 1.0
+    limits: Limits = Field(default_factory=Limits)
+
+
+class Closure(Section):
+    """An unscheduled closure that the calendar library does not know yet."""
+
+    date: dt.date
+    announced: dt.date | None = None
+
+
+class Underlying(Section):
+    """Facts about one underlying."""
+
+    calendar: str = "XNYS"
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "USD"
+    future_multiplier: Positive = 50.0
+    volatility_of: str | None = None
+    closures: tuple[Closure, ...] = ()
+    confirmed_jumps: tuple[dt.date, ...] = ()
+
+
+class MarketRules(Section):
+    """What stands in for market data that is absent, and for how long."""
+
+    rate: Annotated[float, Field(ge=-0.1, le=0.5)] = 0.04
+    max_stale_days: Annotated[int, Field(ge=0)] = 5
+    flag_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.15
+    max_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.6
+
+
+class Scenario(Section):
+    """A stress: a gap in spot in percent, a shift in vol points, and a change in vol-of-vol in percent."""
+
+    spot: SpotGap = 0.0
+    vol: VolShift = 0.0
+    vol_of_vol: SpotGap = 0.0
+
+
+class Jumps(Section):
+    """Lognormal jumps, for the correction that ``explain`` shows. The defaults are Gatheral's example."""
+
+    intensity: Annotated[float, Field(ge=0)] = 0.6
+    mean: Annotated[float, Field(ge=-5, le=5)] = -0.15
+    deviation: Annotated[float, Field(ge=0, le=5)] = 0.1
+
+
+class RiskRules(Section):
+    """The stress grid, value at risk and jumps."""
+
+    spot_gaps: tuple[SpotGap, ...] = (-20.0, -10.0, -5.0, 0.0, 5.0, 10.0)
+    vol_shifts: tuple[VolShift, ...] = (-5.0, 0.0, 5.0, 15.0)
+    var_confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    var_days: Annotated[int, Field(ge=20)] = 250
+    var_min_days: Annotated[int, Field(ge=20)] = 60
+    jumps: Jumps = Field(default_factory=Jumps)
+
+
+class Settings(Section):
+    """Everything in riskengine.toml that can change a mark, a risk figure or a ticket."""
+
+    defaults: Policy = Field(default_factory=Policy)
+    books: dict[str, Policy] = {}
+    underlyings: dict[str, Underlying] = {}
+    market: MarketRules = Field(default_factory=MarketRules)
+    risk: RiskRules = Field(default_factory=RiskRules)
+    scenarios: dict[str, Scenario] = {}
+
+    @field_validator("underlyings")
+    @classmethod
+    def _upper_case(cls, underlyings: dict[str, Underlying]) -> dict[str, Underlying]:
+        return {symbol.upper(): facts for symbol, facts in underlyings.items()}
+
+    def policy(self, book: str) -> Policy:
+        """The book's own keys, over ``[defaults]``."""
+        if book not in self.books:
+            return self.defaults
+        stated = _stated(self.books[book])
+        stated["limits"] = self.defaults.limits.model_copy(update=_stated(self.books[book].limits))
+        return self.defaults.model_copy(update=stated)
+
+    def underlying(self, symbol: str) -> Underlying:
+        """The configured facts, over those that are built in."""
+        calendar, currency = _KNOWN_UNDERLYINGS.get(symbol, ("XNYS", "USD"))
+        known = Underlying(calendar=calendar, currency=currency)
+        if symbol == "VIX":
+            known = Underlying(future_multiplier=1000.0, volatility_of="SPX")
+        return (
+            known.model_copy(update=_stated(self.underlyings[symbol]))
+            if symbol in self.underlyings
+            else known
+        )
+
+    def priced_from(self, symbol: str) -> str:
+        """The underlying whose options price trades on this one: itself, or SPX for VIX."""
+        return (self.underlying(symbol).volatility_of or symbol).upper()
+
+
+def _stated(section: Section) -> dict[str, Any]:
+    return {key: getattr(section, key) for key in section.model_fields_set}
