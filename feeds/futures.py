@@ -21,6 +21,8 @@ HEADINGS = {
 SIGNS = ("contract settle", "expiry settle", "expiry price")
 IDENTITY = ["date", "underlying", "expiry"]
 MONTH_CODES = "FGHJKMNQUVXZ"
+# A file that starts later than this before the monthly expiry may be of a weekly contract.
+WEEKLY_LIFE = np.timedelta64(70, "D")
 # Until this day the contract was quoted at ten times the index.
 RESCALED = np.datetime64("2007-03-26")
 
@@ -40,6 +42,8 @@ def read(sheet: Sheet) -> Table:
         names = sheet.underlyings()
         other = (names.notna() & (names != "VIX")).to_numpy()
         sheet.reject(other, lambda row: f"only VIX futures are read, and these are on {names.iloc[row]}")
+    if exchange and len(set(expiries)) == 1 and days.min() > expiries[0] - WEEKLY_LIFE:
+        sheet.note(f"the contract is taken to expire on {expiries[0]}; a weekly one needs an expiry column")
     if exchange and (tenfold := (days < RESCALED) & (prices > 90)).any():
         prices = np.where(tenfold, prices / 10, prices)
         sheet.note("prices from before 2007-03-26, when the contract was rescaled, are divided by ten")

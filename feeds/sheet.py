@@ -36,6 +36,8 @@ class Sheet(Cells):
         """
         first = self.trimmed(next(place for place, text in enumerate(self.grid.headings) if text))
         idle = mask(pc.match_substring_regex(first, _RULE_OR_COMMENT))
+        if (comments := idle & mask(pc.starts_with(first, "#"))).any():
+            self.note(f"comments are left out: {comments.sum():,}, from line {self.lines[comments][0]}")
         headings = {text for text in self.grid.headings if text}
         empty = mask(pc.equal(first, ""))
         for row in np.flatnonzero(mask(pc.equal(first, next(filter(None, self.grid.headings))))):

@@ -56,7 +56,7 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     """The root, expiry, type and strike in each option symbol; all missing where it is not one."""
     text = pc.utf8_upper(pa.array(symbols))
     if pc.any(pc.invert(pc.match_substring_regex(text, _OCC))).as_py():
-        text = pa.array([symbol and _as_occ(symbol[:100]) for symbol in text.to_pylist()], pa.string())
+        text = pa.array([_as_occ((symbol or "")[:100]) for symbol in text.to_pylist()], pa.string())
     # A root may hold digits and padding, so the fields are counted from the right.
     fields = ((0, -15), (-15, -9), (-9, -8), (-8, None))
     root, date, letter, strike = (pc.utf8_slice_codeunits(text, *field) for field in fields)

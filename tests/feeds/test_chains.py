@@ -156,3 +156,9 @@ def test_refusals(row, message):
 
 def test_a_symbol_must_agree_with_its_row():
     assert "disagrees" in refusal(sample("historicaloptiondata.csv").replace(",2700,", ",2750,"))
+
+
+def test_a_blank_underlying_is_named():
+    assert refusal(HEADINGS + "2024-03-04,,2024-04-19,5000,put,1,2").startswith(
+        "f:2: the underlying is missing"
+    )

@@ -44,3 +44,8 @@ def test_expiries_agree_with_the_exchange_calendar():
             friday = [day for n in range(21) if (day := first + dt.timedelta(n)).weekday() == 4][2]
             wednesday = calendar.date_to_session(friday, "previous") - dt.timedelta(30)
             assert vix_expiry(year, month) == calendar.date_to_session(wednesday, "previous").date()
+
+
+def test_a_history_short_enough_to_be_a_weekly_contracts_is_noted():
+    assert "weekly" in read(sample("cfe.csv")).notes[0]
+    assert read("Trade Date,Futures,Settle\n10/23/2023,M (Jun 24),19\n").notes == []

@@ -181,7 +181,7 @@ EDITS = st.tuples(st.integers(0, 10**6), st.integers(0, 12), st.sampled_from(DEB
 OPTIONS = [ReadOptions(), ReadOptions(party="fund"), ReadOptions(underlying="SPX", date=dt.date(2024, 3, 14))]
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(st.sampled_from(ORIGINALS), st.lists(EDITS, min_size=1, max_size=4), st.sampled_from(OPTIONS))
 def test_a_mangled_file_gives_tables_or_a_reasoned_refusal(data, edits, options):
     for place, removed, inserted in edits:

@@ -128,3 +128,8 @@ def test_a_stray_quote_cannot_swallow_rows():
 def test_a_total_row_is_left_out_with_a_note():
     table = read(sample("fills.csv") + "Total,,,30000,\n")
     assert (len(table.frame), table.notes) == (3, ["line 5, 'Total', is taken for a footer"])
+
+
+def test_a_row_made_a_comment_is_left_out_with_a_note():
+    table = read(sample("trades.csv").replace("V-2", "# V-2"))
+    assert (len(table.frame), table.notes) == (2, ["comments are left out: 1, from line 3"])
