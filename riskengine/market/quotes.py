@@ -164,7 +164,7 @@ def usable_quotes(series: Series, forward: float, discount: float) -> tuple[Quot
     twin = (1 - otm[0], otm[1])
     intrinsic = discount * np.abs(forward - series.strike)
     # A small error in the forward would be all of a deep option's time value.
-    stands_in = (series.ask[otm] == 0) & series.two_sided[twin] & (series.bid[twin] > 1.02 * intrinsic)
+    stands_in = (series.ask[otm] == 0) & series.two_sided[twin] & (series.bid[twin] > 1.2 * intrinsic)
     bid = np.where(stands_in, series.bid[twin] - intrinsic, series.bid[otm])
     ask = np.where(stands_in, series.ask[twin] - intrinsic, series.ask[otm])
     k, unit = np.log(series.strike / forward), discount * forward

@@ -17,7 +17,7 @@ from riskengine.market.quotes import Quotes
 STEP = 1 / 16
 GRID = STEP * np.arange(-80, 65)
 
-_FIRM = 0.15
+_FIRM = 0.25
 """A price with a larger share than this as its half spread says little about the slope of a wing."""
 _KNOT_STEP = 0.25
 _ROUGHNESS = {1: 3.0, 2: 0.3, 3: 0.03}

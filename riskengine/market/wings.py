@@ -13,13 +13,15 @@ import numpy as np
 from riskengine.arrays import Floats, Ints
 from riskengine.market.sketch import GRID, Sketch
 
-_STEEPEST = (1.0, 0.2)
+_STEEPEST = 1.0
+"""Of total variance in log-strike. At 2 the log contract would be worth infinity."""
+_STEEPEST_VOL = 0.35
+"""Of total volatility in log-strike. Index smiles stay under it, and one stale quote does not."""
 _FAR = (1.5, 2.5)
-"""The largest slope of total variance in log-strike, up to and past those distances from the forward.
-
-Strikes under a tenth of the forward cannot be traded, yet the log contract weighs them without limit: at a
-slope of 2 it is worth infinity. The lower bound keeps one five-cent quote from setting that whole tail.
-"""
+_FAR_SLOPE = 0.15
+"""Between those distances from the forward, the straight line's slope is brought down to at most this plus
+the at-the-money variance. Strikes under a tenth of the forward hardly trade, yet the log contract weighs
+them without limit, and one five-cent quote must not set that whole tail."""
 _MATCH = 8
 """The grid steps inside its last quote over which an expiry's steepness is compared with its neighbours'."""
 _MEMORY = 4
@@ -48,7 +50,8 @@ def _extend(quoted: Floats, k: Floats, x: Floats, first: Ints, last: Ints, nearn
     """Every row continued to the right of its ``last`` point. Rows are compared at equal ``x``."""
     lent, weight = _borrow(quoted, x, first, last, nearness)
     variance, rows = quoted.copy(), np.arange(len(last))
-    floor, steepest = 0.25 * quoted[rows, last], np.interp(k, _FAR, _STEEPEST)
+    floor, at_the_money = 0.25 * quoted[rows, last], quoted[:, np.abs(k[0]).argmin(), None]
+    steepest = np.interp(k, _FAR, [_STEEPEST, _FAR_SLOPE]) + at_the_money
     for at in range(last.min(), k.shape[1] - 1):
         back = np.minimum(np.maximum(at - _MEMORY, first), at - 1)
         slope = (variance[:, at] - variance[rows, back]) / (k[:, at] - k[rows, back])
@@ -56,7 +59,8 @@ def _extend(quoted: Floats, k: Floats, x: Floats, first: Ints, last: Ints, nearn
         # A falling wing levels off.
         own = np.minimum(np.maximum(slope, 0.7 * slope), steepest[:, at]) * step
         change = (lent[:, at] + _OWN_WEIGHT * own) / (weight[:, at] + _OWN_WEIGHT)
-        grown = np.maximum(variance[:, at] + np.minimum(change, _STEEPEST[0] * step), floor)
+        most = np.minimum(2 * _STEEPEST_VOL * np.sqrt(variance[:, at]), _STEEPEST) * step
+        grown = np.maximum(variance[:, at] + np.minimum(change, most), floor)
         variance[:, at + 1] = np.where(at >= last, grown, quoted[:, at + 1])
     return variance
 
