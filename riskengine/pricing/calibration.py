@@ -55,20 +55,18 @@ def calibrate(surface: Surface, start: Heston | None = None) -> Calibration:
     weights = np.sqrt(shares / shares.sum() / len(_STRIKES))[:, None]
     guess = Heston(variances[0] / years[0], 2.0, variances[-1] / years[-1], 0.6, -0.5)
 
-    failure = ""
     for first in (guess,) if start is None else (start, guess):
         model = _search(targets, weights, first, guess)
-        if model is None:
-            failure = "the search did not converge"
-            continue
         fitted = prices + targets.vegas * targets.errors(np.array([astuple(model)]))[0]
         errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
         rmse = float(np.linalg.norm(weights * errors))
         level = float(np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years)))
         if rmse <= WORST_FIT * level:
             return Calibration(model, 100 * rmse, 100 * float(np.abs(errors).max()), len(nodes))
-        failure = f"it misses by {100 * rmse:.1f} vol points, over {WORST_FIT:.0%} of the volatility"
-    raise PricingError(f"Heston does not fit the surface: {failure}")
+    raise PricingError(
+        f"Heston does not fit the surface: it misses by {100 * rmse:.1f} vol points, "
+        f"over {WORST_FIT:.0%} of the volatility"
+    )
 
 
 def _spread_out(nodes: Sequence[Slice]) -> list[Slice]:
@@ -91,7 +89,7 @@ def _listed_strikes(node: Slice) -> Floats:
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
 
-def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> Heston | None:
+def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> Heston:
     anchor = _coordinates(guess)
 
     def residuals(points: Floats) -> Floats:
@@ -99,7 +97,7 @@ def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> 
         return np.hstack([errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)])
 
     point = minimize_squares(residuals, _coordinates(first), (_LOWER, _UPPER))
-    return None if point is None else Heston(*_parameters(point[None])[0].tolist())
+    return Heston(*_parameters(point[None])[0].tolist())
 
 
 def _coordinates(model: Heston) -> Floats:

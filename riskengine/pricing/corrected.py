@@ -24,7 +24,8 @@ _NODES = _STEP * (np.arange(80) + 0.5)
 _STRIKES = np.linspace(-4.0, 1.4, 9)
 _LEAST_VEGA = float(normal_density(2.75))
 # A smile with little skew leaves κT open. Moving it by a factor of e costs as much as this relative error.
-_USUAL_REVERSION, _STIFFNESS = 3.0, 1e-3
+_USUAL_REVERSION, _STIFFNESS = 3.0, 2e-4
+_INDEX_LIKE = (0.0, 1.5, 1.3, -1.0)
 
 
 def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
@@ -71,8 +72,13 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
         errors = (weights * targets.errors(parameters(points)))[:, 0]
         return np.hstack([errors, _STIFFNESS * points[:, 1:2], 0.1 * _STIFFNESS * points[:, 3:]])
 
-    point = minimize_squares(residuals, np.array([0.0, 1.5, 1.3, -1.0]))
-    if point is None or not np.linalg.norm(residuals(point[None])) <= WORST_FIT:
+    # The search can have two minima. It starts from the surface's model if that fits better than an index's.
+    turns = model.kappa * years
+    width = model.sigma * np.sqrt(years / average) * (turns + np.expm1(-turns)) / turns**2
+    skew = np.arctanh(np.clip(model.rho / STEEPEST, -0.99, 0.99))
+    starts = np.array([_INDEX_LIKE, [0.0, np.log(turns / _USUAL_REVERSION), width, skew]])
+    point = minimize_squares(residuals, starts[np.argmin(np.square(residuals(starts)).sum(axis=1))])
+    if not np.linalg.norm(residuals(point[None])) <= WORST_FIT:
         raise PricingError(f"Heston does not fit the smile at {years * SESSIONS_IN_YEAR:.0f} trading days")
     v0, kappa, theta, sigma, rho = parameters(point[None])[0].tolist()
     # The search may cross σ = 0, which only turns the correlation round.

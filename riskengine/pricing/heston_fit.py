@@ -33,7 +33,7 @@ class Targets:
         self.years, self.k, self.prices = years[:, None], k, prices
         self.total_vols = implied_total_vol(k, prices)
         if not np.isfinite(self.total_vols).all():
-            raise PricingError("Heston cannot be fitted: a smile has no implied volatility near the money")
+            raise PricingError("Heston cannot be fitted: a smile's wing is too thin to imply a volatility")
         self.vegas = black_vega(k, self.total_vols) * np.sqrt(self.years)
         deviation = np.sqrt(total_variance)[:, None]
         path = (1j * np.sinh(_NODES - 1j * _TILT) - np.sin(_TILT)).ravel()
@@ -56,8 +56,8 @@ class Targets:
 
 def minimize_squares(
     residuals: Callable[[Floats], Floats], first: Floats, bounds: tuple[Floats, Floats] | None = None
-) -> Floats | None:
-    """The best point, or None if the search fails. ``residuals`` takes and returns a row for each point."""
+) -> Floats:
+    """The best point found, which the caller must judge. ``residuals`` maps rows of points to rows."""
     bumps = _BUMP * np.eye(len(first) + 1, len(first))
 
     # A batch costs little more than one point, so each trial point brings its Jacobian along.
@@ -65,10 +65,16 @@ def minimize_squares(
     def around(*point: float) -> Floats:
         return residuals(np.array(point) + bumps)
 
+    def misses(point: Floats) -> Floats:
+        return np.array(around(*point)[-1])
+
+    def jacobian(point: Floats) -> Floats:
+        return np.asarray((around(*point)[:-1] - misses(point)).T / _BUMP)
+
     fit = least_squares(
-        lambda point: around(*point)[-1].copy(),
+        misses,
         first,
-        lambda point: (around(*point)[:-1] - around(*point)[-1]).T / _BUMP,
+        jacobian,
         bounds=bounds or (-np.inf, np.inf),
         method="trf" if bounds else "lm",
         x_scale=1.0,
@@ -77,4 +83,4 @@ def minimize_squares(
         gtol=1e-14,
         max_nfev=200,
     )
-    return np.asarray(fit.x) if fit.success else None
+    return np.asarray(fit.x)

@@ -5,11 +5,16 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from riskengine.arrays import Floats, ratio
+from riskengine.errors import PricingError
 from riskengine.pricing.heston import not_negative
 
 
 def sampled_volatility(
-    accrued: ArrayLike, remaining: ArrayLike, volatility: ArrayLike, returns: ArrayLike
+    accrued: ArrayLike,
+    remaining: ArrayLike,
+    volatility: ArrayLike,
+    returns: ArrayLike,
+    correlation: float = -0.7,
 ) -> Floats:
     """E √(accrued + V) when V is a sum of ``returns`` squared daily returns, not an integral.
 
@@ -20,15 +25,22 @@ def sampled_volatility(
     X = √(accrued + V) − √accrued, grows as V^a, with a from ½ for a fresh swap to 1 for a nearly finished
     one. So E X² / (E X)² is multiplied by that same ratio for χ²(n)^a, and the new E X follows from
     E X² + 2 √accrued E X = E V. Under Black's model this is exact at both ends, but for the returns' drift.
+
+    Sampling also amplifies the volatility of volatility that is already there, by (1 + 3ρ²) / n of its
+    variance to first order: days weigh unevenly, and a large return moves the variance that follows it.
+    ``correlation`` is that ρ, between spot and variance. The default suits an equity index.
     """
     accrued, remaining = not_negative("accrued", accrued), not_negative("remaining", remaining)
     volatility, returns = not_negative("volatility", volatility), not_negative("returns", returns)
+    if not abs(correlation) <= 1:
+        raise PricingError(f"correlation must be between -1 and 1, not {correlation}")
     floor = np.sqrt(accrued)
     ahead = volatility - floor
     live = (returns > 0) & (remaining > 0) & (ahead > 0)
     power = 0.5 + 0.5 * ratio(floor, np.sqrt(accrued + remaining), 0.0)
     shape = np.where(live, 0.5 * returns, 1.0)
     widening = np.exp(gammaln(shape + 2 * power) + gammaln(shape) - 2 * gammaln(shape + power))
-    dispersion = widening * np.maximum(ratio(remaining - 2 * floor * ahead, ahead**2, 1.0), 1.0)
+    continuous = np.maximum(ratio(remaining - 2 * floor * ahead, ahead**2, 1.0), 1.0)
+    dispersion = widening * (1 + (continuous - 1) * (1 + (1 + 3 * correlation**2) / (2 * shape)))
     sampled = floor + ratio(remaining, floor + np.sqrt(accrued + dispersion * remaining), 0.0)
     return np.where(live, sampled, volatility)
