@@ -101,6 +101,8 @@ class Table:
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)
+    stated: frozenset[str] = frozenset()
+    """The columns of market data that the file has itself. The others hold defaults."""
 
 
 def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:

@@ -18,7 +18,7 @@ _SAME = 1e-7
 
 def close_events(table: Table, intake: Intake) -> list[Event]:
     """A dividend, split or settlement price that is held stays, unless the file has that column."""
-    kept = [name for name in ("dividend", "split", "settlement") if name not in getattr(table, "stated", ())]
+    kept = [name for name in ("dividend", "split", "settlement") if name not in table.stated]
     changed = _changed(table, intake, inputs.Close, ["underlying", "date"], kept)
     for symbol, closes in table.frame.sort_values("date").groupby("underlying"):
         calendar, days = intake.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")

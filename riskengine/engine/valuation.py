@@ -102,7 +102,7 @@ def _underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) 
     log_return, observations, squares = market.history.running()
     row: dict[str, Any] = {
         "underlying": market.history.symbol,
-        "surface_date": as_days(market.surface.date) if market.implied else np.datetime64("NaT", "D"),
+        "surface_date": np.datetime64(market.surface.date) if market.implied else np.datetime64("NaT", "D"),
         "close": np.nan if market.history.awaited else market.history.spot,
         "log_return": log_return,
         "observations": observations,
@@ -139,7 +139,7 @@ def _slices(market: Snapshot) -> pd.DataFrame:
         rows.append(
             {name: getattr(listed, name) for name in copied}
             | {
-                "expiry": as_days(listed.expiry),
+                "expiry": np.datetime64(listed.expiry),
                 "settlement": "am" if listed.am else "pm",
                 "atm_vol": points,
                 "variance_strike": points * np.sqrt(variance),
@@ -152,7 +152,7 @@ def _slices(market: Snapshot) -> pd.DataFrame:
     fitted = pd.DataFrame(rows)
     fitted["atm_vol"] *= implied_total_vol(0.0, [listed.smile.otm(0.0) for listed in market.surface.slices])
     rejected = pd.DataFrame(
-        [vars(each) | {"expiry": as_days(each.expiry)} for each in market.surface.rejected]
+        [vars(each) | {"expiry": np.datetime64(each.expiry)} for each in market.surface.rejected]
     )
     table = pd.concat([fitted, rejected], ignore_index=True) if len(rejected) else fitted
     return table.assign(underlying=market.history.symbol, place=np.arange(len(table)))

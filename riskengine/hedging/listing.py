@@ -124,7 +124,7 @@ class Listing:
 
     @property
     def _contract_value(self) -> float:
-        return self.slice.forward * self.slice.multiplier * self.slice.discount_factor
+        return self.slice.forward * self.slice.multiplier * self.slice.parity_discount
 
     def _mass(self, smile: Smile) -> Floats:
         mass = smile.density(self.grid) * np.gradient(self.grid)

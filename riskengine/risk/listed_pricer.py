@@ -27,6 +27,8 @@ class ListedState:
     splits: Floats
     """Units held today for each one traded. Strikes are divided by it."""
     early_exercise: Floats
+    funding: float = 1.0
+    """The discount factor inside the quotes over the curve's, so that a mark meets the market's price."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,8 @@ class ListedPricer(Pricer[ListedState]):
                 listed.early_exercise(self.trades.strike / splits, self.trades.are("call"))
                 / listed.discount_factor
             )
-        return ListedState(forward, smile, float(sessions[0]), False, splits, none)
+        funding = listed.parity_discount / listed.discount_factor if listed else 1.0
+        return ListedState(forward, smile, float(sessions[0]), False, splits, none, funding)
 
     def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
         value = self._unit_value(state, shocks) * state.splits
@@ -103,13 +106,12 @@ class ListedPricer(Pricer[ListedState]):
                 moved, smile=moved.smile.scaled(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
             )
         reshaped = replace(shifted, smile=new.smile, early_exercise=new.early_exercise)
-        move, implied, shape = np.diff(
-            [self.expected(state) for state in (old, moved, shifted, reshaped)], axis=0
-        )
+        states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
+        move, implied, shape, funding = np.diff([self.expected(state) for state in states], axis=0)
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
         spot = (up - down) / (2 * _SPOT_BUMP) * (new.forward * new.splits / (old.forward * old.splits) - 1)
         # What the move earns beyond its delta, less the day's decay, is realized against implied variance.
-        return {"spot": spot, "realized": move - spot, "implied_vol": implied, "skew_convexity": shape}
+        return {"spot": spot, "realized": move - spot, "implied_vol": implied, "skew_convexity": shape, "rates_carry": funding}
 
     @property
     def _at_opening(self) -> bool:
@@ -141,7 +143,7 @@ class ListedPricer(Pricer[ListedState]):
         means, vols = _stretched(state.smile, variance)
         parts = black(np.log(strikes / forward)[..., None] - means[:, None], vols[:, None], call[:, None])
         per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
-        return np.asarray(forward * per_forward + state.early_exercise)
+        return np.asarray(state.funding * forward * per_forward + state.early_exercise)
 
 
 def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:

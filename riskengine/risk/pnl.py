@@ -99,7 +99,7 @@ def _market_causes(
             causes[name][old.rows] = rolled * step
         today = np.searchsorted(group.rows, old.rows)
         carry = old.pv * (rolled / old.discount - 1)
-        causes["rates_carry"][old.rows] = carry + group.pv[today] * (1 - rolled / group.discount[today])
+        causes["rates_carry"][old.rows] += carry + group.pv[today] * (1 - rolled / group.discount[today])
 
 
 def _dividends(trades: Trades, market: Snapshot) -> Floats:

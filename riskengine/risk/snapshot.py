@@ -134,7 +134,13 @@ class Snapshot:
             fault[sessions > 0] = self.chain_fault
             return fault, caution
         share = self.surface.extrapolated_share(sessions + self.age)
-        last = self.surface.nodes[-1]
+        nodes, last = self.surface.nodes, self.surface.nodes[-1]
+        after = np.searchsorted(self.surface.node_sessions, sessions + self.age).clip(max=len(nodes) - 1)
+        between = self.surface.node_sessions[after] > sessions + self.age
+        for at, node in enumerate(nodes):
+            if node.flag:
+                rests = (after == at) | (between & (after == at + 1))
+                caution[rests & (sessions > 0)] = f"the expiry of {node.expiry} is an estimate: {node.flag}"
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
             cause = f"it ends after the last usable expiry, {last.expiry}" if beyond else "the chain is thin"
