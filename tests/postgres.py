@@ -1,0 +1,25 @@
+"""Empty databases on the server that .ci/postgres starts."""
+
+import os
+import uuid
+from contextlib import contextmanager
+
+import pytest
+from sqlalchemy import make_url
+
+
+@contextmanager
+def fresh_database():
+    """The URL of a new database, which is dropped at the end of the block."""
+    server = os.environ.get("RISKENGINE_TEST_POSTGRES")
+    if not server:
+        pytest.skip("set RISKENGINE_TEST_POSTGRES to a server's URL, as `source .ci/postgres` does")
+    import psycopg
+
+    name = f"desk_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield make_url(server).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
