@@ -99,6 +99,8 @@ def trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
 
 def breaches(tables: dict[str, pd.DataFrame], settings: Settings) -> Iterator[Notice]:
     """Each limit that a book is over, and each that cannot be checked."""
+    if all(policy.limits == Limits() for policy in (settings.defaults, *settings.books.values())):
+        return
     keys = ["book", "currency"]
     usage = (
         tables["book_days"].groupby(keys)[["vega", "delta", "gamma", "skew", "vol_of_vol"]].sum(min_count=1)

@@ -15,12 +15,13 @@ from riskengine.engine.events import Event, Kind
 from riskengine.engine.intake import Intake, calendar_of
 from riskengine.errors import RefusedInput
 from riskengine.market.calendar import Calendar
+from riskengine.market.chain import Chain
+from riskengine.market.quotes import MOSTLY_UNQUOTED
 from riskengine.settings import Settings
 
 SPOT_TOLERANCE = 0.005
 """How far a chain's own spot may lie from the close before the desk is told."""
 
-_MOSTLY_EMPTY = 0.9
 _WRONG_SPOT = 0.1
 _SAME_SPOT = 2e-4
 # Vendors take a snapshot at 15:45, since spreads widen at the bell.
@@ -62,50 +63,46 @@ def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
 def _event(
     quotes: pd.DataFrame, symbol: str, day: dt.date, calendar: Calendar, intake: Intake, where: str
 ) -> list[Event]:
-    taken, spot = (
-        quotes["quoted_at"].max(),
-        float(quotes["spot"].median()) if quotes["spot"].notna().any() else None,
-    )
-    payload: dict[str, Any] = {"replaces": False, "forced": intake.force, "spot": spot, "quotes": len(quotes)}
+    chain, taken = chains.as_chain(quotes), quotes["quoted_at"].max()
+    spot = float(quotes["spot"].median()) if quotes["spot"].notna().any() else None
+    payload: dict[str, Any] = {"replaces": False, "forced": intake.force, "spot": spot, "quotes": len(chain)}
     payload["quoted_at"] = None if pd.isna(taken) else taken.isoformat()
     faults = [
         _timing(taken, day, calendar, intake),
-        _emptiness(quotes, day),
+        _emptiness(chain, day),
         _spot(spot, symbol, day, calendar, intake),
     ]
     previous = calendar.shift(day, -1).item()
-    if (parts := chains.parts_on(intake.connection, previous, symbol).get(symbol)) and chains.repeats(
-        quotes, chains.stored_quotes(parts)
-    ):
+    parts = chains.parts_on(intake.connection, previous, symbol).get(symbol)
+    if parts and chains.repeats(chain, chains.stored_chain(parts)):
         faults.append(f"repeats the quotes of {previous}")
     if parts := chains.parts_on(intake.connection, day, symbol).get(symbol):
-        held = chains.stored_quotes(parts)
-        both = chains.overlap(quotes, held)
-        if len(both) == len(quotes) == len(held) and chains.unchanged(both).all():
+        held = chains.stored_chain(parts)
+        same = chains.same_quotes(chain, held)
+        forced_now = intake.force and not parts[-1].payload["forced"]
+        if len(same) == len(chain) == len(held) and same.all() and not forced_now:
             return []
         # A file that covers most of what is held corrects it. A smaller one is another piece of the same day.
-        payload["replaces"] = len(both) > len(held) / 2
-        if payload["replaces"] or not chains.unchanged(both).all():
-            times = [pd.Timestamp(part.payload["quoted_at"]) for part in parts if part.payload["quoted_at"]]
-            if times and taken > max(times) >= calendar.closing(day):
-                faults.append(
-                    f"was taken at {_local(taken, calendar)}, later than the one held ({_local(max(times), calendar)})"
-                )
+        payload["replaces"] = len(same) > len(held) / 2
+        if payload["replaces"] or not same.all():
+            faults.append(_lateness(taken, parts, day, calendar))
             intake.notes.append(f"corrects the {symbol} chain held for {day}")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
         intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
-    return [
-        Event(
-            Kind.CHAIN_RECEIVED,
-            symbol,
-            str(day),
-            payload,
-            int(quotes["line"].iloc[0]),
-            chains.pack_quotes(quotes),
-        )
-    ]
+    line = int(quotes["line"].iloc[0])
+    return [Event(Kind.CHAIN_RECEIVED, symbol, str(day), payload, line, chains.pack_chain(chain))]
+
+
+def _lateness(taken: pd.Timestamp, held: list[Event], day: dt.date, calendar: Calendar) -> str:
+    """Of two downloads after the close, the earlier is nearer to it."""
+    times = [pd.Timestamp(part.payload["quoted_at"]) for part in held if part.payload["quoted_at"]]
+    if times and taken > max(times) >= calendar.closing(day):
+        return f"was taken at {_local(taken, calendar)}, later than the one held ({_local(max(times), calendar)})"
+    if not times and taken > calendar.closing(day) + _SAME_EVENING:
+        return f"was taken at {_local(taken, calendar)}, long after the close, and one is held already"
+    return ""
 
 
 def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intake) -> str:
@@ -121,10 +118,10 @@ def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intak
     return ""
 
 
-def _emptiness(quotes: pd.DataFrame, day: dt.date) -> str:
-    ahead = quotes[quotes["expiry"] > pd.Timestamp(day)]
-    empty = float(((ahead["bid"] == 0) & (ahead["ask"] == 0)).mean()) if len(ahead) else 0.0
-    return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > _MOSTLY_EMPTY else ""
+def _emptiness(chain: Chain, day: dt.date) -> str:
+    ahead = chain.take(chain.expiry > np.datetime64(day))
+    empty = float(np.mean((ahead.bid == 0) & (ahead.ask == 0))) if len(ahead) else 0.0
+    return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > MOSTLY_UNQUOTED else ""
 
 
 def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, intake: Intake) -> str:

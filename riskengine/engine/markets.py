@@ -52,20 +52,13 @@ def fit_market(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot,
     if before and not history.calendar.count(before.day, day):
         fault = before.chain_fault
     if inputs.chain:
-        quotes = chains.stored_quotes(inputs.chain)
-        forced = inputs.chain[-1].payload["forced"]
+        quotes, told = chains.stored_chain(inputs.chain), inputs.chain[-1].payload
+        earlier = inputs.earlier_chain
         try:
-            if (
-                inputs.earlier_chain
-                and not forced
-                and chains.repeats(quotes, chains.stored_quotes(inputs.earlier_chain))
-            ):
-                raise PricingError(f"it repeats the quotes of {inputs.earlier_chain[0].date}")
-            usable = chains.as_chain(quotes)
-            implied = _fit(
-                usable, history, inputs.chain[-1].payload["spot"], inputs.curves[currency], implied
-            )
-            chain, fault, doubts = usable, "", _doubts(implied, history, inputs.chain[-1].payload["spot"])
+            if earlier and not told["forced"] and chains.repeats(quotes, chains.stored_chain(earlier)):
+                raise PricingError(f"it repeats the quotes of {earlier[0].date}")
+            implied = _fit(quotes, history, told["spot"], inputs.curves[currency], implied)
+            chain, fault, doubts = quotes, "", _doubts(implied, history, told["spot"])
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
     if implied and history.calendar.count(implied.surface.date, day) > rules.max_stale_days:

@@ -98,6 +98,7 @@ def chain_frame(
             "expiry": np.repeat([expiry.isoformat() for expiry in expiries], 2 * len(strikes)),
             "strike": np.tile(strikes, 2 * len(expiries)),
             "type": np.tile(np.repeat(["call", "put"], len(strikes)), len(expiries)),
+            "style": "european",
             "bid": np.round(bid * listing.tick, 10),
             "ask": np.round(ask * listing.tick, 10),
         }

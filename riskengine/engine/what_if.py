@@ -210,9 +210,7 @@ def _chain(connection: Connection, market: Snapshot) -> Chain:
     symbol = market.history.symbol
     if market.implied is None or market.age:
         raise RiskEngineError(f"no hedge: {market.chain_fault}")
-    return chains.as_chain(
-        chains.stored_quotes(chains.parts_on(connection, market.surface.date, symbol)[symbol])
-    )
+    return chains.stored_chain(chains.parts_on(connection, market.surface.date, symbol)[symbol])
 
 
 def _european(

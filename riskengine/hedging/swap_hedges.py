@@ -9,7 +9,7 @@ from riskengine.arrays import Floats
 from riskengine.hedging.listed_hedges import Legs
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.products import kinds
-from riskengine.products.terms import Findings, complete_terms
+from riskengine.products.terms import PAYMENT_LAG
 from riskengine.products.trades import Trades
 from riskengine.risk.marks import mark
 from riskengine.risk.shocks import Shocks
@@ -85,28 +85,28 @@ def swap_tickets(
 
 def _unit_trades(net: pd.DataFrame, market: Snapshot, settings: Settings) -> Trades:
     """One long contract, or a swap paying 1 for each variance point or vol point, for every row."""
-    future = net["kind"] == "vix_future"
-    stated = pd.DataFrame(
-        {
-            "trade_id": "",
-            "book": net["book"],
-            "underlying": net["symbol"],
-            "product": net["kind"].where(future, net["kind"] + "_swap"),
-            "side": "buy",
-            "currency": net["currency"],
-            "trade_date": as_days(market.day),
-            "start_date": net["start"].mask(future),
-            "end_date": net["end"],
-            "strike": np.where(future, np.nan, 0.5),
-            "vega_notional": np.where(future, np.nan, 1.0),
-            "quantity": np.where(future, 1.0, np.nan),
-            "price": np.where(future, 0.0, np.nan),
-        }
-    )
-    parts = [
-        complete_terms(rows, market.calendar, settings.underlying(str(symbol)), Findings())
-        for symbol, rows in stated.groupby("underlying")
-    ]
-    return Trades.from_frame(
-        pd.concat(parts).sort_index().assign(outstanding=1.0, unwind_cash=0.0, revision=0.0)
+    future = (net["kind"] == "vix_future").to_numpy()
+    start, end = (np.asarray(net[name], dtype="datetime64[D]") for name in ("start", "end"))
+    today, calendar = np.full(len(net), as_days(market.day)), market.calendar
+    multipliers = {symbol: settings.underlying(symbol).future_multiplier for symbol in net["symbol"].unique()}
+    swap = np.where(future, np.nan, 1.0)
+    return Trades.of(
+        book=net["book"],
+        underlying=net["symbol"],
+        product=np.where(future, "vix_future", net["kind"].to_numpy(dtype=object) + "_swap"),
+        side="buy",
+        currency=net["currency"],
+        trade_date=today,
+        start_date=np.where(future, np.datetime64("NaT"), start),
+        end_date=end,
+        payment_date=calendar.shift(end, PAYMENT_LAG),
+        strike=0.5 * swap,
+        vega_notional=swap,
+        variance_notional=swap,
+        expected_n=calendar.expected_returns(start, end, today) * swap,
+        annualization=SESSIONS_IN_YEAR,
+        quantity=np.where(future, 1.0, np.nan),
+        price=0.0,
+        multiplier=net["symbol"].map(multipliers).where(future),
+        outstanding=1.0,
     )

@@ -18,7 +18,7 @@ OVERNIGHT_SHARE = 0.25
 CALL, PUT = 0, 1
 
 _FEWEST_QUOTES = 3
-_MOSTLY_UNQUOTED = 0.75
+MOSTLY_UNQUOTED = 0.75
 _TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
@@ -95,7 +95,7 @@ def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]
 def check_quoted(bid: Floats, ask: Floats) -> None:
     """Refuse options that were caught while their market was closed: the few quotes left are stale."""
     unquoted = float(np.mean(~((bid > 0) | (ask > 0))))
-    if unquoted > _MOSTLY_UNQUOTED:
+    if unquoted > MOSTLY_UNQUOTED:
         raise PricingError(f"{unquoted:.0%} of the options have neither bid nor ask")
 
 

@@ -136,7 +136,7 @@ class History:
         due = np.minimum(end, self._today)
         needed = start + agreed
         last = np.minimum(due, self._latest)
-        rule = np.select([trades.dividends == name for name in _DIVIDEND_RULES], [0, 1, 2])
+        rule = np.select([trades.dividends == name for name in _DIVIDEND_RULES], [0, 1, 2], 0)
 
         # The first good close is the first level, or else the first observation after an agreed level.
         first = np.append(self._good, self._today + 1)[np.searchsorted(self._good, needed)]

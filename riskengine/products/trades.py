@@ -1,7 +1,7 @@
 """Trades as parallel arrays, so that a whole book is priced at once."""
 
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,13 @@ import pandas as pd
 from riskengine.arrays import Bools, Columns, Dates, Floats, Texts, among
 from riskengine.products import kinds
 
-_DTYPES = {Texts: object, Floats: float, Bools: bool, Dates: "datetime64[D]"}
+_KINDS: dict[Any, tuple[Any, Any]] = {
+    Texts: (object, ""),
+    Floats: (float, np.nan),
+    Bools: (bool, False),
+    Dates: ("datetime64[D]", "NaT"),
+}
+"""Each kind of column's dtype, and its value where nothing is stated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +63,25 @@ class Trades(Columns):
     ticket_id: Texts
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> Self:
-        """From a table of complete terms, as ``complete_terms`` gives."""
+    def of(cls, **stated: Any) -> Self:
+        """From an array or a single value for each term that applies. ``product`` must be an array."""
         columns = {}
         for field in fields(cls):
-            column = frame[field.name]
-            columns[field.name] = (
-                column.to_numpy(dtype=object, na_value="")
-                if field.type == Texts
-                else np.asarray(column, dtype=_DTYPES[field.type])  # type: ignore[index, call-overload]
-            )
+            dtype, missing = _KINDS[field.type]
+            columns[field.name] = np.empty(len(stated["product"]), dtype=dtype)
+            columns[field.name][:] = np.asarray(stated.get(field.name, missing), dtype=dtype)
         return cls(**columns)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        """From a table of complete terms, as ``complete_terms`` gives."""
+        texts = {field.name for field in fields(cls) if field.type == Texts}
+        return cls.of(
+            **{
+                str(name): column.to_numpy(dtype=object, na_value="") if name in texts else column
+                for name, column in frame.items()
+            }
+        )
 
     def are(self, *products: str) -> Bools:
         """Whether each trade is one of these products."""
