@@ -1,0 +1,169 @@
+"""The report's charts. Each function gives None where there is nothing to draw."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from riskengine.reports.formats import shown
+from riskengine.reports.morning import Record, SmileView, SurfaceView
+from riskengine.reports.svg import HEIGHT, WIDTH, Axis, Drawing, clipped, compact, margin_for
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 40, WIDTH - 10, 8, HEIGHT - 24
+_ROW = 22
+_METHODS = {"rolloos": "c0", "carr_lee": "c1", "heston": "c2", "corrected": "c3", "dealer": "c4"}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A drawing, with its title, a line on its units, and the style and name of each series."""
+
+    kind: str
+    title: str
+    units: str
+    svg: Markup
+    legend: Sequence[tuple[str, str]] = ()
+
+
+def explain(causes: Sequence[tuple[str, float]], currency: str) -> Chart | None:
+    """The day's P&L, a bar for each cause. The last is their total."""
+    if not causes:
+        return None
+    drawing, left = Drawing(_ROW * len(causes) + 4), margin_for(name for name, _ in causes)
+    x = Axis([0, *(value for _, value in causes)], left, WIDTH - 76)
+    for at, (name, value) in enumerate(causes):
+        y, is_total = _ROW * at + 13, at == len(causes) - 1
+        drawing.text(left - 6, y, name, "end ink" + " strong" * is_total)
+        drawing.box((x(0), x(value)), (y - 7, y + 7), "sum" if is_total else "loss" if value < 0 else "gain")
+        drawing.text(WIDTH - 2, y, shown(value, 0), "end ink" + " strong" * is_total)
+    drawing.lines([[(x(0), 2), (x(0), drawing.height)]], "zero")
+    return Chart("explain", "The day's P&L by cause", currency, drawing.svg())
+
+
+def stress_grid(scenarios: Sequence[Record], column: str, title: str) -> Chart | None:
+    """P&L by spot gap and vol shift. Shades are on one scale before hedges and after."""
+    grid = [each for each in scenarios if each["scenario"] == "grid" and each[column] is not None]
+    if not grid:
+        return None
+    gaps, shifts = (sorted({each[name] for each in grid}) for name in ("spot_gap", "vol_shift"))
+    largest = max(1, *(abs(each[name]) for each in grid for name in ("pnl", "pnl_before_hedges")))
+    left, top, width = 52, 22, max(52, (WIDTH - 52) / len(gaps))
+    height = min(max(_ROW, 150 / len(shifts)), 40)
+    drawing = Drawing(top + height * len(shifts), left + width * len(gaps))
+    drawing.text(left - 6, 10, "spot", "end")
+    for at, gap in enumerate(gaps):
+        drawing.text(left + width * (at + 0.5), 10, f"{gap:+g}%" if gap else "0")
+    for at, shift in enumerate(reversed(shifts)):
+        drawing.text(left - 6, top + height * (at + 0.5), f"vol {shift:+g}" if shift else "vol 0", "end")
+    for each in grid:
+        x = left + width * gaps.index(each["spot_gap"])
+        y = drawing.height - height * (shifts.index(each["vol_shift"]) + 1)
+        style, shade = "loss" if each[column] < 0 else "gain", 0.04 + 0.56 * abs(each[column]) / largest
+        drawing.box((x + 1, x + width - 1), (y + 1, y + height - 1), style, shade)
+        drawing.text(x + width / 2, y + height / 2, compact(each[column]), "middle ink")
+    return Chart("stress", title, grid[0]["currency"], drawing.svg())
+
+
+def vega_buckets(book: Record, buckets: Sequence[str]) -> Chart | None:
+    """Vega after hedges in each maturity bucket."""
+    if book["vega"] is None:
+        return None
+    drawing = Drawing()
+    y = Axis([0, *(book[name] for name in buckets)], _BOTTOM - 10, _TOP + 10, least_span=10)
+    width = (WIDTH - 4) / len(buckets)
+    for at, name in enumerate(buckets):
+        x, vega = 2 + width * (at + 0.5), book[name]
+        drawing.box((x - 0.36 * width, x + 0.36 * width), (y(0), y(vega)), "c0")
+        drawing.text(x, y(vega) + (10 if vega <= -0.5 else -9), compact(vega), "middle ink")
+        drawing.text(x, HEIGHT - 10, name.removeprefix("vega_"))
+    drawing.lines([[(2, y(0)), (WIDTH - 2, y(0))]], "zero")
+    return Chart("vega", "Vega by maturity", f"{book['currency']} per vol point, after hedges", drawing.svg())
+
+
+def realized_against_strike(days: Sequence[Record]) -> Chart | None:
+    """A book's average realized volatility and strike, day by day."""
+    series = {
+        style: [(at, day[name]) for at, day in enumerate(days) if day[name] is not None]
+        for style, name in (("c0", "realized_vol"), ("c1", "strike"))
+    }
+    if not any(series.values()):
+        return None
+    drawing, x, y = _frame(range(len(days)), [vol for line in series.values() for _, vol in line], None)
+    for at in range(len(days) - 1, -1, -max(1, (len(days) + 3) // 5)):
+        date = dt.date.fromisoformat(days[at]["date"])
+        drawing.text(x(at), HEIGHT - 10, f"{date.day} {date:%b}")
+    for style, line in series.items():
+        drawing.lines([[(x(at), y(vol)) for at, vol in line]], style)
+        for at, vol in line[-1:]:
+            drawing.dot(x(at), y(vol), style, f"{days[at]['date']}: {vol:.2f}", 3)
+    latest = [shown(days[-1][name], 2) for name in ("realized_vol", "strike")]
+    legend = [("c0", f"realized {latest[0]}"), ("c1", f"strike {latest[1]}")]
+    units = f"{days[-1]['underlying']}, vol points"
+    return Chart("realized", "Realized against strike", units, drawing.svg(), legend)
+
+
+def term_structure(surface: SurfaceView) -> Chart:
+    """At-the-money volatility and the variance strike at each expiry."""
+    vols = [vol for _, *both in surface.terms for vol in both]
+    drawing, x, y = _frame([0, *(term[0] for term in surface.terms)], vols, lambda months: f"{months:g}")
+    for style, at in (("c0", 2), ("c1", 1)):
+        drawing.lines([[(x(term[0]), y(term[at])) for term in surface.terms]], style)
+        for term in surface.terms:
+            drawing.dot(x(term[0]), y(term[at]), style, f"{term[0]:.1f} months: {term[at]:.2f}", 1.8)
+    legend = [("c0", "variance strike"), ("c1", "at the money")]
+    return Chart("term", "Term structure", "vol points by months to expiry", drawing.svg(), legend)
+
+
+def smile(view: SmileView) -> Chart | None:
+    """An expiry's fitted volatility over its quotes."""
+    if not view.curve:
+        return None
+    vols = [vol for _, vol in view.curve] + [vol for _, *both in view.quotes for vol in both]
+    drawing, x, y = _frame([strike for strike, _ in view.curve], vols, lambda strike: f"{strike:,g}")
+    drawing.lines([[(x(view.forward), _TOP), (x(view.forward), _BOTTOM)]], "forward")
+    drawing.text(x(view.forward) + 4, _TOP + 6, "forward", "start")
+    drawing.lines([[(x(at), y(bid)), (x(at), y(ask))] for at, bid, ask in view.quotes], "c1 quotes")
+    drawing.lines([[(x(strike), y(vol)) for strike, vol in view.curve]], "c0 thin")
+    legend = [("c0", "fit"), ("c1", "bid to ask: the fit is inside {:,} of {:,}".format(*view.in_spread))]
+    return Chart("smile", f"Smile, {view.expiry}", "vol points by strike", drawing.svg(), legend)
+
+
+def method_spread(marks: Sequence[Record]) -> Chart | None:
+    """Each method's value less the official one, for trades in one currency."""
+    official = {mark["trade_id"]: mark["pv"] for mark in marks if mark["official"]}
+    gaps: dict[str, dict[str, float]] = {}
+    for mark in marks:
+        if mark["pv"] is not None and official.get(mark["trade_id"]) is not None:
+            gaps.setdefault(mark["trade_id"], {})[mark["method"]] = mark["pv"] - official[mark["trade_id"]]
+    if not gaps:
+        return None
+    trades = sorted(gaps, key=lambda trade: min(gaps[trade].values()) - max(gaps[trade].values()))
+    drawing, left = Drawing(_ROW * len(trades) + 26, 2 * WIDTH), margin_for(map(clipped, trades)) * 1.2
+    x = Axis([gap for each in gaps.values() for gap in each.values()], left, 2 * WIDTH - 16, least_span=10)
+    for tick in x.ticks:
+        drawing.lines([[(x(tick), 0), (x(tick), drawing.height - 22)]], "rule" if tick else "zero")
+        drawing.text(x(tick), drawing.height - 10, compact(tick))
+    for at, trade in enumerate(trades):
+        y = _ROW * at + 12
+        drawing.text(left - 6, y, clipped(trade), "end ink")
+        drawing.lines([[(x(end(gaps[trade].values())), y) for end in (min, max)]], "zero")
+        for method, gap in gaps[trade].items():
+            drawing.dot(x(gap), y, _METHODS.get(method, "sum"), f"{method}: {gap:+,.0f}", 4.5)
+    used = sorted({method for each in gaps.values() for method in each})
+    legend = [(_METHODS.get(method, "sum"), method) for method in used]
+    units = f"{marks[0]['currency']}, each method's value less the official mark"
+    return Chart("methods", "Spread between methods", units, drawing.svg(), legend)
+
+
+def _frame(
+    xs: Iterable[float], vols: Iterable[float], label: Callable[[float], str] | None
+) -> tuple[Drawing, Axis, Axis]:
+    drawing, x, y = Drawing(), Axis(xs, _LEFT, _RIGHT), Axis(vols, _BOTTOM, _TOP)
+    drawing.lines([[(_LEFT, y(tick)), (_RIGHT, y(tick))] for tick in y.ticks], "rule")
+    for tick in y.ticks:
+        drawing.text(_LEFT - 6, y(tick), f"{tick:g}", "end")
+    if label:
+        for tick in x.ticks:
+            drawing.text(x(tick), HEIGHT - 10, label(tick))
+    return drawing, x, y

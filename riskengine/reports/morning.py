@@ -1,0 +1,83 @@
+"""What the morning report says, as plain values. The page and the workbook are both made from it."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from riskengine.reports.rows import Rows
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows, perhaps only the largest. ``totals`` has one for each currency, and counts those left out too."""
+
+    columns: list[str]
+    records: list[Record]
+    totals: list[Record] = field(default_factory=list)
+    left_out: str = ""
+    """A sentence on what is not shown, with the command that gives it all in backquotes."""
+
+    def as_rows(self) -> Rows:
+        """The rows without the totals, so that a spreadsheet can filter and sum them."""
+        return Rows(self.columns, [tuple(map(record.get, self.columns)) for record in self.records])
+
+
+@dataclass(frozen=True)
+class SmileView:
+    """One expiry's fitted volatilities and its quotes, in vol points."""
+
+    expiry: dt.date
+    forward: float
+    curve: Sequence[tuple[float, float]]
+    """Strike and volatility."""
+    quotes: Sequence[tuple[float, float, float]]
+    """Strike, bid and ask."""
+    in_spread: tuple[int, int]
+    """How many quotes the fit prices between bid and ask, and how many there are."""
+
+
+@dataclass(frozen=True)
+class SurfaceView:
+    """The surface that priced an underlying. On a stale day its date is an earlier one."""
+
+    underlying: str
+    date: dt.date
+    terms: Sequence[tuple[float, float, float]]
+    """Months to expiry, at-the-money volatility and variance strike."""
+    smiles: Sequence[SmileView]
+
+
+@dataclass(frozen=True)
+class BookView:
+    """One of the books that get charts, in one currency."""
+
+    figures: Record
+    stress: list[Record]
+    realized: list[Record]
+    """Day by day, on the book's largest underlying."""
+
+
+@dataclass(frozen=True)
+class Morning:
+    """One day's report. ``date`` is None on a desk that has processed no day."""
+
+    desk: str
+    date: dt.date | None
+    known: dt.datetime | None
+    simulated: bool
+    tables: dict[str, Table]
+    """By the name of their sheet in the workbook."""
+    books: Sequence[BookView] = ()
+    surfaces: Sequence[SurfaceView] = ()
+
+    def sheets(self) -> dict[str, Rows]:
+        """The workbook: a first sheet that says what it is and what it leaves out, and then each table."""
+        about = [("desk", self.desk), ("date", str(self.date or "no day has been processed"))]
+        about += [("as known at", f"{self.known} UTC")] * bool(self.known)
+        about += [("data", "SIMULATED")] * self.simulated
+        about += [(name, table.left_out) for name, table in self.tables.items() if table.left_out]
+        tables = {name: table.as_rows() for name, table in self.tables.items()}
+        return {"about": Rows(["item", "note"], list(about)), **tables}

@@ -1,0 +1,137 @@
+"""Tables as the page shows them: headings in words, numbers rounded, and empty columns dropped."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from riskengine.reports.formats import decimals, shown
+from riskengine.reports.morning import Record, Table
+
+_HEADINGS = {
+    "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",
+    "vol_of_vol": "Vol-of-vol", "realized": "Realized against implied", "skew_convexity": "Skew and convexity",
+    "rates_carry": "Rates and carry", "new_trades": "New trades and fills", "run_off": "Run-off",
+    "opening": "Opening value", "break_even": "Break-even move, %", "vix": "30-day index",
+    "fit_error": "Heston fit error", "due_date": "Due", "end_date": "End", "start_date": "Start",
+    "gamma": "Cash gamma", "vega_after": "Book's vega after", "cost": "Spread cost",
+}  # fmt: skip
+# The engine's own words, whose underscores can go. A user's text is never touched.
+_VOCABULARY = ("product", "instrument", "status", "kind")
+_SIGNED = ("pnl", "total", "month_to_date", "since_inception", "amount")
+_PROSE = ("purpose", "worst_scenario")
+_LONG = 28
+_FLAGGED = ("unpriced", "stale", "incomplete")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row: each cell's text and style, and the legs that fold under it."""
+
+    cells: list[tuple[str, str]]
+    legs: "Grid | None" = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table ready for the template."""
+
+    headings: list[tuple[str, str]]
+    lines: list[Line]
+    totals: list[Line] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)
+    left_out: str = ""
+
+
+def heading(name: str) -> str:
+    """A column's name in words."""
+    if name.endswith("_before_hedges"):
+        return f"{heading(name.removesuffix('_before_hedges'))} before hedges"
+    return _HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -> Grid:
+    """Those columns of a table. Each row's ``reason`` becomes a footnote, marked in the column ``noted``."""
+    reasons = (
+        list(dict.fromkeys(filter(None, (each.get("reason") for each in table.records)))) if noted else []
+    )
+    records = [
+        each | {"status": "incomplete"} if each.get("complete") is False else each for each in table.records
+    ]
+    totals = [
+        each | {"status": "incomplete"} if each.get("complete") is False else each for each in table.totals
+    ]
+    one_currency = len({each.get("currency") for each in records + totals}) == 1
+    names = [
+        name
+        for name in columns.split()
+        if (name == noted and reasons) or _has_content(name, records + totals, hide_zero)
+    ]
+    numeric = {
+        name: name == "var" or any(type(each.get(name)) in (int, float) for each in records + totals)
+        for name in names
+    }
+
+    def line(record: Record) -> Line:
+        cells = [_cell(name, record.get(name), numeric[name]) for name in names]
+        if reasons and record.get("reason"):
+            text, style = cells[names.index(noted)]
+            cells[names.index(noted)] = f"{text or 'none'} [{reasons.index(record['reason']) + 1}]", style
+        return Line(cells, record.get("legs"))
+
+    sums = [line(each) for each in totals] if len(records) > 1 or not one_currency else []
+    return Grid(
+        [(heading(name), "n" * numeric[name]) for name in names],
+        [line(record) for record in records],
+        [replace(each, cells=[("Total", ""), *each.cells[1:]]) for each in sums if records],
+        [f"[{number}] {shown(reason, 0)}" for number, reason in enumerate(reasons, 1)],
+        table.left_out,
+    )
+
+
+def packages(tickets: Table) -> Grid:
+    """A row for each package. A strip's row sums its legs, which fold under it."""
+    by_package: dict[str, list[Record]] = {}
+    for ticket in tickets.records:
+        by_package.setdefault(ticket["package"], []).append(ticket)
+    records = [_package(name, legs) for name, legs in by_package.items()]
+    columns = """ticket_id book underlying status side quantity instrument start_date expiry strike price
+        currency cost vega_after purpose"""
+    return grid(replace(tickets, records=records), columns)
+
+
+def _package(name: str, legs: list[Record]) -> Record:
+    last = legs[-1] | {"purpose": legs[-1]["reason"]}
+    if len(legs) == 1:
+        # A swap's price is its strike.
+        return last | ({"price": None} if last["price"] == last["strike"] else {})
+    sides, states = ({leg[column] for leg in legs} for column in ("side", "status"))
+    columns = "ticket_id symbol status side quantity filled instrument strike price cost"
+    return last | {
+        "ticket_id": name,
+        "status": last["status"] if len(states) == 1 else "mixed",
+        "side": last["side"] if len(sides) == 1 else "both",
+        "quantity": sum(leg["quantity"] for leg in legs),
+        "instrument": f"strip of {len(legs)}",
+        "strike": None,
+        "price": None,
+        "cost": sum(leg["cost"] for leg in legs),
+        "legs": grid(Table([], legs), columns, hide_zero=True),
+    }
+
+
+def _has_content(name: str, records: Sequence[Record], hide_zero: bool) -> bool:
+    values = (each.get(name) for each in records)
+    if hide_zero and name not in ("total", "unexplained"):
+        return any(
+            abs(value) >= 0.5 / 10 ** decimals(name) if type(value) is float else value for value in values
+        )
+    return any(value is not None for value in values)
+
+
+def _cell(name: str, value: Any, numeric: bool) -> tuple[str, str]:
+    text = shown(value, decimals(name))
+    if numeric:
+        return text, "n down" if name in _SIGNED and text.startswith("-") else "n"
+    if name in _VOCABULARY:
+        return text.replace("_", " "), "flag" * (value in _FLAGGED)
+    return text, "prose" if name in _PROSE else "long" * (len(text) > _LONG)
