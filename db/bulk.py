@@ -21,9 +21,17 @@ def insert_rows(
     if connection.dialect.name == "sqlite":
         cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})", rows)
     else:
+        # SQLite by itself stores NaN as NULL, and a whole float in an integer column as an integer.
+        kinds = [int if isinstance(model.__table__.c[name].type, Integer) else float for name in names]
         with cursor.copy(f"COPY {target} FROM STDIN") as copy:
             for row in rows:
-                copy.write_row(row)
+                cells = zip(kinds, row, strict=True)
+                copy.write_row(
+                    [
+                        cell if type(cell) is not float else kind(cell) if cell == cell else None
+                        for kind, cell in cells
+                    ]
+                )
     cursor.close()
 
 
@@ -32,7 +40,7 @@ def insert_frame(connection: Connection, model: type[Model], frame: pd.DataFrame
     if frame.empty:
         return
     columns = model.__table__.columns
-    values = [_values(frame[name], columns[name], connection.dialect.name) for name in frame.columns]
+    values = [_values(frame[name], columns[name]) for name in frame.columns]
     values += [[value] * len(frame) for value in constants.values()]
     insert_rows(connection, model, [*frame.columns, *constants], zip(*values, strict=True))
 
@@ -69,7 +77,7 @@ def unpack(blob: bytes) -> Any:
     return json.loads(zlib.decompress(blob))
 
 
-def _values(series: "pd.Series[Any]", column: Column[Any], dialect: str) -> list[Any]:
+def _values(series: "pd.Series[Any]", column: Column[Any]) -> list[Any]:
     if isinstance(column.type, Date):
         codes, days = pd.factorize(np.asarray(series, dtype="datetime64[D]").view(np.int64))
         texts = [
@@ -80,12 +88,7 @@ def _values(series: "pd.Series[Any]", column: Column[Any], dialect: str) -> list
     if isinstance(column.type, Boolean):
         return list(series.to_numpy(dtype=bool).tolist())
     if isinstance(column.type, Float | Integer):
-        numbers = series.to_numpy(dtype=float)
-        if dialect == "sqlite":
-            # SQLite stores NaN as NULL by itself, and a whole float in an integer column as an integer.
-            return list(numbers.tolist())
-        kind = int if isinstance(column.type, Integer) else float
-        return [None if number != number else kind(number) for number in numbers.tolist()]
+        return list(series.to_numpy(dtype=float).tolist())
     cells = series.to_numpy(dtype=object, na_value=None).tolist()
     return [cell or None for cell in cells] if column.nullable else list(cells)
 

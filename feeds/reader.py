@@ -19,6 +19,11 @@ NO_OPTIONS = ReadOptions()
 
 def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Table]:
     """The tables in a file. Raises ``FeedError``, and nothing else, if any part of it cannot be read."""
+    return read_bytes(file_bytes(path), path.name, options)
+
+
+def file_bytes(path: Path) -> bytes:
+    """A file's content, unless it is beyond the limit on size."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -29,7 +34,7 @@ def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Table]:
             data = file.read() if status.st_size else file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise refusal(str(path), None, f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    return read_bytes(data, path.name, options)
+    return data
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[Table]:

@@ -121,7 +121,14 @@ class Sheet(Cells):
         self.check()
         frame = self.distinct(self._selected(frame), identity)
         self.check()
-        return Table(kind, layout, self.grid.name, frame.reset_index(drop=True), self.notes, stated=frozenset(self.found))
+        return Table(
+            kind,
+            layout,
+            self.grid.name,
+            frame.reset_index(drop=True),
+            self.notes,
+            stated=frozenset(self.found),
+        )
 
     def distinct(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
         """Drop exact repeats, and record a problem where rows with the same identity differ."""

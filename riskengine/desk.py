@@ -256,6 +256,52 @@ class Desk:
         rows = verify.verify(self._open())
         return _frame(Rows(rows.columns, rows.rows, rows.notes[:-1]))
 
+    def report(self, date: Day = None, *, as_known_at: dt.datetime | str | None = None) -> Path:
+        """Writes a day's page and workbook, and gives the page's path."""
+        from riskengine.engine.reporting import write_report
+
+        selection = _selection(date, {"as_known_at": as_known_at})
+        return write_report(self._open(), selection.date, known=selection.known)
+
+    def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
+        """Runs the desk on schedule, until ``stop`` says so."""
+        from riskengine.engine.serve import serve
+
+        serve(self._open(), stop)
+
+    def fetch(self, start: Day = None, through: Day = None) -> pd.DataFrame:
+        """Downloads from the configured sources into the inbox."""
+        from riskengine.engine.sources import fetch
+
+        return _frame(fetch(self._open(), _day(start), _day(through)))
+
+    def status(self) -> pd.DataFrame:
+        """The checks that a monitor would make."""
+        from riskengine.engine.status import status
+
+        return _frame(status(self._open()))
+
+    def backup(self, destination: Location | None = None) -> Path:
+        """Makes a consistent copy, even during a run, and gives its path."""
+        from riskengine.engine.backup import backup
+
+        return backup(self._open(), Path(destination) if destination else None)
+
+    @classmethod
+    def restore(cls, backup: Location, folder: Location) -> Self:
+        """Makes a desk from a backup."""
+        from riskengine.engine.backup import restore
+
+        restore(Path(backup), Path(folder))
+        return cls(folder)
+
+    @staticmethod
+    def validate() -> pd.DataFrame:
+        """The papers' reference values beside ours."""
+        from riskengine.pricing.validation import reference_checks
+
+        return pd.DataFrame([asdict(check) | {"ok": check.ok} for check in reference_checks()])
+
     def _open(self) -> Workspace:
         return Workspace(self.folder)
 

@@ -85,6 +85,7 @@ class MarketRules(Section):
     """What stands in for market data that is absent, and for how long."""
 
     rate: Annotated[float, Field(ge=-0.1, le=0.5)] = 0.04
+    listed_marks: Literal["quotes", "close"] = "quotes"
     max_stale_days: Annotated[int, Field(ge=0)] = 5
     flag_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.15
     max_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.6

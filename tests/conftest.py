@@ -18,3 +18,21 @@ def market_data():
     if not folder:
         pytest.skip("set RISKENGINE_TEST_DATA to a folder of real market files")
     return Path(folder)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--postgres", action="store_true", help="keep the test desks in PostgreSQL")
+
+
+@pytest.fixture
+def new_desk(tmp_path, request):
+    """Makes empty desks, each with helpers that write its simulated files."""
+    from tests.desks import desk_maker
+
+    with desk_maker(tmp_path, request.config.getoption("--postgres")) as make:
+        yield make
+
+
+@pytest.fixture
+def desk(new_desk):
+    return new_desk()

@@ -153,6 +153,7 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
             what = (
                 f"{outcome.events:,} event{'s' * (outcome.events != 1)}" if outcome.events else "nothing new"
             )
+            what = "ingested before; --force takes it again" if outcome.status == "repeated" else what
             tell(f"{outcome.file}: {outcome.layout}, {what}")
         for note in outcome.notes:
             tell(f"note: {note}" if note.startswith(outcome.file) else f"note: {outcome.file}: {note}")

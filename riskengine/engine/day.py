@@ -78,7 +78,7 @@ def work_out(
     for name, model in TABLES.items():
         tables[name] = tables[name].reindex(
             columns=[key for key in model.__table__.columns.keys() if key != "day_id"]
-        )  # noqa: SIM118
+        )
     watch.lap("risk")
     complete = not incomplete and not any(result.no_tickets for result in results)
     return Day(date, tables, tickets, [result.symbol for result in results if result.traded], complete)

@@ -13,7 +13,7 @@ from sqlalchemy import insert, select
 
 from db.bulk import next_id
 from db.models import log
-from feeds import FeedError, ReadOptions, Table, limits, read_bytes, read_file
+from feeds import FeedError, ReadOptions, Table, file_bytes, read_bytes, read_file
 from riskengine.engine import intake_market
 from riskengine.engine.config import Config
 from riskengine.engine.events import Event
@@ -22,6 +22,7 @@ from riskengine.engine.handlers import record
 from riskengine.engine.intake import Intake
 from riskengine.engine.intake_chains import chain_events, with_trading_days
 from riskengine.engine.intake_trades import previewed, trade_events
+from riskengine.engine.named_options import named_options
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
@@ -42,7 +43,7 @@ _PARTIAL_DOWNLOADS = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 @dataclass
 class Outcome:
-    """What became of one file: ``recorded``, ``unchanged`` or ``refused``."""
+    """What became of one file: ``recorded``, ``unchanged`` (nothing new in it), ``repeated`` or ``refused``."""
 
     file: str
     status: str = "refused"
@@ -58,26 +59,23 @@ class Outcome:
 class _Pending:
     path: Path
     outcome: Outcome
-    tables: list[Table]
+    options: str
+    tables: list[Table] = field(default_factory=list)
 
     def rank(self) -> tuple[int, int]:
-        """Kinds in the order of recording, and downloads of chains in the order in which they were taken."""
+        """Kinds in the order of recording, and chains in the order in which they were taken."""
         chains = [table.frame for table in self.tables if table.kind == "chain" and len(table.frame)]
         times = [
-            pd.Timestamp(
-                frame["date"].min() if frame["date"].notna().any() else frame["quoted_at"].min()
-            ).value
-            for frame in chains
+            frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains
         ]
-        return max((list(_STEPS).index(table.kind) for table in self.tables), default=0), min(
-            times, default=0
-        )
+        kind = max((list(_STEPS).index(table.kind) for table in self.tables), default=0)
+        return kind, min(times, default=0)
 
 
 def understood(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
     """How a file is understood, in the native columns. Nothing is stored."""
     try:
-        tables = read_file(path, _read_options(config, options))
+        tables = read_file(path, _read_options(config, _stated(path, options)))
     except FeedError as error:
         raise RiskEngineError(str(error)) from None
     frames, notes = [], []
@@ -117,15 +115,14 @@ def ingest(
     progress: Progress = silently,
 ) -> list[Outcome]:
     """Records each file, or refuses it whole. One that is refused does not hold up the others."""
-    options = {name: value for name, value in (options or {}).items() if value is not None}
     files = [file for path in paths for file in (_within(path) if path.is_dir() else [path])]
-    key = json.dumps(options, sort_keys=True, default=str)
     with workspace.lock():
-        read_options = _read_options(workspace.config, options)
-        pending = [_open(workspace, path, read_options, key, force) for path in progress(files, "Reading")]
+        pending = [
+            _open(workspace, path, _stated(path, options or {}), force) for path in progress(files, "Reading")
+        ]
         for each in progress(sorted(pending, key=_Pending.rank), "Recording"):
             if each.tables:
-                _record(workspace, each, key, force)
+                _record(workspace, each, force)
                 each.tables = []
             _put_away(workspace, each, from_inbox)
     return [each.outcome for each in pending]
@@ -135,36 +132,35 @@ def _within(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
 
 
-def _read_options(config: Config, options: Mapping[str, Any]) -> ReadOptions:
-    stated = {name: value for name, value in options.items() if value is not None}
+def _stated(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    return named_options(path.name) | {name: value for name, value in options.items() if value is not None}
+
+
+def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
     defaults = config.files.model_dump(exclude_none=True)
     return ReadOptions(**defaults | stated, aliases=config.aliases, columns=config.columns)
 
 
-def _open(workspace: Workspace, path: Path, options: ReadOptions, key: str, force: bool) -> _Pending:
-    outcome = Outcome(path.name)
+def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool) -> _Pending:
+    outcome, options = Outcome(path.name), _read_options(workspace.config, stated)
+    pending = _Pending(path, outcome, json.dumps(stated, sort_keys=True, default=str))
     try:
-        if not path.is_file() or path.stat().st_size > limits.FILE_BYTES:
-            read_file(path, options)
-        data = path.read_bytes()
+        data = file_bytes(path)
         outcome.sha256 = hashlib.sha256(data).hexdigest()
+        seen = select(log.Source.layout).filter_by(sha256=outcome.sha256, options=pending.options)
         with workspace.reading() as connection:
-            layout = connection.scalar(
-                select(log.Source.layout).filter_by(sha256=outcome.sha256, options=key)
-            )
-        if layout is not None and not force:
-            outcome.status, outcome.layout = "unchanged", layout
-            return _Pending(path, outcome, [])
-        return _Pending(path, outcome, read_bytes(data, path.name, options))
+            layout = connection.scalar(seen)
+        if layout is None or force:
+            pending.tables = read_bytes(data, path.name, options)
+        else:
+            outcome.status, outcome.layout = "repeated", layout
     except FeedError as error:
         outcome.errors = str(error).splitlines()
-    except OSError as error:
-        outcome.errors = [f"{path}: cannot be read: {error.strerror}"]
-    return _Pending(path, outcome, [])
+    return pending
 
 
-def _record(workspace: Workspace, pending: _Pending, key: str, force: bool) -> None:
-    outcome, now = pending.outcome, workspace.now()
+def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
+    outcome, now, key = pending.outcome, workspace.now(), pending.options
     outcome.layout = ", ".join(dict.fromkeys(table.layout for table in pending.tables))
     skipped = [line for table in pending.tables for line in _skipped(table)]
     tables = [table for table in pending.tables if len(table.frame)]
@@ -174,7 +170,7 @@ def _record(workspace: Workspace, pending: _Pending, key: str, force: bool) -> N
         with workspace.writing() as connection:
             source_id = connection.scalar(select(log.Source.id).filter_by(sha256=outcome.sha256, options=key))
             if source_id is not None and not force:
-                outcome.status = "unchanged"
+                outcome.status = "repeated"
                 return
             if source_id is None:
                 source_id = next_id(connection, log.Source)

@@ -25,7 +25,7 @@ def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> p
     """Complete terms for trades on any underlyings, in the order given."""
     stated = as_terms(stated)
     options = stated["product"].isin(kinds.LISTED_OPTIONS)
-    monthly = (stated["end_date"].dt.weekday == 4) & stated["end_date"].dt.day.between(15, 21)
+    monthly = (stated["end_date"].dt.day_of_week == 4) & stated["end_date"].dt.day.between(15, 21)
     opens = stated["root"].fillna(stated["underlying"]).isin(_OPENING_ROOTS) & monthly
     stated["settlement"] = stated["settlement"].mask(
         options & stated["settlement"].isna(), opens.map({True: "am", False: "pm"})

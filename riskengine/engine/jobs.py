@@ -119,7 +119,7 @@ class JobReader:
         self._closes: dict[str, Closes] = {}
 
     def jobs(self, connection: Connection, day: dt.date, settings: Settings) -> tuple[list[Job], list[str]]:
-        """The day's jobs, and any doubts about the rates."""
+        """The day's jobs, and any doubts about its data."""
         previous = publication(connection, before=day)
         trades, ledger = _trades(connection, day, previous)
         priced_from = trades["underlying"].map(
@@ -163,6 +163,8 @@ class JobReader:
             jobs.append(
                 Job(market_inputs, arrays.take(own), ledger.take(own), before, changed, moves.get(symbol, {}))
             )
+        if previous and day - previous.date > _LINGER:
+            doubts[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
         return jobs, list(doubts.values())
 
 

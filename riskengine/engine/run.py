@@ -2,8 +2,11 @@
 
 import datetime as dt
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ from riskengine.engine.day import work_out
 from riskengine.engine.events import Event, Kind
 from riskengine.engine.executors import executor
 from riskengine.engine.handlers import outdate, record
+from riskengine.engine.hook import after_run
 from riskengine.engine.ingest import Outcome, inbox_files, ingest
 from riskengine.engine.intake import calendar_of
 from riskengine.engine.jobs import JobReader, settings_event
@@ -24,9 +28,11 @@ from riskengine.engine.progress import Progress, silently
 from riskengine.engine.publish import publish
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.workspace import Workspace
-from riskengine.errors import RiskEngineError
+from riskengine.errors import BusyError, RiskEngineError
 from riskengine.settings import Settings
 from riskengine.version import __version__
+
+_LONGEST_GAP = dt.timedelta(days=31)
 
 
 @dataclass
@@ -49,13 +55,17 @@ class RunSummary:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, for JSON."""
-        return dict(json.loads(json.dumps(asdict(self) | {"ok": self.ok}, default=str)))
+        return dict(
+            json.loads(
+                json.dumps(asdict(replace(self, seconds=dict(self.seconds))) | {"ok": self.ok}, default=str)
+            )
+        )
 
 
 def run(
     workspace: Workspace,
     first: dt.date | None = None,
-    last: dt.date | None = None,
+    last: dt.date | Callable[[Connection], dt.date] | None = None,
     *,
     files: Sequence[Path] | None = None,
     report: bool = True,
@@ -64,59 +74,64 @@ def run(
 ) -> RunSummary:
     """Processes the days that are due. With ``first``, every day from it is processed, due or not.
 
-    ``files`` are those of the inbox to take, by default all. ``stop`` is asked between days.
+    ``last`` may be a function, which is asked once the files are in. ``files`` are those of the inbox to take,
+    by default all. ``stop`` is asked between days.
     """
-    if first and last and first > last:
+    if first and isinstance(last, dt.date) and first > last:
         raise RiskEngineError(f"--from {first} is after --through {last}")
     watch = Stopwatch()
     summary = RunSummary(seconds=watch.seconds)
-    with workspace.lock():
-        started = workspace.now()
-        waiting = inbox_files(workspace) if files is None else files
-        summary.files = ingest(workspace, waiting, from_inbox=True, progress=progress)
-        watch.lap("files")
-        with workspace.writing() as connection:
-            _record_settings(connection, workspace, first)
-            days = trading_days(connection, workspace.config, first, last)
-            if first and days:
-                outdate(connection, first)
-            published = queries.processed_days(connection)
-            due = next((at for at, day in enumerate(days) if published.get(day, True)), len(days))
-            if due < len(days) or summary.files:
-                summary.run_id = _open_log(connection, workspace, summary, started)
-        try:
-            _process(workspace, days[due:], summary, watch, progress, stop)
+    try:
+        with workspace.lock(), _logged(workspace, summary, stop):
+            started = workspace.now()
+            waiting = inbox_files(workspace) if files is None else files
+            summary.files = ingest(workspace, waiting, from_inbox=True, progress=progress)
+            watch.lap("files")
+            with workspace.writing() as connection:
+                _record_settings(connection, workspace, first)
+                days = trading_days(
+                    connection, workspace.config, first, last(connection) if callable(last) else last
+                )
+                if first and days:
+                    outdate(connection, first)
+                published = queries.processed_days(connection)
+                due = list(dropwhile(lambda day: not published.get(day, True), days))
+                if due or summary.files:
+                    summary.run_id = _open_log(connection, workspace, summary, started)
+            _process(workspace, due, summary, watch, progress, stop)
             _conclude(workspace, days, summary, report)
             watch.lap("report")
-        except BaseException as error:
-            _close_log(workspace, summary, "failed", str(error) or type(error).__name__, quietly=True)
-            raise
-        _close_log(workspace, summary, "stopped" if stop() else "ok" if summary.ok else "incomplete", None)
+    except BusyError:
+        raise
+    except Exception as error:
+        after_run(workspace, summary, str(error))
+        raise
+    after_run(workspace, summary)
     return summary
 
 
 def trading_days(
     connection: Connection, settings: Settings, first: dt.date | None, last: dt.date | None
 ) -> list[dt.date]:
-    """The days on which any of the desk's exchanges is open: by default from the first chain to the last."""
-    known = [
-        date
-        for column in (inputs.ChainPart.date, results.Day.date)
-        for end in (func.min, func.max)
-        if (date := connection.scalar(select(end(column))))
-    ]
-    if not known and not (first or last):
+    """The days on which any of the desk's exchanges is open: by default from the first chain to the last.
+
+    Unless ``first`` is given, a long stretch between two chains is passed over once its first month is done.
+    """
+    chains = sorted(connection.scalars(select(inputs.ChainPart.date).distinct()))
+    published = set(connection.scalars(select(results.Day.date).distinct()))
+    known = [*chains, *published, *filter(None, [first])]
+    if not known and last is None:
         return []
-    first, last = first or min(known, default=last), last or max([*known, first] if first else known)
-    assert first and last
-    symbols = underlyings(connection)
-    return sorted(
-        {
-            day
-            for calendar in {calendar_of(settings, name) for name in symbols}
-            for day in calendar.between(first, last)
-        }
-    )
+    begin, end = first or min(known, default=last), last or max(known)
+    assert begin is not None
+    calendars = {calendar_of(settings, name) for name in underlyings(connection)}
+    days = sorted({day for calendar in calendars for day in calendar.between(begin, end)})
+
+    def deserted(day: dt.date) -> bool:
+        at = bisect_right(chains, day)
+        return 0 < at < len(chains) and day - chains[at - 1] > _LONGEST_GAP and day not in published
+
+    return days if first else [day for day in days if not deserted(day)]
 
 
 def underlyings(connection: Connection) -> set[str]:
@@ -189,7 +204,7 @@ def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, re
     if latest:
         summary.last_day = latest.date
         summary.incomplete = sorted({*summary.incomplete, *[latest.date] * (not latest.complete)})
-    if report and False:
+    if report:
         from riskengine.engine.reporting import write_report
 
         summary.report = write_report(
@@ -215,9 +230,19 @@ def _open_log(connection: Connection, workspace: Workspace, summary: RunSummary,
     return run_id
 
 
-def _close_log(
-    workspace: Workspace, summary: RunSummary, status: str, message: str | None, quietly: bool = False
-) -> None:
+@contextmanager
+def _logged(workspace: Workspace, summary: RunSummary, stop: Callable[[], bool]) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # On a full disk even this cannot be written, and the error that stopped the run is the one to show.
+        with suppress(RiskEngineError):
+            _close_log(workspace, summary, "failed", str(error) or type(error).__name__)
+        raise
+    _close_log(workspace, summary, "stopped" if stop() else "ok" if summary.ok else "incomplete", None)
+
+
+def _close_log(workspace: Workspace, summary: RunSummary, status: str, message: str | None) -> None:
     if summary.run_id is None:
         return
     refused = sum(bool(outcome.errors) for outcome in summary.files)
@@ -232,11 +257,6 @@ def _close_log(
         "last_day": max(summary.days, default=None),
         "days": len(summary.days),
     }
-    try:
-        with workspace.writing() as connection:
-            closed = {"finished_at": workspace.now(), "status": status, "message": message}
-            connection.execute(update(log.Run).filter_by(id=summary.run_id).values(closed | span))
-    except RiskEngineError:
-        # On a full disk even this cannot be written, and the error that stopped the run is the one to show.
-        if not quietly:
-            raise
+    closed = {"finished_at": workspace.now(), "status": status, "message": message}
+    with workspace.writing() as connection:
+        connection.execute(update(log.Run).filter_by(id=summary.run_id).values(closed | span))

@@ -85,7 +85,10 @@ class ListedHedger:
 
     @cached_property
     def _listings(self) -> list[Listing]:
-        listings = (Listing.of(listed, self._chain) for listed in self._market.surface.slices)
+        listings = (
+            Listing.of(listed, self._chain, self._market.forward_shift)
+            for listed in self._market.surface.slices
+        )
         return [listing for listing in listings if listing.spans_forward]
 
     def _holdings(self, held: Trades) -> dict[int, Holding]:

@@ -26,9 +26,11 @@ class Listing:
     strikes: Floats
     bids: Floats
     asks: Floats
+    forward_shift: float
+    """Deltas are taken at this multiple of the forward, where the options will be marked."""
 
     @classmethod
-    def of(cls, listed: Slice, chain: Chain) -> "Listing":
+    def of(cls, listed: Slice, chain: Chain, forward_shift: float = 1.0) -> "Listing":
         """The slice's own quotes in the day's chain."""
         same_day = chain.take(chain.expiry == as_days(listed.expiry))
         live = same_day.take(
@@ -41,7 +43,7 @@ class Listing:
         bids, asks = np.zeros((2, len(strikes), 2))
         bids[row, live.call.astype(int)], asks[row, live.call.astype(int)] = live.bid, live.ask
         tradable = bids[np.arange(len(strikes)), (strikes >= listed.forward).astype(int)] > 0
-        return cls(listed, strikes[tradable], bids[tradable], asks[tradable])
+        return cls(listed, strikes[tradable], bids[tradable], asks[tradable], forward_shift)
 
     @property
     def spans_forward(self) -> bool:
@@ -79,11 +81,11 @@ class Listing:
 
     @cached_property
     def _put_deltas(self) -> Floats:
-        return self.slice.smile.delta(self.k, False)
+        return self.slice.smile.delta(self.k - np.log(self.forward_shift), False)
 
     def deltas(self, rows: Ints, call: Bools) -> Floats:
         """The cash delta of one contract, with the smile moving with the forward."""
-        return np.asarray((self._put_deltas[rows] + call) * self._contract_value)
+        return np.asarray((self._put_deltas[rows] + call) * self._contract_value * self.forward_shift)
 
     def payoffs(self, strikes: Floats) -> Floats:
         """Cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""

@@ -67,11 +67,9 @@ class ListedPricer(Pricer[ListedState]):
         if self.expired(market)[0]:
             splits = splits / history.splits_since(self.trades.end_date)
             return ListedState(self._final_level(market), None, 0.0, True, splits, none)
-        assert market.implied is not None
         listed, fitted = self._slice(market), self._sessions(market, 0) + market.age
         forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
-        if market.age and np.isfinite(history.spot * market.implied.spot):
-            forward *= history.spot / market.implied.spot
+        forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
         if self.product == "future" or sessions[0] == 0:
             return ListedState(forward, None, 0.0, False, splits, none)
@@ -111,7 +109,13 @@ class ListedPricer(Pricer[ListedState]):
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
         spot = (up - down) / (2 * _SPOT_BUMP) * (new.forward * new.splits / (old.forward * old.splits) - 1)
         # What the move earns beyond its delta, less the day's decay, is realized against implied variance.
-        return {"spot": spot, "realized": move - spot, "implied_vol": implied, "skew_convexity": shape, "rates_carry": funding}
+        return {
+            "spot": spot,
+            "realized": move - spot,
+            "implied_vol": implied,
+            "skew_convexity": shape,
+            "rates_carry": funding,
+        }
 
     @property
     def _at_opening(self) -> bool:

@@ -99,6 +99,18 @@ class Snapshot:
         return int(self.calendar.count(self.surface.date, self.day)) if self.implied else 0
 
     @cached_property
+    def forward_shift(self) -> float:
+        """What the chain's forwards are multiplied by to value listed options and futures.
+
+        They move with spot since a stale chain was taken. With ``listed_marks = "close"`` they are also moved back
+        from the time of the quotes to the close, at which swaps accrue and the underlying is marked.
+        """
+        assert self.implied is not None
+        to_close = self.rules.listed_marks == "close" and (self.age or not self.history.awaited)
+        shift = self.history.spot / (float(self.surface.forward(0.0)) if to_close else self.implied.spot)
+        return shift if np.isfinite(shift) else 1.0
+
+    @cached_property
     def tilted(self) -> "Snapshot":
         """The same market with one vol point more skew for each 10% of strike."""
         if self.implied is None:
@@ -143,7 +155,9 @@ class Snapshot:
                 caution[rests & (sessions > 0)] = f"the expiry of {node.expiry} is an estimate: {node.flag}"
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
-            cause = f"it ends after the last usable expiry, {last.expiry}" if beyond else "the chain is thin"
+            cause = (
+                f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"
+            )
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution

@@ -1,0 +1,224 @@
+"""Contract terms against hand calculations."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from riskengine import RiskEngineError
+from riskengine.market.calendar import exchange_calendar
+from tests.desks import NYSE, TODAY, chain, closes, day, trade
+
+LEVELS = np.array([100.0, 102.0, 101.0, 104.0, 103.0])
+
+
+def squares(*levels):
+    return np.sum(np.diff(np.log(levels)) ** 2)
+
+
+def settle(desk, columns=None, **terms):
+    """The mark, on its last day, of a swap over LEVELS."""
+    desk.give(
+        {"date": [day(each) for each in range(-4, 1)], "underlying": "SIM", "close": LEVELS} | (columns or {})
+    )
+    desk.give_trades(trade(start=-4, end=0, **terms))
+    desk.run(TODAY, TODAY)
+    return desk.mark()
+
+
+RETURNS = np.diff(np.log(LEVELS))
+DIVIDEND = {"dividend": [0, 0, 1.5, 0, 0]}
+CASES = {
+    "plain": ({}, {}, 252 / 4 * squares(*LEVELS)),
+    "annualization": ({}, {"annualization": 260}, 260 / 4 * squares(*LEVELS)),
+    "stated n": ({}, {"expected_n": 5}, 252 / 5 * squares(*LEVELS)),
+    "n - 1": ({}, {"denominator": "n-1"}, 252 / 3 * squares(*LEVELS)),
+    "mean": ({}, {"mean_adjusted": True}, 252 * RETURNS.var()),
+    "sample variance": ({}, {"mean_adjusted": True, "denominator": "n-1"}, 252 * RETURNS.var(ddof=1)),
+    "first level": ({}, {"first_level": 99.0}, 63 * squares(99, 102, 101, 104, 103)),
+    "settlement": (
+        {"settlement": [None] * 4 + [105.0]},
+        {"last_level": "settlement"},
+        63 * squares(100, 102, 101, 104, 105),
+    ),
+    "disrupted": ({"disrupted": [False, False, True, False, False]}, {}, 63 * squares(100, 102, 104, 103)),
+    "dividend off the previous close": (
+        DIVIDEND,
+        {},
+        63 * (squares(100, 102) + squares(100.5, 101, 104, 103)),
+    ),
+    "dividend on the close": (
+        DIVIDEND,
+        {"dividends": "current"},
+        63 * (squares(100, 102, 102.5) + squares(101, 104, 103)),
+    ),
+    "dividend ignored": (DIVIDEND, {"dividends": "none"}, 63 * squares(*LEVELS)),
+    "split": ({"close": LEVELS / [1, 1, 7, 7, 7], "split": [1, 1, 7, 1, 1]}, {}, 63 * squares(*LEVELS)),
+}
+
+
+@pytest.mark.parametrize(("columns", "terms", "variance"), CASES.values(), ids=CASES)
+def test_the_final_variance(desk, columns, terms, variance):
+    mark = settle(desk, columns, **terms)
+    assert (mark.status, mark.fair_strike) == ("expired", approx(100 * np.sqrt(variance)))
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "happened", "expected"),
+    [
+        ("2012-10-19", "2012-11-16", 18, 20),
+        ("2018-11-16", "2018-12-21", 23, 24),
+        ("2024-12-20", "2025-03-21", 60, 61),
+    ],
+)
+def test_an_unscheduled_closure_gives_no_return_and_leaves_n(desk, start, end, happened, expected):
+    start, end = dt.date.fromisoformat(start), dt.date.fromisoformat(end)
+    days = NYSE.between(start, end)
+    desk.give({"date": days, "underlying": "SIM", "close": 100 * np.exp(0.01 * np.arange(len(days)))})
+    desk.give_trades(
+        trade(start=start, end=end), trade("excluded", start=start, end=end, closures="excluded")
+    )
+    desk.run(end, end)
+    mark = desk.mark()
+    assert (mark.observations, mark.expected_n) == (happened, expected)
+    assert mark.fair_strike == approx(np.sqrt(252 * happened / expected))
+    assert desk.mark("excluded").fair_strike == approx(np.sqrt(252))
+
+
+def test_a_closure_known_on_the_trade_date_is_not_expected(desk):
+    desk.give_trades(trade(start=dt.date(2025, 1, 3), end=dt.date(2025, 1, 10)))
+    assert desk.positions().expected_n.item() == 4
+
+
+def test_a_desk_can_add_a_closure_after_booking(desk):
+    desk.give(closes([0.01] * 4).drop(index=2))
+    desk.give_trades(trade(start=-4, end=0))
+    desk.run(TODAY, TODAY)
+    assert desk.mark().reason == f"no close for SIM on {day(-2)}"
+    desk.configure(f"[underlyings.SIM]\nclosures = [{{ date = {day(-2)} }}]")
+    desk.run()
+    mark = desk.mark()
+    assert (mark.observations, mark.expected_n, mark.fair_strike) == (3, 4, approx(np.sqrt(63 * 6)))
+
+
+def test_another_exchange_has_its_own_days_and_currency(new_desk):
+    desk = new_desk('[underlyings.SIM]\ncalendar = "XLON"\ncurrency = "GBP"')
+    start, end = dt.date(2025, 4, 14), dt.date(2025, 5, 9)
+    days = exchange_calendar("XLON").between(start, end)
+    desk.give({"date": days, "underlying": "SIM", "close": 100.0 + np.arange(len(days))})
+    desk.give_trades(trade(start=start, end=end, payment_lag=3))
+    desk.run(end, end)
+    # Nineteen weekdays, less Good Friday, Easter Monday and the May bank holiday.
+    assert desk.mark()[["expected_n", "observations", "currency"]].tolist() == [16, 16, "GBP"]
+    assert desk.positions().payment_date.item() == pd.Timestamp("2025-05-14")
+
+
+def test_a_split_that_is_not_recorded_is_refused_until_confirmed(desk):
+    mark = settle(desk, {"close": LEVELS / [1, 1, 2, 2, 2]})
+    assert mark.status == "unpriced"
+    assert f"on {day(-2)}, like a split" in mark.reason
+    desk.configure(f"[underlyings.SIM]\nconfirmed_jumps = [{day(-2)}]")
+    desk.run()
+    assert desk.mark().fair_strike == approx(100 * np.sqrt(63 * squares(100, 102, 50.5, 52, 51.5)))
+
+
+def test_a_missing_settlement_price_is_not_replaced_by_the_close(desk):
+    assert settle(desk, last_level="settlement").reason == f"no settlement price for SIM on {TODAY}"
+
+
+def test_closes_from_a_second_vendor_keep_the_dividends_held(desk):
+    before = settle(desk, DIVIDEND).fair_strike
+    assert desk.give({"date": [day(-2)], "underlying": "SIM", "close": 101.0}).events.item() == 0
+    desk.give({"date": [day(-2)], "underlying": "SIM", "close": 101.0, "dividend": 0})
+    desk.run()
+    assert before != desk.mark().fair_strike == approx(100 * np.sqrt(63 * squares(*LEVELS)))
+
+
+def test_realized_by_book_averages_in_variance(desk):
+    desk.market(returns=[0.02] * 5 + [0.01] * 5)
+    desk.give_trades(
+        trade("long", start=-10, end=40), trade("short", start=-5, end=45, strike=25.0, side="sell")
+    )
+    desk.run()
+    book = desk.realized(by="book").iloc[0]
+    long, short = 252 * (4 + 1) / 2, 252
+    assert book.realized_vol**2 == approx((2500 * long + 2000 * short) / 4500)
+    assert book.strike**2 == approx((2500 * 400 + 2000 * 625) / 4500)
+    assert book.accrued_pnl == approx(2500 * (long - 400) * 10 / 50 - 2000 * (short - 625) * 5 / 50)
+    assert desk.realized(by="underlying").sum_squared_returns.item() == approx(25e-4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        ({"end_date": day(-5)}, "end_date is not after start_date"),
+        ({"variance_notional": 100.0}, "vega_notional is not 2 × strike × variance_notional"),
+        ({"strike": 400.0}, "a variance strike of 400 is written as 20"),
+        ({"cap": 0.5}, "cap"),
+        ({"premium": 5000}, "a swap has no premium"),
+        ({"payment_date": day(3)}, "payment_date is before end_date"),
+        ({"end_date": "2090-01-02"}, "outside XNYS's years"),
+    ],
+)
+def test_one_bad_trade_refuses_the_file_by_line(desk, terms, cause):
+    with pytest.raises(RiskEngineError, match=rf"0\.csv:3: .*{cause}"):
+        desk.give_trades(trade("good"), trade("bad", **terms))
+    assert desk.positions().empty
+
+
+def three_days(desk):
+    desk.market(returns=[0.01] * 10)
+    desk.give_trades(trade(start=-10))
+    for on, spot in ((1, 4040.0), (2, 3990.0)):
+        desk.give(closes(last=on, spot=spot))
+        desk.give(chain(on=on, spot=spot))
+    desk.run()
+    return desk.marks(start=TODAY).pv.to_numpy()
+
+
+def test_an_amendment_applies_from_its_date_and_shows_as_a_correction(desk):
+    before = three_days(desk)
+    desk.amend("T", day(1), vega_notional=150_000)
+    desk.run()
+    assert desk.marks(start=TODAY).pv.tolist() == approx(before * [1, 1.5, 1.5])
+    pnl = desk.pnl(day(1)).iloc[0]
+    assert (pnl.corrections, pnl.unexplained) == approx((0.5 * before[0], 0), abs=1e-6)
+    desk.amend("T", day(2), end_date=day(70))
+    desk.run()
+    assert desk.marks(start=TODAY).expected_n.tolist() == [73, 73, 80]
+    assert desk.positions()[["vega_notional", "payment_date"]].values.tolist() == [
+        [150_000, pd.Timestamp(day(72))]
+    ]
+
+
+def test_unwinds_close_a_share_for_cash(desk):
+    before = three_days(desk)
+    rows = {
+        "trade_id": "T",
+        "action": "unwind",
+        "effective_date": [day(1), day(2)],
+        "share": [0.25, 1],
+        "amount": [-9000, -20_000],
+    }
+    desk.give(rows)
+    assert desk.give(rows | {"counterparty": None}).events.item() == 0
+    desk.run()
+    assert desk.mark(date=day(1)).pv == approx(0.75 * before[1])
+    assert desk.marks().empty
+    assert desk.positions().empty
+    assert desk.pnl(start=TODAY).unexplained.abs().max() < 1e-6
+    assert desk.pnl(to_date="inception").total.item() == approx(-29_000)
+    with pytest.raises(RiskEngineError, match="is closed by"):
+        desk.amend("T", day(2), strike=19)
+
+
+def test_a_cancelled_trade_is_struck_from_every_day(desk):
+    three_days(desk)
+    desk.void("T")
+    assert desk.run().restated == [day(0), day(1), day(2)]
+    assert desk.marks(start=TODAY).empty
+    assert desk.tickets().empty
+    with pytest.raises(RiskEngineError, match="there is no trade other"):
+        desk.void("other")

@@ -1,0 +1,268 @@
+"""Targets, tickets, fills, and the next day's targets."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from riskengine import RiskEngineError
+from riskengine.market.black import black
+from riskengine.pricing import laplace
+from riskengine.pricing.carr_lee import displaced_lognormal
+from tests.desks import BCC, SPOT, STEEP, TODAY, day, flat, listed, trade
+
+MIXED = [
+    trade("var", start=-10, end=63, side="sell"),
+    trade("between", start=-10, end=95, book="between"),
+    trade("vol", "volatility_swap", -10, 126, book="vol"),
+    trade("call", "variance_call", -10, 126, 22.0, book="options"),
+    trade("put", "volatility_put", -5, 63, book="options"),
+]
+
+
+def ready(desk, *trades, model=BCC):
+    desk.market(model, returns=[0.012] * 10, tick=0.01)
+    desk.give_trades(*trades)
+    assert desk.run().ok
+    return desk.tickets()
+
+
+def still_open(desk):
+    return desk.tickets().query("status in ('open', 'partly_filled')")
+
+
+def test_a_rolling_hedge_three_quarters_through_matches_a_hand_calculation(desk):
+    desk.market(flat(30), returns=[0.1 / np.sqrt(252)] * 189)
+    desk.give_trades(trade(product="volatility_swap", start=-189, end=63))
+    desk.run()
+    (ticket,) = desk.tickets().itertuples()
+    seasoned = np.sqrt(0.75 * 10**2 + 0.25 * 30**2)
+    # 1/(2Σ) seasoned variance swaps, a quarter of that in swaps that start today, as vega at their strike of 30.
+    assert ticket.quantity == approx(100_000 / (2 * seasoned) * 0.25 * 2 * 30, rel=1e-3)
+    assert (ticket.instrument, ticket.side, ticket.strike) == ("variance_swap", "sell", approx(30, abs=0.01))
+    assert (ticket.start_date, ticket.expiry) == (pd.Timestamp(TODAY), pd.Timestamp(day(63)))
+    assert ticket.cost == approx(0.25 * ticket.quantity)
+    assert (ticket.vega_before, ticket.vega_after) == approx((desk.mark().vega, 0), abs=50)
+
+
+def test_the_heston_ratio_is_the_ratio_of_sensitivities_to_variance(new_desk):
+    desk = new_desk('[defaults]\nhedge_ratio = "heston"')
+    (ticket,) = ready(desk, trade(product="volatility_swap", end=126), model=STEEP).itertuples()
+    volatility = laplace.sensitivities(lambda model: laplace.volatility_swap(model, 0.5), STEEP).v0
+    variance = (1 - np.exp(-3.0 * 0.5)) / 3.0
+    assert ticket.quantity == approx(
+        100_000 * volatility / variance * 2 * np.sqrt(STEEP.total_variance(0.5)), rel=0.005
+    )
+
+
+@pytest.mark.parametrize("start", ["rolling", "fixed"])
+def test_an_option_is_hedged_by_carr_and_lees_ratios(new_desk, start):
+    desk = new_desk(f'[defaults]\nhedge_start = "{start}"')
+    tickets = ready(desk, trade(product="volatility_call", start=-10, end=126, side="sell")).set_index(
+        "instrument"
+    )
+    variance, volatility = tickets.loc["variance_swap"], tickets.loc["volatility_swap"]
+    accrued, share = 252e4 / 136 * 10 * 0.012**2, 126 / 136
+    # In the option's own units a swap that starts today pays only its share of the period.
+    before, scale = (accrued, 1.0) if start == "fixed" else (0.0, np.sqrt(share))
+    ratios = displaced_lognormal(
+        variance=before + share * variance.strike**2, volatility=scale * volatility.strike, accrued=accrued,
+        swap_accrued=before, strike=20.0, on_variance=False, call=True,
+    )  # fmt: skip
+    assert (variance.side, volatility.side) == ("buy", "sell")
+    assert variance.quantity == approx(100_000 * ratios.d_variance * share * 2 * variance.strike, rel=1e-3)
+    assert volatility.quantity == approx(-100_000 * ratios.d_volatility * scale, rel=1e-3)
+    assert volatility.start_date == pd.Timestamp(day(-10) if start == "fixed" else TODAY)
+
+
+def test_a_strip_has_inverse_square_weights_in_whole_listed_contracts(desk):
+    tickets = ready(desk, trade(side="sell", vega_notional=10_000_000), model=flat(20))
+    legs = tickets.query("instrument != 'underlying'").sort_values("strike")
+    assert len(legs) <= 32
+    assert (legs.quantity % 1 == 0).all()
+    assert (legs.side == "buy").all()
+    assert legs.package.nunique() == 1
+    assert ((legs.instrument == "call") == (legs.strike >= SPOT)).all()
+    assert all(
+        re.fullmatch(rf"SIM{day(63):%y%m%d}[CP]0{strike:.0f}000", symbol)
+        for symbol, strike in zip(legs.symbol, legs.strike, strict=True)
+    )
+    strikes = legs.strike.to_numpy()
+    weights = 250_000 * 252e4 / 63 * 2 / strikes**2 * np.gradient(strikes) / 100
+    assert legs.quantity[1:-1].tolist() == approx(weights[1:-1], rel=0.02)
+
+
+POLICIES = [
+    "",
+    'hedge_with = "strip"',
+    'hedge_with = "synthetic"',
+    'hedge_start = "fixed"\nstrip_weights = "least_squares"\ndelta_with = "future"',
+    'hedge_ratio = "empirical"',
+]
+
+
+@pytest.mark.parametrize("policy", POLICIES, ids=["swaps", "strip", "synthetic", "fixed", "empirical"])
+def test_filled_tickets_hedge_the_book_and_are_not_asked_for_again(new_desk, policy):
+    desk = new_desk(f"[defaults]\n{policy}")
+    first = ready(desk, *MIXED)
+    assert set(first.book) == {"b", "between", "vol", "options"}
+    assert first.query("book == 'between' and instrument == 'put'").expiry.nunique() == 2
+    assert first.query("book == 'between' and instrument in ('put', 'call')").shape[0] <= 32
+    desk.fill_all()
+    desk.run()
+    assert still_open(desk).empty
+    risk = desk.risk(by="book").set_index("book")
+    assert (risk.vega.abs() < 0.12 * risk.vega_before_hedges.abs().clip(lower=40_000)).all()
+    assert (risk.delta.abs() * 0.0125 < 0.03 * risk.vega_before_hedges.abs().clip(lower=100_000)).all()
+    assert risk.vega["b"] == approx(first.query("book == 'b'").vega_after.iloc[-1], abs=100)
+    # Even when news makes the run work the day's tickets out afresh, the hedges held are enough.
+    desk.give_returns(underlying="ELSEWHERE")
+    desk.run()
+    assert still_open(desk).empty
+    desk.next_day(1, 4010.0, BCC, tick=0.01)
+    desk.run()
+    second = desk.tickets()
+    assert (second.vega_after - second.vega_before).abs().sum() < 0.1 * (
+        first.vega_after - first.vega_before
+    ).abs().sum()
+    assert second.query("book == 'b' and instrument in ('put', 'call')").empty
+    assert desk.pnl().unexplained.abs().max() < 1e-4
+
+
+def test_offsetting_trades_net_and_a_gap_inside_the_band_is_left(desk):
+    both = [
+        trade("long", "volatility_swap"),
+        trade("short", "volatility_swap", side="sell", vega_notional=98_000),
+    ]
+    assert ready(desk, *both).empty
+    desk.configure("[defaults]\nband = 0")
+    desk.run()
+    assert desk.tickets().quantity.item() == approx(2000, rel=0.05)
+    desk.configure("[defaults]\nband = 0\nmin_vega = 5000")
+    desk.run()
+    assert desk.tickets().empty
+
+
+def test_a_forward_start_is_hedged_long_to_its_end_and_short_to_its_start(desk):
+    tickets = ready(desk, trade(product="volatility_swap", start=63, end=126), model=flat(20)).sort_values(
+        "expiry"
+    )
+    assert tickets.side.tolist() == ["buy", "sell"]
+    assert tickets.quantity.tolist() == approx([100_000, 200_000], rel=1e-3)
+
+
+def test_the_life_of_a_ticket(desk):
+    tickets = ready(desk, *(trade(str(end), "volatility_swap", end=end) for end in (21, 63, 126)))
+    part, dropped, left = tickets.ticket_id
+    desk.fill(part, quantity=30_000, price=20.5)
+    desk.cancel(dropped)
+    desk.run()
+    assert desk.tickets().status.tolist() == ["partly_filled", "cancelled", "open"]
+    position = desk.positions().set_index("trade_id").loc[part]
+    assert position[["side", "strike", "vega_notional", "hedge"]].tolist() == ["sell", 20.5, 30_000, True]
+    desk.next_day(1, SPOT + 1, BCC, tick=0.01)
+    desk.run()
+    assert desk.tickets(TODAY).status.tolist() == ["superseded", "cancelled", "superseded"]
+    assert desk.tickets().quantity[0] == approx(tickets.quantity[0] - 30_000, rel=0.05)
+    with pytest.raises(RiskEngineError, match="superseded"):
+        desk.fill(left)
+
+
+def test_a_bad_fill_is_refused_and_nothing_is_stored(desk):
+    one, two = ready(desk, trade("a", "volatility_swap"), trade("b", "volatility_swap", end=21)).ticket_id
+    desk.fill(one, quantity=1000, fill_id="X1")
+    refusals = [
+        ((one, "nothing"), {}, "there is no ticket nothing"),
+        ((two, two), {}, "filled already"),
+        ((one,), {"quantity": 1e7}, "left, which is less than"),
+        ((one,), {"quantity": 1000}, "this very fill already"),
+        ((two,), {"fill_id": "X1"}, "recorded already"),
+        ((two,), {"quantity": -5}, "above zero"),
+        ((two,), {"price": 0.2}, "far from the ticket's"),
+        ((two,), {"date": day(-1)}, "was issued on"),
+    ]
+    for tickets, options, cause in refusals:
+        with pytest.raises(RiskEngineError, match=cause):
+            desk.fill(*tickets, **options)
+    with pytest.raises(RiskEngineError, match=r"\.csv:3: there is no ticket nothing"):
+        desk.give({"ticket_id": [two, "nothing"]})
+    assert desk.tickets().filled.tolist() == [1000, 0]
+    desk.give({"ticket_id": [one, two], "date": day(1)})
+    assert set(desk.tickets().status) == {"filled"}
+
+
+def test_a_restated_day_keeps_its_fills_and_asks_only_for_the_difference(desk):
+    (first,) = ready(desk, trade(product="volatility_swap")).itertuples()
+    desk.fill_all()
+    desk.give_trades(trade(product="volatility_swap", vega_notional=150_000))
+    desk.run()
+    assert desk.tickets().status.tolist() == ["filled", "open"]
+    assert desk.tickets().quantity.tolist() == approx([first.quantity, first.quantity / 2], rel=1e-3)
+
+
+def test_listed_hedges_from_a_trades_file_count_as_held(new_desk):
+    strip = ready(new_desk(), trade(side="sell"))
+    held = [
+        listed(
+            f"H{row.Index}",
+            row.instrument,
+            row.quantity,
+            row.price,
+            side=row.side,
+            strike=row.strike,
+            end_date=row.expiry.date() if row.instrument != "underlying" else None,
+        )
+        for row in strip.itertuples()
+    ]
+    assert ready(new_desk(), trade(side="sell"), *held).empty
+
+
+def test_listed_hedges_expire_and_settle(desk):
+    desk.market(expiries=(1, 21))
+    desk.give_trades(
+        listed("call", "call", 3, 25.0, strike=4000.0, end_date=day(1)),
+        listed("future", "future", 2, 4001.0, end_date=day(1), side="sell"),
+        listed("spot", "underlying", 10, 3999.0),
+    )
+    desk.next_day(1, 4050.0, expiries=(21,))
+    desk.give({"date": [day(2)], "underlying": "SIM", "close": 4020.0, "dividend": 2.0})
+    desk.give_chain(on=2, spot=4020.0, expiries=(21,))
+    desk.run()
+    assert desk.mark("call", TODAY).price == approx(SPOT * 0.2 / np.sqrt(252 * 2 * np.pi), rel=1e-3)
+    assert desk.marks().trade_id.tolist() == ["spot"]
+    total = desk.pnl(to_date="inception").set_index("trade_id").total
+    assert total.to_dict() == approx({"call": 300 * (50 - 25), "future": -100 * 49, "spot": 10 * (21 + 2)})
+    assert desk.pnl(start=TODAY).unexplained.abs().max() < 1e-6
+
+
+def test_a_backtest_compares_policies_and_leaves_the_desk_alone(desk):
+    ready(desk, trade(side="sell", start=-10))
+    for on, (spot, vol) in enumerate([(3950.0, 23), (3990.0, 21), (3900.0, 25)], 1):
+        desk.next_day(on, spot, flat(vol), tick=0.01)
+    desk.run()
+    before = desk.tickets(start=TODAY)
+    result = desk.backtest(["strip,max_legs=24"]).set_index("policy")
+    daily = np.diff(desk.marks(start=TODAY).pv)
+    assert result.loc["none", ["pnl_std", "worst_day", "cost"]].tolist() == approx(
+        [daily.std(ddof=1), daily.min(), 0]
+    )
+    assert result.share_of_unhedged["strip,max_legs=24"] < 0.1
+    pd.testing.assert_frame_equal(desk.tickets(start=TODAY), before)
+    with pytest.raises(RiskEngineError, match="max_legs"):
+        desk.backtest(["max_legs=1"])
+
+
+def test_listed_marks_can_be_moved_from_evening_quotes_to_the_close(new_desk):
+    prices = {}
+    for setting in ("quotes", "close"):
+        desk = new_desk(f'[market]\nlisted_marks = "{setting}"')
+        desk.give_returns()
+        desk.give_rate(0.0)
+        desk.give_chain(spot=1.005 * SPOT)
+        desk.give_trades(listed("T", "call", 1, 100.0, strike=SPOT, end_date=day(63)))
+        desk.run()
+        prices[setting] = desk.mark().price
+    evening = 1.005 * SPOT * black(-np.log(1.005), 0.1, True)
+    assert prices == approx({"quotes": evening, "close": SPOT * black(0.0, 0.1, True)}, rel=1e-4)

@@ -1,0 +1,65 @@
+"""VIX futures and options, priced from the index's forward variance."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from riskengine.market.black import black
+from tests.desks import NYSE, TODAY, closes, day, flat, listed
+
+EXPIRY = day(25)
+# A flat 20 vol over the trading days between two openings thirty days apart.
+FORWARD_STRIKE = 20 * np.sqrt(NYSE.count(EXPIRY, np.datetime64(EXPIRY) + 30) / 252 * 365 / 30)
+
+
+def vix_desk(desk, future):
+    desk.give(closes(underlying="SPX"))
+    desk.give_rate(0.0)
+    desk.give_chain(underlying="SPX")
+    desk.give({"date": [TODAY], "underlying": "VIX", "expiry": EXPIRY, "price": future})
+    terms = {"underlying": "VIX", "end_date": EXPIRY}
+    desk.give_trades(
+        listed("call", "vix_call", 1000, 1.5, strike=20.0, **terms),
+        listed("future", "vix_future", 10, 18.0, book="view", **terms),
+    )
+    return desk.run()
+
+
+@pytest.mark.parametrize("displacement", [0.0, 9.0])
+def test_a_vix_call_is_black_on_the_future_with_the_variance_left_over(new_desk, displacement):
+    desk = new_desk(f"[defaults]\nvix_displacement = {displacement}")
+    assert vix_desk(desk, 18.5).ok
+    shifted = 18.5 - displacement
+    vol = np.sqrt(np.log(1 + (FORWARD_STRIKE**2 - 18.5**2) / shifted**2))
+    assert desk.mark("call").price == approx(
+        shifted * black(np.log((20 - displacement) / shifted), vol, True), rel=2e-3
+    )
+    assert desk.mark("future").pv == approx(10 * 1000 * 0.5)
+
+
+def test_its_hedge_is_futures_and_forward_variance_and_it_settles(desk):
+    vix_desk(desk, 18.5)
+    tickets = desk.tickets().sort_values("expiry")
+    assert tickets[["underlying", "instrument", "side"]].values.tolist() == [
+        ["SPX", "variance_swap", "buy"],
+        ["VIX", "future", "buy"],
+        ["SPX", "variance_swap", "sell"],
+    ]
+    desk.fill_all()
+    desk.run()
+    risk = desk.totals(book="b").iloc[0]
+    assert abs(risk.vega) < 0.15 * abs(desk.mark("call").vega)
+    desk.give(closes(last=1, underlying="SPX"))
+    desk.give_chain(flat(21), 1, underlying="SPX")
+    desk.give({"date": [day(1), EXPIRY], "underlying": "VIX", "expiry": EXPIRY, "price": [19.4, 23.0]})
+    desk.run()
+    assert desk.pnl().unexplained.abs().max() < 1e-6
+    desk.run(EXPIRY, EXPIRY)
+    assert desk.mark("call")[["status", "pv"]].tolist() == ["expired", approx(1000 * 100 * 3)]
+
+
+def test_a_future_above_the_forward_variance_strike_refuses_the_option(desk):
+    assert not vix_desk(desk, 22.0).ok
+    assert desk.mark("call").status == "unpriced"
+    assert "above the forward variance strike" in desk.mark("call").reason
+    assert desk.mark("future").status == "live"

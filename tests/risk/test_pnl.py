@@ -1,0 +1,111 @@
+"""P&L explain, value at risk and limits."""
+
+from dataclasses import replace
+
+import numpy as np
+from pytest import approx
+
+from riskengine.engine.workspace import Workspace
+from riskengine.risk.history import value_at_risk
+from riskengine.risk.pnl import CAUSES
+from tests.desks import BCC, SPOT, TODAY, chain, closes, day, flat, listed, trade
+
+
+def second_day(desk, spot=SPOT, prices=None, rate=None):
+    desk.market(returns=[0.01] * 10)
+    desk.give_trades(trade(start=-10), listed("spot", "underlying", 10, SPOT))
+    desk.next_day(1, spot, prices)
+    if rate:
+        desk.give({"date": [day(1)], "days": 365, "rate": rate})
+    desk.run()
+    return desk.pnl().set_index("trade_id")
+
+
+def test_each_cause_matches_a_hand_calculation(desk):
+    pnl = second_day(desk, SPOT * np.exp(0.03), flat(22), rate=0.05)
+    weight = 2500 * 252e4 / 73
+    swap = pnl.loc["T"]
+    assert swap.realized == approx(weight * (0.03**2 - 0.04 / 252), rel=1e-3)
+    assert swap.implied_vol == approx(weight * (0.22**2 - 0.04) * 62 / 252, rel=1e-3)
+    assert abs(swap.skew_convexity) < 1e-3 * swap.implied_vol
+    assert swap.rates_carry == approx(desk.mark().pv * (1 - 1 / desk.mark().discount_factor))
+    assert pnl.spot["spot"] == approx(10 * SPOT * np.expm1(0.03))
+    assert pnl[[*CAUSES, "unexplained"]].sum(axis=1).tolist() == approx(pnl.total.tolist())
+
+
+def test_a_new_shape_at_the_same_level_is_skew_and_convexity(desk):
+    level = float(BCC.price(0.0, 62 / 252, True)) * np.sqrt(2 * np.pi * 252 / 62) / 0.2
+    swap = second_day(desk, prices=replace(BCC, v0=0.04 / level**2, theta=0.04 / level**2)).loc["T"]
+    assert swap.skew_convexity > 50_000
+    assert abs(swap.implied_vol) < 0.1 * swap.skew_convexity
+
+
+def test_a_change_that_no_cause_made_is_left_unexplained(desk):
+    second_day(desk)
+    workspace = Workspace(desk.folder)
+    with workspace.lock(), workspace.writing() as connection:
+        connection.exec_driver_sql("UPDATE trade_days SET last_value = last_value - 777 WHERE trade_id = 'T'")
+    desk.next_day(2, SPOT + 5)
+    desk.run()
+    assert desk.pnl().set_index("trade_id").unexplained["T"] == approx(777)
+
+
+def test_daily_pnl_adds_up_to_an_options_final_cash(desk):
+    desk.market()
+    desk.give_trades(
+        trade(product="volatility_call", end=3, strike=10.0, premium=900_000, premium_date=day(2))
+    )
+    spots = SPOT * np.exp(np.cumsum([0.02, -0.02, 0.02, 0, 0]))
+    for on, spot in enumerate(spots, 1):
+        desk.next_day(on, spot)
+    desk.run()
+    pnl = desk.pnl(start=TODAY)
+    assert pnl.total.sum() == approx(100_000 * (2 * np.sqrt(252) - 10) - 900_000)
+    assert pnl.cash_flows.sum() == approx(pnl.total.sum())
+    assert (pnl.new_trades[0], pnl.cash_flows[0]) == approx((desk.mark(date=TODAY).pv, -900_000))
+    assert desk.cashflows(day(1))[["kind", "amount"]].values.tolist() == [["premium", -900_000]]
+    assert desk.pnl(by="book", to_date="month").total.item() == approx(pnl.total.sum())
+
+
+def test_value_at_risk_is_the_edge_and_the_mean_of_the_tail():
+    assert value_at_risk(np.arange(-50.0, 50.0), 0.95) == (46, 48)
+
+
+def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new_desk):
+    desk = new_desk(
+        '[risk]\nvar_min_days = 20\nvar_confidence = 0.9\n[books.b]\nhedge_with = "none"\nlimits = { var = 1000, vega = 1e9 }'
+    )
+    rng = np.random.default_rng(5)
+    returns, vols = rng.normal(0, 0.012, 20), 20 * np.exp(np.append(0, rng.normal(0, 0.05, 20).cumsum()))
+    history = closes(returns, last=20)
+    desk.give(history)
+    desk.give_rate(0.0)
+    desk.ingest(
+        *(desk.write(chain(flat(vols[on]), on, history.close[on], expiries=(63,))) for on in range(21))
+    )
+    desk.give_trades(trade(side="sell"))
+    desk.run()
+    early = desk.var(day(19)).iloc[0]
+    assert np.isnan(early["var"])
+    assert "too little history: 19 days" in early.reason
+    today = (vols[-1] / 100) ** 2 / 252
+    changes = -2500 * 252e4 / 63 * (returns**2 + 42 * today * (vols[1:] / vols[:-1]) ** 2 - 43 * today)
+    worst = -np.sort(changes)[:2]
+    assert desk.var()[["var", "expected_shortfall"]].values.tolist() == [
+        approx([worst[1], worst.mean()], rel=0.005)
+    ]
+    (breach,) = desk.exceptions().query("kind != 'data'").itertuples()
+    assert (breach.kind, breach.book) == ("breach", "b")
+    assert breach.message.startswith("var is")
+    assert "cannot be checked" in desk.exceptions(day(19), book="b").message.item()
+
+
+def test_totals_never_add_currencies(desk):
+    desk.market()
+    desk.give_trades(trade(strike=19.0), trade("abroad", "volatility_swap", strike=19.0, currency="EUR"))
+    desk.run()
+    assert desk.totals().currency.tolist() == ["EUR", "USD"]
+    assert "quanto" in desk.mark("abroad").reason
+    table = desk.command("marks").out
+    assert "total EUR" in table
+    assert "total USD" in table
