@@ -1,7 +1,7 @@
 """Connections and transactions, for SQLite and PostgreSQL."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,66 +9,127 @@ from sqlalchemy import URL, Connection, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, ProgrammingError
 from sqlalchemy.pool import NullPool
 
+# Advisory locks belong to one database, so every desk can use the same number.
+_WRITER_LOCK = int.from_bytes(b"riskengi")
+_NOT_PERMITTED = "42501"
+# A server that has gone away is noticed within about a minute, and not waited on for good.
+_PATIENCE = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10"}
+
 
 class StorageError(Exception):
     """The database could not be opened, read or written. Whatever was being written is rolled back."""
 
 
+class StorageBusy(StorageError):
+    """Another writer holds the database."""
+
+
 class Database:
-    """A desk's database. No connection stays open between transactions."""
+    """A desk's database: a SQLite file, or PostgreSQL at a URL. Only a writer keeps a connection open."""
 
     def __init__(self, location: Path | str) -> None:
+        self.path = location if isinstance(location, Path) else None
+        self.is_sqlite = self.path is not None
+        url = URL.create("sqlite", database=str(location)) if self.path else _postgres_url(str(location))
         try:
-            url = (
-                URL.create("sqlite", database=str(location))
-                if isinstance(location, Path)
-                else make_url(location)
-            )
-            if url.drivername in ("postgresql", "postgres"):
-                url = url.set(drivername="postgresql+psycopg")
             self.engine = create_engine(url, poolclass=NullPool)
-        except (ArgumentError, ValueError):
-            raise StorageError(
-                "the database URL cannot be read; it looks like postgresql://user@host/name"
-            ) from None
         except ImportError:
             raise StorageError("PostgreSQL needs the 'postgres' extra: pip install '.[postgres]'") from None
-        self.is_sqlite = self.engine.dialect.name == "sqlite"
-        self.name = (
-            str(url.database) if self.is_sqlite else url.set(query={}).render_as_string(hide_password=True)
-        )
+        self.name = str(self.path or url.set(drivername="postgresql", query={}))
+        self._held: Connection | None = None
         if self.is_sqlite:
             event.listen(self.engine, "connect", _prepare_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
 
-    def reading(self) -> AbstractContextManager[Connection]:
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
         """One consistent view of the database, which does not wait for the writer."""
-        return self._transaction({} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"})
-
-    def writing(self, foreign_keys: bool = True) -> AbstractContextManager[Connection]:
-        """A transaction that commits at the end of the block, or leaves no trace."""
-        return self._transaction({"writing": True, "foreign_keys": foreign_keys})
+        options: dict[str, Any] = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
+        with self._errors(), self.engine.connect().execution_options(**options) as reader, reader.begin():
+            yield reader
 
     @contextmanager
-    def _transaction(self, options: dict[str, Any]) -> Iterator[Connection]:
+    def writing(self, foreign_keys: bool = True) -> Iterator[Connection]:
+        """A transaction that commits at the end of the block, or leaves no trace."""
+        with self._errors(), self._writer() as connection:
+            if connection.invalidated:
+                raise StorageError(f"{self.name}: the connection was lost, and the writer's lock with it")
+            try:
+                with connection.execution_options(writing=True, foreign_keys=foreign_keys).begin():
+                    yield connection
+            except BaseException:
+                # SQLite may leave a transaction open when its commit fails.
+                if not connection.invalidated:
+                    with suppress(self.engine.dialect.loaded_dbapi.Error):
+                        connection.connection.rollback()
+                raise
+
+    @contextmanager
+    def sole_writer(self) -> Iterator[None]:
+        """Sends every write of the block through one connection, which on PostgreSQL holds the writer's lock.
+
+        A writer that loses its connection thus loses the means to write along with the right.
+        """
+        with self._errors(), self.engine.connect() as connection:
+            if not self.is_sqlite:
+                if not connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({_WRITER_LOCK})").scalar():
+                    raise StorageBusy(self.name)
+                connection.commit()
+            self._held = connection
+            try:
+                yield
+            finally:
+                self._held = None
+                if not (self.is_sqlite or connection.invalidated):
+                    # Closing would let go of it too, but not before the next writer might ask.
+                    with suppress(DBAPIError):
+                        connection.exec_driver_sql(f"SELECT pg_advisory_unlock({_WRITER_LOCK})")
+
+    def _writer(self) -> AbstractContextManager[Connection]:
+        return nullcontext(self._held) if self._held else self.engine.connect()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
         try:
-            with self.engine.connect().execution_options(**options) as connection, connection.begin():
-                yield connection
-        except (IntegrityError, ProgrammingError):
-            raise
+            yield
         except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
-            raise StorageError(f"{self.name}: {str(getattr(error, 'orig', error)).strip()}") from error
+            cause = getattr(error, "orig", error)
+            refused = getattr(cause, "sqlstate", None) == _NOT_PERMITTED
+            if isinstance(error, IntegrityError | ProgrammingError) and not refused:
+                raise
+            raise StorageError(f"{self.name}: {str(cause).strip()}") from error
+
+
+def has_writer(connection: Connection) -> bool:
+    """Whether any process holds the writer's lock on this PostgreSQL database."""
+    query = f"""SELECT 1 FROM pg_locks l JOIN pg_database d ON d.oid = l.database
+        WHERE locktype = 'advisory' AND datname = current_database()
+        AND (classid::bigint << 32) + objid::bigint = {_WRITER_LOCK}"""
+    return connection.exec_driver_sql(query).first() is not None
+
+
+def _postgres_url(text: str) -> URL:
+    """The error does not repeat the text, which may hold a password."""
+    with suppress(ArgumentError, ValueError):
+        url = make_url(text)
+        # An @ that was not written as %40 leaves the rest of the password in the host's name.
+        if url.get_backend_name() in ("postgresql", "postgres") and "@" not in (url.host or ""):
+            return url.set(drivername="postgresql+psycopg", query={**_PATIENCE, **url.query})
+    raise StorageError("database.url cannot be read; it looks like postgresql://user@host/name")
 
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:
     # The driver's own transactions would leave DDL and reads outside them.
     connection.isolation_level = None
-    for pragma in ("busy_timeout = 30000", "journal_mode = WAL", "synchronous = FULL", "cache_size = -64000"):
+    for pragma in ("busy_timeout = 30000", "synchronous = FULL", "cache_size = -64000"):
         connection.execute(f"PRAGMA {pragma}")
 
 
 def _begin_sqlite(connection: Connection) -> None:
     options = connection.get_execution_options()
     connection.exec_driver_sql(f"PRAGMA foreign_keys = {int(options.get('foreign_keys', True))}")
-    # Under WAL a transaction that reads first and writes later fails at once if anyone has written in between.
+    if options.get("writing"):
+        # The mode is stored in the file, which a reader must leave as it is.
+        connection.exec_driver_sql("PRAGMA journal_mode = WAL").close()
+    # Under WAL a transaction that reads first and writes later fails at once if anyone has written since.
     connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writing") else "BEGIN")

@@ -3,29 +3,43 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sqlalchemy import inspect
+from sqlalchemy import Connection, inspect
 
 from db.database import Database, StorageError
-from db.views import create_views, drop_views
+from db.views import VIEWS, create_views, drop_views
 
 if TYPE_CHECKING:
     from alembic.config import Config
 
 HEAD = "0001"
-"""The latest migration. Knowing it here spares each command the import of Alembic."""
+"""The latest migration. They are numbered in order. Knowing it here spares each command Alembic's import."""
+
+# Other programs use Alembic too. Every format of a desk has these tables.
+_HALLMARKS = {"alembic_version", "events", "run_log"}
 
 
 def version(database: Database) -> str | None:
-    """The stored format, or None for an empty database."""
+    """The stored format, or None for an empty database. A newer or foreign one is refused, and left alone."""
+    if database.path and not database.path.exists():
+        return None
     with database.reading() as connection:
-        if not inspect(connection).has_table("alembic_version"):
+        tables = set(inspect(connection).get_table_names())
+        if not tables:
             return None
-        stored = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
-    return None if stored is None else str(stored)
+        query = "SELECT version_num FROM alembic_version"
+        stored = connection.exec_driver_sql(query).scalar() if tables >= _HALLMARKS else None
+    if stored is None:
+        raise StorageError(f"{database.name} holds something other than a desk; nothing was changed")
+    if not (stored.isdigit() and len(stored) == len(HEAD) and stored <= HEAD):
+        raise StorageError(
+            f"{database.name} was written by a newer riskengine (format {stored}, and this one knows up to "
+            f"{HEAD}); nothing was changed. Upgrade riskengine to open it."
+        )
+    return str(stored)
 
 
 def alembic_config() -> "Config":
-    """Alembic's settings: the migrations are inside this package once installed, and beside it in a checkout."""
+    """Alembic's settings. The migrations are in this package once installed, and beside it in a checkout."""
     from alembic.config import Config
 
     installed = Path(__file__).parent / "migrations"
@@ -37,16 +51,38 @@ def alembic_config() -> "Config":
 
 def upgrade(database: Database) -> None:
     """Brings the database to ``HEAD`` in one transaction."""
-    from alembic import command
-
-    config = alembic_config()
     # With foreign keys on, SQLite's copy-and-swap of an altered table would delete or orphan its children.
     with database.writing(foreign_keys=False) as connection:
-        drop_views(connection)
-        config.attributes["connection"] = connection
-        command.upgrade(config, HEAD)
-        create_views(connection)
+        migrate(connection, HEAD)
         if database.is_sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
             raise StorageError(
                 f"{database.name}: the migration would break a foreign key, and was rolled back"
             )
+
+
+def migrate(connection: Connection, revision: str) -> None:
+    """Runs the migrations up to a revision, in the caller's transaction. Only ``HEAD`` gets the views."""
+    from alembic import command
+
+    drop_views(connection)
+    # SQLite's copy-and-swap drops the table's triggers, and fails if a user's own view reads the table.
+    kept = _views_and_triggers(connection)
+    for kind, name in kept:
+        if kind == "view":
+            connection.exec_driver_sql(f"DROP VIEW {connection.dialect.identifier_preparer.quote(name)}")
+    config = alembic_config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, revision)
+    if revision == HEAD:
+        create_views(connection)
+    standing = _views_and_triggers(connection)
+    for key, definition in kept.items():
+        if key not in standing:
+            connection.exec_driver_sql(definition)
+
+
+def _views_and_triggers(connection: Connection) -> dict[tuple[str, str], str]:
+    if connection.dialect.name != "sqlite":
+        return {}
+    query = "SELECT type, name, sql FROM sqlite_master WHERE type IN ('view', 'trigger') ORDER BY rowid"
+    return {(kind, name): sql for kind, name, sql in connection.exec_driver_sql(query) if name not in VIEWS}

@@ -1,17 +1,22 @@
 """riskengine.toml: reading it, and explaining what is wrong with it."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
 from riskengine.errors import RiskEngineError
 from riskengine.settings import Section, Settings
 
 FILE_NAME = "riskengine.toml"
+
+VARIABLE = r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}"
+"""``${NAME}``: the value of an environment variable."""
+PLACEHOLDER = r"\{symbol\}|\{date(?::([^{}]+))?\}"
 
 TEMPLATE = """\
 # A desk works with no edits. docs/configuration.md lists every key.
@@ -36,13 +41,87 @@ rate = 0.04                 # used, with a warning, for a currency that has no r
 # [scenarios.crash]
 # spot = -15
 # vol = 20
+
+# When `riskengine serve` runs a day, counted from the close.
+# [serve]
+# delay_minutes = 20          # never before this
+# deadline_minutes = 360      # and by this, even if a file is missing
 """
 
 
 class Storage(Section):
     """Where the desk is stored, if not in desk.db."""
 
-    url: str | None = None
+    url: Annotated[str | None, Field(repr=False)] = None
+
+
+class Serve(Section):
+    """When days are run unattended, and who is told. Minutes count from the day's last close."""
+
+    delay_minutes: Annotated[float, Field(ge=0, le=10_080)] = 20.0
+    deadline_minutes: Annotated[float, Field(ge=0, le=10_080)] = 360.0
+    poll_seconds: Annotated[float, Field(ge=0.1, le=3600)] = 5.0
+    settle_seconds: Annotated[float, Field(ge=0, le=3600)] = 2.0
+    refetch_minutes: Annotated[float, Field(gt=0, le=10_080)] = 5.0
+    log_format: Literal["plain", "json"] = "plain"
+    after_run: tuple[str, ...] = ()
+    after_run_seconds: Annotated[float, Field(gt=0, le=86_400)] = 60.0
+
+    @field_validator("after_run", mode="before")
+    @classmethod
+    def _no_shell(cls, command: Any) -> Any:
+        if isinstance(command, str):
+            raise ValueError('should be a list such as ["notify", "--desk", "vol"], since no shell splits it')
+        return command
+
+
+class Source(Section):
+    """An address from which a day's file is downloaded."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
+    url: Annotated[str, Field(repr=False)]
+    provides: Literal["chain", "closes", "any"] = "any"
+    symbols: dict[str, str] = Field(default_factory=dict)
+    """Each underlying, and what the address calls it. With none, those that have open trades."""
+    headers: dict[str, str] = Field(default_factory=dict, repr=False)
+    basic_auth: Annotated[str | None, Field(repr=False)] = None
+    timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 60.0
+    retries: Annotated[int, Field(ge=0, le=10)] = 2
+    max_megabytes: Annotated[float, Field(gt=0, le=512)] = 100.0
+
+    @field_validator("url")
+    @classmethod
+    def _address(cls, url: str) -> str:
+        host = re.match(r"https?://([^/?#]+)", url, re.IGNORECASE)
+        if not host:
+            raise ValueError("should begin with http:// or https:// and a host")
+        if re.search("[@{]", host[1]):
+            raise ValueError("should name its host in full, and leave a user and password to basic_auth")
+        if re.search("[{}]", re.sub(f"{VARIABLE}|{PLACEHOLDER}", "", url)):
+            raise ValueError(
+                "may hold only {symbol}, {date}, a format such as {date:%Y%m%d}, and ${VARIABLE}"
+            )
+        return url
+
+    @field_validator("symbols", mode="before")
+    @classmethod
+    def _list_or_table(cls, symbols: Any) -> Any:
+        if isinstance(symbols, list):
+            return {str(symbol).upper(): symbol for symbol in symbols}
+        if isinstance(symbols, dict):
+            return {symbol.upper(): spelling for symbol, spelling in symbols.items()}
+        raise ValueError('should be a list such as ["SPX"], or a table such as { SPX = "_SPX" }')
+
+    @field_validator("basic_auth")
+    @classmethod
+    def _from_the_environment(cls, login: str) -> str:
+        if not re.fullmatch(f"[^:]*:(?:{VARIABLE})?", login):
+            raise ValueError('should take its password from the environment, as in "desk:${PASSWORD}"')
+        return login
+
+    def variables(self) -> set[str]:
+        """The environment variables that hold its credentials."""
+        return set(re.findall(VARIABLE, " ".join([self.url, self.basic_auth or "", *self.headers.values()])))
 
 
 class FileDefaults(Section):
@@ -73,6 +152,15 @@ class Config(Settings):
     aliases: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, str] = Field(default_factory=dict)
     compute: Compute = Field(default_factory=Compute)
+    serve: Serve = Field(default_factory=Serve)
+    sources: tuple[Source, ...] = ()
+
+    @field_validator("sources")
+    @classmethod
+    def _distinct(cls, sources: tuple[Source, ...]) -> tuple[Source, ...]:
+        if len({source.name for source in sources}) < len(sources):
+            raise ValueError("each should have a name of its own")
+        return sources
 
     def recorded(self) -> dict[str, Any]:
         """The part that goes into the event log. It holds no address and no credential."""
@@ -92,6 +180,8 @@ def read_config(path: Path) -> Config:
     return validated(Config, stated, str(path))
 
 
+_PRIVATE = ("database", "sources", "serve.after_run")
+
 Checked = typing.TypeVar("Checked", bound=BaseModel)
 
 
@@ -107,7 +197,7 @@ def validated(model: type[Checked], stated: Mapping[str, Any], where: str) -> Ch
                 cause = f"unknown key; the keys here are {', '.join(_keys_beside(model, problem['loc']))}"
             else:
                 # A value in these tables may be a secret.
-                hidden = problem["type"] == "missing" or key.startswith(("database", "sources"))
+                hidden = problem["type"] == "missing" or key.startswith(_PRIVATE)
                 cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
                 cause += "" if hidden else f", not {problem['input']!r}"
             lines.append(f"{where}: {key}: {cause}")

@@ -8,12 +8,18 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from db import schema
-from db.database import Database, StorageError
+from db.database import Database, StorageBusy, StorageError
 from riskengine.engine.config import FILE_NAME, TEMPLATE, Config, read_config
 from riskengine.errors import BusyError, RiskEngineError
 
 Clock = Callable[[], dt.datetime]
 """Gives the time, with a zone."""
+
+DATABASE_NAME = "desk.db"
+WRITER_LOCK, SERVE_LOCK = ".writer.lock", ".serve.lock"
+
+# `status` takes a lock for an instant to see whether it is free, which must not turn its owner away.
+_LOCK_PATIENCE = 0.1
 
 
 def system_clock() -> dt.datetime:
@@ -22,37 +28,31 @@ def system_clock() -> dt.datetime:
 
 
 class Workspace:
-    """An open desk."""
+    """An open desk. Without ``check``, the database is not looked at: it is about to be restored."""
 
-    def __init__(self, folder: Path, clock: Clock = system_clock) -> None:
-        if not (folder / FILE_NAME).is_file():
-            raise RiskEngineError(
-                f"{folder} is not a desk: it has no {FILE_NAME}. "
-                "Name one with --desk DIR, or make one with `riskengine init DIR`."
-            )
+    def __init__(self, folder: Path, clock: Clock = system_clock, *, check: bool = True) -> None:
         self.folder, self.clock = folder, clock
-        self.config: Config = read_config(folder / FILE_NAME)
         self.inbox, self.reports = folder / "inbox", folder / "reports"
         self.archive, self.refused = folder / "archive", folder / "refused"
+        self.backups = folder / "backups"
         self._locked = False
-        with _storage_errors():
-            self.database = Database(self.config.database.url or folder / "desk.db")
-            if schema.version(self.database) != schema.HEAD:
-                with self.lock():
-                    schema.upgrade(self.database)
+        self.config: Config = self._read_config()
+        self._connect()
+        if check:
+            self._check_format()
 
     @classmethod
     def create(cls, folder: Path, clock: Clock = system_clock, config: str = TEMPLATE) -> "Workspace":
         """Makes a desk in a folder that is not one already."""
-        if (folder / FILE_NAME).exists():
-            raise RiskEngineError(f"{folder} is a desk already; nothing was changed")
-        try:
-            for name in ("inbox", "reports"):
-                (folder / name).mkdir(parents=True, exist_ok=True)
-            (folder / FILE_NAME).write_text(config, encoding="utf-8")
-        except OSError as error:
-            raise RiskEngineError(f"cannot make a desk in {folder}: {error.strerror}") from None
+        lay_out(folder, config)
         return cls(folder, clock)
+
+    def refresh(self) -> None:
+        """Opens the desk afresh, for a process that has held it for long."""
+        self.config = self._read_config()
+        if self.config.database.url != self._url:
+            self._connect()
+        self._check_format()
 
     def now(self) -> dt.datetime:
         """The time as it is stored: UTC, without a zone."""
@@ -69,40 +69,99 @@ class Workspace:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Makes this the desk's only writer, with the configuration as it now stands.
-
-        The operating system lets go of the lock when the process ends, however it ends.
-        """
+        """Makes this the desk's only writer, with the configuration as it now stands."""
         if self._locked:
             yield
             return
-        from filelock import FileLock, Timeout
+        with file_lock(self.folder / WRITER_LOCK, _busy(self.folder)), storage_errors():
+            self.config = self._read_config()
+            with self.database.sole_writer():
+                self._locked = True
+                try:
+                    yield
+                finally:
+                    self._locked = False
 
-        lock = FileLock(self.folder / ".writer.lock")
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise BusyError(
-                f"another process is writing to {self.folder}; try again when it has finished"
-            ) from None
-        self._locked = True
-        try:
-            self.config = read_config(self.folder / FILE_NAME)
-            yield
-        finally:
-            self._locked = False
-            lock.release()
+    def _read_config(self) -> Config:
+        if not (self.folder / FILE_NAME).is_file():
+            raise RiskEngineError(
+                f"{self.folder} is not a desk: it has no {FILE_NAME}. "
+                "Name one with --desk DIR, or make one with `riskengine init DIR`."
+            )
+        return read_config(self.folder / FILE_NAME)
+
+    def _connect(self) -> None:
+        with storage_errors():
+            self.database = Database(self.config.database.url or self.folder / DATABASE_NAME)
+        self._url = self.config.database.url
+
+    def _check_format(self) -> None:
+        """Sets up a new desk, and backs up and migrates an older one."""
+        with storage_errors():
+            stored = schema.version(self.database)
+            if stored == schema.HEAD:
+                return
+            if stored is None and any(self.archive.glob("[!.]*")):
+                raise RiskEngineError(
+                    f"{self.database.name} is missing or empty, yet {self.archive} shows that the desk has a "
+                    "history. Put it back with `riskengine restore BACKUP`, or move the archive away to "
+                    "start afresh."
+                )
+            with self.lock():
+                # Another process may have done it in the meantime.
+                stored = schema.version(self.database)
+                if stored and stored != schema.HEAD:
+                    from riskengine.engine.backup import backup_before_migration
+
+                    backup_before_migration(self, stored)
+                if stored != schema.HEAD:
+                    schema.upgrade(self.database)
+
+
+def lay_out(folder: Path, config: str) -> None:
+    """Writes a new desk's folders and configuration."""
+    if (folder / FILE_NAME).exists():
+        raise RiskEngineError(f"{folder} is a desk already; nothing was changed")
+    try:
+        for name in ("inbox", "reports"):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        (folder / FILE_NAME).write_text(config, encoding="utf-8")
+    except OSError as error:
+        raise RiskEngineError(f"cannot make a desk in {folder}: {error.strerror}") from None
 
 
 @contextmanager
-def _storage_errors() -> Iterator[None]:
+def file_lock(path: Path, refusal: str) -> Iterator[None]:
+    """Holds a lock, or raises ``BusyError``. The system lets go of it however the process ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=_LOCK_PATIENCE, poll_interval=_LOCK_PATIENCE / 4)
+    except Timeout:
+        raise BusyError(refusal) from None
     try:
         yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def storage_errors() -> Iterator[None]:
+    """Turns the database's errors into the user's."""
+    try:
+        yield
+    except StorageBusy as error:
+        raise BusyError(_busy(error)) from None
     except StorageError as error:
         raise RiskEngineError(str(error)) from error
 
 
+def _busy(place: object) -> str:
+    return f"another process is writing to {place}; try again when it has finished"
+
+
 @contextmanager
 def _guarded(transaction: AbstractContextManager[Connection]) -> Iterator[Connection]:
-    with _storage_errors(), transaction as connection:
+    with storage_errors(), transaction as connection:
         yield connection

@@ -1,0 +1,43 @@
+"""Consistent copies of a desk's database, within and between SQLite and PostgreSQL."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import MetaData, insert, select
+
+from db import schema
+from db.database import Database, StorageError
+
+_ROWS_AT_ONCE = 2000
+
+
+def snapshot(source: Database, path: Path) -> None:
+    """Writes the database as it stands to a new SQLite file, in its own format. A writer may carry on."""
+    if not source.is_sqlite:
+        copy_rows(source, Database(path))
+        return
+    with source.reading() as connection, closing(sqlite3.connect(path)) as target:
+        driver: Any = connection.connection.driver_connection
+        driver.backup(target)
+        verdict = target.execute("PRAGMA quick_check(1)").fetchone()[0]
+    if verdict != "ok":
+        raise StorageError(f"{source.name} is damaged: {verdict}")
+
+
+def copy_rows(source: Database, target: Database) -> None:
+    """Fills a database that has no rows, in one transaction. It has the source's format, or no tables."""
+    revision = schema.version(source)
+    assert revision
+    with source.reading() as reader, target.writing() as writer:
+        schema.migrate(writer, revision)
+        # The models describe only the latest format, and a copy is also made before a migration.
+        ours, theirs = MetaData(), MetaData()
+        ours.reflect(writer)
+        theirs.reflect(reader)
+        for table in ours.sorted_tables:
+            if table.name != "alembic_version":
+                query = select(theirs.tables[table.name]).execution_options(yield_per=_ROWS_AT_ONCE)
+                for rows in reader.execute(query).mappings().partitions():
+                    writer.execute(insert(table), [dict(row) for row in rows])

@@ -1,0 +1,63 @@
+import pytest
+from sqlalchemy import make_url
+
+from db import views
+from riskengine.engine import run
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import BusyError, RiskEngineError
+from tests.operations.desks import monday_desk, new_desk, records
+from tests.postgres import fresh_database
+
+
+def test_a_second_writer_is_turned_away_while_a_reader_sees_what_is_committed(tmp_path, database_url):
+    desk = monday_desk(tmp_path, url=database_url)
+    other = Workspace(tmp_path)
+    with desk.lock(), desk.writing() as connection:
+        connection.exec_driver_sql("UPDATE trade_days SET pv = 7")
+        with pytest.raises(BusyError, match="another process is writing"):
+            run.run(other)
+        assert records(other, "marks")[0]["pv"] != 7
+    with other.lock():
+        assert records(other, "marks")[0]["pv"] == 7
+
+
+def test_postgres_admits_one_writer_even_from_another_folder(tmp_path):
+    with fresh_database() as url:
+        here, there = (new_desk(tmp_path / name, url=url) for name in ("here", "there"))
+        with here.lock(), pytest.raises(BusyError, match="postgresql://") as error:
+            run.run(there)
+        assert str(make_url(url).password) not in str(error.value)
+        assert run.run(there, report=False).files
+
+
+def test_a_writer_that_loses_its_connection_writes_no_more(tmp_path):
+    with fresh_database() as url:
+        desk = new_desk(tmp_path, url=url)
+        with desk.lock():
+            for message in ("terminat|closed", "lock"):
+                with pytest.raises(RiskEngineError, match=message), desk.writing() as connection:
+                    connection.exec_driver_sql("SELECT pg_terminate_backend(pg_backend_pid())")
+        assert run.run(desk, report=False).files
+
+
+def test_the_stored_views_hold_what_the_queries_give(tmp_path, database_url):
+    desk = monday_desk(tmp_path, url=database_url)
+    with desk.reading() as connection:
+        for name in views.VIEWS:
+            assert len(connection.exec_driver_sql(f"SELECT * FROM {name}").all()) == len(records(desk, name))
+        assert connection.exec_driver_sql("SELECT pv FROM marks").scalar() == records(desk, "marks")[0]["pv"]
+
+
+@pytest.mark.parametrize(
+    "url", ["hush", "mysql://desk:hush@db.example/x", "postgresql://desk:a@hush@db.example/x"]
+)
+def test_a_bad_url_is_refused_without_being_repeated(tmp_path, url):
+    with pytest.raises(RiskEngineError, match=r"database\.url cannot be read") as error:
+        new_desk(tmp_path, url=url)
+    assert "hush" not in str(error.value)
+
+
+def test_a_wrong_password_is_not_shown(tmp_path):
+    with fresh_database() as url, pytest.raises(RiskEngineError, match="authentication failed") as error:
+        new_desk(tmp_path, url=make_url(url).set(password="hush").render_as_string(hide_password=False))
+    assert "hush" not in str(error.value)
