@@ -1,0 +1,238 @@
+"""Kills real commands at seeded moments, and fills their disk: ``python -m studies.crashes``. POSIX only.
+
+After each mishap the work is done again, and the desk is compared with one that was never interrupted.
+The market is simulated and the trades are made up.
+"""
+
+import argparse
+import datetime as dt
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from riskengine.engine import fills, ingest, run
+from riskengine.engine.queries import Selection, query
+from riskengine.engine.simulated import Listing, write_market
+from riskengine.engine.workspace import WRITER_LOCK, Workspace
+
+SEED = 2008
+TRADES = """\
+trade_id,book,underlying,product,side,start_date,end_date,strike,vega_notional
+VAR-1,flow,SIM,variance_swap,sell,2025-03-03,2025-04-17,19,50000
+VOL-1,volswaps,SIM,volatility_swap,buy,2025-03-03,2025-04-17,18,80000
+"""
+# What an interrupted desk must agree on. Times and the numbers of runs are bound to differ.
+STORED = {
+    "events": "SELECT id, kind, subject, business_date, payload, quotes FROM events",
+    "files": "SELECT sha256, name FROM sources",
+    "publications": "SELECT date, superseded_at IS NULL, outdated, complete FROM days",
+    "issued tickets": "SELECT ticket_id, withdrawn_at IS NULL FROM issued_tickets",
+    "restatements": "SELECT date, book, trades, pv_before, pv_after, cause FROM restatements",
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """A desk before a command, and the files that the command names if it is ``ingest``."""
+
+    name: str
+    desk: Path
+    files: Path | None = None
+
+    def start(self, folder: Path, most_bytes: int | None = None) -> subprocess.Popen[str]:
+        """The real command, on a copy of the desk."""
+        arguments = ["ingest", self.files] if self.files else ["run"]
+
+        def limit() -> None:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+        return subprocess.Popen(
+            [sys.executable, "-m", "riskengine", "--desk", folder, *arguments],
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | ({"PYTHONDONTWRITEBYTECODE": "1"} if most_bytes else {}),
+            preexec_fn=limit if most_bytes else None,
+        )
+
+    def copy(self, folder: Path) -> Path:
+        """A fresh copy of the desk. It has no lock file, whose coming shows that the imports are over."""
+        shutil.rmtree(folder, ignore_errors=True)
+        return Path(shutil.copytree(self.desk, folder, ignore=shutil.ignore_patterns(WRITER_LOCK)))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An uninterrupted command's seconds of work, and the desk after it."""
+
+    seconds: float
+    database_bytes: int
+    contents: dict[str, list]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """``reached`` counts the events and the publications that the mishap left."""
+
+    reached: tuple[int, int]
+    faults: list[str]
+
+
+def tasks(folder: Path, days: int) -> list[Task]:
+    """Ingesting, a first run, and a restatement of a desk that has fills."""
+    files, listing = folder / "files", Listing(months=2, weeks=0, strike_step=100)
+    closes, *_ = write_market(files, first_day=dt.date(2025, 3, 3), days=days, listing=listing)
+    (files / "trades.csv").write_text(TRADES)
+    empty, waiting, corrected = (
+        Workspace.create(folder / name) for name in ("empty", "waiting", "corrected")
+    )
+    for workspace in (waiting, corrected):
+        shutil.copytree(files, workspace.inbox, dirs_exist_ok=True)
+    run.run(corrected, report=False)
+    fills.fill(corrected, None, "volswaps")
+    headings, _, second, *_ = closes.read_text().splitlines()
+    day, symbol, close = second.split(",")
+    (corrected.inbox / "correction.csv").write_text(f"{headings}\n{day},{symbol},{float(close) + 8:.2f}\n")
+    return [
+        Task("ingest", empty.folder, files),
+        Task("run", waiting.folder),
+        Task("restate", corrected.folder),
+    ]
+
+
+def finish(task: Task, folder: Path) -> dict[str, list]:
+    """Does the task again, runs the desk, and gives what it then holds."""
+    workspace = Workspace(folder)
+    if task.files:
+        ingest.ingest(workspace, [task.files])
+    run.run(workspace, report=task.files is None)
+    with workspace.reading() as connection:
+        found = {name: sorted(connection.exec_driver_sql(sql)) for name, sql in STORED.items()}
+        found["integrity"] = list(connection.exec_driver_sql("PRAGMA integrity_check"))
+    for name in ("marks", "pnl", "risk", "tickets"):
+        found[name] = query(workspace, name, Selection(first=dt.date(2025, 1, 1))).rows
+    for place in (workspace.inbox, workspace.archive, workspace.refused):
+        found[place.name] = sorted((path.name, path.read_bytes()) for path in place.glob("[!.]*"))
+    found["reports"] = sorted(
+        (path.name, path.read_bytes().rstrip().endswith(b"</html>"))
+        for path in workspace.reports.glob("*.html")
+    )
+    return found
+
+
+def uninterrupted(task: Task, folder: Path) -> Reference:
+    """The work lasts from the taking of the lock to the last write."""
+    with task.start(task.copy(folder)) as process:
+        began = _work_begins(process, folder)
+        errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    ended = max(path.stat().st_mtime for path in folder.rglob("*"))
+    return Reference(ended - began, (folder / "desk.db").stat().st_size, finish(task, folder))
+
+
+def killed(task: Task, reference: Reference, folder: Path, share: float) -> Trial:
+    """SIGKILL after that share of the work. If the command ends first, it is tried again sooner."""
+    with task.start(task.copy(folder)) as process:
+        _work_begins(process, folder)
+        time.sleep(share * reference.seconds)
+        process.kill()
+        errors = process.communicate()[1]
+    if process.returncode == 0:
+        return killed(task, reference, folder, 0.7 * share)
+    assert process.returncode == -signal.SIGKILL, errors
+    return _judge(task, reference, folder, [])
+
+
+def filled(task: Task, reference: Reference, folder: Path, share: float, disk: Path | None = None) -> Trial:
+    """Too little room on the ``disk`` that holds the folder, or without one a limit on a file's size."""
+    # The write-ahead log of a run outgrows the database itself.
+    room = int(share * 4 * reference.database_bytes) + 1
+    task.copy(folder)
+    if disk:
+        with (disk / "filler").open("wb") as filler:
+            os.posix_fallocate(filler.fileno(), 0, shutil.disk_usage(disk).free - room)
+    with task.start(folder, None if disk else room) as process:
+        errors = process.communicate()[1]
+    if disk:
+        (disk / "filler").unlink()
+    if process.returncode == 0:
+        return filled(task, reference, folder, 0.7 * share, disk)
+    plain = process.returncode == 1 and "error: " in errors and "Traceback" not in errors
+    return _judge(task, reference, folder, [] if plain else [f"status {process.returncode}: {errors[-800:]}"])
+
+
+def _work_begins(process: subprocess.Popen[str], folder: Path) -> float:
+    while process.poll() is None and not (folder / WRITER_LOCK).exists():
+        time.sleep(0.002)
+    return time.time()
+
+
+def _judge(task: Task, reference: Reference, folder: Path, faults: list[str]) -> Trial:
+    with Workspace(folder).reading() as connection:
+        events, days = (
+            connection.exec_driver_sql(f"SELECT COUNT(*) FROM {table}").scalar()
+            for table in ("events", "days")
+        )
+    found = finish(task, folder)
+    return Trial((events, days), faults + [name for name in found if found[name] != reference.contents[name]])
+
+
+@contextmanager
+def small_disk(folder: Path) -> Iterator[Path | None]:
+    """A tmpfs on the folder, or None if this user may not mount one."""
+    folder.mkdir()
+    command = ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", folder]
+    if not shutil.which("mount") or subprocess.run(command, capture_output=True).returncode:
+        yield None
+        return
+    try:
+        yield folder
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def main() -> int:
+    """Prints a Markdown table, and fails if any desk differs."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--full-disks", type=int, default=18)
+    counts, random, failures = parser.parse_args(), np.random.default_rng(SEED), 0
+
+    def shares(total: int, place: int) -> np.ndarray:
+        """A task's part of the trials: one at random within each equal stretch of the work."""
+        count = len(range(place, total, 3))
+        return (np.arange(count) + random.random(count)) / max(count, 1)
+
+    print("| Task | Mishap | Trials | Distinct states left | Equal after a rerun |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch, small_disk(Path(scratch, "disk")) as disk:
+        folder = Path(scratch, "disk", "desk")
+        for place, task in enumerate(tasks(Path(scratch), days=8)):
+            reference = uninterrupted(task, folder)
+            mishaps = {
+                "SIGKILL": [killed(task, reference, folder, share) for share in shares(counts.kills, place)],
+                "full tmpfs" if disk else "file size limit": [
+                    filled(task, reference, folder, share, disk) for share in shares(counts.full_disks, place)
+                ],
+            }
+            for mishap, trials in mishaps.items():
+                wrong = [trial for trial in trials if trial.faults]
+                states = len({trial.reached for trial in trials})
+                print(f"| {task.name} | {mishap} | {len(trials)} | {states} | {len(trials) - len(wrong)} |")
+                for trial in wrong:
+                    print(task.name, mishap, trial, file=sys.stderr)
+                failures += len(wrong)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
