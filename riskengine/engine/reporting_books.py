@@ -1,9 +1,10 @@
 """The report's figures for each book and currency, and the desk's totals in each currency."""
 
 from db.views import PNL
-from riskengine.engine.reporting_reader import DayReader, grouped, summed, sums
-from riskengine.reports.morning import BookView, Record, Table
+from riskengine.engine.reporting_reader import DayReader, summed, sums
+from riskengine.reports.morning import BookView, Record, Table, grouped
 from riskengine.risk.sensitivities import SENSITIVITIES, VEGA_BUCKETS
+from riskengine.risk.stress import GRID
 
 MOST_BOOKS, MOST_CHARTED, MOST_DAYS = 50, 6, 250
 
@@ -14,6 +15,7 @@ _VALUES = ["trades", "unpriced", "stale", "pv", "model_reserve", "pnl", "month_t
 _SCENARIO = ("scenario", "spot_gap", "vol_shift", "vol_of_vol_shift")
 _STRESSED = ("pnl", "pnl_before_hedges")
 _WORST = ["worst_stress", "worst_stress_before_hedges", "worst_scenario"]
+_SMALLER = {"worst_stress": "with less to lose", "total": "with smaller P&L", "vega": "with less vega"}
 
 
 class Books:
@@ -53,7 +55,7 @@ class Books:
     def values(self) -> Table:
         """What each book is worth, has made and could lose."""
         tail = ["confidence", "scenarios", "var", "expected_shortfall", "reason"]
-        return self._table(self._books, [*_VALUES, "vega", *_WORST, *tail], "gross_vega", "totals")
+        return self._table(self._books, [*_VALUES, "vega", *_WORST, *tail], "worst_stress", "totals")
 
     def pnl(self) -> Table:
         """The day's P&L by cause."""
@@ -63,7 +65,7 @@ class Books:
 
     def risk(self) -> Table:
         """Sensitivities, after hedges and before."""
-        return self._table(self._open(), [*_RISK, "break_even", *_WORST], "gross_vega", "risk --by book")
+        return self._table(self._open(), [*_RISK, "break_even", *_WORST], "vega", "risk --by book")
 
     def stress(self) -> Table:
         """The whole desk in each scenario."""
@@ -101,7 +103,7 @@ class Books:
         kept = books
         if len(books) > MOST_BOOKS:
             kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(size) or 0)))[:MOST_BOOKS]
-        note = self._reader.left_out(len(kept), len(books), "books", command)
+        note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[size]},", command)
         return Table([*_KEYS, "complete", *columns], kept, self._totals, note)
 
     def _realized(self, book: Record) -> list[Record]:
@@ -124,9 +126,11 @@ def _worst(scenarios: list[Record]) -> Record:
     if not valued:
         return {}
     worst = min(valued, key=lambda each: each["pnl"])
-    moves = f"spot {worst['spot_gap']:+g}%, vol {worst['vol_shift']:+g}"
+    name = f"spot {worst['spot_gap']:g}%, vol {worst['vol_shift']:+g}"
+    if worst["scenario"] != GRID:
+        name = f"{worst['scenario']}: {name}"
     return {
         "worst_stress": worst["pnl"],
         "worst_stress_before_hedges": min(each["pnl_before_hedges"] for each in valued),
-        "worst_scenario": moves if worst["scenario"] == "grid" else f"{worst['scenario']}: {moves}",
+        "worst_scenario": name if worst["pnl"] <= -0.5 else "no scenario loses",
     }

@@ -8,8 +8,8 @@ from riskengine.reports.morning import Record, Table
 
 MOST_PACKAGES, MOST_PAYMENTS, MOST_TRADES, MOST_COMPARED = 30, 30, 100, 12
 
-_TICKET = """ticket_id package book underlying status side quantity filled instrument symbol start_date expiry strike
-    price currency cost vega_before vega_after reason"""
+_TICKET = """ticket_id package book underlying status side quantity filled instrument symbol start_date
+    expiry strike price currency cost vega_before vega_after reason"""
 _TERMS = "side end_date strike vega_notional quantity"
 _MARK = "status method realized_vol fair_strike currency pv model_reserve vega reason"
 _RISK = "skew vol_of_vol delta gamma theta rho"
@@ -34,14 +34,19 @@ def tickets(reader: DayReader) -> dict[str, Table]:
 
 
 def cashflows(reader: DayReader) -> Table:
-    """The payments that fall due soonest."""
-    totals = reader.records(
-        """SELECT currency, COUNT(*) AS n, SUM(amount) AS amount FROM @cashflows c GROUP BY currency"""
+    """The payments that fall due soonest, netted for each day, book, kind and counterparty."""
+    keys = "due_date, book, kind, counterparty, currency"
+    sums = "COUNT(*) AS payments, SUM(amount) AS amount"
+    totals = reader.records(f"SELECT currency, {sums} FROM @cashflows c GROUP BY currency")
+    due = reader.records(
+        f"""SELECT {keys}, {sums}, CASE WHEN COUNT(*) = 1 THEN MIN(trade_id) END AS trade_id
+        FROM @cashflows c GROUP BY {keys}""",
+        f"due_date, ABS(amount) DESC, {keys}",
+        MOST_PAYMENTS,
     )
-    due = reader.records("SELECT * FROM @cashflows c", "due_date, ABS(amount) DESC, trade_id", MOST_PAYMENTS)
-    note = reader.left_out(len(due), sum(total["n"] for total in totals), "payments", "cashflows")
-    columns = ["due_date", "trade_id", "book", "kind", "counterparty", "currency", "amount"]
-    return Table(columns, due, totals, note)
+    shown, count = (sum(each["payments"] for each in rows) for rows in (due, totals))
+    columns = ["due_date", "book", "kind", "counterparty", "trade_id", "payments", "currency", "amount"]
+    return Table(columns, due, totals, reader.left_out(shown, count, "payments", "cashflows"))
 
 
 def trades(reader: DayReader, workspace: Workspace) -> Table:

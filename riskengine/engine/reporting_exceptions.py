@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterator, Sequence
 
 from riskengine.engine.ingest import Outcome
-from riskengine.engine.reporting_reader import DayReader, grouped
+from riskengine.engine.intake import some
+from riskengine.engine.reporting_reader import DayReader
 from riskengine.reports.formats import shown
-from riskengine.reports.morning import Record, Table
+from riskengine.reports.morning import Record, Table, grouped
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
 
@@ -20,7 +21,7 @@ def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> T
     first, following = _runs_of_the_day(reader)
     found = list(_refused(reader, files, first, following))
     if reader.date:
-        found += [*reader.records("SELECT * FROM @exceptions e", "place"), *_restated(reader, first)]
+        found += [*_notices(reader), *_restated(reader, first)]
     if outdated:
         news = "the desk has had news since this day was processed: `riskengine run` brings it up to date"
         found.append({"kind": "outdated", "message": news})
@@ -34,6 +35,13 @@ def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> T
             more = f"and {len(notices) - most:,} more: `riskengine {command} --format csv` gives them all"
             kept.append({"kind": kind, "message": more})
     return Table(["kind", "book", "underlying", "message"], kept)
+
+
+def _notices(reader: DayReader) -> Iterator[Record]:
+    """What is said of several books in the same words is said once."""
+    notices = reader.records("SELECT * FROM @exceptions e", "place")
+    for same in grouped(notices, "kind", "underlying", "message").values():
+        yield same[0] | {"book": some([each["book"] for each in same if each["book"]], 8) or None}
 
 
 def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:
@@ -57,10 +65,14 @@ def _refused(
     outcomes = [each for run in runs for each in json.loads(run["files"])] + [vars(each) for each in files]
     for name, outcome in {each["file"]: each for each in outcomes}.items():
         if errors := outcome["errors"]:
-            fate = "was refused" if outcome["status"] == "refused" else "was taken only in part"
-            more = [f"and {len(errors) - _MOST_ERRORS:,} more"] * (len(errors) > _MOST_ERRORS)
-            reasons = "; ".join(error.removeprefix(f"{name}: ") for error in errors[:_MOST_ERRORS] + more)
-            yield {"kind": "refused", "message": shown(f"{name} {fate}: {reasons}", 0)}
+            reasons = "; ".join(errors[:_MOST_ERRORS])
+            reasons += f"; and {len(errors) - _MOST_ERRORS:,} more" * (len(errors) > _MOST_ERRORS)
+            if outcome["status"] != "refused":
+                reasons = f"{name} was taken only in part: {reasons}"
+            yield {
+                "kind": "refused",
+                "message": shown(reasons if name in reasons else f"{name}: {reasons}", 0),
+            }
 
 
 def _restated(reader: DayReader, first: int) -> Iterator[Record]:

@@ -31,8 +31,8 @@ def markets(reader: DayReader) -> Table:
         LEFT JOIN (SELECT underlying, COUNT(*) AS expiries, SUM(quotes) AS quotes,
             SUM(quotes_in_spread) AS quotes_in_spread FROM @surface s GROUP BY underlying) s
             ON s.underlying = u.underlying
-        LEFT JOIN (SELECT underlying, SUM(ABS(vega_before_hedges)) AS size FROM @risk_by_book r GROUP BY underlying) r
-            ON r.underlying = u.underlying""",
+        LEFT JOIN (SELECT underlying, SUM(ABS(vega_before_hedges)) AS size
+            FROM @risk_by_book r GROUP BY underlying) r ON r.underlying = u.underlying""",
         "size DESC, underlying",
     )
     columns = [

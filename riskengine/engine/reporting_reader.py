@@ -13,7 +13,7 @@ from riskengine.reports.rows import Rows
 
 
 class DayReader:
-    """Reads one publication of a day. In its SQL, ``@marks`` is that view on the day, and ``@@marks`` on all days."""
+    """One day's publication. In SQL, ``@marks`` is that view on the day, and ``@@marks`` on all days."""
 
     def __init__(self, connection: Connection, date: dt.date | None, known: dt.datetime | None) -> None:
         self.connection, self.date, self.known = connection, date, known
@@ -57,11 +57,3 @@ def summed(records: list[Record], names: Iterable[str]) -> Record:
     """Each column's sum over the records that have it. A sum of nothing is None, never zero."""
     known = {name: [value for each in records if (value := each.get(name)) is not None] for name in names}
     return {name: sum(values) if values else None for name, values in known.items()}
-
-
-def grouped(records: Iterable[Record], *keys: str) -> dict[tuple[str, ...], list[Record]]:
-    """The records by their values in those columns, in the order in which they come."""
-    groups: dict[tuple[str, ...], list[Record]] = {}
-    for record in records:
-        groups.setdefault(tuple(record[key] for key in keys), []).append(record)
-    return groups

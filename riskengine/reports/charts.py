@@ -1,7 +1,8 @@
 """The report's charts. Each function gives None where there is nothing to draw."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -10,8 +11,9 @@ from riskengine.reports.formats import shown
 from riskengine.reports.morning import Record, SmileView, SurfaceView
 from riskengine.reports.svg import HEIGHT, WIDTH, Axis, Drawing, clipped, compact, margin_for
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 40, WIDTH - 10, 8, HEIGHT - 24
+_LEFT, _RIGHT, _TOP, _BOTTOM = 36, WIDTH - 18, 8, HEIGHT - 24
 _ROW = 22
+_TENORS = {"1m": 1, "3m": 3, "6m": 6, "1y": 12, "2y": 24, "4y": 48, "8y": 96}
 _METHODS = {"rolloos": "c0", "carr_lee": "c1", "heston": "c2", "corrected": "c3", "dealer": "c4"}
 
 
@@ -48,8 +50,8 @@ def stress_grid(scenarios: Sequence[Record], column: str, title: str) -> Chart |
         return None
     gaps, shifts = (sorted({each[name] for each in grid}) for name in ("spot_gap", "vol_shift"))
     largest = max(1, *(abs(each[name]) for each in grid for name in ("pnl", "pnl_before_hedges")))
-    left, top, width = 52, 22, max(52, (WIDTH - 52) / len(gaps))
-    height = min(max(_ROW, 150 / len(shifts)), 40)
+    left, top, width = 60, 22, max(52, (WIDTH - 60) / len(gaps))
+    height = min(max(_ROW, 176 / len(shifts)), 44)
     drawing = Drawing(top + height * len(shifts), left + width * len(gaps))
     drawing.text(left - 6, 10, "spot", "end")
     for at, gap in enumerate(gaps):
@@ -78,7 +80,7 @@ def vega_buckets(book: Record, buckets: Sequence[str]) -> Chart | None:
         drawing.text(x, y(vega) + (10 if vega <= -0.5 else -9), compact(vega), "middle ink")
         drawing.text(x, HEIGHT - 10, name.removeprefix("vega_"))
     drawing.lines([[(2, y(0)), (WIDTH - 2, y(0))]], "zero")
-    return Chart("vega", "Vega by maturity", f"{book['currency']} per vol point, after hedges", drawing.svg())
+    return Chart("vega", "Vega by maturity", f"{book['currency']} per vol point", drawing.svg())
 
 
 def realized_against_strike(days: Sequence[Record]) -> Chart | None:
@@ -89,7 +91,7 @@ def realized_against_strike(days: Sequence[Record]) -> Chart | None:
     }
     if not any(series.values()):
         return None
-    drawing, x, y = _frame(range(len(days)), [vol for line in series.values() for _, vol in line], None)
+    drawing, x, y = _frame(range(len(days)), [vol for line in series.values() for _, vol in line])
     for at in range(len(days) - 1, -1, -max(1, (len(days) + 3) // 5)):
         date = dt.date.fromisoformat(days[at]["date"])
         drawing.text(x(at), HEIGHT - 10, f"{date.day} {date:%b}")
@@ -106,13 +108,19 @@ def realized_against_strike(days: Sequence[Record]) -> Chart | None:
 def term_structure(surface: SurfaceView) -> Chart:
     """At-the-money volatility and the variance strike at each expiry."""
     vols = [vol for _, *both in surface.terms for vol in both]
-    drawing, x, y = _frame([0, *(term[0] for term in surface.terms)], vols, lambda months: f"{months:g}")
+    # Time runs as its square root, or the many short expiries would crowd into the margin.
+    roots = [math.sqrt(term[0]) for term in surface.terms]
+    drawing, x, y = _frame([0, *roots], vols)
+    for name, months in _TENORS.items():
+        if math.sqrt(months) <= 1.05 * roots[-1]:
+            drawing.text(x(math.sqrt(months)), HEIGHT - 10, name)
     for style, at in (("c0", 2), ("c1", 1)):
-        drawing.lines([[(x(term[0]), y(term[at])) for term in surface.terms]], style)
-        for term in surface.terms:
-            drawing.dot(x(term[0]), y(term[at]), style, f"{term[0]:.1f} months: {term[at]:.2f}", 1.8)
+        points = [(x(root), y(term[at])) for root, term in zip(roots, surface.terms, strict=True)]
+        drawing.lines([points], style)
+        for point, term in zip(points, surface.terms, strict=True):
+            drawing.dot(*point, style, f"{term[0]:.1f} months: {term[at]:.2f}", 1.8)
     legend = [("c0", "variance strike"), ("c1", "at the money")]
-    return Chart("term", "Term structure", "vol points by months to expiry", drawing.svg(), legend)
+    return Chart("term", "Term structure", "vol points by expiry", drawing.svg(), legend)
 
 
 def smile(view: SmileView) -> Chart | None:
@@ -120,7 +128,9 @@ def smile(view: SmileView) -> Chart | None:
     if not view.curve:
         return None
     vols = [vol for _, vol in view.curve] + [vol for _, *both in view.quotes for vol in both]
-    drawing, x, y = _frame([strike for strike, _ in view.curve], vols, lambda strike: f"{strike:,g}")
+    drawing, x, y = _frame([strike for strike, _ in view.curve], vols)
+    for tick in x.ticks:
+        drawing.text(x(tick), HEIGHT - 10, f"{tick:,g}")
     drawing.lines([[(x(view.forward), _TOP), (x(view.forward), _BOTTOM)]], "forward")
     drawing.text(x(view.forward) + 4, _TOP + 6, "forward", "start")
     drawing.lines([[(x(at), y(bid)), (x(at), y(ask))] for at, bid, ask in view.quotes], "c1 quotes")
@@ -148,22 +158,19 @@ def method_spread(marks: Sequence[Record]) -> Chart | None:
         y = _ROW * at + 12
         drawing.text(left - 6, y, clipped(trade), "end ink")
         drawing.lines([[(x(end(gaps[trade].values())), y) for end in (min, max)]], "zero")
-        for method, gap in gaps[trade].items():
-            drawing.dot(x(gap), y, _METHODS.get(method, "sum"), f"{method}: {gap:+,.0f}", 4.5)
+        for place, (method, gap) in enumerate(sorted(gaps[trade].items())):
+            # Each dot is smaller than the last, so that methods which agree do not hide each other.
+            style, radius = _METHODS.get(method, "sum"), max(6.5 - 1.2 * place, 2)
+            drawing.dot(x(gap), y, style, f"{method}: {gap:+,.0f}", radius)
     used = sorted({method for each in gaps.values() for method in each})
     legend = [(_METHODS.get(method, "sum"), method) for method in used]
     units = f"{marks[0]['currency']}, each method's value less the official mark"
     return Chart("methods", "Spread between methods", units, drawing.svg(), legend)
 
 
-def _frame(
-    xs: Iterable[float], vols: Iterable[float], label: Callable[[float], str] | None
-) -> tuple[Drawing, Axis, Axis]:
+def _frame(xs: Iterable[float], vols: Iterable[float]) -> tuple[Drawing, Axis, Axis]:
     drawing, x, y = Drawing(), Axis(xs, _LEFT, _RIGHT), Axis(vols, _BOTTOM, _TOP)
     drawing.lines([[(_LEFT, y(tick)), (_RIGHT, y(tick))] for tick in y.ticks], "rule")
     for tick in y.ticks:
         drawing.text(_LEFT - 6, y(tick), f"{tick:g}", "end")
-    if label:
-        for tick in x.ticks:
-            drawing.text(x(tick), HEIGHT - 10, label(tick))
     return drawing, x, y

@@ -1,13 +1,21 @@
 """What the morning report says, as plain values. The page and the workbook are both made from it."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from riskengine.reports.rows import Rows
 
 Record = dict[str, Any]
+
+
+def grouped(records: Iterable[Record], *keys: str) -> dict[tuple[str, ...], list[Record]]:
+    """The records by their values in those columns, in the order in which they come."""
+    groups: dict[tuple[str, ...], list[Record]] = {}
+    for record in records:
+        groups.setdefault(tuple(record[key] for key in keys), []).append(record)
+    return groups
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,15 @@ from markupsafe import Markup
 from riskengine.reports import charts
 from riskengine.reports.charts import Chart
 from riskengine.reports.formats import shown
-from riskengine.reports.morning import BookView, Morning, Record, SurfaceView, Table
+from riskengine.reports.morning import BookView, Morning, Record, SurfaceView, Table, grouped
 from riskengine.reports.page_tables import Grid, grid, heading, packages
 from riskengine.version import __version__
 
 _FOLDER = Path(__file__).with_name("templates")
-_GREEKS = "vega skew vol_of_vol delta gamma theta rho"
+_HEDGED = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho", "worst_stress")
+_USUAL_CAUSES = ("realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "unexplained")
 _TILES = ("pv", "pnl", "month_to_date", "since_inception", "vega", "worst_stress")
+_EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
 
 
@@ -30,7 +32,8 @@ class Panel:
     title: str
     warning: str
     charts: list[Chart]
-    grids: list[Grid]
+    above: Grid | None = None
+    below: Grid | None = None
 
 
 def page(morning: Morning, workbook: str) -> str:
@@ -57,30 +60,40 @@ def _template() -> Template:
 
 def _day(morning: Morning) -> dict[str, Any]:
     tables = morning.tables
-    causes = [name for name in tables["pnl"].columns[3:] if name != "total"]
-    explained = f"currency total {' '.join(causes)}"
-    values = """book status currency trades pv model_reserve pnl month_to_date since_inception vega worst_stress
-        var expected_shortfall"""
-    risk = " ".join(f"{name}_before_hedges {name}" for name in ("vega", "gamma", "worst_stress"))
-    trades = """trade_id book underlying product side end_date strike vega_notional quantity status realized_vol
-        fair_strike currency pv vega gamma theta"""
     totals = tables["pnl_by_book"].totals
+    # A desk with one currency says it once, above its totals.
+    currencies = {each["currency"] for each in (*totals, *tables["ticket_totals"].records)}
+    currency = "currency" * (len(currencies) > 1)
+    causes = tables["pnl"].columns[tables["pnl"].columns.index("total") + 1 :]
+    explained = f"{currency} total {' '.join(causes)}"
+    values = f"""book status {currency} trades pv model_reserve pnl month_to_date since_inception vega
+        worst_stress var expected_shortfall"""
+    tickets = f"""ticket_id book underlying status side quantity instrument start_date expiry strike price
+        {currency} cost vega_after purpose"""
+    hedged = any(map(_is_hedged, tables["risk_by_book"].records))
+    risk = " ".join(f"{name}_before_hedges " * hedged + name for name in ("vega", "gamma", "worst_stress"))
+    trades = f"""trade_id book underlying product side end_date strike vega_notional quantity status
+        realized_vol fair_strike {currency} pv vega gamma theta"""
     largest = sorted(totals, key=lambda total: -(total["trades"] or 0))[:_MOST_CURRENCIES_CHARTED]
     return {
-        "totals": [(total, _lacking(total)) for total in tables["totals"].records],
+        "totals": [(total, _lacking(total)) for total in totals],
         "tiles": _TILES,
         "confidence": max((book.get("confidence") or 0 for book in tables["books"].records), default=0),
         "books": grid(tables["books"], values, noted="var"),
         "desks": [_desk(total, causes, tables["stress"]) for total in largest],
         "pnl_by_book": grid(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
         "ticket_totals": tables["ticket_totals"].records,
-        "tickets": packages(tables["tickets"]),
+        "tickets": grid(packages(tables["tickets"]), tickets),
         "cashflows": grid(tables["cashflows"], " ".join(tables["cashflows"].columns)),
-        "risk": grid(tables["risk_by_book"], f"book status currency {risk} skew vol_of_vol delta theta rho"),
+        "risk": grid(
+            tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"
+        ),
         "book_panels": [_book(book) for book in morning.books],
         "trades": grid(tables["trades"], trades, noted="status"),
         "pnl": grid(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
-        "methods": _drawn(*map(charts.method_spread, _by_currency(tables["methods"]).values())),
+        "methods": _drawn(
+            *map(charts.method_spread, grouped(tables["methods"].records, "currency").values())
+        ),
         "methods_left_out": tables["methods"].left_out,
         "markets": grid(tables["markets"], " ".join(tables["markets"].columns)),
         "surfaces": [_surface(surface, morning) for surface in morning.surfaces],
@@ -88,24 +101,31 @@ def _day(morning: Morning) -> dict[str, Any]:
 
 
 def _desk(total: Record, causes: list[str], stress: Table) -> Panel:
-    bars = [(heading(name), total[name]) for name in causes if abs(total[name] or 0) >= 0.5]
-    if total["total"] is not None:
-        bars.append(("Total", total["total"]))
-    scenarios = _by_currency(stress).get(total["currency"], [])
+    currency, lacking = total["currency"], _lacking(total)
+    # Value bought with cash, or paid out as cash, is no P&L, and two such bars would dwarf the others.
+    bars = [
+        (heading(name), total[name])
+        for name in causes
+        if name not in _EXCHANGES and (name in _USUAL_CAUSES or total[name])
+    ]
+    if any(total[name] for name in _EXCHANGES):
+        bars.insert(-1, ("Trades and cash, net", sum(total[name] for name in _EXCHANGES)))
+    bars = [] if total["total"] is None else [*bars, ("Total", total["total"])]
+    scenarios = [each for each in stress.records if each["currency"] == currency]
     drawn = _drawn(
-        charts.explain(bars, total["currency"]),
+        charts.explain(bars, currency),
         charts.vega_buckets(total, _buckets(total)),
         charts.stress_grid(scenarios, "pnl", "Stress, after hedges"),
     )
-    return Panel("", _lacking(total) and f"{total['currency']} {_lacking(total)}", drawn, [])
+    return Panel("", lacking and f"{currency} {lacking}", drawn)
 
 
 def _book(book: BookView) -> Panel:
-    figures = book.figures
-    before = {name: figures.get(f"{name}_before_hedges") for name in (*_GREEKS.split(), "worst_stress")}
-    hedged = any(abs((value or 0) - (figures.get(name) or 0)) >= 0.5 for name, value in before.items())
-    rows = [before | {"risk": "before hedges"}] * hedged
-    rows.append(figures | {"risk": "after hedges" if hedged else "no hedges held"})
+    figures, hedged = book.figures, _is_hedged(book.figures)
+    rows = [
+        {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
+    ] * hedged
+    rows.append(figures | {"risk": "after hedges" if hedged else "before and after hedges"})
     drawn = _drawn(
         charts.vega_buckets(figures, _buckets(figures)),
         charts.realized_against_strike(book.realized),
@@ -117,16 +137,24 @@ def _book(book: BookView) -> Panel:
         for each in book.stress
         if each["scenario"] != "grid"
     ]
-    grids = [
-        grid(Table([], rows), f"risk {_GREEKS} break_even worst_stress worst_scenario"),
+    return Panel(
+        f"{figures['book']}, {figures['currency']}",
+        _lacking(figures),
+        drawn,
+        grid(Table([], rows), f"risk {' '.join(_HEDGED)} worst_scenario break_even"),
         grid(Table([], own), "scenario spot_gap vol_shift vol_of_vol_shift stress_before_hedges stress"),
-    ]
-    return Panel(f"{figures['book']}, {figures['currency']}", _lacking(figures), drawn, grids)
+    )
+
+
+def _is_hedged(book: Record) -> bool:
+    return any(
+        abs((book.get(f"{name}_before_hedges") or 0) - (book.get(name) or 0)) >= 0.5 for name in _HEDGED
+    )
 
 
 def _surface(surface: SurfaceView, morning: Morning) -> Panel:
     drawn = _drawn(charts.term_structure(surface), *map(charts.smile, surface.smiles))
-    return Panel(surface.underlying, f"surface of {surface.date}" * (surface.date != morning.date), drawn, [])
+    return Panel(surface.underlying, f"surface of {surface.date}" * (surface.date != morning.date), drawn)
 
 
 def _lacking(figures: Record) -> str:
@@ -136,11 +164,6 @@ def _lacking(figures: Record) -> str:
 
 def _buckets(figures: Record) -> list[str]:
     return [name for name in figures if name.startswith("vega_") and name[5].isdigit()]
-
-
-def _by_currency(table: Table) -> dict[str, list[Record]]:
-    currencies = sorted({each["currency"] for each in table.records})
-    return {name: [each for each in table.records if each["currency"] == name] for name in currencies}
 
 
 def _drawn(*maybe: Chart | None) -> list[Chart]:

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from riskengine.reports.formats import decimals, shown
-from riskengine.reports.morning import Record, Table
+from riskengine.reports.morning import Record, Table, grouped
 
 _HEADINGS = {
     "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",
-    "vol_of_vol": "Vol-of-vol", "realized": "Realized against implied", "skew_convexity": "Skew and convexity",
-    "rates_carry": "Rates and carry", "new_trades": "New trades and fills", "run_off": "Run-off",
-    "opening": "Opening value", "break_even": "Break-even move, %", "vix": "30-day index",
-    "fit_error": "Heston fit error", "due_date": "Due", "end_date": "End", "start_date": "Start",
-    "gamma": "Cash gamma", "vega_after": "Book's vega after", "cost": "Spread cost",
+    "realized": "Realized against implied", "skew_convexity": "Skew and convexity", "run_off": "Run-off",
+    "rates_carry": "Rates and carry", "new_trades": "New trades and fills", "opening": "Opening value",
+    "vol_of_vol": "Vol-of-vol", "gamma": "Cash gamma", "break_even": "Break-even move, %",
+    "spot_gap": "Spot gap, %", "vol_of_vol_shift": "Vol-of-vol shift, %", "cost": "Spread cost",
+    "vix": "30-day index", "fit_error": "Heston fit error", "due_date": "Due", "start_date": "Start",
+    "end_date": "End",
 }  # fmt: skip
 # The engine's own words, whose underscores can go. A user's text is never touched.
 _VOCABULARY = ("product", "instrument", "status", "kind")
@@ -51,24 +52,17 @@ def heading(name: str) -> str:
 
 def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -> Grid:
     """Those columns of a table. Each row's ``reason`` becomes a footnote, marked in the column ``noted``."""
-    reasons = (
-        list(dict.fromkeys(filter(None, (each.get("reason") for each in table.records)))) if noted else []
+    records, totals = (
+        [each | {"status": "incomplete"} if each.get("complete") is False else each for each in rows]
+        for rows in (table.records, table.totals)
     )
-    records = [
-        each | {"status": "incomplete"} if each.get("complete") is False else each for each in table.records
-    ]
-    totals = [
-        each | {"status": "incomplete"} if each.get("complete") is False else each for each in table.totals
-    ]
-    one_currency = len({each.get("currency") for each in records + totals}) == 1
+    reasons = list(dict.fromkeys(each["reason"] for each in records if noted and each.get("reason")))
+    both = records + totals
     names = [
-        name
-        for name in columns.split()
-        if (name == noted and reasons) or _has_content(name, records + totals, hide_zero)
+        name for name in columns.split() if (name == noted and reasons) or _has_content(name, both, hide_zero)
     ]
     numeric = {
-        name: name == "var" or any(type(each.get(name)) in (int, float) for each in records + totals)
-        for name in names
+        name: name == "var" or any(type(each.get(name)) in (int, float) for each in both) for name in names
     }
 
     def line(record: Record) -> Line:
@@ -78,28 +72,22 @@ def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -
             cells[names.index(noted)] = f"{text or 'none'} [{reasons.index(record['reason']) + 1}]", style
         return Line(cells, record.get("legs"))
 
-    sums = [line(each) for each in totals] if len(records) > 1 or not one_currency else []
     return Grid(
         [(heading(name), "n" * numeric[name]) for name in names],
         [line(record) for record in records],
-        [replace(each, cells=[("Total", ""), *each.cells[1:]]) for each in sums if records],
+        [Line([("Total", ""), *line(total).cells[1:]]) for total in totals if len(records) > 1],
         [f"[{number}] {shown(reason, 0)}" for number, reason in enumerate(reasons, 1)],
         table.left_out,
     )
 
 
-def packages(tickets: Table) -> Grid:
+def packages(tickets: Table) -> Table:
     """A row for each package. A strip's row sums its legs, which fold under it."""
-    by_package: dict[str, list[Record]] = {}
-    for ticket in tickets.records:
-        by_package.setdefault(ticket["package"], []).append(ticket)
-    records = [_package(name, legs) for name, legs in by_package.items()]
-    columns = """ticket_id book underlying status side quantity instrument start_date expiry strike price
-        currency cost vega_after purpose"""
-    return grid(replace(tickets, records=records), columns)
+    by_package = grouped(tickets.records, "package")
+    return replace(tickets, records=[_package(legs) for legs in by_package.values()])
 
 
-def _package(name: str, legs: list[Record]) -> Record:
+def _package(legs: list[Record]) -> Record:
     last = legs[-1] | {"purpose": legs[-1]["reason"]}
     if len(legs) == 1:
         # A swap's price is its strike.
@@ -107,7 +95,7 @@ def _package(name: str, legs: list[Record]) -> Record:
     sides, states = ({leg[column] for leg in legs} for column in ("side", "status"))
     columns = "ticket_id symbol status side quantity filled instrument strike price cost"
     return last | {
-        "ticket_id": name,
+        "ticket_id": last["package"],
         "status": last["status"] if len(states) == 1 else "mixed",
         "side": last["side"] if len(sides) == 1 else "both",
         "quantity": sum(leg["quantity"] for leg in legs),

@@ -1,4 +1,4 @@
-"""Drawing in inline SVG, which needs no script and prints sharply. The page's style sheet gives the colours."""
+"""Drawing in inline SVG, which needs no script and prints sharply. The page's styles give the colours."""
 
 import math
 from collections.abc import Iterable, Sequence
