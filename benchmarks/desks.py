@@ -19,9 +19,7 @@ MIX = {"variance_swap": 0.5, "volatility_swap": 0.3} | dict.fromkeys(
 )
 
 
-def trades(
-    count: int, underlyings: int, books: int, mix: dict[str, float], shortest: int = 10
-) -> pd.DataFrame:
+def trades(count: int, underlyings: int, books: int, mix: dict[str, float], shortest: int = 10) -> pd.DataFrame:
     """Seasoned trades that began 5 to 250 trading days ago and have ``shortest`` to 500 left."""
     rng, calendar = np.random.default_rng(2), exchange_calendar("XNYS")
     return pd.DataFrame(

@@ -27,10 +27,7 @@ def insert_rows(
             for row in rows:
                 cells = zip(kinds, row, strict=True)
                 copy.write_row(
-                    [
-                        cell if type(cell) is not float else kind(cell) if cell == cell else None
-                        for kind, cell in cells
-                    ]
+                    [cell if type(cell) is not float else kind(cell) if cell == cell else None for kind, cell in cells]
                 )
     cursor.close()
 
@@ -45,16 +42,14 @@ def insert_frame(connection: Connection, model: type[Model], frame: pd.DataFrame
     insert_rows(connection, model, [*frame.columns, *constants], zip(*values, strict=True))
 
 
-def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
+def read_frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.DataFrame:
     """The query's rows. Numbers are floats, dates ``datetime64``, and NULL text is empty."""
     result = connection.execute(query)
     rows = result.cursor.fetchall()
     result.close()
     cells = np.array(rows, dtype=object).reshape(len(rows), len(query.selected_columns))
-    columns = {
-        column.name: _array(cells[:, at], column.type) for at, column in enumerate(query.selected_columns)
-    }
-    return pd.DataFrame({name: pd.Series(array, dtype=array.dtype) for name, array in columns.items()})
+    columns = {column.name: _array(cells[:, at], column.type) for at, column in enumerate(query.selected_columns)}
+    return pd.DataFrame({name: _as_it_is(array) for name, array in columns.items()}, copy=False)
 
 
 def next_id(connection: Connection, model: type[Model]) -> int:
@@ -80,17 +75,19 @@ def unpack(blob: bytes) -> Any:
 def _values(series: "pd.Series[Any]", column: Column[Any]) -> list[Any]:
     if isinstance(column.type, Date):
         codes, days = pd.factorize(np.asarray(series, dtype="datetime64[D]").view(np.int64))
-        texts = [
-            None if text == "NaT" else text
-            for text in np.datetime_as_string(days.view("datetime64[D]")).tolist()
-        ]
+        texts = [None if text == "NaT" else text for text in np.datetime_as_string(days.view("datetime64[D]")).tolist()]
         return list(np.array(texts, dtype=object)[codes].tolist())
     if isinstance(column.type, Boolean):
         return list(series.to_numpy(dtype=bool).tolist())
     if isinstance(column.type, Float | Integer):
         return list(series.to_numpy(dtype=float).tolist())
-    cells = series.to_numpy(dtype=object, na_value=None).tolist()
+    cells = series.to_numpy(dtype=object, na_value="").tolist()
     return [cell or None for cell in cells] if column.nullable else list(cells)
+
+
+def _as_it_is(array: Any) -> Any:
+    """pandas would copy bare texts into Arrow, only for the engine to copy them back."""
+    return pd.Index(array, dtype=object, copy=False) if array.dtype == object else array
 
 
 def _array(cells: Any, kind: Any) -> Any:

@@ -27,11 +27,10 @@ def select(
 ) -> Result:
     """The view's rows in a range of dates. Dates come as ISO text. The keys of ``equal`` are column names."""
     equal = equal or {}
-    conditions = [f"{name} = :{name}" for name in equal] + (
-        ["date BETWEEN :first AND :last"] if first else []
-    )
+    conditions = [f"{name} = :{name}" for name in equal] + (["date BETWEEN :first AND :last"] if first else [])
     order = view.order if first is None else f"date, {view.order}"
-    sql = f"SELECT * FROM ({render(view, known is not None)}) AS v WHERE {' AND '.join(conditions) or '1 = 1'} ORDER BY {order}"
+    where = " AND ".join(conditions) or "1 = 1"
+    sql = f"SELECT * FROM ({render(view, known is not None)}) AS v WHERE {where} ORDER BY {order}"
     return _fetch(connection, sql, {"first": str(first), "last": str(last), **equal}, known)
 
 
@@ -78,7 +77,6 @@ def _plain(name: str, column: tuple[Any, ...]) -> Any:
         return [value and str(value) for value in column]
     if name in TIMES:
         return [
-            value and f"{dt.datetime.fromisoformat(str(value)).isoformat(timespec='microseconds')}Z"
-            for value in column
+            value and f"{dt.datetime.fromisoformat(str(value)).isoformat(timespec='microseconds')}Z" for value in column
         ]
     return column

@@ -119,12 +119,8 @@ VIEWS = {
         _BOOKS,
         "WHERE trades > 0",
     ),
-    "pnl": _published(
-        f"trade_id, book, underlying, product, currency, {', '.join(PNL)}", "trade_days", _TRADES
-    ),
-    "pnl_by_book": _published(
-        f"{_BOOKS}, unpriced + stale = 0 AS complete, {', '.join(PNL)}", "book_days", _BOOKS
-    ),
+    "pnl": _published(f"trade_id, book, underlying, product, currency, {', '.join(PNL)}", "trade_days", _TRADES),
+    "pnl_by_book": _published(f"{_BOOKS}, unpriced + stale = 0 AS complete, {', '.join(PNL)}", "book_days", _BOOKS),
     "cashflows": _published(
         "due_date, trade_id, book, underlying, kind, counterparty, currency, amount",
         "cash_due",
@@ -171,7 +167,8 @@ VIEWS = {
 }
 
 BOOKED = View(
-    f"SELECT CAST(NULL AS date) AS date, trade_id, book, underlying, product, {_TERMS} FROM trades WHERE valid_to IS NULL AND outstanding > 0",
+    f"""SELECT CAST(NULL AS date) AS date, trade_id, book, underlying, product, {_TERMS}
+    FROM trades WHERE valid_to IS NULL AND outstanding > 0""",
     _TRADES,
 )
 """The positions of a desk that has not processed a day yet."""
@@ -182,9 +179,7 @@ def render(view: View, as_known: bool) -> str:
     if as_known:
         stood = "published_at <= :known AND (superseded_at IS NULL OR superseded_at > :known)"
         return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=":known")
-    return view.sql.format(
-        days="(SELECT * FROM days WHERE superseded_at IS NULL)", known="'9999-12-31 00:00:00'"
-    )
+    return view.sql.format(days="(SELECT * FROM days WHERE superseded_at IS NULL)", known="'9999-12-31 00:00:00'")
 
 
 def drop_views(connection: Connection) -> None:

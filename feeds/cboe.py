@@ -33,9 +33,7 @@ def read(sheet: Sheet) -> Table:
     for side, column in enumerate(sorted(("calls", "puts"), key=sheet.found.__getitem__)):
         sheet.found |= {f"{column}_{price}": [sheet.found[price][side]] for price in ("bid", "ask")}
         values = _quotes(sheet, column, f"{column}_bid", f"{column}_ask", ticker)
-        differs = (np.abs(values["strike"] - strikes) > 0.005) | (
-            values["type"] == ("put", "call")[column == "puts"]
-        )
+        differs = (np.abs(values["strike"] - strikes) > 0.005) | (values["type"] == ("put", "call")[column == "puts"])
         sheet.reject_cells(column, differs.to_numpy(), "disagrees with its column or with the row's strike")
         sides.append(shared | values)
     return chains.chain_table(sheet, "Cboe chain download", sides)

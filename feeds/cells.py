@@ -145,12 +145,8 @@ class Cells:
 
     def words(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
         """One of some words, each given with the keys of its other spellings."""
-        spellings = {
-            other: word for word, others in allowed.items() for other in (key(word), *others.split())
-        }
-        words = self.mapped(
-            column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell))
-        )
+        spellings = {other: word for word, others in allowed.items() for other in (key(word), *others.split())}
+        words = self.mapped(column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell)))
         if column in self and words.hasnans:
             wrong = words.isna().to_numpy() & ~self.blank(column)
             self.reject_cells(column, wrong, f"is not one of {', '.join(allowed)}")
@@ -178,9 +174,7 @@ class Cells:
         if mark is None:
             unclear = (np.isfinite(point) & (point != comma))[codes]
             first = unclear & (np.cumsum(unclear) == 1)
-            self.reject_cells(
-                column, first, "may have decimals or thousands; pass --decimal . or --decimal ,"
-            )
+            self.reject_cells(column, first, "may have decimals or thousands; pass --decimal . or --decimal ,")
         values, others = (comma, point) if mark == "," else (point, comma)
         wrong = filled & np.isnan(values)
         self.reject_cells(column, (wrong & np.isnan(others))[codes], "is not a number")
@@ -215,9 +209,7 @@ class Cells:
         cells = _numeric_dates(self.raw(column))
         if not cells:
             return "mdy"
-        everywhere = (
-            cell for place in range(len(self.columns)) for cell in _numeric_dates(self.trimmed(place))
-        )
+        everywhere = (cell for place in range(len(self.columns)) for cell in _numeric_dates(self.trimmed(place)))
         shown = {dates.order_shown(cell): cell for cell in everywhere}
         proven = [order for order in ("dmy", "mdy") if order in shown]
         given = self.options.date_order

@@ -75,9 +75,7 @@ def read(sheet: Sheet) -> Table:
     quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
     terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
     named = "option_symbol" in sheet or "root" in sheet
-    sheet.require(
-        *quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"])
-    )
+    sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
     if layout not in (NATIVE, "option chain"):
         sheet.usual_order = "mdy"
     if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
@@ -146,9 +144,7 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
     }
     if "option_symbol" in sheet:
         complete = all(column in sheet for column in ("expiry", "strike", "type"))
-        terms = (
-            option_terms(sheet.text("option_symbol")) if complete else symbol_terms(sheet, "option_symbol")
-        )
+        terms = option_terms(sheet.text("option_symbol")) if complete else symbol_terms(sheet, "option_symbol")
         values["root"] = values["root"].fillna(terms["root"])
         values |= {column: terms[column] for column in ("expiry", "strike", "type") if column not in sheet}
         # A symbol may carry the Saturday, and after Good Friday the last trading day is two days before.
@@ -156,9 +152,7 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
         differs |= np.abs(terms["strike"] - values["strike"]) > 0.005
         if not wide:
             differs |= terms["type"].notna() & values["type"].notna() & (terms["type"] != values["type"])
-        sheet.reject_cells(
-            "option_symbol", np.asarray(differs), "disagrees with the row's expiry, strike or type"
-        )
+        sheet.reject_cells("option_symbol", np.asarray(differs), "disagrees with the row's expiry, strike or type")
     if "underlying" in sheet or values["root"].hasnans:
         return values | {"underlying": sheet.underlyings()}
     return values | {"underlying": root_underlyings(sheet, values["root"])}
@@ -168,9 +162,7 @@ def root_underlyings(sheet: Sheet, roots: "pd.Series[str]") -> "pd.Series[str]":
     """The underlying of each root. A digit at its end marks a contract adjusted for a corporate action."""
     codes, distinct = pd.factorize(roots)
     aliases = {spelling.upper() for spelling in sheet.options.aliases}
-    names = [
-        sheet.name_of(root if root in aliases else root.rstrip("123456789") or root) for root in distinct
-    ]
+    names = [sheet.name_of(root if root in aliases else root.rstrip("123456789") or root) for root in distinct]
     return pd.Series(pd.array([*names, None], dtype="str")[codes])
 
 
@@ -186,9 +178,7 @@ def _conventions(sheet: Sheet, layout: str) -> dict[str, Any]:
         bid, ask = (sheet.positive(column, or_zero=True) for column in ("spot_bid", "spot_ask"))
         spot = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
     return {
-        "settlement": sheet.words(
-            "settlement", {"am": "1 10 true", "pm": "0 00 false"} if flagged else SETTLEMENTS
-        ),
+        "settlement": sheet.words("settlement", {"am": "1 10 true", "pm": "0 00 false"} if flagged else SETTLEMENTS),
         "style": sheet.words("style", STYLES),
         "multiplier": sheet.positive("multiplier"),
         "spot": np.where(spot > 0, spot, np.nan),
@@ -217,7 +207,5 @@ def _moments(sheet: Sheet, column: str) -> Days:
         if moment and dt.time() not in (moment.time(), _zoned(moment).astimezone(dates.NEW_YORK).time()):
             moments[place] = utc(moment)
             if moment.tzinfo is None:
-                sheet.note(
-                    f"the times under {sheet.heading(column)} name no zone, and are read as New York's"
-                )
+                sheet.note(f"the times under {sheet.heading(column)} name no zone, and are read as New York's")
     return np.asarray(moments[encoded.indices.to_numpy()])

@@ -36,13 +36,9 @@ class Document:
         self.root, self.name, self.party = root, name, options.party
         self.trades = [trade for trade in root.all("trade") if trade.find("tradeHeader")]
         self.notes: list[str] = []
-        self._events = {
-            id(trade): tag for tag in EVENTS for node in root.all(tag) for trade in node.all("trade")
-        }
+        self._events = {id(trade): tag for tag in EVENTS for node in root.all(tag) for trade in node.all("trade")}
         self._names = {
-            party.attributes.get("id", ""): [
-                n.text for tag in ("partyName", "partyId") for n in party.all(tag)
-            ]
+            party.attributes.get("id", ""): [n.text for tag in ("partyName", "partyId") for n in party.all(tag)]
             for party in root.all("party")
         }
         wanted = (options.party or "").strip().casefold()
@@ -73,9 +69,7 @@ class Document:
 
     def _product(self, trade: Node) -> Node:
         if event := self._events.get(id(trade)):
-            raise UnsupportedTradeError(
-                f"it is part of an event ({event}); record that in a native trades file"
-            )
+            raise UnsupportedTradeError(f"it is part of an event ({event}); record that in a native trades file")
         if "Retracted" in self.root.tag or "Cancel" in self.root.tag:
             raise UnsupportedTradeError(f"the message ({self.root.tag}) withdraws it")
         product = next((child for child in trade.children if child.tag != "tradeHeader"), trade)
@@ -92,13 +86,9 @@ class Document:
         measure = amount.need("variance" if on_variance else "volatility")
         single = leg.need("underlyer/singleUnderlyer")
         asset = single.find("index") or single.find("exchangeTradedFund") or single.need("equity")
-        expiring = (
-            measure.flag("expiringLevel") or measure.value("initialLevelSource") == "ExpiringContractLevel"
-        )
+        expiring = measure.flag("expiringLevel") or measure.value("initialLevelSource") == "ExpiringContractLevel"
         if expiring and not measure.value("initialLevel"):
-            raise UnsupportedTradeError(
-                "its first level is an expiring contract's, which the file does not give"
-            )
+            raise UnsupportedTradeError("its first level is an expiring contract's, which the file does not give")
         currency = measure.value("varianceAmount/currency") or leg.value("settlementCurrency")
         if leg.value("settlementCurrency") not in ("", currency):
             raise UnsupportedTradeError("it settles in a currency other than that of its notional")
@@ -107,8 +97,7 @@ class Document:
         terms: dict[str, object] = {
             "underlying": asset.need("instrumentId").text,
             "trade_date": trade_date,
-            "start_date": _date(amount.find("observationStartDate") or leg.find("effectiveDate"))
-            or trade_date,
+            "start_date": _date(amount.find("observationStartDate") or leg.find("effectiveDate")) or trade_date,
             "end_date": _date(leg.need("valuation/valuationDate")),
             "expected_n": measure.number("expectedN") if measure.value("expectedN") else None,
             "first_level": measure.number("initialLevel") if measure.value("initialLevel") else None,
@@ -157,9 +146,7 @@ class Document:
             raise UnsupportedTradeError(f"its {node.tag} does not name two parties")
         if not self.party or not self._desk:
             parties = " or ".join(f"{ref} ({', '.join(names)})" for ref, names in self._names.items())
-            cause = (
-                f"no party is {quoted(self.party)}" if self.party else "nothing says which party is the desk"
-            )
+            cause = f"no party is {quoted(self.party)}" if self.party else "nothing says which party is the desk"
             raise refusal(self.name, node.line, f"{cause}; pass --party with {parties or 'its id'}")
         if (long in self._desk) == (short in self._desk):
             raise UnsupportedTradeError(f"{self.party} is not one, and only one, of its two parties")
@@ -194,9 +181,7 @@ def _payment(leg: Node) -> dict[str, object]:
 def _option_terms(option: Node, end_date: str, currency: str) -> dict[str, object]:
     expiry = _date(option.need("equityExercise/equityEuropeanExercise/expirationDate"))
     if expiry != end_date:
-        raise UnsupportedTradeError(
-            f"the option expires on {expiry}, but the swap beneath it ends on {end_date}"
-        )
+        raise UnsupportedTradeError(f"the option expires on {expiry}, but the swap beneath it ends on {end_date}")
     kind = option.need("optionType").text
     if kind.lower() not in ("call", "put"):
         raise UnsupportedTradeError(f"its optionType {quoted(kind)} is neither Call nor Put")

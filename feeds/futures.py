@@ -50,9 +50,7 @@ def read(sheet: Sheet) -> Table:
     frame = sheet.frame("futures", {"date": days, "underlying": "VIX", "expiry": expiries, "price": prices})
     if (prices == 0).any():
         sheet.note(f"days without a settlement price are left out: {(prices == 0).sum():,}")
-    return sheet.table(
-        "futures", "CFE VIX futures" if exchange else "native futures", frame[prices > 0], IDENTITY
-    )
+    return sheet.table("futures", "CFE VIX futures" if exchange else "native futures", frame[prices > 0], IDENTITY)
 
 
 def _contract_expiries(sheet: Sheet) -> Days:

@@ -50,9 +50,7 @@ def from_records(name: str, records: Sequence[dict[str, Any]], lines: Sequence[i
     """A grid with a row for each record, and a heading for each field that any of them has."""
     headings = list(dict.fromkeys(heading for record in records for heading in record))
     limits.check_shape(name, len(records), len(headings))
-    columns = [
-        pa.array([cell_text(record.get(heading)) for record in records], pa.string()) for heading in headings
-    ]
+    columns = [pa.array([cell_text(record.get(heading)) for record in records], pa.string()) for heading in headings]
     return Grid(name, headings, columns, np.array(lines, dtype=np.int64))
 
 

@@ -13,9 +13,7 @@ Found = dict[str, list[int]]
 IGNORE = "ignore"
 DATE = "quotedate tradedate datadate asofdate asof businessdate observationdate valuationdate pricedate day"
 UNDERLYING = "underlyingsymbol underlyingticker underlier underlyer ticker actsymbol symbol sym ric"
-EXPIRY = (
-    "expiration expirationdate expirydate expiredate exdate expdate optionexpiration maturity maturitydate"
-)
+EXPIRY = "expiration expirationdate expirydate expiredate exdate expdate optionexpiration maturity maturitydate"
 BID = "bideod bestbid bidprice bidpx closebid pxbid"
 ASK = "askeod bestoffer bestask offer askprice offerprice askpx closeask pxask"
 

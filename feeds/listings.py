@@ -48,9 +48,7 @@ def _is_monthly(day: dt.date) -> bool:
     return day == monthly_expiry(day.year, day.month)
 
 
-def _vendor_terms(
-    sheet: Sheet, frame: pd.DataFrame, monthly: np.ndarray, rootless: pd.Series
-) -> pd.DataFrame:
+def _vendor_terms(sheet: Sheet, frame: pd.DataFrame, monthly: np.ndarray, rootless: pd.Series) -> pd.DataFrame:
     underlying = frame["underlying"]
     opening = underlying.isin(OPENING_SETTLED) & monthly & ~frame["root"].isin(CLOSING_ROOTS)
     if (opening & rootless & frame["settlement"].isna()).any():

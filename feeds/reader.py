@@ -50,9 +50,7 @@ def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> lis
         raise refusal(name, None, f"cannot be read: unexpected {type(error).__name__}: {error}") from error
 
 
-def _read_members(
-    members: Iterator[tuple[str, bytes | None]], name: str, options: ReadOptions
-) -> list[Table]:
+def _read_members(members: Iterator[tuple[str, bytes | None]], name: str, options: ReadOptions) -> list[Table]:
     tables: list[Table] = []
     errors: list[FeedError] = []
     notes = []

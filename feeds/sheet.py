@@ -177,13 +177,9 @@ class Sheet(Cells):
         spare = {place for column in optional for place in self.found.get(column, ())}
         spare |= {place for place, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
         last_needed = max(set(range(width)) - spare, default=0)
-        self.reject(
-            mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings"
-        )
+        self.reject(mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings")
         if (short := mask(self.columns[width - 1].is_null())).any():
-            self.note(
-                f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank"
-            )
+            self.note(f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank")
         for place in range(width, len(self.columns)):
             self.reject(
                 mask(pc.not_equal(self.trimmed(place), "")),

@@ -95,9 +95,7 @@ def delimited_grid(text: str, name: str, options: ReadOptions) -> Grid:
     """Split text at whichever separator shows the headings of a known layout."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     head = text[:HEAD_CHARACTERS].split("\n")
-    filled = list(
-        islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1)
-    )
+    filled = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
     heads = ([(n, _split(line, separator)) for n, line in filled] for separator in SEPARATORS)
     choice, titles, (heading_line, headings) = find_headings(heads, name, options)
     separator = SEPARATORS[choice]
@@ -149,7 +147,5 @@ def _rows(body: str, separator: str, name: str, heading_line: int) -> Iterator[R
             yield line, cells
             line = heading_line + reader.line_num + 1
     except csv.Error as error:
-        cause = (
-            "a cell is too long" if "limit" in str(error) else "a quotation mark is out of place or unclosed"
-        )
+        cause = "a cell is too long" if "limit" in str(error) else "a quotation mark is out of place or unclosed"
         raise refusal(name, line, cause) from None

@@ -131,9 +131,7 @@ def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]") -> N
     if (booked & product.isin(OVER_THE_COUNTER).to_numpy()).any():
         needed += ["start_date", "strike"] + ([] if "expiry" in sheet else ["end_date"])
         if "vega_notional" not in sheet and "variance_notional" not in sheet:
-            sheet.problem(
-                "there is no vega_notional or variance_notional column; name or map one under [columns]"
-            )
+            sheet.problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
     if (booked & product.isin(LISTED).to_numpy()).any():
         needed += ["quantity"]
     if any(column not in sheet for column in needed):
@@ -152,14 +150,10 @@ def _amounts(sheet: Sheet) -> dict[str, Floats]:
         sheet.reject_cells(column, values[column] % 1 > 0, "is not a whole number")
     sheet.reject_cells("share", values["share"] > 1, "is above 1; write half as 0.5 or 50%")
     if (high := values["cap"] > 10).any():
-        sheet.note(
-            f"line {sheet.lines[high][0]}: cap {values['cap'][high][0]:g} is read as a multiple of the strike"
-        )
+        sheet.note(f"line {sheet.lines[high][0]}: cap {values['cap'][high][0]:g} is read as a multiple of the strike")
     if "currency" not in sheet and not sheet.options.currency:
         for column in {"vega_notional", "variance_notional", "premium"} & sheet.found.keys():
-            sheet.reject_cells(
-                column, sheet.matches(column, "[€£¥]"), "needs a currency column or --currency"
-            )
+            sheet.reject_cells(column, sheet.matches(column, "[€£¥]"), "needs a currency column or --currency")
     return values
 
 
@@ -208,9 +202,7 @@ def _apply_options(sheet: Sheet, values: dict[str, Any], booked: Mask) -> None:
         else:
             sheet.reject(missing, f"the {column} is missing; fill it in or pass --{column}")
     for column in ("product", "side"):
-        sheet.reject(
-            booked & values[column].isna().to_numpy() & sheet.blank(column), f"the {column} is missing"
-        )
+        sheet.reject(booked & values[column].isna().to_numpy() & sheet.blank(column), f"the {column} is missing")
 
 
 def _check_ids(sheet: Sheet, ids: "pd.Series[str]", booked: Mask) -> None:

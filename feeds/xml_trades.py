@@ -22,9 +22,7 @@ def read_xml(text: str, name: str, options: ReadOptions) -> Table:
     reader = ore.Portfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.Document(root, name, options)
     entries = [(reader.trade_id(trade), trade) for trade in reader.trades]
     if not entries:
-        raise refusal(
-            name, root.line, f"is XML with the root {quoted(root.tag)}, and has no FpML or ORE trades"
-        )
+        raise refusal(name, root.line, f"is XML with the root {quoted(root.tag)}, and has no FpML or ORE trades")
     if options.only:
         absent = sorted(set(options.only) - {trade_id for trade_id, _ in entries})
         if absent:

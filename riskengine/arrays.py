@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,3 +44,9 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Float
     """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
     empty = np.asarray(bottom) == 0
     return np.where(empty, otherwise, np.divide(top, np.where(empty, 1.0, bottom)))
+
+
+def iso_dates(days: Any) -> list[str]:
+    """Dates as ISO text."""
+    distinct, which = np.unique(np.asarray(days, dtype="datetime64[D]").view(np.int64), return_inverse=True)
+    return list(np.datetime_as_string(distinct.view("datetime64[D]")).astype(object)[which].tolist())

@@ -179,9 +179,7 @@ class Desk:
         as_known_at: dt.datetime | str | None = None,
     ) -> pd.DataFrame:
         """Every input and intermediate value of one mark."""
-        return _frame(
-            explain.explain(self._open(), trade_id, _selection(date, {"as_known_at": as_known_at}), check)
-        )
+        return _frame(explain.explain(self._open(), trade_id, _selection(date, {"as_known_at": as_known_at}), check))
 
     def quote(
         self,
@@ -194,7 +192,7 @@ class Desk:
         policy: dict[str, Any] | None = None,
         **terms: Any,
     ) -> pd.DataFrame:
-        """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff of final spot."""
+        """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff."""
         terms |= {"product": product, "underlying": underlying, "end_date": end_date}
         terms = {name: _day(value) if name.endswith("_date") else value for name, value in terms.items()}
         return _frame(what_if.quote(self._open(), terms, _day(date), show, policy or {}))
@@ -208,9 +206,7 @@ class Desk:
         fill_id: str | None = None,
     ) -> pd.DataFrame:
         """Records fills, all or none. What is not given is the ticket's own."""
-        return _frame(
-            fills.fill(self._open(), fills.requests(ticket_ids, quantity, price, _day(date), fill_id))
-        )
+        return _frame(fills.fill(self._open(), fills.requests(ticket_ids, quantity, price, _day(date), fill_id)))
 
     def fill_all(self, book: str | None = None) -> pd.DataFrame:
         """Fills what is left of every open ticket at its own price."""
@@ -222,11 +218,7 @@ class Desk:
 
     def amend(self, trade_id: str, effective_date: Day, **terms: Any) -> None:
         """Changes a trade's terms from a date."""
-        _warn(
-            changes.change_trade(
-                self._open(), "amend", trade_id, terms | {"effective_date": _day(effective_date)}
-            )
-        )
+        _warn(changes.change_trade(self._open(), "amend", trade_id, terms | {"effective_date": _day(effective_date)}))
 
     def unwind(self, trade_id: str, effective_date: Day, amount: float, share: float = 1.0) -> None:
         """Closes a share of what is outstanding, for ``amount`` of cash received."""
@@ -235,9 +227,7 @@ class Desk:
 
     def void(self, trade_id: str, effective_date: Day = None) -> None:
         """Cancels a trade from a date, or with none strikes it from every day."""
-        _warn(
-            changes.change_trade(self._open(), "cancel", trade_id, {"effective_date": _day(effective_date)})
-        )
+        _warn(changes.change_trade(self._open(), "cancel", trade_id, {"effective_date": _day(effective_date)}))
 
     def backtest(
         self,

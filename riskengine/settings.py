@@ -55,6 +55,7 @@ class Policy(Section):
     delta_with: Literal["underlying", "future"] = "underlying"
     band: Annotated[float, Field(ge=0, le=1)] = 0.02
     max_legs: Annotated[int, Field(ge=4, le=500)] = 32
+    max_expiries: Annotated[int, Field(ge=2)] = 8
     min_vega: Annotated[float, Field(ge=1)] = 100.0
     min_contracts: Annotated[int, Field(ge=1)] = 1
     variance_swap_spread: Annotated[float, Field(ge=0)] = 0.5
@@ -147,11 +148,7 @@ class Settings(Section):
         known = Underlying(calendar=calendar, currency=currency)
         if symbol == "VIX":
             known = Underlying(future_multiplier=1000.0, volatility_of="SPX")
-        return (
-            known.model_copy(update=_stated(self.underlyings[symbol]))
-            if symbol in self.underlyings
-            else known
-        )
+        return known.model_copy(update=_stated(self.underlyings[symbol])) if symbol in self.underlyings else known
 
     def priced_from(self, symbol: str) -> str:
         """The underlying whose options price trades on this one: itself, or SPX for VIX."""

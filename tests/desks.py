@@ -5,8 +5,10 @@ import io
 import itertools
 import json
 import sys
+import tempfile
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -14,7 +16,9 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.cli import main
+from riskengine.engine.run import run
 from riskengine.engine.simulated import Listing, chain_frame
+from riskengine.engine.workspace import Workspace
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar
 from riskengine.pricing.heston import Heston
@@ -90,6 +94,10 @@ class SimulatedDesk(Desk):
         super().__init__(folder)
         self._base = (self.folder / "riskengine.toml").read_text()
 
+    def run(self, start=None, through=None):
+        """Without the report, which has its own tests."""
+        return run(Workspace(self.folder), start, through, report=False)
+
     def configure(self, text):
         (self.folder / "riskengine.toml").write_text(f"{self._base}\n{text}\n")
 
@@ -162,6 +170,12 @@ def chain(
     )
 
 
+@cache
+def _empty_database():
+    with tempfile.TemporaryDirectory() as folder:
+        return (Desk.init(folder).folder / "desk.db").read_bytes()
+
+
 @contextmanager
 def desk_maker(folder, postgres):
     with ExitStack() as databases:
@@ -170,10 +184,10 @@ def desk_maker(folder, postgres):
         def make(config=""):
             home = folder / f"desk{next(numbers)}"
             (home / "inbox").mkdir(parents=True)
-            stored = (
-                f'database = {{ url = "{databases.enter_context(fresh_database())}" }}' if postgres else ""
-            )
+            stored = f'database = {{ url = "{databases.enter_context(fresh_database())}" }}' if postgres else ""
             (home / "riskengine.toml").write_text(stored)
+            if not postgres:
+                (home / "desk.db").write_bytes(_empty_database())
             made = SimulatedDesk(home)
             made.configure(config)
             return made

@@ -18,17 +18,13 @@ def explain(
     show: Printer,
     date: Date = None,
     known: Known = None,
-    check: Annotated[
-        bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")
-    ] = False,
+    check: Annotated[bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")] = False,
 ) -> None:
     """Every input and intermediate value of one mark."""
     from riskengine.engine import explain as explaining
     from riskengine.engine.queries import Selection
 
-    show(
-        "explain", explaining.explain(open_desk(context), trade_id, Selection(date, as_known_at=known), check)
-    )
+    show("explain", explaining.explain(open_desk(context), trade_id, Selection(date, as_known_at=known), check))
 
 
 @app.command()
@@ -36,25 +32,17 @@ def explain(
 def quote(
     context: typer.Context,
     show: Printer,
-    product: Annotated[
-        str, typer.Argument(help="A product of a trades file, log_contract or amortizing_call.")
-    ],
+    product: Annotated[str, typer.Argument(help="A product of a trades file, log_contract or amortizing_call.")],
     underlying: Annotated[str, typer.Option(metavar="SYM")],
     end: Annotated[dt.date, date_option("--end", help="The end date, or the expiry.")],
-    start: Annotated[
-        dt.date | None, date_option("--start", help="The start date. By default the day itself.")
-    ] = None,
+    start: Annotated[dt.date | None, date_option("--start", help="The start date. By default the day itself.")] = None,
     strike: Annotated[float | None, typer.Option(help="By default the fair strike.")] = None,
     side: Literal["buy", "sell"] = "buy",
     vega_notional: Annotated[float | None, typer.Option(help="By default 100,000.")] = None,
-    quantity: Annotated[
-        float | None, typer.Option(help="Contracts, or cash for each unit of a payoff.")
-    ] = None,
+    quantity: Annotated[float | None, typer.Option(help="Contracts, or cash for each unit of a payoff.")] = None,
     cap: Annotated[float | None, typer.Option(help="A multiple of the strike.")] = None,
     book: Annotated[str | None, typer.Option(help="The book whose methods and policy apply.")] = None,
-    policy: Annotated[
-        str, typer.Option(help="Keys over the book's, as in synthetic,daily_sampling=true.")
-    ] = "",
+    policy: Annotated[str, typer.Option(help="Keys over the book's, as in synthetic,daily_sampling=true.")] = "",
     date: Date = None,
     methods: Annotated[bool, typer.Option("--methods", help="Show the value under each method.")] = False,
     hedge: Annotated[bool, typer.Option("--hedge", help="Show the trades that would hedge it.")] = False,

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 INCOMPLETE = 3
 """The exit status of a run that finished with something unpriced, stale or refused."""
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _date(text: str) -> dt.date:
@@ -71,9 +69,7 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def riskengine(
     context: typer.Context,
-    desk: Annotated[
-        Path, typer.Option(envvar="RISKENGINE_DESK", metavar="DIR", help="The desk's folder.")
-    ] = Path(),
+    desk: Annotated[Path, typer.Option(envvar="RISKENGINE_DESK", metavar="DIR", help="The desk's folder.")] = Path(),
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,

@@ -22,21 +22,15 @@ _MOST_LINES = 15
 
 
 def _file_options(
-    underlying: Annotated[
-        str | None, typer.Option(metavar="SYM", help="The underlying, if the file has none.")
-    ] = None,
-    date: Annotated[
-        dt.date | None, date_option("--date", help="The trading day, if the file has none.")
-    ] = None,
+    underlying: Annotated[str | None, typer.Option(metavar="SYM", help="The underlying, if the file has none.")] = None,
+    date: Annotated[dt.date | None, date_option("--date", help="The trading day, if the file has none.")] = None,
     book: Annotated[str | None, typer.Option(help="The book, for trades that have none.")] = None,
     currency: Annotated[str | None, typer.Option(help="The currency, if the file has none.")] = None,
     party: Annotated[str | None, typer.Option(help="Which party of an FpML trade is the desk.")] = None,
     date_order: Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="What 03/04/2023 means.")] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The text's encoding, such as cp1252.")] = None,
-    strike_unit: Annotated[
-        Literal["points", "decimal"] | None, typer.Option(help="Whether 20% is 20 or 0.20.")
-    ] = None,
+    strike_unit: Annotated[Literal["points", "decimal"] | None, typer.Option(help="Whether 20% is 20 or 0.20.")] = None,
     only: Annotated[
         list[str] | None, typer.Option(metavar="TRADE_ID", help="Take only this trade. Repeatable.")
     ] = None,
@@ -48,9 +42,7 @@ reading = with_options("options", _file_options)
 
 
 @app.command()
-def init(
-    context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None
-) -> None:
+def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None) -> None:
     """Make an empty desk."""
     from riskengine.engine.workspace import Workspace
 
@@ -60,9 +52,7 @@ def init(
 
 
 @app.command()
-def demo(
-    context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None
-) -> None:
+def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """Make a desk on a simulated market, and run it."""
     from riskengine.engine import run as runs
     from riskengine.engine.demo import prepare_demo
@@ -78,9 +68,7 @@ def demo(
     Printer()("marks", query(workspace, "marks", Selection()))
     tickets = query(workspace, "tickets", Selection())
     legs = [
-        row
-        for row, kind in zip(tickets.rows, tickets.column("instrument"), strict=True)
-        if kind in ("call", "put")
+        row for row, kind in zip(tickets.rows, tickets.column("instrument"), strict=True) if kind in ("call", "put")
     ]
     tell()
     tell(f"Today's tickets, with {min(len(legs), 4)} of the {len(legs)} option legs:")
@@ -126,15 +114,11 @@ def read(context: typer.Context, file: Path, options: dict[str, Any], show: Prin
 @app.command()
 def run(
     context: typer.Context,
-    first: Annotated[
-        dt.date | None, date_option("--from", help="Process every day from this one, due or not.")
-    ] = None,
+    first: Annotated[dt.date | None, date_option("--from", help="Process every day from this one, due or not.")] = None,
     last: Annotated[
         dt.date | None, date_option("--through", help="The last day. By default that of the last chain.")
     ] = None,
-    timings: Annotated[
-        bool, typer.Option("--timings", help="Print the seconds spent in each stage.")
-    ] = False,
+    timings: Annotated[bool, typer.Option("--timings", help="Print the seconds spent in each stage.")] = False,
 ) -> None:
     """Ingest the inbox, and process each day that is due."""
     from riskengine.engine import run as runs
@@ -150,9 +134,7 @@ def run(
 def _describe_files(outcomes: "list[Outcome]") -> None:
     for outcome in outcomes:
         if len(outcomes) <= _MOST_LINES and outcome.status != "refused":
-            what = (
-                f"{outcome.events:,} event{'s' * (outcome.events != 1)}" if outcome.events else "nothing new"
-            )
+            what = f"{outcome.events:,} event{'s' * (outcome.events != 1)}" if outcome.events else "nothing new"
             what = "ingested before; --force takes it again" if outcome.status == "repeated" else what
             tell(f"{outcome.file}: {outcome.layout}, {what}")
         for note in outcome.notes:
@@ -161,11 +143,7 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
             tell(f"error: {error}")
     statuses = [outcome.status for outcome in outcomes]
     if len(outcomes) > _MOST_LINES or "refused" in statuses:
-        tell(
-            "Files: "
-            + ", ".join(f"{statuses.count(status)} {status}" for status in sorted(set(statuses)))
-            + "."
-        )
+        tell("Files: " + ", ".join(f"{statuses.count(status)} {status}" for status in sorted(set(statuses))) + ".")
 
 
 def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
@@ -190,7 +168,7 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
             if r["run_id"] == summary.run_id
         ]
         tell(
-            f"Restated {len(summary.restated)} of them, from {summary.restated[0]}; `restatements` has each. On {summary.restated[-1]}:"
+            f"Restated {len(summary.restated)} of them, from {summary.restated[0]}; `restatements` has each. The last:"
         )
         _some(
             [
@@ -207,12 +185,7 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
                 first_seen.setdefault(f"{row['kind'].replace('_', ' ')}{book}: {row['message']}", []).append(
                     row["date"]
                 )
-        _some(
-            [
-                f"{dates[0]}{f' to {dates[-1]}' * (len(dates) > 1)} {text}"
-                for text, dates in first_seen.items()
-            ]
-        )
+        _some([f"{dates[0]}{f' to {dates[-1]}' * (len(dates) > 1)} {text}" for text, dates in first_seen.items()])
     if summary.report:
         tell(f"Report: {summary.report}")
 

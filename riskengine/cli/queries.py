@@ -63,9 +63,7 @@ def realized(
     context: typer.Context,
     selection: "Selection",
     show: Printer,
-    by: Annotated[
-        Literal["trade", "book", "underlying"], typer.Option(help="What each row is for.")
-    ] = "trade",
+    by: Annotated[Literal["trade", "book", "underlying"], typer.Option(help="What each row is for.")] = "trade",
 ) -> None:
     """Running realized variance."""
     _answer(context, "realized", selection, show, by)
@@ -119,9 +117,7 @@ def stress(
     context: typer.Context,
     selection: "Selection",
     show: Printer,
-    spot: Annotated[
-        float | None, typer.Option(help="A gap in spot, in percent, for a scenario of your own.")
-    ] = None,
+    spot: Annotated[float | None, typer.Option(help="A gap in spot, in percent, for a scenario of your own.")] = None,
     vol: Annotated[float | None, typer.Option(help="Its shift in vol points.")] = None,
     vol_of_vol: Annotated[float | None, typer.Option(help="Its change in vol-of-vol, in percent.")] = None,
 ) -> None:
@@ -133,9 +129,7 @@ def stress(
 
     show(
         "stress",
-        stress_now(
-            open_desk(context), selection, {"spot": spot or 0, "vol": vol or 0, "vol_of_vol": vol_of_vol or 0}
-        ),
+        stress_now(open_desk(context), selection, {"spot": spot or 0, "vol": vol or 0, "vol_of_vol": vol_of_vol or 0}),
     )
 
 

@@ -18,18 +18,10 @@ def fill(
     ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="[TICKET_ID]...")] = None,
     every: Annotated[bool, typer.Option("--all", help="Fill every open ticket.")] = False,
     book: Book = None,
-    quantity: Annotated[
-        float | None, typer.Option(help="How much was done. By default all that is left.")
-    ] = None,
-    price: Annotated[
-        float | None, typer.Option(help="The price, or a swap's strike. By default the ticket's.")
-    ] = None,
-    date: Annotated[
-        dt.date | None, date_option("--date", help="The trade date. By default the ticket's.")
-    ] = None,
-    fill_id: Annotated[
-        str | None, typer.Option(help="Your own reference, which can be recorded only once.")
-    ] = None,
+    quantity: Annotated[float | None, typer.Option(help="How much was done. By default all that is left.")] = None,
+    price: Annotated[float | None, typer.Option(help="The price, or a swap's strike. By default the ticket's.")] = None,
+    date: Annotated[dt.date | None, date_option("--date", help="The trade date. By default the ticket's.")] = None,
+    fill_id: Annotated[str | None, typer.Option(help="Your own reference, which can be recorded only once.")] = None,
 ) -> None:
     """Record that tickets were done."""
     from riskengine.engine import fills
@@ -46,9 +38,7 @@ def fill(
 
 
 @app.command()
-def cancel(
-    context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]
-) -> None:
+def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]) -> None:
     """Record that tickets will not be done."""
     from riskengine.engine import fills
 
@@ -85,9 +75,7 @@ def unwind(
 def void(
     context: typer.Context,
     trade_id: TradeId,
-    date: Annotated[
-        dt.date | None, date_option("--date", help="From this day. By default it never existed.")
-    ] = None,
+    date: Annotated[dt.date | None, date_option("--date", help="From this day. By default it never existed.")] = None,
 ) -> None:
     """Cancel a trade."""
     _change(context, "cancel", trade_id, {"effective_date": date})

@@ -45,9 +45,7 @@ def parse_policy(text: str) -> dict[str, Any]:
     for part in filter(None, map(str.strip, text.split(","))):
         key, equals, value = map(str.strip, part.partition("="))
         if not equals and part not in words:
-            raise RiskEngineError(
-                f"--policy {text}: {part!r} is not key=value, nor one of {', '.join(words)}"
-            )
+            raise RiskEngineError(f"--policy {text}: {part!r} is not key=value, nor one of {', '.join(words)}")
         try:
             stated |= {key: tomllib.loads(f"value = {value}")["value"]} if equals else {words[part]: part}
         except tomllib.TOMLDecodeError:
@@ -75,11 +73,9 @@ def backtest(
             .where(~inputs.Trade.hedge)
             .order_by(inputs.Trade.valid_from)
         )
-        books: dict[str, str] = dict(source.execute(own.filter_by(book=book) if book else own).all())  # type: ignore[arg-type]
+        books: dict[str, str] = dict(source.execute(own.filter_by(book=book) if book else own).all())
         if len(days) < 3 or not books:
-            raise RiskEngineError(
-                "a backtest needs trades that are not hedges, and three days or more with chains"
-            )
+            raise RiskEngineError("a backtest needs trades that are not hedges, and three days or more with chains")
         # Each policy trades its own copy of every book, so that all share one fit of each day's surface.
         copies = {
             f"{number}:{trade if each_trade else name}": config.policy(name).model_dump() | change
@@ -98,9 +94,7 @@ def backtest(
                 done.append(day.tickets)
                 day = scratch.process(date)
             daily.append(_daily_pnl(day.tables["trade_days"]).assign(date=date))
-    return _compare(
-        pd.concat(daily), pd.concat(done) if done else None, names, "trade_id" if each_trade else "book"
-    )
+    return _compare(pd.concat(daily), pd.concat(done) if done else None, names, "trade_id" if each_trade else "book")
 
 
 def _history(
@@ -116,7 +110,7 @@ def _history(
                 "book": f"{number}:{trade if each_trade else books[trade]}",
             }
             for event in history:
-                payload = event.payload | (names if event.kind == Kind.TRADE_BOOKED else {})
+                payload: dict[str, Any] = event.payload | (names if event.kind == Kind.TRADE_BOOKED else {})
                 if event.kind == Kind.TRADE_AMENDED:
                     payload["terms"] = payload["terms"] | names
                 copies.append(replace(event, subject=names["trade_id"], payload=payload))
@@ -125,9 +119,7 @@ def _history(
 
 def _daily_pnl(trades: pd.DataFrame) -> pd.DataFrame:
     """Each book's day. What a trade made when it was struck, amended or unwound is no risk that a hedge can take."""
-    at_risk = (
-        trades[[*MARKET_CAUSES, "unexplained"]].sum(axis=1).where(trades["hedge"].eq(False), trades["total"])
-    )
+    at_risk = trades[[*MARKET_CAUSES, "unexplained"]].sum(axis=1).where(trades["hedge"].eq(False), trades["total"])
     running = trades["hedge"].eq(False) & (trades["opening"] == 0) & (trades["new_trades"] == 0)
     parts = trades[["book", "currency"]].assign(
         pnl=at_risk, running=running, broken=trades["status"].isin(("unpriced", "stale"))
@@ -140,7 +132,7 @@ def _compare(daily: pd.DataFrame, tickets: pd.DataFrame | None, names: list[str]
     if broken := daily["date"][daily["broken"] > 0].nunique():
         notes.append(f"a book's days with unpriced or stale trades are left out; {broken} days had some")
     counted = daily[(daily["running"] > 0) & (daily["broken"] == 0)].groupby(keys)["pnl"]
-    table = counted.agg(days="count", pnl_std="std", worst_day="min", pnl="sum")
+    table = pd.DataFrame(counted.agg(days="count", pnl_std="std", worst_day="min", pnl="sum"))
     costs = ["tickets", "turnover", "cost"]
     if tickets is not None:
         traded = tickets.assign(tickets=1, turnover=(tickets["vega_after"] - tickets["vega_before"]).abs())
@@ -151,9 +143,7 @@ def _compare(daily: pd.DataFrame, tickets: pd.DataFrame | None, names: list[str]
         .reset_index()
     )
     number = table["book"].str.split(":", n=1).str[0].astype(int)
-    table = table.assign(
-        book=table["book"].str.split(":", n=1).str[1], policy=np.take(names, number), number=number
-    )
+    table = table.assign(book=table["book"].str.split(":", n=1).str[1], policy=np.take(names, number), number=number)
     table = table.sort_values([*keys, "number"]).astype({"tickets": int})
     unhedged = table.groupby(keys)["pnl_std"].transform("first")
     table["share_of_unhedged"] = table["pnl_std"] / unhedged.where(unhedged > 0)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from riskengine.arrays import ratio
 from riskengine.engine.intake import some
 from riskengine.engine.valuation import Result
 from riskengine.products import kinds
@@ -24,34 +25,38 @@ Notice = tuple[str, str, str, str]
 
 def book_days(trades: pd.DataFrame) -> pd.DataFrame:
     """Sums for each book, underlying and currency. A sum over nothing that is priced is NaN, never zero."""
-    live = trades["status"].isin(("live", "stale")) & trades["product"].isin(kinds.REALIZED)
-    size = trades["variance_notional"].abs() * live
-    weight = size * (trades["observations"] > 0)
-    swaps = live & (trades["product"] == "variance_swap")
-    earned = (
-        kinds.POINTS**2 * trades["annualization"] * trades["sum_squared_returns"]
-        - trades["strike"] ** 2 * trades["observations"]
-    )
-    greeks = [name for name in SENSITIVITIES if name not in VEGA_BUCKETS]
-    parts = trades[[*_KEYS, "pv", "model_reserve", *SENSITIVITIES, *PNL_COLUMNS]].assign(
-        **{f"{name}_before_hedges": trades[name] * ~trades["hedge"] for name in greeks},
-        trades=trades["open"],
-        unpriced=trades["status"] == "unpriced",
-        stale=trades["status"] == "stale",
-        live_swaps_and_options=live,
-        accrued_pnl=(trades["variance_notional"] * earned / trades["expected_n"]).where(swaps, 0.0),
-        size=size,
-        weight=weight,
-        realized_vol=weight * trades["realized_vol"] ** 2,
-        strike=size * trades["strike"] ** 2,
-    )
-    books = parts.groupby(_KEYS, as_index=False).sum(min_count=1)
-    size, weight = books.pop("size"), books.pop("weight")
-    return books.assign(
-        realized_vol=np.sqrt(books["realized_vol"] / weight.where(weight > 0)),
-        strike=np.sqrt(books["strike"] / size.where(size > 0)),
-        break_even=break_even(books["theta"].to_numpy(), books["gamma"].to_numpy()),
-    )
+    column = {str(name): values.to_numpy() for name, values in trades.items()}
+    status, observations = column["status"], column["observations"]
+    # Realized variance needs no chain, so a trade that is unpriced for the lack of one still counts.
+    live = column["open"] & (status != "expired") & ~np.isnan(observations)
+    size = np.where(live, np.abs(column["variance_notional"]), 0.0)
+    weight = size * (observations > 0)
+    realized = kinds.POINTS**2 * column["annualization"] * column["sum_squared_returns"]
+    earned = column["variance_notional"] * (realized - column["strike"] ** 2 * observations) / column["expected_n"]
+    parts = {name: column[name] for name in ("pv", "model_reserve", *SENSITIVITIES, *PNL_COLUMNS)} | {
+        **{
+            f"{name}_before_hedges": column[name] * ~column["hedge"]
+            for name in SENSITIVITIES
+            if name not in VEGA_BUCKETS
+        },
+        "trades": column["open"],
+        "unpriced": status == "unpriced",
+        "stale": status == "stale",
+        "live_swaps_and_options": live,
+        "accrued_pnl": np.where(live & (column["product"] == "variance_swap"), earned, 0.0),
+        "size": size,
+        "weight": weight,
+        "realized_vol": weight * column["realized_vol"] ** 2,
+        "strike": size * column["strike"] ** 2,
+    }
+    table = pd.DataFrame(np.array(list(parts.values()), dtype=float).T, columns=list(parts))
+    books = table.groupby([trades[name] for name in _KEYS]).sum(min_count=1)
+    sums = dict(zip(parts, books.to_numpy().T, strict=True))
+    sums["realized_vol"] = np.sqrt(ratio(sums["realized_vol"], sums.pop("weight")))
+    sums["strike"] = np.sqrt(ratio(sums["strike"], sums.pop("size")))
+    return pd.DataFrame(
+        sums | {"break_even": break_even(sums["theta"], sums["gamma"])}, index=books.index
+    ).reset_index()
 
 
 def incomplete_books(books: pd.DataFrame) -> set[str]:
@@ -73,7 +78,7 @@ def tail_risks(results: Sequence[Result], incomplete: set[str], rules: RiskRules
         if book in incomplete:
             reason = "the book has unpriced or stale trades"
         elif len(days) < needed:
-            reason = f"too little history: {len(days)} days' moves are stored, and {needed} are needed"
+            reason = f"too little history: {len(days)} of the {needed} days' moves that are needed"
         else:
             figures = value_at_risk(
                 np.sum([[tail[day] for day in days] for tail in tails], axis=0), rules.var_confidence
@@ -86,15 +91,17 @@ def tail_risks(results: Sequence[Result], incomplete: set[str], rules: RiskRules
 
 def trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
     """One notice for each reason, naming the trades that it affects."""
-    flagged = trades[trades["reason"] != ""]
+    flagged = trades.loc[trades["reason"] != "", ["trade_id", "book", "underlying", "status", "reason"]]
+    if flagged.empty:
+        return
     kind = flagged["status"].where(flagged["status"].isin(INCOMPLETE), "caution")
     for name in (*INCOMPLETE, "caution"):
         groups = flagged[kind == name].groupby(["book", "underlying", "reason"])["trade_id"]
-        for number, ((book, symbol, reason), ids) in enumerate(groups):  # type: ignore[misc]
+        for number, ((book, symbol, reason), ids) in enumerate(groups):
             if number == _MOST_REASONS:
                 yield name, "", "", f"{groups.ngroups - number:,} more reasons are in the marks"
                 break
-            yield name, book, symbol, f"{reason}: {some(ids.tolist(), 12)}"
+            yield name, str(book), str(symbol), f"{reason}: {some(ids.tolist(), 12)}"
 
 
 def breaches(tables: dict[str, pd.DataFrame], settings: Settings) -> Iterator[Notice]:
@@ -102,13 +109,12 @@ def breaches(tables: dict[str, pd.DataFrame], settings: Settings) -> Iterator[No
     if all(policy.limits == Limits() for policy in (settings.defaults, *settings.books.values())):
         return
     keys = ["book", "currency"]
-    usage = (
-        tables["book_days"].groupby(keys)[["vega", "delta", "gamma", "skew", "vol_of_vol"]].sum(min_count=1)
-    )
+    usage = tables["book_days"].groupby(keys)[["vega", "delta", "gamma", "skew", "vol_of_vol"]].sum(min_count=1)
     losses = tables["stress_results"].groupby([*keys, "place"])["pnl"].sum(min_count=1)
     usage["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
     usage["var"] = tables["tail_risks"].set_index(keys)["var"].clip(lower=0)
-    for (book, currency), used in usage.iterrows():  # type: ignore[misc]
+    for used in usage.reset_index().to_dict("records"):
+        book, currency = used["book"], used["currency"]
         for name in Limits.model_fields:
             limit = getattr(settings.policy(book).limits, name)
             if limit is not None and np.isnan(used[name]):

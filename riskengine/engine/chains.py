@@ -75,9 +75,7 @@ def same_quotes(chain: Chain, other: Chain) -> Bools:
     """For each option that is in both chains, whether its quote and terms are the same."""
     _, mine, theirs = np.intersect1d(_options(chain), _options(other), return_indices=True)
     names = ("bid", "ask", "american", "multiplier")
-    return np.asarray(
-        np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0)
-    )
+    return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
 
 
 def repeats(chain: Chain, earlier: Chain) -> bool:

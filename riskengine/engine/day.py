@@ -48,9 +48,7 @@ class Day:
     complete: bool
 
 
-def work_out(
-    connection: Connection, date: dt.date, reader: JobReader, executor: Executor, watch: Stopwatch
-) -> Day:
+def work_out(connection: Connection, date: dt.date, reader: JobReader, executor: Executor, watch: Stopwatch) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
     jobs, doubts = reader.jobs(connection, date, settings)
@@ -58,9 +56,7 @@ def work_out(
     results = executor(jobs)
     watch.share_lap([result.seconds for result in results])
 
-    tables = {
-        name: _joined([result.tables[name] for result in results if name in result.tables]) for name in TABLES
-    }
+    tables = {name: _joined([result.tables[name] for result in results if name in result.tables]) for name in TABLES}
     notices: list[books.Notice] = [("data", "", "", doubt) for doubt in doubts]
     notices += [("data", "", result.symbol, doubt) for result in results for doubt in result.doubts]
     tickets, incomplete = None, set[str]()
@@ -76,9 +72,8 @@ def work_out(
         names="place"
     )
     for name, model in TABLES.items():
-        tables[name] = tables[name].reindex(
-            columns=[key for key in model.__table__.columns.keys() if key != "day_id"]
-        )
+        names = [column.name for column in model.__table__.columns if column.name != "day_id"]
+        tables[name] = tables[name].reindex(columns=names)
     watch.lap("risk")
     complete = not incomplete and not any(result.no_tickets for result in results)
     return Day(date, tables, tickets, [result.symbol for result in results if result.traded], complete)
@@ -88,24 +83,15 @@ def _tickets(
     results: list[Result], incomplete: set[str], settings: Settings
 ) -> tuple[pd.DataFrame | None, list[books.Notice]]:
     """The tickets of the books that are whole, and why the others get none."""
-    why = {
-        book: "it has unpriced or stale trades"
-        for book in incomplete
-        if settings.policy(book).hedge_with != "none"
-    }
+    why = {book: "it has unpriced or stale trades" for book in incomplete if settings.policy(book).hedge_with != "none"}
     for result in results:
         why = result.no_tickets | why
     tickets = _joined(
         [result.tickets.assign(priced_from=result.symbol) for result in results if result.tickets is not None]
     )
-    notices = [
-        ("no_tickets", book, "", f"no tickets for this book: {reason}")
-        for book, reason in sorted(why.items())
-    ]
+    notices = [("no_tickets", book, "", f"no tickets for this book: {reason}") for book, reason in sorted(why.items())]
     return (tickets[~tickets["book"].isin(why)] if len(tickets) else None), notices
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(
-        [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()], ignore_index=True
-    )
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()], ignore_index=True)

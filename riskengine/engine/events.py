@@ -13,6 +13,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from db.bulk import insert_rows, next_id, stamp
 from db.models import log
+from riskengine.arrays import iso_dates
 
 Payload = dict[str, Any]
 
@@ -148,9 +149,3 @@ def payloads(frame: pd.DataFrame) -> list[dict[str, Any]]:
         for row, cell in zip(stated.tolist(), cells, strict=True):
             rows[row][str(name)] = cell
     return rows
-
-
-def iso_dates(days: Any) -> list[str]:
-    """Dates as ISO text."""
-    distinct, which = np.unique(np.asarray(days, dtype="datetime64[D]"), return_inverse=True)
-    return list(np.datetime_as_string(distinct).astype(object)[which].tolist())

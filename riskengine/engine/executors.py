@@ -46,9 +46,7 @@ def _in_pool(jobs: Sequence[Job], workers: int | None) -> list[Result]:
     try:
         return list(pool.map(value_underlying, jobs))
     except BrokenProcessPool as error:
-        raise RiskEngineError(
-            "a worker process died, perhaps for lack of memory; the day was not stored"
-        ) from error
+        raise RiskEngineError("a worker process died, perhaps for lack of memory; the day was not stored") from error
 
 
 @contextmanager
@@ -56,9 +54,7 @@ def _cluster(compute: Compute) -> Iterator[Executor]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise RiskEngineError(
-            "compute.executor = \"dask\" needs the 'dask' extra: pip install '.[dask]'"
-        ) from None
+        raise RiskEngineError("compute.executor = \"dask\" needs the 'dask' extra: pip install '.[dask]'") from None
     if not compute.scheduler:
         raise RiskEngineError('compute.executor = "dask" needs compute.scheduler, such as "tcp://host:8786"')
     try:

@@ -29,18 +29,13 @@ def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bo
             select(results.TradeDay.__table__).filter_by(day_id=day_id, trade_id=trade_id, open=True)
         ).first()
         if frame.empty or stood is None:
-            raise RiskEngineError(
-                f"there is no mark for a trade {trade_id!r} on {day}; `riskengine marks` lists them"
-            )
+            raise RiskEngineError(f"there is no mark for a trade {trade_id!r} on {day}; `riskengine marks` lists them")
         settings, trades = settings_on(connection, day), Trades.from_frame(frame)
-        market = stored_market(
-            published, connection, day, day_id, trades.underlying[0], settings, set(trades.currency)
-        )
+        market = stored_market(published, connection, day, day_id, trades.underlying[0], settings, set(trades.currency))
         used = [int(frame["event_id"].iloc[0])]
         if market.implied:
             used += [
-                part.id
-                for part in chains.parts_on(connection, market.surface.date).get(market.history.symbol, [])
+                part.id for part in chains.parts_on(connection, market.surface.date).get(market.history.symbol, [])
             ]
         event, source = log.Event, log.Source
         origins = (
@@ -52,14 +47,11 @@ def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bo
             (
                 "sources",
                 row.kind,
-                f"event {row.id}"
-                + (f", {row.name}:{row.line}, sha256 {row.sha256[:12]}" if row.name else ""),
+                f"event {row.id}" + (f", {row.name}:{row.line}, sha256 {row.sha256[:12]}" if row.name else ""),
             )
             for row in published.execute(origins.order_by(event.id))
         ]
-    (terms,) = payloads(
-        frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None)
-    )
+    (terms,) = payloads(frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None))
     lines = (
         [("terms", name, value) for name, value in terms.items()]
         + lines
@@ -67,11 +59,7 @@ def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bo
     )
     lines.append(("mark", "published_pv", stood.pv))
     plain = [
-        (section, name, value.item() if isinstance(value, np.generic) else value)
-        for section, name, value in lines
+        (section, name, value.item() if isinstance(value, np.generic) else value) for section, name, value in lines
     ]
-    rows = [
-        (str(day), trade_id, section, name, None if value != value else value)
-        for section, name, value in plain
-    ]
+    rows = [(str(day), trade_id, section, name, None if value != value else value) for section, name, value in plain]
     return Rows(["date", "trade_id", "section", "name", "value"], rows, notes)

@@ -61,9 +61,7 @@ def fill(workspace: Workspace, wanted: Sequence[Fill] | None, book: str | None =
             wanted = [Fill(ticket_id) for ticket_id in open_tickets(connection, book)]
         found = fill_events(wanted, Intake(connection, workspace.config))
         record(connection, found, workspace.now())
-    rows = [
-        (e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found
-    ]
+    rows = [(e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found]
     return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows))
 
 
@@ -73,10 +71,7 @@ def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
         tickets = _tickets(connection, ticket_ids)
         if problems := [cause for ticket_id in ticket_ids if (cause := _closed(ticket_id, tickets))]:
             raise RefusedInput(problems)
-        found = [
-            Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {})
-            for key in dict.fromkeys(ticket_ids)
-        ]
+        found = [Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {}) for key in dict.fromkeys(ticket_ids)]
         record(connection, found, workspace.now())
 
 
@@ -99,9 +94,7 @@ def file_fill_events(table: Table, intake: Intake) -> list[Event]:
     for row in payloads(table.frame):
         day = dt.date.fromisoformat(row["date"]) if "date" in row else None
         where = f"{table.name}:{row['line']}: "
-        requests.append(
-            Fill(row["ticket_id"], row.get("quantity"), row.get("price"), day, row.get("fill_id"), where)
-        )
+        requests.append(Fill(row["ticket_id"], row.get("quantity"), row.get("price"), day, row.get("fill_id"), where))
     return fill_events(requests, intake)
 
 
@@ -112,9 +105,7 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
     used = {
         fill_id
         for batch in events.batches(stated_ids)
-        for fill_id in intake.connection.scalars(
-            select(inputs.Fill.fill_id).where(inputs.Fill.fill_id.in_(batch))
-        )
+        for fill_id in intake.connection.scalars(select(inputs.Fill.fill_id).where(inputs.Fill.fill_id.in_(batch)))
     }
     problems, fills, trades = [], [], []
     for request in requests:
@@ -144,17 +135,13 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
                 "price": price,
             }
         )
-        trades.append(
-            ticket | {"trade_id": trade_id, "trade_date": day, "quantity": quantity, "price": price}
-        )
+        trades.append(ticket | {"trade_id": trade_id, "trade_date": day, "quantity": quantity, "price": price})
     if problems:
         raise RefusedInput(problems)
     if not trades:
         return []
-    if taken := events.about(intake.connection, BOOKINGS, [trade["trade_id"] for trade in trades]):
-        raise RiskEngineError(
-            f"a trade is already booked as {next(iter(taken))}, the id that this fill would take"
-        )
+    if taken := events.about(intake.connection, BOOKINGS, [str(trade["trade_id"]) for trade in trades]):
+        raise RiskEngineError(f"a trade is already booked as {next(iter(taken))}, the id that this fill would take")
     findings = Findings()
     terms = completed(_as_trades(pd.DataFrame(trades)), intake.settings, findings)
     if findings.problems:
@@ -192,13 +179,13 @@ def _closed(ticket_id: str, tickets: Tickets) -> str:
     if "cancelled" in ticket:
         return f"ticket {ticket_id} is cancelled"
     if "superseded_at" in ticket or "withdrawn_at" in ticket:
-        return f"ticket {ticket_id} is superseded by a later run; book what was done from a trades file, with hedge = true"
+        return (
+            f"ticket {ticket_id} is superseded by a later run; book what was done from a trades file, with hedge = true"
+        )
     return ""
 
 
-def _objection(
-    request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str
-) -> str:
+def _objection(request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str) -> str:
     name, swap = f"ticket {request.ticket_id}", ticket["instrument"] in kinds.SWAPS
     if not (quantity > 0 and 0 < price < np.inf):
         return f"{name}: the quantity and the price must be above zero"
@@ -206,10 +193,7 @@ def _objection(
         return f"{name} has {left:,g} left, which is less than {quantity:,g}"
     if not swap and quantity != round(quantity):
         return f"{name} is filled in whole contracts, not {quantity:g}"
-    if (
-        ticket["instrument"] not in kinds.LISTED_OPTIONS
-        and not 1 / _FAR_OFF < price / ticket["price"] < _FAR_OFF
-    ):
+    if ticket["instrument"] not in kinds.LISTED_OPTIONS and not 1 / _FAR_OFF < price / ticket["price"] < _FAR_OFF:
         return (
             f"{name}: a price of {price:g} is far from the ticket's {ticket['price']:g}"
             + "; a swap's is its strike in vol points" * swap

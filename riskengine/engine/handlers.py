@@ -15,9 +15,7 @@ from riskengine.engine.events import Event, Kind
 from riskengine.engine.trade_history import TRADE_EVENTS, VERSION_COLUMNS, versions
 
 
-def record(
-    connection: Connection, events: Sequence[Event], now: dt.datetime, source_id: int | None = None
-) -> None:
+def record(connection: Connection, events: Sequence[Event], now: dt.datetime, source_id: int | None = None) -> None:
     """Logs the events, applies them, and makes due again every published day that they touch."""
     if not events:
         return
@@ -29,9 +27,7 @@ def record(
 def outdate(connection: Connection, since: dt.date) -> None:
     """Marks the days from ``since`` as due to be processed again."""
     day = results.Day
-    connection.execute(
-        update(day).where(day.date >= since, day.superseded_at.is_(None)).values(outdated=True)
-    )
+    connection.execute(update(day).where(day.date >= since, day.superseded_at.is_(None)).values(outdated=True))
 
 
 def apply(connection: Connection, events: Sequence[Event]) -> None:
@@ -50,10 +46,7 @@ def _replace(
     columns = model.__table__.columns
     dated = [columns[name].type.python_type is dt.date for name in key]
     keys = [
-        tuple(
-            dt.date.fromisoformat(part) if is_date else part
-            for part, is_date in zip(each, dated, strict=True)
-        )
+        tuple(dt.date.fromisoformat(part) if is_date else part for part, is_date in zip(each, dated, strict=True))
         for each in latest
     ]
     for batch in log.batches(keys):
@@ -84,9 +77,7 @@ def _closes(connection: Connection, events: list[Event]) -> None:
 
 
 def _futures(connection: Connection, events: list[Event]) -> None:
-    _replace(
-        connection, inputs.FuturePrice, ("underlying", "date", "expiry"), [[_row(event)] for event in events]
-    )
+    _replace(connection, inputs.FuturePrice, ("underlying", "date", "expiry"), [[_row(event)] for event in events])
 
 
 def _swap_quotes(connection: Connection, events: list[Event]) -> None:
@@ -111,9 +102,7 @@ def _chains(connection: Connection, events: list[Event]) -> None:
         if event.payload["replaces"]:
             day = dt.date.fromisoformat(event.date)
             connection.execute(delete(part).where(part.underlying == event.subject, part.date == day))
-        insert_rows(
-            connection, part, ("event_id", "underlying", "date"), [(event.id, event.subject, event.date)]
-        )
+        insert_rows(connection, part, ("event_id", "underlying", "date"), [(event.id, event.subject, event.date)])
 
 
 def _trades(connection: Connection, events: list[Event]) -> None:
@@ -123,11 +112,7 @@ def _trades(connection: Connection, events: list[Event]) -> None:
         connection.execute(delete(inputs.Trade).where(inputs.Trade.trade_id.in_(batch)))
     for event in events:
         history.setdefault(event.subject, []).append(event)
-    rows = (
-        list(map(version.get, VERSION_COLUMNS))
-        for subject in subjects
-        for version in versions(history[subject])
-    )
+    rows = (list(map(version.get, VERSION_COLUMNS)) for subject in subjects for version in versions(history[subject]))
     insert_rows(connection, inputs.Trade, VERSION_COLUMNS, rows)
 
 

@@ -65,9 +65,7 @@ class _Pending:
     def rank(self) -> tuple[int, int]:
         """Kinds in the order of recording, and chains in the order in which they were taken."""
         chains = [table.frame for table in self.tables if table.kind == "chain" and len(table.frame)]
-        times = [
-            frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains
-        ]
+        times = [frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains]
         kind = max((list(_STEPS).index(table.kind) for table in self.tables), default=0)
         return kind, min(times, default=0)
 
@@ -117,9 +115,7 @@ def ingest(
     """Records each file, or refuses it whole. One that is refused does not hold up the others."""
     files = [file for path in paths for file in (_within(path) if path.is_dir() else [path])]
     with workspace.lock():
-        pending = [
-            _open(workspace, path, _stated(path, options or {}), force) for path in progress(files, "Reading")
-        ]
+        pending = [_open(workspace, path, _stated(path, options or {}), force) for path in progress(files, "Reading")]
         for each in progress(sorted(pending, key=_Pending.rank), "Recording"):
             if each.tables:
                 _record(workspace, each, force)

@@ -35,6 +35,4 @@ def some(values: list[str], most: int = 5) -> str:
 
 @cache
 def _calendar(facts: Underlying) -> Calendar:
-    return exchange_calendar(
-        facts.calendar, {each.date: each.announced or each.date for each in facts.closures}
-    )
+    return exchange_calendar(facts.calendar, {each.date: each.announced or each.date for each in facts.closures})

@@ -34,30 +34,27 @@ _OVERRIDE = "; --force takes it anyway"
 def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The chain with each missing date filled in: the session in progress, or the last one, at its download."""
     frame = frame.copy()
-    for (symbol, moment), rows in (
-        frame[frame["date"].isna()].groupby(["underlying", "quoted_at"]).groups.items()
-    ):  # type: ignore[misc]
-        calendar = calendar_of(settings, str(symbol))
-        day = calendar.shift(moment.tz_convert(calendar.zone).date(), 0).item()
-        frame.loc[rows, "date"] = pd.Timestamp(
-            calendar.shift(day, -1).item() if moment < calendar.opening(day) else day
-        )
+    undated = frame["date"].isna()
+    for symbol, moment in frame.loc[undated, ["underlying", "quoted_at"]].drop_duplicates().itertuples(index=False):
+        calendar = calendar_of(settings, symbol)
+        day = calendar.session(moment.tz_convert(calendar.zone).date())
+        rows = undated & (frame["underlying"] == symbol) & (frame["quoted_at"] == moment)
+        frame.loc[rows, "date"] = pd.Timestamp(calendar.session(day, -int(moment < calendar.opening(day))))
     return frame
 
 
 def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
-    for (symbol, stamp), quotes in with_trading_days(table.frame, intake.settings).groupby(
-        ["underlying", "date"]
-    ):  # type: ignore[misc]
-        day, calendar = stamp.date(), intake.calendar(str(symbol))
+    for _, quotes in with_trading_days(table.frame, intake.settings).groupby(["underlying", "date"]):
+        symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
+        calendar = intake.calendar(symbol)
         where = f"{table.name}:{quotes['line'].iloc[0]}: the {symbol} chain of {day}"
         if not calendar.is_session(day):
             if table.frame["date"].nunique() == 1:
                 raise RefusedInput([f"{where} is for a day on which {calendar.name} was shut"])
             intake.notes.append(f"{calendar.name} was shut on {day}; that day's {symbol} chain is left out")
             continue
-        yield _event(quotes, str(symbol), day, calendar, intake, where)
+        yield _event(quotes, symbol, day, calendar, intake, where)
 
 
 def _event(
@@ -72,7 +69,7 @@ def _event(
         _emptiness(chain, day),
         _spot(spot, symbol, day, calendar, intake),
     ]
-    previous = calendar.shift(day, -1).item()
+    previous = calendar.session(day, -1)
     parts = chains.parts_on(intake.connection, previous, symbol).get(symbol)
     if parts and chains.repeats(chain, chains.stored_chain(parts)):
         faults.append(f"repeats the quotes of {previous}")
@@ -110,7 +107,7 @@ def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intak
         return ""
     if taken < calendar.closing(day) - _NEAR_THE_CLOSE:
         return f"is intraday: it was taken at {_local(taken, calendar)}, before the close"
-    reopened = calendar.opening(calendar.shift(day, 1).item()) - _OVERNIGHT_SESSION
+    reopened = calendar.opening(calendar.session(day, 1)) - _OVERNIGHT_SESSION
     if taken > max(reopened, calendar.closing(day) + _SAME_EVENING):
         intake.notes.append(
             f"taken at {_local(taken, calendar)}, so it may hold overnight quotes and not those of {day}"
@@ -130,10 +127,8 @@ def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, int
         return ""
     close = inputs.Close
     around = calendar.shift(day, np.array([-1, 0, 1])).tolist()
-    query = select(close.date, close.close).where(
-        close.underlying == symbol, close.date.in_(around), close.close > 0
-    )
-    gaps = {date: (abs(spot / level - 1), level) for date, level in intake.connection.execute(query)}
+    query = select(close.date, close.close).where(close.underlying == symbol, close.date.in_(around), close.close > 0)
+    gaps = {date: (abs(spot / level - 1), level) for date, level in intake.connection.execute(query) if level}
     if day not in gaps or gaps[day][0] <= SPOT_TOLERANCE:
         return ""
     mismatch = f"shows a spot of {spot:,.2f}, but that day's close is {gaps[day][1]:,.2f}"

@@ -8,7 +8,8 @@ from db.bulk import read_frame
 from db.models import inputs
 from db.models.base import Model
 from feeds import Table
-from riskengine.engine.events import Event, Kind, iso_dates, payloads
+from riskengine.arrays import iso_dates
+from riskengine.engine.events import Event, Kind, payloads
 from riskengine.engine.intake import Intake, some
 from riskengine.market.realized import looks_like_split
 
@@ -31,8 +32,8 @@ def close_events(table: Table, intake: Intake) -> list[Event]:
         moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
         if (jumps := looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)).any():
             intake.notes.append(
-                f"{symbol} jumps like an unrecorded split on {some(iso_dates(days[traded][1:][jumps]))}; a trade across "
-                "it stays unpriced until the split is recorded or the day is listed under confirmed_jumps"
+                f"{symbol} jumps like an unrecorded split on {some(iso_dates(days[traded][1:][jumps]))}; a trade "
+                "across it stays unpriced until the split is recorded or the day is listed under confirmed_jumps"
             )
     return _events(Kind.CLOSE_OBSERVED, changed)
 
@@ -80,9 +81,7 @@ def _curves(rates: pd.DataFrame) -> dict[tuple[str, str], dict[str, list[float]]
     return curves
 
 
-def _changed(
-    table: Table, intake: Intake, model: type[Model], key: list[str], kept: list[str]
-) -> pd.DataFrame:
+def _changed(table: Table, intake: Intake, model: type[Model], key: list[str], kept: list[str]) -> pd.DataFrame:
     """The rows that differ from those held. The ``kept`` columns take the held value."""
     frame, columns = table.frame, model.__table__.columns
     names = [name for name in frame.columns if name != "line"]
@@ -102,8 +101,7 @@ def _changed(
     corrected = both[known & ~same]
     if len(corrected):
         which = [
-            f"{symbol} {day}"
-            for symbol, day in zip(corrected["underlying"], iso_dates(corrected["date"]), strict=True)
+            f"{symbol} {day}" for symbol, day in zip(corrected["underlying"], iso_dates(corrected["date"]), strict=True)
         ]
         intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {some(which)}")
     return both.loc[~same, list(frame.columns)]
@@ -112,6 +110,4 @@ def _changed(
 def _events(kind: Kind, rows: pd.DataFrame) -> list[Event]:
     values = payloads(rows.drop(columns=["underlying", "date", "line"]))
     columns = (rows["underlying"].tolist(), iso_dates(rows["date"]), values, rows["line"].tolist())
-    return [
-        Event(kind, symbol, day, payload, line) for symbol, day, payload, line in zip(*columns, strict=True)
-    ]
+    return [Event(kind, symbol, day, payload, line) for symbol, day, payload, line in zip(*columns, strict=True)]

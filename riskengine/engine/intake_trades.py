@@ -47,9 +47,7 @@ def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
         try:
             yield [_at(event, line) for event in change_events(row, intake)]
         except RefusedInput as refusal:
-            raise RefusedInput(
-                [f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]
-            ) from None
+            raise RefusedInput([f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
 
 
 def change_events(row: Terms, intake: Intake) -> list[Event]:
@@ -71,9 +69,7 @@ def change_events(row: Terms, intake: Intake) -> list[Event]:
     if day is None:
         raise RefusedInput([f"effective_date is missing: say from when to {action} {trade_id}"])
     if day < rows[0]["trade_date"]:
-        raise RefusedInput(
-            [f"{trade_id} was traded on {rows[0]['trade_date']}, after the effective_date {day}"]
-        )
+        raise RefusedInput([f"{trade_id} was traded on {rows[0]['trade_date']}, after the effective_date {day}"])
     corrects = kind == Kind.TRADE_UNWOUND and any(e.kind == kind and e.date == day for e in history)
     terms = [version for version in rows if version["valid_from"] <= day][-1]
     if (terms["outstanding"] == 0 and not corrects) or day > terms.get("payment_date", day):
@@ -82,9 +78,7 @@ def change_events(row: Terms, intake: Intake) -> list[Event]:
         payload["terms"] = _amendment(terms, row, intake)
     elif action == "unwind":
         if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
-            raise RefusedInput(
-                [f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"]
-            )
+            raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
         payload |= {"share": row.get("share", 1.0), "amount": row["amount"]}
         intake.notes += [f"corrects the unwind of {trade_id} on {day}"] * corrects
     return [Event(kind, trade_id, day, payload | {"effective_date": day})]
@@ -94,11 +88,7 @@ def previewed(table: Table, settings: Settings) -> pd.DataFrame:
     """A trades file with its bookings completed as they would be stored. Notes join the table's own."""
     booked = table.frame["action"] == "book"
     terms = _checked(table.frame[booked], table.name, settings, table.notes)
-    both = (
-        [terms.assign(action="book"), table.frame[~booked]]
-        if not booked.all()
-        else [terms.assign(action="book")]
-    )
+    both = [terms.assign(action="book"), table.frame[~booked]] if not booked.all() else [terms.assign(action="book")]
     return pd.concat(both).sort_index().reindex(columns=table.frame.columns)
 
 
@@ -137,9 +127,7 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
             if held == payload:
                 continue
             since = min(since, held["trade_date"])
-            differing = sorted(
-                key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key)
-            )
+            differing = sorted(key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key))
             corrected.append(f"{trade_id} ({', '.join(differing)})")
         found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
     if corrected:
@@ -151,18 +139,14 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     """The stated changes, with the terms that follow from a change of dates."""
     changes = {name: value for name, value in row.items() if name in TERMS and value != terms.get(name)}
     if fixed := [name for name in _FIXED if name in changes]:
-        raise RefusedInput(
-            [f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"]
-        )
+        raise RefusedInput([f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"])
     if not changes:
         raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
     if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
         changes["variance_notional"] = row["variance_notional"]
     derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
     derived += ["payment_date"] * bool(changes.keys() & {"end_date", "payment_lag"})
-    stated = {
-        name: value for name, value in amended(terms, changes).items() if name not in derived or name in row
-    }
+    stated = {name: value for name, value in amended(terms, changes).items() if name not in derived or name in row}
     findings = Findings()
     (complete,) = payloads(completed(pd.DataFrame([stated]), intake.settings, findings))
     if findings.problems:

@@ -43,15 +43,11 @@ def settings_on(connection: Connection, day: dt.date) -> Settings:
     return Settings.model_validate(event.payload if event else {})
 
 
-def publication(
-    connection: Connection, *, on: dt.date | None = None, before: dt.date | None = None
-) -> Row[Any] | None:
+def publication(connection: Connection, *, on: dt.date | None = None, before: dt.date | None = None) -> Row[Any] | None:
     """The current publication of a day, or of the last day processed before one."""
     day = results.Day
     wanted = day.date == on if on else day.date < before
-    query = (
-        select(day.__table__).where(wanted, day.superseded_at.is_(None)).order_by(day.date.desc()).limit(1)
-    )
+    query = select(day.__table__).where(wanted, day.superseded_at.is_(None)).order_by(day.date.desc()).limit(1)
     return connection.execute(query).first()
 
 
@@ -80,9 +76,7 @@ def curves_on(
     """Each currency's latest curve, and a word about those that are absent or old."""
     rate, curves, doubts = inputs.Rate, {}, {}
     for currency in sorted(currencies):
-        dated = connection.scalar(
-            select(func.max(rate.date)).where(rate.currency == currency, rate.date <= day)
-        )
+        dated = connection.scalar(select(func.max(rate.date)).where(rate.currency == currency, rate.date <= day))
         if dated is None:
             curves[currency] = Curve.flat(settings.market.rate)
             doubts[currency] = (
@@ -105,10 +99,8 @@ def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str,
     recent = days.order_by(day.date.desc()).limit(count).subquery()
     query = select(market.underlying, recent.c.date, market.move).join(recent, recent.c.id == market.day_id)
     moves: dict[str, dict[dt.date, Floats]] = defaultdict(dict)
-    for symbol, date, move in connection.execute(
-        query.where(market.move.is_not(None)).order_by(recent.c.date)
-    ):
-        moves[symbol][date] = np.array(unpack(move))
+    for symbol, date, move in connection.execute(query.where(market.move.is_not(None)).order_by(recent.c.date)):
+        moves[symbol][date] = np.array(unpack(move or b""))
     return moves
 
 
@@ -133,9 +125,7 @@ class JobReader:
             day_id=previous.id if previous else 0
         )
         earlier = {row.underlying: row for row in connection.execute(stored)}
-        symbols = {str(name) for name in rows} | {
-            name for name in quoted if settings.priced_from(name) == name
-        }
+        symbols = {str(name) for name in rows} | {name for name in quoted if settings.priced_from(name) == name}
         symbols |= {name for name, row in earlier.items() if row.surface_date}
         currencies = {*trades["currency"].unique(), *(settings.underlying(name).currency for name in symbols)}
         curves, doubts = curves_on(connection, day, currencies, settings)
@@ -146,7 +136,7 @@ class JobReader:
             if symbol not in self._closes:
                 self._closes[symbol] = closes_of(connection, symbol)
             own = np.asarray(rows.get(symbol, []), dtype=np.int64)
-            session_before = calendar_of(settings, symbol).shift(day, -1).item()
+            session_before = calendar_of(settings, symbol).session(day, -1)
             prices = volatility_futures(connection, day, set(arrays.underlying[own]) - {symbol})
             market_inputs = MarketInputs(
                 symbol,
@@ -160,9 +150,7 @@ class JobReader:
                 _dealer_quotes(connection, day, symbol),
             )
             before = (previous.date, earlier[symbol].market) if previous and symbol in earlier else None
-            jobs.append(
-                Job(market_inputs, arrays.take(own), ledger.take(own), before, changed, moves.get(symbol, {}))
-            )
+            jobs.append(Job(market_inputs, arrays.take(own), ledger.take(own), before, changed, moves.get(symbol, {})))
         if previous and day - previous.date > _LINGER:
             doubts[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
         return jobs, list(doubts.values())
@@ -172,9 +160,7 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
     """The trades that were open on the previous day processed or have come since, and where each stood."""
     trade, stood = inputs.Trade, results.TradeDay
     columns = (stood.last_value, stood.last_cash, stood.last_outstanding, stood.last_revision)
-    query = select(stood.trade_id, stood.open, stood.pv, *columns).filter_by(
-        day_id=previous.id if previous else 0
-    )
+    query = select(stood.trade_id, stood.open, stood.pv, *columns).filter_by(day_id=previous.id if previous else 0)
     last = read_frame(connection, query).set_index("trade_id")
     since = previous.date if previous else day - dt.timedelta(days=1)
     overdue = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0, status="unpriced")
@@ -184,7 +170,10 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
     unseen = last["open"].isna().to_numpy() & ~(trades["final_date"] <= pd.Timestamp(since)).to_numpy()
     kept = unseen | last["open"].eq(True).to_numpy()
     last = last[kept]
-    ledger = Ledger(*(last[column.name].to_numpy(float) for column in columns), last["pv"].notna().to_numpy())
+    ledger = Ledger(
+        **{column.name.removeprefix("last_"): last[column.name].to_numpy(float) for column in columns},
+        current=last["pv"].notna().to_numpy(),
+    )
     return trades[kept].reset_index(drop=True), ledger
 
 
@@ -197,13 +186,13 @@ def volatility_futures(
     finals: dict[str, Prices] = {}
     for symbol in sorted(symbols):
         query = select(future.expiry, future.price).filter_by(underlying=symbol).order_by(future.expiry)
-        prices[symbol] = dict(connection.execute(query.filter_by(date=day)).all())  # type: ignore[arg-type]
+        prices[symbol] = dict(connection.execute(query.filter_by(date=day)).all())
         recent = (day - _SETTLEMENT_MEMORY, day)
         stated = select(close.date, close.settlement).where(
             close.underlying == symbol, close.settlement > 0, close.date.between(*recent)
         )
         last = query.where(future.date == future.expiry, future.date.between(*recent))
-        finals[symbol] = dict([*connection.execute(last), *connection.execute(stated)])  # type: ignore[list-item]
+        finals[symbol] = dict([*connection.execute(last), *connection.execute(stated)])
     return prices, finals
 
 

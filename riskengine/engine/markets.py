@@ -78,8 +78,7 @@ def pack_market(market: Snapshot) -> bytes:
     }
     for name in _PRICES:
         stored[name] = {
-            key: {str(day): price for day, price in prices.items()}
-            for key, prices in getattr(market, name).items()
+            key: {str(day): price for day, price in prices.items()} for key, prices in getattr(market, name).items()
         }
     return pack(stored)
 
@@ -108,14 +107,10 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
 
 
 def _history(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> History:
-    return History(
-        symbol, closes, calendar_of(settings, symbol), day, settings.underlying(symbol).confirmed_jumps
-    )
+    return History(symbol, closes, calendar_of(settings, symbol), day, settings.underlying(symbol).confirmed_jumps)
 
 
-def _fit(
-    chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None
-) -> Implied:
+def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None) -> Implied:
     spot = quoted_spot or (np.nan if history.awaited else history.spot)
     surface = build_surface(chain, history.day, history.calendar, curve, spot)
     try:

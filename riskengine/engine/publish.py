@@ -57,9 +57,7 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
         insert_frame(connection, model, day.tables[name], day_id=day_id)
     if previous is None:
         return False
-    changes = _restated(
-        stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes
-    )
+    changes = _restated(stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes)
     insert_frame(connection, results.Restatement, changes, day_id=day_id)
     return not changes.empty
 
@@ -70,9 +68,7 @@ def stored_table(connection: Connection, model: type[Model], day_id: int) -> pd.
     return read_frame(connection, select(*columns).where(model.__table__.c.day_id == day_id))
 
 
-def differences(
-    ours: pd.DataFrame, theirs: pd.DataFrame, model: type[Model], slack: float = 1.0
-) -> list[str]:
+def differences(ours: pd.DataFrame, theirs: pd.DataFrame, model: type[Model], slack: float = 1.0) -> list[str]:
     """Where two versions of a table differ, in words. ``slack`` widens the tolerance on numbers."""
     keys = [column.name for column in model.__table__.primary_key if column.name in ours]
     if len(ours) != len(theirs):
@@ -95,11 +91,7 @@ def differences(
         else:
             same = left == right
         for row in np.flatnonzero(~same)[:3]:
-            values = (
-                "differs"
-                if isinstance(kind, LargeBinary)
-                else f"is {ours[name][row]} against {theirs[name][row]}"
-            )
+            values = "differs" if isinstance(kind, LargeBinary) else f"is {ours[name][row]} against {theirs[name][row]}"
             found.append(f"{name} of {' '.join(str(ours[key][row]) for key in keys)} {values}")
     return found
 
@@ -111,9 +103,7 @@ def _alike(ours: Any, theirs: Any, slack: float) -> bool:
     if isinstance(ours, dict) and isinstance(theirs, dict):
         return ours.keys() == theirs.keys() and all(_alike(ours[key], theirs[key], slack) for key in ours)
     if isinstance(ours, list) and isinstance(theirs, list):
-        return len(ours) == len(theirs) and all(
-            _alike(a, b, slack) for a, b in zip(ours, theirs, strict=True)
-        )
+        return len(ours) == len(theirs) and all(_alike(a, b, slack) for a, b in zip(ours, theirs, strict=True))
     return bool(ours == theirs)
 
 
@@ -140,9 +130,7 @@ def _restated(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]
     both = (
         old[columns]
         .astype(object)
-        .merge(
-            new[columns].astype(object), on=[*keys, "trade_id"], how="outer", suffixes=("_before", "_after")
-        )
+        .merge(new[columns].astype(object), on=[*keys, "trade_id"], how="outer", suffixes=("_before", "_after"))
     )
     both = both.astype({"pv_before": float, "pv_after": float})
     filled = both["trade_id"].isin([subject for kind, subject in causes if kind in TICKET_EVENTS])

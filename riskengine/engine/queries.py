@@ -66,9 +66,7 @@ def answer(
         equal["underlying"] = (aliases or {}).get(selection.underlying, selection.underlying).upper()
     if useless := [key for key in equal if key not in queries.columns(connection, view)]:
         raise RiskEngineError(f"--{useless[0]} does not apply to {name}")
-    if name == "runs" or (
-        name in _WHOLE_HISTORY and not (selection.date or selection.first or selection.last)
-    ):
+    if name == "runs" or (name in _WHOLE_HISTORY and not (selection.date or selection.first or selection.last)):
         names, rows = queries.select(connection, view, equal=equal, known=known)
         return Rows(names, [row for row in rows if name != "runs" or _covers(row, names, selection)])
     days = queries.processed_days(connection, known)
@@ -77,13 +75,9 @@ def answer(
     chosen = chosen_days(days, selection)
     notes = [] if days else ["no day has been processed yet: `riskengine run` does that"]
     if outdated := [day for day in chosen if days[day]]:
-        notes.append(
-            f"the desk has had news since {outdated[0]} was processed: `riskengine run` brings it up to date"
-        )
+        notes.append(f"the desk has had news since {outdated[0]} was processed: `riskengine run` brings it up to date")
     if to_date and chosen:
-        keys = (
-            "trade_id, book, underlying, product, currency" if name == "pnl" else "book, underlying, currency"
-        )
+        keys = "trade_id, book, underlying, product, currency" if name == "pnl" else "book, underlying, currency"
         parts = [
             queries.select(
                 connection,
@@ -116,11 +110,7 @@ def chosen_days(days: dict[dt.date, bool], selection: Selection) -> list[dt.date
     if chosen := [day for day in days if first <= day <= last]:
         return chosen
     asked = f"{selection.date} has not" if selection.date else "no day in that range has"
-    held = (
-        f"the days processed run from {min(days)} to {max(days)}"
-        if days
-        else "`riskengine run` processes days"
-    )
+    held = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
     raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {held}")
 
 

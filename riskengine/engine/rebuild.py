@@ -75,17 +75,13 @@ def scratch_desk(config: Config) -> Iterator[Scratch]:
 
 
 @contextmanager
-def inputs_as_known(
-    workspace: Workspace, source: Connection, known: dt.datetime | None
-) -> Iterator[Connection]:
+def inputs_as_known(workspace: Workspace, source: Connection, known: dt.datetime | None) -> Iterator[Connection]:
     """The tables of inputs as they stood at a time, or with no time the source itself."""
     if known is None:
         yield source
         return
     with scratch_desk(workspace.config) as scratch:
-        scratch.replay(
-            source, source.scalar(select(func.max(log.Event.id)).where(log.Event.recorded_at <= known)) or 0
-        )
+        scratch.replay(source, source.scalar(select(func.max(log.Event.id)).where(log.Event.recorded_at <= known)) or 0)
         with scratch.workspace.writing() as connection:
             yield connection
 

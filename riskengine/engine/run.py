@@ -29,6 +29,7 @@ from riskengine.engine.publish import publish
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
+from riskengine.market.calendar import Calendar
 from riskengine.settings import Settings
 from riskengine.version import __version__
 
@@ -56,9 +57,7 @@ class RunSummary:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, for JSON."""
         return dict(
-            json.loads(
-                json.dumps(asdict(replace(self, seconds=dict(self.seconds))) | {"ok": self.ok}, default=str)
-            )
+            json.loads(json.dumps(asdict(replace(self, seconds=dict(self.seconds))) | {"ok": self.ok}, default=str))
         )
 
 
@@ -89,14 +88,14 @@ def run(
             watch.lap("files")
             with workspace.writing() as connection:
                 _record_settings(connection, workspace, first)
-                days = trading_days(
-                    connection, workspace.config, first, last(connection) if callable(last) else last
-                )
+                days = trading_days(connection, workspace.config, first, last(connection) if callable(last) else last)
                 if first and days:
                     outdate(connection, first)
                 published = queries.processed_days(connection)
                 due = list(dropwhile(lambda day: not published.get(day, True), days))
-                if due or summary.files:
+                # A run that died after its last commit still owes the report.
+                ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
+                if due or summary.files or ending in ("running", "failed"):
                     summary.run_id = _open_log(connection, workspace, summary, started)
             _process(workspace, due, summary, watch, progress, stop)
             _conclude(workspace, days, summary, report)
@@ -124,8 +123,11 @@ def trading_days(
         return []
     begin, end = first or min(known, default=last), last or max(known)
     assert begin is not None
-    calendars = {calendar_of(settings, name) for name in underlyings(connection)}
-    days = sorted({day for calendar in calendars for day in calendar.between(begin, end)})
+    since: dict[Calendar, dt.date] = {}
+    for name, day in underlyings(connection).items():
+        calendar = calendar_of(settings, name)
+        since[calendar] = min(day, since.get(calendar, day))
+    days = sorted({day for calendar, start in since.items() for day in calendar.between(max(begin, start), end)})
 
     def deserted(day: dt.date) -> bool:
         at = bisect_right(chains, day)
@@ -134,9 +136,16 @@ def trading_days(
     return days if first else [day for day in days if not deserted(day)]
 
 
-def underlyings(connection: Connection) -> set[str]:
-    """Those that have a trade or a chain."""
-    return set(connection.scalars(select(inputs.Trade.underlying).union(select(inputs.ChainPart.underlying))))
+def underlyings(connection: Connection) -> dict[str, dt.date]:
+    """Those that have a trade or a chain, with the date of the first."""
+    found: dict[str, dt.date] = {}
+    for name, date in (
+        (inputs.Trade.underlying, inputs.Trade.valid_from),
+        (inputs.ChainPart.underlying, inputs.ChainPart.date),
+    ):
+        for symbol, day in connection.execute(select(name, func.min(date)).group_by(name)):
+            found[symbol] = min(day, found.get(symbol, day))
+    return found
 
 
 def _record_settings(connection: Connection, workspace: Workspace, first: dt.date | None) -> None:
@@ -144,9 +153,7 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     payload = workspace.config.recorded()
     for symbol in workspace.config.underlyings:
         calendar_of(workspace.config, symbol)
-    earliest, latest = connection.execute(
-        select(func.min(results.Day.date), func.max(results.Day.date))
-    ).one()
+    earliest, latest = connection.execute(select(func.min(results.Day.date), func.max(results.Day.date))).one()
     since = first or latest or dt.date.min
     since = dt.date.min if earliest is None or since <= earliest else since
     in_force = [settings_event(connection, day) for day in (since, dt.date.max)]
@@ -179,10 +186,7 @@ def _process(
                 return
             with workspace.writing() as connection:
                 # Publishing one day can outdate the next, so this is asked afresh for each.
-                if (
-                    connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None))
-                    is False
-                ):
+                if connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None)) is False:
                     continue
                 day = work_out(connection, date, reader, execute, watch)
                 restated = publish(connection, day, summary.run_id, workspace.now())
@@ -197,9 +201,7 @@ def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, re
     with workspace.reading() as connection:
         current = select(results.Day.date, results.Day.complete).filter_by(superseded_at=None)
         latest = connection.execute(
-            current.where(results.Day.date <= max(days, default=dt.date.max)).order_by(
-                results.Day.date.desc()
-            )
+            current.where(results.Day.date <= max(days, default=dt.date.max)).order_by(results.Day.date.desc())
         ).first()
     if latest:
         summary.last_day = latest.date

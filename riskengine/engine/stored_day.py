@@ -28,8 +28,7 @@ def one_day(connection: Connection, selection: Selection) -> tuple[dt.date, int,
     return (
         day,
         rows[0][1],
-        [f"the desk has had news since {day} was processed: `riskengine run` brings it up to date"]
-        * days[day],
+        [f"the desk has had news since {day} was processed: `riskengine run` brings it up to date"] * days[day],
     )
 
 

@@ -10,9 +10,9 @@ from sqlalchemy import Connection, func, select, update
 
 from db.bulk import insert_frame, read_frame, stamp
 from db.models import inputs, results
+from riskengine.arrays import iso_dates
 from riskengine.engine import events
 from riskengine.engine.day import Day
-from riskengine.engine.events import iso_dates
 
 _GROUP = ["book", "priced_from"]
 
@@ -42,20 +42,20 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     is_leg = wanted["instrument"].isin(("call", "put"))
     strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
     wanted["package"] = strips.transform("first").reindex(wanted.index).fillna(wanted["ticket_id"])
-    insert_frame(
-        connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None
-    )
+    insert_frame(connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None)
 
 
 def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
-    """What makes two tickets the same, as text."""
+    """What makes two tickets the same, as text. The quantity and the price are in ten-thousandths."""
     texts = [
         tickets[name].tolist()
         for name in ("book", "currency", "underlying", "instrument", "symbol", "settlement", "side")
     ]
     dates = [iso_dates(tickets[name]) for name in ("start_date", "expiry")]
-    numbers = [[f"{number:.4f}" for number in column.tolist()] for column in (quantity, tickets["price"])]
-    return ["|".join(parts) for parts in zip(*texts, *dates, *numbers, strict=True)]
+    numbers = [
+        map(str, np.rint(column.to_numpy() * 1e4).astype(np.int64).tolist()) for column in (quantity, tickets["price"])
+    ]
+    return list(map("|".join, zip(*texts, *dates, *numbers, strict=True)))
 
 
 def _left_behind(connection: Connection, day: Day) -> list[str]:
@@ -64,9 +64,7 @@ def _left_behind(connection: Connection, day: Day) -> list[str]:
     shut = set(day.tables["underlying_days"]["underlying"]) - set(day.traded)
     return [
         name
-        for name in connection.scalars(
-            select(ticket.priced_from).where(ticket.superseded_at.is_(None)).distinct()
-        )
+        for name in connection.scalars(select(ticket.priced_from).where(ticket.superseded_at.is_(None)).distinct())
         if name not in shut
     ]
 
@@ -77,10 +75,7 @@ def held_tickets(connection: Connection, date: dt.date) -> pd.DataFrame:
     its_fills = fill.ticket_id == ticket.ticket_id
     query = select(
         ticket.__table__,
-        select(func.coalesce(func.sum(fill.quantity), 0.0))
-        .where(its_fills)
-        .scalar_subquery()
-        .label("filled"),
+        select(func.coalesce(func.sum(fill.quantity), 0.0)).where(its_fills).scalar_subquery().label("filled"),
         select(fill.fill_id).where(its_fills, fill.date > date).exists().label("filled_later"),
         select(dropped.ticket_id).where(dropped.ticket_id == ticket.ticket_id).exists().label("cancelled"),
     )
@@ -116,9 +111,7 @@ def _identify(prefix: str, keys: list[str], taken: set[str]) -> list[str]:
     """Ids that follow from the tickets' terms, so that the same inputs give the same ids on any desk."""
     ids = []
     for key in keys:
-        while (
-            ticket_id := f"{prefix}-{hashlib.blake2s(key.encode(), digest_size=4).hexdigest().upper()}"
-        ) in taken:
+        while (ticket_id := f"{prefix}-{hashlib.blake2s(key.encode(), digest_size=4).hexdigest().upper()}") in taken:
             key += "+"
         taken.add(ticket_id)
         ids.append(ticket_id)

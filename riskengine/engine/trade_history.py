@@ -69,9 +69,7 @@ def amended(terms: Terms, changes: Terms) -> Terms:
     terms = terms | changes
     if "vega_notional" in terms:
         if "variance_notional" in changes:
-            terms["vega_notional"] = changes.get(
-                "vega_notional", 2 * terms["strike"] * terms["variance_notional"]
-            )
+            terms["vega_notional"] = changes.get("vega_notional", 2 * terms["strike"] * terms["variance_notional"])
         elif "vega_notional" in changes or "strike" in changes:
             terms["variance_notional"] = terms["vega_notional"] / (2 * terms["strike"])
     return terms
@@ -81,9 +79,5 @@ def _changed(row: Terms, event: Event) -> Terms:
     if event.kind == Kind.TRADE_UNWOUND:
         outstanding = row["outstanding"] * (1 - event.payload["share"])
         return row | {"outstanding": outstanding, "unwind_cash": row["unwind_cash"] + event.payload["amount"]}
-    changed = (
-        amended(row, event.payload["terms"])
-        if event.kind == Kind.TRADE_AMENDED
-        else row | {"outstanding": 0.0}
-    )
+    changed = amended(row, event.payload["terms"]) if event.kind == Kind.TRADE_AMENDED else row | {"outstanding": 0.0}
     return changed | {"revision": row["revision"] + 1}

@@ -62,15 +62,9 @@ class Result:
 def value_underlying(job: Job) -> Result:
     """Surface, marks, risk, P&L, stress and tickets."""
     inputs, settings, watch = job.market, job.market.settings, Stopwatch()
-    before = (
-        unpack_market(job.before[1], inputs.symbol, job.before[0], inputs.closes, settings)
-        if job.before
-        else None
-    )
+    before = unpack_market(job.before[1], inputs.symbol, job.before[0], inputs.closes, settings) if job.before else None
     market, chain, doubts = fit_market(inputs, before)
-    result = Result(
-        inputs.symbol, bool(market.calendar.is_session(market.day)), doubts=doubts, seconds=watch.seconds
-    )
+    result = Result(inputs.symbol, bool(market.calendar.is_session(market.day)), doubts=doubts, seconds=watch.seconds)
     move = history.day_move(before, market)
     moves = job.moves | ({} if move is None else {market.day: move})
     result.tables["underlying_days"] = _underlying_day(market, chain, move)
@@ -83,7 +77,7 @@ def value_underlying(job: Job) -> Result:
     marks = mark(job.trades, market, settings)
     is_open = (job.trades.outstanding > 0) & (~is_closed(job.trades, market) | (marks.status == "unpriced"))
     columns = marks.columns()
-    columns["model_reserve"], result.tables["method_marks"] = _methods(marks, is_open, settings)
+    columns["model_reserve"], result.tables["method_marks"] = _methods(marks, is_open)
     watch.lap("marks")
     risk = sensitivities(marks)
     pnl, ledger = explain_pnl(marks, job.ledger, before, job.settings_changed)
@@ -91,7 +85,7 @@ def value_underlying(job: Job) -> Result:
     result.tables["cash_due"] = _cash_due(marks, columns, job.ledger, ledger)
     _scenarios(result, marks, is_open, settings, moves)
     watch.lap("risk")
-    if chain is not None:
+    if chain is not None and any(settings.policy(book).hedge_with != "none" for book in set(job.trades.book)):
         past = history.as_shocks(np.reshape(list(moves.values())[-LOOKBACK:], (-1, history.MOVE_SIZE)))
         result.tickets, result.no_tickets = hedge_tickets(marks, risk, chain, settings, past)
     watch.lap("tickets")
@@ -151,16 +145,14 @@ def _slices(market: Snapshot) -> pd.DataFrame:
         )
     fitted = pd.DataFrame(rows)
     fitted["atm_vol"] *= implied_total_vol(0.0, [listed.smile.otm(0.0) for listed in market.surface.slices])
-    rejected = pd.DataFrame(
-        [vars(each) | {"expiry": np.datetime64(each.expiry)} for each in market.surface.rejected]
-    )
+    rejected = pd.DataFrame([vars(each) | {"expiry": np.datetime64(each.expiry)} for each in market.surface.rejected])
     table = pd.concat([fitted, rejected], ignore_index=True) if len(rejected) else fitted
     return table.assign(underlying=market.history.symbol, place=np.arange(len(table)))
 
 
-def _methods(marks: Marks, is_open: Bools, settings: Settings) -> tuple[Floats, pd.DataFrame]:
+def _methods(marks: Marks, is_open: Bools) -> tuple[Floats, pd.DataFrame]:
     """Each trade's spread between methods in cash, and the marks of those that have more than one method."""
-    methods = other_methods(marks.trades, marks.market, settings)
+    methods = other_methods(marks)
     rows = methods.pop("row").to_numpy(dtype=np.int64)
     highest, lowest = marks.pv, marks.pv
     np.fmax.at(highest, rows, methods["pv"].to_numpy(float))
@@ -218,9 +210,7 @@ def _cash_due(marks: Marks, columns: dict[str, Any], before: Ledger, after: Ledg
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
-def _scenarios(
-    result: Result, marks: Marks, is_open: Bools, settings: Settings, moves: dict[dt.date, Floats]
-) -> None:
+def _scenarios(result: Result, marks: Marks, is_open: Bools, settings: Settings, moves: dict[dt.date, Floats]) -> None:
     chosen = stress.scenarios(settings.risk, settings.scenarios)
     portfolios, result.tables["stress_results"] = stress.table(marks, is_open, chosen)
     days = list(moves)[-settings.risk.var_days :]

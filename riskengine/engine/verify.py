@@ -46,12 +46,10 @@ def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
             for name, model in TABLES.items():
                 stored = stored_table(source, model, day.id)
                 found += [
-                    (str(day.date), name, text)
-                    for text in differences(stored, rebuilt.tables[name], model, _SLACK)
+                    (str(day.date), name, text) for text in differences(stored, rebuilt.tables[name], model, _SLACK)
                 ]
             found += [
-                (str(day.date), "issued_tickets", text)
-                for text in _ticket_differences(source, day.date, rebuilt)
+                (str(day.date), "issued_tickets", text) for text in _ticket_differences(source, day.date, rebuilt)
             ]
             checked += 1
         total = events.last_id(source)

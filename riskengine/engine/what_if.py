@@ -73,9 +73,7 @@ def quote(
     for name in ("strike", "vega_notional", "variance_notional", "quantity", "cap"):
         if not 0 < terms.get(name, 1) < np.inf:
             raise RiskEngineError(f"{name} must be above zero, not {terms[name]}")
-    symbol = terms["underlying"] = workspace.config.aliases.get(
-        terms["underlying"], terms["underlying"]
-    ).upper()
+    symbol = terms["underlying"] = workspace.config.aliases.get(terms["underlying"], terms["underlying"]).upper()
     book = terms.setdefault("book", "quote")
     chosen = validated(
         Policy,
@@ -104,9 +102,7 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
     with workspace.reading() as connection:
         day, day_id, notes = one_day(connection, selection)
         settings, trade = settings_on(connection, day), inputs.Trade
-        held = trades_on(
-            connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day)
-        )
+        held = trades_on(connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day))
         for name, wanted in (
             ("book", selection.book),
             ("underlying", selection.underlying and selection.underlying.upper()),
@@ -114,9 +110,7 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
             held = held[held[name] == wanted] if wanted else held
         parts = []
         for symbol, frame in held.groupby("underlying"):
-            market = stored_market(
-                connection, connection, day, day_id, str(symbol), settings, set(frame["currency"])
-            )
+            market = stored_market(connection, connection, day, day_id, str(symbol), settings, set(frame["currency"]))
             marks = mark(Trades.from_frame(frame), market, settings)
             parts.append(stress.table(marks, ~is_closed(marks.trades, market), chosen)[1])
     if not parts:
@@ -126,17 +120,11 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
     return Rows.from_frame(table, notes)
 
 
-def _contract(
-    connection: Connection, market: Snapshot, terms: dict[str, Any], show: str, settings: Settings
-) -> Rows:
+def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], show: str, settings: Settings) -> Rows:
     product, day = terms["product"], market.day
     if product in kinds.REALIZED:
         terms.setdefault("start_date", day)
-        terms |= (
-            {}
-            if "variance_notional" in terms
-            else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
-        )
+        terms |= {} if "variance_notional" in terms else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
     else:
         terms = {"quantity": 1.0, "price": 0.0, "hedge": False} | terms
     terms |= {"trade_id": "quote", "trade_date": day}
@@ -147,11 +135,9 @@ def _contract(
     if marks.status[0] == "unpriced":
         raise RiskEngineError(f"no quote: {marks.reason[0]}")
     notes = [marks.reason[0]] * bool(marks.reason[0])
-    methods, risk = other_methods(trades, market, settings).drop(columns="row"), sensitivities(marks)
+    methods, risk = other_methods(marks).drop(columns="row"), sensitivities(marks)
     if show == "hedge":
-        moves = list(
-            past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values()
-        )
+        moves = list(past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values())
         past = history.as_shocks(np.reshape(moves, (-1, history.MOVE_SIZE)))
         tickets, faults = hedge_tickets(marks, risk, _chain(connection, market), settings, past)
         if faults:
@@ -213,9 +199,7 @@ def _chain(connection: Connection, market: Snapshot) -> Chain:
     return chains.stored_chain(chains.parts_on(connection, market.surface.date, symbol)[symbol])
 
 
-def _european(
-    connection: Connection, market: Snapshot, terms: dict[str, Any], hedge: bool, legs: int
-) -> Rows:
+def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], hedge: bool, legs: int) -> Rows:
     """A payoff on the final spot, by spanning (Gatheral, section 12). ``quantity`` is cash for each unit of it."""
     end = np.array([terms["end_date"]], dtype="datetime64[D]")
     sessions, product = market.sessions_to(end), terms["product"]
@@ -249,14 +233,10 @@ def _european(
             discount * value,
             discount * value * size,
         )
-        return Rows(
-            ["date", "underlying", "product", "side", "end_date", "forward", "price", "pv"], [row], notes
-        )
+        return Rows(["date", "underlying", "product", "side", "end_date", "forward", "price", "pv"], [row], notes)
     listed = [each for each in market.surface.slices if each.expiry == end[0].item()]
     if not listed:
-        nearest = sorted(
-            {each.expiry for each in market.surface.slices}, key=lambda day: abs(day - end[0].item())
-        )[:2]
+        nearest = sorted({each.expiry for each in market.surface.slices}, key=lambda day: abs(day - end[0].item()))[:2]
         raise RiskEngineError(
             f"a strip needs a listed expiry; the nearest are {' and '.join(map(str, sorted(nearest)))}"
         )
@@ -264,18 +244,14 @@ def _european(
     if not listing.spans_forward:
         raise RiskEngineError(f"no hedge: {end[0]} has too few live puts and calls for a strip")
     rows = listing.ladder(legs)
-    rows = (
-        np.union1d(rows, [np.abs(listing.strikes - terms["strike"]).argmin()]) if "strike" in terms else rows
-    )
+    rows = np.union1d(rows, [np.abs(listing.strikes - terms["strike"]).argmin()]) if "strike" in terms else rows
     strip = piecewise_linear_strip(payoff, listing.strikes[rows], listed[-1].forward)
     contracts, count = -size * strip.quantities / listed[-1].multiplier, len(strip.strikes)
     table = pd.DataFrame(
         {
             "instrument": [*np.where(strip.call, "call", "put"), "forward"],
             "symbol": [
-                *occ_symbols(
-                    np.full(count, listed[-1].root), np.repeat(end, count), strip.call, strip.strikes
-                ),
+                *occ_symbols(np.full(count, listed[-1].root), np.repeat(end, count), strip.call, strip.strikes),
                 "",
             ],
             "side": np.where(np.append(contracts, -size * strip.forwards) > 0, "buy", "sell"),

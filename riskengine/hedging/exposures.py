@@ -53,7 +53,7 @@ def exposures(marks: Marks, settings: Settings, past: Shocks, faults: dict[str, 
                 faults.update(dict.fromkeys(pricer.trades.book, str(error)))
     if not parts:
         return None
-    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})  # type: ignore[misc]
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def _of_realized(
@@ -84,9 +84,7 @@ def _of_realized(
     if not pricer.linear and folded.any():
         if pricer.swap_method == "dealer" and pricer.product == "volatility_swap" and not pricer.capped:
             on_variance, on_volatility = np.where(folded, [[0.0], [1.0]], (on_variance, on_volatility))
-        on_variance = on_variance + folded * on_volatility * hedge_ratio(
-            policy.hedge_ratio, pricer, state, past
-        )
+        on_variance = on_variance + folded * on_volatility * hedge_ratio(policy.hedge_ratio, pricer, state, past)
     in_strip = (policy.hedge_with != "swaps") | (~trades.hedge & (pricer.product == "variance_swap"))
     amount, now = cash * on_variance * state.kept, np.full(len(trades), today)
     yield _part(trades, "variance", in_strip, now, last, amount, amount != 0)
@@ -122,9 +120,7 @@ def _of_vix(pricer: VixPricer, state: VixState, market: Snapshot, policy: Policy
         yield _part(trades, "vix_future", False, today, trades.end_date, trades.notional, trades.hedge)
         return
     value = pricer.hedged_option(state)
-    yield _part(
-        trades, "vix_future", False, today, trades.end_date, trades.notional * value.d_volatility, every
-    )
+    yield _part(trades, "vix_future", False, today, trades.end_date, trades.notional * value.d_volatility, every)
     amount, in_strip = trades.notional * value.d_variance * VIX_SCALE, policy.hedge_with != "swaps"
     # The thirty days run from one opening to another, and a swap ends at the close before each.
     for days, sign in ((0, -1), (VIX_DAYS, 1)):
@@ -154,4 +150,4 @@ def _part(
         "gross": np.where(trades.hedge, 0.0, np.abs(amount)),
         "accrued": accrued,
     }
-    return {name: np.broadcast_to(column, len(trades))[rows] for name, column in columns.items()}  # type: ignore[call-overload]
+    return {name: np.broadcast_to(column, len(trades))[rows] for name, column in columns.items()}

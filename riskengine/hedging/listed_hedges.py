@@ -12,6 +12,7 @@ import pandas as pd
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
+from riskengine.hedging.expiries import split_maturities
 from riskengine.hedging.listing import Listing
 from riskengine.hedging.strips import Holding, Orders, rebalance
 from riskengine.market.calendar import as_days
@@ -25,9 +26,6 @@ from riskengine.settings import Policy
 Legs = dict[str, Any]
 """Columns of tickets, each an array or one value for all."""
 
-# Expiries already held are kept while they lie this many trading days or fewer from the maturity.
-_HELD_REACH = 25
-_THIN_WINGS = 0.1
 _FUTURE_ROLL_DAYS = 7
 _NOTHING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
 
@@ -40,7 +38,7 @@ class _Target:
     gross_variance: float = 0.0
     volatility: list[tuple[float, float, float]] = field(default_factory=list)
     """The amount, gross amount and accrued variance of each volatility exposure."""
-    direct: bool = False
+    shared: bool = False
 
     def wanted(self, k: Floats) -> Floats:
         return -self._payoff(k, self.variance, 0)
@@ -62,18 +60,17 @@ class ListedHedger:
     def __init__(self, market: Snapshot, chain: Chain, future_multiplier: float) -> None:
         self._market, self._chain, self._future_multiplier = market, chain, future_multiplier
 
-    def tickets(
-        self, exposures: pd.DataFrame | None, held: Trades, delta: float, policy: Policy
-    ) -> Iterator[Legs]:
+    def tickets(self, exposures: pd.DataFrame | None, held: Trades, delta: float, policy: Policy) -> Iterator[Legs]:
         """One book's packages. ``held`` are its live listed hedges, and ``delta`` is their cash delta."""
         holdings = self._holdings(held)
-        targets = self._targets(exposures, set(holdings))
+        targets = self._targets(exposures, set(holdings), policy.max_expiries)
         gross_vega = 0.0
         for at in sorted(targets.keys() | holdings.keys()):
             listing, target = self._listings[at], targets.get(at, _Target())
             gross = listing.misfit(target.gross(listing.grid))
             gross_vega += gross[0]
-            legs = policy.max_legs if target.direct else max(policy.max_legs // 2, 4)
+            # A maturity between two expiries has one allowance of legs for both.
+            legs = max(policy.max_legs // 2, 4) if target.shared else policy.max_legs
             orders = rebalance(listing, target.wanted, gross, holdings.get(at, _NOTHING), policy, legs)
             if orders:
                 package = _package(listing, orders, _reason(target, at in holdings))
@@ -86,8 +83,7 @@ class ListedHedger:
     @cached_property
     def _listings(self) -> list[Listing]:
         listings = (
-            Listing.of(listed, self._chain, self._market.forward_shift)
-            for listed in self._market.surface.slices
+            Listing.of(listed, self._chain, self._market.forward_shift) for listed in self._market.surface.slices
         )
         return [listing for listing in listings if listing.spans_forward]
 
@@ -111,15 +107,19 @@ class ListedHedger:
                 holdings[at] = Holding(strikes, options.are("call")[rows], contracts)
         return holdings
 
-    def _targets(self, exposures: pd.DataFrame | None, held: set[int]) -> dict[int, _Target]:
+    def _targets(self, exposures: pd.DataFrame | None, held: set[int], most: int) -> dict[int, _Target]:
         targets: dict[int, _Target] = defaultdict(_Target)
         if exposures is None:
             return targets
         if not self._listings:
             raise PricingError("no expiry has enough live puts and calls for a strip")
         ends, which = np.unique(np.asarray(exposures["end"], dtype="datetime64[D]"), return_inverse=True)
-        near, far, share = self._neighbours(ends, held)
         amount, gross, accrued = (exposures[name].to_numpy() for name in ("amount", "gross", "accrued"))
+        # In vega, so that variance and volatility exposures can be weighed together.
+        sessions = self._market.sessions_to(ends)
+        deviation = np.sqrt(self._market.variance_to(sessions))[which]
+        size = gross * np.where(exposures["kind"] == "variance", 2 * deviation, 1.0) * np.sqrt(sessions)[which]
+        near, far, share = split_maturities(self._listings, sessions, np.bincount(which, size).astype(float), held, most)
         variance = (exposures["kind"] == "variance").to_numpy()
         for nodes, shares in ((near[which], 1 - share[which]), (far[which], share[which])):
             for at in np.unique(nodes[shares > 0]).tolist():
@@ -127,44 +127,9 @@ class ListedHedger:
                 target.variance += here @ (amount * variance)
                 target.gross_variance += here @ (gross * variance)
                 rows = (here > 0) & ~variance
-                target.volatility += zip(
-                    (here * amount)[rows], (here * gross)[rows], accrued[rows], strict=True
-                )
-                target.direct |= bool(np.any(here == 1))
+                target.volatility += zip((here * amount)[rows], (here * gross)[rows], accrued[rows], strict=True)
+                target.shared |= bool(np.any((here > 0) & (here < 1)))
         return targets
-
-    def _neighbours(self, ends: Any, held: set[int]) -> tuple[Any, Any, Floats]:
-        """For each maturity, the expiries on either side and the later one's share."""
-        listings = self._listings
-        deep = [
-            at
-            for at, each in enumerate(listings)
-            if each.slice.extrapolated_share <= _THIN_WINGS or at in held
-        ]
-        # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
-        ranked = sorted(deep or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
-        by_day = dict(sorted({listings[at].slice.expiry: at for at in ranked}.items()))
-        sessions = self._market.sessions_to(ends)
-
-        def around(usable: list[int]) -> tuple[Any, Any, Floats, Any]:
-            days = np.array([listings[at].slice.expiry for at in usable], dtype="datetime64[D]")
-            times = self._market.sessions_to(days)
-            near = np.clip(np.searchsorted(times, sessions, side="right") - 1, 0, None)
-            far = np.clip(np.searchsorted(times, sessions), None, len(times) - 1)
-            share = np.where(
-                far > near, (sessions - times[near]) / np.maximum(times[far] - times[near], 1), 0.0
-            )
-            reach = np.maximum(sessions - times[near], times[far] - sessions)
-            close = (times[near] <= sessions) & (sessions <= times[far]) & (reach <= _HELD_REACH)
-            return np.take(usable, near), np.take(usable, far), share, close
-
-        near, far, share, _ = around(list(by_day.values()))
-        if kept := [at for at in by_day.values() if at in held]:
-            *own, close = around(kept)
-            near, far, share = (
-                np.where(close, mine, any_) for mine, any_ in zip(own, (near, far, share), strict=True)
-            )
-        return near, far, share
 
     def _delta_hedge(self, delta: float, policy: Policy) -> Iterator[Legs]:
         market = self._market

@@ -90,16 +90,18 @@ class Listing:
     def payoffs(self, strikes: Floats) -> Floats:
         """Cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
         moneyness = self.slice.forward * np.exp(self.grid)[:, None] - strikes
-        return (
-            np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0)
-            * self.slice.multiplier
-        )
+        return np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0) * self.slice.multiplier
 
     def misfit(self, payoff: Floats) -> Floats:
         """A payoff's absolute vega, and its standard deviation at expiry once its delta is hedged."""
-        spot = np.exp(self.grid) - self.mass @ np.exp(self.grid)
-        curved = payoff - self.mass @ payoff - spot * (self.mass @ (spot * payoff)) / (self.mass @ spot**2)
+        curved = payoff - self.mass @ payoff - self._spot * (self.mass @ (self._spot * payoff))
         return np.array([abs(self.vega_mass @ curved), np.sqrt(self.mass @ curved**2)])
+
+    @cached_property
+    def _spot(self) -> Floats:
+        """The final spot, with mean zero and variance one."""
+        spot = np.exp(self.grid) - self.mass @ np.exp(self.grid)
+        return np.asarray(spot / np.sqrt(self.mass @ spot**2))
 
     def ladder(self, legs: int) -> Ints:
         """Up to that many strikes, closest together where the log contract has most of its value."""

@@ -35,9 +35,7 @@ def _heston(state: RealizedState, legs: Legs) -> Floats:
     years, start = state.end / SESSIONS_IN_YEAR, state.start / SESSIONS_IN_YEAR
     anchor = np.maximum(legs.remaining[0] / state.model.total_variance(years, start), 1e-8)
     bumped = replace(state.model, v0=state.model.v0 + 1e-4)
-    volatility = [
-        laplace.volatility_swap(m, years, legs.accrued[0] / anchor, start) for m in (state.model, bumped)
-    ]
+    volatility = [laplace.volatility_swap(m, years, legs.accrued[0] / anchor, start) for m in (state.model, bumped)]
     variance = bumped.total_variance(years, start) - state.model.total_variance(years, start)
     return ratio(volatility[1] - volatility[0], variance * np.sqrt(anchor), 0.0)
 

@@ -97,9 +97,7 @@ def _weights(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats, rul
     for end, outside, side in ((0, 0, -1), (-1, -1, 1)):
         inside = outside - side
         beyond = np.maximum(side * (forward * np.exp(listing.grid) - spots[inside]), 0.0)
-        tangent = values[inside] + beyond * (values[outside] - values[inside]) / abs(
-            spots[outside] - spots[inside]
-        )
+        tangent = values[inside] + beyond * (values[outside] - values[inside]) / abs(spots[outside] - spots[inside])
         vega = listing.vega_mass @ beyond
         if vega > 1e-12 * forward:
             weights[end] += listing.vega_mass @ ((target - tangent) * (beyond > 0)) / vega
@@ -119,12 +117,12 @@ def _least_squares(listing: Listing, ladder: Ints, wanted: Payoff, target: Float
 
 def _whole_contracts(contracts: Floats, smallest: int) -> Floats:
     """Rounds strike by strike and carries each remainder to the next, so that small legs merge into one."""
-    whole, carried = np.zeros(len(contracts)), 0.0
-    for row in np.flatnonzero(contracts).tolist():
-        carried += contracts[row]
-        if abs(round(carried)) >= smallest:
-            whole[row] = round(carried)
-            carried -= whole[row]
+    whole, carried, rows = np.zeros(len(contracts)), 0.0, np.flatnonzero(contracts)
+    for row, wanted in zip(rows.tolist(), contracts[rows].tolist(), strict=True):
+        carried += wanted
+        if abs(rounded := round(carried)) >= smallest:
+            whole[row] = rounded
+            carried -= rounded
     return whole
 
 

@@ -37,11 +37,7 @@ def swap_tickets(
     policies = {book: settings.policy(book) for book in net["book"].unique()}
 
     def setting(name: str) -> Floats:
-        return (
-            net["book"]
-            .map({book: getattr(policy, name) for book, policy in policies.items()})
-            .to_numpy(float)
-        )
+        return net["book"].map({book: getattr(policy, name) for book, policy in policies.items()}).to_numpy(float)
 
     net = net[net["amount"].abs() > setting("band") * net["gross"]].reset_index(drop=True)
     if net.empty:
@@ -52,9 +48,7 @@ def swap_tickets(
     bumped = [group.discount * group.pricer.revalue(group.state, _BUMPS) for group in marks.groups]
     unit_vega = marks.gather([(up - down) / (2 * _VOL_BUMP) for up, down in bumped])
     for row in np.flatnonzero(marks.status == "unpriced"):
-        faults[trades.book[row]] = (
-            f"its {trades.product[row]} hedge to {trades.end_date[row]}: {marks.reason[row]}"
-        )
+        faults[trades.book[row]] = f"its {trades.product[row]} hedge to {trades.end_date[row]}: {marks.reason[row]}"
 
     future, variance = trades.are("vix_future"), trades.are("variance_swap")
     scale = kinds.POINTS**2 * SESSIONS_IN_YEAR / trades.expected_n

@@ -1,11 +1,12 @@
 """The day's tickets on one underlying: each book's hedge targets, less what it holds."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, Texts
+from riskengine.arrays import Floats, Texts, iso_dates
 from riskengine.errors import PricingError
 from riskengine.hedging.exposures import exposures
 from riskengine.hedging.listed_hedges import Legs, ListedHedger
@@ -54,9 +55,7 @@ def hedge_tickets(
             continue
         try:
             found = hedger.tickets(wanted, trades.take(held), float(risk["delta"][held].sum()), policy)
-            packages += [
-                legs | {"book": book, "currency": market.currency, "underlying": symbol} for legs in found
-            ]
+            packages += [legs | {"book": book, "currency": market.currency, "underlying": symbol} for legs in found]
         except PricingError as error:
             faults[book] = str(error)
     return _table(packages, marks, risk), faults
@@ -64,7 +63,7 @@ def hedge_tickets(
 
 def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str]:
     """OCC symbols: the root, YYMMDD, C or P, and the strike in thousandths."""
-    days = np.datetime_as_string(np.asarray(expiry, dtype="datetime64[D]")).tolist()
+    days = iso_dates(expiry)
     return [
         f"{name}{day[2:4]}{day[5:7]}{day[8:]}{'C' if is_call else 'P'}{round(level * 1000):08d}"
         for name, day, is_call, level in zip(root, days, call, strike.tolist(), strict=True)
@@ -76,8 +75,9 @@ def _table(packages: list[Legs], marks: Marks, risk: dict[str, Floats]) -> pd.Da
     columns = {}
     for name, default in _DEFAULTS.items():
         columns[name] = np.full(sum(sizes), default, dtype=object if default == "" else None)
-        for legs, size, end in zip(packages, sizes, np.cumsum(sizes), strict=True):
-            columns[name][end - size : end] = legs.get(name, default)
+        for legs, size, end in zip(packages, sizes, accumulate(sizes), strict=True):
+            if name in legs:
+                columns[name][end - size : end] = legs[name]
     options = (columns["instrument"] == "call") | (columns["instrument"] == "put")
     symbols = np.where(columns["instrument"] == "underlying", columns["underlying"], "")
     symbols[options] = occ_symbols(

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -47,7 +47,18 @@ class Calendar:
 
     def index(self, days: Days) -> Ints:
         """The position in ``sessions`` of the last session on or before each day."""
-        return np.asarray(np.searchsorted(self.sessions, as_days(days), side="right") - 1)
+        # NaT is the least integer, and counts as later than any date, as it does when sorted.
+        number = np.where(np.isnat(as_days(days)), np.iinfo(np.int32).max, as_days(days).view(np.int64))
+        return np.asarray(self._index.take(number - self._day_before_first, mode="clip"))
+
+    @cached_property
+    def _day_before_first(self) -> int:
+        return int(self.sessions[0].astype(np.int64)) - 1
+
+    @cached_property
+    def _index(self) -> Ints:
+        """``index`` for every calendar day, which is several times as quick as a search."""
+        return np.cumsum(np.bincount(self.sessions.astype(np.int64) - self._day_before_first)) - 1
 
     def count(self, start: Days, end: Days) -> Ints:
         """The sessions after ``start`` up to and including ``end``: the returns between them."""
@@ -61,6 +72,10 @@ class Calendar:
         """The session that many after each day; with 0, the last one on or before it."""
         return np.asarray(self.sessions[np.clip(self.index(days) + sessions, 0, len(self.sessions) - 1)])
 
+    def session(self, day: dt.date, sessions: int = 0) -> dt.date:
+        """``shift`` for one date."""
+        return cast(dt.date, self.shift(day, sessions).item())
+
     def following(self, days: Days) -> Dates:
         """The first session on or after each day."""
         return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
@@ -73,9 +88,7 @@ class Calendar:
     def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints:
         """Expected N: the returns that were scheduled, as known on the trade date."""
         surprises = (
-            (self.closures > start[:, None])
-            & (self.closures <= end[:, None])
-            & (self.announced > traded[:, None])
+            (self.closures > start[:, None]) & (self.closures <= end[:, None]) & (self.announced > traded[:, None])
         )
         return np.asarray(self.count(start, end) + surprises.sum(axis=1))
 
@@ -115,9 +128,7 @@ def _rules(name: str) -> Any:
     try:
         kind = calendar_utils._default_calendar_factories[calendar_utils.resolve_alias(name)]
     except errors.InvalidCalendarName:
-        raise RiskEngineError(
-            f"no calendar is called {name!r}: use a code such as XNYS, XLON or XEUR"
-        ) from None
+        raise RiskEngineError(f"no calendar is called {name!r}: use a code such as XNYS, XLON or XEUR") from None
     return kind.__new__(kind)
 
 
@@ -131,11 +142,11 @@ def _sessions(name: str) -> tuple[Dates, Dates]:
     last = min(pd.Timestamp(LAST_DAY), kind.bound_max() or pd.Timestamp(LAST_DAY))
     ad_hoc = _plain(rules.adhoc_holidays)
     ad_hoc = ad_hoc[ad_hoc >= as_days(FIRST_DAY)]
-    if kind.day is not ExchangeCalendar.day:
+    if kind.day is not ExchangeCalendar.day or getattr(rules, "special_weekmasks", None):
         # This exchange has changed its working week, which only the full schedule knows.
         return _plain(kind(start=first, end=last).sessions), ad_hoc
     regular = _plain(rules.regular_holidays.holidays(first, last) if rules.regular_holidays else [])
-    days = np.arange(as_days(first.date()), as_days(last.date()) + 1)
+    days = np.arange(np.datetime64(first.date()), np.datetime64(last.date()) + 1)
     return days[np.is_busday(days, rules.weekmask, np.concatenate([regular, ad_hoc]))], ad_hoc
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class History:
         self.symbol, self.calendar, self.day = symbol, calendar, day
         closes = closes.take((closes.date <= as_days(day)) & calendar.is_session(closes.date))
         at = calendar.index(closes.date)
+        self._accruals: WeakKeyDictionary[Trades, Accrual] = WeakKeyDictionary()
         self._today = int(calendar.index(day))
         size = self._today + 1
 
@@ -80,9 +82,7 @@ class History:
         before, after = self._good[:-1], self._good[1:]
         returns = np.zeros((len(_DIVIDEND_RULES), size))
         for rule in range(len(_DIVIDEND_RULES)):
-            returns[rule, after] = self._log_return(
-                before, self._close[before], after, self._close[after], rule
-            )
+            returns[rule, after] = self._log_return(before, self._close[before], after, self._close[after], rule)
         self._returns = returns
         self._sums, self._squares = np.cumsum(returns, axis=1), np.cumsum(returns**2, axis=1)
         self._counts = np.cumsum(~np.isnan(self._close))
@@ -129,6 +129,12 @@ class History:
 
     def accrue(self, trades: Trades) -> Accrual:
         """Each contract's returns from its first level to today, or to its last level."""
+        # Every method, bump and step of P&L asks again for the same trades.
+        if trades not in self._accruals:
+            self._accruals[trades] = self._accrue(trades)
+        return self._accruals[trades]
+
+    def _accrue(self, trades: Trades) -> Accrual:
         calendar = self.calendar
         start = calendar.index(calendar.following(trades.start_date))
         end = calendar.index(calendar.following(trades.end_date))
@@ -188,9 +194,7 @@ class History:
             when = f"on {days[0]}" if count == 1 else f"on {count} trading days from {days[0]} to {days[1]}"
             fault[row] = f"no close for {self.symbol} {when}"
 
-    def _log_return(
-        self, before: Ints, previous: Floats, after: Ints, level: Floats, rule: Ints | int
-    ) -> Floats:
+    def _log_return(self, before: Ints, previous: Floats, after: Ints, level: Floats, rule: Ints | int) -> Floats:
         dividend = self._paid[after] - self._paid[before]
         top = level * self._shares[after] + np.where(rule == 1, dividend, 0.0)
         bottom = previous * self._shares[before] - np.where(rule == 0, dividend, 0.0)

@@ -46,9 +46,7 @@ def as_terms(stated: pd.DataFrame) -> pd.DataFrame:
     return stated.reindex(columns=list(TERMS)).astype(types)
 
 
-def complete_terms(
-    stated: pd.DataFrame, calendar: Calendar, facts: Underlying, findings: Findings
-) -> pd.DataFrame:
+def complete_terms(stated: pd.DataFrame, calendar: Calendar, facts: Underlying, findings: Findings) -> pd.DataFrame:
     """The terms of trades on one underlying, with every default filled in. Faults go to ``findings``."""
     terms = as_terms(stated)
     product = terms["product"].to_numpy()
@@ -56,7 +54,7 @@ def complete_terms(
     held = product == "underlying"
 
     def default(name: str, value: object, where: Bools | bool = True) -> None:
-        terms[name] = terms[name].mask(terms[name].isna() & where, value)  # type: ignore[call-overload]
+        terms[name] = terms[name].mask(terms[name].isna() & where, value)
 
     default("trade_date", terms["start_date"])
     default("premium_date", terms["trade_date"])
@@ -82,11 +80,11 @@ def complete_terms(
     default("payment_date", pd.Series(paid, terms.index), ~held)
 
     _check(terms, calendar, facts, findings)
-    for row in np.flatnonzero(realized & (terms["expected_n"].to_numpy() != scheduled)):
+    for row in np.flatnonzero(realized & (terms["expected_n"].to_numpy() != scheduled)).tolist():
         message = f"expected_n is {terms['expected_n'].iloc[row]:g} but {calendar.name} has {scheduled[row]} returns"
         findings.notes.append((terms.index[row], f"{message}; the stated number is used"))
     for name, days in (("start_date", start), ("end_date", end)):
-        for row in np.flatnonzero(realized & ~np.isnat(days) & ~calendar.is_session(days)):
+        for row in np.flatnonzero(realized & ~np.isnat(days) & ~calendar.is_session(days)).tolist():
             message = f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed"
             findings.notes.append((terms.index[row], message))
     return terms.astype(dict.fromkeys(FLAG_TERMS, bool))
@@ -124,16 +122,13 @@ def _check(terms: pd.DataFrame, calendar: Calendar, facts: Underlying, findings:
     refuse(terms["end_date"] < terms["trade_date"], "end_date is before trade_date")
     refuse(terms["payment_date"] < terms["end_date"], "payment_date is before end_date")
     refuse(
-        (terms["end_date"] > terms["start_date"])
-        & (terms["expected_n"] < 1 + (terms["denominator"] == "n-1")),
+        (terms["end_date"] > terms["start_date"]) & (terms["expected_n"] < 1 + (terms["denominator"] == "n-1")),
         "the period holds too few returns",
     )
     first, last = calendar.sessions[0], calendar.sessions[-1]
     for name in ("trade_date", "start_date", "end_date"):
         days = _days(terms[name])
-        refuse(
-            (days < first) | (days > last), f"{name} is outside {calendar.name}'s years, {first} to {last}"
-        )
+        refuse((days < first) | (days > last), f"{name} is outside {calendar.name}'s years, {first} to {last}")
     on_index = among(product, kinds.VIX)
     if facts.volatility_of:
         refuse(~on_index, "only vix_future, vix_call and vix_put can be booked on a volatility index")

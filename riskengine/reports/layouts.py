@@ -47,5 +47,7 @@ LAYOUTS = {
         precise=True,
     ),
     "hedge": Layout("instrument symbol side quantity start_date expiry strike price cost", precise=True),
+    "status": Layout(keys=2),
+    "fetch": Layout(keys=4),
     "read": Layout(precise=True, keys=0),
 }

@@ -54,6 +54,7 @@ class ConvexityTable:
     def __init__(self, surface: Surface, model: Heston | None) -> None:
         self._surface, self._model = surface, model
         self._rows: dict[str, Floats] = {}
+        self._by_maturity: dict[float, Floats] = {}
 
     def series(self, method: str, sessions: Floats) -> Floats:
         """Terms by trades, for swaps that end so many trading days ahead."""
@@ -63,10 +64,12 @@ class ConvexityTable:
 
     def _of_model(self, sessions: Floats) -> Floats:
         assert self._model is not None
-        years = np.maximum(sessions, 0.01)[:, None] / SESSIONS_IN_YEAR
-        remaining = self._model.total_variance(years)
-        volatility = laplace.volatility_swap(self._model, years, remaining * _ACCRUED)
-        return np.asarray(1 - volatility / np.sqrt(remaining * (1 + _ACCRUED)))
+        if new := [each for each in sessions.tolist() if each not in self._by_maturity]:
+            years = np.maximum(new, 0.01)[:, None] / SESSIONS_IN_YEAR
+            remaining = self._model.total_variance(years)
+            volatility = laplace.volatility_swap(self._model, years, remaining * _ACCRUED)
+            self._by_maturity.update(zip(new, 1 - volatility / np.sqrt(remaining * (1 + _ACCRUED)), strict=True))
+        return np.array([self._by_maturity[each] for each in sessions.tolist()])
 
     def _of_smiles(self, method: str, sessions: Floats) -> Floats:
         nodes = self._surface.nodes

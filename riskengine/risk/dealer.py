@@ -16,9 +16,7 @@ def faults(market: Snapshot, sessions: Floats, with_volatility: bool) -> Texts:
         outside = (sessions < quoted[0] - 1) | (sessions > quoted[-1]) if len(quoted) else np.True_
         fault[outside] = f"no dealer quotes for a {product} on {market.day} span this maturity"
     if with_volatility and not any(fault):
-        fault[convexity(market, sessions) < 0] = (
-            "the dealers' volatility strike is above their variance strike"
-        )
+        fault[convexity(market, sessions) < 0] = "the dealers' volatility strike is above their variance strike"
     fault[sessions == 0] = ""
     return fault
 
@@ -28,9 +26,7 @@ def variance_to(market: Snapshot, sessions: Floats, ahead: int = 0, product: str
     quoted, strikes = _quotes(market, product)
     totals = np.append(0.0, (strikes / POINTS) ** 2 * quoted / SESSIONS_IN_YEAR)
     times = np.append(0.0, quoted)
-    return np.asarray(
-        np.maximum(np.interp(sessions + ahead, times, totals) - np.interp(ahead, times, totals), 0.0)
-    )
+    return np.asarray(np.maximum(np.interp(sessions + ahead, times, totals) - np.interp(ahead, times, totals), 0.0))
 
 
 def convexity(market: Snapshot, sessions: Floats) -> Floats:

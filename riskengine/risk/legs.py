@@ -57,9 +57,7 @@ class Legs:
             forward = volatility - strike
         # Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
         lognormal = self.option(strike, on_variance, call)
-        own = replace(self, swap_accrued=self.accrued, volatility=volatility).option(
-            strike, on_variance, call
-        )
+        own = replace(self, swap_accrued=self.accrued, volatility=volatility).option(strike, on_variance, call)
         value = (value if call else value - forward) + lognormal - own
         return np.where(self.remaining > 0, np.maximum(value, 0.0), lognormal)
 

@@ -78,18 +78,13 @@ class ListedPricer(Pricer[ListedState]):
             share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
             smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
         if listed and listed.american:
-            none = (
-                listed.early_exercise(self.trades.strike / splits, self.trades.are("call"))
-                / listed.discount_factor
-            )
+            none = listed.early_exercise(self.trades.strike / splits, self.trades.are("call")) / listed.discount_factor
         funding = listed.parity_discount / listed.discount_factor if listed else 1.0
         return ListedState(forward, smile, float(sessions[0]), False, splits, none, funding)
 
     def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
         value = self._unit_value(state, shocks) * state.splits
-        return np.asarray(
-            (value - (self.trades.price if self.product == "future" else 0.0)) * self.trades.notional
-        )
+        return np.asarray((value - (self.trades.price if self.product == "future" else 0.0)) * self.trades.notional)
 
     def price(self, state: ListedState) -> Floats:
         return np.asarray(self._unit_value(state, NO_SHOCK)[0])
@@ -135,9 +130,7 @@ class ListedPricer(Pricer[ListedState]):
         return float(market.history.level(expiry)) if np.isnan(level) else level
 
     def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
-        forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(
-            len(self.trades)
-        )
+        forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(len(self.trades))
         if self.product not in kinds.LISTED_OPTIONS:
             return np.asarray(forward)
         strikes, call = self.trades.strike / state.splits, self.trades.are("call")

@@ -37,6 +37,8 @@ class Marks:
 
     trades: Trades
     market: Snapshot
+    pricers: list[tuple[Ints, Pricer[Any]]]
+    """Every trade's pricer, priced or not."""
     groups: list[Priced]
     status: Texts
     reason: Texts
@@ -64,14 +66,12 @@ class Marks:
         }
         columns["discount_factor"] = self.gather([group.discount for group in self.groups])
         columns["fair_strike"] = self.gather([group.pricer.fair_strike(group.state) for group in self.groups])
-        columns["price"] = self.gather(
-            [group.pricer.price(group.state) * group.discount for group in self.groups]
-        )
-        realized = self.trades.are(*kinds.REALIZED)
-        accrual = self.market.history.accrue(self.trades.take(realized))
+        columns["price"] = self.gather([group.pricer.price(group.state) * group.discount for group in self.groups])
         for name in ("observations", "sum_squared_returns"):
-            columns[name] = np.full(len(realized), np.nan)
-            columns[name][realized] = getattr(accrual, name)
+            columns[name] = np.full(len(self.trades), np.nan)
+            for rows, pricer in self.pricers:
+                if pricer.product in kinds.REALIZED:
+                    columns[name][rows] = getattr(self.market.history.accrue(pricer.trades), name)
         daily = ratio(columns["sum_squared_returns"], columns["observations"])
         columns["realized_vol"] = kinds.POINTS * np.sqrt(SESSIONS_IN_YEAR * daily)
         return columns
@@ -80,8 +80,8 @@ class Marks:
 def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
     """Values each trade by its book's method. A trade that fails does so alone."""
     status, reason, method = blank(len(trades)) + "unpriced", blank(len(trades)), blank(len(trades))
-    groups = []
-    for rows, pricer in pricers(trades, settings):
+    pricers, groups = list(_pricers(trades, settings)), []
+    for rows, pricer in pricers:
         method[rows] = pricer.method
         priced, fault, caution = value(rows, pricer, market)
         expired = pricer.expired(market)
@@ -91,7 +91,7 @@ def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
         status[rows] = np.select([fault != "", expired, stale], ["unpriced", "expired", "stale"], "live")
         reason[rows] = first_of(fault, late, caution)
         groups += [priced] if priced else []
-    return Marks(trades, market, groups, status, reason, method)
+    return Marks(trades, market, pricers, groups, status, reason, method)
 
 
 def value(rows: Ints, pricer: Pricer[Any], market: Snapshot) -> tuple[Priced | None, Texts, Texts]:
@@ -115,15 +115,13 @@ def value(rows: Ints, pricer: Pricer[Any], market: Snapshot) -> tuple[Priced | N
     return priced, fault, caution
 
 
-def pricers(trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Pricer[Any]]]:
+def _pricers(trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Pricer[Any]]]:
     """The trades in groups that are valued alike."""
     if not len(trades):
         return
     books, names = pd.factorize(trades.book)
     policies = [settings.policy(name) for name in names]
-    choices = [
-        (p.volatility_swap_method, p.option_method, p.daily_sampling, p.vix_displacement) for p in policies
-    ]
+    choices = [(p.volatility_swap_method, p.option_method, p.daily_sampling, p.vix_displacement) for p in policies]
     choice = np.array([choices.index(each) for each in choices])[books]
     realized = trades.are(*kinds.REALIZED)
     keys = pd.DataFrame(
@@ -152,10 +150,10 @@ def pricers(trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Pricer[A
             yield rows, RealizedPricer(group, inputs, caps, sampling)
 
 
-def other_methods(trades: Trades, market: Snapshot, settings: Settings) -> pd.DataFrame:
+def other_methods(marks: Marks) -> pd.DataFrame:
     """The value under every method, by the trade's row, of the trades to which more than one applies."""
-    parts = []
-    for rows, pricer in pricers(trades, settings):
+    parts, market = [], marks.market
+    for rows, pricer in marks.pricers:
         others = pricer.alternatives(market)
         for other in others if len(others) > 1 else ():
             priced, fault, _ = value(rows, other, market)
@@ -164,9 +162,7 @@ def other_methods(trades: Trades, market: Snapshot, settings: Settings) -> pd.Da
                 fair[fault == ""], pv[fault == ""] = priced.pricer.fair_strike(priced.state), priced.pv
             parts.append((rows, blank(len(rows)) + other.method, fair, pv, fault))
     names = ("row", "method", "fair_strike", "pv", "reason")
-    return pd.DataFrame(
-        {name: np.concatenate([part[at] for part in parts] or [[]]) for at, name in enumerate(names)}
-    )
+    return pd.DataFrame({name: np.concatenate([part[at] for part in parts] or [[]]) for at, name in enumerate(names)})
 
 
 def _staleness(market: Snapshot) -> str:

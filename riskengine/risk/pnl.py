@@ -82,15 +82,13 @@ def explain_pnl(
     return {name: np.where(priced, column, np.nan) for name, column in columns.items()}, carried
 
 
-def _market_causes(
-    marks: Marks, before: Snapshot, current: Bools, causes: dict[str, Floats], restated: Floats
-) -> None:
+def _market_causes(marks: Marks, before: Snapshot, current: Bools, causes: dict[str, Floats], restated: Floats) -> None:
     after = marks.market
     for group in marks.groups:
         kept = current[group.rows]
         if not kept.any() or not set(group.pricer.trades.currency) <= set(before.curves):
             continue
-        old, _, _ = value(group.rows[kept], group.pricer.take(kept), before)
+        old, _, _ = value(group.rows[kept], group.pricer if kept.all() else group.pricer.take(kept), before)
         if old is None:
             continue
         restated[old.rows] = old.pv

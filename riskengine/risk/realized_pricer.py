@@ -88,9 +88,7 @@ class RealizedPricer(Pricer[RealizedState]):
         return replace(self, swap_method=inputs, option_method="carr_lee")
 
     def alternatives(self, market: Snapshot) -> list[Pricer[RealizedState]]:
-        names = {"variance_swap": ("replication",), "volatility_swap": SWAP_METHODS}.get(
-            self.product, OPTION_METHODS
-        )
+        names = {"variance_swap": ("replication",), "volatility_swap": SWAP_METHODS}.get(self.product, OPTION_METHODS)
         names += ("dealer",) if market.dealer or self.method == "dealer" else ()
         return [self if name == self.method else self.using(name) for name in names]
 
@@ -109,9 +107,7 @@ class RealizedPricer(Pricer[RealizedState]):
             always = bool({self.swap_method, self.option_method} & {"heston", "corrected"})
             fault[((start > 0) | always) & (end > 0) & (fault == "")] = market.implied.model_fault
         quanto = blank(len(end))
-        quanto[self.trades.currency != market.currency] = (
-            f"no quanto adjustment from {market.currency} is made"
-        )
+        quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
         return fault, first_of(caution, quanto)
 
     def state(self, market: Snapshot, ahead: int = 0) -> RealizedState:
@@ -136,9 +132,7 @@ class RealizedPricer(Pricer[RealizedState]):
         """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so."""
         remaining = shocks.total_variance(state.variance_to_end, state.end)
         if state.start.any():
-            remaining = np.maximum(
-                remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0
-            )
+            remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
         remaining = remaining * state.kept
         observing = (state.start == 0) & (state.end > 0)
         accrued = state.accrued + np.log1p(shocks.spot)[:, None] ** 2 * (observing * state.kept)
@@ -148,9 +142,7 @@ class RealizedPricer(Pricer[RealizedState]):
             gap = shocks.convexity_at(state.end) * convexity(state.series, so_far, remaining)
             volatility = np.maximum(volatility * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY)), np.sqrt(so_far))
             if self.daily_sampling:
-                volatility = sampled_volatility(
-                    so_far, remaining, volatility, np.ceil(state.end - state.start)
-                )
+                volatility = sampled_volatility(so_far, remaining, volatility, np.ceil(state.end - state.start))
         return Legs(accrued, remaining, so_far, volatility)
 
     def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:

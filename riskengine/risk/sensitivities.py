@@ -18,9 +18,7 @@ _SPOT_BUMP = 0.001
 # Convexity grows with the square of vol-of-vol.
 _TEN_PERCENT_MORE_VOL_OF_VOL = 1.1**2
 
-_BY_BUCKET = Shocks.of(
-    2 * len(BUCKETS), vol_shift=_VOL_BUMP * np.vstack([np.eye(len(BUCKETS)), -np.eye(len(BUCKETS))])
-)
+_BY_BUCKET = Shocks.of(2 * len(BUCKETS), vol_shift=_VOL_BUMP * np.vstack([np.eye(len(BUCKETS)), -np.eye(len(BUCKETS))]))
 _OTHERS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, _TEN_PERCENT_MORE_VOL_OF_VOL])
 
 

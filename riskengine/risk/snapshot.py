@@ -155,9 +155,7 @@ class Snapshot:
                 caution[rests & (sessions > 0)] = f"the expiry of {node.expiry} is an estimate: {node.flag}"
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
-            cause = (
-                f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"
-            )
+            cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution

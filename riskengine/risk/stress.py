@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,9 +52,7 @@ class Portfolios:
     number: Ints
 
 
-def table(
-    marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]
-) -> tuple[Portfolios, pd.DataFrame]:
+def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> tuple[Portfolios, pd.DataFrame]:
     """Each portfolio's change in value in each scenario, with and without its hedges."""
     trades = marks.trades
     names = ("book", "underlying", "currency")
@@ -72,7 +71,7 @@ def table(
 
     nothing = np.where(counted("live", "stale", "expired") == 0, np.nan, 0.0)
     results = keys.to_frame(index=False).iloc[np.tile(np.arange(count), len(chosen))]
-    columns = {
+    columns: dict[str, Any] = {
         "place": np.arange(len(chosen)),
         "scenario": [name for name, _ in chosen],
         "spot_gap": [scenario.spot for _, scenario in chosen],

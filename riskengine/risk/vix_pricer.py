@@ -106,9 +106,7 @@ class VixPricer(Pricer[VixState]):
         if state.settled:
             payoff = (future - self.trades.strike) * (1 if self.product == "vix_call" else -1)
             return future if self.product == "vix_future" else np.maximum(payoff, 0.0)
-        variance = VIX_SCALE * np.maximum(
-            np.diff(shocks.total_variance(state.variances, state.sessions)), 1e-8
-        )
+        variance = VIX_SCALE * np.maximum(np.diff(shocks.total_variance(state.variances, state.sessions)), 1e-8)
         gap = 1 - state.future / np.sqrt(state.forward_variance)
         shocked_gap = np.minimum(gap * shocks.convexity_at(state.sessions[:1]), 0.9) if gap > 0 else gap
         future = np.broadcast_to(np.sqrt(variance) * (1 - shocked_gap), future.shape)

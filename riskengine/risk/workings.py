@@ -57,7 +57,7 @@ def workings(trades: Trades, market: Snapshot, settings: Settings, check: bool) 
                 )
         else:
             yield from _listed(trades, state)
-    for row in other_methods(trades, market, settings).itertuples():
+    for row in other_methods(marks).itertuples():
         yield from _named(
             "methods",
             **{f"{row.method}_fair_strike": row.fair_strike, f"{row.method}_pv": row.reason or row.pv},
@@ -76,13 +76,9 @@ def _annualized(variance: Any, sessions: Any) -> Any:
     return kinds.POINTS * np.sqrt(SESSIONS_IN_YEAR * variance / sessions)
 
 
-def _replication(
-    pricer: RealizedPricer, state: RealizedState, market: Snapshot, jumps: Jumps
-) -> Iterator[Line]:
+def _replication(pricer: RealizedPricer, state: RealizedState, market: Snapshot, jumps: Jumps) -> Iterator[Line]:
     legs, end = pricer.legs(state), float(state.end[0])
-    yield from _named(
-        "replication", sessions_to_start=state.start, sessions_to_end=end, accrued_variance=state.accrued
-    )
+    yield from _named("replication", sessions_to_start=state.start, sessions_to_end=end, accrued_variance=state.accrued)
     if end > 0:
         nodes, fitted = market.surface.nodes, end + market.age
         after = int(np.searchsorted(market.surface.node_sessions, fitted))
@@ -124,12 +120,8 @@ def _convexity(pricer: RealizedPricer, state: RealizedState, market: Snapshot) -
     volatility = legs.seasoned_volatility()
     yield from _named("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.daily_sampling)
     if state.start[0] == 0:
-        smile = market.surface.smile(float(state.end[0]) + market.age).with_variance(
-            float(legs.remaining[0, 0])
-        )
-        yield from _named(
-            "volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, state.accrued)
-        )
+        smile = market.surface.smile(float(state.end[0]) + market.age).with_variance(float(legs.remaining[0, 0]))
+        yield from _named("volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, state.accrued))
     yield from _named(
         "volatility_swap",
         convexity=root * (np.sqrt(legs.variance) - volatility),
@@ -137,9 +129,7 @@ def _convexity(pricer: RealizedPricer, state: RealizedState, market: Snapshot) -
         rolloos_ratio=hedge_ratio("rolloos", pricer, state, NO_SHOCK) / root,
     )
     if state.model:
-        yield from _named(
-            "volatility_swap", heston_ratio=hedge_ratio("heston", pricer, state, NO_SHOCK) / root
-        )
+        yield from _named("volatility_swap", heston_ratio=hedge_ratio("heston", pricer, state, NO_SHOCK) / root)
     if pricer.product in kinds.SWAPS and not pricer.capped:
         return
     is_swap = pricer.product in kinds.SWAPS
@@ -175,19 +165,13 @@ def _heston(pricer: RealizedPricer, state: RealizedState, market: Snapshot, chec
 
     def by_laplace(model: Any) -> Any:
         def call(level: float) -> Any:
-            price: Callable[..., Floats] = (
-                laplace.variance_call if pricer.on_variance else laplace.volatility_call
-            )
-            return price(model, years, accrued, (level**2 / scale) ** (power / 2), start) * scale ** (
-                power / 2
-            )
+            price: Callable[..., Floats] = laplace.variance_call if pricer.on_variance else laplace.volatility_call
+            return price(model, years, accrued, (level**2 / scale) ** (power / 2), start) * scale ** (power / 2)
 
         swap = call(0.0) - strike**power
         if pricer.product.endswith("put"):
             return call(strike) - swap
-        return (swap if pricer.product in kinds.SWAPS else call(strike)) - (
-            call(cap) if pricer.capped else 0.0
-        )
+        return (swap if pricer.product in kinds.SWAPS else call(strike)) - (call(cap) if pricer.capped else 0.0)
 
     def payoff(variance: Floats) -> Floats:
         swap = np.minimum(np.sqrt(scale * variance), cap) ** power - strike**power

@@ -20,9 +20,7 @@ def squares(*levels):
 
 def settle(desk, columns=None, **terms):
     """The mark, on its last day, of a swap over LEVELS."""
-    desk.give(
-        {"date": [day(each) for each in range(-4, 1)], "underlying": "SIM", "close": LEVELS} | (columns or {})
-    )
+    desk.give({"date": [day(each) for each in range(-4, 1)], "underlying": "SIM", "close": LEVELS} | (columns or {}))
     desk.give_trades(trade(start=-4, end=0, **terms))
     desk.run(TODAY, TODAY)
     return desk.mark()
@@ -77,9 +75,7 @@ def test_an_unscheduled_closure_gives_no_return_and_leaves_n(desk, start, end, h
     start, end = dt.date.fromisoformat(start), dt.date.fromisoformat(end)
     days = NYSE.between(start, end)
     desk.give({"date": days, "underlying": "SIM", "close": 100 * np.exp(0.01 * np.arange(len(days)))})
-    desk.give_trades(
-        trade(start=start, end=end), trade("excluded", start=start, end=end, closures="excluded")
-    )
+    desk.give_trades(trade(start=start, end=end), trade("excluded", start=start, end=end, closures="excluded"))
     desk.run(end, end)
     mark = desk.mark()
     assert (mark.observations, mark.expected_n) == (happened, expected)
@@ -138,9 +134,7 @@ def test_closes_from_a_second_vendor_keep_the_dividends_held(desk):
 
 def test_realized_by_book_averages_in_variance(desk):
     desk.market(returns=[0.02] * 5 + [0.01] * 5)
-    desk.give_trades(
-        trade("long", start=-10, end=40), trade("short", start=-5, end=45, strike=25.0, side="sell")
-    )
+    desk.give_trades(trade("long", start=-10, end=40), trade("short", start=-5, end=45, strike=25.0, side="sell"))
     desk.run()
     book = desk.realized(by="book").iloc[0]
     long, short = 252 * (4 + 1) / 2, 252
@@ -188,9 +182,7 @@ def test_an_amendment_applies_from_its_date_and_shows_as_a_correction(desk):
     desk.amend("T", day(2), end_date=day(70))
     desk.run()
     assert desk.marks(start=TODAY).expected_n.tolist() == [73, 73, 80]
-    assert desk.positions()[["vega_notional", "payment_date"]].values.tolist() == [
-        [150_000, pd.Timestamp(day(72))]
-    ]
+    assert desk.positions()[["vega_notional", "payment_date"]].values.tolist() == [[150_000, pd.Timestamp(day(72))]]
 
 
 def test_unwinds_close_a_share_for_cash(desk):

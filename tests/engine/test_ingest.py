@@ -159,6 +159,4 @@ def test_a_day_sees_nothing_dated_after_it(new_desk):
     early.run()
     late.run()
     pd.testing.assert_frame_equal(early.marks(), late.marks(TODAY))
-    pd.testing.assert_frame_equal(
-        early.tickets().drop(columns="status"), late.tickets(TODAY).drop(columns="status")
-    )
+    pd.testing.assert_frame_equal(early.tickets().drop(columns="status"), late.tickets(TODAY).drop(columns="status"))

@@ -49,9 +49,7 @@ def test_a_swap_on_its_last_day_is_worth_its_payoff_until_it_is_paid(desk):
 
 def test_vega_100000_struck_at_16_pays_450000_at_20(desk):
     desk.market(returns=[TWENTY_VOL] * 10)
-    desk.give_trades(
-        trade(start=-10, end=0, strike=16.0), trade("short", start=-10, end=0, strike=16.0, side="sell")
-    )
+    desk.give_trades(trade(start=-10, end=0, strike=16.0), trade("short", start=-10, end=0, strike=16.0, side="sell"))
     desk.run()
     assert desk.marks().set_index("trade_id").pv.to_dict() == approx({"T": 450_000, "short": -450_000})
 
@@ -185,9 +183,9 @@ def test_dealer_quotes_mark_options_on_genuine_swaps(new_desk):
     )
     desk.run()
     marks = desk.marks().set_index("trade_id")
-    assert (marks.pv / marks.discount_factor / growth / 100_000)[
-        ["variance", "volatility"]
-    ].tolist() == approx([1.3396, 1.1990], abs=0.002)
+    assert (marks.pv / marks.discount_factor / growth / 100_000)[["variance", "volatility"]].tolist() == approx(
+        [1.3396, 1.1990], abs=0.002
+    )
     assert marks.status["far"] == "unpriced"
     assert "no dealer quotes" in marks.reason["far"]
     assert set(desk.marks(methods=True).query("trade_id == 'variance'").method) == {

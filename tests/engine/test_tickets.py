@@ -60,9 +60,7 @@ def test_the_heston_ratio_is_the_ratio_of_sensitivities_to_variance(new_desk):
 @pytest.mark.parametrize("start", ["rolling", "fixed"])
 def test_an_option_is_hedged_by_carr_and_lees_ratios(new_desk, start):
     desk = new_desk(f'[defaults]\nhedge_start = "{start}"')
-    tickets = ready(desk, trade(product="volatility_call", start=-10, end=126, side="sell")).set_index(
-        "instrument"
-    )
+    tickets = ready(desk, trade(product="volatility_call", start=-10, end=126, side="sell")).set_index("instrument")
     variance, volatility = tickets.loc["variance_swap"], tickets.loc["volatility_swap"]
     accrued, share = 252e4 / 136 * 10 * 0.012**2, 126 / 136
     # In the option's own units a swap that starts today pays only its share of the period.
@@ -146,9 +144,7 @@ def test_offsetting_trades_net_and_a_gap_inside_the_band_is_left(desk):
 
 
 def test_a_forward_start_is_hedged_long_to_its_end_and_short_to_its_start(desk):
-    tickets = ready(desk, trade(product="volatility_swap", start=63, end=126), model=flat(20)).sort_values(
-        "expiry"
-    )
+    tickets = ready(desk, trade(product="volatility_swap", start=63, end=126), model=flat(20)).sort_values("expiry")
     assert tickets.side.tolist() == ["buy", "sell"]
     assert tickets.quantity.tolist() == approx([100_000, 200_000], rel=1e-3)
 
@@ -245,9 +241,7 @@ def test_a_backtest_compares_policies_and_leaves_the_desk_alone(desk):
     before = desk.tickets(start=TODAY)
     result = desk.backtest(["strip,max_legs=24"]).set_index("policy")
     daily = np.diff(desk.marks(start=TODAY).pv)
-    assert result.loc["none", ["pnl_std", "worst_day", "cost"]].tolist() == approx(
-        [daily.std(ddof=1), daily.min(), 0]
-    )
+    assert result.loc["none", ["pnl_std", "worst_day", "cost"]].tolist() == approx([daily.std(ddof=1), daily.min(), 0])
     assert result.share_of_unhedged["strip,max_legs=24"] < 0.1
     pd.testing.assert_frame_equal(desk.tickets(start=TODAY), before)
     with pytest.raises(RiskEngineError, match="max_legs"):
@@ -266,3 +260,19 @@ def test_listed_marks_can_be_moved_from_evening_quotes_to_the_close(new_desk):
         prices[setting] = desk.mark().price
     evening = 1.005 * SPOT * black(-np.log(1.005), 0.1, True)
     assert prices == approx({"quotes": evening, "close": SPOT * black(0.0, 0.1, True)}, rel=1e-4)
+
+
+def test_many_maturities_share_a_few_expiries_and_keep_them(new_desk):
+    desk = new_desk("[defaults]\nmax_expiries = 3")
+    expiries = (21, 42, 63, 84, 105, 126)
+    desk.market(BCC, tick=0.01, expiries=expiries)
+    desk.give_trades(*(trade(str(end), end=end) for end in range(25, 126, 10)))
+    desk.run()
+    assert desk.tickets().expiry.nunique() == 3
+    desk.fill_all()
+    desk.next_day(1, 4020.0, BCC, tick=0.01, expiries=expiries)
+    desk.run()
+    risk = desk.risk(by="book").iloc[0]
+    assert abs(risk.vega) < 0.03 * risk.vega_before_hedges
+    assert abs(risk.gamma) < 0.03 * risk.gamma_before_hedges
+    assert set(desk.tickets().instrument) <= {"underlying"}

@@ -52,9 +52,7 @@ def test_a_change_that_no_cause_made_is_left_unexplained(desk):
 
 def test_daily_pnl_adds_up_to_an_options_final_cash(desk):
     desk.market()
-    desk.give_trades(
-        trade(product="volatility_call", end=3, strike=10.0, premium=900_000, premium_date=day(2))
-    )
+    desk.give_trades(trade(product="volatility_call", end=3, strike=10.0, premium=900_000, premium_date=day(2)))
     spots = SPOT * np.exp(np.cumsum([0.02, -0.02, 0.02, 0, 0]))
     for on, spot in enumerate(spots, 1):
         desk.next_day(on, spot)
@@ -73,27 +71,24 @@ def test_value_at_risk_is_the_edge_and_the_mean_of_the_tail():
 
 def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new_desk):
     desk = new_desk(
-        '[risk]\nvar_min_days = 20\nvar_confidence = 0.9\n[books.b]\nhedge_with = "none"\nlimits = { var = 1000, vega = 1e9 }'
+        "[risk]\nvar_min_days = 20\nvar_confidence = 0.9\n"
+        '[books.b]\nhedge_with = "none"\nlimits = { var = 1000, vega = 1e9 }'
     )
     rng = np.random.default_rng(5)
     returns, vols = rng.normal(0, 0.012, 20), 20 * np.exp(np.append(0, rng.normal(0, 0.05, 20).cumsum()))
     history = closes(returns, last=20)
     desk.give(history)
     desk.give_rate(0.0)
-    desk.ingest(
-        *(desk.write(chain(flat(vols[on]), on, history.close[on], expiries=(63,))) for on in range(21))
-    )
+    desk.ingest(*(desk.write(chain(flat(vols[on]), on, history.close[on], expiries=(63,))) for on in range(21)))
     desk.give_trades(trade(side="sell"))
     desk.run()
     early = desk.var(day(19)).iloc[0]
     assert np.isnan(early["var"])
-    assert "too little history: 19 days" in early.reason
+    assert "too little history: 19 of the 20" in early.reason
     today = (vols[-1] / 100) ** 2 / 252
     changes = -2500 * 252e4 / 63 * (returns**2 + 42 * today * (vols[1:] / vols[:-1]) ** 2 - 43 * today)
     worst = -np.sort(changes)[:2]
-    assert desk.var()[["var", "expected_shortfall"]].values.tolist() == [
-        approx([worst[1], worst.mean()], rel=0.005)
-    ]
+    assert desk.var()[["var", "expected_shortfall"]].values.tolist() == [approx([worst[1], worst.mean()], rel=0.005)]
     (breach,) = desk.exceptions().query("kind != 'data'").itertuples()
     assert (breach.kind, breach.book) == ("breach", "b")
     assert breach.message.startswith("var is")

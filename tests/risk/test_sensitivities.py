@@ -76,9 +76,7 @@ def test_vega_is_the_smile_stretched_by_a_point_of_variance_strike(valued, base)
 def test_a_bucket_is_the_move_of_its_own_maturity(valued):
     def at_three_months(vol):
         book = [BOOK[3], trade("var", end=63), trade("later", start=63, end=126), BOOK[6]]
-        return valued(
-            lambda k, years, call: flat(vol if round(years * 252) == 63 else 20)(k, years, call), book=book
-        )
+        return valued(lambda k, years, call: flat(vol if round(years * 252) == 63 else 20)(k, years, call), book=book)
 
     bumped = (pv(at_three_months(20.1)) - pv(at_three_months(19.9))) / 0.2
     assert risk(at_three_months(20)).vega_3m.to_dict() == approx(bumped.to_dict(), rel=0.003)
@@ -97,9 +95,7 @@ def test_skew_is_a_point_more_for_each_tenth_of_strike(valued, base):
 def test_vol_of_vol_widens_the_gap_between_the_two_strikes(base):
     strikes = base.quote("variance_swap", "SIM", day(63)).fair_strike.item(), base.mark("fresh").fair_strike
     discount = base.mark("fresh").discount_factor
-    assert risk(base).vol_of_vol["fresh"] == approx(
-        -0.21 * (strikes[0] - strikes[1]) * 100_000 * discount, rel=1e-6
-    )
+    assert risk(base).vol_of_vol["fresh"] == approx(-0.21 * (strikes[0] - strikes[1]) * 100_000 * discount, rel=1e-6)
     assert risk(base).vol_of_vol["call"] > 0
     assert risk(base).vol_of_vol[["var", "later", "listed"]].tolist() == approx([0, 0, 0], abs=1e-6)
 

@@ -1,0 +1,64 @@
+"""Which listed expiries stand in for each maturity."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskengine.arrays import Floats, Ints
+from riskengine.hedging.listing import Listing
+
+Split = tuple[Ints, Ints, Floats]
+"""For each maturity, the listings before and after it, and the later one's share."""
+
+# Expiries already held are kept while they lie this many trading days or fewer from the maturity.
+_HELD_REACH = 25
+_THIN_WINGS = 0.1
+# An expiry that is held is given up only for one that matters this many times as much.
+_LOYALTY = 10.0
+
+
+def split_maturities(listings: Sequence[Listing], sessions: Floats, sizes: Floats, held: set[int], most: int) -> Split:
+    """Splits maturities, in trading days, over at most ``most`` expiries. ``sizes`` are their gross exposures."""
+    times = np.ceil([listing.slice.sessions for listing in listings])
+    deep = [at for at, each in enumerate(listings) if each.slice.extrapolated_share <= _THIN_WINGS or at in held]
+    # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
+    ranked = sorted(deep or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
+    usable = sorted({times[at]: at for at in ranked}.values())
+    near, far, share = _around(usable, times, sessions)
+    if kept := [at for at in usable if at in held]:
+        before, after, later = _around(kept, times, sessions)
+        gaps = np.array([sessions - times[before], times[after] - sessions])
+        close = np.all((gaps >= 0) & (gaps <= _HELD_REACH), axis=0)
+        near, far, share = np.where(close, before, near), np.where(close, after, far), np.where(close, later, share)
+    used = np.union1d(near, far).tolist()
+    if len(used) <= most:
+        return near, far, share
+    loads = np.bincount(near, sizes * (1 - share), len(times)) + np.bincount(far, sizes * share, len(times))
+    return _around(_thinned(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, most), times, sessions)
+
+
+def _around(usable: list[int], times: Floats, sessions: Floats) -> Split:
+    """Linear in trading days, as total variance nearly is. Outside the expiries, the nearest takes it all."""
+    days = times[usable]
+    near = np.clip(np.searchsorted(days, sessions, side="right") - 1, 0, None)
+    far = np.clip(np.searchsorted(days, sessions), None, len(days) - 1)
+    share = np.where(far > near, (sessions - days[near]) / np.maximum(days[far] - days[near], 1), 0.0)
+    return np.take(usable, near), np.take(usable, far), share
+
+
+def _thinned(nodes: list[int], times: list[float], loads: list[float], held: set[int], most: int) -> list[int]:
+    """Drops, one by one, the inner expiry whose exposure its neighbours can best take over."""
+
+    def loss(place: int) -> float:
+        before, here, after = (times[at] for at in nodes[place - 1 : place + 2])
+        moved = (here - before) * (after - here) / (after - before) / here
+        return loads[nodes[place]] * moved * (_LOYALTY if nodes[place] in held else 1.0)
+
+    while len(nodes) > most:
+        place = min(range(1, len(nodes) - 1), key=loss)
+        before, here, after = nodes[place - 1 : place + 2]
+        later = (times[here] - times[before]) / (times[after] - times[before])
+        loads[before] += (1 - later) * loads[here]
+        loads[after] += later * loads[here]
+        del nodes[place]
+    return nodes

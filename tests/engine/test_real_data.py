@@ -1,0 +1,132 @@
+"""The whole path on real SPX chains, across the failure of Silicon Valley Bank."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from riskengine import Desk, RiskEngineError
+from tests.desks import desk_maker, trade
+
+pytestmark = pytest.mark.real_run
+ALL = {"start": "2023-01-01"}
+
+
+@pytest.fixture(scope="module")
+def folder(market_data):
+    return market_data / "spx-2023"
+
+
+def ingest(desk, folder, chains):
+    desk.ingest(*chains, *(folder / name for name in ("trades.csv", "SP500.csv", "daily-treasury-rates.csv")))
+
+
+@pytest.fixture(scope="module")
+def spx(folder, tmp_path_factory, request):
+    with desk_maker(tmp_path_factory.mktemp("spx"), request.config.getoption("--postgres")) as make:
+        desk = make()
+        ingest(desk, folder, [folder / "chains"])
+        summary = Desk.run(desk)
+        assert (len(summary.days), summary.ok) == (27, True)
+        yield desk
+
+
+def test_every_trade_is_marked_on_each_day_of_its_life_as_expected(spx, folder):
+    marks, days = spx.marks(**ALL), spx.vix(**ALL).date
+    for row in pd.read_csv(folder / "trades.csv", parse_dates=["trade_date", "end_date"]).itertuples():
+        assert set(days[days.between(row.trade_date, row.end_date)]) <= set(marks.date[marks.trade_id == row.trade_id])
+    assert marks.pv.notna().all()
+    expected = pd.read_csv(folder / "expected.csv", parse_dates=["date"]).set_index(["date", "trade_id"])
+    ours = marks.set_index(["date", "trade_id"]).loc[expected.index]
+    for name, tolerance in {"observations": 0, "expected_n": 0, "realized_vol": 1e-5, "fair_strike": 0.25}.items():
+        assert ours[name].tolist() == approx(expected[name].tolist(), abs=tolerance, nan_ok=True)
+    assert (spx.tickets(**ALL).groupby("date").book.nunique() == 3).all()
+
+
+def test_the_fit_is_inside_the_spread_and_vix_is_near_cboes(spx, market_data):
+    surface = spx.surface(**ALL)
+    surface = surface[(surface.expiry - surface.date).dt.days >= 7]
+    assert surface.quotes_in_spread.sum() >= 0.98 * surface.quotes.sum()
+    published = pd.read_csv(market_data / "vix" / "VIX_History.csv", parse_dates=["DATE"], index_col="DATE").CLOSE
+    assert (spx.vix(**ALL).set_index("date").vix - published).abs().median() <= 0.15
+
+
+def test_every_method_has_a_value_and_moves_with_the_others(spx):
+    methods = spx.marks(methods=True, **ALL)
+    assert methods.pv.notna().all()
+    strikes = methods.query("product == 'volatility_swap'").pivot(
+        index="date", columns=["trade_id", "method"], values="fair_strike"
+    )
+    for trade_id in ("VOL-1", "VOL-2", "VOL-3"):
+        moves = strikes[trade_id].diff().dropna()
+        assert list(moves.columns) == ["carr_lee", "corrected", "heston", "rolloos"]
+        assert moves.corr()["rolloos"].min() > 0.95
+
+
+def test_pnl_is_explained_and_adds_up_to_the_final_cash(spx):
+    books = (
+        spx.pnl(**ALL)
+        .query("opening == 0")
+        .groupby("book")[["unexplained", "total"]]
+        .agg(lambda each: each.abs().sum())
+    )
+    assert (books.unexplained < 0.01 * books.total).all()
+    assert spx.pnl(**ALL).query("trade_id == 'VAR-2'").total.sum() == approx(1250 * (18.036362**2 - 400), abs=0.1)
+
+
+def test_hedges_take_out_most_of_the_risk(spx):
+    shares = (
+        spx.backtest(["empirical"], each_trade=True)
+        .query("policy == 'empirical'")
+        .set_index("trade_id")
+        .share_of_unhedged
+    )
+    assert shares[["VAR-1", "VAR-3", "VAR-4", "VAR-5"]].max() <= 0.20
+    assert shares[["VOL-1", "VOL-2", "VOL-3"]].max() <= 0.35
+
+
+def test_a_swap_in_its_last_weeks_needs_its_strip_marked_at_the_close(desk, folder):
+    desk.configure('[market]\nlisted_marks = "close"')
+    ingest(desk, folder, sorted((folder / "chains").iterdir())[:14])
+    shares = (
+        desk.backtest(["strip"], book="flow", each_trade=True)
+        .query("policy == 'strip'")
+        .set_index("trade_id")
+        .share_of_unhedged
+    )
+    assert "VAR-2" in shares
+    assert shares.max() <= 0.20
+
+
+def test_verify_with_fills_and_a_correction(spx):
+    spx.fill_all()
+    spx.give({"date": ["2023-04-03"], "underlying": "SPX", "close": 4120.0})
+    assert len(spx.run().restated) == 3
+    assert spx.verify().empty
+
+
+def test_no_mark_comes_from_an_empty_intraday_or_later_download(desk, folder, market_data):
+    ingest(desk, folder, [folder / "chains" / "spx_20230311.csv"])
+    refused = {
+        "awkward/spx_20230228.csv": "nearly all zeros",
+        "awkward/spx_20230407.csv": "nearly all zeros",
+        "awkward/spx_20230313.csv": "later than the one held",
+        "cboe/spx_2022-03-23_intraday_es_quotedata.csv": "intraday",
+        "cboe/SPX-Options-24jan2011.csv": "intraday",
+    }
+    for name, cause in refused.items():
+        with pytest.raises(RiskEngineError, match=cause):
+            desk.ingest(market_data / "chains" / name)
+    assert [str(day) for day in desk.run().days] == ["2023-03-10"]
+
+
+def test_a_swap_over_a_split_and_dividends_matches_a_hand_calculation(desk, market_data):
+    path = market_data / "closes" / "WIKI-AAPL.csv"
+    desk.ingest(path, underlying="AAPL")
+    start, end = pd.Timestamp("2014-05-01"), pd.Timestamp("2014-08-15")
+    desk.give_trades(trade(start=start.date(), end=end.date(), underlying="AAPL"))
+    desk.run(end.date(), end.date())
+    raw = pd.read_csv(path, parse_dates=["Date"], index_col="Date").sort_index()[start:end]
+    assert (raw["Split Ratio"].max(), (raw["Ex-Dividend"] > 0).sum()) == (7, 2)
+    returns = np.log(raw.Close / (raw.Close.shift() / raw["Split Ratio"] - raw["Ex-Dividend"])).dropna()
+    assert desk.mark().fair_strike == approx(100 * np.sqrt(252 * (returns**2).mean()))

@@ -1,0 +1,24 @@
+from riskengine.reports.rows import Rows
+from riskengine.reports.terminal import Layout, table
+
+LAYOUT = Layout("trade_id status pv", totals="pv")
+
+
+def test_totals_have_separators_and_say_when_they_are_incomplete():
+    rows = [("a", "live", 1234567.8, None), ("b", "live", -67.8, None)]
+    columns = ["trade_id", "status", "pv", "reason"]
+    assert table(Rows(columns, rows), LAYOUT).splitlines()[-1].split() == ["total", "1,234,500"]
+    lines = table(Rows(columns, [*rows, ("c", "unpriced", None, "no chain")]), LAYOUT).splitlines()
+    assert lines[-2].split() == ["INCOMPLETE", "1,234,500"]
+    assert lines[-1] == "[1] no chain"
+
+
+def test_control_characters_are_spelt_out():
+    assert "a\\x1b[2J\\nb" in table(Rows(["book"], [("a\x1b[2J\nb",)]), Layout())
+
+
+def test_a_wide_table_continues_below_with_its_key():
+    columns = ["book", *(f"c{number}" for number in range(20))]
+    text = table(Rows(columns, [("flow", *[1e9] * 20)]), Layout())
+    assert max(map(len, text.splitlines())) <= 100
+    assert (text.count("flow"), text.count("1,000,000,000")) == (4, 20)
