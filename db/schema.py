@@ -55,9 +55,7 @@ def upgrade(database: Database) -> None:
     with database.writing(foreign_keys=False) as connection:
         migrate(connection, HEAD)
         if database.is_sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
-            raise StorageError(
-                f"{database.name}: the migration would break a foreign key, and was rolled back"
-            )
+            raise StorageError(f"{database.name}: the migration would break a foreign key, and was rolled back")
 
 
 def migrate(connection: Connection, revision: str) -> None:

@@ -10,13 +10,15 @@ import os
 import resource
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -73,9 +75,9 @@ class Task:
 
 @dataclass(frozen=True)
 class Reference:
-    """An uninterrupted command's seconds of work, and the desk after it."""
+    """The seconds that each step of an uninterrupted command took, and the desk after it."""
 
-    seconds: float
+    steps: list[float]
     database_bytes: int
     contents: dict[str, list]
 
@@ -93,12 +95,10 @@ def tasks(folder: Path, days: int) -> list[Task]:
     files, listing = folder / "files", Listing(months=2, weeks=0, strike_step=100)
     closes, *_ = write_market(files, first_day=dt.date(2025, 3, 3), days=days, listing=listing)
     (files / "trades.csv").write_text(TRADES)
-    empty, waiting, corrected = (
-        Workspace.create(folder / name) for name in ("empty", "waiting", "corrected")
-    )
+    empty, waiting, corrected = (Workspace.create(folder / name) for name in ("empty", "waiting", "corrected"))
     for workspace in (waiting, corrected):
         shutil.copytree(files, workspace.inbox, dirs_exist_ok=True)
-    run.run(corrected, report=False)
+    run.run(corrected)
     fills.fill(corrected, None, "volswaps")
     headings, _, second, *_ = closes.read_text().splitlines()
     day, symbol, close = second.split(",")
@@ -123,9 +123,11 @@ def finish(task: Task, folder: Path) -> dict[str, list]:
         found[name] = query(workspace, name, Selection(first=dt.date(2025, 1, 1))).rows
     for place in (workspace.inbox, workspace.archive, workspace.refused):
         found[place.name] = sorted((path.name, path.read_bytes()) for path in place.glob("[!.]*"))
+    # A page bears the time of its writing, so it is only checked to be whole, and not left over from before.
+    earlier = {path.read_bytes() for path in task.desk.glob("reports/*.html")}
+    pages = {path.name: path.read_bytes() for path in workspace.reports.glob("*.html")}
     found["reports"] = sorted(
-        (path.name, path.read_bytes().rstrip().endswith(b"</html>"))
-        for path in workspace.reports.glob("*.html")
+        (name, page.rstrip().endswith(b"</html>"), page in earlier) for name, page in pages.items()
     )
     return found
 
@@ -133,22 +135,26 @@ def finish(task: Task, folder: Path) -> dict[str, list]:
 def uninterrupted(task: Task, folder: Path) -> Reference:
     """The work lasts from the taking of the lock to the last write."""
     with task.start(task.copy(folder)) as process:
-        began = _work_begins(process, folder)
+        times = list(_steps_begun(process, folder))
         errors = process.communicate()[1]
     assert process.returncode == 0, errors
-    ended = max(path.stat().st_mtime for path in folder.rglob("*"))
-    return Reference(ended - began, (folder / "desk.db").stat().st_size, finish(task, folder))
+    times.append(max(times[-1], *(path.stat().st_mtime for path in folder.rglob("*"))))
+    return Reference(np.diff(times).tolist(), (folder / "desk.db").stat().st_size, finish(task, folder))
 
 
 def killed(task: Task, reference: Reference, folder: Path, share: float) -> Trial:
-    """SIGKILL after that share of the work. If the command ends first, it is tried again sooner."""
+    """SIGKILL after that share of the steps. If the command ends first, it is tried again sooner.
+
+    Counting in steps, and not in seconds, spreads the moments over the work however busy the machine is.
+    """
+    step, part = divmod(share * len(reference.steps), 1)
     with task.start(task.copy(folder)) as process:
-        _work_begins(process, folder)
-        time.sleep(share * reference.seconds)
+        next(islice(_steps_begun(process, folder), int(step), None), None)
+        time.sleep(part * reference.steps[int(step)])
         process.kill()
         errors = process.communicate()[1]
     if process.returncode == 0:
-        return killed(task, reference, folder, 0.7 * share)
+        return killed(task, reference, folder, 0.95 * share)
     assert process.returncode == -signal.SIGKILL, errors
     return _judge(task, reference, folder, [])
 
@@ -171,17 +177,26 @@ def filled(task: Task, reference: Reference, folder: Path, share: float, disk: P
     return _judge(task, reference, folder, [] if plain else [f"status {process.returncode}: {errors[-800:]}"])
 
 
-def _work_begins(process: subprocess.Popen[str], folder: Path) -> float:
-    while process.poll() is None and not (folder / WRITER_LOCK).exists():
-        time.sleep(0.002)
-    return time.time()
+def _steps_begun(process: subprocess.Popen[str], folder: Path) -> Iterator[float]:
+    """The time of each step: as the lock is taken, and after each file archived and each day published."""
+
+    def done() -> int:
+        with closing(sqlite3.connect(folder / "desk.db", timeout=30)) as connection:
+            (days,) = connection.execute("SELECT COUNT(*) FROM days").fetchone()
+        return days + len(list(folder.glob("archive/[!.]*"))) + (folder / WRITER_LOCK).exists()
+
+    seen = done()
+    while process.poll() is None:
+        time.sleep(0.005)
+        if (now := done()) > seen:
+            yield from [time.time()] * (now - seen)
+            seen = now
 
 
 def _judge(task: Task, reference: Reference, folder: Path, faults: list[str]) -> Trial:
     with Workspace(folder).reading() as connection:
         events, days = (
-            connection.exec_driver_sql(f"SELECT COUNT(*) FROM {table}").scalar()
-            for table in ("events", "days")
+            connection.exec_driver_sql(f"SELECT COUNT(*) FROM {table}").scalar() for table in ("events", "days")
         )
     found = finish(task, folder)
     return Trial((events, days), faults + [name for name in found if found[name] != reference.contents[name]])

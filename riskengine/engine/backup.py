@@ -121,8 +121,7 @@ def without_secrets(text: str) -> str:
 
 def _pairs(table: dict[str, Any]) -> list[str]:
     return [
-        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-        for key, value in table.items()
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}" for key, value in table.items()
     ]
 
 

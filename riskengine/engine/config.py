@@ -62,7 +62,7 @@ class Serve(Section):
     deadline_minutes: Annotated[float, Field(ge=0, le=10_080)] = 360.0
     poll_seconds: Annotated[float, Field(ge=0.1, le=3600)] = 5.0
     settle_seconds: Annotated[float, Field(ge=0, le=3600)] = 2.0
-    refetch_minutes: Annotated[float, Field(gt=0, le=10_080)] = 5.0
+    refetch_minutes: Annotated[float, Field(ge=1, le=10_080)] = 5.0
     log_format: Literal["plain", "json"] = "plain"
     after_run: tuple[str, ...] = ()
     after_run_seconds: Annotated[float, Field(gt=0, le=86_400)] = 60.0
@@ -98,9 +98,7 @@ class Source(Section):
         if re.search("[@{]", host[1]):
             raise ValueError("should name its host in full, and leave a user and password to basic_auth")
         if re.search("[{}]", re.sub(f"{VARIABLE}|{PLACEHOLDER}", "", url)):
-            raise ValueError(
-                "may hold only {symbol}, {date}, a format such as {date:%Y%m%d}, and ${VARIABLE}"
-            )
+            raise ValueError("may hold only {symbol}, {date}, a format such as {date:%Y%m%d}, and ${VARIABLE}")
         return url
 
     @field_validator("symbols", mode="before")

@@ -58,9 +58,7 @@ def download(source: Source, symbol: str, day: dt.date, stop: Stop = never) -> b
         pause(FIRST_RETRY_SECONDS * 2**attempt, stop)
         attempt += 1
     # A page of error that echoes the request would be quoted in the reason for refusing it.
-    spellings = [
-        text for each in guarded if len(each) >= _SHORTEST_SECRET for text in (each, quote(each, ""))
-    ]
+    spellings = [text for each in guarded if len(each) >= _SHORTEST_SECRET for text in (each, quote(each, ""))]
     if any(text.encode() in data for text in spellings):
         raise DownloadError("the reply repeats a credential, so it is not kept")
     return data or None
@@ -109,9 +107,7 @@ def _redirected(url: str, location: str, home: tuple[str, str], secrets: list[st
     target = urljoin(url, location)
     if urlsplit(target).scheme not in ("https", urlsplit(url).scheme):
         raise DownloadError("the server redirected to an address that is not HTTPS")
-    if _origin(target) != home and any(
-        each in text for each in secrets for text in (target, unquote(target))
-    ):
+    if _origin(target) != home and any(each in text for each in secrets for text in (target, unquote(target))):
         raise DownloadError("the server redirected to another host with a credential in the address")
     return target
 
@@ -121,9 +117,7 @@ def _body(reply: http.client.HTTPResponse, source: Source, give_up: float, stop:
         return b""
     if reply.status != 200:
         kind = Unreachable if reply.status >= 500 or reply.status in _PASSING else DownloadError
-        raise kind(
-            f"the server answered {reply.status} {http.client.responses.get(reply.status, '')}".strip()
-        )
+        raise kind(f"the server answered {reply.status} {http.client.responses.get(reply.status, '')}".strip())
     data = bytearray()
     while len(data) + (reply.length or 0) <= source.max_megabytes * 2**20:
         if stop():

@@ -38,8 +38,7 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
     days, published = trading_days(connection, config, None, horizon), queries.processed_days(connection)
     reached, symbols = max(published, default=dt.date.min), underlyings(connection)
     delay, deadline = (
-        dt.timedelta(minutes=minutes)
-        for minutes in (config.serve.delay_minutes, config.serve.deadline_minutes)
+        dt.timedelta(minutes=minutes) for minutes in (config.serve.delay_minutes, config.serve.deadline_minutes)
     )
     # Once the last surface is too old to mark on, a further day would hold nothing but unpriced trades.
     too_stale = [day for day in days if day > last_chain][config.market.max_stale_days :]
@@ -65,9 +64,7 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
             f"no chain has come since {last_chain}, which is more than market.max_stale_days ago: "
             "no new day is run until one does"
         )
-    return Plan(
-        through, [day for day in days if day <= through and published.get(day, True)], waiting, dormant
-    )
+    return Plan(through, [day for day in days if day <= through and published.get(day, True)], waiting, dormant)
 
 
 def traded(connection: Connection, config: Config, day: dt.date) -> set[str]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from riskengine.engine import run, schedule
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.ingest import inbox_files
 from riskengine.engine.jobs import settings_on
+from riskengine.engine.progress import Item
 from riskengine.engine.sources import Fetcher
 from riskengine.engine.waiting import Stop, never, pause
 from riskengine.engine.workspace import SERVE_LOCK, Workspace, file_lock
@@ -20,6 +22,7 @@ from riskengine.settings import Settings
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY, _LONGEST_RETRY = dt.timedelta(seconds=10), dt.timedelta(minutes=15)
+_LONG_WORK = 10
 _LEVELS = {"failed": logging.ERROR, "unchanged": logging.DEBUG}
 
 
@@ -51,6 +54,7 @@ class Service:
                 last=lambda connection: self._plan(connection).through,
                 files=files,
                 report=self._report,
+                progress=_announced,
                 stop=self._stop,
             )
             self._has_run = True
@@ -90,9 +94,7 @@ class Service:
         return schedule.plan(connection, self.workspace.config, self.workspace.clock())
 
     def _reconfigured(self, connection: Connection) -> bool:
-        return settings_on(connection, dt.date.max) != Settings.model_validate(
-            self.workspace.config.recorded()
-        )
+        return settings_on(connection, dt.date.max) != Settings.model_validate(self.workspace.config.recorded())
 
     def _download(self) -> None:
         for each in self._fetcher.missing(self.workspace, self._stop):
@@ -165,6 +167,13 @@ def _state(path: Path) -> tuple[int, int] | None:
         found = path.stat()
         return found.st_size, found.st_mtime_ns
     return None
+
+
+def _announced(items: Sequence[Item], description: str) -> Iterable[Item]:
+    """A catch-up may take minutes, in which the log would otherwise be silent."""
+    if len(items) >= _LONG_WORK:
+        _log.info("%s: %d to do", description.lower(), len(items))
+    return items
 
 
 def _describe(summary: run.RunSummary) -> None:

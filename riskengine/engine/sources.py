@@ -11,7 +11,7 @@ from pathlib import Path
 from sqlalchemy import Connection, func, select
 
 from db.models import inputs, results
-from riskengine.engine import schedule
+from riskengine.engine import events, schedule
 from riskengine.engine.config import Config, Source
 from riskengine.engine.download import DownloadError, Unreachable, address, download
 from riskengine.engine.intake import calendar_of
@@ -67,20 +67,25 @@ class Fetcher:
     def __init__(self) -> None:
         self._asked: dict[tuple[str, str], dt.datetime] = {}
         self._given: dict[tuple[str, str], str] = {}
+        self._looked: tuple[dt.datetime, int, Config] | None = None
 
     def missing(self, workspace: Workspace, stop: Stop = never) -> list[Fetched]:
         """Asks for what the desk lacks, where it is time to ask again."""
         config, now = workspace.config, workspace.clock()
         with workspace.reading() as connection:
+            # What is lacking takes a query for each day, and changes only with these.
+            occasion = (now.replace(second=0, microsecond=0), events.last_id(connection), config)
+            if occasion == self._looked:
+                return []
             wanted = {request.key: request for request in _lacking(connection, config, now)}
+        self._looked = occasion
         self._asked = {key: time for key, time in self._asked.items() if key in wanted}
         self._given = {key: name for key, name in self._given.items() if key in wanted}
         soonest = dt.timedelta(minutes=config.serve.refetch_minutes)
         due = [
             request
             for key, request in wanted.items()
-            if key not in self._asked
-            or now - self._asked[key] >= max(soonest, (now - request.closed) * _WAIT_PER_AGE)
+            if key not in self._asked or now - self._asked[key] >= max(soonest, (now - request.closed) * _WAIT_PER_AGE)
         ]
         self._asked |= {request.key: now for request in due}
         return self.fetch(workspace, due, stop)
@@ -122,21 +127,14 @@ def fetch(workspace: Workspace, first: dt.date | None = None, last: dt.date | No
         raise RiskEngineError(f"--from {first} is after --through {last}")
     if start := first or last:
         with workspace.reading() as connection:
-            wanted = {
-                each.key: each for each in _requests(connection, config, start, last or now.date(), now)
-            }
+            wanted = {each.key: each for each in _requests(connection, config, start, last or now.date(), now)}
         fetched = Fetcher().fetch(workspace, wanted.values())
     else:
         fetched = Fetcher().missing(workspace)
     return Rows(
         ["source", "underlying", "date", "status", "detail"],
-        [
-            (f.request.source.name, f.request.underlying, str(f.request.day), f.status, f.detail)
-            for f in fetched
-        ],
-        []
-        if fetched
-        else ["nothing to fetch: no closed session lacks a file for an open trade or listed symbol"],
+        [(f.request.source.name, f.request.underlying, str(f.request.day), f.status, f.detail) for f in fetched],
+        [] if fetched else ["nothing to fetch: no closed session lacks a file for an open trade or listed symbol"],
     )
 
 

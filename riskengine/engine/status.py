@@ -62,9 +62,7 @@ def _last_day(connection: Connection) -> Finding:
     if day.complete:
         return "ok", f"{day.date} is complete"
     notice = results.Notice
-    causes = select(notice.message).where(
-        notice.day_id == day.id, notice.kind.in_(("unpriced", "stale", "no_tickets"))
-    )
+    causes = select(notice.message).where(notice.day_id == day.id, notice.kind.in_(("unpriced", "stale", "no_tickets")))
     return "incomplete", f"{day.date}: {some(list(connection.scalars(causes.order_by(notice.place))), 1)}"
 
 

@@ -48,9 +48,7 @@ def test_the_stored_views_hold_what_the_queries_give(tmp_path, database_url):
         assert connection.exec_driver_sql("SELECT pv FROM marks").scalar() == records(desk, "marks")[0]["pv"]
 
 
-@pytest.mark.parametrize(
-    "url", ["hush", "mysql://desk:hush@db.example/x", "postgresql://desk:a@hush@db.example/x"]
-)
+@pytest.mark.parametrize("url", ["hush", "mysql://desk:hush@db.example/x", "postgresql://desk:a@hush@db.example/x"])
 def test_a_bad_url_is_refused_without_being_repeated(tmp_path, url):
     with pytest.raises(RiskEngineError, match=r"database\.url cannot be read") as error:
         new_desk(tmp_path, url=url)

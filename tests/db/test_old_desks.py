@@ -48,9 +48,7 @@ def test_it_opens_whole_and_runs_the_next_day(tmp_path, frozen, database_url):
         # A change to a table or a view reaches the desks that exist only through a new migration.
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
         for name, view in views.VIEWS.items():
-            assert list(connection.exec_driver_sql(f"SELECT * FROM {name}").keys()) == columns(
-                connection, view
-            )
+            assert list(connection.exec_driver_sql(f"SELECT * FROM {name}").keys()) == columns(connection, view)
     expected, found = json.loads(unpacked(frozen / "answers.json.gz")), answers(workspace)
     assert expected["restatements"]
     assert {"filled", "cancelled"} <= {row["status"] for row in expected["tickets"]}

@@ -14,7 +14,7 @@ def first_run(tmp_path_factory):
     return task, reference
 
 
-@pytest.mark.parametrize("share", [0.3, 0.6])
+@pytest.mark.parametrize("share", [0.25, 0.75])
 def test_a_killed_run_is_made_good_by_the_next(first_run, tmp_path, share):
     assert crashes.killed(*first_run, tmp_path / "desk", share).faults == []
 

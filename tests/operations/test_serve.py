@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from riskengine.engine import run, serve
+from riskengine.engine import run, schedule, serve
+from riskengine.engine.ingest import ingest
 from riskengine.engine.serve import Service
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError
@@ -57,7 +58,7 @@ def test_a_day_is_not_run_before_its_close_though_its_files_are_in(tmp_path):
 def test_an_evening_is_one_run_that_lists_its_files(desk, service):
     deliver(desk, TUESDAY)
     assert days_at(service, "2025-03-04 21:30") == [TUESDAY]
-    _, evening = records(desk, "runs")
+    _, evening = records(desk, "runs", date=None)
     assert len(json.loads(evening["files"])) == 2
 
 
@@ -85,7 +86,7 @@ def test_an_underlying_whose_trades_have_ended_is_not_waited_for(tmp_path):
 def test_an_idle_tick_needs_no_lock_and_records_no_run(desk, service):
     with Workspace(desk.folder).lock():
         assert service.tick() is None
-    assert len(records(desk, "runs")) == 1
+    assert len(records(desk, "runs", date=None)) == 1
 
 
 def test_data_that_ended_years_ago_give_their_own_days_and_no_more(tmp_path, caplog):
@@ -152,6 +153,24 @@ def test_a_failing_run_is_retried_ever_more_slowly(desk, service, monkeypatch, c
     assert str(TUESDAY) in statuses(desk)
 
 
+def test_a_report_that_failed_is_written_by_the_retry(desk, monkeypatch):
+    service = Service(desk)
+    page = service.tick().report
+    before = page.read_text()
+    (desk.inbox / "correction.csv").write_text(HEADINGS + TRADE.replace(",20,", ",23,"))
+
+    def full(*_, **__):
+        raise OSError("no space left")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("riskengine.engine.reporting.write_report", full)
+        service.attempt()
+    desk.clock.advance(seconds=10)
+    service.attempt()
+    assert page.read_text() != before
+    assert [row["status"] for row in records(desk, "runs", date=None)] == ["ok", "failed", "ok"]
+
+
 def test_a_bad_edit_is_logged_and_a_good_one_is_applied_at_once(desk, service, caplog):
     path = desk.folder / "riskengine.toml"
     good, before = path.read_text(), records(desk, "marks")[0]["discount_factor"]
@@ -169,6 +188,16 @@ def test_a_database_that_vanishes_is_not_made_again_empty(desk, service, caplog)
     service.attempt()
     assert "is missing or empty" in caplog.text
     assert not (desk.folder / "desk.db").exists()
+
+
+def test_a_chain_after_years_does_not_bring_years_of_empty_days(desk):
+    day, clock = dt.date(2031, 3, 3), Clock("2031-03-03 22:00")
+    (desk.inbox / "chain.csv").write_text(chain_text(day, expiry=dt.date(2031, 5, 16)))
+    ingest(desk, [desk.inbox / "chain.csv"])
+    with desk.reading() as connection:
+        found = schedule.plan(connection, desk.config, clock())
+    assert found.due[-1] == day
+    assert len(found.due) < 30
 
 
 def test_a_stop_comes_between_days_and_the_rest_is_caught_up(tmp_path):

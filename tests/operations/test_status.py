@@ -45,9 +45,7 @@ def test_a_refused_file_counts_until_it_is_cleared(desk):
 def test_a_file_that_nobody_takes_is_noticed(desk):
     deliver(desk, TUESDAY)
     assert "inbox" not in troubles(Workspace(desk.folder))
-    assert (
-        troubles(Workspace(desk.folder, Clock(system_clock() + dt.timedelta(hours=1))))["inbox"] == "behind"
-    )
+    assert troubles(Workspace(desk.folder, Clock(system_clock() + dt.timedelta(hours=1))))["inbox"] == "behind"
 
 
 def test_a_run_in_progress_is_told_from_one_that_was_killed(tmp_path, database_url):

@@ -15,8 +15,10 @@ def dates(listed):
 
 HOLIDAYS = {
     "SIM": dates("01-01 01-09 01-20 02-17 04-18 05-26 06-19 07-04 09-01 11-27 12-25"),
-    "LON": dates("01-01 04-18 04-21 05-05 05-26 08-25 12-25 12-26"),
+    "LON": dates("12-25 12-26"),
 }
+FIRST_DAY = {"SIM": dt.date(2025, 1, 2), "LON": dt.date(2025, 10, 20)}
+"""London joins in time for both autumn changes of the clocks, which are a week apart."""
 HALF_DAYS = {"SIM": dates("07-03 11-28 12-24"), "LON": dates("12-24 12-31")}
 HOURS = {
     "SIM": (ZoneInfo("America/New_York"), dt.time(16), dt.time(13)),
@@ -30,13 +32,14 @@ LATE = dates("03-07 06-18 10-31")
 
 DELAY, DEADLINE, MINUTE = dt.timedelta(minutes=20), dt.timedelta(hours=6), dt.timedelta(minutes=1)
 EXPIRY = dt.date(2026, 2, 20)
-TRADES = "".join(f"{name},{name},{name},variance_swap,buy,2025-01-02,{EXPIRY},20,1000\n" for name in HOURS)
+TRADES = "".join(f"{name},{name},{name},variance_swap,buy,{day},{EXPIRY},20,1000\n" for name, day in FIRST_DAY.items())
 
 
 def sessions():
     for offset in range(365):
         day = dt.date(2025, 1, 1) + dt.timedelta(offset)
-        if day.weekday() < 5 and (symbols := [name for name in HOURS if day not in HOLIDAYS[name]]):
+        symbols = [name for name in HOURS if day >= FIRST_DAY[name] and day not in HOLIDAYS[name]]
+        if day.weekday() < 5 and symbols:
             yield day, symbols
 
 
@@ -59,11 +62,17 @@ def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
         summary = service.tick()
         return summary.days if summary else []
 
+    def send_month(month):
+        """Files that come early cost less to take, and must still wait for their own day's close."""
+        wanted = [(day, name) for day, symbols in sessions() if day.month == month for name in symbols]
+        punctual = [(day, name) for day, name in wanted if name == "LON" or day not in SLOW | LATE]
+        send(f"closes_{month}", [close_text(*each) for each in wanted])
+        send(f"chains_{month}", [chain_text(*each, EXPIRY) for each in punctual])
+
     for day, symbols in sessions():
         closed = max(closing(symbol, day) for symbol in symbols)
-        punctual = [name for name in symbols if name == "LON" or day not in SLOW | LATE]
-        send(f"closes_{day}", [close_text(day, name) for name in symbols])
-        send(f"chains_{day}", [chain_text(day, name, EXPIRY) for name in punctual])
+        if day.month != max(published, default=dt.date.max).month:
+            send_month(day.month)
         if day in DOWN:
             missed.append(day)
             continue
@@ -78,7 +87,7 @@ def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
                 assert tick(closed + DEADLINE - MINUTE) == []
                 assert tick(closed + DEADLINE) == [day]
                 marks = records(workspace, "marks", date=day)
-                assert {row["underlying"]: row["status"] for row in marks} == {"SIM": "stale", "LON": "live"}
+                assert [row["underlying"] for row in marks if row["status"] != "live"] == ["SIM"]
             send(f"late_{day}", [chain_text(day, "SIM", EXPIRY)])
         wait = dt.timedelta(hours=12) if day in LATE else dt.timedelta(hours=2) if day in SLOW else DELAY
         assert tick(closed + wait) == [day], day
@@ -90,9 +99,8 @@ def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
             str(day): f"{time:%Y-%m-%d %H:%M}" for day, time in published.items()
         }
     marks = records(workspace, "marks")
-    assert len(published) == 257
-    assert len(marks) == 2 * 257
+    # 250 sessions in New York and 51 in London. Each trade is also marked on the one day that only the other has.
+    assert (len(published), len(marks)) == (251, 251 + 52)
     assert {row["status"] for row in marks} == {"live"}
-    # 250 sessions in New York and 253 in London, the first of which gives no return.
-    assert {row["underlying"]: row["observations"] for row in marks[-2:]} == {"SIM": 249, "LON": 252}
+    assert {row["underlying"]: row["observations"] for row in marks[-2:]} == {"SIM": 249, "LON": 50}
     assert {row["date"] for row in records(workspace, "restatements")} == set(map(str, LATE))
