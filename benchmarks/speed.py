@@ -107,7 +107,9 @@ class Bench:
         base = self.run("10,000 trades, 4,000 quotes", self.desk(10_000, 1, 10, desks.MIX, desks.TWO_YEARS))
         for label, count, listing in (("100,000 trades", 100_000, desks.TWO_YEARS), ("40,000 quotes", 10_000, dense)):
             more = self.run(label, self.desk(count, 1, 10, desks.MIX, listing))
-            print(f"  against the first: time {more.seconds / base.seconds:.1f}, memory {more.megabytes / base.megabytes:.1f}")
+            print(
+                f"  against the first: time {more.seconds / base.seconds:.1f}, memory {more.megabytes / base.megabytes:.1f}"
+            )
 
     def year(self) -> None:
         arrivals = desks.market(self.folder / "year_files", 1, 250, SPX_SIZED)

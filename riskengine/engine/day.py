@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from db.models import results as stored
 from db.models.base import Model
 from riskengine.engine import books
+from riskengine.engine.intake import some
 from riskengine.engine.jobs import JobReader, settings_on
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.valuation import Job, Result
@@ -65,6 +66,8 @@ def work_out(connection: Connection, date: dt.date, reader: JobReader, executor:
         incomplete = books.incomplete_books(tables["book_days"])
         tables["tail_risks"] = books.tail_risks(results, incomplete, settings.risk)
         notices += [*books.trade_notices(tables["trade_days"]), *books.breaches(tables, settings)]
+        if unused := sorted(settings.books.keys() - set(tables["book_days"]["book"])):
+            notices.append(("caution", "", "", f"the configuration names books that have no trade: {some(unused)}"))
         tickets, withheld = _tickets(results, incomplete, settings)
         notices += withheld
     notices.sort(key=lambda notice: _NOTICE_ORDER.index(notice[0]))

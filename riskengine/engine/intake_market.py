@@ -30,7 +30,8 @@ def close_events(table: Table, intake: Intake) -> list[Event]:
                 f"{calendar.name} was shut on {some(iso_dates(days[shut]))}; those {symbol} closes are not used"
             )
         moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
-        if (jumps := looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)).any():
+        jumps = looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)
+        if jumps.any() and not intake.settings.underlying(str(symbol)).volatility_of:
             intake.notes.append(
                 f"{symbol} jumps like an unrecorded split on {some(iso_dates(days[traded][1:][jumps]))}; a trade "
                 "across it stays unpriced until the split is recorded or the day is listed under confirmed_jumps"

@@ -130,7 +130,7 @@ class JobReader:
         currencies = {*trades["currency"].unique(), *(settings.underlying(name).currency for name in symbols)}
         curves, doubts = curves_on(connection, day, currencies, settings)
         moves = past_moves(connection, day, settings.risk.var_days)
-        changed = previous is not None and settings_on(connection, previous.date) != settings
+        changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
         jobs = []
         for symbol in sorted(symbols):
             if symbol not in self._closes:

@@ -1,7 +1,7 @@
 """One underlying's whole day, from inputs to result tables. It touches no database, so any worker can do it."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,20 @@ def value_underlying(job: Job) -> Result:
     inputs, settings, watch = job.market, job.market.settings, Stopwatch()
     before = unpack_market(job.before[1], inputs.symbol, job.before[0], inputs.closes, settings) if job.before else None
     market, chain, doubts = fit_market(inputs, before)
+    try:
+        return _results(job, before, market, chain, doubts, watch)
+    except (PricingError, np.linalg.LinAlgError) as error:
+        # A surface that defeats the risk or the hedges is no basis for marks either. Other underlyings go on.
+        failed = replace(market, implied=None, chain_fault=f"the {inputs.symbol} surface cannot be used: {error}")
+        return _results(
+            job, before and replace(before, implied=None, chain_fault=failed.chain_fault), failed, None, doubts, watch
+        )
+
+
+def _results(
+    job: Job, before: Snapshot | None, market: Snapshot, chain: Chain | None, doubts: list[str], watch: Stopwatch
+) -> Result:
+    inputs, settings = job.market, job.market.settings
     result = Result(inputs.symbol, bool(market.calendar.is_session(market.day)), doubts=doubts, seconds=watch.seconds)
     move = history.day_move(before, market)
     moves = job.moves | ({} if move is None else {market.day: move})

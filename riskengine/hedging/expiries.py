@@ -7,7 +7,7 @@ import numpy as np
 from riskengine.arrays import Floats, Ints
 from riskengine.hedging.listing import Listing
 
-Split = tuple[Ints, Ints, Floats]
+_Split = tuple[Ints, Ints, Floats]
 """For each maturity, the listings before and after it, and the later one's share."""
 
 # Expiries already held are kept while they lie this many trading days or fewer from the maturity.
@@ -15,10 +15,17 @@ _HELD_REACH = 25
 _THIN_WINGS = 0.1
 # An expiry that is held is given up only for one that matters this many times as much.
 _LOYALTY = 10.0
+# Implied variance moves by about this share of itself in a day.
+_DAILY_MOVE = 0.1
 
 
-def split_maturities(listings: Sequence[Listing], sessions: Floats, sizes: Floats, held: set[int], most: int) -> Split:
-    """Splits maturities, in trading days, over at most ``most`` expiries. ``sizes`` are their gross exposures."""
+def split_maturities(
+    listings: Sequence[Listing], sessions: Floats, sizes: Floats, held: set[int], most: int
+) -> list[tuple[Ints, Floats]]:
+    """Splits maturities, in trading days, over at most ``most`` expiries. ``sizes`` are their gross exposures.
+
+    Gives the earlier listing of each maturity with its share of the exposure, and then the later.
+    """
     times = np.ceil([listing.slice.sessions for listing in listings])
     deep = [at for at, each in enumerate(listings) if each.slice.extrapolated_share <= _THIN_WINGS or at in held]
     # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
@@ -31,13 +38,24 @@ def split_maturities(listings: Sequence[Listing], sessions: Floats, sizes: Float
         close = np.all((gaps >= 0) & (gaps <= _HELD_REACH), axis=0)
         near, far, share = np.where(close, before, near), np.where(close, after, far), np.where(close, later, share)
     used = np.union1d(near, far).tolist()
-    if len(used) <= most:
-        return near, far, share
-    loads = np.bincount(near, sizes * (1 - share), len(times)) + np.bincount(far, sizes * share, len(times))
-    return _around(_thinned(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, most), times, sessions)
+    if len(used) > most:
+        loads = np.bincount(near, sizes * (1 - share), len(times)) + np.bincount(far, sizes * share, len(times))
+        fewer = _thinned(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, most)
+        near, far, share = _around(fewer, times, sessions)
+    alone = np.where(near == far, _least_variance(sessions, times[near]), 1.0)
+    return [(near, (1 - share) * alone), (far, share)]
 
 
-def _around(usable: list[int], times: Floats, sessions: Floats) -> Split:
+def _least_variance(maturity: Floats, expiry: Floats) -> Floats:
+    """How much of one expiry best hedges another maturity, between matching its gamma and matching its vega.
+
+    In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has
+    a standard deviation of t times its daily relative move.
+    """
+    return np.minimum((2 + maturity * expiry * _DAILY_MOVE**2) / (2 + (expiry * _DAILY_MOVE) ** 2), 2.0)
+
+
+def _around(usable: list[int], times: Floats, sessions: Floats) -> _Split:
     """Linear in trading days, as total variance nearly is. Outside the expiries, the nearest takes it all."""
     days = times[usable]
     near = np.clip(np.searchsorted(days, sessions, side="right") - 1, 0, None)

@@ -115,20 +115,24 @@ class ListedHedger:
             raise PricingError("no expiry has enough live puts and calls for a strip")
         ends, which = np.unique(np.asarray(exposures["end"], dtype="datetime64[D]"), return_inverse=True)
         amount, gross, accrued = (exposures[name].to_numpy() for name in ("amount", "gross", "accrued"))
-        # In vega, so that variance and volatility exposures can be weighed together.
-        sessions = self._market.sessions_to(ends)
-        deviation = np.sqrt(self._market.variance_to(sessions))[which]
-        size = gross * np.where(exposures["kind"] == "variance", 2 * deviation, 1.0) * np.sqrt(sessions)[which]
-        near, far, share = split_maturities(self._listings, sessions, np.bincount(which, size).astype(float), held, most)
         variance = (exposures["kind"] == "variance").to_numpy()
-        for nodes, shares in ((near[which], 1 - share[which]), (far[which], share[which])):
+        sessions = self._market.sessions_to(ends)
+        remaining = self._market.variance_to(sessions)[which]
+        # In vega, so that variance and volatility exposures can be weighed together.
+        vegas = gross * np.where(variance, 2 * np.sqrt(remaining), 1.0) * np.sqrt(sessions)[which]
+        sizes = np.bincount(which, vegas).astype(float)
+        for nodes, shares in split_maturities(self._listings, sessions, sizes, held, most):
             for at in np.unique(nodes[shares > 0]).tolist():
-                here, target = (nodes == at) * shares, targets[at]
+                rows = ((nodes == at) & (shares > 0))[which]
+                here, target = rows * shares[which], targets[at]
                 target.variance += here @ (amount * variance)
                 target.gross_variance += here @ (gross * variance)
-                rows = (here > 0) & ~variance
-                target.volatility += zip((here * amount)[rows], (here * gross)[rows], accrued[rows], strict=True)
-                target.shared |= bool(np.any((here > 0) & (here < 1)))
+                target.shared |= bool(np.any(here[rows] < 1))
+                rows &= ~variance
+                # A volatility swap to another date is held in the amount that has the same exposure to variance.
+                listed = self._listings[at].slice.smile.total_variance
+                here = here[rows] * np.sqrt((accrued[rows] + listed) / (accrued + remaining)[rows])
+                target.volatility += zip(here * amount[rows], here * gross[rows], accrued[rows], strict=True)
         return targets
 
     def _delta_hedge(self, delta: float, policy: Policy) -> Iterator[Legs]:

@@ -104,7 +104,8 @@ class Calendar:
     def closing(self, day: dt.date) -> dt.datetime:
         """When the session closes, half days included."""
         regular = _time_on(day, _rules(self.name).close_times)
-        return dt.datetime.combine(day, _early_closes(self.name, day.year).get(day, regular), self.zone)
+        time = _early_closes(self.name, day.year).get(day, regular)
+        return dt.datetime.combine(day + dt.timedelta(days=_rules(self.name).close_offset), time, self.zone)
 
 
 def exchange_calendar(name: str, closures: Mapping[dt.date, dt.date] | None = None) -> Calendar:

@@ -33,35 +33,19 @@ def table(rows: Rows, layout: Layout, width: int = WIDTH) -> str:
     """The text of a table, with its totals and footnotes."""
     if not rows.rows:
         return "(no rows)"
-    pairs = [entry.rpartition("=")[::2] for entry in layout.columns.split()] or [
-        ("", name) for name in rows.columns
-    ]
-    headings = {
-        name: heading or name for heading, name in pairs if name in rows.columns and name != layout.footnote
-    }
-    values = {
-        name: rows.column(name) for name in {*headings, *_SAID_ONCE, layout.footnote} if name in rows.columns
-    }
+    pairs = [entry.rpartition("=")[::2] for entry in layout.columns.split()] or [("", name) for name in rows.columns]
+    headings = {name: heading or name for heading, name in pairs if name in rows.columns and name != layout.footnote}
+    values = {name: rows.column(name) for name in {*headings, *_SAID_ONCE, layout.footnote} if name in rows.columns}
     once = [name for name in _SAID_ONCE if name in values and len(set(values[name])) == 1]
-    varying = [
-        name
-        for name in ("date", "underlying", "currency")
-        if name in values and name not in (*once, *headings)
-    ]
+    varying = [name for name in ("date", "underlying", "currency") if name in values and name not in (*once, *headings)]
     names = [*varying[:1] * ("date" in varying), *headings, *(name for name in varying if name != "date")]
-    names = [
-        name for name in names if name not in once and any(cell is not None for cell in values[name])
-    ] or names
+    names = [name for name in names if name not in once and any(cell is not None for cell in values[name])] or names
     title = "   ".join(
         f"{name} {shown(values[name][0], decimals(name))}" for name in once if values[name][0] is not None
     )
     notes = list(dict.fromkeys(filter(None, values.get(layout.footnote, []))))
     numbers = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-    totals = (
-        _totals(rows, [name for name in layout.totals.split() if name in names])
-        if "date" not in varying
-        else []
-    )
+    totals = _totals(rows, [name for name in layout.totals.split() if name in names]) if "date" not in varying else []
 
     columns = []
     for name in names:
@@ -72,15 +56,14 @@ def table(rows: Rows, layout: Layout, width: int = WIDTH) -> str:
         columns.append(_column(headings.get(name, name), cells, is_text))
     if notes:
         columns.append(
-            _column(
-                "", [numbers.get(note, "") for note in values[layout.footnote]] + [""] * len(totals), True
-            )
+            _column("", [numbers.get(note, "") for note in values[layout.footnote]] + [""] * len(totals), True)
         )
     keys = layout.keys + ("date" in varying)
-    blocks = [_block(block, len(totals)) for block in _fitted(columns[:keys], columns[keys:], width)]
-    footnotes = [
-        textwrap.fill(f"{numbers[note]} {shown(note, 0)}", width, subsequent_indent="    ") for note in notes
-    ]
+    if width < sum(len(column[0] + _GAP) for column in columns) - len(_GAP) <= width + len(columns) - 1:
+        blocks = [_block(columns, len(totals), " ")]
+    else:
+        blocks = [_block(block, len(totals), _GAP) for block in _fitted(columns[:keys], columns[keys:], width)]
+    footnotes = [textwrap.fill(f"{numbers[note]} {shown(note, 0)}", width, subsequent_indent="    ") for note in notes]
     return "\n".join([*filter(None, [title]), "\n\n".join(blocks), *footnotes])
 
 
@@ -93,9 +76,7 @@ def _totals(rows: Rows, summed: list[str]) -> list[tuple[str, dict[str, Any]]]:
     totals = []
     for currency, records in by_currency.items():
         whole = all(
-            r.get("status") not in ("unpriced", "stale")
-            and r.get("complete", True)
-            and r[summed[0]] is not None
+            r.get("status") not in ("unpriced", "stale") and r.get("complete", True) and r[summed[0]] is not None
             for r in records
         )
         label = ("total" if whole else "INCOMPLETE") + (f" {currency}" if len(by_currency) > 1 else "")
@@ -126,8 +107,8 @@ def _fitted(keys: list[list[str]], others: list[list[str]], width: int) -> list[
     return blocks
 
 
-def _block(columns: Sequence[list[str]], totals: int) -> str:
-    lines = [_GAP.join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    rule = _GAP.join(("-" if column[1].strip() else " ") * len(column[0]) for column in columns).rstrip()
+def _block(columns: Sequence[list[str]], totals: int, gap: str) -> str:
+    lines = [gap.join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    rule = gap.join(("-" if column[1].strip() else " ") * len(column[0]) for column in columns).rstrip()
     body = lines[2 : len(lines) - totals]
     return "\n".join([*filter(None, lines[:2]), rule, *body, *([rule, *lines[-totals:]] if totals else [])])

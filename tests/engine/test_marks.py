@@ -234,3 +234,19 @@ def test_with_no_rates_the_configured_one_is_used_and_named(new_desk):
     desk.run()
     assert desk.mark().discount_factor == approx(np.exp(-0.05 * (day(63) - TODAY).days / 365))
     assert "configured rate of 5.00%" in desk.exceptions().message.item()
+
+
+def test_an_underlying_whose_risk_cannot_be_worked_out_fails_alone(desk, monkeypatch):
+    def tilted(surface):
+        if surface.nodes[0].forward > 5000:
+            raise PricingError("no tilt")
+        return surface
+
+    monkeypatch.setattr("riskengine.market.surface.Surface.tilted", tilted)
+    desk.market()
+    desk.give_returns(spot=6000.0, underlying="TWO")
+    desk.give_chain(spot=6000.0, underlying="TWO")
+    desk.give_trades(trade(), trade("other", underlying="TWO"))
+    desk.run()
+    assert desk.mark().status == "live"
+    assert desk.mark("other")[["status", "reason"]].tolist() == ["unpriced", "the TWO surface cannot be used: no tilt"]

@@ -276,3 +276,12 @@ def test_many_maturities_share_a_few_expiries_and_keep_them(new_desk):
     assert abs(risk.vega) < 0.03 * risk.vega_before_hedges
     assert abs(risk.gamma) < 0.03 * risk.gamma_before_hedges
     assert set(desk.tickets().instrument) <= {"underlying"}
+
+
+def test_a_swap_that_ends_long_before_the_first_expiry_is_not_swamped_by_its_hedges_vega(desk):
+    desk.market(tick=0.01, expiries=(63,))
+    desk.give_trades(trade(end=10, side="sell"))
+    desk.run()
+    desk.fill_all()
+    desk.run()
+    assert abs(desk.totals().vega.item()) < 0.3 * abs(desk.mark().vega)
