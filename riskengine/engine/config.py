@@ -125,7 +125,6 @@ class Source(Section):
 class FileDefaults(Section):
     """Answers for files that leave a question open, as those in the inbox cannot be given options."""
 
-    underlying: str | None = None
     book: str | None = None
     party: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None

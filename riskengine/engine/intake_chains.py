@@ -45,6 +45,9 @@ def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
+    for symbol in table.frame["underlying"].unique():
+        if (index := intake.settings.priced_from(symbol)) != symbol:
+            intake.notes.append(f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain")
     for _, quotes in with_trading_days(table.frame, intake.settings).groupby(["underlying", "date"]):
         symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
         calendar = intake.calendar(symbol)

@@ -52,7 +52,7 @@ def _least_variance(maturity: Floats, expiry: Floats) -> Floats:
     In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has
     a standard deviation of t times its daily relative move.
     """
-    return np.minimum((2 + maturity * expiry * _DAILY_MOVE**2) / (2 + (expiry * _DAILY_MOVE) ** 2), 2.0)
+    return np.minimum((2 + maturity * expiry * _DAILY_MOVE**2) / (2 + expiry * expiry * _DAILY_MOVE**2), 2.0)
 
 
 def _around(usable: list[int], times: Floats, sessions: Floats) -> _Split:
