@@ -81,8 +81,7 @@ def _boundary_depth(vol: Floats, r: float, q: float, start: float) -> Floats:
     deviation = vol[:, None, None] * np.sqrt(wait)
     drift = (r - q) * wait / deviation + 0.5 * deviation
     interest, dividends = (
-        np.hstack([rate * _TIMES * _INNER_WEIGHTS, np.ones_like(_TIMES)]) * np.exp(-rate * wait)
-        for rate in (r, q)
+        np.hstack([rate * _TIMES * _INNER_WEIGHTS, np.ones_like(_TIMES)]) * np.exp(-rate * wait) for rate in (r, q)
     )
     depth = deviation[:, :, -1] * (0.5 if start < 0 else 1.5)
     # The last column stands for the strike itself, which is reached at expiry.

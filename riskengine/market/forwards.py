@@ -75,9 +75,7 @@ def _agreeing(values: Floats, width: Floats) -> Bools:
     return np.asarray(distance <= max(1.5, 4 * float(np.median(distance))))
 
 
-def carried_forward(
-    series: Series, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None
-) -> Forward:
+def carried_forward(series: Series, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None) -> Forward:
     """The forward of a series without parity: from others' ``known`` (days, forward), or else from spot."""
     discount = float(curve.discount(series.days))
     if known:

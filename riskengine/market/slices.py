@@ -19,6 +19,8 @@ from riskengine.market.wings import with_wings
 
 _THIN = 5
 _MOSTLY_EXTRAPOLATED = 0.5
+_MUCH_GUESSED = 0.2
+"""The same limit for the strikes at which no expiry is quoted, so that there is no wing to borrow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,10 @@ class _Draft:
     sketch: Sketch
     dropped: dict[str, int]
 
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.forward.flag) or len(self.sketch.quotes) < _THIN
+
 
 def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[list[Slice], list[Rejected]]:
     """Every series, in the order given, as a slice or with the reason why it has none."""
@@ -101,9 +107,11 @@ def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[l
         except PricingError as error:
             reasons[series] = str(error)
     sketches = _sketch_together(drafts) if drafts else []
+    ends = [draft.sketch.quotes.k[[0, -1]] for draft in drafts if not draft.doubtful]
+    reach = (float(np.min(ends, initial=0.0)), float(np.max(ends, initial=0.0)))
     for draft, sketch in zip(drafts, sketches, strict=True):
         try:
-            slices.append(_slice(draft, sketch, curve))
+            slices.append(_slice(draft, sketch, curve, reach))
         except PricingError as error:
             reasons[draft.listed] = str(error)
     rejected = [
@@ -140,11 +148,11 @@ def _draft(series: Series, forward: Forward, spot: float | None) -> _Draft:
 def _sketch_together(drafts: list[_Draft]) -> list[Sketch]:
     sessions = np.array([draft.listed.sessions for draft in drafts])
     sketches = pool_flat([draft.sketch for draft in drafts], sessions)
-    doubtful = [bool(draft.forward.flag) or len(draft.sketch.quotes) < _THIN for draft in drafts]
-    return with_wings(sketches, sessions, np.where(doubtful, 0.01, 1.0))
+    return with_wings(sketches, sessions, np.array([0.01 if draft.doubtful else 1.0 for draft in drafts]))
 
 
-def _slice(draft: _Draft, sketch: Sketch, curve: Curve) -> Slice:
+def _slice(draft: _Draft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
+    """``reach`` is the lowest and highest log-strike that any sound expiry quotes."""
     series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
     smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
     markets, otm = draft.listed.markets(forward), series.out_of_the_money(forward)
@@ -169,13 +177,13 @@ def _slice(draft: _Draft, sketch: Sketch, curve: Curve) -> Slice:
         lowest_strike=float(series.strike[ends[0]]),
         highest_strike=float(series.strike[ends[1]]),
         dropped={reason: count for reason, count in draft.dropped.items() if count},
-        flag=draft.forward.flag or _flag(sketch, smile, share, fits=inside.sum() > 0.8 * len(sketch.quotes)),
+        flag=draft.forward.flag or _flag(sketch, smile, share, reach, fits=inside.sum() > 0.8 * len(sketch.quotes)),
         parity_discount=discount,
         carry=draft.carry,
     )
 
 
-def _flag(sketch: Sketch, smile: Smile, share: float, fits: bool) -> str:
+def _flag(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float], fits: bool) -> str:
     quotes = sketch.quotes
     if len(quotes) < _THIN:
         return f"only {len(quotes)} usable quotes"
@@ -183,9 +191,8 @@ def _flag(sketch: Sketch, smile: Smile, share: float, fits: bool) -> str:
         return f"no usable quote {'below' if quotes.k[0] > 0 else 'above'} the forward"
     if share > _MOSTLY_EXTRAPOLATED:
         return f"{share:.0%} of the variance lies beyond the quoted strikes"
-    if (
-        not fits
-        and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5
-    ):
+    if not fits and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5:
         return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
+    if share > _MUCH_GUESSED and sketch.flat_error is None and (guessed := share_beyond(smile, *reach)) > _MUCH_GUESSED:
+        return f"{guessed:.0%} of the variance lies beyond the strikes of every expiry"
     return ""

@@ -129,9 +129,7 @@ class Surface:
         return TermStructure(self.node_sessions, vols**2)
 
 
-def build_surface(
-    chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, spot: float | None
-) -> Surface:
+def build_surface(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, spot: float | None) -> Surface:
     """Fit every expiry after ``day``. ``spot`` serves only American options and expiries without parity."""
     series = split_series(chain, day, calendar)
     if not series:

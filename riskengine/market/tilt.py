@@ -52,6 +52,4 @@ def _tilted(smile: Smile, years: float, k: Floats, price: Floats, vol: Floats) -
     system[:count, :count] = design.T @ design + 1e-10 * np.eye(count)
     system[count:, :count], system[:count, count:] = held, held.T
     weights = np.linalg.solve(system, np.append(target @ design, [0.0, 0.0]))[:count] / size
-    return Smile(
-        np.append(smile.weights, weights), np.append(smile.means, means), np.append(smile.vols, vols)
-    )
+    return Smile(np.append(smile.weights, weights), np.append(smile.means, means), np.append(smile.vols, vols))

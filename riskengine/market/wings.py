@@ -1,8 +1,10 @@
 """Implied variance beyond the quoted strikes.
 
-A wing follows the expiries nearby for as far as they are quoted, scaled to its own level and steepness.
-Past them all, total variance goes on as a straight line in log-strike, which is the shape that Lee's moment
-formula gives any law with power tails.
+The puts of all expiries, and then the calls, are read as noisy marks of one surface, whose mean given the
+marks fills each wing (kriging; Rasmussen and Williams, equation 2.25). An expiry's total volatility is its
+own level, plus a shape that the whole chain shares, plus departures that nearby expiries have in common.
+So a wing is interpolated where both neighbours are quoted, leans on distant expiries where only they are,
+and heeds a quote as far as its spread deserves.
 """
 
 from collections.abc import Sequence
@@ -10,80 +12,113 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskengine.arrays import Floats, Ints
+from riskengine.arrays import Bools, Floats
+from riskengine.market.black import black, black_vega
 from riskengine.market.sketch import GRID, Sketch
 
-_STEEPEST = 1.0
-"""Of total variance in log-strike. At 2 the log contract would be worth infinity."""
+_USUAL_SCALE = 0.2
+"""The sizes below are for an expiry with this at-the-money total volatility."""
+_POWER = 0.75
+"""Far out, total volatility grows as this power of log-strike: midway between the 1 that index puts show over their
+listed strikes and the 1/2 of Lee's moment formula."""
+_KNOTS = 0.05 * np.arange(40)
+_BENDS = np.sqrt(0.05) * np.exp(-3 * (_KNOTS - 0.5))
+"""How freely the slope changes at each knot. Wings straighten, so that one far quote cannot turn them."""
+_SHARED, _NEARBY, _OWN = (0.5, 0.4), (0.15, 0.15), (0.005, 0.005)
+"""The usual slope and bending of the chain's shape, of nearby expiries' departure, and of an expiry's own."""
+_REACH = 1.4
+"""The distance in log time over which departures are alike."""
+_EVENTFUL = 50
+"""Under this many sessions an expiry's shape is more and more its own: a single event can make it."""
+_BIN = 0.25
+"""Quotes within this much of the grid's coordinate make one mark."""
+_MISFIT = 0.03
+"""The share of its volatility by which even an exact quote may lie off the surface."""
 _STEEPEST_VOL = 0.35
-"""Of total volatility in log-strike. Index smiles stay under it, and one stale quote does not."""
-_FAR = (1.5, 2.5)
-_FAR_SLOPE = 0.15
-"""Between those distances from the forward, the straight line's slope is brought down to at most this plus
-the at-the-money variance. Strikes under a tenth of the forward hardly trade, yet the log contract weighs
-them without limit, and one five-cent quote must not set that whole tail."""
-_MATCH = 8
-"""The grid steps inside its last quote over which an expiry's steepness is compared with its neighbours'."""
-_MEMORY = 4
-"""The grid steps over which the straight line takes its slope, and over which a lender fades out."""
-_REACH = 0.5
-"""A neighbour's weight falls by e over this distance in log time."""
-_OWN_WEIGHT = 0.05
+"""Of total volatility in log-strike. Index wings stay under it, and the skew at the money does not."""
+_UNPRICED = 1e-4
+"""A put worth this share of its strike, or a call of the forward, is a few ticks, and the steepening that
+such quotes show is rounding. From there total variance is at most a straight line, as under power tails."""
+_FAR = (2.5, 3.0)
+_STEEPEST, _FAR_SLOPE = 1.0, 0.15
+"""Between those distances from the forward, the bound on the slope of total variance falls from the first
+to the second plus the at-the-money variance. Strikes under a twentieth of the forward are not listed, yet
+the log contract weighs them without limit: at a slope of 2 it would be worth infinity."""
 
 
 def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
-    """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender."""
+    """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender, up to one."""
     variance = np.array([sketch.variance for sketch in sketches])
     scale = np.array([[sketch.scale] for sketch in sketches])
     first, last = np.array([(sketch.first, sketch.last) for sketch in sketches]).T
-    distance = np.abs(np.log(sessions[:, None] / sessions))
-    nearness = trust[:, None] * np.exp(-distance / _REACH) / (distance + 0.05)
-    k, end = scale * np.sinh(GRID), len(GRID) - 1
+    covariance = _covariance(scale[:, 0], sessions, trust)
+    rows = np.arange(len(sketches))
+    for side, edge in ((1, last), (-1, len(GRID) - 1 - first)):
+        outwards = variance[:, ::side]
+        k = side * scale * np.sinh(GRID[::side])
+        vol = _krige([_marks(sketch, side) for sketch in sketches], covariance, scale, _depth(k, scale))
+        beyond = np.arange(len(GRID)) > edge[:, None]
+        np.copyto(outwards, _joined(outwards[rows, edge, None], vol, k, scale, beyond), where=beyond)
+    return [replace(sketch, variance=row) for sketch, row in zip(sketches, variance, strict=True)]
+
+
+def _joined(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: Bools) -> Floats:
+    """Total variance that starts from ``at_edge`` and follows the changes in ``vol``, within the bounds."""
+    step = np.diff(k, prepend=0.0)
+    rise = np.minimum(np.diff(vol, prepend=0.0), _STEEPEST_VOL * step)
+    # A falling wing levels off.
+    vol = np.maximum(np.sqrt(at_edge) + (beyond * rise).cumsum(axis=1), 0.5 * np.sqrt(at_edge))
+    slope = np.diff(vol**2, prepend=0.0) / step
+    unpriced = beyond & (black(k, vol, True) < _UNPRICED)
+    straight = np.minimum.accumulate(np.where(unpriced, np.maximum(slope, 0.0), np.inf), axis=1)
+    steepest = np.minimum(np.interp(k, _FAR, [_STEEPEST, _FAR_SLOPE]) + scale**2, _STEEPEST)
+    return np.asarray(at_edge + (beyond * step * np.minimum(slope, np.minimum(straight, steepest))).cumsum(axis=1))
+
+
+def _depth(k: Floats, scale: Floats | float) -> Floats:
+    """The coordinate in which expiries are compared and wings are straight. ``k`` is counted outwards."""
     # Near the money smiles match at equal standard deviations, and far from it at equal strikes.
-    x = k / np.sqrt(scale)
-    variance = _extend(variance, k, x, first, last, nearness)
-    mirrored = _extend(variance[:, ::-1], -k[:, ::-1], -x[:, ::-1], end - last, end - first, nearness)
-    return [replace(sketch, variance=row[::-1]) for sketch, row in zip(sketches, mirrored, strict=True)]
+    x = k * np.sqrt(_USUAL_SCALE / scale)
+    return np.asarray(x * np.hypot(x, 1.0) ** (_POWER - 1))
 
 
-def _extend(quoted: Floats, k: Floats, x: Floats, first: Ints, last: Ints, nearness: Floats) -> Floats:
-    """Every row continued to the right of its ``last`` point. Rows are compared at equal ``x``."""
-    lent, weight = _borrow(quoted, x, first, last, nearness)
-    variance, rows = quoted.copy(), np.arange(len(last))
-    floor, at_the_money = 0.25 * quoted[rows, last], quoted[:, np.abs(k[0]).argmin(), None]
-    steepest = np.interp(k, _FAR, [_STEEPEST, _FAR_SLOPE]) + at_the_money
-    for at in range(last.min(), k.shape[1] - 1):
-        back = np.minimum(np.maximum(at - _MEMORY, first), at - 1)
-        slope = (variance[:, at] - variance[rows, back]) / (k[:, at] - k[rows, back])
-        step = k[:, at + 1] - k[:, at]
-        # A falling wing levels off.
-        own = np.minimum(np.maximum(slope, 0.7 * slope), steepest[:, at]) * step
-        change = (lent[:, at] + _OWN_WEIGHT * own) / (weight[:, at] + _OWN_WEIGHT)
-        most = np.minimum(2 * _STEEPEST_VOL * np.sqrt(variance[:, at]), _STEEPEST) * step
-        grown = np.maximum(variance[:, at] + np.minimum(change, most), floor)
-        variance[:, at + 1] = np.where(at >= last, grown, quoted[:, at + 1])
-    return variance
+def _marks(sketch: Sketch, side: int) -> Floats:
+    """Rows of depth, total volatility and squared error, from a standard deviation out to the last quote."""
+    quotes = sketch.quotes
+    u = np.arcsinh(side * quotes.k / sketch.scale)
+    outer = u >= min(1.0, u.max() - 3 * _BIN)
+    k, vol, spread = quotes.k[outer], quotes.total_vol[outer], quotes.half_spread[outer]
+    # The mid of a market as wide as its price is mostly the smallest bid and the usual offer.
+    doubt = 0.5 * spread / black_vega(k, vol) * (1 + 3 * spread / quotes.mid[outer])
+    weight = 1 / (doubt**2 + (_MISFIT * vol) ** 2)
+    bins = np.unique(np.rint((u.max() - u[outer]) / _BIN), return_inverse=True)[1]
+    sums = [np.bincount(bins, weight * each) for each in (_depth(side * k, sketch.scale), vol)]
+    # Neighbouring quotes err together, so n of them count as √n.
+    return np.asarray(np.array([*sums, np.sqrt(np.bincount(bins))]) / np.bincount(bins, weight))
 
 
-def _borrow(quoted: Floats, x: Floats, first: Ints, last: Ints, nearness: Floats) -> tuple[Floats, Floats]:
-    """The weighted sum of the other rows' rise over each step of each row, and the sum of the weights."""
-    rows, start = np.arange(len(last)), last.min()
-    inner = np.maximum(last - _MATCH, first)
-    edge = quoted[rows, last]
-    own_rise = 1 - quoted[rows, inner] / edge
-    x_inner, x_edge, x_wing = x[rows, inner], x[rows, last], x[:, start:]
-    lent, weight = np.zeros((2, len(last), x.shape[1] - 1))
-    for lender, (own_x, variance) in enumerate(zip(x, quoted, strict=True)):
-        near = np.where(x_inner >= own_x[first[lender]], nearness[lender], 0.0)
-        takers = np.flatnonzero((near > 0.01 * _OWN_WEIGHT) & (x_edge < x_edge[lender]))
-        at_edge = np.interp(x_edge[takers], own_x, variance)
-        rise = 1 - np.interp(x_inner[takers], own_x, variance) / at_edge
-        # The borrower's rise over the lender's, drawn to one where the lender is too level to compare with.
-        steepness = np.clip((own_rise[takers] * rise + 0.02) / (rise**2 + 0.02), 0.0, 2.0)
-        # Fading out towards its last quote, a lender changes little by having one more or one less.
-        fade = own_x[[max(last[lender] - _MEMORY, 0), last[lender]]]
-        share = near[takers, None] * np.interp(x_wing[takers, 1:], fade, [1.0, 1 / _MEMORY], right=0.0)
-        rises = np.diff(np.interp(x_wing[takers], own_x, variance))
-        lent[takers, start:] += share * (steepness * edge[takers] / at_edge)[:, None] * rises
-        weight[takers, start:] += share
-    return lent, weight
+def _covariance(scale: Floats, sessions: Floats, trust: Floats) -> Floats:
+    """Between each two expiries: a matrix for their slopes, and one for their bending."""
+    size = scale / _USUAL_SCALE
+    apart = np.abs(np.log(sessions[:, None] / sessions)) / _REACH
+    shared = np.outer(size, size) ** 1.25
+    nearby = (1 + apart) * np.exp(-apart)
+    own = np.diag((size * (1 + _EVENTFUL / sessions) / trust) ** 2)
+    return np.asarray(np.tensordot(np.array([_SHARED, _NEARBY, _OWN]).T ** 2, [shared, nearby, own], 1))
+
+
+def _krige(marks: list[Floats], covariance: Floats, scale: Floats, wanted: Floats) -> Floats:
+    """Total volatility at the ``wanted`` depths, a row for each expiry, up to a constant in each row."""
+    row = np.repeat(np.arange(len(marks)), [each.shape[1] for each in marks])
+    depth, vol, error = np.hstack(marks)
+    slopes, bends = covariance[:, :, row]
+    hinges = _hinges(depth)
+    level = (row[:, None] == row) * (10 * scale[row]) ** 2
+    gram = level + slopes[row] * np.outer(depth, depth) + bends[row] * (hinges @ hinges.T)
+    pull = np.linalg.solve(gram + np.diag(error), vol - scale[row, 0])
+    bent = _hinges(wanted) @ (bends * pull @ hinges)[:, :, None]
+    return np.asarray((slopes @ (pull * depth))[:, None] * wanted + bent[:, :, 0])
+
+
+def _hinges(depth: Floats) -> Floats:
+    return np.asarray(np.maximum(depth[..., None] - _KNOTS, 0.0) * _BENDS)

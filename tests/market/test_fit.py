@@ -61,9 +61,7 @@ def test_stray_quotes_are_dropped_and_change_nothing():
     [listed] = surface_of(replace(chain, bid=chain.bid * slip, ask=chain.ask * slip)).slices
     assert listed.dropped["out of line with its neighbours"] == 2
     assert listed.quotes_in_spread == listed.quotes - 2
-    assert in_bp(listed.smile.total_variance, 126) == pytest.approx(
-        in_bp(STEEP.total_variance(0.5), 126), abs=2
-    )
+    assert in_bp(listed.smile.total_variance, 126) == pytest.approx(in_bp(STEEP.total_variance(0.5), 126), abs=2)
 
 
 def test_quotes_that_no_smile_can_meet_are_flagged():

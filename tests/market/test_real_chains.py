@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import feeds
+from feeds.options import ReadOptions
+from riskengine.engine.chains import as_chain
 from riskengine.errors import PricingError
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
 from riskengine.market.vix import vix
 from riskengine.pricing.rolloos import zero_vanna_vol
+from riskengine.settings import MarketRules
 from tests.market.chains import CALENDAR, in_bp, real_chain
 
 
@@ -57,12 +61,9 @@ def test_the_reference_run_fits_the_quotes_and_tracks_the_published_index(market
 def test_spy_agrees_with_spx(market_data):
     sessions = np.arange(21, 64)
     spy, spx = (
-        fitted(market_data / "chains" / "cboe" / f"{name}_2023-09-14_quotedata.csv", 0.054)
-        for name in ("spy", "spx")
+        fitted(market_data / "chains" / "cboe" / f"{name}_2023-09-14_quotedata.csv", 0.054) for name in ("spy", "spx")
     )
-    gap = np.abs(
-        in_bp(spy.total_variance(sessions), sessions) - in_bp(spx.total_variance(sessions), sessions)
-    )
+    gap = np.abs(in_bp(spy.total_variance(sessions), sessions) - in_bp(spx.total_variance(sessions), sessions))
     print(f"SPY is within {gap.max() / 100:.2f} vol of SPX")
     assert spy.slices[0].american
     assert gap.max() < 50
@@ -75,22 +76,50 @@ def test_total_variance_rises_across_the_monthlies_in_the_2020_crash(market_data
     assert np.all(np.diff(monthly) > 0)
 
 
-@pytest.mark.parametrize("phase", [0, 1])
+def cut_moves(path, rate):
+    """The size of each cut slice's move out to a year, and its extrapolated share, by date and by series."""
+    chain, day, spot = real_chain(path)
+    full = fitted(path, rate).slices
+    dates = sorted({each.expiry for each in full})
+    before, moves = strikes(full), []
+    for cut in (full[::2], full[1::2], *([s for s in full if s.expiry in dates[phase::2]] for phase in (0, 1))):
+        low = np.zeros(len(chain), dtype=bool)
+        for each in cut:
+            rows = (chain.expiry == np.datetime64(each.expiry)) & (chain.root == each.root)
+            low |= rows & (chain.strike <= 0.7 * each.forward)
+        slices = build_surface(chain.take(~low), day, CALENDAR, Curve.flat(rate), spot).slices
+        keys = strikes(each for each in cut if (each.expiry - day).days <= 366)
+        for (key, strike), each in zip(strikes(slices).items(), slices, strict=True):
+            if key in keys:
+                moves.append((abs(strike - before[key]), each.extrapolated_share))
+    return np.array(moves).T
+
+
 @pytest.mark.parametrize(
-    "name", ["spx-2023/chains/spx_20230314.csv", "chains/cboe/spx_2023-09-14_quotedata.csv"]
+    ("name", "rate"),
+    [
+        ("spx-2023/chains/spx_20230304.csv", 0.048),
+        ("spx-2023/chains/spx_20230401.csv", 0.048),
+        ("chains/cboe/spx_2023-09-14_quotedata.csv", 0.054),
+        ("chains/cboe/SPX_EOD_2018_10_15.csv", 0.023),
+    ],
 )
-def test_cutting_every_other_expiry_moves_little(market_data, name, phase):
-    chain, day, spot = real_chain(market_data / name)
-    full = fitted(market_data / name)
-    expiries = sorted({each.expiry for each in full.slices})[phase::2]
-    cut = [each for each in full.slices if each.expiry in expiries]
-    for each in cut:
-        chain = chain.take((chain.expiry != np.datetime64(each.expiry)) | (chain.strike > 0.7 * each.forward))
-    after = strikes(build_surface(chain, day, CALENDAR, Curve.flat(0.048), spot).slices)
-    before = strikes(each for each in cut if (each.expiry - day).days <= 366)
-    move = max(abs(after[key] - strike) for key, strike in before.items())
-    print(f"{day}: the largest move is {move:.2f} vol")
-    assert move < 0.3
+def test_cutting_every_other_expiry_moves_little(market_data, name, rate):
+    move, _ = cut_moves(market_data / name, rate)
+    print(f"{name}: the largest move is {move.max():.2f} vol")
+    assert move.max() < 0.3
+
+
+def test_in_the_2020_crash_a_cut_that_moves_much_is_warned_of(market_data):
+    move, share = cut_moves(market_data / "chains" / "cboe" / "spx_2020-03-20_quotedata.dat", 0.002)
+    assert np.all((move < 0.3) | (share > MarketRules().flag_extrapolation))
+
+
+def test_every_expiry_of_a_chain_of_calls_is_flagged(market_data):
+    day = dt.date(2026, 3, 13)
+    [table] = feeds.read_file(market_data / "chains" / "vendors" / "yfinance_spx_calls.csv", ReadOptions(date=day))
+    slices = build_surface(as_chain(table.frame), day, CALENDAR, Curve.flat(0.037), table.frame.spot.iloc[0]).slices
+    assert all(each.flag for each in slices)
 
 
 @pytest.mark.parametrize("name", ["20230228", "20230407"])

@@ -83,9 +83,7 @@ def test_json_round_trip_is_exact(heston):
 
 
 @pytest.mark.parametrize("vol", [0.05, 0.2, 1.5])
-@pytest.mark.parametrize(
-    "quoting", [{}, {"spread": 1e-4}, {"decimals": 2}, {"spread": 0.02, "decimals": 2}], ids=str
-)
+@pytest.mark.parametrize("quoting", [{}, {"spread": 1e-4}, {"decimals": 2}, {"spread": 0.02, "decimals": 2}], ids=str)
 def test_flat_black_is_exact_whatever_the_curve_and_the_dividends(vol, quoting):
     chain = simulated(flat(vol), [21, 63, 252, 756], STRIKES, dividend_yield=0.02, **quoting)
     surface = surface_of(chain, rate=0.0)
