@@ -108,7 +108,8 @@ class Bench:
         for label, count, listing in (("100,000 trades", 100_000, desks.TWO_YEARS), ("40,000 quotes", 10_000, dense)):
             more = self.run(label, self.desk(count, 1, 10, desks.MIX, listing))
             print(
-                f"  against the first: time {more.seconds / base.seconds:.1f}, memory {more.megabytes / base.megabytes:.1f}"
+                f"  against the first: time {more.seconds / base.seconds:.1f},",
+                f"memory {more.megabytes / base.megabytes:.1f}",
             )
 
     def year(self) -> None:

@@ -173,6 +173,9 @@ BOOKED = View(
 )
 """The positions of a desk that has not processed a day yet."""
 
+FIRST_TRADED = View("SELECT trade_date AS date, trade_id FROM trades WHERE valid_to IS NULL AND NOT hedge", "trade_id")
+"""The day on which each of the desk's own trades was struck."""
+
 
 def render(view: View, as_known: bool) -> str:
     """The SQL for the latest results, or with a ``:known`` parameter for those of a past time."""

@@ -63,6 +63,9 @@ def read(sheet: Sheet) -> Table:
     sheet.require("trade_id")
     if not len(sheet.lines):
         sheet.problem("there are headings but no trades")
+    for place, heading in enumerate(sheet.grid.headings):
+        if heading == "outstanding" and not set(sheet.trimmed(place).to_pylist()) <= {"1", "1.0", "", None}:
+            sheet.problem("these are positions net of unwinds, which would be taken off twice; give the booked terms")
     if sheet.options.only:
         ids = sheet.text("trade_id")
         for absent in sorted(set(sheet.options.only) - set(ids)):

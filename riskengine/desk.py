@@ -14,6 +14,7 @@ from riskengine.engine import backtest, changes, explain, fills, ingest, queries
 from riskengine.engine.config import Config
 from riskengine.engine.demo import prepare_demo
 from riskengine.engine.queries import Selection
+from riskengine.engine.rewind import rewind
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -75,6 +76,10 @@ class Desk:
         _warn([error for outcome in summary.files for error in outcome.errors])
         _warn([f"{day} is incomplete: see Desk.exceptions()" for day in summary.incomplete[-1:]])
         return summary
+
+    def rewind(self, date: dt.date | str) -> None:
+        """Withdraws the days processed after this one."""
+        rewind(self._open(), _day(date) or dt.date.max)
 
     def positions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The terms of each open trade."""

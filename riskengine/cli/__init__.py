@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 
@@ -18,6 +19,9 @@ def main() -> None:
     from riskengine.cli.output import tell
     from riskengine.errors import RiskEngineError
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Data must come out whole, whatever the locale can spell.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="riskengine")
     except (RiskEngineError, OSError) as error:

@@ -131,6 +131,15 @@ def run(
     raise typer.Exit(0 if summary.ok else INCOMPLETE)
 
 
+@app.command()
+def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", help="The last day to keep.")]) -> None:
+    """Withdraw days that were processed too soon."""
+    from riskengine.engine import rewind as rewinding
+
+    count = rewinding.rewind(open_desk(context), last)
+    tell(f"Withdrew {count} day{'s' * (count != 1)}; `run` writes the report of {last} again.")
+
+
 def _describe_files(outcomes: "list[Outcome]") -> None:
     for outcome in outcomes:
         if len(outcomes) <= _MOST_LINES and outcome.status != "refused":
@@ -186,6 +195,8 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
                     row["date"]
                 )
         _some([f"{dates[0]}{f' to {dates[-1]}' * (len(dates) > 1)} {text}" for text, dates in first_seen.items()])
+    for note in query(workspace, "totals", Selection()).notes if summary.last_day else ():
+        tell(f"note: {note}")
     if summary.report:
         tell(f"Report: {summary.report}")
 

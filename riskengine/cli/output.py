@@ -67,6 +67,8 @@ def _printer(format: Format = None, output: Output = None) -> Printer:
     ending = output.suffix.lower().lstrip(".") if output else ""
     if format == "xlsx" and output is None:
         raise typer.BadParameter("a workbook needs --output FILE", param_hint="--format")
+    if ending in ("db", "toml") or (output and not format and ending not in ("csv", "json", "xlsx", "txt")):
+        raise typer.BadParameter("the name should end in .csv, .json, .xlsx or .txt", param_hint="--output")
     return Printer(format or (ending if ending in ("csv", "json", "xlsx") else "table"), output)
 
 

@@ -8,6 +8,8 @@ import typer
 from riskengine.cli.app import Book, app, date_option, open_desk
 from riskengine.cli.output import tell
 
+_MOST_SHOWN = 10
+
 TradeId = Annotated[str, typer.Argument(metavar="TRADE_ID")]
 Effective = Annotated[dt.date, date_option("--date", help="The day from which it applies.")]
 
@@ -33,7 +35,12 @@ def fill(
     ):
         raise typer.BadParameter("give ticket ids, or else --all with at most --book")
     wanted = None if every else fills.requests(ticket_ids or [], quantity, price, date, fill_id)
-    count = len(fills.fill(open_desk(context), wanted, book).rows)
+    done = fills.fill(open_desk(context), wanted, book)
+    for each in done.records() if len(done.rows) <= _MOST_SHOWN else ():
+        tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
+    for note in done.notes:
+        tell(f"note: {note}")
+    count = len(done.rows)
     tell(f"Recorded {count:,} fill{'s' * (count != 1)}; `run` marks them." if count else "No ticket is open.")
 
 
@@ -86,4 +93,4 @@ def _change(context: typer.Context, action: str, trade_id: str, stated: dict[str
 
     for note in change_trade(open_desk(context), action, trade_id, stated):
         tell(f"note: {note}")
-    tell("Recorded; `run` restates the days that it touches.")
+    tell("`run` restates the days that a change touches.")

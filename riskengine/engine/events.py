@@ -129,6 +129,12 @@ def about(
     return found
 
 
+def since(connection: Connection, seen: int, day: dt.date) -> list[tuple[str, str]]:
+    """The kind and subject of each event after the one numbered ``seen`` that touches a day."""
+    query = select(log.Event.kind, log.Event.subject).where(log.Event.id > seen, log.Event.business_date <= day)
+    return [(kind, subject) for kind, subject in connection.execute(query.order_by(log.Event.id))]
+
+
 def last_id(connection: Connection) -> int:
     """The number of the latest event, or 0."""
     return next_id(connection, log.Event) - 1

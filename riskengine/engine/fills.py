@@ -17,16 +17,18 @@ from riskengine.engine.events import Event, Kind, payloads
 from riskengine.engine.handlers import record
 from riskengine.engine.intake import Intake
 from riskengine.engine.intake_trades import completed
+from riskengine.engine.jobs import publication
 from riskengine.engine.trade_history import BOOKINGS
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
+from riskengine.market.calendar import Calendar
 from riskengine.products import kinds
 from riskengine.products.terms import Findings
 from riskengine.reports.rows import Rows
 
 _TOLERANCE = 1e-9
 # A price this many times the ticket's, or that share of it, is a slip of units or of the finger.
-_FAR_OFF = 3.0
+_FAR_OFF, _FAR_OFF_FOR_AN_OPTION = 3.0, 50.0
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,19 @@ def fill(workspace: Workspace, wanted: Sequence[Fill] | None, book: str | None =
         if wanted is None:
             wanted = [Fill(ticket_id) for ticket_id in open_tickets(connection, book)]
         found = fill_events(wanted, Intake(connection, workspace.config))
+        notes = _news(connection) if found else []
         record(connection, found, workspace.now())
     rows = [(e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found]
-    return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows))
+    return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows), notes)
+
+
+def _news(connection: Connection) -> list[str]:
+    day = publication(connection, before=dt.date.max)
+    if day and any(
+        kind not in events.TICKET_EVENTS for kind, _ in events.since(connection, day.last_event_id, day.date)
+    ):
+        return [f"the tickets were worked out before the latest news about {day.date}; `run` asks for any difference"]
+    return []
 
 
 def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
@@ -120,7 +132,7 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
                 ticket["price"] if request.price is None else request.price,
                 str(request.date or ticket["date"]),
             )
-            cause = _objection(request, ticket, left, quantity, price, day)
+            cause = _objection(request, ticket, left, quantity, price, day, intake.calendar(ticket["underlying"]))
         if cause:
             problems.append(request.where + cause)
             continue
@@ -185,7 +197,9 @@ def _closed(ticket_id: str, tickets: Tickets) -> str:
     return ""
 
 
-def _objection(request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str) -> str:
+def _objection(
+    request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str, calendar: Calendar
+) -> str:
     name, swap = f"ticket {request.ticket_id}", ticket["instrument"] in kinds.SWAPS
     if not (quantity > 0 and 0 < price < np.inf):
         return f"{name}: the quantity and the price must be above zero"
@@ -193,13 +207,13 @@ def _objection(request: Fill, ticket: events.Payload, left: float, quantity: flo
         return f"{name} has {left:,g} left, which is less than {quantity:,g}"
     if not swap and quantity != round(quantity):
         return f"{name} is filled in whole contracts, not {quantity:g}"
-    if ticket["instrument"] not in kinds.LISTED_OPTIONS and not 1 / _FAR_OFF < price / ticket["price"] < _FAR_OFF:
-        return (
-            f"{name}: a price of {price:g} is far from the ticket's {ticket['price']:g}"
-            + "; a swap's is its strike in vol points" * swap
-        )
-    if day < ticket["date"]:
-        return f"{name} was issued on {ticket['date']}, after {day}"
+    far_off = _FAR_OFF_FOR_AN_OPTION if ticket["instrument"] in kinds.LISTED_OPTIONS else _FAR_OFF
+    if not 1 / far_off < price / ticket["price"] < far_off:
+        unit = "a swap's is its strike in vol points" if swap else "it is for one unit, not one contract"
+        return f"{name}: a price of {price:g} is far from the ticket's {ticket['price']:g}; {unit}"
+    # Dated any later, the fill would be unseen by the next run, which would ask for the hedge again.
+    if day not in (ticket["date"], following := str(calendar.session(dt.date.fromisoformat(ticket["date"]), 1))):
+        return f"{name} was issued on {ticket['date']}, and is filled then or on {following}, not on {day}"
     if request.quantity is not None and not request.fill_id and (quantity, price, day) in ticket["fills"]:
         return f"{name} has this very fill already; if it is a second one, give it a fill id"
     return ""

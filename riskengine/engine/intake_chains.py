@@ -10,9 +10,10 @@ from sqlalchemy import select
 
 from db.models import inputs
 from feeds import Table
+from riskengine.arrays import iso_dates
 from riskengine.engine import chains
 from riskengine.engine.events import Event, Kind
-from riskengine.engine.intake import Intake, calendar_of
+from riskengine.engine.intake import Intake, calendar_of, some
 from riskengine.errors import RefusedInput
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
@@ -22,7 +23,7 @@ from riskengine.settings import Settings
 SPOT_TOLERANCE = 0.005
 """How far a chain's own spot may lie from the close before the desk is told."""
 
-_WRONG_SPOT = 0.1
+WRONG_SPOT = 0.1
 _SAME_SPOT = 2e-4
 # Vendors take a snapshot at 15:45, since spreads widen at the bell.
 _NEAR_THE_CLOSE = dt.timedelta(minutes=15)
@@ -47,7 +48,9 @@ def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
     for symbol in table.frame["underlying"].unique():
         if (index := intake.settings.priced_from(symbol)) != symbol:
-            intake.notes.append(f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain")
+            intake.notes.append(
+                f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain"
+            )
     for _, quotes in with_trading_days(table.frame, intake.settings).groupby(["underlying", "date"]):
         symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
         calendar = intake.calendar(symbol)
@@ -86,7 +89,10 @@ def _event(
         payload["replaces"] = len(same) > len(held) / 2
         if payload["replaces"] or not same.all():
             faults.append(_lateness(taken, parts, day, calendar))
-            intake.notes.append(f"corrects the {symbol} chain held for {day}")
+            lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if payload["replaces"] else []
+            intake.notes.append(
+                f"corrects the {symbol} chain held for {day}" + f", and drops {some(lost)}" * bool(lost)
+            )
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
@@ -138,7 +144,7 @@ def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, int
     for other, (gap, _) in gaps.items():
         if gap <= _SAME_SPOT:
             return f"{mismatch}: it matches the close of {other}"
-    if gaps[day][0] > _WRONG_SPOT:
+    if gaps[day][0] > WRONG_SPOT:
         return mismatch
     intake.notes.append(f"the {symbol} chain of {day} {mismatch}")
     return ""

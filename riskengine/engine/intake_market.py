@@ -18,8 +18,8 @@ _SAME = 1e-7
 
 
 def close_events(table: Table, intake: Intake) -> list[Event]:
-    """A dividend, split or settlement price that is held stays, unless the file has that column."""
-    kept = [name for name in ("dividend", "split", "settlement") if name not in table.stated]
+    """A dividend, split, settlement price or disruption that is held stays, unless the file has that column."""
+    kept = [name for name in ("dividend", "split", "settlement", "disrupted") if name not in table.stated]
     changed = _changed(table, intake, inputs.Close, ["underlying", "date"], kept)
     for symbol, closes in table.frame.sort_values("date").groupby("underlying"):
         calendar, days = intake.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")
@@ -94,7 +94,7 @@ def _changed(table: Table, intake: Intake, model: type[Model], key: list[str], k
     both = frame.merge(held.assign(held=1.0), on=key, how="left", suffixes=("", "_held"))
     known = both["held"].notna()
     for name in kept:
-        both[name] = both[name].mask(known, both[f"{name}_held"])
+        both[name] = np.where(known, both[f"{name}_held"], both[name]).astype(bool if name == "disrupted" else float)
     same = known.to_numpy(copy=True)
     for name in set(names) - set(key):
         new, old = both[name].to_numpy(dtype=float), both[f"{name}_held"].to_numpy(dtype=float)

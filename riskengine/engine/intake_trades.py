@@ -1,6 +1,7 @@
 """A trades file as events: bookings and their corrections, amendments, unwinds and cancellations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -42,28 +43,31 @@ def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     frame = table.frame
     booked = frame["action"] == "book"
     yield _bookings(frame[booked], table.name, intake)
-    for row in payloads(frame[~booked]):
-        line = row.pop("line")
+    rows = payloads(frame[~booked])
+    lines = [row.pop("line") for row in rows]
+    for at, (row, line) in enumerate(zip(rows, lines, strict=True)):
         try:
-            yield [_at(event, line) for event in change_events(row, intake)]
+            yield [replace(event, line=line) for event in change_events(row, intake, rows[at + 1 :])]
         except RefusedInput as refusal:
             raise RefusedInput([f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
 
 
-def change_events(row: Terms, intake: Intake) -> list[Event]:
-    """The event for one ``amend``, ``unwind`` or ``cancel``, or none if the log has it already."""
+def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> list[Event]:
+    """The event for one ``amend``, ``unwind`` or ``cancel``, or none if it stands already.
+
+    One that has since been overridden is recorded again, unless the ``later`` rows of its file hold what overrode it:
+    that is a growing file, sent again.
+    """
     trade_id, action, day = row["trade_id"], row["action"], row.get("effective_date")
     history = events.about(intake.connection, TRADE_EVENTS, [trade_id]).get(trade_id, [])
     kind = {"amend": Kind.TRADE_AMENDED, "unwind": Kind.TRADE_UNWOUND, "cancel": Kind.TRADE_CANCELLED}[action]
-    stated = {name: value for name, value in row.items() if name != "action"}
-    if any(event.kind == kind and event.payload["stated"] == stated for event in history) and (
-        day or not versions(history)
-    ):
+    earlier = [e.payload["stated"] for e in history if e.kind == kind and e.payload.get("effective_date") == day]
+    if row in earlier and earlier[-1] in (row, *later) and (day or not versions(history)):
         return []
     rows = versions(history)
     if not rows:
         raise RefusedInput([f"there is no trade {trade_id} to {action}"])
-    payload: dict[str, Any] = {"stated": stated}
+    payload: dict[str, Any] = {"stated": row}
     if action == "cancel" and day is None:
         return [Event(kind, trade_id, rows[0]["trade_date"], payload)]
     if day is None:
@@ -107,6 +111,8 @@ def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[st
     if findings.problems:
         raise RefusedInput(located(findings.problems))
     notes += located(findings.notes[:_MOST_NOTES])
+    if free := terms["trade_id"][terms["product"].isin(kinds.REALIZED_OPTIONS) & terms["premium"].isna()].tolist():
+        notes.append(f"options with no premium are booked as free: {some(free)}")
     if len(findings.notes) > _MOST_NOTES:
         notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
     return terms
@@ -114,22 +120,28 @@ def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[st
 
 def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
     terms = _checked(stated, name, intake.settings, intake.notes)
-    history = events.about(intake.connection, BOOKINGS, terms["trade_id"].tolist())
-    found, corrected = [], []
+    history = events.about(intake.connection, TRADE_EVENTS, terms["trade_id"].tolist())
+    found, corrected, voided = [], [], []
     for payload, line in zip(payloads(terms), stated["line"].tolist(), strict=True):
         trade_id, since = payload["trade_id"], payload["trade_date"]
         if trade_id in history:
-            held = booked_terms(history[trade_id][-1])
+            held = booked_terms([event for event in history[trade_id] if event.kind in BOOKINGS][-1])
             if "ticket_id" in held:
                 raise RefusedInput(
                     [f"{name}:{line}: {trade_id} is the id of a filled ticket, which stays as it happened"]
                 )
-            if held == payload:
+            void = not versions(history[trade_id])
+            if held == payload and not (void and intake.force):
+                voided += [trade_id] * void
                 continue
             since = min(since, held["trade_date"])
             differing = sorted(key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key))
-            corrected.append(f"{trade_id} ({', '.join(differing)})")
+            corrected.append(f"{trade_id} ({', '.join(differing) or 'booked again'})")
+            if not void and any("effective_date" in event.payload for event in history[trade_id]):
+                intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
         found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
+    if voided:
+        intake.notes.append(f"cancelled earlier, and not booked again without --force: {some(voided)}")
     if corrected:
         intake.notes.append(f"corrects the terms held for {some(corrected)}")
     return found
@@ -142,6 +154,10 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
         raise RefusedInput([f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"])
     if not changes:
         raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
+    if changes.get("end_date", "9") < row["effective_date"]:
+        raise RefusedInput(
+            ["an amendment cannot end a trade before it takes effect: unwind it, or correct the booking"]
+        )
     if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
         changes["variance_notional"] = row["variance_notional"]
     derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
@@ -153,8 +169,3 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
         raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in findings.problems])
     intake.notes += [f"{terms['trade_id']}: {note}" for _, note in findings.notes]
     return changes | {name: complete[name] for name in derived if name in complete}
-
-
-def _at(event: Event, line: int) -> Event:
-    event.line = line
-    return event

@@ -11,7 +11,7 @@ from db.bulk import pack, unpack
 from riskengine.engine import chains
 from riskengine.engine.events import Event
 from riskengine.engine.intake import calendar_of
-from riskengine.engine.intake_chains import SPOT_TOLERANCE
+from riskengine.engine.intake_chains import SPOT_TOLERANCE, WRONG_SPOT
 from riskengine.errors import PricingError
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
@@ -21,7 +21,9 @@ from riskengine.pricing.calibration import calibrate
 from riskengine.risk.snapshot import Implied, Prices, Snapshot
 from riskengine.settings import Settings
 
-_FORWARD_TOLERANCE = 0.05
+_FORWARD_TOLERANCE = 0.04
+# Beyond this many trading days, carry alone can take a forward far from the close.
+_NEAR = 126
 _PRICES = ("futures", "settlements", "dealer")
 
 
@@ -57,8 +59,9 @@ def fit_market(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot,
         try:
             if earlier and not told["forced"] and chains.repeats(quotes, chains.stored_chain(earlier)):
                 raise PricingError(f"it repeats the quotes of {earlier[0].date}")
-            implied = _fit(quotes, history, told["spot"], inputs.curves[currency], implied)
-            chain, fault, doubts = quotes, "", _doubts(implied, history, told["spot"])
+            fitted = _fit(quotes, history, told["spot"], inputs.curves[currency], implied)
+            doubts = _doubts(fitted, history, told["spot"], told["forced"])
+            implied, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
     if implied and history.calendar.count(implied.surface.date, day) > rules.max_stale_days:
@@ -120,12 +123,16 @@ def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve
     return Implied(surface, history.spot, fit.model, fit.rmse, "")
 
 
-def _doubts(implied: Implied, history: History, quoted_spot: float | None) -> list[str]:
-    if history.awaited:
+def _doubts(implied: Implied, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
+    """Holds the chain against the close. If they are far apart one is wrong, and no mark on both can be trusted."""
+    nearest = implied.surface.nodes[0]
+    if history.awaited or np.isnan(history.level(history.day)) or not (quoted_spot or nearest.sessions < _NEAR):
         return []
-    close, nearest = history.spot, implied.surface.nodes[0]
-    if quoted_spot and abs(quoted_spot / close - 1) > SPOT_TOLERANCE:
-        return [f"the chain shows a spot of {quoted_spot:,.2f}, but the close is {close:,.2f}"]
-    if nearest.sessions < 126 and abs(nearest.forward / close - 1) > _FORWARD_TOLERANCE:
-        return [f"the chain's nearest forward is {nearest.forward:,.2f}, but the close is {close:,.2f}"]
-    return []
+    name, level = ("spot", quoted_spot) if quoted_spot else ("nearest forward", nearest.forward)
+    gap, doubt = (
+        abs(level / history.spot - 1),
+        f"the chain's {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
+    )
+    if gap > WRONG_SPOT and not forced:
+        raise PricingError(f"{doubt}; correct one of them, or ingest the chain with --force")
+    return [doubt] if gap > (SPOT_TOLERANCE if quoted_spot else _FORWARD_TOLERANCE) else []

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Date, Float, Integer, LargeBinary, Row, insert, select, update
+from sqlalchemy import Connection, Date, Float, Integer, LargeBinary, insert, select, update
 
 from db.bulk import insert_frame, next_id, read_frame, unpack
-from db.models import log, results
+from db.models import results
 from db.models.base import Model
 from riskengine.engine import events
 from riskengine.engine.day import TABLES, Day
@@ -27,7 +27,7 @@ _HALF_A_CENT = 0.005
 def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> bool:
     """Stores the day within the caller's transaction. True if an earlier publication's values have changed."""
     previous, seen = publication(connection, on=day.date), events.last_id(connection)
-    causes = _events_since(connection, previous) if previous else []
+    causes = events.since(connection, previous.last_event_id, day.date) if previous else []
     issue(
         connection,
         day,
@@ -113,14 +113,6 @@ def _comparable(column: "pd.Series[Any]", kind: Any) -> Any:
     if isinstance(kind, Date):
         return np.asarray(column.astype("datetime64[s]")).view(np.int64)
     return column.to_numpy(dtype=object, na_value="")
-
-
-def _events_since(connection: Connection, previous: Row[Any]) -> list[tuple[str, str]]:
-    event = log.Event
-    query = select(event.kind, event.subject).where(
-        event.id > previous.last_event_id, event.business_date <= previous.date
-    )
-    return [(kind, subject) for kind, subject in connection.execute(query.order_by(event.id))]
 
 
 def _restated(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]]) -> pd.DataFrame:

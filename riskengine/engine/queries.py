@@ -73,7 +73,12 @@ def answer(
     if not days and name == "positions":
         return Rows(*queries.select(connection, views.BOOKED, equal=equal))
     chosen = chosen_days(days, selection)
-    notes = [] if days else ["no day has been processed yet: `riskengine run` does that"]
+    nothing = (
+        "no day had been processed by then" if known else "no day has been processed yet: `riskengine run` does that"
+    )
+    notes = [] if days else [nothing]
+    if name in ("positions", "marks", "totals") and chosen and chosen[-1] == max(days) and not known:
+        notes += _not_yet_traded(connection, chosen[-1])
     if outdated := [day for day in chosen if days[day]]:
         notes.append(f"the desk has had news since {outdated[0]} was processed: `riskengine run` brings it up to date")
     if to_date and chosen:
@@ -93,7 +98,12 @@ def answer(
     span = (chosen[0], chosen[-1]) if chosen else (dt.date.max, dt.date.min)
     found = Rows(*queries.select(connection, view, *span, equal, known), notes)
     if equal and not found.rows and chosen:
-        notes.append(f"nothing matches {' and '.join(f'{key} {value!r}' for key, value in equal.items())}")
+        notes.append(f"there are no rows for {' and '.join(f'{key} {value!r}' for key, value in equal.items())}")
+    if name == "tickets" and chosen:
+        _, withheld = queries.select(
+            connection, views.VIEWS["exceptions"], span[1], span[1], {"kind": "no_tickets"}, known
+        )
+        notes += [f"{book}: {message}" for *_, book, _, message in withheld if selection.book in (None, book)]
     return found.without("place")
 
 
@@ -112,6 +122,14 @@ def chosen_days(days: dict[dt.date, bool], selection: Selection) -> list[dt.date
     asked = f"{selection.date} has not" if selection.date else "no day in that range has"
     held = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
     raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {held}")
+
+
+def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:
+    _, rows = queries.select(connection, views.FIRST_TRADED, day + dt.timedelta(days=1), dt.date.max)
+    if not rows:
+        return []
+    names = ", ".join(trade_id for _, trade_id in rows[:5]) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+    return [f"not marked, since traded after {day}: {names}. A trade with no trade_date is traded on its start_date"]
 
 
 def _covers(row: tuple[str | None, ...], names: list[str], selection: Selection) -> bool:

@@ -16,6 +16,7 @@ from db import queries
 from db.bulk import next_id
 from db.models import inputs, log, results
 from riskengine.engine import events
+from riskengine.engine.config import FILE_NAME
 from riskengine.engine.day import work_out
 from riskengine.engine.events import Event, Kind
 from riskengine.engine.executors import executor
@@ -117,7 +118,7 @@ def trading_days(
     Unless ``first`` is given, a long stretch between two chains is passed over once its first month is done.
     """
     chains = sorted(connection.scalars(select(inputs.ChainPart.date).distinct()))
-    published = set(connection.scalars(select(results.Day.date).distinct()))
+    published = queries.processed_days(connection)
     known = [*chains, *published, *filter(None, [first])]
     if not known and last is None:
         return []
@@ -152,8 +153,12 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     """A change applies from ``first``, or from the last day processed, and leaves earlier days as published."""
     payload = workspace.config.recorded()
     for symbol in workspace.config.underlyings:
-        calendar_of(workspace.config, symbol)
-    earliest, latest = connection.execute(select(func.min(results.Day.date), func.max(results.Day.date))).one()
+        try:
+            calendar_of(workspace.config, symbol)
+        except RiskEngineError as error:
+            raise RiskEngineError(f"{FILE_NAME}: underlyings.{symbol}.calendar: {error}") from None
+    published = queries.processed_days(connection)
+    earliest, latest = min(published, default=None), max(published, default=None)
     since = first or latest or dt.date.min
     since = dt.date.min if earliest is None or since <= earliest else since
     in_force = [settings_event(connection, day) for day in (since, dt.date.max)]

@@ -156,7 +156,7 @@ def _requests(
 def _lacking(connection: Connection, config: Config, now: dt.datetime) -> Iterator[Request]:
     today = now.date()
     began = connection.scalar(select(func.min(inputs.ChainPart.date)))
-    reached = connection.scalar(select(func.max(results.Day.date))) or began or today
+    reached = connection.scalar(select(func.max(results.Day.date)).filter_by(superseded_at=None)) or began or today
     first = max(min(today - _LATE, reached), today - _MISSED, began or dt.date.min)
     requests = list(_requests(connection, config, first, today + dt.timedelta(days=1), now))
     if began is None:

@@ -26,7 +26,9 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     ticket = results.Ticket
     still_open = ticket.superseded_at.is_(None) & ticket.priced_from.in_(_left_behind(connection, day))
     connection.execute(update(ticket).where(still_open, ticket.date < day.date).values(superseded_at=now))
-    is_past = bool(connection.scalar(select(func.count()).where(results.Day.date > day.date)))
+    is_past = bool(
+        connection.scalar(select(func.count()).where(results.Day.date > day.date, results.Day.superseded_at.is_(None)))
+    )
     wanted, held = day.tickets, held_tickets(connection, day.date)
     if len(held):
         settled = (held["touched"] & (only_fills or is_past)) | held["filled_later"]

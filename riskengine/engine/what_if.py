@@ -10,6 +10,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from db.models import inputs
+from feeds.trades import LOWEST_POINTS
 from riskengine.arrays import Floats
 from riskengine.engine import chains
 from riskengine.engine.config import validated
@@ -73,6 +74,8 @@ def quote(
     for name in ("strike", "vega_notional", "variance_notional", "quantity", "cap"):
         if not 0 < terms.get(name, 1) < np.inf:
             raise RiskEngineError(f"{name} must be above zero, not {terms[name]}")
+    if product in kinds.REALIZED and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
+        raise RiskEngineError(f"a strike of {terms['strike']:g} is very low for vol points, in which 20 means 20%")
     symbol = terms["underlying"] = workspace.config.aliases.get(terms["underlying"], terms["underlying"]).upper()
     book = terms.setdefault("book", "quote")
     chosen = validated(

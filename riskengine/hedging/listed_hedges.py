@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Bools, Dates, Floats, ratio
 from riskengine.errors import PricingError
 from riskengine.hedging.expiries import split_maturities
 from riskengine.hedging.listing import Listing
 from riskengine.hedging.strips import Holding, Orders, rebalance
-from riskengine.market.calendar import as_days
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.market.chain import Chain
+from riskengine.market.surface import Slice
 from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
@@ -60,9 +61,15 @@ class ListedHedger:
     def __init__(self, market: Snapshot, chain: Chain, future_multiplier: float) -> None:
         self._market, self._chain, self._future_multiplier = market, chain, future_multiplier
 
-    def tickets(self, exposures: pd.DataFrame | None, held: Trades, delta: float, policy: Policy) -> Iterator[Legs]:
-        """One book's packages. ``held`` are its live listed hedges, and ``delta`` is their cash delta."""
-        holdings = self._holdings(held)
+    def tickets(
+        self, exposures: pd.DataFrame | None, held: Trades, vegas: Floats, delta: float, policy: Policy
+    ) -> Iterator[Legs]:
+        """One book's packages. ``held`` are its live listed hedges, with their ``vegas`` and total cash delta."""
+        options = held.are(*kinds.LISTED_OPTIONS)
+        holdings, stranded = self._holdings(held.take(options))
+        if exposures is not None and stranded.any():
+            ends = held.end_date[options][stranded]
+            exposures = pd.concat([exposures, self._as_variance(ends, vegas[options][stranded])], ignore_index=True)
         targets = self._targets(exposures, set(holdings), policy.max_expiries)
         gross_vega = 0.0
         for at in sorted(targets.keys() | holdings.keys()):
@@ -87,25 +94,28 @@ class ListedHedger:
         )
         return [listing for listing in listings if listing.spans_forward]
 
-    def _holdings(self, held: Trades) -> dict[int, Holding]:
-        options = held.take(held.are(*kinds.LISTED_OPTIONS))
+    def _holdings(self, options: Trades) -> tuple[dict[int, Holding], Bools]:
+        """What is held at each listing, and which options are of an expiry that cannot be traded today."""
+        places: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self._listings)}
+        series = list(zip(options.end_date.tolist(), (options.settlement == "am").tolist(), options.root, strict=True))
+        found = {key: places.get(self._market.series(*key), -1) for key in set(series)}
+        place = np.array([found[key] for key in series], dtype=np.int64)
         splits = self._market.history.splits_since(options.trade_date)
+        strikes, units, call = options.strike / splits, options.notional * splits, options.are("call")
         holdings = {}
-        for expiry, settlement in set(zip(options.end_date.tolist(), options.settlement, strict=True)):
-            rows = (options.end_date == as_days(expiry)) & (options.settlement == settlement)
-            series = [
-                at
-                for at, listing in enumerate(self._listings)
-                if listing.slice.expiry == expiry and listing.slice.am == (settlement == "am")
-            ]
-            if not series:
-                continue
-            at = max(series, key=lambda at: self._listings[at].slice.root == min(options.root[rows]))
-            contracts = (options.notional * splits)[rows] / self._listings[at].slice.multiplier
-            strikes = (options.strike / splits)[rows]
-            if np.any(np.abs(np.bincount(np.unique(strikes, return_inverse=True)[1], contracts)) > 1e-9):
-                holdings[at] = Holding(strikes, options.are("call")[rows], contracts)
-        return holdings
+        for at in set(found.values()) - {-1}:
+            rows = place == at
+            if np.any(np.abs(np.bincount(np.unique(strikes[rows], return_inverse=True)[1], units[rows])) > 1e-9):
+                holdings[at] = Holding(strikes[rows], call[rows], units[rows] / self._listings[at].slice.multiplier)
+        return holdings, place == -1
+
+    def _as_variance(self, ends: Dates, vegas: Floats) -> pd.DataFrame:
+        """Options that cannot be traded still hedge, so they count as the variance that has their vega."""
+        sessions = self._market.sessions_to(ends)
+        per_point = 2 * np.sqrt(self._market.variance_to(sessions) * sessions / SESSIONS_IN_YEAR) / kinds.POINTS
+        return pd.DataFrame(
+            {"kind": "variance", "end": ends, "amount": ratio(vegas, per_point, 0.0), "gross": 0.0, "accrued": 0.0}
+        )
 
     def _targets(self, exposures: pd.DataFrame | None, held: set[int], most: int) -> dict[int, _Target]:
         targets: dict[int, _Target] = defaultdict(_Target)

@@ -54,7 +54,9 @@ def hedge_tickets(
             faults[book] = f"options in {market.currency} cannot hedge its trades in another currency"
             continue
         try:
-            found = hedger.tickets(wanted, trades.take(held), float(risk["delta"][held].sum()), policy)
+            found = hedger.tickets(
+                wanted, trades.take(held), risk["vega"][held], float(risk["delta"][held].sum()), policy
+            )
             packages += [legs | {"book": book, "currency": market.currency, "underlying": symbol} for legs in found]
         except PricingError as error:
             faults[book] = str(error)

@@ -12,6 +12,9 @@ from riskengine.market.calendar import Calendar, Days, as_days
 from riskengine.products.trades import Trades
 
 _DIVIDEND_RULES = ("previous", "current", "none")
+# A close that leaps this far and comes straight back, or that moves this much at all, may well be mistyped.
+_SPIKE, _HUGE_MOVE = 0.1, 0.25
+_BEYOND_BELIEF = np.log(1.8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +39,13 @@ class Accrual(Columns):
     awaited: Floats
     """The latest sessions of the period whose closes have not arrived."""
     fault: Texts
+    caution: Texts
 
 
 def looks_like_split(log_return: Floats) -> Bools:
     """A move near 3-for-2, or beyond 9-for-5 in either direction, is more often a split than a market."""
     size = np.abs(log_return)
-    return np.asarray((size > np.log(1.8)) | (np.abs(size - np.log(1.5)) < 0.03))
+    return np.asarray((size > _BEYOND_BELIEF) | (np.abs(size - np.log(1.5)) < 0.03))
 
 
 class History:
@@ -88,6 +92,9 @@ class History:
         self._counts = np.cumsum(~np.isnan(self._close))
         confirmed = np.isin(calendar.sessions[:size], np.array(list(confirmed_jumps), dtype="datetime64[D]"))
         self._jumps = np.flatnonzero(looks_like_split(returns[0]) & ~confirmed)
+        move, sign = np.abs(returns[0]), np.sign(returns[0])
+        reverses = np.append((np.minimum(move[:-1], move[1:]) > _SPIKE) & (sign[:-1] != sign[1:]), False)
+        self._spikes = np.flatnonzero((reverses | (move > _HUGE_MOVE)) & ~confirmed)
 
     @property
     def awaited(self) -> int:
@@ -157,6 +164,12 @@ class History:
         rows = np.flatnonzero(begun & agreed)
         level = np.where(first == upto, final, self._close[first])[rows]
         opening = self._log_return(start[rows], trades.first_level[rows], first[rows], level, rule[rows])
+        fault, caution = blank(len(trades)), blank(len(trades))
+        for row, move in zip(rows[np.abs(opening) > _SPIKE], opening[np.abs(opening) > _SPIKE], strict=True):
+            verdict = fault if abs(move) > _BEYOND_BELIEF else caution
+            verdict[row] = (
+                f"the first return, from a first_level of {trades.first_level[row]:g}, is {np.expm1(move):+.0%}"
+            )
         count[rows], sums[rows], squares[rows] = (
             count[rows] + 1,
             sums[rows] + opening,
@@ -170,20 +183,23 @@ class History:
         sums[rows] += closing - replaced
         squares[rows] += closing**2 - replaced**2
 
-        fault = blank(len(trades))
         for row in np.flatnonzero(settles & np.isnan(final)):
             fault[row] = f"no settlement price for {self.symbol} on {calendar.sessions[end[row]]}"
-        jump = np.append(self._jumps, self._today + 1)[np.searchsorted(self._jumps, start, side="right")]
-        for at in np.unique(jump[jump <= last]):
-            fault[(jump == at) & (jump <= last)] = (
-                f"{self.symbol}'s close moves by {np.expm1(self._returns[0, at]):+.0%} on {calendar.sessions[at]}, "
-                "like a split: record the split, or list the day under confirmed_jumps"
-            )
+        self._name_moves(fault, self._jumps, start, last, ", like a split: record the split")
+        self._name_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
         # Closes that are merely late can be waited for, but not those of a contract that has ended.
         self._name_holes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
         known = np.where(fault == "", 1.0, np.nan)
         awaited = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
-        return Accrual(count * known, np.maximum(squares, 0.0) * known, sums * known, awaited, fault)
+        return Accrual(count * known, np.maximum(squares, 0.0) * known, sums * known, awaited, fault, caution)
+
+    def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
+        first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]
+        for at in np.unique(first[first <= last]):
+            texts[(first == at) & (first <= last)] = (
+                f"{self.symbol}'s close moves by {np.expm1(self._returns[0, at]):+.0%} on {self.calendar.sessions[at]}"
+                f"{advice}, or list the day under confirmed_jumps"
+            )
 
     def _name_holes(self, fault: Texts, first: Ints, last: Ints) -> None:
         holes = np.flatnonzero(self._absent)

@@ -27,9 +27,7 @@ def shown(value: Any, places: int | None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str):
-        return (
-            value if value.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in value)
-        )
+        return value if value.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in value)
     if places is None:
-        return f"{value:z,.2f}".removesuffix(".00") if abs(value) >= 10_000 else f"{value:z,.6g}"
+        return f"{value:z,.2f}".removesuffix(".00") if abs(value) >= 10_000 else f"{round(value, 8):z,.6g}"
     return f"{value:z,.{places}f}"

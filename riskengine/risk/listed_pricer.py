@@ -54,7 +54,14 @@ class ListedPricer(Pricer[ListedState]):
                 caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
         elif market.implied is None:
             fault = market.chain_fault
-        elif self._slice(market) is None and self.product in kinds.LISTED_OPTIONS:
+        elif self.product == "future":
+            pass
+        elif listed := self._slice(market):
+            mismatch = (
+                f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
+            )
+            caution = mismatch if listed.am != self._at_opening else ""
+        else:
             (fault,), _ = market.coverage(self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
         return blank(len(self.trades)) + fault, blank(len(self.trades)) + caution
@@ -67,7 +74,8 @@ class ListedPricer(Pricer[ListedState]):
         if self.expired(market)[0]:
             splits = splits / history.splits_since(self.trades.end_date)
             return ListedState(self._final_level(market), None, 0.0, True, splits, none)
-        listed, fitted = self._slice(market), self._sessions(market, 0) + market.age
+        listed = self._slice(market)
+        fitted = self._sessions(market, 0) + market.age
         forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
         forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
@@ -120,9 +128,7 @@ class ListedPricer(Pricer[ListedState]):
         return market.sessions_to(self.trades.end_date[:1], self._at_opening, ahead)
 
     def _slice(self, market: Snapshot) -> Slice | None:
-        expiry, root = self.trades.end_date[0].item(), self.trades.root[0]
-        same_day = [s for s in market.surface.slices if s.expiry == expiry and s.am == self._at_opening]
-        return max(same_day, key=lambda listed: (listed.root == root, listed.quotes), default=None)
+        return market.series(self.trades.end_date[0].item(), self._at_opening, self.trades.root[0])
 
     def _final_level(self, market: Snapshot) -> float:
         expiry = market.calendar.following(self.trades.end_date[0])

@@ -97,6 +97,7 @@ class RealizedPricer(Pricer[RealizedState]):
         fault, caution = market.coverage(end)
         late = np.where(accrual.awaited > market.rules.max_stale_days, market.history.lateness, "")
         fault = first_of(accrual.fault, late.astype(object), fault)
+        caution = first_of(accrual.caution, caution)
         if market.implied is None:
             return fault, caution
         if self.swap_method == "dealer":

@@ -12,7 +12,7 @@ from riskengine.arrays import Bools, Dates, Floats, Texts, blank
 from riskengine.market.calendar import Calendar, as_days
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History
-from riskengine.market.surface import OVERNIGHT_SHARE, Surface
+from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
 from riskengine.pricing.heston import Heston
 from riskengine.risk.convexity import ConvexityTable
 from riskengine.settings import MarketRules
@@ -129,6 +129,12 @@ class Snapshot:
         curve = self.surface.atm_variance if at_the_money else self.surface.total_variance
         passed = np.array([float(self.age + ahead)])
         return np.asarray(np.maximum(curve(sessions + passed) - curve(passed), 0.0))
+
+    def series(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
+        """The slice of a listed option: that of its settlement, or else that day's under its own root or none."""
+        same_day = [each for each in self.surface.slices if each.expiry == expiry]
+        matching = [each for each in same_day if each.am == am or root in ("", each.root)]
+        return max(matching, key=lambda each: (each.am == am, each.root == root, each.quotes), default=None)
 
     def discount(self, currencies: Texts, days: Dates, on: dt.date | None = None) -> Floats:
         """Discount factors to payment dates, from today or from the day ``on`` with today's curves."""

@@ -22,7 +22,8 @@ COLUMNS = {
     "surface": "date underlying expiry root forward discount_factor atm_vol variance_strike total_variance quotes "
     "quotes_in_spread extrapolated_share",
     "vix": "date underlying vix",
-    "tickets": "date ticket_id book underlying status instrument side quantity start_date expiry strike price cost reason",
+    "tickets": "date ticket_id book underlying status instrument side quantity start_date expiry strike price "
+    "cost reason",
     "pnl": "date trade_id book total unexplained",
     "pnl --by book --to-date month": "date book since complete total",
     "positions": "date trade_id book product strike vega_notional",
@@ -98,6 +99,8 @@ def test_users_text_stays_text(desk, tmp_path):
         ("quote swaption --underlying SIM --end 2026-01-16", 1, "the product is one of"),
         ("quote variance_swap --underlying XYZ --end 2026-01-16", 1, "no market for XYZ"),
         ("quote variance_swap --underlying SIM --end 2031-01-16", 1, "extrapolated"),
+        ("quote variance_swap --underlying SIM --end 2026-01-16 --strike 0.2", 1, "very low for vol points"),
+        ("marks --output desk.db", 2, "should end in"),
         ("backtest --policy magic", 1, "'magic' is not key=value"),
     ],
 )

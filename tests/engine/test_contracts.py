@@ -214,3 +214,52 @@ def test_a_cancelled_trade_is_struck_from_every_day(desk):
     assert desk.tickets().empty
     with pytest.raises(RiskEngineError, match="there is no trade other"):
         desk.void("other")
+
+
+def test_going_back_to_an_earlier_amendment_is_recorded_but_a_file_sent_again_is_not(desk):
+    desk.give_trades(trade(cap=2.5))
+    for strike in (21, 22, 21):
+        desk.amend("T", day(1), strike=strike)
+    desk.amend("T", day(1), cap="none")
+    assert (desk.positions().strike.item(), desk.positions().cap.isna().item()) == (21, True)
+    rows = pd.DataFrame({"trade_id": "T", "action": "amend", "effective_date": day(2), "strike": [23, 24, 25]})
+    assert [desk.give(rows[:count]).events.item() for count in (2, 3)] == [2, 1]
+    assert desk.positions().strike.item() == 25
+
+
+def test_a_file_without_the_column_leaves_a_disruption_alone(desk):
+    settle(desk, {"disrupted": [False, False, True, False, False]})
+    desk.give({"date": [day(-2)], "underlying": "SIM", "close": 101.5})
+    desk.run()
+    assert desk.mark().observations == 3
+
+
+def test_positions_net_of_an_unwind_cannot_be_booked_back(desk, tmp_path):
+    desk.give_trades(trade())
+    desk.unwind("T", day(1), 1000, share=0.5)
+    desk.command("positions", "--output", tmp_path / "positions.csv")
+    with pytest.raises(RiskEngineError, match="net of unwinds"):
+        desk.ingest(tmp_path / "positions.csv")
+
+
+def test_a_trade_dated_after_the_last_day_is_named(desk):
+    desk.market()
+    desk.give_trades(trade("later", start=21, trade_date=None))
+    assert f"not marked, since traded after {TODAY}: later" in desk.command("run").err
+
+
+def test_a_void_trade_is_booked_again_only_by_force(desk):
+    desk.give_trades(trade())
+    desk.void("T")
+    with pytest.warns(UserWarning, match="cancelled earlier"):
+        desk.give_trades(trade(), trade("other"))
+    assert desk.positions().trade_id.tolist() == ["other"]
+    desk.give([trade()], force=True)
+    assert desk.positions().trade_id.tolist() == ["T", "other"]
+
+
+@pytest.mark.parametrize(("level", "status"), [(10.0, "unpriced"), (80.0, "expired")])
+def test_a_first_level_far_from_the_closes_is_named(desk, level, status):
+    mark = settle(desk, first_level=level)
+    assert mark.status == status
+    assert f"first_level of {level:g}" in mark.reason

@@ -160,3 +160,35 @@ def test_a_day_sees_nothing_dated_after_it(new_desk):
     late.run()
     pd.testing.assert_frame_equal(early.marks(), late.marks(TODAY))
     pd.testing.assert_frame_equal(early.tickets().drop(columns="status"), late.tickets(TODAY).drop(columns="status"))
+
+
+def test_a_close_far_from_its_chain_gives_no_live_mark(desk):
+    desk.market()
+    desk.give_trades(trade())
+    desk.give_returns(last=1, spot=4700.0)
+    desk.give_chain(on=1, spot=4070.0)
+    assert not desk.run().ok
+    assert desk.mark().status == "stale"
+    assert "nearest forward is 4,070.00, but the close is 4,700.00" in desk.mark().reason
+
+
+def test_a_close_that_leaps_and_comes_back_carries_a_caution(desk):
+    desk.market(returns=[0.01, 0.14, -0.15, 0.01])
+    desk.give_trades(trade(start=-4), trade("after", start=-1))
+    desk.run()
+    assert f"+15% on {day(-2)}, like a mistake" in desk.mark().reason
+    assert pd.isna(desk.mark("after").reason)
+
+
+def test_a_run_that_went_too_far_can_be_rewound(desk):
+    desk.market()
+    desk.give_trades(trade(product="volatility_swap"))
+    desk.run(through=day(3))
+    assert desk.tickets(TODAY).status.item() == "superseded"
+    desk.rewind(TODAY)
+    assert desk.run().days == [TODAY]
+    assert desk.tickets().status.item() == "open"
+    desk.next_day(1, 4001.0)
+    assert desk.run().ok
+    assert desk.tickets(start=TODAY).status.tolist() == ["superseded", "open"]
+    assert desk.verify().empty

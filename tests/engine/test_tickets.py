@@ -178,6 +178,7 @@ def test_a_bad_fill_is_refused_and_nothing_is_stored(desk):
         ((two,), {"quantity": -5}, "above zero"),
         ((two,), {"price": 0.2}, "far from the ticket's"),
         ((two,), {"date": day(-1)}, "was issued on"),
+        ((two,), {"date": day(2)}, f"is filled then or on {day(1)}"),
     ]
     for tickets, options, cause in refusals:
         with pytest.raises(RiskEngineError, match=cause):
@@ -285,3 +286,19 @@ def test_a_swap_that_ends_long_before_the_first_expiry_is_not_swamped_by_its_hed
     desk.fill_all()
     desk.run()
     assert abs(desk.totals().vega.item()) < 0.3 * abs(desk.mark().vega)
+
+
+def test_a_strip_whose_expiry_has_no_quotes_today_is_not_bought_again_elsewhere(desk):
+    first = ready(desk, trade(side="sell"))
+    desk.fill_all()
+    desk.next_day(1, SPOT + 1, BCC, tick=0.01, expiries=(21, 126))
+    desk.run()
+    second = desk.tickets()
+    assert (second.vega_after - second.vega_before).abs().sum() < 0.05 * first.vega_after.sub(first.vega_before).sum()
+
+
+def test_filling_tickets_that_news_has_overtaken_says_so(desk):
+    ready(desk, trade(product="volatility_swap"))
+    desk.give_trades(trade(product="volatility_swap", side="sell"))
+    with pytest.warns(UserWarning, match="before the latest news"):
+        desk.fill_all()
