@@ -53,9 +53,7 @@ class Market:
 
 
 def heston_market(model: Heston) -> Market:
-    return Market(
-        model.price, lambda days, accrued: float(laplace.volatility_swap(model, days / YEAR, accrued))
-    )
+    return Market(model.price, lambda days, accrued: float(laplace.volatility_swap(model, days / YEAR, accrued)))
 
 
 def rough_bergomi(paths: int, seed: int, hurst: float = 0.1, eta: float = 1.9, rho: float = -0.9) -> Market:
@@ -103,9 +101,7 @@ def _sampled_market(closing_variance: Floats, shocks: Floats, rho: float) -> Mar
 def quoted_surface(prices: Prices, expiries: tuple[int, ...] = EXPIRIES) -> Surface:
     """The surface that a desk would build from these prices, quoted with a spread and rounded to a tick."""
     calendar = exchange_calendar("XNYS")
-    frame = chain_frame(
-        prices, DAY, listing=LISTING, expiries=calendar.shift(DAY, np.array(expiries)).tolist()
-    )
+    frame = chain_frame(prices, DAY, listing=LISTING, expiries=calendar.shift(DAY, np.array(expiries)).tolist())
     chain = as_chain(frame.assign(root="SIM", settlement="pm", style="european", multiplier=100.0))
     return build_surface(chain, DAY, calendar, Curve.flat(LISTING.rate), SPOT)
 
@@ -153,9 +149,7 @@ def sampling_errors(model: Heston, accrued: float, paths: int) -> Floats:
         call=True,
     )
     # At the money the put equals the call, and has less noise.
-    daily = monte_carlo.value(
-        model, lambda total: np.maximum(strike - total, 0), 21, accrued, daily=True, paths=paths
-    )
+    daily = monte_carlo.value(model, lambda total: np.maximum(strike - total, 0), 21, accrued, daily=True, paths=paths)
     own = without / laplace.variance_call(model, 21 / YEAR, accrued, strike) - 1 if model.sigma else 0.0
     return np.array([without / daily.value - 1, allowed / daily.value - 1, daily.error / daily.value, own])
 

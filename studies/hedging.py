@@ -98,9 +98,7 @@ def option_table(paths):
         ours = mean_absolute(100 * errors)
         # The paper gives no standard error. This is what its 400 paths would have, with our dispersion.
         noise = ours.error * np.sqrt(paths / 400)
-        rows.append(
-            [*variant, *beside(ours, TABLE_3_3[variant], 2), f"{noise:.2f}", f"{100 * errors.mean():+.2f}"]
-        )
+        rows.append([*variant, *beside(ours, TABLE_3_3[variant], 2), f"{noise:.2f}", f"{100 * errors.mean():+.2f}"])
     header = ["Start", "Swaps", "Mean absolute error", "Paper", "Gap", "Noise of 400 paths", "Mean error"]
     return table("Table 3.3", header, rows)
 

@@ -66,9 +66,7 @@ def one_day_pnl(draws, seed):
     volatility = [laplace.volatility_swap(m, left, past) for m, past in zip(models, accrued, strict=True)]
     unhedged = np.array(volatility) - laplace.volatility_swap(model, 1.0)
     variance_swap = accrued + np.array([m.total_variance(left) for m in models]) - VARIANCE_STRIKE
-    by_v0 = laplace.sensitivities(
-        lambda m: [laplace.volatility_swap(m, 1.0), m.total_variance(1.0)], model
-    ).v0
+    by_v0 = laplace.sensitivities(lambda m: [laplace.volatility_swap(m, 1.0), m.total_variance(1.0)], model).v0
     beta = by_v0[0] / by_v0[1]
 
     pnl = {"unhedged": unhedged, "variance swap": unhedged - beta * variance_swap}
@@ -78,12 +76,8 @@ def one_day_pnl(draws, seed):
     for count in (8, 32):
         strip = log_strip(model, paper_strikes(count))
         prices = np.array([option_prices(m, strip, f, left) for m, f in zip(models, forwards, strict=True)])
-        pnl[f"{count} options"] = unhedged - beta * (
-            2 * (shares + prices @ strip.quantities) - VARIANCE_STRIKE
-        )
-    pnl["variance swap, Rolloos's ratio"] = (
-        unhedged - rolloos.hedge_ratio(heston_smile(model, 1.0)) * variance_swap
-    )
+        pnl[f"{count} options"] = unhedged - beta * (2 * (shares + prices @ strip.quantities) - VARIANCE_STRIKE)
+    pnl["variance swap, Rolloos's ratio"] = unhedged - rolloos.hedge_ratio(heston_smile(model, 1.0)) * variance_swap
     return {name: np.exp(-BROADIE_JAIN_RATE * left) * gain / VARIANCE_STRIKE for name, gain in pnl.items()}
 
 

@@ -303,9 +303,7 @@ def upgrade() -> None:
         sa.Column("pnl_before_hedges", sa.Double()),
         sa.Column("complete", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_stress_results_day_id"),
-        sa.PrimaryKeyConstraint(
-            "day_id", "book", "underlying", "currency", "place", name="pk_stress_results"
-        ),
+        sa.PrimaryKeyConstraint("day_id", "book", "underlying", "currency", "place", name="pk_stress_results"),
     )
     op.create_table(
         "swap_quotes",
@@ -472,6 +470,4 @@ def _protect_events() -> None:
         op.execute(
             f"CREATE FUNCTION refuse_change() RETURNS trigger AS $$ BEGIN RAISE {refusal}; END $$ LANGUAGE plpgsql"
         )
-        op.execute(
-            "CREATE TRIGGER events_no_change BEFORE UPDATE OR DELETE ON events EXECUTE FUNCTION refuse_change()"
-        )
+        op.execute("CREATE TRIGGER events_no_change BEFORE UPDATE OR DELETE ON events EXECUTE FUNCTION refuse_change()")

@@ -50,9 +50,7 @@ def write_report(
             morning = _morning(workspace, reader, files, outdated=bool(date and days[date]))
         _write(morning, path, is_latest=known is None and date == max(days, default=None))
     except OSError as error:
-        raise RiskEngineError(
-            f"cannot write the report in {workspace.reports}: {error.strerror or error}"
-        ) from None
+        raise RiskEngineError(f"cannot write the report in {workspace.reports}: {error.strerror or error}") from None
     return path
 
 

@@ -30,9 +30,7 @@ class Books:
                 books.setdefault((record["book"], record["currency"]), {"complete": True}).update(record)
         self._books = [books[key] for key in sorted(books)]
         columns = ", ".join((*_KEYS, *_SCENARIO))
-        stress = reader.records(
-            f"SELECT {columns}, {sums(_STRESSED)} FROM @stress s GROUP BY {columns}", columns
-        )
+        stress = reader.records(f"SELECT {columns}, {sums(_STRESSED)} FROM @stress s GROUP BY {columns}", columns)
         self._stress = grouped(stress, *_KEYS)
         for key, scenarios in self._stress.items():
             books[key] |= _worst(scenarios)
@@ -59,9 +57,7 @@ class Books:
 
     def pnl(self) -> Table:
         """The day's P&L by cause."""
-        return self._table(
-            [each for each in self._books if "total" in each], [*PNL], "total", "pnl --by book"
-        )
+        return self._table([each for each in self._books if "total" in each], [*PNL], "total", "pnl --by book")
 
     def risk(self) -> Table:
         """Sensitivities, after hedges and before."""

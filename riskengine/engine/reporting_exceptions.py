@@ -56,9 +56,7 @@ def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:
     return runs["own"], runs["later"]
 
 
-def _refused(
-    reader: DayReader, files: Sequence[Outcome], first: int, following: int | None
-) -> Iterator[Record]:
+def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following: int | None) -> Iterator[Record]:
     """A file stays listed through the day's later runs, until one of its name is taken."""
     until = f"AND run_id < {following}" if following else ""
     runs = reader.records(f"SELECT run_id, files FROM @@runs r WHERE run_id >= {first} {until}")

@@ -92,9 +92,7 @@ def _smile(listed: Slice, chain: Chain | None) -> SmileView:
         steps = (chain.strike[rows] - strikes[0]) / (strikes[-1] - strikes[0]) * MOST_QUOTES
         rows = rows[np.unique(steps.astype(int), return_index=True)[1]]
         strike = chain.strike[rows]
-        european = np.array([chain.bid[rows], chain.ask[rows]]) - listed.early_exercise(
-            strike, chain.call[rows]
-        )
+        european = np.array([chain.bid[rows], chain.ask[rows]]) - listed.early_exercise(strike, chain.call[rows])
         prices = european / (listed.parity_discount * listed.forward)
         bars = np.vstack([strike, points * implied_total_vol(np.log(strike / listed.forward), prices)]).T
     drawn, quoted = (each[np.isfinite(each).all(axis=1)].tolist() for each in (curve, bars))

@@ -57,9 +57,7 @@ class Listing:
     def strikes(self, lowest_spot: float, highest_spot: float) -> Floats:
         """The strikes once the spot has covered this range. A wider range adds strikes and drops none."""
         lowest, highest = lowest_spot / self.strike_step, highest_spot / self.strike_step
-        multiples = [
-            np.arange(np.ceil(low * lowest / gap) * gap, high * highest, gap) for gap, low, high in _BANDS
-        ]
+        multiples = [np.arange(np.ceil(low * lowest / gap) * gap, high * highest, gap) for gap, low, high in _BANDS]
         return np.asarray(self.strike_step * np.unique(np.concatenate(multiples)))
 
 

@@ -171,18 +171,14 @@ def _in_blocks(
     shape = np.broadcast(*arrays).shape
     results = np.empty((outputs, int(np.prod(shape))))
     done = 0
-    for block in np.nditer(
-        arrays, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_BLOCK
-    ):
+    for block in np.nditer(arrays, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_BLOCK):
         size = len(block[0])
         results[:, done : done + size] = compute(_Options(*block))
         done += size
     return [result.reshape(shape) for result in results]
 
 
-def _check(
-    variance: Floats, volatility: Floats, accrued: Floats, swap_accrued: Floats, strike: Floats
-) -> None:
+def _check(variance: Floats, volatility: Floats, accrued: Floats, swap_accrued: Floats, strike: Floats) -> None:
     named = {
         "variance": variance,
         "volatility": volatility,

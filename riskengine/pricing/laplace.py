@@ -47,9 +47,7 @@ class Sensitivities:
     sigma: Floats
 
 
-def volatility_swap(
-    model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, start: ArrayLike = 0.0
-) -> Floats:
+def volatility_swap(model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, start: ArrayLike = 0.0) -> Floats:
     """E √(accrued + V), by Gatheral's (63)."""
     return _in_chunks(_volatility_swap, model, years, start, not_negative("accrued", accrued))
 

@@ -83,9 +83,7 @@ def value(
     return Estimate.of(payoff(total))
 
 
-def _moves(
-    model: Heston, years: float, steps: int, paths: int, seed: int
-) -> Iterator[tuple[Floats, Floats, Floats]]:
+def _moves(model: Heston, years: float, steps: int, paths: int, seed: int) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each step: the forward's log return, the integral of the variance, and the variance at its end."""
     for name, number in (("years", years), ("steps", steps), ("paths", paths), ("seed", seed)):
         not_negative(name, number)

@@ -115,9 +115,7 @@ def piecewise_linear_weights(nodes: ArrayLike, values: ArrayLike) -> Floats:
     return np.diff(np.diff(np.asarray(values, dtype=float)) / np.diff(ascending("nodes", nodes)))
 
 
-def piecewise_linear_strip(
-    payoff: Payoff, strikes: ArrayLike, forward: float, end_step: float | None = None
-) -> Strip:
+def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, end_step: float | None = None) -> Strip:
     """The strip of out-of-the-money options that pays exactly ``payoff`` at every strike.
 
     It also does so ``end_step`` beyond the outer strikes: by default their own spacing, and on the left

@@ -73,9 +73,7 @@ def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 
     """
     strikes, edges, first_call = _cells(strikes, forward)
     if not_negative("accrued", accrued) > 0:
-        return piecewise_linear_strip(
-            lambda spot: volatility_payoff(np.log(spot / forward), accrued), strikes, forward
-        )
+        return piecewise_linear_strip(lambda spot: volatility_payoff(np.log(spot / forward), accrued), strikes, forward)
     straddles = STRADDLES / forward
     k = np.log(edges / forward)
     slopes = straddles * np.sign(k) * (np.exp(-0.5 * k) * i0(0.5 * k) - 1)

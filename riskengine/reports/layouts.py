@@ -22,9 +22,7 @@ LAYOUTS = {
         keys=2,
     ),
     "heston": Layout(precise=True),
-    "tickets": Layout(
-        "ticket_id book status side quantity instrument expiry strike price cost", totals="cost"
-    ),
+    "tickets": Layout("ticket_id book status side quantity instrument expiry strike price cost", totals="cost"),
     "risk": Layout(f"trade_id book status {_GREEKS} break_even {_BUCKETS}", f"{_GREEKS} {_BUCKETS}"),
     "risk_by_book": Layout(
         f"book complete {_GREEKS} break_even {_BEFORE} {_BUCKETS}", f"{_GREEKS} {_BEFORE} {_BUCKETS}"

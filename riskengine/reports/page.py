@@ -85,15 +85,11 @@ def _day(morning: Morning) -> dict[str, Any]:
         "ticket_totals": tables["ticket_totals"].records,
         "tickets": grid(packages(tables["tickets"]), tickets),
         "cashflows": grid(tables["cashflows"], " ".join(tables["cashflows"].columns)),
-        "risk": grid(
-            tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"
-        ),
+        "risk": grid(tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"),
         "book_panels": [_book(book) for book in morning.books],
         "trades": grid(tables["trades"], trades, noted="status"),
         "pnl": grid(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
-        "methods": _drawn(
-            *map(charts.method_spread, grouped(tables["methods"].records, "currency").values())
-        ),
+        "methods": _drawn(*map(charts.method_spread, grouped(tables["methods"].records, "currency").values())),
         "methods_left_out": tables["methods"].left_out,
         "markets": grid(tables["markets"], " ".join(tables["markets"].columns)),
         "surfaces": [_surface(surface, morning) for surface in morning.surfaces],
@@ -122,9 +118,7 @@ def _desk(total: Record, causes: list[str], stress: Table) -> Panel:
 
 def _book(book: BookView) -> Panel:
     figures, hedged = book.figures, _is_hedged(book.figures)
-    rows = [
-        {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
-    ] * hedged
+    rows = [{name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}] * hedged
     rows.append(figures | {"risk": "after hedges" if hedged else "before and after hedges"})
     drawn = _drawn(
         charts.vega_buckets(figures, _buckets(figures)),
@@ -147,9 +141,7 @@ def _book(book: BookView) -> Panel:
 
 
 def _is_hedged(book: Record) -> bool:
-    return any(
-        abs((book.get(f"{name}_before_hedges") or 0) - (book.get(name) or 0)) >= 0.5 for name in _HEDGED
-    )
+    return any(abs((book.get(f"{name}_before_hedges") or 0) - (book.get(name) or 0)) >= 0.5 for name in _HEDGED)
 
 
 def _surface(surface: SurfaceView, morning: Morning) -> Panel:

@@ -58,12 +58,8 @@ def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -
     )
     reasons = list(dict.fromkeys(each["reason"] for each in records if noted and each.get("reason")))
     both = records + totals
-    names = [
-        name for name in columns.split() if (name == noted and reasons) or _has_content(name, both, hide_zero)
-    ]
-    numeric = {
-        name: name == "var" or any(type(each.get(name)) in (int, float) for each in both) for name in names
-    }
+    names = [name for name in columns.split() if (name == noted and reasons) or _has_content(name, both, hide_zero)]
+    numeric = {name: name == "var" or any(type(each.get(name)) in (int, float) for each in both) for name in names}
 
     def line(record: Record) -> Line:
         cells = [_cell(name, record.get(name), numeric[name]) for name in names]
@@ -110,9 +106,7 @@ def _package(legs: list[Record]) -> Record:
 def _has_content(name: str, records: Sequence[Record], hide_zero: bool) -> bool:
     values = (each.get(name) for each in records)
     if hide_zero and name not in ("total", "unexplained"):
-        return any(
-            abs(value) >= 0.5 / 10 ** decimals(name) if type(value) is float else value for value in values
-        )
+        return any(abs(value) >= 0.5 / 10 ** decimals(name) if type(value) is float else value for value in values)
     return any(value is not None for value in values)
 
 

@@ -42,9 +42,7 @@ class Axis:
         rough = (self._high - self._low) / 6
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * size for size in (1, 2, 5, 10) if power * size >= rough)
-        self.ticks = [
-            at * step for at in range(math.ceil(self._low / step), math.floor(self._high / step) + 1)
-        ]
+        self.ticks = [at * step for at in range(math.ceil(self._low / step), math.floor(self._high / step) + 1)]
 
     def __call__(self, value: float) -> float:
         """The position of a value."""
@@ -77,12 +75,9 @@ class Drawing:
     def dot(self, x: float, y: float, style: str, tip: str, radius: float = 2.2) -> None:
         """A point, which shows ``tip`` under the pointer."""
         self._shapes.append(
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" class="{style}">'
-            f"<title>{escape(tip)}</title></circle>"
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" class="{style}"><title>{escape(tip)}</title></circle>'
         )
 
     def svg(self) -> Markup:
         """The finished element."""
-        return Markup(
-            f'<svg viewBox="0 0 {self.width} {self.height}" role="img">{"".join(self._shapes)}</svg>'
-        )
+        return Markup(f'<svg viewBox="0 0 {self.width} {self.height}" role="img">{"".join(self._shapes)}</svg>')

@@ -16,9 +16,7 @@ def sample(name):
 
 
 def read(content, **options):
-    (table,) = read_bytes(
-        content.encode() if isinstance(content, str) else content, "f", ReadOptions(**options)
-    )
+    (table,) = read_bytes(content.encode() if isinstance(content, str) else content, "f", ReadOptions(**options))
     return table
 
 

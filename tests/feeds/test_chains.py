@@ -115,10 +115,8 @@ def test_what_a_vendor_leaves_out_is_asked_for():
     "text",
     [
         "As Of Date|Ticker|Best Bid|Best Offer|Expiration\n20240304|O:NDXP240419P18000000|5|6|20240419\n",
-        "Day;Symbol;Trading Class;Maturity;Strike Price;Right;Bid Px;Ask Px\n"
-        "2024-03-04;$NDX;NDXP;19APR24;18000;P;5;6",
-        "Trade Date,Root,Exp Date,Strike,Call Bid,Call Ask,Put Bid,Put Ask\n"
-        "2024-03-04,NDXP,2024-04-19,18000,1,2,5,6",
+        "Day;Symbol;Trading Class;Maturity;Strike Price;Right;Bid Px;Ask Px\n2024-03-04;$NDX;NDXP;19APR24;18000;P;5;6",
+        "Trade Date,Root,Exp Date,Strike,Call Bid,Call Ask,Put Bid,Put Ask\n2024-03-04,NDXP,2024-04-19,18000,1,2,5,6",
     ],
 )
 def test_unseen_vendors_are_read_by_meaning(text):
@@ -159,6 +157,4 @@ def test_a_symbol_must_agree_with_its_row():
 
 
 def test_a_blank_underlying_is_named():
-    assert refusal(HEADINGS + "2024-03-04,,2024-04-19,5000,put,1,2").startswith(
-        "f:2: the underlying is missing"
-    )
+    assert refusal(HEADINGS + "2024-03-04,,2024-04-19,5000,put,1,2").startswith("f:2: the underlying is missing")

@@ -6,9 +6,7 @@ from tests.feeds.reading import column, read, refusal, rows, sample
 
 
 def test_native_closes_take_their_defaults():
-    assert rows(
-        read(sample("closes.csv")), "date underlying close dividend split settlement disrupted line"
-    ) == [
+    assert rows(read(sample("closes.csv")), "date underlying close dividend split settlement disrupted line") == [
         ("2024-03-11", "SPX", 5012.25, 0, 1, None, False, 2),
         ("2024-03-12", "SPX", 5031.5, 0, 1, None, False, 3),
         ("2024-03-14", "SPX", None, 0, 1, None, True, 4),

@@ -13,9 +13,7 @@ def test_native_fills():
 
 def test_a_list_of_tickets_fills_only_what_is_written_on_it():
     tickets = "date,ticket_id,status,instrument,side,quantity,strike,price,reason{}\n"
-    tickets += (
-        "2024-03-14,T-1,open,call,buy,5,100,2.5,hedge{}\n2024-03-14,T-2,open,put,buy,7,90,1.5,hedge{}\n"
-    )
+    tickets += "2024-03-14,T-1,open,call,buy,5,100,2.5,hedge{}\n2024-03-14,T-2,open,put,buy,7,90,1.5,hedge{}\n"
     assert "a list of tickets" in refusal(tickets.format("", "", ""))
     assert rows(read(tickets.format(",fill_price", ",2.6", ",")), FILL) == [("T-1", None, None, None, 2.6)]
 

@@ -44,9 +44,7 @@ def test_parity_puts_the_nearest_forward_at_the_spot(market_data, pattern, optio
     first = first.assign(mid=(first["bid"] + first["ask"]) / 2)
     pairs = first.pivot_table("mid", ["expiry", "strike"], "type").dropna()
     mids = pairs.loc[pairs.index[0][0]]
-    assert (mids["call"] - mids["put"] + mids.index).median() == pytest.approx(
-        first["spot"].iloc[0], rel=0.005
-    )
+    assert (mids["call"] - mids["put"] + mids.index).median() == pytest.approx(first["spot"].iloc[0], rel=0.005)
 
 
 def test_chains_that_parity_cannot_check(market_data):
@@ -70,9 +68,9 @@ def test_five_sites_agree_with_fred(market_data):
 def test_the_apple_split(market_data):
     closes = frame(market_data / "closes/WIKI-AAPL.csv", underlying="AAPL").set_index("date")
     assert closes.loc["2014-06-09", "split"].item() == 7
-    assert closes.loc["2014-06-06", "close"].item() / closes.loc[
-        "2014-06-09", "close"
-    ].item() == pytest.approx(7, rel=0.05)
+    assert closes.loc["2014-06-06", "close"].item() / closes.loc["2014-06-09", "close"].item() == pytest.approx(
+        7, rel=0.05
+    )
 
 
 def test_each_future_last_settles_on_its_derived_expiry(market_data):

@@ -33,9 +33,7 @@ WAYS = {
     "german": lambda text: "sep=;\n" + saved(dated(text, "%d.%m.%Y"), european, delimiter=";"),
     "american": lambda text: dated(text, "%m/%d/%y"),
     "month names": lambda text: dated(text, '"%a, %B %d, %Y"'),
-    "titles and gaps": lambda text: (
-        "Desk export\n\nRun by,ops\n" + text.replace("\n", "\n\n,,\n") + "End of report"
-    ),
+    "titles and gaps": lambda text: "Desk export\n\nRun by,ops\n" + text.replace("\n", "\n\n,,\n") + "End of report",
     "headings in words": lambda text: re.sub(r"\A.*", lambda line: line[0].replace("_", " ").upper(), text),
     "headings repeated": lambda text: text + text.split("\n")[0],
 }

@@ -31,9 +31,7 @@ def test_native_trades_leave_unstated_terms_missing():
 
 
 def test_contract_terms():
-    text = trade(
-        denominator="N-1", mean_adjusted="No", dividends="none", cap="2.5x", payment_lag="0", side="Short"
-    )
+    text = trade(denominator="N-1", mean_adjusted="No", dividends="none", cap="2.5x", payment_lag="0", side="Short")
     terms = rows(read(text), "denominator mean_adjusted dividends cap payment_lag side")
     assert terms == [("n-1", False, "none", 2.5, 0, "sell")]
 
@@ -50,9 +48,7 @@ def test_events_state_only_what_changes_whatever_the_options():
 def test_options_complete_new_trades():
     table = read(trade(book=None, underlying=None), book="007", underlying=".SPX", currency="usd")
     assert rows(table, "book underlying currency") == [("007", "SPX", "USD")]
-    assert rows(read(trade(currency="EUR"), book="other", currency="USD"), "book currency") == [
-        ("flow", "EUR")
-    ]
+    assert rows(read(trade(currency="EUR"), book="other", currency="USD"), "book currency") == [("flow", "EUR")]
 
 
 def test_listed_trades_by_symbol_or_by_terms():

@@ -15,9 +15,7 @@ def option(expiry):
         <paymentDate><unadjustedDate>2024-01-09</unadjustedDate></paymentDate></equityPremium>
       <equityExercise><equityEuropeanExercise><expirationDate><unadjustedDate>{expiry}</unadjustedDate>
       </expirationDate></equityEuropeanExercise></equityExercise>"""
-    swap = re.search(r"(?s)<varianceSwapTransactionSupplement>.*</varianceSwapTransactionSupplement>", FPML)[
-        0
-    ]
+    swap = re.search(r"(?s)<varianceSwapTransactionSupplement>.*</varianceSwapTransactionSupplement>", FPML)[0]
     return FPML.replace(swap, f"{opening}{swap}</varianceOptionTransactionSupplement>")
 
 
@@ -45,9 +43,7 @@ def test_fpml_volatility_swap():
       </volatility>"""
     text = re.sub(r"(?s)<variance>.*</variance>", terms, FPML).replace("variance", "volatility")
     table = read(text, party="fund")
-    assert rows(table, "product strike vega_notional cap currency") == [
-        ("volatility_swap", 18, 5000, 2, "USD")
-    ]
+    assert rows(table, "product strike vega_notional cap currency") == [("volatility_swap", 18, 5000, 2, "USD")]
 
 
 def test_an_options_side_is_that_of_its_buyer():
@@ -99,9 +95,7 @@ def test_an_ore_swap_with_other_terms_is_not_booked_as_a_plain_one(term):
 
 @pytest.mark.parametrize("encoding", ["ISO-8859-1", "UTF-16"])
 def test_declared_encodings(encoding):
-    assert column(read(ORE.replace("UTF-8", encoding).encode(encoding)), "counterparty") == [
-        "Société Exemple"
-    ]
+    assert column(read(ORE.replace("UTF-8", encoding).encode(encoding)), "counterparty") == ["Société Exemple"]
 
 
 @pytest.mark.parametrize(

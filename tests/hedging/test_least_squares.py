@@ -22,9 +22,7 @@ def test_it_solves_the_lagrangian_system(weights):
     weighted = pays.T * (1 if weights is None else weights)
     system = np.block([[weighted @ pays, prices[:, None]], [prices, 0]])
     expected = np.linalg.solve(system, np.append(weighted @ TARGET, 0.04))[:-1]
-    assert least_squares_weights(strikes, call, prices, SPOTS, TARGET, 0.04, weights) == pytest.approx(
-        expected
-    )
+    assert least_squares_weights(strikes, call, prices, SPOTS, TARGET, 0.04, weights) == pytest.approx(expected)
 
 
 def test_a_payoff_that_the_options_span_is_recovered():

@@ -85,12 +85,8 @@ def test_real_marks_follow_the_market_through_a_bank_failure(market_data):
         model, smile = fit.model, surface.smile(126)
         assert fit.rmse < 1.0
         assert astuple(calibrate(surface).model) == pytest.approx(astuple(model), rel=0.01)
-        anchored = laplace.volatility_swap(model, 0.5) * np.sqrt(
-            smile.total_variance / model.total_variance(0.5)
-        )
-        marks.append(
-            [smile.total_variance**0.5, zero_vanna_vol(smile), anchored, corrected_vol(smile, model, 0.5)]
-        )
+        anchored = laplace.volatility_swap(model, 0.5) * np.sqrt(smile.total_variance / model.total_variance(0.5))
+        marks.append([smile.total_variance**0.5, zero_vanna_vol(smile), anchored, corrected_vol(smile, model, 0.5)])
     moves = 100 * np.diff(marks, axis=0) / np.sqrt(0.5)
     # Each mark moves with the two model-free strikes that bracket it, to a tenth of a vol point.
     low, high = moves[:, :2].min(axis=1, keepdims=True), moves[:, :2].max(axis=1, keepdims=True)

@@ -16,9 +16,7 @@ from tests.pricing.smiles import mixture
 SEASONING = np.array([0.0, 0.1, 1.0, 10.0, 500.0])
 
 
-@pytest.mark.parametrize(
-    ("elapsed", "strike"), [(0, 18.5457), (0.25, 19.1419), (0.5, 19.6468), (0.75, 19.9366)]
-)
+@pytest.mark.parametrize(("elapsed", "strike"), [(0, 18.5457), (0.25, 19.1419), (0.5, 19.6468), (0.75, 19.9366)])
 def test_rollooss_table(elapsed, strike):
     terms = BCC, 1 - elapsed, 0.04 * elapsed
     assert 100 * (volatility_swap(*terms) - zero_vanna_gap(*terms)) == pytest.approx(strike, abs=5e-5)

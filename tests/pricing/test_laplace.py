@@ -62,9 +62,7 @@ def test_gatherals_convexity_adjustments(model, expected):
 
 def test_broadie_and_jains_sensitivities():
     variance = sensitivities(lambda model: np.sqrt(model.total_variance(1.0)), BROADIE_JAIN)
-    assert np.all(
-        np.abs(np.subtract(astuple(variance), [0.60593, 0.000848, 3.16447, 0])) < [5e-6, 5e-7, 5e-6, 1e-12]
-    )
+    assert np.all(np.abs(np.subtract(astuple(variance), [0.60593, 0.000848, 3.16447, 0])) < [5e-6, 5e-7, 5e-6, 1e-12])
     volatility = sensitivities(lambda model: volatility_swap(model, 1.0), BROADIE_JAIN)
     misses = np.abs(np.subtract(astuple(volatility), [0.60820, 0.001273, 3.20215, -0.010086]))
     assert np.all(misses < [5e-6, 5e-7, 5e-6, 5e-7])

@@ -26,15 +26,11 @@ def test_paths_price_options_and_keep_the_mean_variance(model):
 def test_broadie_and_jains_variance_calls():
     strikes, calls, _ = np.transpose(EXHIBIT_4)
     cash, strikes = 1000 * np.exp(-BROADIE_JAIN_RATE), (strikes[:, None] / 100) ** 2
-    assert agrees(
-        value(BROADIE_JAIN, lambda total: cash * np.maximum(total - strikes, 0), 252, paths=20_000), calls
-    )
+    assert agrees(value(BROADIE_JAIN, lambda total: cash * np.maximum(total - strikes, 0), 252, paths=20_000), calls)
 
 
 def test_daily_returns_under_black_sum_to_a_chi_square():
-    estimate = value(
-        replace(BCC, sigma=0.0), lambda total: (252 * total / 0.04) ** 2, 5, daily=True, paths=40_000
-    )
+    estimate = value(replace(BCC, sigma=0.0), lambda total: (252 * total / 0.04) ** 2, 5, daily=True, paths=40_000)
     assert agrees(estimate, 5 * 7)
     # The eighth moment of a chi variable gives the standard error.
     assert estimate.error == pytest.approx(np.sqrt((5 * 7 * 9 * 11 - 35**2) / 40_000), rel=0.1)

@@ -19,9 +19,7 @@ from tests.pricing.smiles import SKEWED, TILTED, uncorrelated
 def test_the_fresh_payoff_and_holdings_are_the_papers_bessel_functions():
     k = np.array([-30, -8, -1, -0.01, 0.002, 0.5, 6])
     gap = i0(k / 2) - i1(k / 2)
-    assert synthetic.volatility_payoff(k) == pytest.approx(
-        np.sqrt(np.pi / 2 * np.exp(k)) * abs(k) * gap, 1e-11
-    )
+    assert synthetic.volatility_payoff(k) == pytest.approx(np.sqrt(np.pi / 2 * np.exp(k)) * abs(k) * gap, 1e-11)
     strikes = 80 * np.exp(k)
     expected = -np.sign(k) * np.sqrt(np.pi / (8 * strikes**3 * 80)) * gap
     assert synthetic.volatility_holdings(strikes, 80) == pytest.approx(expected, rel=1e-11)
@@ -42,9 +40,7 @@ def test_seasoned_holdings_are_the_papers_integral(strike, accrued):
 def test_the_seasoned_payoff_is_the_cash_and_the_holdings():
     spots, h = np.array([60.0, 95.0, 100.0, 140.0]), 0.02
     low, at, high = (synthetic.volatility_payoff(np.log((spots + x) / 100), 0.01) for x in (-h, 0, h))
-    assert (low - 2 * at + high) / h**2 == pytest.approx(
-        synthetic.volatility_holdings(spots, 100, 0.01), 1e-4
-    )
+    assert (low - 2 * at + high) / h**2 == pytest.approx(synthetic.volatility_holdings(spots, 100, 0.01), 1e-4)
     assert (at[2], (high[2] - low[2]) / h) == pytest.approx((0.1, 0), abs=1e-7)
 
 

@@ -15,18 +15,14 @@ def test_it_is_blacks_formula_on_the_displaced_future(displacement, call):
     inputs = {"forward_variance": 400 + forward**2 * np.expm1(0.25), "future": 20.0}
     terms = {"strike": STRIKES, "call": call, "displacement": displacement}
     value = vix_option(**inputs, **terms)
-    assert value.price == pytest.approx(
-        forward * black(np.log((STRIKES - displacement) / forward), 0.5, call)
-    )
+    assert value.price == pytest.approx(forward * black(np.log((STRIKES - displacement) / forward), 0.5, call))
     for (name, level), ratio in zip(inputs.items(), value[1:], strict=True):
         up, down = (vix_option(**inputs | {name: level + h}, **terms).price for h in (1e-5, -1e-5))
         assert ratio == pytest.approx((up - down) / 2e-5, rel=1e-6)
 
 
 def test_a_displacement_gives_an_upward_skew():
-    price = vix_option(
-        forward_variance=440, future=20, strike=STRIKES, call=STRIKES >= 20, displacement=9
-    ).price
+    price = vix_option(forward_variance=440, future=20, strike=STRIKES, call=STRIKES >= 20, displacement=9).price
     assert np.all(np.diff(implied_total_vol(np.log(STRIKES / 20), price / 20)) > 0)
 
 

@@ -64,9 +64,7 @@ def desk(tmp_path_factory):
 
 @pytest.fixture
 def copy(desk, tmp_path):
-    folder = shutil.copytree(
-        desk.folder, tmp_path / "desk", ignore=shutil.ignore_patterns("*.html", "*.xlsx")
-    )
+    folder = shutil.copytree(desk.folder, tmp_path / "desk", ignore=shutil.ignore_patterns("*.html", "*.xlsx"))
     return Workspace(folder)
 
 
@@ -193,9 +191,7 @@ def test_a_strip_is_one_row_whose_legs_follow_it(desk, show):
     table = show(write_report(desk, None)).locator("#tickets table").first
     table.get_by_text("Spread cost", exact=True).first.click()
     costs = stored(desk, f"SELECT SUM(cost) FROM tickets WHERE date = '{DAYS[-1]}' GROUP BY package")
-    assert list(map(number, column(table, "Spread cost"))) == sorted(
-        (round(cost) for (cost,) in costs), reverse=True
-    )
+    assert list(map(number, column(table, "Spread cost"))) == sorted((round(cost) for (cost,) in costs), reverse=True)
     package, legs = table.locator(".package").first, table.locator(".package + .legs table").first
     assert not legs.is_visible()
     package.click()
@@ -290,9 +286,7 @@ def test_a_long_table_keeps_its_largest_rows_and_its_whole_total(copy, monkeypat
     for note in notes.values():
         _, *arguments = shlex.split(note.split("`")[1])
         assert CliRunner().invoke(app, ["--desk", str(copy.folder), *arguments]).exit_code == 0
-        assert len((tmp_path / arguments[-1]).read_text().splitlines()) > int(
-            note.split()[2].replace(",", "")
-        )
+        assert len((tmp_path / arguments[-1]).read_text().splitlines()) > int(note.split()[2].replace(",", ""))
 
 
 def test_latest_is_the_last_day_and_a_page_is_kept_unless_refreshed(copy):

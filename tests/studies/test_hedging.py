@@ -34,9 +34,7 @@ def test_exhibit_12():
     assert near(e1["unhedged"], hedging.EXHIBIT_12["unhedged"][0], 5e-4)
     assert near(e1["variance swap"], hedging.EXHIBIT_12["variance swap"][0], 5e-4)
     assert near(e1["variance swap, Rolloos's ratio"], 0.08, 5e-3)
-    assert (
-        e1["variance swap"].value < e1["32 options"].value < e1["8 options"].value < e1["unhedged"].value / 10
-    )
+    assert e1["variance swap"].value < e1["32 options"].value < e1["8 options"].value < e1["unhedged"].value / 10
 
 
 def test_table_3_3():
@@ -52,9 +50,7 @@ def test_the_studys_swaps_are_the_librarys(variance, years, accrued):
     smile, market = heston_smile(model, years), hedging_carr_lee.Market(np.array([variance]), years)
 
     def moved(move):
-        return european_value(
-            lambda spot: synthetic.volatility_payoff(np.log(spot), accrued), smile, np.exp(move)
-        )
+        return european_value(lambda spot: synthetic.volatility_payoff(np.log(spot), accrued), smile, np.exp(move))
 
     assert market.genuine(past)[0] == pytest.approx(laplace.volatility_swap(model, years, accrued), abs=1e-8)
     assert market.synthetic(past)[0] == pytest.approx(synthetic.volatility_swap(smile, accrued), abs=1e-7)
