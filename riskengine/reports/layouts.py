@@ -5,7 +5,10 @@ from riskengine.reports.terminal import Layout
 _GREEKS = "vega skew vol_of_vol delta gamma theta rho"
 _BUCKETS = "vega_2w vega_1m vega_2m vega_3m vega_6m vega_9m vega_1y vega_18m vega_2y"
 _BEFORE = " ".join(f"{name}_before_hedges" for name in _GREEKS.split())
-_CAUSES = "total realized implied_vol skew_convexity spot rates_carry new_trades cash_flows run_off corrections opening unexplained"
+_CAUSES = (
+    "total realized implied_vol skew_convexity spot rates_carry new_trades cash_flows run_off corrections opening"
+    " unexplained"
+)
 
 LAYOUTS = {
     "positions": Layout("trade_id book product side start_date end_date strike vega_notional quantity"),
@@ -18,7 +21,8 @@ LAYOUTS = {
     "realized": Layout("trade_id book observations expected_n sum_squared_returns realized_vol"),
     "realized_by_book": Layout("book complete realized_vol strike accrued_pnl", totals="accrued_pnl"),
     "surface": Layout(
-        "expiry root forward discount_factor atm_vol variance_strike quotes in_spread=quotes_in_spread dropped extrapolated=extrapolated_share",
+        "expiry root forward discount_factor atm_vol variance_strike quotes in_spread=quotes_in_spread dropped"
+        " extrapolated=extrapolated_share",
         keys=2,
     ),
     "heston": Layout(precise=True),
