@@ -4,6 +4,7 @@ The cases are swaps, firm, day, scale and year. Each time is the median of ``--r
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -132,6 +133,9 @@ def main() -> None:
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day'")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
+    # pip compiles what it installs; a checkout may have no bytecode, and would compile itself in each run.
+    for package in ("riskengine", "feeds", "db"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), arguments.repeats, arguments.real)
         for case in arguments.cases:
