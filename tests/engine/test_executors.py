@@ -38,6 +38,7 @@ def test_a_process_pool(new_desk):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     expected, marker = results(new_desk()), tmp_path / "killed"

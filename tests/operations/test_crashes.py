@@ -4,6 +4,8 @@ import pytest
 
 from studies import crashes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):

@@ -3,6 +3,7 @@
 import datetime as dt
 from zoneinfo import ZoneInfo
 
+import pytest
 from sqlalchemy import text
 
 from riskengine.engine.serve import Service
@@ -48,6 +49,7 @@ def closing(symbol, day):
     return dt.datetime.combine(day, early if day in HALF_DAYS[symbol] else usual, zone).astimezone(dt.UTC)
 
 
+@pytest.mark.slow
 def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
     clock = Clock("2025-01-01 00:00")
     workspace = new_desk(tmp_path, '[underlyings.LON]\ncalendar = "XLON"\n', clock, trades=TRADES)
