@@ -15,8 +15,9 @@ def faults(market: Snapshot, sessions: Floats, with_volatility: bool) -> Texts:
         quoted, _ = _quotes(market, product)
         outside = (sessions < quoted[0] - 1) | (sessions > quoted[-1]) if len(quoted) else np.True_
         fault[outside] = f"no dealer quotes for a {product} on {market.day} span this maturity"
-    if with_volatility and not any(fault):
-        fault[convexity(market, sessions) < 0] = "the dealers' volatility strike is above their variance strike"
+    if with_volatility:
+        inverted = (fault == "") & (convexity(market, sessions) < 0)
+        fault[inverted] = "the dealers' volatility strike is above their variance strike"
     fault[sessions == 0] = ""
     return fault
 

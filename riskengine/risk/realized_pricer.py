@@ -84,7 +84,8 @@ class RealizedPricer(Pricer[RealizedState]):
             return replace(self, swap_method=method, option_method=method)
         if self.product == "volatility_swap":
             return replace(self, swap_method=method, option_method="carr_lee")
-        inputs = "rolloos" if self.swap_method == self.option_method != "carr_lee" else self.swap_method
+        tied = self.swap_method == "dealer" or self.swap_method == self.option_method == "heston"
+        inputs = "rolloos" if tied else self.swap_method
         return replace(self, swap_method=inputs, option_method="carr_lee")
 
     def alternatives(self, market: Snapshot) -> list[Pricer[RealizedState]]:

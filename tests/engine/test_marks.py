@@ -250,3 +250,47 @@ def test_an_underlying_whose_risk_cannot_be_worked_out_fails_alone(desk, monkeyp
     desk.run()
     assert desk.mark().status == "live"
     assert desk.mark("other")[["status", "reason"]].tolist() == ["unpriced", "the TWO surface cannot be used: no tilt"]
+
+
+def give_quotes(desk, variance, volatility, end=126):
+    quotes = {"product": ["variance_swap", "volatility_swap"], "strike": [variance, volatility]}
+    desk.give({"date": TODAY, "underlying": "SIM", "end_date": day(end)} | quotes)
+
+
+def test_every_choice_of_methods_marks_every_product(new_desk):
+    books = {
+        f"{swaps}_{options}": f'volatility_swap_method = "{swaps}"\noption_method = "{options}"'
+        for swaps in ("rolloos", "carr_lee", "heston", "corrected", "dealer")
+        for options in ("carr_lee", "heston", "dealer")
+    }
+    desk = new_desk("\n".join(f"[books.{name}]\n{keys}" for name, keys in books.items()))
+    desk.market(BCC, returns=[0.01] * 5)
+    give_quotes(desk, 22.0, 21.0)
+    desk.give_trades(
+        *(
+            trade(f"{book} {product} {cap}", product, start=-5, end=126, book=book, cap=cap)
+            for book in books
+            for product in ("variance_swap", "volatility_swap", "variance_call", "volatility_put")
+            for cap in (None, 2.5)
+        )
+    )
+    assert desk.run().ok
+    methods = desk.marks(methods=True)
+    assert methods.pv.notna().all()
+    assert (methods.groupby("trade_id").official.sum() == 1).all()
+    swap = methods.query("trade_id == 'dealer_carr_lee variance_swap None'").set_index("method").fair_strike
+    expected = {"dealer": 22.0**2, "replication": 20.0**2}
+    assert swap.to_dict() == approx({k: np.sqrt((5 * 252 + 126 * v) / 131) for k, v in expected.items()}, abs=0.02)
+    desk.fill_all()
+    assert desk.run().ok
+
+
+def test_inverted_dealer_quotes_are_refused_whatever_else_the_book_holds(new_desk):
+    desk = new_desk('[defaults]\nvolatility_swap_method = "dealer"')
+    desk.market()
+    give_quotes(desk, 22.0, 24.0, end=63)
+    desk.give_trades(trade(product="volatility_swap"), trade("far", "volatility_swap", end=126))
+    desk.run()
+    assert "above their variance strike" in desk.mark().reason
+    assert "no dealer quotes" in desk.mark("far").reason
+    assert desk.marks().pv.isna().all()
