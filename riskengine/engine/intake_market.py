@@ -20,14 +20,18 @@ _SAME = 1e-7
 def close_events(table: Table, intake: Intake) -> list[Event]:
     """A dividend, split, settlement price or disruption that is held stays, unless the file has that column."""
     kept = [name for name in ("dividend", "split", "settlement", "disrupted") if name not in table.stated]
-    changed = _changed(table, intake, inputs.Close, ["underlying", "date"], kept)
-    for symbol, closes in table.frame.sort_values("date").groupby("underlying"):
+    compared = _compared(table, intake, inputs.Close, ["underlying", "date"], kept)
+    for symbol, closes in compared.sort_values("date").groupby("underlying"):
         calendar, days = intake.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")
         traded = calendar.is_session(days)
         shut = ~traded & (days >= calendar.sessions[0]) & ~closes["disrupted"].to_numpy()
         if shut.any():
             intake.notes.append(
                 f"{calendar.name} was shut on {some(iso_dates(days[shut]))}; those {symbol} closes are not used"
+            )
+        if "disrupted" in kept and (unused := (closes["news"] & closes["disrupted"]).to_numpy()).any():
+            intake.notes.append(
+                f"{symbol} stays disrupted on {some(iso_dates(days[unused]))}; to use it, state disrupted = false"
             )
         moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
         jumps = looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)
@@ -36,20 +40,20 @@ def close_events(table: Table, intake: Intake) -> list[Event]:
                 f"{symbol} jumps like an unrecorded split on {some(iso_dates(days[traded][1:][jumps]))}; a trade "
                 "across it stays unpriced until the split is recorded or the day is listed under confirmed_jumps"
             )
-    return _events(Kind.CLOSE_OBSERVED, changed)
+    return _events(Kind.CLOSE_OBSERVED, compared)
 
 
 def future_events(table: Table, intake: Intake) -> list[Event]:
     """Daily settlement prices of volatility futures."""
     return _events(
-        Kind.FUTURE_SETTLED, _changed(table, intake, inputs.FuturePrice, ["underlying", "date", "expiry"], [])
+        Kind.FUTURE_SETTLED, _compared(table, intake, inputs.FuturePrice, ["underlying", "date", "expiry"], [])
     )
 
 
 def swap_quote_events(table: Table, intake: Intake) -> list[Event]:
     """Dealers' quotes."""
     key = ["underlying", "date", "product", "end_date"]
-    return _events(Kind.SWAP_QUOTED, _changed(table, intake, inputs.SwapQuote, key, []))
+    return _events(Kind.SWAP_QUOTED, _compared(table, intake, inputs.SwapQuote, key, []))
 
 
 def rate_events(table: Table, intake: Intake) -> list[Event]:
@@ -82,8 +86,8 @@ def _curves(rates: pd.DataFrame) -> dict[tuple[str, str], dict[str, list[float]]
     return curves
 
 
-def _changed(table: Table, intake: Intake, model: type[Model], key: list[str], kept: list[str]) -> pd.DataFrame:
-    """The rows that differ from those held. The ``kept`` columns take the held value."""
+def _compared(table: Table, intake: Intake, model: type[Model], key: list[str], kept: list[str]) -> pd.DataFrame:
+    """The rows, with ``news`` true on those that differ from what is held. The ``kept`` columns take the held value."""
     frame, columns = table.frame, model.__table__.columns
     names = [name for name in frame.columns if name != "line"]
     query = select(*(columns[name] for name in names)).where(
@@ -105,10 +109,11 @@ def _changed(table: Table, intake: Intake, model: type[Model], key: list[str], k
             f"{symbol} {day}" for symbol, day in zip(corrected["underlying"], iso_dates(corrected["date"]), strict=True)
         ]
         intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {some(which)}")
-    return both.loc[~same, list(frame.columns)]
+    return both[list(frame.columns)].assign(news=~same)
 
 
-def _events(kind: Kind, rows: pd.DataFrame) -> list[Event]:
-    values = payloads(rows.drop(columns=["underlying", "date", "line"]))
+def _events(kind: Kind, compared: pd.DataFrame) -> list[Event]:
+    rows = compared[compared["news"]]
+    values = payloads(rows.drop(columns=["underlying", "date", "line", "news"]))
     columns = (rows["underlying"].tolist(), iso_dates(rows["date"]), values, rows["line"].tolist())
     return [Event(kind, symbol, day, payload, line) for symbol, day, payload, line in zip(*columns, strict=True)]
