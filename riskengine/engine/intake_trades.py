@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from feeds import Table
 from riskengine.engine import events
 from riskengine.engine.events import Event, Kind, payloads
 from riskengine.engine.intake import Intake, calendar_of, some
+from riskengine.engine.jobs import closes_of
 from riskengine.engine.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
 from riskengine.errors import RefusedInput
 from riskengine.products import kinds
@@ -18,19 +20,12 @@ from riskengine.settings import Settings
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
 _MOST_NOTES = 10
-# Their monthly options settle on the opening, under the index's own symbol.
-_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
+_SIZES = ("vega_notional", "variance_notional", "quantity")
 
 
 def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
     """Complete terms for trades on any underlyings, in the order given."""
     stated = as_terms(stated)
-    options = stated["product"].isin(kinds.LISTED_OPTIONS)
-    monthly = (stated["end_date"].dt.day_of_week == 4) & stated["end_date"].dt.day.between(15, 21)
-    opens = stated["root"].fillna(stated["underlying"]).isin(_OPENING_ROOTS) & monthly
-    stated["settlement"] = stated["settlement"].mask(
-        options & stated["settlement"].isna(), opens.map({True: "am", False: "pm"})
-    )
     parts = [
         complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
         for symbol, rows in stated.groupby("underlying", dropna=False)
@@ -161,6 +156,7 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
         changes["variance_notional"] = row["variance_notional"]
     derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
+    derived += ["end_date"] * ("end_date" in changes)
     derived += ["payment_date"] * bool(changes.keys() & {"end_date", "payment_lag"})
     stated = {name: value for name, value in amended(terms, changes).items() if name not in derived or name in row}
     findings = Findings()
@@ -168,4 +164,18 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     if findings.problems:
         raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in findings.problems])
     intake.notes += [f"{terms['trade_id']}: {note}" for _, note in findings.notes]
+    intake.notes += _rescalings(terms, changes, row["effective_date"], intake)
     return changes | {name: complete[name] for name in derived if name in complete}
+
+
+def _rescalings(terms: Terms, changes: Terms, day: str, intake: Intake) -> Iterator[str]:
+    """An amendment is in the units of the booking, which an unwind or a split may since have changed."""
+    trade_id, left = terms["trade_id"], terms["outstanding"]
+    for name in _SIZES:
+        if name in changes and left < 1:
+            yield f"{trade_id}: {name} is the size before unwinds, which leave {changes[name] * left:,g} of it"
+    if terms["product"] in kinds.LISTED and changes.keys() & {"quantity", "strike", "price"}:
+        closes = closes_of(intake.connection, terms["underlying"])
+        since = (closes.date > np.datetime64(terms["trade_date"])) & (closes.date <= np.datetime64(day))
+        if (shares := closes.split[since].prod()) != 1:
+            yield f"{trade_id}: its terms are those of the trade date, and splits have made each unit {shares:g} since"

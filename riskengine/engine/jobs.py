@@ -20,7 +20,7 @@ from riskengine.engine.valuation import Job
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes
 from riskengine.products.trades import Trades
-from riskengine.risk.pnl import Ledger
+from riskengine.risk.pnl import Ledger, Sales
 from riskengine.risk.snapshot import Prices
 from riskengine.settings import Settings
 
@@ -119,6 +119,7 @@ class JobReader:
         )
         rows = priced_from.groupby(priced_from).indices
         arrays = Trades.from_frame(trades)
+        sales = _sales(connection, day, arrays)
         quoted = chains.parts_on(connection, day)
         market = results.UnderlyingDay
         stored = select(market.underlying, market.market, market.surface_date).filter_by(
@@ -150,7 +151,8 @@ class JobReader:
                 _dealer_quotes(connection, day, symbol),
             )
             before = (previous.date, earlier[symbol].market) if previous and symbol in earlier else None
-            jobs.append(Job(market_inputs, arrays.take(own), ledger.take(own), before, changed, moves.get(symbol, {})))
+            held = (arrays.take(own), ledger.take(own), sales)
+            jobs.append(Job(market_inputs, *held, before, changed, moves.get(symbol, {})))
         if previous and day - previous.date > _LINGER:
             doubts[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
         return jobs, list(doubts.values())
@@ -175,6 +177,15 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
         current=last["pv"].notna().to_numpy(),
     )
     return trades[kept].reset_index(drop=True), ledger
+
+
+def _sales(connection: Connection, day: dt.date, trades: Trades) -> Sales:
+    trade, found = inputs.Trade, defaultdict(list)
+    for batch in events.batches(trades.trade_id[trades.are("underlying") & (trades.outstanding < 1)].tolist()):
+        query = select(trade.trade_id, trade.valid_from, trade.outstanding).order_by(trade.valid_from)
+        for row in connection.execute(query.where(trade.trade_id.in_(batch), trade.valid_from <= day)):
+            found[row.trade_id].append((row.valid_from, row.outstanding))
+    return dict(found)
 
 
 def volatility_futures(

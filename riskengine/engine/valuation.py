@@ -22,7 +22,7 @@ from riskengine.products import kinds
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
 from riskengine.risk.marks import Marks, mark, other_methods
-from riskengine.risk.pnl import Ledger, explain_pnl, is_closed
+from riskengine.risk.pnl import Ledger, Sales, explain_pnl, is_closed
 from riskengine.risk.sensitivities import SENSITIVITIES, break_even, sensitivities
 from riskengine.risk.snapshot import Snapshot
 from riskengine.settings import Settings
@@ -38,6 +38,7 @@ class Job:
     market: MarketInputs
     trades: Trades
     ledger: Ledger
+    sales: Sales
     before: tuple[dt.date, bytes] | None
     """The previous day processed, and its stored market."""
     settings_changed: bool
@@ -94,7 +95,7 @@ def _results(
     columns["model_reserve"], result.tables["method_marks"] = _methods(marks, is_open)
     watch.lap("marks")
     risk = sensitivities(marks)
-    pnl, ledger = explain_pnl(marks, job.ledger, before, job.settings_changed)
+    pnl, ledger = explain_pnl(marks, job.ledger, before, job.settings_changed, job.sales)
     result.tables["trade_days"] = _trade_days(job.trades, is_open, columns | risk, pnl, ledger)
     result.tables["cash_due"] = _cash_due(marks, columns, job.ledger, ledger)
     _scenarios(result, marks, is_open, settings, moves)
@@ -203,6 +204,9 @@ def _trade_days(
 def _cash_due(marks: Marks, columns: dict[str, Any], before: Ledger, after: Ledger) -> pd.DataFrame:
     trades, today = marks.trades, as_days(marks.market.day)
     unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
+    repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
+    settled = columns["pv"] - after.value
+    now, paid = np.full(len(trades), today), np.nan_to_num(after.cash - before.cash - np.nan_to_num(settled))
     flows = (
         ("premium", trades.premium_date >= today, trades.premium_date, trades.opening_cash),
         (
@@ -211,7 +215,8 @@ def _cash_due(marks: Marks, columns: dict[str, Any], before: Ledger, after: Ledg
             trades.payment_date,
             columns["pv"] / columns["discount_factor"],
         ),
-        ("unwind", unwound, np.full(len(trades), today), after.cash - before.cash),
+        ("unwind", unwound, now, paid),
+        ("amendment", repriced, now, paid.round(6)),
     )
     parts = [
         {

@@ -15,7 +15,7 @@ from riskengine.errors import PricingError
 from riskengine.hedging.expiries import split_maturities
 from riskengine.hedging.listing import Listing
 from riskengine.hedging.strips import Holding, Orders, rebalance
-from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days, third_friday
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice
 from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
@@ -195,5 +195,5 @@ def _reason(target: _Target, holding: bool) -> str:
 def _next_quarterly(day: dt.date) -> Any:
     """The first third Friday of March, June, September or December that is not about to expire."""
     months = np.datetime64(day, "M") + np.arange(5)
-    fridays = np.busday_offset(months.astype("datetime64[D]"), 2, roll="forward", weekmask="Fri")
+    fridays = third_friday(months)
     return fridays[(months.astype(int) % 3 == 2) & (fridays > as_days(day) + _FUTURE_ROLL_DAYS)][0]

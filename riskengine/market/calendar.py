@@ -34,6 +34,12 @@ def as_days(days: Days) -> Dates:
     return np.asarray(days, dtype="datetime64[D]")
 
 
+def third_friday(days: Dates) -> Dates:
+    """That of each date's month, on which monthly contracts expire."""
+    first = days.astype("datetime64[M]").astype("datetime64[D]")
+    return np.asarray(np.busday_offset(first, 2, roll="forward", weekmask="Fri"))
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     """The sessions of one exchange. Methods take a date or an array of dates."""

@@ -15,6 +15,7 @@ _DIVIDEND_RULES = ("previous", "current", "none")
 # A close that leaps this far and comes straight back, or that moves this much at all, may well be mistyped.
 _SPIKE, _HUGE_MOVE = 0.1, 0.25
 _BEYOND_BELIEF = np.log(1.8)
+_LIKE_A_SPLIT = ", like a split: record the split"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Accrual(Columns):
     observations: Floats
     sum_squared_returns: Floats
     sum_returns: Floats
+    pending: Floats
+    """The part of the first return that is known before it is observed: from an agreed level to the latest close."""
     awaited: Floats
     """The latest sessions of the period whose closes have not arrived."""
     fault: Texts
@@ -129,10 +132,16 @@ class History:
         """Shares today for each one held at the close of those days."""
         return np.asarray(self._shares[-1] / self._shares[self._clipped(days)])
 
-    def dividends_since(self, days: Days) -> Floats:
-        """Dividends to today on one share held at the close of those days."""
-        at = self._clipped(days)
-        return np.asarray((self._paid[-1] - self._paid[at]) / self._shares[at])
+    def unrecorded_splits(self, first: Dates, last: Dates) -> Texts:
+        """For each period, a move in it that looks like a split and is not recorded as one, in words."""
+        found = blank(len(first))
+        self._name_moves(found, self._jumps, self._clipped(first), self._clipped(last), _LIKE_A_SPLIT)
+        return found
+
+    def dividends(self, bought: Days, sold: Days) -> Floats:
+        """Dividends on one share that is held from one close to another. A seller on the ex-date keeps that day's."""
+        at = self._clipped(bought)
+        return np.asarray((self._paid[self._clipped(sold)] - self._paid[at]) / self._shares[at])
 
     def accrue(self, trades: Trades) -> Accrual:
         """Each contract's returns from its first level to today, or to its last level."""
@@ -161,20 +170,27 @@ class History:
 
         settles = begun & (trades.last_level == "settlement") & (last == end)
         final = np.where(settles, self._settlement[upto], self._close[upto])
+        fault, caution = blank(len(trades)), blank(len(trades))
+        opening = np.zeros(len(trades))
         rows = np.flatnonzero(begun & agreed)
         level = np.where(first == upto, final, self._close[first])[rows]
-        opening = self._log_return(start[rows], trades.first_level[rows], first[rows], level, rule[rows])
-        fault, caution = blank(len(trades)), blank(len(trades))
-        for row, move in zip(rows[np.abs(opening) > _SPIKE], opening[np.abs(opening) > _SPIKE], strict=True):
-            verdict = fault if abs(move) > _BEYOND_BELIEF else caution
+        opening[rows] = self._log_return(start[rows], trades.first_level[rows], first[rows], level, rule[rows])
+        count, sums, squares = count + (begun & agreed), sums + opening, squares + opening**2
+        waiting = agreed & ~begun & (end > self._today)
+        # The first return would span the whole wait, and no method here knows the distribution of its square.
+        fault[waiting & (start > self._today)] = "a first_level that is agreed before the start date cannot be priced"
+        rows = np.flatnonzero(waiting & (start <= self._today))
+        if len(self._good):
+            latest = np.full(len(rows), self._good[-1])
+            level = self._close[latest]
+            opening[rows] = self._log_return(start[rows], trades.first_level[rows], latest, level, rule[rows])
+        else:
+            fault[rows] = self.lateness
+        for row in np.flatnonzero(np.abs(opening) > _SPIKE):
+            verdict = fault if abs(opening[row]) > _BEYOND_BELIEF else caution
             verdict[row] = (
-                f"the first return, from a first_level of {trades.first_level[row]:g}, is {np.expm1(move):+.0%}"
+                f"the first return, from a first_level of {trades.first_level[row]:g}, is {np.expm1(opening[row]):+.0%}"
             )
-        count[rows], sums[rows], squares[rows] = (
-            count[rows] + 1,
-            sums[rows] + opening,
-            squares[rows] + opening**2,
-        )
         rows = np.flatnonzero(settles & (first < upto))
         before = self._good[np.searchsorted(self._good, upto[rows]) - 1]
         closing = self._log_return(before, self._close[before], upto[rows], final[rows], rule[rows])
@@ -185,13 +201,19 @@ class History:
 
         for row in np.flatnonzero(settles & np.isnan(final)):
             fault[row] = f"no settlement price for {self.symbol} on {calendar.sessions[end[row]]}"
-        self._name_moves(fault, self._jumps, start, last, ", like a split: record the split")
+        for row in np.flatnonzero((last == end) & ~settles & np.isnan(self._close[last])):
+            caution[row] = (
+                f"the last day, {calendar.sessions[end[row]]}, is disrupted and gives no return; "
+                "if the contract postpones it, correct end_date and state expected_n"
+            )
+        self._name_moves(fault, self._jumps, start, last, _LIKE_A_SPLIT)
         self._name_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
         # Closes that are merely late can be waited for, but not those of a contract that has ended.
         self._name_holes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
         known = np.where(fault == "", 1.0, np.nan)
         awaited = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
-        return Accrual(count * known, np.maximum(squares, 0.0) * known, sums * known, awaited, fault, caution)
+        squares, pending = np.maximum(squares, 0.0), opening * waiting
+        return Accrual(count * known, squares * known, sums * known, pending, awaited, fault, caution)
 
     def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Dates, among
-from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar
+from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, third_friday
 from riskengine.products import kinds
 from riskengine.settings import Underlying
 
@@ -25,6 +25,8 @@ TERMS = TEXT_TERMS + DATE_TERMS + NUMBER_TERMS + FLAG_TERMS
 PAYMENT_LAG = 2
 _HIGHEST_STRIKE = 250.0
 _NOTIONAL_TOLERANCE = 0.005
+# Their monthly options and futures settle on the opening, under the index's own symbol.
+_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
 
 
 @dataclass
@@ -72,7 +74,11 @@ def complete_terms(stated: pd.DataFrame, calendar: Calendar, facts: Underlying, 
     default("multiplier", facts.future_multiplier, among(product, kinds.FUTURES))
     default("multiplier", 100.0, ~realized)
 
+    _roll_expiries(terms, ~realized, calendar, findings)
     start, end, traded = (_days(terms[name]) for name in ("start_date", "end_date", "trade_date"))
+    series = terms["root"].mask(terms["root"].isna() | (product == "future"), terms["underlying"])
+    opens = series.isin(_OPENING_ROOTS) & (end == calendar.shift(third_friday(end), 0))
+    default("settlement", opens.map({True: "am", False: "pm"}), among(product, (*kinds.LISTED_OPTIONS, "future")))
     scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
     default("expected_n", pd.Series(scheduled, terms.index, dtype=float), realized)
     lag = terms["payment_lag"].fillna(pd.Series(np.where(realized, PAYMENT_LAG, 0), terms.index))
@@ -88,6 +94,17 @@ def complete_terms(stated: pd.DataFrame, calendar: Calendar, facts: Underlying, 
             message = f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed"
             findings.notes.append((terms.index[row], message))
     return terms.astype(dict.fromkeys(FLAG_TERMS, bool))
+
+
+def _roll_expiries(terms: pd.DataFrame, listed: Bools, calendar: Calendar, findings: Findings) -> None:
+    """A listed contract that is dated on a Saturday or a holiday stops trading, and settles, on the session before."""
+    stated = _days(terms["end_date"])
+    shut = listed & (stated > calendar.sessions[0]) & (stated < calendar.sessions[-1]) & ~calendar.is_session(stated)
+    expiry = np.where(shut, calendar.shift(stated, 0), stated)
+    terms["end_date"] = expiry.astype("datetime64[s]")
+    for row in np.flatnonzero(shut).tolist():
+        message = f"end_date {stated[row]} is not a trading day; it expires on {expiry[row]}"
+        findings.notes.append((terms.index[row], message))
 
 
 def _check(terms: pd.DataFrame, calendar: Calendar, facts: Underlying, findings: Findings) -> None:

@@ -9,7 +9,7 @@ from riskengine.market.black import black
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
 from riskengine.products import kinds
-from riskengine.risk.pricer import Pricer
+from riskengine.risk.pricer import Pricer, first_of
 from riskengine.risk.shocks import NO_SHOCK, Shocks
 from riskengine.risk.snapshot import Snapshot
 
@@ -44,6 +44,7 @@ class ListedPricer(Pricer[ListedState]):
 
     def check(self, market: Snapshot) -> tuple[Texts, Texts]:
         history, fault, caution = market.history, "", ""
+        sizes = blank(len(self.trades))
         if self.product == "underlying":
             fault = history.lateness if history.awaited > market.rules.max_stale_days else ""
         elif self.expired(market)[0]:
@@ -61,10 +62,29 @@ class ListedPricer(Pricer[ListedState]):
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
             )
             caution = mismatch if listed.am != self._at_opening else ""
+            for row in np.flatnonzero(self.trades.multiplier != listed.multiplier):
+                sizes[row] = (
+                    f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {listed.multiplier:g}"
+                )
         else:
             (fault,), _ = market.coverage(self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
-        return blank(len(self.trades)) + fault, blank(len(self.trades)) + caution
+        none = blank(len(self.trades))
+        return first_of(none + fault, self._split_faults(market)), first_of(sizes, none + caution)
+
+    def _split_faults(self, market: Snapshot) -> Texts:
+        """Why the number of units that each trade holds today is in doubt."""
+        trades, history = self.trades, market.history
+        fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
+        day_before = market.calendar.shift(trades.trade_date, -1)
+        for row in np.flatnonzero(history.splits_since(day_before) != history.splits_since(trades.trade_date)):
+            # A ticket's id begins with its day.
+            if trades.ticket_id[row].startswith(f"{day_before[row].item():%Y%m%d}"):
+                fault[row] = (
+                    "it was filled on the day of a split, on a ticket with the terms from before: "
+                    "void it, and book what was done from a trades file"
+                )
+        return fault
 
     def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
         history, none = market.history, np.zeros(len(self.trades))

@@ -4,6 +4,8 @@ P&L is the change in value plus cash. The market's causes come from revaluing th
 replaced by today's, one group at a time. Whatever those steps do not account for is ``unexplained``.
 """
 
+import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,9 @@ from riskengine.risk.snapshot import Snapshot
 MARKET_CAUSES = ("realized", "implied_vol", "skew_convexity", "spot", "rates_carry")
 CAUSES = (*MARKET_CAUSES, "new_trades", "cash_flows", "run_off", "corrections", "opening")
 PNL_COLUMNS = ("total", *CAUSES, "unexplained")
+
+Sales = Mapping[str, list[tuple[dt.date, float]]]
+"""For each holding of the underlying that has been unwound, the share left from each date, oldest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +45,13 @@ def is_closed(trades: Trades, market: Snapshot) -> Bools:
 
 
 def explain_pnl(
-    marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool
+    marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales
 ) -> tuple[dict[str, Floats], Ledger]:
     """``PNL_COLUMNS`` for each trade, and the ledger to carry to the next day. Unpriced trades have NaN."""
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
     settled = np.where(is_closed(trades, market), pv, 0.0)
-    cash = trades.opening_cash + trades.unwind_cash + _dividends(trades, market) + settled
+    cash = trades.opening_cash + trades.unwind_cash + _dividends(trades, market, sales) + settled
     first = np.isnan(ledger.value)
     last_value, last_cash = np.nan_to_num(ledger.value), np.nan_to_num(ledger.cash)
     causes = {name: np.zeros(len(trades)) for name in CAUSES}
@@ -100,6 +105,13 @@ def _market_causes(marks: Marks, before: Snapshot, current: Bools, causes: dict[
         causes["rates_carry"][old.rows] += carry + group.pv[today] * (1 - rolled / group.discount[today])
 
 
-def _dividends(trades: Trades, market: Snapshot) -> Floats:
-    held = trades.are("underlying")
-    return np.where(held, trades.notional * market.history.dividends_since(trades.trade_date), 0.0)
+def _dividends(trades: Trades, market: Snapshot, sales: Sales) -> Floats:
+    """All that each holding of the underlying has been paid. The part that is unwound keeps what it had by then."""
+    held, history = trades.are("underlying"), market.history
+    per_unit = trades.outstanding * history.dividends(trades.trade_date, market.day)
+    for row in np.flatnonzero(held & (trades.outstanding < 1)):
+        left = 1.0
+        for day, outstanding in sales[trades.trade_id[row]]:
+            per_unit[row] += (left - outstanding) * history.dividends(trades.trade_date[row], day)
+            left = outstanding
+    return np.where(held, trades.sign * trades.quantity * trades.multiplier * per_unit, 0.0)

@@ -31,6 +31,8 @@ class RealizedState:
     scale: Floats
     """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
     accrued: Floats
+    pending: Floats
+    """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
     start: Floats
     end: Floats
     variance_to_start: Floats
@@ -124,11 +126,12 @@ class RealizedPricer(Pricer[RealizedState]):
         returns = self.trades.expected_n - self._excluded(market)
         divisor = np.maximum(returns - (self.trades.denominator == "n-1"), 1.0)
         kept = np.where(self.trades.mean_adjusted, 1 - 1 / np.maximum(returns, 1.0), 1.0)
-        accrued = self._accrued(market, market.history.accrue(self.trades), kept)
+        accrual = market.history.accrue(self.trades)
+        accrued = self._accrued(market, accrual, kept)
         scale = kinds.POINTS**2 * self.trades.annualization / divisor
         model = market.implied.model if market.implied else None
         series = self._series(market, model, start, end)
-        return RealizedState(scale, accrued, start, end, to_start, to_end, kept, series, model)
+        return RealizedState(scale, accrued, accrual.pending, start, end, to_start, to_end, kept, series, model)
 
     def legs(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> Legs:
         """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so."""
@@ -137,7 +140,10 @@ class RealizedPricer(Pricer[RealizedState]):
             remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
         remaining = remaining * state.kept
         observing = (state.start == 0) & (state.end > 0)
-        accrued = state.accrued + np.log1p(shocks.spot)[:, None] ** 2 * (observing * state.kept)
+        move = np.log1p(shocks.spot)[:, None]
+        accrued = state.accrued + move**2 * (observing * state.kept)
+        if state.pending.any():
+            accrued = np.maximum(accrued + 2 * move * state.pending * state.kept, 0.0)
         so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else accrued
         volatility = np.sqrt(so_far + remaining)
         if not self.linear:
@@ -214,7 +220,7 @@ class RealizedPricer(Pricer[RealizedState]):
         return excluded
 
     def _accrued(self, market: Snapshot, accrual: Accrual, kept: Floats) -> Floats:
-        accrued = accrual.sum_squared_returns - (1 - kept) * accrual.sum_returns**2
+        accrued = accrual.sum_squared_returns - (1 - kept) * accrual.sum_returns**2 + kept * accrual.pending**2
         if accrual.awaited.any():
             # The mark is stale: the implied daily variance stands in for returns that are not known yet.
             accrued = accrued + accrual.awaited * market.variance_to(np.array([_MONTH])) / _MONTH

@@ -39,8 +39,8 @@ def _of_group(group: Priced, market: Snapshot) -> dict[str, Floats]:
     higher, lower = np.split(discount * pricer.revalue(state, _BY_BUCKET), 2)
     vegas = (higher - lower) / (2 * _VOL_BUMP)
     up, down, wilder = discount * pricer.revalue(state, _OTHERS)
-    # A gap of either sign adds to realized variance, so only a listed position has a first-order exposure.
-    listed = pricer.product in kinds.LISTED
+    # A gap of either sign adds to realized variance, which is no first-order exposure unless the return has begun.
+    directional = state.pending != 0 if pricer.product in kinds.REALIZED else pricer.product in kinds.LISTED
     payment = pricer.trades.payment_date
     days = np.where(np.isnat(payment), 0, (payment - as_days(market.day)).astype(np.int64))
     discounted = pricer.product not in kinds.FUTURES
@@ -49,7 +49,7 @@ def _of_group(group: Priced, market: Snapshot) -> dict[str, Floats]:
         **dict(zip(VEGA_BUCKETS, vegas, strict=True)),
         "skew": discount * pricer.expected(pricer.state(market.tilted)) - pv,
         "vol_of_vol": wilder - pv,
-        "delta": (up - down) / (2 * _SPOT_BUMP) * listed,
+        "delta": (up - down) / (2 * _SPOT_BUMP) * directional,
         "gamma": (up + down - 2 * pv) / _SPOT_BUMP**2 / 100,
         "theta": discount * pricer.expected(pricer.state(market, ahead=1)) - pv,
         "rho": pv * np.expm1(-1e-4 * np.maximum(days, 0) / DAYS_IN_YEAR) * discounted,

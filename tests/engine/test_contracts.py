@@ -229,7 +229,8 @@ def test_going_back_to_an_earlier_amendment_is_recorded_but_a_file_sent_again_is
 
 def test_a_file_without_the_column_leaves_a_disruption_alone(desk):
     settle(desk, {"disrupted": [False, False, True, False, False]})
-    desk.give({"date": [day(-2)], "underlying": "SIM", "close": 101.5})
+    with pytest.warns(UserWarning, match=f"stays disrupted on {day(-2)}"):
+        desk.give({"date": [day(-2)], "underlying": "SIM", "close": 101.5})
     desk.run()
     assert desk.mark().observations == 3
 
@@ -263,3 +264,51 @@ def test_a_first_level_far_from_the_closes_is_named(desk, level, status):
     mark = settle(desk, first_level=level)
     assert mark.status == status
     assert f"first_level of {level:g}" in mark.reason
+
+
+def test_the_gap_from_a_first_level_is_in_the_mark_on_the_first_day(desk):
+    desk.market()
+    desk.give_trades(
+        trade(first_level=3840.0), trade("plain"), trade("forward", start=21, first_level=3840.0, book="other")
+    )
+    desk.next_day(1, 4000.0)
+    desk.run()
+    gap, weight = np.log(4000 / 3840), 2500 * 252e4 / 63
+    for on in (0, 1):
+        assert desk.mark(date=day(on)).pv - desk.mark("plain", day(on)).pv == approx(weight * gap**2)
+    assert desk.risk(TODAY).set_index("trade_id").delta[["T", "plain"]].tolist() == approx([2 * weight * gap, 0], 1e-4)
+    assert desk.pnl().set_index("trade_id").unexplained["T"] == approx(0, abs=1e-6)
+    assert desk.mark("forward").status == "unpriced"
+
+
+def test_a_disrupted_last_day_is_named(desk):
+    mark = settle(desk, {"disrupted": [False] * 4 + [True]})
+    assert mark.fair_strike == approx(100 * np.sqrt(63 * squares(*LEVELS[:-1])))
+    assert f"the last day, {TODAY}, is disrupted" in mark.reason
+
+
+def test_closes_sent_again_without_their_split_do_not_look_like_one(desk, recwarn):
+    held = {"date": [day(-1), TODAY], "underlying": "SIM"}
+    desk.give(held | {"close": [200.0, 100.0], "split": [1, 2]})
+    desk.give(held | {"close": [200.0, 101.0]})
+    notes = " ".join(str(each.message) for each in recwarn)
+    assert "corrects the closes" in notes
+    assert "split" not in notes
+
+
+def test_a_size_amended_after_an_unwind_says_what_is_left(desk):
+    desk.give_trades(trade())
+    desk.unwind("T", day(1), 1000, share=0.5)
+    with pytest.warns(UserWarning, match="leave 20,000 of it"):
+        desk.amend("T", day(2), vega_notional=40_000)
+    assert desk.positions().vega_notional.item() == 20_000
+
+
+def test_an_amended_premium_is_a_cash_flow(desk):
+    desk.market()
+    desk.give_trades(trade(product="variance_call", premium=300_000), trade("other"))
+    desk.amend("T", day(1), premium=200_000)
+    desk.amend("other", day(1), strike=21)
+    desk.next_day(1, 4000.0)
+    desk.run()
+    assert desk.cashflows()[["trade_id", "kind", "amount"]].values.tolist() == [["T", "amendment", 100_000]]

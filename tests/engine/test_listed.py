@@ -1,0 +1,76 @@
+"""The terms and cash of listed instruments, against hand calculations."""
+
+import datetime as dt
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.desks import SPOT, TODAY, chain, day, listed, trade
+
+
+def give_closes(desk, levels, **columns):
+    desk.give({"date": [day(each) for each in range(len(levels))], "underlying": "SIM", "close": levels} | columns)
+    desk.run(TODAY, day(len(levels) - 1))
+
+
+def test_a_multiplier_that_is_not_the_chains_is_named(desk):
+    desk.give_returns()
+    desk.give(chain().assign(multiplier=10))
+    terms = {"end_date": day(63), "strike": SPOT}
+    desk.give_trades(listed("T", "call", 1, 150, **terms), listed("stated", "call", 1, 150, multiplier=10, **terms))
+    desk.run()
+    assert desk.mark().reason == "its multiplier is 100, but the chain's is 10"
+    assert pd.isna(desk.mark("stated").reason)
+
+
+@pytest.mark.parametrize(
+    ("product", "stated", "root", "expiry", "settlement"),
+    [
+        ("future", "2025-12-19", None, "2025-12-19", "am"),
+        ("future", "2025-12-19", "ES", "2025-12-19", "am"),
+        ("call", "2025-12-19", "SPXW", "2025-12-19", "pm"),
+        ("call", "2025-12-20", None, "2025-12-19", "am"),
+        ("call", "2026-04-03", None, "2026-04-02", "pm"),
+        ("put", "2026-06-19", None, "2026-06-18", "am"),
+    ],
+)
+def test_when_a_contract_on_spx_settles(desk, product, stated, root, expiry, settlement):
+    strike = None if product == "future" else SPOT
+    desk.give_trades(listed("T", product, 1, 150, underlying="SPX", end_date=stated, strike=strike, root=root))
+    booked = desk.positions().iloc[0]
+    assert (booked.end_date, booked.payment_date, booked.settlement) == (*[pd.Timestamp(expiry)] * 2, settlement)
+    desk.amend("T", day(1), end_date=dt.date(2026, 9, 19))
+    assert desk.positions().end_date.item() == pd.Timestamp("2026-09-18")
+
+
+def test_shares_that_are_unwound_keep_the_dividends_paid_by_then(desk):
+    desk.give_trades(listed("T", "underlying", 100, 200))
+    desk.unwind("T", day(2), 10_000, share=0.5)
+    desk.unwind("T", day(3), 10_000)
+    give_closes(desk, [200.0] * 5, dividend=[0, 1, 2, 4, 8])
+    assert desk.pnl(start=TODAY).total.tolist() == approx([0, 100 * 1, 100 * 2, 50 * 4])
+
+
+def test_shares_across_a_split_that_is_not_recorded_are_unpriced(desk):
+    desk.give_trades(listed("T", "underlying", 100, 200), listed("after", "underlying", 1, 100, trade_date=day(1)))
+    give_closes(desk, [200.0, 100.0])
+    assert desk.marks().set_index("trade_id").status.to_dict() == {"T": "unpriced", "after": "live"}
+    give_closes(desk, [200.0, 100.0], split=[1, 2])
+    assert desk.mark().pv == approx(20_000)
+    with pytest.warns(UserWarning, match="splits have made each unit 2"):
+        desk.amend("T", day(1), quantity=200)
+
+
+def test_a_fill_on_the_day_of_a_split_is_not_valued_on_the_old_terms(desk):
+    desk.market()
+    desk.give_trades(trade())
+    desk.run()
+    early, late = desk.tickets().query("instrument == 'put'").ticket_id[-2:]
+    desk.fill(early)
+    desk.fill(late, date=day(1))
+    desk.give({"date": [day(1)], "underlying": "SIM", "close": SPOT / 2, "split": 2})
+    desk.give_chain(on=1, spot=SPOT / 2)
+    desk.run()
+    assert desk.mark(early).pv == approx(desk.mark(early, TODAY).pv, rel=0.05)
+    assert (desk.mark(late).status, "day of a split" in desk.mark(late).reason) == ("unpriced", True)
