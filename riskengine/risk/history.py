@@ -16,9 +16,9 @@ _CONVEXITY_FLOOR = 1e-3
 def day_move(before: Snapshot | None, after: Snapshot) -> Floats | None:
     """The return of spot, then by bucket the multiples of the variance strike and of Rolloos's convexity.
 
-    None unless both days have their own chain and close, one session apart at most.
+    None unless both days have their own chain and close, one session apart.
     """
-    if before is None or after.calendar.count(before.day, after.day) > 1:
+    if before is None or after.calendar.count(before.day, after.day) != 1:
         return None
     if any(market.implied is None or market.age or market.history.awaited for market in (before, after)):
         return None

@@ -33,6 +33,8 @@ class RealizedState:
     accrued: Floats
     pending: Floats
     """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
+    observing: Bools
+    """Whether a move from the valuation date's close counts, however far the rest has been aged."""
     start: Floats
     end: Floats
     variance_to_start: Floats
@@ -131,7 +133,11 @@ class RealizedPricer(Pricer[RealizedState]):
         scale = kinds.POINTS**2 * self.trades.annualization / divisor
         model = market.implied.model if market.implied else None
         series = self._series(market, model, start, end)
-        return RealizedState(scale, accrued, accrual.pending, start, end, to_start, to_end, kept, series, model)
+        first, last = self._sessions(market, 0) if ahead else (start, end)
+        observing = (first == 0) & (last > 0)
+        return RealizedState(
+            scale, accrued, accrual.pending, observing, start, end, to_start, to_end, kept, series, model
+        )
 
     def legs(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> Legs:
         """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so."""
@@ -139,9 +145,8 @@ class RealizedPricer(Pricer[RealizedState]):
         if state.start.any():
             remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
         remaining = remaining * state.kept
-        observing = (state.start == 0) & (state.end > 0)
         move = np.log1p(shocks.spot)[:, None]
-        accrued = state.accrued + move**2 * (observing * state.kept)
+        accrued = state.accrued + move**2 * (state.observing * state.kept)
         if state.pending.any():
             accrued = np.maximum(accrued + 2 * move * state.pending * state.kept, 0.0)
         so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else accrued

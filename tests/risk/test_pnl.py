@@ -80,7 +80,11 @@ def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new
     desk.give(history)
     desk.give_rate(0.0)
     desk.ingest(*(desk.write(chain(flat(vols[on]), on, history.close[on], expiries=(63,))) for on in range(21)))
-    desk.give_trades(trade(side="sell"))
+    desk.give_trades(
+        trade(side="sell"),
+        trade("ending", end=21, side="sell", book="ending"),
+        trade("starting", start=21, side="sell", book="starting"),
+    )
     desk.run()
     early = desk.var(day(19)).iloc[0]
     assert np.isnan(early["var"])
@@ -88,7 +92,12 @@ def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new
     today = (vols[-1] / 100) ** 2 / 252
     changes = -2500 * 252e4 / 63 * (returns**2 + 42 * today * (vols[1:] / vols[:-1]) ** 2 - 43 * today)
     worst = -np.sort(changes)[:2]
-    assert desk.var()[["var", "expected_shortfall"]].values.tolist() == [approx([worst[1], worst.mean()], rel=0.005)]
+    tails = desk.var().set_index("book")
+    assert tails.loc["b", ["var", "expected_shortfall"]].tolist() == approx([worst[1], worst.mean()], rel=0.005)
+    # Tomorrow's return is the last of one swap, and comes just before the first of the other.
+    assert tails["var"]["ending"] == approx(2500 * 252e4 / 21 * (np.sort(returns**2)[-2] - today), rel=0.005)
+    rise = np.sort(vols[1:] / vols[:-1])[-2] ** 2 - 1
+    assert tails["var"]["starting"] == approx(2500 * 252e4 * today * rise, rel=0.005)
     (breach,) = desk.exceptions().query("kind != 'data'").itertuples()
     assert (breach.kind, breach.book) == ("breach", "b")
     assert breach.message.startswith("var is")
@@ -104,3 +113,16 @@ def test_totals_never_add_currencies(desk):
     table = desk.command("marks").out
     assert "total EUR" in table
     assert "total USD" in table
+
+
+def test_a_holiday_is_no_scenario(new_desk):
+    desk = new_desk('[underlyings.LON]\ncalendar = "XLON"')
+    desk.give_trades(trade())
+    # New York shuts for Thanksgiving between these two days, and London does not.
+    desk.give(closes([0.0] * 26, last=26))
+    desk.give(closes(last=25, underlying="LON"))
+    desk.give_trades(trade("london", underlying="LON", book="london"))
+    desk.give_chain(on=25)
+    desk.give_chain(flat(21), on=26)
+    desk.run()
+    assert desk.var(start=TODAY, book="b").scenarios.tolist() == [0, 0, 1]
