@@ -10,6 +10,7 @@ Hedges held appear beside the positions that they hedge, so what is left after n
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,8 @@ def _of_realized(
     in_two = np.full(len(trades), pricer.product in kinds.REALIZED_OPTIONS) | (
         trades.hedge & (pricer.product == "volatility_swap")
     )
-    rolling = policy.hedge_start == "rolling" or pricer.swap_method == "dealer"
+    # Dealers quote swaps that start today. The whole book must agree, or options and their hedges would not net.
+    rolling = policy.hedge_start == "rolling" or "dealer" in (policy.volatility_swap_method, policy.option_method)
     on_variance, on_volatility = _ratios(pricer, state, pricer.legs(state))
     accrued, start = state.accrued, first
     if rolling and in_two.any():
@@ -82,9 +84,12 @@ def _of_realized(
     # No strip of options that are listed today replicates a volatility swap that starts later.
     folded = np.where(synthetic, first > today, ~in_two) | (pricer.product == "variance_swap")
     if not pricer.linear and folded.any():
+        beneath = state
         if pricer.swap_method == "dealer" and pricer.product == "volatility_swap" and not pricer.capped:
             on_variance, on_volatility = np.where(folded, [[0.0], [1.0]], (on_variance, on_volatility))
-        on_variance = on_variance + folded * on_volatility * hedge_ratio(policy.hedge_ratio, pricer, state, past)
+        elif pricer.swap_method == "dealer":
+            beneath = replace(state, accrued=np.zeros(len(trades)))
+        on_variance = on_variance + folded * on_volatility * hedge_ratio(policy.hedge_ratio, pricer, beneath, past)
     in_strip = (policy.hedge_with != "swaps") | (~trades.hedge & (pricer.product == "variance_swap"))
     amount, now = cash * on_variance * state.kept, np.full(len(trades), today)
     yield _part(trades, "variance", in_strip, now, last, amount, amount != 0)

@@ -64,7 +64,7 @@ class ListedHedger:
     def tickets(
         self, exposures: pd.DataFrame | None, held: Trades, vegas: Floats, delta: float, policy: Policy
     ) -> Iterator[Legs]:
-        """One book's packages. ``held`` are its live listed hedges, with their ``vegas`` and total cash delta."""
+        """One book's packages. ``held`` are its live listed hedges, with their ``vegas``; ``delta`` is the cash to flatten."""
         options = held.are(*kinds.LISTED_OPTIONS)
         holdings, stranded = self._holdings(held.take(options))
         if exposures is not None and stranded.any():
@@ -157,7 +157,7 @@ class ListedHedger:
         units = round(-delta / value)
         if abs(units) >= policy.min_contracts:
             cost = abs(units) * value * policy.underlying_spread / 2e4
-            reason = "flattens the delta of the listed hedges"
+            reason = "flattens the delta of swaps and hedges"
             yield ticket | {
                 "units": np.array([units], float),
                 "cost": cost,

@@ -46,7 +46,11 @@ def hedge_tickets(
 
     hedger = ListedHedger(market, chain, settings.underlying(symbol).future_multiplier)
     listed = trades.hedge & trades.are(*kinds.LISTED) & (marks.status == "live")
-    for book in sorted(in_strips.keys() | set(trades.book[listed])):
+    # A swap with an agreed first level has a delta until its first return is observed.
+    directional = listed | (
+        trades.are(*kinds.REALIZED) & (np.abs(risk["delta"]) > 0) & (trades.currency == market.currency)
+    )
+    for book in sorted(in_strips.keys() | set(trades.book[directional])):
         policy, held, wanted = settings.policy(book), listed & (trades.book == book), in_strips.get(book)
         if policy.hedge_with == "none":
             continue
@@ -54,9 +58,8 @@ def hedge_tickets(
             faults[book] = f"options in {market.currency} cannot hedge its trades in another currency"
             continue
         try:
-            found = hedger.tickets(
-                wanted, trades.take(held), risk["vega"][held], float(risk["delta"][held].sum()), policy
-            )
+            delta = float(risk["delta"][directional & (trades.book == book)].sum())
+            found = hedger.tickets(wanted, trades.take(held), risk["vega"][held], delta, policy)
             packages += [legs | {"book": book, "currency": market.currency, "underlying": symbol} for legs in found]
         except PricingError as error:
             faults[book] = str(error)

@@ -302,3 +302,42 @@ def test_filling_tickets_that_news_has_overtaken_says_so(desk):
     desk.give_trades(trade(product="volatility_swap", side="sell"))
     with pytest.warns(UserWarning, match="before the latest news"):
         desk.fill_all()
+
+
+def dealer_desk(new_desk, keys):
+    desk = new_desk(f"[defaults]\n{keys}")
+    for on in (0, 1):
+        quotes = {"product": ["variance_swap", "volatility_swap"], "strike": [20.0, 19.0]}
+        desk.give({"date": day(on), "underlying": "SIM", "end_date": day(126)} | quotes)
+    return desk
+
+
+@pytest.mark.parametrize("key", ["option_method", "volatility_swap_method"])
+def test_hedges_on_dealer_quotes_net_against_their_options_the_next_day(new_desk, key):
+    desk = dealer_desk(new_desk, f'{key} = "dealer"\nhedge_start = "fixed"')
+    first = ready(desk, trade(product="variance_call", start=-10, end=126))
+    desk.fill_all()
+    desk.next_day(1, 4050.0, BCC, tick=0.01)
+    desk.run()
+    assert desk.tickets().quantity.sum() < 0.1 * first.quantity.sum()
+
+
+def test_a_cap_that_is_out_of_reach_leaves_the_hedge_on_dealer_quotes_alone(new_desk):
+    desk = dealer_desk(new_desk, 'volatility_swap_method = "dealer"')
+    desk.market(returns=[0.0126] * 126)
+    terms = {"product": "volatility_swap", "start": -126, "end": 126}
+    desk.give_trades(trade(**terms), trade("capped", cap=5, book="capped", **terms))
+    desk.run()
+    # Half of the period is left, and what has been realized is near the strike.
+    assert desk.tickets().quantity.tolist() == approx([50_000, 50_000], rel=0.05)
+
+
+def test_the_delta_of_a_first_level_is_hedged_for_its_one_day(desk):
+    tickets = ready(desk, trade(product="volatility_swap", first_level=3900.0)).set_index("instrument")
+    delta = desk.risk().delta.item()
+    assert (tickets.side["underlying"], tickets.quantity["underlying"]) == ("sell", approx(delta / SPOT, abs=0.5))
+    desk.fill_all()
+    desk.next_day(1, 4010.0, BCC, tick=0.01)
+    desk.run()
+    back = desk.tickets().set_index("instrument").loc["underlying"]
+    assert (back.side, back.quantity) == ("buy", tickets.quantity["underlying"])
