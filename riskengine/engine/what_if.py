@@ -10,6 +10,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from db.models import inputs
+from feeds.symbols import underlying_name
 from feeds.trades import LOWEST_POINTS
 from riskengine.arrays import Floats
 from riskengine.engine import chains
@@ -76,7 +77,7 @@ def quote(
             raise RiskEngineError(f"{name} must be above zero, not {terms[name]}")
     if product in kinds.REALIZED and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
         raise RiskEngineError(f"a strike of {terms['strike']:g} is very low for vol points, in which 20 means 20%")
-    symbol = terms["underlying"] = workspace.config.aliases.get(terms["underlying"], terms["underlying"]).upper()
+    symbol = terms["underlying"] = underlying_name(terms["underlying"], workspace.config.aliases)
     book = terms.setdefault("book", "quote")
     chosen = validated(
         Policy,
@@ -129,7 +130,10 @@ def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], s
         terms.setdefault("start_date", day)
         terms |= {} if "variance_notional" in terms else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
     else:
-        terms = {"quantity": 1.0, "price": 0.0, "hedge": False} | terms
+        # A future is entered at the market. An option's price is the answer.
+        futures = market.futures.get(terms["underlying"], {}) if product in kinds.FUTURES else {}
+        price = futures.get(pd.Timestamp(terms["end_date"]).date(), 0.0)
+        terms = {"quantity": 1.0, "price": price, "hedge": False} | terms
     terms |= {"trade_id": "quote", "trade_date": day}
     if "strike" not in terms and product in kinds.REALIZED:
         terms["strike"] = _par_strike(terms, market, settings)
@@ -140,6 +144,8 @@ def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], s
     notes = [marks.reason[0]] * bool(marks.reason[0])
     methods, risk = other_methods(marks).drop(columns="row"), sensitivities(marks)
     if show == "hedge":
+        if product in kinds.LISTED_OPTIONS + kinds.FUTURES:
+            raise RiskEngineError(f"no hedge: a {product} is itself a hedge instrument, and gets no tickets")
         moves = list(past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values())
         past = history.as_shocks(np.reshape(moves, (-1, history.MOVE_SIZE)))
         tickets, faults = hedge_tickets(marks, risk, _chain(connection, market), settings, past)
