@@ -64,7 +64,7 @@ class ListedHedger:
     def tickets(
         self, exposures: pd.DataFrame | None, held: Trades, vegas: Floats, delta: float, policy: Policy
     ) -> Iterator[Legs]:
-        """One book's packages. ``held`` are its live listed hedges, with their ``vegas``; ``delta`` is the cash to flatten."""
+        """One book's packages. ``held`` are its live listed hedges, with ``vegas``; ``delta`` is to be flattened."""
         options = held.are(*kinds.LISTED_OPTIONS)
         holdings, stranded = self._holdings(held.take(options))
         if exposures is not None and stranded.any():

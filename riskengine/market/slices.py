@@ -60,10 +60,13 @@ class Slice:
         strike, call = np.broadcast_arrays(np.asarray(strike, dtype=float), call)
         if self.carry is None:
             return np.zeros(strike.shape)
+        return self.forward * self.carry.premium(np.log(strike / self.forward), self.quoted_vol(strike), call)
+
+    def quoted_vol(self, strike: Floats) -> Floats:
+        """The total volatility at each strike, or at the nearest one that is quoted."""
         quoted = np.clip(strike, self.lowest_strike, self.highest_strike)
         vol = self.smile.total_vol(np.log(quoted / self.forward))
-        vol = np.nan_to_num(vol, nan=np.sqrt(self.smile.total_variance))
-        return self.forward * self.carry.premium(np.log(strike / self.forward), vol, call)
+        return np.nan_to_num(vol, nan=np.sqrt(self.smile.total_variance))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskengine.arrays import Floats, Texts, blank
+from riskengine.market.american import Carry
 from riskengine.market.black import black
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
@@ -17,6 +18,16 @@ _SPOT_BUMP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
+class Exercise:
+    """What the right to exercise early depends on, besides the forward."""
+
+    carry: Carry
+    discount: float
+    vols: Floats
+    """Each strike's total volatility, as a multiple of the root of the smile's total variance."""
+
+
+@dataclass(frozen=True, eq=False)
 class ListedState:
     """One expiry's inputs. ``smile`` is None where the value does not depend on volatility."""
 
@@ -26,7 +37,9 @@ class ListedState:
     settled: bool
     splits: Floats
     """Units held today for each one traded. Strikes are divided by it."""
-    early_exercise: Floats
+    exercise: Exercise | None = None
+    spot: float = np.nan
+    """The close, at which an American option can be exercised."""
     funding: float = 1.0
     """The discount factor inside the quotes over the curve's, so that a mark meets the market's price."""
 
@@ -61,7 +74,7 @@ class ListedPricer(Pricer[ListedState]):
             mismatch = (
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
             )
-            caution = mismatch if listed.am != self._at_opening else ""
+            caution = mismatch if listed.am != self._at_opening else market.dividend_doubts.get(listed, "")
             for row in np.flatnonzero(self.trades.multiplier != listed.multiplier):
                 sizes[row] = (
                     f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {listed.multiplier:g}"
@@ -70,7 +83,8 @@ class ListedPricer(Pricer[ListedState]):
             (fault,), _ = market.coverage(self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
         none = blank(len(self.trades))
-        return first_of(none + fault, self._split_faults(market)), first_of(sizes, none + caution)
+        faults = first_of(self.currency_faults(market), none + fault, self._split_faults(market))
+        return faults, first_of(sizes, none + caution)
 
     def _split_faults(self, market: Snapshot) -> Texts:
         """Why the number of units that each trade holds today is in doubt."""
@@ -87,28 +101,30 @@ class ListedPricer(Pricer[ListedState]):
         return fault
 
     def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
-        history, none = market.history, np.zeros(len(self.trades))
+        history = market.history
         splits = history.splits_since(self.trades.trade_date)
         if self.product == "underlying":
-            return ListedState(history.spot, None, 0.0, False, splits, none)
+            return ListedState(history.spot, None, 0.0, False, splits)
         if self.expired(market)[0]:
             splits = splits / history.splits_since(self.trades.end_date)
-            return ListedState(self._final_level(market), None, 0.0, True, splits, none)
+            return ListedState(self._final_level(market), None, 0.0, True, splits)
         listed = self._slice(market)
         fitted = self._sessions(market, 0) + market.age
         forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
         forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
         if self.product == "future" or sessions[0] == 0:
-            return ListedState(forward, None, 0.0, False, splits, none)
+            return ListedState(forward, None, 0.0, False, splits)
         smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
         if ahead or market.age:
             share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
             smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
-        if listed and listed.american:
-            none = listed.early_exercise(self.trades.strike / splits, self.trades.are("call")) / listed.discount_factor
+        exercise = None
+        if listed and listed.carry:
+            vols = listed.quoted_vol(self.trades.strike / splits) / np.sqrt(listed.smile.total_variance)
+            exercise = Exercise(listed.carry, listed.discount_factor, vols)
         funding = listed.parity_discount / listed.discount_factor if listed else 1.0
-        return ListedState(forward, smile, float(sessions[0]), False, splits, none, funding)
+        return ListedState(forward, smile, float(sessions[0]), False, splits, exercise, history.spot, funding)
 
     def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
         value = self._unit_value(state, shocks) * state.splits
@@ -117,16 +133,20 @@ class ListedPricer(Pricer[ListedState]):
     def price(self, state: ListedState) -> Floats:
         return np.asarray(self._unit_value(state, NO_SHOCK)[0])
 
+    def early_exercise(self, state: ListedState) -> Floats:
+        """The part of ``price`` that a European option would not have."""
+        return self.price(state) - self.price(replace(state, exercise=None))
+
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
         passed = int(after.calendar.count(before.day, after.day))
         old, new = self.state(before), self.state(after)
-        moved = replace(self.state(before, passed), forward=new.forward, splits=new.splits)
+        moved = replace(self.state(before, passed), forward=new.forward, spot=new.spot, splits=new.splits)
         shifted = moved
         if moved.smile and new.smile:
             shifted = replace(
                 moved, smile=moved.smile.scaled(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
             )
-        reshaped = replace(shifted, smile=new.smile, early_exercise=new.early_exercise)
+        reshaped = replace(shifted, smile=new.smile, exercise=new.exercise)
         states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
         move, implied, shape, funding = np.diff([self.expected(state) for state in states], axis=0)
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
@@ -166,7 +186,13 @@ class ListedPricer(Pricer[ListedState]):
         means, vols = _stretched(state.smile, variance)
         parts = black(np.log(strikes / forward)[..., None] - means[:, None], vols[:, None], call[:, None])
         per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
-        return np.asarray(state.funding * forward * per_forward + state.early_exercise)
+        value = state.funding * forward * per_forward
+        if american := state.exercise:
+            premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
+            # The premium takes dividends as a yield, and can fall short of exercise on the eve of one.
+            exercised = np.where(call, 1, -1) * (state.spot * (1 + shocks.spot[:, None]) - strikes)
+            value = np.fmax(value + forward * premium / american.discount, exercised / american.discount)
+        return np.asarray(value)
 
 
 def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:

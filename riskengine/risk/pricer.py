@@ -7,7 +7,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts
+from riskengine.arrays import Bools, Floats, Ints, Texts, blank
 from riskengine.market.calendar import as_days
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
@@ -67,6 +67,14 @@ class Pricer(ABC, Generic[State]):
     def is_stale(self, market: Snapshot) -> bool:
         """Whether an input that the trades need is from an earlier day."""
         return market.age > 0 or market.history.awaited > 0
+
+    def currency_faults(self, market: Snapshot) -> Texts:
+        """For listed instruments, whose prices can be in no currency but their market's."""
+        fault = blank(len(self.trades))
+        fault[self.trades.currency != market.currency] = (
+            f"it is listed in {market.currency}: correct its currency, or underlyings.{market.history.symbol}.currency"
+        )
+        return fault
 
     def take(self, rows: Bools | Ints) -> Self:
         """The same pricer for some of the trades."""

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from riskengine.arrays import Bools, Dates, Floats, Texts, blank
-from riskengine.market.calendar import Calendar, as_days
+from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History
 from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
@@ -19,6 +19,11 @@ from riskengine.settings import MarketRules
 
 Prices = Mapping[dt.date, float]
 """Prices or strikes by maturity."""
+
+# A dividend D just before expiry lets a call be exercised as if the forward were D higher. Near the money that adds
+# D/2F to the price, or 1.25 D/F√T to the volatility of the calls, and about a third of it reaches the variance strike.
+_DIVIDEND_ERROR = 0.4
+_TOLERATED_VOL = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +112,27 @@ class Snapshot:
         """
         assert self.implied is not None
         to_close = self.rules.listed_marks == "close" and (self.age or not self.history.awaited)
-        shift = self.history.spot / (float(self.surface.forward(0.0)) if to_close else self.implied.spot)
+        # The forwards of a stale chain have already lost the dividends that spot has lost since.
+        taken = self.surface.date
+        spot = self.history.spot + float(self.history.dividends(taken, self.day) / self.history.splits_since(taken))
+        shift = spot / (float(self.surface.forward(0.0)) if to_close else self.implied.spot)
         return shift if np.isfinite(shift) else 1.0
+
+    @cached_property
+    def dividend_doubts(self) -> dict[Slice, str]:
+        """The American expiries whose volatility may be far off, because their forwards show a large dividend."""
+        assert self.implied is not None
+        doubts, before = {}, self.implied.spot
+        for listed in self.surface.slices:
+            prepaid = listed.forward * listed.discount_factor
+            dividend, before = 1 - prepaid / before, prepaid
+            error = _DIVIDEND_ERROR * dividend / np.sqrt(listed.sessions / SESSIONS_IN_YEAR)
+            if listed.american and error > _TOLERATED_VOL:
+                doubts[listed] = (
+                    f"the American options of {listed.expiry} show a dividend of {dividend:.1%}: "
+                    f"early exercise before it may put their volatility {100 * error:.1f} points too high"
+                )
+        return doubts
 
     @cached_property
     def tilted(self) -> "Snapshot":
@@ -156,9 +180,9 @@ class Snapshot:
         after = np.searchsorted(self.surface.node_sessions, sessions + self.age).clip(max=len(nodes) - 1)
         between = self.surface.node_sessions[after] > sessions + self.age
         for at, node in enumerate(nodes):
-            if node.flag:
-                rests = (after == at) | (between & (after == at + 1))
-                caution[rests & (sessions > 0)] = f"the expiry of {node.expiry} is an estimate: {node.flag}"
+            estimate = node.flag and f"the expiry of {node.expiry} is an estimate: {node.flag}"
+            if doubt := estimate or self.dividend_doubts.get(node):
+                caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = doubt
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
             cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"

@@ -10,13 +10,15 @@ from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.pricing.carr_lee import OptionValue
 from riskengine.pricing.vix_options import vix_option
 from riskengine.products import kinds
-from riskengine.risk.pricer import Pricer
+from riskengine.risk.pricer import Pricer, first_of
 from riskengine.risk.shocks import NO_SHOCK, Shocks
 from riskengine.risk.snapshot import Snapshot
 
 VIX_DAYS = 30
 VIX_SCALE = kinds.POINTS**2 * DAYS_IN_YEAR / VIX_DAYS
 """Squared index points for a unit of total variance over the index's thirty days."""
+# Cboe's index of the volatility of VIX has hardly ever passed 200.
+_CREDIBLE_VOL_OF_VIX = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,9 @@ class VixPricer(Pricer[VixState]):
             if not fault:
                 # It refuses a future that the forward variance cannot support, and the group fails with it.
                 self.hedged_option(state)
-        return blank(len(self.trades)) + fault, blank(len(self.trades)) + caution
+                caution = caution or _basis_doubt(state)
+        none = blank(len(self.trades))
+        return first_of(self.currency_faults(market), none + fault), none + caution
 
     def state(self, market: Snapshot, ahead: int = 0) -> VixState:
         future, expiry = self._future(market), self.trades.end_date[0]
@@ -68,6 +72,10 @@ class VixPricer(Pricer[VixState]):
         if variances[1] <= variances[0] and self.product == "vix_future":
             # With no surface the future still has a price, and its own level stands in when it is shocked.
             variances = sessions / SESSIONS_IN_YEAR * (future / kinds.POINTS) ** 2
+        elif ahead and (left := market.sessions_to(np.array([expiry]), True)[0]):
+            # Convexity runs off with time, as a volatility swap's does: the future drifts up to the forward strike.
+            gap = np.sqrt(VIX_SCALE * (variances[1] - variances[0])) - future
+            future += max(gap, 0.0) * (1 - sessions[0] / left)
         return VixState(future, sessions, variances, bool(self.expired(market)[0]))
 
     def hedged_option(self, state: VixState) -> OptionValue:
@@ -115,3 +123,12 @@ class VixPricer(Pricer[VixState]):
         # A shock may push the future down to the displacement, or a day's roll the variance below its square.
         future = np.maximum(future, 1.001 * self.displacement) if len(shocks) > 1 else future
         return self._option(np.maximum(variance, future**2), future).price
+
+
+def _basis_doubt(state: VixState) -> str:
+    """Near expiry, any basis between the future and the index options swamps the convexity between them."""
+    variance = max(np.log(state.forward_variance / state.future**2), 0.0)
+    vol = np.sqrt(variance * SESSIONS_IN_YEAR / state.sessions[0])
+    if vol <= _CREDIBLE_VOL_OF_VIX:
+        return ""
+    return f"the future is so far below the forward variance strike that it implies a volatility of {vol:.0%}"

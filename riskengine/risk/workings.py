@@ -15,7 +15,7 @@ from riskengine.pricing.rolloos import zero_vanna_vol
 from riskengine.pricing.spanning import variance_over_d2
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
-from riskengine.risk.listed_pricer import ListedState
+from riskengine.risk.listed_pricer import ListedPricer, ListedState
 from riskengine.risk.marks import mark, other_methods
 from riskengine.risk.realized_pricer import RealizedPricer, RealizedState
 from riskengine.risk.sensitivities import sensitivities
@@ -55,8 +55,8 @@ def workings(trades: Trades, market: Snapshot, settings: Settings, check: bool) 
                     variance_swaps=ratios.d_variance,
                     futures=ratios.d_volatility,
                 )
-        else:
-            yield from _listed(trades, state)
+        elif isinstance(pricer, ListedPricer):
+            yield from _listed(pricer, state)
     for row in other_methods(marks).itertuples():
         yield from _named(
             "methods",
@@ -200,13 +200,13 @@ def _heston(pricer: RealizedPricer, state: RealizedState, market: Snapshot, chec
         )
 
 
-def _listed(trades: Trades, state: ListedState) -> Iterator[Line]:
+def _listed(pricer: ListedPricer, state: ListedState) -> Iterator[Line]:
     yield from _named("listed", forward=state.forward, splits=state.splits)
     if state.smile:
-        total = state.smile.total_vol(np.log(trades.strike / state.splits / state.forward))
+        total = state.smile.total_vol(np.log(pricer.trades.strike / state.splits / state.forward))
         yield from _named(
             "listed",
             sessions=state.sessions,
             implied_vol=_annualized(total**2, state.sessions),
-            early_exercise=state.early_exercise,
+            early_exercise=pricer.early_exercise(state),
         )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -74,3 +75,71 @@ def test_a_fill_on_the_day_of_a_split_is_not_valued_on_the_old_terms(desk):
     desk.run()
     assert desk.mark(early).pv == approx(desk.mark(early, TODAY).pv, rel=0.05)
     assert (desk.mark(late).status, "day of a split" in desk.mark(late).reason) == ("unpriced", True)
+
+
+def test_a_listed_instrument_in_another_currency_is_unpriced(desk):
+    desk.market()
+    desk.give_trades(listed("T", "call", 1, 150, end_date=day(63), strike=SPOT, currency="EUR"))
+    desk.run()
+    assert (desk.mark().status, desk.mark().reason[:19]) == ("unpriced", "it is listed in USD")
+
+
+def test_a_stale_forward_does_not_lose_a_dividend_twice(desk):
+    desk.market(dividend_yield=0.04)
+    desk.give({"date": [day(1)], "underlying": "SIM", "close": SPOT - 40, "dividend": 40})
+    desk.give_trades(listed("T", "future", 1, SPOT, end_date=day(63)))
+    desk.run(through=day(1))
+    assert (desk.mark().status, desk.mark().price) == ("stale", approx(desk.mark(date=TODAY).price))
+
+
+YEARS, STEPS, RATE = 0.25, 300, 0.05
+STRIKES = np.arange(50.0, 180.0, 2.5)
+
+
+def american(spot, strikes, call, dividend=0.0, ex_step=STEPS - 20):
+    """Cox, Ross and Rubinstein's tree at 30 vol, with one escrowed dividend."""
+    step, sign = YEARS / STEPS, 1 if call else -1
+    up = np.exp(0.3 * np.sqrt(step))
+    chance = (np.exp(RATE * step) - 1 / up) / (up - 1 / up)
+
+    def exercised(at):
+        due = dividend * np.exp(-RATE * step * (ex_step - np.array([0, at])))
+        levels = (spot - due[0]) * up ** np.arange(-at, at + 1, 2) + due[1] * (at < ex_step)
+        return sign * (levels - np.reshape(strikes, (-1, 1)))
+
+    values = np.maximum(exercised(STEPS), 0)
+    for at in reversed(range(STEPS)):
+        held = np.exp(-RATE * step) * (chance * values[:, 1:] + (1 - chance) * values[:, :-1])
+        values = np.maximum(held, exercised(at))
+    return values[:, 0]
+
+
+def american_desk(desk, *trades, **dividend):
+    desk.give_returns(spot=100.0)
+    desk.give_rate(RATE)
+    prices = np.concatenate([american(100, STRIKES, call, **dividend) for call in (True, False)])
+    series = {"date": TODAY, "underlying": "SIM", "expiry": day(63), "style": "american"}
+    quotes = {"strike": np.tile(STRIKES, 2), "type": np.repeat(["call", "put"], len(STRIKES))}
+    desk.give(series | quotes | {"bid": np.maximum(prices - 0.02, 0), "ask": prices + 0.02})
+    desk.give_trades(*trades)
+    desk.run()
+
+
+def test_an_american_put_moves_as_it_does_on_a_tree(desk):
+    american_desk(desk, listed("T", "put", 1, 10, end_date=day(63), strike=110.0, hedge=False), trade("swap", book="s"))
+    down, low, middle, high = (100 * american(spot, 110, False).item() for spot in (80, 98, 100, 102))
+    # The tolerances allow for the tree's own error.
+    assert desk.risk(book="b").delta.item() == approx((high - low) / 0.04, rel=0.01)
+    assert desk.stress(book="b").query("spot_gap == -20 and vol_shift == 0").pnl.item() == approx(down - middle, 0.005)
+    assert desk.marks().reason.isna().all()
+
+
+def test_a_large_dividend_before_an_american_expiry_is_named(desk):
+    american_desk(desk, trade(), dividend=2.0)
+    assert desk.mark().fair_strike == approx(30.9, abs=0.3)
+    assert "show a dividend" in desk.mark().reason
+
+
+def test_an_american_call_on_the_eve_of_a_dividend_is_worth_its_exercise(desk):
+    american_desk(desk, listed("T", "call", 1, 40, end_date=day(63), strike=60.0), dividend=2.0, ex_step=1)
+    assert desk.mark().price == approx(40)

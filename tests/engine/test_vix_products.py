@@ -35,6 +35,7 @@ def test_a_vix_call_is_black_on_the_future_with_the_variance_left_over(new_desk,
         shifted * black(np.log((20 - displacement) / shifted), vol, True), rel=2e-3
     )
     assert desk.mark("future").pv == approx(10 * 1000 * 0.5)
+    assert desk.quote("vix_future", "^VIX", EXPIRY)[["price", "pv"]].values.tolist() == [approx([18.5, 0], abs=1e-6)]
 
 
 def test_its_hedge_is_futures_and_forward_variance_and_it_settles(desk):
@@ -63,3 +64,20 @@ def test_a_future_above_the_forward_variance_strike_refuses_the_option(desk):
     assert desk.mark("call").status == "unpriced"
     assert "above the forward variance strike" in desk.mark("call").reason
     assert desk.mark("future").status == "live"
+
+
+def test_a_vix_call_decays_as_the_future_drifts_to_the_forward_strike(desk):
+    vix_desk(desk, 18.5)
+
+    def call(future):
+        return 1000 * 100 * future * black(np.log(20 / future), np.sqrt(2 * np.log(FORWARD_STRIKE / future)), True)
+
+    drift = (FORWARD_STRIKE - 18.5) / 24.25
+    theta = desk.risk().set_index("trade_id").theta
+    assert theta[["call", "future"]].tolist() == approx([call(18.5 + drift) - call(18.5), 10_000 * drift], rel=0.01)
+    assert theta["call"] < 0
+
+
+def test_a_future_far_below_the_forward_strike_is_named(desk):
+    vix_desk(desk, 10.0)
+    assert "implies a volatility of" in desk.mark("call").reason
