@@ -7,7 +7,6 @@ import argparse
 import compileall
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -62,21 +61,26 @@ class Bench:
     def __init__(self, folder: Path, repeats: int, real: Path | None) -> None:
         self.folder, self.repeats, self.real = folder, repeats, real
 
-    def measure(self, label: str, arguments: list[str], desk: Path | None = None) -> Timing:
-        timings = []
+    def measure(self, cases: dict[str, Path | list[str]]) -> list[Timing]:
+        """Times a command, or the run of a desk, for each label. They take turns, so a drift in speed hits all."""
+        timings: dict[str, list[Timing]] = {label: [] for label in cases}
         for _ in range(self.repeats):
-            if desk:
-                shutil.rmtree(self.folder / "copy", ignore_errors=True)
-                shutil.copytree(desk, self.folder / "copy", ignore=shutil.ignore_patterns("archive"))
-                os.sync()
-            timings.append(timed(arguments))
-        middle = statistics.median_low(each.seconds for each in timings)
-        timing = next(each for each in timings if each.seconds == middle)
-        print(f"{label:<44}{timing.seconds:7.2f} s{timing.megabytes:7.0f} MB  {timing.stages}", flush=True)
-        return timing
+            for label, case in cases.items():
+                timings[label].append(timed(self._fresh_run(case) if isinstance(case, Path) else case))
+        middles = [sorted(each, key=lambda timing: timing.seconds)[len(each) // 2] for each in timings.values()]
+        for label, timing in zip(cases, middles, strict=True):
+            print(f"{label:<44}{timing.seconds:7.2f} s{timing.megabytes:7.0f} MB  {timing.stages}", flush=True)
+        return middles
 
-    def run(self, label: str, desk: Path) -> Timing:
-        return self.measure(label, [COMMAND, "--desk", str(self.folder / "copy"), "run", "--timings"], desk)
+    def command(self, *arguments: str) -> list[str]:
+        """On the desk that was run last."""
+        return [COMMAND, "--desk", str(self.folder / "copy"), *arguments]
+
+    def _fresh_run(self, desk: Path) -> list[str]:
+        shutil.rmtree(self.folder / "copy", ignore_errors=True)
+        shutil.copytree(desk, self.folder / "copy", ignore=shutil.ignore_patterns("archive"))
+        os.sync()
+        return self.command("run", "--timings")
 
     def desk(self, count: int, underlyings: int, books: int, mix: dict[str, float], listing: Listing) -> Path:
         folder = Path(tempfile.mkdtemp(dir=self.folder))
@@ -84,10 +88,11 @@ class Bench:
         return desks.desk_before(folder / "desk", desks.trades(count, underlyings, books, mix), arrivals)
 
     def swaps(self) -> None:
-        self.run("10,000 variance swaps", self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS))
+        self.measure({"10,000 variance swaps": self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS)})
 
     def firm(self) -> None:
-        self.run("100,000 trades, 50 underlyings, 10 books", self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS))
+        desk = self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS)
+        self.measure({"100,000 trades, 50 underlyings, 10 books": desk})
 
     def day(self) -> None:
         if self.real:
@@ -97,21 +102,22 @@ class Bench:
             desks.advance(Desk.init(desk), [others + chains[:-1], chains[-1:]])
         else:
             desk = self.desk(12, 1, 3, desks.MIX, SPX_SIZED)
-        imports = self.measure("import pandas, scipy.optimize, sqlalchemy", IMPORTS).seconds
-        ratios = {"run": self.run(f"one {'real' if self.real else 'simulated'} day, twelve trades", desk).seconds}
-        for name in ("marks", "tickets", "--help"):
-            ratios[name] = self.measure(name, [COMMAND, "--desk", str(self.folder / "copy"), name]).seconds
-        print("  against the import:", ", ".join(f"{name} {seconds / imports:.2f}" for name, seconds in ratios.items()))
+        cases = {IMPORTS[-1]: IMPORTS, f"one {'real' if self.real else 'simulated'} day, twelve trades": desk}
+        imports, *others = self.measure(cases | {name: self.command(name) for name in ("marks", "tickets", "--help")})
+        print("  against the import:", ", ".join(f"{each.seconds / imports.seconds:.2f}" for each in others))
 
     def scale(self) -> None:
         dense = Listing(months=25, weeks=2, strike_step=4.0)
-        base = self.run("10,000 trades, 4,000 quotes", self.desk(10_000, 1, 10, desks.MIX, desks.TWO_YEARS))
-        for label, count, listing in (("100,000 trades", 100_000, desks.TWO_YEARS), ("40,000 quotes", 10_000, dense)):
-            more = self.run(label, self.desk(count, 1, 10, desks.MIX, listing))
-            print(
-                f"  against the first: time {more.seconds / base.seconds:.1f},",
-                f"memory {more.megabytes / base.megabytes:.1f}",
-            )
+        base, *larger = self.measure(
+            {
+                "10,000 trades, 4,000 quotes": self.desk(10_000, 1, 10, desks.MIX, desks.TWO_YEARS),
+                "100,000 trades": self.desk(100_000, 1, 10, desks.MIX, desks.TWO_YEARS),
+                "40,000 quotes": self.desk(10_000, 1, 10, desks.MIX, dense),
+            }
+        )
+        for more in larger:
+            slower, bigger = more.seconds / base.seconds, more.megabytes / base.megabytes
+            print(f"  against the first: time {slower:.1f}, memory {bigger:.1f}")
 
     def year(self) -> None:
         arrivals = desks.market(self.folder / "year_files", 1, 250, SPX_SIZED)
@@ -120,7 +126,8 @@ class Bench:
         early = self.folder / "day_10"
         shutil.copytree(folder, early)
         desks.advance(Desk(folder), arrivals[10:])
-        ratio = self.run("day 250", folder).seconds / self.run("day 10", early).seconds
+        first, last = self.measure({"day 10": early, "day 250": folder})
+        ratio = last.seconds / first.seconds
         quotes = len(arrivals[-1][0].read_text().splitlines())
         size = (folder / "desk.db").stat().st_size / 1e6
         print(f"  day 250 against day 10: {ratio:.2f}; the database holds {size:.0f} MB, at {quotes:,} quotes a day")
@@ -129,7 +136,7 @@ class Bench:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["swaps", "firm", "day", "scale", "year"])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day'")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
