@@ -25,12 +25,11 @@ _SIZES = ("vega_notional", "variance_notional", "quantity")
 
 def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
     """Complete terms for trades on any underlyings, in the order given."""
-    stated = as_terms(stated)
     parts = [
         complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
         for symbol, rows in stated.groupby("underlying", dropna=False)
     ]
-    return pd.concat(parts).loc[stated.index] if parts else stated
+    return pd.concat(parts).loc[stated.index] if parts else as_terms(stated)
 
 
 def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:

@@ -151,8 +151,9 @@ class JobReader:
                 _dealer_quotes(connection, day, symbol),
             )
             before = (previous.date, earlier[symbol].market) if previous and symbol in earlier else None
-            held = (arrays.take(own), ledger.take(own), sales)
-            jobs.append(Job(market_inputs, *held, before, changed, moves.get(symbol, {})))
+            jobs.append(
+                Job(market_inputs, arrays.take(own), ledger.take(own), sales, before, changed, moves.get(symbol, {}))
+            )
         if previous and day - previous.date > _LINGER:
             doubts[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
         return jobs, list(doubts.values())

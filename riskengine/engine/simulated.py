@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskengine.arrays import Bools, Floats
 from riskengine.errors import RiskEngineError
-from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, exchange_calendar
+from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days, exchange_calendar, third_friday
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.monte_carlo import Paths, simulate
@@ -48,11 +48,11 @@ class Listing:
     def expiries(self, day: dt.date, calendar: Calendar) -> list[dt.date]:
         """The expiries after ``day``. One that falls on a holiday moves to the session before."""
         first = day + dt.timedelta((_FRIDAY - day.weekday()) % 7)
-        fridays = [first + dt.timedelta(weeks=week) for week in range(5 * self.months + self.weeks + 6)]
-        sessions = calendar.shift(np.array(fridays, dtype="datetime64[D]"), 0).tolist()
-        ahead = [(friday, expiry) for friday, expiry in zip(fridays, sessions, strict=True) if expiry > day]
-        monthly = [expiry for friday, expiry in ahead if 15 <= friday.day <= 21]
-        return sorted({*monthly[: self.months], *(expiry for _, expiry in ahead[: self.weeks])})
+        fridays = as_days(first) + 7 * np.arange(5 * self.months + self.weeks + 6)
+        expiries = calendar.shift(fridays, 0)
+        ahead = expiries > as_days(day)
+        monthly = expiries[ahead & (fridays == third_friday(fridays))]
+        return list(np.union1d(monthly[: self.months], expiries[ahead][: self.weeks]).tolist())
 
     def strikes(self, lowest_spot: float, highest_spot: float) -> Floats:
         """The strikes once the spot has covered this range. A wider range adds strikes and drops none."""
