@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from db.models import metadata
+from riskengine.db.models import metadata
 
 context.configure(
     connection=context.config.attributes["connection"],

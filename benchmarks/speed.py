@@ -19,7 +19,7 @@ import psutil
 
 from benchmarks import desks
 from riskengine import Desk
-from riskengine.engine.simulated import Listing
+from riskengine.engine.services.simulated import Listing
 
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
 IMPORTS = [sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Boolean, Column, Connection, Date, DateTime, Float, Integer, Select, func, select
 
-from db.models.base import Model
+from riskengine.db.models.base import Model
 
 
 def insert_rows(

@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlalchemy import MetaData, insert, select
 
-from db import schema
-from db.database import Database, StorageError
+from riskengine.db import schema
+from riskengine.db.database import Database, StorageError
 
 _ROWS_AT_ONCE = 2000
 

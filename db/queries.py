@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, DateTime, bindparam, text
 
-from db.views import PNL, View, render
+from riskengine.db.views import PNL, View, render
 
 Result = tuple[list[str], list[tuple[Any, ...]]]
 

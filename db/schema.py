@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect
 
-from db.database import Database, StorageError
-from db.views import VIEWS, create_views, drop_views
+from riskengine.db.database import Database, StorageError
+from riskengine.db.views import VIEWS, create_views, drop_views
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -44,7 +44,7 @@ def alembic_config() -> "Config":
 
     installed = Path(__file__).parent / "migrations"
     config = Config()
-    scripts = installed if installed.is_dir() else Path(__file__).parents[1] / "alembic"
+    scripts = installed if installed.is_dir() else Path(__file__).resolve().parents[1] / "alembic"
     config.set_main_option("script_location", str(scripts).replace("%", "%%"))
     return config
 

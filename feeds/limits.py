@@ -1,6 +1,6 @@
 """Bounds on input, well above real files, so that a wrong or broken file is refused quickly."""
 
-from feeds.errors import refusal
+from riskengine.feeds.errors import refusal
 
 MEGABYTE = 2**20
 

@@ -5,7 +5,7 @@ import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from feeds.errors import refusal
+from riskengine.feeds.errors import refusal
 
 
 @dataclass(frozen=True)

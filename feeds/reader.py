@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from feeds import archives, cboe, limits
-from feeds.errors import FeedError, UnknownLayoutError, refusal
-from feeds.grid import from_records
-from feeds.layouts import read_grid
-from feeds.options import ReadOptions
-from feeds.table import Table
-from feeds.text import decode, delimited_grid
+from riskengine.feeds import limits
+from riskengine.feeds.errors import FeedError, UnknownLayoutError, refusal
+from riskengine.feeds.formats import archives
+from riskengine.feeds.formats.grid import from_records
+from riskengine.feeds.formats.text import decode, delimited_grid
+from riskengine.feeds.layouts import cboe
+from riskengine.feeds.layouts.recognition import read_grid
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.table import Table
 
 NO_OPTIONS = ReadOptions()
 
@@ -73,7 +75,7 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     if data.startswith((archives.ZIP, archives.OLD_EXCEL)):
         return _read_workbook(data, name, options)
     if data.startswith(b"PAR1"):
-        from feeds.parquet import parquet_grid
+        from riskengine.feeds.formats.parquet import parquet_grid
 
         return [read_grid(parquet_grid(data, name), options)]
     if data.startswith(b"%PDF"):
@@ -81,7 +83,7 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     text, notes = decode(data, name, options)
     start = "".join(text[:1000].split())
     if start.startswith("<?") or (start.startswith("<") and ("</" in text or "/>" in text or "<!" in start)):
-        from feeds.xml_trades import read_xml
+        from riskengine.feeds.layouts.xml_trades import read_xml
 
         table = read_xml(text, name, options)
     elif start.startswith(("{", "[{", "[]")):
@@ -92,7 +94,7 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
 
 
 def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
-    from feeds.workbooks import sheet_grid, worksheets
+    from riskengine.feeds.formats.workbooks import sheet_grid, worksheets
 
     sheets, notes = worksheets(data, name)
     tables, unknown = [], []

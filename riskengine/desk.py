@@ -10,11 +10,12 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 import pandas as pd
 
-from riskengine.engine import backtest, changes, explain, fills, ingest, queries, run, verify, what_if
 from riskengine.engine.config import Config
-from riskengine.engine.demo import prepare_demo
-from riskengine.engine.queries import Selection
-from riskengine.engine.rewind import rewind
+from riskengine.engine.intake import fills, ingest
+from riskengine.engine.services import backtest, changes, explain, queries, run, verify, what_if
+from riskengine.engine.services.demo import prepare_demo
+from riskengine.engine.services.queries import Selection
+from riskengine.engine.services.rewind import rewind
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -253,39 +254,39 @@ class Desk:
 
     def report(self, date: Day = None, *, as_known_at: dt.datetime | str | None = None) -> Path:
         """Writes a day's page and workbook, and gives the page's path."""
-        from riskengine.engine.reporting import write_report
+        from riskengine.engine.reporting.report import write_report
 
         selection = _selection(date, {"as_known_at": as_known_at})
         return write_report(self._open(), selection.date, known=selection.known)
 
     def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Runs the desk on schedule, until ``stop`` says so."""
-        from riskengine.engine.serve import serve
+        from riskengine.engine.ops.serve import serve
 
         serve(self._open(), stop)
 
     def fetch(self, start: Day = None, through: Day = None) -> pd.DataFrame:
         """Downloads from the configured sources into the inbox."""
-        from riskengine.engine.sources import fetch
+        from riskengine.engine.ops.sources import fetch
 
         return _frame(fetch(self._open(), _day(start), _day(through)))
 
     def status(self) -> pd.DataFrame:
         """The checks that a monitor would make."""
-        from riskengine.engine.status import status
+        from riskengine.engine.ops.status import status
 
         return _frame(status(self._open()))
 
     def backup(self, destination: Location | None = None) -> Path:
         """Makes a consistent copy, even during a run, and gives its path."""
-        from riskengine.engine.backup import backup
+        from riskengine.engine.ops.backup import backup
 
         return backup(self._open(), Path(destination) if destination else None)
 
     @classmethod
     def restore(cls, backup: Location, folder: Location) -> Self:
         """Makes a desk from a backup."""
-        from riskengine.engine.backup import restore
+        from riskengine.engine.ops.backup import restore
 
         restore(Path(backup), Path(folder))
         return cls(folder)
@@ -293,7 +294,7 @@ class Desk:
     @staticmethod
     def validate() -> pd.DataFrame:
         """The papers' reference values beside ours."""
-        from riskengine.pricing.validation import reference_checks
+        from riskengine.pricing.validation.checks import reference_checks
 
         return pd.DataFrame([asdict(check) | {"ok": check.ok} for check in reference_checks()])
 

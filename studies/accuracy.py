@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from riskengine.arrays import Floats
-from riskengine.engine.chains import as_chain
-from riskengine.engine.simulated import SPOT, Listing, Prices, chain_frame
+from riskengine.engine.log.chains import as_chain
+from riskengine.engine.services.simulated import SPOT, Listing, Prices, chain_frame
 from riskengine.market.calendar import exchange_calendar
 from riskengine.market.curve import Curve
 from riskengine.market.smile import Smile
@@ -27,7 +27,7 @@ from riskengine.pricing.heston import Heston
 from riskengine.pricing.monte_carlo import Estimate
 from riskengine.pricing.rolloos import zero_vanna_vol
 from riskengine.pricing.sampling import sampled_volatility
-from riskengine.pricing.validation_basis import BCC
+from riskengine.pricing.validation.basis import BCC
 
 YEAR, REALIZED = 252, 0.2
 DAY = dt.date(2025, 1, 2)

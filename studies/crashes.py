@@ -23,9 +23,10 @@ from pathlib import Path
 
 import numpy as np
 
-from riskengine.engine import fills, ingest, run
-from riskengine.engine.queries import Selection, query
-from riskengine.engine.simulated import Listing, write_market
+from riskengine.engine.intake import fills, ingest
+from riskengine.engine.services import run
+from riskengine.engine.services.queries import Selection, query
+from riskengine.engine.services.simulated import Listing, write_market
 from riskengine.engine.workspace import WRITER_LOCK, Workspace
 
 SEED = 2008

@@ -5,7 +5,7 @@ All paths are simulated and seeded. docs/hedging-studies.md discusses the result
 
 import numpy as np
 
-from riskengine.pricing.validation_basis import BROADIE_JAIN
+from riskengine.pricing.validation.basis import BROADIE_JAIN
 from studies import hedging_broadie_jain as broadie_jain
 from studies import hedging_carr_lee as carr_lee
 from studies.hedging_broadie_jain import batch_maximum, mean_absolute, root_mean_square

@@ -9,7 +9,7 @@ from riskengine.pricing import laplace, rolloos
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.monte_carlo import Estimate, simulate
 from riskengine.pricing.spanning import Strip
-from riskengine.pricing.validation_basis import BROADIE_JAIN, BROADIE_JAIN_RATE, heston_smile
+from riskengine.pricing.validation.basis import BROADIE_JAIN, BROADIE_JAIN_RATE, heston_smile
 
 SPOT, DRIFT, DAY = 100.0, 0.07, 1 / 252
 FORWARD = SPOT * np.exp(BROADIE_JAIN_RATE)

@@ -7,7 +7,7 @@ import numpy as np
 from riskengine.pricing import laplace, synthetic
 from riskengine.pricing.carr_lee import displaced_lognormal
 from riskengine.pricing.monte_carlo import simulate
-from riskengine.pricing.validation_basis import BCC
+from riskengine.pricing.validation.basis import BCC
 
 DAYS, STRIKE, DRIFT = 252, 0.2, 0.06
 PHYSICAL = replace(BCC, theta=0.18**2)

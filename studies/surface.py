@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-import feeds
+from riskengine import feeds
 from riskengine.arrays import Bools
-from riskengine.engine.chains import as_chain
+from riskengine.engine.log.chains import as_chain
 from riskengine.market.calendar import SESSIONS_IN_YEAR, exchange_calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve

@@ -16,8 +16,8 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.cli import main
-from riskengine.engine.run import run
-from riskengine.engine.simulated import Listing, chain_frame
+from riskengine.engine.services.run import run
+from riskengine.engine.services.simulated import Listing, chain_frame
 from riskengine.engine.workspace import Workspace
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar

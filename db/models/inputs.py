@@ -6,7 +6,7 @@ from typing import Annotated
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from db.models.base import EventId, Model, TextKey
+from riskengine.db.models.base import EventId, Model, TextKey
 
 DateKey = Annotated[dt.date, mapped_column(primary_key=True)]
 

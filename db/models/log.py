@@ -5,7 +5,7 @@ import datetime as dt
 from sqlalchemy import ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from db.models.base import Id, Model
+from riskengine.db.models.base import Id, Model
 
 
 class Source(Model):

@@ -6,7 +6,7 @@ from typing import Annotated
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from db.models.base import Id, Model, TextKey
+from riskengine.db.models.base import Id, Model, TextKey
 
 DayKey = Annotated[int, mapped_column(ForeignKey("days.id"), primary_key=True, sort_order=-2)]
 Place = Annotated[int, mapped_column(primary_key=True, autoincrement=False)]

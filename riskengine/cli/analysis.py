@@ -21,8 +21,8 @@ def explain(
     check: Annotated[bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")] = False,
 ) -> None:
     """Every input and intermediate value of one mark."""
-    from riskengine.engine import explain as explaining
-    from riskengine.engine.queries import Selection
+    from riskengine.engine.services import explain as explaining
+    from riskengine.engine.services.queries import Selection
 
     show("explain", explaining.explain(open_desk(context), trade_id, Selection(date, as_known_at=known), check))
 
@@ -48,8 +48,8 @@ def quote(
     hedge: Annotated[bool, typer.Option("--hedge", help="Show the trades that would hedge it.")] = False,
 ) -> None:
     """Price, risk and hedge of a trade that is not booked."""
-    from riskengine.engine import what_if
-    from riskengine.engine.backtest import parse_policy
+    from riskengine.engine.services import what_if
+    from riskengine.engine.services.backtest import parse_policy
 
     if methods and hedge:
         raise typer.BadParameter("give --methods or --hedge, not both")
@@ -81,7 +81,7 @@ def backtest(
     each_trade: Annotated[bool, typer.Option("--each-trade", help="Hedge each trade by itself.")] = False,
 ) -> None:
     """Compare hedge policies on stored history."""
-    from riskengine.engine import backtest as backtesting
+    from riskengine.engine.services import backtest as backtesting
 
     show(
         "backtest",
@@ -93,7 +93,7 @@ def backtest(
 @printing
 def validate(show: Printer) -> None:
     """Recompute the papers' reference values."""
-    from riskengine.pricing.validation import reference_checks
+    from riskengine.pricing.validation.checks import reference_checks
 
     checks = reference_checks()
     columns = ["source", "quantity", "paper", "checked", "ours", "tolerance", "ok"]
@@ -107,7 +107,7 @@ def validate(show: Printer) -> None:
 @printing
 def verify(context: typer.Context, show: Printer) -> None:
     """Rebuild the desk from its event log, and compare."""
-    from riskengine.engine import verify as verifying
+    from riskengine.engine.services import verify as verifying
 
     rows = verifying.verify(open_desk(context), progress)
     if rows.rows or show.format != "table":

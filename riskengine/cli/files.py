@@ -14,8 +14,8 @@ from riskengine.cli.app import INCOMPLETE, app, date_option, open_desk, with_opt
 from riskengine.cli.output import Printer, printing, progress, tell
 
 if TYPE_CHECKING:
-    from riskengine.engine.ingest import Outcome
-    from riskengine.engine.run import RunSummary
+    from riskengine.engine.intake.ingest import Outcome
+    from riskengine.engine.services.run import RunSummary
     from riskengine.engine.workspace import Workspace
 
 _MOST_LINES = 15
@@ -54,9 +54,9 @@ def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(m
 @app.command()
 def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """Make a desk on a simulated market, and run it."""
-    from riskengine.engine import run as runs
-    from riskengine.engine.demo import prepare_demo
-    from riskengine.engine.queries import Selection, query
+    from riskengine.engine.services import run as runs
+    from riskengine.engine.services.demo import prepare_demo
+    from riskengine.engine.services.queries import Selection, query
     from riskengine.reports.rows import Rows
 
     workspace = prepare_demo(folder or (context.obj if context.obj != Path() else Path("demo-desk")))
@@ -92,7 +92,7 @@ def ingest(
     ] = False,
 ) -> None:
     """Record files as events."""
-    from riskengine.engine import ingest as ingesting
+    from riskengine.engine.intake import ingest as ingesting
 
     outcomes = ingesting.ingest(open_desk(context), files, options, force, progress=progress)
     _describe_files(outcomes)
@@ -105,7 +105,7 @@ def ingest(
 def read(context: typer.Context, file: Path, options: dict[str, Any], show: Printer) -> None:
     """Show how a file is understood, and store nothing."""
     from riskengine.engine.config import FILE_NAME, Config, read_config
-    from riskengine.engine.ingest import understood
+    from riskengine.engine.intake.ingest import understood
 
     settings = context.obj / FILE_NAME
     show("read", understood(file, read_config(settings) if settings.is_file() else Config(), options))
@@ -121,7 +121,7 @@ def run(
     timings: Annotated[bool, typer.Option("--timings", help="Print the seconds spent in each stage.")] = False,
 ) -> None:
     """Ingest the inbox, and process each day that is due."""
-    from riskengine.engine import run as runs
+    from riskengine.engine.services import run as runs
 
     workspace = open_desk(context)
     summary = runs.run(workspace, first, last, progress=progress)
@@ -134,7 +134,7 @@ def run(
 @app.command()
 def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", help="The last day to keep.")]) -> None:
     """Withdraw days that were processed too soon."""
-    from riskengine.engine import rewind as rewinding
+    from riskengine.engine.services import rewind as rewinding
 
     count = rewinding.rewind(open_desk(context), last)
     tell(f"Withdrew {count} day{'s' * (count != 1)}; `run` writes the report of {last} again.")
@@ -156,7 +156,7 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
 
 
 def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
-    from riskengine.engine.queries import Selection, query
+    from riskengine.engine.services.queries import Selection, query
 
     _describe_files(summary.files)
     if any(outcome.status == "refused" for outcome in summary.files):

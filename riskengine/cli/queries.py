@@ -8,7 +8,7 @@ from riskengine.cli.app import Book, Date, From, Known, Through, Underlying, app
 from riskengine.cli.output import Printer, printing
 
 if TYPE_CHECKING:
-    from riskengine.engine.queries import Selection
+    from riskengine.engine.services.queries import Selection
 
 ByBook = Annotated[Literal["trade", "book"], typer.Option(help="A row for each trade, or for each book.")]
 
@@ -21,7 +21,7 @@ def _selection(
     underlying: Underlying = None,
     known: Known = None,
 ) -> "Selection":
-    from riskengine.engine.queries import Selection
+    from riskengine.engine.services.queries import Selection
 
     if date and (first or last):
         raise typer.BadParameter("give either --date, or --from and --through")
@@ -39,7 +39,7 @@ def _answer(
     by: str = "trade",
     to_date: str | None = None,
 ) -> None:
-    from riskengine.engine.queries import query
+    from riskengine.engine.services.queries import query
 
     name = name if by == "trade" else f"{name}_by_{by}"
     show(name, query(open_desk(context), name, selection, to_date))
@@ -125,7 +125,7 @@ def stress(
     if spot is None and vol is None and vol_of_vol is None:
         _answer(context, "stress", selection, show)
         return
-    from riskengine.engine.what_if import stress_now
+    from riskengine.engine.services.what_if import stress_now
 
     show(
         "stress",

@@ -26,7 +26,7 @@ def fill(
     fill_id: Annotated[str | None, typer.Option(help="Your own reference, which can be recorded only once.")] = None,
 ) -> None:
     """Record that tickets were done."""
-    from riskengine.engine import fills
+    from riskengine.engine.intake import fills
 
     if (
         every == bool(ticket_ids)
@@ -47,7 +47,7 @@ def fill(
 @app.command()
 def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]) -> None:
     """Record that tickets will not be done."""
-    from riskengine.engine import fills
+    from riskengine.engine.intake import fills
 
     fills.cancel(open_desk(context), ticket_ids)
     tell(f"Cancelled {', '.join(ticket_ids)}.")
@@ -89,7 +89,7 @@ def void(
 
 
 def _change(context: typer.Context, action: str, trade_id: str, stated: dict[str, Any]) -> None:
-    from riskengine.engine.changes import change_trade
+    from riskengine.engine.services.changes import change_trade
 
     for note in change_trade(open_desk(context), action, trade_id, stated):
         tell(f"note: {note}")

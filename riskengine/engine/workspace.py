@@ -7,8 +7,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from db import schema
-from db.database import Database, StorageBusy, StorageError
+from riskengine.db import schema
+from riskengine.db.database import Database, StorageBusy, StorageError
 from riskengine.engine.config import FILE_NAME, TEMPLATE, Config, read_config
 from riskengine.errors import BusyError, RiskEngineError
 
@@ -111,7 +111,7 @@ class Workspace:
                 # Another process may have done it in the meantime.
                 stored = schema.version(self.database)
                 if stored and stored != schema.HEAD:
-                    from riskengine.engine.backup import backup_before_migration
+                    from riskengine.engine.ops.backup import backup_before_migration
 
                     backup_before_migration(self, stored)
                 if stored != schema.HEAD:

@@ -17,17 +17,17 @@ import pandas as pd
 
 from riskengine.arrays import Bools, Dates, Floats, among
 from riskengine.errors import PricingError
-from riskengine.hedging.ratios import hedge_ratio
 from riskengine.market.calendar import as_days
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
-from riskengine.risk.legs import Legs
-from riskengine.risk.marks import Marks
-from riskengine.risk.realized_pricer import RealizedPricer, RealizedState
-from riskengine.risk.shocks import Shocks
-from riskengine.risk.snapshot import Snapshot
-from riskengine.risk.vix_pricer import VIX_DAYS, VIX_SCALE, VixPricer, VixState
 from riskengine.settings import Policy, Settings
+from riskengine.valuation.marks import Marks
+from riskengine.valuation.realized.legs import Legs
+from riskengine.valuation.realized.pricer import RealizedPricer, RealizedState
+from riskengine.valuation.realized.ratios import hedge_ratio
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.vix import VIX_DAYS, VIX_SCALE, VixPricer, VixState
 
 Part = dict[str, object]
 

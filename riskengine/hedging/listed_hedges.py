@@ -21,8 +21,8 @@ from riskengine.market.surface import Slice
 from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
-from riskengine.risk.snapshot import Snapshot
 from riskengine.settings import Policy
+from riskengine.valuation.snapshot import Snapshot
 
 Legs = dict[str, Any]
 """Columns of tickets, each an array or one value for all."""

@@ -11,10 +11,10 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.products import kinds
 from riskengine.products.terms import PAYMENT_LAG
 from riskengine.products.trades import Trades
-from riskengine.risk.marks import mark
-from riskengine.risk.shocks import Shocks
-from riskengine.risk.snapshot import Snapshot
 from riskengine.settings import Settings
+from riskengine.valuation.marks import mark
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
 
 _VOL_BUMP = 0.01
 _BUMPS = Shocks.of(2, vol_shift=[_VOL_BUMP, -_VOL_BUMP])

@@ -13,9 +13,9 @@ from riskengine.hedging.listed_hedges import Legs, ListedHedger
 from riskengine.hedging.swap_hedges import swap_tickets
 from riskengine.market.chain import Chain
 from riskengine.products import kinds
-from riskengine.risk.marks import Marks
-from riskengine.risk.shocks import Shocks
 from riskengine.settings import Settings
+from riskengine.valuation.marks import Marks
+from riskengine.valuation.shocks import Shocks
 
 _NO_DATE = np.datetime64("NaT", "D")
 _DEFAULTS: dict[str, Any] = {

@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats, ratio
 from riskengine.errors import PricingError
-from riskengine.market.american import Carry
 from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
-from riskengine.market.forwards import NO_PARITY
+from riskengine.market.fitting.american import Carry
+from riskengine.market.fitting.forwards import NO_PARITY
+from riskengine.market.fitting.quotes import OVERNIGHT_SHARE, check_quoted, split_series
+from riskengine.market.fitting.slices import Rejected, Slice, fit_slices
+from riskengine.market.fitting.tilt import tilt_smiles
 from riskengine.market.interpolation import MonotoneCubic, TermStructure
-from riskengine.market.quotes import OVERNIGHT_SHARE, check_quoted, split_series
-from riskengine.market.slices import Rejected, Slice, fit_slices
 from riskengine.market.smile import Smile
-from riskengine.market.tilt import tilt_smiles
 
 __all__ = ["OVERNIGHT_SHARE", "Rejected", "Slice", "Surface", "build_surface"]
 

@@ -9,8 +9,8 @@ from riskengine.errors import PricingError
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
-from riskengine.market.forwards import NO_PARITY
-from riskengine.market.quotes import CALL, PUT, Series, split_series
+from riskengine.market.fitting.forwards import NO_PARITY
+from riskengine.market.fitting.quotes import CALL, PUT, Series, split_series
 
 MINUTES_IN_YEAR = 525_600
 _MINUTES_IN_DAY = 1_440

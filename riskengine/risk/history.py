@@ -3,9 +3,9 @@
 import numpy as np
 
 from riskengine.arrays import Floats
-from riskengine.risk.convexity import convexity
-from riskengine.risk.shocks import TENORS, Shocks
-from riskengine.risk.snapshot import Snapshot
+from riskengine.valuation.convexity import convexity
+from riskengine.valuation.shocks import TENORS, Shocks
+from riskengine.valuation.snapshot import Snapshot
 
 MOVE_SIZE = 1 + 2 * len(TENORS)
 

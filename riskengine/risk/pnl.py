@@ -13,8 +13,8 @@ import numpy as np
 from riskengine.arrays import Bools, Columns, Floats
 from riskengine.market.calendar import as_days
 from riskengine.products.trades import Trades
-from riskengine.risk.marks import Marks, value
-from riskengine.risk.snapshot import Snapshot
+from riskengine.valuation.marks import Marks, value
+from riskengine.valuation.snapshot import Snapshot
 
 MARKET_CAUSES = ("realized", "implied_vol", "skew_convexity", "spot", "rates_carry")
 CAUSES = (*MARKET_CAUSES, "new_trades", "cash_flows", "run_off", "corrections", "opening")

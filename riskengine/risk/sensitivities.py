@@ -6,9 +6,9 @@ from riskengine.arrays import Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.products import kinds
-from riskengine.risk.marks import Marks, Priced
-from riskengine.risk.shocks import BUCKETS, Shocks
-from riskengine.risk.snapshot import Snapshot
+from riskengine.valuation.marks import Marks, Priced
+from riskengine.valuation.shocks import BUCKETS, Shocks
+from riskengine.valuation.snapshot import Snapshot
 
 VEGA_BUCKETS = tuple(f"vega_{name}" for name in BUCKETS)
 SENSITIVITIES = ("vega", *VEGA_BUCKETS, "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Floats, Ints, among
-from riskengine.risk.marks import Marks
-from riskengine.risk.shocks import Shocks
 from riskengine.settings import RiskRules, Scenario
+from riskengine.valuation.marks import Marks
+from riskengine.valuation.shocks import Shocks
 
 GRID = "grid"
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from riskengine.arrays import Floats
-from riskengine.hedging.ratios import hedge_ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.pricing import laplace, monte_carlo, pde
 from riskengine.pricing.jumps import jump_correction
@@ -15,14 +14,15 @@ from riskengine.pricing.rolloos import zero_vanna_vol
 from riskengine.pricing.spanning import variance_over_d2
 from riskengine.products import kinds
 from riskengine.products.trades import Trades
-from riskengine.risk.listed_pricer import ListedPricer, ListedState
-from riskengine.risk.marks import mark, other_methods
-from riskengine.risk.realized_pricer import RealizedPricer, RealizedState
 from riskengine.risk.sensitivities import sensitivities
-from riskengine.risk.shocks import NO_SHOCK
-from riskengine.risk.snapshot import Snapshot
-from riskengine.risk.vix_pricer import VixPricer
 from riskengine.settings import Jumps, Settings
+from riskengine.valuation.listed import ListedPricer, ListedState
+from riskengine.valuation.marks import mark, other_methods
+from riskengine.valuation.realized.pricer import RealizedPricer, RealizedState
+from riskengine.valuation.realized.ratios import hedge_ratio
+from riskengine.valuation.shocks import NO_SHOCK
+from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.vix import VixPricer
 
 Line = tuple[str, str, Any]
 """A section, a name and a value."""

@@ -12,9 +12,10 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from db import schema, views
-from riskengine.engine import changes, fills, run
-from riskengine.engine.simulated import Listing, write_market
+from riskengine.db import schema, views
+from riskengine.engine.intake import fills
+from riskengine.engine.services import changes, run
+from riskengine.engine.services.simulated import Listing, write_market
 from riskengine.engine.workspace import Workspace
 from tests.operations.desks import MONDAY, TUESDAY, Clock, records
 

@@ -1,8 +1,8 @@
 import pytest
 from sqlalchemy import make_url
 
-from db import views
-from riskengine.engine import run
+from riskengine.db import views
+from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
 from tests.operations.desks import monday_desk, new_desk, records

@@ -11,11 +11,11 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from db import schema, views
-from db.models import metadata
-from db.queries import columns
-from riskengine.engine import run
-from riskengine.engine.backup import restore
+from riskengine.db import schema, views
+from riskengine.db.models import metadata
+from riskengine.db.queries import columns
+from riskengine.engine.ops.backup import restore
+from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace, lay_out
 from tests.db.make_fixture import DESKS, answers
 from tests.operations.desks import THURSDAY, Clock, records

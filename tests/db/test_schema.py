@@ -10,9 +10,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 from sqlalchemy.exc import DBAPIError
 
-from db import schema, views
-from db.models import metadata
-from riskengine.engine import run
+from riskengine.db import schema, views
+from riskengine.db.models import metadata
+from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from tests.operations.desks import TUESDAY, deliver, monday_desk, new_desk, records

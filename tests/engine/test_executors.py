@@ -7,8 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
-from riskengine.engine import executors
-from riskengine.engine.valuation import value_underlying
+from riskengine.engine.daily import executors
+from riskengine.engine.daily.valuation import value_underlying
 from tests.desks import BCC, STEEP, TODAY, trade
 
 SYMBOLS = {"AAA": BCC, "BBB": STEEP, "CCC": BCC}

@@ -8,7 +8,7 @@ from riskengine import PricingError
 from riskengine.pricing import laplace
 from riskengine.pricing.carr_lee import displaced_lognormal_price
 from riskengine.pricing.rolloos import zero_vanna_vol
-from riskengine.pricing.validation_basis import heston_smile
+from riskengine.pricing.validation.basis import heston_smile
 from tests.desks import BCC, STEEP, TODAY, day, flat, trade
 
 BP = 0.01
@@ -199,7 +199,7 @@ def test_a_failed_calibration_costs_only_the_methods_that_need_it(desk, monkeypa
     def fail(*_):
         raise PricingError("no fit")
 
-    monkeypatch.setattr("riskengine.engine.markets.calibrate", fail)
+    monkeypatch.setattr("riskengine.engine.daily.markets.calibrate", fail)
     desk.market(BCC)
     desk.give_trades(trade(product="volatility_swap"))
     assert desk.run().ok

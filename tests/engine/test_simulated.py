@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import feeds
-from riskengine.engine.simulated import INDEX_LIKE, SPOT, Listing, chain_frame, market_path, write_market
+from riskengine import feeds
+from riskengine.engine.services.simulated import INDEX_LIKE, SPOT, Listing, chain_frame, market_path, write_market
 from riskengine.errors import RiskEngineError
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface

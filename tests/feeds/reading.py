@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from feeds import FeedError, ReadOptions, read_bytes
+from riskengine.feeds import FeedError, ReadOptions, read_bytes
 
 SAMPLES = Path(__file__).parent / "samples"
 NATIVE = ["closes", "chain", "rates", "trades", "events", "futures", "swap_quotes", "fills"]

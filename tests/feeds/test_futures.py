@@ -3,7 +3,7 @@ import datetime as dt
 import exchange_calendars
 import pytest
 
-from feeds.expiries import vix_expiry
+from riskengine.feeds.parsing.expiries import vix_expiry
 from tests.feeds.reading import column, read, refusal, rows, sample
 
 

@@ -9,7 +9,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feeds import COLUMNS, FeedError, ReadOptions, limits, read_bytes, read_file
+from riskengine.feeds import COLUMNS, FeedError, ReadOptions, limits, read_bytes, read_file
 from tests.feeds.reading import NATIVE, SAMPLES, assert_same_data, read, refusal, rows, sample
 
 CLOSES = sample("closes.csv")

@@ -5,7 +5,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from feeds import FeedError, ReadOptions, read_file
+from riskengine.feeds import FeedError, ReadOptions, read_file
 
 
 def frame(path, **options):

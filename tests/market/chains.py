@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-import feeds
+from riskengine import feeds
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar
 from riskengine.market.chain import Chain

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from riskengine.market.american import Carry
+from riskengine.market.fitting.american import Carry
 from riskengine.market.surface import Surface
 from tests.market.chains import DAY, RATE, expiry_in, flat, forward_in, in_bp, listed, simulated, surface_of
 

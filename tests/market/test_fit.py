@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from riskengine.errors import PricingError
-from riskengine.market.fit import share_beyond
+from riskengine.market.fitting.fit import share_beyond
 from riskengine.market.smile import Smile
 from riskengine.pricing.heston import Heston
 from tests.market.chains import flat, in_bp, simulated, surface_of

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import feeds
-from feeds.options import ReadOptions
-from riskengine.engine.chains import as_chain
+from riskengine import feeds
+from riskengine.engine.log.chains import as_chain
 from riskengine.errors import PricingError
+from riskengine.feeds.options import ReadOptions
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
 from riskengine.market.vix import vix

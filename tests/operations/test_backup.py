@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from riskengine.engine import run
-from riskengine.engine.backup import backup, restore, without_secrets
-from riskengine.engine.verify import verify
+from riskengine.engine.ops.backup import backup, restore, without_secrets
+from riskengine.engine.services import run
+from riskengine.engine.services.verify import verify
 from riskengine.engine.workspace import Workspace, lay_out
 from riskengine.errors import RiskEngineError
 from tests.operations.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records

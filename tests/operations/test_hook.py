@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from riskengine.engine import run
-from riskengine.engine.hook import after_run
+from riskengine.engine.services import run
+from riskengine.engine.services.hook import after_run
 from riskengine.errors import RiskEngineError
 from tests.operations.desks import TUESDAY, deliver, monday_desk, new_desk
 

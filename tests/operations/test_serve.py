@@ -6,9 +6,10 @@ import time
 
 import pytest
 
-from riskengine.engine import run, schedule, serve
-from riskengine.engine.ingest import ingest
-from riskengine.engine.serve import Service
+from riskengine.engine.intake.ingest import ingest
+from riskengine.engine.ops import schedule, serve
+from riskengine.engine.ops.serve import Service
+from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError
 from tests.operations.desks import (
@@ -163,7 +164,7 @@ def test_a_report_that_failed_is_written_by_the_retry(desk, monkeypatch):
         raise OSError("no space left")
 
     with monkeypatch.context() as patch:
-        patch.setattr("riskengine.engine.reporting.write_report", full)
+        patch.setattr("riskengine.engine.reporting.report.write_report", full)
         service.attempt()
     desk.clock.advance(seconds=10)
     service.attempt()

@@ -10,11 +10,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from riskengine.engine import download as downloading
-from riskengine.engine import run, sources
 from riskengine.engine.config import Config, Source, validated
-from riskengine.engine.download import DownloadError, download
-from riskengine.engine.serve import Service
+from riskengine.engine.ops import download as downloading
+from riskengine.engine.ops import sources
+from riskengine.engine.ops.download import DownloadError, download
+from riskengine.engine.ops.serve import Service
+from riskengine.engine.services import run
 from riskengine.errors import RiskEngineError
 from tests.operations.desks import (
     MONDAY,

@@ -4,8 +4,8 @@ import json
 import pytest
 from sqlalchemy import text
 
-from riskengine.engine import run
-from riskengine.engine.status import status
+from riskengine.engine.ops.status import status
+from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace, system_clock
 from tests.operations.desks import TUESDAY, Clock, command, deliver, monday_desk
 

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from sqlalchemy import text
 
-from riskengine.engine.serve import Service
+from riskengine.engine.ops.serve import Service
 from tests.operations.desks import Clock, chain_text, close_text, new_desk, records
 
 

@@ -12,7 +12,7 @@ from riskengine.pricing.calibration import calibrate
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.rolloos import zero_vanna_vol
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN
 from studies.accuracy import quoted_surface
 from tests.market.chains import CALENDAR, flat, real_chain
 from tests.pricing.models import STEEP

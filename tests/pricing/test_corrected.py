@@ -9,7 +9,7 @@ from riskengine.pricing.corrected import corrected_vol, zero_vanna_gap
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.laplace import volatility_swap
 from riskengine.pricing.rolloos import zero_vanna_vol
-from riskengine.pricing.validation_basis import BCC, heston_smile
+from riskengine.pricing.validation.basis import BCC, heston_smile
 from tests.pricing.models import STEEP
 from tests.pricing.smiles import mixture
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from riskengine.errors import PricingError
 from riskengine.market.black import black, implied_total_vol
 from riskengine.pricing.laplace import volatility_swap
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN
 from tests.pricing.models import STEEP, WILD, maturities, models
 
 

@@ -16,7 +16,7 @@ from riskengine.pricing.laplace import (
     volatility_call,
     volatility_swap,
 )
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
 from tests.pricing.models import EXHIBIT_4, STEEP, WILD, maturities, models
 
 

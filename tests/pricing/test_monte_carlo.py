@@ -5,7 +5,7 @@ import pytest
 
 from riskengine.errors import PricingError
 from riskengine.pricing.monte_carlo import Estimate, simulate, value
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
 from tests.pricing.models import EXHIBIT_4, STEEP
 
 

@@ -6,7 +6,7 @@ import pytest
 from riskengine.errors import PricingError
 from riskengine.pricing import laplace
 from riskengine.pricing.pde import solve
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE
 from tests.pricing.models import EXHIBIT_4, STEEP, WILD
 
 

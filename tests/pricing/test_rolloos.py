@@ -11,7 +11,7 @@ from riskengine.market.black import implied_total_vol
 from riskengine.market.smile import Smile
 from riskengine.pricing import laplace
 from riskengine.pricing.rolloos import hedge_ratio, zero_vanna_vol
-from riskengine.pricing.validation_basis import BCC, heston_smile
+from riskengine.pricing.validation.basis import BCC, heston_smile
 from tests.pricing.smiles import SKEWED, TILTED, uncorrelated
 
 

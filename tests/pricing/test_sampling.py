@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 from riskengine.errors import PricingError
 from riskengine.pricing.sampling import sampled_volatility
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN
 from studies.accuracy import BLACK, sampling_errors
 from tests.pricing.models import STEEP
 

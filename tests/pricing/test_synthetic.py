@@ -12,7 +12,7 @@ from riskengine.errors import PricingError
 from riskengine.pricing import laplace, synthetic
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.spanning import european_value
-from riskengine.pricing.validation_basis import BCC, heston_smile
+from riskengine.pricing.validation.basis import BCC, heston_smile
 from tests.pricing.smiles import SKEWED, TILTED, uncorrelated
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from riskengine.market.black import implied_total_vol
-from riskengine.pricing import validation_carr_lee
-from riskengine.pricing.validation import Check, reference_checks
-from riskengine.pricing.validation_basis import BCC, check, heston_smile
+from riskengine.pricing.validation import carr_lee as validation_carr_lee
+from riskengine.pricing.validation.basis import BCC, check, heston_smile
+from riskengine.pricing.validation.checks import Check, reference_checks
 
 
 def test_every_reference_value_is_met():

@@ -16,11 +16,13 @@ from typer.testing import CliRunner
 from riskengine.cli import queries, report  # noqa: F401 (each registers its commands)
 from riskengine.cli.app import app
 from riskengine.desk import Desk
-from riskengine.engine import reporting, reporting_books, reporting_details
-from riskengine.engine.ingest import Outcome
-from riskengine.engine.reporting import write_report
-from riskengine.engine.run import run
-from riskengine.engine.simulated import Listing, write_market
+from riskengine.engine.intake.ingest import Outcome
+from riskengine.engine.reporting import books as reporting_books
+from riskengine.engine.reporting import details as reporting_details
+from riskengine.engine.reporting import report as reporting
+from riskengine.engine.reporting.report import write_report
+from riskengine.engine.services.run import run
+from riskengine.engine.services.simulated import Listing, write_market
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from tests.postgres import fresh_database

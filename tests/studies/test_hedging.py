@@ -7,7 +7,7 @@ import pytest
 
 from riskengine.pricing import laplace, synthetic
 from riskengine.pricing.spanning import european_value
-from riskengine.pricing.validation_basis import BCC, BROADIE_JAIN, heston_smile
+from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN, heston_smile
 from studies import hedging, hedging_carr_lee
 from studies.hedging_broadie_jain import mean_absolute, one_day_pnl, replication_errors
 

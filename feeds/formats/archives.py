@@ -1,0 +1,78 @@
+"""Unpacking gzip and zip in memory, within the limits."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from riskengine.feeds import limits
+from riskengine.feeds.errors import refusal
+
+GZIP, ZIP, EMPTY_ZIP, OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0"
+_LITTER = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$)")
+_DOCUMENTATION = re.compile(r"(?i)(^|/)(readme|licen[cs]e|copying)[^/]*$|\.(md|pdf|html?|docx?)$")
+
+
+def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
+    """The name and content of each file inside, or of the file itself. Documentation has no content.
+
+    A workbook is a zip too, and is passed on whole.
+    """
+    unpacked = members = 0
+
+    def spend(size: int, count: int) -> None:
+        nonlocal unpacked, members
+        unpacked, members = unpacked + size, members + count
+        limits.check(name, unpacked, limits.UNPACKED_BYTES, "unpacked size")
+        limits.check(name, members, limits.MEMBERS, "files in an archive")
+
+    def walk(data: bytes, path: str, depth: int) -> Iterator[tuple[str, bytes | None]]:
+        limits.check(name, depth, limits.ARCHIVE_DEPTH, "archives within archives")
+        if data.startswith(GZIP):
+            with damage_refused(path), gzip.open(io.BytesIO(data)) as stream:
+                content = bytearray()
+                while chunk := stream.read(limits.MEGABYTE):
+                    spend(len(chunk), 0)
+                    content += chunk
+            yield from walk(bytes(content), path, depth + 1)
+        elif data.startswith((ZIP, EMPTY_ZIP)):
+            with damage_refused(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+                entries = archive.infolist()
+                spend(sum(entry.file_size for entry in entries), len(entries))
+                if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+                    yield path, data
+                    return
+                for entry in entries:
+                    member = f"{path}/{entry.filename}"
+                    if entry.filename.endswith("/") or _LITTER.search(entry.filename):
+                        continue
+                    if _DOCUMENTATION.search(entry.filename):
+                        yield member, None
+                    else:
+                        yield from walk(member_bytes(archive, entry, member), member, depth + 1)
+        else:
+            yield path, data
+
+    return walk(data, name, 0)
+
+
+def member_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> bytes:
+    """A member's content, of no more than the size that the archive declares."""
+    if entry.flag_bits & 1:
+        raise refusal(name, None, "is protected by a password; unpack it first")
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise refusal(name, None, "is packed by a method other than deflate; unpack it first")
+    with archive.open(entry) as stream:
+        return stream.read(entry.file_size + 1)
+
+
+@contextmanager
+def damage_refused(name: str) -> Iterator[None]:
+    """Turn the errors of the unpacking libraries into a refusal."""
+    try:
+        yield
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise refusal(name, None, f"is a damaged or incomplete archive: {error}") from None

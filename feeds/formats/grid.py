@@ -1,0 +1,64 @@
+"""Cells of text under a row of headings: the form that every tabular file is first brought to."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from riskengine.feeds import limits
+from riskengine.feeds.parsing.numbers import EITHER_MARK
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose cells are not yet understood.
+
+    ``columns`` are Arrow string arrays, in which a null is a cell that its row stops short of. They may
+    outnumber the headings. ``decimal`` is the mark that the format implies, if it implies one.
+    """
+
+    name: str
+    headings: list[str]
+    columns: list[Any]
+    lines: NDArray[np.int64]
+    heading_line: int = 1
+    titles: list[Row] = field(default_factory=list)
+    decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+
+
+def transpose(name: str, rows: Iterable[Row], width: int) -> tuple[list[Any], NDArray[np.int64]]:
+    """The columns and line numbers of rows that may differ in length."""
+    kept = [(line, cells) for line, cells in rows if any(cells)]
+    width = max(width, max((len(cells) for _, cells in kept), default=0))
+    limits.check_shape(name, len(kept), width)
+    columns = [
+        pa.array([cells[place] if place < len(cells) else None for _, cells in kept], pa.string())
+        for place in range(width)
+    ]
+    return columns, np.array([line for line, _ in kept], dtype=np.int64)
+
+
+def from_records(name: str, records: Sequence[dict[str, Any]], lines: Sequence[int]) -> Grid:
+    """A grid with a row for each record, and a heading for each field that any of them has."""
+    headings = list(dict.fromkeys(heading for record in records for heading in record))
+    limits.check_shape(name, len(records), len(headings))
+    columns = [pa.array([cell_text(record.get(heading)) for record in records], pa.string()) for heading in headings]
+    return Grid(name, headings, columns, np.array(lines, dtype=np.int64))
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back as the same value, whatever the file's other cells are like."""
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" if re.match(EITHER_MARK, text) else text
+    if isinstance(value, dt.datetime) and value.time() == dt.time():
+        return value.date().isoformat()
+    return "" if value is None else str(value)

@@ -1,0 +1,87 @@
+"""Excel workbooks. A row's line is its number on the worksheet."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from riskengine.feeds import limits
+from riskengine.feeds.errors import refusal
+from riskengine.feeds.formats import archives
+from riskengine.feeds.formats.grid import Grid, Row, cell_text, transpose
+from riskengine.feeds.layouts.recognition import find_headings
+from riskengine.feeds.options import ReadOptions
+
+_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]{1,12})""")
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*\bt=["'])e(["'])""")
+
+
+def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[Row]]], list[str]]:
+    """The name and rows of each visible worksheet that has any, and notes on those that are hidden."""
+    if not data.startswith(archives.ZIP):
+        raise refusal(name, None, "is an old or password-protected Office file; save it as .xlsx or CSV")
+    content = _checked(data, name)
+    sheets, notes = [], []
+    with _damage_refused(name):
+        workbook = CalamineWorkbook.from_filelike(content)
+        for sheet in workbook.sheets_metadata:
+            title = f"{name}[{sheet.name}]"
+            if sheet.visible != SheetVisibleEnum.Visible:
+                notes.append(f"{title} is hidden, and left out")
+            elif sheet.typ == SheetTypeEnum.WorkSheet:
+                cells = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                rows = [(line, [cell_text(cell) for cell in row]) for line, row in enumerate(cells, 1)]
+                if filled := [(line, row) for line, row in rows if any(row)]:
+                    sheets.append((title, filled))
+    return sheets, notes
+
+
+def sheet_grid(name: str, rows: list[Row], options: ReadOptions) -> Grid:
+    """The table on a worksheet, below any titles."""
+    head = [(line, [cell.strip() for cell in cells]) for line, cells in rows[: limits.TITLE_ROWS + 1]]
+    _, titles, (heading_line, headings) = find_headings([head], name, options)
+    columns, lines = transpose(name, rows[len(titles) + 1 :], len(headings))
+    return Grid(name, headings, columns, lines, heading_line, titles, decimal=None)
+
+
+def _checked(data: bytes, name: str) -> io.BytesIO:
+    """The workbook, once its sheets are known to fit in memory, with error cells turned into text.
+
+    Calamine allocates the whole rectangle that a sheet spans, and would read #REF! as an empty cell.
+    """
+    content = io.BytesIO()
+    with archives.damage_refused(name), zipfile.ZipFile(io.BytesIO(data)) as source:
+        if "xl/workbook.xml" not in source.namelist():
+            raise refusal(name, None, "is an office document, but not an .xlsx workbook; save it as one")
+        with zipfile.ZipFile(content, "w") as copy:
+            for entry in {entry.filename: entry for entry in source.infolist()}.values():
+                part = archives.member_bytes(source, entry, name)
+                if b"sheetData" in part:
+                    _check_extent(part, name)
+                    part = _ERROR_CELL.sub(rb"\1str\2", part)
+                copy.writestr(entry.filename, part)
+    content.seek(0)
+    return content
+
+
+def _check_extent(sheet: bytes, name: str) -> None:
+    letters, rows = set(), 0
+    for reference in _REFERENCE.finditer(sheet):
+        letters.add(reference[1][:4].upper())
+        rows = max(rows, int(reference[2]))
+    widths = (sum((c - ord("@")) * 26**power for power, c in enumerate(column[::-1])) for column in letters)
+    limits.check_shape(name, rows, max(widths, default=0))
+
+
+@contextmanager
+def _damage_refused(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # A panic in Calamine's Rust arrives as a BaseException of a class that cannot be imported.
+        if isinstance(error, CalamineError | ValueError) or type(error).__name__ == "PanicException":
+            raise refusal(name, None, f"is a damaged workbook: {error}") from None
+        raise

@@ -1,0 +1,106 @@
+"""XML as a tree that knows its lines, read without entities and to a limited depth."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
+
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import DefusedExpatParser
+
+from riskengine.feeds import limits
+from riskengine.feeds.errors import quoted, refusal
+
+
+class UnsupportedTradeError(Exception):
+    """A trade that cannot be booked as it is written. The message is the reason."""
+
+
+@dataclass(slots=True)
+class Node:
+    """An element, named without its namespace."""
+
+    tag: str
+    line: int
+    attributes: dict[str, str] = field(default_factory=dict)
+    children: list["Node"] = field(default_factory=list)
+    text: str = ""
+
+    def all(self, tag: str) -> Iterator["Node"]:
+        """Every element of a name beneath this one, in document order."""
+        for child in self.children:
+            if child.tag == tag:
+                yield child
+            yield from child.all(tag)
+
+    def find(self, path: str) -> "Node | None":
+        """The first element down a path of children, such as ``premium/amount``."""
+        tag, _, rest = path.partition("/")
+        child = next((child for child in self.children if child.tag == tag), None)
+        return child.find(rest) if child and rest else child
+
+    def need(self, path: str) -> "Node":
+        """An element without which the trade cannot be booked."""
+        node = self.find(path)
+        if node is None or not (node.text or node.children or node.attributes):
+            raise UnsupportedTradeError(f"its {self.tag} has no {path}")
+        return node
+
+    def value(self, path: str) -> str:
+        """An element's text, empty if there is no such element."""
+        node = self.find(path)
+        return node.text if node else ""
+
+    def flag(self, path: str) -> bool:
+        """Whether an element says yes."""
+        return self.value(path).lower() in ("true", "1", "y", "yes")
+
+    def number(self, path: str) -> float:
+        """An element's number, which the trade needs."""
+        text = self.need(path).text
+        plain = re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text)
+        if not plain or not math.isfinite(float(text)):
+            raise UnsupportedTradeError(f"its {path} {quoted(text)} is not a number")
+        return float(text)
+
+
+class _Builder(ContentHandler):
+    def __init__(self, name: str, parser: DefusedExpatParser) -> None:
+        super().__init__()
+        self.name, self.parser = name, parser
+        self.open: list[tuple[Node, list[str]]] = [(Node("", 0), [])]
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        limits.check(self.name, len(self.open), limits.XML_DEPTH, "levels of XML nesting")
+        node = Node(name.rpartition(":")[2], self.parser.getLineNumber() or 1, dict(attrs.items()))
+        self.open[-1][0].children.append(node)
+        self.open.append((node, []))
+
+    def characters(self, content: str) -> None:
+        self.open[-1][1].append(content)
+
+    def endElement(self, name: str) -> None:
+        node, pieces = self.open.pop()
+        node.text = "".join(pieces).strip()
+
+
+def parse(text: str, name: str) -> Node:
+    """The root element of a document."""
+    limits.check(name, len(text), limits.DOCUMENT_BYTES, "XML size")
+    # The text is already decoded, so the encoding that it declares no longer holds.
+    text = re.sub(r"\A\s*<\?xml[^>]*>", lambda declaration: "\n" * declaration[0].count("\n"), text)
+    parser = DefusedExpatParser(forbid_dtd=True)
+    builder = _Builder(name, parser)
+    parser.setContentHandler(builder)
+    try:
+        parser.feed(text)
+        parser.close()
+    except DefusedXmlException:
+        cause = "has a DOCTYPE, which could declare entities; no XML with one is read"
+        raise refusal(name, parser.getLineNumber(), cause) from None
+    except SAXParseException as error:
+        raise refusal(name, error.getLineNumber(), f"is not well-formed XML: {error.getMessage()}") from None
+    return builder.open[0][0].children[0]

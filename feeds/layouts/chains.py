@@ -1,0 +1,211 @@
+"""Option chains with a quote on each row (long) or a call and a put on each row (wide)."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.feeds.parsing import dates, headings
+from riskengine.feeds.parsing.cells import Days
+from riskengine.feeds.parsing.headings import key
+from riskengine.feeds.parsing.listings import with_conventions
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.symbols import option_terms
+from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
+from riskengine.feeds.table import Table
+
+HEADINGS = {
+    "date": headings.DATE + " tdate",
+    "underlying": "underlyingsymbol underlyingticker underlier underlyer actsymbol stocksymbol ticker",
+    "option_symbol": "contractsymbol occsymbol osisymbol optionroot contractid contractname option contract",
+    "symbol": "sym",
+    "expiry": headings.EXPIRY + " expirdate",
+    "strike": "strikeprice strikepx exerciseprice",
+    "type": "optiontype cpflag callput putcall right cp pc contracttype",
+    "bid": headings.BID + " bid1545",
+    "ask": headings.ASK + " ask1545",
+    "call_bid": "cbid callsbid bidcall callbidprice cbidpx",
+    "call_ask": "cask callsask askcall calloffer callaskprice caskpx",
+    "put_bid": "pbid putsbid bidput putbidprice pbidpx",
+    "put_ask": "pask putsask askput putoffer putaskprice paskpx",
+    "root": "optionclass tradingclass",
+    "settlement": "amsettlement settlementtime",
+    "style": "exercisestyle optionstyle",
+    "multiplier": "contractsize sharespercontract",
+    "spot": "underlyinglast underlyingprice underlyingclose stockpriceclose spotprice stockprice stkpx",
+    "spot_bid": "underlyingbideod",
+    "spot_ask": "underlyingaskeod",
+    "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime",
+    "non_standard": "ssflag",
+}
+SIGNS = (
+    "strike expiry",
+    "strike bid",
+    "option_symbol bid ask",
+    "symbol bid ask expiry",
+    "underlying bid ask expiry",
+    "call_bid put_bid",
+)
+SERIES = ["underlying", "root", "settlement", "expiry", "strike", "type"]
+VENDORS = {
+    "Cboe DataShop chain": ("underlying_symbol", "bid_1545"),
+    "OptionMetrics chain": ("cp_flag", "best_offer", "strike_price"),
+    "OptionsDX chain": ("quote_unixtime", "c_bid"),
+    "IVolatility chain": ("option_expiration", "call/put"),
+    "HistoricalOptionData chain": ("optionroot", "underlying_last"),
+    "yfinance chain": ("contractSymbol", "lastTradeDate"),
+}
+TYPES = {"call": "c calls", "put": "p puts"}
+SETTLEMENTS = {"am": "open", "pm": "close"}
+STYLES = {"european": "e eu euro", "american": "a am amer"}
+OPTIONAL = ("root", "settlement", "style", "multiplier")
+NATIVE = "native chain"
+
+
+def read(sheet: Sheet) -> Table:
+    """A chain from any vendor whose headings are known or mapped."""
+    sheet.tidy(optional=OPTIONAL)
+    _sort_symbols(sheet)
+    layout = next((name for name, signs in VENDORS.items() if sheet.has_headings(*signs)), "option chain")
+    if "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
+        layout = NATIVE
+        review_unknown_columns(sheet, OPTIONAL)
+    wide = "call_bid" in sheet or "put_bid" in sheet
+    quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
+    terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
+    named = "option_symbol" in sheet or "root" in sheet
+    sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
+    if layout not in (NATIVE, "option chain"):
+        sheet.usual_order = "mdy"
+    if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
+        sheet.note(f"quotes on contracts with a non-standard settlement are left out: {odd.sum():,}")
+        sheet.keep(~odd)
+    values = _series(sheet, layout, wide) | _conventions(sheet, layout) | _times(sheet)
+    if wide:
+        sides = [values | side_quotes(sheet, f"{side}_bid", f"{side}_ask") | {"type": side} for side in TYPES]
+    else:
+        sides = [values | side_quotes(sheet, "bid", "ask")]
+    return chain_table(sheet, layout, sides)
+
+
+def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:
+    """Bids and asks, with zero where there is no quote."""
+    columns = {"bid": bid, "ask": ask}
+    return {name: np.nan_to_num(sheet.positive(column, or_zero=True)) for name, column in columns.items()}
+
+
+def symbol_terms(sheet: Sheet, column: str) -> pd.DataFrame:
+    """The terms in a column of option symbols, with a problem for each cell that is not one."""
+    terms = option_terms(sheet.text(column))
+    wrong = (terms["expiry"].isna() | (terms["strike"] == 0)).to_numpy()
+    sheet.reject_cells(column, wrong, "is not an option symbol such as SPX230616C04000000")
+    return terms
+
+
+def chain_table(sheet: Sheet, layout: str, sides: list[dict[str, Any]]) -> Table:
+    """Join the calls and puts of a file, and complete their terms."""
+    frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
+    if len(sides) > 1:
+        frame = frame.sort_values("line", kind="stable")
+    frame = with_conventions(sheet, frame, native=layout == NATIVE)
+    when = ["date", "quoted_at"] if frame["date"].hasnans else ["date"]
+    return sheet.table("chain", layout, frame, when + SERIES)
+
+
+def utc(moment: dt.datetime) -> np.datetime64:
+    """A moment on the UTC clock. One without a zone is taken to be in New York."""
+    return np.datetime64(_zoned(moment).astimezone(dt.UTC).replace(tzinfo=None), "us")
+
+
+def _zoned(moment: dt.datetime) -> dt.datetime:
+    return moment if moment.tzinfo else moment.replace(tzinfo=dates.NEW_YORK)
+
+
+def _sort_symbols(sheet: Sheet) -> None:
+    """Vendors use Symbol and Ticker for the option or for its underlying; the cells tell which."""
+    candidates = {c: sheet.found.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
+    for column, places in candidates.items():
+        head = pd.Series(sheet.trimmed(places[0])[:50], dtype="str")
+        if option_terms(head).notna().any(axis=None):
+            sheet.found.setdefault("option_symbol", places)
+        elif column != "option_symbol":
+            sheet.found.setdefault("underlying", places)
+
+
+def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
+    """What each row is a quote on: from its columns, and from its symbol where those are lacking."""
+    sheet.filled("expiry", "strike", "type")
+    values: dict[str, Any] = {
+        "expiry": sheet.dates("expiry"),
+        "strike": sheet.positive("strike") / (1000 if layout == "OptionMetrics chain" else 1),
+        "type": sheet.words("type", TYPES),
+        "root": sheet.symbols("root"),
+    }
+    if "option_symbol" in sheet:
+        complete = all(column in sheet for column in ("expiry", "strike", "type"))
+        terms = option_terms(sheet.text("option_symbol")) if complete else symbol_terms(sheet, "option_symbol")
+        values["root"] = values["root"].fillna(terms["root"])
+        values |= {column: terms[column] for column in ("expiry", "strike", "type") if column not in sheet}
+        # A symbol may carry the Saturday, and after Good Friday the last trading day is two days before.
+        differs = np.abs(terms["expiry"] - values["expiry"]) > np.timedelta64(2, "D")
+        differs |= np.abs(terms["strike"] - values["strike"]) > 0.005
+        if not wide:
+            differs |= terms["type"].notna() & values["type"].notna() & (terms["type"] != values["type"])
+        sheet.reject_cells("option_symbol", np.asarray(differs), "disagrees with the row's expiry, strike or type")
+    if "underlying" in sheet or values["root"].hasnans:
+        return values | {"underlying": sheet.underlyings()}
+    return values | {"underlying": root_underlyings(sheet, values["root"])}
+
+
+def root_underlyings(sheet: Sheet, roots: "pd.Series[str]") -> "pd.Series[str]":
+    """The underlying of each root. A digit at its end marks a contract adjusted for a corporate action."""
+    codes, distinct = pd.factorize(roots)
+    aliases = {spelling.upper() for spelling in sheet.options.aliases}
+    names = [sheet.name_of(root if root in aliases else root.rstrip("123456789") or root) for root in distinct]
+    return pd.Series(pd.array([*names, None], dtype="str")[codes])
+
+
+def _conventions(sheet: Sheet, layout: str) -> dict[str, Any]:
+    flagged = key(sheet.heading("settlement")) == "amsettlement"
+    # Elsewhere Settlement may be the day's settlement price, and ContractSize a word such as REGULAR.
+    if layout != NATIVE and not flagged and not sheet.matches("settlement", "^[a-z]").any():
+        sheet.found.pop("settlement", None)
+    if "multiplier" in sheet:
+        sheet.rewrite("multiplier", "regular", lambda: 100.0)
+    spot = sheet.positive("spot", or_zero=True)
+    if "spot" not in sheet:
+        bid, ask = (sheet.positive(column, or_zero=True) for column in ("spot_bid", "spot_ask"))
+        spot = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
+    return {
+        "settlement": sheet.words("settlement", {"am": "1 10 true", "pm": "0 00 false"} if flagged else SETTLEMENTS),
+        "style": sheet.words("style", STYLES),
+        "multiplier": sheet.positive("multiplier"),
+        "spot": np.where(spot > 0, spot, np.nan),
+    }
+
+
+def _times(sheet: Sheet) -> dict[str, Any]:
+    """The trading day if the file states it, and the time of the quotes if it states that."""
+    if "quoted_at" not in sheet:
+        return {"date": sheet.days(), "quoted_at": _moments(sheet, "date")}
+    moments, days = _moments(sheet, "quoted_at"), sheet.dates("date")
+    days = np.where(np.isnat(days) & np.isnat(moments), sheet.dates("quoted_at"), days)
+    if sheet.options.date:
+        days = np.where(np.isnat(days), np.datetime64(sheet.options.date, "D"), days)
+    sheet.reject(np.isnat(days) & np.isnat(moments), "the date is missing; fill it in or pass --date")
+    return {"date": days, "quoted_at": moments}
+
+
+def _moments(sheet: Sheet, column: str) -> Days:
+    """The times in a column. Midnight is how programs write a bare date, so it is no time."""
+    encoded = sheet.raw(column).dictionary_encode()
+    order = sheet.date_order(column)
+    moments = np.full(len(encoded.dictionary), np.datetime64("NaT", "us"))
+    for place, cell in enumerate(encoded.dictionary.to_pylist()):
+        moment = dates.parse_moment(cell, order)
+        if moment and dt.time() not in (moment.time(), _zoned(moment).astimezone(dates.NEW_YORK).time()):
+            moments[place] = utc(moment)
+            if moment.tzinfo is None:
+                sheet.note(f"the times under {sheet.heading(column)} name no zone, and are read as New York's")
+    return np.asarray(moments[encoded.indices.to_numpy()])

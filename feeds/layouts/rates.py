@@ -1,0 +1,30 @@
+"""Zero rates in the native layout."""
+
+import numpy as np
+
+from riskengine.feeds.parsing import headings
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
+from riskengine.feeds.table import Table
+
+HEADINGS = {"date": headings.DATE, "days": "tenordays", "rate": "zerorate", "currency": "ccy"}
+IDENTITY = ["date", "currency", "days"]
+LOOKS_LIKE_PERCENT = 0.25
+
+
+def read(sheet: Sheet) -> Table:
+    """Continuously compounded Act/365 rates: decimals, unless the cell or the heading has a percent sign."""
+    sheet.tidy(optional=("currency",))
+    review_unknown_columns(sheet, HEADINGS)
+    sheet.require("date")
+    sheet.filled("days", "rate")
+    days = sheet.positive("days")
+    sheet.reject_cells("days", days % 1 > 0, "is not a whole number of days")
+    if "%" in sheet.heading("rate"):
+        rate = sheet.numbers("rate", percent=1.0) / 100
+    else:
+        rate = sheet.numbers("rate", percent=0.01)
+        large = (np.abs(rate) >= LOOKS_LIKE_PERCENT) & ~sheet.matches("rate", "%")
+        sheet.reject_cells("rate", large, "looks like percent; write 4.5% as 0.045, or with its percent sign")
+    values = {"date": sheet.days(), "days": days, "rate": rate, "currency": sheet.currencies().fillna("USD")}
+    return sheet.table("rates", "native rates", sheet.frame("rates", values), IDENTITY)

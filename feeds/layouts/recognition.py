@@ -1,0 +1,92 @@
+"""Telling from its headings what a table holds."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from riskengine.feeds.errors import UnknownLayoutError, located, quoted
+from riskengine.feeds.formats.grid import Grid, Row
+from riskengine.feeds.layouts import cboe, chains, closes, fills, futures, rates, swap_quotes, trades, treasury
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.parsing.headings import Found, Vocabulary, find
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.table import Table
+
+
+class Layout(NamedTuple):
+    """A family of files: its headings, those that give it away, and how to read it."""
+
+    vocabulary: Vocabulary
+    signs: tuple[str, ...]  # any one of these sets of columns
+    read: Callable[[Sheet], Table]
+
+
+# The first that fits is taken, so the more particular come first.
+LAYOUTS = (
+    Layout(trades.HEADINGS, ("trade_id product", "trade_id action"), trades.read),
+    Layout(fills.HEADINGS, ("ticket_id",), fills.read),
+    Layout(trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), trades.read),
+    Layout(cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
+    Layout(swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
+    Layout(chains.HEADINGS, chains.SIGNS, chains.read),
+    Layout(futures.HEADINGS, futures.SIGNS, futures.read),
+    Layout(rates.HEADINGS, ("days rate",), rates.read),
+    Layout(treasury.HEADINGS, treasury.SIGNS, treasury.read),
+    Layout(closes.HEADINGS, closes.SIGNS, closes.read),
+)
+
+
+def recognise(headings: Sequence[str], options: ReadOptions) -> tuple[Layout, Found] | None:
+    """The layout that a row of headings belongs to, and where its columns are."""
+    for layout in LAYOUTS:
+        found = find(layout.vocabulary, headings, options.columns)
+        if any(found.keys() >= set(sign.split()) for sign in layout.signs):
+            return layout, found
+    found = closes.find_series(headings, options)
+    return (Layout(closes.HEADINGS, (), closes.read_series), found) if found else None
+
+
+def find_headings(heads: Iterable[list[Row]], name: str, options: ReadOptions) -> tuple[int, list[Row], Row]:
+    """Among ways to split the top of a file, the one that shows headings, with its titles and headings."""
+    best: tuple[int, list[Row], Row] | None = None
+    best_score = 0
+    widest: Row = (1, [])
+    for choice, rows in enumerate(heads):
+        for place, row in enumerate(rows):
+            if place < 5 and choice < 4 and len(row[1]) > len(widest[1]):
+                widest = row
+            match = recognise(row[1], options)
+            # A title may happen to hold a heading or two, so a poor match must wait for a better one.
+            score = len(match[1]) if match else 0
+            if score > best_score:
+                best, best_score = (choice, rows[:place], row), score
+            if score >= 4:
+                break
+        if best_score >= 2:
+            break
+    if best is None:
+        raise _unknown(name, widest)
+    return best
+
+
+def read_grid(grid: Grid, options: ReadOptions) -> Table:
+    """Read a grid as the layout that its headings belong to."""
+    match = recognise(grid.headings, options)
+    if match is None:
+        raise _unknown(grid.name, (grid.heading_line, grid.headings))
+    layout, found = match
+    return layout.read(Sheet(grid, found, options))
+
+
+def _unknown(name: str, row: Row) -> UnknownLayoutError:
+    line, cells = row[0], [cell for cell in row[1] if cell]
+    if not cells:
+        return UnknownLayoutError([located(name, None, "is empty")])
+    if sum(not any(map(str.isalpha, cell)) for cell in cells) > len(cells) / 2:
+        cause = "has data but no headings, so nothing says what its columns are; add a row of headings"
+    else:
+        cause = (
+            f"no row has the headings of a known layout; this one has {', '.join(map(quoted, cells[:12]))}. "
+            "Closes need date and close; a chain expiry, strike, type, bid and ask; rates days and rate; "
+            "trades trade_id and product. Map other headings to these under [columns]"
+        )
+    return UnknownLayoutError([located(name, line, cause)])

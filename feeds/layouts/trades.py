@@ -1,0 +1,220 @@
+"""Trades and their amendments, cancellations and unwinds, in the native layout."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.feeds.errors import quoted
+from riskengine.feeds.parsing.cells import BLANKS, Floats, Mask
+from riskengine.feeds.parsing.expiries import last_trading_day
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.symbols import option_terms
+from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
+from riskengine.feeds.table import COLUMNS, DATE, Table
+
+HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
+    "trade_id": "traderef tradereference dealid tradeno tradenumber",
+    "book": "portfolio",
+    "underlying": "underlyingsymbol underlier underlyer ticker",
+    "product": "producttype tradetype",
+    "side": "buysell direction longshort",
+    "start_date": "start observationstart observationstartdate",
+    "end_date": "end observationend observationenddate maturity maturitydate",
+    "expiry": "expirydate expiration expirationdate",
+    "strike": "strikeprice volstrike volatilitystrike",
+    "vega_notional": "veganotionalamount vegaamount",
+    "variance_notional": "varnotional varianceamount varianceunits",
+    "cap": "capmultiple capfactor capmultiplier",
+    "payment_date": "settlementdate paydate",
+    "currency": "ccy",
+    "counterparty": "cpty",
+    "annualization": "annualisation annualizationfactor annualisationfactor",
+    "quantity": "qty contracts",
+    "symbol": "occsymbol optionsymbol",
+}
+OVER_THE_COUNTER = {
+    "variance_swap": "varswap",
+    "volatility_swap": "volswap",
+    "variance_call": "varcall",
+    "variance_put": "varput",
+    "volatility_call": "volcall",
+    "volatility_put": "volput",
+}
+LISTED = ("call", "put", "future", "underlying", "vix_future", "vix_call", "vix_put")
+PRODUCTS = OVER_THE_COUNTER | dict.fromkeys(LISTED, "")
+WORDS = {
+    "product": PRODUCTS,
+    "side": {"buy": "b long bought", "sell": "s short sold"},
+    "denominator": {"n": "", "n-1": ""},
+    "last_level": {"close": "", "settlement": ""},
+    "dividends": {"previous": "", "current": "", "none": ""},
+    "closures": {"disrupted": "", "excluded": ""},
+    "settlement": {"am": "", "pm": ""},
+}
+ACTIONS = {"book": "new", "amend": "amendment", "cancel": "cancellation", "unwind": ""}
+# A strike under this many vol points is more likely a decimal; one over that many, a variance.
+LOWEST_POINTS, HIGHEST_POINTS = 2.0, 200.0
+
+
+def read(sheet: Sheet) -> Table:
+    """A row for each trade or event."""
+    sheet.tidy(optional=set(HEADINGS) - {"trade_id", "underlying", "product", "side"})
+    sheet.require("trade_id")
+    if not len(sheet.lines):
+        sheet.problem("there are headings but no trades")
+    for place, heading in enumerate(sheet.grid.headings):
+        if heading == "outstanding" and not set(sheet.trimmed(place).to_pylist()) <= {"1", "1.0", "", None}:
+            sheet.problem("these are positions net of unwinds, which would be taken off twice; give the booked terms")
+    if sheet.options.only:
+        ids = sheet.text("trade_id")
+        for absent in sorted(set(sheet.options.only) - set(ids)):
+            sheet.problem(f"--only names {quoted(absent)}, which is not in the file")
+        sheet.keep(ids.isin(sheet.options.only).to_numpy())
+    frame = trade_frame(sheet)
+    return Table("trades", "native trades", sheet.grid.name, frame, sheet.notes)
+
+
+def trade_frame(sheet: Sheet) -> pd.DataFrame:
+    """The terms that the rows state, checked for syntax and sign. Defaults are the engine's to apply."""
+    # A formula that failed is not a term left out.
+    sheet.blanks = tuple(blank for blank in BLANKS if blank != "#n/a")
+    values: dict[str, Any] = {column: sheet.words(column, allowed) for column, allowed in WORDS.items()}
+    values["action"] = sheet.words("action", ACTIONS)
+    booked = (values["action"] == "book").to_numpy() | sheet.blank("action")
+    values["action"] = values["action"].fillna("book")
+    listed = values["product"].isin(LISTED).to_numpy()
+    _require_columns(sheet, booked, values["product"])
+    values |= {column: sheet.dates(column) for column, dtype in COLUMNS["trades"].items() if dtype == DATE}
+    values |= {column: sheet.text(column) for column in ("trade_id", "book", "counterparty")}
+    values |= {column: sheet.flags(column) for column in ("mean_adjusted", "hedge")}
+    values |= _amounts(sheet)
+    values |= {
+        "underlying": sheet.symbols("underlying", sheet.name_of),
+        "root": sheet.symbols("root"),
+        "strike": vol_points(sheet, "strike", ~listed & ~sheet.matches("symbol", "[0-9]{6}[CP]")),
+        "currency": sheet.currencies(),
+    }
+    if "expiry" in sheet:
+        expiry, end = sheet.dates("expiry"), values["end_date"]
+        sheet.reject((expiry < end) | (expiry > end), "expiry and end_date differ")
+        values["end_date"] = np.where(np.isnat(end), expiry, end)
+    if "symbol" in sheet:
+        _apply_symbols(sheet, values)
+    _apply_options(sheet, values, booked)
+    _check_ids(sheet, values["trade_id"], booked)
+    books = values["book"].dropna().drop_duplicates()
+    if len(alike := books[books.str.casefold().duplicated(keep=False)]):
+        sheet.note(f"books {', '.join(map(quoted, alike[:6]))} differ only in case, and are kept apart")
+    return sheet.frame("trades", values)
+
+
+def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
+    """Positive numbers, which on the given rows are volatilities and come back in vol points."""
+    values = sheet.positive(column, percent=1.0)
+    bare = rows & ~sheet.matches(column, "%")
+    small = bare & (values > 0) & (values < LOWEST_POINTS)
+    if sheet.options.strike_unit is None:
+        remedy = "pass --strike-unit decimal if 0.20 means 20%, or --strike-unit points"
+        sheet.reject_cells(column, small, f"is very low for vol points, in which 20 means 20%; {remedy}")
+    elif sheet.options.strike_unit == "decimal" and small.any():
+        sheet.reject_cells(column, bare & (values >= 5), "is in vol points, though others are decimals")
+        values = np.where(bare, np.round(100 * values, 10), values)
+    if (high := rows & (values > HIGHEST_POINTS)).any():
+        line, value = sheet.lines[high][0], values[high][0]
+        sheet.note(f"line {line}: {column} {value:g} is read as vol points, though it looks like a variance")
+    return values
+
+
+def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]") -> None:
+    review_unknown_columns(sheet, HEADINGS)
+    needed = ["book", "side"] if booked.any() else []
+    if booked.any() and "symbol" not in sheet:
+        needed += ["product"] + ([] if product.str.startswith("vix").all() else ["underlying"])
+    if (booked & product.isin(OVER_THE_COUNTER).to_numpy()).any():
+        needed += ["start_date", "strike"] + ([] if "expiry" in sheet else ["end_date"])
+        if "vega_notional" not in sheet and "variance_notional" not in sheet:
+            sheet.problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
+    if (booked & product.isin(LISTED).to_numpy()).any():
+        needed += ["quantity"]
+    if any(column not in sheet for column in needed):
+        sheet.require(*needed)
+
+
+def _amounts(sheet: Sheet) -> dict[str, Floats]:
+    positive = ("vega_notional", "variance_notional", "expected_n", "annualization", "first_level")
+    values = {column: sheet.positive(column) for column in (*positive, "quantity", "multiplier")}
+    values |= {column: sheet.positive(column, or_zero=True) for column in ("premium", "payment_lag", "price")}
+    if "cap" in sheet:
+        sheet.rewrite("cap", r"([0-9]{1,3}(?:\.[0-9]+)?) ?[x×]", float)
+    values |= {column: sheet.positive(column, percent=0.01) for column in ("cap", "share")}
+    values["amount"] = sheet.numbers("amount")
+    for column in ("expected_n", "payment_lag"):
+        sheet.reject_cells(column, values[column] % 1 > 0, "is not a whole number")
+    sheet.reject_cells("share", values["share"] > 1, "is above 1; write half as 0.5 or 50%")
+    if (high := values["cap"] > 10).any():
+        sheet.note(f"line {sheet.lines[high][0]}: cap {values['cap'][high][0]:g} is read as a multiple of the strike")
+    if "currency" not in sheet and not sheet.options.currency:
+        for column in {"vega_notional", "variance_notional", "premium"} & sheet.found.keys():
+            sheet.reject_cells(column, sheet.matches(column, "[€£¥]"), "needs a currency column or --currency")
+    return values
+
+
+def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
+    """An option symbol supplies the terms that its row leaves out. Any other symbol is an underlying's."""
+    terms = option_terms(sheet.text("symbol"))
+    option = terms["expiry"].notna()
+    roots = terms["root"].where(option)
+    names = roots.map(sheet.name_of, na_action="ignore").astype("str")
+    product = terms["type"].mask(names == "VIX", "vix_" + terms["type"]).where(option)
+    expiries = [last_trading_day(day.date()) if pd.notna(day) else None for day in terms["expiry"]]
+    stated = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)
+    values["product"] = stated
+    unread = ~option & stated.isin(("call", "put")) & np.isnan(values["strike"]) & ~sheet.blank("symbol")
+    sheet.reject_cells("symbol", unread.to_numpy(), "is not an option symbol such as SPX230616C04000000")
+    implied = {
+        "product": product,
+        "root": roots,
+        "underlying": names,
+        "strike": terms["strike"].where(option),
+        "end_date": pd.Series(np.array(expiries, dtype="datetime64[D]")),
+    }
+    for column, term in implied.items():
+        given = pd.Series(values[column])
+        differs = given.notna() & term.notna() & (given != term)
+        sheet.reject_cells("symbol", differs.to_numpy(), f"disagrees with the row's {column}")
+        values[column] = given.fillna(term)
+    values["underlying"] = values["underlying"].fillna(sheet.mapped("symbol", sheet.name_of))
+
+
+def _apply_options(sheet: Sheet, values: dict[str, Any], booked: Mask) -> None:
+    """Options complete new trades only: on an amendment, a blank means that the term stays as it is."""
+    options = sheet.options
+    on_vix = booked & values["product"].isin(("vix_future", "vix_call", "vix_put"))
+    values["underlying"] = values["underlying"].mask(on_vix & values["underlying"].isna(), "VIX")
+    values["currency"] = values["currency"].mask(~booked & sheet.blank("currency"))
+    underlying = options.underlying and sheet.name_of(options.underlying)
+    if underlying:
+        stated = values["underlying"].dropna()
+        if len(stated) == len(sheet.lines) > 0 and not (stated == underlying).any():
+            sheet.problem(f"--underlying {underlying} contradicts the file, which has {stated.iloc[0]}")
+    for column, given in (("book", options.book), ("underlying", underlying)):
+        missing = booked & values[column].isna().to_numpy()
+        if given:
+            values[column] = values[column].mask(missing, given)
+        else:
+            sheet.reject(missing, f"the {column} is missing; fill it in or pass --{column}")
+    for column in ("product", "side"):
+        sheet.reject(booked & values[column].isna().to_numpy() & sheet.blank(column), f"the {column} is missing")
+
+
+def _check_ids(sheet: Sheet, ids: "pd.Series[str]", booked: Mask) -> None:
+    sheet.reject(ids.isna().to_numpy(), "trade_id is missing")
+    new = ids.where(booked)
+    again = (new.duplicated() & new.notna()).to_numpy()
+
+    def cause(row: int) -> str:
+        first = sheet.lines[(new == ids.iloc[row]).to_numpy()][0]
+        return f"trade_id {quoted(ids.iloc[row])} is already booked on line {first}"
+
+    sheet.reject(again, cause)

@@ -1,0 +1,48 @@
+"""Trades in XML. Each is turned into a native row, and so passes the same checks as one."""
+
+import re
+from dataclasses import replace
+
+from riskengine.feeds.errors import FeedError, located, quoted, refusal
+from riskengine.feeds.formats.grid import from_records
+from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, parse
+from riskengine.feeds.layouts import fpml, ore, trades
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.table import Table
+
+DEFAULT_BOOK = "imported"
+
+
+def read_xml(text: str, name: str, options: ReadOptions) -> Table:
+    """The trades of an FpML or ORE file. Those that cannot be booked are listed with the reason."""
+    if re.search(r"(?i)<html|<!doctype html", text[:1000]):
+        raise refusal(name, None, "is a web page, not data; the download may have failed")
+    root = parse(text, name)
+    reader = ore.Portfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.Document(root, name, options)
+    entries = [(reader.trade_id(trade), trade) for trade in reader.trades]
+    if not entries:
+        raise refusal(name, root.line, f"is XML with the root {quoted(root.tag)}, and has no FpML or ORE trades")
+    if options.only:
+        absent = sorted(set(options.only) - {trade_id for trade_id, _ in entries})
+        if absent:
+            raise FeedError(
+                [located(name, None, f"--only names {quoted(i)}, which is not in the file") for i in absent]
+            )
+        entries = [(trade_id, trade) for trade_id, trade in entries if trade_id in options.only]
+    rows, lines, skipped = [], [], []
+    for trade_id, trade in entries:
+        try:
+            rows.append({"trade_id": trade_id, "book": ""} | reader.terms(trade))
+            lines.append(trade.line)
+        except UnsupportedTradeError as reason:
+            skipped.append((trade_id or f"line {trade.line}", str(reason)))
+    grid = from_records(name, rows, lines)
+    # Both formats fix their own units and spelling.
+    own = replace(options, book=options.book or DEFAULT_BOOK, strike_unit="points", decimal=".", columns={})
+    sheet = Sheet(grid, {heading: [place] for place, heading in enumerate(grid.headings)}, own)
+    for note in reader.notes:
+        sheet.note(note)
+    if not options.book and not all(row["book"] for row in rows):
+        sheet.note(f"the file names no book, so {DEFAULT_BOOK!r} is used; --book names another")
+    return Table("trades", reader.layout, name, trades.trade_frame(sheet), sheet.notes, skipped)

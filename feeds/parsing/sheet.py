@@ -1,0 +1,188 @@
+"""What all layouts share: rows that hold no data, required columns, the options, and duplicates."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from riskengine.feeds.errors import quoted
+from riskengine.feeds.parsing.cells import Cells, Days, Mask, mask
+from riskengine.feeds.parsing.headings import key
+from riskengine.feeds.parsing.symbols import plain_symbol, underlying_name
+from riskengine.feeds.table import Table, typed_frame
+
+_FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
+_REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
+_RULE_OR_COMMENT = r"^(#( |$)|[-=:`]{3,}$)"
+_SYMBOL = re.compile(r"[\w^$.][\w ^$.&/:=+()@!-]{0,39}")
+_SUM = re.compile(r"\W*[0-9][0-9 ,]*\.?[0-9 ,]*\W*")
+_FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*[^\W\d]{3}.*|\W*end\W*")
+
+
+class Sheet(Cells):
+    """The cells of one table, with the steps that every layout takes to turn them into a ``Table``."""
+
+    def has_headings(self, *columns: str) -> bool:
+        """Whether the file has all of these headings, whatever their case and spacing."""
+        return {key(column) for column in columns} <= {key(heading) for heading in self.grid.headings}
+
+    def tidy(self, optional: Collection[str] = ()) -> None:
+        """Drop empty rows, comments, repeated headings and footers; refuse rows of the wrong length.
+
+        A row may stop before optional columns. Any other short or long row has had its cells shifted.
+        """
+        first = self.trimmed(next(place for place, text in enumerate(self.grid.headings) if text))
+        idle = mask(pc.match_substring_regex(first, _RULE_OR_COMMENT))
+        if (comments := idle & mask(pc.starts_with(first, "#"))).any():
+            self.note(f"comments are left out: {comments.sum():,}, from line {self.lines[comments][0]}")
+        headings = {text for text in self.grid.headings if text}
+        empty = mask(pc.equal(first, ""))
+        for row in np.flatnonzero(mask(pc.equal(first, next(filter(None, self.grid.headings))))):
+            idle[row] = set(self._row(int(row))) == headings
+        for place in range(len(self.columns)):
+            if empty.any():
+                empty &= mask(pc.equal(self.trimmed(place), ""))
+        idle |= empty
+        for row in np.flatnonzero(~idle)[:0:-1][:10]:
+            cells = self._row(row)
+            total = "total" in cells[0].lower() and all(_SUM.fullmatch(cell) for cell in cells[1:])
+            if not ((len(cells) == 1 or total) and _FOOTER.fullmatch(cells[0][:200])):
+                break
+            idle[row] = True
+            self.note(f"line {self.lines[row]}, {quoted(cells[0])}, is taken for a footer")
+        self.keep(~idle)
+        self._check_lengths(optional)
+
+    def require(self, *columns: str) -> None:
+        """Refuse a file that lacks one of these columns, unless an option stands in for it."""
+        for column in columns:
+            flag = _FLAG_FOR.get(column)
+            if column in self or (flag and getattr(self.options, column)):
+                continue
+            remedy = f"pass {flag}, or" if flag else "add it, or"
+            self.problem(f"there is no {column} column; {remedy} map a heading to it under [columns]")
+        self.check()
+
+    def filled(self, *columns: str, rows: Mask | bool = True) -> None:
+        """Record a problem where one of these columns is blank."""
+        for column in columns:
+            if column in self:
+                self.reject(self.blank(column) & rows, f"{self.heading(column)} is missing")
+
+    def name_of(self, text: str) -> str:
+        """The desk's name for an underlying."""
+        return underlying_name(text, self.options.aliases)
+
+    def symbols(self, column: str, convert: Callable[[str], str] = plain_symbol) -> "pd.Series[str]":
+        """Tickers or roots."""
+        names = self.mapped(column, convert)
+        odd = [name for name in names.dropna().unique() if not _SYMBOL.fullmatch(name)]
+        self.reject_cells(column, names.isin(odd).to_numpy(), "is not a symbol")
+        return names
+
+    def underlyings(self) -> "pd.Series[str]":
+        """Each row's underlying, from its cell or else from --underlying."""
+        names = self.symbols("underlying", self.name_of)
+        if self.options.underlying:
+            return names.fillna(self.name_of(self.options.underlying))
+        self.reject(names.isna().to_numpy(), "the underlying is missing; fill it in or pass --underlying")
+        return names
+
+    def days(self) -> Days:
+        """Each row's date, from its cell or, in a file without dates, from --date."""
+        if "date" not in self:
+            return np.full(len(self.lines), np.datetime64(self.options.date, "D"))
+        self.filled("date")
+        return self.dates("date")
+
+    def currencies(self) -> "pd.Series[str]":
+        """Each row's currency code, from its cell or else from --currency."""
+        codes = self.mapped("currency", lambda cell: None if cell.lower() in self.blanks else cell.upper())
+        if "currency" in self:
+            wrong = ~self.matches("currency", "^[a-z]{3}$") & ~self.blank("currency")
+            self.reject_cells("currency", wrong, "is not a three-letter code such as USD")
+        given = self.options.currency
+        if given and not re.fullmatch("[A-Za-z]{3}", given):
+            self.problem(f"--currency {quoted(given)} is not a three-letter code such as USD")
+        return codes.fillna(given.upper()) if given else codes
+
+    def frame(self, kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
+        """The rows of a kind, once every cell has been read without a problem."""
+        self.check()
+        return typed_frame(kind, {"line": self.lines, **values})
+
+    def table(self, kind: str, layout: str, frame: pd.DataFrame, identity: list[str]) -> Table:
+        """Finish a table of market data, in which rows with the same ``identity`` must agree."""
+        if frame.empty:
+            self.problem("there are headings but no rows of data")
+        self.check()
+        frame = self.distinct(self._selected(frame), identity)
+        self.check()
+        return Table(
+            kind,
+            layout,
+            self.grid.name,
+            frame.reset_index(drop=True),
+            self.notes,
+            stated=frozenset(self.found),
+        )
+
+    def distinct(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
+        """Drop exact repeats, and record a problem where rows with the same identity differ."""
+        if not frame.duplicated(identity).any():
+            return frame
+        kept = frame.drop_duplicates([column for column in frame if column != "line"])
+        if len(kept) < len(frame):
+            self.note(f"rows that repeat an earlier one are left out: {len(frame) - len(kept):,}")
+        earliest = kept.groupby(identity, dropna=False)["line"].transform("first").to_numpy()
+        self.reject(
+            kept.duplicated(identity).to_numpy(),
+            lambda row: f"has the same {', '.join(identity)} as line {earliest[row]}, but other values",
+            kept["line"],
+        )
+        return kept
+
+    def _selected(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows for --underlying and --date, which must be in the file if it states its own."""
+        wanted: dict[str, Any] = {}
+        if self.options.underlying and "underlying" in frame:
+            wanted["underlying"] = self.name_of(self.options.underlying)
+        if self.options.date:
+            wanted["date"] = pd.Timestamp(self.options.date).normalize()
+        for column, value in wanted.items():
+            chosen = frame[column] == value
+            asked = f"--{column} {value.date() if column == 'date' else value}"
+            if not chosen.any():
+                held = sorted(frame[column].drop_duplicates().astype("str"))
+                listed = ", ".join(held) if len(held) <= 3 else f"{held[0]} to {held[-1]}"
+                remedy = "; [aliases] makes two names one" if column == "underlying" else ""
+                self.problem(f"{asked} contradicts the file, which has {listed}{remedy}")
+                self.check()
+            if not chosen.all():
+                self.note(f"{asked} selects {chosen.sum():,} of {len(frame):,} rows")
+                frame = frame[chosen]
+        return frame
+
+    def _row(self, row: int) -> list[str]:
+        """A row's cells that are not empty."""
+        cells = ((column[row].as_py() or "").strip() for column in self.columns)
+        return [cell for cell in cells if cell] or [""]
+
+    def _check_lengths(self, optional: Collection[str]) -> None:
+        headings = self.grid.headings
+        width = max(place for place, text in enumerate(headings) if text) + 1
+        spare = {place for column in optional for place in self.found.get(column, ())}
+        spare |= {place for place, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
+        last_needed = max(set(range(width)) - spare, default=0)
+        self.reject(mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings")
+        if (short := mask(self.columns[width - 1].is_null())).any():
+            self.note(f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank")
+        for place in range(width, len(self.columns)):
+            self.reject(
+                mask(pc.not_equal(self.trimmed(place), "")),
+                f"the row has more cells than the {width} headings; quote cells that hold the separator",
+            )
+        self.check()

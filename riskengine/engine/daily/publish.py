@@ -1,0 +1,137 @@
+"""Stores a day's results, unless they are what is published already, and notes what a restatement changed."""
+
+import datetime as dt
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, Date, Float, Integer, LargeBinary, insert, select, update
+
+from riskengine.db.bulk import insert_frame, next_id, read_frame, unpack
+from riskengine.db.models import results
+from riskengine.db.models.base import Model
+from riskengine.engine.daily.day import TABLES, Day
+from riskengine.engine.daily.jobs import publication
+from riskengine.engine.daily.ticket_book import issue
+from riskengine.engine.intake.context import some
+from riskengine.engine.log import events
+from riskengine.engine.log.events import TICKET_EVENTS
+from riskengine.engine.log.handlers import outdate
+
+# Another machine's arithmetic may differ in the last digits, which is no restatement.
+_RELATIVE, _ABSOLUTE = 1e-9, 1e-9
+_HALF_A_CENT = 0.005
+
+
+def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> bool:
+    """Stores the day within the caller's transaction. True if an earlier publication's values have changed."""
+    previous, seen = publication(connection, on=day.date), events.last_id(connection)
+    causes = events.since(connection, previous.last_event_id, day.date) if previous else []
+    issue(
+        connection,
+        day,
+        now,
+        only_fills=previous is not None and all(kind in TICKET_EVENTS for kind, _ in causes),
+    )
+    this = update(results.Day).filter_by(id=previous.id if previous else 0)
+    if previous and not any(
+        differences(day.tables[name], stored_table(connection, model, previous.id), model)
+        for name, model in TABLES.items()
+    ):
+        connection.execute(this.values(outdated=False, last_event_id=seen))
+        return False
+    connection.execute(this.values(superseded_at=now))
+    # The next day's P&L, stale surface and history all start from this one.
+    outdate(connection, day.date)
+    day_id = next_id(connection, results.Day)
+    values = {
+        "run_id": run_id,
+        "published_at": now,
+        "last_event_id": seen,
+        "outdated": False,
+        "complete": day.complete,
+    }
+    connection.execute(insert(results.Day).values(id=day_id, date=day.date, **values))
+    for name, model in TABLES.items():
+        insert_frame(connection, model, day.tables[name], day_id=day_id)
+    if previous is None:
+        return False
+    changes = _restated(stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes)
+    insert_frame(connection, results.Restatement, changes, day_id=day_id)
+    return not changes.empty
+
+
+def stored_table(connection: Connection, model: type[Model], day_id: int) -> pd.DataFrame:
+    """One publication's rows of a table."""
+    columns = [column for column in model.__table__.columns if column.name != "day_id"]
+    return read_frame(connection, select(*columns).where(model.__table__.c.day_id == day_id))
+
+
+def differences(ours: pd.DataFrame, theirs: pd.DataFrame, model: type[Model], slack: float = 1.0) -> list[str]:
+    """Where two versions of a table differ, in words. ``slack`` widens the tolerance on numbers."""
+    keys = [column.name for column in model.__table__.primary_key if column.name in ours]
+    if len(ours) != len(theirs):
+        return [f"{len(ours):,} rows against {len(theirs):,}"]
+    ours, theirs = (frame.sort_values(keys, ignore_index=True) for frame in (ours, theirs))
+    found = []
+    for name in ours.columns:
+        kind = model.__table__.columns[name].type
+        left, right = _comparable(ours[name], kind), _comparable(theirs[name], kind)
+        if left.dtype.kind == "f":
+            same = np.isclose(left, right, rtol=_RELATIVE * slack, atol=_ABSOLUTE * slack, equal_nan=True)
+        elif isinstance(kind, LargeBinary):
+            same = np.array(
+                [
+                    a == b or bool(a and b and _alike(unpack(a), unpack(b), slack))
+                    for a, b in zip(left, right, strict=True)
+                ],
+                dtype=bool,
+            )
+        else:
+            same = left == right
+        for row in np.flatnonzero(~same)[:3]:
+            values = "differs" if isinstance(kind, LargeBinary) else f"is {ours[name][row]} against {theirs[name][row]}"
+            found.append(f"{name} of {' '.join(str(ours[key][row]) for key in keys)} {values}")
+    return found
+
+
+def _alike(ours: Any, theirs: Any, slack: float) -> bool:
+    """Whether two JSON values are the same, but for the last digits of their numbers."""
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return bool(np.isclose(ours, theirs, rtol=_RELATIVE * slack, atol=_ABSOLUTE * slack, equal_nan=True))
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        return ours.keys() == theirs.keys() and all(_alike(ours[key], theirs[key], slack) for key in ours)
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(_alike(a, b, slack) for a, b in zip(ours, theirs, strict=True))
+    return bool(ours == theirs)
+
+
+def _comparable(column: "pd.Series[Any]", kind: Any) -> Any:
+    if isinstance(kind, Float | Integer):
+        return column.to_numpy(dtype=float)
+    if isinstance(kind, Date):
+        return np.asarray(column.astype("datetime64[s]")).view(np.int64)
+    return column.to_numpy(dtype=object, na_value="")
+
+
+def _restated(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]]) -> pd.DataFrame:
+    """The books in which a trade's value or status has changed. A new fill is the day's business, and no change."""
+    keys = ["book", "currency"]
+    columns = [*keys, "trade_id", "pv", "status"]
+    both = (
+        old[columns]
+        .astype(object)
+        .merge(new[columns].astype(object), on=[*keys, "trade_id"], how="outer", suffixes=("_before", "_after"))
+    )
+    both = both.astype({"pv_before": float, "pv_after": float})
+    filled = both["trade_id"].isin([subject for kind, subject in causes if kind in TICKET_EVENTS])
+    same = np.isclose(both["pv_before"], both["pv_after"], rtol=0, atol=_HALF_A_CENT, equal_nan=True)
+    both["trades"] = (~same | (both["status_before"] != both["status_after"])) & ~filled
+    books = both[~filled].groupby(keys, as_index=False)[["trades", "pv_before", "pv_after"]].sum(min_count=1)
+    subjects: dict[str, Counter[str]] = {}
+    for kind, subject in causes:
+        if kind not in TICKET_EVENTS:
+            subjects.setdefault(kind.replace("_", " "), Counter())[subject] += 1
+    cause = "; ".join(f"{kind} ({some(list(names), 3)})" for kind, names in subjects.items())
+    return books[books["trades"] > 0].assign(cause=cause or "processed again")

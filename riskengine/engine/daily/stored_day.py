@@ -1,0 +1,50 @@
+"""A processed day's market, read back to value something on it: a quote, a stress or an explanation."""
+
+import datetime as dt
+from dataclasses import replace
+
+from sqlalchemy import Connection, select
+
+from riskengine.db import queries, views
+from riskengine.db.models import results
+from riskengine.engine.daily.jobs import closes_of, curves_on
+from riskengine.engine.daily.markets import unpack_market
+from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.errors import RiskEngineError
+from riskengine.settings import Settings
+from riskengine.valuation.snapshot import Snapshot
+
+
+def one_day(connection: Connection, selection: Selection) -> tuple[dt.date, int, list[str]]:
+    """The selected day, the number of its publication, and a warning if it is out of date."""
+    days = queries.processed_days(connection, selection.known)
+    chosen = chosen_days(days, selection)
+    if not chosen:
+        raise RiskEngineError("no day has been processed yet: `riskengine run` does that")
+    day = chosen[-1]
+    _, rows = queries.select(
+        connection, views.View("SELECT date, id FROM {days} d", "id"), day, day, known=selection.known
+    )
+    return (
+        day,
+        rows[0][1],
+        [f"the desk has had news since {day} was processed: `riskengine run` brings it up to date"] * days[day],
+    )
+
+
+def stored_market(
+    published: Connection,
+    inputs: Connection,
+    day: dt.date,
+    day_id: int,
+    symbol: str,
+    settings: Settings,
+    currencies: set[str],
+) -> Snapshot:
+    """The market that priced an underlying. ``inputs`` gives the closes, and curves that the day did not need."""
+    symbol = settings.priced_from(symbol)
+    blob = published.scalar(select(results.UnderlyingDay.market).filter_by(day_id=day_id, underlying=symbol))
+    if blob is None:
+        raise RiskEngineError(f"the desk has no market for {symbol} on {day}")
+    market = unpack_market(blob, symbol, day, closes_of(inputs, symbol), settings)
+    return replace(market, curves=curves_on(inputs, day, currencies, settings)[0] | dict(market.curves))

@@ -1,0 +1,120 @@
+"""Keeps the tickets: gives them stable ids, and squares a day that is run again with what was issued before."""
+
+import datetime as dt
+import hashlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, func, select, update
+
+from riskengine.arrays import iso_dates
+from riskengine.db.bulk import insert_frame, read_frame, stamp
+from riskengine.db.models import inputs, results
+from riskengine.engine.daily.day import Day
+from riskengine.engine.log import events
+
+_GROUP = ["book", "priced_from"]
+
+
+def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) -> None:
+    """Makes the day's open tickets those that it now asks for, and supersedes those of earlier days.
+
+    A book whose tickets are being worked is left alone if nothing but fills has happened since they were issued, or
+    if the day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed.
+    """
+    ticket = results.Ticket
+    still_open = ticket.superseded_at.is_(None) & ticket.priced_from.in_(_left_behind(connection, day))
+    connection.execute(update(ticket).where(still_open, ticket.date < day.date).values(superseded_at=now))
+    is_past = bool(
+        connection.scalar(select(func.count()).where(results.Day.date > day.date, results.Day.superseded_at.is_(None)))
+    )
+    wanted, held = day.tickets, held_tickets(connection, day.date)
+    if len(held):
+        settled = (held["touched"] & (only_fills or is_past)) | held["filled_later"]
+        frozen = set(zip(*(held[name][settled] for name in _GROUP), strict=True))
+        wanted = wanted if wanted is None else outside(wanted, frozen)
+        wanted = _reconcile(connection, wanted, outside(held, frozen), now, is_past)
+    if wanted is None or wanted.empty:
+        return
+    prefix = f"{day.date:%Y%m%d}"
+    wanted = wanted.assign(date=np.datetime64(day.date), place=len(held) + np.arange(len(wanted)))
+    wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
+    # A strip's legs share the id of the first, and any other ticket is a package by itself.
+    is_leg = wanted["instrument"].isin(("call", "put"))
+    strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
+    wanted["package"] = strips.transform("first").reindex(wanted.index).fillna(wanted["ticket_id"])
+    insert_frame(connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None)
+
+
+def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
+    """What makes two tickets the same, as text. The quantity and the price are in ten-thousandths."""
+    texts = [
+        tickets[name].tolist()
+        for name in ("book", "currency", "underlying", "instrument", "symbol", "settlement", "side")
+    ]
+    dates = [iso_dates(tickets[name]) for name in ("start_date", "expiry")]
+    numbers = [
+        map(str, np.rint(column.to_numpy() * 1e4).astype(np.int64).tolist()) for column in (quantity, tickets["price"])
+    ]
+    return list(map("|".join, zip(*texts, *dates, *numbers, strict=True)))
+
+
+def _left_behind(connection: Connection, day: Day) -> list[str]:
+    """Underlyings with open tickets, less those whose exchange was shut, so that a holiday closes none."""
+    ticket = results.Ticket
+    shut = set(day.tables["underlying_days"]["underlying"]) - set(day.traded)
+    return [
+        name
+        for name in connection.scalars(select(ticket.priced_from).where(ticket.superseded_at.is_(None)).distinct())
+        if name not in shut
+    ]
+
+
+def held_tickets(connection: Connection, date: dt.date) -> pd.DataFrame:
+    """The tickets issued for a day, with how much of each is ``filled`` and whether it was ``touched`` at all."""
+    ticket, fill, dropped = results.Ticket, inputs.Fill, inputs.Cancellation
+    its_fills = fill.ticket_id == ticket.ticket_id
+    query = select(
+        ticket.__table__,
+        select(func.coalesce(func.sum(fill.quantity), 0.0)).where(its_fills).scalar_subquery().label("filled"),
+        select(fill.fill_id).where(its_fills, fill.date > date).exists().label("filled_later"),
+        select(dropped.ticket_id).where(dropped.ticket_id == ticket.ticket_id).exists().label("cancelled"),
+    )
+    held = read_frame(connection, query.where(ticket.date == date))
+    return held.assign(touched=(held["filled"] > 0) | held["cancelled"])
+
+
+def outside(tickets: pd.DataFrame, groups: set[tuple[Any, ...]]) -> pd.DataFrame:
+    """The tickets that are not of those books and underlyings."""
+    return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
+
+
+def _reconcile(
+    connection: Connection, wanted: pd.DataFrame | None, held: pd.DataFrame, now: dt.datetime, is_past: bool
+) -> pd.DataFrame | None:
+    """Closes the held tickets that are no longer wanted, and returns the wanted ones that are not held."""
+    ticket = results.Ticket
+    left = held["quantity"] - held["filled"]
+    standing = held["withdrawn_at"].isna() & (left > 1e-9) & (held["superseded_at"].isna() | is_past)
+    keys = pd.Series(contents(held, left), index=held.index, dtype=object)
+    asked = pd.Series([] if wanted is None else contents(wanted, wanted["quantity"]), dtype=object)
+    unwanted = standing & ~keys.isin(asked) & ~held["cancelled"]
+    for column, rows in (
+        ("superseded_at", unwanted & held["touched"]),
+        ("withdrawn_at", unwanted & ~held["touched"]),
+    ):
+        for batch in events.batches(held["ticket_id"][rows].tolist()):
+            connection.execute(update(ticket).where(ticket.ticket_id.in_(batch)).values({column: now}))
+    return None if wanted is None else wanted[~asked.isin(keys[standing]).to_numpy()]
+
+
+def _identify(prefix: str, keys: list[str], taken: set[str]) -> list[str]:
+    """Ids that follow from the tickets' terms, so that the same inputs give the same ids on any desk."""
+    ids = []
+    for key in keys:
+        while (ticket_id := f"{prefix}-{hashlib.blake2s(key.encode(), digest_size=4).hexdigest().upper()}") in taken:
+            key += "+"
+        taken.add(ticket_id)
+        ids.append(ticket_id)
+    return ids

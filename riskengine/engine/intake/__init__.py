@@ -1,0 +1,1 @@
+"""From files to events, and the checks on them."""

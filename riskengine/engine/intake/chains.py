@@ -1,0 +1,154 @@
+"""Chains as events: the trading day that each shows, and the checks that it is fit to mark on."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import select
+
+from riskengine.arrays import iso_dates
+from riskengine.db.models import inputs
+from riskengine.engine.intake.context import Intake, calendar_of, some
+from riskengine.engine.log import chains
+from riskengine.engine.log.events import Event, Kind
+from riskengine.errors import RefusedInput
+from riskengine.feeds import Table
+from riskengine.market.calendar import Calendar
+from riskengine.market.chain import Chain
+from riskengine.market.fitting.quotes import MOSTLY_UNQUOTED
+from riskengine.settings import Settings
+
+SPOT_TOLERANCE = 0.005
+"""How far a chain's own spot may lie from the close before the desk is told."""
+
+WRONG_SPOT = 0.1
+_SAME_SPOT = 2e-4
+# Vendors take a snapshot at 15:45, since spreads widen at the bell.
+_NEAR_THE_CLOSE = dt.timedelta(minutes=15)
+_OVERNIGHT_SESSION = dt.timedelta(hours=13, minutes=15)
+_SAME_EVENING = dt.timedelta(hours=8)
+_OVERRIDE = "; --force takes it anyway"
+
+
+def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """The chain with each missing date filled in: the session in progress, or the last one, at its download."""
+    frame = frame.copy()
+    undated = frame["date"].isna()
+    for symbol, moment in frame.loc[undated, ["underlying", "quoted_at"]].drop_duplicates().itertuples(index=False):
+        calendar = calendar_of(settings, symbol)
+        day = calendar.session(moment.tz_convert(calendar.zone).date())
+        rows = undated & (frame["underlying"] == symbol) & (frame["quoted_at"] == moment)
+        frame.loc[rows, "date"] = pd.Timestamp(calendar.session(day, -int(moment < calendar.opening(day))))
+    return frame
+
+
+def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+    """The events of each day in turn, so that a day is checked against those recorded before it."""
+    for symbol in table.frame["underlying"].unique():
+        if (index := intake.settings.priced_from(symbol)) != symbol:
+            intake.notes.append(
+                f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain"
+            )
+    for _, quotes in with_trading_days(table.frame, intake.settings).groupby(["underlying", "date"]):
+        symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
+        calendar = intake.calendar(symbol)
+        where = f"{table.name}:{quotes['line'].iloc[0]}: the {symbol} chain of {day}"
+        if not calendar.is_session(day):
+            if table.frame["date"].nunique() == 1:
+                raise RefusedInput([f"{where} is for a day on which {calendar.name} was shut"])
+            intake.notes.append(f"{calendar.name} was shut on {day}; that day's {symbol} chain is left out")
+            continue
+        yield _event(quotes, symbol, day, calendar, intake, where)
+
+
+def _event(
+    quotes: pd.DataFrame, symbol: str, day: dt.date, calendar: Calendar, intake: Intake, where: str
+) -> list[Event]:
+    chain, taken = chains.as_chain(quotes), quotes["quoted_at"].max()
+    spot = float(quotes["spot"].median()) if quotes["spot"].notna().any() else None
+    payload: dict[str, Any] = {"replaces": False, "forced": intake.force, "spot": spot, "quotes": len(chain)}
+    payload["quoted_at"] = None if pd.isna(taken) else taken.isoformat()
+    faults = [
+        _timing(taken, day, calendar, intake),
+        _emptiness(chain, day),
+        _spot(spot, symbol, day, calendar, intake),
+    ]
+    previous = calendar.session(day, -1)
+    parts = chains.parts_on(intake.connection, previous, symbol).get(symbol)
+    if parts and chains.repeats(chain, chains.stored_chain(parts)):
+        faults.append(f"repeats the quotes of {previous}")
+    if parts := chains.parts_on(intake.connection, day, symbol).get(symbol):
+        held = chains.stored_chain(parts)
+        same = chains.same_quotes(chain, held)
+        forced_now = intake.force and not parts[-1].payload["forced"]
+        if len(same) == len(chain) == len(held) and same.all() and not forced_now:
+            return []
+        # A file that covers most of what is held corrects it. A smaller one is another piece of the same day.
+        payload["replaces"] = len(same) > len(held) / 2
+        if payload["replaces"] or not same.all():
+            faults.append(_lateness(taken, parts, day, calendar))
+            lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if payload["replaces"] else []
+            intake.notes.append(
+                f"corrects the {symbol} chain held for {day}" + f", and drops {some(lost)}" * bool(lost)
+            )
+    if found := [fault for fault in faults if fault]:
+        if not intake.force:
+            raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
+        intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
+    line = int(quotes["line"].iloc[0])
+    return [Event(Kind.CHAIN_RECEIVED, symbol, str(day), payload, line, chains.pack_chain(chain))]
+
+
+def _lateness(taken: pd.Timestamp, held: list[Event], day: dt.date, calendar: Calendar) -> str:
+    """Of two downloads after the close, the earlier is nearer to it."""
+    times = [pd.Timestamp(part.payload["quoted_at"]) for part in held if part.payload["quoted_at"]]
+    if times and taken > max(times) >= calendar.closing(day):
+        return f"was taken at {_local(taken, calendar)}, later than the one held ({_local(max(times), calendar)})"
+    if not times and taken > calendar.closing(day) + _SAME_EVENING:
+        return f"was taken at {_local(taken, calendar)}, long after the close, and one is held already"
+    return ""
+
+
+def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intake) -> str:
+    if pd.isna(taken):
+        return ""
+    if taken < calendar.closing(day) - _NEAR_THE_CLOSE:
+        return f"is intraday: it was taken at {_local(taken, calendar)}, before the close"
+    reopened = calendar.opening(calendar.session(day, 1)) - _OVERNIGHT_SESSION
+    if taken > max(reopened, calendar.closing(day) + _SAME_EVENING):
+        intake.notes.append(
+            f"taken at {_local(taken, calendar)}, so it may hold overnight quotes and not those of {day}"
+        )
+    return ""
+
+
+def _emptiness(chain: Chain, day: dt.date) -> str:
+    ahead = chain.take(chain.expiry > np.datetime64(day))
+    empty = float(np.mean((ahead.bid == 0) & (ahead.ask == 0))) if len(ahead) else 0.0
+    return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > MOSTLY_UNQUOTED else ""
+
+
+def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, intake: Intake) -> str:
+    """Refuses only where the chain is plainly the one at fault. The day's run reports a lesser mismatch."""
+    if not spot or intake.settings.underlying(symbol).volatility_of:
+        return ""
+    close = inputs.Close
+    around = calendar.shift(day, np.array([-1, 0, 1])).tolist()
+    query = select(close.date, close.close).where(close.underlying == symbol, close.date.in_(around), close.close > 0)
+    gaps = {date: (abs(spot / level - 1), level) for date, level in intake.connection.execute(query) if level}
+    if day not in gaps or gaps[day][0] <= SPOT_TOLERANCE:
+        return ""
+    mismatch = f"shows a spot of {spot:,.2f}, but that day's close is {gaps[day][1]:,.2f}"
+    for other, (gap, _) in gaps.items():
+        if gap <= _SAME_SPOT:
+            return f"{mismatch}: it matches the close of {other}"
+    if gaps[day][0] > WRONG_SPOT:
+        return mismatch
+    intake.notes.append(f"the {symbol} chain of {day} {mismatch}")
+    return ""
+
+
+def _local(moment: pd.Timestamp, calendar: Calendar) -> str:
+    return f"{moment.tz_convert(calendar.zone):%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,235 @@
+"""What became of tickets. A fill books a position, and carries its whole terms in its own event."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, select
+
+from riskengine.db import queries, views
+from riskengine.db.bulk import read_frame
+from riskengine.db.models import inputs, results
+from riskengine.engine.daily.jobs import publication
+from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.trades import completed
+from riskengine.engine.log import events
+from riskengine.engine.log.events import Event, Kind, payloads
+from riskengine.engine.log.handlers import record
+from riskengine.engine.log.trade_history import BOOKINGS
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RefusedInput, RiskEngineError
+from riskengine.feeds import Table
+from riskengine.market.calendar import Calendar
+from riskengine.products import kinds
+from riskengine.products.terms import Findings
+from riskengine.reports.rows import Rows
+
+_TOLERANCE = 1e-9
+# A price this many times the ticket's, or that share of it, is a slip of units or of the finger.
+_FAR_OFF, _FAR_OFF_FOR_AN_OPTION = 3.0, 50.0
+
+
+@dataclass(frozen=True)
+class Fill:
+    """A request to record a fill. What is None comes from the ticket; ``where`` locates it in a file."""
+
+    ticket_id: str
+    quantity: float | None = None
+    price: float | None = None
+    date: dt.date | None = None
+    fill_id: str | None = None
+    where: str = ""
+
+
+def requests(
+    ticket_ids: Sequence[str],
+    quantity: float | None,
+    price: float | None,
+    date: dt.date | None,
+    fill_id: str | None,
+) -> list[Fill]:
+    """Requests for several tickets. A quantity, a price or a fill id can belong to only one."""
+    if len(ticket_ids) != 1 and any(value is not None for value in (quantity, price, fill_id)):
+        raise RiskEngineError("a quantity, a price or a fill id goes with exactly one ticket")
+    return [Fill(ticket_id, quantity, price, date, fill_id) for ticket_id in ticket_ids]
+
+
+def fill(workspace: Workspace, wanted: Sequence[Fill] | None, book: str | None = None) -> Rows:
+    """Records all of the fills or none. With no requests, fills whatever is open, in one book or in all."""
+    with workspace.lock(), workspace.writing() as connection:
+        if wanted is None:
+            wanted = [Fill(ticket_id) for ticket_id in open_tickets(connection, book)]
+        found = fill_events(wanted, Intake(connection, workspace.config))
+        notes = _news(connection) if found else []
+        record(connection, found, workspace.now())
+    rows = [(e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found]
+    return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows), notes)
+
+
+def _news(connection: Connection) -> list[str]:
+    day = publication(connection, before=dt.date.max)
+    if day and any(
+        kind not in events.TICKET_EVENTS for kind, _ in events.since(connection, day.last_event_id, day.date)
+    ):
+        return [f"the tickets were worked out before the latest news about {day.date}; `run` asks for any difference"]
+    return []
+
+
+def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
+    """Cancels what is left of all of the tickets, or of none."""
+    with workspace.lock(), workspace.writing() as connection:
+        tickets = _tickets(connection, ticket_ids)
+        if problems := [cause for ticket_id in ticket_ids if (cause := _closed(ticket_id, tickets))]:
+            raise RefusedInput(problems)
+        found = [Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {}) for key in dict.fromkeys(ticket_ids)]
+        record(connection, found, workspace.now())
+
+
+def open_tickets(connection: Connection, book: str | None = None) -> list[str]:
+    """The tickets that can still be filled."""
+    ticket = results.Ticket
+    days = list(connection.scalars(select(ticket.date).where(ticket.superseded_at.is_(None)).distinct()))
+    if not days:
+        return []
+    names, rows = queries.select(
+        connection, views.VIEWS["tickets"], min(days), max(days), {"book": book} if book else {}
+    )
+    status, ticket_id = names.index("status"), names.index("ticket_id")
+    return [row[ticket_id] for row in rows if row[status] in ("open", "partly_filled")]
+
+
+def file_fill_events(table: Table, intake: Intake) -> list[Event]:
+    """A file of fills."""
+    requests = []
+    for row in payloads(table.frame):
+        day = dt.date.fromisoformat(row["date"]) if "date" in row else None
+        where = f"{table.name}:{row['line']}: "
+        requests.append(Fill(row["ticket_id"], row.get("quantity"), row.get("price"), day, row.get("fill_id"), where))
+    return fill_events(requests, intake)
+
+
+def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
+    """The events, or a refusal that lists every fill that cannot be recorded."""
+    tickets = _tickets(intake.connection, [request.ticket_id for request in requests])
+    stated_ids = [request.fill_id for request in requests if request.fill_id]
+    used = {
+        fill_id
+        for batch in events.batches(stated_ids)
+        for fill_id in intake.connection.scalars(select(inputs.Fill.fill_id).where(inputs.Fill.fill_id.in_(batch)))
+    }
+    problems, fills, trades = [], [], []
+    for request in requests:
+        cause = f"fill {request.fill_id} is recorded already" if request.fill_id in used else ""
+        cause = cause or _closed(request.ticket_id, tickets)
+        if not cause:
+            ticket = tickets[request.ticket_id]
+            done = ticket["fills"]
+            left = ticket["quantity"] - sum(quantity for quantity, _, _ in done)
+            quantity = left if request.quantity is None else request.quantity
+            price, day = (
+                ticket["price"] if request.price is None else request.price,
+                str(request.date or ticket["date"]),
+            )
+            cause = _objection(request, ticket, left, quantity, price, day, intake.calendar(ticket["underlying"]))
+        if cause:
+            problems.append(request.where + cause)
+            continue
+        done.append((quantity, price, day))
+        trade_id = request.ticket_id + (f"-{len(done)}" if len(done) > 1 else "")
+        used.add(request.fill_id or trade_id)
+        fills.append(
+            {
+                "fill_id": request.fill_id or trade_id,
+                "ticket_id": request.ticket_id,
+                "quantity": quantity,
+                "price": price,
+            }
+        )
+        trades.append(ticket | {"trade_id": trade_id, "trade_date": day, "quantity": quantity, "price": price})
+    if problems:
+        raise RefusedInput(problems)
+    if not trades:
+        return []
+    if taken := events.about(intake.connection, BOOKINGS, [str(trade["trade_id"]) for trade in trades]):
+        raise RiskEngineError(f"a trade is already booked as {next(iter(taken))}, the id that this fill would take")
+    findings = Findings()
+    terms = completed(_as_trades(pd.DataFrame(trades)), intake.settings, findings)
+    if findings.problems:
+        raise RefusedInput(
+            [f"{requests[row].where}{requests[row].ticket_id}: {cause}" for row, cause in findings.problems]
+        )
+    return [
+        Event(Kind.TICKET_FILLED, trade["trade_id"], trade["trade_date"], each | {"terms": trade})
+        for each, trade in zip(fills, payloads(terms), strict=True)
+    ]
+
+
+Tickets = dict[str, events.Payload]
+
+
+def _tickets(connection: Connection, ticket_ids: Sequence[str]) -> Tickets:
+    ticket, done, dropped = results.Ticket, inputs.Fill, inputs.Cancellation
+    found: Tickets = {}
+    for batch in events.batches(ticket_ids):
+        frame = read_frame(connection, select(ticket.__table__).where(ticket.ticket_id.in_(batch)))
+        found |= {row["ticket_id"]: row | {"fills": []} for row in payloads(frame.replace("", None))}
+        for row in connection.execute(select(done.__table__).where(done.ticket_id.in_(batch))):
+            found[row.ticket_id]["fills"].append((row.quantity, row.price, str(row.date)))
+        for ticket_id in connection.scalars(select(dropped.ticket_id).where(dropped.ticket_id.in_(batch))):
+            found[ticket_id]["cancelled"] = True
+    return found
+
+
+def _closed(ticket_id: str, tickets: Tickets) -> str:
+    ticket = tickets.get(ticket_id)
+    if ticket is None:
+        return f"there is no ticket {ticket_id}"
+    if sum(quantity for quantity, _, _ in ticket["fills"]) >= ticket["quantity"] - _TOLERANCE:
+        return f"ticket {ticket_id} is filled already"
+    if "cancelled" in ticket:
+        return f"ticket {ticket_id} is cancelled"
+    if "superseded_at" in ticket or "withdrawn_at" in ticket:
+        return (
+            f"ticket {ticket_id} is superseded by a later run; book what was done from a trades file, with hedge = true"
+        )
+    return ""
+
+
+def _objection(
+    request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str, calendar: Calendar
+) -> str:
+    name, swap = f"ticket {request.ticket_id}", ticket["instrument"] in kinds.SWAPS
+    if not (quantity > 0 and 0 < price < np.inf):
+        return f"{name}: the quantity and the price must be above zero"
+    if quantity > left + _TOLERANCE:
+        return f"{name} has {left:,g} left, which is less than {quantity:,g}"
+    if not swap and quantity != round(quantity):
+        return f"{name} is filled in whole contracts, not {quantity:g}"
+    far_off = _FAR_OFF_FOR_AN_OPTION if ticket["instrument"] in kinds.LISTED_OPTIONS else _FAR_OFF
+    if not 1 / far_off < price / ticket["price"] < far_off:
+        unit = "a swap's is its strike in vol points" if swap else "it is for one unit, not one contract"
+        return f"{name}: a price of {price:g} is far from the ticket's {ticket['price']:g}; {unit}"
+    # Dated any later, the fill would be unseen by the next run, which would ask for the hedge again.
+    if day not in (ticket["date"], following := str(calendar.session(dt.date.fromisoformat(ticket["date"]), 1))):
+        return f"{name} was issued on {ticket['date']}, and is filled then or on {following}, not on {day}"
+    if request.quantity is not None and not request.fill_id and (quantity, price, day) in ticket["fills"]:
+        return f"{name} has this very fill already; if it is a second one, give it a fill id"
+    return ""
+
+
+def _as_trades(filled: pd.DataFrame) -> pd.DataFrame:
+    """Tickets, with the quantity and price done, as the terms of trades."""
+    swap = filled["instrument"].isin(kinds.SWAPS)
+    on_volatility = filled["underlying"] != filled["priced_from"]
+    filled = filled.reindex(columns=filled.columns.union(["strike", "expiry"]))
+    return filled.assign(
+        product=filled["instrument"].mask(on_volatility, "vix_future"),
+        hedge=True,
+        end_date=filled["expiry"],
+        strike=filled["price"].where(swap, filled["strike"]),
+        vega_notional=filled["quantity"].where(swap),
+        quantity=filled["quantity"].mask(swap),
+        price=filled["price"].mask(swap),
+    )

@@ -1,0 +1,225 @@
+"""Files into the event log: each in one transaction, archived if taken and set aside if refused."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import insert, select
+
+from riskengine.db.bulk import next_id
+from riskengine.db.models import log
+from riskengine.engine.config import Config
+from riskengine.engine.intake import market as intake_market
+from riskengine.engine.intake.chains import chain_events, with_trading_days
+from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.fills import file_fill_events
+from riskengine.engine.intake.named_options import named_options
+from riskengine.engine.intake.trades import previewed, trade_events
+from riskengine.engine.log.events import Event
+from riskengine.engine.log.handlers import record
+from riskengine.engine.progress import Progress, silently
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RefusedInput, RiskEngineError
+from riskengine.feeds import FeedError, ReadOptions, Table, file_bytes, read_bytes, read_file
+from riskengine.reports.rows import Rows
+
+# In the order of recording: a chain is checked against closes, and a fill needs its ticket.
+_STEPS: dict[str, Callable[[Table, Intake], Iterable[list[Event]]]] = {
+    "closes": lambda table, intake: [intake_market.close_events(table, intake)],
+    "rates": lambda table, intake: [intake_market.rate_events(table, intake)],
+    "futures": lambda table, intake: [intake_market.future_events(table, intake)],
+    "swap_quotes": lambda table, intake: [intake_market.swap_quote_events(table, intake)],
+    "trades": trade_events,
+    "chain": chain_events,
+    "fills": lambda table, intake: [file_fill_events(table, intake)],
+}
+_PARTIAL_DOWNLOADS = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
+
+
+@dataclass
+class Outcome:
+    """What became of one file: ``recorded``, ``unchanged`` (nothing new in it), ``repeated`` or ``refused``."""
+
+    file: str
+    status: str = "refused"
+    layout: str = ""
+    events: int = 0
+    sha256: str = ""
+    notes: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    """Why it was refused, or which of its trades could not be booked."""
+
+
+@dataclass
+class _Pending:
+    path: Path
+    outcome: Outcome
+    options: str
+    tables: list[Table] = field(default_factory=list)
+
+    def rank(self) -> tuple[int, int]:
+        """Kinds in the order of recording, and chains in the order in which they were taken."""
+        chains = [table.frame for table in self.tables if table.kind == "chain" and len(table.frame)]
+        times = [frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains]
+        kind = max((list(_STEPS).index(table.kind) for table in self.tables), default=0)
+        return kind, min(times, default=0)
+
+
+def understood(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
+    """How a file is understood, in the native columns. Nothing is stored."""
+    try:
+        tables = read_file(path, _read_options(config, _stated(path, options)))
+    except FeedError as error:
+        raise RiskEngineError(str(error)) from None
+    frames, notes = [], []
+    for table in tables:
+        frame = with_trading_days(table.frame, config) if table.kind == "chain" else table.frame
+        if table.kind == "trades":
+            frame = previewed(table, config)
+        frames.append(frame.drop(columns="line"))
+        notes += table.notes + _skipped(table)
+    if not any(map(len, frames)) and any(table.skipped for table in tables):
+        raise RefusedInput([line for table in tables for line in _skipped(table)])
+    return Rows.from_frame(pd.concat(frames, ignore_index=True), notes)
+
+
+def _skipped(table: Table) -> list[str]:
+    return [f"{table.name}: {trade} is not booked: {why}" for trade, why in table.skipped]
+
+
+def inbox_files(workspace: Workspace) -> list[Path]:
+    """The files waiting in the inbox, oldest first, less hidden ones and downloads in progress."""
+    found = [
+        path
+        for path in workspace.inbox.rglob("*")
+        if path.is_file()
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(workspace.inbox).parts)
+        and not path.name.endswith(_PARTIAL_DOWNLOADS)
+    ]
+    return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path))
+
+
+def ingest(
+    workspace: Workspace,
+    paths: Sequence[Path],
+    options: Mapping[str, Any] | None = None,
+    force: bool = False,
+    from_inbox: bool = False,
+    progress: Progress = silently,
+) -> list[Outcome]:
+    """Records each file, or refuses it whole. One that is refused does not hold up the others."""
+    files = [file for path in paths for file in (_within(path) if path.is_dir() else [path])]
+    with workspace.lock():
+        pending = [_open(workspace, path, _stated(path, options or {}), force) for path in progress(files, "Reading")]
+        for each in progress(sorted(pending, key=_Pending.rank), "Recording"):
+            if each.tables:
+                _record(workspace, each, force)
+                each.tables = []
+            _put_away(workspace, each, from_inbox)
+    return [each.outcome for each in pending]
+
+
+def _within(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+
+
+def _stated(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    return named_options(path.name) | {name: value for name, value in options.items() if value is not None}
+
+
+def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
+    defaults = config.files.model_dump(exclude_none=True)
+    return ReadOptions(**defaults | stated, aliases=config.aliases, columns=config.columns)
+
+
+def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool) -> _Pending:
+    outcome, options = Outcome(path.name), _read_options(workspace.config, stated)
+    pending = _Pending(path, outcome, json.dumps(stated, sort_keys=True, default=str))
+    try:
+        data = file_bytes(path)
+        outcome.sha256 = hashlib.sha256(data).hexdigest()
+        seen = select(log.Source.layout).filter_by(sha256=outcome.sha256, options=pending.options)
+        with workspace.reading() as connection:
+            layout = connection.scalar(seen)
+        if layout is None or force:
+            pending.tables = read_bytes(data, path.name, options)
+        else:
+            outcome.status, outcome.layout = "repeated", layout
+    except FeedError as error:
+        outcome.errors = str(error).splitlines()
+    return pending
+
+
+def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
+    outcome, now, key = pending.outcome, workspace.now(), pending.options
+    outcome.layout = ", ".join(dict.fromkeys(table.layout for table in pending.tables))
+    skipped = [line for table in pending.tables for line in _skipped(table)]
+    tables = [table for table in pending.tables if len(table.frame)]
+    try:
+        if skipped and not tables:
+            raise RefusedInput(skipped)
+        with workspace.writing() as connection:
+            source_id = connection.scalar(select(log.Source.id).filter_by(sha256=outcome.sha256, options=key))
+            if source_id is not None and not force:
+                outcome.status = "repeated"
+                return
+            if source_id is None:
+                source_id = next_id(connection, log.Source)
+                source = {
+                    "sha256": outcome.sha256,
+                    "options": key,
+                    "name": _printable(outcome.file),
+                    "layout": outcome.layout,
+                }
+                connection.execute(insert(log.Source).values(id=source_id, recorded_at=now, **source))
+            intake, count = Intake(connection, workspace.config, force), 0
+            for table in sorted(tables, key=lambda table: list(_STEPS).index(table.kind)):
+                intake.notes += table.notes
+                for events in _STEPS[table.kind](table, intake):
+                    record(connection, events, now, source_id)
+                    count += len(events)
+    except RefusedInput as refusal:
+        outcome.errors = str(refusal).splitlines()
+        return
+    outcome.status, outcome.events = "recorded" if count else "unchanged", count
+    outcome.notes, outcome.errors = intake.notes, skipped
+
+
+def _put_away(workspace: Workspace, pending: _Pending, from_inbox: bool) -> None:
+    """Comes after the commit, so that a crash leaves the file to be found again and recognised."""
+    path, outcome = pending.path, pending.outcome
+    name = f"{outcome.sha256[:12]}-{path.name[-150:]}" if outcome.sha256 else path.name
+    try:
+        if outcome.status != "refused" and not (workspace.archive / name).exists():
+            _write_whole(workspace.archive / name, path.read_bytes())
+        if from_inbox and outcome.errors:
+            _write_whole(
+                workspace.refused / f"{name}.reason.txt",
+                _printable("\n".join(outcome.errors) + "\n").encode(),
+            )
+        if from_inbox and outcome.status == "refused":
+            path.replace(workspace.refused / name)
+        elif from_inbox:
+            path.unlink()
+    except OSError as error:
+        raise RiskEngineError(f"cannot put {path.name} away: {error}") from error
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    path.parent.mkdir(exist_ok=True)
+    partial = path.with_name(".partial")
+    with partial.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def _printable(text: str) -> str:
+    """A file's name may hold bytes that are no text at all."""
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,180 @@
+"""A trades file as events: bookings and their corrections, amendments, unwinds and cancellations."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.engine.daily.jobs import closes_of
+from riskengine.engine.intake.context import Intake, calendar_of, some
+from riskengine.engine.log import events
+from riskengine.engine.log.events import Event, Kind, payloads
+from riskengine.engine.log.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
+from riskengine.errors import RefusedInput
+from riskengine.feeds import Table
+from riskengine.products import kinds
+from riskengine.products.terms import TERMS, Findings, as_terms, complete_terms
+from riskengine.settings import Settings
+
+_FIXED = ("underlying", "product", "currency", "trade_date")
+_MOST_NOTES = 10
+_SIZES = ("vega_notional", "variance_notional", "quantity")
+
+
+def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
+    """Complete terms for trades on any underlyings, in the order given."""
+    parts = [
+        complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
+        for symbol, rows in stated.groupby("underlying", dropna=False)
+    ]
+    return pd.concat(parts).loc[stated.index] if parts else as_terms(stated)
+
+
+def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+    """The bookings, and then each change, so that a file can book a trade and amend it too."""
+    frame = table.frame
+    booked = frame["action"] == "book"
+    yield _bookings(frame[booked], table.name, intake)
+    rows = payloads(frame[~booked])
+    lines = [row.pop("line") for row in rows]
+    for at, (row, line) in enumerate(zip(rows, lines, strict=True)):
+        try:
+            yield [replace(event, line=line) for event in change_events(row, intake, rows[at + 1 :])]
+        except RefusedInput as refusal:
+            raise RefusedInput([f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
+
+
+def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> list[Event]:
+    """The event for one ``amend``, ``unwind`` or ``cancel``, or none if it stands already.
+
+    One that has since been overridden is recorded again, unless the ``later`` rows of its file hold what overrode it:
+    that is a growing file, sent again.
+    """
+    trade_id, action, day = row["trade_id"], row["action"], row.get("effective_date")
+    history = events.about(intake.connection, TRADE_EVENTS, [trade_id]).get(trade_id, [])
+    kind = {"amend": Kind.TRADE_AMENDED, "unwind": Kind.TRADE_UNWOUND, "cancel": Kind.TRADE_CANCELLED}[action]
+    earlier = [e.payload["stated"] for e in history if e.kind == kind and e.payload.get("effective_date") == day]
+    if row in earlier and earlier[-1] in (row, *later) and (day or not versions(history)):
+        return []
+    rows = versions(history)
+    if not rows:
+        raise RefusedInput([f"there is no trade {trade_id} to {action}"])
+    payload: dict[str, Any] = {"stated": row}
+    if action == "cancel" and day is None:
+        return [Event(kind, trade_id, rows[0]["trade_date"], payload)]
+    if day is None:
+        raise RefusedInput([f"effective_date is missing: say from when to {action} {trade_id}"])
+    if day < rows[0]["trade_date"]:
+        raise RefusedInput([f"{trade_id} was traded on {rows[0]['trade_date']}, after the effective_date {day}"])
+    corrects = kind == Kind.TRADE_UNWOUND and any(e.kind == kind and e.date == day for e in history)
+    terms = [version for version in rows if version["valid_from"] <= day][-1]
+    if (terms["outstanding"] == 0 and not corrects) or day > terms.get("payment_date", day):
+        raise RefusedInput([f"{trade_id} is closed by {day}, so there is nothing to {action}"])
+    if action == "amend":
+        payload["terms"] = _amendment(terms, row, intake)
+    elif action == "unwind":
+        if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
+            raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
+        payload |= {"share": row.get("share", 1.0), "amount": row["amount"]}
+        intake.notes += [f"corrects the unwind of {trade_id} on {day}"] * corrects
+    return [Event(kind, trade_id, day, payload | {"effective_date": day})]
+
+
+def previewed(table: Table, settings: Settings) -> pd.DataFrame:
+    """A trades file with its bookings completed as they would be stored. Notes join the table's own."""
+    booked = table.frame["action"] == "book"
+    terms = _checked(table.frame[booked], table.name, settings, table.notes)
+    both = [terms.assign(action="book"), table.frame[~booked]] if not booked.all() else [terms.assign(action="book")]
+    return pd.concat(both).sort_index().reindex(columns=table.frame.columns)
+
+
+def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[str]) -> pd.DataFrame:
+    findings = Findings()
+    terms = completed(stated, settings, findings)
+
+    def located(found: list[tuple[int, str]]) -> list[str]:
+        rows = stated.loc[[label for label, _ in sorted(found)]]
+        causes = [cause for _, cause in sorted(found)]
+        return [
+            f"{name}:{line}: {trade}: {cause}"
+            for line, trade, cause in zip(rows["line"], rows["trade_id"], causes, strict=True)
+        ]
+
+    if findings.problems:
+        raise RefusedInput(located(findings.problems))
+    notes += located(findings.notes[:_MOST_NOTES])
+    if free := terms["trade_id"][terms["product"].isin(kinds.REALIZED_OPTIONS) & terms["premium"].isna()].tolist():
+        notes.append(f"options with no premium are booked as free: {some(free)}")
+    if len(findings.notes) > _MOST_NOTES:
+        notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
+    return terms
+
+
+def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
+    terms = _checked(stated, name, intake.settings, intake.notes)
+    history = events.about(intake.connection, TRADE_EVENTS, terms["trade_id"].tolist())
+    found, corrected, voided = [], [], []
+    for payload, line in zip(payloads(terms), stated["line"].tolist(), strict=True):
+        trade_id, since = payload["trade_id"], payload["trade_date"]
+        if trade_id in history:
+            held = booked_terms([event for event in history[trade_id] if event.kind in BOOKINGS][-1])
+            if "ticket_id" in held:
+                raise RefusedInput(
+                    [f"{name}:{line}: {trade_id} is the id of a filled ticket, which stays as it happened"]
+                )
+            void = not versions(history[trade_id])
+            if held == payload and not (void and intake.force):
+                voided += [trade_id] * void
+                continue
+            since = min(since, held["trade_date"])
+            differing = sorted(key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key))
+            corrected.append(f"{trade_id} ({', '.join(differing) or 'booked again'})")
+            if not void and any("effective_date" in event.payload for event in history[trade_id]):
+                intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
+        found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
+    if voided:
+        intake.notes.append(f"cancelled earlier, and not booked again without --force: {some(voided)}")
+    if corrected:
+        intake.notes.append(f"corrects the terms held for {some(corrected)}")
+    return found
+
+
+def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
+    """The stated changes, with the terms that follow from a change of dates."""
+    changes = {name: value for name, value in row.items() if name in TERMS and value != terms.get(name)}
+    if fixed := [name for name in _FIXED if name in changes]:
+        raise RefusedInput([f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"])
+    if not changes:
+        raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
+    if changes.get("end_date", "9") < row["effective_date"]:
+        raise RefusedInput(
+            ["an amendment cannot end a trade before it takes effect: unwind it, or correct the booking"]
+        )
+    if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
+        changes["variance_notional"] = row["variance_notional"]
+    derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
+    derived += ["end_date"] * ("end_date" in changes)
+    derived += ["payment_date"] * bool(changes.keys() & {"end_date", "payment_lag"})
+    stated = {name: value for name, value in amended(terms, changes).items() if name not in derived or name in row}
+    findings = Findings()
+    (complete,) = payloads(completed(pd.DataFrame([stated]), intake.settings, findings))
+    if findings.problems:
+        raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in findings.problems])
+    intake.notes += [f"{terms['trade_id']}: {note}" for _, note in findings.notes]
+    intake.notes += _rescalings(terms, changes, row["effective_date"], intake)
+    return changes | {name: complete[name] for name in derived if name in complete}
+
+
+def _rescalings(terms: Terms, changes: Terms, day: str, intake: Intake) -> Iterator[str]:
+    """An amendment is in the units of the booking, which an unwind or a split may since have changed."""
+    trade_id, left = terms["trade_id"], terms["outstanding"]
+    for name in _SIZES:
+        if name in changes and left < 1:
+            yield f"{trade_id}: {name} is the size before unwinds, which leave {changes[name] * left:,g} of it"
+    if terms["product"] in kinds.LISTED and changes.keys() & {"quantity", "strike", "price"}:
+        closes = closes_of(intake.connection, terms["underlying"])
+        since = (closes.date > np.datetime64(terms["trade_date"])) & (closes.date <= np.datetime64(day))
+        if (shares := closes.split[since].prod()) != 1:
+            yield f"{trade_id}: its terms are those of the trade date, and splits have made each unit {shares:g} since"

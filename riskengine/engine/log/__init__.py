@@ -1,0 +1,1 @@
+"""The event log, and the tables of inputs that follow from it."""

@@ -1,0 +1,98 @@
+"""Chains as the log holds them: packed quotes, in one part or several for each day."""
+
+import datetime as dt
+import io
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, select
+
+from riskengine.arrays import Bools
+from riskengine.db.models import inputs, log
+from riskengine.engine.log import events
+from riskengine.engine.log.events import Event
+from riskengine.market.chain import Chain
+
+_NAMES = [field.name for field in fields(Chain)]
+_REPEAT_SHARE = 0.99
+_FEWEST_TO_COMPARE = 20
+
+
+def as_chain(quotes: pd.DataFrame) -> Chain:
+    """Native columns as the arrays that the surface is fitted to."""
+    return Chain(
+        expiry=np.asarray(quotes["expiry"], dtype="datetime64[D]"),
+        root=quotes["root"].to_numpy(dtype=object, na_value=""),
+        strike=quotes["strike"].to_numpy(float),
+        call=(quotes["type"] == "call").to_numpy(bool),
+        bid=quotes["bid"].to_numpy(float),
+        ask=quotes["ask"].to_numpy(float),
+        am=(quotes["settlement"] == "am").to_numpy(bool),
+        american=(quotes["style"] == "american").to_numpy(bool),
+        multiplier=quotes["multiplier"].to_numpy(float),
+    )
+
+
+def pack_chain(chain: Chain) -> bytes:
+    """A NumPy .npz archive with an array for each field. ``root`` holds places in the array ``roots``."""
+    codes, roots = pd.factorize(chain.root)
+    arrays = vars(chain) | {"root": codes.astype(np.int32), "roots": roots.astype(str)}
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, array in arrays.items():
+            member = io.BytesIO()
+            np.save(member, array, allow_pickle=False)
+            # A bare ZipInfo has a fixed date, so the same quotes always give the same bytes.
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED, 2)
+    return packed.getvalue()
+
+
+def stored_chain(parts: Sequence[Event]) -> Chain:
+    """One day's quotes. Where two parts quote one option, the later stands."""
+    pieces = [_unpacked(part.quotes or b"") for part in reversed(parts)]
+    if len(pieces) == 1:
+        return pieces[0]
+    whole = Chain(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _NAMES})
+    return whole.take(np.unique(_options(whole), return_index=True)[1])
+
+
+def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) -> dict[str, list[Event]]:
+    """The events that make up each underlying's chain on a day."""
+    part = inputs.ChainPart
+    held = select(part.event_id).where(part.date == day, *([part.underlying == symbol] if symbol else []))
+    found: dict[str, list[Event]] = {}
+    for event in events.read(connection, log.Event.id.in_(held)):
+        found.setdefault(event.subject, []).append(event)
+    return found
+
+
+def same_quotes(chain: Chain, other: Chain) -> Bools:
+    """For each option that is in both chains, whether its quote and terms are the same."""
+    _, mine, theirs = np.intersect1d(_options(chain), _options(other), return_indices=True)
+    names = ("bid", "ask", "american", "multiplier")
+    return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
+
+
+def repeats(chain: Chain, earlier: Chain) -> bool:
+    """Whether these are an earlier day's quotes again. Even a quiet day takes time value off most options."""
+    same = same_quotes(chain.take(chain.bid > 0), earlier)
+    return len(same) >= _FEWEST_TO_COMPARE and bool(same.mean() >= _REPEAT_SHARE)
+
+
+def _unpacked(blob: bytes) -> Chain:
+    with np.load(io.BytesIO(blob), allow_pickle=False) as arrays:
+        chain = Chain(**{name: arrays[name] for name in _NAMES})
+        return replace(chain, root=arrays["roots"].astype(object)[chain.root])
+
+
+def _options(chain: Chain) -> Any:
+    """One sortable number for each option: its series as the real part, and its strike as the imaginary."""
+    codes, roots = pd.factorize(chain.root)
+    root = np.array([zlib.crc32(name.encode()) for name in roots], dtype=np.int64)[codes]
+    series = (chain.expiry.astype(np.int64) * 4 + chain.am * 2 + chain.call) * 2**32 + root
+    return series + 1j * chain.strike

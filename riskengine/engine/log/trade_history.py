@@ -1,0 +1,83 @@
+"""A trade's events, folded into the terms that were in force on each day."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from riskengine.db.models import inputs
+from riskengine.engine.log.events import Event, Kind
+
+BOOKINGS = (Kind.TRADE_BOOKED, Kind.TICKET_FILLED)
+TRADE_EVENTS = (*BOOKINGS, Kind.TRADE_AMENDED, Kind.TRADE_UNWOUND, Kind.TRADE_CANCELLED)
+VERSION_COLUMNS = inputs.Trade.__table__.columns.keys()
+
+Terms = dict[str, Any]
+
+
+def booked_terms(event: Event) -> Terms:
+    """The complete terms in a booking or a fill."""
+    return event.payload["terms"] if event.kind == Kind.TICKET_FILLED else event.payload
+
+
+def versions(events: Sequence[Event]) -> list[Terms]:
+    """Rows of the trades table, oldest first.
+
+    A later booking corrects an earlier one from the start, and a cancellation with no date strikes the trade out.
+    Dated changes apply in the order of their dates. A second unwind on one date corrects the first.
+    """
+    booking: Event | None = None
+    changes: dict[tuple[str, bool, int], Event] = {}
+    for event in events:
+        if event.kind in BOOKINGS:
+            booking = event
+        elif "effective_date" not in event.payload:
+            booking, changes = None, {}
+        else:
+            unwind = event.kind == Kind.TRADE_UNWOUND
+            changes[event.payload["effective_date"], unwind, 0 if unwind else event.id] = event
+    if booking is None:
+        return []
+    terms = booked_terms(booking)
+    rows = [
+        terms
+        | {
+            "valid_from": terms["trade_date"],
+            "outstanding": 1.0,
+            "unwind_cash": 0.0,
+            "revision": 0,
+            "event_id": booking.id,
+        }
+    ]
+    for (day, _, _), event in sorted(changes.items()):
+        row = _changed(rows[-1], event) | {
+            "valid_from": max(day, rows[0]["valid_from"]),
+            "event_id": event.id,
+        }
+        if row["valid_from"] == rows[-1]["valid_from"]:
+            rows.pop()
+        else:
+            rows[-1]["valid_to"] = row["valid_from"]
+        rows.append(row)
+    last = rows[-1]
+    final = last["valid_from"] if last["outstanding"] == 0 else last.get("payment_date")
+    for row in rows:
+        row["final_date"] = final
+    return rows
+
+
+def amended(terms: Terms, changes: Terms) -> Terms:
+    """The terms after an amendment. The vega notional is kept unless the amendment states a notional."""
+    terms = terms | changes
+    if "vega_notional" in terms:
+        if "variance_notional" in changes:
+            terms["vega_notional"] = changes.get("vega_notional", 2 * terms["strike"] * terms["variance_notional"])
+        elif "vega_notional" in changes or "strike" in changes:
+            terms["variance_notional"] = terms["vega_notional"] / (2 * terms["strike"])
+    return terms
+
+
+def _changed(row: Terms, event: Event) -> Terms:
+    if event.kind == Kind.TRADE_UNWOUND:
+        outstanding = row["outstanding"] * (1 - event.payload["share"])
+        return row | {"outstanding": outstanding, "unwind_cash": row["unwind_cash"] + event.payload["amount"]}
+    changed = amended(row, event.payload["terms"]) if event.kind == Kind.TRADE_AMENDED else row | {"outstanding": 0.0}
+    return changed | {"revision": row["revision"] + 1}

@@ -1,0 +1,1 @@
+"""A day's rows, gathered for the report."""

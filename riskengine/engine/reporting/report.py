@@ -1,0 +1,109 @@
+"""The morning report: one day's results, read in one transaction and written as a page and a workbook."""
+
+import datetime as dt
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, select
+
+from riskengine.db import queries
+from riskengine.db.models import log
+from riskengine.engine.config import FILE_NAME
+from riskengine.engine.intake.ingest import Outcome
+from riskengine.engine.reporting import books as reporting_books
+from riskengine.engine.reporting import details as reporting_details
+from riskengine.engine.reporting.exceptions import exceptions
+from riskengine.engine.reporting.markets import markets, surfaces
+from riskengine.engine.reporting.reader import DayReader
+from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.reports.morning import Morning
+from riskengine.reports.workbook import write_workbook
+
+
+def write_report(
+    workspace: Workspace,
+    date: dt.date | None,
+    *,
+    refresh: bool = True,
+    files: Sequence[Outcome] = (),
+    known: dt.datetime | None = None,
+) -> Path:
+    """Writes a day's page and workbook, by default the last day's, and returns the page's path.
+
+    Without ``refresh`` a page that exists is left alone. ``files`` are a run's, of which the refused are
+    listed. ``known`` gives what was published at that time, under a name of its own.
+    """
+    selection = Selection(date, as_known_at=known)
+    known = selection.known
+    try:
+        with workspace.reading() as connection:
+            days = queries.processed_days(connection, known)
+            date = max(chosen_days(days, selection), default=None)
+            name = str(date or "empty") + (f"-as-known-{known:%Y%m%dT%H%M%S}Z" if known else "")
+            path = workspace.reports / f"{name}.html"
+            if not refresh and path.exists():
+                return path
+            reader = DayReader(connection, date, known)
+            morning = _morning(workspace, reader, files, outdated=bool(date and days[date]))
+        _write(morning, path, is_latest=known is None and date == max(days, default=None))
+    except OSError as error:
+        raise RiskEngineError(f"cannot write the report in {workspace.reports}: {error.strerror or error}") from None
+    return path
+
+
+def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Morning:
+    desk = workspace.folder.resolve().name
+    simulated = _is_simulated(workspace, reader.connection)
+    tables = {"exceptions": exceptions(reader, files, outdated)}
+    if reader.date is None:
+        return Morning(desk, None, reader.known, simulated, tables)
+    books = reporting_books.Books(reader)
+    tables |= {
+        "totals": books.totals(),
+        "books": books.values(),
+        "pnl_by_book": books.pnl(),
+        **reporting_details.tickets(reader),
+        "cashflows": reporting_details.cashflows(reader),
+        "risk_by_book": books.risk(),
+        "stress": books.stress(),
+        "trades": reporting_details.trades(reader, workspace),
+        "pnl": reporting_details.pnl(reader),
+        "methods": reporting_details.methods(reader),
+        "markets": markets(reader),
+    }
+    drawn = surfaces(reader, tables["markets"], workspace.config)
+    return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn)
+
+
+def _is_simulated(workspace: Workspace, connection: Connection) -> bool:
+    heading = (workspace.folder / FILE_NAME).read_bytes().partition(b"\n")[0]
+    named = select(log.Source.id).where(log.Source.name.icontains("simulated")).limit(1)
+    return b"SIMULATED" in heading or connection.scalar(named) is not None
+
+
+def _write(morning: Morning, path: Path, is_latest: bool) -> None:
+    """The day's page comes last, so that where it exists the other files do too."""
+    from riskengine.reports.page import page
+
+    workbook = path.with_suffix(".xlsx")
+    text = page(morning, workbook.name)
+    path.parent.mkdir(exist_ok=True)
+    with _replacing(workbook) as draft:
+        write_workbook(draft, morning.sheets())
+    for each in [path.with_name("latest.html")] * is_latest + [path]:
+        with _replacing(each) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,39 @@
+"""Amendments, unwinds and cancellations given one at a time, and not in a trades file."""
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.trades import change_events
+from riskengine.engine.log.events import payloads
+from riskengine.engine.log.handlers import record
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.feeds import FeedError, read_bytes
+from riskengine.products.terms import TERMS
+
+_NAME = "the request"
+
+
+def change_trade(workspace: Workspace, action: str, trade_id: str, stated: Mapping[str, Any]) -> list[str]:
+    """Records one change, whose values are checked exactly as a file's are. Returns what to tell the user."""
+    row = {name: value for name, value in stated.items() if value is not None}
+    if unknown := [name for name in row if name not in (*TERMS, "effective_date", "share", "amount")]:
+        raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
+    # A blank in a file means "unchanged", so only a request can take a cap away.
+    uncapped = {"cap": None} if str(row.get("cap")).lower() in ("", "none") and "cap" in row else {}
+    row = {name: value for name, value in row.items() if name not in uncapped}
+    text = io.StringIO()
+    row |= {"trade_id": trade_id, "action": action}
+    csv.writer(text).writerows([row, row.values()])
+    try:
+        (table,) = read_bytes(text.getvalue().encode(), _NAME)
+    except FeedError as error:
+        raise RiskEngineError(str(error).replace(f"{_NAME}:2: ", "").partition("; pass --")[0]) from None
+    with workspace.lock(), workspace.writing() as connection:
+        intake = Intake(connection, workspace.config)
+        events = change_events(payloads(table.frame.drop(columns="line"))[0] | uncapped, intake)
+        record(connection, events, workspace.now())
+    return intake.notes if events else ["that change stands already, so nothing was recorded"]

@@ -1,0 +1,47 @@
+"""The demo: a simulated market and made-up trades, written as ordinary files into a new desk's inbox."""
+
+import datetime as dt
+from pathlib import Path
+
+from riskengine.engine.config import FILE_NAME
+from riskengine.engine.services.simulated import write_market
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+
+_HEADING = "# A demo desk. Its market is SIMULATED (Heston, with a sell-off) and its trades are made up.\n"
+_CONFIG = f"""{_HEADING}
+[books.volswaps]
+hedge_with = "swaps"        # or "strip", "synthetic", "none"
+limits = {{ vega = 50000 }}
+
+[risk]
+var_min_days = 20           # the demo has only 30 days; a real desk waits for 60
+
+[scenarios.crash]
+spot = -15
+vol = 20
+"""
+
+_TRADES = """\
+trade_id,book,underlying,product,side,trade_date,start_date,end_date,strike,vega_notional,premium,cap
+SIM-VAR-1,flow,SIM,variance_swap,sell,2025-01-17,2025-01-17,2025-06-20,19.5,120000,,
+SIM-VAR-2,flow,SIM,variance_swap,buy,2025-02-21,2025-02-21,2025-03-21,17.5,40000,,
+SIM-VAR-3,flow,SIM,variance_swap,buy,2025-02-03,2025-02-03,2025-12-19,20.5,60000,,2.5
+SIM-VAR-4,flow,SIM,variance_swap,buy,2025-03-10,2025-06-20,2025-12-19,21,30000,,
+SIM-VOL-1,volswaps,SIM,volatility_swap,buy,2025-01-17,2025-01-17,2025-09-19,18.5,180000,,
+SIM-VOL-2,volswaps,SIM,volatility_swap,sell,2025-03-05,2025-03-05,2026-01-30,19,70000,,
+SIM-OPT-1,options,SIM,variance_call,sell,2025-01-17,2025-01-17,2025-09-19,24,90000,150000,
+SIM-OPT-2,options,SIM,volatility_put,buy,2025-02-21,2025-02-21,2025-12-19,19,80000,160000,
+"""
+
+
+def prepare_demo(folder: Path) -> Workspace:
+    """A desk whose inbox holds the demo's files. A demo that is there already is left as it is."""
+    if (folder / FILE_NAME).is_file():
+        if not (folder / FILE_NAME).read_text(encoding="utf-8", errors="replace").startswith(_HEADING):
+            raise RiskEngineError(f"{folder} holds a desk that is not the demo; name another folder")
+        return Workspace(folder)
+    workspace = Workspace.create(folder, config=_CONFIG)
+    write_market(workspace.inbox, first_day=dt.date(2025, 3, 3), days=30, history=40, seed=3, sell_off=True)
+    (workspace.inbox / "simulated_trades.csv").write_text(_TRADES, encoding="utf-8")
+    return workspace

@@ -1,0 +1,65 @@
+"""Reads back what one mark was made from."""
+
+import numpy as np
+from sqlalchemy import select
+
+from riskengine.db.models import inputs, log, results
+from riskengine.engine.daily.jobs import settings_on, trades_on
+from riskengine.engine.daily.replay import inputs_as_known
+from riskengine.engine.daily.stored_day import one_day, stored_market
+from riskengine.engine.log import chains
+from riskengine.engine.log.events import payloads
+from riskengine.engine.services.queries import Selection
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.products.trades import Trades
+from riskengine.reports.rows import Rows
+from riskengine.risk.workings import Line, workings
+
+
+def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bool = False) -> Rows:
+    """Every input and intermediate value of a mark, a row to each. ``check`` adds the PDE and a simulation."""
+    with (
+        workspace.reading() as published,
+        inputs_as_known(workspace, published, selection.known) as connection,
+    ):
+        day, day_id, notes = one_day(published, selection)
+        frame = trades_on(connection, day, inputs.Trade.trade_id == trade_id)
+        stood = published.execute(
+            select(results.TradeDay.__table__).filter_by(day_id=day_id, trade_id=trade_id, open=True)
+        ).first()
+        if frame.empty or stood is None:
+            raise RiskEngineError(f"there is no mark for a trade {trade_id!r} on {day}; `riskengine marks` lists them")
+        settings, trades = settings_on(connection, day), Trades.from_frame(frame)
+        market = stored_market(published, connection, day, day_id, trades.underlying[0], settings, set(trades.currency))
+        used = [int(frame["event_id"].iloc[0])]
+        if market.implied:
+            used += [
+                part.id for part in chains.parts_on(connection, market.surface.date).get(market.history.symbol, [])
+            ]
+        event, source = log.Event, log.Source
+        origins = (
+            select(event.id, event.kind, event.line, source.name, source.sha256)
+            .outerjoin(source)
+            .where(event.id.in_(used))
+        )
+        lines: list[Line] = [
+            (
+                "sources",
+                row.kind,
+                f"event {row.id}" + (f", {row.name}:{row.line}, sha256 {row.sha256[:12]}" if row.name else ""),
+            )
+            for row in published.execute(origins.order_by(event.id))
+        ]
+    (terms,) = payloads(frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None))
+    lines = (
+        [("terms", name, value) for name, value in terms.items()]
+        + lines
+        + list(workings(trades, market, settings, check))
+    )
+    lines.append(("mark", "published_pv", stood.pv))
+    plain = [
+        (section, name, value.item() if isinstance(value, np.generic) else value) for section, name, value in lines
+    ]
+    rows = [(str(day), trade_id, section, name, None if value != value else value) for section, name, value in plain]
+    return Rows(["date", "trade_id", "section", "name", "value"], rows, notes)

@@ -1,0 +1,40 @@
+"""Takes back days that were processed before their data came. No event changes."""
+
+import datetime as dt
+
+from sqlalchemy import select, update
+
+from riskengine.db import queries
+from riskengine.db.models import inputs, results
+from riskengine.engine.log.handlers import outdate
+from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+
+
+def rewind(workspace: Workspace, last: dt.date) -> int:
+    """Makes ``last`` the latest day again, and returns how many were withdrawn. They stay readable as known then."""
+    day, ticket, now = results.Day, results.Ticket, workspace.now()
+    with workspace.lock(), workspace.writing() as connection:
+        published = queries.processed_days(connection)
+        chosen_days(published, Selection(last))
+        later = [date for date in published if date > last]
+        if not later:
+            return 0
+        if filled := connection.scalar(
+            select(ticket.ticket_id)
+            .join(inputs.Fill, inputs.Fill.ticket_id == ticket.ticket_id)
+            .where(ticket.date > last)
+        ):
+            raise RiskEngineError(f"ticket {filled}, of a day after {last}, has been filled; nothing was withdrawn")
+        # The next day's first publication closed the tickets that were open then. Any closed earlier stay so.
+        closed_at = connection.scalar(select(day.published_at).filter_by(date=later[0]).order_by(day.id))
+        connection.execute(
+            update(ticket).where(ticket.date == last, ticket.superseded_at >= closed_at).values(superseded_at=None)
+        )
+        connection.execute(
+            update(ticket).where(ticket.date > last, ticket.withdrawn_at.is_(None)).values(withdrawn_at=now)
+        )
+        connection.execute(update(day).where(day.date > last, day.superseded_at.is_(None)).values(superseded_at=now))
+        outdate(connection, last)
+    return len(later)

@@ -1,0 +1,266 @@
+"""A run: ingest the inbox, then process each trading day that is due, one transaction to a day."""
+
+import datetime as dt
+import json
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
+from itertools import dropwhile
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select, update
+
+from riskengine.db import queries
+from riskengine.db.bulk import next_id
+from riskengine.db.models import inputs, log, results
+from riskengine.engine.config import FILE_NAME
+from riskengine.engine.daily.day import work_out
+from riskengine.engine.daily.executors import executor
+from riskengine.engine.daily.jobs import JobReader, settings_event
+from riskengine.engine.daily.publish import publish
+from riskengine.engine.intake.context import calendar_of
+from riskengine.engine.intake.ingest import Outcome, inbox_files, ingest
+from riskengine.engine.log import events
+from riskengine.engine.log.events import Event, Kind
+from riskengine.engine.log.handlers import outdate, record
+from riskengine.engine.progress import Progress, silently
+from riskengine.engine.services.hook import after_run
+from riskengine.engine.timing import Stopwatch
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import BusyError, RiskEngineError
+from riskengine.market.calendar import Calendar
+from riskengine.settings import Settings
+from riskengine.version import __version__
+
+_LONGEST_GAP = dt.timedelta(days=31)
+
+
+@dataclass
+class RunSummary:
+    """What a run did. ``incomplete`` lists the days on which something is unpriced, stale or unhedged."""
+
+    run_id: int | None = None
+    files: list[Outcome] = field(default_factory=list)
+    days: list[dt.date] = field(default_factory=list)
+    restated: list[dt.date] = field(default_factory=list)
+    incomplete: list[dt.date] = field(default_factory=list)
+    last_day: dt.date | None = None
+    report: Path | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is unpriced, stale or refused."""
+        return not self.incomplete and not any(outcome.errors for outcome in self.files)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, for JSON."""
+        return dict(
+            json.loads(json.dumps(asdict(replace(self, seconds=dict(self.seconds))) | {"ok": self.ok}, default=str))
+        )
+
+
+def run(
+    workspace: Workspace,
+    first: dt.date | None = None,
+    last: dt.date | Callable[[Connection], dt.date] | None = None,
+    *,
+    files: Sequence[Path] | None = None,
+    report: bool = True,
+    progress: Progress = silently,
+    stop: Callable[[], bool] = lambda: False,
+) -> RunSummary:
+    """Processes the days that are due. With ``first``, every day from it is processed, due or not.
+
+    ``last`` may be a function, which is asked once the files are in. ``files`` are those of the inbox to take,
+    by default all. ``stop`` is asked between days.
+    """
+    if first and isinstance(last, dt.date) and first > last:
+        raise RiskEngineError(f"--from {first} is after --through {last}")
+    watch = Stopwatch()
+    summary = RunSummary(seconds=watch.seconds)
+    try:
+        with workspace.lock(), _logged(workspace, summary, stop):
+            started = workspace.now()
+            waiting = inbox_files(workspace) if files is None else files
+            summary.files = ingest(workspace, waiting, from_inbox=True, progress=progress)
+            watch.lap("files")
+            with workspace.writing() as connection:
+                _record_settings(connection, workspace, first)
+                days = trading_days(connection, workspace.config, first, last(connection) if callable(last) else last)
+                if first and days:
+                    outdate(connection, first)
+                published = queries.processed_days(connection)
+                due = list(dropwhile(lambda day: not published.get(day, True), days))
+                # A run that died after its last commit still owes the report.
+                ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
+                if due or summary.files or ending in ("running", "failed"):
+                    summary.run_id = _open_log(connection, workspace, summary, started)
+            _process(workspace, due, summary, watch, progress, stop)
+            _conclude(workspace, days, summary, report)
+            watch.lap("report")
+    except BusyError:
+        raise
+    except Exception as error:
+        after_run(workspace, summary, str(error))
+        raise
+    after_run(workspace, summary)
+    return summary
+
+
+def trading_days(
+    connection: Connection, settings: Settings, first: dt.date | None, last: dt.date | None
+) -> list[dt.date]:
+    """The days on which any of the desk's exchanges is open: by default from the first chain to the last.
+
+    Unless ``first`` is given, a long stretch between two chains is passed over once its first month is done.
+    """
+    chains = sorted(connection.scalars(select(inputs.ChainPart.date).distinct()))
+    published = queries.processed_days(connection)
+    known = [*chains, *published, *filter(None, [first])]
+    if not known and last is None:
+        return []
+    begin, end = first or min(known, default=last), last or max(known)
+    assert begin is not None
+    since: dict[Calendar, dt.date] = {}
+    for name, day in underlyings(connection).items():
+        calendar = calendar_of(settings, name)
+        since[calendar] = min(day, since.get(calendar, day))
+    days = sorted({day for calendar, start in since.items() for day in calendar.between(max(begin, start), end)})
+
+    def deserted(day: dt.date) -> bool:
+        at = bisect_right(chains, day)
+        return 0 < at < len(chains) and day - chains[at - 1] > _LONGEST_GAP and day not in published
+
+    return days if first else [day for day in days if not deserted(day)]
+
+
+def underlyings(connection: Connection) -> dict[str, dt.date]:
+    """Those that have a trade or a chain, with the date of the first."""
+    found: dict[str, dt.date] = {}
+    for name, date in (
+        (inputs.Trade.underlying, inputs.Trade.valid_from),
+        (inputs.ChainPart.underlying, inputs.ChainPart.date),
+    ):
+        for symbol, day in connection.execute(select(name, func.min(date)).group_by(name)):
+            found[symbol] = min(day, found.get(symbol, day))
+    return found
+
+
+def _record_settings(connection: Connection, workspace: Workspace, first: dt.date | None) -> None:
+    """A change applies from ``first``, or from the last day processed, and leaves earlier days as published."""
+    payload = workspace.config.recorded()
+    for symbol in workspace.config.underlyings:
+        try:
+            calendar_of(workspace.config, symbol)
+        except RiskEngineError as error:
+            raise RiskEngineError(f"{FILE_NAME}: underlyings.{symbol}.calendar: {error}") from None
+    published = queries.processed_days(connection)
+    earliest, latest = min(published, default=None), max(published, default=None)
+    since = first or latest or dt.date.min
+    since = dt.date.min if earliest is None or since <= earliest else since
+    in_force = [settings_event(connection, day) for day in (since, dt.date.max)]
+    if any(event is None or event.payload != payload for event in in_force):
+        record(
+            connection,
+            [Event(Kind.CONFIGURATION_CHANGED, "riskengine.toml", str(since), payload)],
+            workspace.now(),
+        )
+
+
+def _process(
+    workspace: Workspace,
+    days: list[dt.date],
+    summary: RunSummary,
+    watch: Stopwatch,
+    progress: Progress,
+    stop: Callable[[], bool],
+) -> None:
+    if not days:
+        return
+    assert summary.run_id is not None
+    reader = JobReader()
+    with executor(workspace.config.compute) as execute:
+        for date in progress(days, "Processing"):
+            if stop():
+                return
+            with workspace.writing() as connection:
+                # Publishing one day can outdate the next, so this is asked afresh for each.
+                if connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None)) is False:
+                    continue
+                day = work_out(connection, date, reader, execute, watch)
+                restated = publish(connection, day, summary.run_id, workspace.now())
+            summary.days.append(date)
+            summary.restated += [date] * restated
+            summary.incomplete += [date] * (not day.complete)
+            watch.lap("database")
+
+
+def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, report: bool) -> None:
+    """A run with nothing to do still says whether the last day is whole, and leaves a report of it."""
+    with workspace.reading() as connection:
+        current = select(results.Day.date, results.Day.complete).filter_by(superseded_at=None)
+        latest = connection.execute(
+            current.where(results.Day.date <= max(days, default=dt.date.max)).order_by(results.Day.date.desc())
+        ).first()
+    if latest:
+        summary.last_day = latest.date
+        summary.incomplete = sorted({*summary.incomplete, *[latest.date] * (not latest.complete)})
+    if report:
+        from riskengine.engine.reporting.report import write_report
+
+        summary.report = write_report(
+            workspace, summary.last_day, refresh=summary.run_id is not None, files=summary.files
+        )
+
+
+def _open_log(connection: Connection, workspace: Workspace, summary: RunSummary, started: dt.datetime) -> int:
+    connection.execute(update(log.Run).filter_by(status="running").values(status="interrupted"))
+    run_id = next_id(connection, log.Run)
+    connection.execute(
+        insert(log.Run).values(
+            id=run_id,
+            started_at=started,
+            status="running",
+            version=__version__,
+            configuration=json.dumps(workspace.config.recorded()),
+            last_event_id=events.last_id(connection),
+            files=json.dumps([asdict(outcome) for outcome in summary.files]),
+            days=0,
+        )
+    )
+    return run_id
+
+
+@contextmanager
+def _logged(workspace: Workspace, summary: RunSummary, stop: Callable[[], bool]) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # On a full disk even this cannot be written, and the error that stopped the run is the one to show.
+        with suppress(RiskEngineError):
+            _close_log(workspace, summary, "failed", str(error) or type(error).__name__)
+        raise
+    _close_log(workspace, summary, "stopped" if stop() else "ok" if summary.ok else "incomplete", None)
+
+
+def _close_log(workspace: Workspace, summary: RunSummary, status: str, message: str | None) -> None:
+    if summary.run_id is None:
+        return
+    refused = sum(bool(outcome.errors) for outcome in summary.files)
+    counts = {
+        "restated days": len(summary.restated),
+        "incomplete days": len(summary.incomplete),
+        "refused files": refused,
+    }
+    message = message or "; ".join(f"{name}: {count}" for name, count in counts.items() if count) or None
+    span = {
+        "first_day": min(summary.days, default=None),
+        "last_day": max(summary.days, default=None),
+        "days": len(summary.days),
+    }
+    closed = {"finished_at": workspace.now(), "status": status, "message": message}
+    with workspace.writing() as connection:
+        connection.execute(update(log.Run).filter_by(id=summary.run_id).values(closed | span))

@@ -1,0 +1,272 @@
+"""Questions that store nothing: a quote for a trade that is not booked, and a stress that is not configured."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from riskengine.arrays import Floats
+from riskengine.db.models import inputs
+from riskengine.engine.config import validated
+from riskengine.engine.daily.jobs import past_moves, settings_on, trades_on, volatility_futures
+from riskengine.engine.daily.stored_day import one_day, stored_market
+from riskengine.engine.intake.trades import completed
+from riskengine.engine.log import chains
+from riskengine.engine.services.queries import Selection
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RefusedInput, RiskEngineError
+from riskengine.feeds.layouts.trades import LOWEST_POINTS
+from riskengine.feeds.parsing.symbols import underlying_name
+from riskengine.hedging.listing import Listing
+from riskengine.hedging.tickets import hedge_tickets, occ_symbols
+from riskengine.market.chain import Chain
+from riskengine.pricing.spanning import amortizing_call, european_value, log_contract, piecewise_linear_strip
+from riskengine.products import kinds
+from riskengine.products.terms import TERMS, Findings
+from riskengine.products.trades import Trades
+from riskengine.reports.rows import Rows
+from riskengine.risk import history, stress
+from riskengine.risk.pnl import is_closed
+from riskengine.risk.sensitivities import sensitivities
+from riskengine.settings import Policy, Scenario, Settings
+from riskengine.valuation.marks import mark, other_methods
+from riskengine.valuation.realized.ratios import LOOKBACK
+from riskengine.valuation.snapshot import Snapshot
+
+EUROPEAN = ("log_contract", "amortizing_call")
+Payoff = Callable[[Floats], Floats]
+_DEFAULT_VEGA = 100_000.0
+_TICKET_COLUMNS = [
+    "underlying",
+    "instrument",
+    "symbol",
+    "side",
+    "quantity",
+    "start_date",
+    "expiry",
+    "strike",
+    "price",
+    "cost",
+    "reason",
+]
+
+
+def quote(
+    workspace: Workspace, terms: Mapping[str, Any], date: dt.date | None, show: str, policy: Mapping[str, Any]
+) -> Rows:
+    """``terms`` are the columns of a trades file. ``show`` is ``price``, ``methods`` or ``hedge``.
+
+    The product may also be one of ``EUROPEAN``, or a function of the final spot. ``policy`` overrides the book's keys.
+    """
+    terms = {name: value for name, value in terms.items() if value is not None}
+    product = terms["product"]
+    if unknown := [name for name in terms if name not in TERMS]:
+        raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
+    if not callable(product) and product not in (
+        allowed := kinds.REALIZED + kinds.VIX + kinds.LISTED_OPTIONS + EUROPEAN
+    ):
+        raise RiskEngineError(f"the product is one of {', '.join(allowed)}, not {product!r}")
+    if terms.setdefault("side", "buy") not in ("buy", "sell"):
+        raise RiskEngineError(f"the side is buy or sell, not {terms['side']!r}")
+    for name in ("strike", "vega_notional", "variance_notional", "quantity", "cap"):
+        if not 0 < terms.get(name, 1) < np.inf:
+            raise RiskEngineError(f"{name} must be above zero, not {terms[name]}")
+    if product in kinds.REALIZED and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
+        raise RiskEngineError(f"a strike of {terms['strike']:g} is very low for vol points, in which 20 means 20%")
+    symbol = terms["underlying"] = underlying_name(terms["underlying"], workspace.config.aliases)
+    book = terms.setdefault("book", "quote")
+    chosen = validated(
+        Policy,
+        workspace.config.policy(book).model_dump() | {k: v for k, v in policy.items() if v is not None},
+        "quote",
+    )
+    settings = workspace.config.model_copy(update={"books": {book: chosen}})
+    with workspace.reading() as connection:
+        day, day_id, notes = one_day(connection, Selection(date))
+        currencies = {terms.get("currency", settings.underlying(symbol).currency)}
+        market = stored_market(connection, connection, day, day_id, symbol, settings, currencies)
+        if product in kinds.VIX:
+            market = replace(market, futures=volatility_futures(connection, day, {symbol})[0])
+        if callable(product) or product in EUROPEAN:
+            rows = _european(connection, market, terms, show == "hedge", chosen.max_legs)
+        else:
+            rows = _contract(connection, market, terms, show, settings)
+    return replace(rows, notes=notes + rows.notes)
+
+
+def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str, float]) -> Rows:
+    """One scenario on one processed day, in the columns of the stored ones."""
+    chosen = [("ad hoc", validated(Scenario, scenario, "stress"))]
+    if selection.first or selection.last or selection.known:
+        raise RiskEngineError("a scenario given on the command line is run on one --date, as it is known now")
+    with workspace.reading() as connection:
+        day, day_id, notes = one_day(connection, selection)
+        settings, trade = settings_on(connection, day), inputs.Trade
+        held = trades_on(connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day))
+        for name, wanted in (
+            ("book", selection.book),
+            ("underlying", selection.underlying and selection.underlying.upper()),
+        ):
+            held = held[held[name] == wanted] if wanted else held
+        parts = []
+        for symbol, frame in held.groupby("underlying"):
+            market = stored_market(connection, connection, day, day_id, str(symbol), settings, set(frame["currency"]))
+            marks = mark(Trades.from_frame(frame), market, settings)
+            parts.append(stress.table(marks, ~is_closed(marks.trades, market), chosen)[1])
+    if not parts:
+        raise RiskEngineError(f"there are no such trades on {day}")
+    table = pd.concat(parts).drop(columns="place").sort_values(["book", "underlying"])
+    table.insert(0, "date", str(day))
+    return Rows.from_frame(table, notes)
+
+
+def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], show: str, settings: Settings) -> Rows:
+    product, day = terms["product"], market.day
+    if product in kinds.REALIZED:
+        terms.setdefault("start_date", day)
+        terms |= {} if "variance_notional" in terms else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
+    else:
+        # A future is entered at the market. An option's price is the answer.
+        futures = market.futures.get(terms["underlying"], {}) if product in kinds.FUTURES else {}
+        price = futures.get(pd.Timestamp(terms["end_date"]).date(), 0.0)
+        terms = {"quantity": 1.0, "price": price, "hedge": False} | terms
+    terms |= {"trade_id": "quote", "trade_date": day}
+    if "strike" not in terms and product in kinds.REALIZED:
+        terms["strike"] = _par_strike(terms, market, settings)
+    trades = _trades(terms, settings)
+    marks = mark(trades, market, settings)
+    if marks.status[0] == "unpriced":
+        raise RiskEngineError(f"no quote: {marks.reason[0]}")
+    notes = [marks.reason[0]] * bool(marks.reason[0])
+    methods, risk = other_methods(marks).drop(columns="row"), sensitivities(marks)
+    if show == "hedge":
+        if product in kinds.LISTED_OPTIONS + kinds.FUTURES:
+            raise RiskEngineError(f"no hedge: a {product} is itself a hedge instrument, and gets no tickets")
+        moves = list(past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values())
+        past = history.as_shocks(np.reshape(moves, (-1, history.MOVE_SIZE)))
+        tickets, faults = hedge_tickets(marks, risk, _chain(connection, market), settings, past)
+        if faults:
+            raise RiskEngineError(f"no hedge: {next(iter(faults.values()))}")
+        return Rows.from_frame(tickets[_TICKET_COLUMNS], notes)
+    columns = marks.columns()
+    if show == "methods":
+        own = pd.DataFrame({name: columns[name] for name in ("method", "fair_strike", "pv", "reason")})
+        return Rows.from_frame(methods if len(methods) else own, notes)
+    stated = (
+        "underlying",
+        "product",
+        "side",
+        "start_date",
+        "end_date",
+        "strike",
+        "vega_notional",
+        "quantity",
+        "expected_n",
+        "currency",
+    )
+    row = {"date": str(day)} | {name: getattr(trades, name) for name in stated}
+    row |= {name: columns[name] for name in ("status", "method", "fair_strike", "price", "pv")}
+    row["premium"] = np.nan if product in kinds.SWAPS + kinds.FUTURES else np.abs(marks.pv)
+    row["model_reserve"] = methods["pv"].max() - methods["pv"].min() if len(methods) else 0.0
+    return Rows.from_frame(pd.DataFrame(row | risk), notes)
+
+
+def _par_strike(terms: dict[str, Any], market: Snapshot, settings: Settings) -> float:
+    """The swap's own fair strike, moved until a capped swap is worth nothing too. An option is struck at the money."""
+    strike = 20.0
+    for _ in range(30):
+        trades = _trades(terms | {"strike": strike}, settings)
+        marks = mark(trades, market, settings)
+        if marks.status[0] == "unpriced":
+            return strike
+        columns = marks.columns()
+        if terms["product"] not in kinds.SWAPS or "cap" not in terms:
+            return float(columns["fair_strike"][0])
+        step = float(marks.pv[0] / (columns["discount_factor"] * trades.sign * trades.vega_notional)[0])
+        strike += step
+        if abs(step) < 1e-8:
+            break
+    return strike
+
+
+def _trades(terms: dict[str, Any], settings: Settings) -> Trades:
+    findings = Findings()
+    frame = completed(pd.DataFrame([terms]), settings, findings)
+    if findings.problems:
+        raise RefusedInput([cause for _, cause in findings.problems])
+    return Trades.from_frame(frame.assign(outstanding=1.0, unwind_cash=0.0, revision=0.0))
+
+
+def _chain(connection: Connection, market: Snapshot) -> Chain:
+    symbol = market.history.symbol
+    if market.implied is None or market.age:
+        raise RiskEngineError(f"no hedge: {market.chain_fault}")
+    return chains.stored_chain(chains.parts_on(connection, market.surface.date, symbol)[symbol])
+
+
+def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], hedge: bool, legs: int) -> Rows:
+    """A payoff on the final spot, by spanning (Gatheral, section 12). ``quantity`` is cash for each unit of it."""
+    end = np.array([terms["end_date"]], dtype="datetime64[D]")
+    sessions, product = market.sessions_to(end), terms["product"]
+    (fault,), (caution,) = market.coverage(sessions)
+    if fault or sessions[0] == 0:
+        raise RiskEngineError(f"no quote: {fault or f'the end date is not after {market.day}'}")
+    if product == "amortizing_call" and "strike" not in terms:
+        raise RiskEngineError("an amortizing call needs a strike")
+    forward = float(market.surface.forward(sessions + market.age)[0])
+    payoff: Payoff = (
+        product
+        if callable(product)
+        else log_contract(forward)
+        if product == "log_contract"
+        else amortizing_call(terms["strike"])
+    )
+    size = terms.get("quantity", 1.0) * (1 if terms["side"] == "buy" else -1)
+    notes = [text for text in (caution, market.chain_fault) if text]
+    if not hedge:
+        smile = market.surface.smile(float(sessions[0] + market.age))
+        value = european_value(payoff, smile, forward, [terms["strike"]] if "strike" in terms else [])
+        discount = float(market.discount(np.array([market.currency], dtype=object), end)[0])
+        name = "payoff" if callable(product) else product
+        row = (
+            str(market.day),
+            terms["underlying"],
+            name,
+            terms["side"],
+            str(end[0]),
+            forward,
+            discount * value,
+            discount * value * size,
+        )
+        return Rows(["date", "underlying", "product", "side", "end_date", "forward", "price", "pv"], [row], notes)
+    listed = [each for each in market.surface.slices if each.expiry == end[0].item()]
+    if not listed:
+        nearest = sorted({each.expiry for each in market.surface.slices}, key=lambda day: abs(day - end[0].item()))[:2]
+        raise RiskEngineError(
+            f"a strip needs a listed expiry; the nearest are {' and '.join(map(str, sorted(nearest)))}"
+        )
+    listing = Listing.of(listed[-1], _chain(connection, market))
+    if not listing.spans_forward:
+        raise RiskEngineError(f"no hedge: {end[0]} has too few live puts and calls for a strip")
+    rows = listing.ladder(legs)
+    rows = np.union1d(rows, [np.abs(listing.strikes - terms["strike"]).argmin()]) if "strike" in terms else rows
+    strip = piecewise_linear_strip(payoff, listing.strikes[rows], listed[-1].forward)
+    contracts, count = -size * strip.quantities / listed[-1].multiplier, len(strip.strikes)
+    table = pd.DataFrame(
+        {
+            "instrument": [*np.where(strip.call, "call", "put"), "forward"],
+            "symbol": [
+                *occ_symbols(np.full(count, listed[-1].root), np.repeat(end, count), strip.call, strip.strikes),
+                "",
+            ],
+            "side": np.where(np.append(contracts, -size * strip.forwards) > 0, "buy", "sell"),
+            "quantity": np.abs(np.append(contracts, size * strip.forwards)),
+            "expiry": str(end[0]),
+            "strike": np.append(strip.strikes, strip.forward),
+        }
+    )
+    return Rows.from_frame(table[table["quantity"] > 1e-12 * abs(size)], notes)

@@ -1,0 +1,1 @@
+"""From one expiry's quotes to its smile."""

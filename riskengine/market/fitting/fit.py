@@ -1,0 +1,103 @@
+"""The arbitrage-free smile of one expiry: a non-negative mixture of lognormals.
+
+Centres and widths are fixed, so the weights solve a linear problem and there is no local minimum. The
+mixture answers to the quotes, each within its spread, and to the sketch wherever there are none.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import ndtr
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.black import black, black_vega, normal_density
+from riskengine.market.fitting.sketch import Sketch
+from riskengine.market.smile import Smile
+
+_SPACING = 0.125
+_LOWEST, _HIGHEST = -16.0, 8.0
+_NEGLIGIBLE = 1e-7
+"""An option worth less than this share of its strike × the at-the-money volatility ends the wing."""
+_GAP_DOUBT, _WING_DOUBT = 0.01, 0.03
+"""How closely the sketch is followed between firm quotes and beyond them, as a share of its volatility."""
+
+
+def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> tuple[Floats, Floats]:
+    """Means and vols of components between two log-strikes: dense near the money, as wide as their gaps."""
+    unit = min(scale, 1.0)
+    first, last = np.arcsinh(np.array([lowest, highest]) / unit) / spacing
+    u = spacing * np.arange(np.floor(first), np.ceil(last) + 1)
+    vols = spacing * unit * np.cosh(u)
+    return unit * np.sinh(u) + 0.5 * vols**2, vols
+
+
+def component_prices(k: Floats, means: Floats, vols: Floats) -> Floats:
+    """Out-of-the-money prices, with a row for each strike and a column for each component."""
+    return black(k[:, None] - means, vols, k[:, None] >= 0) * np.exp(means)
+
+
+def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
+    """The mixture nearest to the quotes and the sketch, whose prices are held under ``ceiling``."""
+    if sketch.flat_error is not None:
+        return Smile.flat(sketch.scale**2)
+    quotes = sketch.quotes
+    k, price, doubt = _guides(sketch, ceiling)
+    k, price = np.append(quotes.k, k), np.append(quotes.mid, price)
+    vega = black_vega(quotes.k, quotes.total_vol) * quotes.total_vol
+    doubt = np.append(np.maximum(quotes.half_spread, 1e-4 * vega), doubt)
+    doubt = np.maximum(doubt, _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0)))
+    means, vols = lognormals(sketch.scale, max(k.min(), _LOWEST), min(k.max(), _HIGHEST), _SPACING)
+    design = component_prices(k, means, vols)
+
+    count = len(quotes)
+    for _ in range(2):
+        weights = _solve(design / doubt[:, None], price / doubt, np.exp(means))
+        miss = np.abs(design[:count] @ weights - quotes.mid) / doubt[:count]
+        # Least squares leaves a few quotes just outside their spreads, which more weight brings in.
+        near = (miss > 1) & (miss < 3)
+        if near.sum() <= 0.01 * count:
+            break
+        doubt[:count][near] *= 0.5
+    kept = weights > 0
+    weights = weights[kept] / weights.sum()
+    return Smile(weights, means[kept] - np.log(weights @ np.exp(means[kept])), vols[kept])
+
+
+def _guides(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
+    """Log-strikes, prices and tolerances from the sketch, in the wings and the gaps between quotes."""
+    k, vol = sketch.k[::2], np.sqrt(sketch.variance[::2])
+    inside = (k > _LOWEST) & (k < _HIGHEST)
+    k, vol, ceiling = k[inside], vol[inside], ceiling[::2][inside]
+    price = black(k, vol, k >= 0)
+    quoted = sketch.quotes.k
+    price = np.where((k < quoted[0]) | (k > quoted[-1]), np.minimum(price, ceiling), price)
+    matters = price > _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0))
+    matters = np.convolve(matters, np.ones(3), "same") > 0
+    crowd = np.diff(np.searchsorted(quoted, np.concatenate([k[:1], 0.5 * (k[1:] + k[:-1]), k[-1:]])))
+    wanted = matters & (crowd == 0)
+    drawn = (k >= sketch.k[sketch.first]) & (k <= sketch.k[sketch.last])
+    doubt = np.where(drawn, _GAP_DOUBT, _WING_DOUBT) * vol * black_vega(k, vol)
+    return k[wanted], price[wanted], doubt[wanted]
+
+
+def _solve(design: Floats, target: Floats, forwards: Floats) -> Floats:
+    """Non-negative least squares, with two heavy rows that hold the mass and the forward at one."""
+    heavy = 100 * np.linalg.norm(target / np.sqrt(len(target))) + 1e6
+    rows = np.vstack([np.full(len(forwards), heavy), heavy * (forwards - 1), design])
+    size = np.linalg.norm(rows, axis=0)
+    try:
+        weights = nnls(rows / size, np.concatenate([[heavy, 0.0], target]), maxiter=30 * len(size))[0]
+    except RuntimeError:
+        raise PricingError("the fit of the smile did not converge") from None
+    return np.asarray(weights / size)
+
+
+def share_beyond(smile: Smile, lowest: float, highest: float) -> float:
+    """The share of the log contract that options outside two log-strikes make up."""
+    k = np.array([lowest, highest])
+    d2 = (smile.means - k[:, None]) / smile.vols - 0.5 * smile.vols
+    log_call = (d2 * ndtr(d2) + normal_density(d2)) @ (smile.weights * smile.vols)
+    # 2∫ price dK/K² above each strike: of calls, and with puts in their place below the forward.
+    puts = np.minimum(k, 0.0)
+    above = 2 * (smile.price(k, True) * np.exp(-k) - log_call - np.expm1(-puts) - puts)
+    return float(np.clip(1 - (above[0] - above[1]) / smile.total_variance, 0.0, 1.0))

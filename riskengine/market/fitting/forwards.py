@@ -1,0 +1,99 @@
+"""Forwards and discount factors from put-call parity, C − P = D (F − K)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats
+from riskengine.errors import PricingError
+from riskengine.market.curve import DAYS_IN_YEAR, Curve
+from riskengine.market.fitting.quotes import CALL, PUT, Series
+
+NO_PARITY = "no strike has both a call and a put"
+
+_RATE_DOUBT = 0.02
+"""How far the rate inside option prices may plausibly be from the curve's."""
+_LARGEST_RATE_GAP = 0.25
+
+
+@dataclass(frozen=True)
+class Forward:
+    """An expiry's forward, and the discount factor that its option prices hold."""
+
+    level: float
+    discount: float
+    flag: str = ""
+
+
+def parity_forward(series: Series, discount: float) -> Forward | None:
+    """The line through call less put by strike; None if no strike has both.
+
+    Its slope is the options' own discount factor, drawn towards the curve's as far as the quotes leave it
+    in doubt. American options keep the curve's, and only those near the money are read.
+    """
+    pairs = series.two_sided.all(axis=0)
+    if not pairs.any():
+        return None
+    mid = 0.5 * (series.bid + series.ask)[:, pairs]
+    strike, gap = series.strike[pairs], mid[CALL] - mid[PUT]
+    width = 0.5 * np.hypot(*np.maximum(series.ask - series.bid, series.tick)[:, pairs])
+    if series.american:
+        near = np.sort(np.argsort(-mid.min(axis=0), kind="stable")[:7])
+        strike, gap, width = strike[near], gap[near], width[near]
+    elif len(strike) >= 3:
+        free = _regress(strike, gap, width, discount, _RATE_DOUBT * series.days / DAYS_IN_YEAR)
+        allowed = _LARGEST_RATE_GAP * series.days / DAYS_IN_YEAR + 1e-3
+        if free.level > 0 and abs(free.discount / discount - 1) < allowed:
+            return free
+    levels = strike + gap / discount
+    sound = _agreeing(levels, width)
+    level = float(np.average(levels[sound], weights=width[sound] ** -2))
+    return Forward(level, discount) if level > 0 else None
+
+
+def _regress(strike: Floats, gap: Floats, width: Floats, discount: float, doubt: float) -> Forward:
+    # Medians give a first line that stale quotes cannot move.
+    half = len(strike) // 2
+    slope = np.median((gap[:-half] - gap[half:]) / (strike[half:] - strike[:-half]))
+    sound = _agreeing(gap + slope * strike, width)
+    strike, gap, weight = strike[sound], gap[sound], width[sound] ** -2
+    centre, height = weight @ strike / weight.sum(), weight @ gap / weight.sum()
+    x, y = strike - centre, height - gap
+    leverage = weight @ x**2
+    if len(strike) >= 3:
+        slope = weight @ (x * y) / leverage
+        noise = weight @ (y - slope * x) ** 2 / (len(strike) - 2)
+        trust = leverage / (leverage + noise / doubt**2)
+        discount = max(trust * slope + (1 - trust) * discount, 1e-9)
+    return Forward(float(centre + height / discount), float(discount))
+
+
+def _agreeing(values: Floats, width: Floats) -> Bools:
+    """The values that are within their own width of the median, or within the usual scatter."""
+    distance = np.abs(values - np.median(values)) / width
+    return np.asarray(distance <= max(1.5, 4 * float(np.median(distance))))
+
+
+def carried_forward(series: Series, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None) -> Forward:
+    """The forward of a series without parity: from others' ``known`` (days, forward), or else from spot."""
+    discount = float(curve.discount(series.days))
+    if known:
+        days, levels = np.array(sorted(known)).T
+        prepaid = np.log(levels * curve.discount(days))
+        if spot is not None:
+            days, prepaid = np.append(0.0, days), np.append(np.log(spot), prepaid)
+        dividend_yield = (prepaid[0] - prepaid[-1]) / max(days[-1] - days[0], DAYS_IN_YEAR / 4)
+        level = np.interp(series.days, days, prepaid) - dividend_yield * max(series.days - days[-1], 0)
+        flag = f"{NO_PARITY}: the forward comes from other expiries"
+        return Forward(float(np.exp(level)) / discount, discount, flag)
+    if spot is None:
+        raise PricingError(f"{NO_PARITY}, and there is no close to give a forward")
+    # Dividends are unknown, but no forward lies above a call's price plus its strike.
+    level = spot / discount
+    calls = series.two_sided[CALL]
+    bounds = (series.strike + 0.5 * (series.bid + series.ask)[CALL] / discount)[calls][:5]
+    if len(bounds) and not series.american:
+        level = min(level, float(np.median(bounds)))
+    flag = f"{NO_PARITY}: the forward is the close carried at the curve's rate"
+    return Forward(level, discount, flag)

@@ -1,0 +1,201 @@
+"""Each expiry of a chain, fitted or rejected."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskengine.arrays import Floats
+from riskengine.errors import PricingError
+from riskengine.market.curve import DAYS_IN_YEAR, Curve
+from riskengine.market.fitting.american import Carry, as_european
+from riskengine.market.fitting.fit import fit_smile, share_beyond
+from riskengine.market.fitting.forwards import Forward, carried_forward, parity_forward
+from riskengine.market.fitting.quotes import Series, check_quoted, price_ceiling, usable_quotes
+from riskengine.market.fitting.sketch import Sketch, draw, pool_flat
+from riskengine.market.fitting.wings import with_wings
+from riskengine.market.smile import Smile
+
+_THIN = 5
+_MOSTLY_EXTRAPOLATED = 0.5
+_MUCH_GUESSED = 0.2
+"""The same limit for the strikes at which no expiry is quoted, so that there is no wing to borrow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One expiry and root of a surface."""
+
+    expiry: dt.date
+    root: str
+    am: bool
+    american: bool
+    multiplier: float
+    sessions: float
+    """Trading days of variance to settlement. An AM expiry counts only the night before its last day."""
+    forward: float
+    discount_factor: float
+    """From the curve."""
+    smile: Smile
+    quotes: int
+    """Out-of-the-money quotes with 0 < bid < ask, before any other filter."""
+    quotes_in_spread: int
+    """Those of them that the smile prices between bid and ask."""
+    extrapolated_share: float
+    """The share of the total variance that lies beyond the usable strikes."""
+    lowest_strike: float
+    highest_strike: float
+    dropped: dict[str, int]
+    """The strikes left out of the fit, by reason."""
+    flag: str
+    """Why the slice is only an estimate, or empty."""
+    parity_discount: float
+    """The discount factor inside the quotes: a listed price is this × forward × the smile's."""
+    carry: Carry | None
+    """What makes early exercise worth something; None for European options."""
+
+    def early_exercise(self, strike: ArrayLike, call: ArrayLike) -> Floats:
+        """The cash to add to the European value of an option on one unit of the underlying."""
+        strike, call = np.broadcast_arrays(np.asarray(strike, dtype=float), call)
+        if self.carry is None:
+            return np.zeros(strike.shape)
+        return self.forward * self.carry.premium(np.log(strike / self.forward), self.quoted_vol(strike), call)
+
+    def quoted_vol(self, strike: Floats) -> Floats:
+        """The total volatility at each strike, or at the nearest one that is quoted."""
+        quoted = np.clip(strike, self.lowest_strike, self.highest_strike)
+        vol = self.smile.total_vol(np.log(quoted / self.forward))
+        return np.nan_to_num(vol, nan=np.sqrt(self.smile.total_variance))
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """An expiry that gave no smile. ``quotes`` counts its strikes that have a two-sided market."""
+
+    expiry: dt.date
+    root: str
+    quotes: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    listed: Series
+    european: Series
+    forward: Forward
+    carry: Carry | None
+    sketch: Sketch
+    dropped: dict[str, int]
+
+    @property
+    def doubtful(self) -> bool:
+        return bool(self.forward.flag) or len(self.sketch.quotes) < _THIN
+
+
+def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[list[Slice], list[Rejected]]:
+    """Every series, in the order given, as a slice or with the reason why it has none."""
+    forwards, drafts, slices, reasons = {}, [], [], {}
+    for series in chain:
+        try:
+            check_quoted(series.bid[series.listed], series.ask[series.listed])
+            forwards[series] = parity_forward(series, float(curve.discount(series.days)))
+        except PricingError as error:
+            reasons[series] = str(error)
+    known = [(series.days, forward.level) for series, forward in forwards.items() if forward]
+    underlying = _spot_in_quotes(known, curve, spot)
+    for series, forward in forwards.items():
+        try:
+            drafts.append(_draft(series, forward or carried_forward(series, known, curve, spot), underlying))
+        except PricingError as error:
+            reasons[series] = str(error)
+    sketches = _sketch_together(drafts) if drafts else []
+    ends = [draft.sketch.quotes.k[[0, -1]] for draft in drafts if not draft.doubtful]
+    reach = (float(np.min(ends, initial=0.0)), float(np.max(ends, initial=0.0)))
+    for draft, sketch in zip(drafts, sketches, strict=True):
+        try:
+            slices.append(_slice(draft, sketch, curve, reach))
+        except PricingError as error:
+            reasons[draft.listed] = str(error)
+    rejected = [
+        Rejected(series.expiry, series.root, int(series.two_sided.any(axis=0).sum()), reasons[series])
+        for series in chain
+        if series in reasons
+    ]
+    return slices, rejected
+
+
+def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | None) -> float | None:
+    """The close if the nearest forward agrees with it, or else that forward discounted.
+
+    A close from another moment would pass for a dividend, and one for which calls are exercised early.
+    """
+    if not known:
+        return spot
+    days, level = known[0]
+    prepaid = level * float(curve.discount(days))
+    agrees = spot is not None and -0.02 < np.log(spot / prepaid) * DAYS_IN_YEAR / days < 0.12
+    return spot if agrees else prepaid
+
+
+def _draft(series: Series, forward: Forward, spot: float | None) -> _Draft:
+    european, carry = series, None
+    if series.american and spot is not None:
+        european, forward, carry = as_european(series, forward, spot)
+    quotes, dropped = usable_quotes(european, forward.level, forward.discount)
+    sketch = draw(quotes, series.tick / (forward.level * forward.discount))
+    dropped["out of line with its neighbours"] = len(quotes) - len(sketch.quotes)
+    return _Draft(series, european, forward, carry, sketch, dropped)
+
+
+def _sketch_together(drafts: list[_Draft]) -> list[Sketch]:
+    sessions = np.array([draft.listed.sessions for draft in drafts])
+    sketches = pool_flat([draft.sketch for draft in drafts], sessions)
+    return with_wings(sketches, sessions, np.array([0.01 if draft.doubtful else 1.0 for draft in drafts]))
+
+
+def _slice(draft: _Draft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
+    """``reach`` is the lowest and highest log-strike that any sound expiry quotes."""
+    series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
+    smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
+    markets, otm = draft.listed.markets(forward), series.out_of_the_money(forward)
+    price = forward * discount * smile.otm(np.log(series.strike[markets] / forward))
+    inside = (price >= series.bid[otm][markets]) & (price <= series.ask[otm][markets])
+    lowest, highest = sketch.quotes.k[[0, -1]]
+    share = share_beyond(smile, lowest, highest)
+    ends = np.abs(series.strike - forward * np.exp([[lowest], [highest]])).argmin(axis=1)
+    return Slice(
+        expiry=series.expiry,
+        root=series.root,
+        am=series.am,
+        american=series.american,
+        multiplier=series.multiplier,
+        sessions=series.sessions,
+        forward=forward,
+        discount_factor=float(curve.discount(series.days)),
+        smile=smile,
+        quotes=int(markets.sum()),
+        quotes_in_spread=int(inside.sum()),
+        extrapolated_share=share,
+        lowest_strike=float(series.strike[ends[0]]),
+        highest_strike=float(series.strike[ends[1]]),
+        dropped={reason: count for reason, count in draft.dropped.items() if count},
+        flag=draft.forward.flag or _flag(sketch, smile, share, reach, fits=inside.sum() > 0.8 * len(sketch.quotes)),
+        parity_discount=discount,
+        carry=draft.carry,
+    )
+
+
+def _flag(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float], fits: bool) -> str:
+    quotes = sketch.quotes
+    if len(quotes) < _THIN:
+        return f"only {len(quotes)} usable quotes"
+    if quotes.k[0] > 0 or quotes.k[-1] < 0:
+        return f"no usable quote {'below' if quotes.k[0] > 0 else 'above'} the forward"
+    if share > _MOSTLY_EXTRAPOLATED:
+        return f"{share:.0%} of the variance lies beyond the quoted strikes"
+    if not fits and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5:
+        return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
+    if share > _MUCH_GUESSED and sketch.flat_error is None and (guessed := share_beyond(smile, *reach)) > _MUCH_GUESSED:
+        return f"{guessed:.0%} of the variance lies beyond the strikes of every expiry"
+    return ""

@@ -1,0 +1,1 @@
+"""Reference values from the papers and other software, recomputed."""

@@ -1,0 +1,210 @@
+"""Marks for listed options, futures and the underlying itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskengine.arrays import Floats, Texts, blank
+from riskengine.market.black import black
+from riskengine.market.fitting.american import Carry
+from riskengine.market.smile import Smile
+from riskengine.market.surface import Slice
+from riskengine.products import kinds
+from riskengine.valuation.pricer import Pricer, first_of
+from riskengine.valuation.shocks import NO_SHOCK, Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+_SPOT_BUMP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Exercise:
+    """What the right to exercise early depends on, besides the forward."""
+
+    carry: Carry
+    discount: float
+    vols: Floats
+    """Each strike's total volatility, as a multiple of the root of the smile's total variance."""
+
+
+@dataclass(frozen=True, eq=False)
+class ListedState:
+    """One expiry's inputs. ``smile`` is None where the value does not depend on volatility."""
+
+    forward: float
+    smile: Smile | None
+    sessions: float
+    settled: bool
+    splits: Floats
+    """Units held today for each one traded. Strikes are divided by it."""
+    exercise: Exercise | None = None
+    spot: float = np.nan
+    """The close, at which an American option can be exercised."""
+    funding: float = 1.0
+    """The discount factor inside the quotes over the curve's, so that a mark meets the market's price."""
+
+
+@dataclass(frozen=True, eq=False)
+class ListedPricer(Pricer[ListedState]):
+    """Options of one expiry and root on the fitted smile, futures at the forward, the underlying at its close."""
+
+    @property
+    def method(self) -> str:
+        return {"underlying": "close", "future": "forward"}.get(self.product, "smile")
+
+    def is_stale(self, market: Snapshot) -> bool:
+        return market.history.awaited > 0 if self.product == "underlying" else super().is_stale(market)
+
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        history, fault, caution = market.history, "", ""
+        sizes = blank(len(self.trades))
+        if self.product == "underlying":
+            fault = history.lateness if history.awaited > market.rules.max_stale_days else ""
+        elif self.expired(market)[0]:
+            expiry = self.trades.end_date[0]
+            if np.isnan(self._final_level(market)):
+                fault = f"no close for {history.symbol} on {expiry}"
+            elif self._at_opening and np.isnan(history.level(expiry, at_settlement=True)):
+                caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
+        elif market.implied is None:
+            fault = market.chain_fault
+        elif self.product == "future":
+            pass
+        elif listed := self._slice(market):
+            mismatch = (
+                f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
+            )
+            caution = mismatch if listed.am != self._at_opening else market.dividend_doubts.get(listed, "")
+            for row in np.flatnonzero(self.trades.multiplier != listed.multiplier):
+                sizes[row] = (
+                    f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {listed.multiplier:g}"
+                )
+        else:
+            (fault,), _ = market.coverage(self._sessions(market, 0))
+            caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
+        none = blank(len(self.trades))
+        faults = first_of(self.currency_faults(market), none + fault, self._split_faults(market))
+        return faults, first_of(sizes, none + caution)
+
+    def _split_faults(self, market: Snapshot) -> Texts:
+        """Why the number of units that each trade holds today is in doubt."""
+        trades, history = self.trades, market.history
+        fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
+        day_before = market.calendar.shift(trades.trade_date, -1)
+        for row in np.flatnonzero(history.splits_since(day_before) != history.splits_since(trades.trade_date)):
+            # A ticket's id begins with its day.
+            if trades.ticket_id[row].startswith(f"{day_before[row].item():%Y%m%d}"):
+                fault[row] = (
+                    "it was filled on the day of a split, on a ticket with the terms from before: "
+                    "void it, and book what was done from a trades file"
+                )
+        return fault
+
+    def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
+        history = market.history
+        splits = history.splits_since(self.trades.trade_date)
+        if self.product == "underlying":
+            return ListedState(history.spot, None, 0.0, False, splits)
+        if self.expired(market)[0]:
+            splits = splits / history.splits_since(self.trades.end_date)
+            return ListedState(self._final_level(market), None, 0.0, True, splits)
+        listed = self._slice(market)
+        fitted = self._sessions(market, 0) + market.age
+        forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
+        forward *= market.forward_shift
+        sessions = self._sessions(market, ahead)
+        if self.product == "future" or sessions[0] == 0:
+            return ListedState(forward, None, 0.0, False, splits)
+        smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
+        if ahead or market.age:
+            share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
+            smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
+        exercise = None
+        if listed and listed.carry:
+            vols = listed.quoted_vol(self.trades.strike / splits) / np.sqrt(listed.smile.total_variance)
+            exercise = Exercise(listed.carry, listed.discount_factor, vols)
+        funding = listed.parity_discount / listed.discount_factor if listed else 1.0
+        return ListedState(forward, smile, float(sessions[0]), False, splits, exercise, history.spot, funding)
+
+    def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
+        value = self._unit_value(state, shocks) * state.splits
+        return np.asarray((value - (self.trades.price if self.product == "future" else 0.0)) * self.trades.notional)
+
+    def price(self, state: ListedState) -> Floats:
+        return np.asarray(self._unit_value(state, NO_SHOCK)[0])
+
+    def early_exercise(self, state: ListedState) -> Floats:
+        """The part of ``price`` that a European option would not have."""
+        return self.price(state) - self.price(replace(state, exercise=None))
+
+    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+        passed = int(after.calendar.count(before.day, after.day))
+        old, new = self.state(before), self.state(after)
+        moved = replace(self.state(before, passed), forward=new.forward, spot=new.spot, splits=new.splits)
+        shifted = moved
+        if moved.smile and new.smile:
+            shifted = replace(
+                moved, smile=moved.smile.scaled(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
+            )
+        reshaped = replace(shifted, smile=new.smile, exercise=new.exercise)
+        states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
+        move, implied, shape, funding = np.diff([self.expected(state) for state in states], axis=0)
+        down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
+        spot = (up - down) / (2 * _SPOT_BUMP) * (new.forward * new.splits / (old.forward * old.splits) - 1)
+        # What the move earns beyond its delta, less the day's decay, is realized against implied variance.
+        return {
+            "spot": spot,
+            "realized": move - spot,
+            "implied_vol": implied,
+            "skew_convexity": shape,
+            "rates_carry": funding,
+        }
+
+    @property
+    def _at_opening(self) -> bool:
+        return bool(self.trades.settlement[0] == "am")
+
+    def _sessions(self, market: Snapshot, ahead: int) -> Floats:
+        return market.sessions_to(self.trades.end_date[:1], self._at_opening, ahead)
+
+    def _slice(self, market: Snapshot) -> Slice | None:
+        return market.series(self.trades.end_date[0].item(), self._at_opening, self.trades.root[0])
+
+    def _final_level(self, market: Snapshot) -> float:
+        expiry = market.calendar.following(self.trades.end_date[0])
+        level = float(market.history.level(expiry, self._at_opening))
+        return float(market.history.level(expiry)) if np.isnan(level) else level
+
+    def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
+        forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(len(self.trades))
+        if self.product not in kinds.LISTED_OPTIONS:
+            return np.asarray(forward)
+        strikes, call = self.trades.strike / state.splits, self.trades.are("call")
+        if state.smile is None:
+            return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
+        variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))
+        means, vols = _stretched(state.smile, variance)
+        parts = black(np.log(strikes / forward)[..., None] - means[:, None], vols[:, None], call[:, None])
+        per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
+        value = state.funding * forward * per_forward
+        if american := state.exercise:
+            premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
+            # The premium takes dividends as a yield, and can fall short of exercise on the eve of one.
+            exercised = np.where(call, 1, -1) * (state.spot * (1 + shocks.spot[:, None]) - strikes)
+            value = np.fmax(value + forward * premium / american.discount, exercised / american.discount)
+        return np.asarray(value)
+
+
+def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
+    """The means and vols of ``smile.with_variance`` for a column of variances at once."""
+    centres = smile.means - 0.5 * smile.vols**2
+    factor = np.sqrt(variance / smile.total_variance)
+    for _ in range(20):
+        vols = factor * smile.vols
+        means = factor * centres + 0.5 * vols**2
+        means -= np.log(np.exp(means) @ smile.weights)[:, None]
+        miss = variance / ((vols**2 - 2 * means) @ smile.weights)[:, None]
+        if np.all(np.abs(miss - 1) < 1e-10):
+            break
+        factor = factor * np.sqrt(miss)
+    return means, vols

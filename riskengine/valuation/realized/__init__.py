@@ -1,0 +1,1 @@
+"""The pricer of swaps and options on realized variance and volatility."""

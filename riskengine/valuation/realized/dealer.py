@@ -1,0 +1,42 @@
+"""Genuine swaps: dealers' strikes for swaps that start today, at any maturity that their quotes span."""
+
+import numpy as np
+
+from riskengine.arrays import Floats, Texts, blank, ratio
+from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.products.kinds import POINTS, SWAPS
+from riskengine.valuation.snapshot import Snapshot
+
+
+def faults(market: Snapshot, sessions: Floats, with_volatility: bool) -> Texts:
+    """For each maturity, why the day's quotes cannot price it."""
+    fault = blank(len(sessions))
+    for product in SWAPS[: 1 + with_volatility]:
+        quoted, _ = _quotes(market, product)
+        outside = (sessions < quoted[0] - 1) | (sessions > quoted[-1]) if len(quoted) else np.True_
+        fault[outside] = f"no dealer quotes for a {product} on {market.day} span this maturity"
+    if with_volatility:
+        inverted = (fault == "") & (convexity(market, sessions) < 0)
+        fault[inverted] = "the dealers' volatility strike is above their variance strike"
+    fault[sessions == 0] = ""
+    return fault
+
+
+def variance_to(market: Snapshot, sessions: Floats, ahead: int = 0, product: str = "variance_swap") -> Floats:
+    """The squared strike times the time to maturity, linear in trading days between quotes."""
+    quoted, strikes = _quotes(market, product)
+    totals = np.append(0.0, (strikes / POINTS) ** 2 * quoted / SESSIONS_IN_YEAR)
+    times = np.append(0.0, quoted)
+    return np.asarray(np.maximum(np.interp(sessions + ahead, times, totals) - np.interp(ahead, times, totals), 0.0))
+
+
+def convexity(market: Snapshot, sessions: Floats) -> Floats:
+    """One less the volatility strike over the variance strike."""
+    volatility = variance_to(market, sessions, product="volatility_swap")
+    return 1 - np.sqrt(ratio(volatility, variance_to(market, sessions), 1.0))
+
+
+def _quotes(market: Snapshot, product: str) -> tuple[Floats, Floats]:
+    quotes = sorted(market.dealer.get(product, {}).items())
+    sessions = market.sessions_to(np.array([end for end, _ in quotes], dtype="datetime64[D]"))
+    return sessions[sessions > 0], np.array([strike for _, strike in quotes])[sessions > 0]

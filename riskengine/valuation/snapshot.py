@@ -1,0 +1,191 @@
+"""All that is known about one underlying at one day's close."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from riskengine.arrays import Bools, Dates, Floats, Texts, blank
+from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
+from riskengine.market.curve import Curve
+from riskengine.market.realized import History
+from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
+from riskengine.pricing.heston import Heston
+from riskengine.settings import MarketRules
+from riskengine.valuation.convexity import ConvexityTable
+
+Prices = Mapping[dt.date, float]
+"""Prices or strikes by maturity."""
+
+# A dividend D just before expiry lets a call be exercised as if the forward were D higher. Near the money that adds
+# D/2F to the price, or 1.25 D/F√T to the volatility of the calls, and about a third of it reaches the variance strike.
+_DIVIDEND_ERROR = 0.4
+_TOLERATED_VOL = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Implied:
+    """What one chain says: its surface, and Heston fitted to it or the reason why that failed."""
+
+    surface: Surface
+    spot: float
+    """The latest close when the chain was taken, or NaN."""
+    model: Heston | None
+    model_error: float
+    """The fit's root mean square error in vol points."""
+    model_fault: str
+
+    @cached_property
+    def convexity(self) -> ConvexityTable:
+        """The volatility swap methods on this surface."""
+        return ConvexityTable(self.surface, self.model)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for storage."""
+        model = asdict(self.model) if self.model else None
+        return {
+            "surface": self.surface.to_dict(),
+            "spot": self.spot,
+            "model": model,
+            "model_error": self.model_error,
+            "model_fault": self.model_fault,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of ``to_dict``."""
+        model = Heston(**stored["model"]) if stored["model"] else None
+        surface = Surface.from_dict(stored["surface"])
+        return cls(surface, stored["spot"], model, stored["model_error"], stored["model_fault"])
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The market for one underlying and for the volatility index on it.
+
+    ``implied`` may come from an earlier day. ``chain_fault`` then says why there is none from this one.
+    """
+
+    history: History
+    currency: str
+    curves: Mapping[str, Curve]
+    implied: Implied | None
+    chain_fault: str
+    futures: Mapping[str, Prices]
+    """The day's futures prices for each volatility index."""
+    settlements: Mapping[str, Prices]
+    """The final settlement prices of expired ones."""
+    dealer: Mapping[str, Prices]
+    """Dealers' mid strikes for each kind of swap, in vol points."""
+    rules: MarketRules
+
+    @property
+    def day(self) -> dt.date:
+        """The valuation date."""
+        return self.history.day
+
+    @property
+    def calendar(self) -> Calendar:
+        """The underlying's exchange."""
+        return self.history.calendar
+
+    @property
+    def surface(self) -> Surface:
+        """The surface. Trades that need one have been refused already if there is none."""
+        assert self.implied is not None
+        return self.implied.surface
+
+    @cached_property
+    def age(self) -> int:
+        """Trading days since the surface was fitted."""
+        return int(self.calendar.count(self.surface.date, self.day)) if self.implied else 0
+
+    @cached_property
+    def forward_shift(self) -> float:
+        """What the chain's forwards are multiplied by to value listed options and futures.
+
+        They move with spot since a stale chain was taken. With ``listed_marks = "close"`` they are also moved back
+        from the time of the quotes to the close, at which swaps accrue and the underlying is marked.
+        """
+        assert self.implied is not None
+        to_close = self.rules.listed_marks == "close" and (self.age or not self.history.awaited)
+        # The forwards of a stale chain have already lost the dividends that spot has lost since.
+        taken = self.surface.date
+        spot = self.history.spot + float(self.history.dividends(taken, self.day) / self.history.splits_since(taken))
+        shift = spot / (float(self.surface.forward(0.0)) if to_close else self.implied.spot)
+        return shift if np.isfinite(shift) else 1.0
+
+    @cached_property
+    def dividend_doubts(self) -> dict[Slice, str]:
+        """The American expiries whose volatility may be far off, because their forwards show a large dividend."""
+        assert self.implied is not None
+        doubts, before = {}, self.implied.spot
+        for listed in self.surface.slices:
+            prepaid = listed.forward * listed.discount_factor
+            dividend, before = 1 - prepaid / before, prepaid
+            error = _DIVIDEND_ERROR * dividend / np.sqrt(listed.sessions / SESSIONS_IN_YEAR)
+            if listed.american and error > _TOLERATED_VOL:
+                doubts[listed] = (
+                    f"the American options of {listed.expiry} show a dividend of {dividend:.1%}: "
+                    f"early exercise before it may put their volatility {100 * error:.1f} points too high"
+                )
+        return doubts
+
+    @cached_property
+    def tilted(self) -> "Snapshot":
+        """The same market with one vol point more skew for each 10% of strike."""
+        if self.implied is None:
+            return self
+        return replace(self, implied=replace(self.implied, surface=self.surface.tilted()))
+
+    def sessions_to(self, days: Dates, at_opening: Bools | bool = False, ahead: int = 0) -> Floats:
+        """Trading days of variance from the close, or ``ahead`` sessions later, until those dates."""
+        whole = self.calendar.count(self.day, self.calendar.following(days)) - ahead
+        return np.asarray(np.maximum(whole - np.where(at_opening, 1 - OVERNIGHT_SHARE, 0.0), 0.0))
+
+    def variance_to(self, sessions: Floats, ahead: int = 0, at_the_money: bool = False) -> Floats:
+        """Implied total variance over so many sessions from the close, or from ``ahead`` sessions later."""
+        if self.implied is None:
+            return np.zeros_like(sessions)
+        curve = self.surface.atm_variance if at_the_money else self.surface.total_variance
+        passed = np.array([float(self.age + ahead)])
+        return np.asarray(np.maximum(curve(sessions + passed) - curve(passed), 0.0))
+
+    def series(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
+        """The slice of a listed option: that of its settlement, or else that day's under its own root or none."""
+        same_day = [each for each in self.surface.slices if each.expiry == expiry]
+        matching = [each for each in same_day if each.am == am or root in ("", each.root)]
+        return max(matching, key=lambda each: (each.am == am, each.root == root, each.quotes), default=None)
+
+    def discount(self, currencies: Texts, days: Dates, on: dt.date | None = None) -> Floats:
+        """Discount factors to payment dates, from today or from the day ``on`` with today's curves."""
+        ahead = np.where(np.isnat(days), 0, (days - as_days(on or self.day)).astype(np.int64))
+        factors = np.ones(len(days))
+        for currency in set(currencies):
+            rows = currencies == currency
+            factors[rows] = self.curves[currency].discount(ahead[rows])
+        return factors
+
+    def coverage(self, sessions: Floats) -> tuple[Texts, Texts]:
+        """For each maturity, why the surface cannot price it, and a caution where it barely can."""
+        fault, caution = blank(len(sessions)), blank(len(sessions))
+        if self.implied is None:
+            fault[sessions > 0] = self.chain_fault
+            return fault, caution
+        share = self.surface.extrapolated_share(sessions + self.age)
+        nodes, last = self.surface.nodes, self.surface.nodes[-1]
+        after = np.searchsorted(self.surface.node_sessions, sessions + self.age).clip(max=len(nodes) - 1)
+        between = self.surface.node_sessions[after] > sessions + self.age
+        for at, node in enumerate(nodes):
+            estimate = node.flag and f"the expiry of {node.expiry} is an estimate: {node.flag}"
+            if doubt := estimate or self.dividend_doubts.get(node):
+                caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = doubt
+        beyond = sessions + self.age > last.sessions + 1
+        for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
+            cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"
+            verdict = fault if share[row] > self.rules.max_extrapolation else caution
+            verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
+        return fault, caution
