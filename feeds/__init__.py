@@ -1,4 +1,8 @@
-"""Files in, validated tables out. Private to riskengine."""
+"""Files in, validated tables out. Private to riskengine.
+
+A format turns bytes into a ``Grid`` of text. The ``Layout`` that its headings belong to reads it, through a
+``Sheet`` that parses cells and gathers problems, into a ``Table``: the typed rows of one kind of data.
+"""
 
 from riskengine.feeds.errors import FeedError
 from riskengine.feeds.options import ReadOptions

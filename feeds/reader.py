@@ -4,6 +4,7 @@ import json
 import stat
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from riskengine.feeds import limits
@@ -11,8 +12,8 @@ from riskengine.feeds.errors import FeedError, UnknownLayoutError, refusal
 from riskengine.feeds.formats import archives
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.text import decode, delimited_grid
-from riskengine.feeds.layouts import cboe
-from riskengine.feeds.layouts.recognition import read_grid
+from riskengine.feeds.layouts.recognition import find_headings, read_grid
+from riskengine.feeds.layouts.registry import JSON_LAYOUTS
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.table import Table
 
@@ -89,7 +90,7 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     elif start.startswith(("{", "[{", "[]")):
         table = _read_json(text, name, options)
     else:
-        table = read_grid(delimited_grid(text, name, options), options)
+        table = read_grid(delimited_grid(text, name, partial(find_headings, options=options)), options)
     return [_noted(table, notes)]
 
 
@@ -100,7 +101,7 @@ def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     tables, unknown = [], []
     for sheet_name, rows in sheets:
         try:
-            tables.append(read_grid(sheet_grid(sheet_name, rows, options), options))
+            tables.append(read_grid(sheet_grid(sheet_name, rows, partial(find_headings, options=options)), options))
         except UnknownLayoutError as error:
             unknown += error.problems
             notes.append(f"{sheet_name} has no known layout, and is left out")
@@ -117,8 +118,9 @@ def _read_json(text: str, name: str, options: ReadOptions) -> Table:
         raise refusal(name, error.lineno, f"is not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise refusal(name, None, "is JSON that is nested too deeply, or has too long a number") from None
-    if cboe.is_json_chain(document):
-        return cboe.read_json(document, name, options)
+    for layout in JSON_LAYOUTS:
+        if layout.fits(document):
+            return layout.read(document, name, options)
     if not isinstance(document, list) or not all(isinstance(record, dict) for record in document):
         raise refusal(name, None, "is JSON, but neither Cboe's chain nor an array of flat objects")
     return read_grid(from_records(name, document, range(1, len(document) + 1)), options)

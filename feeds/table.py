@@ -91,6 +91,7 @@ COLUMNS: dict[str, dict[str, str]] = {
 class Table:
     """One kind of data from one file, archive member or worksheet.
 
+    ``layout`` is the name of the layout that was read, as users see it.
     ``frame`` has the kind's ``COLUMNS`` and then ``line``. ``notes`` are warnings for the user, and
     ``skipped`` holds the id and the reason of each trade that cannot be booked.
     """

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,14 +11,19 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from riskengine.feeds import limits
-from riskengine.feeds.parsing.numbers import EITHER_MARK
+
+# One mark with three digits after it may be the decimal mark or may group thousands.
+EITHER_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 Row = tuple[int, list[str]]  # a line number and its cells
+# From ways to split the top of a file, and the file's name: which way shows headings, the titles, and the headings.
+# Only the layouts know headings, so the reader hands this to the formats that must search for them.
+HeadingFinder = Callable[[Iterable[list[Row]], str], tuple[int, list[Row], Row]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A table whose cells are not yet understood.
+    """Rows and columns of text, whose meaning is not yet known.
 
     ``columns`` are Arrow string arrays, in which a null is a cell that its row stops short of. They may
     outnumber the headings. ``decimal`` is the mark that the format implies, if it implies one.

@@ -9,8 +9,7 @@ import pyarrow.parquet
 
 from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
-from riskengine.feeds.formats.grid import Grid
-from riskengine.feeds.parsing.numbers import EITHER_MARK
+from riskengine.feeds.formats.grid import EITHER_MARK, Grid
 
 
 def parquet_grid(data: bytes, name: str) -> Grid:

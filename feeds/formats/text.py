@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from riskengine.feeds import limits
 from riskengine.feeds.errors import quoted, refusal
-from riskengine.feeds.formats.grid import Grid, Row, transpose
-from riskengine.feeds.layouts.recognition import find_headings
+from riskengine.feeds.formats.grid import Grid, HeadingFinder, Row, transpose
 from riskengine.feeds.options import ReadOptions
 
 SEPARATORS = ",;\t| "
@@ -91,13 +90,13 @@ def _legacy_encoding(data: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def delimited_grid(text: str, name: str, options: ReadOptions) -> Grid:
+def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> Grid:
     """Split text at whichever separator shows the headings of a known layout."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     head = text[:HEAD_CHARACTERS].split("\n")
     filled = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
     heads = ([(n, _split(line, separator)) for n, line in filled] for separator in SEPARATORS)
-    choice, titles, (heading_line, headings) = find_headings(heads, name, options)
+    choice, titles, (heading_line, headings) = find_headings(heads, name)
     separator = SEPARATORS[choice]
     body = text[sum(len(line) + 1 for line in head[:heading_line]) :].rstrip("\n")
     limits.check_shape(name, body.count("\n"), len(headings))

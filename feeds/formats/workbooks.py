@@ -11,9 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
 from riskengine.feeds.formats import archives
-from riskengine.feeds.formats.grid import Grid, Row, cell_text, transpose
-from riskengine.feeds.layouts.recognition import find_headings
-from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.formats.grid import Grid, HeadingFinder, Row, cell_text, transpose
 
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]{1,12})""")
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*\bt=["'])e(["'])""")
@@ -39,10 +37,10 @@ def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[Row]]], lis
     return sheets, notes
 
 
-def sheet_grid(name: str, rows: list[Row], options: ReadOptions) -> Grid:
-    """The table on a worksheet, below any titles."""
+def sheet_grid(name: str, rows: list[Row], find_headings: HeadingFinder) -> Grid:
+    """The grid on a worksheet, below any titles."""
     head = [(line, [cell.strip() for cell in cells]) for line, cells in rows[: limits.TITLE_ROWS + 1]]
-    _, titles, (heading_line, headings) = find_headings([head], name, options)
+    _, titles, (heading_line, headings) = find_headings([head], name)
     columns, lines = transpose(name, rows[len(titles) + 1 :], len(headings))
     return Grid(name, headings, columns, lines, heading_line, titles, decimal=None)
 

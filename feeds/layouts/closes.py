@@ -1,4 +1,4 @@
-"""Daily closes: the native layout, the downloads of price sites, and tables with a column for each series."""
+"""Daily closes: the native layout, the downloads of price sites, and files with a column for each series."""
 
 from collections.abc import Sequence
 
@@ -52,7 +52,7 @@ def read(sheet: Sheet) -> Table:
 
 
 def find_series(names: Sequence[str], options: ReadOptions) -> Found:
-    """The columns of a table such as FRED's, whose headings name underlyings; empty for any other table.
+    """The columns of a grid such as FRED's, whose headings name underlyings; empty for any other grid.
 
     Only a name that is known counts, or any series of numbers would pass for closes.
     """

@@ -1,38 +1,15 @@
-"""Telling from its headings what a table holds."""
+"""Telling from its headings what a grid holds."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 from riskengine.feeds.errors import UnknownLayoutError, located, quoted
 from riskengine.feeds.formats.grid import Grid, Row
-from riskengine.feeds.layouts import cboe, chains, closes, fills, futures, rates, swap_quotes, trades, treasury
+from riskengine.feeds.layouts import closes
+from riskengine.feeds.layouts.registry import LAYOUTS, Layout
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.headings import Found, Vocabulary, find
+from riskengine.feeds.parsing.headings import Found, find
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
-
-
-class Layout(NamedTuple):
-    """A family of files: its headings, those that give it away, and how to read it."""
-
-    vocabulary: Vocabulary
-    signs: tuple[str, ...]  # any one of these sets of columns
-    read: Callable[[Sheet], Table]
-
-
-# The first that fits is taken, so the more particular come first.
-LAYOUTS = (
-    Layout(trades.HEADINGS, ("trade_id product", "trade_id action"), trades.read),
-    Layout(fills.HEADINGS, ("ticket_id",), fills.read),
-    Layout(trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), trades.read),
-    Layout(cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
-    Layout(swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
-    Layout(chains.HEADINGS, chains.SIGNS, chains.read),
-    Layout(futures.HEADINGS, futures.SIGNS, futures.read),
-    Layout(rates.HEADINGS, ("days rate",), rates.read),
-    Layout(treasury.HEADINGS, treasury.SIGNS, treasury.read),
-    Layout(closes.HEADINGS, closes.SIGNS, closes.read),
-)
 
 
 def recognise(headings: Sequence[str], options: ReadOptions) -> tuple[Layout, Found] | None:

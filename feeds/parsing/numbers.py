@@ -10,8 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-# One mark with three digits after it may be the decimal mark or may group thousands.
-EITHER_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+from riskengine.feeds.formats.grid import EITHER_MARK
 
 _UNIT = re.compile(r"^(?:US\$|[$€£¥]) ?| ?[$€£¥%]$")
 _SPACED = re.compile(r"[0-9]{1,3}(?:[ '’_][0-9]{3})+(?:[.,][0-9]*)?")

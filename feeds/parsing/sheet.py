@@ -23,7 +23,7 @@ _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*
 
 
 class Sheet(Cells):
-    """The cells of one table, with the steps that every layout takes to turn them into a ``Table``."""
+    """The cells of one grid, with the steps that every layout takes to turn them into a ``Table``."""
 
     def has_headings(self, *columns: str) -> bool:
         """Whether the file has all of these headings, whatever their case and spacing."""
