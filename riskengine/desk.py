@@ -12,9 +12,9 @@ import pandas as pd
 
 from riskengine.engine.config import Config
 from riskengine.engine.intake import fills, ingest
+from riskengine.engine.selection import Selection
 from riskengine.engine.services import backtest, changes, explain, queries, run, verify, what_if
 from riskengine.engine.services.demo import prepare_demo
-from riskengine.engine.services.queries import Selection
 from riskengine.engine.services.rewind import rewind
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError

@@ -24,8 +24,9 @@ from pathlib import Path
 import numpy as np
 
 from riskengine.engine.intake import fills, ingest
+from riskengine.engine.selection import Selection
 from riskengine.engine.services import run
-from riskengine.engine.services.queries import Selection, query
+from riskengine.engine.services.queries import query
 from riskengine.engine.services.simulated import Listing, write_market
 from riskengine.engine.workspace import WRITER_LOCK, Workspace
 

@@ -21,8 +21,8 @@ def explain(
     check: Annotated[bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")] = False,
 ) -> None:
     """Every input and intermediate value of one mark."""
+    from riskengine.engine.selection import Selection
     from riskengine.engine.services import explain as explaining
-    from riskengine.engine.services.queries import Selection
 
     show("explain", explaining.explain(open_desk(context), trade_id, Selection(date, as_known_at=known), check))
 

@@ -54,9 +54,10 @@ def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(m
 @app.command()
 def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """Make a desk on a simulated market, and run it."""
+    from riskengine.engine.selection import Selection
     from riskengine.engine.services import run as runs
     from riskengine.engine.services.demo import prepare_demo
-    from riskengine.engine.services.queries import Selection, query
+    from riskengine.engine.services.queries import query
     from riskengine.reports.rows import Rows
 
     workspace = prepare_demo(folder or (context.obj if context.obj != Path() else Path("demo-desk")))
@@ -156,7 +157,8 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
 
 
 def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
-    from riskengine.engine.services.queries import Selection, query
+    from riskengine.engine.selection import Selection
+    from riskengine.engine.services.queries import query
 
     _describe_files(summary.files)
     if any(outcome.status == "refused" for outcome in summary.files):

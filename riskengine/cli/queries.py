@@ -8,7 +8,7 @@ from riskengine.cli.app import Book, Date, From, Known, Through, Underlying, app
 from riskengine.cli.output import Printer, printing
 
 if TYPE_CHECKING:
-    from riskengine.engine.services.queries import Selection
+    from riskengine.engine.selection import Selection
 
 ByBook = Annotated[Literal["trade", "book"], typer.Option(help="A row for each trade, or for each book.")]
 
@@ -21,7 +21,7 @@ def _selection(
     underlying: Underlying = None,
     known: Known = None,
 ) -> "Selection":
-    from riskengine.engine.services.queries import Selection
+    from riskengine.engine.selection import Selection
 
     if date and (first or last):
         raise typer.BadParameter("give either --date, or --from and --through")

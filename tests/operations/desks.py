@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
+from riskengine.engine.selection import Selection
 from riskengine.engine.services import run
-from riskengine.engine.services.queries import Selection, query
+from riskengine.engine.services.queries import query
 from riskengine.engine.services.simulated import chain_frame
 from riskengine.engine.workspace import Workspace
 

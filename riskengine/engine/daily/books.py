@@ -9,12 +9,12 @@ import pandas as pd
 
 from riskengine.arrays import ratio
 from riskengine.engine.daily.valuation import Result
-from riskengine.engine.intake.context import some
 from riskengine.products import kinds
 from riskengine.risk.history import value_at_risk
 from riskengine.risk.pnl import PNL_COLUMNS
 from riskengine.risk.sensitivities import SENSITIVITIES, VEGA_BUCKETS, break_even
 from riskengine.settings import Limits, RiskRules, Settings
+from riskengine.words import abridged
 
 INCOMPLETE = ("unpriced", "stale")
 _KEYS = ["book", "underlying", "currency"]
@@ -101,7 +101,7 @@ def trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
             if number == _MOST_REASONS:
                 yield name, "", "", f"{groups.ngroups - number:,} more reasons are in the marks"
                 break
-            yield name, str(book), str(symbol), f"{reason}: {some(ids.tolist(), 12)}"
+            yield name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}"
 
 
 def breaches(tables: dict[str, pd.DataFrame], settings: Settings) -> Iterator[Notice]:

@@ -10,11 +10,12 @@ from sqlalchemy import Connection
 from riskengine.db.models import results as stored
 from riskengine.db.models.base import Model
 from riskengine.engine.daily import books
-from riskengine.engine.daily.jobs import JobReader, settings_on
+from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.valuation import Job, Result
-from riskengine.engine.intake.context import some
+from riskengine.engine.log.held import settings_on
 from riskengine.engine.timing import Stopwatch
 from riskengine.settings import Settings
+from riskengine.words import abridged
 
 Executor = Callable[[Sequence[Job]], list[Result]]
 """Values each job, wherever it likes, and gives the results in the jobs' order."""
@@ -67,7 +68,7 @@ def work_out(connection: Connection, date: dt.date, reader: JobReader, executor:
         tables["tail_risks"] = books.tail_risks(results, incomplete, settings.risk)
         notices += [*books.trade_notices(tables["trade_days"]), *books.breaches(tables, settings)]
         if unused := sorted(settings.books.keys() - set(tables["book_days"]["book"])):
-            notices.append(("caution", "", "", f"the configuration names books that have no trade: {some(unused)}"))
+            notices.append(("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}"))
         tickets, withheld = _tickets(results, incomplete, settings)
         notices += withheld
     notices.sort(key=lambda notice: _NOTICE_ORDER.index(notice[0]))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from riskengine.db.bulk import pack, unpack
+from riskengine.engine.calendars import calendar_of
 from riskengine.engine.intake.chains import SPOT_TOLERANCE, WRONG_SPOT
-from riskengine.engine.intake.context import calendar_of
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import Event
 from riskengine.errors import PricingError

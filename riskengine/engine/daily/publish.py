@@ -12,12 +12,12 @@ from riskengine.db.bulk import insert_frame, next_id, read_frame, unpack
 from riskengine.db.models import results
 from riskengine.db.models.base import Model
 from riskengine.engine.daily.day import TABLES, Day
-from riskengine.engine.daily.jobs import publication
 from riskengine.engine.daily.ticket_book import issue
-from riskengine.engine.intake.context import some
 from riskengine.engine.log import events
 from riskengine.engine.log.events import TICKET_EVENTS
 from riskengine.engine.log.handlers import outdate
+from riskengine.engine.log.held import publication
+from riskengine.words import abridged
 
 # Another machine's arithmetic may differ in the last digits, which is no restatement.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-9
@@ -133,5 +133,5 @@ def _restated(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]
     for kind, subject in causes:
         if kind not in TICKET_EVENTS:
             subjects.setdefault(kind.replace("_", " "), Counter())[subject] += 1
-    cause = "; ".join(f"{kind} ({some(list(names), 3)})" for kind, names in subjects.items())
+    cause = "; ".join(f"{kind} ({abridged(list(names), 3)})" for kind, names in subjects.items())
     return books[books["trades"] > 0].assign(cause=cause or "processed again")

@@ -18,10 +18,9 @@ from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
 from riskengine.engine.log import events
 from riskengine.engine.log.handlers import apply
-from riskengine.engine.services.queries import Selection, answer, chosen_days
+from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.workspace import Workspace
-from riskengine.reports.rows import Rows
 from riskengine.version import __version__
 
 _EVENTS_AT_ONCE = 20_000
@@ -86,8 +85,9 @@ def inputs_as_known(workspace: Workspace, source: Connection, known: dt.datetime
             yield connection
 
 
-def positions_as_known(workspace: Workspace, selection: Selection) -> Rows:
-    """Positions are terms and not results, so those of a past time come from the log up to it."""
+@contextmanager
+def terms_as_known(workspace: Workspace, selection: Selection) -> Iterator[Connection]:
+    """A desk on which to read the positions of a past time. They are terms and not results, so come from the log."""
     with workspace.reading() as source, inputs_as_known(workspace, source, selection.known) as connection:
         days = chosen_days(queries.processed_days(source, selection.known), selection)
         row = {
@@ -99,4 +99,4 @@ def positions_as_known(workspace: Workspace, selection: Selection) -> Rows:
         }
         for number, day in enumerate(days, 1):
             connection.execute(insert(results.Day).values(id=number, date=day, **row))
-        return answer(connection, "positions", replace(selection, as_known_at=None), workspace.config.aliases)
+        yield connection

@@ -7,9 +7,9 @@ from sqlalchemy import Connection, select
 
 from riskengine.db import queries, views
 from riskengine.db.models import results
-from riskengine.engine.daily.jobs import closes_of, curves_on
 from riskengine.engine.daily.markets import unpack_market
-from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.engine.log.held import closes_of, curves_on
+from riskengine.engine.selection import Selection, chosen_days
 from riskengine.errors import RiskEngineError
 from riskengine.settings import Settings
 from riskengine.valuation.snapshot import Snapshot

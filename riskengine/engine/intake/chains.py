@@ -10,7 +10,8 @@ from sqlalchemy import select
 
 from riskengine.arrays import iso_dates
 from riskengine.db.models import inputs
-from riskengine.engine.intake.context import Intake, calendar_of, some
+from riskengine.engine.calendars import calendar_of
+from riskengine.engine.intake.context import Intake
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import Event, Kind
 from riskengine.errors import RefusedInput
@@ -19,6 +20,7 @@ from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.fitting.quotes import MOSTLY_UNQUOTED
 from riskengine.settings import Settings
+from riskengine.words import abridged
 
 SPOT_TOLERANCE = 0.005
 """How far a chain's own spot may lie from the close before the desk is told."""
@@ -91,7 +93,7 @@ def _event(
             faults.append(_lateness(taken, parts, day, calendar))
             lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if payload["replaces"] else []
             intake.notes.append(
-                f"corrects the {symbol} chain held for {day}" + f", and drops {some(lost)}" * bool(lost)
+                f"corrects the {symbol} chain held for {day}" + f", and drops {abridged(lost)}" * bool(lost)
             )
     if found := [fault for fault in faults if fault]:
         if not intake.force:

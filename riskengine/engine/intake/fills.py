@@ -11,12 +11,12 @@ from sqlalchemy import Connection, select
 from riskengine.db import queries, views
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs, results
-from riskengine.engine.daily.jobs import publication
 from riskengine.engine.intake.context import Intake
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.engine.log.handlers import record
+from riskengine.engine.log.held import publication
 from riskengine.engine.log.trade_history import BOOKINGS
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError

@@ -8,10 +8,11 @@ from riskengine.arrays import iso_dates
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs
 from riskengine.db.models.base import Model
-from riskengine.engine.intake.context import Intake, some
+from riskengine.engine.intake.context import Intake
 from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.feeds import Table
 from riskengine.market.realized import looks_like_split
+from riskengine.words import abridged
 
 # Some vendors print closes in single precision, which is no correction.
 _SAME = 1e-7
@@ -27,17 +28,17 @@ def close_events(table: Table, intake: Intake) -> list[Event]:
         shut = ~traded & (days >= calendar.sessions[0]) & ~closes["disrupted"].to_numpy()
         if shut.any():
             intake.notes.append(
-                f"{calendar.name} was shut on {some(iso_dates(days[shut]))}; those {symbol} closes are not used"
+                f"{calendar.name} was shut on {abridged(iso_dates(days[shut]))}; those {symbol} closes are not used"
             )
         if "disrupted" in kept and (unused := (closes["news"] & closes["disrupted"]).to_numpy()).any():
             intake.notes.append(
-                f"{symbol} stays disrupted on {some(iso_dates(days[unused]))}; to use it, state disrupted = false"
+                f"{symbol} stays disrupted on {abridged(iso_dates(days[unused]))}; to use it, state disrupted = false"
             )
         moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
         jumps = looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)
         if jumps.any() and not intake.settings.underlying(str(symbol)).volatility_of:
             intake.notes.append(
-                f"{symbol} jumps like an unrecorded split on {some(iso_dates(days[traded][1:][jumps]))}; a trade "
+                f"{symbol} jumps like an unrecorded split on {abridged(iso_dates(days[traded][1:][jumps]))}; a trade "
                 "across it stays unpriced until the split is recorded or the day is listed under confirmed_jumps"
             )
     return _events(Kind.CLOSE_OBSERVED, compared)
@@ -66,7 +67,7 @@ def rate_events(table: Table, intake: Intake) -> list[Event]:
     )
     changed = {key: curve for key, curve in _curves(table.frame).items() if held.get(key) != curve}
     if corrected := [f"{currency} {day}" for currency, day in changed if (currency, day) in held]:
-        intake.notes.append(f"corrects the rates held for {some(corrected)}")
+        intake.notes.append(f"corrects the rates held for {abridged(corrected)}")
     return [Event(Kind.RATES_RECEIVED, currency, day, curve) for (currency, day), curve in changed.items()]
 
 
@@ -108,7 +109,7 @@ def _compared(table: Table, intake: Intake, model: type[Model], key: list[str], 
         which = [
             f"{symbol} {day}" for symbol, day in zip(corrected["underlying"], iso_dates(corrected["date"]), strict=True)
         ]
-        intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {some(which)}")
+        intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {abridged(which)}")
     return both[list(frame.columns)].assign(news=~same)
 
 

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.engine.daily.jobs import closes_of
-from riskengine.engine.intake.context import Intake, calendar_of, some
+from riskengine.engine.calendars import calendar_of
+from riskengine.engine.intake.context import Intake
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind, payloads
+from riskengine.engine.log.held import closes_of
 from riskengine.engine.log.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
 from riskengine.errors import RefusedInput
 from riskengine.feeds import Table
 from riskengine.products import kinds
 from riskengine.products.terms import TERMS, Findings, as_terms, complete_terms
 from riskengine.settings import Settings
+from riskengine.words import abridged
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
 _MOST_NOTES = 10
@@ -106,7 +108,7 @@ def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[st
         raise RefusedInput(located(findings.problems))
     notes += located(findings.notes[:_MOST_NOTES])
     if free := terms["trade_id"][terms["product"].isin(kinds.REALIZED_OPTIONS) & terms["premium"].isna()].tolist():
-        notes.append(f"options with no premium are booked as free: {some(free)}")
+        notes.append(f"options with no premium are booked as free: {abridged(free)}")
     if len(findings.notes) > _MOST_NOTES:
         notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
     return terms
@@ -135,9 +137,9 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
                 intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
         found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
     if voided:
-        intake.notes.append(f"cancelled earlier, and not booked again without --force: {some(voided)}")
+        intake.notes.append(f"cancelled earlier, and not booked again without --force: {abridged(voided)}")
     if corrected:
-        intake.notes.append(f"corrects the terms held for {some(corrected)}")
+        intake.notes.append(f"corrects the terms held for {abridged(corrected)}")
     return found
 
 
@@ -145,7 +147,7 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     """The stated changes, with the terms that follow from a change of dates."""
     changes = {name: value for name, value in row.items() if name in TERMS and value != terms.get(name)}
     if fixed := [name for name in _FIXED if name in changes]:
-        raise RefusedInput([f"an amendment cannot change {some(fixed)}: book the corrected trade under its id"])
+        raise RefusedInput([f"an amendment cannot change {abridged(fixed)}: book the corrected trade under its id"])
     if not changes:
         raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
     if changes.get("end_date", "9") < row["effective_date"]:

@@ -8,9 +8,10 @@ from sqlalchemy import Connection, func, or_, select
 
 from riskengine.db import queries
 from riskengine.db.models import inputs
+from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import Config
-from riskengine.engine.intake.context import calendar_of, some
 from riskengine.engine.services.run import trading_days, underlyings
+from riskengine.words import abridged
 
 # No exchange's date is further than this from the date in UTC.
 _ZONES = dt.timedelta(days=1)
@@ -56,7 +57,7 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
                 waiting = f"waiting for the close of {day}; it runs from {_utc(closed + delay)}"
                 break
             if day > reached and now < closed + deadline and (lacks := _lacks(connection, needed, day)):
-                waiting = f"{day} waits until {_utc(closed + deadline)} for {some(lacks)}"
+                waiting = f"{day} waits until {_utc(closed + deadline)} for {abridged(lacks)}"
                 break
         through = day
     if dormant:

@@ -9,8 +9,8 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from riskengine.engine.config import FILE_NAME
-from riskengine.engine.daily.jobs import settings_on
 from riskengine.engine.intake.ingest import inbox_files
+from riskengine.engine.log.held import settings_on
 from riskengine.engine.ops import schedule
 from riskengine.engine.ops.sources import Fetcher
 from riskengine.engine.progress import Item

@@ -11,8 +11,8 @@ from pathlib import Path
 from sqlalchemy import Connection, func, select
 
 from riskengine.db.models import inputs, results
+from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import Config, Source
-from riskengine.engine.intake.context import calendar_of
 from riskengine.engine.intake.named_options import name_with_options
 from riskengine.engine.log import events
 from riskengine.engine.ops import schedule

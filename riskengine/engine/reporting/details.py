@@ -1,8 +1,9 @@
 """The report's tickets, payments and trades. The database picks the largest, and sums them all."""
 
 from riskengine.db.views import PNL
+from riskengine.engine.daily.replay import terms_as_known
 from riskengine.engine.reporting.reader import DayReader
-from riskengine.engine.services.queries import Selection
+from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.reports.morning import Record, Table
 
@@ -94,7 +95,6 @@ def methods(reader: DayReader) -> Table:
 
 def _positions(reader: DayReader, workspace: Workspace, chosen: str) -> list[Record]:
     if reader.known:
-        from riskengine.engine.daily.replay import positions_as_known
-
-        return positions_as_known(workspace, Selection(reader.date, as_known_at=reader.known)).records()
+        with terms_as_known(workspace, Selection(reader.date, as_known_at=reader.known)) as connection:
+            return DayReader(connection, reader.date, None).records("SELECT * FROM @positions p")
     return reader.records(f"SELECT * FROM @positions p WHERE trade_id IN ({chosen})")

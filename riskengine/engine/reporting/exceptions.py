@@ -3,11 +3,11 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from riskengine.engine.intake.context import some
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.reports.formats import shown
 from riskengine.reports.morning import Record, Table, grouped
+from riskengine.words import abridged
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
 
@@ -41,7 +41,7 @@ def _notices(reader: DayReader) -> Iterator[Record]:
     """What is said of several books in the same words is said once."""
     notices = reader.records("SELECT * FROM @exceptions e", "place")
     for same in grouped(notices, "kind", "underlying", "message").values():
-        yield same[0] | {"book": some([each["book"] for each in same if each["book"]], 8) or None}
+        yield same[0] | {"book": abridged([each["book"] for each in same if each["book"]], 8) or None}
 
 
 def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:

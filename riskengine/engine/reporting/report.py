@@ -17,7 +17,7 @@ from riskengine.engine.reporting import details as reporting_details
 from riskengine.engine.reporting.exceptions import exceptions
 from riskengine.engine.reporting.markets import markets, surfaces
 from riskengine.engine.reporting.reader import DayReader
-from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.morning import Morning

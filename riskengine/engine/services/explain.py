@@ -4,12 +4,12 @@ import numpy as np
 from sqlalchemy import select
 
 from riskengine.db.models import inputs, log, results
-from riskengine.engine.daily.jobs import settings_on, trades_on
 from riskengine.engine.daily.replay import inputs_as_known
 from riskengine.engine.daily.stored_day import one_day, stored_market
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
-from riskengine.engine.services.queries import Selection
+from riskengine.engine.log.held import settings_on, trades_on
+from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.products.trades import Trades

@@ -1,11 +1,12 @@
 """Answers to queries, as plain rows. It loads no numerical library, so that a query starts at once."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
 from riskengine.db import queries, views
+from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -21,31 +22,13 @@ TEXT_COLUMNS = {
 _WHOLE_HISTORY = ("runs", "restatements")
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Which rows to give. With no dates, those of the last day processed."""
-
-    date: dt.date | None = None
-    first: dt.date | None = None
-    last: dt.date | None = None
-    book: str | None = None
-    underlying: str | None = None
-    as_known_at: dt.datetime | None = None
-    """A time without a zone is UTC."""
-
-    @property
-    def known(self) -> dt.datetime | None:
-        """``as_known_at`` as times are stored."""
-        time = self.as_known_at
-        return time.astimezone(dt.UTC).replace(tzinfo=None) if time and time.tzinfo else time
-
-
 def query(workspace: Workspace, name: str, selection: Selection, to_date: str | None = None) -> Rows:
     """The rows of the view of that name. ``to_date`` sums P&L over the ``month`` or since ``inception``."""
     if name == "positions" and selection.known:
-        from riskengine.engine.daily.replay import positions_as_known
+        from riskengine.engine.daily.replay import terms_as_known
 
-        return positions_as_known(workspace, selection)
+        with terms_as_known(workspace, selection) as connection:
+            return answer(connection, name, replace(selection, as_known_at=None), workspace.config.aliases)
     with workspace.reading() as connection:
         return answer(connection, name, selection, workspace.config.aliases, to_date)
 
@@ -105,23 +88,6 @@ def answer(
         )
         notes += [f"{book}: {message}" for *_, book, _, message in withheld if selection.book in (None, book)]
     return found.without("place")
-
-
-def chosen_days(days: dict[dt.date, bool], selection: Selection) -> list[dt.date]:
-    """The processed days that a selection means. A day that was never processed is an error, not an empty book."""
-    if selection.date and (selection.first or selection.last):
-        raise RiskEngineError("give either --date, or --from and --through")
-    if not (selection.date or selection.first or selection.last):
-        return list(days)[-1:]
-    first, last = (
-        selection.date or selection.first or dt.date.min,
-        selection.date or selection.last or dt.date.max,
-    )
-    if chosen := [day for day in days if first <= day <= last]:
-        return chosen
-    asked = f"{selection.date} has not" if selection.date else "no day in that range has"
-    held = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
-    raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {held}")
 
 
 def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:

@@ -7,7 +7,7 @@ from sqlalchemy import select, update
 from riskengine.db import queries
 from riskengine.db.models import inputs, results
 from riskengine.engine.log.handlers import outdate
-from riskengine.engine.services.queries import Selection, chosen_days
+from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 

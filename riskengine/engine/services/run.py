@@ -15,16 +15,17 @@ from sqlalchemy import Connection, func, insert, select, update
 from riskengine.db import queries
 from riskengine.db.bulk import next_id
 from riskengine.db.models import inputs, log, results
+from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.daily.day import work_out
 from riskengine.engine.daily.executors import executor
-from riskengine.engine.daily.jobs import JobReader, settings_event
+from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
-from riskengine.engine.intake.context import calendar_of
 from riskengine.engine.intake.ingest import Outcome, inbox_files, ingest
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate, record
+from riskengine.engine.log.held import settings_event
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.services.hook import after_run
 from riskengine.engine.timing import Stopwatch

@@ -12,11 +12,12 @@ from sqlalchemy import Connection
 from riskengine.arrays import Floats
 from riskengine.db.models import inputs
 from riskengine.engine.config import validated
-from riskengine.engine.daily.jobs import past_moves, settings_on, trades_on, volatility_futures
+from riskengine.engine.daily.jobs import past_moves
 from riskengine.engine.daily.stored_day import one_day, stored_market
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains
-from riskengine.engine.services.queries import Selection
+from riskengine.engine.log.held import settings_on, trades_on, volatility_futures
+from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds.layouts.trades import LOWEST_POINTS
