@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from riskengine import Desk
-from riskengine.engine.services.simulated import INDEX_LIKE, Listing, write_market
+from riskengine.engine.services.simulated import INDEX_LIKE, Exchange, write_market
 from riskengine.market.calendar import exchange_calendar
 
 FIRST_DAY = dt.date(2025, 2, 7)
 # 26 expiries out to two years, of about 80 strikes each.
-TWO_YEARS = Listing(months=25, weeks=2, strike_step=40.0)
+TWO_YEARS = Exchange(months=25, weeks=2, strike_step=40.0)
 MIX = {"variance_swap": 0.5, "volatility_swap": 0.3} | dict.fromkeys(
     ("variance_call", "variance_put", "volatility_call", "volatility_put"), 0.05
 )
@@ -37,7 +37,7 @@ def trades(count: int, underlyings: int, books: int, mix: dict[str, float], shor
     )
 
 
-def market(folder: Path, underlyings: int, days: int, listing: Listing) -> list[list[Path]]:
+def market(folder: Path, underlyings: int, days: int, exchange: Exchange) -> list[list[Path]]:
     """Writes the files, and returns those that arrive on each day."""
     arrivals: list[list[Path]] = [[] for _ in range(days)]
     for number in range(underlyings):
@@ -50,7 +50,7 @@ def market(folder: Path, underlyings: int, days: int, listing: Listing) -> list[
             history=260,
             seed=number,
             model=model,
-            listing=listing,
+            exchange=exchange,
         )
         history = pd.read_csv(closes)
         for day, chain in enumerate(chains):

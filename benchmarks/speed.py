@@ -19,13 +19,13 @@ import psutil
 
 from benchmarks import desks
 from riskengine import Desk
-from riskengine.engine.services.simulated import Listing
+from riskengine.engine.services.simulated import Exchange
 
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
 IMPORTS = [sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"]
 SWAPS = {"variance_swap": 1.0}
 # About 18,000 quotes and 50 expiries a day, like SPX.
-SPX_SIZED = Listing(months=28, weeks=26, strike_step=18.0)
+SPX_SIZED = Exchange(months=28, weeks=26, strike_step=18.0)
 
 
 @dataclass
@@ -82,9 +82,9 @@ class Bench:
         os.sync()
         return self.command("run", "--timings")
 
-    def desk(self, count: int, underlyings: int, books: int, mix: dict[str, float], listing: Listing) -> Path:
+    def desk(self, count: int, underlyings: int, books: int, mix: dict[str, float], exchange: Exchange) -> Path:
         folder = Path(tempfile.mkdtemp(dir=self.folder))
-        arrivals = desks.market(folder / "files", underlyings, 2, listing)
+        arrivals = desks.market(folder / "files", underlyings, 2, exchange)
         return desks.desk_before(folder / "desk", desks.trades(count, underlyings, books, mix), arrivals)
 
     def swaps(self) -> None:
@@ -107,7 +107,7 @@ class Bench:
         print("  against the import:", ", ".join(f"{each.seconds / imports.seconds:.2f}" for each in others))
 
     def scale(self) -> None:
-        dense = Listing(months=25, weeks=2, strike_step=4.0)
+        dense = Exchange(months=25, weeks=2, strike_step=4.0)
         base, *larger = self.measure(
             {
                 "10,000 trades, 4,000 quotes": self.desk(10_000, 1, 10, desks.MIX, desks.TWO_YEARS),

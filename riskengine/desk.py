@@ -16,6 +16,7 @@ from riskengine.engine.selection import Selection
 from riskengine.engine.services import backtest, changes, explain, queries, run, verify, what_if
 from riskengine.engine.services.demo import prepare_demo
 from riskengine.engine.services.rewind import rewind
+from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -58,7 +59,7 @@ class Desk:
     @staticmethod
     def read(file: Location, **options: Any) -> pd.DataFrame:
         """How a file is understood, in the native columns. The options are those of ``ingest``."""
-        return _frame(ingest.understood(Path(file), Config(), _file_options(options)))
+        return _frame(ingest.parsed(Path(file), Config(), _file_options(options)))
 
     def ingest(self, *files: Location, force: bool = False, **options: Any) -> pd.DataFrame:
         """Records files, and gives a row for each. If any is refused the others are still recorded, and it raises."""
@@ -71,7 +72,7 @@ class Desk:
             columns=["file", "status", "layout", "events", "sha256"],
         )
 
-    def run(self, start: Day = None, through: Day = None) -> run.RunSummary:
+    def run(self, start: Day = None, through: Day = None) -> RunSummary:
         """Ingests the inbox and processes the days that are due. ``ok`` on the result is false for exit status 3."""
         summary = run.run(self._open(), _day(start), _day(through))
         _warn([error for outcome in summary.files for error in outcome.errors])

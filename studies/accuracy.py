@@ -14,7 +14,7 @@ from scipy.linalg import toeplitz
 
 from riskengine.arrays import Floats
 from riskengine.engine.log.chains import as_chain
-from riskengine.engine.services.simulated import SPOT, Listing, Prices, chain_frame
+from riskengine.engine.services.simulated import SPOT, Exchange, Prices, chain_frame
 from riskengine.market.calendar import exchange_calendar
 from riskengine.market.curve import Curve
 from riskengine.market.smile import Smile
@@ -34,7 +34,7 @@ DAY = dt.date(2025, 1, 2)
 EXPIRIES = (10, 21, 42, 63, 126, 189, 252)
 DAYS_LEFT = (252, 189, 126, 63)
 METHODS = ("rolloos", "carr_lee", "heston", "corrected")
-LISTING = Listing(strike_step=50.0)
+LISTING = Exchange(strike_step=50.0)
 
 BLACK = Heston(0.04, 1.0, 0.04, 0.0, 0.0)
 HESTON = {
@@ -101,7 +101,7 @@ def _sampled_market(closing_variance: Floats, shocks: Floats, rho: float) -> Mar
 def quoted_surface(prices: Prices, expiries: tuple[int, ...] = EXPIRIES) -> Surface:
     """The surface that a desk would build from these prices, quoted with a spread and rounded to a tick."""
     calendar = exchange_calendar("XNYS")
-    frame = chain_frame(prices, DAY, listing=LISTING, expiries=calendar.shift(DAY, np.array(expiries)).tolist())
+    frame = chain_frame(prices, DAY, exchange=LISTING, expiries=calendar.shift(DAY, np.array(expiries)).tolist())
     chain = as_chain(frame.assign(root="SIM", settlement="pm", style="european", multiplier=100.0))
     return build_surface(chain, DAY, calendar, Curve.flat(LISTING.rate), SPOT)
 

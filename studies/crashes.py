@@ -27,7 +27,7 @@ from riskengine.engine.intake import fills, ingest
 from riskengine.engine.selection import Selection
 from riskengine.engine.services import run
 from riskengine.engine.services.queries import query
-from riskengine.engine.services.simulated import Listing, write_market
+from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import WRITER_LOCK, Workspace
 
 SEED = 2008
@@ -94,8 +94,8 @@ class Trial:
 
 def tasks(folder: Path, days: int) -> list[Task]:
     """Ingesting, a first run, and a restatement of a desk that has fills."""
-    files, listing = folder / "files", Listing(months=2, weeks=0, strike_step=100)
-    closes, *_ = write_market(files, first_day=dt.date(2025, 3, 3), days=days, listing=listing)
+    files, exchange = folder / "files", Exchange(months=2, weeks=0, strike_step=100)
+    closes, *_ = write_market(files, first_day=dt.date(2025, 3, 3), days=days, exchange=exchange)
     (files / "trades.csv").write_text(TRADES)
     empty, waiting, corrected = (Workspace.create(folder / name) for name in ("empty", "waiting", "corrected"))
     for workspace in (waiting, corrected):

@@ -17,7 +17,7 @@ import pandas as pd
 from riskengine import Desk
 from riskengine.cli import main
 from riskengine.engine.services.run import run
-from riskengine.engine.services.simulated import Listing, chain_frame
+from riskengine.engine.services.simulated import Exchange, chain_frame
 from riskengine.engine.workspace import Workspace
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar
@@ -157,14 +157,14 @@ def chain(
     underlying="SIM",
     tick=1e-6,
 ):
-    listing = Listing(spread=0.002, tick=tick, rate=rate, dividend_yield=dividend_yield)
+    exchange = Exchange(spread=0.002, tick=tick, rate=rate, dividend_yield=dividend_yield)
     expiries = [day(each) for each in expiries if each > on]
     return chain_frame(
         prices or flat(20),
         day(on),
         spot,
         underlying=underlying,
-        listing=listing,
+        exchange=exchange,
         expiries=expiries,
         strikes=STRIKES,
     )

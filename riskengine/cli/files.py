@@ -15,7 +15,7 @@ from riskengine.cli.output import Printer, printing, progress, tell
 
 if TYPE_CHECKING:
     from riskengine.engine.intake.ingest import Outcome
-    from riskengine.engine.services.run import RunSummary
+    from riskengine.engine.services.summary import RunSummary
     from riskengine.engine.workspace import Workspace
 
 _MOST_LINES = 15
@@ -106,10 +106,10 @@ def ingest(
 def read(context: typer.Context, file: Path, options: dict[str, Any], show: Printer) -> None:
     """Show how a file is understood, and store nothing."""
     from riskengine.engine.config import FILE_NAME, Config, read_config
-    from riskengine.engine.intake.ingest import understood
+    from riskengine.engine.intake.ingest import parsed
 
     settings = context.obj / FILE_NAME
-    show("read", understood(file, read_config(settings) if settings.is_file() else Config(), options))
+    show("read", parsed(file, read_config(settings) if settings.is_file() else Config(), options))
 
 
 @app.command()

@@ -58,7 +58,7 @@ class Printer:
     def _write(self, name: str, rows: Rows, stream: TextIO) -> None:
         if self.format == "table":
             width = max(shutil.get_terminal_size((terminal.WIDTH, 0)).columns, terminal.WIDTH)
-            print(terminal.table(rows, LAYOUTS.get(name, terminal.Layout()), width), file=stream)
+            print(terminal.table(rows, LAYOUTS.get(name, terminal.TextTable()), width), file=stream)
         else:
             (write_csv if self.format == "csv" else write_json)(rows, stream)
 

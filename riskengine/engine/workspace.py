@@ -1,6 +1,7 @@
 """A desk's folder, configuration and database, and the lock that admits one writer."""
 
 import datetime as dt
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -10,12 +11,15 @@ from sqlalchemy import Connection
 from riskengine.db import schema
 from riskengine.db.database import Database, StorageBusy, StorageError
 from riskengine.engine.config import FILE_NAME, TEMPLATE, Config, read_config
+from riskengine.engine.copies import dated_folder, write_copy
+from riskengine.engine.files import ARCHIVE_NAME, DATABASE_NAME, lay_out
 from riskengine.errors import BusyError, RiskEngineError
 
 Clock = Callable[[], dt.datetime]
 """Gives the time, with a zone."""
 
-DATABASE_NAME = "desk.db"
+_log = logging.getLogger(__name__)
+
 WRITER_LOCK, SERVE_LOCK = ".writer.lock", ".serve.lock"
 
 # `status` takes a lock for an instant to see whether it is free, which must not turn its owner away.
@@ -33,7 +37,7 @@ class Workspace:
     def __init__(self, folder: Path, clock: Clock = system_clock, *, check: bool = True) -> None:
         self.folder, self.clock = folder, clock
         self.inbox, self.reports = folder / "inbox", folder / "reports"
-        self.archive, self.refused = folder / "archive", folder / "refused"
+        self.archive, self.refused = folder / ARCHIVE_NAME, folder / "refused"
         self.backups = folder / "backups"
         self._locked = False
         self.config: Config = self._read_config()
@@ -111,23 +115,14 @@ class Workspace:
                 # Another process may have done it in the meantime.
                 stored = schema.version(self.database)
                 if stored and stored != schema.HEAD:
-                    from riskengine.engine.ops.backup import backup_before_migration
-
-                    backup_before_migration(self, stored)
+                    copy = dated_folder(self.backups, self.now(), f"-format-{stored}")
+                    # A migration does not touch the archive.
+                    write_copy(self.folder, self.database, copy, with_archive=False)
+                    _log.warning(
+                        "migrating the desk from format %s to %s; a backup is in %s", stored, schema.HEAD, copy
+                    )
                 if stored != schema.HEAD:
                     schema.upgrade(self.database)
-
-
-def lay_out(folder: Path, config: str) -> None:
-    """Writes a new desk's folders and configuration."""
-    if (folder / FILE_NAME).exists():
-        raise RiskEngineError(f"{folder} is a desk already; nothing was changed")
-    try:
-        for name in ("inbox", "reports"):
-            (folder / name).mkdir(parents=True, exist_ok=True)
-        (folder / FILE_NAME).write_text(config, encoding="utf-8")
-    except OSError as error:
-        raise RiskEngineError(f"cannot make a desk in {folder}: {error.strerror}") from None
 
 
 @contextmanager

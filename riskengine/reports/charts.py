@@ -36,9 +36,9 @@ def explain(causes: Sequence[tuple[str, float]], currency: str) -> Chart | None:
     x = Axis([0, *(value for _, value in causes)], left, WIDTH - 76)
     for at, (name, value) in enumerate(causes):
         y, is_total = _ROW * at + 13, at == len(causes) - 1
-        drawing.text(left - 6, y, name, "end ink" + " strong" * is_total)
+        drawing.text(left - 6, y, name, "end ink strong" if is_total else "end ink")
         drawing.box((x(0), x(value)), (y - 7, y + 7), "sum" if is_total else "loss" if value < 0 else "gain")
-        drawing.text(WIDTH - 2, y, shown(value, 0), "end ink" + " strong" * is_total)
+        drawing.text(WIDTH - 2, y, shown(value, 0), "end ink strong" if is_total else "end ink")
     drawing.lines([[(x(0), 2), (x(0), drawing.height)]], "zero")
     return Chart("explain", "The day's P&L by cause", currency, drawing.svg())
 

@@ -19,7 +19,7 @@ def grouped(records: Iterable[Record], *keys: str) -> dict[tuple[str, ...], list
 
 
 @dataclass(frozen=True)
-class Table:
+class Excerpt:
     """Rows, perhaps only the largest. ``totals`` has one for each currency, and counts those left out too."""
 
     columns: list[str]
@@ -76,7 +76,7 @@ class Morning:
     date: dt.date | None
     known: dt.datetime | None
     simulated: bool
-    tables: dict[str, Table]
+    tables: dict[str, Excerpt]
     """By the name of their sheet in the workbook."""
     books: Sequence[BookView] = ()
     surfaces: Sequence[SurfaceView] = ()
@@ -84,8 +84,10 @@ class Morning:
     def sheets(self) -> dict[str, Rows]:
         """The workbook: a first sheet that says what it is and what it leaves out, and then each table."""
         about = [("desk", self.desk), ("date", str(self.date or "no day has been processed"))]
-        about += [("as known at", f"{self.known} UTC")] * bool(self.known)
-        about += [("data", "SIMULATED")] * self.simulated
+        if self.known:
+            about.append(("as known at", f"{self.known} UTC"))
+        if self.simulated:
+            about.append(("data", "SIMULATED"))
         about += [(name, table.left_out) for name, table in self.tables.items() if table.left_out]
         tables = {name: table.as_rows() for name, table in self.tables.items()}
         return {"about": Rows(["item", "note"], list(about)), **tables}

@@ -13,8 +13,8 @@ from markupsafe import Markup
 from riskengine.reports import charts
 from riskengine.reports.charts import Chart
 from riskengine.reports.formats import shown
-from riskengine.reports.morning import BookView, Morning, Record, SurfaceView, Table, grouped
-from riskengine.reports.page_tables import Grid, grid, heading, packages
+from riskengine.reports.morning import BookView, Excerpt, Morning, Record, SurfaceView, grouped
+from riskengine.reports.page_tables import HtmlTable, heading, html_table, packages
 from riskengine.version import __version__
 
 _FOLDER = Path(__file__).with_name("templates")
@@ -32,8 +32,8 @@ class Panel:
     title: str
     warning: str
     charts: list[Chart]
-    above: Grid | None = None
-    below: Grid | None = None
+    above: HtmlTable | None = None
+    below: HtmlTable | None = None
 
 
 def page(morning: Morning, workbook: str) -> str:
@@ -63,7 +63,7 @@ def _day(morning: Morning) -> dict[str, Any]:
     totals = tables["pnl_by_book"].totals
     # A desk with one currency says it once, above its totals.
     currencies = {each["currency"] for each in (*totals, *tables["ticket_totals"].records)}
-    currency = "currency" * (len(currencies) > 1)
+    currency = "currency" if len(currencies) > 1 else ""
     causes = tables["pnl"].columns[tables["pnl"].columns.index("total") + 1 :]
     explained = f"{currency} total {' '.join(causes)}"
     values = f"""book status {currency} trades pv model_reserve pnl month_to_date since_inception vega
@@ -71,7 +71,7 @@ def _day(morning: Morning) -> dict[str, Any]:
     tickets = f"""ticket_id book underlying status side quantity instrument start_date expiry strike price
         {currency} cost vega_after purpose"""
     hedged = any(map(_is_hedged, tables["risk_by_book"].records))
-    risk = " ".join(f"{name}_before_hedges " * hedged + name for name in ("vega", "gamma", "worst_stress"))
+    risk = " ".join(f"{name}_before_hedges {name}" if hedged else name for name in ("vega", "gamma", "worst_stress"))
     trades = f"""trade_id book underlying product side end_date strike vega_notional quantity status
         realized_vol fair_strike {currency} pv vega gamma theta"""
     largest = sorted(totals, key=lambda total: -(total["trades"] or 0))[:_MOST_CURRENCIES_CHARTED]
@@ -79,24 +79,24 @@ def _day(morning: Morning) -> dict[str, Any]:
         "totals": [(total, _lacking(total)) for total in totals],
         "tiles": _TILES,
         "confidence": max((book.get("confidence") or 0 for book in tables["books"].records), default=0),
-        "books": grid(tables["books"], values, noted="var"),
+        "books": html_table(tables["books"], values, noted="var"),
         "desks": [_desk(total, causes, tables["stress"]) for total in largest],
-        "pnl_by_book": grid(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
+        "pnl_by_book": html_table(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
         "ticket_totals": tables["ticket_totals"].records,
-        "tickets": grid(packages(tables["tickets"]), tickets),
-        "cashflows": grid(tables["cashflows"], " ".join(tables["cashflows"].columns)),
-        "risk": grid(tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"),
+        "tickets": html_table(packages(tables["tickets"]), tickets),
+        "cashflows": html_table(tables["cashflows"], " ".join(tables["cashflows"].columns)),
+        "risk": html_table(tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"),
         "book_panels": [_book(book) for book in morning.books],
-        "trades": grid(tables["trades"], trades, noted="status"),
-        "pnl": grid(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
+        "trades": html_table(tables["trades"], trades, noted="status"),
+        "pnl": html_table(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
         "methods": _drawn(*map(charts.method_spread, grouped(tables["methods"].records, "currency").values())),
         "methods_left_out": tables["methods"].left_out,
-        "markets": grid(tables["markets"], " ".join(tables["markets"].columns)),
+        "markets": html_table(tables["markets"], " ".join(tables["markets"].columns)),
         "surfaces": [_surface(surface, morning) for surface in morning.surfaces],
     }
 
 
-def _desk(total: Record, causes: list[str], stress: Table) -> Panel:
+def _desk(total: Record, causes: list[str], stress: Excerpt) -> Panel:
     currency, lacking = total["currency"], _lacking(total)
     # Value bought with cash, or paid out as cash, is no P&L, and two such bars would dwarf the others.
     bars = [
@@ -118,8 +118,8 @@ def _desk(total: Record, causes: list[str], stress: Table) -> Panel:
 
 def _book(book: BookView) -> Panel:
     figures, hedged = book.figures, _is_hedged(book.figures)
-    rows = [{name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}] * hedged
-    rows.append(figures | {"risk": "after hedges" if hedged else "before and after hedges"})
+    before = {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
+    rows = [before, figures | {"risk": "after hedges"}] if hedged else [figures | {"risk": "before and after hedges"}]
     drawn = _drawn(
         charts.vega_buckets(figures, _buckets(figures)),
         charts.realized_against_strike(book.realized),
@@ -135,8 +135,8 @@ def _book(book: BookView) -> Panel:
         f"{figures['book']}, {figures['currency']}",
         _lacking(figures),
         drawn,
-        grid(Table([], rows), f"risk {' '.join(_HEDGED)} worst_scenario break_even"),
-        grid(Table([], own), "scenario spot_gap vol_shift vol_of_vol_shift stress_before_hedges stress"),
+        html_table(Excerpt([], rows), f"risk {' '.join(_HEDGED)} worst_scenario break_even"),
+        html_table(Excerpt([], own), "scenario spot_gap vol_shift vol_of_vol_shift stress_before_hedges stress"),
     )
 
 
@@ -146,7 +146,7 @@ def _is_hedged(book: Record) -> bool:
 
 def _surface(surface: SurfaceView, morning: Morning) -> Panel:
     drawn = _drawn(charts.term_structure(surface), *map(charts.smile, surface.smiles))
-    return Panel(surface.underlying, f"surface of {surface.date}" * (surface.date != morning.date), drawn)
+    return Panel(surface.underlying, f"surface of {surface.date}" if surface.date != morning.date else "", drawn)
 
 
 def _lacking(figures: Record) -> str:

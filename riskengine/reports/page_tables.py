@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from riskengine.reports.formats import decimals, shown
-from riskengine.reports.morning import Record, Table, grouped
+from riskengine.reports.morning import Excerpt, Record, grouped
 
 _HEADINGS = {
     "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",
@@ -29,11 +29,11 @@ class Line:
     """A row: each cell's text and style, and the legs that fold under it."""
 
     cells: list[tuple[str, str]]
-    legs: "Grid | None" = None
+    legs: "HtmlTable | None" = None
 
 
 @dataclass(frozen=True)
-class Grid:
+class HtmlTable:
     """A table ready for the template."""
 
     headings: list[tuple[str, str]]
@@ -50,7 +50,7 @@ def heading(name: str) -> str:
     return _HEADINGS.get(name, name.replace("_", " ").capitalize())
 
 
-def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -> Grid:
+def html_table(table: Excerpt, columns: str, noted: str = "", hide_zero: bool = False) -> HtmlTable:
     """Those columns of a table. Each row's ``reason`` becomes a footnote, marked in the column ``noted``."""
     records, totals = (
         [each | {"status": "incomplete"} if each.get("complete") is False else each for each in rows]
@@ -68,8 +68,8 @@ def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -
             cells[names.index(noted)] = f"{text or 'none'} [{reasons.index(record['reason']) + 1}]", style
         return Line(cells, record.get("legs"))
 
-    return Grid(
-        [(heading(name), "n" * numeric[name]) for name in names],
+    return HtmlTable(
+        [(heading(name), "n" if numeric[name] else "") for name in names],
         [line(record) for record in records],
         [Line([("Total", ""), *line(total).cells[1:]]) for total in totals if len(records) > 1],
         [f"[{number}] {shown(reason, 0)}" for number, reason in enumerate(reasons, 1)],
@@ -77,7 +77,7 @@ def grid(table: Table, columns: str, noted: str = "", hide_zero: bool = False) -
     )
 
 
-def packages(tickets: Table) -> Table:
+def packages(tickets: Excerpt) -> Excerpt:
     """A row for each package. A strip's row sums its legs, which fold under it."""
     by_package = grouped(tickets.records, "package")
     return replace(tickets, records=[_package(legs) for legs in by_package.values()])
@@ -99,7 +99,7 @@ def _package(legs: list[Record]) -> Record:
         "strike": None,
         "price": None,
         "cost": sum(leg["cost"] for leg in legs),
-        "legs": grid(Table([], legs), columns, hide_zero=True),
+        "legs": html_table(Excerpt([], legs), columns, hide_zero=True),
     }
 
 
@@ -115,5 +115,7 @@ def _cell(name: str, value: Any, numeric: bool) -> tuple[str, str]:
     if numeric:
         return text, "n down" if name in _SIGNED and text.startswith("-") else "n"
     if name in _VOCABULARY:
-        return text.replace("_", " "), "flag" * (value in _FLAGGED)
-    return text, "prose" if name in _PROSE else "long" * (len(text) > _LONG)
+        return text.replace("_", " "), "flag" if value in _FLAGGED else ""
+    if name in _PROSE:
+        return text, "prose"
+    return text, "long" if len(text) > _LONG else ""

@@ -15,7 +15,7 @@ _SAID_ONCE = ("date", "since", "underlying", "currency", "status", "complete", "
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextTable:
     """Which columns a table shows, as a list separated by spaces. ``heading=column`` renames one."""
 
     columns: str = ""
@@ -29,7 +29,7 @@ class Layout:
     """Six significant figures, in place of each column's own decimals."""
 
 
-def table(rows: Rows, layout: Layout, width: int = WIDTH) -> str:
+def table(rows: Rows, layout: TextTable, width: int = WIDTH) -> str:
     """The text of a table, with its totals and footnotes."""
     if not rows.rows:
         return "(no rows)"
@@ -38,7 +38,8 @@ def table(rows: Rows, layout: Layout, width: int = WIDTH) -> str:
     values = {name: rows.column(name) for name in {*headings, *_SAID_ONCE, layout.footnote} if name in rows.columns}
     once = [name for name in _SAID_ONCE if name in values and len(set(values[name])) == 1]
     varying = [name for name in ("date", "underlying", "currency") if name in values and name not in (*once, *headings)]
-    names = [*varying[:1] * ("date" in varying), *headings, *(name for name in varying if name != "date")]
+    leading = ["date"] if "date" in varying else []
+    names = [*leading, *headings, *(name for name in varying if name != "date")]
     names = [name for name in names if name not in once and any(cell is not None for cell in values[name])] or names
     title = "   ".join(
         f"{name} {shown(values[name][0], decimals(name))}" for name in once if values[name][0] is not None
@@ -58,7 +59,7 @@ def table(rows: Rows, layout: Layout, width: int = WIDTH) -> str:
         columns.append(
             _column("", [numbers.get(note, "") for note in values[layout.footnote]] + [""] * len(totals), True)
         )
-    keys = layout.keys + ("date" in varying)
+    keys = layout.keys + len(leading)
     if width < sum(len(column[0] + _GAP) for column in columns) - len(_GAP) <= width + len(columns) - 1:
         blocks = [_block(columns, len(totals), " ")]
     else:

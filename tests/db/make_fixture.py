@@ -15,7 +15,7 @@ from pathlib import Path
 from riskengine.db import schema, views
 from riskengine.engine.intake import fills
 from riskengine.engine.services import changes, run
-from riskengine.engine.services.simulated import Listing, write_market
+from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import Workspace
 from tests.operations.desks import MONDAY, TUESDAY, Clock, records
 
@@ -53,8 +53,8 @@ def build(folder):
     """Three days with a fill, a cancellation, an amendment and a correction; and the next day's chain."""
     clock = Clock("2025-03-04 22:00")
     workspace = Workspace.create(folder, clock, CONFIG)
-    listing = Listing(months=2, weeks=0, strike_step=100)
-    closes, *_, last = write_market(workspace.inbox, first_day=MONDAY, days=4, history=3, listing=listing)
+    exchange = Exchange(months=2, weeks=0, strike_step=100)
+    closes, *_, last = write_market(workspace.inbox, first_day=MONDAY, days=4, history=3, exchange=exchange)
     next_chain, lines = last.read_bytes(), closes.read_text().splitlines()
     last.unlink()
     (workspace.inbox / "trades.csv").write_text(TRADES)

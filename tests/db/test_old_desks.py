@@ -14,9 +14,10 @@ from alembic.migration import MigrationContext
 from riskengine.db import schema, views
 from riskengine.db.models import metadata
 from riskengine.db.queries import columns
+from riskengine.engine.files import lay_out
 from riskengine.engine.ops.backup import restore
 from riskengine.engine.services import run
-from riskengine.engine.workspace import Workspace, lay_out
+from riskengine.engine.workspace import Workspace
 from tests.db.make_fixture import DESKS, answers
 from tests.operations.desks import THURSDAY, Clock, records
 

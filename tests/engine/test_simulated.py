@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from riskengine import feeds
-from riskengine.engine.services.simulated import INDEX_LIKE, SPOT, Listing, chain_frame, market_path, write_market
+from riskengine.engine.services.simulated import INDEX_LIKE, SPOT, Exchange, chain_frame, market_path, write_market
 from riskengine.errors import RiskEngineError
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
@@ -18,7 +18,7 @@ TERMS = {"first_day": dt.date(2025, 4, 12), "days": 6, "history": 3, "seed": 4, 
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    return write_market(tmp_path_factory.mktemp("market"), listing=Listing(months=4, weeks=1), **TERMS)
+    return write_market(tmp_path_factory.mktemp("market"), exchange=Exchange(months=4, weeks=1), **TERMS)
 
 
 def test_files_are_native_labelled_and_on_sessions(files):
@@ -46,22 +46,22 @@ def test_a_strike_stays_listed_and_quotes_are_on_the_tick(files):
 
 
 def test_the_same_seed_writes_the_same_bytes(files, tmp_path):
-    again = write_market(tmp_path, listing=Listing(months=4, weeks=1), **TERMS)
+    again = write_market(tmp_path, exchange=Exchange(months=4, weeks=1), **TERMS)
     assert [path.read_bytes() for path in again] == [path.read_bytes() for path in files]
 
 
 def test_an_expiry_on_a_holiday_moves_to_the_day_before():
-    expiries = Listing(months=3, weeks=2).expiries(dt.date(2025, 4, 4), CALENDAR)
+    expiries = Exchange(months=3, weeks=2).expiries(dt.date(2025, 4, 4), CALENDAR)
     assert [str(day) for day in expiries] == ["2025-04-11", "2025-04-17", "2025-05-16", "2025-06-20"]
 
 
 def test_quotes_bracket_the_price():
-    listing = Listing(rate=0.0, dividend_yield=0.0)
+    exchange = Exchange(rate=0.0, dividend_yield=0.0)
     quotes = chain_frame(
         flat(0.2),
         dt.date(2023, 1, 3),
         100.0,
-        listing=listing,
+        exchange=exchange,
         expiries=[dt.date(2024, 1, 4)],
         strikes=np.array([100.0]),
     )

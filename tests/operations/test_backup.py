@@ -3,10 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from riskengine.engine.ops.backup import backup, restore, without_secrets
+from riskengine.engine.copies import without_secrets
+from riskengine.engine.files import lay_out
+from riskengine.engine.ops.backup import backup, restore
 from riskengine.engine.services import run
 from riskengine.engine.services.verify import verify
-from riskengine.engine.workspace import Workspace, lay_out
+from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from tests.operations.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records
 from tests.postgres import fresh_database

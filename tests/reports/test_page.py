@@ -22,7 +22,7 @@ from riskengine.engine.reporting import details as reporting_details
 from riskengine.engine.reporting import report as reporting
 from riskengine.engine.reporting.report import write_report
 from riskengine.engine.services.run import run
-from riskengine.engine.services.simulated import Listing, write_market
+from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from tests.postgres import fresh_database
@@ -52,8 +52,8 @@ EUR-1,euro,SIM,variance_swap,buy,2025-03-26,2025-06-20,17,20000,,EUR
 def three_days(folder, config=CONFIG):
     """A desk over the end of a month, with breaches, two currencies and hostile names."""
     workspace = Workspace.create(folder, config=config)
-    listing = Listing(months=5, weeks=1, strike_step=50)
-    write_market(workspace.inbox, first_day=DAYS[0], days=3, history=6, listing=listing)
+    exchange = Exchange(months=5, weeks=1, strike_step=50)
+    write_market(workspace.inbox, first_day=DAYS[0], days=3, history=6, exchange=exchange)
     (workspace.inbox / "trades.csv").write_text(TRADES)
     assert run(workspace, report=False).days == DAYS
     return workspace

@@ -1,7 +1,7 @@
 from riskengine.reports.rows import Rows
-from riskengine.reports.terminal import Layout, table
+from riskengine.reports.terminal import TextTable, table
 
-LAYOUT = Layout("trade_id status pv", totals="pv")
+LAYOUT = TextTable("trade_id status pv", totals="pv")
 
 
 def test_totals_have_separators_and_say_when_they_are_incomplete():
@@ -14,11 +14,11 @@ def test_totals_have_separators_and_say_when_they_are_incomplete():
 
 
 def test_control_characters_are_spelt_out():
-    assert "a\\x1b[2J\\nb" in table(Rows(["book"], [("a\x1b[2J\nb",)]), Layout())
+    assert "a\\x1b[2J\\nb" in table(Rows(["book"], [("a\x1b[2J\nb",)]), TextTable())
 
 
 def test_a_wide_table_continues_below_with_its_key():
     columns = ["book", *(f"c{number}" for number in range(20))]
-    text = table(Rows(columns, [("flow", *[1e9] * 20)]), Layout())
+    text = table(Rows(columns, [("flow", *[1e9] * 20)]), TextTable())
     assert max(map(len, text.splitlines())) <= 100
     assert (text.count("flow"), text.count("1,000,000,000")) == (4, 20)

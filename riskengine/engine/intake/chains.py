@@ -92,9 +92,8 @@ def _event(
         if payload["replaces"] or not same.all():
             faults.append(_lateness(taken, parts, day, calendar))
             lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if payload["replaces"] else []
-            intake.notes.append(
-                f"corrects the {symbol} chain held for {day}" + f", and drops {abridged(lost)}" * bool(lost)
-            )
+            dropped = f", and drops {abridged(lost)}" if lost else ""
+            intake.notes.append(f"corrects the {symbol} chain held for {day}{dropped}")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +13,7 @@ from sqlalchemy import insert, select
 from riskengine.db.bulk import next_id
 from riskengine.db.models import log
 from riskengine.engine.config import Config
+from riskengine.engine.files import write_whole
 from riskengine.engine.intake import market as intake_market
 from riskengine.engine.intake.chains import chain_events, with_trading_days
 from riskengine.engine.intake.context import Intake
@@ -70,8 +70,8 @@ class _Pending:
         return kind, min(times, default=0)
 
 
-def understood(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
-    """How a file is understood, in the native columns. Nothing is stored."""
+def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
+    """How a file is read, in the native columns. Nothing is stored."""
     try:
         tables = read_file(path, _read_options(config, _stated(path, options)))
     except FeedError as error:
@@ -196,9 +196,9 @@ def _put_away(workspace: Workspace, pending: _Pending, from_inbox: bool) -> None
     name = f"{outcome.sha256[:12]}-{path.name[-150:]}" if outcome.sha256 else path.name
     try:
         if outcome.status != "refused" and not (workspace.archive / name).exists():
-            _write_whole(workspace.archive / name, path.read_bytes())
+            write_whole(workspace.archive / name, path.read_bytes())
         if from_inbox and outcome.errors:
-            _write_whole(
+            write_whole(
                 workspace.refused / f"{name}.reason.txt",
                 _printable("\n".join(outcome.errors) + "\n").encode(),
             )
@@ -208,16 +208,6 @@ def _put_away(workspace: Workspace, pending: _Pending, from_inbox: bool) -> None
             path.unlink()
     except OSError as error:
         raise RiskEngineError(f"cannot put {path.name} away: {error}") from error
-
-
-def _write_whole(path: Path, data: bytes) -> None:
-    path.parent.mkdir(exist_ok=True)
-    partial = path.with_name(".partial")
-    with partial.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def _printable(text: str) -> str:

@@ -3,16 +3,14 @@
 import datetime as dt
 import io
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select
 
-from riskengine.arrays import Bools
+from riskengine.arrays import Bools, Ints
 from riskengine.db.models import inputs, log
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event
@@ -57,8 +55,8 @@ def stored_chain(parts: Sequence[Event]) -> Chain:
     pieces = [_unpacked(part.quotes or b"") for part in reversed(parts)]
     if len(pieces) == 1:
         return pieces[0]
-    whole = Chain(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _NAMES})
-    return whole.take(np.unique(_options(whole), return_index=True)[1])
+    whole = _joined(pieces)
+    return whole.take(np.unique(_option_numbers(whole), return_index=True)[1])
 
 
 def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) -> dict[str, list[Event]]:
@@ -73,7 +71,8 @@ def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) ->
 
 def same_quotes(chain: Chain, other: Chain) -> Bools:
     """For each option that is in both chains, whether its quote and terms are the same."""
-    _, mine, theirs = np.intersect1d(_options(chain), _options(other), return_indices=True)
+    numbers = _option_numbers(_joined([chain, other]))
+    _, mine, theirs = np.intersect1d(numbers[: len(chain)], numbers[len(chain) :], return_indices=True)
     names = ("bid", "ask", "american", "multiplier")
     return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
 
@@ -90,9 +89,11 @@ def _unpacked(blob: bytes) -> Chain:
         return replace(chain, root=arrays["roots"].astype(object)[chain.root])
 
 
-def _options(chain: Chain) -> Any:
-    """One sortable number for each option: its series as the real part, and its strike as the imaginary."""
-    codes, roots = pd.factorize(chain.root)
-    root = np.array([zlib.crc32(name.encode()) for name in roots], dtype=np.int64)[codes]
-    series = (chain.expiry.astype(np.int64) * 4 + chain.am * 2 + chain.call) * 2**32 + root
-    return series + 1j * chain.strike
+def _joined(pieces: Sequence[Chain]) -> Chain:
+    return Chain(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _NAMES})
+
+
+def _option_numbers(chain: Chain) -> Ints:
+    """A number for each quote, which the quotes of one option share."""
+    terms = pd.DataFrame({name: getattr(chain, name) for name in ("expiry", "am", "call", "root", "strike")})
+    return np.asarray(terms.groupby(list(terms.columns)).ngroup(), dtype=np.int64)

@@ -15,6 +15,7 @@ from riskengine.engine.ops import schedule
 from riskengine.engine.ops.sources import Fetcher
 from riskengine.engine.progress import Item
 from riskengine.engine.services import run
+from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.waiting import Stop, never, pause
 from riskengine.engine.workspace import SERVE_LOCK, Workspace, file_lock
 from riskengine.errors import BusyError, RiskEngineError
@@ -37,7 +38,7 @@ class Service:
         self._failed_at, self._wait = workspace.clock(), dt.timedelta()
         self._edition: tuple[int, int] | None = None
 
-    def tick(self) -> run.RunSummary | None:
+    def tick(self) -> RunSummary | None:
         """Downloads, ingests and runs what is ready. With nothing to do it takes no lock and gives None."""
         workspace = self.workspace
         workspace.refresh()
@@ -111,7 +112,7 @@ class Service:
             )
 
 
-def tick(workspace: Workspace, stop: Stop = never) -> run.RunSummary | None:
+def tick(workspace: Workspace, stop: Stop = never) -> RunSummary | None:
     """One tick, for a desk that is driven by cron. A failure is raised."""
     with _sole_service(workspace):
         return Service(workspace, stop).tick()
@@ -177,7 +178,7 @@ def _announced(items: Sequence[Item], description: str) -> Iterable[Item]:
     return items
 
 
-def _describe(summary: run.RunSummary) -> None:
+def _describe(summary: RunSummary) -> None:
     for outcome in summary.files:
         facts = {"facts": {"file": outcome.file, "status": outcome.status, "events": outcome.events}}
         _log.info("%s: %s, events: %d", outcome.file, outcome.status, outcome.events, extra=facts)

@@ -2,17 +2,16 @@
 
 import datetime as dt
 import hashlib
-import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 from sqlalchemy import Connection, func, select
 
 from riskengine.db.models import inputs, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import Config, Source
+from riskengine.engine.files import write_whole
 from riskengine.engine.intake.named_options import name_with_options
 from riskengine.engine.log import events
 from riskengine.engine.ops import schedule
@@ -114,7 +113,10 @@ class Fetcher:
         name = name_with_options(name, request.underlying, request.date)
         if self._given.get(request.key) == name:
             return Fetched(request, "unchanged", name)
-        _land(workspace.inbox / name, data)
+        try:
+            write_whole(workspace.inbox / name, data)
+        except OSError as error:
+            raise DownloadError(f"cannot write to {workspace.inbox}: {error.strerror}") from None
         self._given[request.key] = name
         return Fetched(request, "downloaded", name)
 
@@ -172,18 +174,3 @@ def _lacking(connection: Connection, config: Config, now: dt.datetime) -> Iterat
         gone = not request.date and now >= calendar.opening(calendar.shift(request.day, 1).tolist())
         if any(symbol not in held[request.day][kind] for kind in kinds) and not (gone and "chain" in kinds):
             yield request
-
-
-def _land(path: Path, data: bytes) -> None:
-    """The inbox passes over hidden files, so the download appears whole or not at all."""
-    partial = path.with_name(f".{os.getpid()}.part")
-    try:
-        path.parent.mkdir(exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise DownloadError(f"cannot write to {path.parent}: {error.strerror}") from None

@@ -2,7 +2,7 @@
 
 from riskengine.db.views import PNL
 from riskengine.engine.reporting.reader import DayReader, summed, sums
-from riskengine.reports.morning import BookView, Record, Table, grouped
+from riskengine.reports.morning import BookView, Excerpt, Record, grouped
 from riskengine.risk.sensitivities import SENSITIVITIES, VEGA_BUCKETS
 from riskengine.risk.stress import GRID
 
@@ -46,28 +46,28 @@ class Books:
             for key, parts in sorted(grouped(self._books, "currency").items())
         ]
 
-    def totals(self) -> Table:
+    def totals(self) -> Excerpt:
         """The desk in each currency."""
-        return Table(["currency", "complete", *_VALUES, *_GREEKS, *_WORST], self._totals)
+        return Excerpt(["currency", "complete", *_VALUES, *_GREEKS, *_WORST], self._totals)
 
-    def values(self) -> Table:
+    def values(self) -> Excerpt:
         """What each book is worth, has made and could lose."""
         tail = ["confidence", "scenarios", "var", "expected_shortfall", "reason"]
         return self._table(self._books, [*_VALUES, "vega", *_WORST, *tail], "worst_stress", "totals")
 
-    def pnl(self) -> Table:
+    def pnl(self) -> Excerpt:
         """The day's P&L by cause."""
         return self._table([each for each in self._books if "total" in each], [*PNL], "total", "pnl --by book")
 
-    def risk(self) -> Table:
+    def risk(self) -> Excerpt:
         """Sensitivities, after hedges and before."""
         return self._table(self._open(), [*_RISK, "break_even", *_WORST], "vega", "risk --by book")
 
-    def stress(self) -> Table:
+    def stress(self) -> Excerpt:
         """The whole desk in each scenario."""
         whole = {total["currency"]: total["complete"] for total in self._totals}
         records = [each | {"complete": whole[each["currency"]]} for each in self._desk_stress]
-        return Table(["currency", "complete", *_SCENARIO, *_STRESSED], records)
+        return Excerpt(["currency", "complete", *_SCENARIO, *_STRESSED], records)
 
     def largest(self) -> list[BookView]:
         """The books with the most vega."""
@@ -95,12 +95,12 @@ class Books:
             FROM @@pnl_by_book p WHERE date <= '{date}' GROUP BY book, currency""",
         ]
 
-    def _table(self, books: list[Record], columns: list[str], size: str, command: str) -> Table:
+    def _table(self, books: list[Record], columns: list[str], size: str, command: str) -> Excerpt:
         kept = books
         if len(books) > MOST_BOOKS:
             kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(size) or 0)))[:MOST_BOOKS]
         note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[size]},", command)
-        return Table([*_KEYS, "complete", *columns], kept, self._totals, note)
+        return Excerpt([*_KEYS, "complete", *columns], kept, self._totals, note)
 
     def _realized(self, book: Record) -> list[Record]:
         reader, which = self._reader, {key: book[key] for key in _KEYS}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.reports.formats import shown
-from riskengine.reports.morning import Record, Table, grouped
+from riskengine.reports.morning import Excerpt, Record, grouped
 from riskengine.words import abridged
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
@@ -16,7 +16,7 @@ _COMMANDS = {"refused": "runs", "restated": "restatements"}
 _MOST_ERRORS = 3
 
 
-def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Table:
+def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Excerpt:
     """The day's notices, and the refusals and restatements since the run that first published it."""
     first, following = _runs_of_the_day(reader)
     found = list(_refused(reader, files, first, following))
@@ -34,7 +34,7 @@ def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> T
             command = _COMMANDS.get(kind, f"exceptions --date {reader.date}")
             more = f"and {len(notices) - most:,} more: `riskengine {command} --format csv` gives them all"
             kept.append({"kind": kind, "message": more})
-    return Table(["kind", "book", "underlying", "message"], kept)
+    return Excerpt(["kind", "book", "underlying", "message"], kept)
 
 
 def _notices(reader: DayReader) -> Iterator[Record]:
@@ -64,7 +64,8 @@ def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following:
     for name, outcome in {each["file"]: each for each in outcomes}.items():
         if errors := outcome["errors"]:
             reasons = "; ".join(errors[:_MOST_ERRORS])
-            reasons += f"; and {len(errors) - _MOST_ERRORS:,} more" * (len(errors) > _MOST_ERRORS)
+            if len(errors) > _MOST_ERRORS:
+                reasons += f"; and {len(errors) - _MOST_ERRORS:,} more"
             if outcome["status"] != "refused":
                 reasons = f"{name} was taken only in part: {reasons}"
             yield {
@@ -86,6 +87,6 @@ def _restated(reader: DayReader, first: int) -> Iterator[Record]:
     )
     for each in changes:
         before, after = (shown(each[name], 0) or "no value" for name in ("pv_before", "pv_after"))
-        earlier = f"; {each['days']} days from {each['since']} are restated" * (each["days"] > 1)
+        earlier = f"; {each['days']} days from {each['since']} are restated" if each["days"] > 1 else ""
         message = f"value on {each['date']} went from {before} to {after} {each['currency']}{earlier}"
         yield {"kind": "restated", "book": each["book"], "message": f"{message}. Cause: {each['cause']}"}

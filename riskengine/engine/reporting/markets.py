@@ -10,7 +10,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice, Surface
 from riskengine.products.kinds import POINTS
-from riskengine.reports.morning import SmileView, SurfaceView, Table
+from riskengine.reports.morning import Excerpt, SmileView, SurfaceView
 from riskengine.settings import Settings
 
 MOST_MARKETS, MOST_SURFACES, MOST_QUOTES = 50, 3, 50
@@ -20,7 +20,7 @@ _SMILE_SESSIONS = (21, 63, 252)
 _DEVIATIONS = (-3.5, 2.0)
 
 
-def markets(reader: DayReader) -> Table:
+def markets(reader: DayReader) -> Excerpt:
     """Each underlying's close and fit, those with the most vega first."""
     found = reader.records(
         """SELECT u.underlying, close, log_return, vix, fit_error, expiries, quotes,
@@ -46,10 +46,10 @@ def markets(reader: DayReader) -> Table:
         "quotes_in_spread",
     ]
     note = reader.left_out(MOST_MARKETS, len(found), "underlyings", "realized --by underlying")
-    return Table(columns, found[:MOST_MARKETS], left_out=note)
+    return Excerpt(columns, found[:MOST_MARKETS], left_out=note)
 
 
-def surfaces(reader: DayReader, underlyings: Table, settings: Settings) -> list[SurfaceView]:
+def surfaces(reader: DayReader, underlyings: Excerpt, settings: Settings) -> list[SurfaceView]:
     """The term structure and smiles of the first few underlyings that have a surface."""
     assert reader.date
     connection, views = reader.connection, []

@@ -1,9 +1,7 @@
 """The morning report: one day's results, read in one transaction and written as a page and a workbook."""
 
 import datetime as dt
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from sqlalchemy import Connection, select
@@ -11,9 +9,10 @@ from sqlalchemy import Connection, select
 from riskengine.db import queries
 from riskengine.db.models import log
 from riskengine.engine.config import FILE_NAME
+from riskengine.engine.files import replacing, write_whole
 from riskengine.engine.intake.ingest import Outcome
-from riskengine.engine.reporting import books as reporting_books
-from riskengine.engine.reporting import details as reporting_details
+from riskengine.engine.reporting import details
+from riskengine.engine.reporting.books import Books
 from riskengine.engine.reporting.exceptions import exceptions
 from riskengine.engine.reporting.markets import markets, surfaces
 from riskengine.engine.reporting.reader import DayReader
@@ -61,18 +60,18 @@ def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], 
     tables = {"exceptions": exceptions(reader, files, outdated)}
     if reader.date is None:
         return Morning(desk, None, reader.known, simulated, tables)
-    books = reporting_books.Books(reader)
+    books = Books(reader)
     tables |= {
         "totals": books.totals(),
         "books": books.values(),
         "pnl_by_book": books.pnl(),
-        **reporting_details.tickets(reader),
-        "cashflows": reporting_details.cashflows(reader),
+        **details.tickets(reader),
+        "cashflows": details.cashflows(reader),
         "risk_by_book": books.risk(),
         "stress": books.stress(),
-        "trades": reporting_details.trades(reader, workspace),
-        "pnl": reporting_details.pnl(reader),
-        "methods": reporting_details.methods(reader),
+        "trades": details.trades(reader, workspace),
+        "pnl": details.pnl(reader),
+        "methods": details.methods(reader),
         "markets": markets(reader),
     }
     drawn = surfaces(reader, tables["markets"], workspace.config)
@@ -90,20 +89,9 @@ def _write(morning: Morning, path: Path, is_latest: bool) -> None:
     from riskengine.reports.page import page
 
     workbook = path.with_suffix(".xlsx")
-    text = page(morning, workbook.name)
-    path.parent.mkdir(exist_ok=True)
-    with _replacing(workbook) as draft:
+    text = page(morning, workbook.name).encode()
+    with replacing(workbook) as draft:
         write_workbook(draft, morning.sheets())
-    for each in [path.with_name("latest.html")] * is_latest + [path]:
-        with _replacing(each) as draft:
-            draft.write_text(text, encoding="utf-8")
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    if is_latest:
+        write_whole(path.with_name("latest.html"), text)
+    write_whole(path, text)

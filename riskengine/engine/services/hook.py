@@ -6,18 +6,15 @@ import os
 import signal
 import subprocess
 import tempfile
-from typing import TYPE_CHECKING
 
+from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.workspace import Workspace
-
-if TYPE_CHECKING:
-    from riskengine.engine.services.run import RunSummary
 
 _log = logging.getLogger(__name__)
 _SHOWN_BYTES = 500
 
 
-def after_run(workspace: Workspace, summary: "RunSummary", error: str | None = None) -> None:
+def after_run(workspace: Workspace, summary: RunSummary, error: str | None = None) -> None:
     """Calls ``serve.after_run`` if the run did something or failed. The command's own failure is only logged.
 
     The caller has let go of the writer's lock, so the command may itself write to the desk.

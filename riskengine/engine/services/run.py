@@ -5,10 +5,9 @@ import json
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict
 from itertools import dropwhile
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection, func, insert, select, update
 
@@ -21,13 +20,14 @@ from riskengine.engine.daily.day import work_out
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
-from riskengine.engine.intake.ingest import Outcome, inbox_files, ingest
+from riskengine.engine.intake.ingest import inbox_files, ingest
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate, record
 from riskengine.engine.log.held import settings_event
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.services.hook import after_run
+from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
@@ -36,31 +36,6 @@ from riskengine.settings import Settings
 from riskengine.version import __version__
 
 _LONGEST_GAP = dt.timedelta(days=31)
-
-
-@dataclass
-class RunSummary:
-    """What a run did. ``incomplete`` lists the days on which something is unpriced, stale or unhedged."""
-
-    run_id: int | None = None
-    files: list[Outcome] = field(default_factory=list)
-    days: list[dt.date] = field(default_factory=list)
-    restated: list[dt.date] = field(default_factory=list)
-    incomplete: list[dt.date] = field(default_factory=list)
-    last_day: dt.date | None = None
-    report: Path | None = None
-    seconds: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def ok(self) -> bool:
-        """Whether nothing is unpriced, stale or refused."""
-        return not self.incomplete and not any(outcome.errors for outcome in self.files)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, for JSON."""
-        return dict(
-            json.loads(json.dumps(asdict(replace(self, seconds=dict(self.seconds))) | {"ok": self.ok}, default=str))
-        )
 
 
 def run(
@@ -194,8 +169,10 @@ def _process(
                 day = work_out(connection, date, reader, execute, watch)
                 restated = publish(connection, day, summary.run_id, workspace.now())
             summary.days.append(date)
-            summary.restated += [date] * restated
-            summary.incomplete += [date] * (not day.complete)
+            if restated:
+                summary.restated.append(date)
+            if not day.complete:
+                summary.incomplete.append(date)
             watch.lap("database")
 
 
@@ -208,7 +185,8 @@ def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, re
         ).first()
     if latest:
         summary.last_day = latest.date
-        summary.incomplete = sorted({*summary.incomplete, *[latest.date] * (not latest.complete)})
+        if not latest.complete:
+            summary.incomplete = sorted({*summary.incomplete, latest.date})
     if report:
         from riskengine.engine.reporting.report import write_report
 

@@ -29,7 +29,7 @@ _FRIDAY = 4
 
 
 @dataclass(frozen=True)
-class Listing:
+class Exchange:
     """What the simulated exchange lists and how it quotes. Every option settles on the close."""
 
     months: int = 15
@@ -67,28 +67,28 @@ def chain_frame(
     spot: float = SPOT,
     *,
     underlying: str = "SIM",
-    listing: Listing | None = None,
+    exchange: Exchange | None = None,
     expiries: Sequence[dt.date] | None = None,
     strikes: Floats | None = None,
 ) -> pd.DataFrame:
     """One day's chain in the native columns, from a model whose time runs in New York trading days."""
-    calendar, listing = exchange_calendar("XNYS"), listing or Listing()
-    expiries = listing.expiries(day, calendar) if expiries is None else expiries
-    strikes = listing.strikes(spot, spot) if strikes is None else strikes
+    calendar, exchange = exchange_calendar("XNYS"), exchange or Exchange()
+    expiries = exchange.expiries(day, calendar) if expiries is None else expiries
+    strikes = exchange.strikes(spot, spot) if strikes is None else strikes
     price = prices.price if isinstance(prices, Heston) else prices
     values, margins = [], []
     for expiry in expiries:
         carry_years = (expiry - day).days / DAYS_IN_YEAR
-        forward = spot * np.exp((listing.rate - listing.dividend_yield) * carry_years)
-        discount = np.exp(-listing.rate * carry_years)
+        forward = spot * np.exp((exchange.rate - exchange.dividend_yield) * carry_years)
+        discount = np.exp(-exchange.rate * carry_years)
         years = float(calendar.count(day, expiry)) / SESSIONS_IN_YEAR
         time_value = forward * price(np.log(strikes / forward), years, strikes >= forward)
         intrinsic = np.maximum(np.outer([1, -1], forward - strikes), 0.0)
         values.append(discount * (time_value + intrinsic).ravel())
-        margins.append(np.tile(0.5 * listing.spread * discount * time_value, 2))
+        margins.append(np.tile(0.5 * exchange.spread * discount * time_value, 2))
     value, margin = np.concatenate(values), np.concatenate(margins)
-    bid = np.maximum(np.floor((value - margin) / listing.tick), 0.0)
-    ask = np.maximum(np.ceil((value + margin) / listing.tick), bid + 1)
+    bid = np.maximum(np.floor((value - margin) / exchange.tick), 0.0)
+    ask = np.maximum(np.ceil((value + margin) / exchange.tick), bid + 1)
     return pd.DataFrame(
         {
             "date": day.isoformat(),
@@ -97,8 +97,8 @@ def chain_frame(
             "strike": np.tile(strikes, 2 * len(expiries)),
             "type": np.tile(np.repeat(["call", "put"], len(strikes)), len(expiries)),
             "style": "european",
-            "bid": np.round(bid * listing.tick, 10),
-            "ask": np.round(ask * listing.tick, 10),
+            "bid": np.round(bid * exchange.tick, 10),
+            "ask": np.round(ask * exchange.tick, 10),
         }
     )
 
@@ -134,7 +134,7 @@ def write_market(
     seed: int = 0,
     model: Heston = INDEX_LIKE,
     sell_off: bool = False,
-    listing: Listing | None = None,
+    exchange: Exchange | None = None,
 ) -> list[Path]:
     """Write closes, rates and a chain for each of ``days`` sessions, and return the files in that order.
 
@@ -143,7 +143,7 @@ def write_market(
     """
     if days < 1 or history < 0:
         raise RiskEngineError(f"days must be 1 or more and history 0 or more, not {days} and {history}")
-    calendar, listing = exchange_calendar("XNYS"), listing or Listing()
+    calendar, exchange = exchange_calendar("XNYS"), exchange or Exchange()
     sessions = calendar.shift(calendar.following(first_day), np.arange(-history, days)).tolist()
     closes, variance = market_path(model, days, history, seed, sell_off)
     folder.mkdir(parents=True, exist_ok=True)
@@ -155,7 +155,7 @@ def write_market(
 
     files = [
         write("closes", pd.DataFrame({"date": sessions, "underlying": underlying, "close": closes})),
-        write("rates", pd.DataFrame({"date": sessions[history:], "days": 365, "rate": listing.rate})),
+        write("rates", pd.DataFrame({"date": sessions[history:], "days": 365, "rate": exchange.rate})),
     ]
     for today in range(history, history + days):
         seen = closes[history : today + 1]
@@ -164,8 +164,8 @@ def write_market(
             sessions[today],
             closes[today],
             underlying=underlying,
-            listing=listing,
-            strikes=listing.strikes(seen.min(), seen.max()),
+            exchange=exchange,
+            strikes=exchange.strikes(seen.min(), seen.max()),
         )
         files.append(write(f"chain_{sessions[today]}", chain))
     return files
