@@ -10,6 +10,8 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 import pandas as pd
 
+from riskengine.engine import arguments, requests
+from riskengine.engine.arguments import argument, naming_bad_arguments
 from riskengine.engine.config import Config
 from riskengine.engine.intake import fills, ingest
 from riskengine.engine.selection import Selection
@@ -18,7 +20,7 @@ from riskengine.engine.services.demo import prepare_demo
 from riskengine.engine.services.rewind import rewind
 from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.workspace import Workspace
-from riskengine.errors import RiskEngineError
+from riskengine.errors import BadArgument, RiskEngineError
 from riskengine.reports.rows import Rows
 
 Location = str | PathLike[str]
@@ -35,11 +37,12 @@ class Select(TypedDict, total=False):
     as_known_at: dt.datetime | str | None
 
 
+@naming_bad_arguments
 class Desk:
     """A desk's folder. Queries return DataFrames, and a refusal raises ``RiskEngineError``."""
 
     def __init__(self, folder: Location = ".") -> None:
-        self.folder = Path(folder)
+        self.folder = _path("folder", folder)
         Workspace(self.folder)
 
     def __repr__(self) -> str:
@@ -48,22 +51,23 @@ class Desk:
     @classmethod
     def init(cls, folder: Location) -> Self:
         """Makes an empty desk."""
-        return cls(Workspace.create(Path(folder)).folder)
+        return cls(Workspace.create(_path("folder", folder)).folder)
 
     @classmethod
     def demo(cls, folder: Location) -> Self:
         """Makes a desk on a simulated market, and runs it."""
-        run.run(prepare_demo(Path(folder)))
+        run.run(prepare_demo(_path("folder", folder)))
         return cls(folder)
 
     @staticmethod
     def read(file: Location, **options: Any) -> pd.DataFrame:
-        """How a file is understood, in the native columns. The options are those of ``ingest``."""
-        return _frame(ingest.parsed(Path(file), Config(), _file_options(options)))
+        """How a file is read, in the native columns. The options are those of ``ingest``."""
+        return _frame(ingest.parsed(_path("file", file), Config(), _files((), options).options))
 
     def ingest(self, *files: Location, force: bool = False, **options: Any) -> pd.DataFrame:
         """Records files, and gives a row for each. If any is refused the others are still recorded, and it raises."""
-        outcomes = ingest.ingest(self._open(), [Path(file) for file in files], _file_options(options), force)
+        request = _files(files, options, force)
+        outcomes = ingest.ingest(self._open(), request.files, request.options, request.force)
         _warn([f"{outcome.file}: {note}" for outcome in outcomes for note in outcome.notes])
         if errors := [error for outcome in outcomes for error in outcome.errors]:
             raise RiskEngineError("\n".join(errors))
@@ -74,18 +78,19 @@ class Desk:
 
     def run(self, start: Day = None, through: Day = None) -> RunSummary:
         """Ingests the inbox and processes the days that are due. ``ok`` on the result is false for exit status 3."""
-        summary = run.run(self._open(), _day(start), _day(through))
+        days = requests.Span.of(start=start, through=through)
+        summary = run.run(self._open(), days.first, days.last)
         _warn([error for outcome in summary.files for error in outcome.errors])
         _warn([f"{day} is incomplete: see Desk.exceptions()" for day in summary.incomplete[-1:]])
         return summary
 
     def rewind(self, date: dt.date | str) -> None:
         """Withdraws the days processed after this one."""
-        rewind(self._open(), _day(date) or dt.date.max)
+        rewind(self._open(), argument("date", arguments.Day, date))
 
     def positions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The terms of each open trade."""
-        return self._query("positions", date, select)
+        return self._query("positions", date, **select)
 
     def realized(
         self,
@@ -95,37 +100,37 @@ class Desk:
         **select: Unpack[Select],
     ) -> pd.DataFrame:
         """Running realized variance."""
-        return self._query(_by("realized", by), date, select)
+        return self._query("realized", date, by=by, **select)
 
     def marks(self, date: Day = None, *, methods: bool = False, **select: Unpack[Select]) -> pd.DataFrame:
         """Each trade's value, or with ``methods`` its value under each method that applies."""
-        return self._query("marks_by_method" if methods else "marks", date, select)
+        return self._query("marks", date, methods=methods, **select)
 
     def totals(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Each book's value, model reserve, P&L and risk, and whether they are complete."""
-        return self._query("totals", date, select)
+        return self._query("totals", date, **select)
 
     def surface(self, date: Day = None, *, rejected: bool = False, **select: Unpack[Select]) -> pd.DataFrame:
         """Each expiry's fit, or the expiries that have none."""
-        return self._query("rejected_expiries" if rejected else "surface", date, select)
+        return self._query("surface", date, rejected=rejected, **select)
 
     def vix(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The thirty-day volatility index of each chain, by Cboe's method."""
-        return self._query("vix", date, select)
+        return self._query("vix", date, **select)
 
     def heston(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The day's calibrated parameters and their fit error."""
-        return self._query("heston", date, select)
+        return self._query("heston", date, **select)
 
     def tickets(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The hedge tickets, and what became of them."""
-        return self._query("tickets", date, select)
+        return self._query("tickets", date, **select)
 
     def risk(
         self, date: Day = None, *, by: Literal["trade", "book"] = "trade", **select: Unpack[Select]
     ) -> pd.DataFrame:
         """Sensitivities."""
-        return self._query(_by("risk", by), date, select)
+        return self._query("risk", date, by=by, **select)
 
     def pnl(
         self,
@@ -136,11 +141,11 @@ class Desk:
         **select: Unpack[Select],
     ) -> pd.DataFrame:
         """P&L by cause: the day's, the month's so far, or since inception."""
-        return self._query(_by("pnl", by), date, select, to_date)
+        return self._query("pnl", date, by=by, to_date=to_date, **select)
 
     def cashflows(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Premiums and settlements that are known and due."""
-        return self._query("cashflows", date, select)
+        return self._query("cashflows", date, **select)
 
     def stress(
         self,
@@ -152,30 +157,23 @@ class Desk:
         **select: Unpack[Select],
     ) -> pd.DataFrame:
         """The grid and the configured scenarios, or the one scenario given here."""
-        stated = {
-            name: value
-            for name, value in (("spot", spot), ("vol", vol), ("vol_of_vol", vol_of_vol))
-            if value is not None
-        }
-        if stated:
-            return _frame(what_if.stress_now(self._open(), _selection(date, select), stated))
-        return self._query("stress", date, select)
+        return self._query("stress", date, spot=spot, vol=vol, vol_of_vol=vol_of_vol, **select)
 
     def var(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Historical value at risk and expected shortfall."""
-        return self._query("value_at_risk", date, select)
+        return self._query("var", date, **select)
 
     def exceptions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
-        """Limit breaches, unpriced and stale trades, and doubts about the data."""
-        return self._query("exceptions", date, select)
+        """Limit breaches, unpriced and stale trades, and warnings about the data."""
+        return self._query("exceptions", date, **select)
 
     def restatements(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """What each correction changed."""
-        return self._query("restatements", date, select)
+        return self._query("restatements", date, **select)
 
     def runs(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Each run, with its version, configuration and files."""
-        return self._query("runs", date, select)
+        return self._query("runs", date, **select)
 
     def explain(
         self,
@@ -186,7 +184,8 @@ class Desk:
         as_known_at: dt.datetime | str | None = None,
     ) -> pd.DataFrame:
         """Every input and intermediate value of one mark."""
-        return _frame(explain.explain(self._open(), trade_id, _selection(date, {"as_known_at": as_known_at}), check))
+        request = requests.Explanation.of(trade_id=trade_id, date=date, as_known_at=as_known_at, check=check)
+        return _frame(explain.explain(self._open(), request.trade_id, request.selection, request.check))
 
     def quote(
         self,
@@ -201,8 +200,8 @@ class Desk:
     ) -> pd.DataFrame:
         """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff."""
         terms |= {"product": product, "underlying": underlying, "end_date": end_date}
-        terms = {name: _day(value) if name.endswith("_date") else value for name, value in terms.items()}
-        return _frame(what_if.quote(self._open(), terms, _day(date), show, policy or {}))
+        request = requests.Quote.of(terms=terms, date=date, show=show, policy=policy)
+        return _frame(what_if.quote(self._open(), request.terms, request.date, request.show, request.policy or {}))
 
     def fill(
         self,
@@ -213,28 +212,28 @@ class Desk:
         fill_id: str | None = None,
     ) -> pd.DataFrame:
         """Records fills, all or none. What is not given is the ticket's own."""
-        return _frame(fills.fill(self._open(), fills.requests(ticket_ids, quantity, price, _day(date), fill_id)))
+        r = requests.Fills.of(ticket_ids=ticket_ids, quantity=quantity, price=price, date=date, fill_id=fill_id)
+        return _frame(fills.fill(self._open(), fills.requests(r.ticket_ids, r.quantity, r.price, r.date, r.fill_id)))
 
     def fill_all(self, book: str | None = None) -> pd.DataFrame:
         """Fills what is left of every open ticket at its own price."""
-        return _frame(fills.fill(self._open(), None, book))
+        return _frame(fills.fill(self._open(), None, Selection.of(book=book).book))
 
     def cancel(self, *ticket_ids: str) -> None:
         """Cancels what is left of the tickets."""
-        fills.cancel(self._open(), ticket_ids)
+        fills.cancel(self._open(), requests.Fills.of(ticket_ids=ticket_ids).ticket_ids)
 
     def amend(self, trade_id: str, effective_date: Day, **terms: Any) -> None:
         """Changes a trade's terms from a date."""
-        _warn(changes.change_trade(self._open(), "amend", trade_id, terms | {"effective_date": _day(effective_date)}))
+        _warn(self._change("amend", trade_id, effective_date, terms))
 
     def unwind(self, trade_id: str, effective_date: Day, amount: float, share: float = 1.0) -> None:
         """Closes a share of what is outstanding, for ``amount`` of cash received."""
-        stated = {"effective_date": _day(effective_date), "amount": amount, "share": share}
-        _warn(changes.change_trade(self._open(), "unwind", trade_id, stated))
+        _warn(self._change("unwind", trade_id, effective_date, {"amount": amount, "share": share}))
 
     def void(self, trade_id: str, effective_date: Day = None) -> None:
         """Cancels a trade from a date, or with none strikes it from every day."""
-        _warn(changes.change_trade(self._open(), "cancel", trade_id, {"effective_date": _day(effective_date)}))
+        _warn(self._change("cancel", trade_id, effective_date, {}))
 
     def backtest(
         self,
@@ -246,7 +245,8 @@ class Desk:
         each_trade: bool = False,
     ) -> pd.DataFrame:
         """Compares hedge policies on stored history."""
-        return _frame(backtest.backtest(self._open(), policies, _day(start), _day(through), book, each_trade))
+        r = requests.Backtest.of(policies=policies, start=start, through=through, book=book, each_trade=each_trade)
+        return _frame(backtest.backtest(self._open(), r.policies or (), r.first, r.last, r.book, r.each_trade))
 
     def verify(self) -> pd.DataFrame:
         """The differences between the desk and a rebuild from its event log. A sound desk has none."""
@@ -257,20 +257,21 @@ class Desk:
         """Writes a day's page and workbook, and gives the page's path."""
         from riskengine.engine.reporting.report import write_report
 
-        selection = _selection(date, {"as_known_at": as_known_at})
+        selection = Selection.of(date=date, as_known_at=as_known_at)
         return write_report(self._open(), selection.date, known=selection.known)
 
     def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Runs the desk on schedule, until ``stop`` says so."""
         from riskengine.engine.ops.serve import serve
 
-        serve(self._open(), stop)
+        serve(self._open(), argument("stop", Callable, stop))
 
     def fetch(self, start: Day = None, through: Day = None) -> pd.DataFrame:
         """Downloads from the configured sources into the inbox."""
         from riskengine.engine.ops.sources import fetch
 
-        return _frame(fetch(self._open(), _day(start), _day(through)))
+        days = requests.Span.of(start=start, through=through)
+        return _frame(fetch(self._open(), days.first, days.last))
 
     def status(self) -> pd.DataFrame:
         """The checks that a monitor would make."""
@@ -282,14 +283,14 @@ class Desk:
         """Makes a consistent copy, even during a run, and gives its path."""
         from riskengine.engine.ops.backup import backup
 
-        return backup(self._open(), Path(destination) if destination else None)
+        return backup(self._open(), None if destination is None else _path("destination", destination))
 
     @classmethod
     def restore(cls, backup: Location, folder: Location) -> Self:
         """Makes a desk from a backup."""
         from riskengine.engine.ops.backup import restore
 
-        restore(Path(backup), Path(folder))
+        restore(_path("backup", backup), _path("folder", folder))
         return cls(folder)
 
     @staticmethod
@@ -302,44 +303,27 @@ class Desk:
     def _open(self) -> Workspace:
         return Workspace(self.folder)
 
-    def _query(self, name: str, date: Day, select: Select, to_date: str | None = None) -> pd.DataFrame:
-        return _frame(queries.query(self._open(), name, _selection(date, select), to_date))
+    def _query(self, command: str, date: Day, /, **stated: Any) -> pd.DataFrame:
+        return _frame(queries.answer(self._open(), requests.question(command, date=date, **stated)))
+
+    def _change(self, action: str, trade_id: str, effective_date: Day, terms: dict[str, Any]) -> list[str]:
+        request = requests.Change.of(action=action, trade_id=trade_id, effective_date=effective_date, terms=terms)
+        return changes.change_trade(self._open(), request)
 
 
-def _by(name: str, by: str) -> str:
-    return name if by == "trade" else f"{name}_by_{by}"
+def _path(name: str, value: Location) -> Path:
+    return Path(argument(name, arguments.Location, value))
 
 
-def _day(day: Day) -> dt.date | None:
-    try:
-        day = dt.date.fromisoformat(day) if isinstance(day, str) else day
-    except ValueError:
-        raise RiskEngineError(f"{day!r} is not a date such as 2025-03-21") from None
-    return day.date() if isinstance(day, dt.datetime) else day
-
-
-def _selection(date: Day, select: Select) -> Selection:
-    if unknown := select.keys() - Select.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    known = select.get("as_known_at")
-    time = dt.datetime.fromisoformat(known) if isinstance(known, str) else known
-    return Selection(
-        _day(date),
-        _day(select.get("start")),
-        _day(select.get("through")),
-        select.get("book"),
-        select.get("underlying"),
-        time,
-    )
-
-
-def _file_options(options: dict[str, Any]) -> dict[str, Any]:
-    return options | {"date": _day(options.get("date"))}
+def _files(files: Sequence[Location], options: dict[str, Any], force: bool = False) -> requests.Files:
+    for name in options.keys() & {"files", "force"}:
+        raise BadArgument(name, "there is no such argument")
+    return requests.Files.of(files=files, force=force, **options)
 
 
 def _warn(notes: Sequence[str]) -> None:
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=4)
 
 
 def _frame(rows: Rows) -> pd.DataFrame:

@@ -9,6 +9,17 @@ class PricingError(RiskEngineError, ValueError):
     """The inputs cannot support a value: a parameter out of range, or a fit that failed."""
 
 
+class BadArgument(RiskEngineError, TypeError, ValueError):
+    """An argument is unknown or missing, or has the wrong type or value. ``cause`` is the message less its name."""
+
+    def __init__(self, argument: str, cause: str) -> None:
+        super().__init__(argument, cause)
+        self.argument, self.cause = argument, cause
+
+    def __str__(self) -> str:
+        return f"{self.argument}: {self.cause}"
+
+
 class BusyError(RiskEngineError):
     """Another process is writing to the desk."""
 

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from riskengine.cli.app import Book, Date, From, Known, Through, app, date_option, open_desk
+from riskengine.cli.app import Book, Date, From, Known, Through, command, date_option, open_desk
 from riskengine.cli.output import Printer, printing, progress, tell
 from riskengine.reports.rows import Rows
 
 
-@app.command()
+@command()
 @printing
 def explain(
     context: typer.Context,
@@ -21,13 +21,14 @@ def explain(
     check: Annotated[bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")] = False,
 ) -> None:
     """Every input and intermediate value of one mark."""
-    from riskengine.engine.selection import Selection
+    from riskengine.engine.requests import Explanation
     from riskengine.engine.services import explain as explaining
 
-    show("explain", explaining.explain(open_desk(context), trade_id, Selection(date, as_known_at=known), check))
+    request = Explanation.of(trade_id=trade_id, date=date, as_known_at=known, check=check)
+    show("explain", explaining.explain(open_desk(context), request.trade_id, request.selection, request.check))
 
 
-@app.command()
+@command()
 @printing
 def quote(
     context: typer.Context,
@@ -48,6 +49,7 @@ def quote(
     hedge: Annotated[bool, typer.Option("--hedge", help="Show the trades that would hedge it.")] = False,
 ) -> None:
     """Price, risk and hedge of a trade that is not booked."""
+    from riskengine.engine.requests import Quote
     from riskengine.engine.services import what_if
     from riskengine.engine.services.backtest import parse_policy
 
@@ -63,11 +65,12 @@ def quote(
     }
     sizes = {"strike": strike, "vega_notional": vega_notional, "quantity": quantity, "cap": cap}
     view = "hedge" if hedge else "methods" if methods else "price"
-    rows = what_if.quote(open_desk(context), {**terms, **sizes}, date, view, parse_policy(policy))
+    request = Quote.of(terms={**terms, **sizes}, date=date, show=view, policy=parse_policy(policy))
+    rows = what_if.quote(open_desk(context), request.terms, request.date, request.show, request.policy or {})
     show({"hedge": "hedge", "methods": "marks_by_method"}.get(view, "quote"), rows)
 
 
-@app.command()
+@command()
 @printing
 def backtest(
     context: typer.Context,
@@ -81,15 +84,17 @@ def backtest(
     each_trade: Annotated[bool, typer.Option("--each-trade", help="Hedge each trade by itself.")] = False,
 ) -> None:
     """Compare hedge policies on stored history."""
+    from riskengine.engine.requests import Backtest
     from riskengine.engine.services import backtest as backtesting
 
+    r = Backtest.of(policies=policy, start=first, through=last, book=book, each_trade=each_trade)
     show(
         "backtest",
-        backtesting.backtest(open_desk(context), policy or (), first, last, book, each_trade, progress),
+        backtesting.backtest(open_desk(context), r.policies or (), r.first, r.last, r.book, r.each_trade, progress),
     )
 
 
-@app.command()
+@command()
 @printing
 def validate(show: Printer) -> None:
     """Recompute the papers' reference values."""
@@ -103,7 +108,7 @@ def validate(show: Printer) -> None:
     raise typer.Exit(int(missed > 0))
 
 
-@app.command()
+@command()
 @printing
 def verify(context: typer.Context, show: Printer) -> None:
     """Rebuild the desk from its event log, and compare."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from riskengine.errors import BadArgument
 from riskengine.version import __version__
 
 if TYPE_CHECKING:
@@ -86,6 +87,22 @@ def open_desk(context: typer.Context) -> "Workspace":
 
 
 Command = Callable[..., None]
+
+
+def command(name: str | None = None, **settings: Any) -> Callable[[Command], Command]:
+    """Registers a command. An argument that its request refuses is an error of usage."""
+
+    def register(function: Command) -> Command:
+        @functools.wraps(function)
+        def called(**arguments: Any) -> None:
+            try:
+                function(**arguments)
+            except BadArgument as error:
+                raise typer.BadParameter(error.cause) from None
+
+        return app.command(name, **settings)(called)
+
+    return register
 
 
 def with_options(name: str, group: Callable[..., Any]) -> Callable[[Command], Command]:

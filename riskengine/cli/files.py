@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from riskengine.cli.app import INCOMPLETE, app, date_option, open_desk, with_options
+from riskengine.cli.app import INCOMPLETE, command, date_option, open_desk, with_options
 from riskengine.cli.output import Printer, printing, progress, tell
+from riskengine.words import counted
 
 if TYPE_CHECKING:
     from riskengine.engine.intake.ingest import Outcome
@@ -41,7 +42,7 @@ def _file_options(
 reading = with_options("options", _file_options)
 
 
-@app.command()
+@command()
 def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None) -> None:
     """Make an empty desk."""
     from riskengine.engine.workspace import Workspace
@@ -51,7 +52,7 @@ def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(m
     tell(f"  {_command(workspace)} run")
 
 
-@app.command()
+@command()
 def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """Make a desk on a simulated market, and run it."""
     from riskengine.engine.selection import Selection
@@ -76,13 +77,13 @@ def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(m
     Printer()("tickets", Rows(tickets.columns, [row for row in tickets.rows if row not in legs[4:]]))
     tell()
     tell("Open the report in a browser, or type next:")
-    for command in ("explain SIM-VOL-1", "pnl --by book", "fill --all", "run", "risk --by book"):
-        tell(f"  {_command(workspace)} {command}")
+    for words in ("explain SIM-VOL-1", "pnl --by book", "fill --all", "run", "risk --by book"):
+        tell(f"  {_command(workspace)} {words}")
     tell(f"For your own files: {_program()} init my-desk")
     raise typer.Exit(0 if summary.ok else INCOMPLETE)
 
 
-@app.command()
+@command()
 @reading
 def ingest(
     context: typer.Context,
@@ -94,25 +95,29 @@ def ingest(
 ) -> None:
     """Record files as events."""
     from riskengine.engine.intake import ingest as ingesting
+    from riskengine.engine.requests import Files
 
-    outcomes = ingesting.ingest(open_desk(context), files, options, force, progress=progress)
+    request = Files.of(files=files, force=force, **options)
+    outcomes = ingesting.ingest(open_desk(context), request.files, request.options, request.force, progress=progress)
     _describe_files(outcomes)
     raise typer.Exit(int(any(outcome.errors for outcome in outcomes)))
 
 
-@app.command()
+@command()
 @printing
 @reading
 def read(context: typer.Context, file: Path, options: dict[str, Any], show: Printer) -> None:
-    """Show how a file is understood, and store nothing."""
+    """Show how a file is read, and store nothing."""
     from riskengine.engine.config import FILE_NAME, Config, read_config
     from riskengine.engine.intake.ingest import parsed
+    from riskengine.engine.requests import Files
 
     settings = context.obj / FILE_NAME
-    show("read", parsed(file, read_config(settings) if settings.is_file() else Config(), options))
+    config = read_config(settings) if settings.is_file() else Config()
+    show("read", parsed(file, config, Files.of(files=[file], **options).options))
 
 
-@app.command()
+@command()
 def run(
     context: typer.Context,
     first: Annotated[dt.date | None, date_option("--from", help="Process every day from this one, due or not.")] = None,
@@ -132,19 +137,19 @@ def run(
     raise typer.Exit(0 if summary.ok else INCOMPLETE)
 
 
-@app.command()
+@command()
 def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", help="The last day to keep.")]) -> None:
     """Withdraw days that were processed too soon."""
     from riskengine.engine.services import rewind as rewinding
 
     count = rewinding.rewind(open_desk(context), last)
-    tell(f"Withdrew {count} day{'s' * (count != 1)}; `run` writes the report of {last} again.")
+    tell(f"Withdrew {counted(count, 'day')}; `run` writes the report of {last} again.")
 
 
 def _describe_files(outcomes: "list[Outcome]") -> None:
     for outcome in outcomes:
         if len(outcomes) <= _MOST_LINES and outcome.status != "refused":
-            what = f"{outcome.events:,} event{'s' * (outcome.events != 1)}" if outcome.events else "nothing new"
+            what = counted(outcome.events, "event") if outcome.events else "nothing new"
             what = "ingested before; --force takes it again" if outcome.status == "repeated" else what
             tell(f"{outcome.file}: {outcome.layout}, {what}")
         for note in outcome.notes:
@@ -181,7 +186,7 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
         tell(
             f"Restated {len(summary.restated)} of them, from {summary.restated[0]}; `restatements` has each. The last:"
         )
-        _some(
+        _tell_first(
             [
                 f"  {r['book']}: {r['change']:+,.0f} {r['currency']} on {r['trades']:,} trades, after {r['cause']}"
                 for r in changes
@@ -196,14 +201,18 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
                 first_seen.setdefault(f"{row['kind'].replace('_', ' ')}{book}: {row['message']}", []).append(
                     row["date"]
                 )
-        _some([f"{dates[0]}{f' to {dates[-1]}' * (len(dates) > 1)} {text}" for text, dates in first_seen.items()])
+        _tell_first([f"{_from_to(dates)} {text}" for text, dates in first_seen.items()])
     for note in query(workspace, "totals", Selection()).notes if summary.last_day else ():
         tell(f"note: {note}")
     if summary.report:
         tell(f"Report: {summary.report}")
 
 
-def _some(lines: list[str]) -> None:
+def _from_to(dates: list[str]) -> str:
+    return f"{dates[0]} to {dates[-1]}" if len(dates) > 1 else dates[0]
+
+
+def _tell_first(lines: list[str]) -> None:
     for line in lines[: 2 * _MOST_LINES]:
         tell(line)
     if len(lines) > 2 * _MOST_LINES:

@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from riskengine.cli.app import INCOMPLETE, app, date_option, open_desk
-from riskengine.cli.output import Printer, printing, tell
+from riskengine.cli.app import INCOMPLETE, command, date_option, open_desk
+from riskengine.cli.output import Printer, print_path, printing, tell
 
 
-@app.command()
+@command()
 def serve(
     context: typer.Context,
     once: Annotated[bool, typer.Option("--once", help="Do what is due now, and exit.")] = False,
@@ -36,7 +36,7 @@ def serve(
             raise typer.Exit(INCOMPLETE)
 
 
-@app.command()
+@command()
 @printing
 def fetch(
     context: typer.Context,
@@ -47,16 +47,16 @@ def fetch(
 ) -> None:
     """Download missing files from the sources to the inbox."""
     from riskengine.engine.ops import sources
+    from riskengine.engine.selection import Selection
 
-    if date and (first or last):
-        raise typer.BadParameter("give either --date, or --from and --through")
-    rows = sources.fetch(open_desk(context), date or first, date or last)
+    days = Selection.of(date=date, start=first, through=last)
+    rows = sources.fetch(open_desk(context), days.date or days.first, days.date or days.last)
     show("fetch", rows)
     states = rows.column("status")
     raise typer.Exit(1 if "failed" in states else INCOMPLETE if "absent" in states else 0)
 
 
-@app.command()
+@command()
 @printing
 def status(context: typer.Context, show: Printer) -> None:
     """Check the desk: exit 0 if healthy, 3 if behind, 1 if failed."""
@@ -68,7 +68,7 @@ def status(context: typer.Context, show: Printer) -> None:
     raise typer.Exit(1 if "failed" in states else 0 if states == {"ok"} else INCOMPLETE)
 
 
-@app.command()
+@command()
 def backup(
     context: typer.Context,
     destination: Annotated[
@@ -78,10 +78,10 @@ def backup(
     """Copy the desk, even during a run, and print where to."""
     from riskengine.engine.ops import backup as backups
 
-    print(backups.backup(open_desk(context), destination))
+    print_path(backups.backup(open_desk(context), destination))
 
 
-@app.command()
+@command()
 def restore(context: typer.Context, source: Annotated[Path, typer.Argument(metavar="BACKUP")]) -> None:
     """Put a backup into a new desk, or one that has lost its database."""
     from riskengine.engine.ops import backup as backups

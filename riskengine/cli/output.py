@@ -1,8 +1,10 @@
 """Data to standard output or a file, and everything else to standard error."""
 
+import os
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO, TypeVar
@@ -10,10 +12,10 @@ from typing import TextIO, TypeVar
 import typer
 
 from riskengine.cli.app import Format, Output, with_options
+from riskengine.cli.tables import TABLES
 from riskengine.reports import terminal
 from riskengine.reports.export import write_csv, write_json
 from riskengine.reports.formats import shown
-from riskengine.reports.layouts import LAYOUTS
 from riskengine.reports.rows import Rows
 from riskengine.reports.workbook import write_workbook
 
@@ -22,7 +24,24 @@ Item = TypeVar("Item")
 
 def tell(text: str = "") -> None:
     """A line for the user. Control characters, which may have come from a file, are spelt out."""
-    print(shown(text, 0), file=sys.stderr)
+    with _while_read(sys.stderr):
+        print(shown(text, 0), file=sys.stderr)
+
+
+def print_path(path: Path) -> None:
+    """The whole result of a command that writes a file."""
+    with _while_read(sys.stdout):
+        print(path)
+
+
+@contextmanager
+def _while_read(stream: TextIO) -> Iterator[None]:
+    """A reader such as ``head`` may leave once it has enough. The rest is dropped, and the exit status stays."""
+    try:
+        yield
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def progress(items: Sequence[Item], description: str) -> Iterable[Item]:
@@ -50,15 +69,15 @@ class Printer:
             with self.path.open("w", encoding="utf-8", newline="") as file:
                 self._write(name, rows, file)
         else:
-            self._write(name, rows, sys.stdout)
-            sys.stdout.flush()
+            with _while_read(sys.stdout):
+                self._write(name, rows, sys.stdout)
         for note in rows.notes:
             tell(f"note: {note}")
 
     def _write(self, name: str, rows: Rows, stream: TextIO) -> None:
         if self.format == "table":
             width = max(shutil.get_terminal_size((terminal.WIDTH, 0)).columns, terminal.WIDTH)
-            print(terminal.table(rows, LAYOUTS.get(name, terminal.TextTable()), width), file=stream)
+            print(terminal.table(rows, TABLES[name], width), file=stream)
         else:
             (write_csv if self.format == "csv" else write_json)(rows, stream)
 

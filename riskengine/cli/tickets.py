@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from riskengine.cli.app import Book, app, date_option, open_desk
+from riskengine.cli.app import Book, command, date_option, open_desk
 from riskengine.cli.output import tell
+from riskengine.words import counted
 
 _MOST_SHOWN = 10
 
@@ -14,7 +15,7 @@ TradeId = Annotated[str, typer.Argument(metavar="TRADE_ID")]
 Effective = Annotated[dt.date, date_option("--date", help="The day from which it applies.")]
 
 
-@app.command()
+@command()
 def fill(
     context: typer.Context,
     ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="[TICKET_ID]...")] = None,
@@ -27,6 +28,7 @@ def fill(
 ) -> None:
     """Record that tickets were done."""
     from riskengine.engine.intake import fills
+    from riskengine.engine.requests import Fills
 
     if (
         every == bool(ticket_ids)
@@ -34,17 +36,17 @@ def fill(
         or (book and not every)
     ):
         raise typer.BadParameter("give ticket ids, or else --all with at most --book")
-    wanted = None if every else fills.requests(ticket_ids or [], quantity, price, date, fill_id)
+    r = Fills.of(ticket_ids=ticket_ids or (), quantity=quantity, price=price, date=date, fill_id=fill_id)
+    wanted = None if every else fills.requests(r.ticket_ids, r.quantity, r.price, r.date, r.fill_id)
     done = fills.fill(open_desk(context), wanted, book)
     for each in done.records() if len(done.rows) <= _MOST_SHOWN else ():
         tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
     for note in done.notes:
         tell(f"note: {note}")
-    count = len(done.rows)
-    tell(f"Recorded {count:,} fill{'s' * (count != 1)}; `run` marks them." if count else "No ticket is open.")
+    tell(f"Recorded {counted(len(done.rows), 'fill')}; `run` marks them." if done.rows else "No ticket is open.")
 
 
-@app.command()
+@command()
 def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]) -> None:
     """Record that tickets will not be done."""
     from riskengine.engine.intake import fills
@@ -53,7 +55,7 @@ def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argume
     tell(f"Cancelled {', '.join(ticket_ids)}.")
 
 
-@app.command()
+@command()
 def amend(
     context: typer.Context,
     trade_id: TradeId,
@@ -63,10 +65,10 @@ def amend(
     """Change a trade's terms from a date."""
     if not all("=" in term for term in terms):
         raise typer.BadParameter("each change is written as strike=21.5")
-    _change(context, "amend", trade_id, dict(term.split("=", 1) for term in terms) | {"effective_date": date})
+    _change(context, "amend", trade_id, date, dict(term.split("=", 1) for term in terms))
 
 
-@app.command()
+@command()
 def unwind(
     context: typer.Context,
     trade_id: TradeId,
@@ -75,22 +77,24 @@ def unwind(
     share: Annotated[float, typer.Option(help="The share of what is outstanding.")] = 1.0,
 ) -> None:
     """Close all or part of a trade for cash."""
-    _change(context, "unwind", trade_id, {"effective_date": date, "amount": amount, "share": share})
+    _change(context, "unwind", trade_id, date, {"amount": amount, "share": share})
 
 
-@app.command()
+@command()
 def void(
     context: typer.Context,
     trade_id: TradeId,
     date: Annotated[dt.date | None, date_option("--date", help="From this day. By default it never existed.")] = None,
 ) -> None:
     """Cancel a trade."""
-    _change(context, "cancel", trade_id, {"effective_date": date})
+    _change(context, "cancel", trade_id, date, {})
 
 
-def _change(context: typer.Context, action: str, trade_id: str, stated: dict[str, Any]) -> None:
+def _change(context: typer.Context, action: str, trade_id: str, date: dt.date | None, terms: dict[str, Any]) -> None:
+    from riskengine.engine.requests import Change
     from riskengine.engine.services.changes import change_trade
 
-    for note in change_trade(open_desk(context), action, trade_id, stated):
+    request = Change.of(action=action, trade_id=trade_id, effective_date=date, terms=terms)
+    for note in change_trade(open_desk(context), request):
         tell(f"note: {note}")
     tell("`run` restates the days that a change touches.")

@@ -1,22 +1,35 @@
 """Which days and rows a request is about."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-from riskengine.errors import RiskEngineError
+from riskengine.engine.arguments import Day, Request, Start, Text, Through, Time
+from riskengine.errors import BadArgument, RiskEngineError
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Request):
     """Which rows to give. With no dates, those of the last day processed."""
 
-    date: dt.date | None = None
-    first: dt.date | None = None
-    last: dt.date | None = None
-    book: str | None = None
-    underlying: str | None = None
-    as_known_at: dt.datetime | None = None
+    date: Day | None = None
+    first: Start = None
+    last: Through = None
+    book: Text | None = None
+    underlying: Text | None = None
+    as_known_at: Time | None = None
     """A time without a zone is UTC."""
+
+    def __post_init__(self) -> None:
+        if self.date and (self.first or self.last):
+            raise BadArgument("date", "give either --date, or --from and --through")
+
+    def aliased(self, aliases: Mapping[str, str]) -> "Selection":
+        """With the underlying under the desk's own name for it."""
+        if self.underlying is None:
+            return self
+        names = {spelling.upper(): name for spelling, name in aliases.items()}
+        return replace(self, underlying=names.get(self.underlying.upper(), self.underlying).upper())
 
     @property
     def known(self) -> dt.datetime | None:
@@ -27,8 +40,6 @@ class Selection:
 
 def chosen_days(days: dict[dt.date, bool], selection: Selection) -> list[dt.date]:
     """The processed days that a selection means. A day that was never processed is an error, not an empty book."""
-    if selection.date and (selection.first or selection.last):
-        raise RiskEngineError("give either --date, or --from and --through")
     if not (selection.date or selection.first or selection.last):
         return list(days)[-1:]
     first, last = (

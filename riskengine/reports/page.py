@@ -15,11 +15,12 @@ from riskengine.reports.charts import Chart
 from riskengine.reports.formats import shown
 from riskengine.reports.morning import BookView, Excerpt, Morning, Record, SurfaceView, grouped
 from riskengine.reports.page_tables import HtmlTable, heading, html_table, packages
+from riskengine.risk.measures import GREEKS, MARKET_CAUSES, VEGA_BUCKETS, names
 from riskengine.version import __version__
 
 _FOLDER = Path(__file__).with_name("templates")
-_HEDGED = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho", "worst_stress")
-_USUAL_CAUSES = ("realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "unexplained")
+_HEDGED = (*names(GREEKS), "worst_stress")
+_USUAL_CAUSES = (*names(MARKET_CAUSES), "unexplained")
 _TILES = ("pv", "pnl", "month_to_date", "since_inception", "vega", "worst_stress")
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
@@ -72,6 +73,7 @@ def _day(morning: Morning) -> dict[str, Any]:
         {currency} cost vega_after purpose"""
     hedged = any(map(_is_hedged, tables["risk_by_book"].records))
     risk = " ".join(f"{name}_before_hedges {name}" if hedged else name for name in ("vega", "gamma", "worst_stress"))
+    others = " ".join(name for name in names(GREEKS) if name not in ("vega", "gamma"))
     trades = f"""trade_id book underlying product side end_date strike vega_notional quantity status
         realized_vol fair_strike {currency} pv vega gamma theta"""
     largest = sorted(totals, key=lambda total: -(total["trades"] or 0))[:_MOST_CURRENCIES_CHARTED]
@@ -85,7 +87,7 @@ def _day(morning: Morning) -> dict[str, Any]:
         "ticket_totals": tables["ticket_totals"].records,
         "tickets": html_table(packages(tables["tickets"]), tickets),
         "cashflows": html_table(tables["cashflows"], " ".join(tables["cashflows"].columns)),
-        "risk": html_table(tables["risk_by_book"], f"book status {currency} {risk} skew vol_of_vol delta theta rho"),
+        "risk": html_table(tables["risk_by_book"], f"book status {currency} {risk} {others}"),
         "book_panels": [_book(book) for book in morning.books],
         "trades": html_table(tables["trades"], trades, noted="status"),
         "pnl": html_table(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
@@ -110,7 +112,7 @@ def _desk(total: Record, causes: list[str], stress: Excerpt) -> Panel:
     scenarios = [each for each in stress.records if each["currency"] == currency]
     drawn = _drawn(
         charts.explain(bars, currency),
-        charts.vega_buckets(total, _buckets(total)),
+        charts.vega_buckets(total, names(VEGA_BUCKETS)),
         charts.stress_grid(scenarios, "pnl", "Stress, after hedges"),
     )
     return Panel("", lacking and f"{currency} {lacking}", drawn)
@@ -121,7 +123,7 @@ def _book(book: BookView) -> Panel:
     before = {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
     rows = [before, figures | {"risk": "after hedges"}] if hedged else [figures | {"risk": "before and after hedges"}]
     drawn = _drawn(
-        charts.vega_buckets(figures, _buckets(figures)),
+        charts.vega_buckets(figures, names(VEGA_BUCKETS)),
         charts.realized_against_strike(book.realized),
         charts.stress_grid(book.stress, "pnl_before_hedges", "Stress, before hedges") if hedged else None,
         charts.stress_grid(book.stress, "pnl", "Stress, after hedges"),
@@ -152,10 +154,6 @@ def _surface(surface: SurfaceView, morning: Morning) -> Panel:
 def _lacking(figures: Record) -> str:
     counts = [f"{figures[name]:,} {name}" for name in ("unpriced", "stale") if figures.get(name)]
     return f"incomplete: {', '.join(counts)}" if counts else ""
-
-
-def _buckets(figures: Record) -> list[str]:
-    return [name for name in figures if name.startswith("vega_") and name[5].isdigit()]
 
 
 def _drawn(*maybe: Chart | None) -> list[Chart]:

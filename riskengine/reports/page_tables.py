@@ -6,15 +6,13 @@ from typing import Any
 
 from riskengine.reports.formats import decimals, shown
 from riskengine.reports.morning import Excerpt, Record, grouped
+from riskengine.risk.measures import GREEKS, PNL
 
-_HEADINGS = {
+_HEADINGS = {measure.name: measure.heading for measure in (*GREEKS, *PNL)} | {
     "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",
-    "realized": "Realized against implied", "skew_convexity": "Skew and convexity", "run_off": "Run-off",
-    "rates_carry": "Rates and carry", "new_trades": "New trades and fills", "opening": "Opening value",
-    "vol_of_vol": "Vol-of-vol", "gamma": "Cash gamma", "break_even": "Break-even move, %",
-    "spot_gap": "Spot gap, %", "vol_of_vol_shift": "Vol-of-vol shift, %", "cost": "Spread cost",
-    "vix": "30-day index", "fit_error": "Heston fit error", "due_date": "Due", "start_date": "Start",
-    "end_date": "End",
+    "break_even": "Break-even move, %", "spot_gap": "Spot gap, %", "vol_of_vol_shift": "Vol-of-vol shift, %",
+    "cost": "Spread cost", "vix": "30-day index", "fit_error": "Heston fit error", "due_date": "Due",
+    "start_date": "Start", "end_date": "End",
 }  # fmt: skip
 # The engine's own words, whose underscores can go. A user's text is never touched.
 _VOCABULARY = ("product", "instrument", "status", "kind")

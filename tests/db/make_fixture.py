@@ -14,6 +14,7 @@ from pathlib import Path
 
 from riskengine.db import schema, views
 from riskengine.engine.intake import fills
+from riskengine.engine.requests import Change
 from riskengine.engine.services import changes, run
 from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import Workspace
@@ -64,7 +65,9 @@ def build(folder):
     fills.fill(workspace, None, "volswaps")
     ticket = next(row for row in records(workspace, "tickets", date=TUESDAY) if row["book"] == "flow")
     fills.cancel(workspace, [ticket["ticket_id"]])
-    changes.change_trade(workspace, "amend", "VAR-1", {"effective_date": "2025-03-05", "strike": 19.5})
+    changes.change_trade(
+        workspace, Change.of(action="amend", trade_id="VAR-1", effective_date="2025-03-05", terms={"strike": 19.5})
+    )
     clock.set("2025-03-05 22:00")
     run.run(workspace, report=False)
 

@@ -2,13 +2,12 @@
 
 import csv
 import io
-from collections.abc import Mapping
-from typing import Any
 
 from riskengine.engine.intake.context import Intake
 from riskengine.engine.intake.trades import change_events
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.handlers import record
+from riskengine.engine.requests import Change
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.feeds import FeedError, read_bytes
@@ -17,8 +16,9 @@ from riskengine.products.terms import TERMS
 _NAME = "the request"
 
 
-def change_trade(workspace: Workspace, action: str, trade_id: str, stated: Mapping[str, Any]) -> list[str]:
+def change_trade(workspace: Workspace, request: Change) -> list[str]:
     """Records one change, whose values are checked exactly as a file's are. Returns what to tell the user."""
+    stated = request.terms | {"effective_date": request.effective_date}
     row = {name: value for name, value in stated.items() if value is not None}
     if unknown := [name for name in row if name not in (*TERMS, "effective_date", "share", "amount")]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
@@ -26,7 +26,7 @@ def change_trade(workspace: Workspace, action: str, trade_id: str, stated: Mappi
     uncapped = {"cap": None} if str(row.get("cap")).lower() in ("", "none") and "cap" in row else {}
     row = {name: value for name, value in row.items() if name not in uncapped}
     text = io.StringIO()
-    row |= {"trade_id": trade_id, "action": action}
+    row |= {"trade_id": request.trade_id, "action": request.action}
     csv.writer(text).writerows([row, row.values()])
     try:
         (table,) = read_bytes(text.getvalue().encode(), _NAME)

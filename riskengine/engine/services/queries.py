@@ -6,10 +6,12 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from riskengine.db import queries, views
+from riskengine.engine.requests import Question
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
+from riskengine.words import abridged
 
 DATE_COLUMNS, TIME_COLUMNS = queries.DATES, queries.TIMES
 TEXT_COLUMNS = {
@@ -22,31 +24,31 @@ TEXT_COLUMNS = {
 _WHOLE_HISTORY = ("runs", "restatements")
 
 
+def answer(workspace: Workspace, request: Question) -> Rows:
+    """The rows that a query asks for."""
+    view, selection = request.variant.view, request.selection.aliased(workspace.config.aliases)
+    if view == "stress" and request.options:
+        from riskengine.engine.services.what_if import stress_now
+
+        return stress_now(workspace, selection, request.options)
+    return query(workspace, view, selection, request.options.get("to_date"))
+
+
 def query(workspace: Workspace, name: str, selection: Selection, to_date: str | None = None) -> Rows:
     """The rows of the view of that name. ``to_date`` sums P&L over the ``month`` or since ``inception``."""
     if name == "positions" and selection.known:
         from riskengine.engine.daily.replay import terms_as_known
 
         with terms_as_known(workspace, selection) as connection:
-            return answer(connection, name, replace(selection, as_known_at=None), workspace.config.aliases)
+            return _rows(connection, name, replace(selection, as_known_at=None), None)
     with workspace.reading() as connection:
-        return answer(connection, name, selection, workspace.config.aliases, to_date)
+        return _rows(connection, name, selection, to_date)
 
 
-def answer(
-    connection: Connection,
-    name: str,
-    selection: Selection,
-    aliases: dict[str, str] | None = None,
-    to_date: str | None = None,
-) -> Rows:
-    """``query`` within a transaction, so that several answers agree with each other."""
-    if name not in views.VIEWS or to_date not in (None, "month", "inception"):
-        raise RiskEngineError(f"there is no query {name}" + (f" to date {to_date!r}" if to_date else ""))
+def _rows(connection: Connection, name: str, selection: Selection, to_date: str | None) -> Rows:
     view, known = views.VIEWS[name], selection.known
-    equal = {"book": selection.book} if selection.book is not None else {}
-    if selection.underlying is not None:
-        equal["underlying"] = (aliases or {}).get(selection.underlying, selection.underlying).upper()
+    filters = {"book": selection.book, "underlying": selection.underlying}
+    equal = {column: value for column, value in filters.items() if value is not None}
     if useless := [key for key in equal if key not in queries.columns(connection, view)]:
         raise RiskEngineError(f"--{useless[0]} does not apply to {name}")
     if name == "runs" or (name in _WHOLE_HISTORY and not (selection.date or selection.first or selection.last)):
@@ -94,7 +96,7 @@ def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:
     _, rows = queries.select(connection, views.FIRST_TRADED, day + dt.timedelta(days=1), dt.date.max)
     if not rows:
         return []
-    names = ", ".join(trade_id for _, trade_id in rows[:5]) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
+    names = abridged([trade_id for _, trade_id in rows])
     return [f"not marked, since traded after {day}: {names}. A trade with no trade_date is traded on its start_date"]
 
 

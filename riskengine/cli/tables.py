@@ -1,0 +1,21 @@
+"""What a terminal shows of each command's rows, by the name of their sheet. CSV and JSON have every column."""
+
+from riskengine.engine.catalogue import QUERIES
+from riskengine.reports.terminal import TextTable
+from riskengine.risk.measures import GREEKS, names
+
+_QUOTED = "product side start_date end_date strike method forward fair_strike price premium pv model_reserve"
+
+TABLES = {
+    "explain": TextTable("section name value", precise=True, keys=2),
+    "validate": TextTable("source quantity paper checked ours ok", precise=True, keys=2),
+    "verify": TextTable("table", footnote="difference"),
+    "backtest": TextTable(
+        "book trade_id policy days pnl_std share_of_unhedged worst_day pnl tickets turnover cost", keys=2
+    ),
+    "quote": TextTable(" ".join([_QUOTED, *names(GREEKS)]), precise=True),
+    "hedge": TextTable("instrument symbol side quantity start_date expiry strike price cost", precise=True),
+    "status": TextTable(keys=2),
+    "fetch": TextTable(keys=4),
+    "read": TextTable(precise=True, keys=0),
+} | {variant.view: variant.table for query in QUERIES.values() for variant in query.variants}

@@ -1,0 +1,138 @@
+"""What each command is asked. The command line and ``Desk`` both build these, with ``Request.of``."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator
+
+from riskengine.engine.arguments import Day, Location, Number, Request, Start, Text, Through, Time, argument
+from riskengine.engine.catalogue import QUERIES, Variant
+from riskengine.engine.selection import Selection
+from riskengine.errors import BadArgument
+
+
+@dataclass(frozen=True)
+class Question:
+    """A query of the catalogue. ``options`` are those of its own that are not at their defaults."""
+
+    variant: Variant
+    selection: Selection
+    options: Mapping[str, Any]
+
+
+def question(command: str, /, **stated: Any) -> Question:
+    """A query's request, from its own options and those of a ``Selection``."""
+    query, options = QUERIES[command], {}
+    for option in query.options:
+        kind = Number | None if option.kind == float | None else option.kind
+        value = argument(option.name, kind, stated.pop(option.name, option.default))
+        if value != option.default:
+            options[option.name] = value
+    return Question(query.variant(options), Selection.of(**stated), options)
+
+
+@dataclass(frozen=True)
+class Span(Request):
+    """The days of a run or of a download."""
+
+    first: Start = None
+    last: Through = None
+
+
+@dataclass(frozen=True)
+class Files(Request):
+    """Files to read, and answers to what they leave open. docs/files.md describes each option."""
+
+    files: tuple[Location, ...]
+    force: bool = False
+    underlying: Text | None = None
+    date: Day | None = None
+    book: Text | None = None
+    currency: Text | None = None
+    party: Text | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Text | None = None
+    strike_unit: Literal["points", "decimal"] | None = None
+    only: tuple[Text, ...] | None = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The answers, by name."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.name not in ("files", "force")}
+
+
+@dataclass(frozen=True)
+class Explanation(Request):
+    """One trade's mark. ``check`` adds the slow methods that confirm it."""
+
+    trade_id: Text
+    date: Day | None = None
+    as_known_at: Time | None = None
+    check: bool = False
+
+    @property
+    def selection(self) -> Selection:
+        """The publication that holds the mark."""
+        return Selection(self.date, as_known_at=self.as_known_at)
+
+
+def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
+    """Each term as the type of its column in a trades file. The product may also be a function."""
+    from riskengine.feeds.layouts.trades import WORDS
+    from riskengine.feeds.table import COLUMNS, DATE, NUMBER, TEXT
+
+    types: dict[str, Any] = {DATE: Day, NUMBER: Number, TEXT: Text}
+    kinds = {name: types.get(dtype, bool) for name, dtype in COLUMNS["trades"].items()}
+    kinds |= {name: Literal[*words] for name, words in WORDS.items()}
+    kinds["product"] = Any if callable(terms.get("product")) else Text
+    required = ("product", "underlying", "end_date")
+    stated = dict.fromkeys(required) | {name: value for name, value in terms.items() if value is not None}
+    return {name: argument(name, kinds.get(name, Any), value) for name, value in stated.items()}
+
+
+@dataclass(frozen=True)
+class Quote(Request):
+    """A trade that is not booked. ``terms`` are columns of a trades file, and ``policy`` keys over its book's."""
+
+    terms: Annotated[dict[str, Any], AfterValidator(_typed_terms)]
+    date: Day | None = None
+    show: Literal["price", "methods", "hedge"] = "price"
+    policy: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Fills(Request):
+    """Tickets that were done. What is None is the ticket's own."""
+
+    ticket_ids: tuple[Text, ...]
+    quantity: Number | None = None
+    price: Number | None = None
+    date: Day | None = None
+    fill_id: Text | None = None
+
+
+@dataclass(frozen=True)
+class Change(Request):
+    """An amendment, unwind or cancellation. ``terms`` are the cells of the row that would state it in a file."""
+
+    action: Literal["amend", "unwind", "cancel"]
+    trade_id: Text
+    effective_date: Day | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, value in self.terms.items():
+            if not (value is None or isinstance(value, str | dt.date) or hasattr(value, "__float__")):
+                raise BadArgument(name, f"should be a number, a date or text, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Backtest(Span):
+    """Hedge policies to compare, each as ``--policy`` spells it."""
+
+    policies: tuple[Text, ...] | None = None
+    book: Text | None = None
+    each_trade: bool = False
