@@ -1,12 +1,12 @@
 """Reads the views, with plain Python values whichever database holds them."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, DateTime, bindparam, text
+from sqlalchemy import Connection, DateTime, Executable, Subquery, TextClause, bindparam, column, text
 
-from riskengine.db.views import PNL, View, render
+from riskengine.db.views import PNL, PUBLICATIONS, View, render
 
 Result = tuple[list[str], list[tuple[Any, ...]]]
 
@@ -31,12 +31,17 @@ def select(
     order = view.order if first is None else f"date, {view.order}"
     where = " AND ".join(conditions) or "1 = 1"
     sql = f"SELECT * FROM ({render(view, known is not None)}) AS v WHERE {where} ORDER BY {order}"
-    return _fetch(connection, sql, {"first": str(first), "last": str(last), **equal}, known)
+    return fetch(connection, _statement(sql, known), {"first": str(first), "last": str(last), **equal})
 
 
 def columns(connection: Connection, view: View) -> list[str]:
     """The names of a view's columns."""
-    return _fetch(connection, f"SELECT * FROM ({render(view, False)}) AS v LIMIT 0", {}, None)[0]
+    return fetch(connection, text(f"SELECT * FROM ({render(view, False)}) AS v LIMIT 0"))[0]
+
+
+def subquery(view: View, names: Sequence[str], known: dt.datetime | None, day_id: int | None = None) -> Subquery:
+    """A view with those columns, to build a larger query on."""
+    return _statement(render(view, known is not None, day_id), known).columns(*map(column, names)).subquery()
 
 
 def summed_pnl(view: View, keys: str, since: dt.date) -> View:
@@ -54,29 +59,30 @@ def summed_pnl(view: View, keys: str, since: dt.date) -> View:
 
 def processed_days(connection: Connection, known: dt.datetime | None = None) -> dict[dt.date, bool]:
     """Each day that has been published, oldest first, and whether an event has outdated it since."""
-    sql = render(View("SELECT date, outdated FROM {days} d ORDER BY date", ""), known is not None)
-    _, rows = _fetch(connection, sql, {}, known)
-    return {dt.date.fromisoformat(day): bool(outdated) and known is None for day, outdated in rows}
+    _, rows = select(connection, PUBLICATIONS, known=known)
+    return {dt.date.fromisoformat(day): bool(outdated) and known is None for _, day, _, outdated in rows}
 
 
-def _fetch(connection: Connection, sql: str, values: dict[str, Any], known: dt.datetime | None) -> Result:
-    statement = text(sql)
-    if known is not None and ":known" in sql:
-        statement = statement.bindparams(bindparam("known", known, DateTime))
+def fetch(connection: Connection, statement: Executable, values: Mapping[str, Any] | None = None) -> Result:
+    """The names of a statement's columns, and its rows."""
     result = connection.execute(statement, values)
     names, rows = list(result.keys()), result.cursor.fetchall()
     result.close()
-    columns = [_plain(name, column) for name, column in zip(names, zip(*rows, strict=True), strict=False)]
+    columns = [_plain(name, cells) for name, cells in zip(names, zip(*rows, strict=True), strict=False)]
     return names, list(zip(*columns, strict=True))
 
 
-def _plain(name: str, column: tuple[Any, ...]) -> Any:
+def _statement(sql: str, known: dt.datetime | None) -> TextClause:
+    return text(sql).bindparams(bindparam("known", known, DateTime)) if ":known" in sql else text(sql)
+
+
+def _plain(name: str, cells: tuple[Any, ...]) -> Any:
     if name in _FLAGS:
-        return [bool(value) for value in column]
+        return [bool(value) for value in cells]
     if name in DATES:
-        return [value and str(value) for value in column]
+        return [value and str(value) for value in cells]
     if name in TIMES:
         return [
-            value and f"{dt.datetime.fromisoformat(str(value)).isoformat(timespec='microseconds')}Z" for value in column
+            value and f"{dt.datetime.fromisoformat(str(value)).isoformat(timespec='microseconds')}Z" for value in cells
         ]
-    return column
+    return cells

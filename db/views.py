@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-_BUCKETS = "vega_2w, vega_1m, vega_2m, vega_3m, vega_6m, vega_9m, vega_1y, vega_18m, vega_2y"
-_GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
-_RISK = f"{', '.join(_GREEKS)}, break_even, {_BUCKETS}"
-_BEFORE = ", ".join(f"{name}_before_hedges" for name in _GREEKS)
+# The columns of the catalogue of measures, which this package cannot import. A test holds the two together.
+GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
+VEGA_BUCKETS = ("vega_2w", "vega_1m", "vega_2m", "vega_3m", "vega_6m", "vega_9m", "vega_1y", "vega_18m", "vega_2y")
 PNL = (
     "total", "realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "new_trades", "cash_flows",
     "run_off", "corrections", "opening", "unexplained",
 )  # fmt: skip
+
+_RISK = ", ".join((*GREEKS, "break_even", *VEGA_BUCKETS))
+_BEFORE = ", ".join(f"{name}_before_hedges" for name in GREEKS)
 _TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outstanding AS vega_notional,
     variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
     expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
@@ -62,7 +64,7 @@ VIEWS = {
     ),
     "totals": _published(
         f"""book, currency, {_sums("trades", "unpriced", "stale")}, SUM(unpriced + stale) = 0 AS complete,
-        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*_GREEKS)}""",
+        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*GREEKS)}""",
         "book_days",
         "book, currency",
         "GROUP BY d.date, book, currency",
@@ -176,13 +178,23 @@ BOOKED = View(
 FIRST_TRADED = View("SELECT trade_date AS date, trade_id FROM trades WHERE valid_to IS NULL AND NOT hedge", "trade_id")
 """The day on which each of the desk's own trades was struck."""
 
+PUBLICATIONS = View("SELECT id, date, last_event_id, outdated FROM {days} d", "date")
+"""The publication that stands for each day."""
 
-def render(view: View, as_known: bool) -> str:
-    """The SQL for the latest results, or with a ``:known`` parameter for those of a past time."""
-    if as_known:
+
+def render(view: View, as_known: bool, day_id: int | None = None) -> str:
+    """The SQL for the latest results, or with a ``:known`` parameter for those of a past time.
+
+    ``day_id`` narrows it to one publication.
+    """
+    if day_id is not None:
+        stood = f"id = {day_id}"
+    elif as_known:
         stood = "published_at <= :known AND (superseded_at IS NULL OR superseded_at > :known)"
-        return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=":known")
-    return view.sql.format(days="(SELECT * FROM days WHERE superseded_at IS NULL)", known="'9999-12-31 00:00:00'")
+    else:
+        stood = "superseded_at IS NULL"
+    known = ":known" if as_known else "'9999-12-31 00:00:00'"
+    return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=known)
 
 
 def drop_views(connection: Connection) -> None:

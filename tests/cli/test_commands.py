@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import sqlite3
 import subprocess
 import sys
@@ -199,14 +200,24 @@ def test_validate_exits_1_on_a_miss(monkeypatch):
         assert command("validate").status == status
 
 
-def test_a_query_loads_no_numerical_library(desk):
+@pytest.mark.parametrize("word", ["marks", "--help"])
+def test_a_query_loads_no_numerical_library(desk, word):
     script = f"""
 import atexit, sys
 atexit.register(lambda: print(sorted({{"numpy", "pandas", "scipy", "alembic"}} & set(sys.modules))))
-sys.argv = ["riskengine", "--desk", {str(desk.folder)!r}, "marks"]
+sys.argv = ["riskengine", "--desk", {str(desk.folder)!r}, {word!r}]
 from riskengine.cli import main
 main()
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.endswith(
         "[]\n"
     )
+
+
+def test_a_reader_that_has_left_ends_the_output_quietly(desk):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [sys.executable, "-m", "riskengine", "--desk", desk.folder, "stress"]
+    done = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -1,17 +1,21 @@
 """The report's figures for each book and currency, and the desk's totals in each currency."""
 
-from riskengine.db.views import PNL
-from riskengine.engine.reporting.reader import DayReader, summed, sums
+from typing import Any
+
+from sqlalchemy import Label, Select, Subquery, case, func, select
+
+from riskengine.engine.reporting.reader import DayReader, size, summed, sums
 from riskengine.reports.morning import BookView, Excerpt, Record, grouped
-from riskengine.risk.sensitivities import SENSITIVITIES, VEGA_BUCKETS
+from riskengine.risk.measures import GREEKS, PNL, VEGA_BUCKETS, names
 from riskengine.risk.stress import GRID
 
 MOST_BOOKS, MOST_CHARTED, MOST_DAYS = 50, 6, 250
 
 _KEYS = ("book", "currency")
-_GREEKS = [name for name in SENSITIVITIES if name not in VEGA_BUCKETS]
-_RISK = [*_GREEKS, *(f"{name}_before_hedges" for name in _GREEKS), *VEGA_BUCKETS]
-_VALUES = ["trades", "unpriced", "stale", "pv", "model_reserve", "pnl", "month_to_date", "since_inception"]
+_GREEKS, _PNL = names(GREEKS), names(PNL)
+_RISK = [*_GREEKS, *(f"{name}_before_hedges" for name in _GREEKS), *names(VEGA_BUCKETS)]
+_OF_TOTALS = ["trades", "unpriced", "stale", "pv", "model_reserve", "pnl"]
+_VALUES = [*_OF_TOTALS, "month_to_date", "since_inception"]
 _SCENARIO = ("scenario", "spot_gap", "vol_shift", "vol_of_vol_shift")
 _STRESSED = ("pnl", "pnl_before_hedges")
 _WORST = ["worst_stress", "worst_stress_before_hedges", "worst_scenario"]
@@ -24,13 +28,14 @@ class Books:
     def __init__(self, reader: DayReader) -> None:
         self._reader = reader
         books: dict[tuple[str, ...], Record] = {}
-        for sql in self._queries():
-            for record in reader.records(sql):
+        for query in self._queries():
+            for record in reader.records(query):
                 # A book that has closed has only its past P&L, and lacks nothing.
                 books.setdefault((record["book"], record["currency"]), {"complete": True}).update(record)
         self._books = [books[key] for key in sorted(books)]
-        columns = ", ".join((*_KEYS, *_SCENARIO))
-        stress = reader.records(f"SELECT {columns}, {sums(_STRESSED)} FROM @stress s GROUP BY {columns}", columns)
+        stressed = reader.today("stress")
+        keys = [stressed.c[name] for name in (*_KEYS, *_SCENARIO)]
+        stress = reader.records(select(*keys, *sums(stressed, _STRESSED)).group_by(*keys).order_by(*keys))
         self._stress = grouped(stress, *_KEYS)
         for key, scenarios in self._stress.items():
             books[key] |= _worst(scenarios)
@@ -41,7 +46,7 @@ class Books:
         by_currency = grouped(self._desk_stress, "currency")
         self._totals = [
             {"currency": key[0], "complete": all(book["complete"] for book in parts)}
-            | summed(parts, [*_VALUES, *PNL, *_RISK])
+            | summed(parts, [*_VALUES, *_PNL, *_RISK])
             | _worst(by_currency.get(key, []))
             for key, parts in sorted(grouped(self._books, "currency").items())
         ]
@@ -57,7 +62,7 @@ class Books:
 
     def pnl(self) -> Excerpt:
         """The day's P&L by cause."""
-        return self._table([each for each in self._books if "total" in each], [*PNL], "total", "pnl --by book")
+        return self._table([each for each in self._books if "total" in each], [*_PNL], "total", "pnl --by book")
 
     def risk(self) -> Excerpt:
         """Sensitivities, after hedges and before."""
@@ -80,41 +85,47 @@ class Books:
     def _open(self) -> list[Record]:
         return [book for book in self._books if "gross_vega" in book]
 
-    def _queries(self) -> list[str]:
-        date = self._reader.date
+    def _queries(self) -> list[Select[*tuple[Any, ...]]]:
+        reader, date = self._reader, self._reader.date
         assert date
+        totals, pnl, risk = map(reader.today, ("totals", "pnl_by_book", "risk_by_book"))
+        gross_vega = func.sum(func.abs(risk.c.vega_before_hedges) + func.abs(risk.c.vega)).label("gross_vega")
+        break_even = case((func.count() == 1, func.max(risk.c.break_even))).label("break_even")
+        past = reader.all_days("pnl_by_book")
+        since_inception = func.sum(past.c.total).label("since_inception")
+        month_to_date = func.sum(case((past.c.date >= date.replace(day=1), past.c.total))).label("month_to_date")
         return [
-            "SELECT book, currency, trades, unpriced, stale, complete, pv, model_reserve, pnl FROM @totals t",
-            f"SELECT book, currency, {sums(PNL)} FROM @pnl_by_book p GROUP BY book, currency",
-            f"""SELECT book, currency, {sums(_RISK)}, SUM(ABS(vega_before_hedges) + ABS(vega)) AS gross_vega,
-                CASE WHEN COUNT(*) = 1 THEN MAX(break_even) END AS break_even
-            FROM @risk_by_book r GROUP BY book, currency""",
-            "SELECT * FROM @value_at_risk t",
-            f"""SELECT book, currency, SUM(total) AS since_inception,
-                SUM(CASE WHEN date >= '{date.replace(day=1)}' THEN total END) AS month_to_date
-            FROM @@pnl_by_book p WHERE date <= '{date}' GROUP BY book, currency""",
+            select(*(totals.c[name] for name in (*_KEYS, "complete", *_OF_TOTALS))),
+            _by_book(pnl, *sums(pnl, _PNL)),
+            _by_book(risk, *sums(risk, _RISK), gross_vega, break_even),
+            select(reader.today("value_at_risk")),
+            _by_book(past, since_inception, month_to_date).where(past.c.date <= date),
         ]
 
-    def _table(self, books: list[Record], columns: list[str], size: str, command: str) -> Excerpt:
+    def _table(self, books: list[Record], columns: list[str], ranked_by: str, command: str) -> Excerpt:
         kept = books
         if len(books) > MOST_BOOKS:
-            kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(size) or 0)))[:MOST_BOOKS]
-        note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[size]},", command)
+            kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(ranked_by) or 0)))[:MOST_BOOKS]
+        note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[ranked_by]},", command)
         return Excerpt([*_KEYS, "complete", *columns], kept, self._totals, note)
 
     def _realized(self, book: Record) -> list[Record]:
         reader, which = self._reader, {key: book[key] for key in _KEYS}
-        largest = reader.records(
-            """SELECT r.* FROM @risk_by_book r JOIN @realized_by_book z
-            ON z.book = r.book AND z.underlying = r.underlying AND z.currency = r.currency""",
-            "COALESCE(ABS(vega_before_hedges), 0) DESC, underlying",
-            1,
-            **which,
+        risk, live = reader.today("risk_by_book"), reader.today("realized_by_book")
+        largest = (
+            select(risk.c.underlying)
+            .filter_by(**which)
+            .where(risk.c.underlying.in_(select(live.c.underlying).filter_by(**which)))
+            .order_by(size(risk.c.vega_before_hedges).desc(), risk.c.underlying)
         )
-        if not largest:
-            return []
-        sql = f"SELECT * FROM @@realized_by_book z WHERE date <= '{reader.date}'"
-        return reader.records(sql, "date DESC", MOST_DAYS, underlying=largest[0]["underlying"], **which)[::-1]
+        past = reader.all_days("realized_by_book")
+        days = select(past).filter_by(**which, underlying=reader.connection.scalar(largest))
+        latest = days.where(past.c.date <= reader.date).order_by(past.c.date.desc()).limit(MOST_DAYS)
+        return reader.records(latest)[::-1]
+
+
+def _by_book(view: Subquery, *figures: Label[Any]) -> Select[*tuple[Any, ...]]:
+    return select(view.c.book, view.c.currency, *figures).group_by(view.c.book, view.c.currency)
 
 
 def _worst(scenarios: list[Record]) -> Record:

@@ -3,6 +3,9 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from sqlalchemy import func, select
+
+from riskengine.db.models import results
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.reports.formats import shown
@@ -39,7 +42,8 @@ def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> E
 
 def _notices(reader: DayReader) -> Iterator[Record]:
     """What is said of several books in the same words is said once."""
-    notices = reader.records("SELECT * FROM @exceptions e", "place")
+    view = reader.today("exceptions")
+    notices = reader.records(select(view).order_by(view.c.place))
     for same in grouped(notices, "kind", "underlying", "message").values():
         yield same[0] | {"book": abridged([each["book"] for each in same if each["book"]], 8) or None}
 
@@ -48,18 +52,18 @@ def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:
     """The runs that first published the day and the next."""
     if reader.date is None:
         return 0, None
-    (runs,) = reader.records(
-        f"""SELECT MIN(CASE WHEN date = '{reader.date}' THEN run_id END) AS own,
-            MIN(CASE WHEN date > '{reader.date}' THEN run_id END) AS later
-        FROM days WHERE date >= '{reader.date}'"""
+    day, first_run = results.Day, select(func.min(results.Day.run_id))
+    own, later = (
+        reader.connection.scalar(first_run.where(on)) for on in (day.date == reader.date, day.date > reader.date)
     )
-    return runs["own"], runs["later"]
+    return own or 0, later
 
 
 def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following: int | None) -> Iterator[Record]:
     """A file stays listed through the day's later runs, until one of its name is taken."""
-    until = f"AND run_id < {following}" if following else ""
-    runs = reader.records(f"SELECT run_id, files FROM @@runs r WHERE run_id >= {first} {until}")
+    view = reader.all_days("runs")
+    query = select(view.c.files).where(view.c.run_id >= first).order_by(view.c.run_id)
+    runs = reader.records(query.where(view.c.run_id < following) if following else query)
     outcomes = [each for run in runs for each in json.loads(run["files"])] + [vars(each) for each in files]
     for name, outcome in {each["file"]: each for each in outcomes}.items():
         if errors := outcome["errors"]:
@@ -76,17 +80,12 @@ def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following:
 
 def _restated(reader: DayReader, first: int) -> Iterator[Record]:
     """One notice for each run and book, with the change on the last day that it restated."""
-    changes = reader.records(
-        f"""SELECT r.*, s.since, s.days FROM (
-            SELECT run_id, book, currency, MIN(date) AS since, MAX(date) AS last_day, COUNT(*) AS days
-            FROM @@restatements a WHERE run_id >= {first} AND date <= '{reader.date}'
-            GROUP BY run_id, book, currency) s
-        JOIN @@restatements r
-        ON r.run_id = s.run_id AND r.book = s.book AND r.currency = s.currency AND r.date = s.last_day""",
-        "ABS(change) DESC, book",
-    )
-    for each in changes:
+    view = reader.all_days("restatements")
+    query = select(view).where(view.c.run_id >= first, view.c.date <= reader.date).order_by(view.c.run_id, view.c.date)
+    runs = grouped(reader.records(query), "run_id", "book", "currency").values()
+    for days in sorted(runs, key=lambda days: (-abs(days[-1]["change"]), days[-1]["book"])):
+        each = days[-1]
         before, after = (shown(each[name], 0) or "no value" for name in ("pv_before", "pv_after"))
-        earlier = f"; {each['days']} days from {each['since']} are restated" if each["days"] > 1 else ""
+        earlier = f"; {len(days)} days from {days[0]['date']} are restated" if len(days) > 1 else ""
         message = f"value on {each['date']} went from {before} to {after} {each['currency']}{earlier}"
         yield {"kind": "restated", "book": each["book"], "message": f"{message}. Cause: {each['cause']}"}

@@ -1,10 +1,11 @@
 """The report's markets: each underlying's day, and the surfaces of the largest."""
 
 import numpy as np
+from sqlalchemy import func, select
 
 from riskengine.engine.daily.stored_day import stored_market
 from riskengine.engine.log import chains
-from riskengine.engine.reporting.reader import DayReader
+from riskengine.engine.reporting.reader import DayReader, sums
 from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
@@ -22,29 +23,17 @@ _DEVIATIONS = (-3.5, 2.0)
 
 def markets(reader: DayReader) -> Excerpt:
     """Each underlying's close and fit, those with the most vega first."""
-    found = reader.records(
-        """SELECT u.underlying, close, log_return, vix, fit_error, expiries, quotes,
-            quotes_in_spread, COALESCE(size, 0) AS size
-        FROM @realized_by_underlying u
-        LEFT JOIN @vix x ON x.underlying = u.underlying
-        LEFT JOIN @heston h ON h.underlying = u.underlying
-        LEFT JOIN (SELECT underlying, COUNT(*) AS expiries, SUM(quotes) AS quotes,
-            SUM(quotes_in_spread) AS quotes_in_spread FROM @surface s GROUP BY underlying) s
-            ON s.underlying = u.underlying
-        LEFT JOIN (SELECT underlying, SUM(ABS(vega_before_hedges)) AS size
-            FROM @risk_by_book r GROUP BY underlying) r ON r.underlying = u.underlying""",
-        "size DESC, underlying",
-    )
-    columns = [
-        "underlying",
-        "close",
-        "log_return",
-        "vix",
-        "fit_error",
-        "expiries",
-        "quotes",
-        "quotes_in_spread",
-    ]
+    surface, risk = reader.today("surface"), reader.today("risk_by_book")
+    fits = select(surface.c.underlying, func.count().label("expiries"), *sums(surface, ["quotes", "quotes_in_spread"]))
+    sizes = select(risk.c.underlying, func.sum(func.abs(risk.c.vega_before_hedges)).label("size"))
+    queries = [select(reader.today(name)) for name in ("vix", "heston")]
+    queries += [fits.group_by(surface.c.underlying), sizes.group_by(risk.c.underlying)]
+    held = {each["underlying"]: each for each in reader.records(select(reader.today("realized_by_underlying")))}
+    for query in queries:
+        for record in reader.records(query):
+            held.get(record["underlying"], {}).update(record)
+    found = sorted(held.values(), key=lambda each: (-(each.get("size") or 0), each["underlying"]))
+    columns = ["underlying", "close", "log_return", "vix", "fit_error", "expiries", "quotes", "quotes_in_spread"]
     note = reader.left_out(MOST_MARKETS, len(found), "underlyings", "realized --by underlying")
     return Excerpt(columns, found[:MOST_MARKETS], left_out=note)
 

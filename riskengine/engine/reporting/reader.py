@@ -1,35 +1,45 @@
-"""SQL over one day's views, for the report."""
+"""One day's views, for the report's queries to select from."""
 
 import datetime as dt
-import re
 from collections.abc import Iterable
+from functools import cache
+from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import ColumnElement, Connection, FromClause, Label, Select, Subquery, func, select
 
 from riskengine.db import queries
-from riskengine.db.views import VIEWS, View
+from riskengine.db.views import PUBLICATIONS, VIEWS
 from riskengine.reports.morning import Record
 from riskengine.reports.rows import Rows
 
 
 class DayReader:
-    """One day's publication. In SQL, ``@marks`` is that view on the day, and ``@@marks`` on all days."""
+    """One day's publication, as it stood at the time ``known`` or else as it stands."""
 
     def __init__(self, connection: Connection, date: dt.date | None, known: dt.datetime | None) -> None:
         self.connection, self.date, self.known = connection, date, known
+        self._columns = cache(lambda name: queries.columns(connection, VIEWS[name]))
         self.day_id = self.last_event_id = 0
         if date:
-            (day,) = self.records(f"SELECT id, last_event_id FROM {{days}} d WHERE date = '{date}'")
+            (day,) = Rows(*queries.select(connection, PUBLICATIONS, date, date, known=known)).records()
             self.day_id, self.last_event_id = day["id"], day["last_event_id"]
 
-    def records(self, sql: str, order: str = "1", most: int | None = None, **equal: str) -> list[Record]:
-        """The first ``most`` rows in that order. Users' text never enters the SQL, but goes in ``equal``."""
-        view = View(re.sub(r"(@@?)(\w+)", self._view, sql), order + (f" LIMIT {most}" if most else ""))
-        return Rows(*queries.select(self.connection, view, equal=equal, known=self.known)).records()
+    def today(self, name: str) -> Subquery:
+        """The day's rows of the view of that name."""
+        view = queries.subquery(VIEWS[name], self._columns(name), self.known, self.day_id)
+        return select(view).where(view.c.date == self.date).subquery()
 
-    def count(self, name: str) -> int:
-        """How many rows a view has on the day."""
-        return int(self.records(f"SELECT COUNT(*) AS n FROM @{name} c")[0]["n"])
+    def all_days(self, name: str) -> Subquery:
+        """Every day's rows of the view of that name."""
+        return queries.subquery(VIEWS[name], self._columns(name), self.known)
+
+    def records(self, query: Select[*tuple[Any, ...]]) -> list[Record]:
+        """The query's rows."""
+        return Rows(*queries.fetch(self.connection, query)).records()
+
+    def count(self, rows: FromClause) -> int:
+        """How many there are."""
+        return self.connection.scalar(select(func.count()).select_from(rows)) or 0
 
     def left_out(self, shown: int, count: int, what: str, command: str) -> str:
         """Says how many rows are missing from a table and how to get them, if any are."""
@@ -39,18 +49,15 @@ class DayReader:
         export = f"riskengine {command} --date {self.date}{known} -o {command.split()[0]}.csv"
         return f"{count - shown:,} of {count:,} {what} are left out. `{export}` gives them all."
 
-    def _view(self, match: re.Match[str]) -> str:
-        sql = VIEWS[match[2]].sql
-        if match[1] == "@@":
-            return f"({sql})"
-        if "{days}" in sql:
-            return f"({sql.replace('{days}', f'(SELECT * FROM days WHERE id = {self.day_id})')})"
-        return f"(SELECT * FROM ({sql}) dated WHERE date = '{self.date}')"
+
+def sums(view: Subquery, names: Iterable[str]) -> list[Label[Any]]:
+    """Each column's sum, under its own name."""
+    return [func.sum(view.c[name]).label(name) for name in names]
 
 
-def sums(names: Iterable[str]) -> str:
-    """SQL for each column's sum, under its own name."""
-    return ", ".join(f"SUM({name}) AS {name}" for name in names)
+def size(column: ColumnElement[Any]) -> ColumnElement[Any]:
+    """The absolute value, or zero where there is none: the databases differ on where NULL sorts."""
+    return func.coalesce(func.abs(column), 0)
 
 
 def summed(records: list[Record], names: Iterable[str]) -> Record:
