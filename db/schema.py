@@ -11,7 +11,7 @@ from riskengine.db.views import VIEWS, create_views, drop_views
 if TYPE_CHECKING:
     from alembic.config import Config
 
-HEAD = "0001"
+HEAD = "0002"
 """The latest migration. They are numbered in order. Knowing it here spares each command Alembic's import."""
 
 # Other programs use Alembic too. Every format of a desk has these tables.

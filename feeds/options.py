@@ -9,6 +9,32 @@ from riskengine.feeds.errors import refusal
 
 
 @dataclass(frozen=True)
+class ProductWords:
+    """How a trades file names a product. A listed one has a quantity, and any other a notional and a strike in vols."""
+
+    spellings: str
+    listed: bool
+    underlying: str | None
+    """That of a row which names none."""
+
+
+@dataclass(frozen=True)
+class TermWords:
+    """A further column of a trades file: ``text``, ``date``, ``number`` or ``flag``, and the words that it allows."""
+
+    kind: str
+    words: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class TradeWords:
+    """The products that can be booked, and their terms beyond the standard columns. The engine supplies them."""
+
+    products: Mapping[str, ProductWords] = field(default_factory=dict)
+    terms: Mapping[str, TermWords] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """Answers to what a file leaves open. docs/files.md describes each."""
 
@@ -24,6 +50,7 @@ class ReadOptions:
     only: Collection[str] | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
+    trade_words: TradeWords = field(default_factory=TradeWords)
 
     def check(self, name: str) -> None:
         """Refuse to read the named file with an option that has no meaning."""

@@ -1,6 +1,6 @@
 """Array types and the small helpers that the domain shares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -14,10 +14,41 @@ Dates = NDArray[np.datetime64]
 """Whole days, ``datetime64[D]``."""
 Texts = NDArray[np.object_]
 
+_BLANKS: dict[Any, tuple[Any, Any]] = {
+    Texts: (object, ""),
+    Floats: (float, np.nan),
+    Ints: (np.int64, 0),
+    Bools: (bool, False),
+    Dates: ("datetime64[D]", "NaT"),
+}
+"""Each kind of column's dtype, and its value where nothing is stated."""
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
     """A table as parallel arrays. Subclasses list the columns."""
+
+    @classmethod
+    def filled(cls, count: int, **stated: Any) -> Self:
+        """That many rows, from an array or one value for each column that applies. An unknown name is an error."""
+        columns = {}
+        for field in fields(cls):
+            dtype, missing = _BLANKS[field.type]
+            columns[field.name] = np.empty(count, dtype=dtype)
+            columns[field.name][:] = np.asarray(stated.pop(field.name, missing), dtype=dtype)
+        return cls(**columns, **stated)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The rows of each part in turn."""
+        if not parts:
+            return cls.filled(0)
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+
+    def columns(self) -> dict[str, Any]:
+        """Each array, by its name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

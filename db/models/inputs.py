@@ -115,6 +115,8 @@ class Trade(Model):
     multiplier: Mapped[float | None]
     root: Mapped[str | None]
     settlement: Mapped[str | None]
+    own_terms: Mapped[str | None]
+    """Those that only the product's family has, as a JSON object."""
     outstanding: Mapped[float]
     unwind_cash: Mapped[float]
     revision: Mapped[int]

@@ -15,7 +15,7 @@ HEADINGS = {
     "ask": headings.ASK,
 }
 IDENTITY = ["date", "underlying", "product", "end_date"]
-PRODUCTS = {product: trades.PRODUCTS[product] for product in ("variance_swap", "volatility_swap")}
+PRODUCTS = {"variance_swap": "varswap", "volatility_swap": "volswap"}
 
 
 def read(sheet: Sheet) -> Table:

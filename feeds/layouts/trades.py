@@ -1,5 +1,6 @@
 """Trades and their amendments, cancellations and unwinds, in the native layout."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from riskengine.feeds.errors import quoted
 from riskengine.feeds.parsing.cells import BLANKS, Floats, Mask
 from riskengine.feeds.parsing.expiries import last_trading_day
+from riskengine.feeds.parsing.headings import find
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import option_terms
 from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
@@ -33,18 +35,7 @@ HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "quantity": "qty contracts",
     "symbol": "occsymbol optionsymbol",
 }
-OVER_THE_COUNTER = {
-    "variance_swap": "varswap",
-    "volatility_swap": "volswap",
-    "variance_call": "varcall",
-    "variance_put": "varput",
-    "volatility_call": "volcall",
-    "volatility_put": "volput",
-}
-LISTED = ("call", "put", "future", "underlying", "vix_future", "vix_call", "vix_put")
-PRODUCTS = OVER_THE_COUNTER | dict.fromkeys(LISTED, "")
 WORDS = {
-    "product": PRODUCTS,
     "side": {"buy": "b long bought", "sell": "s short sold"},
     "denominator": {"n": "", "n-1": ""},
     "last_level": {"close": "", "settlement": ""},
@@ -80,11 +71,14 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
     # A formula that failed is not a term left out.
     sheet.blanks = tuple(blank for blank in BLANKS if blank != "#n/a")
     values: dict[str, Any] = {column: sheet.words(column, allowed) for column, allowed in WORDS.items()}
+    products = sheet.options.trade_words.products
+    values["product"] = sheet.words("product", {name: product.spellings for name, product in products.items()})
     values["action"] = sheet.words("action", ACTIONS)
     booked = (values["action"] == "book").to_numpy() | sheet.blank("action")
     values["action"] = values["action"].fillna("book")
-    listed = values["product"].isin(LISTED).to_numpy()
-    _require_columns(sheet, booked, values["product"])
+    listed = values["product"].isin([name for name, product in products.items() if product.listed]).to_numpy()
+    own = _own_terms(sheet)
+    _require_columns(sheet, booked, values["product"], listed)
     values |= {column: sheet.dates(column) for column, dtype in COLUMNS["trades"].items() if dtype == DATE}
     values |= {column: sheet.text(column) for column in ("trade_id", "book", "counterparty")}
     values |= {column: sheet.flags(column) for column in ("mean_adjusted", "hedge")}
@@ -106,7 +100,7 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
     books = values["book"].dropna().drop_duplicates()
     if len(alike := books[books.str.casefold().duplicated(keep=False)]):
         sheet.note(f"books {', '.join(map(quoted, alike[:6]))} differ only in case, and are kept apart")
-    return sheet.frame("trades", values)
+    return sheet.frame("trades", values).assign(**own)
 
 
 def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
@@ -126,16 +120,37 @@ def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
     return values
 
 
-def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]") -> None:
-    review_unknown_columns(sheet, HEADINGS)
+def _own_terms(sheet: Sheet) -> dict[str, Any]:
+    """The columns that only some family of products has, where the file states them."""
+    terms = sheet.options.trade_words.terms
+    sheet.found |= find(dict.fromkeys(terms, ""), sheet.grid.headings, sheet.options.columns)
+    readers: dict[str, Callable[[str], Any]] = {
+        "number": sheet.numbers,
+        "date": sheet.dates,
+        "flag": sheet.flags,
+        "text": sheet.text,
+    }
+    return {
+        name: pd.Series(sheet.words(name, term.words) if term.words else readers[term.kind](name)).array
+        for name, term in terms.items()
+        if name in sheet
+    }
+
+
+def _implied_underlyings(sheet: Sheet, product: "pd.Series[str]") -> "pd.Series[str]":
+    return product.map({name: each.underlying for name, each in sheet.options.trade_words.products.items()})
+
+
+def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]", listed: Mask) -> None:
+    review_unknown_columns(sheet, [*HEADINGS, *sheet.options.trade_words.terms])
     needed = ["book", "side"] if booked.any() else []
     if booked.any() and "symbol" not in sheet:
-        needed += ["product"] + ([] if product.str.startswith("vix").all() else ["underlying"])
-    if (booked & product.isin(OVER_THE_COUNTER).to_numpy()).any():
+        needed += ["product"] + ([] if _implied_underlyings(sheet, product).notna().all() else ["underlying"])
+    if (booked & product.notna().to_numpy() & ~listed).any():
         needed += ["start_date", "strike"] + ([] if "expiry" in sheet else ["end_date"])
         if "vega_notional" not in sheet and "variance_notional" not in sheet:
             sheet.problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
-    if (booked & product.isin(LISTED).to_numpy()).any():
+    if (booked & listed).any():
         needed += ["quantity"]
     if any(column not in sheet for column in needed):
         sheet.require(*needed)
@@ -190,8 +205,7 @@ def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
 def _apply_options(sheet: Sheet, values: dict[str, Any], booked: Mask) -> None:
     """Options complete new trades only: on an amendment, a blank means that the term stays as it is."""
     options = sheet.options
-    on_vix = booked & values["product"].isin(("vix_future", "vix_call", "vix_put"))
-    values["underlying"] = values["underlying"].mask(on_vix & values["underlying"].isna(), "VIX")
+    values["underlying"] = values["underlying"].fillna(_implied_underlyings(sheet, values["product"]).where(booked))
     values["currency"] = values["currency"].mask(~booked & sheet.blank("currency"))
     underlying = options.underlying and sheet.name_of(options.underlying)
     if underlying:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskengine.arrays import Floats, Ints
-from riskengine.hedging.listing import Listing
+from riskengine.hedging.tradable import TradableExpiry
 
 _Split = tuple[Ints, Ints, Floats]
 """For each maturity, the listings before and after it, and the later one's share."""
@@ -20,7 +20,7 @@ _DAILY_MOVE = 0.1
 
 
 def split_maturities(
-    listings: Sequence[Listing], sessions: Floats, sizes: Floats, held: set[int], most: int
+    listings: Sequence[TradableExpiry], sessions: Floats, sizes: Floats, held: set[int], most: int
 ) -> list[tuple[Ints, Floats]]:
     """Splits maturities, in trading days, over at most ``most`` expiries. ``sizes`` are their gross exposures.
 

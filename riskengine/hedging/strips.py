@@ -7,7 +7,7 @@ import numpy as np
 
 from riskengine.arrays import Bools, Floats, Ints
 from riskengine.hedging.least_squares import least_squares_weights
-from riskengine.hedging.listing import Listing
+from riskengine.hedging.tradable import TradableExpiry
 from riskengine.pricing.spanning import piecewise_linear_weights
 from riskengine.settings import Policy
 
@@ -29,7 +29,7 @@ class Holding:
 
 
 @dataclass(frozen=True, eq=False)
-class Orders:
+class StripChange:
     """Signed whole contracts to trade, at rows of the listing."""
 
     rows: Ints
@@ -38,8 +38,8 @@ class Orders:
 
 
 def rebalance(
-    listing: Listing, wanted: Payoff, gross: Floats, held: Holding, policy: Policy, legs: int
-) -> Orders | None:
+    listing: TradableExpiry, wanted: Payoff, gross: Floats, held: Holding, policy: Policy, legs: int
+) -> StripChange | None:
     """The orders, or None where they would close less of the gap than the band.
 
     ``gross`` is the listing's ``misfit`` of the exposures before any netting. A put and a call at one strike differ
@@ -70,7 +70,7 @@ def rebalance(
     rows = np.flatnonzero(change)
     if not len(rows) or not np.any(before - after > policy.band * gross):
         return None
-    return Orders(rows, _sides(listing, rows, change[rows], held), change[rows])
+    return StripChange(rows, _sides(listing, rows, change[rows], held), change[rows])
 
 
 def _keeping(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
@@ -85,7 +85,7 @@ def _keeping(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
     return np.union1d(held, ideal[missing[: legs - len(held)]])
 
 
-def _weights(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats, rule: str) -> Floats:
+def _weights(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floats, rule: str) -> Floats:
     """Fractional contracts at each strike of the ladder."""
     forward, k = listing.slice.forward, listing.k[ladder]
     if rule == "least_squares":
@@ -104,7 +104,7 @@ def _weights(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats, rul
     return np.asarray(weights / listing.slice.multiplier)
 
 
-def _least_squares(listing: Listing, ladder: Ints, wanted: Payoff, target: Floats) -> Floats:
+def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floats) -> Floats:
     """Broadie and Jain's (P1), on scenarios weighted by their probability."""
     forward, strikes = listing.slice.forward, listing.strikes[ladder]
     spots, curved = forward * np.exp(listing.grid), target - wanted(np.zeros(1))
@@ -126,7 +126,7 @@ def _whole_contracts(contracts: Floats, smallest: int) -> Floats:
     return whole
 
 
-def _sides(listing: Listing, rows: Ints, contracts: Floats, held: Holding) -> Bools:
+def _sides(listing: TradableExpiry, rows: Ints, contracts: Floats, held: Holding) -> Bools:
     """Calls or puts: the one out of the money, unless the order reduces the other and that can be traded."""
     call = listing.strikes[rows] >= listing.slice.forward
     other = (listing.strikes[rows, None] == held.strikes) & (call[:, None] != held.call)

@@ -1,69 +1,41 @@
-"""The day's tickets on one underlying: each book's hedge targets, less what it holds."""
+"""The trades that a policy asks for, and the table in which they are issued."""
 
-from itertools import accumulate
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, Texts, iso_dates
-from riskengine.errors import PricingError
-from riskengine.hedging.exposures import exposures
-from riskengine.hedging.listed_hedges import Legs, ListedHedger
-from riskengine.hedging.swap_hedges import swap_tickets
-from riskengine.market.chain import Chain
-from riskengine.products import kinds
-from riskengine.settings import Settings
-from riskengine.valuation.marks import Marks
-from riskengine.valuation.shocks import Shocks
-
-_NO_DATE = np.datetime64("NaT", "D")
-_DEFAULTS: dict[str, Any] = {
-    **dict.fromkeys(("book", "currency", "underlying", "instrument", "root", "settlement", "reason"), ""),
-    **dict.fromkeys(("start_date", "expiry"), _NO_DATE),
-    **dict.fromkeys(("units", "strike", "multiplier", "price", "cost"), np.nan),
-    **dict.fromkeys(("vega", "delta"), 0.0),
-}
+from riskengine.arrays import Columns, Dates, Floats, Texts, iso_dates
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, PUT, UNDERLYING
+from riskengine.products.trades import Trades
+from riskengine.risk.measures import DELTA, VEGA
+from riskengine.risk.sensitivities import Risk
 
 
-def hedge_tickets(
-    marks: Marks, risk: dict[str, Floats], chain: Chain, settings: Settings, past: Shocks
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The tickets, and for each book that cannot be given any, the reason.
+@dataclass(frozen=True, eq=False)
+class Tickets(Columns):
+    """docs/hedging.md describes the columns. What does not apply is empty."""
 
-    ``risk`` holds the trades' sensitivities and ``past`` the latest days' moves, for the empirical ratio.
-    """
-    trades, market = marks.trades, marks.market
-    symbol = market.history.symbol
-    faults: dict[str, str] = {}
-    needs = exposures(marks, settings, past, faults)
-    packages: list[Legs] = []
-    in_strips: dict[Any, pd.DataFrame] = {}
-    if needs is not None:
-        if not needs["in_strip"].all():
-            packages += swap_tickets(needs[~needs["in_strip"]], market, settings, faults)
-        in_strips = dict(iter(needs[needs["in_strip"]].groupby("book")))
-
-    hedger = ListedHedger(market, chain, settings.underlying(symbol).future_multiplier)
-    listed = trades.hedge & trades.are(*kinds.LISTED) & (marks.status == "live")
-    # A swap with an agreed first level has a delta until its first return is observed.
-    directional = listed | (
-        trades.are(*kinds.REALIZED) & (np.abs(risk["delta"]) > 0) & (trades.currency == market.currency)
-    )
-    for book in sorted(in_strips.keys() | set(trades.book[directional])):
-        policy, held, wanted = settings.policy(book), listed & (trades.book == book), in_strips.get(book)
-        if policy.hedge_with == "none":
-            continue
-        if wanted is not None and (wanted["currency"] != market.currency).any():
-            faults[book] = f"options in {market.currency} cannot hedge its trades in another currency"
-            continue
-        try:
-            delta = float(risk["delta"][directional & (trades.book == book)].sum())
-            found = hedger.tickets(wanted, trades.take(held), risk["vega"][held], delta, policy)
-            packages += [legs | {"book": book, "currency": market.currency, "underlying": symbol} for legs in found]
-        except PricingError as error:
-            faults[book] = str(error)
-    return _table(packages, marks, risk), faults
+    book: Texts
+    currency: Texts
+    underlying: Texts
+    instrument: Texts
+    root: Texts
+    settlement: Texts
+    reason: Texts
+    start_date: Dates
+    expiry: Dates
+    units: Floats
+    """Vega notional or contracts, and negative to sell."""
+    strike: Floats
+    multiplier: Floats
+    price: Floats
+    cost: Floats
+    vega: Floats
+    """What the ticket adds to its book, like ``delta``."""
+    delta: Floats
 
 
 def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str]:
@@ -75,38 +47,20 @@ def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str
     ]
 
 
-def _table(packages: list[Legs], marks: Marks, risk: dict[str, Floats]) -> pd.DataFrame:
-    sizes = [len(legs["units"]) for legs in packages]
-    columns = {}
-    for name, default in _DEFAULTS.items():
-        columns[name] = np.full(sum(sizes), default, dtype=object if default == "" else None)
-        for legs, size, end in zip(packages, sizes, accumulate(sizes), strict=True):
-            if name in legs:
-                columns[name][end - size : end] = legs[name]
-    options = (columns["instrument"] == "call") | (columns["instrument"] == "put")
-    symbols = np.where(columns["instrument"] == "underlying", columns["underlying"], "")
-    symbols[options] = occ_symbols(
-        columns["root"][options],
-        columns["expiry"][options],
-        columns["instrument"][options] == "call",
-        columns["strike"][options],
+def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
+    """With symbols, sides, and the risk of each book on this underlying as its tickets are done one after another."""
+    is_option = are(tickets.instrument, CALL, PUT)
+    options = tickets.take(is_option)
+    symbols = np.where(are(tickets.instrument, UNDERLYING), tickets.underlying, "")
+    symbols[is_option] = occ_symbols(options.root, options.expiry, are(options.instrument, CALL), options.strike)
+    table = pd.DataFrame(tickets.columns()).drop(columns="units")
+    table = table.assign(
+        symbol=symbols, side=np.where(tickets.units > 0, "buy", "sell"), quantity=np.abs(tickets.units)
     )
-    units = columns.pop("units")
-    tickets = pd.DataFrame(
-        columns | {"symbol": symbols, "side": np.where(units > 0, "buy", "sell"), "quantity": np.abs(units)}
-    )
-    # The risk of the book on this underlying as the tickets are done one after another.
     keys = ["book", "currency"]
-    held = pd.DataFrame(
-        {
-            "book": marks.trades.book,
-            "currency": marks.trades.currency,
-            "vega": risk["vega"],
-            "delta": risk["delta"],
-        }
-    )
-    start = tickets[keys].join(held.groupby(keys).sum(), on=keys).fillna({"vega": 0.0, "delta": 0.0})
+    held = pd.DataFrame({"book": trades.book, "currency": trades.currency, "vega": risk[VEGA], "delta": risk[DELTA]})
+    start = table[keys].join(held.groupby(keys).sum(), on=keys).fillna({"vega": 0.0, "delta": 0.0})
     for name in ("vega", "delta"):
-        tickets[f"{name}_after"] = start[name] + tickets.groupby(keys)[name].cumsum()
-        tickets[f"{name}_before"] = tickets[f"{name}_after"] - tickets.pop(name)
-    return tickets
+        table[f"{name}_after"] = start[name] + table.groupby(keys)[name].cumsum()
+        table[f"{name}_before"] = table[f"{name}_after"] - table.pop(name)
+    return table

@@ -86,6 +86,10 @@ class Calendar:
         """The first session on or after each day."""
         return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
 
+    def monthly_expiry(self, days: Dates) -> Dates:
+        """The third Friday of each date's month, or the session before if the exchange is shut then."""
+        return self.shift(third_friday(days), 0)
+
     def between(self, first: dt.date, last: dt.date) -> list[dt.date]:
         """The sessions from ``first`` to ``last``, both included."""
         inside = (self.sessions >= as_days(first)) & (self.sessions <= as_days(last))

@@ -1,7 +1,7 @@
 """Running realized variance: cumulative sums for an underlying, and each contract's share of them."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -64,9 +64,10 @@ class History:
         closes: Closes,
         calendar: Calendar,
         day: dt.date,
-        confirmed_jumps: Iterable[dt.date] = (),
+        confirmed_jumps: Collection[dt.date] = (),
     ) -> None:
         self.symbol, self.calendar, self.day = symbol, calendar, day
+        self._arguments = (symbol, closes, calendar, day, tuple(confirmed_jumps))
         closes = closes.take((closes.date <= as_days(day)) & calendar.is_session(closes.date))
         at = calendar.index(closes.date)
         self._accruals: WeakKeyDictionary[Trades, Accrual] = WeakKeyDictionary()
@@ -98,6 +99,10 @@ class History:
         move, sign = np.abs(returns[0]), np.sign(returns[0])
         reverses = np.append((np.minimum(move[:-1], move[1:]) > _SPIKE) & (sign[:-1] != sign[1:]), False)
         self._spikes = np.flatnonzero((reverses | (move > _HUGE_MOVE)) & ~confirmed)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # A worker builds the sums again in less time than it takes to send them.
+        return History, self._arguments
 
     @property
     def awaited(self) -> int:

@@ -1,1 +1,1 @@
-"""Contracts as frozen values: terms, payoffs and units."""
+"""One module for each family of products: its terms, defaults, checks, payoff and life cycle."""

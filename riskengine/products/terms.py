@@ -1,32 +1,62 @@
-"""From the terms that a file states to the terms that are booked: defaults, Expected N and checks."""
+"""The terms that all families share, and the sheet on which a family fills in and checks its trades' terms."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Dates, among
-from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, third_friday
-from riskengine.products import kinds
+from riskengine.arrays import Bools, Dates, Ints
 from riskengine.settings import Underlying
 
-DATE_TERMS = ("trade_date", "start_date", "end_date", "premium_date", "payment_date")
-NUMBER_TERMS = (
-    "strike", "vega_notional", "variance_notional", "cap", "expected_n", "premium", "payment_lag",
-    "annualization", "first_level", "quantity", "price", "multiplier",
-)  # fmt: skip
-TEXT_TERMS = (
-    "trade_id", "book", "underlying", "product", "side", "currency", "counterparty", "denominator",
-    "last_level", "dividends", "closures", "root", "settlement", "ticket_id",
-)  # fmt: skip
-FLAG_TERMS = ("mean_adjusted", "hedge")
-TERMS = TEXT_TERMS + DATE_TERMS + NUMBER_TERMS + FLAG_TERMS
+TermKind = Literal["text", "date", "number", "flag"]
+_DTYPES = {"text": "object", "date": "datetime64[s]", "number": "float64", "flag": "boolean"}
 
-PAYMENT_LAG = 2
-_HIGHEST_STRIKE = 250.0
-_NOTIONAL_TOLERANCE = 0.005
-# Their monthly options and futures settle on the opening, under the index's own symbol.
-_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
+
+@dataclass(frozen=True)
+class Term:
+    """A column of a trades file. ``words`` are the values that a text may take, each with its other spellings."""
+
+    name: str
+    kind: TermKind
+    words: Mapping[str, str] = field(default_factory=dict)
+
+
+def _terms(kind: TermKind, names: str) -> list[Term]:
+    return [Term(name, kind) for name in names.split()]
+
+
+STANDARD_TERMS = (
+    *_terms("text", "trade_id book underlying product side currency counterparty denominator last_level"),
+    *_terms("text", "dividends closures root settlement ticket_id"),
+    *_terms("date", "trade_date start_date end_date premium_date payment_date"),
+    *_terms("number", "strike vega_notional variance_notional cap expected_n premium payment_lag"),
+    *_terms("number", "annualization first_level quantity price multiplier"),
+    *_terms("flag", "mean_adjusted hedge"),
+)
+
+
+def as_terms(stated: pd.DataFrame, terms: Iterable[Term]) -> pd.DataFrame:
+    """A table with every one of those terms, each of its type, and missing where it is not stated."""
+    types = {term.name: _DTYPES[term.kind] for term in terms}
+    return stated.reindex(columns=list(types)).astype(types)
+
+
+class TradingDays(Protocol):
+    """What contracts ask of their exchange's calendar. ``market.calendar.Calendar`` describes each."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def sessions(self) -> Dates: ...
+    @property
+    def closures(self) -> Dates: ...
+    def is_session(self, days: Dates) -> Bools: ...
+    def shift(self, days: Dates, sessions: int | Ints) -> Dates: ...
+    def following(self, days: Dates) -> Dates: ...
+    def monthly_expiry(self, days: Dates) -> Dates: ...
+    def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints: ...
 
 
 @dataclass
@@ -37,126 +67,41 @@ class Findings:
     notes: list[tuple[int, str]] = field(default_factory=list)
 
 
-def as_terms(stated: pd.DataFrame) -> pd.DataFrame:
-    """A table with every term, each of one type, and missing where it is not stated."""
-    types = (
-        dict.fromkeys(TEXT_TERMS, "object")
-        | dict.fromkeys(DATE_TERMS, "datetime64[s]")
-        | dict.fromkeys(NUMBER_TERMS, "float64")
-        | dict.fromkeys(FLAG_TERMS, "boolean")
-    )
-    return stated.reindex(columns=list(TERMS)).astype(types)
+@dataclass(frozen=True, eq=False)
+class TermSheet:
+    """One family's trades on one underlying, on their way from what a file states to what is booked."""
 
+    terms: pd.DataFrame
+    calendar: TradingDays
+    facts: Underlying
+    findings: Findings
 
-def complete_terms(stated: pd.DataFrame, calendar: Calendar, facts: Underlying, findings: Findings) -> pd.DataFrame:
-    """The terms of trades on one underlying, with every default filled in. Faults go to ``findings``."""
-    terms = as_terms(stated)
-    product = terms["product"].to_numpy()
-    realized = among(product, kinds.REALIZED)
-    held = product == "underlying"
+    def days(self, name: str) -> Dates:
+        """A term that is a date."""
+        return np.asarray(self.terms[name], dtype="datetime64[D]")
 
-    def default(name: str, value: object, where: Bools | bool = True) -> None:
-        terms[name] = terms[name].mask(terms[name].isna() & where, value)
+    def default(self, name: str, value: object, where: Bools | bool = True) -> None:
+        """Fills in a term, from one value or one for each trade, where it is not stated."""
+        missing = self.terms[name].isna().to_numpy() & where
+        if missing.any():
+            filler = pd.Series(value, self.terms.index) if isinstance(value, np.ndarray) else value
+            self.terms[name] = self.terms[name].mask(missing, filler)
 
-    default("trade_date", terms["start_date"])
-    default("premium_date", terms["trade_date"])
-    default("currency", facts.currency)
-    default("mean_adjusted", False)
-    default("hedge", pd.Series(among(product, kinds.LISTED), terms.index))
-    default("variance_notional", terms["vega_notional"] / (2 * terms["strike"]), realized)
-    default("vega_notional", terms["variance_notional"] * 2 * terms["strike"], realized)
-    default("annualization", SESSIONS_IN_YEAR, realized)
-    default("denominator", "n", realized)
-    default("last_level", "close", realized)
-    default("dividends", "previous", realized)
-    default("closures", "disrupted", realized)
-    default("multiplier", 1.0, held)
-    default("multiplier", facts.future_multiplier, among(product, kinds.FUTURES))
-    default("multiplier", 100.0, ~realized)
+    def refuse(self, wrong: "pd.Series[bool] | Bools | bool", cause: str) -> None:
+        """Records a problem with each trade that is wrong."""
+        labels = self.terms.index[np.broadcast_to(wrong, len(self.terms))]
+        self.findings.problems.extend((label, cause) for label in labels)
 
-    _roll_expiries(terms, ~realized, calendar, findings)
-    start, end, traded = (_days(terms[name]) for name in ("start_date", "end_date", "trade_date"))
-    series = terms["root"].mask(terms["root"].isna() | (product == "future"), terms["underlying"])
-    opens = series.isin(_OPENING_ROOTS) & (end == calendar.shift(third_friday(end), 0))
-    default("settlement", opens.map({True: "am", False: "pm"}), among(product, (*kinds.LISTED_OPTIONS, "future")))
-    scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
-    default("expected_n", pd.Series(scheduled, terms.index, dtype=float), realized)
-    lag = terms["payment_lag"].fillna(pd.Series(np.where(realized, PAYMENT_LAG, 0), terms.index))
-    paid = calendar.shift(calendar.following(end), lag.to_numpy(dtype=np.int64))
-    default("payment_date", pd.Series(paid, terms.index), ~held)
+    def require(self, *names: str, where: Bools | bool = True) -> None:
+        """Refuses trades that lack any of these terms."""
+        for name in names:
+            self.refuse(self.terms[name].isna().to_numpy() & where, f"{name} is missing")
 
-    _check(terms, calendar, facts, findings)
-    for row in np.flatnonzero(realized & (terms["expected_n"].to_numpy() != scheduled)).tolist():
-        message = f"expected_n is {terms['expected_n'].iloc[row]:g} but {calendar.name} has {scheduled[row]} returns"
-        findings.notes.append((terms.index[row], f"{message}; the stated number is used"))
-    for name, days in (("start_date", start), ("end_date", end)):
-        for row in np.flatnonzero(realized & ~np.isnat(days) & ~calendar.is_session(days)).tolist():
-            message = f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed"
-            findings.notes.append((terms.index[row], message))
-    return terms.astype(dict.fromkeys(FLAG_TERMS, bool))
+    def forbid(self, *names: str, why: str) -> None:
+        """Refuses trades that state any of these terms."""
+        for name in names:
+            self.refuse(self.terms[name].notna(), f"{name} {why}")
 
-
-def _roll_expiries(terms: pd.DataFrame, listed: Bools, calendar: Calendar, findings: Findings) -> None:
-    """A listed contract that is dated on a Saturday or a holiday stops trading, and settles, on the session before."""
-    stated = _days(terms["end_date"])
-    shut = listed & (stated > calendar.sessions[0]) & (stated < calendar.sessions[-1]) & ~calendar.is_session(stated)
-    expiry = np.where(shut, calendar.shift(stated, 0), stated)
-    terms["end_date"] = expiry.astype("datetime64[s]")
-    for row in np.flatnonzero(shut).tolist():
-        message = f"end_date {stated[row]} is not a trading day; it expires on {expiry[row]}"
-        findings.notes.append((terms.index[row], message))
-
-
-def _check(terms: pd.DataFrame, calendar: Calendar, facts: Underlying, findings: Findings) -> None:
-    def refuse(wrong: "pd.Series[bool] | Bools", cause: str) -> None:
-        findings.problems.extend((label, cause) for label in terms.index[np.asarray(wrong)])
-
-    product = terms["product"].to_numpy()
-    realized, options = among(product, kinds.REALIZED), among(product, kinds.REALIZED_OPTIONS)
-    struck = realized | among(product, kinds.LISTED_OPTIONS + kinds.VIX_OPTIONS)
-    required: dict[str, Bools | bool] = dict.fromkeys(("book", "underlying", "product", "side"), True)
-    required |= {"start_date": realized, "end_date": product != "underlying", "strike": struck}
-    required |= dict.fromkeys(("trade_date", "quantity", "price"), ~realized)
-    for name, where in required.items():
-        refuse(terms[name].isna() & where, f"{name} is missing")
-    vega, variance = terms["vega_notional"], terms["variance_notional"]
-    refuse(realized & vega.isna() & variance.isna(), "vega_notional or variance_notional is missing")
-    for name in ("quantity", "price", "multiplier"):
-        refuse(realized & terms[name].notna(), f"{name} applies only to listed instruments")
-    for name in ("vega_notional", "variance_notional", "cap", "premium"):
-        refuse(~realized & terms[name].notna(), f"{name} does not apply to a listed instrument")
-    refuse((terms["premium"] > 0) & realized & ~options, "a swap has no premium")
-    refuse(
-        (vega / (2 * terms["strike"] * variance) - 1).abs() > _NOTIONAL_TOLERANCE,
-        "vega_notional is not 2 × strike × variance_notional; state one of them",
-    )
-    refuse(
-        realized & (terms["strike"] > _HIGHEST_STRIKE),
-        f"strike is above {_HIGHEST_STRIKE:g} vol points; a variance strike of 400 is written as 20",
-    )
-    refuse(terms["cap"] <= 1, "cap is a multiple of the strike and must be above 1")
-    refuse(realized & (terms["end_date"] <= terms["start_date"]), "end_date is not after start_date")
-    refuse(terms["end_date"] < terms["trade_date"], "end_date is before trade_date")
-    refuse(terms["payment_date"] < terms["end_date"], "payment_date is before end_date")
-    refuse(
-        (terms["end_date"] > terms["start_date"]) & (terms["expected_n"] < 1 + (terms["denominator"] == "n-1")),
-        "the period holds too few returns",
-    )
-    first, last = calendar.sessions[0], calendar.sessions[-1]
-    for name in ("trade_date", "start_date", "end_date"):
-        days = _days(terms[name])
-        refuse((days < first) | (days > last), f"{name} is outside {calendar.name}'s years, {first} to {last}")
-    on_index = among(product, kinds.VIX)
-    if facts.volatility_of:
-        refuse(~on_index, "only vix_future, vix_call and vix_put can be booked on a volatility index")
-    else:
-        refuse(on_index, "the underlying of this product must be a volatility index, such as VIX")
-
-
-def _days(column: "pd.Series[pd.Timestamp]") -> Dates:
-    return np.asarray(column, dtype="datetime64[D]")
-
-
-def _scheduled(days: Dates, calendar: Calendar) -> Dates:
-    """Holidays roll forward. A closure stays, since it was a trading day when the contract was written."""
-    return np.where(np.isin(days, calendar.closures), days, calendar.following(days))
+    def note(self, row: int, text: str) -> None:
+        """Records a word about the trade at that position."""
+        self.findings.notes.append((self.terms.index[row], text))

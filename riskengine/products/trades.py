@@ -1,21 +1,14 @@
 """Trades as parallel arrays, so that a whole book is priced at once."""
 
+import json
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Texts, among
-from riskengine.products import kinds
-
-_KINDS: dict[Any, tuple[Any, Any]] = {
-    Texts: (object, ""),
-    Floats: (float, np.nan),
-    Bools: (bool, False),
-    Dates: ("datetime64[D]", "NaT"),
-}
-"""Each kind of column's dtype, and its value where nothing is stated."""
+from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,46 +54,36 @@ class Trades(Columns):
     revision: Floats
     """The number of amendments and cancellations so far."""
     ticket_id: Texts
+    own_terms: Texts
+    """The terms that only the trade's family has, as a JSON object."""
 
     @classmethod
     def of(cls, **stated: Any) -> Self:
         """From an array or a single value for each term that applies. ``product`` must be an array."""
-        columns = {}
-        for field in fields(cls):
-            dtype, missing = _KINDS[field.type]
-            columns[field.name] = np.empty(len(stated["product"]), dtype=dtype)
-            columns[field.name][:] = np.asarray(stated.get(field.name, missing), dtype=dtype)
-        return cls(**columns)
+        return cls.filled(len(stated["product"]), **stated)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:
-        """From a table of complete terms, as ``complete_terms`` gives."""
-        texts = {field.name for field in fields(cls) if field.type == Texts}
-        return cls.of(
-            **{
-                str(name): column.to_numpy(dtype=object, na_value="") if name in texts else column
-                for name, column in frame.items()
-            }
-        )
-
-    def are(self, *products: str) -> Bools:
-        """Whether each trade is one of these products."""
-        return among(self.product, products)
+        """From rows of the table of trades."""
+        columns: dict[str, Any] = {}
+        for field in fields(cls):
+            column = frame[field.name]
+            columns[field.name] = column.to_numpy(dtype=object, na_value="") if field.type == Texts else column
+        return cls.filled(len(frame), **columns)
 
     @property
     def sign(self) -> Floats:
         """1 where the desk is long and −1 where it is short."""
         return np.where(self.side == "buy", 1.0, -1.0)
 
-    @property
-    def notional(self) -> Floats:
-        """Signed cash per unit of the outstanding payoff: a variance point, a vol point or an index point."""
-        realized = np.where(self.are(*kinds.ON_VARIANCE), self.variance_notional, self.vega_notional)
-        size = np.where(np.isnan(self.quantity), realized, self.quantity * self.multiplier)
-        return self.sign * self.outstanding * size
+    def own_numbers(self, name: str) -> Floats:
+        """One of the family's own terms, NaN where it is not stated."""
+        return np.array([terms.get(name, np.nan) for terms in self._own_terms], dtype=float)
 
-    @property
-    def opening_cash(self) -> Floats:
-        """The premium or purchase price, signed as cash received."""
-        bought = np.where(self.are(*kinds.PAID_UP_FRONT), self.quantity * self.multiplier * self.price, 0.0)
-        return np.asarray(-self.sign * (np.nan_to_num(bought) + np.nan_to_num(self.premium)))
+    def own_texts(self, name: str) -> Texts:
+        """One of the family's own terms, empty where it is not stated."""
+        return np.array([terms.get(name, "") for terms in self._own_terms], dtype=object)
+
+    @cached_property
+    def _own_terms(self) -> list[dict[str, Any]]:
+        return [json.loads(text) if text else {} for text in self.own_terms]

@@ -4,24 +4,16 @@ P&L is the change in value plus cash. The market's causes come from revaluing th
 replaced by today's, one group at a time. Whatever those steps do not account for is ``unexplained``.
 """
 
-import datetime as dt
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskengine.arrays import Bools, Columns, Floats
 from riskengine.market.calendar import as_days
-from riskengine.products.trades import Trades
+from riskengine.risk.measures import CAUSES
 from riskengine.valuation.marks import Marks, value
+from riskengine.valuation.pricer import Sales
 from riskengine.valuation.snapshot import Snapshot
-
-MARKET_CAUSES = ("realized", "implied_vol", "skew_convexity", "spot", "rates_carry")
-CAUSES = (*MARKET_CAUSES, "new_trades", "cash_flows", "run_off", "corrections", "opening")
-PNL_COLUMNS = ("total", *CAUSES, "unexplained")
-
-Sales = Mapping[str, list[tuple[dt.date, float]]]
-"""For each holding of the underlying that has been unwound, the share left from each date, oldest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,24 +29,18 @@ class Ledger(Columns):
     """Whether that was on the previous day processed."""
 
 
-def is_closed(trades: Trades, market: Snapshot) -> Bools:
-    """Whether each trade has been paid out. One that is paid on its last day keeps that day's mark."""
-    today = as_days(market.day)
-    ended = ~np.isnat(trades.end_date) & (market.calendar.following(trades.end_date) < today)
-    return np.asarray(ended & (trades.payment_date <= today))
-
-
 def explain_pnl(
     marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales
 ) -> tuple[dict[str, Floats], Ledger]:
-    """``PNL_COLUMNS`` for each trade, and the ledger to carry to the next day. Unpriced trades have NaN."""
+    """Each of the catalogue's ``PNL`` for each trade, and the ledger to carry to the next day. NaN if unpriced."""
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
-    settled = np.where(is_closed(trades, market), pv, 0.0)
-    cash = trades.opening_cash + trades.unwind_cash + _dividends(trades, market, sales) + settled
+    settled = np.where(marks.closed, pv, 0.0)
+    income = marks.of_every_trade(lambda pricer: pricer.income(market, sales))
+    cash = marks.opening_cash + trades.unwind_cash + income + settled
     first = np.isnan(ledger.value)
     last_value, last_cash = np.nan_to_num(ledger.value), np.nan_to_num(ledger.cash)
-    causes = {name: np.zeros(len(trades)) for name in CAUSES}
+    causes = {cause.name: np.zeros(len(trades)) for cause in CAUSES}
 
     since = as_days(before.day if before else market.calendar.shift(market.day, -1))
     new = first & (trades.trade_date > since)
@@ -103,15 +89,3 @@ def _market_causes(marks: Marks, before: Snapshot, current: Bools, causes: dict[
         today = np.searchsorted(group.rows, old.rows)
         carry = old.pv * (rolled / old.discount - 1)
         causes["rates_carry"][old.rows] += carry + group.pv[today] * (1 - rolled / group.discount[today])
-
-
-def _dividends(trades: Trades, market: Snapshot, sales: Sales) -> Floats:
-    """All that each holding of the underlying has been paid. The part that is unwound keeps what it had by then."""
-    held, history = trades.are("underlying"), market.history
-    per_unit = trades.outstanding * history.dividends(trades.trade_date, market.day)
-    for row in np.flatnonzero(held & (trades.outstanding < 1)):
-        left = 1.0
-        for day, outstanding in sales[trades.trade_id[row]]:
-            per_unit[row] += (left - outstanding) * history.dividends(trades.trade_date[row], day)
-            left = outstanding
-    return np.where(held, trades.sign * trades.quantity * trades.multiplier * per_unit, 0.0)

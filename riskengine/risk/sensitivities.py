@@ -1,56 +1,95 @@
 """Each trade's sensitivities, by revaluation. docs/risk.md gives their units."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from riskengine.arrays import Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
-from riskengine.products import kinds
+from riskengine.risk import measures
+from riskengine.risk.measures import SENSITIVITIES, VEGA_BUCKETS, Measure
 from riskengine.valuation.marks import Marks, Priced
-from riskengine.valuation.shocks import BUCKETS, Shocks
+from riskengine.valuation.shocks import Shocks
 from riskengine.valuation.snapshot import Snapshot
 
-VEGA_BUCKETS = tuple(f"vega_{name}" for name in BUCKETS)
-SENSITIVITIES = ("vega", *VEGA_BUCKETS, "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
+Risk = dict[Measure, Floats]
+"""Each sensitivity of each trade, NaN where the trade is unpriced."""
 
 _VOL_BUMP = 0.01
 _SPOT_BUMP = 0.001
+_EACH_BUCKET = np.eye(len(VEGA_BUCKETS))
+_VOL_BUMPS = Shocks.of(2 * len(VEGA_BUCKETS), vol_shift=_VOL_BUMP * np.vstack([_EACH_BUCKET, -_EACH_BUCKET]))
 # Convexity grows with the square of vol-of-vol.
-_TEN_PERCENT_MORE_VOL_OF_VOL = 1.1**2
-
-_BY_BUCKET = Shocks.of(2 * len(BUCKETS), vol_shift=_VOL_BUMP * np.vstack([np.eye(len(BUCKETS)), -np.eye(len(BUCKETS))]))
-_OTHERS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, _TEN_PERCENT_MORE_VOL_OF_VOL])
+_OTHER_BUMPS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, 1.1**2])
 
 
-def sensitivities(marks: Marks) -> dict[str, Floats]:
-    """A column for each of ``SENSITIVITIES``, NaN where the trade is unpriced."""
-    parts = [_of_group(group, marks.market) for group in marks.groups]
-    return {name: marks.gather([part[name] for part in parts]) for name in SENSITIVITIES}
+@dataclass(frozen=True, eq=False)
+class Bumps:
+    """One group of trades under small moves. Several measures share each revaluation."""
+
+    group: Priced
+    market: Snapshot
+
+    @cached_property
+    def vegas(self) -> Floats:
+        """Buckets by trades."""
+        higher, lower = np.split(self.group.revalue(_VOL_BUMPS), 2)
+        return np.asarray((higher - lower) / (2 * _VOL_BUMP))
+
+    @cached_property
+    def others(self) -> Floats:
+        """The values with spot up, with spot down, and with a tenth more vol-of-vol."""
+        return self.group.revalue(_OTHER_BUMPS)
+
+    def change_on(self, market: Snapshot, ahead: int = 0) -> Floats:
+        """The change in value on another market, or after so many sessions in which nothing moves."""
+        pricer = self.group.pricer
+        return self.group.discount * pricer.expected(pricer.state(market, ahead)) - self.group.pv
+
+
+def _delta(bumps: Bumps) -> Floats:
+    up, down, _ = bumps.others
+    return np.asarray((up - down) / (2 * _SPOT_BUMP) * bumps.group.pricer.has_delta(bumps.group.state))
+
+
+def _gamma(bumps: Bumps) -> Floats:
+    up, down, _ = bumps.others
+    return np.asarray((up + down - 2 * bumps.group.pv) / _SPOT_BUMP**2 / 100)
+
+
+def _rho(bumps: Bumps) -> Floats:
+    pricer = bumps.group.pricer
+    payment = pricer.trades.payment_date
+    days = np.where(np.isnat(payment), 0, (payment - as_days(bumps.market.day)).astype(np.int64))
+    change = bumps.group.pv * np.expm1(-1e-4 * np.maximum(days, 0) / DAYS_IN_YEAR)
+    return np.asarray(change * (not pricer.product.margined))
+
+
+_FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
+    measures.VEGA: lambda bumps: bumps.vegas.sum(axis=0),
+    measures.SKEW: lambda bumps: bumps.change_on(bumps.market.tilted),
+    measures.VOL_OF_VOL: lambda bumps: bumps.others[2] - bumps.group.pv,
+    measures.DELTA: _delta,
+    measures.GAMMA: _gamma,
+    measures.THETA: lambda bumps: bumps.change_on(bumps.market, ahead=1),
+    measures.RHO: _rho,
+}
+
+
+def sensitivities(marks: Marks) -> Risk:
+    """Every sensitivity in the catalogue."""
+    parts = []
+    for group in marks.groups:
+        bumps = Bumps(group, marks.market)
+        greeks = {measure: formula(bumps) for measure, formula in _FORMULAS.items()}
+        parts.append(greeks | dict(zip(VEGA_BUCKETS, bumps.vegas, strict=True)))
+    return {measure: marks.gather([part[measure] for part in parts]) for measure in SENSITIVITIES}
 
 
 def break_even(theta: Floats, gamma: Floats) -> Floats:
     """The day's move in spot, in percent, at which cash gamma pays for theta. NaN where they have one sign."""
     square = ratio(-theta, 50 * gamma)
     return 100 * np.sqrt(np.where(square > 0, square, np.nan))
-
-
-def _of_group(group: Priced, market: Snapshot) -> dict[str, Floats]:
-    pricer, state, discount, pv = group.pricer, group.state, group.discount, group.pv
-    higher, lower = np.split(discount * pricer.revalue(state, _BY_BUCKET), 2)
-    vegas = (higher - lower) / (2 * _VOL_BUMP)
-    up, down, wilder = discount * pricer.revalue(state, _OTHERS)
-    # A gap of either sign adds to realized variance, which is no first-order exposure unless the return has begun.
-    directional = state.pending != 0 if pricer.product in kinds.REALIZED else pricer.product in kinds.LISTED
-    payment = pricer.trades.payment_date
-    days = np.where(np.isnat(payment), 0, (payment - as_days(market.day)).astype(np.int64))
-    discounted = pricer.product not in kinds.FUTURES
-    return {
-        "vega": vegas.sum(axis=0),
-        **dict(zip(VEGA_BUCKETS, vegas, strict=True)),
-        "skew": discount * pricer.expected(pricer.state(market.tilted)) - pv,
-        "vol_of_vol": wilder - pv,
-        "delta": (up - down) / (2 * _SPOT_BUMP) * directional,
-        "gamma": (up + down - 2 * pv) / _SPOT_BUMP**2 / 100,
-        "theta": discount * pricer.expected(pricer.state(market, ahead=1)) - pv,
-        "rho": pv * np.expm1(-1e-4 * np.maximum(days, 0) / DAYS_IN_YEAR) * discounted,
-    }

@@ -1,7 +1,7 @@
 """Full revaluation of books under stress scenarios and under past days' moves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ def revalue(marks: Marks, shocks: Shocks, portfolio: Ints, portfolios: int, ahea
     for group in marks.groups if len(shocks) else ():
         state = group.pricer.state(marks.market, ahead) if ahead else group.state
         members = portfolio[group.rows, None] == np.arange(portfolios)
-        changes += (group.discount * group.pricer.revalue(state, shocks) - group.pv) @ members
+        changes += (replace(group, state=state).revalue(shocks) - group.pv) @ members
     return changes
 
 

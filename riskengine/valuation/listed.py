@@ -1,18 +1,24 @@
 """Marks for listed options, futures and the underlying itself."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Floats, Texts, blank
+from riskengine.arrays import Floats, Ints, Texts, blank
 from riskengine.market.black import black
 from riskengine.market.fitting.american import Carry
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
-from riskengine.products import kinds
-from riskengine.valuation.pricer import Pricer, first_of
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, ListedFamily
+from riskengine.products.trades import Trades
+from riskengine.settings import Settings
+from riskengine.valuation.exposures import Exposures, HedgeRules
+from riskengine.valuation.pricer import Line, Pricer, Sales, alike, first_of, lines
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.snapshot import Snapshot, annualized
 
 _SPOT_BUMP = 1e-4
 
@@ -48,17 +54,28 @@ class ListedState:
 class ListedPricer(Pricer[ListedState]):
     """Options of one expiry and root on the fitted smile, futures at the forward, the underlying at its close."""
 
+    family = ListedFamily()
+
+    @classmethod
+    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        # Calls and puts share their smile.
+        product = np.where(are(trades.product, PUT), CALL.name, trades.product)
+        for rows in alike(
+            product, trades.end_date.astype(np.int64), trades.underlying + trades.root + trades.settlement
+        ):
+            yield rows, cls(trades.take(rows))
+
     @property
     def method(self) -> str:
-        return {"underlying": "close", "future": "forward"}.get(self.product, "smile")
+        return {UNDERLYING: "close", FUTURE: "forward"}.get(self.product, "smile")
 
     def is_stale(self, market: Snapshot) -> bool:
-        return market.history.awaited > 0 if self.product == "underlying" else super().is_stale(market)
+        return market.history.awaited > 0 if self.product == UNDERLYING else super().is_stale(market)
 
     def check(self, market: Snapshot) -> tuple[Texts, Texts]:
         history, fault, caution = market.history, "", ""
         sizes = blank(len(self.trades))
-        if self.product == "underlying":
+        if self.product == UNDERLYING:
             fault = history.lateness if history.awaited > market.rules.max_stale_days else ""
         elif self.expired(market)[0]:
             expiry = self.trades.end_date[0]
@@ -68,7 +85,7 @@ class ListedPricer(Pricer[ListedState]):
                 caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
         elif market.implied is None:
             fault = market.chain_fault
-        elif self.product == "future":
+        elif self.product == FUTURE:
             pass
         elif listed := self._slice(market):
             mismatch = (
@@ -103,7 +120,7 @@ class ListedPricer(Pricer[ListedState]):
     def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
         history = market.history
         splits = history.splits_since(self.trades.trade_date)
-        if self.product == "underlying":
+        if self.product == UNDERLYING:
             return ListedState(history.spot, None, 0.0, False, splits)
         if self.expired(market)[0]:
             splits = splits / history.splits_since(self.trades.end_date)
@@ -113,7 +130,7 @@ class ListedPricer(Pricer[ListedState]):
         forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
         forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
-        if self.product == "future" or sessions[0] == 0:
+        if self.product == FUTURE or sessions[0] == 0:
             return ListedState(forward, None, 0.0, False, splits)
         smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
         if ahead or market.age:
@@ -128,7 +145,7 @@ class ListedPricer(Pricer[ListedState]):
 
     def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
         value = self._unit_value(state, shocks) * state.splits
-        return np.asarray((value - (self.trades.price if self.product == "future" else 0.0)) * self.trades.notional)
+        return np.asarray((value - (self.trades.price if self.product == FUTURE else 0.0)) * self.notional)
 
     def price(self, state: ListedState) -> Floats:
         return np.asarray(self._unit_value(state, NO_SHOCK)[0])
@@ -160,6 +177,30 @@ class ListedPricer(Pricer[ListedState]):
             "rates_carry": funding,
         }
 
+    def exposures(self, state: ListedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+        """None: these are the instruments themselves, and a policy counts those that it holds as they are."""
+        return []
+
+    def workings(self, state: ListedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+        yield from lines("listed", forward=state.forward, splits=state.splits)
+        if state.smile:
+            total = state.smile.total_vol(np.log(self.trades.strike / state.splits / state.forward))
+            vol, early = annualized(total**2, state.sessions), self.early_exercise(state)
+            yield from lines("listed", sessions=state.sessions, implied_vol=vol, early_exercise=early)
+
+    def income(self, market: Snapshot, sales: Sales) -> Floats:
+        """The part of a holding that is unwound keeps the dividends that it had by then."""
+        trades, history = self.trades, market.history
+        if not self.product.pays_dividends:
+            return super().income(market, sales)
+        per_unit = trades.outstanding * history.dividends(trades.trade_date, market.day)
+        for row in np.flatnonzero(trades.outstanding < 1):
+            left = 1.0
+            for day, outstanding in sales[trades.trade_id[row]]:
+                per_unit[row] += (left - outstanding) * history.dividends(trades.trade_date[row], day)
+                left = outstanding
+        return trades.sign * trades.quantity * trades.multiplier * per_unit
+
     @property
     def _at_opening(self) -> bool:
         return bool(self.trades.settlement[0] == "am")
@@ -177,9 +218,9 @@ class ListedPricer(Pricer[ListedState]):
 
     def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
         forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(len(self.trades))
-        if self.product not in kinds.LISTED_OPTIONS:
+        if not self.product.right:
             return np.asarray(forward)
-        strikes, call = self.trades.strike / state.splits, self.trades.are("call")
+        strikes, call = self.trades.strike / state.splits, are(self.trades.product, CALL)
         if state.smile is None:
             return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
         variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))

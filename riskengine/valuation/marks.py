@@ -1,23 +1,49 @@
 """Marks for every trade on one underlying: a value, or the reason why there is none."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
+from riskengine.arrays import Bools, Columns, Floats, Ints, Texts, blank, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.products import kinds
 from riskengine.products.trades import Trades
+from riskengine.products.units import POINTS
 from riskengine.settings import Settings
-from riskengine.valuation.listed import ListedPricer
-from riskengine.valuation.pricer import Pricer, first_of
-from riskengine.valuation.realized.pricer import RealizedPricer
+from riskengine.valuation.pricer import Observed, Pricer, first_of
+from riskengine.valuation.registry import by_family
+from riskengine.valuation.shocks import Shocks
 from riskengine.valuation.snapshot import Snapshot
-from riskengine.valuation.vix import VixPricer
+
+
+@dataclass(frozen=True, eq=False)
+class MarkFigures(Columns):
+    """What is published of each trade's mark. docs/marks.md describes the columns."""
+
+    status: Texts
+    reason: Texts
+    method: Texts
+    pv: Floats
+    discount_factor: Floats
+    fair_strike: Floats
+    price: Floats
+    observations: Floats
+    sum_squared_returns: Floats
+    realized_vol: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MethodMarks(Columns):
+    """A value under one method, or the reason why there is none. ``row`` is the trade's."""
+
+    row: Ints
+    method: Texts
+    fair_strike: Floats
+    pv: Floats
+    reason: Texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +55,10 @@ class Priced:
     state: Any
     discount: Floats
     pv: Floats
+
+    def revalue(self, shocks: Shocks) -> Floats:
+        """The present values under shocks: scenarios by trades."""
+        return self.discount * self.pricer.revalue(self.state, shocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,31 +86,76 @@ class Marks:
         """The present value of each trade."""
         return self.gather([group.pv for group in self.groups])
 
-    def columns(self) -> dict[str, Any]:
+    def of_every_trade(self, ask: Callable[[Pricer[Any]], Any], dtype: type = float) -> Any:
+        """What each trade's pricer answers, whether or not the trade has a value."""
+        column: Any = np.zeros(len(self.trades), dtype=dtype)
+        for rows, pricer in self.pricers:
+            column[rows] = ask(pricer)
+        return column
+
+    @cached_property
+    def closed(self) -> Bools:
+        """Whether each trade has been paid out."""
+        return np.asarray(self.of_every_trade(lambda pricer: pricer.closed(self.market), bool))
+
+    @cached_property
+    def opening_cash(self) -> Floats:
+        """Each trade's premium or purchase price, signed as cash received."""
+        return np.asarray(self.of_every_trade(lambda pricer: pricer.family.opening_cash(pricer.trades)))
+
+    @cached_property
+    def observed(self) -> Observed:
+        """What each trade has seen so far."""
+        parts = Observed.joined([pricer.observed(self.market) for _, pricer in self.pricers])
+        return parts.take(np.argsort(np.concatenate([rows for rows, _ in self.pricers])))
+
+    def figures(self) -> MarkFigures:
         """The published columns of the marks and of realized variance."""
-        columns: dict[str, Any] = {
-            "status": self.status,
-            "reason": self.reason,
-            "method": self.method,
-            "pv": self.pv,
-        }
-        columns["discount_factor"] = self.gather([group.discount for group in self.groups])
-        columns["fair_strike"] = self.gather([group.pricer.fair_strike(group.state) for group in self.groups])
-        columns["price"] = self.gather([group.pricer.price(group.state) * group.discount for group in self.groups])
-        for name in ("observations", "sum_squared_returns"):
-            columns[name] = np.full(len(self.trades), np.nan)
-            for rows, pricer in self.pricers:
-                if pricer.product in kinds.REALIZED:
-                    columns[name][rows] = getattr(self.market.history.accrue(pricer.trades), name)
-        daily = ratio(columns["sum_squared_returns"], columns["observations"])
-        columns["realized_vol"] = kinds.POINTS * np.sqrt(SESSIONS_IN_YEAR * daily)
-        return columns
+        observed = self.observed
+        return MarkFigures(
+            status=self.status,
+            reason=self.reason,
+            method=self.method,
+            pv=self.pv,
+            discount_factor=self.gather([group.discount for group in self.groups]),
+            fair_strike=self.gather([group.pricer.fair_strike(group.state) for group in self.groups]),
+            price=self.gather([group.pricer.price(group.state) * group.discount for group in self.groups]),
+            observations=observed.observations,
+            sum_squared_returns=observed.sum_squared_returns,
+            realized_vol=POINTS
+            * np.sqrt(SESSIONS_IN_YEAR * ratio(observed.sum_squared_returns, observed.observations)),
+        )
+
+    def other_methods(self) -> MethodMarks:
+        """The value under every method, of the trades to which more than one applies."""
+        parts = []
+        for rows, pricer in self.pricers:
+            others = pricer.alternatives(self.market)
+            for other in others if len(others) > 1 else ():
+                priced, fault, _ = value(rows, other, self.market)
+                fair, pv = np.full((2, len(rows)), np.nan)
+                if priced:
+                    fair[fault == ""], pv[fault == ""] = priced.pricer.fair_strike(priced.state), priced.pv
+                parts.append(MethodMarks(rows, blank(len(rows)) + other.method, fair, pv, fault))
+        return MethodMarks.joined(parts)
+
+    def model_reserve(self, methods: MethodMarks) -> Floats:
+        """Each trade's spread between its methods, in cash."""
+        highest, lowest = self.pv, self.pv
+        np.fmax.at(highest, methods.row, methods.pv)
+        np.fmin.at(lowest, methods.row, methods.pv)
+        return np.where(np.isnan(self.pv), np.nan, highest - lowest)
 
 
 def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
     """Values each trade by its book's method. A trade that fails does so alone."""
     status, reason, method = blank(len(trades)) + "unpriced", blank(len(trades)), blank(len(trades))
-    pricers, groups = list(_pricers(trades, settings)), []
+    pricers = [
+        (family_rows[rows], pricer)
+        for kind, family_rows in by_family(trades.product)
+        for rows, pricer in kind.grouped(trades.take(family_rows), settings)
+    ]
+    groups: list[Priced] = []
     for rows, pricer in pricers:
         method[rows] = pricer.method
         priced, fault, caution = value(rows, pricer, market)
@@ -113,56 +188,6 @@ def value(rows: Ints, pricer: Pricer[Any], market: Snapshot) -> tuple[Priced | N
     fault[np.flatnonzero(sound)[~finite]] = f"{pricer.method} gives no finite value"
     priced = value(rows[sound][finite], pricer.take(finite), market)[0] if finite.any() else None
     return priced, fault, caution
-
-
-def _pricers(trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Pricer[Any]]]:
-    """The trades in groups that are valued alike."""
-    if not len(trades):
-        return
-    books, names = pd.factorize(trades.book)
-    policies = [settings.policy(name) for name in names]
-    choices = [(p.volatility_swap_method, p.option_method, p.daily_sampling, p.vix_displacement) for p in policies]
-    choice = np.array([choices.index(each) for each in choices])[books]
-    realized = trades.are(*kinds.REALIZED)
-    keys = pd.DataFrame(
-        {
-            "product": np.where(trades.product == "put", "call", trades.product),
-            "choice": np.where(trades.are(*kinds.LISTED), -1, choice),
-            "capped": ~np.isnan(trades.cap),
-            "expiry": np.where(realized, 0, trades.end_date.astype(np.int64)),
-            "series": trades.underlying + trades.root + trades.settlement,
-        }
-    )
-    for found in keys.groupby(list(keys), sort=True).indices.values():
-        rows = np.asarray(found, dtype=np.int64)
-        group, (swaps, options, sampling, displacement) = trades.take(rows), choices[books[rows[0]]]
-        product = group.product[0]
-        if product in kinds.LISTED:
-            yield rows, ListedPricer(group)
-        elif product in kinds.VIX:
-            yield rows, VixPricer(group, displacement)
-        elif product in kinds.REALIZED_OPTIONS and options != "carr_lee":
-            yield rows, RealizedPricer(group, options, options, sampling)
-        else:
-            # A cap is an option, valued by Carr and Lee unless the swap beneath it is Heston's too.
-            caps = "heston" if swaps == "heston" and product in kinds.SWAPS else "carr_lee"
-            inputs = "rolloos" if swaps == "dealer" and product in kinds.REALIZED_OPTIONS else swaps
-            yield rows, RealizedPricer(group, inputs, caps, sampling)
-
-
-def other_methods(marks: Marks) -> pd.DataFrame:
-    """The value under every method, by the trade's row, of the trades to which more than one applies."""
-    parts, market = [], marks.market
-    for rows, pricer in marks.pricers:
-        others = pricer.alternatives(market)
-        for other in others if len(others) > 1 else ():
-            priced, fault, _ = value(rows, other, market)
-            fair, pv = np.full((2, len(rows)), np.nan)
-            if priced:
-                fair[fault == ""], pv[fault == ""] = priced.pricer.fair_strike(priced.state), priced.pv
-            parts.append((rows, blank(len(rows)) + other.method, fair, pv, fault))
-    names = ("row", "method", "fair_strike", "pv", "reason")
-    return pd.DataFrame({name: np.concatenate([part[at] for part in parts] or [[]]) for at, name in enumerate(names)})
 
 
 def _staleness(market: Snapshot) -> str:

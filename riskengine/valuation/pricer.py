@@ -1,18 +1,28 @@
-"""What marks, risk and P&L ask of each family of products."""
+"""What marks, risk, P&L and hedges ask of each family of products."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Generic, Self, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank
-from riskengine.market.calendar import as_days
-from riskengine.products import kinds
+from riskengine.arrays import Bools, Columns, Floats, Ints, Texts, blank
+from riskengine.products.family import Product, ProductFamily
 from riskengine.products.trades import Trades
+from riskengine.settings import Policy, Settings
+from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
+
+Line = tuple[str, str, Any]
+"""A section, a name and a value of a mark's workings."""
+
+Sales = Mapping[str, list[tuple[dt.date, float]]]
+"""For each holding that pays dividends and has been unwound, the share left from each date, oldest first."""
 
 State = TypeVar("State")
 
@@ -21,15 +31,36 @@ _BLOCK = 40_000
 
 
 @dataclass(frozen=True, eq=False)
+class Observed(Columns):
+    """What each contract on realized returns has seen so far. NaN for any other."""
+
+    observations: Floats
+    sum_squared_returns: Floats
+    accrued_pnl: Floats
+    """For a variance swap, realized against strike over those returns."""
+
+
+@dataclass(frozen=True, eq=False)
 class Pricer(ABC, Generic[State]):
     """Values trades of one product by one method. A state holds the market inputs that they depend on."""
 
+    family: ClassVar[ProductFamily]
     trades: Trades
 
-    @property
-    def product(self) -> str:
-        """The product of every trade here."""
-        return str(self.trades.product[0])
+    @classmethod
+    @abstractmethod
+    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        """The family's trades in groups that are valued alike: each group's rows, and its pricer."""
+
+    @cached_property
+    def product(self) -> Product:
+        """The product of the trades here."""
+        return next(product for product in self.family.products if product.name == self.trades.product[0])
+
+    @cached_property
+    def notional(self) -> Floats:
+        """Signed cash for one unit of the payoff."""
+        return self.family.notional(self.trades)
 
     @property
     @abstractmethod
@@ -52,6 +83,30 @@ class Pricer(ABC, Generic[State]):
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
         """The change in expected cash as each group of inputs moves in turn from one day to the next."""
 
+    @abstractmethod
+    def exposures(self, state: State, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+        """The live trades as amounts of the instruments that hedge them."""
+
+    @abstractmethod
+    def workings(self, state: State, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+        """The intermediate values of one trade's mark. ``check`` asks for slow second opinions too."""
+
+    def needs_volatility_hedge(self) -> Bools:
+        """Which trades a variance swap cannot hedge by itself."""
+        return np.zeros(len(self.trades), dtype=bool)
+
+    def has_delta(self, state: State) -> Bools | bool:
+        """Whether a small move of spot changes the value in the first order."""
+        return True
+
+    def observed(self, market: Snapshot) -> Observed:
+        """What the trades have seen so far. It needs no chain."""
+        return Observed.filled(len(self.trades))
+
+    def income(self, market: Snapshot, sales: Sales) -> Floats:
+        """All the cash that each trade has earned by being held, such as dividends."""
+        return np.zeros(len(self.trades))
+
     def fair_strike(self, state: State) -> Floats:
         """The strike of the swap, or of the swap beneath the option, in vol points. NaN for listed products."""
         return np.full(len(self.trades), np.nan)
@@ -60,7 +115,7 @@ class Pricer(ABC, Generic[State]):
         """The undiscounted price of one unit of a listed instrument. NaN for other products."""
         return np.full(len(self.trades), np.nan)
 
-    def alternatives(self, market: Snapshot) -> "list[Pricer[State]]":
+    def alternatives(self, market: Snapshot) -> list[Self]:
         """A pricer for every method that applies, this one among them."""
         return [self]
 
@@ -92,14 +147,36 @@ class Pricer(ABC, Generic[State]):
 
     def expired(self, market: Snapshot) -> Bools:
         """Whether each payoff is already known."""
-        ends = self.trades.end_date
-        return np.asarray(~np.isnat(ends) & (market.calendar.following(ends) <= as_days(market.day)))
+        return self.family.expired(self.trades, market.calendar, market.day)
+
+    def closed(self, market: Snapshot) -> Bools:
+        """Whether each trade has been paid out."""
+        return self.family.closed(self.trades, market.calendar, market.day)
 
     def discount(self, market: Snapshot, on: dt.date | None = None) -> Floats:
         """Discount factors to payment. A future is margined daily, so it has none."""
-        if self.product in kinds.FUTURES:
+        if self.product.margined:
             return np.ones(len(self.trades))
         return market.discount(self.trades.currency, self.trades.payment_date, on)
+
+
+def alike(*keys: Any) -> Iterator[Ints]:
+    """The rows that agree on every one of these arrays, group by group."""
+    table = pd.DataFrame(dict(enumerate(keys)))
+    for rows in table.groupby(list(table), sort=True).indices.values():
+        yield np.asarray(rows, dtype=np.int64)
+
+
+def by_policy(trades: Trades, settings: Settings, choose: Callable[[Policy], Hashable]) -> Ints:
+    """A number for each trade, which is the same where ``choose`` gives the same for its book's policy."""
+    books, names = pd.factorize(trades.book)
+    choices = [choose(settings.policy(name)) for name in names]
+    return np.asarray(np.array([choices.index(choice) for choice in choices])[books])
+
+
+def lines(section: str, **values: Any) -> Iterator[Line]:
+    """Lines of workings, from numbers or arrays for one trade."""
+    return ((section, name, np.ravel(value)[0]) for name, value in values.items())
 
 
 def first_of(*texts: Texts) -> Texts:

@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Columns, Floats, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.products.kinds import POINTS
+from riskengine.products.units import BUCKETS, POINTS
 
-BUCKETS = {"2w": 10, "1m": 21, "2m": 42, "3m": 63, "6m": 126, "9m": 189, "1y": 252, "18m": 378, "2y": 504}
-"""The maturity buckets, in trading days."""
 TENORS = np.array(list(BUCKETS.values()), dtype=float)
 
 _LOWEST_VOL = 0.01

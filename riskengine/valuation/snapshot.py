@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from riskengine.market.curve import Curve
 from riskengine.market.realized import History
 from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
 from riskengine.pricing.heston import Heston
+from riskengine.products.units import POINTS
 from riskengine.settings import MarketRules
 from riskengine.valuation.convexity import ConvexityTable
 
@@ -81,6 +82,8 @@ class Snapshot:
     dealer: Mapping[str, Prices]
     """Dealers' mid strikes for each kind of swap, in vol points."""
     rules: MarketRules
+    others: Mapping[str, "Snapshot"] = field(default_factory=dict)
+    """The markets of the further underlyings that the trades on this one declare."""
 
     @property
     def day(self) -> dt.date:
@@ -189,3 +192,8 @@ class Snapshot:
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution
+
+
+def annualized(variance: Any, sessions: Any) -> Any:
+    """A sum of squared returns over so many sessions, in vol points."""
+    return POINTS * np.sqrt(SESSIONS_IN_YEAR * variance / sessions)

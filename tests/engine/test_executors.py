@@ -7,8 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
-from riskengine.engine.daily import executors
-from riskengine.engine.daily.valuation import value_underlying
+from riskengine.engine.daily import day
+from riskengine.engine.daily.valuation import value_trades
 from tests.desks import BCC, STEEP, TODAY, trade
 
 SYMBOLS = {"AAA": BCC, "BBB": STEEP, "CCC": BCC}
@@ -44,12 +44,12 @@ def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypa
     expected, marker = results(new_desk()), tmp_path / "killed"
 
     def dying_once(job):
-        if job.market.symbol == "BBB" and not marker.exists():
+        if job.positions.symbol == "BBB" and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return value_underlying(job)
+        return value_trades(job)
 
-    monkeypatch.setattr(executors, "value_underlying", dying_once)
+    monkeypatch.setattr(day, "value_trades", dying_once)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         desk = new_desk(f'[compute]\nexecutor = "dask"\nscheduler = "{cluster.scheduler_address}"')

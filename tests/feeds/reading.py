@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from riskengine.engine.intake.trades import trade_words
 from riskengine.feeds import FeedError, ReadOptions, read_bytes
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -15,8 +16,13 @@ def sample(name):
     return (SAMPLES / name).read_text(encoding="utf-8")
 
 
+def read_options(**options):
+    """Options as the engine gives them, with the products that can be booked."""
+    return ReadOptions(**options, trade_words=trade_words())
+
+
 def read(content, **options):
-    (table,) = read_bytes(content.encode() if isinstance(content, str) else content, "f", ReadOptions(**options))
+    (table,) = read_bytes(content.encode() if isinstance(content, str) else content, "f", read_options(**options))
     return table
 
 

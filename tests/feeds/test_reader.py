@@ -9,8 +9,8 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from riskengine.feeds import COLUMNS, FeedError, ReadOptions, limits, read_bytes, read_file
-from tests.feeds.reading import NATIVE, SAMPLES, assert_same_data, read, refusal, rows, sample
+from riskengine.feeds import COLUMNS, FeedError, limits, read_bytes, read_file
+from tests.feeds.reading import NATIVE, SAMPLES, assert_same_data, read, read_options, refusal, rows, sample
 
 CLOSES = sample("closes.csv")
 
@@ -178,7 +178,7 @@ DEBRIS = [
     b"NaN",
 ]
 EDITS = st.tuples(st.integers(0, 10**6), st.integers(0, 12), st.sampled_from(DEBRIS) | st.binary(max_size=4))
-OPTIONS = [ReadOptions(), ReadOptions(party="fund"), ReadOptions(underlying="SPX", date=dt.date(2024, 3, 14))]
+OPTIONS = [read_options(), read_options(party="fund"), read_options(underlying="SPX", date=dt.date(2024, 3, 14))]
 
 
 @settings(max_examples=300)

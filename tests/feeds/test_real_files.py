@@ -5,11 +5,12 @@ import datetime as dt
 import pandas as pd
 import pytest
 
-from riskengine.feeds import FeedError, ReadOptions, read_file
+from riskengine.feeds import FeedError, read_file
+from tests.feeds.reading import read_options
 
 
 def frame(path, **options):
-    (table,) = read_file(path, ReadOptions(**options))
+    (table,) = read_file(path, read_options(**options))
     return table.frame
 
 
@@ -90,7 +91,7 @@ def test_every_xml_trade_is_booked_or_listed(market_data):
     paths = list(market_data.glob("trades/*/*.xml"))
     assert len(paths) == 11
     for path in paths:
-        (table,) = read_file(path, ReadOptions(party="party1"))
+        (table,) = read_file(path, read_options(party="party1"))
         text = path.read_text(encoding="utf-8")
         assert len(table.frame) + len(table.skipped) == text.count("</Trade>") + text.count("</trade>")
 

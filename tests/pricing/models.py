@@ -1,7 +1,9 @@
 """Heston models for tests, and Broadie and Jain's Exhibit 4."""
 
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
+from riskengine.market.black import black
 from riskengine.pricing.heston import Heston
 
 STEEP = Heston(0.03, 3.0, 0.05, 1.0, -0.75)
@@ -32,3 +34,13 @@ models = st.builds(
     rho=st.floats(-0.95, 0.95),
 )
 maturities = _spread_in_logs(1 / 252, 5.0)
+
+
+def zero_vanna_strike(model, years):
+    """Total volatility at the strike where d2 is zero, straight from the model's option prices."""
+
+    def miss(vol):
+        k = -(vol**2) / 2
+        return float(model.price(k, years, True) - black(k, vol, True))
+
+    return brentq(miss, 0.005, 1.0)

@@ -7,7 +7,6 @@ from pytest import approx
 
 from riskengine.engine.workspace import Workspace
 from riskengine.risk.history import value_at_risk
-from riskengine.risk.pnl import CAUSES
 from tests.desks import BCC, SPOT, TODAY, chain, closes, day, flat, listed, trade
 
 
@@ -28,9 +27,15 @@ def test_each_cause_matches_a_hand_calculation(desk):
     assert swap.realized == approx(weight * (0.03**2 - 0.04 / 252), rel=1e-3)
     assert swap.implied_vol == approx(weight * (0.22**2 - 0.04) * 62 / 252, rel=1e-3)
     assert abs(swap.skew_convexity) < 1e-3 * swap.implied_vol
-    assert swap.rates_carry == approx(desk.mark().pv * (1 - 1 / desk.mark().discount_factor))
     assert pnl.spot["spot"] == approx(10 * SPOT * np.expm1(0.03))
-    assert pnl[[*CAUSES, "unexplained"]].sum(axis=1).tolist() == approx(pnl.total.tolist())
+    # The rate was zero yesterday. Today's 5% runs to the payment, two sessions after the end.
+    discount = np.exp(-0.05 * (day(65) - day(1)).days / 365)
+    before = weight * (10 * 0.01**2 + 0.04 * 63 / 252) - 2500 * 400
+    after = weight * (10 * 0.01**2 + 0.03**2 + 0.22**2 * 62 / 252) - 2500 * 400
+    assert swap.total == approx(discount * after - before, rel=1e-3)
+    assert swap.rates_carry == approx((discount - 1) * after, rel=2e-3)
+    nothing = ["new_trades", "cash_flows", "run_off", "corrections", "opening", "unexplained"]
+    assert pnl[nothing].abs().to_numpy().max() < 1e-6
 
 
 def test_a_new_shape_at_the_same_level_is_skew_and_convexity(desk):

@@ -1,74 +1,123 @@
-"""From the underlyings' results to the books': totals, value at risk, limits and what a person should be told."""
+"""The last stage of a day: the books' totals, value at risk, limits and tickets, and what a person should be told."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import ratio
-from riskengine.engine.daily.valuation import Result
-from riskengine.products import kinds
+from riskengine.arrays import Floats, ratio
+from riskengine.db.models import results
+from riskengine.engine.daily.tables import from_columns, from_records, joined
+from riskengine.engine.daily.valuation import Positions, Valuation
 from riskengine.risk.history import value_at_risk
-from riskengine.risk.pnl import PNL_COLUMNS
-from riskengine.risk.sensitivities import SENSITIVITIES, VEGA_BUCKETS, break_even
+from riskengine.risk.measures import GREEKS, PNL, SENSITIVITIES, names
+from riskengine.risk.sensitivities import break_even
 from riskengine.settings import Limits, RiskRules, Settings
 from riskengine.words import abridged
 
 INCOMPLETE = ("unpriced", "stale")
 _KEYS = ["book", "underlying", "currency"]
 _MOST_REASONS = 200
-Notice = tuple[str, str, str, str]
-"""The kind, book, underlying and message."""
 
 
-def book_days(trades: pd.DataFrame) -> pd.DataFrame:
+class Notice(NamedTuple):
+    """A row of ``exceptions``. The book and the underlying are empty where it is about none."""
+
+    kind: str
+    book: str
+    underlying: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """The tables are named as in the database. ``complete`` is false if anything is unpriced, stale or unhedged."""
+
+    trade_days: pd.DataFrame
+    book_days: pd.DataFrame
+    stress_results: pd.DataFrame
+    tail_risks: pd.DataFrame
+    tickets: pd.DataFrame | None
+    notices: list[Notice]
+    complete: bool
+
+
+def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], settings: Settings) -> Books:
+    """From each underlying's trades and their valuation, in the same order."""
+    trades = joined(results.TradeDay, [each.trade_days for each in valuations])
+    stress = joined(results.StressResult, [each.stress_results for each in valuations])
+    if trades.empty:
+        return Books(trades, joined(results.BookDay, []), stress, joined(results.TailRisk, []), None, [], True)
+    notional = np.concatenate([each.trades.outstanding * each.trades.variance_notional for each in positions])
+    strike = np.concatenate([each.trades.strike for each in positions])
+    books = _book_days(trades, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
+    incomplete = set(books["book"][books["unpriced"] + books["stale"] > 0])
+    tails = _tail_risks(valuations, incomplete, settings.risk)
+    notices = [*_trade_notices(trades), *_breaches(books, stress, tails, settings)]
+    if unused := sorted(settings.books.keys() - set(books["book"])):
+        notices.append(
+            Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")
+        )
+    tickets, withheld = _tickets(valuations, incomplete, settings)
+    complete = not incomplete and not any(each.no_tickets for each in valuations)
+    return Books(trades, books, stress, tails, tickets, notices + withheld, complete)
+
+
+def _tickets(
+    valuations: Sequence[Valuation], incomplete: set[str], settings: Settings
+) -> tuple[pd.DataFrame | None, list[Notice]]:
+    """The tickets of the books that are whole, and why the others get none."""
+    why = {book: "it has unpriced or stale trades" for book in incomplete if settings.policy(book).hedge_with != "none"}
+    parts = []
+    for each in valuations:
+        why = each.no_tickets | why
+        if each.tickets is not None and len(each.tickets):
+            parts.append(each.tickets.assign(priced_from=each.symbol))
+    notices = [Notice("no_tickets", book, "", f"no tickets for this book: {why[book]}") for book in sorted(why)]
+    if not parts:
+        return None, notices
+    tickets = pd.concat(parts, ignore_index=True)
+    return tickets[~tickets["book"].isin(why)], notices
+
+
+def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_pnl: Floats) -> pd.DataFrame:
     """Sums for each book, underlying and currency. A sum over nothing that is priced is NaN, never zero."""
     column = {str(name): values.to_numpy() for name, values in trades.items()}
     status, observations = column["status"], column["observations"]
     # Realized variance needs no chain, so a trade that is unpriced for the lack of one still counts.
     live = column["open"] & (status != "expired") & ~np.isnan(observations)
-    size = np.where(live, np.abs(column["variance_notional"]), 0.0)
+    size = np.where(live, notional, 0.0)
     weight = size * (observations > 0)
-    realized = kinds.POINTS**2 * column["annualization"] * column["sum_squared_returns"]
-    earned = column["variance_notional"] * (realized - column["strike"] ** 2 * observations) / column["expected_n"]
-    parts = {name: column[name] for name in ("pv", "model_reserve", *SENSITIVITIES, *PNL_COLUMNS)} | {
-        **{
-            f"{name}_before_hedges": column[name] * ~column["hedge"]
-            for name in SENSITIVITIES
-            if name not in VEGA_BUCKETS
-        },
+    parts = {name: column[name] for name in ("pv", "model_reserve", *names(SENSITIVITIES + PNL))} | {
+        **{f"{name}_before_hedges": column[name] * ~column["hedge"] for name in names(GREEKS)},
         "trades": column["open"],
         "unpriced": status == "unpriced",
         "stale": status == "stale",
         "live_swaps_and_options": live,
-        "accrued_pnl": np.where(live & (column["product"] == "variance_swap"), earned, 0.0),
+        "accrued_pnl": np.where(live, accrued_pnl, 0.0),
         "size": size,
         "weight": weight,
         "realized_vol": weight * column["realized_vol"] ** 2,
-        "strike": size * column["strike"] ** 2,
+        "strike": size * strike**2,
     }
     table = pd.DataFrame(np.array(list(parts.values()), dtype=float).T, columns=list(parts))
     books = table.groupby([trades[name] for name in _KEYS]).sum(min_count=1)
     sums = dict(zip(parts, books.to_numpy().T, strict=True))
     sums["realized_vol"] = np.sqrt(ratio(sums["realized_vol"], sums.pop("weight")))
     sums["strike"] = np.sqrt(ratio(sums["strike"], sums.pop("size")))
-    return pd.DataFrame(
-        sums | {"break_even": break_even(sums["theta"], sums["gamma"])}, index=books.index
-    ).reset_index()
+    sums["break_even"] = break_even(sums["theta"], sums["gamma"])
+    return from_columns(results.BookDay, pd.DataFrame(sums, index=books.index).reset_index())
 
 
-def incomplete_books(books: pd.DataFrame) -> set[str]:
-    """Those with a trade that is unpriced or stale."""
-    return set(books["book"][books["unpriced"] + books["stale"] > 0])
-
-
-def tail_risks(results: Sequence[Result], incomplete: set[str], rules: RiskRules) -> pd.DataFrame:
+def _tail_risks(valuations: Sequence[Valuation], incomplete: set[str], rules: RiskRules) -> pd.DataFrame:
     """Each book's value at risk, over the days on which all of its underlyings have a move."""
     parts: dict[tuple[str, str], list[dict[dt.date, float]]] = defaultdict(list)
-    for result in results:
-        for (book, _, currency), changes in result.tails.items():
+    for each in valuations:
+        for (book, _, currency), changes in each.tails.items():
             parts[book, currency].append(changes)
     needed = max(rules.var_min_days, int(np.ceil(round(1 / (1 - rules.var_confidence), 9))))
     rows = []
@@ -83,13 +132,12 @@ def tail_risks(results: Sequence[Result], incomplete: set[str], rules: RiskRules
             figures = value_at_risk(
                 np.sum([[tail[day] for day in days] for tail in tails], axis=0), rules.var_confidence
             )
-        rows.append((book, currency, rules.var_confidence, len(days), *figures, reason))
-    return pd.DataFrame(
-        rows, columns=["book", "currency", "confidence", "scenarios", "var", "expected_shortfall", "reason"]
-    )
+        row = {"book": book, "currency": currency, "confidence": rules.var_confidence, "scenarios": len(days)}
+        rows.append(row | {"var": figures[0], "expected_shortfall": figures[1], "reason": reason})
+    return from_records(results.TailRisk, rows)
 
 
-def trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
+def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
     """One notice for each reason, naming the trades that it affects."""
     flagged = trades.loc[trades["reason"] != "", ["trade_id", "book", "underlying", "status", "reason"]]
     if flagged.empty:
@@ -99,30 +147,26 @@ def trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
         groups = flagged[kind == name].groupby(["book", "underlying", "reason"])["trade_id"]
         for number, ((book, symbol, reason), ids) in enumerate(groups):
             if number == _MOST_REASONS:
-                yield name, "", "", f"{groups.ngroups - number:,} more reasons are in the marks"
+                yield Notice(name, "", "", f"{groups.ngroups - number:,} more reasons are in the marks")
                 break
-            yield name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}"
+            yield Notice(name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}")
 
 
-def breaches(tables: dict[str, pd.DataFrame], settings: Settings) -> Iterator[Notice]:
+def _breaches(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
     """Each limit that a book is over, and each that cannot be checked."""
     if all(policy.limits == Limits() for policy in (settings.defaults, *settings.books.values())):
         return
     keys = ["book", "currency"]
-    usage = tables["book_days"].groupby(keys)[["vega", "delta", "gamma", "skew", "vol_of_vol"]].sum(min_count=1)
-    losses = tables["stress_results"].groupby([*keys, "place"])["pnl"].sum(min_count=1)
+    usage = books.groupby(keys)[list(names(GREEKS))].sum(min_count=1)
+    losses = stress.groupby([*keys, "place"])["pnl"].sum(min_count=1)
     usage["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
-    usage["var"] = tables["tail_risks"].set_index(keys)["var"].clip(lower=0)
+    usage["var"] = tails.set_index(keys)["var"].clip(lower=0)
     for used in usage.reset_index().to_dict("records"):
         book, currency = used["book"], used["currency"]
         for name in Limits.model_fields:
             limit = getattr(settings.policy(book).limits, name)
             if limit is not None and np.isnan(used[name]):
-                yield "caution", book, "", f"the limit on {name} cannot be checked: there is no figure for it"
+                yield Notice("caution", book, "", f"the limit on {name} cannot be checked: there is no figure for it")
             elif limit is not None and abs(used[name]) > limit:
-                yield (
-                    "breach",
-                    book,
-                    "",
-                    f"{name} is {used[name]:,.0f} {currency}, over its limit of {limit:,.0f}",
-                )
+                excess = f"{name} is {used[name]:,.0f} {currency}, over its limit of {limit:,.0f}"
+                yield Notice("breach", book, "", excess)

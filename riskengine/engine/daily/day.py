@@ -1,40 +1,20 @@
-"""One trading day, worked out but not yet stored."""
+"""One trading day, worked out in stages but not yet stored: markets, then trades, then books."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 from sqlalchemy import Connection
 
-from riskengine.db.models import results as stored
-from riskengine.db.models.base import Model
-from riskengine.engine.daily import books
+from riskengine.db.models import results
+from riskengine.engine.daily.books import Notice, do_books
+from riskengine.engine.daily.executors import Executor
 from riskengine.engine.daily.jobs import JobReader
-from riskengine.engine.daily.valuation import Job, Result
+from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
+from riskengine.engine.daily.tables import from_records, joined
+from riskengine.engine.daily.valuation import Positions, Unusable, Valuation, ValuationJob, valuation, value_trades
 from riskengine.engine.log.held import settings_on
 from riskengine.engine.timing import Stopwatch
-from riskengine.settings import Settings
-from riskengine.words import abridged
-
-Executor = Callable[[Sequence[Job]], list[Result]]
-"""Values each job, wherever it likes, and gives the results in the jobs' order."""
-
-TABLES: dict[str, type[Model]] = {
-    model.__table__.name: model
-    for model in (
-        stored.UnderlyingDay,
-        stored.Slice,
-        stored.TradeDay,
-        stored.MethodMark,
-        stored.BookDay,
-        stored.StressResult,
-        stored.TailRisk,
-        stored.CashDue,
-        stored.Notice,
-    )
-}
-"""What a day publishes."""
 
 _NOTICE_ORDER = ("breach", "unpriced", "stale", "no_tickets", "data", "caution")
 
@@ -50,52 +30,51 @@ class Day:
     complete: bool
 
 
-def work_out(connection: Connection, date: dt.date, reader: JobReader, executor: Executor, watch: Stopwatch) -> Day:
+def process_day(connection: Connection, date: dt.date, reader: JobReader, executor: Executor, watch: Stopwatch) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
-    jobs, doubts = reader.jobs(connection, date, settings)
+    inputs = reader.read(connection, date, settings)
     watch.lap("database")
-    results = executor(jobs)
-    watch.share_lap([result.seconds for result in results])
+    markets = {fitted.symbol: fitted for fitted in executor(fit_market, inputs.markets)}
+    watch.lap("surface")
+    valuations = _value(inputs.positions, markets, executor)
+    watch.share_lap([each.seconds for each in valuations])
+    books = do_books(inputs.positions, valuations, settings)
 
-    tables = {name: _joined([result.tables[name] for result in results if name in result.tables]) for name in TABLES}
-    notices: list[books.Notice] = [("data", "", "", doubt) for doubt in doubts]
-    notices += [("data", "", result.symbol, doubt) for result in results for doubt in result.doubts]
-    tickets, incomplete = None, set[str]()
-    if len(tables["trade_days"]):
-        tables["book_days"] = books.book_days(tables["trade_days"])
-        incomplete = books.incomplete_books(tables["book_days"])
-        tables["tail_risks"] = books.tail_risks(results, incomplete, settings.risk)
-        notices += [*books.trade_notices(tables["trade_days"]), *books.breaches(tables, settings)]
-        if unused := sorted(settings.books.keys() - set(tables["book_days"]["book"])):
-            notices.append(("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}"))
-        tickets, withheld = _tickets(results, incomplete, settings)
-        notices += withheld
-    notices.sort(key=lambda notice: _NOTICE_ORDER.index(notice[0]))
-    tables["notices"] = pd.DataFrame(notices, columns=["kind", "book", "underlying", "message"]).reset_index(
-        names="place"
-    )
-    for name, model in TABLES.items():
-        names = [column.name for column in model.__table__.columns if column.name != "day_id"]
-        tables[name] = tables[name].reindex(columns=names)
+    notices = [Notice("data", "", "", warning) for warning in inputs.warnings]
+    notices += [Notice("data", "", each.symbol, warning) for each in markets.values() for warning in each.warnings]
+    notices = sorted(notices + books.notices, key=lambda notice: _NOTICE_ORDER.index(notice.kind))
+    tables = {
+        results.UnderlyingDay: joined(results.UnderlyingDay, [each.underlying_day for each in markets.values()]),
+        results.Slice: joined(results.Slice, [each.slices for each in markets.values()]),
+        results.TradeDay: books.trade_days,
+        results.MethodMark: joined(results.MethodMark, [each.method_marks for each in valuations]),
+        results.BookDay: books.book_days,
+        results.StressResult: books.stress_results,
+        results.TailRisk: books.tail_risks,
+        results.CashDue: joined(results.CashDue, [each.cash_due for each in valuations]),
+        results.Notice: from_records(
+            results.Notice, [each._asdict() | {"place": at} for at, each in enumerate(notices)]
+        ),
+    }
     watch.lap("risk")
-    complete = not incomplete and not any(result.no_tickets for result in results)
-    return Day(date, tables, tickets, [result.symbol for result in results if result.traded], complete)
-
-
-def _tickets(
-    results: list[Result], incomplete: set[str], settings: Settings
-) -> tuple[pd.DataFrame | None, list[books.Notice]]:
-    """The tickets of the books that are whole, and why the others get none."""
-    why = {book: "it has unpriced or stale trades" for book in incomplete if settings.policy(book).hedge_with != "none"}
-    for result in results:
-        why = result.no_tickets | why
-    tickets = _joined(
-        [result.tickets.assign(priced_from=result.symbol) for result in results if result.tickets is not None]
+    traded = [symbol for symbol, each in markets.items() if each.today.calendar.is_session(date)]
+    return Day(
+        date, {model.__table__.name: rows for model, rows in tables.items()}, books.tickets, traded, books.complete
     )
-    notices = [("no_tickets", book, "", f"no tickets for this book: {reason}") for book, reason in sorted(why.items())]
-    return (tickets[~tickets["book"].isin(why)] if len(tickets) else None), notices
 
 
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()], ignore_index=True)
+def _value(positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor) -> list[Valuation]:
+    """A market whose surface proves unusable is replaced, in ``markets``, by one without it."""
+
+    def job(held: Positions) -> ValuationJob:
+        return ValuationJob(held, {symbol: markets[symbol] for symbol in (held.symbol, *held.others)})
+
+    valuations = []
+    for held, outcome in zip(positions, executor(value_trades, [job(held) for held in positions]), strict=True):
+        if isinstance(outcome, Unusable):
+            failed = markets[held.symbol]
+            markets[held.symbol] = without_surface(failed.today, failed.before, failed.warnings, outcome.cause)
+            outcome = valuation(job(held))
+        valuations.append(outcome)
+    return valuations

@@ -1,7 +1,8 @@
-"""Reads what a day needs from the database, and cuts it into one job for each underlying."""
+"""Reads what a day needs from the database, and cuts it up by underlying."""
 
 import datetime as dt
 from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from riskengine.db.bulk import read_frame, unpack
 from riskengine.db.models import inputs, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.daily.markets import MarketInputs
-from riskengine.engine.daily.valuation import Job
+from riskengine.engine.daily.valuation import Positions
 from riskengine.engine.log import chains, events
 from riskengine.engine.log.held import (
     closes_of,
@@ -25,12 +26,24 @@ from riskengine.engine.log.held import (
     volatility_futures,
 )
 from riskengine.market.realized import Closes
+from riskengine.products.family import are
 from riskengine.products.trades import Trades
-from riskengine.risk.pnl import Ledger, Sales
+from riskengine.risk.pnl import Ledger
 from riskengine.settings import Settings
+from riskengine.valuation import registry
+from riskengine.valuation.pricer import Sales
 
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
+
+
+@dataclass(frozen=True, eq=False)
+class DayInputs:
+    """What the first two stages start from, and any warnings about it."""
+
+    markets: list[MarketInputs]
+    positions: list[Positions]
+    warnings: list[str]
 
 
 def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str, dict[dt.date, Floats]]:
@@ -51,53 +64,63 @@ class JobReader:
     def __init__(self) -> None:
         self._closes: dict[str, Closes] = {}
 
-    def jobs(self, connection: Connection, day: dt.date, settings: Settings) -> tuple[list[Job], list[str]]:
-        """The day's jobs, and any doubts about its data."""
+    def read(self, connection: Connection, day: dt.date, settings: Settings) -> DayInputs:
+        """Every market that has trades, a chain or a recent surface, and the trades."""
         previous = publication(connection, before=day)
-        trades, ledger = _trades(connection, day, previous)
-        priced_from = trades["underlying"].map(
-            {name: settings.priced_from(name) for name in trades["underlying"].unique()}
-        )
-        rows = priced_from.groupby(priced_from).indices
-        arrays = Trades.from_frame(trades)
-        sales = _sales(connection, day, arrays)
-        quoted = chains.parts_on(connection, day)
-        market = results.UnderlyingDay
-        stored = select(market.underlying, market.market, market.surface_date).filter_by(
-            day_id=previous.id if previous else 0
-        )
-        earlier = {row.underlying: row for row in connection.execute(stored)}
-        symbols = {str(name) for name in rows} | {name for name in quoted if settings.priced_from(name) == name}
+        positions = _positions(connection, day, previous, settings)
+        quoted, market = chains.parts_on(connection, day), results.UnderlyingDay
+        stored = select(market.underlying, market.market, market.surface_date)
+        earlier = {
+            row.underlying: row for row in connection.execute(stored.filter_by(day_id=previous.id if previous else 0))
+        }
+        symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
+        symbols |= {name for name in quoted if settings.priced_from(name) == name}
         symbols |= {name for name, row in earlier.items() if row.surface_date}
-        currencies = {*trades["currency"].unique(), *(settings.underlying(name).currency for name in symbols)}
-        curves, doubts = curves_on(connection, day, currencies, settings)
-        moves = past_moves(connection, day, settings.risk.var_days)
-        changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
-        jobs = []
+        currencies = {settings.underlying(name).currency for name in symbols}
+        currencies = currencies.union(*(held.trades.currency for held in positions))
+        curves, warnings = curves_on(connection, day, currencies, settings)
+        indices = {held.symbol: set(held.trades.underlying) - {held.symbol} for held in positions}
+        markets = []
         for symbol in sorted(symbols):
             if symbol not in self._closes:
                 self._closes[symbol] = closes_of(connection, symbol)
-            own = np.asarray(rows.get(symbol, []), dtype=np.int64)
             session_before = calendar_of(settings, symbol).session(day, -1)
-            prices = volatility_futures(connection, day, set(arrays.underlying[own]) - {symbol})
-            market_inputs = MarketInputs(
-                symbol,
-                day,
-                settings,
-                self._closes[symbol],
-                curves,
-                quoted.get(symbol, []),
-                chains.parts_on(connection, session_before, symbol).get(symbol, []),
-                *prices,
-                dealer_quotes(connection, day, symbol),
-            )
-            before = (previous.date, earlier[symbol].market) if previous and symbol in earlier else None
-            jobs.append(
-                Job(market_inputs, arrays.take(own), ledger.take(own), sales, before, changed, moves.get(symbol, {}))
+            futures, settlements = volatility_futures(connection, day, indices.get(symbol, set()))
+            markets.append(
+                MarketInputs(
+                    symbol=symbol,
+                    day=day,
+                    settings=settings,
+                    closes=self._closes[symbol],
+                    curves=curves,
+                    chain=quoted.get(symbol, []),
+                    earlier_chain=chains.parts_on(connection, session_before, symbol).get(symbol, []),
+                    futures=futures,
+                    settlements=settlements,
+                    dealer=dealer_quotes(connection, day, symbol),
+                    before=(previous.date, earlier[symbol].market) if previous and symbol in earlier else None,
+                )
             )
         if previous and day - previous.date > _LINGER:
-            doubts[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
-        return jobs, list(doubts.values())
+            warnings[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
+        return DayInputs(markets, positions, list(warnings.values()))
+
+
+def _positions(connection: Connection, day: dt.date, previous: Row[Any] | None, settings: Settings) -> list[Positions]:
+    frame, ledger = _trades(connection, day, previous)
+    trades = Trades.from_frame(frame)
+    sales, moves = _sales(connection, day, trades), past_moves(connection, day, settings.risk.var_days)
+    changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
+    priced_from = frame["underlying"].map({name: settings.priced_from(name) for name in frame["underlying"].unique()})
+    positions = []
+    for name, found in sorted(priced_from.groupby(priced_from).indices.items()):
+        symbol, rows = str(name), np.asarray(found, dtype=np.int64)
+        own = trades.take(rows)
+        others = registry.other_underlyings(own)
+        positions.append(
+            Positions(symbol, others, own, ledger.take(rows), sales, settings, changed, moves.get(symbol, {}))
+        )
+    return positions
 
 
 def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> tuple[pd.DataFrame, Ledger]:
@@ -123,7 +146,8 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
 
 def _sales(connection: Connection, day: dt.date, trades: Trades) -> Sales:
     trade, found = inputs.Trade, defaultdict(list)
-    for batch in events.batches(trades.trade_id[trades.are("underlying") & (trades.outstanding < 1)].tolist()):
+    paying = are(trades.product, *(product for product in registry.products().values() if product.pays_dividends))
+    for batch in events.batches(trades.trade_id[paying & (trades.outstanding < 1)].tolist()):
         query = select(trade.trade_id, trade.valid_from, trade.outstanding).order_by(trade.valid_from)
         for row in connection.execute(query.where(trade.trade_id.in_(batch), trade.valid_from <= day)):
             found[row.trade_id].append((row.valid_from, row.outstanding))

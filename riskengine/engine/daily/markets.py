@@ -1,14 +1,17 @@
-"""An underlying's market for one day: fitted from the day's inputs, stored, and read back."""
+"""The first stage of a day: each underlying's market, fitted. It touches no database, so any worker can do it."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from riskengine.db.bulk import pack, unpack
-from riskengine.engine.calendars import calendar_of
+from riskengine.arrays import Floats
+from riskengine.db.models import results
+from riskengine.engine.daily import market_rows
+from riskengine.engine.daily.stored_markets import history_on, unpack_market
+from riskengine.engine.daily.tables import from_records
 from riskengine.engine.intake.chains import SPOT_TOLERANCE, WRONG_SPOT
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import Event
@@ -18,13 +21,13 @@ from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import build_surface
 from riskengine.pricing.calibration import calibrate
+from riskengine.risk.history import day_move
 from riskengine.settings import Settings
 from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 
 _FORWARD_TOLERANCE = 0.04
 # Beyond this many trading days, carry alone can take a forward far from the close.
 _NEAR = 126
-_PRICES = ("futures", "settlements", "dealer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +45,70 @@ class MarketInputs:
     futures: Mapping[str, Prices]
     settlements: Mapping[str, Prices]
     dealer: Mapping[str, Prices]
+    before: tuple[dt.date, bytes] | None
+    """The previous day processed, and its stored market."""
 
 
-def fit_market(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, Chain | None, list[str]]:
-    """The day's market, its chain if that was usable, and any doubts about the data."""
+@dataclass(frozen=True, eq=False)
+class FittedMarket:
+    """``chain`` is the day's own, if it was usable. ``move`` is from ``before``, if both days had a chain."""
+
+    today: Snapshot
+    before: Snapshot | None
+    chain: Chain | None
+    move: Floats | None
+    warnings: list[str]
+    underlying_day: pd.DataFrame
+    slices: pd.DataFrame
+
+    @property
+    def symbol(self) -> str:
+        """The underlying."""
+        return self.today.history.symbol
+
+
+def fit_market(inputs: MarketInputs) -> FittedMarket:
+    """The day's market, with the rows that are published of it."""
+    before = None
+    if inputs.before:
+        before = unpack_market(inputs.before[1], inputs.symbol, inputs.before[0], inputs.closes, inputs.settings)
+    today, chain, warnings = _snapshot(inputs, before)
+    try:
+        return _with_rows(today, before, chain, warnings)
+    except (PricingError, np.linalg.LinAlgError) as error:
+        return without_surface(today, before, warnings, str(error))
+
+
+def without_surface(today: Snapshot, before: Snapshot | None, warnings: list[str], cause: str) -> FittedMarket:
+    """A surface that defeats the risk or the hedges is no basis for marks either. Other underlyings go on."""
+    fault = f"the {today.history.symbol} surface cannot be used: {cause}"
+    before = before and replace(before, implied=None, chain_fault=fault)
+    return _with_rows(replace(today, implied=None, chain_fault=fault), before, None, warnings)
+
+
+def _with_rows(today: Snapshot, before: Snapshot | None, chain: Chain | None, warnings: list[str]) -> FittedMarket:
+    move, symbol = day_move(before, today), today.history.symbol
+    slices = from_records(results.Slice, []) if chain is None else market_rows.slices(symbol, today.surface)
+    return FittedMarket(today, before, chain, move, warnings, market_rows.underlying_day(today, chain, move), slices)
+
+
+def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, Chain | None, list[str]]:
+    """The day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market
-    history = _history(symbol, day, inputs.closes, inputs.settings)
+    history = history_on(symbol, day, inputs.closes, inputs.settings)
     currency = inputs.settings.underlying(symbol).currency
-    implied, chain, doubts = before.implied if before else None, None, []
+    implied, chain, warnings = before.implied if before else None, None, []
     fault = f"no chain for {symbol} on {history.calendar.shift(day, 0)}"
     if before and not history.calendar.count(before.day, day):
         fault = before.chain_fault
     if inputs.chain:
-        quotes, told = chains.stored_chain(inputs.chain), inputs.chain[-1].payload
+        quotes, payload = chains.stored_chain(inputs.chain), inputs.chain[-1].payload
         earlier = inputs.earlier_chain
         try:
-            if earlier and not told["forced"] and chains.repeats(quotes, chains.stored_chain(earlier)):
+            if earlier and not payload["forced"] and chains.repeats(quotes, chains.stored_chain(earlier)):
                 raise PricingError(f"it repeats the quotes of {earlier[0].date}")
-            fitted = _fit(quotes, history, told["spot"], inputs.curves[currency], implied)
-            doubts = _doubts(fitted, history, told["spot"], told["forced"])
+            fitted = _fit(quotes, history, payload["spot"], inputs.curves[currency], implied)
+            warnings = _warnings(fitted, history, payload["spot"], payload["forced"])
             implied, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
@@ -69,48 +117,7 @@ def fit_market(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot,
     prices = (inputs.futures, inputs.settlements, inputs.dealer)
     if before and not history.calendar.is_session(day):
         prices = (before.futures, inputs.settlements, before.dealer)
-    return Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules), chain, doubts
-
-
-def pack_market(market: Snapshot) -> bytes:
-    """All but the closes, which have their own table."""
-    stored: dict[str, Any] = {
-        "implied": market.implied.to_dict() if market.implied else None,
-        "chain_fault": market.chain_fault,
-        "curves": {currency: [curve.days, curve.rates] for currency, curve in sorted(market.curves.items())},
-    }
-    for name in _PRICES:
-        stored[name] = {
-            key: {str(day): price for day, price in prices.items()} for key, prices in getattr(market, name).items()
-        }
-    return pack(stored)
-
-
-def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Snapshot:
-    """The inverse of ``pack_market``."""
-    stored = unpack(blob)
-    futures, settlements, dealer = (
-        {
-            key: {dt.date.fromisoformat(end): price for end, price in prices.items()}
-            for key, prices in stored[name].items()
-        }
-        for name in _PRICES
-    )
-    return Snapshot(
-        _history(symbol, day, closes, settings),
-        settings.underlying(symbol).currency,
-        {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
-        Implied.from_dict(stored["implied"]) if stored["implied"] else None,
-        stored["chain_fault"],
-        futures,
-        settlements,
-        dealer,
-        settings.market,
-    )
-
-
-def _history(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> History:
-    return History(symbol, closes, calendar_of(settings, symbol), day, settings.underlying(symbol).confirmed_jumps)
+    return Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules), chain, warnings
 
 
 def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None) -> Implied:
@@ -123,16 +130,16 @@ def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve
     return Implied(surface, history.spot, fit.model, fit.rmse, "")
 
 
-def _doubts(implied: Implied, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
+def _warnings(implied: Implied, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
     """Holds the chain against the close. If they are far apart one is wrong, and no mark on both can be trusted."""
     nearest = implied.surface.nodes[0]
     if history.awaited or np.isnan(history.level(history.day)) or not (quoted_spot or nearest.sessions < _NEAR):
         return []
     name, level = ("spot", quoted_spot) if quoted_spot else ("nearest forward", nearest.forward)
-    gap, doubt = (
+    gap, warning = (
         abs(level / history.spot - 1),
         f"the chain's {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
     )
     if gap > WRONG_SPOT and not forced:
-        raise PricingError(f"{doubt}; correct one of them, or ingest the chain with --force")
-    return [doubt] if gap > (SPOT_TOLERANCE if quoted_spot else _FORWARD_TOLERANCE) else []
+        raise PricingError(f"{warning}; correct one of them, or ingest the chain with --force")
+    return [warning] if gap > (SPOT_TOLERANCE if quoted_spot else _FORWARD_TOLERANCE) else []

@@ -11,7 +11,8 @@ from sqlalchemy import Connection, Date, Float, Integer, LargeBinary, insert, se
 from riskengine.db.bulk import insert_frame, next_id, read_frame, unpack
 from riskengine.db.models import results
 from riskengine.db.models.base import Model
-from riskengine.engine.daily.day import TABLES, Day
+from riskengine.engine.daily.day import Day
+from riskengine.engine.daily.tables import TABLES
 from riskengine.engine.daily.ticket_book import issue
 from riskengine.engine.log import events
 from riskengine.engine.log.events import TICKET_EVENTS

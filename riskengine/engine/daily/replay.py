@@ -12,7 +12,7 @@ from sqlalchemy import Connection, func, insert, select
 from riskengine.db import queries
 from riskengine.db.models import log, results
 from riskengine.engine.config import Config
-from riskengine.engine.daily.day import Day, work_out
+from riskengine.engine.daily.day import Day, process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
@@ -58,7 +58,7 @@ class Scratch:
     def process(self, date: dt.date) -> Day:
         """Works out a day and publishes it."""
         with executor(self.workspace.config.compute) as execute, self.workspace.writing() as connection:
-            day = work_out(connection, date, self._reader, execute, Stopwatch())
+            day = process_day(connection, date, self._reader, execute, Stopwatch())
             publish(connection, day, 1, self.workspace.now())
         return day
 

@@ -13,6 +13,8 @@ from riskengine.db.bulk import insert_frame, read_frame, stamp
 from riskengine.db.models import inputs, results
 from riskengine.engine.daily.day import Day
 from riskengine.engine.log import events
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, PUT
 
 _GROUP = ["book", "priced_from"]
 
@@ -41,7 +43,7 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     wanted = wanted.assign(date=np.datetime64(day.date), place=len(held) + np.arange(len(wanted)))
     wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
     # A strip's legs share the id of the first, and any other ticket is a package by itself.
-    is_leg = wanted["instrument"].isin(("call", "put"))
+    is_leg = are(wanted["instrument"].to_numpy(), CALL, PUT)
     strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
     wanted["package"] = strips.transform("first").reindex(wanted.index).fillna(wanted["ticket_id"])
     insert_frame(connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None)

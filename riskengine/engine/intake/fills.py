@@ -22,9 +22,10 @@ from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds import Table
 from riskengine.market.calendar import Calendar
-from riskengine.products import kinds
+from riskengine.products.listed import VIX_FUTURE
 from riskengine.products.terms import Findings
 from riskengine.reports.rows import Rows
+from riskengine.valuation import registry
 
 _TOLERANCE = 1e-9
 # A price this many times the ticket's, or that share of it, is a slip of units or of the finger.
@@ -200,14 +201,15 @@ def _closed(ticket_id: str, tickets: Tickets) -> str:
 def _objection(
     request: Fill, ticket: events.Payload, left: float, quantity: float, price: float, day: str, calendar: Calendar
 ) -> str:
-    name, swap = f"ticket {request.ticket_id}", ticket["instrument"] in kinds.SWAPS
+    name, product = f"ticket {request.ticket_id}", registry.products()[ticket["instrument"]]
+    swap = not product.listed
     if not (quantity > 0 and 0 < price < np.inf):
         return f"{name}: the quantity and the price must be above zero"
     if quantity > left + _TOLERANCE:
         return f"{name} has {left:,g} left, which is less than {quantity:,g}"
     if not swap and quantity != round(quantity):
         return f"{name} is filled in whole contracts, not {quantity:g}"
-    far_off = _FAR_OFF_FOR_AN_OPTION if ticket["instrument"] in kinds.LISTED_OPTIONS else _FAR_OFF
+    far_off = _FAR_OFF_FOR_AN_OPTION if product.right else _FAR_OFF
     if not 1 / far_off < price / ticket["price"] < far_off:
         unit = "a swap's is its strike in vol points" if swap else "it is for one unit, not one contract"
         return f"{name}: a price of {price:g} is far from the ticket's {ticket['price']:g}; {unit}"
@@ -221,11 +223,11 @@ def _objection(
 
 def _as_trades(filled: pd.DataFrame) -> pd.DataFrame:
     """Tickets, with the quantity and price done, as the terms of trades."""
-    swap = filled["instrument"].isin(kinds.SWAPS)
+    swap = filled["instrument"].isin([name for name, product in registry.products().items() if not product.listed])
     on_volatility = filled["underlying"] != filled["priced_from"]
     filled = filled.reindex(columns=filled.columns.union(["strike", "expiry"]))
     return filled.assign(
-        product=filled["instrument"].mask(on_volatility, "vix_future"),
+        product=filled["instrument"].mask(on_volatility, VIX_FUTURE.name),
         hedge=True,
         end_date=filled["expiry"],
         strike=filled["price"].where(swap, filled["strike"]),

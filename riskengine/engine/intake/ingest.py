@@ -19,7 +19,7 @@ from riskengine.engine.intake.chains import chain_events, with_trading_days
 from riskengine.engine.intake.context import Intake
 from riskengine.engine.intake.fills import file_fill_events
 from riskengine.engine.intake.named_options import named_options
-from riskengine.engine.intake.trades import previewed, trade_events
+from riskengine.engine.intake.trades import previewed, trade_events, trade_words
 from riskengine.engine.log.events import Event
 from riskengine.engine.log.handlers import record
 from riskengine.engine.progress import Progress, silently
@@ -134,7 +134,7 @@ def _stated(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
     defaults = config.files.model_dump(exclude_none=True)
-    return ReadOptions(**defaults | stated, aliases=config.aliases, columns=config.columns)
+    return ReadOptions(**defaults | stated, aliases=config.aliases, columns=config.columns, trade_words=trade_words())
 
 
 def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool) -> _Pending:

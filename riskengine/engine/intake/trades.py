@@ -14,10 +14,11 @@ from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.engine.log.held import closes_of
 from riskengine.engine.log.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
 from riskengine.errors import RefusedInput
-from riskengine.feeds import Table
-from riskengine.products import kinds
-from riskengine.products.terms import TERMS, Findings, as_terms, complete_terms
+from riskengine.feeds import ProductWords, Table, TermWords, TradeWords
+from riskengine.products.family import are
+from riskengine.products.terms import Findings, as_terms
 from riskengine.settings import Settings
+from riskengine.valuation import registry
 from riskengine.words import abridged
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
@@ -25,13 +26,22 @@ _MOST_NOTES = 10
 _SIZES = ("vega_notional", "variance_notional", "quantity")
 
 
+def trade_words() -> TradeWords:
+    """What a trades file may say, as the registry has it."""
+    products = registry.products().values()
+    return TradeWords(
+        {each.name: ProductWords(each.spellings, each.listed, each.underlying) for each in products},
+        {name: TermWords(term.kind, term.words) for name, term in registry.own_terms().items()},
+    )
+
+
 def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
     """Complete terms for trades on any underlyings, in the order given."""
     parts = [
-        complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
+        registry.complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
         for symbol, rows in stated.groupby("underlying", dropna=False)
     ]
-    return pd.concat(parts).loc[stated.index] if parts else as_terms(stated)
+    return pd.concat(parts).loc[stated.index] if parts else as_terms(stated, registry.terms().values())
 
 
 def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
@@ -80,7 +90,8 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
         if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
             raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
         payload |= {"share": row.get("share", 1.0), "amount": row["amount"]}
-        intake.notes += [f"corrects the unwind of {trade_id} on {day}"] * corrects
+        if corrects:
+            intake.notes.append(f"corrects the unwind of {trade_id} on {day}")
     return [Event(kind, trade_id, day, payload | {"effective_date": day})]
 
 
@@ -107,7 +118,8 @@ def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[st
     if findings.problems:
         raise RefusedInput(located(findings.problems))
     notes += located(findings.notes[:_MOST_NOTES])
-    if free := terms["trade_id"][terms["product"].isin(kinds.REALIZED_OPTIONS) & terms["premium"].isna()].tolist():
+    options = [product for product in registry.products().values() if product.right and not product.listed]
+    if free := terms["trade_id"][are(terms["product"].to_numpy(), *options) & terms["premium"].isna()].tolist():
         notes.append(f"options with no premium are booked as free: {abridged(free)}")
     if len(findings.notes) > _MOST_NOTES:
         notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
@@ -128,7 +140,7 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
                 )
             void = not versions(history[trade_id])
             if held == payload and not (void and intake.force):
-                voided += [trade_id] * void
+                voided += [trade_id] if void else []
                 continue
             since = min(since, held["trade_date"])
             differing = sorted(key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key))
@@ -145,7 +157,7 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
 
 def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     """The stated changes, with the terms that follow from a change of dates."""
-    changes = {name: value for name, value in row.items() if name in TERMS and value != terms.get(name)}
+    changes = {name: value for name, value in row.items() if name in registry.terms() and value != terms.get(name)}
     if fixed := [name for name in _FIXED if name in changes]:
         raise RefusedInput([f"an amendment cannot change {abridged(fixed)}: book the corrected trade under its id"])
     if not changes:
@@ -156,9 +168,9 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
         )
     if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
         changes["variance_notional"] = row["variance_notional"]
-    derived = ["expected_n"] * bool(changes.keys() & {"start_date", "end_date"})
-    derived += ["end_date"] * ("end_date" in changes)
-    derived += ["payment_date"] * bool(changes.keys() & {"end_date", "payment_lag"})
+    derived = ["expected_n"] if changes.keys() & {"start_date", "end_date"} else []
+    derived += ["end_date"] if "end_date" in changes else []
+    derived += ["payment_date"] if changes.keys() & {"end_date", "payment_lag"} else []
     stated = {name: value for name, value in amended(terms, changes).items() if name not in derived or name in row}
     findings = Findings()
     (complete,) = payloads(completed(pd.DataFrame([stated]), intake.settings, findings))
@@ -175,7 +187,7 @@ def _rescalings(terms: Terms, changes: Terms, day: str, intake: Intake) -> Itera
     for name in _SIZES:
         if name in changes and left < 1:
             yield f"{trade_id}: {name} is the size before unwinds, which leave {changes[name] * left:,g} of it"
-    if terms["product"] in kinds.LISTED and changes.keys() & {"quantity", "strike", "price"}:
+    if registry.products()[terms["product"]].listed and changes.keys() & {"quantity", "strike", "price"}:
         closes = closes_of(intake.connection, terms["underlying"])
         since = (closes.date > np.datetime64(terms["trade_date"])) & (closes.date <= np.datetime64(day))
         if (shares := closes.split[since].prod()) != 1:

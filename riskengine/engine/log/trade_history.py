@@ -1,14 +1,17 @@
 """A trade's events, folded into the terms that were in force on each day."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 from riskengine.db.models import inputs
 from riskengine.engine.log.events import Event, Kind
+from riskengine.products.terms import STANDARD_TERMS
 
 BOOKINGS = (Kind.TRADE_BOOKED, Kind.TICKET_FILLED)
 TRADE_EVENTS = (*BOOKINGS, Kind.TRADE_AMENDED, Kind.TRADE_UNWOUND, Kind.TRADE_CANCELLED)
 VERSION_COLUMNS = inputs.Trade.__table__.columns.keys()
+_STANDARD = {*VERSION_COLUMNS, *(term.name for term in STANDARD_TERMS)}
 
 Terms = dict[str, Any]
 
@@ -60,8 +63,14 @@ def versions(events: Sequence[Event]) -> list[Terms]:
     last = rows[-1]
     final = last["valid_from"] if last["outstanding"] == 0 else last.get("payment_date")
     for row in rows:
-        row["final_date"] = final
+        row["final_date"], row["own_terms"] = final, own_terms_text(row)
     return rows
+
+
+def own_terms_text(terms: Terms) -> str | None:
+    """The terms that have no column of their own, as they are stored."""
+    own = terms.keys() - _STANDARD
+    return json.dumps({name: terms[name] for name in sorted(own)}, separators=(",", ":")) if own else None
 
 
 def amended(terms: Terms, changes: Terms) -> Terms:

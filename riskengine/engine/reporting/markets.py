@@ -10,7 +10,7 @@ from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice, Surface
-from riskengine.products.kinds import POINTS
+from riskengine.products.units import POINTS
 from riskengine.reports.morning import Excerpt, SmileView, SurfaceView
 from riskengine.settings import Settings
 

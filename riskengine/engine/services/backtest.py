@@ -24,7 +24,7 @@ from riskengine.engine.services.run import trading_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
-from riskengine.risk.pnl import MARKET_CAUSES
+from riskengine.risk import measures
 from riskengine.settings import Policy
 
 DEFAULT_POLICIES = ("swaps", "swaps,empirical", "strip", "synthetic")
@@ -119,7 +119,11 @@ def _history(
 
 def _daily_pnl(trades: pd.DataFrame) -> pd.DataFrame:
     """Each book's day. What a trade made when it was struck, amended or unwound is no risk that a hedge can take."""
-    at_risk = trades[[*MARKET_CAUSES, "unexplained"]].sum(axis=1).where(trades["hedge"].eq(False), trades["total"])
+    at_risk = (
+        trades[[*measures.names(measures.MARKET_CAUSES), "unexplained"]]
+        .sum(axis=1)
+        .where(trades["hedge"].eq(False), trades["total"])
+    )
     running = trades["hedge"].eq(False) & (trades["opening"] == 0) & (trades["new_trades"] == 0)
     parts = trades[["book", "currency"]].assign(
         pnl=at_risk, running=running, broken=trades["status"].isin(("unpriced", "stale"))

@@ -4,14 +4,14 @@ import csv
 import io
 
 from riskengine.engine.intake.context import Intake
-from riskengine.engine.intake.trades import change_events
+from riskengine.engine.intake.trades import change_events, trade_words
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.handlers import record
 from riskengine.engine.requests import Change
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
-from riskengine.feeds import FeedError, read_bytes
-from riskengine.products.terms import TERMS
+from riskengine.feeds import FeedError, ReadOptions, read_bytes
+from riskengine.valuation import registry
 
 _NAME = "the request"
 
@@ -20,7 +20,7 @@ def change_trade(workspace: Workspace, request: Change) -> list[str]:
     """Records one change, whose values are checked exactly as a file's are. Returns what to tell the user."""
     stated = request.terms | {"effective_date": request.effective_date}
     row = {name: value for name, value in stated.items() if value is not None}
-    if unknown := [name for name in row if name not in (*TERMS, "effective_date", "share", "amount")]:
+    if unknown := [name for name in row if name not in (*registry.terms(), "effective_date", "share", "amount")]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
     # A blank in a file means "unchanged", so only a request can take a cap away.
     uncapped = {"cap": None} if str(row.get("cap")).lower() in ("", "none") and "cap" in row else {}
@@ -29,7 +29,7 @@ def change_trade(workspace: Workspace, request: Change) -> list[str]:
     row |= {"trade_id": request.trade_id, "action": request.action}
     csv.writer(text).writerows([row, row.values()])
     try:
-        (table,) = read_bytes(text.getvalue().encode(), _NAME)
+        (table,) = read_bytes(text.getvalue().encode(), _NAME, ReadOptions(trade_words=trade_words()))
     except FeedError as error:
         raise RiskEngineError(str(error).replace(f"{_NAME}:2: ", "").partition("; pass --")[0]) from None
     with workspace.lock(), workspace.writing() as connection:

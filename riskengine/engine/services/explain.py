@@ -1,5 +1,7 @@
 """Reads back what one mark was made from."""
 
+import json
+
 import numpy as np
 from sqlalchemy import select
 
@@ -14,7 +16,8 @@ from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
-from riskengine.risk.workings import Line, workings
+from riskengine.risk.workings import workings
+from riskengine.valuation.pricer import Line
 
 
 def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bool = False) -> Rows:
@@ -52,6 +55,7 @@ def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bo
             for row in published.execute(origins.order_by(event.id))
         ]
     (terms,) = payloads(frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None))
+    terms |= json.loads(terms.pop("own_terms", "{}"))
     lines = (
         [("terms", name, value) for name, value in terms.items()]
         + lines

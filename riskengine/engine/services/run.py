@@ -16,7 +16,7 @@ from riskengine.db.bulk import next_id
 from riskengine.db.models import inputs, log, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import FILE_NAME
-from riskengine.engine.daily.day import work_out
+from riskengine.engine.daily.day import process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
@@ -166,7 +166,7 @@ def _process(
                 # Publishing one day can outdate the next, so this is asked afresh for each.
                 if connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None)) is False:
                     continue
-                day = work_out(connection, date, reader, execute, watch)
+                day = process_day(connection, date, reader, execute, watch)
                 restated = publish(connection, day, summary.run_id, workspace.now())
             summary.days.append(date)
             if restated:

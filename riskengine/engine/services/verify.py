@@ -8,9 +8,10 @@ from sqlalchemy import Connection, select
 
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs, results
-from riskengine.engine.daily.day import TABLES, Day
+from riskengine.engine.daily.day import Day
 from riskengine.engine.daily.publish import differences, stored_table
 from riskengine.engine.daily.replay import scratch_desk
+from riskengine.engine.daily.tables import TABLES
 from riskengine.engine.daily.ticket_book import contents, held_tickets, outside
 from riskengine.engine.log import events
 from riskengine.engine.progress import Progress, silently

@@ -16,25 +16,29 @@ from riskengine.engine.daily.jobs import past_moves
 from riskengine.engine.daily.stored_day import one_day, stored_market
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains
+from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on, volatility_futures
+from riskengine.engine.log.trade_history import own_terms_text
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds.layouts.trades import LOWEST_POINTS
 from riskengine.feeds.parsing.symbols import underlying_name
-from riskengine.hedging.listing import Listing
-from riskengine.hedging.tickets import hedge_tickets, occ_symbols
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.policies.registry import hedge_tickets
+from riskengine.hedging.tickets import occ_symbols, ticket_table
+from riskengine.hedging.tradable import TradableExpiry
 from riskengine.market.chain import Chain
 from riskengine.pricing.spanning import amortizing_call, european_value, log_contract, piecewise_linear_strip
-from riskengine.products import kinds
-from riskengine.products.terms import TERMS, Findings
+from riskengine.products.family import Product
+from riskengine.products.terms import Findings
 from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
 from riskengine.risk import history, stress
-from riskengine.risk.pnl import is_closed
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Policy, Scenario, Settings
-from riskengine.valuation.marks import mark, other_methods
+from riskengine.valuation import registry
+from riskengine.valuation.marks import mark
 from riskengine.valuation.realized.ratios import LOOKBACK
 from riskengine.valuation.snapshot import Snapshot
 
@@ -65,18 +69,18 @@ def quote(
     """
     terms = {name: value for name, value in terms.items() if value is not None}
     product = terms["product"]
-    if unknown := [name for name in terms if name not in TERMS]:
+    if unknown := [name for name in terms if name not in registry.terms()]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
-    if not callable(product) and product not in (
-        allowed := kinds.REALIZED + kinds.VIX + kinds.LISTED_OPTIONS + EUROPEAN
-    ):
+    contracts = {name: each for name, each in registry.products().items() if each.quoted}
+    if not callable(product) and product not in (allowed := [*contracts, *EUROPEAN]):
         raise RiskEngineError(f"the product is one of {', '.join(allowed)}, not {product!r}")
     if terms.setdefault("side", "buy") not in ("buy", "sell"):
         raise RiskEngineError(f"the side is buy or sell, not {terms['side']!r}")
     for name in ("strike", "vega_notional", "variance_notional", "quantity", "cap"):
         if not 0 < terms.get(name, 1) < np.inf:
             raise RiskEngineError(f"{name} must be above zero, not {terms[name]}")
-    if product in kinds.REALIZED and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
+    contract = contracts.get(product)
+    if contract and not contract.listed and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
         raise RiskEngineError(f"a strike of {terms['strike']:g} is very low for vol points, in which 20 means 20%")
     symbol = terms["underlying"] = underlying_name(terms["underlying"], workspace.config.aliases)
     book = terms.setdefault("book", "quote")
@@ -90,12 +94,12 @@ def quote(
         day, day_id, notes = one_day(connection, Selection(date))
         currencies = {terms.get("currency", settings.underlying(symbol).currency)}
         market = stored_market(connection, connection, day, day_id, symbol, settings, currencies)
-        if product in kinds.VIX:
+        if symbol != market.history.symbol:
             market = replace(market, futures=volatility_futures(connection, day, {symbol})[0])
-        if callable(product) or product in EUROPEAN:
+        if contract is None:
             rows = _european(connection, market, terms, show == "hedge", chosen.max_legs)
         else:
-            rows = _contract(connection, market, terms, show, settings)
+            rows = _contract(connection, market, contract, terms, show, settings)
     return replace(rows, notes=notes + rows.notes)
 
 
@@ -117,7 +121,7 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
         for symbol, frame in held.groupby("underlying"):
             market = stored_market(connection, connection, day, day_id, str(symbol), settings, set(frame["currency"]))
             marks = mark(Trades.from_frame(frame), market, settings)
-            parts.append(stress.table(marks, ~is_closed(marks.trades, market), chosen)[1])
+            parts.append(stress.table(marks, ~marks.closed, chosen)[1])
     if not parts:
         raise RiskEngineError(f"there are no such trades on {day}")
     table = pd.concat(parts).drop(columns="place").sort_values(["book", "underlying"])
@@ -125,38 +129,41 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
     return Rows.from_frame(table, notes)
 
 
-def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], show: str, settings: Settings) -> Rows:
-    product, day = terms["product"], market.day
-    if product in kinds.REALIZED:
+def _contract(
+    connection: Connection, market: Snapshot, product: Product, terms: dict[str, Any], show: str, settings: Settings
+) -> Rows:
+    day = market.day
+    if not product.listed:
         terms.setdefault("start_date", day)
         terms |= {} if "variance_notional" in terms else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
     else:
         # A future is entered at the market. An option's price is the answer.
-        futures = market.futures.get(terms["underlying"], {}) if product in kinds.FUTURES else {}
+        futures = market.futures.get(terms["underlying"], {}) if product.margined else {}
         price = futures.get(pd.Timestamp(terms["end_date"]).date(), 0.0)
         terms = {"quantity": 1.0, "price": price, "hedge": False} | terms
     terms |= {"trade_id": "quote", "trade_date": day}
-    if "strike" not in terms and product in kinds.REALIZED:
-        terms["strike"] = _par_strike(terms, market, settings)
+    if "strike" not in terms and not product.listed:
+        terms["strike"] = _par_strike(product, terms, market, settings)
     trades = _trades(terms, settings)
     marks = mark(trades, market, settings)
     if marks.status[0] == "unpriced":
         raise RiskEngineError(f"no quote: {marks.reason[0]}")
-    notes = [marks.reason[0]] * bool(marks.reason[0])
-    methods, risk = other_methods(marks).drop(columns="row"), sensitivities(marks)
+    notes = [marks.reason[0]] if marks.reason[0] else []
+    methods, risk = marks.other_methods(), sensitivities(marks)
     if show == "hedge":
-        if product in kinds.LISTED_OPTIONS + kinds.FUTURES:
-            raise RiskEngineError(f"no hedge: a {product} is itself a hedge instrument, and gets no tickets")
+        if not product.gets_tickets:
+            raise RiskEngineError(f"no hedge: a {product.name} is itself a hedge instrument, and gets no tickets")
         moves = list(past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values())
         past = history.as_shocks(np.reshape(moves, (-1, history.MOVE_SIZE)))
-        tickets, faults = hedge_tickets(marks, risk, _chain(connection, market), settings, past)
-        if faults:
+        hedger = Hedger(marks, risk, _chain(connection, market), settings, past)
+        tickets = ticket_table(hedge_tickets(hedger), trades, risk)
+        if faults := hedger.faults:
             raise RiskEngineError(f"no hedge: {next(iter(faults.values()))}")
         return Rows.from_frame(tickets[_TICKET_COLUMNS], notes)
-    columns = marks.columns()
+    columns = marks.figures().columns()
     if show == "methods":
-        own = pd.DataFrame({name: columns[name] for name in ("method", "fair_strike", "pv", "reason")})
-        return Rows.from_frame(methods if len(methods) else own, notes)
+        table = pd.DataFrame(methods.columns() if len(methods) else columns)
+        return Rows.from_frame(table[["method", "fair_strike", "pv", "reason"]], notes)
     stated = (
         "underlying",
         "product",
@@ -171,12 +178,12 @@ def _contract(connection: Connection, market: Snapshot, terms: dict[str, Any], s
     )
     row = {"date": str(day)} | {name: getattr(trades, name) for name in stated}
     row |= {name: columns[name] for name in ("status", "method", "fair_strike", "price", "pv")}
-    row["premium"] = np.nan if product in kinds.SWAPS + kinds.FUTURES else np.abs(marks.pv)
-    row["model_reserve"] = methods["pv"].max() - methods["pv"].min() if len(methods) else 0.0
-    return Rows.from_frame(pd.DataFrame(row | risk), notes)
+    row["premium"] = np.abs(marks.pv) if product.right else np.nan
+    row["model_reserve"] = marks.model_reserve(methods)
+    return Rows.from_frame(pd.DataFrame(row | {measure.name: risk[measure] for measure in risk}), notes)
 
 
-def _par_strike(terms: dict[str, Any], market: Snapshot, settings: Settings) -> float:
+def _par_strike(product: Product, terms: dict[str, Any], market: Snapshot, settings: Settings) -> float:
     """The swap's own fair strike, moved until a capped swap is worth nothing too. An option is struck at the money."""
     strike = 20.0
     for _ in range(30):
@@ -184,10 +191,10 @@ def _par_strike(terms: dict[str, Any], market: Snapshot, settings: Settings) -> 
         marks = mark(trades, market, settings)
         if marks.status[0] == "unpriced":
             return strike
-        columns = marks.columns()
-        if terms["product"] not in kinds.SWAPS or "cap" not in terms:
-            return float(columns["fair_strike"][0])
-        step = float(marks.pv[0] / (columns["discount_factor"] * trades.sign * trades.vega_notional)[0])
+        figures = marks.figures()
+        if product.right or "cap" not in terms:
+            return float(figures.fair_strike[0])
+        step = float(marks.pv[0] / (figures.discount_factor * trades.sign * trades.vega_notional)[0])
         strike += step
         if abs(step) < 1e-8:
             break
@@ -199,7 +206,9 @@ def _trades(terms: dict[str, Any], settings: Settings) -> Trades:
     frame = completed(pd.DataFrame([terms]), settings, findings)
     if findings.problems:
         raise RefusedInput([cause for _, cause in findings.problems])
-    return Trades.from_frame(frame.assign(outstanding=1.0, unwind_cash=0.0, revision=0.0))
+    return Trades.from_frame(
+        frame.assign(outstanding=1.0, unwind_cash=0.0, revision=0.0, own_terms=own_terms_text(payloads(frame)[0]))
+    )
 
 
 def _chain(connection: Connection, market: Snapshot) -> Chain:
@@ -250,7 +259,7 @@ def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], h
         raise RiskEngineError(
             f"a strip needs a listed expiry; the nearest are {' and '.join(map(str, sorted(nearest)))}"
         )
-    listing = Listing.of(listed[-1], _chain(connection, market))
+    listing = TradableExpiry.of(listed[-1], _chain(connection, market))
     if not listing.spans_forward:
         raise RiskEngineError(f"no hedge: {end[0]} has too few live puts and calls for a strip")
     rows = listing.ladder(legs)

@@ -4,14 +4,15 @@ import numpy as np
 
 from riskengine.arrays import Floats, Texts, blank, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.products.kinds import POINTS, SWAPS
+from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.products.units import POINTS
 from riskengine.valuation.snapshot import Snapshot
 
 
 def faults(market: Snapshot, sessions: Floats, with_volatility: bool) -> Texts:
     """For each maturity, why the day's quotes cannot price it."""
     fault = blank(len(sessions))
-    for product in SWAPS[: 1 + with_volatility]:
+    for product in (VARIANCE_SWAP.name, VOLATILITY_SWAP.name) if with_volatility else (VARIANCE_SWAP.name,):
         quoted, _ = _quotes(market, product)
         outside = (sessions < quoted[0] - 1) | (sessions > quoted[-1]) if len(quoted) else np.True_
         fault[outside] = f"no dealer quotes for a {product} on {market.day} span this maturity"
@@ -22,7 +23,7 @@ def faults(market: Snapshot, sessions: Floats, with_volatility: bool) -> Texts:
     return fault
 
 
-def variance_to(market: Snapshot, sessions: Floats, ahead: int = 0, product: str = "variance_swap") -> Floats:
+def variance_to(market: Snapshot, sessions: Floats, ahead: int = 0, product: str = VARIANCE_SWAP.name) -> Floats:
     """The squared strike times the time to maturity, linear in trading days between quotes."""
     quoted, strikes = _quotes(market, product)
     totals = np.append(0.0, (strikes / POINTS) ** 2 * quoted / SESSIONS_IN_YEAR)
@@ -32,7 +33,7 @@ def variance_to(market: Snapshot, sessions: Floats, ahead: int = 0, product: str
 
 def convexity(market: Snapshot, sessions: Floats) -> Floats:
     """One less the volatility strike over the variance strike."""
-    volatility = variance_to(market, sessions, product="volatility_swap")
+    volatility = variance_to(market, sessions, product=VOLATILITY_SWAP.name)
     return 1 - np.sqrt(ratio(volatility, variance_to(market, sessions), 1.0))
 
 

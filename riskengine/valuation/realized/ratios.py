@@ -8,8 +8,8 @@ from riskengine.arrays import Floats, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.pricing import laplace
-from riskengine.valuation.realized.legs import Legs
-from riskengine.valuation.realized.pricer import RealizedPricer, RealizedState
+from riskengine.valuation.realized.swap_pair import SwapPair
+from riskengine.valuation.realized.values import RealizedState, RealizedValues
 from riskengine.valuation.shocks import Shocks
 
 LOOKBACK = 20
@@ -19,36 +19,36 @@ _BOUNDS = (0.25, 1.5)
 _PRIOR_MOVE = 0.02
 
 
-def hedge_ratio(name: str, pricer: RealizedPricer, state: RealizedState, past: Shocks) -> Floats:
+def hedge_ratio(name: str, pricer: RealizedValues, state: RealizedState, past: Shocks) -> Floats:
     """The ratio by ``rolloos``, ``heston`` or ``empirical``. ``past`` holds the latest days' moves."""
-    legs = pricer.legs(state)
+    swaps = pricer.swaps(state)
     if name == "heston":
-        return _heston(state, legs)
-    rolloos = ratio(0.5, legs.seasoned_volatility()[0], 0.0)
-    return rolloos * _empirical_factor(pricer, state, legs, rolloos, past) if name == "empirical" else rolloos
+        return _heston(state, swaps)
+    rolloos = ratio(0.5, swaps.seasoned_volatility()[0], 0.0)
+    return rolloos * _empirical_factor(pricer, state, swaps, rolloos, past) if name == "empirical" else rolloos
 
 
-def _heston(state: RealizedState, legs: Legs) -> Floats:
+def _heston(state: RealizedState, swaps: SwapPair) -> Floats:
     """Broadie and Jain's (63): the ratio of the two swaps' sensitivities to today's variance."""
     if state.model is None:
         raise PricingError("the Heston hedge ratio needs a calibration, and today's failed")
     years, start = state.end / SESSIONS_IN_YEAR, state.start / SESSIONS_IN_YEAR
-    anchor = np.maximum(legs.remaining[0] / state.model.total_variance(years, start), 1e-8)
+    anchor = np.maximum(swaps.remaining[0] / state.model.total_variance(years, start), 1e-8)
     bumped = replace(state.model, v0=state.model.v0 + 1e-4)
-    volatility = [laplace.volatility_swap(m, years, legs.accrued[0] / anchor, start) for m in (state.model, bumped)]
+    volatility = [laplace.volatility_swap(m, years, swaps.accrued[0] / anchor, start) for m in (state.model, bumped)]
     variance = bumped.total_variance(years, start) - state.model.total_variance(years, start)
     return ratio(volatility[1] - volatility[0], variance * np.sqrt(anchor), 0.0)
 
 
 def _empirical_factor(
-    pricer: RealizedPricer, state: RealizedState, legs: Legs, rolloos: Floats, past: Shocks
+    pricer: RealizedValues, state: RealizedState, swaps: SwapPair, rolloos: Floats, past: Shocks
 ) -> Floats:
     """The slope of the swap's changes on its Rolloos hedge's, had each past day's move happened today."""
     if not len(past):
         return np.ones(len(rolloos))
-    moved = pricer.legs(state, past)
-    hedge = rolloos * (moved.variance - legs.variance)
-    swap = moved.seasoned_volatility() - legs.seasoned_volatility()
-    prior = (_PRIOR_MOVE * rolloos * legs.remaining[0]) ** 2
+    moved = pricer.swaps(state, past)
+    hedge = rolloos * (moved.variance - swaps.variance)
+    swap = moved.seasoned_volatility() - swaps.seasoned_volatility()
+    prior = (_PRIOR_MOVE * rolloos * swaps.remaining[0]) ** 2
     slope = ratio((hedge * swap).sum(axis=0) + prior, (hedge**2).sum(axis=0) + prior, 1.0)
     return np.asarray(np.clip(slope, *_BOUNDS))

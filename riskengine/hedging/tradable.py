@@ -10,7 +10,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.market.chain import Chain
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
-from riskengine.products.kinds import POINTS
+from riskengine.products.units import POINTS
 
 _GRID_POINTS = 241
 # The strikes of a strip leave out this share of the variance in each wing, where they are listed that far.
@@ -19,7 +19,7 @@ _VOL_BUMP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
+class TradableExpiry:
     """Strikes whose out-of-the-money option has a live two-sided quote. Quotes are strikes by (put, call)."""
 
     slice: Slice
@@ -30,7 +30,7 @@ class Listing:
     """Deltas are taken at this multiple of the forward, where the options will be marked."""
 
     @classmethod
-    def of(cls, listed: Slice, chain: Chain, forward_shift: float = 1.0) -> "Listing":
+    def of(cls, listed: Slice, chain: Chain, forward_shift: float = 1.0) -> "TradableExpiry":
         """The slice's own quotes in the day's chain."""
         same_day = chain.take(chain.expiry == as_days(listed.expiry))
         live = same_day.take(

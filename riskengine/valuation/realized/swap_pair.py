@@ -12,7 +12,7 @@ from riskengine.pricing.heston import Heston
 
 
 @dataclass(frozen=True, eq=False)
-class Legs:
+class SwapPair:
     """Undiscounted values in sums of squared returns, and strikes in their square root: scenarios by trades."""
 
     accrued: Floats

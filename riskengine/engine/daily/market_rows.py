@@ -1,0 +1,69 @@
+"""What a day publishes of each underlying's market."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Floats
+from riskengine.db.bulk import pack
+from riskengine.db.models import results
+from riskengine.engine.daily.stored_markets import pack_market
+from riskengine.engine.daily.tables import from_records
+from riskengine.errors import PricingError
+from riskengine.market.black import implied_total_vol
+from riskengine.market.chain import Chain
+from riskengine.market.surface import Surface
+from riskengine.market.vix import vix
+from riskengine.valuation.snapshot import Snapshot, annualized
+
+
+def underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
+    """Running variance, the stored market, and what the day's own chain gave."""
+    log_return, observations, squares = market.history.running()
+    row: dict[str, Any] = {
+        "underlying": market.history.symbol,
+        "surface_date": np.datetime64(market.surface.date) if market.implied else np.datetime64("NaT", "D"),
+        "close": np.nan if market.history.awaited else market.history.spot,
+        "log_return": log_return,
+        "observations": observations,
+        "sum_squared_returns": squares,
+        "move": None if move is None else pack(move.tolist()),
+        "market": pack_market(market),
+    }
+    if chain is not None and market.implied:
+        row |= vars(market.implied.model) if market.implied.model else {}
+        row |= {"fit_error": market.implied.model_error, "heston_reason": market.implied.model_fault}
+        try:
+            row["vix"] = vix(chain, market.day, market.calendar, market.curves[market.currency])
+        except PricingError as error:
+            row["vix_reason"] = str(error)
+    return from_records(results.UnderlyingDay, [row])
+
+
+def slices(symbol: str, surface: Surface) -> pd.DataFrame:
+    """Each expiry's fit, and then those that have none."""
+    at_the_money = implied_total_vol(0.0, [listed.smile.otm(0.0) for listed in surface.slices])
+    fitted = [
+        {
+            "expiry": np.datetime64(listed.expiry),
+            "root": listed.root,
+            "settlement": "am" if listed.am else "pm",
+            "sessions": listed.sessions,
+            "forward": listed.forward,
+            "discount_factor": listed.discount_factor,
+            "atm_vol": annualized(vol**2, listed.sessions),
+            "variance_strike": annualized(listed.smile.total_variance, listed.sessions),
+            "total_variance": listed.smile.total_variance,
+            "extrapolated_share": listed.extrapolated_share,
+            "quotes": listed.quotes,
+            "quotes_in_spread": listed.quotes_in_spread,
+            "dropped": sum(listed.dropped.values()),
+            "dropped_why": "; ".join(f"{count} {why}" for why, count in listed.dropped.items() if count),
+            "reason": listed.flag,
+        }
+        for listed, vol in zip(surface.slices, at_the_money, strict=True)
+    ]
+    rejected = [vars(each) | {"expiry": np.datetime64(each.expiry)} for each in surface.rejected]
+    rows = [row | {"underlying": symbol, "place": place} for place, row in enumerate(fitted + rejected)]
+    return from_records(results.Slice, rows)

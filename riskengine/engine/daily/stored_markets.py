@@ -1,0 +1,55 @@
+"""An underlying's market as a day stores it. A reader must go on reading every form that a release has stored."""
+
+import datetime as dt
+from typing import Any
+
+from riskengine.db.bulk import pack, unpack
+from riskengine.engine.calendars import calendar_of
+from riskengine.market.curve import Curve
+from riskengine.market.realized import Closes, History
+from riskengine.settings import Settings
+from riskengine.valuation.snapshot import Implied, Snapshot
+
+_PRICES = ("futures", "settlements", "dealer")
+
+
+def pack_market(market: Snapshot) -> bytes:
+    """All but the closes, which have their own table."""
+    stored: dict[str, Any] = {
+        "implied": market.implied.to_dict() if market.implied else None,
+        "chain_fault": market.chain_fault,
+        "curves": {currency: [curve.days, curve.rates] for currency, curve in sorted(market.curves.items())},
+    }
+    for name in _PRICES:
+        stored[name] = {
+            key: {str(day): price for day, price in prices.items()} for key, prices in getattr(market, name).items()
+        }
+    return pack(stored)
+
+
+def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Snapshot:
+    """The inverse of ``pack_market``."""
+    stored = unpack(blob)
+    futures, settlements, dealer = (
+        {
+            key: {dt.date.fromisoformat(end): price for end, price in prices.items()}
+            for key, prices in stored[name].items()
+        }
+        for name in _PRICES
+    )
+    return Snapshot(
+        history_on(symbol, day, closes, settings),
+        settings.underlying(symbol).currency,
+        {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
+        Implied.from_dict(stored["implied"]) if stored["implied"] else None,
+        stored["chain_fault"],
+        futures,
+        settlements,
+        dealer,
+        settings.market,
+    )
+
+
+def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> History:
+    """The closes up to a day, on the underlying's own calendar."""
+    return History(symbol, closes, calendar_of(settings, symbol), day, settings.underlying(symbol).confirmed_jumps)

@@ -1,0 +1,48 @@
+"""The tables that a day publishes. Rows are held against their table, so a misnamed column is an error."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from riskengine.db.models import results
+from riskengine.db.models.base import Model
+
+TABLES: dict[str, type[Model]] = {
+    model.__table__.name: model
+    for model in (
+        results.UnderlyingDay,
+        results.Slice,
+        results.TradeDay,
+        results.MethodMark,
+        results.BookDay,
+        results.StressResult,
+        results.TailRisk,
+        results.CashDue,
+        results.Notice,
+    )
+}
+
+
+def from_columns(model: type[Model], columns: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    """Rows of a table, from every one of its columns and no other."""
+    if wrong := set(columns).symmetric_difference(_names(model)):
+        raise KeyError(f"{model.__table__.name} and its rows differ in the columns {sorted(map(str, wrong))}")
+    return pd.DataFrame({name: columns[name] for name in _names(model)})
+
+
+def from_records(model: type[Model], records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """Rows of a table, each of which may leave out what it has no value for."""
+    if wrong := {name for record in records for name in record}.difference(_names(model)):
+        raise KeyError(f"{model.__table__.name} has none of the columns {sorted(wrong)}")
+    return pd.DataFrame(records, columns=_names(model))
+
+
+def joined(model: type[Model], parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of each part in turn."""
+    filled = [part for part in parts if len(part)]
+    return pd.concat(filled, ignore_index=True) if filled else from_records(model, [])
+
+
+def _names(model: type[Model]) -> list[str]:
+    return [column.name for column in model.__table__.columns if column.name != "day_id"]

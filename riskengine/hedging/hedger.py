@@ -1,0 +1,95 @@
+"""What every hedge policy works with: the books' exposures on one underlying, and ways to trade them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from riskengine.arrays import Bools, among, blank
+from riskengine.errors import PricingError
+from riskengine.hedging.listed_hedges import ListedHedger
+from riskengine.hedging.swap_hedges import swap_tickets
+from riskengine.hedging.tickets import Tickets
+from riskengine.market.chain import Chain
+from riskengine.products.family import are
+from riskengine.products.listed import ListedFamily
+from riskengine.risk.measures import DELTA, VEGA
+from riskengine.risk.sensitivities import Risk
+from riskengine.settings import Policy, Settings
+from riskengine.valuation.exposures import Exposures, HedgeRules
+from riskengine.valuation.marks import Marks
+from riskengine.valuation.pricer import Pricer
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+
+def simple_in_variance(pricer: Pricer[Any], market: Snapshot) -> Bools:
+    """Hedges with variance alone every trade that can be."""
+    return ~pricer.needs_volatility_hedge()
+
+
+@dataclass(frozen=True, eq=False)
+class Hedger:
+    """One underlying's day. ``faults`` gathers the books whose hedge cannot be worked out, with the reason."""
+
+    marks: Marks
+    risk: Risk
+    chain: Chain
+    settings: Settings
+    past: Shocks
+    """The latest days' moves."""
+    faults: dict[str, str] = field(default_factory=dict)
+
+    def exposures(
+        self, books: list[str], policy: Policy, in_variance: Callable[[Pricer[Any], Snapshot], Bools]
+    ) -> Exposures:
+        """Those of the books' live trades. ``in_variance`` picks the trades that are hedged with variance alone."""
+        market, parts = self.marks.market, []
+        for group in self.marks.groups:
+            rows = among(group.pricer.trades.book, books) & ~group.pricer.expired(market)
+            if not rows.any() or self._listed[group.rows[0]]:
+                continue
+            pricer = group.pricer if rows.all() else group.pricer.take(rows)
+            state = group.state if rows.all() else pricer.state(market)
+            try:
+                parts += pricer.exposures(state, market, HedgeRules(policy, in_variance(pricer, market), self.past))
+            except PricingError as error:
+                self.faults.update(dict.fromkeys(pricer.trades.book, str(error)))
+        return Exposures.joined(parts)
+
+    def with_swaps(self, exposures: Exposures, policy: Policy) -> list[Tickets]:
+        """Offsets them with variance swaps, volatility swaps and the volatility index's futures."""
+        return swap_tickets(exposures, self.marks.market, self.settings, policy, self.faults)
+
+    def with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
+        """Offsets them with strips, less those that are held, and then flattens each book's delta."""
+        trades, market, packages = self.marks.trades, self.marks.market, []
+        held = trades.hedge & self._listed & (self.marks.status == "live")
+        # A swap with an agreed first level has a delta until its first return is observed.
+        directional = held | (~self._listed & (np.abs(self.risk[DELTA]) > 0) & (trades.currency == market.currency))
+        for book in sorted({*exposures.book, *trades.book[directional]}.intersection(books)):
+            wanted, own = exposures.take(exposures.book == book), trades.book == book
+            if np.any(wanted.currency != market.currency):
+                self.faults[book] = f"options in {market.currency} cannot hedge its trades in another currency"
+                continue
+            delta = float(self.risk[DELTA][directional & own].sum())
+            try:
+                found = self._options.tickets(
+                    wanted, trades.take(held & own), self.risk[VEGA][held & own], delta, policy
+                )
+            except PricingError as error:
+                self.faults[book] = str(error)
+                continue
+            packages += [replace(legs, book=blank(len(legs)) + book) for legs in found]
+        return packages
+
+    @cached_property
+    def _listed(self) -> Bools:
+        return are(self.marks.trades.product, *ListedFamily.products)
+
+    @cached_property
+    def _options(self) -> ListedHedger:
+        market = self.marks.market
+        return ListedHedger(market, self.chain, self.settings.underlying(market.history.symbol).future_multiplier)

@@ -1,0 +1,1 @@
+"""One module for each value of ``hedge_with``. docs/hedging.md describes them."""

@@ -1,0 +1,26 @@
+"""Each policy by its name, and the day's tickets on one underlying under the books' own policies."""
+
+from collections.abc import Callable
+
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.policies import strip, swaps, synthetic
+from riskengine.hedging.tickets import Tickets
+from riskengine.settings import Policy
+
+POLICIES: dict[str, Callable[[Hedger, list[str], Policy], list[Tickets]]] = {
+    "swaps": swaps.tickets,
+    "strip": strip.tickets,
+    "synthetic": synthetic.tickets,
+    "none": lambda hedger, books, policy: [],
+}
+
+
+def hedge_tickets(hedger: Hedger) -> Tickets:
+    """Every book's tickets. One that cannot be given any is named in ``hedger.faults``."""
+    by_policy: dict[Policy, list[str]] = {}
+    for book in sorted(set(hedger.marks.trades.book)):
+        by_policy.setdefault(hedger.settings.policy(book), []).append(book)
+    packages = []
+    for policy, books in by_policy.items():
+        packages += POLICIES[policy.hedge_with](hedger, books, policy)
+    return Tickets.joined(packages)

@@ -1,0 +1,27 @@
+"""``synthetic``: strips against variance, and Carr and Lee's strips against volatility (their section 2)."""
+
+from typing import Any
+
+import numpy as np
+
+from riskengine.arrays import Bools
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.tickets import Tickets
+from riskengine.market.calendar import as_days
+from riskengine.settings import Policy
+from riskengine.valuation.exposures import INDEX_FUTURE
+from riskengine.valuation.pricer import Pricer
+from riskengine.valuation.snapshot import Snapshot
+
+
+def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
+    """The tickets of books that share this policy."""
+    exposures = hedger.exposures(books, policy, _starts_later)
+    futures = exposures.kind == INDEX_FUTURE
+    in_futures, in_options = exposures.take(futures), exposures.take(~futures)
+    return hedger.with_swaps(in_futures, policy) + hedger.with_options(in_options, books, policy)
+
+
+def _starts_later(pricer: Pricer[Any], market: Snapshot) -> Bools:
+    """No strip of options that are listed today replicates a volatility swap that starts later."""
+    return np.asarray(market.calendar.following(pricer.trades.start_date) > as_days(market.day))

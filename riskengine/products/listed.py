@@ -1,0 +1,84 @@
+"""What exchanges list: options, futures and the underlying itself, and futures and options on a volatility index."""
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Texts
+from riskengine.products.family import Product, ProductFamily, are, default_payment_date
+from riskengine.products.terms import TermSheet
+from riskengine.products.trades import Trades
+
+CALL = Product("call", right="call", listed=True, gets_tickets=False)
+PUT = Product("put", right="put", listed=True, gets_tickets=False)
+FUTURE = Product("future", listed=True, margined=True, gets_tickets=False, quoted=False)
+UNDERLYING = Product("underlying", listed=True, pays_dividends=True, gets_tickets=False, quoted=False)
+
+VIX_FUTURE = Product("vix_future", listed=True, margined=True, gets_tickets=False, underlying="VIX")
+VIX_CALL = Product("vix_call", right="call", listed=True, underlying="VIX")
+VIX_PUT = Product("vix_put", right="put", listed=True, underlying="VIX")
+
+# Their monthly options and futures settle on the opening, under the index's own symbol.
+_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
+
+
+class Contracts(ProductFamily):
+    """Anything that is bought by the contract, at a price."""
+
+    def fill_defaults(self, sheet: TermSheet) -> None:
+        product = sheet.terms["product"].to_numpy()
+        held = are(product, UNDERLYING)
+        sheet.default("multiplier", 1.0, held)
+        sheet.default("multiplier", sheet.facts.future_multiplier, self._margined(product))
+        sheet.default("multiplier", 100.0)
+        _roll_expiries(sheet)
+        default_payment_date(sheet, 0, ~held)
+
+    def check(self, sheet: TermSheet) -> None:
+        product = sheet.terms["product"].to_numpy()
+        sheet.require("end_date", where=~are(product, UNDERLYING))
+        sheet.require("strike", where=are(product, *(each for each in self.products if each.right)))
+        sheet.require("trade_date", "quantity", "price")
+        sheet.forbid(
+            "vega_notional", "variance_notional", "cap", "premium", why="does not apply to a listed instrument"
+        )
+
+    def notional(self, trades: Trades) -> Floats:
+        return trades.sign * trades.outstanding * (trades.quantity * trades.multiplier)
+
+    def opening_cash(self, trades: Trades) -> Floats:
+        bought = np.where(self._margined(trades.product), 0.0, trades.quantity * trades.multiplier * trades.price)
+        return np.asarray(-trades.sign * bought)
+
+    def _margined(self, names: Texts) -> Bools:
+        return are(names, *(product for product in self.products if product.margined))
+
+
+class ListedFamily(Contracts):
+    """The instruments on the underlying itself. They are hedges unless the trade says otherwise."""
+
+    products = (CALL, PUT, FUTURE, UNDERLYING)
+
+    def fill_defaults(self, sheet: TermSheet) -> None:
+        super().fill_defaults(sheet)
+        terms, end = sheet.terms, sheet.days("end_date")
+        product = terms["product"].to_numpy()
+        series = terms["root"].mask(terms["root"].isna() | are(product, FUTURE), terms["underlying"])
+        opens = series.isin(_OPENING_ROOTS) & (end == sheet.calendar.monthly_expiry(end))
+        sheet.default("settlement", opens.map({True: "am", False: "pm"}), ~are(product, UNDERLYING))
+        sheet.default("hedge", True)
+
+
+class VixFamily(Contracts):
+    """Futures and options on a volatility index."""
+
+    products = (VIX_CALL, VIX_PUT, VIX_FUTURE)
+    on_volatility_index = True
+
+
+def _roll_expiries(sheet: TermSheet) -> None:
+    """A contract that is dated on a Saturday or a holiday stops trading, and settles, on the session before."""
+    stated, calendar = sheet.days("end_date"), sheet.calendar
+    shut = (stated > calendar.sessions[0]) & (stated < calendar.sessions[-1]) & ~calendar.is_session(stated)
+    expiry = np.where(shut, calendar.shift(stated, 0), stated)
+    sheet.terms["end_date"] = expiry.astype("datetime64[s]")
+    for row in np.flatnonzero(shut).tolist():
+        sheet.note(row, f"end_date {stated[row]} is not a trading day; it expires on {expiry[row]}")

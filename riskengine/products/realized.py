@@ -1,0 +1,105 @@
+"""Swaps and options on realized variance and volatility. docs/contracts.md gives their terms."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from riskengine.arrays import Dates, Floats
+from riskengine.products.family import Product, ProductFamily, are, default_payment_date
+from riskengine.products.terms import TermSheet, TradingDays
+from riskengine.products.trades import Trades
+
+VARIANCE_SWAP = Product("variance_swap", "varswap")
+VOLATILITY_SWAP = Product("volatility_swap", "volswap")
+VARIANCE_CALL = Product("variance_call", "varcall", right="call")
+VARIANCE_PUT = Product("variance_put", "varput", right="put")
+VOLATILITY_CALL = Product("volatility_call", "volcall", right="call")
+VOLATILITY_PUT = Product("volatility_put", "volput", right="put")
+ON_VOLATILITY = (VOLATILITY_SWAP, VOLATILITY_CALL, VOLATILITY_PUT)
+
+ANNUALIZATION = 252.0
+PAYMENT_LAG = 2
+_HIGHEST_STRIKE = 250.0
+_NOTIONAL_TOLERANCE = 0.005
+
+
+def payoff(product: Product, volatility: Floats, strike: float, cap: float) -> Floats:
+    """What one unit pays at a realized volatility, all in vol points. ``cap`` is a multiple of the strike, or NaN."""
+    power = 1 if product in ON_VOLATILITY else 2
+    swap = np.fmin(volatility, cap * strike) ** power - strike**power
+    if product.right is None:
+        return np.asarray(swap)
+    return np.asarray(np.maximum(swap if product.right == "call" else -swap, 0.0))
+
+
+class RealizedFamily(ProductFamily):
+    """Contracts on the squared returns between two dates."""
+
+    products: ClassVar[tuple[Product, ...]] = (
+        VARIANCE_SWAP,
+        VOLATILITY_SWAP,
+        VARIANCE_CALL,
+        VARIANCE_PUT,
+        VOLATILITY_CALL,
+        VOLATILITY_PUT,
+    )
+
+    def fill_defaults(self, sheet: TermSheet) -> None:
+        terms = sheet.terms
+        sheet.default("variance_notional", terms["vega_notional"] / (2 * terms["strike"]))
+        sheet.default("vega_notional", terms["variance_notional"] * 2 * terms["strike"])
+        sheet.default("annualization", ANNUALIZATION)
+        sheet.default("denominator", "n")
+        sheet.default("last_level", "close")
+        sheet.default("dividends", "previous")
+        sheet.default("closures", "disrupted")
+        default_expected_n(sheet)
+        default_payment_date(sheet, PAYMENT_LAG)
+
+    def check(self, sheet: TermSheet) -> None:
+        terms = sheet.terms
+        sheet.require("start_date", "end_date", "strike")
+        vega, variance = terms["vega_notional"], terms["variance_notional"]
+        sheet.refuse(vega.isna() & variance.isna(), "vega_notional or variance_notional is missing")
+        sheet.forbid("quantity", "price", "multiplier", why="applies only to listed instruments")
+        swaps = are(terms["product"].to_numpy(), *(product for product in self.products if not product.right))
+        sheet.refuse(swaps & (terms["premium"] > 0), "a swap has no premium")
+        sheet.refuse(
+            (vega / (2 * terms["strike"] * variance) - 1).abs() > _NOTIONAL_TOLERANCE,
+            "vega_notional is not 2 × strike × variance_notional; state one of them",
+        )
+        sheet.refuse(
+            terms["strike"] > _HIGHEST_STRIKE,
+            f"strike is above {_HIGHEST_STRIKE:g} vol points; a variance strike of 400 is written as 20",
+        )
+        sheet.refuse(terms["cap"] <= 1, "cap is a multiple of the strike and must be above 1")
+        sheet.refuse(terms["end_date"] <= terms["start_date"], "end_date is not after start_date")
+        too_few = terms["expected_n"] < 1 + (terms["denominator"] == "n-1")
+        sheet.refuse((terms["end_date"] > terms["start_date"]) & too_few, "the period holds too few returns")
+
+    def notional(self, trades: Trades) -> Floats:
+        size = np.where(are(trades.product, *ON_VOLATILITY), trades.vega_notional, trades.variance_notional)
+        return trades.sign * trades.outstanding * size
+
+    def opening_cash(self, trades: Trades) -> Floats:
+        return np.asarray(-trades.sign * np.nan_to_num(trades.premium))
+
+
+def default_expected_n(sheet: TermSheet) -> None:
+    """The returns that were scheduled on the trade date. A stated number wins, with a note if it differs."""
+    calendar, start, end = sheet.calendar, sheet.days("start_date"), sheet.days("end_date")
+    traded = sheet.days("trade_date")
+    scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
+    sheet.default("expected_n", scheduled.astype(float))
+    stated = sheet.terms["expected_n"].to_numpy()
+    for row in np.flatnonzero(stated != scheduled).tolist():
+        difference = f"expected_n is {stated[row]:g} but {calendar.name} has {scheduled[row]} returns"
+        sheet.note(row, f"{difference}; the stated number is used")
+    for name, days in (("start_date", start), ("end_date", end)):
+        for row in np.flatnonzero(~np.isnat(days) & ~calendar.is_session(days)).tolist():
+            sheet.note(row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed")
+
+
+def _scheduled(days: Dates, calendar: TradingDays) -> Dates:
+    """Holidays roll forward. A closure stays, since it was a trading day when the contract was written."""
+    return np.where(np.isin(days, calendar.closures), days, calendar.following(days))

@@ -1,0 +1,69 @@
+"""Each trade as amounts of variance swaps and volatility swaps (Carr and Lee, section 3)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.market.calendar import as_days
+from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.valuation.exposures import VARIANCE, VOLATILITY, Exposures, HedgeRules
+from riskengine.valuation.realized.ratios import hedge_ratio
+from riskengine.valuation.realized.swap_pair import SwapPair
+from riskengine.valuation.realized.values import RealizedState, RealizedValues
+from riskengine.valuation.snapshot import Snapshot
+
+
+def realized_exposures(
+    pricer: RealizedValues, state: RealizedState, market: Snapshot, rules: HedgeRules
+) -> list[Exposures]:
+    """Variance to each end, variance the other way to a later start, and the volatility that is left."""
+    trades, policy, today = pricer.trades, rules.policy, as_days(market.day)
+    first, last = market.calendar.following(trades.start_date), market.calendar.following(trades.end_date)
+    cash = pricer.notional * pricer.unit(state)
+    on_variance, on_volatility = _ratios(pricer, state, pricer.swaps(state))
+    accrued, start = state.accrued, first
+    # Dealers quote swaps that start today. The whole book must agree, or options and their hedges would not net.
+    if policy.hedge_start == "rolling" or "dealer" in (policy.volatility_swap_method, policy.option_method):
+        rolled = pricer.needs_volatility_hedge()
+        if rolled.any():
+            fresh = _ratios(pricer, state, pricer.swaps(state, rolling=True))
+            on_variance, on_volatility = np.where(rolled, fresh, (on_variance, on_volatility))
+        rolled = rolled | (pricer.swap_method == "dealer")
+        accrued, start = np.where(rolled, 0.0, accrued), np.where(rolled, np.maximum(first, today), first)
+    in_variance = rules.in_variance | (pricer.product == VARIANCE_SWAP)
+    if not pricer.linear and in_variance.any():
+        beneath = state
+        if pricer.swap_method == "dealer" and pricer.product == VOLATILITY_SWAP and not pricer.capped:
+            on_variance, on_volatility = np.where(in_variance, [[0.0], [1.0]], (on_variance, on_volatility))
+        elif pricer.swap_method == "dealer":
+            beneath = replace(state, accrued=np.zeros(len(trades)))
+        ratio = hedge_ratio(policy.hedge_ratio, pricer, beneath, rules.past)
+        on_variance = on_variance + in_variance * on_volatility * ratio
+    amount, static = cash * on_variance * state.kept, ~trades.hedge & (pricer.product == VARIANCE_SWAP)
+    volatility = Exposures.of(trades, VOLATILITY, cash * on_volatility, start=start, end=last, accrued=accrued)
+    return [
+        Exposures.of(trades, VARIANCE, amount, start=today, end=last, static=static).take(amount != 0),
+        Exposures.of(trades, VARIANCE, -amount, start=today, end=first, static=static).take(first > today),
+        volatility.take(~in_variance),
+    ]
+
+
+def _ratios(pricer: RealizedValues, state: RealizedState, swaps: SwapPair) -> tuple[Floats, Floats]:
+    """Carr and Lee's ratios of one unit of the payoff to the variance swap and the volatility swap of ``swaps``."""
+    strike = pricer.trades.strike / np.sqrt(state.scale)
+    ones, zeros = np.ones(len(strike)), np.zeros(len(strike))
+
+    def option(level: Floats, call: bool = True) -> Floats:
+        value = swaps.hedged_option(level, pricer.on_variance, call)
+        return np.array([value.d_variance[0], value.d_volatility[0]])
+
+    if pricer.product == VARIANCE_SWAP:
+        ratios = np.array([ones, zeros])
+    elif pricer.product == VOLATILITY_SWAP:
+        ratios = np.array([zeros, ones]) if swaps.swap_accrued is swaps.accrued else option(zeros)
+    else:
+        ratios = option(strike, pricer.product.right == "call")
+    if pricer.capped and pricer.product.right != "put":
+        ratios = ratios - option(strike * pricer.trades.cap)
+    return ratios[0], ratios[1]

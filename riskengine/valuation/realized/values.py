@@ -1,0 +1,254 @@
+"""The values of swaps and options on realized variance and volatility."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Texts, blank, ratio
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
+from riskengine.market.realized import Accrual
+from riskengine.pricing.heston import Heston
+from riskengine.pricing.sampling import sampled_volatility
+from riskengine.products.realized import ON_VOLATILITY, VARIANCE_SWAP, VOLATILITY_SWAP, RealizedFamily
+from riskengine.products.units import POINTS
+from riskengine.valuation.convexity import TERMS, constant_series, convexity, heston_convexity
+from riskengine.valuation.pricer import Observed, Pricer, first_of
+from riskengine.valuation.realized import dealer
+from riskengine.valuation.realized.swap_pair import SwapPair
+from riskengine.valuation.shocks import NO_SHOCK, Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+_MONTH = 21.0
+_MOST_CONVEXITY = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class RealizedState:
+    """Variances are sums of squared returns, and times are trading days from the valuation date."""
+
+    scale: Floats
+    """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
+    accrued: Floats
+    pending: Floats
+    """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
+    observing: Bools
+    """Whether a move from the valuation date's close counts, however far the rest has been aged."""
+    start: Floats
+    end: Floats
+    variance_to_start: Floats
+    variance_to_end: Floats
+    kept: Floats
+    """The share of each future squared return that is left once a mean-adjusted contract takes out the mean."""
+    series: Floats
+    """The method's convexity as a function of seasoning: terms by trades."""
+    model: Heston | None
+
+
+AnyState = TypeVar("AnyState", bound=RealizedState)
+
+
+@dataclass(frozen=True, eq=False)
+class RealizedValues(Pricer[RealizedState]):
+    """``swap_method`` values the volatility swap; ``option_method`` values options and caps on top of it."""
+
+    family = RealizedFamily()
+    swap_method: str = "rolloos"
+    option_method: str = "carr_lee"
+    daily_sampling: bool = False
+
+    @cached_property
+    def capped(self) -> bool:
+        """Whether the trades here have caps."""
+        return bool(np.any(~np.isnan(self.trades.cap)))
+
+    @property
+    def on_variance(self) -> bool:
+        """Whether the payoff is in variance rather than volatility."""
+        return self.product not in ON_VOLATILITY
+
+    @property
+    def linear(self) -> bool:
+        """Whether the strip alone gives the value."""
+        return self.product == VARIANCE_SWAP and not self.capped
+
+    @property
+    def method(self) -> str:
+        if self.product.right:
+            return self.option_method
+        if self.product == VOLATILITY_SWAP or self.swap_method == "dealer":
+            return self.swap_method
+        return "replication"
+
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        accrual, (start, end) = market.history.accrue(self.trades), self._sessions(market, 0)
+        fault, caution = market.coverage(end)
+        late = np.where(accrual.awaited > market.rules.max_stale_days, market.history.lateness, "")
+        fault = first_of(accrual.fault, late.astype(object), fault)
+        caution = first_of(accrual.caution, caution)
+        if market.implied is None:
+            return fault, caution
+        if self.swap_method == "dealer":
+            fault = first_of(fault, dealer.faults(market, end, with_volatility=not self.linear))
+        flat = (start > 0) & (market.variance_to(end) <= market.variance_to(start))
+        fault[flat & (fault == "")] = "the surface implies no variance between the start and the end"
+        if not self.linear and market.implied.model is None:
+            always = bool({self.swap_method, self.option_method} & {"heston", "corrected"})
+            fault[((start > 0) | always) & (end > 0) & (fault == "")] = market.implied.model_fault
+        quanto = blank(len(end))
+        quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
+        return fault, first_of(caution, quanto)
+
+    def state(self, market: Snapshot, ahead: int = 0) -> RealizedState:
+        start, end = self._sessions(market, ahead)
+        if self.swap_method == "dealer":
+            to_start, to_end = (
+                dealer.variance_to(market, start, ahead),
+                dealer.variance_to(market, end, ahead),
+            )
+        else:
+            to_start, to_end = market.variance_to(start, ahead), market.variance_to(end, ahead)
+        returns = self.trades.expected_n - self._excluded(market)
+        divisor = np.maximum(returns - (self.trades.denominator == "n-1"), 1.0)
+        kept = np.where(self.trades.mean_adjusted, 1 - 1 / np.maximum(returns, 1.0), 1.0)
+        accrual = market.history.accrue(self.trades)
+        accrued = self._accrued(market, accrual, kept)
+        scale = POINTS**2 * self.trades.annualization / divisor
+        model = market.implied.model if market.implied else None
+        series = self._series(market, model, start, end)
+        first, last = self._sessions(market, 0) if ahead else (start, end)
+        observing = (first == 0) & (last > 0)
+        return RealizedState(
+            scale, accrued, accrual.pending, observing, start, end, to_start, to_end, kept, series, model
+        )
+
+    def swaps(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> SwapPair:
+        """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so."""
+        remaining = shocks.total_variance(state.variance_to_end, state.end)
+        if state.start.any():
+            remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
+        remaining = remaining * state.kept
+        move = np.log1p(shocks.spot)[:, None]
+        accrued = state.accrued + move**2 * (state.observing * state.kept)
+        if state.pending.any():
+            accrued = np.maximum(accrued + 2 * move * state.pending * state.kept, 0.0)
+        so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else accrued
+        volatility = np.sqrt(so_far + remaining)
+        if not self.linear:
+            gap = shocks.convexity_at(state.end) * convexity(state.series, so_far, remaining)
+            volatility = np.maximum(volatility * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY)), np.sqrt(so_far))
+            if self.daily_sampling:
+                volatility = sampled_volatility(so_far, remaining, volatility, np.ceil(state.end - state.start))
+        return SwapPair(accrued, remaining, so_far, volatility)
+
+    def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
+        swaps = self.swaps(state, shocks)
+        strike = self.trades.strike / np.sqrt(state.scale)
+        if self.product == VARIANCE_SWAP:
+            value = swaps.variance - strike**2
+        elif self.product == VOLATILITY_SWAP:
+            value = swaps.seasoned_volatility() - strike
+        else:
+            value = self._option(state, swaps, strike, self.product.right == "call")
+        if self.capped and self.product.right != "put":
+            value = value - self._option(state, swaps, strike * self.trades.cap, True)
+        return np.asarray(value * (self.notional * self.unit(state)))
+
+    def unit(self, state: RealizedState) -> Floats:
+        """Variance points or vol points, whichever the payoff is in, for one unit of the swaps."""
+        return state.scale if self.on_variance else np.sqrt(state.scale)
+
+    def fair_strike(self, state: RealizedState) -> Floats:
+        swaps = self.swaps(state)
+        level = np.sqrt(swaps.variance) if self.on_variance else swaps.seasoned_volatility()
+        return np.asarray(np.sqrt(state.scale) * level[0])
+
+    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+        passed = int(after.calendar.count(before.day, after.day))
+        old, rolled, new = self.state(before), self.state(before, passed), self.state(after)
+        observed = replace(rolled, accrued=new.accrued, scale=new.scale, kept=new.kept)
+        shifted = at_todays_level(observed, before, after)
+        reshaped = replace(
+            shifted,
+            variance_to_start=new.variance_to_start,
+            variance_to_end=new.variance_to_end,
+            series=new.series,
+            model=new.model,
+        )
+        steps = np.diff([self.expected(state) for state in (old, observed, shifted, reshaped)], axis=0)
+        return dict(zip(("realized", "implied_vol", "skew_convexity"), steps, strict=True))
+
+    def has_delta(self, state: RealizedState) -> Bools:
+        """A gap of either sign adds to realized variance, so only a return that has begun gives a delta."""
+        return np.asarray(state.pending != 0)
+
+    def observed(self, market: Snapshot) -> Observed:
+        trades, accrual = self.trades, market.history.accrue(self.trades)
+        realized = POINTS**2 * trades.annualization * accrual.sum_squared_returns
+        earned = self.notional * (realized - trades.strike**2 * accrual.observations) / trades.expected_n
+        accrued_pnl = earned if self.product == VARIANCE_SWAP else np.zeros(len(trades))
+        return Observed(accrual.observations, accrual.sum_squared_returns, accrued_pnl)
+
+    def _sessions(self, market: Snapshot, ahead: int) -> tuple[Floats, Floats]:
+        at_opening: Bools = self.trades.last_level == "settlement"
+        start = market.sessions_to(self.trades.start_date, ahead=ahead)
+        return start, market.sessions_to(self.trades.end_date, at_opening, ahead)
+
+    def _excluded(self, market: Snapshot) -> Floats:
+        """Closures announced since the trade date, for contracts that take them out of N."""
+        trades, calendar = self.trades, market.calendar
+        excluded = np.zeros(len(trades))
+        rows = np.flatnonzero(trades.closures == "excluded")
+        if len(rows):
+            start, end, today = (
+                trades.start_date[rows],
+                trades.end_date[rows],
+                np.full(len(rows), as_days(market.day)),
+            )
+            booked = calendar.expected_returns(start, end, trades.trade_date[rows])
+            excluded[rows] = booked - calendar.expected_returns(start, end, today)
+        return excluded
+
+    def _accrued(self, market: Snapshot, accrual: Accrual, kept: Floats) -> Floats:
+        accrued = accrual.sum_squared_returns - (1 - kept) * accrual.sum_returns**2 + kept * accrual.pending**2
+        if accrual.awaited.any():
+            # The mark is stale: the implied daily variance stands in for returns that are not known yet.
+            accrued = accrued + accrual.awaited * market.variance_to(np.array([_MONTH])) / _MONTH
+        return np.asarray(np.maximum(accrued, 0.0))
+
+    def _series(self, market: Snapshot, model: Heston | None, start: Floats, end: Floats) -> Floats:
+        series = np.zeros((TERMS, len(end)))
+        live = end > 0
+        if self.linear or market.implied is None or not live.any():
+            return series
+        if self.swap_method == "dealer":
+            series[:, live] = constant_series(dealer.convexity(market, end[live]))
+        else:
+            series[:, live] = market.implied.convexity.series(self.swap_method, end[live])
+        forward = start > 0
+        if forward.any():
+            # No smile reveals the convexity of a period that starts later. Heston says how it compares with
+            # the one from today, and the mark runs into the method's own as the start draws near.
+            assert model is not None
+            later = heston_convexity(model, end[forward], start[forward])
+            series[:, forward] *= ratio(later, heston_convexity(model, end[forward], 0 * end[forward]), 1.0)
+        return series
+
+    def _option(self, state: RealizedState, swaps: SwapPair, strike: Floats, call: bool) -> Floats:
+        if self.option_method == "heston" and state.model is not None:
+            start, end = state.start / SESSIONS_IN_YEAR, state.end / SESSIONS_IN_YEAR
+            return swaps.heston_option(state.model, start, end, strike, self.on_variance, call)
+        return swaps.option(strike, self.on_variance, call)
+
+
+def at_todays_level(state: AnyState, before: Snapshot, after: Snapshot) -> AnyState:
+    """Yesterday's variances, aged to today, and stretched as the at-the-money ones have been."""
+    passed = int(after.calendar.count(before.day, after.day))
+
+    def move(sessions: Floats) -> Floats:
+        was = before.variance_to(sessions, passed, at_the_money=True)
+        return ratio(after.variance_to(sessions, at_the_money=True), was, 1.0)
+
+    to_start, to_end = state.variance_to_start * move(state.start), state.variance_to_end * move(state.end)
+    return replace(state, variance_to_start=to_start, variance_to_end=to_end)

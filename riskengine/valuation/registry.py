@@ -1,0 +1,70 @@
+"""Every family of products, by its pricer. A product that is not here cannot be booked or valued."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Ints, Texts
+from riskengine.errors import RiskEngineError
+from riskengine.products.family import Product, are
+from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, as_terms
+from riskengine.products.trades import Trades
+from riskengine.settings import Underlying
+from riskengine.valuation.listed import ListedPricer
+from riskengine.valuation.pricer import Pricer
+from riskengine.valuation.realized.pricer import RealizedPricer
+from riskengine.valuation.vix import VixPricer
+
+PRICERS: list[type[Pricer[Any]]] = [
+    RealizedPricer,
+    ListedPricer,
+    VixPricer,
+]
+
+
+def products() -> dict[str, Product]:
+    """Each product, by its name."""
+    return {product.name: product for pricer in PRICERS for product in pricer.family.products}
+
+
+def own_terms() -> dict[str, Term]:
+    """The terms that some family has beyond the standard ones."""
+    return {term.name: term for pricer in PRICERS for term in pricer.family.own_terms}
+
+
+def terms() -> dict[str, Term]:
+    """Every term that a trade can state."""
+    return {term.name: term for term in STANDARD_TERMS} | own_terms()
+
+
+def by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
+    """The pricer of each family among these names of products, with its rows."""
+    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    if unknown := [name for name in distinct if name not in products()]:
+        raise RiskEngineError(f"{unknown[0]!r} is not a product; they are {', '.join(products())}")
+    for pricer in PRICERS:
+        rows = np.flatnonzero(are(distinct, *pricer.family.products)[codes])
+        if len(rows):
+            yield pricer, rows
+
+
+def other_underlyings(trades: Trades) -> set[str]:
+    """The markets that these trades declare, besides their own."""
+    found: set[str] = set()
+    for pricer, rows in by_family(trades.product):
+        found |= pricer.family.other_underlyings(trades.take(rows))
+    return found
+
+
+def complete_terms(stated: pd.DataFrame, calendar: TradingDays, facts: Underlying, findings: Findings) -> pd.DataFrame:
+    """The terms of trades on one underlying, with every default filled in. Faults go to ``findings``."""
+    typed, parts = as_terms(stated, terms().values()), []
+    for pricer, rows in by_family(typed["product"].to_numpy()):
+        sheet = TermSheet(typed.iloc[rows].copy(), calendar, facts, findings)
+        foreign = [name for name, term in own_terms().items() if term not in pricer.family.own_terms]
+        sheet.forbid(*foreign, why="does not apply to this product")
+        pricer.family.complete(sheet)
+        parts.append(sheet.terms)
+    return pd.concat(parts).astype({term.name: bool for term in STANDARD_TERMS if term.kind == "flag"})

@@ -1,0 +1,80 @@
+"""A family that is only registered gets files, storage, marks and P&L, with its own terms and a second market."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from riskengine import RiskEngineError
+from riskengine.db.models import results
+from riskengine.engine.daily.tables import from_columns, from_records
+from riskengine.products.family import Product
+from riskengine.products.listed import Contracts
+from riskengine.products.terms import Term
+from riskengine.valuation import registry
+from riskengine.valuation.pricer import Pricer
+from tests.desks import SPOT, day, listed
+
+
+class SpreadFamily(Contracts):
+    products = (Product("spread", "pair", listed=True, margined=True),)
+    own_terms = (Term("against", "text"), Term("gearing", "number"))
+
+    def other_underlyings(self, trades):
+        return set(trades.own_texts("against"))
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadPricer(Pricer):
+    """One close, less a multiple of another."""
+
+    family = SpreadFamily()
+    method = "closes"
+
+    @classmethod
+    def grouped(cls, trades, settings):
+        yield np.arange(len(trades)), cls(trades)
+
+    def check(self, market):
+        return np.full((2, len(self.trades)), "", dtype=object)
+
+    def state(self, market, ahead=0):
+        others = [market.others[name].history.spot for name in self.trades.own_texts("against")]
+        return market.history.spot - self.trades.own_numbers("gearing") * others
+
+    def payoff(self, state, shocks):
+        return np.outer(1 + shocks.spot, state * self.notional)
+
+    def causes(self, before, after):
+        return {"spot": self.expected(self.state(after)) - self.expected(self.state(before))}
+
+    def exposures(self, state, market, rules):
+        return []
+
+    def workings(self, state, market, settings, check):
+        return iter(())
+
+
+def test_a_trade_on_two_underlyings_with_terms_of_its_own(desk, monkeypatch):
+    monkeypatch.setattr(registry, "PRICERS", [*registry.PRICERS, SpreadPricer])
+    desk.market()
+    desk.next_day(1, SPOT + 10)
+    desk.give_returns([np.log(1.03)], last=1, spot=1030.0, underlying="OTHER")
+    desk.give_trades(listed("T", "pair", 2, 1.0, end_date=day(20), multiplier=1, against="OTHER", gearing=3))
+    desk.run()
+    assert desk.mark().pv == approx(2 * (4010 - 3 * 1030))
+    assert desk.pnl()[["spot", "unexplained"]].values.tolist() == [approx([2 * (10 - 3 * 30), 0])]
+    desk.amend("T", day(1), gearing=2)
+    desk.run()
+    assert desk.mark().pv == approx(2 * (4010 - 2 * 1030))
+    assert desk.verify().empty
+    with pytest.raises(RiskEngineError, match="gearing does not apply to this product"):
+        desk.give_trades(listed("U", "underlying", 1, SPOT, gearing=3))
+
+
+def test_a_misnamed_column_is_never_stored_as_null():
+    with pytest.raises(KeyError, match="fair_stike"):
+        from_columns(results.MethodMark, dict.fromkeys(["trade_id", "method", "fair_stike", "pv", "reason"], (1,)))
+    with pytest.raises(KeyError, match="shortfall"):
+        from_records(results.TailRisk, [{"book": "b", "shortfall": 1.0}])
