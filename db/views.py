@@ -21,7 +21,8 @@ _BEFORE = ", ".join(f"{name}_before_hedges" for name in GREEKS)
 _TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outstanding AS vega_notional,
     variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
     expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
-    annualization, denominator, mean_adjusted, first_level, last_level, dividends, closures, root, settlement"""
+    annualization, denominator, mean_adjusted, first_level, last_level, dividends, closures, root, settlement,
+    own_terms"""
 _IN_FORCE = """t.outstanding > 0 AND (t.valid_to IS NULL OR t.valid_to > d.date) AND t.valid_from <= d.date
     AND (t.end_date IS NULL OR t.end_date >= d.date OR t.payment_date > d.date)"""
 

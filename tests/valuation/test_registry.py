@@ -68,6 +68,7 @@ def test_a_trade_on_two_underlyings_with_terms_of_its_own(desk, monkeypatch):
     desk.amend("T", day(1), gearing=2)
     desk.run()
     assert desk.mark().pv == approx(2 * (4010 - 2 * 1030))
+    assert desk.positions()[["against", "gearing"]].values.tolist() == [["OTHER", 2]]
     assert desk.verify().empty
     with pytest.raises(RiskEngineError, match="gearing does not apply to this product"):
         desk.give_trades(listed("U", "underlying", 1, SPOT, gearing=3))

@@ -1,6 +1,7 @@
 """Answers to queries, as plain rows. It loads no numerical library, so that a query starts at once."""
 
 import datetime as dt
+import json
 from dataclasses import replace
 
 from sqlalchemy import Connection
@@ -56,7 +57,7 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
         return Rows(names, [row for row in rows if name != "runs" or _covers(row, names, selection)])
     days = queries.processed_days(connection, known)
     if not days and name == "positions":
-        return Rows(*queries.select(connection, views.BOOKED, equal=equal))
+        return _with_own_terms(Rows(*queries.select(connection, views.BOOKED, equal=equal)))
     chosen = chosen_days(days, selection)
     nothing = (
         "no day had been processed by then" if known else "no day has been processed yet: `riskengine run` does that"
@@ -89,7 +90,15 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
             connection, views.VIEWS["exceptions"], span[1], span[1], {"kind": "no_tickets"}, known
         )
         notes += [f"{book}: {message}" for *_, book, _, message in withheld if selection.book in (None, book)]
-    return found.without("place")
+    return _with_own_terms(found) if name == "positions" else found.without("place")
+
+
+def _with_own_terms(positions: Rows) -> Rows:
+    """A column for each term that only some families have, where a trade states it."""
+    terms: list[dict[str, object]] = [json.loads(text) if text else {} for text in positions.column("own_terms")]
+    names, standard = sorted({name for own in terms for name in own}), positions.without("own_terms")
+    rows = [(*row, *map(own.get, names)) for row, own in zip(standard.rows, terms, strict=True)]
+    return Rows([*standard.columns, *names], rows, positions.notes)
 
 
 def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:
