@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank
+from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank, ratio
 from riskengine.market.calendar import Calendar, Days, as_days
 from riskengine.products.trades import Trades
 
@@ -39,6 +39,10 @@ class Accrual(Columns):
     sum_returns: Floats
     pending: Floats
     """The part of the first return that is known before it is observed: from an agreed level to the latest close."""
+    weighted_squared_returns: Floats
+    """Each weighted by its own last level over the contract's first."""
+    growth: Floats
+    """The latest close over the first level, or 1 until there is a first level."""
     awaited: Floats
     """The latest sessions of the period whose closes have not arrived."""
     fault: Texts
@@ -93,6 +97,8 @@ class History:
             returns[rule, after] = self._log_return(before, self._close[before], after, self._close[after], rule)
         self._returns = returns
         self._sums, self._squares = np.cumsum(returns, axis=1), np.cumsum(returns**2, axis=1)
+        self._levels = np.nan_to_num(self._close) * self._shares
+        self._weighted = np.cumsum(returns**2 * self._levels, axis=1)
         self._counts = np.cumsum(~np.isnan(self._close))
         confirmed = np.isin(calendar.sessions[:size], np.array(list(confirmed_jumps), dtype="datetime64[D]"))
         self._jumps = np.flatnonzero(looks_like_split(returns[0]) & ~confirmed)
@@ -172,6 +178,7 @@ class History:
         count = (self._counts[upto] - self._counts[first]).astype(float)
         sums = self._sums[rule, upto] - self._sums[rule, first]
         squares = self._squares[rule, upto] - self._squares[rule, first]
+        weighted = self._weighted[rule, upto] - self._weighted[rule, first]
 
         settles = begun & (trades.last_level == "settlement") & (last == end)
         final = np.where(settles, self._settlement[upto], self._close[upto])
@@ -180,6 +187,7 @@ class History:
         rows = np.flatnonzero(begun & agreed)
         level = np.where(first == upto, final, self._close[first])[rows]
         opening[rows] = self._log_return(start[rows], trades.first_level[rows], first[rows], level, rule[rows])
+        weighted[rows] += opening[rows] ** 2 * level * self._shares[first[rows]]
         count, sums, squares = count + (begun & agreed), sums + opening, squares + opening**2
         waiting = agreed & ~begun & (end > self._today)
         # The first return would span the whole wait, and no method here knows the distribution of its square.
@@ -203,6 +211,7 @@ class History:
         count[rows] += np.isnan(self._close[upto[rows]])
         sums[rows] += closing - replaced
         squares[rows] += closing**2 - replaced**2
+        weighted[rows] += closing**2 * final[rows] * self._shares[upto[rows]] - replaced**2 * self._levels[upto[rows]]
 
         for row in np.flatnonzero(settles & np.isnan(final)):
             fault[row] = f"no settlement price for {self.symbol} on {calendar.sessions[end[row]]}"
@@ -218,7 +227,10 @@ class History:
         known = np.where(fault == "", 1.0, np.nan)
         awaited = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
         squares, pending = np.maximum(squares, 0.0), opening * waiting
-        return Accrual(count * known, squares * known, sums * known, pending, awaited, fault, caution)
+        base = np.where(agreed, trades.first_level * self._shares.take(start, mode="clip"), self._levels[first] * begun)
+        growth = ratio(self._levels[self._good[-1:]].sum(), base, 1.0)
+        weighted = ratio(weighted, base, 0.0) * known
+        return Accrual(count * known, squares * known, sums * known, pending, weighted, growth, awaited, fault, caution)
 
     def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]

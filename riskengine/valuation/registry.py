@@ -12,6 +12,7 @@ from riskengine.products.family import Product, are
 from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, as_terms
 from riskengine.products.trades import Trades
 from riskengine.settings import Underlying
+from riskengine.valuation.gamma import GammaPricer
 from riskengine.valuation.listed import ListedPricer
 from riskengine.valuation.pricer import Pricer
 from riskengine.valuation.realized.pricer import RealizedPricer
@@ -21,6 +22,7 @@ PRICERS: list[type[Pricer[Any]]] = [
     RealizedPricer,
     ListedPricer,
     VixPricer,
+    GammaPricer,
 ]
 
 

@@ -1,0 +1,18 @@
+"""Gamma swaps: variance swaps in which each squared return is weighted by its close over the first level."""
+
+from riskengine.products.family import Product
+from riskengine.products.realized import RealizedFamily
+from riskengine.products.terms import TermSheet
+
+GAMMA_SWAP = Product("gamma_swap", "weightedvarianceswap")
+
+
+class GammaFamily(RealizedFamily):
+    """The terms are those of a variance swap."""
+
+    products = (GAMMA_SWAP,)
+
+    def check(self, sheet: TermSheet) -> None:
+        super().check(sheet)
+        sheet.forbid("cap", why="is not supported on a gamma swap: no strip of options gives its value")
+        sheet.refuse(sheet.terms["mean_adjusted"].to_numpy(bool), "a gamma swap cannot be mean_adjusted")

@@ -1,0 +1,152 @@
+"""Marks for gamma swaps, by replication: the smile alone gives their value, as it does a variance swap's.
+
+With X = ln(S/F), the variance to an expiry, weighted by the forward's growth, is G = 2 E[X exp(X)], where the plain
+one is W = −2 E[X]. The variance to come is Σ (F_i / first level) (G_{i+1} − G_i) over the days, with F_i at mid-day.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
+from riskengine.market.calendar import as_days
+from riskengine.market.smile import Smile
+from riskengine.products.gamma import GammaFamily
+from riskengine.products.trades import Trades
+from riskengine.settings import Settings
+from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
+from riskengine.valuation.pricer import Line, first_of, lines
+from riskengine.valuation.realized.values import RealizedState, RealizedValues, at_todays_level
+from riskengine.valuation.shocks import NO_SHOCK, Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class ProportionalToSpot:
+    """A weight of S/F, which takes 2/(xF) options at each strike x."""
+
+    def payoff(self, k: Floats, forward: float) -> Floats:
+        """See ``Weighting``."""
+        return np.asarray(2 * (k * np.exp(k) - np.expm1(k)))
+
+
+@dataclass(frozen=True, eq=False)
+class GammaState(RealizedState):
+    """``accrued`` is weighted, and leaves out the ``pending`` return."""
+
+    growth: Floats
+    """The latest close over the first level."""
+    drift: Floats
+    """The mean forward over the variance to come, as a multiple of the latest close or of the forward at the start."""
+    tilt: Floats
+    """ln(G/W) / √W. It measures skewness, and stays as it is when the smile is stretched."""
+
+
+@dataclass(frozen=True, eq=False)
+class GammaPricer(RealizedValues):
+    """A variance swap's dates, faults and scale, with weights on both its past and its future."""
+
+    family = GammaFamily()
+
+    @classmethod
+    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        yield np.arange(len(trades)), cls(trades)
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        fault, caution = super().check(market)
+        later = blank(len(self.trades))
+        later[market.sessions_to(self.trades.start_date) > 0] = "the skew at its start is taken to be today's"
+        return fault, first_of(caution, later)
+
+    def state(self, market: Snapshot, ahead: int = 0) -> GammaState:
+        plain, accrual = super().state(market, ahead), market.history.accrue(self.trades)
+        # What stands in for late closes is weighted by the latest one.
+        late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
+        accrued = accrual.weighted_squared_returns + accrual.growth * late
+        drift, tilt = np.ones(len(self.trades)), np.zeros(len(self.trades))
+        if plain.end.any():
+            drift, tilt = _drift(market, plain.start, plain.end, ahead), _tilt(market, plain.end - plain.start)
+        return GammaState(**vars(replace(plain, accrued=accrued)), growth=accrual.growth, drift=drift, tilt=tilt)
+
+    def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
+        return np.asarray((state.scale * self._variance(state, shocks) - self.trades.strike**2) * self.notional)
+
+    def fair_strike(self, state: RealizedState) -> Floats:
+        return np.asarray(np.sqrt(state.scale * self._variance(state, NO_SHOCK)[0]))
+
+    def has_delta(self, state: RealizedState) -> Bools:
+        return state.observing
+
+    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+        old, new = self.state(before), self.state(after)
+        moved = replace(old, growth=np.where(old.observing, new.growth, old.growth))
+        aged = self.state(before, int(after.calendar.count(before.day, after.day)))
+        observed = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, growth=new.growth)
+        states = (old, moved, observed, at_todays_level(observed, before, after), replace(new, drift=aged.drift), new)
+        steps = np.diff([self.expected(state) for state in states], axis=0)
+        return dict(zip(("spot", "realized", "implied_vol", "skew_convexity", "rates_carry"), steps, strict=True))
+
+    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+        """The drift is in the size of the strip, and gets no options at earlier expiries."""
+        assert isinstance(state, GammaState)
+        trades, today = self.trades, as_days(market.day)
+        first, last = market.calendar.following(trades.start_date), market.calendar.following(trades.end_date)
+        amount = self.notional * state.scale * state.growth * state.drift
+        terms = {"start": today, "weighting": ProportionalToSpot(), "static": True}
+        return [
+            Exposures.of(trades, WEIGHTED_VARIANCE, amount, end=last, **terms),
+            Exposures.of(trades, WEIGHTED_VARIANCE, -amount, end=first, **terms).take(first > today),
+        ]
+
+    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+        assert isinstance(state, GammaState)
+        remaining = state.variance_to_end - state.variance_to_start
+        return lines(
+            "replication",
+            sessions_to_start=state.start,
+            sessions_to_end=state.end,
+            weighted_accrued_variance=state.accrued,
+            remaining_variance=remaining,
+            close_over_first_level=state.growth,
+            drift_factor=state.drift,
+            skew_factor=np.exp(state.tilt * np.sqrt(remaining)),
+            scale=state.scale,
+        )
+
+    def _variance(self, state: RealizedState, shocks: Shocks) -> Floats:
+        """The expected weighted sum of squared returns: scenarios by trades."""
+        assert isinstance(state, GammaState)
+        plain = self.swaps(state, shocks).remaining
+        move = np.log1p(shocks.spot)[:, None] * state.observing
+        to_come = state.drift * plain * np.exp(state.tilt * np.sqrt(plain))
+        return np.asarray(state.accrued + state.growth * np.exp(move) * ((state.pending + move) ** 2 + to_come))
+
+
+def weighted_variance(smile: Smile) -> float:
+    """G, the value of the contract that pays 2 (S/F) ln(S/F)."""
+    return float((smile.weights * np.exp(smile.means)) @ (2 * smile.means + smile.vols**2))
+
+
+def _tilt(market: Snapshot, sessions: Floats) -> Floats:
+    smiles = [node.smile for node in market.surface.nodes]
+    tilts = [np.log(weighted_variance(smile) / smile.total_variance) / smile.total_variance**0.5 for smile in smiles]
+    return market.surface.interpolate(np.array(tilts)[:, None], sessions)[:, 0]
+
+
+def _drift(market: Snapshot, start: Floats, end: Floats, ahead: int) -> Floats:
+    days = np.arange(np.ceil(end.max()) + 1)
+    plain, passed = market.variance_to(days, ahead), market.age + ahead
+    weighted = plain * np.exp(_tilt(market, days) * np.sqrt(plain))
+    with_forwards = np.append(0.0, np.cumsum(market.surface.forward(days[1:] - 0.5 + passed) * np.diff(weighted)))
+
+    def over_the_period(sums: Floats) -> Floats:
+        return np.asarray(np.interp(end, days, sums) - np.interp(start, days, sums))
+
+    first = market.surface.forward(start + passed)
+    return ratio(over_the_period(with_forwards), first * over_the_period(weighted), 1.0)
