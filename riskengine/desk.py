@@ -13,9 +13,9 @@ import pandas as pd
 from riskengine.engine import arguments, requests
 from riskengine.engine.arguments import argument, naming_bad_arguments
 from riskengine.engine.config import Config
-from riskengine.engine.intake import fills, ingest
+from riskengine.engine.intake import ingest
 from riskengine.engine.selection import Selection
-from riskengine.engine.services import backtest, changes, explain, queries, run, verify, what_if
+from riskengine.engine.services import backtest, changes, explain, queries, run, tickets, verify, what_if
 from riskengine.engine.services.demo import prepare_demo
 from riskengine.engine.services.rewind import rewind
 from riskengine.engine.services.summary import RunSummary
@@ -185,7 +185,7 @@ class Desk:
     ) -> pd.DataFrame:
         """Every input and intermediate value of one mark."""
         request = requests.Explanation.of(trade_id=trade_id, date=date, as_known_at=as_known_at, check=check)
-        return _frame(explain.explain(self._open(), request.trade_id, request.selection, request.check))
+        return _frame(explain.explain(self._open(), request))
 
     def quote(
         self,
@@ -201,7 +201,7 @@ class Desk:
         """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff."""
         terms |= {"product": product, "underlying": underlying, "end_date": end_date}
         request = requests.Quote.of(terms=terms, date=date, show=show, policy=policy)
-        return _frame(what_if.quote(self._open(), request.terms, request.date, request.show, request.policy or {}))
+        return _frame(what_if.quote(self._open(), request))
 
     def fill(
         self,
@@ -212,16 +212,16 @@ class Desk:
         fill_id: str | None = None,
     ) -> pd.DataFrame:
         """Records fills, all or none. What is not given is the ticket's own."""
-        r = requests.Fills.of(ticket_ids=ticket_ids, quantity=quantity, price=price, date=date, fill_id=fill_id)
-        return _frame(fills.fill(self._open(), fills.requests(r.ticket_ids, r.quantity, r.price, r.date, r.fill_id)))
+        request = requests.Fills.of(ticket_ids=ticket_ids, quantity=quantity, price=price, date=date, fill_id=fill_id)
+        return _frame(tickets.fill(self._open(), request))
 
     def fill_all(self, book: str | None = None) -> pd.DataFrame:
         """Fills what is left of every open ticket at its own price."""
-        return _frame(fills.fill(self._open(), None, Selection.of(book=book).book))
+        return _frame(tickets.fill(self._open(), None, Selection.of(book=book).book))
 
     def cancel(self, *ticket_ids: str) -> None:
         """Cancels what is left of the tickets."""
-        fills.cancel(self._open(), requests.Fills.of(ticket_ids=ticket_ids).ticket_ids)
+        tickets.cancel(self._open(), requests.Fills.of(ticket_ids=ticket_ids).ticket_ids)
 
     def amend(self, trade_id: str, effective_date: Day, **terms: Any) -> None:
         """Changes a trade's terms from a date."""
@@ -245,8 +245,10 @@ class Desk:
         each_trade: bool = False,
     ) -> pd.DataFrame:
         """Compares hedge policies on stored history."""
-        r = requests.Backtest.of(policies=policies, start=start, through=through, book=book, each_trade=each_trade)
-        return _frame(backtest.backtest(self._open(), r.policies or (), r.first, r.last, r.book, r.each_trade))
+        request = requests.Backtest.of(
+            policies=policies, start=start, through=through, book=book, each_trade=each_trade
+        )
+        return _frame(backtest.backtest(self._open(), request))
 
     def verify(self) -> pd.DataFrame:
         """The differences between the desk and a rebuild from its event log. A sound desk has none."""

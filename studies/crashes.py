@@ -23,9 +23,9 @@ from pathlib import Path
 
 import numpy as np
 
-from riskengine.engine.intake import fills, ingest
+from riskengine.engine.intake import ingest
 from riskengine.engine.selection import Selection
-from riskengine.engine.services import run
+from riskengine.engine.services import run, tickets
 from riskengine.engine.services.queries import query
 from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import WRITER_LOCK, Workspace
@@ -101,7 +101,7 @@ def tasks(folder: Path, days: int) -> list[Task]:
     for workspace in (waiting, corrected):
         shutil.copytree(files, workspace.inbox, dirs_exist_ok=True)
     run.run(corrected)
-    fills.fill(corrected, None, "volswaps")
+    tickets.fill(corrected, None, "volswaps")
     headings, _, second, *_ = closes.read_text().splitlines()
     day, symbol, close = second.split(",")
     (corrected.inbox / "correction.csv").write_text(f"{headings}\n{day},{symbol},{float(close) + 8:.2f}\n")

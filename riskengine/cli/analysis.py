@@ -25,7 +25,7 @@ def explain(
     from riskengine.engine.services import explain as explaining
 
     request = Explanation.of(trade_id=trade_id, date=date, as_known_at=known, check=check)
-    show("explain", explaining.explain(open_desk(context), request.trade_id, request.selection, request.check))
+    show("explain", explaining.explain(open_desk(context), request))
 
 
 @command()
@@ -66,7 +66,7 @@ def quote(
     sizes = {"strike": strike, "vega_notional": vega_notional, "quantity": quantity, "cap": cap}
     view = "hedge" if hedge else "methods" if methods else "price"
     request = Quote.of(terms={**terms, **sizes}, date=date, show=view, policy=parse_policy(policy))
-    rows = what_if.quote(open_desk(context), request.terms, request.date, request.show, request.policy or {})
+    rows = what_if.quote(open_desk(context), request)
     show({"hedge": "hedge", "methods": "marks_by_method"}.get(view, "quote"), rows)
 
 
@@ -87,10 +87,10 @@ def backtest(
     from riskengine.engine.requests import Backtest
     from riskengine.engine.services import backtest as backtesting
 
-    r = Backtest.of(policies=policy, start=first, through=last, book=book, each_trade=each_trade)
+    request = Backtest.of(policies=policy, start=first, through=last, book=book, each_trade=each_trade)
     show(
         "backtest",
-        backtesting.backtest(open_desk(context), r.policies or (), r.first, r.last, r.book, r.each_trade, progress),
+        backtesting.backtest(open_desk(context), request, progress),
     )
 
 

@@ -27,8 +27,8 @@ def fill(
     fill_id: Annotated[str | None, typer.Option(help="Your own reference, which can be recorded only once.")] = None,
 ) -> None:
     """Record that tickets were done."""
-    from riskengine.engine.intake import fills
     from riskengine.engine.requests import Fills
+    from riskengine.engine.services import tickets
 
     if (
         every == bool(ticket_ids)
@@ -36,9 +36,8 @@ def fill(
         or (book and not every)
     ):
         raise typer.BadParameter("give ticket ids, or else --all with at most --book")
-    r = Fills.of(ticket_ids=ticket_ids or (), quantity=quantity, price=price, date=date, fill_id=fill_id)
-    wanted = None if every else fills.requests(r.ticket_ids, r.quantity, r.price, r.date, r.fill_id)
-    done = fills.fill(open_desk(context), wanted, book)
+    request = Fills.of(ticket_ids=ticket_ids or (), quantity=quantity, price=price, date=date, fill_id=fill_id)
+    done = tickets.fill(open_desk(context), None if every else request, book)
     for each in done.records() if len(done.rows) <= _MOST_SHOWN else ():
         tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
     for note in done.notes:
@@ -49,9 +48,9 @@ def fill(
 @command()
 def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]) -> None:
     """Record that tickets will not be done."""
-    from riskengine.engine.intake import fills
+    from riskengine.engine.services import tickets
 
-    fills.cancel(open_desk(context), ticket_ids)
+    tickets.cancel(open_desk(context), ticket_ids)
     tell(f"Cancelled {', '.join(ticket_ids)}.")
 
 

@@ -66,27 +66,23 @@ class Files(Request):
 
 @dataclass(frozen=True)
 class Explanation(Request):
-    """One trade's mark. ``check`` adds the slow methods that confirm it."""
+    """One trade's mark. ``check`` adds the PDE and a simulation."""
 
     trade_id: Text
     date: Day | None = None
     as_known_at: Time | None = None
     check: bool = False
 
-    @property
-    def selection(self) -> Selection:
-        """The publication that holds the mark."""
-        return Selection(self.date, as_known_at=self.as_known_at)
-
 
 def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
     """Each term as the type of its column in a trades file. The product may also be a function."""
     from riskengine.feeds.layouts.trades import WORDS
-    from riskengine.feeds.table import COLUMNS, DATE, NUMBER, TEXT
+    from riskengine.valuation import registry
 
-    types: dict[str, Any] = {DATE: Day, NUMBER: Number, TEXT: Text}
-    kinds = {name: types.get(dtype, bool) for name, dtype in COLUMNS["trades"].items()}
-    kinds |= {name: Literal[*words] for name, words in WORDS.items()}
+    types: dict[str, Any] = {"date": Day, "number": Number, "text": Text, "flag": bool}
+    kinds = {name: types[term.kind] for name, term in registry.terms().items()}
+    words = WORDS | {name: term.words for name, term in registry.terms().items() if term.words}
+    kinds |= {name: Literal[*allowed] for name, allowed in words.items()}
     kinds["product"] = Any if callable(terms.get("product")) else Text
     required = ("product", "underlying", "end_date")
     stated = dict.fromkeys(required) | {name: value for name, value in terms.items() if value is not None}

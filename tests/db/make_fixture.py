@@ -13,12 +13,11 @@ from contextlib import closing
 from pathlib import Path
 
 from riskengine.db import schema, views
-from riskengine.engine.intake import fills
 from riskengine.engine.requests import Change
-from riskengine.engine.services import changes, run
+from riskengine.engine.services import changes, run, tickets
 from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import Workspace
-from tests.operations.desks import MONDAY, TUESDAY, Clock, records
+from tests.engine.ops.desks import MONDAY, TUESDAY, Clock, records
 
 DESKS = Path(__file__).parent / "desks"
 BEFORE_THE_CORRECTION = dt.datetime(2025, 3, 5, 23)
@@ -62,9 +61,9 @@ def build(folder):
     run.run(workspace, last=TUESDAY, report=False)
 
     clock.set("2025-03-05 14:00")
-    fills.fill(workspace, None, "volswaps")
+    tickets.fill(workspace, None, "volswaps")
     ticket = next(row for row in records(workspace, "tickets", date=TUESDAY) if row["book"] == "flow")
-    fills.cancel(workspace, [ticket["ticket_id"]])
+    tickets.cancel(workspace, [ticket["ticket_id"]])
     changes.change_trade(
         workspace, Change.of(action="amend", trade_id="VAR-1", effective_date="2025-03-05", terms={"strike": 19.5})
     )

@@ -5,7 +5,7 @@ from riskengine.db import views
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
-from tests.operations.desks import monday_desk, new_desk, records
+from tests.engine.ops.desks import monday_desk, new_desk, records
 from tests.postgres import fresh_database
 
 

@@ -19,7 +19,7 @@ from riskengine.engine.ops.backup import restore
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from tests.db.make_fixture import DESKS, answers
-from tests.operations.desks import THURSDAY, Clock, records
+from tests.engine.ops.desks import THURSDAY, Clock, records
 
 
 def unpacked(path):

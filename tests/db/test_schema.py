@@ -15,7 +15,7 @@ from riskengine.db.models import metadata
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
-from tests.operations.desks import TUESDAY, deliver, monday_desk, new_desk, records
+from tests.engine.ops.desks import TUESDAY, deliver, monday_desk, new_desk, records
 
 REBUILD = """
     recreate = "always" if op.get_bind().dialect.name == "sqlite" else "auto"

@@ -16,8 +16,8 @@ from riskengine.engine.daily.day import Day, process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
+from riskengine.engine.intake.kinds import apply
 from riskengine.engine.log import events
-from riskengine.engine.log.handlers import apply
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.timing import Stopwatch
 from riskengine.engine.workspace import Workspace

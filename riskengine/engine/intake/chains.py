@@ -2,18 +2,19 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import select
+from sqlalchemy import Connection, delete, select
 
 from riskengine.arrays import iso_dates
+from riskengine.db.bulk import insert_rows
 from riskengine.db.models import inputs
 from riskengine.engine.calendars import calendar_of
-from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.context import InputKind, Intake
 from riskengine.engine.log import chains
-from riskengine.engine.log.events import Event, Kind
+from riskengine.engine.log.chains import ChainReceived
+from riskengine.engine.log.events import Event
 from riskengine.errors import RefusedInput
 from riskengine.feeds import Table
 from riskengine.market.calendar import Calendar
@@ -70,8 +71,7 @@ def _event(
 ) -> list[Event]:
     chain, taken = chains.as_chain(quotes), quotes["quoted_at"].max()
     spot = float(quotes["spot"].median()) if quotes["spot"].notna().any() else None
-    payload: dict[str, Any] = {"replaces": False, "forced": intake.force, "spot": spot, "quotes": len(chain)}
-    payload["quoted_at"] = None if pd.isna(taken) else taken.isoformat()
+    replaces = False
     faults = [
         _timing(taken, day, calendar, intake),
         _emptiness(chain, day),
@@ -84,27 +84,27 @@ def _event(
     if parts := chains.parts_on(intake.connection, day, symbol).get(symbol):
         held = chains.stored_chain(parts)
         same = chains.same_quotes(chain, held)
-        forced_now = intake.force and not parts[-1].payload["forced"]
+        forced_now = intake.force and not ChainReceived.of(parts[-1]).forced
         if len(same) == len(chain) == len(held) and same.all() and not forced_now:
             return []
         # A file that covers most of what is held corrects it. A smaller one is another piece of the same day.
-        payload["replaces"] = len(same) > len(held) / 2
-        if payload["replaces"] or not same.all():
+        replaces = len(same) > len(held) / 2
+        if replaces or not same.all():
             faults.append(_lateness(taken, parts, day, calendar))
-            lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if payload["replaces"] else []
+            lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if replaces else []
             dropped = f", and drops {abridged(lost)}" if lost else ""
             intake.notes.append(f"corrects the {symbol} chain held for {day}{dropped}")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
         intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
-    line = int(quotes["line"].iloc[0])
-    return [Event(Kind.CHAIN_RECEIVED, symbol, str(day), payload, line, chains.pack_chain(chain))]
+    received = ChainReceived(replaces, intake.force, spot, len(chain), None if pd.isna(taken) else taken.isoformat())
+    return [received.event(symbol, str(day), int(quotes["line"].iloc[0]), chains.pack_chain(chain))]
 
 
 def _lateness(taken: pd.Timestamp, held: list[Event], day: dt.date, calendar: Calendar) -> str:
     """Of two downloads after the close, the earlier is nearer to it."""
-    times = [pd.Timestamp(part.payload["quoted_at"]) for part in held if part.payload["quoted_at"]]
+    times = [pd.Timestamp(part.quoted_at) for part in map(ChainReceived.of, held) if part.quoted_at]
     if times and taken > max(times) >= calendar.closing(day):
         return f"was taken at {_local(taken, calendar)}, later than the one held ({_local(max(times), calendar)})"
     if not times and taken > calendar.closing(day) + _SAME_EVENING:
@@ -153,3 +153,21 @@ def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, int
 
 def _local(moment: pd.Timestamp, calendar: Calendar) -> str:
     return f"{moment.tz_convert(calendar.zone):%Y-%m-%d %H:%M %Z}"
+
+
+def _store(connection: Connection, events: list[Event]) -> None:
+    part = inputs.ChainPart
+    for event in events:
+        if ChainReceived.of(event).replaces:
+            day = dt.date.fromisoformat(event.date)
+            connection.execute(delete(part).where(part.underlying == event.subject, part.date == day))
+        insert_rows(connection, part, ("event_id", "underlying", "date"), [(event.id, event.subject, event.date)])
+
+
+CHAINS = InputKind(
+    "chain",
+    chain_events,
+    {ChainReceived.kind: _store},
+    (inputs.ChainPart,),
+    preview=lambda table, settings: with_trading_days(table.frame, settings),
+)

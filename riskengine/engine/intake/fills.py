@@ -1,30 +1,25 @@
 """What became of tickets. A fill books a position, and carries its whole terms in its own event."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select
 
-from riskengine.db import queries, views
-from riskengine.db.bulk import read_frame
+from riskengine.db.bulk import insert_rows, read_frame
 from riskengine.db.models import inputs, results
-from riskengine.engine.intake.context import Intake
-from riskengine.engine.intake.trades import completed
+from riskengine.engine.intake.context import InputKind, Intake
+from riskengine.engine.intake.trades import completed, store_trades
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind, payloads
-from riskengine.engine.log.handlers import record
-from riskengine.engine.log.held import publication
-from riskengine.engine.log.trade_history import BOOKINGS
-from riskengine.engine.workspace import Workspace
+from riskengine.engine.log.trade_history import BOOKINGS, TicketFilled
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds import Table
 from riskengine.market.calendar import Calendar
 from riskengine.products.listed import VIX_FUTURE
 from riskengine.products.terms import Findings
-from riskengine.reports.rows import Rows
 from riskengine.valuation import registry
 
 _TOLERANCE = 1e-9
@@ -44,71 +39,22 @@ class Fill:
     where: str = ""
 
 
-def requests(
-    ticket_ids: Sequence[str],
-    quantity: float | None,
-    price: float | None,
-    date: dt.date | None,
-    fill_id: str | None,
-) -> list[Fill]:
-    """Requests for several tickets. A quantity, a price or a fill id can belong to only one."""
-    if len(ticket_ids) != 1 and any(value is not None for value in (quantity, price, fill_id)):
-        raise RiskEngineError("a quantity, a price or a fill id goes with exactly one ticket")
-    return [Fill(ticket_id, quantity, price, date, fill_id) for ticket_id in ticket_ids]
+def cancellation_events(ticket_ids: Sequence[str], connection: Connection) -> list[Event]:
+    """The events, or a refusal that lists every ticket that is closed already."""
+    tickets = _tickets(connection, ticket_ids)
+    if problems := [cause for ticket_id in ticket_ids if (cause := _closed(ticket_id, tickets))]:
+        raise RefusedInput(problems)
+    return [Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {}) for key in dict.fromkeys(ticket_ids)]
 
 
-def fill(workspace: Workspace, wanted: Sequence[Fill] | None, book: str | None = None) -> Rows:
-    """Records all of the fills or none. With no requests, fills whatever is open, in one book or in all."""
-    with workspace.lock(), workspace.writing() as connection:
-        if wanted is None:
-            wanted = [Fill(ticket_id) for ticket_id in open_tickets(connection, book)]
-        found = fill_events(wanted, Intake(connection, workspace.config))
-        notes = _news(connection) if found else []
-        record(connection, found, workspace.now())
-    rows = [(e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found]
-    return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows), notes)
-
-
-def _news(connection: Connection) -> list[str]:
-    day = publication(connection, before=dt.date.max)
-    if day and any(
-        kind not in events.TICKET_EVENTS for kind, _ in events.since(connection, day.last_event_id, day.date)
-    ):
-        return [f"the tickets were worked out before the latest news about {day.date}; `run` asks for any difference"]
-    return []
-
-
-def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
-    """Cancels what is left of all of the tickets, or of none."""
-    with workspace.lock(), workspace.writing() as connection:
-        tickets = _tickets(connection, ticket_ids)
-        if problems := [cause for ticket_id in ticket_ids if (cause := _closed(ticket_id, tickets))]:
-            raise RefusedInput(problems)
-        found = [Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {}) for key in dict.fromkeys(ticket_ids)]
-        record(connection, found, workspace.now())
-
-
-def open_tickets(connection: Connection, book: str | None = None) -> list[str]:
-    """The tickets that can still be filled."""
-    ticket = results.Ticket
-    days = list(connection.scalars(select(ticket.date).where(ticket.superseded_at.is_(None)).distinct()))
-    if not days:
-        return []
-    names, rows = queries.select(
-        connection, views.VIEWS["tickets"], min(days), max(days), {"book": book} if book else {}
-    )
-    status, ticket_id = names.index("status"), names.index("ticket_id")
-    return [row[ticket_id] for row in rows if row[status] in ("open", "partly_filled")]
-
-
-def file_fill_events(table: Table, intake: Intake) -> list[Event]:
+def file_fill_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """A file of fills."""
     requests = []
     for row in payloads(table.frame):
         day = dt.date.fromisoformat(row["date"]) if "date" in row else None
         where = f"{table.name}:{row['line']}: "
         requests.append(Fill(row["ticket_id"], row.get("quantity"), row.get("price"), day, row.get("fill_id"), where))
-    return fill_events(requests, intake)
+    yield fill_events(requests, intake)
 
 
 def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
@@ -140,14 +86,7 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
         done.append((quantity, price, day))
         trade_id = request.ticket_id + (f"-{len(done)}" if len(done) > 1 else "")
         used.add(request.fill_id or trade_id)
-        fills.append(
-            {
-                "fill_id": request.fill_id or trade_id,
-                "ticket_id": request.ticket_id,
-                "quantity": quantity,
-                "price": price,
-            }
-        )
+        fills.append(TicketFilled(request.fill_id or trade_id, request.ticket_id, quantity, price, terms={}))
         trades.append(ticket | {"trade_id": trade_id, "trade_date": day, "quantity": quantity, "price": price})
     if problems:
         raise RefusedInput(problems)
@@ -162,7 +101,7 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
             [f"{requests[row].where}{requests[row].ticket_id}: {cause}" for row, cause in findings.problems]
         )
     return [
-        Event(Kind.TICKET_FILLED, trade["trade_id"], trade["trade_date"], each | {"terms": trade})
+        replace(each, terms=trade).event(trade["trade_id"], trade["trade_date"])
         for each, trade in zip(fills, payloads(terms), strict=True)
     ]
 
@@ -235,3 +174,27 @@ def _as_trades(filled: pd.DataFrame) -> pd.DataFrame:
         quantity=filled["quantity"].mask(swap),
         price=filled["price"].mask(swap),
     )
+
+
+def _store_fills(connection: Connection, recorded: list[Event]) -> None:
+    store_trades(connection, recorded)
+    names = ("fill_id", "ticket_id", "quantity", "price", "trade_id", "date", "recorded_at", "event_id")
+    rows = (
+        (fill.fill_id, fill.ticket_id, fill.quantity, fill.price, e.subject, e.date, e.recorded_at, e.id)
+        for fill, e in zip(map(TicketFilled.of, recorded), recorded, strict=True)
+    )
+    insert_rows(connection, inputs.Fill, names, rows)
+
+
+def _store_cancellations(connection: Connection, recorded: list[Event]) -> None:
+    rows = [(event.subject, event.recorded_at, event.id) for event in recorded]
+    insert_rows(connection, inputs.Cancellation, ("ticket_id", "recorded_at", "event_id"), rows)
+
+
+FILLS = InputKind(
+    "fills",
+    file_fill_events,
+    {Kind.TICKET_FILLED: _store_fills, Kind.TICKET_CANCELLED: _store_cancellations},
+    (inputs.Fill, inputs.Cancellation),
+    is_market_data=False,
+)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,30 +14,16 @@ from riskengine.db.bulk import next_id
 from riskengine.db.models import log
 from riskengine.engine.config import Config
 from riskengine.engine.files import write_whole
-from riskengine.engine.intake import market as intake_market
-from riskengine.engine.intake.chains import chain_events, with_trading_days
 from riskengine.engine.intake.context import Intake
-from riskengine.engine.intake.fills import file_fill_events
+from riskengine.engine.intake.kinds import INPUT_KINDS, record
 from riskengine.engine.intake.named_options import named_options
-from riskengine.engine.intake.trades import previewed, trade_events, trade_words
-from riskengine.engine.log.events import Event
-from riskengine.engine.log.handlers import record
+from riskengine.engine.intake.trades import trade_words
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds import FeedError, ReadOptions, Table, file_bytes, read_bytes, read_file
 from riskengine.reports.rows import Rows
 
-# In the order of recording: a chain is checked against closes, and a fill needs its ticket.
-_STEPS: dict[str, Callable[[Table, Intake], Iterable[list[Event]]]] = {
-    "closes": lambda table, intake: [intake_market.close_events(table, intake)],
-    "rates": lambda table, intake: [intake_market.rate_events(table, intake)],
-    "futures": lambda table, intake: [intake_market.future_events(table, intake)],
-    "swap_quotes": lambda table, intake: [intake_market.swap_quote_events(table, intake)],
-    "trades": trade_events,
-    "chain": chain_events,
-    "fills": lambda table, intake: [file_fill_events(table, intake)],
-}
 _PARTIAL_DOWNLOADS = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 
 
@@ -66,7 +52,7 @@ class _Pending:
         """Kinds in the order of recording, and chains in the order in which they were taken."""
         chains = [table.frame for table in self.tables if table.kind == "chain" and len(table.frame)]
         times = [frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains]
-        kind = max((list(_STEPS).index(table.kind) for table in self.tables), default=0)
+        kind = max((list(INPUT_KINDS).index(table.kind) for table in self.tables), default=0)
         return kind, min(times, default=0)
 
 
@@ -78,10 +64,7 @@ def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
         raise RiskEngineError(str(error)) from None
     frames, notes = [], []
     for table in tables:
-        frame = with_trading_days(table.frame, config) if table.kind == "chain" else table.frame
-        if table.kind == "trades":
-            frame = previewed(table, config)
-        frames.append(frame.drop(columns="line"))
+        frames.append(INPUT_KINDS[table.kind].preview(table, config).drop(columns="line"))
         notes += table.notes + _skipped(table)
     if not any(map(len, frames)) and any(table.skipped for table in tables):
         raise RefusedInput([line for table in tables for line in _skipped(table)])
@@ -178,9 +161,9 @@ def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
                 }
                 connection.execute(insert(log.Source).values(id=source_id, recorded_at=now, **source))
             intake, count = Intake(connection, workspace.config, force), 0
-            for table in sorted(tables, key=lambda table: list(_STEPS).index(table.kind)):
+            for table in sorted(tables, key=lambda table: list(INPUT_KINDS).index(table.kind)):
                 intake.notes += table.notes
-                for events in _STEPS[table.kind](table, intake):
+                for events in INPUT_KINDS[table.kind].events(table, intake):
                     record(connection, events, now, source_id)
                     count += len(events)
     except RefusedInput as refusal:

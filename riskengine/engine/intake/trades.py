@@ -2,17 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from sqlalchemy import Connection, delete
 
+from riskengine.db.bulk import insert_rows
+from riskengine.db.models import inputs
 from riskengine.engine.calendars import calendar_of
-from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.context import Handler, InputKind, Intake
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.engine.log.held import closes_of
-from riskengine.engine.log.trade_history import BOOKINGS, TRADE_EVENTS, Terms, amended, booked_terms, versions
+from riskengine.engine.log.trade_history import (
+    BOOKINGS,
+    TRADE_EVENTS,
+    VERSION_COLUMNS,
+    Terms,
+    TradeAmended,
+    TradeCancelled,
+    TradeUnwound,
+    amended,
+    booked_terms,
+    versions,
+)
 from riskengine.errors import RefusedInput
 from riskengine.feeds import ProductWords, Table, TermWords, TradeWords
 from riskengine.products.family import are
@@ -73,9 +86,8 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
     rows = versions(history)
     if not rows:
         raise RefusedInput([f"there is no trade {trade_id} to {action}"])
-    payload: dict[str, Any] = {"stated": row}
     if action == "cancel" and day is None:
-        return [Event(kind, trade_id, rows[0]["trade_date"], payload)]
+        return [TradeCancelled(row).event(trade_id, rows[0]["trade_date"])]
     if day is None:
         raise RefusedInput([f"effective_date is missing: say from when to {action} {trade_id}"])
     if day < rows[0]["trade_date"]:
@@ -85,14 +97,14 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
     if (terms["outstanding"] == 0 and not corrects) or day > terms.get("payment_date", day):
         raise RefusedInput([f"{trade_id} is closed by {day}, so there is nothing to {action}"])
     if action == "amend":
-        payload["terms"] = _amendment(terms, row, intake)
-    elif action == "unwind":
-        if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
-            raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
-        payload |= {"share": row.get("share", 1.0), "amount": row["amount"]}
-        if corrects:
-            intake.notes.append(f"corrects the unwind of {trade_id} on {day}")
-    return [Event(kind, trade_id, day, payload | {"effective_date": day})]
+        return [TradeAmended(row, _amendment(terms, row, intake), day).event(trade_id, day)]
+    if action == "cancel":
+        return [TradeCancelled(row, day).event(trade_id, day)]
+    if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
+        raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
+    if corrects:
+        intake.notes.append(f"corrects the unwind of {trade_id} on {day}")
+    return [TradeUnwound(row, row.get("share", 1.0), row["amount"], day).event(trade_id, day)]
 
 
 def previewed(table: Table, settings: Settings) -> pd.DataFrame:
@@ -192,3 +204,19 @@ def _rescalings(terms: Terms, changes: Terms, day: str, intake: Intake) -> Itera
         since = (closes.date > np.datetime64(terms["trade_date"])) & (closes.date <= np.datetime64(day))
         if (shares := closes.split[since].prod()) != 1:
             yield f"{trade_id}: its terms are those of the trade date, and splits have made each unit {shares:g} since"
+
+
+def store_trades(connection: Connection, recorded: list[Event]) -> None:
+    """Writes afresh the versions of each trade that the events touch."""
+    subjects = list(dict.fromkeys(event.subject for event in recorded))
+    history = events.about(connection, TRADE_EVENTS, subjects, before=recorded[0].id)
+    for batch in events.batches(list(history)):
+        connection.execute(delete(inputs.Trade).where(inputs.Trade.trade_id.in_(batch)))
+    for event in recorded:
+        history.setdefault(event.subject, []).append(event)
+    rows = (list(map(version.get, VERSION_COLUMNS)) for subject in subjects for version in versions(history[subject]))
+    insert_rows(connection, inputs.Trade, VERSION_COLUMNS, rows)
+
+
+_HANDLERS: dict[str, Handler] = {kind: store_trades for kind in TRADE_EVENTS if kind != Kind.TICKET_FILLED}
+TRADES = InputKind("trades", trade_events, _HANDLERS, (inputs.Trade,), previewed, is_market_data=False)

@@ -4,7 +4,7 @@ import datetime as dt
 import io
 import zipfile
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,26 @@ from sqlalchemy import Connection, select
 from riskengine.arrays import Bools, Ints
 from riskengine.db.models import inputs, log
 from riskengine.engine.log import events
-from riskengine.engine.log.events import Event
+from riskengine.engine.log.events import Event, Fact
 from riskengine.market.chain import Chain
 
 _NAMES = [field.name for field in fields(Chain)]
 _REPEAT_SHARE = 0.99
 _FEWEST_TO_COMPARE = 20
+
+
+@dataclass(frozen=True)
+class ChainReceived(Fact):
+    """One file's quotes for an underlying and a day, which the event holds packed beside this."""
+
+    kind = "chain_received"
+
+    replaces: bool
+    """Whether it takes the place of the day's earlier parts, or adds to them."""
+    forced: bool
+    spot: float | None
+    quotes: int
+    quoted_at: str | None
 
 
 def as_chain(quotes: pd.DataFrame) -> Chain:

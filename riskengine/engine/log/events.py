@@ -3,9 +3,9 @@
 import datetime as dt
 import json
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,8 @@ _ENCODE = json.JSONEncoder(separators=(",", ":"), allow_nan=False, ensure_ascii=
 
 
 class Kind(StrEnum):
-    """Stored by value, so a value never changes."""
+    """The events of the desk's own dealings. Stored by value, so a value never changes."""
 
-    CLOSE_OBSERVED = "close_observed"
-    CHAIN_RECEIVED = "chain_received"
-    RATES_RECEIVED = "rates_received"
-    FUTURE_SETTLED = "future_settled"
-    SWAP_QUOTED = "swap_quoted"
     TRADE_BOOKED = "trade_booked"
     TRADE_AMENDED = "trade_amended"
     TRADE_UNWOUND = "trade_unwound"
@@ -57,6 +52,27 @@ class Event:
     id: int = 0
     recorded_at: str = ""
     source_id: int | None = None
+
+
+@dataclass(frozen=True)
+class Fact:
+    """What an event says, with its types. Dates are ISO text.
+
+    Its fields are the stored payload, so a new one needs a default and an old one never goes.
+    """
+
+    kind: ClassVar[str]
+
+    def event(self, subject: str, date: str, line: int | None = None, quotes: bytes | None = None) -> Event:
+        """The event that stores it. A field that is None by default is stored only if it is not None."""
+        unstated = [each.name for each in fields(self) if each.default is None and getattr(self, each.name) is None]
+        payload = {name: value for name, value in vars(self).items() if name not in unstated}
+        return Event(self.kind, subject, date, payload, line, quotes)
+
+    @classmethod
+    def of(cls, event: Event) -> Self:
+        """What a stored event of this kind says."""
+        return cls(**event.payload)
 
 
 def append(connection: Connection, events: Sequence[Event], now: dt.datetime, source_id: int | None) -> None:

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from riskengine.db.models import inputs
-from riskengine.engine.log.events import Event, Kind
+from riskengine.engine.log.events import Event, Fact, Kind
 from riskengine.products.terms import STANDARD_TERMS
 
 BOOKINGS = (Kind.TRADE_BOOKED, Kind.TICKET_FILLED)
@@ -16,9 +17,55 @@ _STANDARD = {*VERSION_COLUMNS, *(term.name for term in STANDARD_TERMS)}
 Terms = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class TradeAmended(Fact):
+    """``stated`` is the row as it was given, and ``terms`` those that it changes. A booking is its terms alone."""
+
+    kind = Kind.TRADE_AMENDED
+
+    stated: Terms
+    terms: Terms
+    effective_date: str
+
+
+@dataclass(frozen=True)
+class TradeUnwound(Fact):
+    """A share of what was outstanding is closed, for an amount of cash received."""
+
+    kind = Kind.TRADE_UNWOUND
+
+    stated: Terms
+    share: float
+    amount: float
+    effective_date: str
+
+
+@dataclass(frozen=True)
+class TradeCancelled(Fact):
+    """With no date, the trade never existed."""
+
+    kind = Kind.TRADE_CANCELLED
+
+    stated: Terms
+    effective_date: str | None = None
+
+
+@dataclass(frozen=True)
+class TicketFilled(Fact):
+    """All or part of a ticket was done. ``terms`` are those of the position that it books."""
+
+    kind = Kind.TICKET_FILLED
+
+    fill_id: str
+    ticket_id: str
+    quantity: float
+    price: float
+    terms: Terms
+
+
 def booked_terms(event: Event) -> Terms:
     """The complete terms in a booking or a fill."""
-    return event.payload["terms"] if event.kind == Kind.TICKET_FILLED else event.payload
+    return TicketFilled.of(event).terms if event.kind == Kind.TICKET_FILLED else event.payload
 
 
 def versions(events: Sequence[Event]) -> list[Terms]:
@@ -86,7 +133,9 @@ def amended(terms: Terms, changes: Terms) -> Terms:
 
 def _changed(row: Terms, event: Event) -> Terms:
     if event.kind == Kind.TRADE_UNWOUND:
-        outstanding = row["outstanding"] * (1 - event.payload["share"])
-        return row | {"outstanding": outstanding, "unwind_cash": row["unwind_cash"] + event.payload["amount"]}
-    changed = amended(row, event.payload["terms"]) if event.kind == Kind.TRADE_AMENDED else row | {"outstanding": 0.0}
+        unwind = TradeUnwound.of(event)
+        outstanding = row["outstanding"] * (1 - unwind.share)
+        return row | {"outstanding": outstanding, "unwind_cash": row["unwind_cash"] + unwind.amount}
+    is_amendment = event.kind == Kind.TRADE_AMENDED
+    changed = amended(row, TradeAmended.of(event).terms) if is_amendment else row | {"outstanding": 0.0}
     return changed | {"revision": row["revision"] + 1}

@@ -3,7 +3,7 @@
 import datetime as dt
 import tomllib
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,14 @@ from sqlalchemy import Connection, select
 from riskengine.db.models import inputs, log
 from riskengine.engine.config import validated
 from riskengine.engine.daily.replay import scratch_desk
-from riskengine.engine.intake.fills import fill
+from riskengine.engine.intake.kinds import MARKET_EVENTS, record
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
-from riskengine.engine.log.handlers import record
 from riskengine.engine.log.trade_history import TRADE_EVENTS
 from riskengine.engine.progress import Progress, silently
+from riskengine.engine.requests import Backtest
 from riskengine.engine.services.run import trading_days
+from riskengine.engine.services.tickets import fill
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -28,13 +29,6 @@ from riskengine.risk import measures
 from riskengine.settings import Policy
 
 DEFAULT_POLICIES = ("swaps", "swaps,empirical", "strip", "synthetic")
-_MARKET = (
-    Kind.CLOSE_OBSERVED,
-    Kind.CHAIN_RECEIVED,
-    Kind.RATES_RECEIVED,
-    Kind.FUTURE_SETTLED,
-    Kind.SWAP_QUOTED,
-)
 _BY_WORD = ("hedge_with", "hedge_ratio", "hedge_start", "strip_weights", "delta_with")
 
 
@@ -54,20 +48,13 @@ def parse_policy(text: str) -> dict[str, Any]:
     return stated
 
 
-def backtest(
-    workspace: Workspace,
-    policies: Sequence[str] = (),
-    first: dt.date | None = None,
-    last: dt.date | None = None,
-    book: str | None = None,
-    each_trade: bool = False,
-    progress: Progress = silently,
-) -> Rows:
+def backtest(workspace: Workspace, request: Backtest, progress: Progress = silently) -> Rows:
     """A row for each book and policy. Every ticket is filled at its mid, and its spread is counted as cost."""
-    names = list(dict.fromkeys(["none", *(policies or DEFAULT_POLICIES)]))
+    book, each_trade = request.book, request.each_trade
+    names = list(dict.fromkeys(["none", *(request.policies or DEFAULT_POLICIES)]))
     changes, config = [parse_policy(name) for name in names], workspace.config
     with workspace.reading() as source, scratch_desk(config) as scratch:
-        days = trading_days(source, config, first, last)
+        days = trading_days(source, config, request.first, request.last)
         own = (
             select(inputs.Trade.trade_id, inputs.Trade.book)
             .where(~inputs.Trade.hedge)
@@ -101,7 +88,7 @@ def _history(
     source: Connection, books: dict[str, str], policies: int, each_trade: bool, settings: dict[str, Any]
 ) -> Iterator[list[Event]]:
     yield [Event(Kind.CONFIGURATION_CHANGED, "backtest", str(dt.date.min), settings)]
-    yield events.read(source, log.Event.kind.in_([str(kind) for kind in _MARKET]))
+    yield events.read(source, log.Event.kind.in_(MARKET_EVENTS))
     for trade, history in events.about(source, TRADE_EVENTS, books).items():
         copies = []
         for number in range(policies):

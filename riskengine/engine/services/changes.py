@@ -4,9 +4,9 @@ import csv
 import io
 
 from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.kinds import record
 from riskengine.engine.intake.trades import change_events, trade_words
 from riskengine.engine.log.events import payloads
-from riskengine.engine.log.handlers import record
 from riskengine.engine.requests import Change
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError

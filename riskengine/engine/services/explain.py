@@ -11,6 +11,7 @@ from riskengine.engine.daily.stored_day import one_day, stored_market
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on
+from riskengine.engine.requests import Explanation
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
@@ -20,8 +21,9 @@ from riskengine.risk.workings import workings
 from riskengine.valuation.pricer import Line
 
 
-def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bool = False) -> Rows:
-    """Every input and intermediate value of a mark, a row to each. ``check`` adds the PDE and a simulation."""
+def explain(workspace: Workspace, request: Explanation) -> Rows:
+    """Every input and intermediate value of a mark, a row to each."""
+    trade_id, selection = request.trade_id, Selection(request.date, as_known_at=request.as_known_at)
     with (
         workspace.reading() as published,
         inputs_as_known(workspace, published, selection.known) as connection,
@@ -59,7 +61,7 @@ def explain(workspace: Workspace, trade_id: str, selection: Selection, check: bo
     lines = (
         [("terms", name, value) for name, value in terms.items()]
         + lines
-        + list(workings(trades, market, settings, check))
+        + list(workings(trades, market, settings, request.check))
     )
     lines.append(("mark", "published_pv", stood.pv))
     plain = [

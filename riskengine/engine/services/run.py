@@ -21,9 +21,10 @@ from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
 from riskengine.engine.intake.ingest import inbox_files, ingest
+from riskengine.engine.intake.kinds import record
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
-from riskengine.engine.log.handlers import outdate, record
+from riskengine.engine.log.handlers import outdate
 from riskengine.engine.log.held import settings_event
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.services.hook import after_run

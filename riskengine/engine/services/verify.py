@@ -7,21 +7,18 @@ import pandas as pd
 from sqlalchemy import Connection, select
 
 from riskengine.db.bulk import read_frame
-from riskengine.db.models import inputs, results
+from riskengine.db.models import results
 from riskengine.engine.daily.day import Day
 from riskengine.engine.daily.publish import differences, stored_table
 from riskengine.engine.daily.replay import scratch_desk
 from riskengine.engine.daily.tables import TABLES
 from riskengine.engine.daily.ticket_book import contents, held_tickets, outside
+from riskengine.engine.intake.kinds import INPUT_KINDS
 from riskengine.engine.log import events
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
 from riskengine.reports.rows import Rows
 
-_INPUTS = (
-    inputs.Close, inputs.ChainPart, inputs.Rate, inputs.FuturePrice, inputs.SwapQuote, inputs.Trade, inputs.Fill,
-    inputs.Cancellation,
-)  # fmt: skip
 # Another executor or machine sums in another order, and a second difference magnifies that.
 _SLACK = 100.0
 
@@ -56,7 +53,7 @@ def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
         total = events.last_id(source)
         scratch.replay(source, total)
         with scratch.workspace.reading() as copy:
-            for model in _INPUTS:
+            for model in (model for kind in INPUT_KINDS.values() for model in kind.models):
                 stored, replayed = (read_frame(each, select(model.__table__)) for each in (source, copy))
                 found += [(None, model.__table__.name, text) for text in differences(stored, replayed, model)]
     verdict = "the desk DIFFERS from its event log" if found else "the desk agrees with its event log"

@@ -19,6 +19,7 @@ from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on, volatility_futures
 from riskengine.engine.log.trade_history import own_terms_text
+from riskengine.engine.requests import Quote
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
@@ -60,14 +61,9 @@ _TICKET_COLUMNS = [
 ]
 
 
-def quote(
-    workspace: Workspace, terms: Mapping[str, Any], date: dt.date | None, show: str, policy: Mapping[str, Any]
-) -> Rows:
-    """``terms`` are the columns of a trades file. ``show`` is ``price``, ``methods`` or ``hedge``.
-
-    The product may also be one of ``EUROPEAN``, or a function of the final spot. ``policy`` overrides the book's keys.
-    """
-    terms = {name: value for name, value in terms.items() if value is not None}
+def quote(workspace: Workspace, request: Quote) -> Rows:
+    """The product is one of a trades file, one of ``EUROPEAN``, or a function of the final spot."""
+    terms, show, policy = dict(request.terms), request.show, request.policy or {}
     product = terms["product"]
     if unknown := [name for name in terms if name not in registry.terms()]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
@@ -91,7 +87,7 @@ def quote(
     )
     settings = workspace.config.model_copy(update={"books": {book: chosen}})
     with workspace.reading() as connection:
-        day, day_id, notes = one_day(connection, Selection(date))
+        day, day_id, notes = one_day(connection, Selection(request.date))
         currencies = {terms.get("currency", settings.underlying(symbol).currency)}
         market = stored_market(connection, connection, day, day_id, symbol, settings, currencies)
         if symbol != market.history.symbol:
@@ -114,7 +110,7 @@ def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str
         held = trades_on(connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day))
         for name, wanted in (
             ("book", selection.book),
-            ("underlying", selection.underlying and selection.underlying.upper()),
+            ("underlying", selection.underlying),
         ):
             held = held[held[name] == wanted] if wanted else held
         parts = []

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import text
 
 from riskengine.engine.ops.serve import Service
-from tests.operations.desks import Clock, chain_text, close_text, new_desk, records
+from tests.engine.ops.desks import Clock, chain_text, close_text, new_desk, records
 
 
 def dates(listed):

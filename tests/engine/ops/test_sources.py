@@ -17,7 +17,7 @@ from riskengine.engine.ops.download import DownloadError, download
 from riskengine.engine.ops.serve import Service
 from riskengine.engine.services import run
 from riskengine.errors import RiskEngineError
-from tests.operations.desks import (
+from tests.engine.ops.desks import (
     MONDAY,
     TUESDAY,
     WEDNESDAY,

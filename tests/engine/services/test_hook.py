@@ -6,7 +6,7 @@ import pytest
 from riskengine.engine.services import run
 from riskengine.engine.services.hook import after_run
 from riskengine.errors import RiskEngineError
-from tests.operations.desks import TUESDAY, deliver, monday_desk, new_desk
+from tests.engine.ops.desks import TUESDAY, deliver, monday_desk, new_desk
 
 RECORD = """
 import filelock, json, sys

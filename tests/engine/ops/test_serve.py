@@ -12,7 +12,7 @@ from riskengine.engine.ops.serve import Service
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError
-from tests.operations.desks import (
+from tests.engine.ops.desks import (
     HEADINGS,
     MONDAY,
     THURSDAY,

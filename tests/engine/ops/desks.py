@@ -19,7 +19,7 @@ from riskengine.engine.services.queries import query
 from riskengine.engine.services.simulated import chain_frame
 from riskengine.engine.workspace import Workspace
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 MONDAY, TUESDAY, WEDNESDAY, THURSDAY = (dt.date(2025, 3, day) for day in range(3, 7))
 
 LEAN = """
@@ -137,7 +137,8 @@ def command(folder, *arguments):
     """The command line within this process. A refusal is raised."""
     from typer.testing import CliRunner
 
-    from riskengine.cli import operations
+    from riskengine.cli import operations  # noqa: F401 (it registers its commands)
+    from riskengine.cli.app import app
 
     line = ["--desk", str(folder), *map(str, arguments)]
-    return CliRunner().invoke(operations.app, line, catch_exceptions=False)
+    return CliRunner().invoke(app, line, catch_exceptions=False)

@@ -7,7 +7,7 @@ from sqlalchemy import text
 from riskengine.engine.ops.status import status
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace, system_clock
-from tests.operations.desks import TUESDAY, Clock, command, deliver, monday_desk
+from tests.engine.ops.desks import TUESDAY, Clock, command, deliver, monday_desk
 
 
 @pytest.fixture

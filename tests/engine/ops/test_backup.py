@@ -10,7 +10,7 @@ from riskengine.engine.services import run
 from riskengine.engine.services.verify import verify
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
-from tests.operations.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records
+from tests.engine.ops.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records
 from tests.postgres import fresh_database
 
 

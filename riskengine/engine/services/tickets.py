@@ -1,0 +1,63 @@
+"""Fills and cancellations given as commands, and not in a file."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, select
+
+from riskengine.db import queries, views
+from riskengine.db.models import results
+from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.fills import Fill, cancellation_events, fill_events
+from riskengine.engine.intake.kinds import record
+from riskengine.engine.log import events
+from riskengine.engine.log.held import publication
+from riskengine.engine.requests import Fills
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.reports.rows import Rows
+
+
+def fill(workspace: Workspace, request: Fills | None, book: str | None = None) -> Rows:
+    """Records all of the fills or none. With no request, fills whatever is open, in one book or in all."""
+    with workspace.lock(), workspace.writing() as connection:
+        wanted = _each(request or Fills(tuple(open_tickets(connection, book))))
+        found = fill_events(wanted, Intake(connection, workspace.config))
+        notes = _news(connection) if found else []
+        record(connection, found, workspace.now())
+    rows = [(e.date, e.payload["ticket_id"], e.subject, e.payload["quantity"], e.payload["price"]) for e in found]
+    return Rows(["date", "ticket_id", "trade_id", "quantity", "price"], list(rows), notes)
+
+
+def _each(request: Fills) -> list[Fill]:
+    if len(request.ticket_ids) != 1 and (request.quantity, request.price, request.fill_id) != (None, None, None):
+        raise RiskEngineError("a quantity, a price or a fill id goes with exactly one ticket")
+    return [Fill(each, request.quantity, request.price, request.date, request.fill_id) for each in request.ticket_ids]
+
+
+def _news(connection: Connection) -> list[str]:
+    day = publication(connection, before=dt.date.max)
+    if day and any(
+        kind not in events.TICKET_EVENTS for kind, _ in events.since(connection, day.last_event_id, day.date)
+    ):
+        return [f"the tickets were worked out before the latest news about {day.date}; `run` asks for any difference"]
+    return []
+
+
+def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
+    """Cancels what is left of all of the tickets, or of none."""
+    with workspace.lock(), workspace.writing() as connection:
+        record(connection, cancellation_events(ticket_ids, connection), workspace.now())
+
+
+def open_tickets(connection: Connection, book: str | None = None) -> list[str]:
+    """The tickets that can still be filled."""
+    ticket = results.Ticket
+    days = list(connection.scalars(select(ticket.date).where(ticket.superseded_at.is_(None)).distinct()))
+    if not days:
+        return []
+    names, rows = queries.select(
+        connection, views.VIEWS["tickets"], min(days), max(days), {"book": book} if book else {}
+    )
+    status, ticket_id = names.index("status"), names.index("ticket_id")
+    return [row[ticket_id] for row in rows if row[status] in ("open", "partly_filled")]
