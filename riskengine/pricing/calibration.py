@@ -12,10 +12,11 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
+from riskengine.pricing.vvix import VVIX_WEIGHT, model_vvix
 
 # Strikes, in standard deviations of the variance strike. Under skew both ends are near 3 delta.
 _STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
-_SHORTEST, _LONGEST = 10, 630
+_MATURITIES = (10, 630)
 _EXPIRY_RATIO = 1.25
 
 # The search runs over ln v0, ln κ, ln θ, σ and ρ.
@@ -38,13 +39,14 @@ class Calibration:
     """How many expiries were fitted."""
 
 
-def calibrate(surface: Surface, start: Heston | None = None) -> Calibration:
+def calibrate(surface: Surface, start: Heston | None = None, vvix: float | None = None) -> Calibration:
     """Fit the surface from two weeks to two and a half years, each doubling of maturity counting alike.
 
     ``start``, usually yesterday's model, only shortens the search. What the surface leaves open, such as κ
     when there is one expiry, is settled by a slight pull toward a guess made from the surface alone.
+    ``vvix`` is a VIX chain's, as a decimal, and draws the model's toward it at some cost in ``rmse``.
     """
-    nodes = _spread_out(surface.nodes)
+    nodes = spread_out(surface.nodes, "Heston", _MATURITIES, _EXPIRY_RATIO)
     years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
     variances = np.array([node.smile.total_variance for node in nodes])
     k = np.array([_listed_strikes(node) for node in nodes])
@@ -56,7 +58,7 @@ def calibrate(surface: Surface, start: Heston | None = None) -> Calibration:
     guess = Heston(variances[0] / years[0], 2.0, variances[-1] / years[-1], 0.6, -0.5)
 
     for first in (guess,) if start is None else (start, guess):
-        model = _search(targets, weights, first, guess)
+        model = _search(targets, weights, first, guess, vvix)
         fitted = prices + targets.vegas * targets.errors(np.array([astuple(model)]))[0]
         errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
         rmse = float(np.linalg.norm(weights * errors))
@@ -69,15 +71,15 @@ def calibrate(surface: Surface, start: Heston | None = None) -> Calibration:
     )
 
 
-def _spread_out(nodes: Sequence[Slice]) -> list[Slice]:
-    """Expiries at least a quarter apart in maturity. The usual range gives way if it holds only one."""
+def spread_out(nodes: Sequence[Slice], model_name: str, maturities: tuple[int, int], apart: float) -> list[Slice]:
+    """Expiries each ``apart`` times the one before or more. ``maturities`` gives way if it holds only one."""
     usable = sorted((node for node in nodes if node.sessions >= 1), key=lambda node: node.sessions)
     if not usable:
-        raise PricingError("Heston cannot be fitted: no expiry has a full trading day left")
-    usual = [node for node in usable if _SHORTEST <= node.sessions <= _LONGEST]
+        raise PricingError(f"{model_name} cannot be fitted: no expiry has a full trading day left")
+    usual = [node for node in usable if maturities[0] <= node.sessions <= maturities[1]]
     chosen: list[Slice] = []
     for node in reversed(usual if len(usual) > 1 else usable):
-        if not chosen or node.sessions * _EXPIRY_RATIO <= chosen[-1].sessions:
+        if not chosen or node.sessions * apart <= chosen[-1].sessions:
             chosen.append(node)
     return chosen[::-1]
 
@@ -89,12 +91,17 @@ def _listed_strikes(node: Slice) -> Floats:
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
 
-def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston) -> Heston:
+def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvix: float | None) -> Heston:
     anchor = _coordinates(guess)
+    level = np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years))
 
     def residuals(points: Floats) -> Floats:
-        errors = weights * targets.errors(_parameters(points))
-        return np.hstack([errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)])
+        parameters = _parameters(points)
+        errors = weights * targets.errors(parameters)
+        misses = [errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)]
+        if vvix is not None:
+            misses.append(VVIX_WEIGHT * level * (model_vvix(*parameters.T[:4]) / vvix - 1)[:, None])
+        return np.hstack(misses)
 
     point = minimize_squares(residuals, _coordinates(first), (_LOWER, _UPPER))
     return Heston(*_parameters(point[None])[0].tolist())

@@ -63,7 +63,7 @@ class Heston:
             # The variance on the start date is a scaled non-central chi-square.
             wait = -np.expm1(-self.kappa * start) / self.kappa
             spread = 0.5 * self.sigma**2 * wait * loading
-            integral = integral + wait * loading * _log1p_ratio(spread)
+            integral = integral + wait * loading * log1p_ratio(spread)
             loading = loading * np.exp(-self.kappa * start) / (1 + spread)
         return np.asarray(-self.v0 * loading - self.kappa * self.theta * integral)
 
@@ -145,7 +145,7 @@ def riccati(s: Numbers, reversion: ArrayLike, sigma: ArrayLike, years: ArrayLike
     decay = -np.expm1(-root * years) / root
     limit = 2 * s / (reversion + root)
     bend = -0.5 * sigma**2 * limit * decay
-    return s * decay / (1 + bend), limit * (years - decay * _log1p_ratio(bend))
+    return s * decay / (1 + bend), limit * (years - decay * log1p_ratio(bend))
 
 
 def period(years: ArrayLike, start: ArrayLike = 0.0) -> tuple[Floats, Floats]:
@@ -165,7 +165,7 @@ def not_negative(name: str, values: ArrayLike) -> Floats:
     return values
 
 
-def _log1p_ratio(x: Numbers) -> Numbers:
+def log1p_ratio(x: Numbers) -> Numbers:
     """ln(1 + x) / x. NumPy's own complex ``log1p`` loses small arguments."""
     x = x + 1e-100
     if not np.iscomplexobj(x):
