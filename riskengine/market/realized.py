@@ -15,6 +15,8 @@ _DIVIDEND_RULES = ("previous", "current", "none")
 # A close that leaps this far and comes straight back, or that moves this much at all, may well be mistyped.
 _SPIKE, _HUGE_MOVE = 0.1, 0.25
 _BEYOND_BELIEF = np.log(1.8)
+_LONGEST_POSTPONEMENT = 8
+"""After so many disrupted days ISDA's terms have the calculation agent set the level."""
 _LIKE_A_SPLIT = ", like a split: record the split"
 
 
@@ -45,6 +47,10 @@ class Accrual(Columns):
     """The latest close over the first level, or 1 until there is a first level."""
     awaited: Floats
     """The latest sessions of the period whose closes have not arrived."""
+    postponed: Floats
+    """The sessions by which disruptions have put off the last observation so far."""
+    first_level_known: Floats
+    """1 once there is a level for the next return to start from, and else 0."""
     fault: Texts
     caution: Texts
 
@@ -53,6 +59,10 @@ def looks_like_split(log_return: Floats) -> Bools:
     """A move near 3-for-2, or beyond 9-for-5 in either direction, is more often a split than a market."""
     size = np.abs(log_return)
     return np.asarray((size > _BEYOND_BELIEF) | (np.abs(size - np.log(1.5)) < 0.03))
+
+
+def _dividend_rule(trades: Trades) -> Ints:
+    return np.select([trades.dividends == name for name in _DIVIDEND_RULES], [0, 1, 2], 0)
 
 
 class History:
@@ -86,6 +96,10 @@ class History:
         self._close = spread(np.where(closes.disrupted, np.nan, closes.close), np.nan)
         self._settlement = spread(closes.settlement, np.nan)
         self._absent = np.isnan(spread(np.zeros(len(at)), np.nan))
+        self._undisrupted = np.flatnonzero(np.append(self._absent | ~np.isnan(self._close), True))
+        self.disrupted = bool(len(at) and at[-1] == self._today and np.isnan(self._close[-1]))
+        """Whether the latest session is."""
+        self.disrupted_close = float(closes.close[-1]) if self.disrupted else np.nan
         self._latest = int(at[-1]) if len(at) else -1
         self._good = np.flatnonzero(~np.isnan(self._close))
         # Levels and dividends per share held on the first day, which makes splits vanish.
@@ -134,6 +148,13 @@ class History:
         last = float(self._returns[0, -1]) if traded else np.nan
         return last, max(len(self._good) - 1, 0), float(self._squares[0, -1])
 
+    def return_to(self, level: float, trades: Trades) -> Floats:
+        """The log return from the latest good close to a level today, under each contract's rule for dividends."""
+        if not len(self._good):
+            return np.full(len(trades), np.nan)
+        latest, today = self._good[-1:], np.array([self._today])
+        return self._log_return(latest, self._close[latest], today, np.array([level]), _dividend_rule(trades))
+
     def level(self, days: Days, at_settlement: Bools | bool = False) -> Floats:
         """The close, or the exchange's settlement price, of past days. NaN where there is none."""
         at = self._clipped(days)
@@ -164,12 +185,15 @@ class History:
     def _accrue(self, trades: Trades) -> Accrual:
         calendar = self.calendar
         start = calendar.index(calendar.following(trades.start_date))
-        end = calendar.index(calendar.following(trades.end_date))
+        scheduled = calendar.index(calendar.following(trades.end_date))
+        # A last close that is disrupted is postponed to the next that is not.
+        next_good = self._undisrupted.take(np.searchsorted(self._undisrupted, scheduled), mode="clip")
+        end = np.where(trades.last_level == "settlement", scheduled, np.maximum(next_good, scheduled))
         agreed = ~np.isnan(trades.first_level)
         due = np.minimum(end, self._today)
         needed = start + agreed
         last = np.minimum(due, self._latest)
-        rule = np.select([trades.dividends == name for name in _DIVIDEND_RULES], [0, 1, 2], 0)
+        rule = _dividend_rule(trades)
 
         # The first good close is the first level, or else the first observation after an agreed level.
         first = np.append(self._good, self._today + 1)[np.searchsorted(self._good, needed)]
@@ -215,11 +239,14 @@ class History:
 
         for row in np.flatnonzero(settles & np.isnan(final)):
             fault[row] = f"no settlement price for {self.symbol} on {calendar.sessions[end[row]]}"
-        for row in np.flatnonzero((last == end) & ~settles & np.isnan(self._close[last])):
-            caution[row] = (
-                f"the last day, {calendar.sessions[end[row]]}, is disrupted and gives no return; "
-                "if the contract postpones it, correct end_date and state expected_n"
-            )
+        for row in np.flatnonzero(end > scheduled):
+            disrupted = f"the last day, {calendar.sessions[scheduled[row]]}, is disrupted"
+            caution[row] = f"{disrupted}: its observation is postponed to the next good close, and so is the payment"
+            if end[row] - scheduled[row] > _LONGEST_POSTPONEMENT:
+                fault[row] = (
+                    f"{disrupted}, and so are the next {_LONGEST_POSTPONEMENT}: "
+                    "give the calculation agent's level as the close of the last of them"
+                )
         self._name_moves(fault, self._jumps, start, last, _LIKE_A_SPLIT)
         self._name_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
         # Closes that are merely late can be waited for, but not those of a contract that has ended.
@@ -230,7 +257,19 @@ class History:
         base = np.where(agreed, trades.first_level * self._shares.take(start, mode="clip"), self._levels[first] * begun)
         growth = ratio(self._levels[self._good[-1:]].sum(), base, 1.0)
         weighted = ratio(weighted, base, 0.0) * known
-        return Accrual(count * known, squares * known, sums * known, pending, weighted, growth, awaited, fault, caution)
+        return Accrual(
+            observations=count * known,
+            sum_squared_returns=squares * known,
+            sum_returns=sums * known,
+            pending=pending,
+            weighted_squared_returns=weighted,
+            growth=growth,
+            awaited=awaited,
+            postponed=(end - scheduled).astype(float),
+            first_level_known=(begun | agreed).astype(float),
+            fault=fault,
+            caution=caution,
+        )
 
     def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]

@@ -38,6 +38,9 @@ def explain_pnl(
     settled = np.where(marks.closed, pv, 0.0)
     income = marks.of_every_trade(lambda pricer: pricer.income(market, sales))
     cash = marks.opening_cash + trades.unwind_cash + income + settled
+    # A premium counts as cash from the trade date. Until it is due, its discount is part of the trade's value.
+    held = ~marks.closed & (trades.outstanding > 0)
+    deferred = held * marks.premium_discount(market)
     first = np.isnan(ledger.value)
     last_value, last_cash = np.nan_to_num(ledger.value), np.nan_to_num(ledger.cash)
     causes = {cause.name: np.zeros(len(trades)) for cause in CAUSES}
@@ -45,14 +48,17 @@ def explain_pnl(
     since = as_days(before.day if before else market.calendar.shift(market.day, -1))
     new = first & (trades.trade_date > since)
     inherited = first & ~new
-    causes["new_trades"][new] = pv[new]
-    causes["opening"][inherited] = (pv + cash - settled)[inherited]
+    causes["new_trades"][new] = (pv + deferred)[new]
+    causes["opening"][inherited] = (pv + deferred + cash - settled)[inherited]
     causes["cash_flows"] = np.where(inherited, settled, cash - last_cash)
     causes["run_off"] = 0.0 - settled
 
     restated = np.where(trades.outstanding == 0, 0.0, np.nan)
     if before:
         _market_causes(marks, before, ledger.current, causes, restated)
+        was_deferred = np.where(np.isnan(restated) | ~ledger.current, 0.0, marks.premium_discount(before))
+        restated += was_deferred
+        causes["rates_carry"] += np.where(np.isnan(restated) | ~ledger.current, 0.0, deferred) - was_deferred
     # Yesterday's market under today's terms and settings, against what was published yesterday.
     change = np.nan_to_num(restated - ledger.value)
     amended = trades.revision != ledger.revision
@@ -60,11 +66,11 @@ def explain_pnl(
     causes["run_off"] += change * unwound
     causes["corrections"] = change * (~unwound & (amended | settings_changed))
 
-    total = pv - settled + cash - last_value - last_cash
+    total = pv - settled + deferred + cash - last_value - last_cash
     priced = ~np.isnan(pv)
     columns = {"total": total, **causes, "unexplained": total - sum(causes.values())}
     carried = Ledger(
-        np.where(priced, pv - settled, ledger.value),
+        np.where(priced, pv - settled + deferred, ledger.value),
         np.where(priced, cash, ledger.cash),
         np.where(priced, trades.outstanding, ledger.outstanding),
         np.where(priced, trades.revision, ledger.revision),

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Floats, ratio
+from riskengine.arrays import Dates, Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.risk import measures
@@ -62,10 +62,17 @@ def _gamma(bumps: Bumps) -> Floats:
 
 def _rho(bumps: Bumps) -> Floats:
     pricer = bumps.group.pricer
-    payment = pricer.trades.payment_date
-    days = np.where(np.isnat(payment), 0, (payment - as_days(bumps.market.day)).astype(np.int64))
-    change = bumps.group.pv * np.expm1(-1e-4 * np.maximum(days, 0) / DAYS_IN_YEAR)
-    return np.asarray(change * (not pricer.product.margined))
+    trades, market = pricer.trades, bumps.market
+
+    def per_basis_point(payment: Dates) -> Floats:
+        days = np.where(np.isnat(payment), 0, (payment - as_days(market.day)).astype(np.int64))
+        return np.expm1(-1e-4 * np.maximum(days, 0) / DAYS_IN_YEAR)
+
+    rho = bumps.group.pv * per_basis_point(pricer.payment_dates(market)) * (not pricer.product.margined)
+    if (trades.premium_date > as_days(market.day)).any():
+        premium = pricer.family.opening_cash(trades) * market.discount(trades.currency, trades.premium_date)
+        rho = rho + premium * per_basis_point(trades.premium_date)
+    return np.asarray(rho)
 
 
 _FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {

@@ -18,6 +18,7 @@ from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
 from riskengine.valuation.pricer import Line, first_of, lines
+from riskengine.valuation.realized import period
 from riskengine.valuation.realized.values import RealizedState, RealizedValues, at_todays_level
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
@@ -65,7 +66,7 @@ class GammaPricer(RealizedValues):
         return fault, first_of(caution, later)
 
     def state(self, market: Snapshot, ahead: int = 0) -> GammaState:
-        plain, accrual = super().state(market, ahead), market.history.accrue(self.trades)
+        plain, accrual = super().state(market, ahead), period.accrual(self.trades, market)
         # What stands in for late closes is weighted by the latest one.
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
         accrued = accrual.weighted_squared_returns + accrual.growth * late
@@ -88,6 +89,7 @@ class GammaPricer(RealizedValues):
         moved = replace(old, growth=np.where(old.observing, new.growth, old.growth))
         aged = self.state(before, int(after.calendar.count(before.day, after.day)))
         observed = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, growth=new.growth)
+        observed = replace(observed, dividends=new.dividends)
         states = (old, moved, observed, at_todays_level(observed, before, after), replace(new, drift=aged.drift), new)
         steps = np.diff([self.expected(state) for state in states], axis=0)
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity", "rates_carry"), steps, strict=True))
@@ -125,6 +127,7 @@ class GammaPricer(RealizedValues):
         plain = self.swaps(state, shocks).remaining
         move = np.log1p(shocks.spot)[:, None] * state.observing
         to_come = state.drift * plain * np.exp(state.tilt * np.sqrt(plain))
+        to_come = to_come + state.dividends
         return np.asarray(state.accrued + state.growth * np.exp(move) * ((state.pending + move) ** 2 + to_come))
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from riskengine.arrays import Bools, Columns, Floats, Ints, Texts, blank, ratio
+from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, among, blank, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.trades import Trades
@@ -86,7 +87,7 @@ class Marks:
         """The present value of each trade."""
         return self.gather([group.pv for group in self.groups])
 
-    def of_every_trade(self, ask: Callable[[Pricer[Any]], Any], dtype: type = float) -> Any:
+    def of_every_trade(self, ask: Callable[[Pricer[Any]], Any], dtype: DTypeLike = float) -> Any:
         """What each trade's pricer answers, whether or not the trade has a value."""
         column: Any = np.zeros(len(self.trades), dtype=dtype)
         for rows, pricer in self.pricers:
@@ -102,6 +103,19 @@ class Marks:
     def opening_cash(self) -> Floats:
         """Each trade's premium or purchase price, signed as cash received."""
         return np.asarray(self.of_every_trade(lambda pricer: pricer.family.opening_cash(pricer.trades)))
+
+    @cached_property
+    def payment_dates(self) -> Dates:
+        """When each trade will be paid, as things stand."""
+        return np.asarray(self.of_every_trade(lambda pricer: pricer.payment_dates(self.market), "datetime64[D]"))
+
+    def premium_discount(self, market: Snapshot) -> Floats:
+        """What each premium that is not yet due is worth on that market beyond its face value, signed as cash."""
+        trades, discount = self.trades, np.zeros(len(self.trades))
+        due = (trades.premium_date > np.datetime64(market.day)) & among(trades.currency, market.curves)
+        factors = market.discount(trades.currency[due], trades.premium_date[due])
+        discount[due] = self.opening_cash[due] * (factors - 1)
+        return discount
 
     @cached_property
     def observed(self) -> Observed:

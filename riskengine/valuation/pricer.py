@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Columns, Floats, Ints, Texts, blank
+from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank
 from riskengine.products.family import Product, ProductFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
@@ -153,11 +153,15 @@ class Pricer(ABC, Generic[State]):
         """Whether each trade has been paid out."""
         return self.family.closed(self.trades, market.calendar, market.day)
 
+    def payment_dates(self, market: Snapshot) -> Dates:
+        """When each trade will be paid, as things stand."""
+        return self.trades.payment_date
+
     def discount(self, market: Snapshot, on: dt.date | None = None) -> Floats:
         """Discount factors to payment. A future is margined daily, so it has none."""
         if self.product.margined:
             return np.ones(len(self.trades))
-        return market.discount(self.trades.currency, self.trades.payment_date, on)
+        return market.discount(self.trades.currency, self.payment_dates(market), on)
 
 
 def alike(*keys: Any) -> Iterator[Ints]:

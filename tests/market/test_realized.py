@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -25,9 +25,12 @@ def test_accrual_is_the_sum_over_good_closes(days, start, length, agreed):
     dividend, end = yields * close, min(start + length, len(SESSIONS) - 1)
     first_level = 1.01 * close[start] if agreed and start < DAYS else np.nan
 
-    returns = []
+    observed_end, returns = end, []
+    while observed_end < DAYS and disrupted[observed_end]:
+        observed_end += 1
+    assume(observed_end - end <= 8)
     previous = None if np.isnan(first_level) else first_level
-    for at in range(start + (previous is not None), min(end + 1, DAYS)):
+    for at in range(start + (previous is not None), min(observed_end + 1, DAYS)):
         previous = previous and previous / split[at] - dividend[at]
         if not disrupted[at]:
             returns += [math.log(close[at] / previous)] if previous else []

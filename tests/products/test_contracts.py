@@ -281,12 +281,6 @@ def test_the_gap_from_a_first_level_is_in_the_mark_on_the_first_day(desk):
     assert desk.mark("forward").status == "unpriced"
 
 
-def test_a_disrupted_last_day_is_named(desk):
-    mark = settle(desk, {"disrupted": [False] * 4 + [True]})
-    assert mark.fair_strike == approx(100 * np.sqrt(63 * squares(*LEVELS[:-1])))
-    assert f"the last day, {TODAY}, is disrupted" in mark.reason
-
-
 def test_closes_sent_again_without_their_split_do_not_look_like_one(desk, recwarn):
     held = {"date": [day(-1), TODAY], "underlying": "SIM"}
     desk.give(held | {"close": [200.0, 100.0], "split": [1, 2]})

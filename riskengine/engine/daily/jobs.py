@@ -130,7 +130,8 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
     query = select(stood.trade_id, stood.open, stood.pv, *columns).filter_by(day_id=previous.id if previous else 0)
     last = read_frame(connection, query).set_index("trade_id")
     since = previous.date if previous else day - dt.timedelta(days=1)
-    overdue = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0, status="unpriced")
+    # A trade that is unpriced, or whose last day is postponed, has a reason and stays past its dates.
+    overdue = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0).where(stood.reason != "")
     current = or_(trade.final_date.is_(None), trade.final_date > since - _LINGER, trade.trade_id.in_(overdue))
     trades = trades_on(connection, day, current)
     last = last.reindex(trades["trade_id"])

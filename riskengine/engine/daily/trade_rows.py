@@ -57,12 +57,12 @@ def cash_due(marks: Marks, figures: MarkFigures, before: Ledger, after: Ledger) 
     trades, today = marks.trades, as_days(marks.market.day)
     unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
     repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
-    settling = (marks.status == "expired") & (trades.payment_date >= today)
-    paid = np.nan_to_num(after.cash - before.cash - np.nan_to_num(figures.pv - after.value))
+    settling = (marks.status == "expired") & (marks.payment_dates >= today)
+    paid = np.nan_to_num(after.cash - before.cash - np.nan_to_num(figures.pv) * marks.closed)
     now = np.full(len(trades), today)
     flows = {
         "premium": (trades.premium_date >= today, trades.premium_date, marks.opening_cash),
-        "settlement": (settling, trades.payment_date, figures.pv / figures.discount_factor),
+        "settlement": (settling, marks.payment_dates, figures.pv / figures.discount_factor),
         "unwind": (unwound, now, paid),
         "amendment": (repriced, now, paid.round(6)),
     }

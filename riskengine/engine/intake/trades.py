@@ -35,6 +35,7 @@ from riskengine.valuation import registry
 from riskengine.words import abridged
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
+_FROM_DATES = ("expected_n", "payment_date")
 _MOST_NOTES = 10
 _SIZES = ("vega_notional", "variance_notional", "quantity")
 
@@ -151,6 +152,7 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
                     [f"{name}:{line}: {trade_id} is the id of a filled ticket, which stays as it happened"]
                 )
             void = not versions(history[trade_id])
+            payload = _following_dates(payload, held, intake)
             if held == payload and not (void and intake.force):
                 voided += [trade_id] if void else []
                 continue
@@ -165,6 +167,29 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
     if corrected:
         intake.notes.append(f"corrects the terms held for {abridged(corrected)}")
     return found
+
+
+def _following_dates(payload: Terms, held: Terms, intake: Intake) -> Terms:
+    """A correction of the dates, with the terms that merely repeat what the old dates gave worked out afresh.
+
+    An export of the positions states every term, so one corrected cell would leave the others behind.
+    """
+    if all(payload.get(name) == held.get(name) for name in ("start_date", "end_date")):
+        return payload
+
+    def defaulted(terms: Terms, names: list[str]) -> Terms:
+        stated = pd.DataFrame([{name: value for name, value in terms.items() if name not in names}])
+        return payloads(completed(stated, intake.settings, Findings()))[0]
+
+    repeated = [name for name in _FROM_DATES if name in held and payload.get(name) == held[name]]
+    if not repeated:
+        return payload
+    usual = defaulted(held, repeated)
+    fresh = defaulted(payload, repeated)
+    changes = {name: fresh[name] for name in repeated if held[name] == usual.get(name) != fresh.get(name)}
+    if changes:
+        intake.notes.append(f"{payload['trade_id']}: worked out afresh for the corrected dates: {', '.join(changes)}")
+    return payload | changes
 
 
 def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:

@@ -8,6 +8,7 @@ from riskengine.arrays import Floats
 from riskengine.market.calendar import as_days
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, Exposures, HedgeRules
+from riskengine.valuation.realized import period
 from riskengine.valuation.realized.ratios import hedge_ratio
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.realized.values import RealizedState, RealizedValues
@@ -19,10 +20,10 @@ def realized_exposures(
 ) -> list[Exposures]:
     """Variance to each end, variance the other way to a later start, and the volatility that is left."""
     trades, policy, today = pricer.trades, rules.policy, as_days(market.day)
-    first, last = market.calendar.following(trades.start_date), market.calendar.following(trades.end_date)
+    first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)
     cash = pricer.notional * pricer.unit(state)
     on_variance, on_volatility = _ratios(pricer, state, pricer.swaps(state))
-    accrued, start = state.accrued, first
+    accrued, start = state.accrued + state.dividends, first
     # Dealers quote swaps that start today. The whole book must agree, or options and their hedges would not net.
     if policy.hedge_start == "rolling" or "dealer" in (policy.volatility_swap_method, policy.option_method):
         rolled = pricer.needs_volatility_hedge()
@@ -37,7 +38,7 @@ def realized_exposures(
         if pricer.swap_method == "dealer" and pricer.product == VOLATILITY_SWAP and not pricer.capped:
             on_variance, on_volatility = np.where(in_variance, [[0.0], [1.0]], (on_variance, on_volatility))
         elif pricer.swap_method == "dealer":
-            beneath = replace(state, accrued=np.zeros(len(trades)))
+            beneath = replace(state, accrued=np.zeros(len(trades)), dividends=np.zeros(len(trades)))
         ratio = hedge_ratio(policy.hedge_ratio, pricer, beneath, rules.past)
         on_variance = on_variance + in_variance * on_volatility * ratio
     amount, static = cash * on_variance * state.kept, ~trades.hedge & (pricer.product == VARIANCE_SWAP)

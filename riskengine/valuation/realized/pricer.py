@@ -6,24 +6,29 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Ints
+from riskengine.arrays import Bools, Ints, Texts, blank
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.pricer import Line, alike, by_policy
+from riskengine.valuation.pricer import Line, alike, by_policy, first_of
+from riskengine.valuation.realized import period
 from riskengine.valuation.realized.exposures import realized_exposures
 from riskengine.valuation.realized.values import RealizedState, RealizedValues
 from riskengine.valuation.realized.workings import realized_workings
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.snapshot import Snapshot, annualized
 
 SWAP_METHODS = ("rolloos", "carr_lee", "heston", "corrected")
 OPTION_METHODS = ("carr_lee", "heston")
+_TOLERATED_VOL_POINTS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class RealizedPricer(RealizedValues):
     """The family's values, with its exposures and its workings."""
+
+    swaps_marked_by: str = ""
+    """For options, the method of their books' swaps if that takes its variance from another source than they do."""
 
     @classmethod
     def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
@@ -31,12 +36,35 @@ class RealizedPricer(RealizedValues):
         for rows in alike(trades.product, methods, ~np.isnan(trades.cap)):
             yield rows, cls(trades.take(rows))._under(settings.policy(trades.book[rows[0]]))
 
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        fault, caution = super().check(market)
+        if self.swaps_marked_by and market.implied:
+            caution = first_of(caution, self._parity_cautions(market))
+        return fault, caution
+
+    def _parity_cautions(self, market: Snapshot) -> Texts:
+        """Where an option rests on another variance swap than the one at which its book marks its swaps."""
+        theirs = replace(self, swap_method=self.swaps_marked_by)
+        caution = blank(len(self.trades))
+        start, end = period.sessions(self.trades, market)
+        own, other = (
+            annualized(each.implied_variance(market, start, end), np.maximum(end - start, 1e-9))
+            for each in (self, theirs)
+        )
+        caution[np.abs(own - other) > _TOLERATED_VOL_POINTS] = (
+            f"by {self.option_method} it rests on another variance strike than the book's swaps by "
+            f"{self.swaps_marked_by}, so parity with them fails: set option_method and volatility_swap_method alike"
+        )
+        return caution
+
     def _under(self, policy: Policy) -> Self:
         swaps, options = policy.volatility_swap_method, policy.option_method
         sampled = replace(self, daily_sampling=policy.daily_sampling)
         if not self.product.right:
             # A cap is an option, valued by Carr and Lee unless the swap beneath it is Heston's too.
             return replace(sampled, swap_method=swaps, option_method="heston" if swaps == "heston" else "carr_lee")
+        if swaps != options and "dealer" in (swaps, options):
+            sampled = replace(sampled, swaps_marked_by=swaps)
         if options != "carr_lee":
             return replace(sampled, swap_method=options, option_method=options)
         return replace(sampled, swap_method="rolloos" if swaps == "dealer" else swaps, option_method=options)

@@ -48,7 +48,7 @@ def _empirical_factor(
         return np.ones(len(rolloos))
     moved = pricer.swaps(state, past)
     hedge = rolloos * (moved.variance - swaps.variance)
-    swap = moved.seasoned_volatility() - swaps.seasoned_volatility()
+    swap = pricer.seasoned_volatility(state, past, moved) - swaps.seasoned_volatility()
     prior = (_PRIOR_MOVE * rolloos * swaps.remaining[0]) ** 2
     slope = ratio((hedge * swap).sum(axis=0) + prior, (hedge**2).sum(axis=0) + prior, 1.0)
     return np.asarray(np.clip(slope, *_BOUNDS))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Floats, ratio
 from riskengine.pricing import laplace
 from riskengine.pricing.carr_lee import OptionValue, displaced_lognormal, displaced_lognormal_price
 from riskengine.pricing.heston import Heston
@@ -37,6 +37,20 @@ class SwapPair:
         """Carr and Lee's displaced lognormal price."""
         return displaced_lognormal_price(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
 
+    def volatility_option(self, seasoned: Floats, strike: Floats, call: bool) -> Floats:
+        """``option`` on volatility, for swaps that started with the trade and are worth ``seasoned`` after a gap.
+
+        The lognormal law and the swap's own method differ a little on what a gap adds. The option takes the share of
+        the swap's gain that the law gives it, so that parity holds and no option gains more than its swap.
+        """
+        after = self.option(strike, False, call)
+        if self.swap_accrued is self.accrued:
+            return after
+        before = replace(self, accrued=self.swap_accrued).option(strike, False, call)
+        gain = self.seasoned_volatility() - self.volatility
+        share = np.clip(ratio(after - before, gain, 0.0), -1.0, 1.0)
+        return np.asarray(np.maximum(before + share * (seasoned - self.volatility), 0.0))
+
     def hedged_option(self, strike: Floats, on_variance: bool, call: bool) -> OptionValue:
         """The same price, with its ratios to the two swaps."""
         return displaced_lognormal(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
@@ -57,7 +71,9 @@ class SwapPair:
             forward = volatility - strike
         # Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
         lognormal = self.option(strike, on_variance, call)
-        own = replace(self, swap_accrued=self.accrued, volatility=volatility).option(strike, on_variance, call)
+        if self.swap_accrued is not self.accrued:
+            volatility = root * laplace.volatility_swap(model, years, self.swap_accrued / anchor, start)
+        own = replace(self, volatility=volatility).option(strike, on_variance, call)
         value = (value if call else value - forward) + lognormal - own
         return np.where(self.remaining > 0, np.maximum(value, 0.0), lognormal)
 

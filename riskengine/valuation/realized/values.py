@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Texts, blank, ratio
-from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
+from riskengine.arrays import Bools, Dates, Floats, Texts, blank, ratio
+from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.realized import Accrual
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.sampling import sampled_volatility
@@ -15,7 +15,7 @@ from riskengine.products.realized import ON_VOLATILITY, VARIANCE_SWAP, VOLATILIT
 from riskengine.products.units import POINTS
 from riskengine.valuation.convexity import TERMS, constant_series, convexity, heston_convexity
 from riskengine.valuation.pricer import Observed, Pricer, first_of
-from riskengine.valuation.realized import dealer
+from riskengine.valuation.realized import dealer, period
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
@@ -33,6 +33,10 @@ class RealizedState:
     accrued: Floats
     pending: Floats
     """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
+    slope: Floats
+    """Half the rise in ``accrued`` for a small log move of spot: from ``pending``, or a mean that is taken out."""
+    dividends: Floats
+    """The squares of the falls on ex-dates to come, where they count."""
     observing: Bools
     """Whether a move from the valuation date's close counts, however far the rest has been aged."""
     start: Floats
@@ -82,11 +86,11 @@ class RealizedValues(Pricer[RealizedState]):
         return "replication"
 
     def check(self, market: Snapshot) -> tuple[Texts, Texts]:
-        accrual, (start, end) = market.history.accrue(self.trades), self._sessions(market, 0)
+        accrual, (start, end) = period.accrual(self.trades, market), period.sessions(self.trades, market)
         fault, caution = market.coverage(end)
         late = np.where(accrual.awaited > market.rules.max_stale_days, market.history.lateness, "")
         fault = first_of(accrual.fault, late.astype(object), fault)
-        caution = first_of(accrual.caution, caution)
+        caution = first_of(accrual.caution, period.cautions(self.trades, market, start, end), caution)
         if market.implied is None:
             return fault, caution
         if self.swap_method == "dealer":
@@ -101,58 +105,67 @@ class RealizedValues(Pricer[RealizedState]):
         return fault, first_of(caution, quanto)
 
     def state(self, market: Snapshot, ahead: int = 0) -> RealizedState:
-        start, end = self._sessions(market, ahead)
-        if self.swap_method == "dealer":
-            to_start, to_end = (
-                dealer.variance_to(market, start, ahead),
-                dealer.variance_to(market, end, ahead),
-            )
-        else:
-            to_start, to_end = market.variance_to(start, ahead), market.variance_to(end, ahead)
-        returns = self.trades.expected_n - self._excluded(market)
+        start, end = period.sessions(self.trades, market, ahead)
+        returns = period.returns_in_n(self.trades, market)
         divisor = np.maximum(returns - (self.trades.denominator == "n-1"), 1.0)
         kept = np.where(self.trades.mean_adjusted, 1 - 1 / np.maximum(returns, 1.0), 1.0)
-        accrual = market.history.accrue(self.trades)
+        accrual = period.accrual(self.trades, market)
         accrued = self._accrued(market, accrual, kept)
         scale = POINTS**2 * self.trades.annualization / divisor
         model = market.implied.model if market.implied else None
         series = self._series(market, model, start, end)
-        first, last = self._sessions(market, 0) if ahead else (start, end)
+        first, last = period.sessions(self.trades, market) if ahead else (start, end)
         observing = (first == 0) & (last > 0)
         return RealizedState(
-            scale, accrued, accrual.pending, observing, start, end, to_start, to_end, kept, series, model
+            scale=scale,
+            accrued=accrued,
+            pending=accrual.pending,
+            slope=observing * (kept * accrual.pending - (1 - kept) * accrual.sum_returns),
+            dividends=period.dividends_to_come(self.trades, market, first, last),
+            observing=observing,
+            start=start,
+            end=end,
+            variance_to_start=self._variance_to(market, start, ahead),
+            variance_to_end=self._variance_to(market, end, ahead),
+            kept=kept,
+            series=series,
+            model=model,
         )
 
     def swaps(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> SwapPair:
-        """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so."""
+        """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so.
+
+        A gap in spot adds to the trade's accrued variance and leaves the law of the rest as it is, so the volatility
+        swap is the one from before the gap. Carr and Lee's law would otherwise move with the root of what has accrued,
+        which gives a new trade an infinite gamma.
+        """
         remaining = shocks.total_variance(state.variance_to_end, state.end)
         if state.start.any():
             remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
         remaining = remaining * state.kept
-        move = np.log1p(shocks.spot)[:, None]
-        accrued = state.accrued + move**2 * (state.observing * state.kept)
-        if state.pending.any():
-            accrued = np.maximum(accrued + 2 * move * state.pending * state.kept, 0.0)
-        so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else accrued
-        volatility = np.sqrt(so_far + remaining)
-        if not self.linear:
-            gap = shocks.convexity_at(state.end) * convexity(state.series, so_far, remaining)
-            volatility = np.maximum(volatility * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY)), np.sqrt(so_far))
-            if self.daily_sampling:
-                volatility = sampled_volatility(so_far, remaining, volatility, np.ceil(state.end - state.start))
+        accrued = before_gap = state.accrued + state.dividends + np.zeros((len(shocks), 1))
+        if shocks.spot.any():
+            move = np.log1p(shocks.spot)[:, None]
+            accrued = np.maximum(accrued + move**2 * (state.observing * state.kept) + 2 * move * state.slope, 0.0)
+        so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else before_gap
+        if self.linear:
+            return SwapPair(accrued, remaining, so_far, np.sqrt(so_far + remaining))
+        volatility = _volatility_swap(state, shocks, so_far, remaining)
+        # Dealers quote swaps that are sampled daily.
+        if self.daily_sampling and self.swap_method != "dealer":
+            volatility = sampled_volatility(so_far, remaining, volatility, np.ceil(state.end - state.start))
         return SwapPair(accrued, remaining, so_far, volatility)
 
     def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
         swaps = self.swaps(state, shocks)
         strike = self.trades.strike / np.sqrt(state.scale)
-        if self.product == VARIANCE_SWAP:
-            value = swaps.variance - strike**2
-        elif self.product == VOLATILITY_SWAP:
-            value = swaps.seasoned_volatility() - strike
+        volatility = None if self.on_variance else self.seasoned_volatility(state, shocks, swaps)
+        if self.product.right:
+            value = self._option(state, swaps, volatility, strike, self.product.right == "call")
         else:
-            value = self._option(state, swaps, strike, self.product.right == "call")
+            value = swaps.variance - strike**2 if volatility is None else volatility - strike
         if self.capped and self.product.right != "put":
-            value = value - self._option(state, swaps, strike * self.trades.cap, True)
+            value = value - self._option(state, swaps, volatility, strike * self.trades.cap, True)
         return np.asarray(value * (self.notional * self.unit(state)))
 
     def unit(self, state: RealizedState) -> Floats:
@@ -167,7 +180,13 @@ class RealizedValues(Pricer[RealizedState]):
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
         passed = int(after.calendar.count(before.day, after.day))
         old, rolled, new = self.state(before), self.state(before, passed), self.state(after)
-        observed = replace(rolled, accrued=new.accrued, scale=new.scale, kept=new.kept)
+        observed = replace(rolled, accrued=new.accrued, dividends=new.dividends, scale=new.scale, kept=new.kept)
+        if (new.end != rolled.end).any() or (new.start != rolled.start).any():
+            # A disruption has moved the period.
+            to_start, to_end = (self._variance_to(before, each, passed) for each in (new.start, new.end))
+            observed = replace(
+                observed, start=new.start, end=new.end, variance_to_start=to_start, variance_to_end=to_end
+            )
         shifted = at_todays_level(observed, before, after)
         reshaped = replace(
             shifted,
@@ -180,8 +199,18 @@ class RealizedValues(Pricer[RealizedState]):
         return dict(zip(("realized", "implied_vol", "skew_convexity"), steps, strict=True))
 
     def has_delta(self, state: RealizedState) -> Bools:
-        """A gap of either sign adds to realized variance, so only a return that has begun gives a delta."""
-        return np.asarray(state.pending != 0)
+        """A gap of either sign adds to realized variance, so only a return that has begun or a mean gives a delta."""
+        return np.asarray(state.slope != 0)
+
+    def expired(self, market: Snapshot) -> Bools:
+        return np.asarray(period.last_days(self.trades, market) <= np.datetime64(market.day))
+
+    def closed(self, market: Snapshot) -> Bools:
+        today = np.datetime64(market.day)
+        return np.asarray((period.last_days(self.trades, market) < today) & (self.payment_dates(market) <= today))
+
+    def payment_dates(self, market: Snapshot) -> Dates:
+        return period.postponed(self.trades.payment_date, self.trades, market)
 
     def observed(self, market: Snapshot) -> Observed:
         trades, accrual = self.trades, market.history.accrue(self.trades)
@@ -190,28 +219,17 @@ class RealizedValues(Pricer[RealizedState]):
         accrued_pnl = earned if self.product == VARIANCE_SWAP else np.zeros(len(trades))
         return Observed(accrual.observations, accrual.sum_squared_returns, accrued_pnl)
 
-    def _sessions(self, market: Snapshot, ahead: int) -> tuple[Floats, Floats]:
-        at_opening: Bools = self.trades.last_level == "settlement"
-        start = market.sessions_to(self.trades.start_date, ahead=ahead)
-        return start, market.sessions_to(self.trades.end_date, at_opening, ahead)
+    def implied_variance(self, market: Snapshot, start: Floats, end: Floats) -> Floats:
+        """The variance swap that the method rests on, between so many trading days ahead."""
+        return self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
 
-    def _excluded(self, market: Snapshot) -> Floats:
-        """Closures announced since the trade date, for contracts that take them out of N."""
-        trades, calendar = self.trades, market.calendar
-        excluded = np.zeros(len(trades))
-        rows = np.flatnonzero(trades.closures == "excluded")
-        if len(rows):
-            start, end, today = (
-                trades.start_date[rows],
-                trades.end_date[rows],
-                np.full(len(rows), as_days(market.day)),
-            )
-            booked = calendar.expected_returns(start, end, trades.trade_date[rows])
-            excluded[rows] = booked - calendar.expected_returns(start, end, today)
-        return excluded
+    def _variance_to(self, market: Snapshot, sessions: Floats, ahead: int) -> Floats:
+        quoted = self.swap_method == "dealer"
+        return dealer.variance_to(market, sessions, ahead) if quoted else market.variance_to(sessions, ahead)
 
     def _accrued(self, market: Snapshot, accrual: Accrual, kept: Floats) -> Floats:
-        accrued = accrual.sum_squared_returns - (1 - kept) * accrual.sum_returns**2 + kept * accrual.pending**2
+        accrued = accrual.sum_squared_returns + accrual.pending**2
+        accrued = accrued - (1 - kept) * (accrual.sum_returns + accrual.pending) ** 2
         if accrual.awaited.any():
             # The mark is stale: the implied daily variance stands in for returns that are not known yet.
             accrued = accrued + accrual.awaited * market.variance_to(np.array([_MONTH])) / _MONTH
@@ -235,11 +253,36 @@ class RealizedValues(Pricer[RealizedState]):
             series[:, forward] *= ratio(later, heston_convexity(model, end[forward], 0 * end[forward]), 1.0)
         return series
 
-    def _option(self, state: RealizedState, swaps: SwapPair, strike: Floats, call: bool) -> Floats:
+    def seasoned_volatility(self, state: RealizedState, shocks: Shocks, swaps: SwapPair) -> Floats:
+        """The volatility swap on the trade's whole period, after the gap."""
+        if self.swap_method == "dealer" or not shocks.spot.any():
+            return swaps.seasoned_volatility()
+        volatility = _volatility_swap(state, shocks, swaps.accrued, swaps.remaining)
+        if self.daily_sampling:
+            # The allowance shrinks with the curvature of the square root.
+            allowance = _volatility_swap(state, shocks, swaps.swap_accrued, swaps.remaining) - swaps.volatility
+            volatility = (
+                volatility - allowance * ratio(swaps.swap_accrued + swaps.remaining, swaps.variance, 1.0) ** 1.5
+            )
+        return volatility
+
+    def _option(
+        self, state: RealizedState, swaps: SwapPair, volatility: Floats | None, strike: Floats, call: bool
+    ) -> Floats:
+        """``volatility`` is the swap beneath an option on volatility."""
         if self.option_method == "heston" and state.model is not None:
             start, end = state.start / SESSIONS_IN_YEAR, state.end / SESSIONS_IN_YEAR
             return swaps.heston_option(state.model, start, end, strike, self.on_variance, call)
-        return swaps.option(strike, self.on_variance, call)
+        if volatility is None or self.swap_method == "dealer":
+            return swaps.option(strike, self.on_variance, call)
+        return swaps.volatility_option(volatility, strike, call)
+
+
+def _volatility_swap(state: RealizedState, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
+    """E √(accrued + V), from the method's convexity."""
+    gap = shocks.convexity_at(state.end) * convexity(state.series, accrued, remaining)
+    volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY))
+    return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
 
 
 def at_todays_level(state: AnyState, before: Snapshot, after: Snapshot) -> AnyState:

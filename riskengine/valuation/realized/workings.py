@@ -34,6 +34,8 @@ def realized_workings(
 def _replication(pricer: RealizedValues, state: RealizedState, market: Snapshot, jumps: Jumps) -> Iterator[Line]:
     swaps, end = pricer.swaps(state), float(state.end[0])
     yield from lines("replication", sessions_to_start=state.start, sessions_to_end=end, accrued_variance=state.accrued)
+    if state.dividends[0] or state.pending[0]:
+        yield from lines("replication", dividend_variance=state.dividends, pending_return=state.pending)
     if end > 0:
         nodes, fitted = market.surface.nodes, end + market.age
         after = int(np.searchsorted(market.surface.node_sessions, fitted))
@@ -75,7 +77,7 @@ def _convexity(pricer: RealizedValues, state: RealizedState, market: Snapshot) -
     yield from lines("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.daily_sampling)
     if state.start[0] == 0:
         smile = market.surface.smile(float(state.end[0]) + market.age).with_variance(float(swaps.remaining[0, 0]))
-        yield from lines("volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, state.accrued))
+        yield from lines("volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, swaps.accrued))
     yield from lines(
         "volatility_swap",
         convexity=root * (np.sqrt(swaps.variance) - volatility),
@@ -111,7 +113,7 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, chec
         return
     years, start = float(state.end[0]) / SESSIONS_IN_YEAR, float(state.start[0]) / SESSIONS_IN_YEAR
     anchor = float(swaps.remaining[0, 0] / model.total_variance(years, start))
-    accrued, scale = float(state.accrued[0]) / anchor, float(state.scale[0]) * anchor
+    accrued, scale = float(swaps.accrued[0, 0]) / anchor, float(state.scale[0]) * anchor
     yield from lines("heston", **asdict(model), fit_error=market.implied.model_error, anchor=anchor)
     yield "heston", "convexity_adjustment", POINTS * float(laplace.convexity_adjustment(model, years))
     power, strike = (2 if pricer.on_variance else 1), float(pricer.trades.strike[0])

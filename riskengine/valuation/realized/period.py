@@ -1,0 +1,110 @@
+"""A contract's period as it stands today: the days that are left, and what is already known of its variance.
+
+Variances are sums of squared returns, and times are trading days from the valuation date.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.arrays import Dates, Floats, Texts, blank
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
+from riskengine.market.realized import Accrual
+from riskengine.products.trades import Trades
+from riskengine.products.units import POINTS
+from riskengine.valuation.snapshot import Snapshot
+
+_QUARTER = 63.0
+_SMALLEST_DIVIDEND = 0.0025
+"""A smaller fall in the forwards may be no more than the noise in them."""
+_TOLERATED_VOL_POINTS = 0.1
+_TOLERATED_N = 0.1
+"""The share by which a stated N may differ from the calendar's without a caution."""
+
+
+def accrual(trades: Trades, market: Snapshot) -> Accrual:
+    """What the trades have observed. A disrupted day's move is pending: it will be part of the next return."""
+    history, observed = market.history, market.history.accrue(trades)
+    if not history.disrupted:
+        return observed
+    level = history.disrupted_close
+    if np.isnan(level) and market.implied and not market.age:
+        level = float(market.surface.forward(0.0))
+    running = (observed.first_level_known > 0) & (last_days(trades, market) > as_days(market.day))
+    caution = observed.caution.copy()
+    held = "no level is known, so the mark leaves out" if np.isnan(level) else f"at {level:,.2f} the mark holds"
+    caution[running & (caution == "")] = f"{history.symbol} is disrupted: {held} the move since the last good close"
+    move = running * np.nan_to_num(history.return_to(level, trades))
+    return replace(observed, pending=observed.pending + move, growth=observed.growth * np.exp(move), caution=caution)
+
+
+def last_days(trades: Trades, market: Snapshot) -> Dates:
+    """The day of each last observation, as far as it has been postponed by now."""
+    return postponed(market.calendar.following(trades.end_date), trades, market)
+
+
+def postponed(days: Dates, trades: Trades, market: Snapshot) -> Dates:
+    """Those dates, later by as many sessions as disruptions have put off each trade's last observation."""
+    delay = market.history.accrue(trades).postponed.astype(np.int64)
+    return np.where(delay > 0, market.calendar.shift(days, delay), days) if delay.any() else days
+
+
+def sessions(trades: Trades, market: Snapshot, ahead: int = 0) -> tuple[Floats, Floats]:
+    """The trading days to the first level and to the last, from the close or from ``ahead`` sessions later."""
+    start = market.sessions_to(trades.start_date, ahead=ahead)
+    end = market.sessions_to(last_days(trades, market), trades.last_level == "settlement", ahead)
+    if market.history.disrupted and not ahead:
+        # A first level that is disrupted is taken from the next good close.
+        start = np.maximum(start, np.minimum(1 - market.history.accrue(trades).first_level_known, end))
+    return start, end
+
+
+def returns_in_n(trades: Trades, market: Snapshot) -> Floats:
+    """N, less the closures announced since the trade date for contracts that take them out."""
+    returns, calendar = trades.expected_n.copy(), market.calendar
+    rows = np.flatnonzero(trades.closures == "excluded")
+    if len(rows):
+        start, end, today = trades.start_date[rows], trades.end_date[rows], np.full(len(rows), as_days(market.day))
+        booked = calendar.expected_returns(start, end, trades.trade_date[rows])
+        returns[rows] -= booked - calendar.expected_returns(start, end, today)
+    return returns
+
+
+def cautions(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> Texts:
+    """Where N is far from the calendar's, or a dividend that counts may fall on either side of the period's edge."""
+    caution, calendar = blank(len(trades)), market.calendar
+    scheduled = calendar.count(calendar.following(trades.start_date), calendar.following(trades.end_date))
+    for row in np.flatnonzero(np.abs(trades.expected_n - scheduled) > np.maximum(_TOLERATED_N * scheduled, 3)):
+        caution[row] = f"expected_n is {trades.expected_n[row]:g}, but its dates hold {scheduled[row]} returns"
+    if market.implied and (trades.dividends == "none").any():
+        unsure = _dividends(trades, market, start, end)[1] * SESSIONS_IN_YEAR / trades.expected_n
+        caution[POINTS**2 * unsure / (2 * trades.strike) > _TOLERATED_VOL_POINTS] = (
+            "the forwards show a dividend near its start or end, but not its date: the mark holds a share of it"
+        )
+    return caution
+
+
+def dividends_to_come(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> Floats:
+    """The squares of the falls on ex-dates, for contracts that do not adjust their returns for them."""
+    if market.implied is None or not (trades.dividends == "none").any():
+        return np.zeros(len(trades))
+    return _dividends(trades, market, start, end)[0]
+
+
+def _dividends(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The expected squares, and the most by which the unknown ex-dates can move them.
+
+    The fall in the discounted forward from one expiry to the next is one dividend, or one for each quarter in between.
+    """
+    assert market.implied is not None
+    nodes = market.surface.nodes
+    edges = np.append(0.0, market.surface.node_sessions) - market.age
+    prepaid = np.array([market.implied.spot, *(node.forward * node.discount_factor for node in nodes)])
+    falls, lengths = np.nan_to_num(-np.diff(np.log(prepaid))), np.diff(edges)
+    payments = np.maximum(np.round(lengths / _QUARTER), 1.0)
+    squares = np.where(falls > _SMALLEST_DIVIDEND * payments, falls**2 / payments, 0.0)
+    inside = np.maximum(np.minimum(end[:, None], edges[1:]) - np.maximum(start[:, None], edges[:-1]), 0.0) / lengths
+    counted = trades.dividends == "none"
+    # An expiry on the opening of a trade's last day leaves a sliver of the next interval inside the period.
+    straddles = (inside * lengths >= 1) & ((1 - inside) * lengths >= 1)
+    return counted * (inside @ squares), counted * ((straddles * np.maximum(inside, 1 - inside)) @ (squares / payments))
