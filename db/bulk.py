@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Boolean, Column, Connection, Date, DateTime, Float, Integer, Select, func, select
 
+from riskengine.db.database import decoding
 from riskengine.db.models.base import Model
 
 
@@ -48,7 +49,8 @@ def read_frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.Da
     rows = result.cursor.fetchall()
     result.close()
     cells = np.array(rows, dtype=object).reshape(len(rows), len(query.selected_columns))
-    columns = {column.name: _array(cells[:, at], column.type) for at, column in enumerate(query.selected_columns)}
+    with decoding("a row"):
+        columns = {column.name: _array(cells[:, at], column.type) for at, column in enumerate(query.selected_columns)}
     return pd.DataFrame({name: _as_it_is(array) for name, array in columns.items()}, copy=False)
 
 
@@ -69,7 +71,8 @@ def pack(value: Any) -> bytes:
 
 def unpack(blob: bytes) -> Any:
     """The inverse of ``pack``."""
-    return json.loads(zlib.decompress(blob))
+    with decoding("a day's stored market"):
+        return json.loads(zlib.decompress(blob))
 
 
 def _values(series: "pd.Series[Any]", column: Column[Any]) -> list[Any]:

@@ -21,7 +21,7 @@ def snapshot(source: Database, path: Path) -> None:
     with source.reading() as connection, closing(sqlite3.connect(path)) as target:
         driver: Any = connection.connection.driver_connection
         driver.backup(target)
-        verdict = target.execute("PRAGMA quick_check(1)").fetchone()[0]
+        verdict = target.execute("PRAGMA integrity_check(1)").fetchone()[0]
     if verdict != "ok":
         raise StorageError(f"{source.name} is damaged: {verdict}")
 

@@ -1,5 +1,7 @@
 """Connections and transactions, for SQLite and PostgreSQL."""
 
+import os
+import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -24,6 +26,21 @@ class StorageBusy(StorageError):
     """Another writer holds the database."""
 
 
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Turns a failure to decode a stored value into an error that names it."""
+    try:
+        yield
+    except (StorageError, DBAPIError, MemoryError):
+        raise
+    except Exception as error:
+        # Damaged bytes make the unpacking libraries raise errors of almost any class.
+        raise StorageError(
+            f"{what} is damaged in the desk's database ({type(error).__name__}: {str(error)[:80]}); "
+            "`riskengine restore` puts back a backup"
+        ) from error
+
+
 class Database:
     """A desk's database: a SQLite file, or PostgreSQL at a URL. Only a writer keeps a connection open."""
 
@@ -31,12 +48,16 @@ class Database:
         self.path = location if isinstance(location, Path) else None
         self.is_sqlite = self.path is not None
         url = URL.create("sqlite", database=str(location)) if self.path else _postgres_url(str(location))
+        self.is_read_only = self.path is not None and _is_read_only(self.path)
+        self._stood: tuple[int, int] | None = None
         try:
             self.engine = create_engine(url, poolclass=NullPool)
         except ImportError:
             raise StorageError("PostgreSQL needs the 'postgres' extra: pip install '.[postgres]'") from None
         self.name = str(self.path or url.set(drivername="postgresql", query={}))
         self._held: Connection | None = None
+        if self.is_read_only:
+            event.listen(self.engine, "do_connect", self._connect_to_read)
         if self.is_sqlite:
             event.listen(self.engine, "connect", _prepare_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
@@ -47,6 +68,8 @@ class Database:
         options: dict[str, Any] = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
         with self._errors(), self.engine.connect().execution_options(**options) as reader, reader.begin():
             yield reader
+        if self._stood and self._stood != self._state():
+            raise StorageError(f"{self.name} was written to while it was being read; try again")
 
     @contextmanager
     def writing(self, foreign_keys: bool = True) -> Iterator[Connection]:
@@ -85,6 +108,16 @@ class Database:
                     with suppress(DBAPIError):
                         connection.exec_driver_sql(f"SELECT pg_advisory_unlock({_WRITER_LOCK})")
 
+    def _connect_to_read(self, *_: Any) -> sqlite3.Connection:
+        """A reader shares a writer's log files, but may not make them. With none there, it reads the bare file."""
+        assert self.path
+        self._stood = None if Path(f"{self.path.resolve()}-wal").exists() else self._state()
+        return sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro&immutable={int(bool(self._stood))}", uri=True)
+
+    def _state(self) -> tuple[int, int]:
+        assert self.path
+        return self.path.stat().st_size, self.path.stat().st_mtime_ns
+
     def _writer(self) -> AbstractContextManager[Connection]:
         return nullcontext(self._held) if self._held else self.engine.connect()
 
@@ -106,6 +139,10 @@ def has_writer(connection: Connection) -> bool:
         WHERE locktype = 'advisory' AND datname = current_database()
         AND (classid::bigint << 32) + objid::bigint = {_WRITER_LOCK}"""
     return connection.exec_driver_sql(query).first() is not None
+
+
+def _is_read_only(path: Path) -> bool:
+    return path.exists() and not all(os.access(each, os.W_OK) for each in (path, path.resolve().parent))
 
 
 def _postgres_url(text: str) -> URL:

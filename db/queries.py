@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, DateTime, Executable, Subquery, TextClause, bindparam, column, text
 
+from riskengine.db.database import decoding
 from riskengine.db.views import PNL, PUBLICATIONS, View, render
 
 Result = tuple[list[str], list[tuple[Any, ...]]]
@@ -60,7 +61,8 @@ def summed_pnl(view: View, keys: str, since: dt.date) -> View:
 def processed_days(connection: Connection, known: dt.datetime | None = None) -> dict[dt.date, bool]:
     """Each day that has been published, oldest first, and whether an event has outdated it since."""
     _, rows = select(connection, PUBLICATIONS, known=known)
-    return {dt.date.fromisoformat(day): bool(outdated) and known is None for _, day, _, outdated in rows}
+    with decoding("a day's date"):
+        return {dt.date.fromisoformat(day): bool(outdated) and known is None for _, day, _, outdated in rows}
 
 
 def fetch(connection: Connection, statement: Executable, values: Mapping[str, Any] | None = None) -> Result:
@@ -68,7 +70,8 @@ def fetch(connection: Connection, statement: Executable, values: Mapping[str, An
     result = connection.execute(statement, values)
     names, rows = list(result.keys()), result.cursor.fetchall()
     result.close()
-    columns = [_plain(name, cells) for name, cells in zip(names, zip(*rows, strict=True), strict=False)]
+    with decoding("a row"):
+        columns = [_plain(name, cells) for name, cells in zip(names, zip(*rows, strict=True), strict=False)]
     return names, list(zip(*columns, strict=True))
 
 

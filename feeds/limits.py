@@ -14,6 +14,9 @@ MEMBERS = 5_000
 ARCHIVE_DEPTH = 3
 XML_DEPTH = 64
 TITLE_ROWS = 50
+EXPIRIES = 400  # of one underlying on one day, counting each root's
+NUMBER = 1e15  # a float still holds every whole number up to this
+LABEL = 200  # characters in an id, a book or a counterparty
 
 
 def check(name: str, count: int, limit: int, unit: str) -> None:

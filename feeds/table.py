@@ -88,6 +88,18 @@ COLUMNS: dict[str, dict[str, str]] = {
 
 
 @dataclass(frozen=True)
+class Premise:
+    """What an element of a trade takes for granted, and only a calendar can confirm."""
+
+    trade_id: str
+    element: str
+    exchange: str = ""
+    """The trade is observed on this exchange's days."""
+    session: str = ""
+    """This date is a trading day, so that the element's rule for holidays does not matter."""
+
+
+@dataclass(frozen=True)
 class Table:
     """One kind of data from one file, archive member or worksheet.
 
@@ -104,6 +116,9 @@ class Table:
     skipped: list[tuple[str, str]] = field(default_factory=list)
     stated: frozenset[str] = frozenset()
     """The columns of market data that the file has itself. The others hold defaults."""
+    premises: list[Premise] = field(default_factory=list)
+    blank_days: dict[str, list[str]] = field(default_factory=dict)
+    """For each underlying, the dates whose rows are left out for having no close."""
 
 
 def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:

@@ -15,6 +15,9 @@ from riskengine.feeds import limits
 # One mark with three digits after it may be the decimal mark or may group thousands.
 EITHER_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
+# Stands in a cell whose value the file does not hold.
+NO_VALUE = "#a formula with no saved value"
+
 Row = tuple[int, list[str]]  # a line number and its cells
 # From ways to split the top of a file, and the file's name: which way shows headings, the titles, and the headings.
 # Only the layouts know headings, so the reader hands this to the formats that must search for them.

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
@@ -21,6 +22,8 @@ from riskengine.feeds.options import ReadOptions
 
 SEPARATORS = ",;\t| "
 HEAD_CHARACTERS = 100_000
+# An export puts an apostrophe before text that a spreadsheet would take for a formula.
+_GUARDED = r"^'('*[-=+@\t\n])"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -103,7 +106,12 @@ def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> Grid:
     columns, lines = _regular_columns(body, separator, len(headings), heading_line) or transpose(
         name, _rows(body, separator, name, heading_line), len(headings)
     )
-    return Grid(name, headings, columns, lines, heading_line, titles, "." if separator == "," else None)
+    if "'" in body:
+        columns = [pc.replace_substring_regex(column, _GUARDED, r"\1") for column in columns]
+    notes = []
+    if len(lines) and not text.rstrip(" \t").endswith("\n"):
+        notes.append(f"line {lines[-1]} has no line end, so the file may be cut short; check its last cell")
+    return Grid(name, headings, columns, lines, heading_line, titles, "." if separator == "," else None, notes)
 
 
 def _split(line: str, separator: str) -> list[str]:

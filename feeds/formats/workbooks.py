@@ -5,16 +5,21 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
 from riskengine.feeds.formats import archives
-from riskengine.feeds.formats.grid import Grid, HeadingFinder, Row, cell_text, transpose
+from riskengine.feeds.formats.grid import NO_VALUE, Grid, HeadingFinder, Row, cell_text, transpose
 
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]{1,12})""")
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*\bt=["'])e(["'])""")
+_FORMULA_CELL = re.compile(
+    rb"<(?P<prefix>(?:\w+:)?)c(?P<attributes>(?:\s[^<>/]*)?)>\s*<(?P=prefix)f\b"
+    rb"(?P<rest>[^<]*(?:<(?!/?(?P=prefix)c\b)[^<]*){0,8})</(?P=prefix)c>"
+)
 
 
 def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[Row]]], list[str]]:
@@ -48,21 +53,36 @@ def sheet_grid(name: str, rows: list[Row], find_headings: HeadingFinder) -> Grid
 def _checked(data: bytes, name: str) -> io.BytesIO:
     """The workbook, once its sheets are known to fit in memory, with error cells turned into text.
 
-    Calamine allocates the whole rectangle that a sheet spans, and would read #REF! as an empty cell.
+    Calamine allocates the whole rectangle that a sheet spans, and would read #REF!, or a formula that no
+    spreadsheet has worked out, as an empty cell.
     """
     content = io.BytesIO()
     with archives.damage_refused(name), zipfile.ZipFile(io.BytesIO(data)) as source:
         if "xl/workbook.xml" not in source.namelist():
             raise refusal(name, None, "is an office document, but not an .xlsx workbook; save it as one")
+        workbook = archives.member_bytes(source, source.getinfo("xl/workbook.xml"), name)
+        is_calculated = not re.search(rb"fullCalcOnLoad=.(1|true)", workbook)
         with zipfile.ZipFile(content, "w") as copy:
             for entry in {entry.filename: entry for entry in source.infolist()}.values():
                 part = archives.member_bytes(source, entry, name)
                 if b"sheetData" in part:
                     _check_extent(part, name)
                     part = _ERROR_CELL.sub(rb"\1str\2", part)
+                    part = _FORMULA_CELL.sub(partial(_saved_or_marked, is_calculated), part)
                 copy.writestr(entry.filename, part)
     content.seek(0)
     return content
+
+
+def _saved_or_marked(is_calculated: bool, cell: re.Match[bytes]) -> bytes:
+    """A script leaves a formula with no value, or with 0 in a workbook that asks to be calculated on opening."""
+    value = re.search(rb"<(?:\w+:)?v(?:\s[^<>]*)?>([^<]*)<", cell["rest"])
+    saved = value[1].strip() if value else b""
+    is_empty_text = is_calculated and re.search(rb"\bt=.(str|inlineStr)", cell["attributes"])
+    if (saved or is_empty_text) and (is_calculated or saved != b"0"):
+        return cell[0]
+    prefix, attributes = cell["prefix"], re.sub(rb"\st=\S+", b"", cell["attributes"])
+    return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (prefix, attributes, prefix, NO_VALUE.encode(), prefix, prefix)
 
 
 def _check_extent(sheet: bytes, name: str) -> None:

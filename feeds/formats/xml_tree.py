@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
@@ -14,6 +14,8 @@ from defusedxml.expatreader import DefusedExpatParser
 from riskengine.feeds import limits
 from riskengine.feeds.errors import quoted, refusal
 
+_YES, _NO = ("true", "1", "y", "yes"), ("false", "0", "n", "no")
+
 
 class UnsupportedTradeError(Exception):
     """A trade that cannot be booked as it is written. The message is the reason."""
@@ -21,13 +23,14 @@ class UnsupportedTradeError(Exception):
 
 @dataclass(slots=True)
 class Node:
-    """An element, named without its namespace."""
+    """An element, named without its namespace. It is ``seen`` once ``find`` has passed through it."""
 
     tag: str
     line: int
     attributes: dict[str, str] = field(default_factory=dict)
     children: list["Node"] = field(default_factory=list)
     text: str = ""
+    seen: bool = False
 
     def all(self, tag: str) -> Iterator["Node"]:
         """Every element of a name beneath this one, in document order."""
@@ -40,7 +43,20 @@ class Node:
         """The first element down a path of children, such as ``premium/amount``."""
         tag, _, rest = path.partition("/")
         child = next((child for child in self.children if child.tag == tag), None)
-        return child.find(rest) if child and rest else child
+        if child is None:
+            return None
+        child.seen = True
+        return child.find(rest) if rest else child
+
+    def refuse_unseen(self, harmless: Collection[str]) -> None:
+        """Refuses the trade if it has an element that was not read, and is not known to leave the payoff alone."""
+        if unseen := list(dict.fromkeys(self._unseen(harmless))):
+            raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unseen[:10])}")
+
+    def _unseen(self, harmless: Collection[str]) -> Iterator[str]:
+        for child in self.children:
+            if child.tag not in harmless:
+                yield from child._unseen(harmless) if child.seen else [child.tag]
 
     def need(self, path: str) -> "Node":
         """An element without which the trade cannot be booked."""
@@ -56,7 +72,13 @@ class Node:
 
     def flag(self, path: str) -> bool:
         """Whether an element says yes."""
-        return self.value(path).lower() in ("true", "1", "y", "yes")
+        self.allow(path, *_YES, *_NO)
+        return self.value(path).lower() in _YES
+
+    def allow(self, path: str, *values: str) -> None:
+        """Refuses the trade if an element has a value other than these, in any case."""
+        if (text := self.value(path)) and text.lower() not in map(str.lower, values):
+            raise UnsupportedTradeError(f"its {path} is {quoted(text)}, which is not supported")
 
     def number(self, path: str) -> float:
         """An element's number, which the trade needs."""

@@ -12,7 +12,7 @@ from riskengine.feeds.parsing.cells import Floats
 from riskengine.feeds.parsing.headings import Found, key
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import INDICES, underlying_name
-from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
+from riskengine.feeds.parsing.unknown_columns import refuse_dealings, review_unknown_columns
 from riskengine.feeds.table import Table
 
 HEADINGS = {
@@ -35,6 +35,7 @@ IDENTITY = ["date", "underlying"]
 
 def read(sheet: Sheet) -> Table:
     """A file with one close a row."""
+    refuse_dealings(sheet)
     stacked = "date" not in sheet and key(sheet.grid.headings[0]) == "price"
     if "close" not in sheet and "price" in sheet and not stacked:
         sheet.found["close"] = sheet.found.pop("price")
@@ -67,6 +68,7 @@ def find_series(names: Sequence[str], options: ReadOptions) -> Found:
 
 def read_series(sheet: Sheet) -> Table:
     """A file with a column of closes for each underlying."""
+    refuse_dealings(sheet)
     sheet.tidy()
     frames = []
     for place, heading in enumerate(sheet.grid.headings):
@@ -117,6 +119,8 @@ def _frame(sheet: Sheet, underlying: str | None = None) -> pd.DataFrame:
     blank = frame["close"].isna() & ~frame["disrupted"]
     eventful = (frame["dividend"] > 0) | (frame["split"] != 1) | frame["settlement"].notna()
     sheet.reject((blank & eventful).to_numpy(), "the close is missing on a day that is not marked disrupted")
+    for name, days in frame["date"][blank].dt.strftime("%Y-%m-%d").groupby(frame["underlying"]):
+        sheet.blank_days[str(name)] = days.tolist()
     frame = frame[~blank]
     return _as_traded(sheet, frame) if key(sheet.heading("split")) == "stocksplits" else frame
 

@@ -5,6 +5,7 @@ import math
 from riskengine.feeds.errors import quoted, refusal
 from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError
 from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.table import Premise
 
 SWAPS = (
     "varianceSwap",
@@ -14,6 +15,7 @@ SWAPS = (
 )
 OPTION = "varianceOptionTransactionSupplement"
 STANDARD_CAP = 2.5
+_ROUNDED = 0.01
 UNSUPPORTED = {
     "boundedVariance": "it is a conditional or corridor swap (boundedVariance)",
     "basket": "its underlyer is a basket",
@@ -24,6 +26,20 @@ UNSUPPORTED = {
     "equityAmericanExercise": "its exercise is American",
     "equityBermudaExercise": "its exercise is Bermudan",
 }
+# References, descriptions and legal terms. Any other element is read, or the trade is refused by its name.
+HARMLESS = frozenset(
+    """tradeHeader calculationAgent calculationAgentBusinessCenter documentation governingLaw collateral allocations
+    approvals brokerPartyReference determiningParty hedgingParty productType productId primaryAssetClass
+    secondaryAssetClass legIdentifier payerAccountReference receiverAccountReference buyerAccountReference
+    sellerAccountReference instrumentId description clearanceSystem definition relatedExchangeId optionsExchangeId
+    specifiedExchangeId constituentExchangeId futureId exchangeTradedContractNearest extraordinaryEvents
+    multipleExchangeIndexAnnexFallback componentSecurityIndexAnnexFallback localJurisdiction relevantJurisdiction
+    fPVFinalPriceElectionFallback businessCenters businessCentersReference dateRelativeTo automaticExercise
+    equityExpirationTimeType equityExpirationTime clearingInstructions exchangeLookAlike methodOfAdjustment
+    premiumType pricePerOption percentageOfNotional""".split()  # noqa: SIM905
+)
+# A holiday moves to the next trading day under these, as it does here.
+FOLLOWING = ("", "NONE", "NotApplicable", "FOLLOWING")
 EVENTS = ("amendment", "increase", "termination", "novation", "optionExercise", "optionExpiry", "withdrawal")
 
 
@@ -36,6 +52,7 @@ class Document:
         self.root, self.name, self.party = root, name, options.party
         self.trades = [trade for trade in root.all("trade") if trade.find("tradeHeader")]
         self.notes: list[str] = []
+        self.premises: list[Premise] = []
         self._events = {id(trade): tag for tag in EVENTS for node in root.all(tag) for trade in node.all("trade")}
         self._names = {
             party.attributes.get("id", ""): [n.text for tag in ("partyName", "partyId") for n in party.all(tag)]
@@ -59,13 +76,29 @@ class Document:
         legs = [child for child in swap.children if child.tag in ("varianceLeg", "volatilityLeg")]
         if len(legs) != 1:
             raise UnsupportedTradeError(f"it has {len(legs)} legs; dispersion trades are not supported")
-        leg = legs[0]
-        terms = self._leg_terms(leg, trade.need("tradeHeader/tradeDate").text[:10])
+        leg = swap.need(legs[0].tag)
+        terms = self._leg_terms(leg, trade)
         if product.tag == OPTION:
-            terms |= _option_terms(product, str(terms["end_date"]), str(terms["currency"]))
-            return terms | self._sides(product, "buyerPartyReference", "sellerPartyReference")
-        # The receiver of the leg is paid when realized ends above the strike, and so is long.
-        return terms | self._sides(leg, "receiverPartyReference", "payerPartyReference")
+            terms |= _option_terms(product, terms)
+            terms |= self._sides(product, "buyerPartyReference", "sellerPartyReference")
+        else:
+            # The receiver of the leg is paid when realized ends above the strike, and so is long.
+            terms |= self._sides(leg, "receiverPartyReference", "payerPartyReference")
+        # Under an option, its buyer and its type say who gains, and not the parties of the leg.
+        trade.refuse_unseen(HARMLESS | {"payerPartyReference", "receiverPartyReference"})
+        self._keep_premises(trade, leg, terms)
+        return terms
+
+    def _keep_premises(self, trade: Node, leg: Node, terms: dict[str, object]) -> None:
+        trade_id = self.trade_id(trade)
+        for exchange in leg.need("underlyer").all("exchangeId"):
+            self.premises.append(Premise(trade_id, "exchangeId", exchange=exchange.text))
+        start = leg.find("amount/observationStartDate") or leg.find("effectiveDate")
+        for node, column in ((start, "start_date"), (leg.find("valuation/valuationDate"), "end_date")):
+            if node and not any(node.all("adjustedDate")):
+                for rule in (each.text for each in node.all("businessDayConvention") if each.text not in FOLLOWING):
+                    element = f"{node.tag}'s businessDayConvention {rule}"
+                    self.premises.append(Premise(trade_id, element, session=str(terms[column])))
 
     def _product(self, trade: Node) -> Node:
         if event := self._events.get(id(trade)):
@@ -78,61 +111,79 @@ class Document:
         for tag, reason in UNSUPPORTED.items():
             if next(trade.all(tag), None):
                 raise UnsupportedTradeError(f"{reason}, which is not supported")
-        return product
+        return trade.need(product.tag)
 
-    def _leg_terms(self, leg: Node, trade_date: str) -> dict[str, object]:
-        amount = leg.need("amount")
+    def _leg_terms(self, leg: Node, trade: Node) -> dict[str, object]:
+        amount, trade_date = leg.need("amount"), trade.need("tradeHeader/tradeDate").text[:10]
         on_variance = leg.tag == "varianceLeg"
         measure = amount.need("variance" if on_variance else "volatility")
         single = leg.need("underlyer/singleUnderlyer")
         asset = single.find("index") or single.find("exchangeTradedFund") or single.need("equity")
-        expiring = measure.flag("expiringLevel") or measure.value("initialLevelSource") == "ExpiringContractLevel"
-        if expiring and not measure.value("initialLevel"):
-            raise UnsupportedTradeError("its first level is an expiring contract's, which the file does not give")
-        currency = measure.value("varianceAmount/currency") or leg.value("settlementCurrency")
-        if leg.value("settlementCurrency") not in ("", currency):
+        asset.find("exchangeId")
+        leg.allow("settlementType", "Cash")
+        currencies = [measure.value("varianceAmount/currency"), leg.value("settlementCurrency")]
+        if len(set(filter(None, currencies))) > 1:
             raise UnsupportedTradeError("it settles in a currency other than that of its notional")
-        settled = leg.flag("valuation/futuresPriceValuation") or leg.flag("valuation/optionsPriceValuation")
-        dividends = "previous" if amount.flag("allDividends") else ""
+        starts = [_date(amount.find("observationStartDate")), _date(leg.find("effectiveDate")), trade_date]
+        end_date = _date(leg.need("valuation/valuationDate"))
+        if (_date(leg.find("terminationDate")) or end_date) < end_date:
+            raise UnsupportedTradeError("its terminationDate is before its valuationDate")
         terms: dict[str, object] = {
             "underlying": asset.need("instrumentId").text,
             "trade_date": trade_date,
-            "start_date": _date(amount.find("observationStartDate") or leg.find("effectiveDate")) or trade_date,
-            "end_date": _date(leg.need("valuation/valuationDate")),
-            "expected_n": measure.number("expectedN") if measure.value("expectedN") else None,
-            "first_level": measure.number("initialLevel") if measure.value("initialLevel") else None,
-            "last_level": "settlement" if settled else "",
+            "start_date": next(filter(None, starts), ""),
+            "end_date": end_date,
+            "expected_n": _optional(measure, "expectedN"),
+            "first_level": _first_level(measure),
+            "last_level": _last_level(leg.need("valuation")),
             "mean_adjusted": measure.value("meanAdjustment"),
-            "dividends": dividends,
-            "currency": currency or asset.value("currency"),
+            "dividends": self._dividends(amount),
+            "currency": next(filter(None, [*currencies, asset.value("currency")]), ""),
         }
         return terms | _payment(leg) | (self._variance(measure) if on_variance else self._volatility(measure))
 
+    def _dividends(self, amount: Node) -> str:
+        every, by_exchange, additional = map(
+            amount.flag, ("allDividends", "optionsExchangeDividends", "additionalDividends")
+        )
+        if every:
+            return "previous"
+        if additional:
+            raise UnsupportedTradeError("it has additionalDividends without allDividends, which is not supported")
+        if by_exchange:
+            self.notes.append("optionsExchangeDividends alone is read as no adjustment for ordinary dividends")
+        return "none" if by_exchange or amount.value("allDividends") else ""
+
     def _variance(self, variance: Node) -> dict[str, object]:
-        if variance.find("volatilityStrikePrice"):
-            strike = variance.number("volatilityStrikePrice")
-        elif (squared := variance.number("varianceStrikePrice")) > 0:
-            strike = math.sqrt(squared)
-        else:
-            raise UnsupportedTradeError("its varianceStrikePrice is not above zero")
-        cap = None
-        if variance.find("unadjustedVarianceCap") and variance.value("varianceCap") not in ("false", "0"):
-            cap = variance.number("unadjustedVarianceCap")
-        elif variance.flag("varianceCap"):
-            cap = self._standard_cap()
+        strike, squared = _optional(variance, "volatilityStrikePrice"), _optional(variance, "varianceStrikePrice")
+        if strike is None:
+            if variance.number("varianceStrikePrice") <= 0:
+                raise UnsupportedTradeError("its varianceStrikePrice is not above zero")
+            strike = math.sqrt(variance.number("varianceStrikePrice"))
+        elif squared is not None and not math.isclose(strike * strike, squared, rel_tol=_ROUNDED):
+            raise UnsupportedTradeError("its volatilityStrikePrice is not the root of its varianceStrikePrice")
+        cap = _optional(variance, "unadjustedVarianceCap")
+        if variance.value("varianceCap"):
+            cap = (cap or self._standard_cap()) if variance.flag("varianceCap") else None
         # The variance amount is what the contract pays on; a vega beside it is a rounded memo.
-        notional = variance.number("varianceAmount/amount")
+        notional, vega = variance.number("varianceAmount/amount"), _optional(variance, "vegaNotionalAmount")
+        if vega is not None and not math.isclose(vega, 2 * strike * notional, rel_tol=_ROUNDED):
+            self.notes.append(
+                f"line {variance.line}: vegaNotionalAmount is {vega:,.0f}, but varianceAmount, which is booked, "
+                f"makes it {2 * strike * notional:,.0f}"
+            )
         return {"product": "variance_swap", "strike": strike, "variance_notional": notional, "cap": cap}
 
     def _volatility(self, volatility: Node) -> dict[str, object]:
-        strike, cap = volatility.number("volatilityStrikePrice"), None
-        if volatility.flag("volatilityCap/applicable"):
-            if volatility.find("volatilityCap/volatilityCapFactor"):
-                cap = volatility.number("volatilityCap/volatilityCapFactor")
-            elif volatility.find("volatilityCap/totalVolatilityCap") and strike:
-                cap = volatility.number("volatilityCap/totalVolatilityCap") / strike
-            else:
-                cap = self._standard_cap()
+        strike = volatility.number("volatilityStrikePrice")
+        cap = _optional(volatility, "volatilityCap/volatilityCapFactor")
+        total = _optional(volatility, "volatilityCap/totalVolatilityCap")
+        if not volatility.flag("volatilityCap/applicable"):
+            cap = None
+        elif cap is None:
+            cap = total / strike if total and strike else self._standard_cap()
+        elif total is not None and not math.isclose(total, cap * strike, rel_tol=_ROUNDED):
+            raise UnsupportedTradeError("its totalVolatilityCap is not its volatilityCapFactor times its strike")
         notional = volatility.number("vegaNotionalAmount")
         return {"product": "volatility_swap", "strike": strike, "vega_notional": notional, "cap": cap}
 
@@ -159,38 +210,77 @@ def _reference(node: Node, tag: str) -> str:
     return reference.attributes.get("href", "") if reference else ""
 
 
+def _optional(node: Node, path: str) -> float | None:
+    return node.number(path) if node.value(path) else None
+
+
 def _date(node: Node | None) -> str:
     """The date in an element, adjusted for holidays if the file gives that too. A zone may follow it."""
     if node is None:
         return ""
-    stated = next(node.all("adjustedDate"), None) or next(node.all("unadjustedDate"), node)
-    if not stated.text:
+    date = node.find("adjustableDate") or node
+    # The rule for holidays is a premise, where it matters.
+    date.find("dateAdjustments/businessDayConvention")
+    adjusted, unadjusted = date.value("adjustedDate"), date.value("unadjustedDate")
+    if not (stated := adjusted or unadjusted or node.text):
         raise UnsupportedTradeError(f"its {node.tag} is not stated as a date")
-    return stated.text[:10]
+    return stated[:10]
 
 
-def _payment(leg: Node) -> dict[str, object]:
-    relative = leg.find("settlementDate/relativeDate")
+def _first_level(measure: Node) -> float | None:
+    level, source = _optional(measure, "initialLevel"), measure.value("initialLevelSource")
+    expiring, closing = measure.flag("expiringLevel"), measure.flag("closingLevel")
+    if level is None and (expiring or source == "ExpiringContractLevel"):
+        raise UnsupportedTradeError("its first level is an expiring contract's, which the file does not give")
+    if level is None and (source not in ("", "ClosingPrice") or (measure.value("closingLevel") and not closing)):
+        element = f"initialLevelSource is {source}" if source else "closingLevel is false"
+        raise UnsupportedTradeError(f"its {element}, and it has no initialLevel")
+    return level
+
+
+def _last_level(valuation: Node) -> str:
+    valuation.allow("valuationTimeType", "Close", "OSP", "AsSpecifiedInMasterConfirmation")
+    valuation.allow("numberOfValuationDates", "1")
+    settled = [valuation.flag("futuresPriceValuation"), valuation.flag("optionsPriceValuation")]
+    return "settlement" if any(settled) or valuation.value("valuationTimeType") == "OSP" else ""
+
+
+def _payment(node: Node) -> dict[str, object]:
+    relative = node.find("settlementDate/relativeDate")
     if relative is None:
-        return {"payment_date": _date(leg.find("settlementDate"))}
+        return {"payment_date": _date(node.find("settlementDate")), "payment_lag": None}
     if relative.value("period") != "D" or relative.value("dayType") == "Calendar":
         raise UnsupportedTradeError("its settlementDate is not a number of business days after the end")
-    return {"payment_lag": relative.number("periodMultiplier")}
+    # A count of business days ends on one, so no rule for holidays applies.
+    relative.find("businessDayConvention")
+    return {"payment_date": "", "payment_lag": relative.number("periodMultiplier")}
 
 
-def _option_terms(option: Node, end_date: str, currency: str) -> dict[str, object]:
-    expiry = _date(option.need("equityExercise/equityEuropeanExercise/expirationDate"))
+def _option_terms(option: Node, swap: dict[str, object]) -> dict[str, object]:
+    exercise, end_date, currency = option.need("equityExercise"), swap["end_date"], str(swap["currency"])
+    expiry = _date(exercise.need("equityEuropeanExercise/expirationDate"))
     if expiry != end_date:
         raise UnsupportedTradeError(f"the option expires on {expiry}, but the swap beneath it ends on {end_date}")
     kind = option.need("optionType").text
     if kind.lower() not in ("call", "put"):
         raise UnsupportedTradeError(f"its optionType {quoted(kind)} is neither Call nor Put")
+    for tag in ("optionEntitlement", "multiplier"):
+        if _optional(option, tag) not in (None, 1):
+            raise UnsupportedTradeError(f"its {tag} is not 1, which is not supported")
+    # A swap that is delivered on its own last day is worth the same as cash.
+    exercise.allow("settlementType", "Cash", "Physical")
+    exercise.allow("settlementCurrency", currency)
     terms: dict[str, object] = {"product": f"variance_{kind.lower()}"}
+    if valuation := exercise.find("equityValuation"):
+        terms["last_level"] = _last_level(valuation) or swap["last_level"]
+    if exercise.find("settlementDate"):
+        terms |= _payment(exercise)
     if premium := option.find("equityPremium"):
         if premium.value("paymentAmount/currency") != currency:
             raise UnsupportedTradeError("its premium is not an amount in the currency of its notional")
         if _reference(premium, "payerPartyReference") not in ("", _reference(option, "buyerPartyReference")):
             raise UnsupportedTradeError("its premium is not paid by the buyer")
+        premium.allow("swapPremium", "false")
         terms["premium"] = premium.number("paymentAmount/amount")
         terms["premium_date"] = _date(premium.find("paymentDate"))
     return terms

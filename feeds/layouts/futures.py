@@ -8,6 +8,7 @@ from riskengine.feeds.parsing import dates, headings
 from riskengine.feeds.parsing.cells import Days
 from riskengine.feeds.parsing.expiries import vix_expiry
 from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.unknown_columns import refuse_dealings
 from riskengine.feeds.table import Table
 
 HEADINGS = {
@@ -29,6 +30,7 @@ RESCALED = np.datetime64("2007-03-26")
 
 def read(sheet: Sheet) -> Table:
     """One settlement price a row, for a contract named by its expiry or by its month."""
+    refuse_dealings(sheet)
     sheet.tidy()
     exchange = "expiry" not in sheet
     price = "settle" if "settle" in sheet else "price"

@@ -2,11 +2,13 @@
 
 from riskengine.feeds.errors import quoted
 from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError
+from riskengine.feeds.table import Premise
 
 PRODUCTS = {"variance": "variance_swap", "volatility": "volatility_swap"}
-# A swap with any other element may pay something else, so it is not booked.
-_KNOWN = {"StartDate", "EndDate", "Currency", "Name", "Underlying", "LongShort", "Strike", "Notional"}
-_KNOWN |= {"Calendar", "MomentType", "AddPastDividends", "Cap", "Floor"}
+# Any other element is read, or the trade is refused by its name.
+HARMLESS = ("Envelope", "IdentifierType", "Exchange")
+# ORE's names for the calendars of countries that have one main exchange.
+EXCHANGES = {"US": "XNYS", "USD": "XNYS", "UK": "XLON", "GB": "XLON", "GBP": "XLON", "JP": "XTKS", "JPY": "XTKS"}
 
 
 class Portfolio:
@@ -17,6 +19,7 @@ class Portfolio:
     def __init__(self, root: Node) -> None:
         self.trades = [root] if root.tag == "Trade" else [c for c in root.children if c.tag == "Trade"]
         self.notes: list[str] = []
+        self.premises: list[Premise] = []
 
     def trade_id(self, trade: Node) -> str:
         """The trade's id, empty if it has none."""
@@ -28,8 +31,10 @@ class Portfolio:
         if kind != "EquityVarianceSwap":
             raise UnsupportedTradeError(f"its type is {kind}; from ORE, only EquityVarianceSwap is read")
         swap = trade.find("VarianceSwapData") or trade.need("EquityVarianceSwapData")
-        if unknown := sorted({child.tag for child in swap.children} - _KNOWN):
-            raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unknown)}")
+        swap.allow("Underlying/Type", "Equity")
+        swap.allow("Underlying/Currency", swap.need("Currency").text)
+        if swap.value("Underlying/Weight") and swap.number("Underlying/Weight") != 1:
+            raise UnsupportedTradeError("its underlying's Weight is not 1, which is not supported")
         if swap.value("Floor") and swap.number("Floor"):
             raise UnsupportedTradeError("it has a floor, which is not supported")
         if (actions := trade.find("TradeActions")) and actions.children:
@@ -41,7 +46,8 @@ class Portfolio:
         if strike >= 5:
             raise UnsupportedTradeError(f"its Strike {strike:g} is no decimal; in ORE, 20% is 0.20")
         books = [node.text for node in trade.all("PortfolioId")]
-        return {
+        calendar = swap.value("Calendar")
+        terms: dict[str, object] = {
             "book": books[0] if len(books) == 1 else "",
             "underlying": swap.value("Underlying/Name") or swap.value("Underlying") or swap.need("Name").text,
             "product": PRODUCTS[moment.lower()],
@@ -55,3 +61,7 @@ class Portfolio:
             "counterparty": trade.value("Envelope/CounterParty"),
             "dividends": "current" if swap.flag("AddPastDividends") else "none",
         }
+        trade.refuse_unseen(HARMLESS)
+        if calendar:
+            self.premises.append(Premise(self.trade_id(trade), "Calendar", exchange=EXCHANGES.get(calendar, calendar)))
+        return terms

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from riskengine.feeds.errors import UnknownLayoutError, located, quoted
 from riskengine.feeds.formats.grid import Grid, Row
-from riskengine.feeds.layouts import closes
+from riskengine.feeds.layouts import cboe, closes
 from riskengine.feeds.layouts.registry import LAYOUTS, Layout
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import Found, find
@@ -51,7 +51,11 @@ def read_grid(grid: Grid, options: ReadOptions) -> Table:
     if match is None:
         raise _unknown(grid.name, (grid.heading_line, grid.headings))
     layout, found = match
-    return layout.read(Sheet(grid, found, options))
+    sheet = Sheet(grid, found, options)
+    titles = [line for line, cells in grid.titles if any(cells)]
+    if titles and layout.read is not cboe.read:
+        sheet.note(f"lines above the headings are left out: {len(titles):,}, from line {titles[0]}")
+    return layout.read(sheet)
 
 
 def _unknown(name: str, row: Row) -> UnknownLayoutError:

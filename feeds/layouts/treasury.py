@@ -42,6 +42,8 @@ def read(sheet: Sheet) -> Table:
     zero = zero_rates(years, percent / 100)
     impossible = np.asarray((np.isnan(zero) & ~np.isnan(percent)).any(axis=1))
     sheet.reject(impossible, "no discount curve has these par yields")
+    if (empty := np.isnan(percent).all(axis=1)).any():
+        sheet.note(f"days with no yields are left out: {empty.sum():,}, from line {sheet.lines[empty][0]}")
     row, tenor = np.nonzero(np.isfinite(zero))
     frame = typed_frame(
         "rates",

@@ -38,11 +38,15 @@ def read_xml(text: str, name: str, options: ReadOptions) -> Table:
         except UnsupportedTradeError as reason:
             skipped.append((trade_id or f"line {trade.line}", str(reason)))
     grid = from_records(name, rows, lines)
-    # Both formats fix their own units and spelling.
-    own = replace(options, book=options.book or DEFAULT_BOOK, strike_unit="points", decimal=".", columns={})
+    # Both formats fix their own spelling. ORE fixes its units too, and puts the day first.
+    own = replace(options, book=options.book or DEFAULT_BOOK, decimal=".", columns={})
+    if isinstance(reader, ore.Portfolio):
+        own = replace(own, strike_unit="points", date_order="dmy")
     sheet = Sheet(grid, {heading: [place] for place, heading in enumerate(grid.headings)}, own)
     for note in reader.notes:
         sheet.note(note)
     if not options.book and not all(row["book"] for row in rows):
         sheet.note(f"the file names no book, so {DEFAULT_BOOK!r} is used; --book names another")
-    return Table("trades", reader.layout, name, trades.trade_frame(sheet), sheet.notes, skipped)
+    return Table(
+        "trades", reader.layout, name, trades.trade_frame(sheet), sheet.notes, skipped, premises=reader.premises
+    )

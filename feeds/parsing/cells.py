@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from riskengine.feeds import limits
 from riskengine.feeds.errors import SHOWN, FeedError, located, quoted
-from riskengine.feeds.formats.grid import Grid, cell_text
+from riskengine.feeds.formats.grid import NO_VALUE, Grid, cell_text
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, numbers
 from riskengine.feeds.parsing.headings import Found, key
@@ -54,6 +55,7 @@ class Cells:
         self.columns = list(grid.columns)
         self.lines = grid.lines
         self.notes = list(grid.notes)
+        self.blank_days: dict[str, list[str]] = {}
         self.blanks: tuple[str, ...] = BLANKS
         self.usual_order: str | None = None
         self._problems: list[tuple[int, str]] = []
@@ -135,6 +137,9 @@ class Cells:
     def text(self, column: str) -> "pd.Series[str]":
         """The user's own text. Only an empty cell is missing: a book may be called NA."""
         cells = self.raw(column)
+        too_long = mask(pc.greater(pc.utf8_length(cells), limits.LABEL))
+        self.reject_cells(column, too_long, f"is over the limit on length, which is {limits.LABEL} characters")
+        self.reject_cells(column, mask(pc.equal(cells, NO_VALUE)), "is not text")
         return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells), dtype="str")
 
     def mapped(self, column: str, convert: Callable[[str], str | None]) -> "pd.Series[str]":
@@ -180,7 +185,9 @@ class Cells:
         self.reject_cells(column, (wrong & np.isnan(others))[codes], "is not a number")
         other_mark = f"does not fit the decimal mark {mark!r} of the file's other numbers"
         self.reject_cells(column, (wrong & ~np.isnan(others))[codes], other_mark)
-        return np.asarray(values[codes] + 0.0)
+        too_large = np.abs(values) > limits.NUMBER
+        self.reject_cells(column, too_large[codes], f"is over the limit on numbers, which is {limits.NUMBER:g}")
+        return np.asarray(np.where(too_large, np.nan, values)[codes] + 0.0)
 
     def positive(self, column: str, *, or_zero: bool = False, percent: float | None = None) -> Floats:
         """Numbers above zero."""

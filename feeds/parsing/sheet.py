@@ -16,7 +16,7 @@ from riskengine.feeds.table import Table, typed_frame
 
 _FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
 _REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
-_RULE_OR_COMMENT = r"^(#( |$)|[-=:`]{3,}$)"
+_COMMENT, _RULE, _RULE_CELL = r"^#( |$)", r"^[-=:`]{3,}$", re.compile(r"[-=:`]+")
 _SYMBOL = re.compile(r"[\w^$.][\w ^$.&/:=+()@!-]{0,39}")
 _SUM = re.compile(r"\W*[0-9][0-9 ,]*\.?[0-9 ,]*\W*")
 _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*[^\W\d]{3}.*|\W*end\W*")
@@ -35,13 +35,17 @@ class Sheet(Cells):
         A row may stop before optional columns. Any other short or long row has had its cells shifted.
         """
         first = self.trimmed(next(place for place, text in enumerate(self.grid.headings) if text))
-        idle = mask(pc.match_substring_regex(first, _RULE_OR_COMMENT))
-        if (comments := idle & mask(pc.starts_with(first, "#"))).any():
-            self.note(f"comments are left out: {comments.sum():,}, from line {self.lines[comments][0]}")
+        idle = mask(pc.match_substring_regex(first, _COMMENT))
+        if idle.any():
+            self.note(f"comments are left out: {idle.sum():,}, from line {self.lines[idle][0]}")
+        for row in np.flatnonzero(mask(pc.match_substring_regex(first, _RULE))):
+            idle[row] = all(_RULE_CELL.fullmatch(cell) for cell in self._row(int(row)))
         headings = {text for text in self.grid.headings if text}
         empty = mask(pc.equal(first, ""))
         for row in np.flatnonzero(mask(pc.equal(first, next(filter(None, self.grid.headings))))):
             idle[row] = set(self._row(int(row))) == headings
+            if idle[row]:
+                self.note("rows that repeat the headings are left out")
         for place in range(len(self.columns)):
             if empty.any():
                 empty &= mask(pc.equal(self.trimmed(place), ""))
@@ -128,6 +132,7 @@ class Sheet(Cells):
             frame.reset_index(drop=True),
             self.notes,
             stated=frozenset(self.found),
+            blank_days=self.blank_days,
         )
 
     def distinct(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:

@@ -9,6 +9,12 @@ from riskengine.feeds.parsing.headings import IGNORE, key, mapped_keys
 from riskengine.feeds.parsing.sheet import Sheet
 
 _PAYOFF_WORDS = re.compile(r"(?i)(?<![a-z])(cap|capped|floor|barrier|corridor|knock[a-z]*)(?![a-z])")
+_DEALING = re.compile(
+    r"side|buysell|bs|direction|(last|fill|filled|exec|executed|order|trade|net)?(qty|quantity|shares)|lots|position"
+    r"|(exec|execution|fill|order|clord|trade|deal)(id|no|number|ref)|ordertype|commissions?|account(id|no|number)?"
+)
+_SIDES = {"buy", "sell", "b", "s", "bot", "sld", "bought", "sold", "long", "short"}
+_SAMPLE = 200
 _REMEDY = f'rename it, or under [columns] map it to a column or to "{IGNORE}"'
 
 
@@ -26,6 +32,20 @@ def review_unknown_columns(sheet: Sheet, known: Collection[str]) -> None:
             sheet.problem(f"column {quoted(heading)} seems to change the payoff, and is not known; {_REMEDY}")
         else:
             sheet.note(f"column {quoted(heading)} is not known, and is left out")
+
+
+def refuse_dealings(sheet: Sheet) -> None:
+    """Refuse executions, orders or positions where market prices are expected. They too have a symbol and a price."""
+    keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
+    for place, heading in enumerate(sheet.grid.headings):
+        cells = {cell.lower() for cell in sheet.trimmed(place)[:_SAMPLE].to_pylist()} - {""}
+        is_read = any(place in places for places in sheet.found.values())
+        if keys[place] != IGNORE and not is_read and (_DEALING.fullmatch(keys[place]) or (cells and cells <= _SIDES)):
+            sheet.problem(
+                f"column {quoted(heading)} shows that these are executions, orders or positions, and not the "
+                f'market\'s closing prices; if they are, map it to "{IGNORE}" under [columns]'
+            )
+            sheet.check()
 
 
 def _resembles(heading: str, column: str) -> bool:

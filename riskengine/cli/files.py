@@ -148,7 +148,7 @@ def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", 
 
 def _describe_files(outcomes: "list[Outcome]") -> None:
     for outcome in outcomes:
-        if len(outcomes) <= _MOST_LINES and outcome.status != "refused":
+        if len(outcomes) <= _MOST_LINES and outcome.status not in ("refused", "waiting"):
             what = counted(outcome.events, "event") if outcome.events else "nothing new"
             what = "ingested before; --force takes it again" if outcome.status == "repeated" else what
             tell(f"{outcome.file}: {outcome.layout}, {what}")

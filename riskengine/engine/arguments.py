@@ -9,13 +9,15 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, ValidationError
 
 from riskengine.errors import BadArgument
 
 Class = TypeVar("Class", bound=type)
 
 _LONGEST_FILE_NAME = 255
+# The limits on a file's cells, which cannot be imported without a numerical library.
+LONGEST_LABEL, LARGEST_NUMBER = 200, 1e15
 
 
 def _day(value: Any) -> dt.date:
@@ -50,6 +52,18 @@ def _location(value: Any) -> Path:
     raise ValueError(f"{value!r} is not a path")
 
 
+def _short(label: str) -> str:
+    if len(label) > LONGEST_LABEL:
+        raise ValueError(f"is over the limit on length, which is {LONGEST_LABEL} characters")
+    return label
+
+
+def _moderate(number: float) -> float:
+    if abs(number) > LARGEST_NUMBER:
+        raise ValueError(f"{number:g} is over the limit on numbers, which is {LARGEST_NUMBER:g}")
+    return number
+
+
 def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{value!r} is not a number")
@@ -60,7 +74,8 @@ Day = Annotated[dt.date, PlainValidator(_day)]
 Time = Annotated[dt.datetime, PlainValidator(_time)]
 Text = Annotated[str, PlainValidator(_text)]
 Location = Annotated[Path, PlainValidator(_location)]
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_moderate)]
+Label = Annotated[Text, AfterValidator(_short)]
 Start = Annotated[Day | None, Field(alias="start")]
 Through = Annotated[Day | None, Field(alias="through")]
 

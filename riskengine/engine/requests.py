@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
 
-from riskengine.engine.arguments import Day, Location, Number, Request, Start, Text, Through, Time, argument
+from riskengine.engine.arguments import Day, Label, Location, Number, Request, Start, Text, Through, Time, argument
 from riskengine.engine.catalogue import QUERIES, Variant
 from riskengine.engine.selection import Selection
 from riskengine.errors import BadArgument
@@ -49,7 +49,7 @@ class Files(Request):
     force: bool = False
     underlying: Text | None = None
     date: Day | None = None
-    book: Text | None = None
+    book: Label | None = None
     currency: Text | None = None
     party: Text | None = None
     date_order: Literal["dmy", "mdy"] | None = None
@@ -107,7 +107,7 @@ class Fills(Request):
     quantity: Number | None = None
     price: Number | None = None
     date: Day | None = None
-    fill_id: Text | None = None
+    fill_id: Label | None = None
 
 
 @dataclass(frozen=True)

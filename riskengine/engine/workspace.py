@@ -5,10 +5,12 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
 from riskengine.db import schema
+from riskengine.db.copy import snapshot
 from riskengine.db.database import Database, StorageBusy, StorageError
 from riskengine.engine.config import FILE_NAME, TEMPLATE, Config, read_config
 from riskengine.engine.copies import dated_folder, write_copy
@@ -40,6 +42,7 @@ class Workspace:
         self.archive, self.refused = folder / ARCHIVE_NAME, folder / "refused"
         self.backups = folder / "backups"
         self._locked = False
+        self._copy: TemporaryDirectory[str] | None = None
         self.config: Config = self._read_config()
         self._connect()
         if check:
@@ -77,6 +80,8 @@ class Workspace:
         if self._locked:
             yield
             return
+        if self.database.is_read_only or self._copy:
+            raise RiskEngineError(f"{self.folder} is read-only, so it answers queries and records nothing")
         with file_lock(self.folder / WRITER_LOCK, _busy(self.folder)), storage_errors():
             self.config = self._read_config()
             with self.database.sole_writer():
@@ -111,6 +116,9 @@ class Workspace:
                     "history. Put it back with `riskengine restore BACKUP`, or move the archive away to "
                     "start afresh."
                 )
+            if self.database.is_read_only:
+                self._migrate_a_copy()
+                return
             with self.lock():
                 # Another process may have done it in the meantime.
                 stored = schema.version(self.database)
@@ -123,6 +131,14 @@ class Workspace:
                     )
                 if stored != schema.HEAD:
                     schema.upgrade(self.database)
+
+    def _migrate_a_copy(self) -> None:
+        """An older desk that may not be written to is read from a copy, which lasts as long as this does."""
+        self._copy = TemporaryDirectory(prefix="riskengine-")
+        path = Path(self._copy.name, DATABASE_NAME)
+        snapshot(self.database, path)
+        self.database = Database(path)
+        schema.upgrade(self.database)
 
 
 @contextmanager

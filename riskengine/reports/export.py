@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(rows: Rows, stream: TextIO) -> None:
-    """Unrounded. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Unrounded. Text that a spreadsheet would run as a formula gets a leading apostrophe, which reading drops."""
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(rows.columns)
     writer.writerows(map(_cell, row) for row in rows.rows)
@@ -25,5 +25,5 @@ def write_json(rows: Rows, stream: TextIO) -> None:
 
 def _cell(value: Any) -> Any:
     if type(value) is str:
-        return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+        return f"'{value}" if value.lstrip("'").startswith(_FORMULA_STARTS) else value
     return str(value).lower() if type(value) is bool else value

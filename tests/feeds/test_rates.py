@@ -51,7 +51,7 @@ def test_freds_treasury_series_are_yields_not_closes():
 
 
 def test_one_treasury_day_is_month_first_with_a_note():
-    table = read(HEADINGS + "03/04/2024" + ",6" * 10)
+    table = read(HEADINGS + "03/04/2024" + ",6" * 10 + "\n")
     assert set(column(table, "date")) == {"2024-03-04"}
     assert "month first" in table.notes[0]
 

@@ -83,7 +83,7 @@ def test_a_workbooks_typed_cells_need_no_options():
         "f[Closes]",
         [("2024-03-04", "7203", 4.125, 4)],
     )
-    assert [note.split()[0] for note in table.notes] == ["f[Old]", "f[Cover]"]
+    assert [note.split()[0] for note in table.notes] == ["f[Old]", "f[Cover]", "lines"]
 
 
 def test_a_failed_formula_is_not_an_empty_cell():

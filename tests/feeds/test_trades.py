@@ -86,7 +86,7 @@ def test_a_decimal_strike_is_settled_by_an_option_or_a_percent_sign():
         ({"book": None}, "pass --book"),
         ({"trade_id": None}, "no trade_id column"),
         ({"side": ""}, "f:2: the side is missing"),
-        ({"product": "gamma_swap"}, "f:2: product 'gamma_swap' is not one of"),
+        ({"product": "swaption"}, "f:2: product 'swaption' is not one of"),
         ({"cap": "#N/A"}, "f:2: cap '#N/A' is not a number"),
         ({"expected_n": "10.5"}, "whole number"),
         ({"share": "50"}, "above 1"),

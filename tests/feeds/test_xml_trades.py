@@ -112,3 +112,54 @@ def test_declared_encodings(encoding):
 )
 def test_refusals(text, message):
     assert message in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("before", "element", "name"),
+    [
+        ("<variance>", "<calculationDates/>", "calculationDates"),
+        ("<variance>", "<additionalDividends>true</additionalDividends>", "additionalDividends"),
+        ("<variance>", "<allDividends>perhaps</allDividends>", "allDividends"),
+        ("<expectedN>", "<varianceFloor>100</varianceFloor>", "varianceFloor"),
+        ("<expectedN>", "<expectedN>99</expectedN>", "expectedN"),
+        ("<expectedN>", "<volatilityStrikePrice>19</volatilityStrikePrice>", "volatilityStrikePrice"),
+        ("<valuationDate>", "<valuationTimeType>Open</valuationTimeType>", "valuationTimeType"),
+        ("<valuation>", "<settlementType>Physical</settlementType>", "settlementType"),
+        ("<index>", "<openUnits>2</openUnits>", "openUnits"),
+        ("</trade>", "<earlyTermination/>", "earlyTermination"),
+    ],
+)
+def test_an_element_that_is_not_honoured_is_refused_by_name(before, element, name):
+    ((_, why),) = read(FPML.replace(before, element + before), party="fund").skipped
+    assert name in why
+
+
+def test_an_option_on_several_swaps_is_refused():
+    text = option("2024-06-21").replace("<optionType>", "<multiplier>10</multiplier><optionType>")
+    assert "multiplier" in read(text, party="fund").skipped[0][1]
+
+
+@pytest.mark.parametrize(
+    ("elements", "dividends"),
+    [
+        ("", None),
+        ("<allDividends>1</allDividends>", "previous"),
+        ("<allDividends>0</allDividends>", "none"),
+        ("<optionsExchangeDividends>true</optionsExchangeDividends>", "none"),
+    ],
+)
+def test_fpml_dividends(elements, dividends):
+    assert column(read(FPML.replace("<variance>", elements + "<variance>"), party="fund"), "dividends") == [dividends]
+
+
+def test_a_decimal_variance_strike_is_questioned():
+    text = FPML.replace(">256<", ">0.0256<")
+    assert "--strike-unit" in refusal(text, party="fund")
+    assert column(read(text, party="fund", strike_unit="decimal"), "strike") == [16]
+
+
+def test_ore_puts_the_day_first_and_names_what_it_does_not_know():
+    assert column(read(ORE.replace("2024-01-05", "05.01.2024"), date_order="mdy"), "start_date") == ["2024-01-05"]
+    basket = "<Underlying><Name>SPX</Name><Weight>0.5</Weight></Underlying>"
+    assert "Weight" in read(ORE.replace("<Name>RIC:.SPX</Name>", basket)).skipped[0][1]
+    assert "Premiums" in read(ORE.replace("<Envelope>", "<Premiums/><Envelope>")).skipped[0][1]

@@ -58,6 +58,10 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
     incomplete = set(books["book"][books["unpriced"] + books["stale"] > 0])
     tails = _tail_risks(valuations, incomplete, settings.risk)
     notices = [*_trade_notices(trades), *_breaches(books, stress, tails, settings)]
+    for each in valuations:
+        notices += [Notice("data", *outlier) for outlier in each.outliers[:_MOST_REASONS]]
+        if (more := len(each.outliers) - _MOST_REASONS) > 0:
+            notices.append(Notice("data", "", each.symbol, f"{more:,} more trades, with less P&L, are off the market"))
     if unused := sorted(settings.books.keys() - set(books["book"])):
         notices.append(
             Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")

@@ -22,6 +22,7 @@ from riskengine.market.realized import Closes, History
 from riskengine.market.surface import build_surface
 from riskengine.pricing.calibration import calibrate
 from riskengine.risk.history import day_move
+from riskengine.risk.plausibility import rate_warnings
 from riskengine.settings import Settings
 from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 
@@ -103,12 +104,15 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
         fault = before.chain_fault
     if inputs.chain:
         quotes, payload = chains.stored_chain(inputs.chain), inputs.chain[-1].payload
-        earlier = inputs.earlier_chain
+        earlier = chains.stored_chain(inputs.earlier_chain) if inputs.earlier_chain else None
         try:
-            if earlier and not payload["forced"] and chains.repeats(quotes, chains.stored_chain(earlier)):
-                raise PricingError(f"it repeats the quotes of {earlier[0].date}")
+            if earlier and not payload["forced"] and chains.repeats(quotes, earlier):
+                raise PricingError(f"it repeats the quotes of {inputs.earlier_chain[0].date}")
             fitted = _fit(quotes, history, payload["spot"], inputs.curves[currency], implied)
             warnings = _warnings(fitted, history, payload["spot"], payload["forced"])
+            if earlier and (lacking := chains.shortfall(quotes, earlier, day)):
+                warnings.append(f"the chain is shorter than the last session's, and may be cut off: {lacking}")
+            warnings += rate_warnings(fitted.surface, currency, inputs.curves[currency], before, rules.rate)
             implied, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"

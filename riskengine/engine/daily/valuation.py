@@ -19,6 +19,7 @@ from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
+from riskengine.risk.plausibility import DayResults, outliers
 from riskengine.risk.pnl import Ledger, explain_pnl
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
@@ -70,6 +71,8 @@ class Valuation:
     tickets: pd.DataFrame | None
     no_tickets: dict[str, str]
     """The books that cannot be given any, with the reason."""
+    outliers: list[tuple[str, str, str]]
+    """The book and underlying of each trade whose terms look like a slip, and why."""
     seconds: dict[str, float]
 
 
@@ -102,6 +105,7 @@ def valuation(job: ValuationJob) -> Valuation:
     watch.lap("marks")
     risk = sensitivities(marks)
     pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales)
+    odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings)
     moves = positions.moves | ({} if fitted.move is None else {market.day: fitted.move})
     stressed, tails = _scenarios(marks, is_open, settings, moves)
     watch.lap("risk")
@@ -121,6 +125,7 @@ def valuation(job: ValuationJob) -> Valuation:
         tails=tails,
         tickets=tickets,
         no_tickets=no_tickets,
+        outliers=[(trades.book[row], trades.underlying[row], cause) for row, cause in odd],
         seconds=watch.seconds,
     )
 

@@ -16,7 +16,7 @@ from riskengine.engine.log import chains
 from riskengine.engine.log.chains import ChainReceived
 from riskengine.engine.log.events import Event
 from riskengine.errors import RefusedInput
-from riskengine.feeds import Table
+from riskengine.feeds import Table, limits
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.fitting.quotes import MOSTLY_UNQUOTED
@@ -72,6 +72,7 @@ def _event(
     chain, taken = chains.as_chain(quotes), quotes["quoted_at"].max()
     spot = float(quotes["spot"].median()) if quotes["spot"].notna().any() else None
     replaces = False
+    _check_size(chain, where)
     faults = [
         _timing(taken, day, calendar, intake),
         _emptiness(chain, day),
@@ -87,19 +88,31 @@ def _event(
         forced_now = intake.force and not ChainReceived.of(parts[-1]).forced
         if len(same) == len(chain) == len(held) and same.all() and not forced_now:
             return []
+        if len(same) == len(chain) < len(held) and same.all() and not intake.force:
+            intake.notes.append(f"has {len(chain):,} of the {len(held):,} {symbol} quotes held for {day}, and no other")
+            return []
         # A file that covers most of what is held corrects it. A smaller one is another piece of the same day.
         replaces = len(same) > len(held) / 2
+        if replaces and len(chain) < len(held):
+            faults.append(f"may be cut short: it has {len(chain):,} quotes, and would replace one of {len(held):,}")
         if replaces or not same.all():
             faults.append(_lateness(taken, parts, day, calendar))
             lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if replaces else []
             dropped = f", and drops {abridged(lost)}" if lost else ""
             intake.notes.append(f"corrects the {symbol} chain held for {day}{dropped}")
+        if not replaces:
+            _check_size(chains.joined([held, chain]), f"{where}, with the parts held already,")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
         intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
     received = ChainReceived(replaces, intake.force, spot, len(chain), None if pd.isna(taken) else taken.isoformat())
     return [received.event(symbol, str(day), int(quotes["line"].iloc[0]), chains.pack_chain(chain))]
+
+
+def _check_size(chain: Chain, where: str) -> None:
+    if (count := len(chains.series_sizes(chain))) > limits.EXPIRIES:
+        raise RefusedInput([f"{where} has {count:,} expiries, counting each root's; the limit is {limits.EXPIRIES:,}"])
 
 
 def _lateness(taken: pd.Timestamp, held: list[Event], day: dt.date, calendar: Calendar) -> str:

@@ -14,9 +14,11 @@ from riskengine.db.bulk import next_id
 from riskengine.db.models import log
 from riskengine.engine.config import Config
 from riskengine.engine.files import write_whole
+from riskengine.engine.intake import inbox
 from riskengine.engine.intake.context import Intake
 from riskengine.engine.intake.kinds import INPUT_KINDS, record
 from riskengine.engine.intake.named_options import named_options
+from riskengine.engine.intake.review import refuse_future, reviewed
 from riskengine.engine.intake.trades import trade_words
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
@@ -24,12 +26,15 @@ from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds import FeedError, ReadOptions, Table, file_bytes, read_bytes, read_file
 from riskengine.reports.rows import Rows
 
-_PARTIAL_DOWNLOADS = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
+# Somebody waits for a run, so by default a file need be unchanged for less time than under `serve`.
+_SETTLE = 1.0
 
 
 @dataclass
 class Outcome:
-    """What became of one file: ``recorded``, ``unchanged`` (nothing new in it), ``repeated`` or ``refused``."""
+    """What became of one file: ``recorded``, ``unchanged`` (nothing new in it), ``repeated``, ``refused``,
+    or ``waiting`` (it is still being written).
+    """
 
     file: str
     status: str = "refused"
@@ -46,6 +51,8 @@ class _Pending:
     path: Path
     outcome: Outcome
     options: str
+    state: inbox.State | None
+    data: bytes | None = None
     tables: list[Table] = field(default_factory=list)
 
     def rank(self) -> tuple[int, int]:
@@ -62,6 +69,7 @@ def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
         tables = read_file(path, _read_options(config, _stated(path, options)))
     except FeedError as error:
         raise RiskEngineError(str(error)) from None
+    tables = [reviewed(table, config) for table in tables]
     frames, notes = [], []
     for table in tables:
         frames.append(INPUT_KINDS[table.kind].preview(table, config).drop(columns="line"))
@@ -73,18 +81,6 @@ def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
 
 def _skipped(table: Table) -> list[str]:
     return [f"{table.name}: {trade} is not booked: {why}" for trade, why in table.skipped]
-
-
-def inbox_files(workspace: Workspace) -> list[Path]:
-    """The files waiting in the inbox, oldest first, less hidden ones and downloads in progress."""
-    found = [
-        path
-        for path in workspace.inbox.rglob("*")
-        if path.is_file()
-        and not any(part.startswith((".", "~$")) for part in path.relative_to(workspace.inbox).parts)
-        and not path.name.endswith(_PARTIAL_DOWNLOADS)
-    ]
-    return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path))
 
 
 def ingest(
@@ -102,9 +98,27 @@ def ingest(
         for each in progress(sorted(pending, key=_Pending.rank), "Recording"):
             if each.tables:
                 _record(workspace, each, force)
-                each.tables = []
-            _put_away(workspace, each, from_inbox)
+            if each.outcome.status != "waiting":
+                _put_away(workspace, each, from_inbox)
+            each.tables, each.data = [], None
     return [each.outcome for each in pending]
+
+
+def ingest_inbox(workspace: Workspace, files: Sequence[Path] | None, progress: Progress) -> list[Outcome]:
+    """Records those of the inbox's files, or by default all that have stopped changing. The others stay."""
+    inbox.recover(workspace)
+    arriving = []
+    if files is None:
+        rules, found = workspace.config.serve, inbox.inbox_files(workspace)
+        quiet = rules.settle_seconds if "settle_seconds" in rules.model_fields_set else _SETTLE
+        files = inbox.settled(found, quiet - min(map(inbox.age, found), default=quiet))
+        arriving = [_waiting(path) for path in sorted(set(found) - set(files)) if path.exists()]
+    return ingest(workspace, files, from_inbox=True, progress=progress) + arriving
+
+
+def _waiting(path: Path) -> Outcome:
+    name = _printable(path.name)
+    return Outcome(name, "waiting", errors=[f"{name}: is still being written, and is left until it is whole"])
 
 
 def _within(folder: Path) -> list[Path]:
@@ -121,20 +135,23 @@ def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
 
 
 def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool) -> _Pending:
-    outcome, options = Outcome(path.name), _read_options(workspace.config, stated)
-    pending = _Pending(path, outcome, json.dumps(stated, sort_keys=True, default=str))
+    outcome, options = Outcome(_printable(path.name)), _read_options(workspace.config, stated)
+    pending = _Pending(path, outcome, json.dumps(stated, sort_keys=True, default=str), inbox.state_of(path))
     try:
-        data = file_bytes(path)
+        data = pending.data = file_bytes(path)
+        if path.is_file() and pending.state != inbox.state_of(path):
+            pending.outcome = _waiting(path)
+            return pending
         outcome.sha256 = hashlib.sha256(data).hexdigest()
         seen = select(log.Source.layout).filter_by(sha256=outcome.sha256, options=pending.options)
         with workspace.reading() as connection:
             layout = connection.scalar(seen)
         if layout is None or force:
-            pending.tables = read_bytes(data, path.name, options)
+            pending.tables = [reviewed(table, workspace.config) for table in read_bytes(data, outcome.file, options)]
         else:
             outcome.status, outcome.layout = "repeated", layout
     except FeedError as error:
-        outcome.errors = str(error).splitlines()
+        outcome.errors = _printable(str(error)).splitlines()
     return pending
 
 
@@ -156,13 +173,15 @@ def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
                 source = {
                     "sha256": outcome.sha256,
                     "options": key,
-                    "name": _printable(outcome.file),
+                    "name": outcome.file,
                     "layout": outcome.layout,
                 }
                 connection.execute(insert(log.Source).values(id=source_id, recorded_at=now, **source))
             intake, count = Intake(connection, workspace.config, force), 0
             for table in sorted(tables, key=lambda table: list(INPUT_KINDS).index(table.kind)):
                 intake.notes += table.notes
+                if INPUT_KINDS[table.kind].is_market_data:
+                    refuse_future(table, workspace.config, workspace.clock())
                 for events in INPUT_KINDS[table.kind].events(table, intake):
                     record(connection, events, now, source_id)
                     count += len(events)
@@ -176,19 +195,18 @@ def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
 def _put_away(workspace: Workspace, pending: _Pending, from_inbox: bool) -> None:
     """Comes after the commit, so that a crash leaves the file to be found again and recognised."""
     path, outcome = pending.path, pending.outcome
-    name = f"{outcome.sha256[:12]}-{path.name[-150:]}" if outcome.sha256 else path.name
+    name = f"{outcome.sha256[:12]}-{inbox.shortened(path.name)}"
+    if not outcome.sha256:
+        name = inbox.free_name(workspace.refused / inbox.shortened(path.name)).name
     try:
         if outcome.status != "refused" and not (workspace.archive / name).exists():
-            write_whole(workspace.archive / name, path.read_bytes())
+            assert pending.data is not None
+            write_whole(workspace.archive / name, pending.data)
         if from_inbox and outcome.errors:
-            write_whole(
-                workspace.refused / f"{name}.reason.txt",
-                _printable("\n".join(outcome.errors) + "\n").encode(),
-            )
-        if from_inbox and outcome.status == "refused":
-            path.replace(workspace.refused / name)
-        elif from_inbox:
-            path.unlink()
+            write_whole(workspace.refused / f"{name}.reason.txt", _printable("\n".join(outcome.errors) + "\n").encode())
+        if from_inbox:
+            kept = workspace.refused / name if outcome.status == "refused" else None
+            inbox.remove(path, pending.state, pending.data, kept)
     except OSError as error:
         raise RiskEngineError(f"cannot put {path.name} away: {error}") from error
 

@@ -10,15 +10,19 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select
 
-from riskengine.arrays import Bools, Ints
+from riskengine.arrays import Bools, Ints, iso_dates
+from riskengine.db.database import decoding
 from riskengine.db.models import inputs, log
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Fact
 from riskengine.market.chain import Chain
+from riskengine.words import abridged
 
 _NAMES = [field.name for field in fields(Chain)]
 _REPEAT_SHARE = 0.99
 _FEWEST_TO_COMPARE = 20
+_LAST_DAYS = np.timedelta64(7, "D")
+_THIN_EXPIRY, _THIN_CHAIN = 0.6, 0.85
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,10 @@ def pack_chain(chain: Chain) -> bytes:
 
 def stored_chain(parts: Sequence[Event]) -> Chain:
     """One day's quotes. Where two parts quote one option, the later stands."""
-    pieces = [_unpacked(part.quotes or b"") for part in reversed(parts)]
+    pieces = [_unpacked(part) for part in reversed(parts)]
     if len(pieces) == 1:
         return pieces[0]
-    whole = _joined(pieces)
+    whole = joined(pieces)
     return whole.take(np.unique(_option_numbers(whole), return_index=True)[1])
 
 
@@ -85,7 +89,7 @@ def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) ->
 
 def same_quotes(chain: Chain, other: Chain) -> Bools:
     """For each option that is in both chains, whether its quote and terms are the same."""
-    numbers = _option_numbers(_joined([chain, other]))
+    numbers = _option_numbers(joined([chain, other]))
     _, mine, theirs = np.intersect1d(numbers[: len(chain)], numbers[len(chain) :], return_indices=True)
     names = ("bid", "ask", "american", "multiplier")
     return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
@@ -97,13 +101,33 @@ def repeats(chain: Chain, earlier: Chain) -> bool:
     return len(same) >= _FEWEST_TO_COMPARE and bool(same.mean() >= _REPEAT_SHARE)
 
 
-def _unpacked(blob: bytes) -> Chain:
-    with np.load(io.BytesIO(blob), allow_pickle=False) as arrays:
+def series_sizes(chain: Chain) -> "pd.Series[int]":
+    """The number of quotes for each expiry, root and time of settlement."""
+    return pd.DataFrame({"expiry": chain.expiry, "root": chain.root, "am": chain.am}).value_counts()
+
+
+def shortfall(chain: Chain, earlier: Chain, day: dt.date) -> str:
+    """What the chain lacks of an earlier one's live options, if that is more than an exchange would delist."""
+    # Some vendors drop an expiry in its last days.
+    live = np.datetime64(day) + _LAST_DAYS
+    now, before = (pd.Series(each.expiry[each.expiry > live]).value_counts() for each in (chain, earlier))
+    now = now.reindex(before.index, fill_value=0)
+    short = iso_dates(before.index[now < _THIN_EXPIRY * before].sort_values())
+    if not short and now.sum() >= _THIN_CHAIN * before.sum():
+        return ""
+    lost = f", and few or none for {abridged(short)}" if short else ""
+    return f"it has {now.sum():,} quotes on expiries that had {before.sum():,}{lost}"
+
+
+def _unpacked(part: Event) -> Chain:
+    what = f"the {part.subject} chain of {part.date} (event {part.id})"
+    with decoding(what), np.load(io.BytesIO(part.quotes or b""), allow_pickle=False) as arrays:
         chain = Chain(**{name: arrays[name] for name in _NAMES})
         return replace(chain, root=arrays["roots"].astype(object)[chain.root])
 
 
-def _joined(pieces: Sequence[Chain]) -> Chain:
+def joined(pieces: Sequence[Chain]) -> Chain:
+    """Every quote of each in turn."""
     return Chain(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _NAMES})
 
 

@@ -9,10 +9,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, Row, select
 
 from riskengine.arrays import iso_dates
 from riskengine.db.bulk import insert_rows, next_id, stamp
+from riskengine.db.database import decoding
 from riskengine.db.models import log
 
 Payload = dict[str, Any]
@@ -115,20 +116,14 @@ def store(connection: Connection, events: Sequence[Event]) -> None:
 
 def read(connection: Connection, *conditions: ColumnElement[bool]) -> list[Event]:
     """The events that meet the conditions, oldest first."""
-    return [
-        Event(
-            r.kind,
-            r.subject,
-            str(r.business_date),
-            json.loads(r.payload),
-            r.line,
-            r.quotes,
-            r.id,
-            stamp(r.recorded_at),
-            r.source_id,
-        )
-        for r in connection.execute(select(log.Event.__table__).where(*conditions).order_by(log.Event.id))
-    ]
+    rows = connection.execute(select(log.Event.__table__).where(*conditions).order_by(log.Event.id))
+    with decoding("an event"):
+        return [_event(row) for row in rows]
+
+
+def _event(row: Row[Any]) -> Event:
+    said = (row.kind, row.subject, str(row.business_date), json.loads(row.payload), row.line, row.quotes)
+    return Event(*said, row.id, stamp(row.recorded_at), row.source_id)
 
 
 def about(

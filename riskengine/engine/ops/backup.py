@@ -1,15 +1,27 @@
 """Backups, and the way back from one."""
 
+import hashlib
+import logging
+import re
 import tempfile
 from pathlib import Path
 
+from sqlalchemy import select
+
 from riskengine.db import copy, schema
+from riskengine.db.bulk import unpack
 from riskengine.db.database import Database
+from riskengine.db.models import log, results
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.copies import copy_archive, dated_folder, write_copy
 from riskengine.engine.files import DATABASE_NAME, lay_out
+from riskengine.engine.log import events
+from riskengine.engine.log.chains import stored_chain
 from riskengine.engine.workspace import Workspace, storage_errors
 from riskengine.errors import RiskEngineError
+
+_log = logging.getLogger(__name__)
+_EVENTS_AT_ONCE = 2000
 
 
 def backup(workspace: Workspace, destination: Path | None = None) -> Path:
@@ -21,7 +33,27 @@ def backup(workspace: Workspace, destination: Path | None = None) -> Path:
         raise RiskEngineError("a backup cannot go into the desk's inbox or archive")
     with storage_errors():
         write_copy(workspace.folder, workspace.database, destination, with_archive=True)
+    try:
+        _read_through(Workspace(destination))
+    except RiskEngineError as error:
+        raise RiskEngineError(f"{destination} was written, but is no sound backup: {error}") from None
     return destination
+
+
+def _read_through(copied: Workspace) -> None:
+    """Decodes all that is stored packed, which SQLite's own check does not look into, and the archive."""
+    with copied.reading() as connection:
+        for first in range(1, events.last_id(connection) + 1, _EVENTS_AT_ONCE):
+            for event in events.read(connection, log.Event.id.between(first, first + _EVENTS_AT_ONCE - 1)):
+                if event.quotes is not None:
+                    stored_chain([event])
+        for blobs in connection.execute(select(results.UnderlyingDay.market, results.UnderlyingDay.move)):
+            for blob in filter(None, blobs):
+                unpack(blob)
+    for path in copied.archive.iterdir() if copied.archive.is_dir() else ():
+        stated = re.match("([0-9a-f]{12})-", path.name)
+        if stated and not hashlib.sha256(path.read_bytes()).hexdigest().startswith(stated[1]):
+            _log.warning("%s in the archive is no longer the file that was read", path.name)
 
 
 def restore(source: Path, folder: Path) -> None:

@@ -8,6 +8,7 @@ import re
 import ssl
 import time
 import urllib.request
+from email.utils import mktime_tz, parsedate_tz
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from riskengine.engine.config import PLACEHOLDER, VARIABLE, Source
@@ -17,6 +18,8 @@ from riskengine.version import __version__
 
 FIRST_RETRY_SECONDS = 1.0
 
+# Seconds. A download that is asked to wait longer than the first fails, and no wait is longer than the second.
+_LONGEST_PAUSE, _LONGEST_WAIT = 120.0, 86_400.0
 _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 5
 _NOT_THERE = (202, 204, 404, 410)
 _PASSING = (408, 425, 429)
@@ -30,6 +33,11 @@ class DownloadError(RiskEngineError):
 
 class Unreachable(DownloadError):
     """The server is down or slow. That may pass, and its other addresses would fare no better now."""
+
+    def __init__(self, cause: str, wait: float = 0.0) -> None:
+        super().__init__(f"{cause}, and asks to be left for {wait:,.0f} s" if wait else cause)
+        self.wait = wait
+        """The seconds that the server has asked for."""
 
 
 def download(source: Source, symbol: str, day: dt.date, stop: Stop = never) -> bytes | None:
@@ -52,10 +60,12 @@ def download(source: Source, symbol: str, day: dt.date, stop: Stop = never) -> b
         try:
             data = _attempt(source, url, headers, guarded, stop)
             break
-        except Unreachable:
-            if attempt == source.retries or stop():
+        except Unreachable as error:
+            if attempt == source.retries or error.wait > _LONGEST_PAUSE or stop():
                 raise
-        pause(FIRST_RETRY_SECONDS * 2**attempt, stop)
+            pause(max(FIRST_RETRY_SECONDS * 2**attempt, error.wait), stop)
+            if stop():
+                raise
         attempt += 1
     # A page of error that echoes the request would be quoted in the reason for refusing it.
     spellings = [text for each in guarded if len(each) >= _SHORTEST_SECRET for text in (each, quote(each, ""))]
@@ -116,8 +126,10 @@ def _body(reply: http.client.HTTPResponse, source: Source, give_up: float, stop:
     if reply.status in _NOT_THERE:
         return b""
     if reply.status != 200:
-        kind = Unreachable if reply.status >= 500 or reply.status in _PASSING else DownloadError
-        raise kind(f"the server answered {reply.status} {http.client.responses.get(reply.status, '')}".strip())
+        cause = f"the server answered {reply.status} {http.client.responses.get(reply.status, '')}".strip()
+        if reply.status >= 500 or reply.status in _PASSING:
+            raise Unreachable(cause, _asked_wait(reply))
+        raise DownloadError(cause)
     data = bytearray()
     while len(data) + (reply.length or 0) <= source.max_megabytes * 2**20:
         if stop():
@@ -131,6 +143,17 @@ def _body(reply: http.client.HTTPResponse, source: Source, give_up: float, stop:
             return bytes(data)
         data += piece
     raise DownloadError(f"the file is larger than max_megabytes, which is {source.max_megabytes:g}")
+
+
+def _asked_wait(reply: http.client.HTTPResponse) -> float:
+    """``Retry-After`` is in seconds, or is a time on the server's own clock (RFC 9110, section 10.2.3)."""
+    asked, seconds = reply.headers.get("Retry-After", "").strip(), 0.0
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", asked):
+        seconds = float(asked)
+    elif until := parsedate_tz(asked):
+        now = parsedate_tz(reply.headers.get("Date", ""))
+        seconds = mktime_tz(until) - (mktime_tz(now) if now else time.time())
+    return min(max(seconds, 0.0), _LONGEST_WAIT)
 
 
 def _cause(error: object, source: Source) -> str:

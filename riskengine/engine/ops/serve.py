@@ -3,13 +3,12 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, suppress
-from pathlib import Path
+from contextlib import AbstractContextManager
 
 from sqlalchemy import Connection
 
 from riskengine.engine.config import FILE_NAME
-from riskengine.engine.intake.ingest import inbox_files
+from riskengine.engine.intake.inbox import State, inbox_files, settled, state_of
 from riskengine.engine.log.held import settings_on
 from riskengine.engine.ops import schedule
 from riskengine.engine.ops.sources import Fetcher
@@ -36,7 +35,7 @@ class Service:
         self._fetcher = Fetcher()
         self._has_run, self._said = False, ""
         self._failed_at, self._wait = workspace.clock(), dt.timedelta()
-        self._edition: tuple[int, int] | None = None
+        self._edition: State | None = None
 
     def tick(self) -> RunSummary | None:
         """Downloads, ingests and runs what is ready. With nothing to do it takes no lock and gives None."""
@@ -44,7 +43,7 @@ class Service:
         workspace.refresh()
         if workspace.config.sources:
             self._download()
-        files = _settled(workspace, self._stop)
+        files = settled(inbox_files(workspace), workspace.config.serve.settle_seconds, self._stop)
         with workspace.reading() as connection:
             plan = self._plan(connection)
             # The first run also leaves the last day's report, should a crash have come before it.
@@ -70,7 +69,7 @@ class Service:
 
     def attempt(self) -> None:
         """A tick whose failure is logged. The wait doubles with each, or ends with a new configuration."""
-        now, edition = self.workspace.clock(), _state(self.workspace.folder / FILE_NAME)
+        now, edition = self.workspace.clock(), state_of(self.workspace.folder / FILE_NAME)
         if edition == self._edition and self._failed_at <= now < self._failed_at + self._wait:
             return
         try:
@@ -154,21 +153,6 @@ def serve(workspace: Workspace, stop: Stop = never) -> None:
 def _sole_service(workspace: Workspace) -> AbstractContextManager[None]:
     refusal = f"`riskengine serve` is running on {workspace.folder} already; a desk takes only one"
     return file_lock(workspace.folder / SERVE_LOCK, refusal)
-
-
-def _settled(workspace: Workspace, stop: Stop) -> list[Path]:
-    """The inbox's files that stay as they are for a moment. An old time proves nothing: a copy may set it."""
-    seen = {path: _state(path) for path in inbox_files(workspace)}
-    if seen:
-        pause(workspace.config.serve.settle_seconds, stop)
-    return [path for path, state in seen.items() if state and state == _state(path)]
-
-
-def _state(path: Path) -> tuple[int, int] | None:
-    with suppress(OSError):
-        found = path.stat()
-        return found.st_size, found.st_mtime_ns
-    return None
 
 
 def _announced(items: Sequence[Item], description: str) -> Iterable[Item]:

@@ -67,6 +67,7 @@ class Fetcher:
     def __init__(self) -> None:
         self._asked: dict[tuple[str, str], dt.datetime] = {}
         self._given: dict[tuple[str, str], str] = {}
+        self._resting: dict[str, dt.datetime] = {}
         self._looked: tuple[dt.datetime, int, Config] | None = None
 
     def missing(self, workspace: Workspace, stop: Stop = never) -> list[Fetched]:
@@ -82,9 +83,11 @@ class Fetcher:
         self._asked = {key: time for key, time in self._asked.items() if key in wanted}
         self._given = {key: name for key, name in self._given.items() if key in wanted}
         soonest = dt.timedelta(minutes=config.serve.refetch_minutes)
+        resting = {name for name, until in self._resting.items() if now < until}
         due = [
             request
             for key, request in wanted.items()
+            if request.source.name not in resting
             if key not in self._asked or now - self._asked[key] >= max(soonest, (now - request.closed) * _WAIT_PER_AGE)
         ]
         self._asked |= {request.key: now for request in due}
@@ -102,6 +105,7 @@ class Fetcher:
                 fetched.append(Fetched(request, "failed", str(error)))
                 if isinstance(error, Unreachable):
                     down.add(request.source.name)
+                    self._resting[request.source.name] = workspace.clock() + dt.timedelta(seconds=error.wait)
         return fetched
 
     def _fetch(self, workspace: Workspace, request: Request, stop: Stop) -> Fetched:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 
 from riskengine.db.database import has_writer
 from riskengine.db.models import log, results
-from riskengine.engine.intake.ingest import inbox_files
+from riskengine.engine.intake.inbox import inbox_files
 from riskengine.engine.log.held import publication
 from riskengine.engine.ops import schedule
 from riskengine.engine.workspace import SERVE_LOCK, WRITER_LOCK, Workspace, file_lock

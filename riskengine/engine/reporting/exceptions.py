@@ -70,7 +70,7 @@ def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following:
             reasons = "; ".join(errors[:_MOST_ERRORS])
             if len(errors) > _MOST_ERRORS:
                 reasons += f"; and {len(errors) - _MOST_ERRORS:,} more"
-            if outcome["status"] != "refused":
+            if outcome["status"] not in ("refused", "waiting"):
                 reasons = f"{name} was taken only in part: {reasons}"
             yield {
                 "kind": "refused",

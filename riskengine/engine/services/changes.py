@@ -1,6 +1,5 @@
 """Amendments, unwinds and cancellations given one at a time, and not in a trades file."""
 
-import csv
 import io
 
 from riskengine.engine.intake.context import Intake
@@ -11,6 +10,8 @@ from riskengine.engine.requests import Change
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.feeds import FeedError, ReadOptions, read_bytes
+from riskengine.reports.export import write_csv
+from riskengine.reports.rows import Rows
 from riskengine.valuation import registry
 
 _NAME = "the request"
@@ -27,7 +28,7 @@ def change_trade(workspace: Workspace, request: Change) -> list[str]:
     row = {name: value for name, value in row.items() if name not in uncapped}
     text = io.StringIO()
     row |= {"trade_id": request.trade_id, "action": request.action}
-    csv.writer(text).writerows([row, row.values()])
+    write_csv(Rows(list(row), [tuple(row.values())]), text)
     try:
         (table,) = read_bytes(text.getvalue().encode(), _NAME, ReadOptions(trade_words=trade_words()))
     except FeedError as error:

@@ -20,8 +20,9 @@ from riskengine.engine.daily.day import process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
-from riskengine.engine.intake.ingest import inbox_files, ingest
+from riskengine.engine.intake.ingest import ingest_inbox
 from riskengine.engine.intake.kinds import record
+from riskengine.engine.intake.review import latest_date
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
@@ -52,21 +53,25 @@ def run(
     """Processes the days that are due. With ``first``, every day from it is processed, due or not.
 
     ``last`` may be a function, which is asked once the files are in. ``files`` are those of the inbox to take,
-    by default all. ``stop`` is asked between days.
+    by default all that have stopped changing. ``stop`` is asked between days.
     """
     if first and isinstance(last, dt.date) and first > last:
         raise RiskEngineError(f"--from {first} is after --through {last}")
+    today = latest_date(workspace.clock())
+    for flag, day in (("--from", first), ("--through", last)):
+        if isinstance(day, dt.date) and day > today:
+            raise RiskEngineError(f"{flag} {day} is in the future")
     watch = Stopwatch()
     summary = RunSummary(seconds=watch.seconds)
     try:
         with workspace.lock(), _logged(workspace, summary, stop):
             started = workspace.now()
-            waiting = inbox_files(workspace) if files is None else files
-            summary.files = ingest(workspace, waiting, from_inbox=True, progress=progress)
+            summary.files = ingest_inbox(workspace, files, progress)
             watch.lap("files")
             with workspace.writing() as connection:
                 _record_settings(connection, workspace, first)
-                days = trading_days(connection, workspace.config, first, last(connection) if callable(last) else last)
+                through = last(connection) if callable(last) else last
+                days = trading_days(connection, workspace.config, first, through, today)
                 if first and days:
                     outdate(connection, first)
                 published = queries.processed_days(connection)
@@ -88,13 +93,18 @@ def run(
 
 
 def trading_days(
-    connection: Connection, settings: Settings, first: dt.date | None, last: dt.date | None
+    connection: Connection,
+    settings: Settings,
+    first: dt.date | None,
+    last: dt.date | None,
+    today: dt.date = dt.date.max,
 ) -> list[dt.date]:
     """The days on which any of the desk's exchanges is open: by default from the first chain to the last.
 
-    Unless ``first`` is given, a long stretch between two chains is passed over once its first month is done.
+    Unless ``first`` is given, a long stretch between two chains is passed over once its first month is done. A chain
+    dated after ``today``, which an earlier release may have taken, does not count.
     """
-    chains = sorted(connection.scalars(select(inputs.ChainPart.date).distinct()))
+    chains = sorted(connection.scalars(select(inputs.ChainPart.date).where(inputs.ChainPart.date <= today).distinct()))
     published = queries.processed_days(connection)
     known = [*chains, *published, *filter(None, [first])]
     if not known and last is None:
@@ -229,7 +239,7 @@ def _logged(workspace: Workspace, summary: RunSummary, stop: Callable[[], bool])
 def _close_log(workspace: Workspace, summary: RunSummary, status: str, message: str | None) -> None:
     if summary.run_id is None:
         return
-    refused = sum(bool(outcome.errors) for outcome in summary.files)
+    refused = sum(bool(outcome.errors) and outcome.status != "waiting" for outcome in summary.files)
     counts = {
         "restated days": len(summary.restated),
         "incomplete days": len(summary.incomplete),

@@ -16,6 +16,7 @@ from tests.postgres import fresh_database
 
 def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, database_url, monkeypatch):
     desk = monday_desk(tmp_path / "desk", url=database_url)
+    desk.clock.set("2025-03-05 22:00")
     deliver(desk, TUESDAY, WEDNESDAY)
     publish = run.publish
 

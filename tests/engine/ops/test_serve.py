@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from riskengine.engine.intake import inbox
 from riskengine.engine.intake.ingest import ingest
 from riskengine.engine.ops import schedule, serve
 from riskengine.engine.ops.serve import Service
@@ -103,8 +104,9 @@ def test_data_that_ended_years_ago_give_their_own_days_and_no_more(tmp_path, cap
 def test_a_dead_feed_gives_stale_days_up_to_the_limit_and_resumes(tmp_path):
     desk = monday_desk(tmp_path, "[market]\nmax_stale_days = 1\n")
     service = Service(desk, report=False)
-    deliver(desk, TUESDAY, WEDNESDAY, chain=False)
+    deliver(desk, TUESDAY, chain=False)
     assert days_at(service, "2025-03-05 04:00")[-1] == TUESDAY
+    deliver(desk, WEDNESDAY, chain=False)
     assert days_at(service, "2025-03-06 04:00") == []
     deliver(desk, THURSDAY)
     assert days_at(service, "2025-03-06 21:20") == [WEDNESDAY, THURSDAY]
@@ -116,8 +118,9 @@ def test_a_file_that_is_still_growing_is_left_alone(desk, service, monkeypatch):
     half = text.index("\n", len(text) // 2) + 1
     path.write_text(text[:half])
     deliver(desk, TUESDAY, chain=False)
+    desk.clock.set("2025-03-04 21:10")
     with monkeypatch.context() as patch:
-        patch.setattr(serve, "pause", lambda *_: path.write_text(text))
+        patch.setattr(inbox, "pause", lambda *_: path.write_text(text))
         assert [outcome.file for outcome in service.tick().files] == ["close_SIM_2025-03-04.csv"]
     assert days_at(service, "2025-03-04 21:30") == [TUESDAY]
 
@@ -192,11 +195,12 @@ def test_a_database_that_vanishes_is_not_made_again_empty(desk, service, caplog)
 
 
 def test_a_chain_after_years_does_not_bring_years_of_empty_days(desk):
-    day, clock = dt.date(2031, 3, 3), Clock("2031-03-03 22:00")
+    day = dt.date(2031, 3, 3)
+    desk.clock.set("2031-03-03 22:00")
     (desk.inbox / "chain.csv").write_text(chain_text(day, expiry=dt.date(2031, 5, 16)))
     ingest(desk, [desk.inbox / "chain.csv"])
     with desk.reading() as connection:
-        found = schedule.plan(connection, desk.config, clock())
+        found = schedule.plan(connection, desk.config, desk.clock())
     assert found.due[-1] == day
     assert len(found.due) < 30
 

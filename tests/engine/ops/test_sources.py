@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from contextlib import contextmanager, suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -274,3 +275,28 @@ def test_a_mistake_in_a_source_is_explained_without_its_value(keys, message):
     with pytest.raises(RiskEngineError, match=message) as error:
         validated(Config, {"sources": [{"name": "vendor", "url": "https://vendor.example/"} | keys]}, "file")
     assert "hush" not in str(error.value)
+
+
+def asks_for(wait):
+    return lambda handler: handler.begin(503, {"Retry-After": wait() if callable(wait) else wait})
+
+
+@pytest.mark.parametrize(
+    ("wait", "seconds"), [("7", 7), (lambda: formatdate(time.time() + 30, usegmt=True), 30), ("soon", 0)]
+)
+def test_a_retry_waits_as_long_as_the_server_asks(vendor, monkeypatch, wait, seconds):
+    pauses = []
+    monkeypatch.setattr(downloading, "pause", lambda seconds, stop: pauses.append(seconds))
+    vendor.replies["/file"] = [asks_for(wait), "data"]
+    assert download(Source(name="v", url=f"{vendor.url}/file"), "SIM", MONDAY) == b"data"
+    assert pauses == [pytest.approx(seconds, abs=1)]
+
+
+def test_a_long_wait_is_not_slept_through_and_the_source_is_left_alone(vendor, tmp_path):
+    desk = monday_desk(tmp_path, f'[[sources]]\nname = "v"\nurl = "{vendor.url}/{{date}}"\n')
+    vendor.replies[f"/{TUESDAY}"] = asks_for("3600")
+    fetcher = sources.Fetcher()
+    for now, asked in (("21:30", 1), ("22:20", 1), ("22:31", 2)):
+        desk.clock.set(f"2025-03-04 {now}")
+        fetcher.missing(desk)
+        assert len(vendor.seen) == asked

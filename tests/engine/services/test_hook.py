@@ -25,6 +25,7 @@ def calls(desk):
 
 def test_it_is_told_of_each_run_that_did_something_once_the_desk_is_free(tmp_path):
     desk = monday_desk(tmp_path, calling(RECORD, "$HOME; two words"))
+    desk.clock.set("2025-03-04 22:00")
     deliver(desk, TUESDAY)
     run.run(desk, report=False)
     run.run(desk, report=False)
@@ -35,6 +36,7 @@ def test_it_is_told_of_each_run_that_did_something_once_the_desk_is_free(tmp_pat
 
 def test_it_is_told_of_a_run_that_failed(tmp_path, monkeypatch):
     desk = monday_desk(tmp_path, calling(RECORD))
+    desk.clock.set("2025-03-04 22:00")
     deliver(desk, TUESDAY)
 
     def full(*_, **__):
