@@ -139,6 +139,12 @@ VIEWS = {
         "tail_risks",
         "book, currency",
     ),
+    "hedges": _published(
+        """book, underlying, policy, risk_unhedged, risk_before, risk_after, stress_before, stress_after, cost, tickets,
+        stress_unhedged, currency""",
+        "hedge_results",
+        _BOOKS,
+    ),
     "exceptions": _published("place, kind, book, underlying, message", "notices", "place"),
     "restatements": View(
         """SELECT d.date, d.published_at, d.run_id, book, currency, trades, pv_before, pv_after,

@@ -34,6 +34,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "multiplier": NUMBER,
         "spot": NUMBER,
         "quoted_at": MOMENT,
+        "open_interest": NUMBER,
     },
     "rates": {"date": DATE, "days": NUMBER, "rate": NUMBER, "currency": TEXT},
     "futures": {"date": DATE, "underlying": TEXT, "expiry": DATE, "price": NUMBER},

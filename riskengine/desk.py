@@ -126,6 +126,10 @@ class Desk:
         """The hedge tickets, and what became of them."""
         return self._query("tickets", date, **select)
 
+    def hedges(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """What each book's tickets achieve: daily risk and stress loss before and after, and their cost."""
+        return self._query("hedges", date, **select)
+
     def risk(
         self, date: Day = None, *, by: Literal["trade", "book"] = "trade", **select: Unpack[Select]
     ) -> pd.DataFrame:

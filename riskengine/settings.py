@@ -1,12 +1,13 @@
 """The settings that decide a day's numbers. Each change to them is recorded in the event log."""
 
 import datetime as dt
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Positive = Annotated[float, Field(gt=0)]
 SpotGap = Annotated[float, Field(gt=-100, le=400)]
+HedgeInstrument = Literal["options", "futures", "variance_swaps", "volatility_swaps"]
 VolShift = Annotated[float, Field(ge=-100, le=400)]
 
 # Calendar and currency of the indices that a desk need not describe.
@@ -48,7 +49,10 @@ class Policy(Section):
     option_method: Literal["carr_lee", "heston", "dealer"] = "carr_lee"
     daily_sampling: bool = False
     vix_displacement: Annotated[float, Field(ge=0)] = 0.0
-    hedge_with: Literal["swaps", "strip", "synthetic", "none"] = "swaps"
+    hedge_with: Literal["swaps", "strip", "synthetic", "optimal", "none"] = "swaps"
+    hedge_instruments: tuple[HedgeInstrument, ...] = get_args(HedgeInstrument)
+    risk_aversion: Annotated[float, Field(gt=0, le=1e6)] = 50.0
+    max_open_interest_share: Annotated[float, Field(gt=0, le=1)] = 0.1
     hedge_ratio: Literal["rolloos", "heston", "empirical"] = "rolloos"
     hedge_start: Literal["rolling", "fixed"] = "rolling"
     strip_weights: Literal["inverse_square", "least_squares"] = "inverse_square"

@@ -199,6 +199,26 @@ class StressResult(Model):
     complete: Mapped[bool]
 
 
+class HedgeResult(Model):
+    """What a book's tickets on one underlying achieve."""
+
+    __tablename__ = "hedge_results"
+
+    day_id: Mapped[DayKey]
+    book: Mapped[TextKey]
+    underlying: Mapped[TextKey]
+    currency: Mapped[TextKey]
+    policy: Mapped[str]
+    risk_unhedged: Mapped[float | None]
+    risk_before: Mapped[float | None]
+    risk_after: Mapped[float | None]
+    stress_unhedged: Mapped[float | None]
+    stress_before: Mapped[float | None]
+    stress_after: Mapped[float | None]
+    cost: Mapped[float]
+    tickets: Mapped[int]
+
+
 class TailRisk(Model):
     """A book's one-day historical value at risk, or the reason why it has none."""
 

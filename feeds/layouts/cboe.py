@@ -16,8 +16,8 @@ from riskengine.feeds.parsing.headings import find
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
 
-HEADINGS = {"calls": "", "puts": "", "bid": "", "ask": "", "strike": ""}
-_JSON_FIELDS = {"option": "", "bid": "", "ask": ""}
+HEADINGS = {"calls": "", "puts": "", "bid": "", "ask": "", "strike": "", "open_interest": "openint"}
+_JSON_FIELDS = {"option": "", "bid": "", "ask": "", "open_interest": ""}
 
 
 def read(sheet: Sheet) -> Table:
@@ -33,6 +33,8 @@ def read(sheet: Sheet) -> Table:
     sides = []
     for side, column in enumerate(sorted(("calls", "puts"), key=sheet.found.__getitem__)):
         sheet.found |= {f"{column}_{price}": [sheet.found[price][side]] for price in ("bid", "ask")}
+        if len(sheet.found.get("open_interest", ())) == 2:
+            sheet.found[f"{column}_open_interest"] = [sheet.found["open_interest"][side]]
         values = _quotes(sheet, column, f"{column}_bid", f"{column}_ask", ticker)
         differs = (np.abs(values["strike"] - strikes) > 0.005) | (values["type"] == ("put", "call")[column == "puts"])
         sheet.reject_cells(column, differs.to_numpy(), "disagrees with its column or with the row's strike")

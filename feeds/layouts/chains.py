@@ -29,6 +29,9 @@ HEADINGS = {
     "call_ask": "cask callsask askcall calloffer callaskprice caskpx",
     "put_bid": "pbid putsbid bidput putbidprice pbidpx",
     "put_ask": "pask putsask askput putoffer putaskprice paskpx",
+    "open_interest": "openint oi",
+    "call_open_interest": "calloi coi callopenint",
+    "put_open_interest": "putoi poi putopenint",
     "root": "optionclass tradingclass",
     "settlement": "amsettlement settlementtime",
     "style": "exercisestyle optionstyle",
@@ -92,7 +95,14 @@ def read(sheet: Sheet) -> Table:
 def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:
     """Bids and asks, with zero where there is no quote."""
     columns = {"bid": bid, "ask": ask}
-    return {name: np.nan_to_num(sheet.positive(column, or_zero=True)) for name, column in columns.items()}
+    quotes = {name: np.nan_to_num(sheet.positive(column, or_zero=True)) for name, column in columns.items()}
+    return quotes | {"open_interest": _open_interest(sheet, bid.removesuffix("bid") + "open_interest")}
+
+
+def _open_interest(sheet: Sheet, column: str) -> Any:
+    """No mark rests on it, so a cell that is no whole number is unknown, and no reason to refuse a chain."""
+    digits = sheet.text(column).str.replace(r"\.0+$|[,. ']", "", regex=True)
+    return pd.to_numeric(digits.where(digits.str.fullmatch("[0-9]{1,12}", na=False))).to_numpy(dtype=float)
 
 
 def symbol_terms(sheet: Sheet, column: str) -> pd.DataFrame:

@@ -116,6 +116,19 @@ _QUERIES = (
         ],
     ),
     Query(
+        "hedges",
+        "What each book's tickets achieve: daily risk and stress loss, and their cost.",
+        [
+            Variant(
+                "hedges",
+                TextTable(
+                    "book policy risk_unhedged risk_before risk_after stress_before stress_after cost tickets",
+                    totals="cost tickets",
+                ),
+            )
+        ],
+    ),
+    Query(
         "risk",
         "Sensitivities; for books, before hedges too.",
         [

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from riskengine.arrays import Bools, among, blank
+from riskengine.arrays import Bools, Floats, among, blank
 from riskengine.errors import PricingError
+from riskengine.hedging.book_risk import BookRisks, book_risks
 from riskengine.hedging.listed_hedges import ListedHedger
 from riskengine.hedging.swap_hedges import swap_tickets
 from riskengine.hedging.tickets import Tickets
@@ -16,11 +18,14 @@ from riskengine.market.chain import Chain
 from riskengine.products.family import are
 from riskengine.products.listed import ListedFamily
 from riskengine.risk.measures import DELTA, VEGA
+from riskengine.risk.scenarios import next_day, past_shocks
 from riskengine.risk.sensitivities import Risk
+from riskengine.risk.stress import Portfolios
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.pricer import Pricer
+from riskengine.valuation.realized.ratios import LOOKBACK
 from riskengine.valuation.shocks import Shocks
 from riskengine.valuation.snapshot import Snapshot
 
@@ -38,8 +43,10 @@ class Hedger:
     risk: Risk
     chain: Chain
     settings: Settings
-    past: Shocks
-    """The latest days' moves."""
+    moves: list[Floats]
+    """The market's moves up to this day, oldest first."""
+    stress: tuple[Portfolios, pd.DataFrame]
+    """The books under the desk's stress scenarios, from ``stress.table``."""
     faults: dict[str, str] = field(default_factory=dict)
 
     def exposures(
@@ -49,12 +56,12 @@ class Hedger:
         market, parts = self.marks.market, []
         for group in self.marks.groups:
             rows = among(group.pricer.trades.book, books) & ~group.pricer.expired(market)
-            if not rows.any() or self._listed[group.rows[0]]:
+            if not rows.any() or self._is_listed[group.rows[0]]:
                 continue
             pricer = group.pricer if rows.all() else group.pricer.take(rows)
             state = group.state if rows.all() else pricer.state(market)
             try:
-                parts += pricer.exposures(state, market, HedgeRules(policy, in_variance(pricer, market), self.past))
+                parts += pricer.exposures(state, market, HedgeRules(policy, in_variance(pricer, market), self._past))
             except PricingError as error:
                 self.faults.update(dict.fromkeys(pricer.trades.book, str(error)))
         return Exposures.joined(parts)
@@ -66,9 +73,9 @@ class Hedger:
     def with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
         """Offsets them with strips, less those that are held, and then flattens each book's delta."""
         trades, market, packages = self.marks.trades, self.marks.market, []
-        held = trades.hedge & self._listed & (self.marks.status == "live")
+        held = trades.hedge & self._is_listed & (self.marks.status == "live")
         # A swap with an agreed first level has a delta until its first return is observed.
-        directional = held | (~self._listed & (np.abs(self.risk[DELTA]) > 0) & (trades.currency == market.currency))
+        directional = held | (~self._is_listed & (np.abs(self.risk[DELTA]) > 0) & (trades.currency == market.currency))
         for book in sorted({*exposures.book, *trades.book[directional]}.intersection(books)):
             wanted, own = exposures.take(exposures.book == book), trades.book == book
             if np.any(wanted.currency != market.currency):
@@ -76,9 +83,7 @@ class Hedger:
                 continue
             delta = float(self.risk[DELTA][directional & own].sum())
             try:
-                found = self._options.tickets(
-                    wanted, trades.take(held & own), self.risk[VEGA][held & own], delta, policy
-                )
+                found = self.listed.tickets(wanted, trades.take(held & own), self.risk[VEGA][held & own], delta, policy)
             except PricingError as error:
                 self.faults[book] = str(error)
                 continue
@@ -86,10 +91,19 @@ class Hedger:
         return packages
 
     @cached_property
-    def _listed(self) -> Bools:
+    def _is_listed(self) -> Bools:
         return are(self.marks.trades.product, *ListedFamily.products)
 
     @cached_property
-    def _options(self) -> ListedHedger:
-        market = self.marks.market
-        return ListedHedger(market, self.chain, self.settings.underlying(market.history.symbol).future_multiplier)
+    def listed(self) -> ListedHedger:
+        """The day's chain, as a hedger sees it."""
+        return ListedHedger(self.marks.market, self.chain, self.settings)
+
+    @cached_property
+    def book_risks(self) -> BookRisks:
+        """Each book's changes in value under a day's moves and under stress."""
+        return book_risks(self.marks, *self.stress, next_day(self.marks.market, self.moves), self.settings)
+
+    @cached_property
+    def _past(self) -> Shocks:
+        return past_shocks(self.moves[-LOOKBACK:])

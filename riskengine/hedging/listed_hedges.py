@@ -1,31 +1,30 @@
 """Tickets for listed instruments: strips of options, and the underlying or future that hedges their delta."""
 
-import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from riskengine.arrays import Bools, Dates, Floats, ratio
+from riskengine.arrays import Bools, Dates, Floats, blank, ratio
 from riskengine.errors import PricingError
 from riskengine.hedging.expiries import split_maturities
-from riskengine.hedging.strips import Holding, StripChange, rebalance
+from riskengine.hedging.instruments import delta_unit, next_future, option_units
+from riskengine.hedging.strips import Holding, rebalance
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
-from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days, third_friday
+from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice
 from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
 from riskengine.products.family import are
-from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, ListedFamily
+from riskengine.products.listed import CALL, PUT, ListedFamily
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
-from riskengine.settings import Policy
+from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, WEIGHTED_VARIANCE, Exposures, Weighting
 from riskengine.valuation.snapshot import Snapshot
 
-_FUTURE_ROLL_DAYS = 7
+_DELTA_REASON = "flattens the delta of swaps and hedges"
 _NOTHING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
 
 
@@ -61,20 +60,20 @@ class _Target:
 class ListedHedger:
     """Works out the listed hedges of every book on one underlying, from one day's chain."""
 
-    def __init__(self, market: Snapshot, chain: Chain, future_multiplier: float) -> None:
-        self._market, self._chain, self._future_multiplier = market, chain, future_multiplier
+    def __init__(self, market: Snapshot, chain: Chain, settings: Settings) -> None:
+        self._market, self._chain, self._settings = market, chain, settings
 
     def tickets(self, exposures: Exposures, held: Trades, vegas: Floats, delta: float, policy: Policy) -> list[Tickets]:
         """One book's packages. ``held`` are its live listed hedges, with ``vegas``; ``delta`` is to be flattened."""
         options = are(held.product, CALL, PUT)
-        holdings, stranded = self._holdings(held.take(options))
+        holdings, stranded = self.holdings(held.take(options))
         if len(exposures) and stranded.any():
             ends = held.end_date[options][stranded]
             exposures = Exposures.joined([exposures, self._as_variance(ends, vegas[options][stranded])])
         targets = self._targets(exposures, set(holdings), policy.max_expiries)
         gross_vega, packages = 0.0, []
         for at in sorted(targets.keys() | holdings.keys()):
-            listing = self._listings[at]
+            listing = self.expiries[at]
             target = targets.get(at, _Target(listing.slice.forward))
             gross = listing.misfit(target.gross(listing.grid))
             gross_vega += gross[0]
@@ -82,23 +81,24 @@ class ListedHedger:
             legs = max(policy.max_legs // 2, 4) if target.shared else policy.max_legs
             change = rebalance(listing, target.wanted, gross, holdings.get(at, _NOTHING), policy, legs)
             if change:
-                packages.append(option_tickets(self._market, listing, change, _reason(target, at in holdings)))
+                package = option_units(self._market, listing, change.rows, change.call).times(change.contracts)
+                packages.append(replace(package, reason=blank(len(package)) + _reason(target, at in holdings)))
                 delta += packages[-1].delta.sum()
-        daily_move = float(np.sqrt(self._market.variance_to(np.array([21.0]))[0] / 21))
-        if abs(delta) * daily_move > policy.band * gross_vega:
+        if abs(delta) * self._market.daily_deviation > policy.band * gross_vega:
             packages += self._delta_hedge(delta, policy)
         return packages
 
     @cached_property
-    def _listings(self) -> list[TradableExpiry]:
+    def expiries(self) -> list[TradableExpiry]:
+        """Those that have enough live puts and calls for a strip."""
         listings = (
             TradableExpiry.of(listed, self._chain, self._market.forward_shift) for listed in self._market.surface.slices
         )
         return [listing for listing in listings if listing.spans_forward]
 
-    def _holdings(self, options: Trades) -> tuple[dict[int, Holding], Bools]:
+    def holdings(self, options: Trades) -> tuple[dict[int, Holding], Bools]:
         """What is held at each listing, and which options are of an expiry that cannot be traded today."""
-        places: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self._listings)}
+        places: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self.expiries)}
         series = list(zip(options.end_date.tolist(), (options.settlement == "am").tolist(), options.root, strict=True))
         found = {key: places.get(self._market.series(*key), -1) for key in set(series)}
         place = np.array([found[key] for key in series], dtype=np.int64)
@@ -112,7 +112,7 @@ class ListedHedger:
         for at in set(found.values()) - {-1}:
             rows = place == at
             if np.any(np.abs(np.bincount(np.unique(strikes[rows], return_inverse=True)[1], units[rows])) > 1e-9):
-                holdings[at] = Holding(strikes[rows], call[rows], units[rows] / self._listings[at].slice.multiplier)
+                holdings[at] = Holding(strikes[rows], call[rows], units[rows] / self.expiries[at].slice.multiplier)
         return holdings, place == -1
 
     def _as_variance(self, ends: Dates, vegas: Floats) -> Exposures:
@@ -126,7 +126,7 @@ class ListedHedger:
         targets: dict[int, _Target] = {}
         if not len(exposures):
             return targets
-        if not self._listings:
+        if not self.expiries:
             raise PricingError("no expiry has enough live puts and calls for a strip")
         ends, which = np.unique(exposures.end, return_inverse=True)
         amounts, accrued = np.column_stack([exposures.amount, exposures.gross]), exposures.accrued
@@ -136,9 +136,9 @@ class ListedHedger:
         # In vega, so that variance and volatility exposures can be weighed together.
         vegas = exposures.gross * np.where(volatility, 1.0, 2 * np.sqrt(remaining)) * np.sqrt(sessions)[which]
         sizes = np.bincount(which, vegas).astype(float)
-        for nodes, shares in split_maturities(self._listings, sessions, sizes, held, most):
+        for nodes, shares in split_maturities(self.expiries, sessions, sizes, held, most):
             for at in np.unique(nodes[shares > 0]).tolist():
-                rows, listed = ((nodes == at) & (shares > 0))[which], self._listings[at].slice
+                rows, listed = ((nodes == at) & (shares > 0))[which], self.expiries[at].slice
                 here, target = rows * shares[which], targets.setdefault(at, _Target(listed.forward))
                 target.variance += (here * variance) @ amounts
                 target.shared |= bool(np.any(here[rows] < 1))
@@ -152,52 +152,10 @@ class ListedHedger:
         return targets
 
     def _delta_hedge(self, delta: float, policy: Policy) -> list[Tickets]:
-        market = self._market
-        terms: dict[str, Any] = {"instrument": UNDERLYING.name, "multiplier": 1.0, "price": market.history.spot}
-        if policy.delta_with == "future":
-            expiry = market.calendar.shift(_next_quarterly(market.day), 0)
-            forward = float(market.surface.forward(market.sessions_to(np.array([expiry]), True))[0])
-            terms = {"instrument": FUTURE.name, "multiplier": self._future_multiplier, "price": forward}
-            terms |= {"expiry": expiry, "settlement": "am"}
-        value = terms["price"] * terms["multiplier"]
-        units = round(-delta / value)
-        if abs(units) < policy.min_contracts:
-            return []
-        ticket = Tickets.filled(
-            1,
-            currency=market.currency,
-            underlying=market.history.symbol,
-            units=units,
-            cost=abs(units) * value * policy.underlying_spread / 2e4,
-            vega=0.0,
-            delta=units * value,
-            reason="flattens the delta of swaps and hedges",
-            **terms,
-        )
-        return [ticket]
-
-
-def option_tickets(market: Snapshot, listing: TradableExpiry, change: StripChange, reason: str) -> Tickets:
-    """The legs of one package, at their mids, and not yet in any book."""
-    listed, rows, side = listing.slice, change.rows, change.call.astype(int)
-    bid, ask = listing.bids[rows, side], listing.asks[rows, side]
-    return Tickets.filled(
-        len(rows),
-        currency=market.currency,
-        underlying=market.history.symbol,
-        instrument=np.where(change.call, CALL.name, PUT.name),
-        units=change.contracts,
-        expiry=listed.expiry,
-        strike=listing.strikes[rows],
-        root=listed.root,
-        settlement="am" if listed.am else "pm",
-        multiplier=listed.multiplier,
-        price=np.round((bid + ask) / 2, 6),
-        cost=np.abs(change.contracts) * listed.multiplier * (ask - bid) / 2,
-        vega=change.contracts * listing.vegas[rows],
-        delta=change.contracts * listing.deltas(rows, change.call),
-        reason=reason,
-    )
+        expiry = next_future(self._market) if policy.delta_with == "future" else None
+        unit = delta_unit(self._market, self._settings, policy, expiry)
+        ticket = replace(unit.times(np.round(-delta / unit.delta)), reason=blank(1) + _DELTA_REASON)
+        return [ticket] if abs(ticket.units[0]) >= policy.min_contracts else []
 
 
 def _reason(target: _Target, holding: bool) -> str:
@@ -205,10 +163,3 @@ def _reason(target: _Target, holding: bool) -> str:
         return "closes a strip that hedges nothing"
     exposure = "volatility" if target.volatility else "variance"
     return f"{'resizes the' if holding else 'opens a'} strip against the book's {exposure} at this expiry"
-
-
-def _next_quarterly(day: dt.date) -> Any:
-    """The first third Friday of March, June, September or December that is not about to expire."""
-    months = np.datetime64(day, "M") + np.arange(5)
-    fridays = third_friday(months)
-    return fridays[(months.astype(int) % 3 == 2) & (fridays > as_days(day) + _FUTURE_ROLL_DAYS)][0]

@@ -1,7 +1,7 @@
 """The trades that a policy asks for, and the table in which they are issued."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,13 @@ class Tickets(Columns):
     vega: Floats
     """What the ticket adds to its book, like ``delta``."""
     delta: Floats
+    open_interest: Floats
+
+    def times(self, units: Floats) -> Self:
+        """Tickets for that many of what are single units here."""
+        return replace(
+            self, units=units, cost=self.cost * np.abs(units), vega=self.vega * units, delta=self.delta * units
+        )
 
 
 def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str]:
@@ -57,6 +64,9 @@ def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
     table = table.assign(
         symbol=symbols, side=np.where(tickets.units > 0, "buy", "sell"), quantity=np.abs(tickets.units)
     )
+    interest = table.pop("open_interest")
+    thin = table["quantity"] > interest
+    table.loc[thin, "reason"] += interest[thin].map("; it is more than the open interest of {:,.0f}".format).astype(str)
     keys = ["book", "currency"]
     held = pd.DataFrame({"book": trades.book, "currency": trades.currency, "vega": risk[VEGA], "delta": risk[DELTA]})
     start = table[keys].join(held.groupby(keys).sum(), on=keys).fillna({"vega": 0.0, "delta": 0.0})

@@ -26,6 +26,8 @@ class TradableExpiry:
     strikes: Floats
     bids: Floats
     asks: Floats
+    open_interest: Floats
+    """NaN where the chain does not give it."""
     forward_shift: float
     """Deltas are taken at this multiple of the forward, where the options will be marked."""
 
@@ -42,14 +44,21 @@ class TradableExpiry:
         strikes, row = np.unique(live.strike, return_inverse=True)
         bids, asks = np.zeros((2, len(strikes), 2))
         bids[row, live.call.astype(int)], asks[row, live.call.astype(int)] = live.bid, live.ask
+        interest = np.full(bids.shape, np.nan)
+        interest[row, live.call.astype(int)] = live.open_interest
         tradable = bids[np.arange(len(strikes)), (strikes >= listed.forward).astype(int)] > 0
-        return cls(listed, strikes[tradable], bids[tradable], asks[tradable], forward_shift)
+        return cls(listed, strikes[tradable], bids[tradable], asks[tradable], interest[tradable], forward_shift)
 
     @property
     def spans_forward(self) -> bool:
         """Whether there are enough puts and calls for a strip."""
         puts = int(np.sum(self.strikes < self.slice.forward))
         return min(puts, len(self.strikes) - puts) >= 2
+
+    @cached_property
+    def liquidity(self) -> float:
+        """The open interest, or where the chain gives none the number of strikes."""
+        return float(np.nansum(self.open_interest)) + len(self.strikes)
 
     @cached_property
     def k(self) -> Floats:

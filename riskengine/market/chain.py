@@ -19,6 +19,8 @@ class Chain:
     """Settles on the opening of its expiry day."""
     american: Bools
     multiplier: Floats
+    open_interest: Floats
+    """NaN where the vendor does not give it."""
 
     def __len__(self) -> int:
         return len(self.strike)

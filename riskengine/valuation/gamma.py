@@ -20,7 +20,7 @@ from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRu
 from riskengine.valuation.pricer import Line, first_of, lines
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.values import RealizedState, RealizedValues, at_todays_level
-from riskengine.valuation.shocks import NO_SHOCK, Shocks
+from riskengine.valuation.shocks import MONEYNESS, NO_SHOCK, TENORS, Shocks, bucket_weights
 from riskengine.valuation.snapshot import Snapshot
 
 
@@ -41,6 +41,8 @@ class GammaState(RealizedState):
     """The latest close over the first level."""
     drift: Floats
     """The mean forward over the variance to come, as a multiple of the latest close or of the forward at the start."""
+    smile_weights: Floats
+    """What a change in the smile's shape does to the weighted variance: buckets by moneyness."""
     tilt: Floats
     """ln(G/W) / √W. It measures skewness, and stays as it is when the smile is stretched."""
 
@@ -71,9 +73,17 @@ class GammaPricer(RealizedValues):
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
         accrued = accrual.weighted_squared_returns + accrual.growth * late
         drift, tilt = np.ones(len(self.trades)), np.zeros(len(self.trades))
+        weights = np.zeros((len(TENORS), len(MONEYNESS)))
         if plain.end.any():
+            weights = market.smile_weights(spot_power=1) - market.smile_weights(spot_power=0)
             drift, tilt = _drift(market, plain.start, plain.end, ahead), _tilt(market, plain.end - plain.start)
-        return GammaState(**vars(replace(plain, accrued=accrued)), growth=accrual.growth, drift=drift, tilt=tilt)
+        return GammaState(
+            **vars(replace(plain, accrued=accrued)),
+            growth=accrual.growth,
+            drift=drift,
+            smile_weights=weights,
+            tilt=tilt,
+        )
 
     def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
         return np.asarray((state.scale * self._variance(state, shocks) - self.trades.strike**2) * self.notional)
@@ -126,8 +136,8 @@ class GammaPricer(RealizedValues):
         assert isinstance(state, GammaState)
         plain = self.swaps(state, shocks).remaining
         move = np.log1p(shocks.spot)[:, None] * state.observing
-        to_come = state.drift * plain * np.exp(state.tilt * np.sqrt(plain))
-        to_come = to_come + state.dividends
+        reshaped = np.einsum("stm,tm->st", shocks.smile, state.smile_weights) @ bucket_weights(state.end)
+        to_come = state.drift * plain * np.exp(state.tilt * np.sqrt(plain) + 2 * reshaped) + state.dividends
         return np.asarray(state.accrued + state.growth * np.exp(move) * ((state.pending + move) ** 2 + to_come))
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Floats, Ints, Texts, blank
+from riskengine.arrays import Bools, Floats, Ints, Texts, blank
 from riskengine.market.black import black
 from riskengine.market.fitting.american import Carry
 from riskengine.market.smile import Smile
@@ -18,9 +18,10 @@ from riskengine.settings import Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.pricer import Line, Pricer, Sales, alike, first_of, lines
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot, annualized
+from riskengine.valuation.snapshot import Snapshot, annualized, smile_shape
 
 _SPOT_BUMP = 1e-4
+_FINE_MONEYNESS = np.sinh(np.linspace(-4.0, 2.0, 73))
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,9 +225,13 @@ class ListedPricer(Pricer[ListedState]):
         if state.smile is None:
             return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
         variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))
-        means, vols = _stretched(state.smile, variance)
-        parts = black(np.log(strikes / forward)[..., None] - means[:, None], vols[:, None], call[:, None])
-        per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
+        k = np.log(strikes / forward)
+        if shocks.smile.any():
+            per_forward = _on_new_shapes(state, k, np.log(strikes / state.forward), call, variance, shocks)
+        else:
+            means, vols = _stretched(state.smile, variance)
+            parts = black(k[..., None] - means[:, None], vols[:, None], call[:, None])
+            per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
         value = state.funding * forward * per_forward
         if american := state.exercise:
             premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
@@ -234,6 +239,18 @@ class ListedPricer(Pricer[ListedState]):
             exercised = np.where(call, 1, -1) * (state.spot * (1 + shocks.spot[:, None]) - strikes)
             value = np.fmax(value + forward * premium / american.discount, exercised / american.discount)
         return np.asarray(value)
+
+
+def _on_new_shapes(
+    state: ListedState, k: Floats, unmoved: Floats, call: Bools, variance: Floats, shocks: Shocks
+) -> Floats:
+    """Prices on smiles whose shape has changed, which are no longer mixtures: today's price, plus Black's change."""
+    assert state.smile is not None
+    shape, today = smile_shape(state.smile, _FINE_MONEYNESS), np.sqrt(state.smile.total_variance)
+    moneyness = k / np.sqrt(variance)
+    vols = np.interp(moneyness, _FINE_MONEYNESS, shape) * np.sqrt(variance) * shocks.smile_at(state.sessions, moneyness)
+    before = black(unmoved, np.interp(unmoved / today, _FINE_MONEYNESS, shape) * today, call)
+    return np.asarray(state.smile.price(unmoved, call) + black(k, vols, call) - before)
 
 
 def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:

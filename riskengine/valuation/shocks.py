@@ -1,6 +1,6 @@
 """Moves of the market, many at once, for sensitivities, stress and value at risk."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.units import BUCKETS, POINTS
 
 TENORS = np.array(list(BUCKETS.values()), dtype=float)
+MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])
+"""Strikes as ln(strike / forward) over the root of the total variance. Far puts hold much of an index's."""
 
 _LOWEST_VOL = 0.01
 
@@ -27,6 +29,9 @@ class Shocks(Columns):
     """A multiple of the variance strike, applied before the shift."""
     convexity: Floats
     """A multiple of the gap between the variance strike and the volatility strike."""
+    smile: Floats
+    """A change of the smile's shape, with a last axis for ``MONEYNESS``: the log of the multiple of implied volatility,
+    beyond that of the variance strike. What it does to volatility swaps is in ``convexity``."""
 
     @classmethod
     def of(
@@ -36,6 +41,7 @@ class Shocks(Columns):
         vol_shift: ArrayLike = 0,
         vol_factor: ArrayLike = 1,
         convexity: ArrayLike = 1,
+        smile: ArrayLike = 0,
     ) -> Self:
         """Scenarios from numbers, one number for each scenario, or whole rows of buckets."""
 
@@ -44,11 +50,8 @@ class Shocks(Columns):
             return np.broadcast_to(array[:, None] if array.ndim == 1 else array, (count, len(TENORS)))
 
         gaps = np.broadcast_to(np.asarray(spot, dtype=float), count)
-        return cls(gaps, by_bucket(vol_shift), by_bucket(vol_factor), by_bucket(convexity))
-
-    def without_gaps(self) -> Self:
-        """The same moves of the surface, with spot still."""
-        return replace(self, spot=np.zeros(len(self)))
+        shapes = np.broadcast_to(np.asarray(smile, dtype=float), (count, len(TENORS), len(MONEYNESS)))
+        return cls(gaps, by_bucket(vol_shift), by_bucket(vol_factor), by_bucket(convexity), shapes)
 
     def total_variance(self, variance: Floats, sessions: Floats) -> Floats:
         """Total variances to those maturities in each scenario: scenarios by maturities."""
@@ -61,6 +64,14 @@ class Shocks(Columns):
     def convexity_at(self, sessions: Floats) -> Floats:
         """The multiple of convexity at those maturities: scenarios by maturities."""
         return self.convexity @ bucket_weights(sessions)
+
+    def smile_at(self, sessions: float, moneyness: Floats) -> Floats:
+        """The multiple of implied volatility at one maturity. ``moneyness`` has a row for each scenario."""
+        shapes = self.smile.transpose(0, 2, 1) @ bucket_weights(np.array([sessions]))[:, 0]
+        place = np.interp(moneyness, MONEYNESS, np.arange(len(MONEYNESS)))
+        below = np.minimum(place.astype(int), len(MONEYNESS) - 2)
+        low, high = (np.take_along_axis(shapes, at, axis=1) for at in (below, below + 1))
+        return np.asarray(np.exp(low + (place - below) * (high - low)))
 
 
 def bucket_weights(sessions: Floats) -> Floats:

@@ -9,14 +9,17 @@ from typing import Any, Self
 import numpy as np
 
 from riskengine.arrays import Bools, Dates, Floats, Texts, blank
+from riskengine.market.black import black_vega
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History
+from riskengine.market.smile import Smile
 from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
 from riskengine.pricing.heston import Heston
 from riskengine.products.units import POINTS
 from riskengine.settings import MarketRules
 from riskengine.valuation.convexity import ConvexityTable
+from riskengine.valuation.shocks import MONEYNESS, TENORS
 
 Prices = Mapping[dt.date, float]
 """Prices or strikes by maturity."""
@@ -144,6 +147,23 @@ class Snapshot:
             return self
         return replace(self, implied=replace(self.implied, surface=self.surface.tilted()))
 
+    @cached_property
+    def daily_deviation(self) -> float:
+        """The standard deviation of a day's return, as the next month's options imply it."""
+        return float(np.sqrt(self.variance_to(np.array([21.0]))[0] / 21))
+
+    @cached_property
+    def smile_shapes(self) -> Floats:
+        """Implied volatility over the variance strike: buckets by ``MONEYNESS``."""
+        return np.array([smile_shape(self.surface.smile(sessions), MONEYNESS) for sessions in TENORS + self.age])
+
+    def smile_weights(self, spot_power: int) -> Floats:
+        """Each point's share in the vega of a strip that weights variance by this power of spot, for each bucket."""
+        deviation = np.sqrt(self.variance_to(TENORS))[:, None]
+        k, vols = MONEYNESS * deviation, self.smile_shapes * deviation
+        weights = black_vega(k, vols) * vols * np.exp((spot_power - 1) * k) * np.gradient(MONEYNESS)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
     def sessions_to(self, days: Dates, at_opening: Bools | bool = False, ahead: int = 0) -> Floats:
         """Trading days of variance from the close, or ``ahead`` sessions later, until those dates."""
         whole = self.calendar.count(self.day, self.calendar.following(days)) - ahead
@@ -197,3 +217,11 @@ class Snapshot:
 def annualized(variance: Any, sessions: Any) -> Any:
     """A sum of squared returns over so many sessions, in vol points."""
     return POINTS * np.sqrt(SESSIONS_IN_YEAR * variance / sessions)
+
+
+def smile_shape(smile: Smile, moneyness: Floats) -> Floats:
+    """Implied volatility over the variance strike, at rising moneyness. It is level where options are worthless."""
+    deviation = np.sqrt(smile.total_variance)
+    vols = smile.total_vol(moneyness * deviation)
+    known = np.isfinite(vols)
+    return np.asarray(np.interp(moneyness, moneyness[known], vols[known]) / deviation)

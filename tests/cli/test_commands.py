@@ -114,7 +114,7 @@ def test_a_refusal_says_why_on_standard_error(desk, arguments, status, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("[books.b]\nhedge_with = 'magic'", "books.b.hedge_with: should be 'swaps', 'strip', 'synthetic' or 'none'"),
+        ("[books.b]\nhedge_with = 'magic'", "hedge_with: should be 'swaps', 'strip', 'synthetic', 'optimal'"),
         ("[books.b]\nbnad = 0.1", "books.b.bnad: unknown key; the keys here are volatility_swap_method"),
         ("[books.b.limits]\nvega = -1", "books.b.limits.vega: should be greater than 0"),
         ("[underlyings.SIM]\ncalendar = 'MARS'", "MARS"),

@@ -42,6 +42,7 @@ def listed(sessions, strike, call, bid, ask, root="XYZ", am=False, american=Fals
         am=np.full(count, am),
         american=np.full(count, american),
         multiplier=np.full(count, 100.0),
+        open_interest=np.full(count, np.nan),
     )
 
 
@@ -92,5 +93,6 @@ def real_chain(path):
         am=(frame.settlement == "am").to_numpy(),
         american=(frame["style"] == "american").to_numpy(),
         multiplier=frame.multiplier.to_numpy(),
+        open_interest=frame.open_interest.to_numpy(),
     )
     return chain, day, float(frame.spot.iloc[0])

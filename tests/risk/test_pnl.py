@@ -103,7 +103,7 @@ def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new
     assert tails["var"]["ending"] == approx(2500 * 252e4 / 21 * (np.sort(returns**2)[-2] - today), rel=0.005)
     rise = np.sort(vols[1:] / vols[:-1])[-2] ** 2 - 1
     assert tails["var"]["starting"] == approx(2500 * 252e4 * today * rise, rel=0.005)
-    (breach,) = desk.exceptions().query("kind != 'data'").itertuples()
+    (breach,) = desk.exceptions(book="b").itertuples()
     assert (breach.kind, breach.book) == ("breach", "b")
     assert breach.message.startswith("var is")
     assert "cannot be checked" in desk.exceptions(day(19), book="b").message.item()

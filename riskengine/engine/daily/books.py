@@ -4,14 +4,14 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Floats, ratio
 from riskengine.db.models import results
-from riskengine.engine.daily.tables import from_columns, from_records, joined
+from riskengine.engine.daily.book_tickets import book_tickets
+from riskengine.engine.daily.tables import Notice, from_columns, from_records, joined
 from riskengine.engine.daily.valuation import Positions, Valuation
 from riskengine.risk.history import value_at_risk
 from riskengine.risk.measures import GREEKS, PNL, SENSITIVITIES, names
@@ -24,15 +24,6 @@ _KEYS = ["book", "underlying", "currency"]
 _MOST_REASONS = 200
 
 
-class Notice(NamedTuple):
-    """A row of ``exceptions``. The book and the underlying are empty where it is about none."""
-
-    kind: str
-    book: str
-    underlying: str
-    message: str
-
-
 @dataclass(frozen=True, eq=False)
 class Books:
     """The tables are named as in the database. ``complete`` is false if anything is unpriced, stale or unhedged."""
@@ -41,6 +32,7 @@ class Books:
     book_days: pd.DataFrame
     stress_results: pd.DataFrame
     tail_risks: pd.DataFrame
+    hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     notices: list[Notice]
     complete: bool
@@ -51,7 +43,16 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
     trades = joined(results.TradeDay, [each.trade_days for each in valuations])
     stress = joined(results.StressResult, [each.stress_results for each in valuations])
     if trades.empty:
-        return Books(trades, joined(results.BookDay, []), stress, joined(results.TailRisk, []), None, [], True)
+        return Books(
+            trades,
+            joined(results.BookDay, []),
+            stress,
+            joined(results.TailRisk, []),
+            joined(results.HedgeResult, []),
+            None,
+            [],
+            True,
+        )
     notional = np.concatenate([each.trades.outstanding * each.trades.variance_notional for each in positions])
     strike = np.concatenate([each.trades.strike for each in positions])
     books = _book_days(trades, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
@@ -66,26 +67,9 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
         notices.append(
             Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")
         )
-    tickets, withheld = _tickets(valuations, incomplete, settings)
+    hedging = book_tickets(valuations, incomplete, settings)
     complete = not incomplete and not any(each.no_tickets for each in valuations)
-    return Books(trades, books, stress, tails, tickets, notices + withheld, complete)
-
-
-def _tickets(
-    valuations: Sequence[Valuation], incomplete: set[str], settings: Settings
-) -> tuple[pd.DataFrame | None, list[Notice]]:
-    """The tickets of the books that are whole, and why the others get none."""
-    why = {book: "it has unpriced or stale trades" for book in incomplete if settings.policy(book).hedge_with != "none"}
-    parts = []
-    for each in valuations:
-        why = each.no_tickets | why
-        if each.tickets is not None and len(each.tickets):
-            parts.append(each.tickets.assign(priced_from=each.symbol))
-    notices = [Notice("no_tickets", book, "", f"no tickets for this book: {why[book]}") for book in sorted(why)]
-    if not parts:
-        return None, notices
-    tickets = pd.concat(parts, ignore_index=True)
-    return tickets[~tickets["book"].isin(why)], notices
+    return Books(trades, books, stress, tails, hedging.results, hedging.tickets, notices + hedging.notices, complete)
 
 
 def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_pnl: Floats) -> pd.DataFrame:

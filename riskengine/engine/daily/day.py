@@ -7,11 +7,11 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from riskengine.db.models import results
-from riskengine.engine.daily.books import Notice, do_books
+from riskengine.engine.daily.books import do_books
 from riskengine.engine.daily.executors import Executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
-from riskengine.engine.daily.tables import from_records, joined
+from riskengine.engine.daily.tables import Notice, from_records, joined
 from riskengine.engine.daily.valuation import Positions, Unusable, Valuation, ValuationJob, valuation, value_trades
 from riskengine.engine.log.held import settings_on
 from riskengine.engine.timing import Stopwatch
@@ -51,6 +51,7 @@ def process_day(connection: Connection, date: dt.date, reader: JobReader, execut
         results.MethodMark: joined(results.MethodMark, [each.method_marks for each in valuations]),
         results.BookDay: books.book_days,
         results.StressResult: books.stress_results,
+        results.HedgeResult: books.hedge_results,
         results.TailRisk: books.tail_risks,
         results.CashDue: joined(results.CashDue, [each.cash_due for each in valuations]),
         results.Notice: from_records(

@@ -21,8 +21,8 @@ from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import build_surface
 from riskengine.pricing.calibration import calibrate
-from riskengine.risk.history import day_move
 from riskengine.risk.plausibility import rate_warnings
+from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
 from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 

@@ -1,7 +1,7 @@
 """The tables that a day publishes. Rows are held against their table, so a misnamed column is an error."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,11 +17,21 @@ TABLES: dict[str, type[Model]] = {
         results.MethodMark,
         results.BookDay,
         results.StressResult,
+        results.HedgeResult,
         results.TailRisk,
         results.CashDue,
         results.Notice,
     )
 }
+
+
+class Notice(NamedTuple):
+    """A row of ``exceptions``. The book and the underlying are empty where it is about none."""
+
+    kind: str
+    book: str
+    underlying: str
+    message: str
 
 
 def from_columns(model: type[Model], columns: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:

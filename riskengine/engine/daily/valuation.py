@@ -7,25 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Floats
+from riskengine.arrays import Floats
 from riskengine.db.models import results
 from riskengine.engine.daily.markets import FittedMarket
 from riskengine.engine.daily.tables import from_columns
 from riskengine.engine.daily.trade_rows import cash_due, method_marks, trade_days
 from riskengine.engine.timing import Stopwatch
 from riskengine.errors import PricingError
+from riskengine.hedging.book_risk import HedgeResults, hedge_results
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
-from riskengine.risk import history, stress
+from riskengine.risk import stress
 from riskengine.risk.plausibility import DayResults, outliers
 from riskengine.risk.pnl import Ledger, explain_pnl
+from riskengine.risk.scenarios import past_shocks
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
 from riskengine.valuation.marks import Marks, mark
 from riskengine.valuation.pricer import Sales
-from riskengine.valuation.realized.ratios import LOOKBACK
 
 Portfolio = tuple[str, str, str]
 """A book, an underlying and a currency."""
@@ -68,6 +69,7 @@ class Valuation:
     """For each trade, like ``trade_days``."""
     tails: dict[Portfolio, dict[dt.date, float]]
     """Each portfolio's change under each past day's move."""
+    hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     no_tickets: dict[str, str]
     """The books that cannot be given any, with the reason."""
@@ -107,13 +109,15 @@ def valuation(job: ValuationJob) -> Valuation:
     pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales)
     odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings)
     moves = positions.moves | ({} if fitted.move is None else {market.day: fitted.move})
-    stressed, tails = _scenarios(marks, is_open, settings, moves)
+    portfolios, stressed = stress.table(marks, is_open, stress.scenarios(settings.risk, settings.scenarios))
+    tails = _tails(marks, portfolios, settings, moves)
     watch.lap("risk")
-    tickets, no_tickets = None, {}
-    if fitted.chain is not None and any(settings.policy(book).hedge_with != "none" for book in set(trades.book)):
-        past = history.as_shocks(np.reshape(list(moves.values())[-LOOKBACK:], (-1, history.MOVE_SIZE)))
-        hedger = Hedger(marks, risk, fitted.chain, settings, past)
-        tickets, no_tickets = ticket_table(hedge_tickets(hedger), trades, risk), hedger.faults
+    tickets, no_tickets, hedges = None, {}, HedgeResults.filled(0)
+    if fitted.chain is not None and market.implied:
+        hedger = Hedger(marks, risk, fitted.chain, settings, list(moves.values()), (portfolios, stressed))
+        asked = hedge_tickets(hedger)
+        tickets, no_tickets = ticket_table(asked, trades, risk) if len(asked) else None, hedger.faults
+        hedges = hedge_results(hedger.book_risks, asked, marks, settings)
     watch.lap("tickets")
     return Valuation(
         symbol=positions.symbol,
@@ -123,6 +127,7 @@ def valuation(job: ValuationJob) -> Valuation:
         stress_results=from_columns(results.StressResult, stressed),
         accrued_pnl=marks.observed.accrued_pnl,
         tails=tails,
+        hedge_results=from_columns(results.HedgeResult, hedges.columns() | {"underlying": positions.symbol}),
         tickets=tickets,
         no_tickets=no_tickets,
         outliers=[(trades.book[row], trades.underlying[row], cause) for row, cause in odd],
@@ -130,15 +135,14 @@ def valuation(job: ValuationJob) -> Valuation:
     )
 
 
-def _scenarios(
-    marks: Marks, is_open: Bools, settings: Settings, moves: dict[dt.date, Floats]
-) -> tuple[pd.DataFrame, dict[Portfolio, dict[dt.date, float]]]:
-    portfolios, stressed = stress.table(marks, is_open, stress.scenarios(settings.risk, settings.scenarios))
+def _tails(
+    marks: Marks, portfolios: stress.Portfolios, settings: Settings, moves: dict[dt.date, Floats]
+) -> dict[Portfolio, dict[dt.date, float]]:
     days = list(moves)[-settings.risk.var_days :]
     changes = np.zeros((len(days), len(portfolios.keys)))
     # With too few days there will be no figure, and only their number is of use.
     if len(days) >= settings.risk.var_min_days:
-        shocks = history.as_shocks(np.array([moves[day] for day in days]))
+        shocks = past_shocks([moves[day] for day in days])
         changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
     tails = {key: dict(zip(days, changes[:, at].tolist(), strict=True)) for at, key in enumerate(portfolios.keys)}
-    return stressed, tails
+    return tails

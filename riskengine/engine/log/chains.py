@@ -51,6 +51,7 @@ def as_chain(quotes: pd.DataFrame) -> Chain:
         am=(quotes["settlement"] == "am").to_numpy(bool),
         american=(quotes["style"] == "american").to_numpy(bool),
         multiplier=quotes["multiplier"].to_numpy(float),
+        open_interest=quotes["open_interest"].to_numpy(float),
     )
 
 
@@ -122,7 +123,9 @@ def shortfall(chain: Chain, earlier: Chain, day: dt.date) -> str:
 def _unpacked(part: Event) -> Chain:
     what = f"the {part.subject} chain of {part.date} (event {part.id})"
     with decoding(what), np.load(io.BytesIO(part.quotes or b""), allow_pickle=False) as arrays:
-        chain = Chain(**{name: arrays[name] for name in _NAMES})
+        # Chains in the first format have no open interest.
+        stored = {"open_interest": np.full(len(arrays["strike"]), np.nan), **arrays}
+        chain = Chain(**{name: stored[name] for name in _NAMES})
         return replace(chain, root=arrays["roots"].astype(object)[chain.root])
 
 

@@ -69,8 +69,10 @@ def backtest(workspace: Workspace, request: Backtest, progress: Progress = silen
             for trade, name in books.items()
             for number, change in enumerate(changes)
         }
-        settings = config.recorded() | {"books": copies, "scenarios": {}}
-        settings["risk"] |= {"spot_gaps": [0], "vol_shifts": [0]}
+        settings = config.recorded() | {"books": copies}
+        if all(policy["hedge_with"] != "optimal" for policy in copies.values()):
+            # No other policy looks at stress.
+            settings["risk"] |= {"spot_gaps": [0], "vol_shifts": [0]}
         with scratch.workspace.writing() as connection:
             for batch in _history(source, books, len(names), each_trade, settings):
                 record(connection, batch, workspace.now())

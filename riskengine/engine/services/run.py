@@ -149,7 +149,9 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     since = first or latest or dt.date.min
     since = dt.date.min if earliest is None or since <= earliest else since
     in_force = [settings_event(connection, day) for day in (since, dt.date.max)]
-    if any(event is None or event.payload != payload for event in in_force):
+    # Compared as settings, since a key that a later release has added, at its default, changes nothing.
+    settings = Settings.model_validate(payload)
+    if any(event is None or Settings.model_validate(event.payload) != settings for event in in_force):
         record(
             connection,
             [Event(Kind.CONFIGURATION_CHANGED, "riskengine.toml", str(since), payload)],

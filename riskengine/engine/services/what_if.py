@@ -35,12 +35,11 @@ from riskengine.products.family import Product
 from riskengine.products.terms import Findings
 from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
-from riskengine.risk import history, stress
+from riskengine.risk import stress
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Policy, Scenario, Settings
 from riskengine.valuation import registry
 from riskengine.valuation.marks import mark
-from riskengine.valuation.realized.ratios import LOOKBACK
 from riskengine.valuation.snapshot import Snapshot
 
 EUROPEAN = ("log_contract", "amortizing_call")
@@ -149,9 +148,9 @@ def _contract(
     if show == "hedge":
         if not product.gets_tickets:
             raise RiskEngineError(f"no hedge: a {product.name} is itself a hedge instrument, and gets no tickets")
-        moves = list(past_moves(connection, day + dt.timedelta(days=1), LOOKBACK)[market.history.symbol].values())
-        past = history.as_shocks(np.reshape(moves, (-1, history.MOVE_SIZE)))
-        hedger = Hedger(marks, risk, _chain(connection, market), settings, past)
+        moves = past_moves(connection, day + dt.timedelta(days=1), settings.risk.var_days)[market.history.symbol]
+        stressed = stress.table(marks, ~marks.closed, stress.scenarios(settings.risk, settings.scenarios))
+        hedger = Hedger(marks, risk, _chain(connection, market), settings, list(moves.values()), stressed)
         tickets = ticket_table(hedge_tickets(hedger), trades, risk)
         if faults := hedger.faults:
             raise RiskEngineError(f"no hedge: {next(iter(faults.values()))}")

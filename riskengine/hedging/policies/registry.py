@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from riskengine.hedging.hedger import Hedger
-from riskengine.hedging.policies import strip, swaps, synthetic
+from riskengine.hedging.policies import optimal, strip, swaps, synthetic
 from riskengine.hedging.tickets import Tickets
 from riskengine.settings import Policy
 
@@ -11,6 +11,7 @@ POLICIES: dict[str, Callable[[Hedger, list[str], Policy], list[Tickets]]] = {
     "swaps": swaps.tickets,
     "strip": strip.tickets,
     "synthetic": synthetic.tickets,
+    "optimal": optimal.tickets,
     "none": lambda hedger, books, policy: [],
 }
 

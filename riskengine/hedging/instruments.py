@@ -1,0 +1,153 @@
+"""Tickets for each kind of hedge instrument, and their values as the trades that they would become."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools, Dates, Floats, Ints, Texts
+from riskengine.hedging.tickets import Tickets
+from riskengine.hedging.tradable import TradableExpiry
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days, third_friday
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
+from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.products.trades import Trades
+from riskengine.settings import Policy, Settings
+from riskengine.valuation.marks import Marks, mark
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+FUTURE_ROLL_DAYS = 7
+_VOL_BUMP = 0.01
+_BUMPS = Shocks.of(2, vol_shift=[_VOL_BUMP, -_VOL_BUMP])
+_VIX_FUTURE_SPREAD = 0.05
+
+
+def option_units(market: Snapshot, expiry: TradableExpiry, rows: Ints, call: Bools) -> Tickets:
+    """One contract of each, at its mid."""
+    listed, side = expiry.slice, call.astype(int)
+    bid, ask = expiry.bids[rows, side], expiry.asks[rows, side]
+    return Tickets.filled(
+        len(rows),
+        currency=market.currency,
+        underlying=market.history.symbol,
+        instrument=np.where(call, CALL.name, PUT.name),
+        units=1.0,
+        expiry=listed.expiry,
+        strike=expiry.strikes[rows],
+        root=listed.root,
+        settlement="am" if listed.am else "pm",
+        multiplier=listed.multiplier,
+        price=np.round((bid + ask) / 2, 6),
+        cost=listed.multiplier * (ask - bid) / 2,
+        vega=expiry.vegas[rows],
+        delta=expiry.deltas(rows, call),
+        open_interest=expiry.open_interest[rows, side],
+    )
+
+
+def delta_unit(market: Snapshot, settings: Settings, policy: Policy, expiry: np.datetime64 | None) -> Tickets:
+    """One future of that expiry, or with none one unit of the underlying."""
+    symbol = market.history.symbol
+    terms: dict[str, Any] = {"instrument": UNDERLYING.name, "multiplier": 1.0, "price": market.history.spot}
+    if expiry is not None:
+        forward = float(market.surface.forward(market.sessions_to(np.array([expiry]), True))[0])
+        terms = {"instrument": FUTURE.name, "multiplier": settings.underlying(symbol).future_multiplier}
+        terms |= {"price": forward, "expiry": expiry, "settlement": "am"}
+    value = terms["price"] * terms["multiplier"]
+    cost = value * policy.underlying_spread / 2e4
+    return Tickets.filled(
+        1, currency=market.currency, underlying=symbol, units=1.0, cost=cost, vega=0.0, delta=value, **terms
+    )
+
+
+def next_future(market: Snapshot) -> np.datetime64:
+    """The expiry of the first quarterly future that is not about to expire."""
+    months = np.datetime64(market.day, "M") + np.arange(5)
+    fridays = third_friday(months)
+    quarterly = fridays[(months.astype(int) % 3 == 2) & (fridays > as_days(market.day) + FUTURE_ROLL_DAYS)]
+    return np.datetime64(market.calendar.shift(quarterly, 0)[0])
+
+
+def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tickets) -> tuple[Tickets, Texts]:
+    """A vega of one in each swap, or one future on the volatility index, at today's price; and why any has none.
+
+    ``wanted`` gives the book, currency, underlying, instrument and dates.
+    """
+    future = are(wanted.instrument, FUTURE)
+    multipliers = {symbol: settings.underlying(symbol).future_multiplier for symbol in set(wanted.underlying[future])}
+    multiplier = np.where(future, [multipliers.get(symbol, np.nan) for symbol in wanted.underlying], np.nan)
+    # At a strike of a half, a vega of one is a variance notional of one.
+    unstruck = replace(wanted, units=np.ones(len(wanted)), strike=np.full(len(wanted), 0.5), multiplier=multiplier)
+    marks = mark(as_trades(replace(unstruck, price=np.zeros(len(wanted))), market), market, settings)
+    figures = marks.figures()
+    price = np.where(future, figures.price.round(4), figures.fair_strike.round(4))
+    up, down = _each_trade(marks, _BUMPS)
+    variance = are(wanted.instrument, VARIANCE_SWAP)
+    spread = np.where(variance, policy.variance_swap_spread, policy.volatility_swap_spread)
+    units = replace(
+        unstruck,
+        strike=np.where(future, np.nan, price),
+        price=price,
+        cost=np.where(future, _VIX_FUTURE_SPREAD * multiplier, spread) / 2,
+        vega=(up - down) / (2 * _VOL_BUMP) / np.where(variance, 2 * price, 1.0),
+        delta=np.zeros(len(wanted)),
+    )
+    return units, np.where(marks.status == "unpriced", marks.reason, "")
+
+
+def returns_between(market: Snapshot, start: Dates, end: Dates) -> Ints:
+    """The N of swaps that are traded today."""
+    return market.calendar.expected_returns(start, end, np.full(len(end), as_days(market.day)))
+
+
+def as_trades(tickets: Tickets, market: Snapshot) -> Trades:
+    """The positions that the tickets become if they are done today, at their prices."""
+    swap, size = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), np.abs(tickets.units)
+    paid = market.calendar.shift(tickets.expiry, np.where(swap, PAYMENT_LAG, 0))
+    return Trades.of(
+        book=tickets.book,
+        underlying=tickets.underlying,
+        product=np.where(tickets.underlying == market.history.symbol, tickets.instrument, VIX_FUTURE.name),
+        side=np.where(tickets.units > 0, "buy", "sell"),
+        currency=tickets.currency,
+        hedge=True,
+        trade_date=market.day,
+        start_date=tickets.start_date,
+        end_date=tickets.expiry,
+        payment_date=np.where(np.isnat(tickets.expiry), tickets.expiry, paid),
+        strike=tickets.strike,
+        vega_notional=np.where(swap, size, np.nan),
+        variance_notional=np.where(swap, size / (2 * tickets.strike), np.nan),
+        expected_n=np.where(swap, returns_between(market, tickets.start_date, tickets.expiry), np.nan),
+        annualization=SESSIONS_IN_YEAR,
+        quantity=np.where(swap, np.nan, size),
+        price=tickets.price,
+        multiplier=tickets.multiplier,
+        root=tickets.root,
+        settlement=tickets.settlement,
+        outstanding=1.0,
+    )
+
+
+def unit_changes(tickets: Tickets, market: Snapshot, settings: Settings, *shocks: Shocks) -> list[Floats]:
+    """The change in value of one unit of each ticket under each set of shocks: scenarios by tickets.
+
+    Books that trade the same listed instrument share its valuation. One that cannot be valued has NaN.
+    """
+    swap = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
+    terms = pd.DataFrame(tickets.columns() | {"book": np.where(swap, tickets.book, "")})
+    keys = ["book", "currency", "underlying", "instrument", "root", "settlement", "start_date", "expiry", "strike"]
+    number = terms.groupby(keys, dropna=False).ngroup().to_numpy()
+    distinct = tickets.take(np.unique(number, return_index=True)[1])
+    marks = mark(as_trades(replace(distinct, units=np.ones(len(distinct))), market), market, settings)
+    return [(_each_trade(marks, each) - marks.pv)[:, number] for each in shocks]
+
+
+def _each_trade(marks: Marks, shocks: Shocks) -> Floats:
+    values = np.full((len(shocks), len(marks.trades)), np.nan)
+    for group in marks.groups if len(shocks) else ():
+        values[:, group.rows] = group.revalue(shocks)
+    return values

@@ -1,0 +1,178 @@
+"""What the optimal hedge may trade for one book: a short list, however many trades the book has."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskengine.arrays import Bools, Dates, Floats, Ints, blank
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.instruments import FUTURE_ROLL_DAYS, delta_unit, next_future, option_units, swap_units
+from riskengine.hedging.strips import Holding
+from riskengine.hedging.tickets import Tickets
+from riskengine.hedging.tradable import TradableExpiry
+from riskengine.market.calendar import as_days
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, FUTURE, PUT
+from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.products.trades import Trades
+from riskengine.risk.measures import VEGA
+from riskengine.settings import Policy
+
+_STRIKES = 22
+_MOST_MATURITIES = 6
+# A maturity stands in for those within this distance of it, in the log of trading days.
+_NEARBY = 0.1
+# An expiry with ten times the open interest is taken even if it lies a quarter further off.
+_LIQUIDITY = 0.1
+_LOYALTY = 0.15
+# A ticket is done on the next day, so an option with no more sessions left than this is as good as gone.
+_ROLL_SESSIONS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """One unit of each instrument, with the units that are held and the bounds on a trade in it."""
+
+    units: Tickets
+    held: Floats
+    lowest: Floats
+    highest: Floats
+
+    @classmethod
+    def unbounded(cls, units: Tickets) -> "Candidates":
+        """Instruments that can be traded in any size."""
+        return cls(units, np.zeros(len(units)), np.full(len(units), -np.inf), np.full(len(units), np.inf))
+
+    @classmethod
+    def joined(cls, parts: list["Candidates"]) -> "Candidates":
+        """Those of each part in turn."""
+        columns = [
+            np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in ("held", "lowest", "highest")
+        ]
+        return cls(Tickets.joined([part.units for part in parts]), *columns)
+
+    def take(self, rows: Bools) -> "Candidates":
+        """The chosen ones."""
+        return Candidates(self.units.take(rows), self.held[rows], self.lowest[rows], self.highest[rows])
+
+
+def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Candidates:
+    """Listed instruments serve only the trades in their own currency."""
+    trades, market, allowed = hedger.marks.trades, hedger.marks.market, policy.hedge_instruments
+    mine = (trades.book == book) & (trades.currency == currency) & (hedger.marks.status == "live")
+    own, held = mine & ~trades.hedge & (trades.outstanding > 0), trades.take(mine & trades.hedge)
+    dates = np.concatenate([trades.end_date[own], trades.start_date[own]])
+    maturities = _maturities(hedger, dates, np.tile(np.abs(hedger.risk[VEGA][own]), 2))
+    parts = []
+    if "options" in allowed and currency == market.currency:
+        parts += _options(hedger, maturities, held.take(are(held.product, CALL, PUT)), policy)
+    if "futures" in allowed and currency == market.currency:
+        parts += _delta_hedges(hedger, held.take(are(held.product, FUTURE)), policy)
+    swaps = {"variance_swaps": VARIANCE_SWAP, "volatility_swaps": VOLATILITY_SWAP}
+    wanted = [
+        Tickets.filled(
+            len(maturities),
+            underlying=market.history.symbol,
+            instrument=product.name,
+            start_date=market.day,
+            expiry=maturities,
+        )
+        for name, product in swaps.items()
+        if name in allowed
+    ]
+    if "futures" in allowed:
+        on_index = own & (trades.underlying != market.history.symbol)
+        for symbol, expiry in sorted(set(zip(trades.underlying[on_index], trades.end_date[on_index], strict=True))):
+            wanted.append(Tickets.filled(1, underlying=symbol, instrument=FUTURE.name, expiry=expiry))
+    if len(asked := Tickets.joined(wanted)):
+        asked = replace(asked, book=blank(len(asked)) + book, currency=blank(len(asked)) + currency)
+        units, unpriced = swap_units(market, hedger.settings, policy, asked)
+        parts.append(Candidates.unbounded(units.take(unpriced == "")))
+    found = Candidates.joined(parts)
+    return replace(found, units=replace(found.units, book=blank(len(found.units)) + book))
+
+
+def _maturities(hedger: Hedger, dates: Dates, vegas: Floats) -> Dates:
+    """The few dates around which the book has most vega: ends, and starts that are still to come."""
+    market = hedger.marks.market
+    ahead = ~np.isnat(dates) & (dates > as_days(market.day))
+    days, which = np.unique(market.calendar.following(dates[ahead]), return_inverse=True)
+    weight, place = np.bincount(which, vegas[ahead], len(days)), np.log(market.sessions_to(days))
+    chosen: list[int] = []
+    reach = (
+        max(_NEARBY, np.ptp(place) / (2 * _MOST_MATURITIES - 1) * (len(days) > _MOST_MATURITIES)) if len(days) else 0.0
+    )
+    while weight.any() and len(chosen) < _MOST_MATURITIES:
+        chosen.append(int(weight.argmax()))
+        weight[np.abs(place - place[chosen[-1]]) <= reach] = 0.0
+    return days[sorted(chosen)]
+
+
+def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) -> list[Candidates]:
+    market, expiries = hedger.marks.market, hedger.listed.expiries
+    holdings, _ = hedger.listed.holdings(held)
+    today, _ = hedger.listed.holdings(held.take(held.trade_date >= as_days(market.day)))
+    sessions, wanted = np.array([each.slice.sessions for each in expiries]), market.sessions_to(maturities)
+    merit = _LIQUIDITY * np.log([each.liquidity for each in expiries])
+    merit += _LOYALTY * np.isin(np.arange(len(expiries)), list(holdings))
+    chosen = set()
+    for maturity in wanted if expiries else ():
+        # An option that is about to expire still hedges a trade that ends with it.
+        usable = sessions > min(_ROLL_SESSIONS, maturity - 1)
+        if usable.any():
+            chosen.add(int(np.argmax(np.where(usable, merit - np.abs(np.log(sessions / maturity)), -np.inf))))
+    parts = []
+    for at in sorted(chosen | holdings.keys()):
+        expiry = expiries[at]
+        contracts = _by_strike(expiry, holdings.get(at))
+        offered = contracts != 0
+        if at in chosen:
+            rows = _round_strikes(expiry)
+            offered[rows, (expiry.strikes[rows] >= expiry.slice.forward).astype(int)] = True
+        rows, sides = np.nonzero(offered & (expiry.bids > 0))
+        units, now = option_units(market, expiry, rows, sides == 1), contracts[rows, sides]
+        most = np.floor(policy.max_open_interest_share * np.nan_to_num(units.open_interest, nan=np.inf, posinf=np.inf))
+        # What was done today has used up its part of the open interest. A position can always be closed.
+        done = _by_strike(expiry, today.get(at))[rows, sides]
+        closing = -np.round(now)
+        lowest = np.minimum(np.minimum(-most - done, 0), closing)
+        highest = np.maximum(np.maximum(most - done, 0), closing)
+        if expiry.slice.sessions <= _ROLL_SESSIONS and not np.any(wanted <= expiry.slice.sessions + 1):
+            lowest = highest = closing
+        parts.append(Candidates(units, now, lowest, highest))
+    return parts
+
+
+def _by_strike(expiry: TradableExpiry, holding: Holding | None) -> Floats:
+    """The contracts held: strikes by (put, call)."""
+    contracts = np.zeros(expiry.bids.shape)
+    if holding:
+        rows = np.searchsorted(expiry.strikes, holding.strikes).clip(max=len(expiry.strikes) - 1)
+        listed = expiry.strikes[rows] == holding.strikes
+        np.add.at(contracts, (rows[listed], holding.call[listed].astype(int)), holding.contracts[listed])
+    return contracts.round(6)
+
+
+def _round_strikes(expiry: TradableExpiry) -> Ints:
+    """Near each strike of a strip, the one with most open interest, or else the roundest."""
+    ladder, strikes = expiry.ladder(_STRIKES), expiry.strikes
+    interest = np.nan_to_num(
+        expiry.open_interest[np.arange(len(strikes)), (strikes >= expiry.slice.forward).astype(int)]
+    )
+    steps = np.outer(10.0 ** np.arange(-1, 5), [1, 2.5, 5]).ravel()
+    roundness = np.max(steps * (np.abs(strikes[:, None] / steps - np.round(strikes[:, None] / steps)) < 1e-9), axis=1)
+    nearest = np.abs(np.arange(len(strikes))[:, None] - ladder).argmin(axis=1)
+    order = np.lexsort((roundness, interest, nearest))
+    return np.asarray(order[np.append(np.diff(nearest[order]) > 0, True)])
+
+
+def _delta_hedges(hedger: Hedger, futures: Trades, policy: Policy) -> list[Candidates]:
+    market, settings = hedger.marks.market, hedger.settings
+    expiry = next_future(market) if policy.delta_with == "future" else None
+    parts = [Candidates.unbounded(delta_unit(market, settings, policy, expiry))]
+    for day in np.unique(futures.end_date[futures.end_date <= as_days(market.day) + FUTURE_ROLL_DAYS]):
+        unit, rolling = delta_unit(market, settings, policy, day), futures.take(futures.end_date == day)
+        contracts = rolling.sign * rolling.outstanding * rolling.quantity * rolling.multiplier
+        held = np.round(contracts.sum() / unit.multiplier)
+        parts.append(Candidates(unit, held, -held, -held))
+    return parts

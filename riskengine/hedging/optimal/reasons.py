@@ -1,0 +1,56 @@
+"""Each ticket of an optimal hedge in a trader's words: the risk that the book would have without it."""
+
+import numpy as np
+
+from riskengine.arrays import Floats, Texts, blank
+from riskengine.hedging.optimal.solver import Problem
+from riskengine.hedging.tickets import Tickets
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING
+from riskengine.products.realized import VOLATILITY_SWAP
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+# An option this many deviations from the forward is in the wings, and one with these few sessions left is gamma.
+_WING, _GAMMA_SESSIONS = 0.75, 21
+
+
+def reasons(problem: Problem, trades: Floats, units: Tickets, stresses: Shocks, market: Snapshot) -> Texts:
+    """A reason for each candidate that is traded."""
+    found = blank(len(trades))
+    for at in np.flatnonzero(trades):
+        without = np.where(np.arange(len(trades)) == at, 0.0, trades)
+        daily, beyond = _parts(problem, without)
+        daily_with, beyond_with = _parts(problem, trades)
+        found[at] = _exposure(units.take(np.array([at])), trades[at], market)
+        if problem.lowest[at] == problem.highest[at]:
+            found[at] = "closes a hedge that is about to expire, so as to roll it"
+        elif beyond.sum() - beyond_with.sum() > max(daily - daily_with, 0.0):
+            worst = int(np.argmax(beyond - beyond_with))
+            move = f"spot gaps {stresses.spot[worst]:+.0%} and volatility moves {stresses.vol_shift[worst, 0]:+g}"
+            found[at] = f"cuts the loss if {move} points"
+        elif problem.held[at] * trades[at] < 0:
+            found[at] += ", by cutting a hedge that is held"
+    return found
+
+
+def _parts(problem: Problem, trades: Floats) -> tuple[float, Floats]:
+    daily = float(np.sum((problem.book + problem.daily @ trades) ** 2))
+    return daily, np.minimum(problem.headroom + problem.stressed @ trades, 0.0) ** 2
+
+
+def _exposure(unit: Tickets, trade: float, market: Snapshot) -> str:
+    side, expiry = "short" if trade > 0 else "long", unit.expiry[0]
+    if unit.underlying[0] != market.history.symbol:
+        return f"takes off the book's {side} exposure to the {unit.underlying[0]} future of {expiry}"
+    if are(unit.instrument, FUTURE, UNDERLYING)[0]:
+        return f"takes off {side} delta, with the part of vega that moves with spot"
+    if not are(unit.instrument, CALL, PUT)[0]:
+        kind = "vega and vol-of-vol" if are(unit.instrument, VOLATILITY_SWAP)[0] else "vega and gamma"
+        return f"takes off {side} {kind} to {expiry}"
+    sessions = market.sessions_to(unit.expiry)
+    distance = np.log(unit.strike / market.surface.forward(sessions)) / np.sqrt(market.variance_to(sessions))
+    kind = "gamma" if sessions[0] <= _GAMMA_SESSIONS else "vega"
+    if abs(distance[0]) < _WING:
+        return f"takes off {side} {kind} at the money, to {expiry}"
+    return f"takes off {side} {'downside skew' if distance[0] < 0 else 'upside'} and {kind}, to {expiry}"

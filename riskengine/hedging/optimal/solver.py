@@ -1,0 +1,127 @@
+"""The few whole trades that take most risk off a book for their cost. It knows nothing of products.
+
+In units of the unhedged book's daily deviation, the trades x minimise
+
+    |book + daily x|² + Σ (noise (held + x))² + Σ cost |x| + Σ (stress loss beyond its limit)²
+
+With x split into buys and sells, and a slack for each stress, that is a non-negative least squares.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from riskengine.arrays import Bools, Floats
+from riskengine.errors import PricingError
+
+_RIDGE = 1e-9
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays have a row for each scenario and a column for one unit of each candidate."""
+
+    book: Floats
+    daily: Floats
+    headroom: Floats
+    """How much more the book may lose in each stress before that counts against it."""
+    stressed: Floats
+    noise: Floats
+    """A candidate's own risk, which nothing else hedges. It stops large offsetting legs."""
+    held: Floats
+    cost: Floats
+    lowest: Floats
+    highest: Floats
+    """The bounds on each trade, in whole units. Where they are equal, the trade is forced."""
+    smallest: Floats
+    """The least size that is worth a ticket."""
+    ticket_cost: float
+    """What each ticket must gain, beyond its spread."""
+
+    def objective(self, trades: Floats) -> Floats:
+        """Of one plan, or of a row of trades for each of several."""
+        risk = np.sum((self.book + trades @ self.daily.T) ** 2, axis=-1)
+        risk += np.sum((self.noise * (self.held + trades)) ** 2, axis=-1)
+        risk += np.sum(np.minimum(self.headroom + trades @ self.stressed.T, 0.0) ** 2, axis=-1)
+        return np.asarray(risk + np.abs(trades) @ self.cost + self.ticket_cost * np.count_nonzero(trades, axis=-1))
+
+
+def solve(problem: Problem) -> Floats:
+    """Whole units of each candidate. Raises ``PricingError`` if the least squares fail."""
+    forced = np.clip(0.0, problem.lowest, problem.highest)
+    try:
+        trades = _fractional(problem, forced, problem.lowest < problem.highest)
+        trades = _improved(problem, _whole(problem, _pruned(problem, trades, forced), forced))
+    except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
+        raise PricingError(f"the solver of the optimal hedge failed: {error}") from None
+    return trades if problem.objective(trades) < problem.objective(forced) else forced
+
+
+def _fractional(problem: Problem, fixed: Floats, free: Bools) -> Floats:
+    """The best sizes of the free candidates, with the others as in ``fixed``. One that passes its bound stays on it."""
+    trades, free = np.where(free, 0.0, fixed), free.copy()
+    while free.any():
+        trades[free] = 0.0
+        trades[free] = _least_squares(problem, trades, free)
+        bounded = np.clip(trades, problem.lowest, problem.highest)
+        if np.array_equal(bounded, trades):
+            break
+        free &= bounded == trades
+        trades = bounded
+    return trades
+
+
+def _least_squares(problem: Problem, fixed: Floats, free: Bools) -> Floats:
+    daily, stressed, noise = problem.daily[:, free], problem.stressed[:, free], problem.noise[free]
+    count, slacks = daily.shape[1], np.eye(len(stressed))
+    design = np.block([[daily, -daily, np.zeros((len(daily), len(slacks)))], [stressed, -stressed, -slacks]])
+    start = np.concatenate([problem.book + problem.daily @ fixed, problem.headroom + problem.stressed @ fixed])
+    # No candidate is both bought and sold, so its noise can be counted on each side apart.
+    quadratic = design.T @ design + np.diag(np.concatenate([noise**2, noise**2, np.zeros(len(slacks))]))
+    pull, cost = noise**2 * problem.held[free], problem.cost[free] / 2
+    linear = design.T @ start + np.concatenate([cost + pull, cost - pull, np.zeros(len(slacks))])
+    size = np.sqrt(np.maximum(np.diag(quadratic), 1e-30))
+    root = cholesky(quadratic / np.outer(size, size) + _RIDGE * np.eye(len(size)))
+    found = nnls(root, -solve_triangular(root, linear / size, trans="T"), maxiter=50 * len(size))[0] / size
+    return np.asarray(found[:count] - found[count : 2 * count])
+
+
+def _pruned(problem: Problem, trades: Floats, forced: Floats) -> Floats:
+    """Drops each trade, the smallest first, whose work the others can take over for less than a ticket's cost."""
+    optional = forced == 0
+    weight = np.abs(trades) * np.linalg.norm(np.vstack([problem.daily, problem.stressed]), axis=0)
+    for at in np.argsort(weight, kind="stable"):
+        if trades[at] and optional[at]:
+            free = (trades != 0) & optional
+            free[at] = False
+            without = _fractional(problem, forced, free)
+            if problem.objective(without) < problem.objective(trades):
+                trades = without
+    return trades
+
+
+def _whole(problem: Problem, trades: Floats, forced: Floats) -> Floats:
+    """Rounds the coarsest trade, lets the others make up for it, and so on down to the finest."""
+    free = (trades != 0) & (forced == 0)
+    for at in np.argsort(-np.linalg.norm(problem.daily, axis=0), kind="stable"):
+        if free[at]:
+            whole = np.round(trades[at])
+            trades[at], free[at] = (whole if abs(whole) >= problem.smallest[at] else 0.0), False
+            trades = _fractional(problem, trades, free)
+    return trades
+
+
+def _improved(problem: Problem, trades: Floats) -> Floats:
+    """Takes the best step of one unit, or drops a ticket, for as long as that gains."""
+    for _ in range(_MOST_ROUNDS):
+        plans = trades + np.vstack([np.eye(len(trades)), -np.eye(len(trades)), -np.diag(trades)])
+        allowed = (problem.lowest <= plans) & (plans <= problem.highest)
+        allowed &= (plans == trades) | (plans == 0) | (np.abs(plans) >= problem.smallest)
+        values = np.where(allowed.all(axis=1), problem.objective(plans), np.inf)
+        if values.min() >= problem.objective(trades) - 1e-9:
+            break
+        trades = plans[values.argmin()]
+    return trades

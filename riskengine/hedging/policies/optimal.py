@@ -1,0 +1,70 @@
+"""``optimal``: the few trades that take most risk off the whole book, for what they cost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskengine.errors import PricingError
+from riskengine.hedging.book_risk import BookChanges, worst_loss
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.instruments import unit_changes
+from riskengine.hedging.optimal.candidates import candidates
+from riskengine.hedging.optimal.reasons import reasons
+from riskengine.hedging.optimal.solver import Problem, solve
+from riskengine.hedging.tickets import Tickets
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, PUT
+from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.settings import Policy
+
+# Vol points by which one option may move in a day against the rest of its smile.
+_OWN_NOISE = 0.05
+# A stress may cost this share of the most that any moves the unhedged book, and no more than that book's worst.
+_STRESS_LIMIT = 0.2
+# A loss of that largest move again, beyond the limit, weighs as this many times the unhedged book's daily variance.
+_STRESS_WEIGHT = 1.0
+
+
+def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
+    """The tickets of books that share this policy."""
+    found = []
+    for changes in hedger.book_risks.books:
+        # A book with no priced trade gets no tickets in any case.
+        if changes.book in books and np.isfinite(changes.stressed).all():
+            try:
+                found += _of_book(hedger, changes, policy)
+            except PricingError as error:
+                hedger.faults[changes.book] = str(error)
+    return found
+
+
+def _of_book(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Tickets]:
+    market, scenarios, stresses = hedger.marks.market, hedger.book_risks.scenarios, hedger.book_risks.stresses
+    # Once a book's own trades have run off, the hedges that are left are its risk.
+    deviation = float(scenarios.deviation(changes.daily_unhedged)) or float(scenarios.deviation(changes.daily))
+    offered = candidates(hedger, changes.book, changes.currency, policy)
+    if not deviation or not len(offered.units):
+        return []
+    daily, stressed = unit_changes(offered.units, market, hedger.settings, scenarios.shocks, stresses)
+    priced = np.isfinite(daily.sum(axis=0) + stressed.sum(axis=0))
+    offered, daily, stressed = offered.take(priced), daily[:, priced], stressed[:, priced]
+    units, largest = offered.units, np.max(np.abs(changes.stressed_unhedged), initial=10 * deviation)
+    limit = min(_STRESS_LIMIT * largest, max(worst_loss(changes.stressed_unhedged), 2 * deviation))
+    stress_scale = np.sqrt(_STRESS_WEIGHT) / largest
+    swap = are(units.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
+    problem = Problem(
+        book=scenarios.centred(changes.daily) / deviation,
+        daily=scenarios.centred(daily) / deviation,
+        headroom=(changes.stressed + limit) * stress_scale,
+        stressed=stressed * stress_scale,
+        noise=_OWN_NOISE * np.abs(units.vega) * are(units.instrument, CALL, PUT) / deviation,
+        held=offered.held,
+        cost=units.cost / (policy.risk_aversion * deviation),
+        lowest=offered.lowest,
+        highest=offered.highest,
+        smallest=np.where(swap, policy.min_vega, policy.min_contracts),
+        ticket_cost=(policy.band / 2) ** 2,
+    )
+    trades = solve(problem)
+    explained = replace(units.times(trades), reason=reasons(problem, trades, units, stresses, market))
+    return [explained.take(trades != 0)]

@@ -1,0 +1,139 @@
+"""One day's moves of the whole surface with spot: past days', and fixed ones. Hedges and value at risk share them.
+
+A day's move is stored as one row of numbers:
+
+- the return of spot
+- by bucket, the multiple of the variance strike, and then that of Rolloos's convexity
+- the daily deviation of spot that the day before had implied
+- by bucket and moneyness, the change in the log of implied volatility beyond that of the variance strike
+
+Desks in the first format have only the first two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.valuation.convexity import convexity
+from riskengine.valuation.shocks import MONEYNESS, TENORS, Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+_VOL, _GAP, _DEVIATION = slice(1, 1 + len(TENORS)), slice(1 + len(TENORS), 1 + 2 * len(TENORS)), 1 + 2 * len(TENORS)
+_MOVE_SIZE = _DEVIATION + 1 + len(TENORS) * len(MONEYNESS)
+# Keeps the ratio of two convexities steady when the smile is nearly flat.
+_CONVEXITY_FLOOR = 1e-3
+
+_MOST_DAYS, _DECAY = 60, 0.97
+FIXED_MOVES_WEIGH = 10.0
+"""The number of days that the fixed moves count for."""
+
+# The fixed moves are round figures for an equity index. One-month volatility moves by some 6% of itself in a day,
+# mostly against spot, and later maturities by less. Each shape of the smile moves at all maturities together, the
+# short against the long, and the middle against both.
+_TERM = np.log(TENORS / 100) / 2
+_FADING = (TENORS / 21) ** -0.4
+_FLAT = np.ones(len(MONEYNESS))
+_SHAPES = (
+    0.012 * _FLAT,
+    -0.006 * np.clip(MONEYNESS, -2, 2),
+    0.015 * np.clip(-1 - MONEYNESS, 0, 1),
+    0.015 * np.clip(-4 - MONEYNESS, 0, 6) / 6,
+    0.015 * np.clip(MONEYNESS - 0.5, 0, 1),
+)
+"""The level, the skew, the puts, the far puts and the calls."""
+_SPOT_MOVES = ((-0.85, np.outer(0.05 * _FADING, _FLAT)), (0.53, np.outer(0 * _FADING, _FLAT)))
+"""A standard deviation of each: spot in daily deviations, and the log of implied volatility by bucket and moneyness."""
+_SURFACE_MOVES = (
+    np.outer(0.03 * _FADING, _FLAT),
+    *(np.outer(term, shape) for shape in _SHAPES for term in (np.ones(len(TENORS)), _TERM, np.cos(4 * _TERM) / 2)),
+)
+# The probability that spot moves. This gives returns a kurtosis of four.
+_SPOT_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Shocks with their probabilities."""
+
+    shocks: Shocks
+    weights: Floats
+
+    def deviation(self, changes: Floats) -> Floats:
+        """The standard deviation of changes in value, which have a row for each scenario."""
+        return np.asarray(np.linalg.norm(self.centred(changes), axis=0))
+
+    def centred(self, changes: Floats) -> Floats:
+        """Changes less their mean, scaled so that the sum of their squares is their variance."""
+        return np.asarray(((changes - self.weights @ changes).T * np.sqrt(self.weights)).T)
+
+
+def day_move(before: Snapshot | None, after: Snapshot) -> Floats | None:
+    """None unless both days have their own chain and close, one session apart."""
+    if before is None or after.calendar.count(before.day, after.day) != 1:
+        return None
+    if any(market.implied is None or market.age or market.history.awaited for market in (before, after)):
+        return None
+    spot = np.expm1(np.nan_to_num(after.history.running()[0]))
+    vol = np.sqrt(after.variance_to(TENORS)) / np.sqrt(before.variance_to(TENORS))
+    gap = (_gaps(after) + _CONVEXITY_FLOOR) / (_gaps(before) + _CONVEXITY_FLOOR)
+    smile = np.log(after.smile_shapes / before.smile_shapes)
+    return np.concatenate([[spot], vol, gap, [before.daily_deviation], smile.ravel()])
+
+
+def past_shocks(moves: Sequence[Floats]) -> Shocks:
+    """Stored moves, as they happened."""
+    rows = _padded(moves)
+    smile = rows[:, _DEVIATION + 1 :].reshape(len(rows), len(TENORS), len(MONEYNESS))
+    return Shocks.of(len(rows), spot=rows[:, 0], vol_factor=rows[:, _VOL], convexity=rows[:, _GAP], smile=smile)
+
+
+def fixed_moves(market: Snapshot) -> Scenarios:
+    """Each factor up and down, so far that together they have an ordinary day's covariance."""
+    factors = [*_SPOT_MOVES, *((0.0, move) for move in _SURFACE_MOVES)]
+    counts = [len(_SPOT_MOVES), len(_SURFACE_MOVES)]
+    weights = np.repeat(np.divide([_SPOT_SHARE, 1 - _SPOT_SHARE], counts), counts)
+    spot, vols = map(np.array, zip(*factors, strict=True))
+    spot, vols = spot / np.sqrt(weights), vols / np.sqrt(weights)[:, None, None]
+    level = np.einsum("stm,tm->st", vols, market.smile_weights(spot_power=0))
+    smile = vols - level[..., None]
+    # The zero-vanna strike is all but at the money.
+    gaps = _gaps(market)
+    moved = 1 - (1 - gaps) * np.exp(smile[..., MONEYNESS.tolist().index(0)])
+    gap = np.clip((moved + _CONVEXITY_FLOOR) / (gaps + _CONVEXITY_FLOOR), 0.5, 2.0)
+    returns = np.expm1(spot * market.daily_deviation)
+    shocks = Shocks.of(len(spot), spot=returns, vol_factor=np.exp(level), convexity=gap, smile=smile)
+    return Scenarios(_with_mirrors(shocks), np.tile(weights, 2) / 2)
+
+
+def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
+    """What may happen to this market in a day, from its stored moves up to its own day, oldest first.
+
+    Each recent day counts with its mirror image, for less the older it is. Its return is scaled from the volatility
+    that was implied then to today's. The fixed moves make it work from the first day.
+    """
+    recent = moves[-_MOST_DAYS:]
+    past, deviations = past_shocks(recent), _padded(recent)[:, _DEVIATION]
+    scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
+    past, fixed = replace(past, spot=np.expm1(scale * np.log1p(past.spot))), fixed_moves(market)
+    ages = _DECAY ** np.arange(len(past))[::-1]
+    weights = np.concatenate([ages / 2, ages / 2, FIXED_MOVES_WEIGH * fixed.weights])
+    return Scenarios(Shocks.joined([_with_mirrors(past), fixed.shocks]), weights / weights.sum())
+
+
+def _with_mirrors(shocks: Shocks) -> Shocks:
+    spot = np.expm1(-np.log1p(shocks.spot))
+    mirrors = Shocks(spot, -shocks.vol_shift, 1 / shocks.vol_factor, np.maximum(2 - shocks.convexity, 0), -shocks.smile)
+    return Shocks.joined([shocks, mirrors])
+
+
+def _padded(moves: Sequence[Floats]) -> Floats:
+    return np.reshape([np.pad(move, (0, _MOVE_SIZE - len(move))) for move in moves], (-1, _MOVE_SIZE))
+
+
+def _gaps(market: Snapshot) -> Floats:
+    """By bucket, the share of the variance strike by which Rolloos's strike lies below it."""
+    assert market.implied is not None
+    series = market.implied.convexity.series("rolloos", TENORS)
+    return np.maximum(convexity(series, np.zeros(len(TENORS)), market.variance_to(TENORS)), 0.0)
