@@ -5,13 +5,14 @@ A format turns bytes into a ``Grid`` of text. The ``Layout`` that its headings b
 """
 
 from riskengine.feeds.errors import FeedError
-from riskengine.feeds.options import ProductWords, ReadOptions, TermWords, TradeWords
+from riskengine.feeds.options import KnownInstruments, ProductWords, ReadOptions, TermWords, TradeWords
 from riskengine.feeds.reader import file_bytes, read_bytes, read_file
 from riskengine.feeds.table import COLUMNS, Table
 
 __all__ = [
     "COLUMNS",
     "FeedError",
+    "KnownInstruments",
     "ProductWords",
     "ReadOptions",
     "Table",

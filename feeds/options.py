@@ -2,7 +2,7 @@
 
 import codecs
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from riskengine.feeds.errors import refusal
@@ -35,6 +35,17 @@ class TradeWords:
 
 
 @dataclass(frozen=True)
+class KnownInstruments:
+    """What a reader needs from the desk's table of instruments."""
+
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """Other names and option roots, each with its underlying."""
+    indices: Collection[str] = ()
+    zone_of: Callable[[str], dt.tzinfo | None] = lambda _: None
+    """The time zone of an underlying's exchange, if that is known."""
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """Answers to what a file leaves open. docs/files.md describes each."""
 
@@ -51,6 +62,7 @@ class ReadOptions:
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     trade_words: TradeWords = field(default_factory=TradeWords)
+    instruments: KnownInstruments = field(default_factory=KnownInstruments)
 
     def check(self, name: str) -> None:
         """Refuse to read the named file with an option that has no meaning."""

@@ -81,3 +81,12 @@ def iso_dates(days: Any) -> list[str]:
     """Dates as ISO text."""
     distinct, which = np.unique(np.asarray(days, dtype="datetime64[D]").view(np.int64), return_inverse=True)
     return list(np.datetime_as_string(distinct.view("datetime64[D]")).astype(object)[which].tolist())
+
+
+def joined_texts(first: Texts, *others: Texts) -> Texts:
+    """For each row, the texts that are not empty, with semicolons between them."""
+    for other in others:
+        if (stated := other != "").any():
+            first = first.copy()
+            first[stated] = np.where(first[stated] == "", other[stated], first[stated] + "; " + other[stated])
+    return first

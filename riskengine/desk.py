@@ -14,6 +14,7 @@ from riskengine.engine import arguments, requests
 from riskengine.engine.arguments import argument, naming_bad_arguments
 from riskengine.engine.config import Config
 from riskengine.engine.intake import ingest
+from riskengine.engine.reference.query import instruments
 from riskengine.engine.selection import Selection
 from riskengine.engine.services import backtest, changes, explain, queries, run, tickets, verify, what_if
 from riskengine.engine.services.demo import prepare_demo
@@ -87,6 +88,11 @@ class Desk:
     def rewind(self, date: dt.date | str) -> None:
         """Withdraws the days processed after this one."""
         rewind(self._open(), argument("date", arguments.Day, date))
+
+    def instruments(self, symbol: str | None = None, *, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """What the desk believes about each underlying and option root, and on whose word."""
+        named = {} if symbol is None else {"underlying": argument("symbol", arguments.Text, symbol)}
+        return _frame(instruments(self._open(), Selection.of(date=date, **{**select, **named})))
 
     def positions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The terms of each open trade."""

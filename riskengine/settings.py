@@ -1,27 +1,23 @@
 """The settings that decide a day's numbers. Each change to them is recorded in the event log."""
 
 import datetime as dt
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+if TYPE_CHECKING:
+    from riskengine.market.instruments import Instrument
 
 Positive = Annotated[float, Field(gt=0)]
 SpotGap = Annotated[float, Field(gt=-100, le=400)]
 HedgeInstrument = Literal["options", "futures", "variance_swaps", "volatility_swaps"]
 VolShift = Annotated[float, Field(ge=-100, le=400)]
 
-# Calendar and currency of the indices that a desk need not describe.
-_KNOWN_UNDERLYINGS = {
-    "SX5E": ("XEUR", "EUR"),
-    "DAX": ("XETR", "EUR"),
-    "CAC": ("XPAR", "EUR"),
-    "SMI": ("XSWX", "CHF"),
-    "FTSE": ("XLON", "GBP"),
-    "UKX": ("XLON", "GBP"),
-    "N225": ("XTKS", "JPY"),
-    "NKY": ("XTKS", "JPY"),
-    "HSI": ("XHKG", "HKD"),
-}
+Settlement = Literal["am", "pm", "monthly_am"]
+TickTable = Positive | Annotated[tuple[tuple[Annotated[float, Field(ge=0)], Positive], ...], Field(min_length=1)]
+
+EVERY_OTHER = "*"
+"""The table under ``[underlyings]`` for those that are not built in, and have no calendar of their own."""
 
 
 class Section(BaseModel):
@@ -75,15 +71,45 @@ class Closure(Section):
     announced: dt.date | None = None
 
 
-class Underlying(Section):
-    """Facts about one underlying."""
+class OptionRoot(Section):
+    """A class of options whose terms are not those of its underlying's standard ones."""
 
-    calendar: str = "XNYS"
-    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "USD"
-    future_multiplier: Positive = 50.0
+    multiplier: Positive | None = None
+    settlement: Settlement | None = None
+    tick: TickTable | None = None
+    shares: Positive | None = None
+
+
+class Underlying(Section):
+    """What the desk states about one underlying. ``market.instruments.Instrument`` describes the terms."""
+
+    calendar: str | None = None
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
+    close_time: dt.time | None = None
+    index: bool | None = None
     volatility_of: str | None = None
+    spellings: tuple[str, ...] = ()
+    multiplier: Positive | None = None
+    style: Literal["european", "american"] | None = None
+    settlement: Settlement | None = None
+    expiry: Literal["third_friday", "second_friday", "third_thursday", "second_thursday", "month_end"] | None = None
+    tick: TickTable | None = None
+    roots: dict[str, OptionRoot] = {}
+    future_multiplier: Positive | None = None
+    future_tick: Positive | None = None
+    underlying_tick: Positive | None = None
     closures: tuple[Closure, ...] = ()
+    holidays: tuple[dt.date, ...] = ()
+    holidays_through: dt.date | None = None
     confirmed_jumps: tuple[dt.date, ...] = ()
+    special_dividends: dict[dt.date, Annotated[float, Field(ge=0)]] = {}
+
+    @field_validator("close_time")
+    @classmethod
+    def _local(cls, time: dt.time | None) -> dt.time | None:
+        if time and time.tzinfo:
+            raise ValueError("should be the exchange's own time, without a zone")
+        return time
 
 
 class MarketRules(Section):
@@ -146,13 +172,29 @@ class Settings(Section):
         stated["limits"] = self.defaults.limits.model_copy(update=_stated(self.books[book].limits))
         return self.defaults.model_copy(update=stated)
 
-    def underlying(self, symbol: str) -> Underlying:
-        """The configured facts, over those that are built in."""
-        calendar, currency = _KNOWN_UNDERLYINGS.get(symbol, ("XNYS", "USD"))
-        known = Underlying(calendar=calendar, currency=currency)
-        if symbol == "VIX":
-            known = Underlying(future_multiplier=1000.0, volatility_of="SPX")
-        return known.model_copy(update=_stated(self.underlyings[symbol])) if symbol in self.underlyings else known
+    def underlying(self, symbol: str) -> "Instrument":
+        """What is known of it: the configured terms, over those that are built in."""
+        # Not at the top, since a query reads the settings and starts without the numerical libraries.
+        from riskengine.market.indices import INDICES, SPELLINGS, describe, other_spellings
+
+        tables = [self.underlyings[name] for name in (symbol, *other_spellings(symbol)) if name in self.underlyings]
+        stated = _stated(tables[0]) if tables else {}
+        built_in = symbol in INDICES or symbol in SPELLINGS
+        if EVERY_OTHER in self.underlyings and not built_in and "calendar" not in stated:
+            stated = _stated(self.underlyings[EVERY_OTHER]) | stated
+        stated = {key: value for key, value in stated.items() if value is not None}
+        return describe(symbol, _as_fields(stated), frozenset(stated))
+
+    def spellings(self) -> dict[str, str]:
+        """Other names and option roots, each with its underlying."""
+        from riskengine.market.indices import SPELLINGS
+
+        return SPELLINGS | {
+            name.upper().replace(" ", ""): SPELLINGS.get(symbol, symbol)
+            for symbol, stated in self.underlyings.items()
+            for name in (*stated.spellings, *stated.roots)
+            if symbol != EVERY_OTHER
+        }
 
     def priced_from(self, symbol: str) -> str:
         """The underlying whose options price trades on this one: itself, or SPX for VIX."""
@@ -161,3 +203,26 @@ class Settings(Section):
 
 def _stated(section: Section) -> dict[str, Any]:
     return {key: getattr(section, key) for key in section.model_fields_set}
+
+
+def _as_fields(stated: dict[str, Any]) -> dict[str, Any]:
+    """The keys of an ``Underlying`` as the fields of an ``Instrument``."""
+    from riskengine.market.instruments import Root
+
+    fields = dict(stated)
+    if "tick" in stated:
+        fields["ticks"] = _ticks(fields.pop("tick"))
+    if "closures" in stated:
+        fields["closures"] = tuple((each.date, each.announced or each.date) for each in stated["closures"])
+    if "special_dividends" in stated:
+        fields["special_dividends"] = tuple(sorted(stated["special_dividends"].items()))
+    if "roots" in stated:
+        fields["roots"] = tuple(
+            Root(name.upper(), root.settlement, root.multiplier, root.tick and _ticks(root.tick), root.shares)
+            for name, root in stated["roots"].items()
+        )
+    return fields
+
+
+def _ticks(stated: Any) -> tuple[tuple[float, float], ...]:
+    return tuple(sorted(stated)) if isinstance(stated, tuple) else ((0.0, stated),)

@@ -15,11 +15,13 @@ import numpy as np
 
 from riskengine import feeds
 from riskengine.arrays import Bools
+from riskengine.engine.intake.instruments import known_instruments, with_chain_terms
 from riskengine.engine.log.chains import as_chain
 from riskengine.market.calendar import SESSIONS_IN_YEAR, exchange_calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.surface import Slice, build_surface
+from riskengine.settings import Settings
 
 CALENDAR = exchange_calendar("XNYS")
 CUT = 0.7
@@ -56,7 +58,8 @@ class Day:
 
 def read(path: Path, rate: float) -> Day:
     """The chain in a file. A download belongs to the last session that had opened."""
-    frame = next(table.frame for table in feeds.read_file(path) if table.kind == "chain")
+    tables = feeds.read_file(path, feeds.ReadOptions(instruments=known_instruments(Settings())))
+    frame = next(with_chain_terms(table, Settings(), []) for table in tables if table.kind == "chain")
     taken = frame["quoted_at"].iloc[0].tz_convert(CALENDAR.zone) - dt.timedelta(hours=9.5)
     date = dt.date.fromisoformat(str(CALENDAR.shift(taken.date(), 0)))
     return Day(as_chain(frame), date, Curve.flat(rate), float(frame["spot"].iloc[0]))

@@ -29,6 +29,11 @@ TODAY = dt.date(2025, 10, 22)
 SPOT = 4000.0
 BCC = Heston(0.04, 1.15, 0.04, 0.39, -0.64)
 STEEP = Heston(0.03, 3.0, 0.05, 1.0, -0.75)
+SIMULATED_TERMS = """
+[underlyings."*"]
+calendar = "XNYS"
+future_multiplier = 50
+"""
 STRIKES = np.concatenate(
     [
         np.arange(200, 2000, 100),
@@ -185,7 +190,7 @@ def desk_maker(folder, postgres):
             home = folder / f"desk{next(numbers)}"
             (home / "inbox").mkdir(parents=True)
             stored = f'database = {{ url = "{databases.enter_context(fresh_database())}" }}' if postgres else ""
-            (home / "riskengine.toml").write_text(stored)
+            (home / "riskengine.toml").write_text(f"{stored}\n{SIMULATED_TERMS}")
             if not postgres:
                 (home / "desk.db").write_bytes(_empty_database())
             made = SimulatedDesk(home)

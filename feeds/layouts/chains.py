@@ -9,7 +9,7 @@ import pandas as pd
 from riskengine.feeds.parsing import dates, headings
 from riskengine.feeds.parsing.cells import Days
 from riskengine.feeds.parsing.headings import key
-from riskengine.feeds.parsing.listings import with_conventions
+from riskengine.feeds.parsing.listings import live_options
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import option_terms
 from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
@@ -114,11 +114,11 @@ def symbol_terms(sheet: Sheet, column: str) -> pd.DataFrame:
 
 
 def chain_table(sheet: Sheet, layout: str, sides: list[dict[str, Any]]) -> Table:
-    """Join the calls and puts of a file, and complete their terms."""
+    """Join the calls and puts of a file, and keep those that are live."""
     frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
     if len(sides) > 1:
         frame = frame.sort_values("line", kind="stable")
-    frame = with_conventions(sheet, frame, native=layout == NATIVE)
+    frame = live_options(sheet, frame, native=layout == NATIVE)
     when = ["date", "quoted_at"] if frame["date"].hasnans else ["date"]
     return sheet.table("chain", layout, frame, when + SERIES)
 
@@ -169,10 +169,9 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
 
 
 def root_underlyings(sheet: Sheet, roots: "pd.Series[str]") -> "pd.Series[str]":
-    """The underlying of each root. A digit at its end marks a contract adjusted for a corporate action."""
+    """The underlying of each root."""
     codes, distinct = pd.factorize(roots)
-    aliases = {spelling.upper() for spelling in sheet.options.aliases}
-    names = [sheet.name_of(root if root in aliases else root.rstrip("123456789") or root) for root in distinct]
+    names = [sheet.underlying_of(root) for root in distinct]
     return pd.Series(pd.array([*names, None], dtype="str")[codes])
 
 

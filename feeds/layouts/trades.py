@@ -180,7 +180,7 @@ def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
     terms = option_terms(sheet.text("symbol"))
     option = terms["expiry"].notna()
     roots = terms["root"].where(option)
-    names = roots.map(sheet.name_of, na_action="ignore").astype("str")
+    names = roots.map({root: sheet.underlying_of(root) for root in roots.dropna().unique()}).astype("str")
     product = terms["type"].mask(names == "VIX", "vix_" + terms["type"]).where(option)
     expiries = [last_trading_day(day.date()) if pd.notna(day) else None for day in terms["expiry"]]
     stated = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)

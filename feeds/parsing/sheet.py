@@ -78,7 +78,13 @@ class Sheet(Cells):
 
     def name_of(self, text: str) -> str:
         """The desk's name for an underlying."""
-        return underlying_name(text, self.options.aliases)
+        return underlying_name(text, self.options.aliases, self.options.instruments.spellings)
+
+    def underlying_of(self, root: str) -> str:
+        """That of an option root. A digit at its end marks a contract adjusted for a corporate action."""
+        name, stem = self.name_of(root), root[:-1]
+        adjusted = name == root and root[-1:].isdigit() and stem.isalpha()
+        return self.name_of(stem) if adjusted else name
 
     def symbols(self, column: str, convert: Callable[[str], str] = plain_symbol) -> "pd.Series[str]":
         """Tickers or roots."""

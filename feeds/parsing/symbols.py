@@ -9,25 +9,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_SPELLINGS = {
-    "SPX": "GSPC SP500 S&P500 INX SPXW SPXPM SPXQ",
-    "VIX": "VIXCLS VIXW VX",
-    "NDX": "NASDAQ100 NDXP",
-    "RUT": "RUTW RUTQ",
-    "DJI": "DJIA",
-    "SX5E": "STOXX50E",
-    "UKX": "FTSE",
-    "DAX": "GDAXI",
-    "NKY": "N225",
-}
-ALIASES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-
-# Indices whose standard monthly options settle on the opening prices.
-OPENING_SETTLED = frozenset({"SPX", "NDX", "RUT", "DJX"})
-EUROPEAN = OPENING_SETTLED | {"VIX", "XSP", "XEO", "XND", "MRUT", "MXEA", "MXEF", "RUI", "NQX"}
-EUROPEAN |= {"SX5E", "UKX", "DAX", "NKY", "SMI", "HSI"}
-INDICES = EUROPEAN | {"OEX", "DJI", "NASDAQCOM"}
-
 _OCC = r"^[A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP][0-9]{8}$"
 # OptionMetrics drops the strike's leading zeros, and Polygon puts O: in front.
 _LOOSE = re.compile(r"(?:O:)?([A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP])([0-9]{3,8})")
@@ -43,12 +24,15 @@ def plain_symbol(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().upper().removesuffix(".") or text
 
 
-def underlying_name(text: str, aliases: Mapping[str, str]) -> str:
-    """The desk's name for an underlying: upper case, without a vendor's index mark, and aliased."""
+def underlying_name(text: str, aliases: Mapping[str, str], spellings: Mapping[str, str]) -> str:
+    """The desk's name for an underlying: upper case, without a vendor's index mark, and aliased.
+
+    ``spellings`` are the other names of known instruments, which the user's ``aliases`` override.
+    """
     own = {plain_symbol(spelling): plain_symbol(name) for spelling, name in aliases.items()}
     written = plain_symbol(text)
     bare = re.sub(r"^(?:RIC:|I:)?[\^.$_]?| INDEX$|(?: US)? EQUITY$|\.X$", "", written) or written
-    name = ALIASES.get(bare.replace(" ", ""), bare)
+    name = spellings.get(bare.replace(" ", ""), bare)
     return own.get(written) or own.get(bare) or own.get(name) or name
 
 

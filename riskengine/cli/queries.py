@@ -49,3 +49,20 @@ def _register(query: Query) -> None:
 
 for _query in QUERIES.values():
     _register(_query)
+
+
+@command()
+@printing
+@with_options("selection", _selection)
+def instruments(
+    context: typer.Context,
+    selection: dict[str, Any],
+    show: Printer,
+    symbol: Annotated[str | None, typer.Argument(help="Only this underlying, under any of its names.")] = None,
+) -> None:
+    """What the desk believes about each underlying and option root."""
+    from riskengine.engine.reference import query
+    from riskengine.engine.selection import Selection
+
+    chosen = Selection.of(**selection | {"underlying": symbol or selection["underlying"]})
+    show("instruments", query.instruments(open_desk(context), chosen))

@@ -15,6 +15,11 @@ TABLES = {
     ),
     "quote": TextTable(" ".join([_QUOTED, *names(GREEKS)]), precise=True),
     "hedge": TextTable("instrument symbol side quantity start_date expiry strike price cost", precise=True),
+    "instruments": TextTable(
+        "symbol root currency calendar close_time multiplier future_multiplier style settlement tick source",
+        precise=True,
+        keys=2,
+    ),
     "status": TextTable(keys=2),
     "fetch": TextTable(keys=4),
     "read": TextTable(precise=True, keys=0),

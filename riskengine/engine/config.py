@@ -32,10 +32,12 @@ rate = 0.04                 # used, with a warning, for a currency that has no r
 # band = 0.02                         # no ticket for a gap under this share of the gross exposure
 # limits = { vega = 250000 }
 
-# An underlying that does not trade on New York's days, in dollars.
+# An underlying that is not built in. `riskengine instruments` shows what is known, and what is only assumed.
 # [underlyings.ASML]
 # calendar = "XAMS"
 # currency = "EUR"
+# multiplier = 100
+# style = "american"
 
 # A stress of your own: spot in percent, volatility in points.
 # [scenarios.crash]

@@ -1,8 +1,7 @@
 """Which days and rows a request is about."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from riskengine.engine.arguments import Day, Request, Start, Text, Through, Time
 from riskengine.errors import BadArgument, RiskEngineError
@@ -23,13 +22,6 @@ class Selection(Request):
     def __post_init__(self) -> None:
         if self.date and (self.first or self.last):
             raise BadArgument("date", "give either --date, or --from and --through")
-
-    def aliased(self, aliases: Mapping[str, str]) -> "Selection":
-        """With the underlying under the desk's own name for it."""
-        if self.underlying is None:
-            return self
-        names = {spelling.upper(): name for spelling, name in aliases.items()}
-        return replace(self, underlying=names.get(self.underlying.upper(), self.underlying).upper())
 
     @property
     def known(self) -> dt.datetime | None:

@@ -1,5 +1,6 @@
 """Tickets for each kind of hedge instrument, and their values as the trades that they would become."""
 
+import datetime as dt
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from riskengine.arrays import Bools, Dates, Floats, Ints, Texts
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
-from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days, third_friday
+from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.products.family import are
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
 from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
@@ -53,9 +54,10 @@ def delta_unit(market: Snapshot, settings: Settings, policy: Policy, expiry: np.
     symbol = market.history.symbol
     terms: dict[str, Any] = {"instrument": UNDERLYING.name, "multiplier": 1.0, "price": market.history.spot}
     if expiry is not None:
-        forward = float(market.surface.forward(market.sessions_to(np.array([expiry]), True))[0])
+        opens = bool(market.instrument.settles_on_opening("", np.array([expiry]))[0])
+        forward = float(market.surface.forward(market.sessions_to(np.array([expiry]), opens))[0])
         terms = {"instrument": FUTURE.name, "multiplier": settings.underlying(symbol).future_multiplier}
-        terms |= {"price": forward, "expiry": expiry, "settlement": "am"}
+        terms |= {"price": forward, "expiry": expiry, "settlement": "am" if opens else "pm"}
     value = terms["price"] * terms["multiplier"]
     cost = value * policy.underlying_spread / 2e4
     return Tickets.filled(
@@ -65,10 +67,7 @@ def delta_unit(market: Snapshot, settings: Settings, policy: Policy, expiry: np.
 
 def next_future(market: Snapshot) -> np.datetime64:
     """The expiry of the first quarterly future that is not about to expire."""
-    months = np.datetime64(market.day, "M") + np.arange(5)
-    fridays = third_friday(months)
-    quarterly = fridays[(months.astype(int) % 3 == 2) & (fridays > as_days(market.day) + FUTURE_ROLL_DAYS)]
-    return np.datetime64(market.calendar.shift(quarterly, 0)[0])
+    return np.datetime64(market.instrument.next_future(market.day + dt.timedelta(days=FUTURE_ROLL_DAYS)))
 
 
 def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tickets) -> tuple[Tickets, Texts]:

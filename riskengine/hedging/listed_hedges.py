@@ -21,6 +21,7 @@ from riskengine.products.listed import CALL, PUT, ListedFamily
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Policy, Settings
+from riskengine.valuation.adjustments import adjusted_terms
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, WEIGHTED_VARIANCE, Exposures, Weighting
 from riskengine.valuation.snapshot import Snapshot
 
@@ -102,12 +103,8 @@ class ListedHedger:
         series = list(zip(options.end_date.tolist(), (options.settlement == "am").tolist(), options.root, strict=True))
         found = {key: places.get(self._market.series(*key), -1) for key in set(series)}
         place = np.array([found[key] for key in series], dtype=np.int64)
-        splits = self._market.history.splits_since(options.trade_date)
-        strikes, units, call = (
-            options.strike / splits,
-            ListedFamily().notional(options) * splits,
-            are(options.product, CALL),
-        )
+        strikes, splits = adjusted_terms(options, self._market.history, self._market.actions, self._market.instrument)
+        units, call = ListedFamily().notional(options) * splits, are(options.product, CALL)
         holdings = {}
         for at in set(found.values()) - {-1}:
             rows = place == at

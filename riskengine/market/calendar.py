@@ -1,7 +1,7 @@
 """An exchange's trading days, with unscheduled closures kept apart from holidays."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, cast
@@ -27,6 +27,10 @@ _ANNOUNCED = {
 }
 # Elsewhere the library's "ad hoc" list also holds ordinary holidays that follow no rule, such as lunar ones.
 _AD_HOC_IS_UNSCHEDULED = {"XNYS", "XCBF"}
+# These calendars go on past the last year for which the library lists their movable holidays.
+_LISTED_THROUGH = {"XIDX": 2026, "XKAR": 2026, "XBKK": 2029, "XKLS": 2029, "XTKS": 2040}
+_LISTED_THROUGH |= dict.fromkeys(("AIXK", "XIST", "XNZE", "XPHS", "XTAI"), 2049)
+_IN_HOLIDAYS_LIBRARY = {"XTKS": "XJPX"}
 
 
 def as_days(days: Days) -> Dates:
@@ -50,6 +54,10 @@ class Calendar:
     """Scheduled sessions on which the exchange did not open."""
     announced: Dates
     """For each closure, the first trade date on which it was known."""
+    known_through: dt.date = LAST_DAY
+    """After this day the exchange has not published its holidays, and they are estimates."""
+    close_time: dt.time | None = None
+    """When the underlying closes, if that is not when the exchange does."""
 
     def index(self, days: Days) -> Ints:
         """The position in ``sessions`` of the last session on or before each day."""
@@ -86,10 +94,6 @@ class Calendar:
         """The first session on or after each day."""
         return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
 
-    def monthly_expiry(self, days: Dates) -> Dates:
-        """The third Friday of each date's month, or the session before if the exchange is shut then."""
-        return self.shift(third_friday(days), 0)
-
     def between(self, first: dt.date, last: dt.date) -> list[dt.date]:
         """The sessions from ``first`` to ``last``, both included."""
         inside = (self.sessions >= as_days(first)) & (self.sessions <= as_days(last))
@@ -111,24 +115,68 @@ class Calendar:
         """When the session opens."""
         return dt.datetime.combine(day, _time_on(day, _rules(self.name).open_times), self.zone)
 
+    def regular_close(self, day: dt.date) -> dt.time:
+        """The local time at which a full session closes."""
+        return self.close_time or _time_on(day, _rules(self.name).close_times)
+
     def closing(self, day: dt.date) -> dt.datetime:
         """When the session closes, half days included."""
-        regular = _time_on(day, _rules(self.name).close_times)
-        time = _early_closes(self.name, day.year).get(day, regular)
+        regular = self.regular_close(day)
+        time = min(_early_closes(self.name, day.year).get(day, regular), self.close_time or dt.time.max)
         return dt.datetime.combine(day + dt.timedelta(days=_rules(self.name).close_offset), time, self.zone)
 
 
-def exchange_calendar(name: str, closures: Mapping[dt.date, dt.date] | None = None) -> Calendar:
-    """The calendar with this exchange_calendars code. ``closures`` maps further ones to their announcement."""
+def exchange_calendar(
+    name: str,
+    closures: Mapping[dt.date, dt.date] | None = None,
+    holidays: Collection[dt.date] = (),
+    holidays_through: dt.date | None = None,
+    close_time: dt.time | None = None,
+) -> Calendar:
+    """The calendar with this exchange_calendars code. ``closures`` maps further ones to their announcement.
+
+    ``holidays`` are further scheduled ones. Past the library's last year they are estimated, unless
+    ``holidays_through`` says that the list is complete up to that day.
+    """
     sessions, ad_hoc = _sessions(name)
+    known_through = _known_through(name)
+    if known_through < LAST_DAY:
+        ahead = np.arange(np.datetime64(known_through), np.datetime64(LAST_DAY)) + 1
+        working = np.unique(sessions[-20:].view(np.int64) % 7)
+        known_through = max(known_through, holidays_through or known_through)
+        estimated = _estimated_holidays(name)
+        shut = np.isin(ahead, estimated[estimated > as_days(known_through)])
+        sessions = np.append(sessions[sessions < ahead[0]], ahead[np.isin(ahead.view(np.int64) % 7, working) & ~shut])
+    sessions = sessions[~np.isin(sessions, np.array(list(holidays), dtype="datetime64[D]"))]
     known = {
         day: dt.date.fromisoformat(_ANNOUNCED.get(str(day), str(day)))
         for day in (ad_hoc.tolist() if _rules(name).name in _AD_HOC_IS_UNSCHEDULED else [])
     }
-    known.update(closures or {})
+    # A closure on a day that was no session anyway takes nothing from Expected N.
+    known.update({day: since for day, since in (closures or {}).items() if day in known or as_days(day) in sessions})
     closed = np.array(list(known), dtype="datetime64[D]")
     announced = np.array(list(known.values()), dtype="datetime64[D]")
-    return Calendar(name, sessions[~np.isin(sessions, closed)], closed, announced)
+    return Calendar(name, sessions[~np.isin(sessions, closed)], closed, announced, known_through, close_time)
+
+
+def _known_through(name: str) -> dt.date:
+    rules = _rules(name)
+    bound = type(rules).bound_max()
+    listed = dt.date(_LISTED_THROUGH.get(rules.name, LAST_DAY.year), 12, 31)
+    return min(listed, bound.date()) if bound else listed
+
+
+@cache
+def _estimated_holidays(name: str) -> Dates:
+    """Those that the ``holidays`` library expects from the country's rules, or else New Year's Day alone."""
+    import holidays
+
+    code, years = _rules(name).name, range(_known_through(name).year, LAST_DAY.year + 1)
+    try:
+        days = list(holidays.financial_holidays(_IN_HOLIDAYS_LIBRARY.get(code, code), years=years))
+    except NotImplementedError:
+        days = [dt.date(year, 1, 1) for year in years]
+    return np.array(days, dtype="datetime64[D]")
 
 
 @cache

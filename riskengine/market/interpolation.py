@@ -11,6 +11,7 @@ from riskengine.arrays import Floats
 _CLOCK_START = 63.0
 """Average variance is nearly a parabola in the log of trading days plus this many."""
 _PIECES = 4
+_WEEK = 5
 
 
 class MonotoneCubic:
@@ -80,8 +81,11 @@ def _refined(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     finer = x[:-1, None] + np.diff(x)[:, None] * shares
     at = np.log(finer + _CLOCK_START)
     rate = average(at)[..., 0]
-    # Before the first expiry, the trend just after it is continued backwards.
-    rate[0] = np.clip(3 * rate[0] - 2 * average(1.5 * clock[1] - 0.5 * at[0])[:, 0], rate[0] / 2, 2 * rate[0])
+    # Before the first expiry, the trend just after it is continued backwards. A step that does not go on is an
+    # event, such as earnings, and says nothing of the weeks before.
+    steps = np.diff(y[1:4] / x[1:4])
+    if x[1] <= _WEEK or steps[0] * steps[1] > 0:
+        rate[0] = np.clip(3 * rate[0] - 2 * average(1.5 * clock[1] - 0.5 * at[0])[:, 0], rate[0] / 2, 2 * rate[0])
     between = np.maximum.accumulate(np.clip(rate * finer, y[:-1, None], y[1:, None]), axis=1)
     between[:, 0] = y[:-1]
     return np.append(finer, x[-1]), np.append(between, y[-1])[:, None]

@@ -182,7 +182,9 @@ def _slice_to_dict(listed: Slice) -> dict[str, Any]:
 
 def _slice_from_dict(stored: Mapping[str, Any]) -> Slice:
     smile = Smile(**{name: np.array(values) for name, values in stored["smile"].items()})
-    carry = Carry(**stored["carry"]) if stored["carry"] else None
+    carry = None
+    if held := stored["carry"]:
+        carry = Carry(held["interest"], held["dividends"], tuple((time, fall) for time, fall in held.get("drops", ())))
     return Slice(**_dated({**stored, "smile": smile, "carry": carry}))
 
 

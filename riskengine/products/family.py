@@ -50,8 +50,9 @@ class ProductFamily(ABC):
     def complete(self, sheet: TermSheet) -> None:
         """Fills in every default, and records what is wrong."""
         sheet.default("trade_date", sheet.terms["start_date"])
-        sheet.default("premium_date", sheet.terms["trade_date"])
         sheet.default("currency", sheet.facts.currency)
+        sheet.default("premium_date", sheet.payable(sheet.days("trade_date")), (sheet.terms["premium"] > 0).to_numpy())
+        sheet.default("premium_date", sheet.terms["trade_date"])
         sheet.default("mean_adjusted", False)
         self.fill_defaults(sheet)
         sheet.default("hedge", False)
@@ -104,6 +105,10 @@ class ProductFamily(ABC):
 
 
 def default_payment_date(sheet: TermSheet, lag: int, where: Bools | bool = True) -> None:
-    """Pays ``payment_lag`` sessions after the end, or else ``lag``."""
+    """Pays ``payment_lag`` sessions after the end, or else ``lag``, and then on the next banking day."""
     lags = sheet.terms["payment_lag"].fillna(lag).to_numpy(dtype=np.int64)
-    sheet.default("payment_date", sheet.calendar.shift(sheet.calendar.following(sheet.days("end_date")), lags), where)
+    end, stated = sheet.days("end_date"), sheet.days("payment_date")
+    due = np.where(np.isnat(end), end, sheet.calendar.shift(sheet.calendar.following(end), lags))
+    sheet.default("payment_date", sheet.payable(due), where)
+    for row in np.flatnonzero(sheet.payable(stated) > stated).tolist():
+        sheet.note(row, f"payment_date {stated[row]} is not a banking day for {sheet.terms['currency'].iloc[row]}")

@@ -16,9 +16,6 @@ VIX_FUTURE = Product("vix_future", listed=True, margined=True, gets_tickets=Fals
 VIX_CALL = Product("vix_call", right="call", listed=True, underlying="VIX")
 VIX_PUT = Product("vix_put", right="put", listed=True, underlying="VIX")
 
-# Their monthly options and futures settle on the opening, under the index's own symbol.
-_OPENING_ROOTS = ("SPX", "RUT", "NDX", "DJX")
-
 
 class Contracts(ProductFamily):
     """Anything that is bought by the contract, at a price."""
@@ -27,8 +24,12 @@ class Contracts(ProductFamily):
         product = sheet.terms["product"].to_numpy()
         held = are(product, UNDERLYING)
         sheet.default("multiplier", 1.0, held)
-        sheet.default("multiplier", sheet.facts.future_multiplier, self._margined(product))
-        sheet.default("multiplier", 100.0)
+        margined, roots = self._margined(product), sheet.terms["root"].fillna("")
+        unstated = sheet.terms["multiplier"].isna().to_numpy()
+        sheet.note_assumed("future_multiplier", unstated & margined)
+        sheet.note_assumed("multiplier", unstated & ~margined)
+        sheet.default("multiplier", sheet.facts.future_multiplier, margined)
+        sheet.default("multiplier", roots.map({root: sheet.facts.option_multiplier(root) for root in set(roots)}))
         _roll_expiries(sheet)
         default_payment_date(sheet, 0, ~held)
 
@@ -61,9 +62,12 @@ class ListedFamily(Contracts):
         super().fill_defaults(sheet)
         terms, end = sheet.terms, sheet.days("end_date")
         product = terms["product"].to_numpy()
-        series = terms["root"].mask(terms["root"].isna() | are(product, FUTURE), terms["underlying"])
-        opens = series.isin(_OPENING_ROOTS) & (end == sheet.calendar.monthly_expiry(end))
-        sheet.default("settlement", opens.map({True: "am", False: "pm"}), ~are(product, UNDERLYING))
+        roots = terms["root"].mask(terms["root"].isna() | are(product, FUTURE), "").to_numpy()
+        opens = np.zeros(len(terms), dtype=bool)
+        for root in set(roots):
+            rows = (roots == root) & ~np.isnat(end)
+            opens[rows] = sheet.facts.settles_on_opening(root, end[rows])
+        sheet.default("settlement", np.where(opens, "am", "pm"), ~are(product, UNDERLYING))
         sheet.default("hedge", True)
 
 

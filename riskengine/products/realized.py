@@ -90,11 +90,17 @@ def default_expected_n(sheet: TermSheet) -> None:
     calendar, start, end = sheet.calendar, sheet.days("start_date"), sheet.days("end_date")
     traded = sheet.days("trade_date")
     scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
+    unstated = sheet.terms["expected_n"].isna().to_numpy()
+    sheet.note_assumed("calendar", unstated)
+    estimated = unstated & (end > np.datetime64(calendar.known_through))
     sheet.default("expected_n", scheduled.astype(float))
     stated = sheet.terms["expected_n"].to_numpy()
     for row in np.flatnonzero(stated != scheduled).tolist():
         difference = f"expected_n is {stated[row]:g} but {calendar.name} has {scheduled[row]} returns"
         sheet.note(row, f"{difference}; the stated number is used")
+    for row in np.flatnonzero(estimated).tolist():
+        run_out = f"{calendar.name}'s holidays after {calendar.known_through} are estimates"
+        sheet.note(row, f"{run_out}, and so is an expected_n of {scheduled[row]}; state the confirmed one")
     for name, days in (("start_date", start), ("end_date", end)):
         for row in np.flatnonzero(~np.isnat(days) & ~calendar.is_session(days)).tolist():
             sheet.note(row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed")

@@ -1,5 +1,6 @@
 """The terms that all families share, and the sheet on which a family fills in and checks its trades' terms."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
@@ -8,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Dates, Ints
-from riskengine.settings import Underlying
 
 TermKind = Literal["text", "date", "number", "flag"]
 _DTYPES = {"text": "object", "date": "datetime64[s]", "number": "float64", "flag": "boolean"}
@@ -52,11 +52,27 @@ class TradingDays(Protocol):
     def sessions(self) -> Dates: ...
     @property
     def closures(self) -> Dates: ...
+    @property
+    def known_through(self) -> dt.date: ...
     def is_session(self, days: Dates) -> Bools: ...
     def shift(self, days: Dates, sessions: int | Ints) -> Dates: ...
     def following(self, days: Dates) -> Dates: ...
-    def monthly_expiry(self, days: Dates) -> Dates: ...
     def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints: ...
+
+
+class UnderlyingFacts(Protocol):
+    """What contracts ask about their underlying. ``market.instruments.Instrument`` describes each."""
+
+    @property
+    def currency(self) -> str: ...
+    @property
+    def volatility_of(self) -> str | None: ...
+    @property
+    def future_multiplier(self) -> float: ...
+    def option_multiplier(self, root: str) -> float: ...
+    def settles_on_opening(self, root: str, expiries: Dates) -> Bools: ...
+    def banking_days(self, days: Dates, currency: str) -> Dates: ...
+    def assumptions(self, *terms: str) -> str: ...
 
 
 @dataclass
@@ -73,7 +89,7 @@ class TermSheet:
 
     terms: pd.DataFrame
     calendar: TradingDays
-    facts: Underlying
+    facts: UnderlyingFacts
     findings: Findings
 
     def days(self, name: str) -> Dates:
@@ -86,6 +102,13 @@ class TermSheet:
         if missing.any():
             filler = pd.Series(value, self.terms.index) if isinstance(value, np.ndarray) else value
             self.terms[name] = self.terms[name].mask(missing, filler)
+
+    def payable(self, days: Dates) -> Dates:
+        """For each trade, the first day from that one on which its currency can be paid."""
+        days = days.copy()
+        for currency, rows in self.terms.groupby("currency").indices.items():
+            days[rows] = self.facts.banking_days(days[rows], str(currency))
+        return days
 
     def refuse(self, wrong: "pd.Series[bool] | Bools | bool", cause: str) -> None:
         """Records a problem with each trade that is wrong."""
@@ -105,3 +128,8 @@ class TermSheet:
     def note(self, row: int, text: str) -> None:
         """Records a word about the trade at that position."""
         self.findings.notes.append((self.terms.index[row], text))
+
+    def note_assumed(self, term: str, where: Bools) -> None:
+        """Says once that a default of these trades rests on a term of the underlying that is only assumed."""
+        if where.any() and (assumed := self.facts.assumptions(term)):
+            self.note(int(where.argmax()), assumed)

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank
+from riskengine.arrays import Bools, Floats, Ints, Texts, blank, joined_texts
 from riskengine.market.black import black
+from riskengine.market.corporate_actions import doubts_between
 from riskengine.market.fitting.american import Carry
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
@@ -15,6 +16,7 @@ from riskengine.products.family import are
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, ListedFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
+from riskengine.valuation.adjustments import DELIVERY_SUFFIX, adjusted_terms, delivered_shares
 from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.pricer import Line, Pricer, Sales, alike, first_of, lines
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
@@ -43,7 +45,9 @@ class ListedState:
     sessions: float
     settled: bool
     splits: Floats
-    """Units held today for each one traded. Strikes are divided by it."""
+    """Units held today for each one traded."""
+    strikes: Floats
+    """For one unit of today."""
     exercise: Exercise | None = None
     spot: float = np.nan
     """The close, at which an American option can be exercised."""
@@ -82,7 +86,7 @@ class ListedPricer(Pricer[ListedState]):
             expiry = self.trades.end_date[0]
             if np.isnan(self._final_level(market)):
                 fault = f"no close for {history.symbol} on {expiry}"
-            elif self._at_opening and np.isnan(history.level(expiry, at_settlement=True)):
+            elif self._on_settlement_price(market) and np.isnan(history.level(expiry, at_settlement=True)):
                 caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
         elif market.implied is None:
             fault = market.chain_fault
@@ -100,9 +104,46 @@ class ListedPricer(Pricer[ListedState]):
         else:
             (fault,), _ = market.coverage(self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
-        none = blank(len(self.trades))
+        none, root = blank(len(self.trades)), self.trades.root[0]
+        if not fault and np.isnan(self._terms(market)[1]).any():
+            fault = (
+                f"{root} is an adjusted contract with no usable quotes: state the shares that it delivers under "
+                f"[underlyings.{history.symbol}.roots.{root}]"
+            )
         faults = first_of(self.currency_faults(market), none + fault, self._split_faults(market))
-        return faults, first_of(sizes, none + caution)
+        return faults, joined_texts(first_of(sizes, none + caution), self._corporate_cautions(market))
+
+    def _corporate_cautions(self, market: Snapshot) -> Texts:
+        """Dividends that may have changed the contracts, and the shares that they deliver on expiry."""
+        trades, instrument = self.trades, market.believed
+        if self.product == UNDERLYING or instrument.index:
+            return blank(len(trades))
+        cautions = doubts_between(market.actions.option_doubts, trades.trade_date, trades.end_date)
+        if self.product.right and self.expired(market)[0] and instrument.style == "american":
+            shares, exercised = delivered_shares(trades, market.history, market.actions, instrument), blank(len(trades))
+            for row in np.flatnonzero(np.nan_to_num(shares)):
+                exercised[row] = (
+                    f"it is exercised, and the desk {'receives' if shares[row] > 0 else 'delivers'} "
+                    f"{abs(shares[row]):,g} shares: unless it books them itself, "
+                    f"they are {trades.trade_id[row]}{DELIVERY_SUFFIX}"
+                )
+            cautions = joined_texts(cautions, exercised)
+        return cautions
+
+    def _terms(self, market: Snapshot) -> tuple[Floats, Floats]:
+        """Today's strikes and units. An adjusted contract that has quotes of its own is valued as it stands."""
+        if self._has_own_quotes(market):
+            return self.trades.strike, np.ones(len(self.trades))
+        return adjusted_terms(self.trades, market.history, market.actions, market.instrument)
+
+    def _has_own_quotes(self, market: Snapshot) -> bool:
+        root = self.trades.root[0]
+        if market.implied is None or root not in market.implied.adjusted or self.expired(market)[0]:
+            return False
+        return market.series(self.trades.end_date[0].item(), self._at_opening, root) is not None
+
+    def _on_settlement_price(self, market: Snapshot) -> bool:
+        return self._at_opening or market.instrument.intraday_settlement
 
     def _split_faults(self, market: Snapshot) -> Texts:
         """Why the number of units that each trade holds today is in doubt."""
@@ -120,29 +161,29 @@ class ListedPricer(Pricer[ListedState]):
 
     def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
         history = market.history
-        splits = history.splits_since(self.trades.trade_date)
+        strikes, splits = self._terms(market)
         if self.product == UNDERLYING:
-            return ListedState(history.spot, None, 0.0, False, splits)
+            return ListedState(history.spot, None, 0.0, False, splits, strikes)
         if self.expired(market)[0]:
-            splits = splits / history.splits_since(self.trades.end_date)
-            return ListedState(self._final_level(market), None, 0.0, True, splits)
+            return ListedState(self._final_level(market), None, 0.0, True, splits, strikes)
         listed = self._slice(market)
         fitted = self._sessions(market, 0) + market.age
         forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
         forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
         if self.product == FUTURE or sessions[0] == 0:
-            return ListedState(forward, None, 0.0, False, splits)
+            return ListedState(forward, None, 0.0, False, splits, strikes)
         smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
         if ahead or market.age:
             share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
             smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
         exercise = None
         if listed and listed.carry:
-            vols = listed.quoted_vol(self.trades.strike / splits) / np.sqrt(listed.smile.total_variance)
-            exercise = Exercise(listed.carry, listed.discount_factor, vols)
+            vols = listed.quoted_vol(strikes) / np.sqrt(listed.smile.total_variance)
+            exercise = Exercise(listed.carry.later(market.age / listed.sessions), listed.discount_factor, vols)
         funding = listed.parity_discount / listed.discount_factor if listed else 1.0
-        return ListedState(forward, smile, float(sessions[0]), False, splits, exercise, history.spot, funding)
+        spot = np.nan if self._has_own_quotes(market) else history.spot
+        return ListedState(forward, smile, float(sessions[0]), False, splits, strikes, exercise, spot, funding)
 
     def payoff(self, state: ListedState, shocks: Shocks) -> Floats:
         value = self._unit_value(state, shocks) * state.splits
@@ -158,7 +199,8 @@ class ListedPricer(Pricer[ListedState]):
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
         passed = int(after.calendar.count(before.day, after.day))
         old, new = self.state(before), self.state(after)
-        moved = replace(self.state(before, passed), forward=new.forward, spot=new.spot, splits=new.splits)
+        moved = replace(self.state(before, passed), forward=new.forward, spot=new.spot)
+        moved = replace(moved, splits=new.splits, strikes=new.strikes)
         shifted = moved
         if moved.smile and new.smile:
             shifted = replace(
@@ -168,7 +210,10 @@ class ListedPricer(Pricer[ListedState]):
         states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
         move, implied, shape, funding = np.diff([self.expected(state) for state in states], axis=0)
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
-        spot = (up - down) / (2 * _SPOT_BUMP) * (new.forward * new.splits / (old.forward * old.splits) - 1)
+        # A special dividend that lowers the strike as much as the forward is no move.
+        lowered = np.nan_to_num(old.strikes * old.splits - new.strikes * new.splits)
+        moves = (new.forward * new.splits + lowered) / (old.forward * old.splits) - 1
+        spot = (up - down) / (2 * _SPOT_BUMP) * moves
         # What the move earns beyond its delta, less the day's decay, is realized against implied variance.
         return {
             "spot": spot,
@@ -185,7 +230,7 @@ class ListedPricer(Pricer[ListedState]):
     def workings(self, state: ListedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
         yield from lines("listed", forward=state.forward, splits=state.splits)
         if state.smile:
-            total = state.smile.total_vol(np.log(self.trades.strike / state.splits / state.forward))
+            total = state.smile.total_vol(np.log(state.strikes / state.forward))
             vol, early = annualized(total**2, state.sessions), self.early_exercise(state)
             yield from lines("listed", sessions=state.sessions, implied_vol=vol, early_exercise=early)
 
@@ -210,18 +255,22 @@ class ListedPricer(Pricer[ListedState]):
         return market.sessions_to(self.trades.end_date[:1], self._at_opening, ahead)
 
     def _slice(self, market: Snapshot) -> Slice | None:
-        return market.series(self.trades.end_date[0].item(), self._at_opening, self.trades.root[0])
+        root = self.trades.root[0]
+        if market.instrument.is_adjusted(root) and not self._has_own_quotes(market):
+            root = ""
+        return market.series(self.trades.end_date[0].item(), self._at_opening, root)
 
     def _final_level(self, market: Snapshot) -> float:
-        expiry = market.calendar.following(self.trades.end_date[0])
-        level = float(market.history.level(expiry, self._at_opening))
+        # As at booking, a contract whose expiry turns out to be no session settles on the one before.
+        expiry = self.trades.end_date[0]
+        level = float(market.history.level(expiry, self._on_settlement_price(market)))
         return float(market.history.level(expiry)) if np.isnan(level) else level
 
     def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
         forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(len(self.trades))
         if not self.product.right:
             return np.asarray(forward)
-        strikes, call = self.trades.strike / state.splits, are(self.trades.product, CALL)
+        strikes, call = state.strikes, are(self.trades.product, CALL)
         if state.smile is None:
             return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
         variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))
@@ -235,7 +284,7 @@ class ListedPricer(Pricer[ListedState]):
         value = state.funding * forward * per_forward
         if american := state.exercise:
             premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
-            # The premium takes dividends as a yield, and can fall short of exercise on the eve of one.
+            # Where a dividend has no date and is taken as a yield, the premium can fall short of exercise.
             exercised = np.where(call, 1, -1) * (state.spot * (1 + shocks.spot[:, None]) - strikes)
             value = np.fmax(value + forward * premium / american.discount, exercised / american.discount)
         return np.asarray(value)

@@ -14,6 +14,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
+from riskengine.valuation.assumptions import with_assumptions
 from riskengine.valuation.pricer import Observed, Pricer, first_of
 from riskengine.valuation.registry import by_family
 from riskengine.valuation.shocks import Shocks
@@ -178,7 +179,7 @@ def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
         late = blank(len(rows))
         late[stale] = _staleness(market)
         status[rows] = np.select([fault != "", expired, stale], ["unpriced", "expired", "stale"], "live")
-        reason[rows] = first_of(fault, late, caution)
+        reason[rows] = with_assumptions(first_of(fault, late, caution), pricer, market, settings)
         groups += [priced] if priced else []
     return Marks(trades, market, pricers, groups, status, reason, method)
 

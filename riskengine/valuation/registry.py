@@ -9,9 +9,8 @@ import pandas as pd
 from riskengine.arrays import Ints, Texts
 from riskengine.errors import RiskEngineError
 from riskengine.products.family import Product, are
-from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, as_terms
+from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, UnderlyingFacts, as_terms
 from riskengine.products.trades import Trades
-from riskengine.settings import Underlying
 from riskengine.valuation.gamma import GammaPricer
 from riskengine.valuation.listed import ListedPricer
 from riskengine.valuation.pricer import Pricer
@@ -60,7 +59,9 @@ def other_underlyings(trades: Trades) -> set[str]:
     return found
 
 
-def complete_terms(stated: pd.DataFrame, calendar: TradingDays, facts: Underlying, findings: Findings) -> pd.DataFrame:
+def complete_terms(
+    stated: pd.DataFrame, calendar: TradingDays, facts: UnderlyingFacts, findings: Findings
+) -> pd.DataFrame:
     """The terms of trades on one underlying, with every default filled in. Faults go to ``findings``."""
     typed, parts = as_terms(stated, terms().values()), []
     for pricer, rows in by_family(typed["product"].to_numpy()):

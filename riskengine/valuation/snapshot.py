@@ -11,7 +11,9 @@ import numpy as np
 from riskengine.arrays import Bools, Dates, Floats, Texts, blank
 from riskengine.market.black import black_vega
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
+from riskengine.market.corporate_actions import CorporateActions
 from riskengine.market.curve import Curve
+from riskengine.market.instruments import Instrument
 from riskengine.market.realized import History
 from riskengine.market.smile import Smile
 from riskengine.market.surface import OVERNIGHT_SHARE, Slice, Surface
@@ -28,6 +30,8 @@ Prices = Mapping[dt.date, float]
 # D/2F to the price, or 1.25 D/F√T to the volatility of the calls, and about a third of it reaches the variance strike.
 _DIVIDEND_ERROR = 0.4
 _TOLERATED_VOL = 0.005
+_SHORT_GAP = 15
+"""Trading days before the first expiry over which its variance serves without a word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,10 @@ class Implied:
     model_error: float
     """The fit's root mean square error in vol points."""
     model_fault: str
+    unstated: tuple[str, ...] = ()
+    """The terms of the options that the chain's file did not give."""
+    adjusted: Mapping[str, Surface] = field(default_factory=dict)
+    """The smiles of each root that a corporate action has changed. They price only its own options."""
 
     @cached_property
     def convexity(self) -> ConvexityTable:
@@ -56,6 +64,8 @@ class Implied:
             "model": model,
             "model_error": self.model_error,
             "model_fault": self.model_fault,
+            "unstated": list(self.unstated),
+            "adjusted": {root: surface.to_dict() for root, surface in self.adjusted.items()},
         }
 
     @classmethod
@@ -63,7 +73,9 @@ class Implied:
         """The inverse of ``to_dict``."""
         model = Heston(**stored["model"]) if stored["model"] else None
         surface = Surface.from_dict(stored["surface"])
-        return cls(surface, stored["spot"], model, stored["model_error"], stored["model_fault"])
+        unstated = tuple(stored.get("unstated", ()))
+        adjusted = {root: Surface.from_dict(each) for root, each in stored.get("adjusted", {}).items()}
+        return cls(surface, stored["spot"], model, stored["model_error"], stored["model_fault"], unstated, adjusted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +97,8 @@ class Snapshot:
     dealer: Mapping[str, Prices]
     """Dealers' mid strikes for each kind of swap, in vol points."""
     rules: MarketRules
+    instrument: Instrument
+    actions: CorporateActions
     others: Mapping[str, "Snapshot"] = field(default_factory=dict)
     """The markets of the further underlyings that the trades on this one declare."""
 
@@ -103,6 +117,17 @@ class Snapshot:
         """The surface. Trades that need one have been refused already if there is none."""
         assert self.implied is not None
         return self.implied.surface
+
+    @cached_property
+    def believed(self) -> Instrument:
+        """The instrument, with nothing assumed that the chain states, and with the style that it was read in."""
+        if self.implied is None:
+            return self.instrument
+        assumed = self.instrument.assumed - ({"multiplier", "style", "settlement"} - set(self.implied.unstated))
+        american = self.surface.slices[0].american
+        if "style" in self.implied.unstated and american != (self.instrument.style == "american"):
+            assumed |= {"style"}
+        return replace(self.instrument, style="american" if american else "european", assumed=assumed)
 
     @cached_property
     def age(self) -> int:
@@ -126,12 +151,14 @@ class Snapshot:
 
     @cached_property
     def dividend_doubts(self) -> dict[Slice, str]:
-        """The American expiries whose volatility may be far off, because their forwards show a large dividend."""
+        """The American expiries whose volatility may be far off, from a large dividend whose date they do not show."""
         assert self.implied is not None
-        doubts, before = {}, self.implied.spot
+        doubts, before, dated_before = {}, self.implied.spot, 0.0
         for listed in self.surface.slices:
             prepaid = listed.forward * listed.discount_factor
-            dividend, before = 1 - prepaid / before, prepaid
+            dated = listed.carry.dividends - listed.carry.dividend_yield if listed.carry else dated_before
+            dividend = 1 - prepaid / before * np.exp(dated - dated_before)
+            before, dated_before = prepaid, dated
             error = _DIVIDEND_ERROR * dividend / np.sqrt(listed.sessions / SESSIONS_IN_YEAR)
             if listed.american and error > _TOLERATED_VOL:
                 doubts[listed] = (
@@ -145,7 +172,8 @@ class Snapshot:
         """The same market with one vol point more skew for each 10% of strike."""
         if self.implied is None:
             return self
-        return replace(self, implied=replace(self.implied, surface=self.surface.tilted()))
+        adjusted = {root: surface.tilted() for root, surface in self.implied.adjusted.items()}
+        return replace(self, implied=replace(self.implied, surface=self.surface.tilted(), adjusted=adjusted))
 
     @cached_property
     def daily_deviation(self) -> float:
@@ -179,7 +207,14 @@ class Snapshot:
 
     def series(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
         """The slice of a listed option: that of its settlement, or else that day's under its own root or none."""
-        same_day = [each for each in self.surface.slices if each.expiry == expiry]
+        assert self.implied is not None
+        own = self.implied.adjusted.get(root)
+        slices = (own.slices if own else ()) if self.instrument.is_adjusted(root) else self.surface.slices
+        # If the exchange is shut on an expiry, the chain and the trade may have it on different days.
+        last_session = self.calendar.index(expiry)
+        same_day = [each for each in slices if each.expiry == expiry] or [
+            each for each in slices if self.calendar.index(each.expiry) == last_session
+        ]
         matching = [each for each in same_day if each.am == am or root in ("", each.root)]
         return max(matching, key=lambda each: (each.am == am, each.root == root, each.quotes), default=None)
 
@@ -206,6 +241,11 @@ class Snapshot:
             estimate = node.flag and f"the expiry of {node.expiry} is an estimate: {node.flag}"
             if doubt := estimate or self.dividend_doubts.get(node):
                 caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = doubt
+        first = nodes[0]
+        early = (sessions > 0) & (sessions + self.age < min(first.sessions / 2, first.sessions - _SHORT_GAP))
+        caution[early & (caution == "")] = (
+            f"it ends well before the first expiry, {first.expiry}, whose variance is used"
+        )
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
             cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"

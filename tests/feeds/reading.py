@@ -1,12 +1,15 @@
 """Shorthand for reading made-up files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from riskengine.engine.intake.instruments import known_instruments, with_chain_terms
 from riskengine.engine.intake.trades import trade_words
 from riskengine.feeds import FeedError, ReadOptions, read_bytes
+from riskengine.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"
 NATIVE = ["closes", "chain", "rates", "trades", "events", "futures", "swap_quotes", "fills"]
@@ -18,12 +21,17 @@ def sample(name):
 
 def read_options(**options):
     """Options as the engine gives them, with the products that can be booked."""
-    return ReadOptions(**options, trade_words=trade_words())
+    return ReadOptions(**options, trade_words=trade_words(), instruments=known_instruments(Settings()))
 
 
 def read(content, **options):
     (table,) = read_bytes(content.encode() if isinstance(content, str) else content, "f", read_options(**options))
-    return table
+    return completed(table)
+
+
+def completed(table):
+    """A chain with the terms that the engine adds; any other table as it is."""
+    return replace(table, frame=with_chain_terms(table, Settings(), table.notes)) if table.kind == "chain" else table
 
 
 def refusal(content, **options):

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from riskengine.feeds import FeedError, read_file
-from tests.feeds.reading import read_options
+from tests.feeds.reading import completed, read_options
 
 
 def frame(path, **options):
     (table,) = read_file(path, read_options(**options))
-    return table.frame
+    return completed(table).frame
 
 
 def test_cboe_downloads_lose_no_quote(market_data):

@@ -12,6 +12,7 @@ from riskengine.market.calendar import exchange_calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
+from tests.feeds.reading import completed, read_options
 
 DAY = dt.date(2024, 3, 1)
 CALENDAR = exchange_calendar("XNYS")
@@ -76,7 +77,7 @@ def in_bp(total_variance, sessions):
 @cache
 def real_chain(path):
     """The chain in a file of one underlying, its first day and its spot."""
-    frame = next(table.frame for table in feeds.read_file(path) if table.kind == "chain")
+    frame = next(completed(table).frame for table in feeds.read_file(path, read_options()) if table.kind == "chain")
     if frame.date.notna().all():
         frame = frame[frame.date == frame.date.iloc[0]]
         day = frame.date.iloc[0].date()

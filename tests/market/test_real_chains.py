@@ -9,12 +9,12 @@ import pytest
 from riskengine import feeds
 from riskengine.engine.log.chains import as_chain
 from riskengine.errors import PricingError
-from riskengine.feeds.options import ReadOptions
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
 from riskengine.market.vix import vix
 from riskengine.pricing.rolloos import zero_vanna_vol
 from riskengine.settings import MarketRules
+from tests.feeds.reading import completed, read_options
 from tests.market.chains import CALENDAR, in_bp, real_chain
 
 
@@ -117,7 +117,8 @@ def test_in_the_2020_crash_a_cut_that_moves_much_is_warned_of(market_data):
 
 def test_every_expiry_of_a_chain_of_calls_is_flagged(market_data):
     day = dt.date(2026, 3, 13)
-    [table] = feeds.read_file(market_data / "chains" / "vendors" / "yfinance_spx_calls.csv", ReadOptions(date=day))
+    [table] = feeds.read_file(market_data / "chains" / "vendors" / "yfinance_spx_calls.csv", read_options(date=day))
+    table = completed(table)
     slices = build_surface(as_chain(table.frame), day, CALENDAR, Curve.flat(0.037), table.frame.spot.iloc[0]).slices
     assert all(each.flag for each in slices)
 

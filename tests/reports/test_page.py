@@ -31,6 +31,10 @@ DAYS = [dt.date(2025, 3, 31), dt.date(2025, 4, 1), dt.date(2025, 4, 2)]
 HOSTILE_BOOK = "</svg></script><img src=x onerror=alert(1)>"
 HOSTILE_IDS = ["=1+1", "<b>{{7*7}}'@marks:a"]
 CONFIG = """
+[underlyings.SIM]
+calendar = "XNYS"
+style = "european"
+
 [defaults]
 limits = { vega = 60000 }
 

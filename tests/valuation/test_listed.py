@@ -134,12 +134,14 @@ def test_an_american_put_moves_as_it_does_on_a_tree(desk):
     assert desk.marks().reason.isna().all()
 
 
-def test_a_large_dividend_before_an_american_expiry_is_named(desk):
-    american_desk(desk, trade(), dividend=2.0)
-    assert desk.mark().fair_strike == approx(30.9, abs=0.3)
-    assert "show a dividend" in desk.mark().reason
+def test_a_large_dividend_before_an_american_expiry_leaves_the_trees_volatility_and_prices(desk):
+    american_desk(desk, trade(), listed("P", "put", 1, 10, end_date=day(63), strike=115.0), dividend=2.0)
+    assert desk.mark().fair_strike == approx(30.0, abs=0.1)
+    assert desk.mark("P").price == approx(american(100, 115, False, dividend=2.0).item(), abs=0.06)
+    assert desk.marks().reason.isna().all()
 
 
 def test_an_american_call_on_the_eve_of_a_dividend_is_worth_its_exercise(desk):
     american_desk(desk, listed("T", "call", 1, 40, end_date=day(63), strike=60.0), dividend=2.0, ex_step=1)
-    assert desk.mark().price == approx(40)
+    # Never below exercise, and within a quarter of the quote's half spread.
+    assert 40 - 1e-9 <= desk.mark().price < 40.005

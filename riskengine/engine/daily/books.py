@@ -63,6 +63,7 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
         notices += [Notice("data", *outlier) for outlier in each.outliers[:_MOST_REASONS]]
         if (more := len(each.outliers) - _MOST_REASONS) > 0:
             notices.append(Notice("data", "", each.symbol, f"{more:,} more trades, with less P&L, are off the market"))
+    notices += [Notice("caution", "", each.symbol, caution) for each in valuations for caution in each.cautions]
     if unused := sorted(settings.books.keys() - set(books["book"])):
         notices.append(
             Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +18,10 @@ from riskengine.engine.log import chains
 from riskengine.engine.log.events import Event
 from riskengine.errors import PricingError
 from riskengine.market.chain import Chain
+from riskengine.market.chain_terms import apart_from_adjusted, old_strikes, with_stated_terms
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
-from riskengine.market.surface import build_surface
+from riskengine.market.surface import Surface, build_surface
 from riskengine.pricing.calibration import calibrate
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
@@ -29,6 +31,8 @@ from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 _FORWARD_TOLERANCE = 0.04
 # Beyond this many trading days, carry alone can take a forward far from the close.
 _NEAR = 126
+# For this many trading days a vendor may go on listing the strikes from before.
+_AFTER_A_SPLIT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +100,9 @@ def _with_rows(today: Snapshot, before: Snapshot | None, chain: Chain | None, wa
 def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, Chain | None, list[str]]:
     """The day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market
-    history = history_on(symbol, day, inputs.closes, inputs.settings)
-    currency = inputs.settings.underlying(symbol).currency
+    history, actions = history_on(symbol, day, inputs.closes, inputs.settings)
+    instrument = inputs.settings.underlying(symbol)
+    currency = instrument.currency
     implied, chain, warnings = before.implied if before else None, None, []
     fault = f"no chain for {symbol} on {history.calendar.shift(day, 0)}"
     if before and not history.calendar.count(before.day, day):
@@ -108,11 +113,17 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
         try:
             if earlier and not payload["forced"] and chains.repeats(quotes, earlier):
                 raise PricingError(f"it repeats the quotes of {inputs.earlier_chain[0].date}")
-            fitted = _fit(quotes, history, payload["spot"], inputs.curves[currency], implied)
-            warnings = _warnings(fitted, history, payload["spot"], payload["forced"])
-            if earlier and (lacking := chains.shortfall(quotes, earlier, day)):
+            lacking = earlier and chains.shortfall(quotes, earlier, day)
+            unstated, curve = chains.unstated_terms(inputs.chain, quotes), inputs.curves[currency]
+            quotes, adjusted = apart_from_adjusted(with_stated_terms(quotes, instrument, unstated), instrument)
+            quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
+            spot = None if mixed else payload["spot"]
+            fitted = _fit(quotes, history, spot, curve, implied)
+            fitted = replace(fitted, unstated=unstated, adjusted=_adjusted_surfaces(adjusted, history, curve))
+            warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
+            if lacking:
                 warnings.append(f"the chain is shorter than the last session's, and may be cut off: {lacking}")
-            warnings += rate_warnings(fitted.surface, currency, inputs.curves[currency], before, rules.rate)
+            warnings += rate_warnings(fitted.surface, currency, curve, before, rules.rate)
             implied, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
@@ -121,7 +132,11 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
     prices = (inputs.futures, inputs.settlements, inputs.dealer)
     if before and not history.calendar.is_session(day):
         prices = (before.futures, inputs.settlements, before.dealer)
-    return Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules), chain, warnings
+    return (
+        Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules, instrument, actions),
+        chain,
+        warnings,
+    )
 
 
 def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None) -> Implied:
@@ -132,6 +147,25 @@ def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve
     except PricingError as error:
         return Implied(surface, history.spot, None, np.nan, f"Heston could not be calibrated: {error}")
     return Implied(surface, history.spot, fit.model, fit.rmse, "")
+
+
+def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[str]]:
+    if history.awaited or np.isnan(history.spot):
+        return chain, []
+    split = float(history.splits_since(history.calendar.shift(history.day, -_AFTER_A_SPLIT)))
+    old = old_strikes(chain, history.spot, split)
+    if not old.any():
+        return chain, []
+    return chain.take(~old), [f"the chain mixes two sets of strikes, as after a split: {old.sum():,} are left out"]
+
+
+def _adjusted_surfaces(adjusted: Mapping[str, Chain], history: History, curve: Curve) -> dict[str, Surface]:
+    """A root whose quotes give no smile is left out, and the marks that need it say so."""
+    surfaces = {}
+    for root, chain in adjusted.items():
+        with suppress(PricingError):
+            surfaces[root] = build_surface(chain, history.day, history.calendar, curve, None)
+    return surfaces
 
 
 def _warnings(implied: Implied, history: History, quoted_spot: float | None, forced: bool) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from riskengine.db.bulk import pack, unpack
 from riskengine.engine.calendars import calendar_of
+from riskengine.market.corporate_actions import CorporateActions, review_closes
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.settings import Settings
@@ -37,8 +38,9 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         }
         for name in _PRICES
     )
+    history, actions = history_on(symbol, day, closes, settings)
     return Snapshot(
-        history_on(symbol, day, closes, settings),
+        history,
         settings.underlying(symbol).currency,
         {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
         Implied.from_dict(stored["implied"]) if stored["implied"] else None,
@@ -47,9 +49,13 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         settlements,
         dealer,
         settings.market,
+        settings.underlying(symbol),
+        actions,
     )
 
 
-def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> History:
-    """The closes up to a day, on the underlying's own calendar."""
-    return History(symbol, closes, calendar_of(settings, symbol), day, settings.underlying(symbol).confirmed_jumps)
+def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> tuple[History, CorporateActions]:
+    """The closes up to a day, on the underlying's own calendar, and what their splits and dividends come to."""
+    instrument, calendar = settings.underlying(symbol), calendar_of(settings, symbol)
+    closes, actions = review_closes(closes, instrument, calendar, day)
+    return History(symbol, closes, calendar, day, instrument.confirmed_jumps), actions

@@ -14,6 +14,7 @@ from riskengine.engine.daily.tables import from_columns
 from riskengine.engine.daily.trade_rows import cash_due, method_marks, trade_days
 from riskengine.engine.timing import Stopwatch
 from riskengine.errors import PricingError
+from riskengine.hedging.assumed_terms import with_assumed_terms
 from riskengine.hedging.book_risk import HedgeResults, hedge_results
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies.registry import hedge_tickets
@@ -75,6 +76,7 @@ class Valuation:
     """The books that cannot be given any, with the reason."""
     outliers: list[tuple[str, str, str]]
     """The book and underlying of each trade whose terms look like a slip, and why."""
+    cautions: list[str]
     seconds: dict[str, float]
 
 
@@ -113,9 +115,10 @@ def valuation(job: ValuationJob) -> Valuation:
     tails = _tails(marks, portfolios, settings, moves)
     watch.lap("risk")
     tickets, no_tickets, hedges = None, {}, HedgeResults.filled(0)
+    cautions: list[str] = []
     if fitted.chain is not None and market.implied:
         hedger = Hedger(marks, risk, fitted.chain, settings, list(moves.values()), (portfolios, stressed))
-        asked = hedge_tickets(hedger)
+        asked, cautions = with_assumed_terms(hedge_tickets(hedger), market, settings)
         tickets, no_tickets = ticket_table(asked, trades, risk) if len(asked) else None, hedger.faults
         hedges = hedge_results(hedger.book_risks, asked, marks, settings)
     watch.lap("tickets")
@@ -131,6 +134,7 @@ def valuation(job: ValuationJob) -> Valuation:
         tickets=tickets,
         no_tickets=no_tickets,
         outliers=[(trades.book[row], trades.underlying[row], cause) for row, cause in odd],
+        cautions=cautions,
         seconds=watch.seconds,
     )
 

@@ -12,6 +12,7 @@ from riskengine.db.bulk import insert_rows
 from riskengine.db.models import inputs
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.intake.context import InputKind, Intake
+from riskengine.engine.intake.instruments import CHAIN_TERMS, with_chain_terms
 from riskengine.engine.log import chains
 from riskengine.engine.log.chains import ChainReceived
 from riskengine.engine.log.events import Event
@@ -49,12 +50,14 @@ def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
+    unstated = [term for term in CHAIN_TERMS if table.frame[term].isna().all()]
+    frame = with_trading_days(with_chain_terms(table, intake.settings, intake.notes), intake.settings)
     for symbol in table.frame["underlying"].unique():
         if (index := intake.settings.priced_from(symbol)) != symbol:
             intake.notes.append(
                 f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain"
             )
-    for _, quotes in with_trading_days(table.frame, intake.settings).groupby(["underlying", "date"]):
+    for _, quotes in frame.groupby(["underlying", "date"]):
         symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
         calendar = intake.calendar(symbol)
         where = f"{table.name}:{quotes['line'].iloc[0]}: the {symbol} chain of {day}"
@@ -63,11 +66,11 @@ def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
                 raise RefusedInput([f"{where} is for a day on which {calendar.name} was shut"])
             intake.notes.append(f"{calendar.name} was shut on {day}; that day's {symbol} chain is left out")
             continue
-        yield _event(quotes, symbol, day, calendar, intake, where)
+        yield _event(quotes, unstated, symbol, day, calendar, intake, where)
 
 
 def _event(
-    quotes: pd.DataFrame, symbol: str, day: dt.date, calendar: Calendar, intake: Intake, where: str
+    quotes: pd.DataFrame, unstated: list[str], symbol: str, day: dt.date, calendar: Calendar, intake: Intake, where: str
 ) -> list[Event]:
     chain, taken = chains.as_chain(quotes), quotes["quoted_at"].max()
     spot = float(quotes["spot"].median()) if quotes["spot"].notna().any() else None
@@ -106,7 +109,8 @@ def _event(
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
         intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
-    received = ChainReceived(replaces, intake.force, spot, len(chain), None if pd.isna(taken) else taken.isoformat())
+    quoted_at = None if pd.isna(taken) else taken.isoformat()
+    received = ChainReceived(replaces, intake.force, spot, len(chain), quoted_at, unstated)
     return [received.event(symbol, str(day), int(quotes["line"].iloc[0]), chains.pack_chain(chain))]
 
 
@@ -168,6 +172,10 @@ def _local(moment: pd.Timestamp, calendar: Calendar) -> str:
     return f"{moment.tz_convert(calendar.zone):%Y-%m-%d %H:%M %Z}"
 
 
+def _preview(table: Table, settings: Settings) -> pd.DataFrame:
+    return with_trading_days(with_chain_terms(table, settings, table.notes), settings)
+
+
 def _store(connection: Connection, events: list[Event]) -> None:
     part = inputs.ChainPart
     for event in events:
@@ -182,5 +190,5 @@ CHAINS = InputKind(
     chain_events,
     {ChainReceived.kind: _store},
     (inputs.ChainPart,),
-    preview=lambda table, settings: with_trading_days(table.frame, settings),
+    preview=_preview,
 )

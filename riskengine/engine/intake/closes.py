@@ -40,6 +40,10 @@ def close_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
             intake.notes.append(
                 f"{calendar.name} was shut on {abridged(iso_dates(days[shut]))}; those {symbol} closes are not used"
             )
+        if (moved := shut & ((closes["dividend"] > 0) | (closes["split"] != 1)).to_numpy()).any():
+            intake.notes.append(
+                f"{symbol}'s dividend or split of {abridged(iso_dates(days[moved]))} counts on the next session"
+            )
         if "disrupted" in kept and (unused := (closes["news"] & closes["disrupted"]).to_numpy()).any():
             intake.notes.append(
                 f"{symbol} stays disrupted on {abridged(iso_dates(days[unused]))}; to use it, state disrupted = false"

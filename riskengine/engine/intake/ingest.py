@@ -16,6 +16,7 @@ from riskengine.engine.config import Config
 from riskengine.engine.files import write_whole
 from riskengine.engine.intake import inbox
 from riskengine.engine.intake.context import Intake
+from riskengine.engine.intake.instruments import known_instruments, under_held_names
 from riskengine.engine.intake.kinds import INPUT_KINDS, record
 from riskengine.engine.intake.named_options import named_options
 from riskengine.engine.intake.review import refuse_future, reviewed
@@ -131,7 +132,13 @@ def _stated(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
     defaults = config.files.model_dump(exclude_none=True)
-    return ReadOptions(**defaults | stated, aliases=config.aliases, columns=config.columns, trade_words=trade_words())
+    return ReadOptions(
+        **defaults | stated,
+        aliases=config.aliases,
+        columns=config.columns,
+        trade_words=trade_words(),
+        instruments=known_instruments(config),
+    )
 
 
 def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool) -> _Pending:
@@ -179,6 +186,7 @@ def _record(workspace: Workspace, pending: _Pending, force: bool) -> None:
                 connection.execute(insert(log.Source).values(id=source_id, recorded_at=now, **source))
             intake, count = Intake(connection, workspace.config, force), 0
             for table in sorted(tables, key=lambda table: list(INPUT_KINDS).index(table.kind)):
+                table = under_held_names(table, connection)
                 intake.notes += table.notes
                 if INPUT_KINDS[table.kind].is_market_data:
                     refuse_future(table, workspace.config, workspace.clock())

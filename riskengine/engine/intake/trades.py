@@ -16,6 +16,7 @@ from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.engine.log.held import closes_of
 from riskengine.engine.log.trade_history import (
     BOOKINGS,
+    DEFAULTS,
     TRADE_EVENTS,
     VERSION_COLUMNS,
     Terms,
@@ -24,6 +25,7 @@ from riskengine.engine.log.trade_history import (
     TradeUnwound,
     amended,
     booked_terms,
+    only_terms,
     versions,
 )
 from riskengine.errors import RefusedInput
@@ -36,6 +38,7 @@ from riskengine.words import abridged
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
 _FROM_DATES = ("expected_n", "payment_date")
+_FROM_THE_EXCHANGE = ("currency", "expected_n", "multiplier", "payment_date", "premium_date", "settlement")
 _MOST_NOTES = 10
 _SIZES = ("vega_notional", "variance_notional", "quantity")
 
@@ -56,6 +59,14 @@ def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> p
         for symbol, rows in stated.groupby("underlying", dropna=False)
     ]
     return pd.concat(parts).loc[stated.index] if parts else as_terms(stated, registry.terms().values())
+
+
+def booking_payloads(stated: pd.DataFrame, terms: pd.DataFrame) -> list[Terms]:
+    """The complete terms, with the names of those that will follow if the desk learns more of the exchange."""
+    filled = stated.reindex(columns=_FROM_THE_EXCHANGE).isna() & terms[list(_FROM_THE_EXCHANGE)].notna()
+    kinds, which = np.unique(filled.to_numpy(), axis=0, return_inverse=True)
+    names = np.array([" ".join(filled.columns[kind]) for kind in kinds], dtype=object)
+    return payloads(terms.assign(**{DEFAULTS: names[which.ravel()]}))
 
 
 def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
@@ -143,7 +154,7 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
     terms = _checked(stated, name, intake.settings, intake.notes)
     history = events.about(intake.connection, TRADE_EVENTS, terms["trade_id"].tolist())
     found, corrected, voided = [], [], []
-    for payload, line in zip(payloads(terms), stated["line"].tolist(), strict=True):
+    for payload, line in zip(booking_payloads(stated, terms), stated["line"].tolist(), strict=True):
         trade_id, since = payload["trade_id"], payload["trade_date"]
         if trade_id in history:
             held = booked_terms([event for event in history[trade_id] if event.kind in BOOKINGS][-1])
@@ -153,11 +164,12 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
                 )
             void = not versions(history[trade_id])
             payload = _following_dates(payload, held, intake)
-            if held == payload and not (void and intake.force):
+            new = only_terms(payload)
+            if held == new and not (void and intake.force):
                 voided += [trade_id] if void else []
                 continue
             since = min(since, held["trade_date"])
-            differing = sorted(key for key in held.keys() | payload.keys() if held.get(key) != payload.get(key))
+            differing = sorted(key for key in held.keys() | new.keys() if held.get(key) != new.get(key))
             corrected.append(f"{trade_id} ({', '.join(differing) or 'booked again'})")
             if not void and any("effective_date" in event.payload for event in history[trade_id]):
                 intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")

@@ -37,6 +37,8 @@ class ChainReceived(Fact):
     spot: float | None
     quotes: int
     quoted_at: str | None
+    unstated: list[str] | None = None
+    """The terms of the options that the file did not give."""
 
 
 def as_chain(quotes: pd.DataFrame) -> Chain:
@@ -76,6 +78,13 @@ def stored_chain(parts: Sequence[Event]) -> Chain:
         return pieces[0]
     whole = joined(pieces)
     return whole.take(np.unique(_option_numbers(whole), return_index=True)[1])
+
+
+def unstated_terms(parts: Sequence[Event], chain: Chain) -> tuple[str, ...]:
+    """The terms that no file of a day's chain gave. The first release did not record them, and filled in 100."""
+    default = ["multiplier"] if np.all(chain.multiplier == 100) else []
+    each = [set(default if part.unstated is None else part.unstated) for part in map(ChainReceived.of, parts)]
+    return tuple(sorted(set.intersection(*each)))
 
 
 def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) -> dict[str, list[Event]]:

@@ -14,6 +14,9 @@ TRADE_EVENTS = (*BOOKINGS, Kind.TRADE_AMENDED, Kind.TRADE_UNWOUND, Kind.TRADE_CA
 VERSION_COLUMNS = inputs.Trade.__table__.columns.keys()
 _STANDARD = {*VERSION_COLUMNS, *(term.name for term in STANDARD_TERMS)}
 
+DEFAULTS, DELIVERY_OF = "defaults", "delivery_of"
+"""Keys of a booking that are no terms: the terms that came from the exchange, and the option that delivers it."""
+
 Terms = dict[str, Any]
 
 
@@ -48,6 +51,8 @@ class TradeCancelled(Fact):
 
     stated: Terms
     effective_date: str | None = None
+    delivery_of: str | None = None
+    """The option whose delivery the engine had booked, and now takes back."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,15 @@ class TicketFilled(Fact):
 
 def booked_terms(event: Event) -> Terms:
     """The complete terms in a booking or a fill."""
-    return TicketFilled.of(event).terms if event.kind == Kind.TICKET_FILLED else event.payload
+    return TicketFilled.of(event).terms if event.kind == Kind.TICKET_FILLED else only_terms(event.payload)
+
+
+def only_terms(booking: Terms) -> Terms:
+    """A booking's payload without the record of where its terms came from."""
+    terms = booking.copy()
+    terms.pop(DEFAULTS, None)
+    terms.pop(DELIVERY_OF, None)
+    return terms
 
 
 def versions(events: Sequence[Event]) -> list[Terms]:

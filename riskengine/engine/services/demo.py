@@ -10,6 +10,17 @@ from riskengine.errors import RiskEngineError
 
 _HEADING = "# A demo desk. Its market is SIMULATED (Heston, with a sell-off) and its trades are made up.\n"
 _CONFIG = f"""{_HEADING}
+[underlyings.SIM]           # the simulated index
+index = true
+calendar = "XNYS"
+currency = "USD"
+multiplier = 100
+settlement = "pm"
+expiry = "third_friday"
+tick = 0.05
+future_multiplier = 50
+future_tick = 0.25
+
 [books.volswaps]
 hedge_with = "swaps"        # or "strip", "synthetic", "none"
 limits = {{ vega = 50000 }}

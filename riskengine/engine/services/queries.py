@@ -7,6 +7,7 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from riskengine.db import queries, views
+from riskengine.engine.log.names import desk_name
 from riskengine.engine.requests import Question
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
@@ -27,7 +28,10 @@ _WHOLE_HISTORY = ("runs", "restatements")
 
 def answer(workspace: Workspace, request: Question) -> Rows:
     """The rows that a query asks for."""
-    view, selection = request.variant.view, request.selection.aliased(workspace.config.aliases)
+    view, selection = request.variant.view, request.selection
+    if selection.underlying:
+        with workspace.reading() as connection:
+            selection = replace(selection, underlying=desk_name(connection, workspace.config, selection.underlying))
     if view == "stress" and request.options:
         from riskengine.engine.services.what_if import stress_now
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from itertools import dropwhile
@@ -28,6 +28,8 @@ from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
 from riskengine.engine.log.held import settings_event
 from riskengine.engine.progress import Progress, silently
+from riskengine.engine.reference.deliveries import delivery_events
+from riskengine.engine.reference.late_facts import late_fact_events
 from riskengine.engine.services.hook import after_run
 from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.timing import Stopwatch
@@ -74,8 +76,9 @@ def run(
                 days = trading_days(connection, workspace.config, first, through, today)
                 if first and days:
                     outdate(connection, first)
-                published = queries.processed_days(connection)
-                due = list(dropwhile(lambda day: not published.get(day, True), days))
+                if due := _due(connection, days):
+                    record(connection, delivery_events(connection, workspace.config, due[0], due[-1]), workspace.now())
+                    due = _due(connection, days)
                 # A run that died after its last commit still owes the report.
                 ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
                 if due or summary.files or ending in ("running", "failed"):
@@ -137,7 +140,10 @@ def underlyings(connection: Connection) -> dict[str, dt.date]:
 
 
 def _record_settings(connection: Connection, workspace: Workspace, first: dt.date | None) -> None:
-    """A change applies from ``first``, or from the last day processed, and leaves earlier days as published."""
+    """A change applies from ``first``, or from the last day processed, and leaves earlier days as published.
+
+    Only facts about the exchange reach back, to the first day that they touch.
+    """
     payload = workspace.config.recorded()
     for symbol in workspace.config.underlyings:
         try:
@@ -152,11 +158,25 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     # Compared as settings, since a key that a later release has added, at its default, changes nothing.
     settings = Settings.model_validate(payload)
     if any(event is None or Settings.model_validate(event.payload) != settings for event in in_force):
-        record(
-            connection,
-            [Event(Kind.CONFIGURATION_CHANGED, "riskengine.toml", str(since), payload)],
-            workspace.now(),
-        )
+        late = late_fact_events(connection, workspace.config, payload, underlyings(connection), since)
+        change = Event(Kind.CONFIGURATION_CHANGED, "riskengine.toml", str(since), payload)
+        record(connection, [*late, change], workspace.now())
+        _withdraw_shut_days(connection, workspace, published)
+
+
+def _withdraw_shut_days(connection: Connection, workspace: Workspace, published: Collection[dt.date]) -> None:
+    """Takes back the days that were processed before the desk knew that no exchange of its was open."""
+    calendars = {calendar_of(workspace.config, symbol) for symbol in underlyings(connection)}
+    shut = [day for day in published if calendars and not any(each.is_session(day) for each in calendars)]
+    if shut:
+        current = update(results.Day).where(results.Day.date.in_(shut), results.Day.superseded_at.is_(None))
+        connection.execute(current.values(superseded_at=workspace.now()))
+        outdate(connection, min(shut))
+
+
+def _due(connection: Connection, days: list[dt.date]) -> list[dt.date]:
+    published = queries.processed_days(connection)
+    return list(dropwhile(lambda day: not published.get(day, True), days))
 
 
 def _process(

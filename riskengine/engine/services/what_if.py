@@ -18,13 +18,13 @@ from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on, volatility_futures
+from riskengine.engine.log.names import desk_name
 from riskengine.engine.log.trade_history import own_terms_text
 from riskengine.engine.requests import Quote
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.feeds.layouts.trades import LOWEST_POINTS
-from riskengine.feeds.parsing.symbols import underlying_name
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import occ_symbols, ticket_table
@@ -77,7 +77,8 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
     contract = contracts.get(product)
     if contract and not contract.listed and terms.get("strike", LOWEST_POINTS) < LOWEST_POINTS:
         raise RiskEngineError(f"a strike of {terms['strike']:g} is very low for vol points, in which 20 means 20%")
-    symbol = terms["underlying"] = underlying_name(terms["underlying"], workspace.config.aliases)
+    with workspace.reading() as connection:
+        symbol = terms["underlying"] = desk_name(connection, workspace.config, terms["underlying"])
     book = terms.setdefault("book", "quote")
     chosen = validated(
         Policy,

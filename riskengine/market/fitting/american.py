@@ -2,6 +2,7 @@
 
 The premium is Kim's integral over the exercise boundary, which comes from the fixed-point iteration of
 Andersen, Lake and Offengenden (2016). Each strike has its own Black volatility, and dividends are a yield.
+Where some are paid on dates, the premium comes from a lattice.
 """
 
 from dataclasses import dataclass, replace
@@ -10,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Bools, Floats
 from riskengine.market.black import implied_total_vol
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.market.fitting.forwards import Forward, parity_forward
-from riskengine.market.fitting.quotes import Series
+from riskengine.market.fitting.lattice import STEPS, Drops, dated_premium
+from riskengine.market.fitting.quotes import CALL, PUT, Series
 
 
 def _quadrature(count: int) -> tuple[Floats, Floats]:
@@ -41,11 +43,26 @@ class Carry:
 
     interest: float
     dividends: float
+    drops: Drops = ()
+    """The part of ``dividends`` that is paid on dates. The rest is a yield."""
 
-    def premium(self, k: ArrayLike, total_vol: ArrayLike, call: ArrayLike) -> Floats:
+    @property
+    def dividend_yield(self) -> float:
+        """The part of ``dividends`` that has no date."""
+        return self.dividends - sum(fall for _, fall in self.drops)
+
+    def later(self, passed: float) -> "Carry":
+        """The carry without the dividends that go ex in this first share of the option's life."""
+        ahead = tuple(((time - passed) / (1 - passed), fall) for time, fall in self.drops if time > passed)
+        return Carry(self.interest, self.dividend_yield + sum(fall for _, fall in ahead), ahead)
+
+    def premium(self, k: ArrayLike, total_vol: ArrayLike, call: ArrayLike, steps: int = STEPS) -> Floats:
         """American less European value, today and per unit of forward. Arguments broadcast."""
         k, vol, call = np.broadcast_arrays(np.asarray(k, dtype=float), np.maximum(total_vol, 1e-4), call)
         call = call.astype(bool)
+        if self.drops:
+            options = (k.ravel(), vol.ravel(), call.ravel())
+            return dated_premium(*options, self.interest, self.dividend_yield, self.drops, steps).reshape(k.shape)
         log_spot = self.dividends - self.interest
         premium = np.zeros(k.shape)
         put = _put_premium(log_spot - k[~call], vol[~call], self.interest, self.dividends)
@@ -95,7 +112,20 @@ def _boundary_depth(vol: Floats, r: float, q: float, start: float) -> Floats:
     return np.asarray(depth)
 
 
-def as_european(series: Series, forward: Forward, spot: float) -> tuple[Series, Forward, Carry]:
+def smile_in_prices(k: Floats, prices: Floats, quoted: Bools, carry: Carry) -> Floats | None:
+    """Total volatility at each strike, from rows of European calls and puts in the units of ``black``.
+
+    It is that of the option out of the money, except for calls that a coming dividend puts in the money: their
+    premium is so large that it would hide the volatility. None if no strike gives one.
+    """
+    cum_dividend = 2 * (carry.dividends - carry.dividend_yield)
+    side = np.where(k >= cum_dividend, CALL, PUT), np.arange(len(k))
+    vol = implied_total_vol(k, prices[side] - np.where(side[0] == PUT, np.maximum(np.expm1(k), 0.0), 0.0))
+    known = quoted[side] & (vol > 0) & (vol < 10)
+    return np.asarray(np.interp(k, k[known], vol[known])) if known.any() else None
+
+
+def as_european(series: Series, forward: Forward, spot: float, drops: Drops = ()) -> tuple[Series, Forward, Carry]:
     """The series with the premium taken out of its quotes, and the forward that parity then gives.
 
     The premium depends on the forward and on the European volatilities, so all three are iterated.
@@ -103,21 +133,30 @@ def as_european(series: Series, forward: Forward, spot: float) -> tuple[Series, 
     years = series.days / DAYS_IN_YEAR
     interest = -float(np.log(forward.discount))
     european, premium = series, np.zeros_like(series.bid)
+    dated = sum(fall for _, fall in drops)
+    if drops and not forward.flag:
+        # Parity on the American quotes misses much of a dividend, and the iteration would be slow to find it.
+        forward = replace(forward, level=min(forward.level, spot * float(np.exp(interest - dated))))
+
+    def carry_to(level: float) -> Carry:
+        dividend_yield = np.clip(interest - dated - np.log(level / spot), -0.02 * years, 0.3 * years)
+        return Carry(interest, float(dividend_yield) + dated, drops)
+
     for _ in range(12):
-        dividends = np.clip(interest - np.log(forward.level / spot), -0.02 * years, 0.3 * years)
-        carry = Carry(interest, float(dividends))
+        carry = carry_to(forward.level)
         k, otm = np.log(series.strike / forward.level), series.out_of_the_money(forward.level)
-        mid = 0.5 * (european.bid + european.ask)[otm] / (forward.level * forward.discount)
-        vol = implied_total_vol(k, mid)
-        known = european.two_sided[otm] & (vol < 10)
-        if not known.any():
+        mid = 0.5 * (european.bid + european.ask) / (forward.level * forward.discount)
+        vol = smile_in_prices(k, mid, european.two_sided, carry)
+        if vol is None:
             break
-        vol = np.interp(k, k[known], vol[known])
         last, premium = premium, forward.level * carry.premium(k, vol, [[True], [False]])
         bid, ask = (np.maximum(side - premium, 0.0) for side in (series.bid, series.ask))
         european = replace(series, bid=bid, ask=ask)
         if not forward.flag:
-            forward = parity_forward(european, forward.discount) or forward
+            # A call that will be exercised before a dividend says nothing of the forward after it.
+            telling = replace(european, bid=np.where(k >= dated, bid, 0.0)) if drops else european
+            forward = parity_forward(telling, forward.discount) or forward
         if np.abs(premium - last)[otm].max() < 1e-4 * forward.level * vol.min():
             break
-    return european, forward, carry
+    # Exercise before a dividend pays on the spot, so the carry must lead from the last forward to it exactly.
+    return european, forward, carry_to(forward.level) if drops else carry

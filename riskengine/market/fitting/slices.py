@@ -10,6 +10,7 @@ from riskengine.arrays import Floats
 from riskengine.errors import PricingError
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
 from riskengine.market.fitting.american import Carry, as_european
+from riskengine.market.fitting.dividends import Dividend, drops_before, implied_dividends
 from riskengine.market.fitting.fit import fit_smile, share_beyond
 from riskengine.market.fitting.forwards import Forward, carried_forward, parity_forward
 from riskengine.market.fitting.quotes import Series, check_quoted, price_ceiling, usable_quotes
@@ -104,9 +105,14 @@ def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[l
             reasons[series] = str(error)
     known = [(series.days, forward.level) for series, forward in forwards.items() if forward]
     underlying = _spot_in_quotes(known, curve, spot)
+    american = {series: forward for series, forward in forwards.items() if forward and series.american}
+    dividends: list[Dividend] = []
+    if american and underlying is not None:
+        dividends, underlying = implied_dividends(american, spot, underlying)
     for series, forward in forwards.items():
         try:
-            drafts.append(_draft(series, forward or carried_forward(series, known, curve, spot), underlying))
+            forward = forward or carried_forward(series, known, curve, spot)
+            drafts.append(_draft(series, forward, underlying, dividends))
         except PricingError as error:
             reasons[series] = str(error)
     sketches = _sketch_together(drafts) if drafts else []
@@ -138,10 +144,10 @@ def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | 
     return spot if agrees else prepaid
 
 
-def _draft(series: Series, forward: Forward, spot: float | None) -> _Draft:
+def _draft(series: Series, forward: Forward, spot: float | None, dividends: list[Dividend]) -> _Draft:
     european, carry = series, None
     if series.american and spot is not None:
-        european, forward, carry = as_european(series, forward, spot)
+        european, forward, carry = as_european(series, forward, spot, drops_before(dividends, series))
     quotes, dropped = usable_quotes(european, forward.level, forward.discount)
     sketch = draw(quotes, series.tick / (forward.level * forward.discount))
     dropped["out of line with its neighbours"] = len(quotes) - len(sketch.quotes)

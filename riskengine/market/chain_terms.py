@@ -1,0 +1,69 @@
+"""A chain under the exchange's terms: what its file left unsaid, and the options that are not standard ones."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools
+from riskengine.market.chain import Chain
+from riskengine.market.instruments import Instrument
+
+_FEWEST_STRIKES = 3
+_LEAP = 0.07
+"""The least gap between the logs of two forwards at one expiry that carry and early exercise cannot explain."""
+
+
+def with_stated_terms(chain: Chain, instrument: Instrument, unstated: Collection[str]) -> Chain:
+    """The terms that the file left out, from what is known of the instrument now, which may be more than was then."""
+    known = set(unstated) - instrument.assumed
+    if "multiplier" in known:
+        codes, roots = pd.factorize(chain.root)
+        chain = replace(chain, multiplier=np.array([instrument.option_multiplier(root) for root in roots])[codes])
+    if "style" in known & instrument.configured:
+        chain = replace(chain, american=np.full(len(chain), instrument.style == "american"))
+    return chain
+
+
+def apart_from_adjusted(chain: Chain, instrument: Instrument) -> tuple[Chain, dict[str, Chain]]:
+    """The standard options, and those of each adjusted root, which deliver something else."""
+    roots = [] if instrument.index else [root for root in sorted(set(chain.root)) if instrument.is_adjusted(root)]
+    if not roots:
+        return chain, {}
+    return chain.take(~np.isin(chain.root, roots)), {root: chain.take(chain.root == root) for root in roots}
+
+
+def old_strikes(chain: Chain, close: float, split: float) -> Bools:
+    """The options that are still quoted on the price before a split. ``split`` is 1 if none is recorded lately.
+
+    Put-call parity gives a forward at each strike. Those of an expiry agree, unless it mixes two sets of strikes.
+    """
+    old = np.zeros(len(chain), dtype=bool)
+    for expiry in np.unique(chain.expiry):
+        rows = np.flatnonzero(chain.expiry == expiry)
+        calls, puts = (rows[(chain.call[rows] == side) & (chain.ask[rows] > 0)] for side in (True, False))
+        strikes, at_call, at_put = np.intersect1d(chain.strike[calls], chain.strike[puts], return_indices=True)
+        if len(strikes) < _FEWEST_STRIKES:
+            continue
+        mid = 0.5 * (chain.bid + chain.ask)
+        gap = np.log(np.maximum(strikes + mid[calls[at_call]] - mid[puts[at_put]], 1e-9 * close) / close)
+        ordered = np.sort(gap)
+        # With no split recorded, the two sets show as a leap between forwards, with several strikes on each side.
+        leaps = np.diff(ordered)[_FEWEST_STRIKES - 1 : len(gap) - _FEWEST_STRIKES]
+        other = np.log(split)
+        if len(leaps) and leaps.max() > _LEAP:
+            low, high = np.split(ordered, [_FEWEST_STRIKES + int(leaps.argmax())])
+            near, other = sorted((float(np.median(low)), float(np.median(high))), key=abs)
+            scatter = max(float(np.median(np.abs(part - np.median(part)))) for part in (low, high))
+            if scatter > leaps.max() / 4:
+                continue
+        elif abs(other) > 2 * _LEAP:
+            near = 0.0
+        else:
+            continue
+        stale = np.abs(gap - other) < np.abs(gap - near)
+        # An option without its twin goes with the nearest strike that has one.
+        old[rows] = np.interp(chain.strike[rows], strikes, stale.astype(float)) > 0.5
+    # If nothing else is left, the chain or the close is wrong as a whole.
+    return old & ~old.all()

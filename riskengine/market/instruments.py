@@ -1,0 +1,168 @@
+"""What is known about an underlying and its listed contracts, and which of it is only assumed."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from riskengine.arrays import Bools, Dates
+from riskengine.market.banking import following_banking_day
+from riskengine.market.calendar import Calendar, as_days, exchange_calendar
+
+Style = Literal["european", "american"]
+Settlement = Literal["am", "pm", "monthly_am"]
+"""On the opening, on the close, or on the opening for monthly expiries and on the close for the others."""
+ExpiryRule = Literal["third_friday", "second_friday", "third_thursday", "second_thursday", "month_end", "vix"]
+Ticks = tuple[tuple[float, float], ...]
+"""Rising prices, each with the step that applies from it up."""
+
+US_CALENDARS = frozenset({"XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ", "XCBF"})
+_NTH_WEEKDAY = {
+    "third_friday": (3, "Fri"),
+    "second_friday": (2, "Fri"),
+    "third_thursday": (3, "Thu"),
+    "second_thursday": (2, "Thu"),
+}
+
+
+@dataclass(frozen=True)
+class Root:
+    """A class of options. A term that is None is that of the underlying's standard options."""
+
+    name: str
+    settlement: Settlement | None = None
+    multiplier: float | None = None
+    ticks: Ticks | None = None
+    shares: float | None = None
+    """The shares that one contract delivers, if a corporate action has changed that."""
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """One underlying. The defaults are those of a stock in the United States."""
+
+    symbol: str
+    currency: str = "USD"
+    calendar: str = "XNYS"
+    close_time: dt.time | None = None
+    """Local time of the close, where the calendar's exchange trades on after it."""
+    index: bool = False
+    """An index settles in cash, and has no corporate actions."""
+    volatility_of: str | None = None
+    spellings: tuple[str, ...] = ()
+    underlying_tick: float = 0.01
+
+    multiplier: float = 100.0
+    style: Style = "american"
+    settlement: Settlement = "pm"
+    intraday_settlement: bool = False
+    """Contracts that are not ``am`` still settle on a price of their own, which is fixed before the close."""
+    expiry: ExpiryRule = "third_friday"
+    ticks: Ticks = ((0.0, 0.05), (3.0, 0.1))
+    roots: tuple[Root, ...] = ()
+    future_multiplier: float = 50.0
+    future_tick: float = 0.01
+
+    closures: tuple[tuple[dt.date, dt.date], ...] = ()
+    """Unscheduled closures, each with the day on which it became known."""
+    holidays: tuple[dt.date, ...] = ()
+    holidays_through: dt.date | None = None
+    confirmed_jumps: tuple[dt.date, ...] = ()
+    special_dividends: tuple[tuple[dt.date, float], ...] = ()
+    """Ex-dates, each with the part of that day's dividend for which listed options were adjusted."""
+
+    assumed: frozenset[str] = frozenset()
+    """The terms, by their keys in the configuration, that neither the exchange nor the desk has confirmed."""
+    configured: frozenset[str] = frozenset()
+
+    @property
+    def in_united_states(self) -> bool:
+        """Whether its options follow the rules of the Options Clearing Corporation."""
+        return self.calendar.upper() in US_CALENDARS
+
+    def trading_calendar(self) -> Calendar:
+        """Its exchange's calendar, with the desk's own closures and holidays."""
+        return _calendar(self.calendar, self.closures, self.holidays, self.holidays_through, self.close_time)
+
+    def banking_days(self, days: Dates, currency: str) -> Dates:
+        """The first day on or after each on which a currency can be paid."""
+        return following_banking_day(days, currency)
+
+    def root(self, name: str = "") -> Root:
+        """The stated terms of a class of options, which are none for the standard one."""
+        return next((root for root in self.roots if root.name == name), Root(name or self.symbol))
+
+    def option_multiplier(self, root: str = "") -> float:
+        """Cash for one point of an option."""
+        return self.root(root).multiplier or self.multiplier
+
+    def option_tick(self, price: float, root: str = "") -> float:
+        """The step in which an option trades at this price: for SPX 0.05 below 3.00, and 0.10 from there."""
+        ticks = self.root(root).ticks or self.ticks
+        return next((step for start, step in reversed(ticks) if price >= start), ticks[0][1])
+
+    def is_adjusted(self, root: str) -> bool:
+        """Whether a root, such as XYZ1, is of contracts that a corporate action has changed."""
+        if self.root(root).shares is not None:
+            return True
+        stated = root in (self.symbol, *self.spellings, *(each.name for each in self.roots))
+        return not self.index and not stated and root[-1:].isdigit() and root[:-1].isalpha()
+
+    def settles_on_opening(self, root: str, expiries: Dates) -> Bools:
+        """For each expiry of a root. A future settles as the standard options do."""
+        rule = self.root(root).settlement or self.settlement
+        if rule == "monthly_am":
+            return np.asarray(expiries == self.monthly_expiry(expiries))
+        return np.full(len(expiries), rule == "am")
+
+    def monthly_expiry(self, days: Dates) -> Dates:
+        """The day in each date's month on which the monthly contracts settle."""
+        month, calendar = days.astype("datetime64[M]"), self.trading_calendar()
+        if self.expiry == "month_end":
+            return calendar.shift(as_days(month + 1) - 1, -1)
+        if self.expiry == "vix":
+            following = replace(self, expiry="third_friday").monthly_expiry(as_days(month + 1))
+            return calendar.shift(following - 30, 0)
+        nth, weekday = _NTH_WEEKDAY[self.expiry]
+        return calendar.shift(np.busday_offset(as_days(month), nth - 1, roll="forward", weekmask=weekday), 0)
+
+    def next_future(self, after: dt.date) -> dt.date:
+        """The expiry of the first future of March, June, September or December after a day."""
+        months = np.datetime64(after, "M") + np.arange(5)
+        expiries = self.monthly_expiry(as_days(months[months.astype(int) % 3 == 2]))
+        day: dt.date = expiries[expiries > as_days(after)][0].item()
+        return day
+
+    def assumptions(self, *terms: str) -> str:
+        """Those of these terms that are only assumed, in words; empty if none is."""
+        words = {
+            "calendar": f"the {self.calendar} calendar",
+            "currency": self.currency,
+            "multiplier": f"an option multiplier of {self.multiplier:,g}",
+            "future_multiplier": f"a future multiplier of {self.future_multiplier:,g}",
+            "style": f"{self.style.title()} exercise",
+            "settlement": f"settlement on the {'close' if self.settlement == 'pm' else 'opening'}",
+            "expiry": f"expiry on the {self.expiry.replace('_', ' ')}",
+            "tick": f"an option tick of {self.ticks[0][1]:g}",
+            "future_tick": f"a future tick of {self.future_tick:g}",
+        }
+        doubtful = [term for term in terms if term in self.assumed]
+        if not doubtful:
+            return ""
+        table = self.symbol if self.symbol.isalnum() else f'"{self.symbol}"'
+        assumed = ", ".join(words[term] for term in doubtful)
+        return f"assumed for {self.symbol}: {assumed} (state {', '.join(doubtful)} under [underlyings.{table}])"
+
+
+@cache
+def _calendar(
+    name: str,
+    closures: tuple[tuple[dt.date, dt.date], ...],
+    holidays: tuple[dt.date, ...],
+    holidays_through: dt.date | None,
+    close_time: dt.time | None,
+) -> Calendar:
+    """Underlyings with the same days share one calendar."""
+    return exchange_calendar(name, dict(closures), holidays, holidays_through, close_time)

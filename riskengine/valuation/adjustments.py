@@ -1,0 +1,53 @@
+"""Listed contracts after corporate actions: their strikes and sizes today, and the shares that they deliver."""
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.market.calendar import as_days
+from riskengine.market.corporate_actions import CorporateActions
+from riskengine.market.instruments import Instrument
+from riskengine.market.realized import History
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, UNDERLYING, ListedFamily
+from riskengine.products.trades import Trades
+
+DELIVERY_SUFFIX = "-delivery"
+_EXERCISED_FROM = 0.005
+"""The clearing house exercises an option that is a cent in the money."""
+
+
+def adjusted_terms(
+    trades: Trades, history: History, actions: CorporateActions, instrument: Instrument
+) -> tuple[Floats, Floats]:
+    """Each contract's strike on one share of today, or of its expiry, and the shares held for each unit traded.
+
+    For a special dividend, the Options Clearing Corporation lowers the strike by its amount. Other clearing houses
+    scale strike and size by the ratio of the prices after and before. An adjusted root delivers the shares that the
+    desk states, and gives NaN until it does.
+    """
+    until = np.where(np.isnat(trades.end_date), as_days(history.day), trades.end_date)
+    units = history.splits_since(trades.trade_date) / history.splits_since(until)
+    strikes = trades.strike / units
+    contracts = ~are(trades.product, UNDERLYING)
+    for dividend in actions.special_dividends:
+        across = contracts & (trades.trade_date < as_days(dividend.date)) & (as_days(dividend.date) <= until)
+        if instrument.in_united_states:
+            later_splits = history.splits_since(dividend.date) / history.splits_since(until)
+            strikes = np.where(across, np.maximum(strikes - dividend.amount / later_splits, 1e-6), strikes)
+        else:
+            ratio = np.where(across, 1 - dividend.amount / dividend.price_before, 1.0)
+            strikes, units = strikes * ratio, units / ratio
+    for root in filter(instrument.is_adjusted, set(trades.root)):
+        rows = trades.root == root
+        units = np.where(rows, (instrument.root(root).shares or np.nan) / trades.multiplier, units)
+        strikes = np.where(rows, trades.strike / units, strikes)
+    return strikes, units
+
+
+def delivered_shares(options: Trades, history: History, actions: CorporateActions, instrument: Instrument) -> Floats:
+    """The shares that the desk receives when these options expire, or gives if negative. NaN if that is not known."""
+    strikes, units = adjusted_terms(options, history, actions, instrument)
+    direction = np.where(are(options.product, CALL), 1.0, -1.0)
+    intrinsic = direction * (history.level(options.end_date) - strikes)
+    shares = np.round(direction * ListedFamily().notional(options) * units, 6)
+    return np.where(np.isnan(intrinsic), np.nan, np.where(intrinsic > _EXERCISED_FROM, shares, 0.0))

@@ -1,0 +1,83 @@
+"""What a mark rests on that nobody has confirmed: assumed terms, estimated holidays and doubtful corporate actions."""
+
+from typing import Any
+
+import numpy as np
+
+from riskengine.arrays import Texts, blank, joined_texts
+from riskengine.market.calendar import as_days
+from riskengine.market.corporate_actions import doubts_between
+from riskengine.market.instruments import Instrument
+from riskengine.products.trades import Trades
+from riskengine.settings import Settings
+from riskengine.valuation.pricer import Pricer
+from riskengine.valuation.snapshot import Snapshot
+
+
+def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Snapshot, settings: Settings) -> Texts:
+    """The reasons on a group's marks, followed by whatever else they rest on."""
+    trades, own = pricer.trades, settings.underlying(str(pricer.trades.underlying[0]))
+    if market.actions.doubts:
+        first = np.where(np.isnat(trades.start_date), trades.trade_date, trades.start_date)
+        reasons = joined_texts(reasons, doubts_between(market.actions.doubts, first, trades.end_date, reasons))
+    terms = _assumed_terms(pricer, market, own)
+    return joined_texts(reasons, _late_closures(trades, market), _estimated_holidays(trades, market), terms)
+
+
+def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Texts:
+    product, trades, instrument = pricer.product, pricer.trades, market.believed
+    texts = blank(len(trades))
+    if not instrument.assumed and not own.assumed:
+        return texts
+    terms = ["calendar", "currency"]
+    if not product.listed or product.right:
+        terms += ["style"] if market.implied else []
+    if product.listed and (product.right or product.margined) and not own.volatility_of:
+        terms += ["settlement"]
+    texts[:] = instrument.assumptions(*terms)
+    if product.listed and (product.right or product.margined):
+        # A multiplier that differs from the assumed one was stated on the trade.
+        term = "future_multiplier" if product.margined else "multiplier"
+        if own.volatility_of:
+            texts = joined_texts(texts, np.where(trades.multiplier == getattr(own, term), own.assumptions(term), ""))
+        else:
+            texts[trades.multiplier == getattr(own, term)] = instrument.assumptions(*terms, term)
+    return texts
+
+
+def _estimated_holidays(trades: Trades, market: Snapshot) -> Texts:
+    calendar, horizon = market.calendar, trades.end_date
+    if market.implied:
+        # The variance to a date is read from the expiries on both sides of it.
+        expiries = np.array([node.expiry for node in market.surface.nodes], dtype="datetime64[D]")
+        following = expiries[np.searchsorted(expiries, horizon).clip(max=len(expiries) - 1)]
+        horizon = np.where(horizon > as_days(market.day), np.maximum(horizon, following), horizon)
+    texts = blank(len(trades))
+    texts[horizon > as_days(calendar.known_through)] = (
+        f"the {calendar.name} calendar has run out: its holidays after {calendar.known_through} are estimates "
+        "(state holidays and holidays_through)"
+    )
+    return texts
+
+
+def _late_closures(trades: Trades, market: Snapshot) -> Texts:
+    """For a stated or filled Expected N, which is not worked out again when the desk adds a day to the calendar."""
+    calendar, instrument, texts = market.calendar, market.instrument, blank(len(trades))
+    if not instrument.configured or np.isnan(trades.expected_n).all():
+        return texts
+    start, end = (
+        np.where(np.isin(days, calendar.closures), days, calendar.following(days))
+        for days in (trades.start_date, trades.end_date)
+    )
+    scheduled = calendar.expected_returns(start, end, trades.trade_date)
+    added = np.zeros(len(trades))
+    for day, announced in (*instrument.closures, *((day, None) for day in instrument.holidays)):
+        known = True if announced is None else as_days(announced) <= trades.trade_date
+        added += (start < as_days(day)) & (as_days(day) <= end) & known
+    excess = trades.expected_n - scheduled
+    for row in np.flatnonzero((np.abs(excess) > 0) & ((trades.ticket_id != "") | (excess == added))):
+        texts[row] = (
+            f"expected_n is {trades.expected_n[row]:g}, but with its closures and holidays {calendar.name} had "
+            f"{scheduled[row]} returns scheduled on the trade date"
+        )
+    return texts
