@@ -17,6 +17,7 @@ _SPIKE, _HUGE_MOVE = 0.1, 0.25
 _BEYOND_BELIEF = np.log(1.8)
 _LONGEST_POSTPONEMENT = 8
 """After so many disrupted days ISDA's terms have the calculation agent set the level."""
+_SWALLOWED = 1e8
 _LIKE_A_SPLIT = ", like a split: record the split"
 
 
@@ -274,10 +275,13 @@ class History:
     def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]
         for at in np.unique(first[first <= last]):
-            texts[(first == at) & (first <= last)] = (
-                f"{self.symbol}'s close moves by {np.expm1(self._returns[0, at]):+.0%} on {self.calendar.sessions[at]}"
-                f"{advice}, or list the day under confirmed_jumps"
+            move, date = np.expm1(self._returns[0, at]), self.calendar.sessions[at]
+            text = (
+                f"{self.symbol}'s close moves by {move:+.0%} on {date}{advice}, or list the day under confirmed_jumps"
             )
+            if move > _SWALLOWED:
+                text = f"{self.symbol}'s dividend on {date} is more than its price: are they in the same unit?"
+            texts[(first == at) & (first <= last)] = text
 
     def _name_holes(self, fault: Texts, first: Ints, last: Ints) -> None:
         holes = np.flatnonzero(self._absent)

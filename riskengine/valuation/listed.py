@@ -10,6 +10,7 @@ from riskengine.arrays import Bools, Floats, Ints, Texts, blank, joined_texts
 from riskengine.market.black import black
 from riskengine.market.corporate_actions import doubts_between
 from riskengine.market.fitting.american import Carry
+from riskengine.market.instruments import Instrument
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
 from riskengine.products.family import are
@@ -91,7 +92,12 @@ class ListedPricer(Pricer[ListedState]):
         elif market.implied is None:
             fault = market.chain_fault
         elif self.product == FUTURE:
-            pass
+            # Booked before the desk knew the exchange's multiplier, it has the one that is assumed for any future.
+            exchanges = market.instrument.future_multiplier
+            if exchanges != Instrument.future_multiplier:
+                sizes[self.trades.multiplier == Instrument.future_multiplier] = (
+                    f"its multiplier is {Instrument.future_multiplier:g}, but the exchange's is {exchanges:,g}"
+                )
         elif listed := self._slice(market):
             mismatch = (
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
@@ -119,13 +125,13 @@ class ListedPricer(Pricer[ListedState]):
         if self.product == UNDERLYING or instrument.index:
             return blank(len(trades))
         cautions = doubts_between(market.actions.option_doubts, trades.trade_date, trades.end_date)
-        if self.product.right and self.expired(market)[0] and instrument.style == "american":
+        last_day = self.expired(market) & ~self.closed(market)
+        if self.product.right and last_day.any() and instrument.style == "american":
             shares, exercised = delivered_shares(trades, market.history, market.actions, instrument), blank(len(trades))
-            for row in np.flatnonzero(np.nan_to_num(shares)):
-                exercised[row] = (
-                    f"it is exercised, and the desk {'receives' if shares[row] > 0 else 'delivers'} "
-                    f"{abs(shares[row]):,g} shares: unless it books them itself, "
-                    f"they are {trades.trade_id[row]}{DELIVERY_SUFFIX}"
+            for verb, rows in (("receives", shares > 0), ("delivers", shares < 0)):
+                exercised[rows & last_day] = (
+                    f"it is exercised, and the desk {verb} shares; unless it books them itself, they are booked under "
+                    f"the option's id with {DELIVERY_SUFFIX}"
                 )
             cautions = joined_texts(cautions, exercised)
         return cautions

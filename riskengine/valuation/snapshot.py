@@ -46,7 +46,7 @@ class Implied:
     """The fit's root mean square error in vol points."""
     model_fault: str
     unstated: tuple[str, ...] = ()
-    """The terms of the options that the chain's file did not give."""
+    """The terms of the options that the chain's file did not give, and that are not known for certain."""
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
     """The smiles of each root that a corporate action has changed. They price only its own options."""
 
@@ -58,14 +58,15 @@ class Implied:
     def to_dict(self) -> dict[str, Any]:
         """Plain values for storage."""
         model = asdict(self.model) if self.model else None
-        return {
+        adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
+        # These are left out if empty, so that a market without them keeps the form that it always had.
+        optional = {"unstated": list(self.unstated), "adjusted": adjusted}
+        return {key: value for key, value in optional.items() if value} | {
             "surface": self.surface.to_dict(),
             "spot": self.spot,
             "model": model,
             "model_error": self.model_error,
             "model_fault": self.model_fault,
-            "unstated": list(self.unstated),
-            "adjusted": {root: surface.to_dict() for root, surface in self.adjusted.items()},
         }
 
     @classmethod

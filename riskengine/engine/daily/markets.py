@@ -119,7 +119,8 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
             quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
             spot = None if mixed else payload["spot"]
             fitted = _fit(quotes, history, spot, curve, implied)
-            fitted = replace(fitted, unstated=unstated, adjusted=_adjusted_surfaces(adjusted, history, curve))
+            doubtful = tuple(term for term in unstated if term in instrument.assumed or not instrument.index)
+            fitted = replace(fitted, unstated=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
             warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
             if lacking:
                 warnings.append(f"the chain is shorter than the last session's, and may be cut off: {lacking}")

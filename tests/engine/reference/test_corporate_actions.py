@@ -72,7 +72,7 @@ def test_a_short_put_delivers_shares_once_and_follows_a_corrected_close(new_desk
     assert desk.positions()[["trade_id", "side", "quantity"]].to_numpy().tolist() == [["P-delivery", "buy", 300]]
     # The premium, less 300 shares bought at the strike, plus what they are now worth.
     assert desk.pnl(start=TODAY, through=day(1)).total.sum() == approx(600 - 300 * 100 + 300 * 97)
-    assert "receives 300 shares" in desk.mark("P", TODAY).reason
+    assert "receives shares" in desk.mark("P", TODAY).reason
 
     desk.give({"date": [TODAY], "underlying": "SIM", "close": 101.0})
     desk.run()

@@ -158,3 +158,11 @@ def test_an_event_after_the_first_expiry_does_not_reach_back_before_it(desk):
     desk.give_trades(trade(end=4))
     desk.run()
     assert (desk.mark().fair_strike, "before the first expiry" in desk.mark().reason) == (approx(30, abs=0.05), True)
+
+
+def test_a_future_with_the_multiplier_of_another_exchange_is_named(new_desk):
+    desk = new_desk("[underlyings.SIM]\nfuture_multiplier = 10")
+    desk.market()
+    desk.give_trades(*(listed(str(size), "future", 1, 4000, end_date=day(63), multiplier=size) for size in (1, 50)))
+    desk.run()
+    assert (pd.isna(desk.mark("1").reason), "the exchange's is 10" in desk.mark("50").reason) == (True, True)
