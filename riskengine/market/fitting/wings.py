@@ -7,6 +7,7 @@ So a wing is interpolated where both neighbours are quoted, leans on distant exp
 and heeds a quote as far as its spread deserves.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -30,6 +31,7 @@ _REACH = 1.4
 """The distance in log time over which departures are alike."""
 _EVENTFUL = 50
 """Under this many sessions an expiry's shape is more and more its own: a single event can make it."""
+_MOST_AT_ONCE = 100
 _BIN = 0.25
 """Quotes within this much of the grid's coordinate make one mark."""
 _MISFIT = 0.03
@@ -48,6 +50,14 @@ the log contract weighs them without limit: at a slope of 2 it would be worth in
 
 def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
     """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender, up to one."""
+    # Kriging takes memory as the square of the expiries, so very many are dealt into groups that each span them all.
+    groups, extended = math.ceil(len(sketches) / _MOST_AT_ONCE), list(sketches)
+    for group in range(groups):
+        extended[group::groups] = _extended(sketches[group::groups], sessions[group::groups], trust[group::groups])
+    return extended
+
+
+def _extended(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
     variance = np.array([sketch.variance for sketch in sketches])
     scale = np.array([[sketch.scale] for sketch in sketches])
     first, last = np.array([(sketch.first, sketch.last) for sketch in sketches]).T
