@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-DATE, MOMENT, NUMBER, TEXT = "datetime64[us]", "datetime64[us, UTC]", "float64", "str"
+# What pandas 3 calls "str". Under that name pandas 2 would turn a missing value into the text "nan".
+TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+DATE, MOMENT, NUMBER = "datetime64[us]", "datetime64[us, UTC]", "float64"
 FLAG, OPTIONAL_FLAG = "bool", "boolean"
 
-COLUMNS: dict[str, dict[str, str]] = {
+COLUMNS: dict[str, dict[str, Any]] = {
     "closes": {
         "date": DATE,
         "underlying": TEXT,

@@ -1,6 +1,7 @@
 """The Python face of the command line. docs/python.md describes it."""
 
 import datetime as dt
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -341,9 +342,10 @@ def _warn(notes: Sequence[str]) -> None:
 def _frame(rows: Rows) -> pd.DataFrame:
     _warn(rows.notes)
     frame = pd.DataFrame(rows.rows, columns=rows.columns)
+    text = pd.StringDtype(na_value=math.nan)
     for name in frame.columns:
         if name in queries.DATE_COLUMNS | queries.TIME_COLUMNS:
             frame[name] = pd.to_datetime(frame[name], format="ISO8601", utc=name in queries.TIME_COLUMNS)
         elif frame[name].dtype == object and frame[name].isna().all():
-            frame[name] = frame[name].astype("str" if name in queries.TEXT_COLUMNS else float)
+            frame[name] = frame[name].astype(text if name in queries.TEXT_COLUMNS else float)
     return frame

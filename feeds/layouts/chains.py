@@ -13,7 +13,7 @@ from riskengine.feeds.parsing.listings import live_options
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import option_terms
 from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
-from riskengine.feeds.table import Table
+from riskengine.feeds.table import TEXT, Table
 
 HEADINGS = {
     "date": headings.DATE + " tdate",
@@ -136,7 +136,7 @@ def _sort_symbols(sheet: Sheet) -> None:
     """Vendors use Symbol and Ticker for the option or for its underlying; the cells tell which."""
     candidates = {c: sheet.found.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
     for column, places in candidates.items():
-        head = pd.Series(sheet.trimmed(places[0])[:50], dtype="str")
+        head = pd.Series(sheet.trimmed(places[0])[:50], dtype=TEXT)
         if option_terms(head).notna().any(axis=None):
             sheet.found.setdefault("option_symbol", places)
         elif column != "option_symbol":
@@ -172,7 +172,7 @@ def root_underlyings(sheet: Sheet, roots: "pd.Series[str]") -> "pd.Series[str]":
     """The underlying of each root."""
     codes, distinct = pd.factorize(roots)
     names = [sheet.underlying_of(root) for root in distinct]
-    return pd.Series(pd.array([*names, None], dtype="str")[codes])
+    return pd.Series(pd.array([*names, None], dtype=TEXT)[codes])
 
 
 def _conventions(sheet: Sheet, layout: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from riskengine.feeds.parsing.headings import find
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import option_terms
 from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
-from riskengine.feeds.table import COLUMNS, DATE, Table
+from riskengine.feeds.table import COLUMNS, DATE, TEXT, Table
 
 HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "trade_id": "traderef tradereference dealid tradeno tradenumber",
@@ -180,7 +180,7 @@ def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
     terms = option_terms(sheet.text("symbol"))
     option = terms["expiry"].notna()
     roots = terms["root"].where(option)
-    names = roots.map({root: sheet.underlying_of(root) for root in roots.dropna().unique()}).astype("str")
+    names = roots.map({root: sheet.underlying_of(root) for root in roots.dropna().unique()}).astype(TEXT)
     product = terms["type"].mask(names == "VIX", "vix_" + terms["type"]).where(option)
     expiries = [last_trading_day(day.date()) if pd.notna(day) else None for day in terms["expiry"]]
     stated = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)

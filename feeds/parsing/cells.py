@@ -16,6 +16,7 @@ from riskengine.feeds.formats.grid import NO_VALUE, Grid, cell_text
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, numbers
 from riskengine.feeds.parsing.headings import Found, key
+from riskengine.feeds.table import TEXT
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -140,13 +141,13 @@ class Cells:
         too_long = mask(pc.greater(pc.utf8_length(cells), limits.LABEL))
         self.reject_cells(column, too_long, f"is over the limit on length, which is {limits.LABEL} characters")
         self.reject_cells(column, mask(pc.equal(cells, NO_VALUE)), "is not text")
-        return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells), dtype="str")
+        return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells), dtype=TEXT)
 
     def mapped(self, column: str, convert: Callable[[str], str | None]) -> "pd.Series[str]":
         """Text, converted cell by cell."""
         encoded = self.raw(column).dictionary_encode()
         values = [convert(cell) if cell else None for cell in encoded.dictionary.to_pylist()]
-        return pd.Series(pa.array(values, pa.string()).take(encoded.indices), dtype="str")
+        return pd.Series(pa.array(values, pa.string()).take(encoded.indices), dtype=TEXT)
 
     def words(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
         """One of some words, each given with the keys of its other spellings."""

@@ -12,7 +12,7 @@ from riskengine.feeds.errors import quoted
 from riskengine.feeds.parsing.cells import Cells, Days, Mask, mask
 from riskengine.feeds.parsing.headings import key
 from riskengine.feeds.parsing.symbols import plain_symbol, underlying_name
-from riskengine.feeds.table import Table, typed_frame
+from riskengine.feeds.table import TEXT, Table, typed_frame
 
 _FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
 _REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
@@ -167,7 +167,7 @@ class Sheet(Cells):
             chosen = frame[column] == value
             asked = f"--{column} {value.date() if column == 'date' else value}"
             if not chosen.any():
-                held = sorted(frame[column].drop_duplicates().astype("str"))
+                held = sorted(frame[column].drop_duplicates().astype(TEXT))
                 listed = ", ".join(held) if len(held) <= 3 else f"{held[0]} to {held[-1]}"
                 remedy = "; [aliases] makes two names one" if column == "underlying" else ""
                 self.problem(f"{asked} contradicts the file, which has {listed}{remedy}")

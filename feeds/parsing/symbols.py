@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from riskengine.feeds.table import TEXT
+
 _OCC = r"^[A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP][0-9]{8}$"
 # OptionMetrics drops the strike's leading zeros, and Polygon puts O: in front.
 _LOOSE = re.compile(r"(?:O:)?([A-Z][A-Z0-9./]{0,5} *[0-9]{6}[CP])([0-9]{3,8})")
@@ -48,9 +50,9 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     expiries = pd.to_datetime("20" + days, format="%Y%m%d", errors="coerce").to_numpy("datetime64[D]")
     return pd.DataFrame(
         {
-            "root": pc.utf8_rtrim_whitespace(root).to_pandas().astype("str"),
+            "root": pc.utf8_rtrim_whitespace(root).to_pandas().astype(TEXT),
             "expiry": np.append(expiries, np.datetime64("NaT", "D"))[codes],
-            "type": pc.if_else(pc.equal(letter, "C"), "call", "put").to_pandas().astype("str"),
+            "type": pc.if_else(pc.equal(letter, "C"), "call", "put").to_pandas().astype(TEXT),
             "strike": pc.cast(strike, pa.float64()).to_numpy(zero_copy_only=False) / 1000,
         }
     )

@@ -1,7 +1,9 @@
 import datetime as dt
 import gzip
 import io
+import re
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from riskengine import feeds
 from riskengine.feeds import COLUMNS, FeedError, limits, read_bytes, read_file
 from tests.feeds.reading import NATIVE, SAMPLES, assert_same_data, read, read_options, refusal, rows, sample
 
@@ -196,3 +199,8 @@ def test_a_mangled_file_gives_tables_or_a_reasoned_refusal(data, edits, options)
     if not tables:
         assert error.__cause__ is None, "the last resort caught what a check should have"
         assert all(problem.startswith("mangled") for problem in error.problems)
+
+
+def test_no_source_uses_the_name_for_text_that_pandas_2_reads_differently():
+    sources = [*Path(feeds.__file__).parent.rglob("*.py"), *Path(feeds.__file__).parents[1].rglob("*.py")]
+    assert [path.name for path in sources if re.search(r"(dtype=|astype\()\"str\"", path.read_text("utf-8"))] == []
