@@ -35,10 +35,14 @@ def decoding(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         # Damaged bytes make the unpacking libraries raise errors of almost any class.
-        raise StorageError(
-            f"{what} is damaged in the desk's database ({type(error).__name__}: {str(error)[:80]}); "
-            "`riskengine restore` puts back a backup"
-        ) from error
+        raise _damaged(what, error) from error
+
+
+def _damaged(what: str, error: Exception) -> StorageError:
+    return StorageError(
+        f"{what} is damaged in the desk's database ({type(error).__name__}: {str(error)[:80]}); "
+        "`riskengine restore` puts back a backup"
+    )
 
 
 class Database:
@@ -125,6 +129,11 @@ class Database:
     def _errors(self) -> Iterator[None]:
         try:
             yield
+        except ValueError as error:
+            # SQLite keeps dates as text, which SQLAlchemy parses wherever a row is first looked at.
+            if str(error).startswith("Invalid isoformat string"):
+                raise _damaged("a date", error) from error
+            raise
         except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", error)
             refused = getattr(cause, "sqlstate", None) == _NOT_PERMITTED

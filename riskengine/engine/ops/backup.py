@@ -6,12 +6,13 @@ import re
 import tempfile
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import Date, DateTime, select
 
 from riskengine.db import copy, schema
 from riskengine.db.bulk import unpack
 from riskengine.db.database import Database
 from riskengine.db.models import log, results
+from riskengine.db.models.base import metadata
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.copies import copy_archive, dated_folder, write_copy
 from riskengine.engine.files import DATABASE_NAME, lay_out
@@ -41,12 +42,15 @@ def backup(workspace: Workspace, destination: Path | None = None) -> Path:
 
 
 def _read_through(copied: Workspace) -> None:
-    """Decodes all that is stored packed, which SQLite's own check does not look into, and the archive."""
+    """Decodes the stored events, dates and markets, which SQLite's own check does not look into, and the archive."""
     with copied.reading() as connection:
         for first in range(1, events.last_id(connection) + 1, _EVENTS_AT_ONCE):
             for event in events.read(connection, log.Event.id.between(first, first + _EVENTS_AT_ONCE - 1)):
                 if event.quotes is not None:
                     stored_chain([event])
+        for table in metadata.sorted_tables:
+            for column in (column for column in table.c if isinstance(column.type, Date | DateTime)):
+                connection.execute(select(column).distinct()).all()
         for blobs in connection.execute(select(results.UnderlyingDay.market, results.UnderlyingDay.move)):
             for blob in filter(None, blobs):
                 unpack(blob)

@@ -18,6 +18,7 @@ from tests.engine.ops.desks import ROOT, monday_desk
         ("events SET quotes = substr(quotes, 1, 300) WHERE quotes IS NOT NULL", Desk.verify),
         ("events SET payload = substr(payload, 1, 9) WHERE kind = 'trade_booked'", Desk.verify),
         ("events SET business_date = '2025-0' WHERE kind = 'close_observed'", Desk.verify),
+        ("trades SET valid_from = 'x'", Desk.status),
         ("underlying_days SET market = zeroblob(40)", lambda desk: desk.explain("VAR-1")),
     ],
 )
