@@ -11,6 +11,7 @@ from riskengine.engine.calendars import calendar_of
 from riskengine.engine.log.names import held_names
 from riskengine.feeds import KnownInstruments, Table
 from riskengine.feeds.layouts.chains import NATIVE
+from riskengine.feeds.table import TEXT
 from riskengine.market.indices import INDICES
 from riskengine.settings import Settings
 
@@ -63,8 +64,8 @@ def with_chain_terms(table: Table, settings: Settings, notes: list[str]) -> pd.D
         opening[rows] = opens
     defaults = {
         "multiplier": multiplier,
-        "style": pd.array(["european", "american"], dtype="str")[american],
-        "settlement": pd.array(["pm", "am"], dtype="str")[opening],
+        "style": pd.array(["european", "american"], dtype=TEXT)[american],
+        "settlement": pd.array(["pm", "am"], dtype=TEXT)[opening],
     }
     filled = {name: frame[name].fillna(pd.Series(values, frame.index)) for name, values in defaults.items()}
     notes += dict.fromkeys(doubts)
