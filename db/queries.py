@@ -15,7 +15,7 @@ DATES = {"date", "expiry", "due_date", "first_day", "last_day", "since"} | {
     f"{name}_date" for name in ("trade", "start", "end", "premium", "payment")
 }
 TIMES = {"published_at", "started_at", "finished_at"}
-_FLAGS = {"hedge", "complete", "official", "mean_adjusted"}
+_FLAGS = {"hedge", "complete", "official", "breach", "mean_adjusted"}
 
 
 def select(
@@ -45,9 +45,9 @@ def subquery(view: View, names: Sequence[str], known: dt.datetime | None, day_id
     return _statement(render(view, known is not None, day_id), known).columns(*map(column, names)).subquery()
 
 
-def summed_pnl(view: View, keys: str, since: dt.date) -> View:
+def summed_pnl(view: View, keys: str, since: dt.date, columns: tuple[str, ...] = PNL) -> View:
     """A P&L view summed from a date to each day."""
-    sums = ", ".join(f"SUM(p.{name}) AS {name}" for name in PNL)
+    sums = ", ".join(f"SUM(p.{name}) AS {name}" for name in columns)
     return View(
         f"""SELECT e.date, MIN(p.date) AS since, {keys},
             MAX(CASE WHEN p.date = e.date AND {"NOT p.complete" if "trade_id" not in keys else "p.total IS NULL"}

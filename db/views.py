@@ -15,9 +15,13 @@ PNL = (
     "total", "realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "new_trades", "cash_flows",
     "run_off", "corrections", "opening", "unexplained",
 )  # fmt: skip
+PNL_BY_GREEK = ("total", *GREEKS, "residual", "other")
 
 _RISK = ", ".join((*GREEKS, "break_even", *VEGA_BUCKETS))
 _BEFORE = ", ".join(f"{name}_before_hedges" for name in GREEKS)
+_BATES = ("v0", "kappa", "theta", "sigma", "rho", "intensity", "jump_mean", "jump_deviation", "fit_error", "vvix")
+_PREDICTED = f"""total, {", ".join(f"predicted_{name} AS {name}" for name in GREEKS)}, residual,
+    total - residual - {" - ".join(f"predicted_{name}" for name in GREEKS)} AS other"""
 _TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outstanding AS vega_notional,
     variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
     expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
@@ -43,9 +47,26 @@ def _sums(*names: str) -> str:
     return ", ".join(f"SUM({name}) AS {name}" for name in names)
 
 
+def _backtest(table: str, by_book: bool) -> View:
+    """Each value at risk against the P&L from the market on the next day processed, if that is complete."""
+    pnl = "SUM(b.realized + b.implied_vol + b.skew_convexity + b.spot + b.rates_carry + b.unexplained)"
+    return View(
+        f"""SELECT d.date, {"r.book" if by_book else _NO_BOOK} AS book, r.currency, r.confidence, r.var, {pnl} AS pnl,
+            {pnl} < -r.var - 0.005 AS breach
+        FROM {{days}} d JOIN {table} r ON r.day_id = d.id
+        JOIN {{days}} n ON n.date = (SELECT MIN(later.date) FROM {{days}} later WHERE later.date > d.date)
+        JOIN book_days b ON b.day_id = n.id AND b.currency = r.currency {"AND b.book = r.book" if by_book else ""}
+        WHERE r.var IS NOT NULL
+        GROUP BY d.date, {"r.book, " if by_book else ""}r.currency, r.confidence, r.var
+        HAVING SUM(b.unpriced + b.stale) = 0""",
+        "book, currency",
+    )
+
+
+_NO_BOOK = "CAST(NULL AS text)"
 _TRADES, _BOOKS = "book, trade_id", "book, underlying, currency"
 _MARKS = """trade_id, book, underlying, product, status, reason, method, observations, expected_n, realized_vol,
-    fair_strike, discount_factor, pv, vega, price, model_reserve, currency, hedge"""
+    fair_strike, discount_factor, pv, vega, price, model_reserve, currency, hedge, pv_low, pv_high"""
 
 VIEWS = {
     "positions": View(
@@ -53,19 +74,21 @@ VIEWS = {
         _TRADES,
     ),
     "marks": _published(_MARKS, "trade_days", _TRADES, "WHERE r.open"),
-    "marks_by_method": _published(
-        """r.trade_id, book, underlying, product, COALESCE(m.method, r.method) AS method,
-        CASE WHEN m.method IS NULL THEN r.fair_strike ELSE m.fair_strike END AS fair_strike,
-        CASE WHEN m.method IS NULL THEN r.pv ELSE m.pv END AS pv,
-        CASE WHEN m.method IS NULL THEN r.reason ELSE m.reason END AS reason,
-        COALESCE(m.method, r.method) = r.method AS official, currency""",
-        "trade_days",
+    "marks_by_method": View(
+        """SELECT d.date, r.trade_id, book, underlying, product, method, fair_strike, pv,
+            CASE WHEN r.pv IS NULL OR NOT EXISTS (
+                SELECT 1 FROM method_marks m WHERE m.day_id = r.day_id AND m.trade_id = r.trade_id
+            ) THEN reason END AS reason, 1 = 1 AS official, currency
+        FROM {days} d JOIN trade_days r ON r.day_id = d.id WHERE r.open
+        UNION ALL
+        SELECT d.date, r.trade_id, book, underlying, product, m.method, m.fair_strike, m.pv, m.reason, 1 = 0, currency
+        FROM {days} d JOIN trade_days r ON r.day_id = d.id
+        JOIN method_marks m ON m.day_id = r.day_id AND m.trade_id = r.trade_id WHERE r.open AND m.method <> r.method""",
         f"{_TRADES}, method",
-        "LEFT JOIN method_marks m ON m.day_id = r.day_id AND m.trade_id = r.trade_id WHERE r.open",
     ),
     "totals": _published(
         f"""book, currency, {_sums("trades", "unpriced", "stale")}, SUM(unpriced + stale) = 0 AS complete,
-        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*GREEKS)}""",
+        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*GREEKS, "pv_low", "pv_high")}""",
         "book_days",
         "book, currency",
         "GROUP BY d.date, book, currency",
@@ -105,7 +128,13 @@ VIEWS = {
         "WHERE surface_date = d.date",
     ),
     "heston": _published(
-        "underlying, v0, kappa, theta, sigma, rho, fit_error, heston_reason AS reason",
+        "underlying, v0, kappa, theta, sigma, rho, fit_error, heston_reason AS reason, heston_vvix AS vvix, chain_vvix",
+        "underlying_days",
+        "underlying",
+        "WHERE surface_date = d.date",
+    ),
+    "bates": _published(
+        f"underlying, {', '.join(f'bates_{name} AS {name}' for name in _BATES)}, chain_vvix, bates_reason AS reason",
         "underlying_days",
         "underlying",
         "WHERE surface_date = d.date",
@@ -124,6 +153,15 @@ VIEWS = {
     ),
     "pnl": _published(f"trade_id, book, underlying, product, currency, {', '.join(PNL)}", "trade_days", _TRADES),
     "pnl_by_book": _published(f"{_BOOKS}, unpriced + stale = 0 AS complete, {', '.join(PNL)}", "book_days", _BOOKS),
+    "pnl_by_greek": _published(
+        f"trade_id, book, underlying, product, currency, {_PREDICTED}",
+        "trade_days",
+        _TRADES,
+        "WHERE residual IS NOT NULL",
+    ),
+    "pnl_by_greek_by_book": _published(
+        f"{_BOOKS}, unpriced + stale = 0 AS complete, {_PREDICTED}", "book_days", _BOOKS, "WHERE residual IS NOT NULL"
+    ),
     "cashflows": _published(
         "due_date, trade_id, book, underlying, kind, counterparty, currency, amount",
         "cash_due",
@@ -135,10 +173,17 @@ VIEWS = {
         f"{_BOOKS}, scenario, spot_gap, vol_shift",
     ),
     "value_at_risk": _published(
-        "book, currency, confidence, scenarios, var, expected_shortfall, reason",
+        "book, currency, confidence, scenarios, var, expected_shortfall, reason, share, contribution",
         "tail_risks",
         "book, currency",
     ),
+    "value_at_risk_of_desk": _published(
+        f"{_NO_BOOK} AS book, currency, confidence, scenarios, var, expected_shortfall, reason",
+        "desk_tail_risks",
+        "currency",
+    ),
+    "var_backtest": _backtest("tail_risks", by_book=True),
+    "var_backtest_of_desk": _backtest("desk_tail_risks", by_book=False),
     "hedges": _published(
         """book, underlying, policy, risk_unhedged, risk_before, risk_after, stress_before, stress_after, cost, tickets,
         stress_unhedged, currency""",

@@ -129,6 +129,10 @@ class Desk:
         """The day's calibrated parameters and their fit error."""
         return self._query("heston", date, **select)
 
+    def bates(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """The day's calibrated parameters with jumps, and their fit error."""
+        return self._query("bates", date, **select)
+
     def tickets(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """The hedge tickets, and what became of them."""
         return self._query("tickets", date, **select)
@@ -149,10 +153,11 @@ class Desk:
         *,
         by: Literal["trade", "book"] = "trade",
         to_date: Literal["month", "inception"] | None = None,
+        greeks: bool = False,
         **select: Unpack[Select],
     ) -> pd.DataFrame:
-        """P&L by cause: the day's, the month's so far, or since inception."""
-        return self._query("pnl", date, by=by, to_date=to_date, **select)
+        """P&L by cause or by yesterday's ``greeks``: the day's, the month's so far, or since inception."""
+        return self._query("pnl", date, by=by, to_date=to_date, greeks=greeks, **select)
 
     def cashflows(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Premiums and settlements that are known and due."""
@@ -170,9 +175,16 @@ class Desk:
         """The grid and the configured scenarios, or the one scenario given here."""
         return self._query("stress", date, spot=spot, vol=vol, vol_of_vol=vol_of_vol, **select)
 
-    def var(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
-        """Historical value at risk and expected shortfall."""
-        return self._query("var", date, **select)
+    def var(
+        self,
+        date: Day = None,
+        *,
+        by: Literal["book", "desk"] = "book",
+        backtest: bool = False,
+        **select: Unpack[Select],
+    ) -> pd.DataFrame:
+        """Historical value at risk and expected shortfall, or its ``backtest`` against each next day's P&L."""
+        return self._query("var", date, by=by, backtest=backtest, **select)
 
     def exceptions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Limit breaches, unpriced and stale trades, and warnings about the data."""

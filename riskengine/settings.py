@@ -27,7 +27,7 @@ class Section(BaseModel):
 
 
 class Limits(Section):
-    """Ceilings on a book's absolute risk after hedges, in each of its currencies."""
+    """Ceilings on a book's or the desk's absolute risk after hedges, in each of its currencies."""
 
     vega: Positive | None = None
     delta: Positive | None = None
@@ -41,8 +41,8 @@ class Limits(Section):
 class Policy(Section):
     """How one book is marked and hedged."""
 
-    volatility_swap_method: Literal["rolloos", "carr_lee", "heston", "corrected", "dealer"] = "rolloos"
-    option_method: Literal["carr_lee", "heston", "dealer"] = "carr_lee"
+    volatility_swap_method: Literal["rolloos", "carr_lee", "heston", "corrected", "bates", "dealer"] = "rolloos"
+    option_method: Literal["carr_lee", "heston", "bates", "dealer"] = "carr_lee"
     daily_sampling: bool = False
     vix_displacement: Annotated[float, Field(ge=0)] = 0.0
     hedge_with: Literal["swaps", "strip", "synthetic", "optimal", "none"] = "swaps"
@@ -149,11 +149,18 @@ class RiskRules(Section):
     jumps: Jumps = Field(default_factory=Jumps)
 
 
+class WholeDesk(Section):
+    """What applies to all the books together."""
+
+    limits: Limits = Field(default_factory=Limits)
+
+
 class Settings(Section):
     """Everything in riskengine.toml that can change a mark, a risk figure or a ticket."""
 
     defaults: Policy = Field(default_factory=Policy)
     books: dict[str, Policy] = {}
+    desk: WholeDesk = Field(default_factory=WholeDesk)
     underlyings: dict[str, Underlying] = {}
     market: MarketRules = Field(default_factory=MarketRules)
     risk: RiskRules = Field(default_factory=RiskRules)

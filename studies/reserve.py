@@ -22,7 +22,7 @@ from riskengine.engine.services.simulated import SPOT, Exchange, chain_frame
 from riskengine.market.calendar import exchange_calendar
 from studies.markets import MARKETS, YEAR, Market, simulate
 
-DAY = dt.date(2025, 1, 2)
+DAY = dt.date(2025, 10, 22)
 EXPIRIES = (10, 21, 42, 63, 126, 189, 252)
 PERIODS = ((0, 21), (0, 63), (0, 126), (0, 252), (-63, 21), (-63, 126), (-126, 63), (21, 42), (63, 126), (126, 252))
 """The first and last day of each trade, in trading days from ``DAY``."""
@@ -78,7 +78,7 @@ def _desk(folder: Path, market: Market, trades: pd.DataFrame) -> Desk:
     past = np.arange(min(trades["start"].min(), 0), 1)
     tables = {
         "closes": pd.DataFrame({"date": date(past), "close": SPOT * np.exp(PAST_VOL / YEAR**0.5 * (past % 2))}),
-        "chain": chain_frame(market.prices, DAY, listing=_EXCHANGE, expiries=date(EXPIRIES).tolist()),
+        "chain": chain_frame(market.prices, DAY, exchange=_EXCHANGE, expiries=date(EXPIRIES).tolist()),
         "trades": trades[["strike", "cap"]].assign(
             trade_id=trades.index,
             book="study",
@@ -88,6 +88,7 @@ def _desk(folder: Path, market: Market, trades: pd.DataFrame) -> Desk:
             start_date=date(trades["start"]),
             end_date=date(trades["end"]),
             vega_notional=1.0,
+            premium=np.where(trades["right"] == "swap", np.nan, 0.0),
         ),
     }
     desk = Desk.init(folder / "desk")

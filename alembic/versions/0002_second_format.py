@@ -10,6 +10,8 @@ down_revision = "0001"
 def upgrade() -> None:
     _own_terms()
     _hedge_results()
+    _jumps_and_reserve()
+    _desk_value_at_risk()
 
 
 def _own_terms() -> None:
@@ -27,4 +29,31 @@ def _hedge_results() -> None:
         sa.Column("tickets", sa.Integer(), nullable=False),
         sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_hedge_results_day_id"),
         sa.PrimaryKeyConstraint("day_id", "book", "underlying", "currency", name="pk_hedge_results"),
+    )
+
+
+def _jumps_and_reserve() -> None:
+    bates = ("v0", "kappa", "theta", "sigma", "rho", "intensity", "jump_mean", "jump_deviation", "fit_error", "vvix")
+    for name in ("heston_vvix", "chain_vvix", *(f"bates_{name}" for name in bates)):
+        op.add_column("underlying_days", sa.Column(name, sa.Double()))
+    op.add_column("underlying_days", sa.Column("bates_reason", sa.Text()))
+    greeks = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
+    for table in ("trade_days", "book_days"):
+        for name in ("pv_low", "pv_high", *(f"predicted_{name}" for name in greeks), "residual"):
+            op.add_column(table, sa.Column(name, sa.Double()))
+
+
+def _desk_value_at_risk() -> None:
+    for name in ("share", "contribution"):
+        op.add_column("tail_risks", sa.Column(name, sa.Double()))
+    op.create_table(
+        "desk_tail_risks",
+        sa.Column("day_id", sa.Integer(), nullable=False),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("confidence", sa.Double(), nullable=False),
+        sa.Column("scenarios", sa.Integer(), nullable=False),
+        *(sa.Column(name, sa.Double()) for name in ("var", "expected_shortfall")),
+        sa.Column("reason", sa.Text()),
+        sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_desk_tail_risks_day_id"),
+        sa.PrimaryKeyConstraint("day_id", "currency", name="pk_desk_tail_risks"),
     )

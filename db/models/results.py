@@ -48,6 +48,19 @@ class UnderlyingDay(Model):
     fit_error: Mapped[float | None]
     vix_reason: Mapped[str | None]
     heston_reason: Mapped[str | None]
+    heston_vvix: Mapped[float | None]
+    chain_vvix: Mapped[float | None]
+    bates_v0: Mapped[float | None]
+    bates_kappa: Mapped[float | None]
+    bates_theta: Mapped[float | None]
+    bates_sigma: Mapped[float | None]
+    bates_rho: Mapped[float | None]
+    bates_intensity: Mapped[float | None]
+    bates_jump_mean: Mapped[float | None]
+    bates_jump_deviation: Mapped[float | None]
+    bates_fit_error: Mapped[float | None]
+    bates_vvix: Mapped[float | None]
+    bates_reason: Mapped[str | None]
     move: Mapped[bytes | None]
     market: Mapped[bytes]
 
@@ -82,6 +95,8 @@ class Valued:
 
     pv: Mapped[float | None]
     model_reserve: Mapped[float | None]
+    pv_low: Mapped[float | None]
+    pv_high: Mapped[float | None]
     vega: Mapped[float | None]
     vega_2w: Mapped[float | None]
     vega_1m: Mapped[float | None]
@@ -111,6 +126,14 @@ class Valued:
     corrections: Mapped[float | None]
     opening: Mapped[float | None]
     unexplained: Mapped[float | None]
+    predicted_vega: Mapped[float | None]
+    predicted_skew: Mapped[float | None]
+    predicted_vol_of_vol: Mapped[float | None]
+    predicted_delta: Mapped[float | None]
+    predicted_gamma: Mapped[float | None]
+    predicted_theta: Mapped[float | None]
+    predicted_rho: Mapped[float | None]
+    residual: Mapped[float | None]
 
 
 class TradeDay(Valued, Model):
@@ -143,7 +166,7 @@ class TradeDay(Valued, Model):
 
 
 class MethodMark(Model):
-    """A trade's value under one method, for trades to which more than one applies."""
+    """A trade's value under a method other than its official one. Days from the first format hold that too."""
 
     __tablename__ = "method_marks"
 
@@ -226,6 +249,22 @@ class TailRisk(Model):
 
     day_id: Mapped[DayKey]
     book: Mapped[TextKey]
+    currency: Mapped[TextKey]
+    confidence: Mapped[float]
+    scenarios: Mapped[int]
+    var: Mapped[float | None]
+    expected_shortfall: Mapped[float | None]
+    reason: Mapped[str | None]
+    share: Mapped[float | None]
+    contribution: Mapped[float | None]
+
+
+class DeskTailRisk(Model):
+    """The same for all the books together."""
+
+    __tablename__ = "desk_tail_risks"
+
+    day_id: Mapped[DayKey]
     currency: Mapped[TextKey]
     confidence: Mapped[float]
     scenarios: Mapped[int]

@@ -52,6 +52,8 @@ class Query:
 
 _GREEKS, _BUCKETS, _PNL = (" ".join(names(measures)) for measures in (GREEKS, VEGA_BUCKETS, PNL))
 _BEFORE = " ".join(f"{name}_before_hedges" for name in names(GREEKS))
+_BY_GREEK = f"total {_GREEKS} residual other"
+_VAR, _BACKTEST = "confidence scenarios var expected_shortfall", "var pnl breach days breaches kupiec_p"
 _BY_BOOK = Option("by", Literal["trade", "book"], "trade", "A row for each trade, or for each book.")
 
 _QUERIES = (
@@ -152,9 +154,16 @@ _QUERIES = (
         [
             Variant("pnl", TextTable(f"trade_id book {_PNL}", totals=_PNL)),
             Variant("pnl_by_book", TextTable(f"book complete {_PNL}", totals=_PNL), {"by": "book"}),
+            Variant("pnl_by_greek", TextTable(f"trade_id book {_BY_GREEK}", totals=_BY_GREEK), {"greeks": True}),
+            Variant(
+                "pnl_by_greek_by_book",
+                TextTable(f"book complete {_BY_GREEK}", totals=_BY_GREEK),
+                {"by": "book", "greeks": True},
+            ),
         ],
         [
             _BY_BOOK,
+            Option("greeks", bool, False, "What yesterday's sensitivities predicted, and the residual."),
             Option("to_date", Literal["month", "inception"] | None, None, "Sum over the month so far, or all days."),
         ],
         PNL,
@@ -169,7 +178,20 @@ _QUERIES = (
             Option("vol_of_vol", float | None, None, "Its change in vol-of-vol, in percent."),
         ],
     ),
-    Query("var", "Historical value at risk and expected shortfall.", [Variant("value_at_risk")]),
+    Query(
+        "var",
+        "Historical value at risk and expected shortfall.",
+        [
+            Variant("value_at_risk", TextTable(f"book {_VAR} share contribution", "contribution", footnote="reason")),
+            Variant("value_at_risk_of_desk", TextTable(f"currency {_VAR}", footnote="reason"), {"by": "desk"}),
+            Variant("var_backtest", TextTable(f"book {_BACKTEST}"), {"backtest": True}),
+            Variant("var_backtest_of_desk", TextTable(f"currency {_BACKTEST}"), {"by": "desk", "backtest": True}),
+        ],
+        [
+            Option("by", Literal["book", "desk"], "book", "A row for each book, or for all together."),
+            Option("backtest", bool, False, "Every day's against the next day's P&L, with Kupiec's test."),
+        ],
+    ),
     Query(
         "cashflows",
         "Premiums and settlements that are due.",
@@ -198,6 +220,7 @@ _QUERIES = (
     ),
     Query("vix", "The 30-day volatility index, by Cboe's method.", [Variant("vix")]),
     Query("heston", "The calibrated Heston model and its fit error.", [Variant("heston", TextTable(precise=True))]),
+    Query("bates", "The calibrated model with jumps, and its fit error.", [Variant("bates", TextTable(precise=True))]),
     Query(
         "restatements",
         "What each correction changed.",

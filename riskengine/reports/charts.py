@@ -14,7 +14,7 @@ from riskengine.reports.svg import HEIGHT, WIDTH, Axis, Drawing, clipped, compac
 _LEFT, _RIGHT, _TOP, _BOTTOM = 36, WIDTH - 18, 8, HEIGHT - 24
 _ROW = 22
 _TENORS = {"1m": 1, "3m": 3, "6m": 6, "1y": 12, "2y": 24, "4y": 48, "8y": 96}
-_METHODS = {"rolloos": "c0", "carr_lee": "c1", "heston": "c2", "corrected": "c3", "dealer": "c4"}
+_METHODS = {"rolloos": "c0", "carr_lee": "c1", "heston": "c2", "corrected": "c3", "dealer": "c4", "bates": "c5"}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,93 @@
-"""Value at risk, from the changes in value under past days' moves."""
+"""Value at risk, from the changes in value under past days' moves, and under fixed ones while those are few."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Floats, ratio
+from riskengine.market.black import normal_density
+from riskengine.risk import stress
+from riskengine.risk.scenarios import fixed_moves, past_shocks
+from riskengine.settings import RiskRules
+from riskengine.valuation.marks import Marks
+from riskengine.valuation.shocks import TENORS, Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The changes in value over a day of one book's trades on one underlying."""
+
+    book: str
+    underlying: str
+    currency: str
+    by_day: dict[dt.date, float]
+    """Under each past day's move."""
+    fixed: Floats
+    """Under each fixed move. Empty if the underlying has no surface."""
+    fixed_weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """Losses are positive, and NaN where ``reason`` says why there are none."""
+
+    days: int
+    var: float
+    expected_shortfall: float
+    reason: str
+    shares: Floats
+    """Each part's share of the loss in the tail. They add up to one, and a hedge's is negative."""
+
+
+def outcomes(
+    marks: Marks, portfolios: stress.Portfolios, moves: Mapping[dt.date, Floats], rules: RiskRules
+) -> list[Outcomes]:
+    """Each portfolio aged by a day and revalued. ``moves`` are the underlying's, oldest first."""
+    market, days = marks.market, list(moves)[-rules.var_days :]
+    shocks, weights = past_shocks([moves[day] for day in days]), np.zeros(0)
+    if market.implied:
+        # Even a long history may share few days with that of another underlying in the same book.
+        fixed = fixed_moves(market)
+        shocks, weights = rolled_down(Shocks.joined([shocks, fixed.shocks]), market), fixed.weights
+    changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
+    return [
+        Outcomes(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)
+        for key, column in zip(portfolios.keys, changes.T, strict=True)
+    ]
+
+
+def rolled_down(shocks: Shocks, market: Snapshot) -> Shocks:
+    """Moves at constant maturities, as moves of a market that has been aged by a day.
+
+    Ageing keeps each expiry's forward variance, whereas a day on which nothing moves keeps each maturity's.
+    """
+    roll = np.sqrt(ratio(market.variance_to(TENORS), market.variance_to(TENORS, ahead=1), 1.0))
+    return replace(shocks, vol_factor=shocks.vol_factor * roll)
+
+
+def tail(parts: Sequence[Outcomes], rules: RiskRules) -> Tail:
+    """Of the parts together, over the days on which every one has a move.
+
+    Until there are enough of those, the fixed moves weigh as much as the days that are missing.
+    """
+    days = sorted(set.intersection(*(set(part.by_day) for part in parts)))
+    changes = np.array([[part.by_day[day] for day in days] for part in parts])
+    needed = max(rules.var_min_days, int(np.ceil(round(1 / (1 - rules.var_confidence), 9))))
+    short = f"too little history: {len(days)} of the {needed} days' moves that are needed"
+    if len(days) >= needed:
+        losses = value_at_risk(changes.sum(axis=0), rules.var_confidence)
+        worst = np.argsort(changes.sum(axis=0), kind="stable")[: _tail_size(len(days), rules.var_confidence)]
+        return Tail(len(days), *losses, "", ratio(-changes[:, worst].mean(axis=1), losses[1]))
+    if not all(len(part.fixed) for part in parts):
+        return Tail(len(days), np.nan, np.nan, short, np.full(len(parts), np.nan))
+    changes = np.hstack([changes, [part.fixed for part in parts]])
+    weights = np.append(np.ones(len(days)), (needed - len(days)) * parts[0].fixed_weights) / needed
+    reason = f"{short}; fixed moves for an equity index stand in for the rest"
+    return _from_moments(parts, changes, weights, rules.var_confidence, len(days), reason)
 
 
 def value_at_risk(changes: Floats, confidence: float) -> tuple[float, float]:
@@ -11,5 +96,30 @@ def value_at_risk(changes: Floats, confidence: float) -> tuple[float, float]:
     The tail is the worst (1 − confidence) of the scenarios, rounded up. Value at risk is the smallest
     loss in it, and expected shortfall its mean.
     """
-    tail = np.sort(changes)[: int(np.ceil(round((1 - confidence) * len(changes), 9)))]
-    return float(-tail[-1]), float(-tail.mean())
+    worst = np.sort(changes)[: _tail_size(len(changes), confidence)]
+    return float(-worst[-1]), float(-worst.mean())
+
+
+def _tail_size(scenarios: int, confidence: float) -> int:
+    return int(np.ceil(round((1 - confidence) * scenarios, 9)))
+
+
+def _from_moments(
+    parts: Sequence[Outcomes], changes: Floats, weights: Floats, confidence: float, days: int, reason: str
+) -> Tail:
+    """The fixed moves have a day's covariance but not its quantiles, so the tail is taken to be normal.
+
+    They move all underlyings together, which would let one hedge another for nothing. So the variance is never
+    less than that of underlyings which move apart.
+    """
+    means = changes @ weights
+    centred = (changes - means[:, None]) * np.sqrt(weights)
+    which = np.unique([part.underlying for part in parts], return_inverse=True)[1]
+    by_underlying = (which == np.arange(which.max() + 1)[:, None]) @ centred
+    together, apart = centred @ centred.sum(axis=0), (centred * by_underlying[which]).sum(axis=1)
+    covariances = together if together.sum() >= apart.sum() else apart
+    deviations = ratio(covariances, np.sqrt(max(covariances.sum(), 0.0)), 0.0)
+    quantile = float(ndtri(confidence))
+    shortfalls = deviations * normal_density(quantile) / (1 - confidence) - means
+    var = float(quantile * deviations.sum() - means.sum())
+    return Tail(days, var, float(shortfalls.sum()), reason, ratio(shortfalls, shortfalls.sum()))

@@ -52,6 +52,10 @@ PNL = (
     *CAUSES,
     Measure("unexplained", "Unexplained", "cash", "What no cause accounts for"),
 )
+PREDICTED = (
+    *(Measure(f"predicted_{each.name}", each.heading, "cash", "Yesterday's, times the day's move") for each in GREEKS),
+    Measure("residual", "Residual", "cash", "The P&L from the market that yesterday's sensitivities did not predict"),
+)
 
 
 def names(measures: tuple[Measure, ...]) -> tuple[str, ...]:

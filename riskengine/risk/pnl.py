@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Floats
+from riskengine.arrays import Bools, Columns, Floats, ratio
 from riskengine.market.calendar import as_days
-from riskengine.risk.measures import CAUSES
+from riskengine.risk.measures import CAUSES, GREEKS, MARKET_CAUSES, PREDICTED, names
+from riskengine.risk.predicted import predicted_pnl
 from riskengine.valuation.marks import Marks, value
 from riskengine.valuation.pricer import Sales
 from riskengine.valuation.snapshot import Snapshot
+
+_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,14 @@ class Ledger(Columns):
     revision: Floats
     current: Bools
     """Whether that was on the previous day processed."""
+    greeks: Floats
+    """The ``GREEKS`` that were published on that day, a row for each trade."""
 
 
 def explain_pnl(
     marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales
 ) -> tuple[dict[str, Floats], Ledger]:
-    """Each of the catalogue's ``PNL`` for each trade, and the ledger to carry to the next day. NaN if unpriced."""
+    """Each of the catalogue's ``PNL`` and ``PREDICTED``, NaN if unpriced, and the ledger for the next day."""
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
     settled = np.where(marks.closed, pv, 0.0)
@@ -54,8 +59,9 @@ def explain_pnl(
     causes["run_off"] = 0.0 - settled
 
     restated = np.where(trades.outstanding == 0, 0.0, np.nan)
+    predicted = np.full((len(trades), len(GREEKS)), np.nan)
     if before:
-        _market_causes(marks, before, ledger.current, causes, restated)
+        _market_causes(marks, before, ledger, causes, restated, predicted)
         was_deferred = np.where(np.isnan(restated) | ~ledger.current, 0.0, marks.premium_discount(before))
         restated += was_deferred
         causes["rates_carry"] += np.where(np.isnan(restated) | ~ledger.current, 0.0, deferred) - was_deferred
@@ -69,26 +75,35 @@ def explain_pnl(
     total = pv - settled + deferred + cash - last_value - last_cash
     priced = ~np.isnan(pv)
     columns = {"total": total, **causes, "unexplained": total - sum(causes.values())}
+    # Yesterday's sensitivities were those of yesterday's size, terms and method.
+    predicted *= ratio(trades.outstanding, ledger.outstanding)[:, None]
+    predicted[np.abs(causes["corrections"]) > _HALF_A_CENT] = np.nan
+    residual = sum(columns[name] for name in (*names(MARKET_CAUSES), "unexplained")) - predicted.sum(axis=1)
+    columns |= dict(zip(names(PREDICTED), (*predicted.T, residual), strict=True))
     carried = Ledger(
         np.where(priced, pv - settled + deferred, ledger.value),
         np.where(priced, cash, ledger.cash),
         np.where(priced, trades.outstanding, ledger.outstanding),
         np.where(priced, trades.revision, ledger.revision),
         priced,
+        ledger.greeks,
     )
     return {name: np.where(priced, column, np.nan) for name, column in columns.items()}, carried
 
 
-def _market_causes(marks: Marks, before: Snapshot, current: Bools, causes: dict[str, Floats], restated: Floats) -> None:
+def _market_causes(
+    marks: Marks, before: Snapshot, ledger: Ledger, causes: dict[str, Floats], restated: Floats, predicted: Floats
+) -> None:
     after = marks.market
     for group in marks.groups:
-        kept = current[group.rows]
+        kept = ledger.current[group.rows]
         if not kept.any() or not set(group.pricer.trades.currency) <= set(before.curves):
             continue
         old, _, _ = value(group.rows[kept], group.pricer if kept.all() else group.pricer.take(kept), before)
         if old is None:
             continue
         restated[old.rows] = old.pv
+        predicted[old.rows] = predicted_pnl(old, ledger.greeks[old.rows], before, after)
         rolled = old.pricer.discount(before, on=after.day)
         for name, step in old.pricer.causes(before, after).items():
             causes[name][old.rows] = rolled * step

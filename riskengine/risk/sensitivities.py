@@ -12,7 +12,7 @@ from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.risk import measures
 from riskengine.risk.measures import SENSITIVITIES, VEGA_BUCKETS, Measure
 from riskengine.valuation.marks import Marks, Priced
-from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.shocks import VOL_OF_VOL_BUMP, Shocks
 from riskengine.valuation.snapshot import Snapshot
 
 Risk = dict[Measure, Floats]
@@ -22,8 +22,7 @@ _VOL_BUMP = 0.01
 _SPOT_BUMP = 0.001
 _EACH_BUCKET = np.eye(len(VEGA_BUCKETS))
 _VOL_BUMPS = Shocks.of(2 * len(VEGA_BUCKETS), vol_shift=_VOL_BUMP * np.vstack([_EACH_BUCKET, -_EACH_BUCKET]))
-# Convexity grows with the square of vol-of-vol.
-_OTHER_BUMPS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, 1.1**2])
+_OTHER_BUMPS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, VOL_OF_VOL_BUMP])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def _rho(bumps: Bumps) -> Floats:
 
 _FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
     measures.VEGA: lambda bumps: bumps.vegas.sum(axis=0),
-    measures.SKEW: lambda bumps: bumps.change_on(bumps.market.tilted),
+    measures.SKEW: lambda bumps: bumps.change_on(bumps.group.pricer.tilted(bumps.market)),
     measures.VOL_OF_VOL: lambda bumps: bumps.others[2] - bumps.group.pv,
     measures.DELTA: _delta,
     measures.GAMMA: _gamma,

@@ -7,6 +7,7 @@ from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
 from riskengine.valuation.marks import mark
 from riskengine.valuation.pricer import Line, lines
+from riskengine.valuation.reserve import model_reserve
 from riskengine.valuation.snapshot import Snapshot
 
 
@@ -29,6 +30,8 @@ def workings(trades: Trades, market: Snapshot, settings: Settings, check: bool) 
     for row, method in enumerate(methods.method):
         yield "methods", f"{method}_fair_strike", methods.fair_strike[row]
         yield "methods", f"{method}_pv", methods.reason[row] or methods.pv[row]
+    reserve = model_reserve(marks, methods)
+    yield from lines("reserve", **reserve.by_source, **reserve.columns())
     for measure, values in sensitivities(marks).items():
         yield "risk", measure.name, values[0]
     for name in ("status", "reason", "method", "fair_strike", "price", "discount_factor", "pv"):

@@ -10,10 +10,12 @@ the series as it is.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from riskengine.arrays import Floats, ratio
+from riskengine.arrays import Floats, Ints, Texts, blank, ratio
+from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
 from riskengine.pricing import laplace, rolloos, synthetic
+from riskengine.pricing.bates.law import RealizedLaw
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
 
@@ -41,6 +43,11 @@ def constant_series(fresh: Floats) -> Floats:
     return np.vstack([fresh, np.zeros((TERMS - 1, len(fresh)))])
 
 
+def bates_series(law: RealizedLaw, start: Floats, end: Floats) -> Floats:
+    """Terms by trades, for swaps on daily returns that start and end so many trading days ahead."""
+    return np.asarray(_TO_SERIES @ law.convexity(start, end - start, _ACCRUED).T)
+
+
 def heston_convexity(model: Heston, end: Floats, start: Floats) -> Floats:
     """The model's convexity for unseasoned swaps that start and end so many trading days ahead."""
     years, first = end / SESSIONS_IN_YEAR, start / SESSIONS_IN_YEAR
@@ -53,7 +60,10 @@ class ConvexityTable:
 
     def __init__(self, surface: Surface, model: Heston | None) -> None:
         self._surface, self._model = surface, model
+        self.untilted: ConvexityTable | None = None
+        """For a tilted surface, the table of the surface that it came from."""
         self._rows: dict[str, Floats] = {}
+        self._faults: dict[tuple[str, int], str] = {}
         self._by_maturity: dict[float, Floats] = {}
 
     def series(self, method: str, sessions: Floats) -> Floats:
@@ -61,6 +71,15 @@ class ConvexityTable:
         distinct, which = np.unique(sessions, return_inverse=True)
         values = self._of_model(distinct) if method == "heston" else self._of_smiles(method, distinct)
         return np.asarray((_TO_SERIES @ values.T)[:, which])
+
+    def faults(self, method: str, sessions: Floats) -> Texts:
+        """For each maturity, why the method fails on an expiry that it rests on. ``series`` then has no meaning."""
+        fault = blank(len(sessions))
+        self._of_smiles(method, np.unique(sessions))
+        for (failed, node), cause in self._faults.items():
+            if failed == method:
+                fault[(self._nodes_read(sessions) == node).any(axis=1)] = cause
+        return fault
 
     def _of_model(self, sessions: Floats) -> Floats:
         assert self._model is not None
@@ -74,12 +93,32 @@ class ConvexityTable:
     def _of_smiles(self, method: str, sessions: Floats) -> Floats:
         nodes = self._surface.nodes
         rows = self._rows.setdefault(method, np.full((len(nodes), len(_ACCRUED)), np.nan))
-        # A monotone cubic reads two expiries on each side, and three at either end of the surface.
-        after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(len(nodes) - 1, 1))
-        for node in np.unique(np.clip(after[:, None] + np.arange(-2, 3), 0, len(nodes) - 1)):
+        for node in np.unique(self._nodes_read(sessions)).tolist():
             if np.isnan(rows[node, 0]):
-                rows[node] = self._of_slice(method, nodes[node])
+                try:
+                    rows[node] = self._of_slice(method, nodes[node])
+                except PricingError as error:
+                    if method != "corrected":
+                        raise
+                    rows[node], self._faults[method, node] = self._stand_in(node), str(error)
         return self._surface.interpolate(np.nan_to_num(rows), sessions)
+
+    def _stand_in(self, node: int) -> Floats:
+        """Rolloos's convexity. On a tilted surface it keeps the correction that it had before the tilt."""
+        row = self._of_slice("rolloos", self._surface.nodes[node])
+        if self.untilted:
+            sessions = self._surface.node_sessions[node : node + 1]
+            row = (
+                row
+                + (self.untilted._of_smiles("corrected", sessions) - self.untilted._of_smiles("rolloos", sessions))[0]
+            )
+        return row
+
+    def _nodes_read(self, sessions: Floats) -> Ints:
+        """A monotone cubic reads two expiries on each side, and three at either end of the surface."""
+        last = len(self._surface.nodes) - 1
+        after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(last, 1))
+        return np.asarray(np.clip(after[:, None] + np.arange(-2, 3), 0, last))
 
     def _of_slice(self, method: str, listed: Slice) -> Floats:
         remaining = listed.smile.total_variance

@@ -17,9 +17,11 @@ from riskengine.products.gamma import GammaFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.pricer import Line, first_of, lines
+from riskengine.valuation.pricer import Doubt, Line, first_of, lines
 from riskengine.valuation.realized import period
-from riskengine.valuation.realized.values import RealizedState, RealizedValues, at_todays_level
+from riskengine.valuation.realized.state import RealizedState, at_todays_level
+from riskengine.valuation.realized.values import RealizedValues
+from riskengine.valuation.realized.wings import wing_doubt
 from riskengine.valuation.shocks import MONEYNESS, NO_SHOCK, TENORS, Shocks, bucket_weights
 from riskengine.valuation.snapshot import Snapshot
 
@@ -90,6 +92,9 @@ class GammaPricer(RealizedValues):
 
     def fair_strike(self, state: RealizedState) -> Floats:
         return np.asarray(np.sqrt(state.scale * self._variance(state, NO_SHOCK)[0]))
+
+    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
+        return wing_doubt(self, state, market)
 
     def has_delta(self, state: RealizedState) -> Bools:
         return state.observing

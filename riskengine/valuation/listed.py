@@ -19,6 +19,7 @@ from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.adjustments import DELIVERY_SUFFIX, adjusted_terms, delivered_shares
 from riskengine.valuation.exposures import Exposures, HedgeRules
+from riskengine.valuation.moves import Moves, skew_move
 from riskengine.valuation.pricer import Line, Pricer, Sales, alike, first_of, lines
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot, annualized, smile_shape
@@ -228,6 +229,19 @@ class ListedPricer(Pricer[ListedState]):
             "skew_convexity": shape,
             "rates_carry": funding,
         }
+
+    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+        """An option moves with its own forward, and with the volatility at the money."""
+        old, new = self.state(before), self.state(after)
+        spot = new.forward * new.splits / (old.forward * old.splits) - 1
+        rolled = self.state(before, int(after.calendar.count(before.day, after.day)))
+        if not (rolled.smile and new.smile):
+            return Moves(spot, spot**2)
+        stretch = new.smile.total_vol(0.0) / rolled.smile.total_vol(0.0) - 1
+        vol = (
+            annualized(rolled.smile.total_variance, rolled.sessions) * stretch * np.sqrt(rolled.sessions / old.sessions)
+        )
+        return Moves(spot, spot**2, vol, skew_move(before, after, np.array([new.sessions])))
 
     def exposures(self, state: ListedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
         """None: these are the instruments themselves, and a policy counts those that it holds as they are."""

@@ -147,19 +147,17 @@ class Marks:
         for rows, pricer in self.pricers:
             others = pricer.alternatives(self.market)
             for other in others if len(others) > 1 else ():
-                priced, fault, _ = value(rows, other, self.market)
+                priced, fault = self._official(rows) if other is pricer else value(rows, other, self.market)[:2]
                 fair, pv = np.full((2, len(rows)), np.nan)
                 if priced:
                     fair[fault == ""], pv[fault == ""] = priced.pricer.fair_strike(priced.state), priced.pv
                 parts.append(MethodMarks(rows, blank(len(rows)) + other.method, fair, pv, fault))
         return MethodMarks.joined(parts)
 
-    def model_reserve(self, methods: MethodMarks) -> Floats:
-        """Each trade's spread between its methods, in cash."""
-        highest, lowest = self.pv, self.pv
-        np.fmax.at(highest, methods.row, methods.pv)
-        np.fmin.at(lowest, methods.row, methods.pv)
-        return np.where(np.isnan(self.pv), np.nan, highest - lowest)
+    def _official(self, rows: Ints) -> tuple[Priced | None, Texts]:
+        """Those of one pricer's trades that have a value, and the others' faults."""
+        priced = next((group for group in self.groups if group.rows[0] in rows), None)
+        return priced, np.where(self.status[rows] == "unpriced", self.reason[rows], "")
 
 
 def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
@@ -172,7 +170,7 @@ def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
     ]
     groups: list[Priced] = []
     for rows, pricer in pricers:
-        method[rows] = pricer.method
+        method[rows] = pricer.method_on(market)
         priced, fault, caution = value(rows, pricer, market)
         expired = pricer.expired(market)
         stale = ~expired & pricer.is_stale(market)

@@ -15,6 +15,7 @@ from riskengine.products.family import Product, ProductFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
+from riskengine.valuation.moves import Moves, spot_moves
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
 
@@ -38,6 +39,16 @@ class Observed(Columns):
     sum_squared_returns: Floats
     accrued_pnl: Floats
     """For a variance swap, realized against strike over those returns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """Other values that one source of the reserve allows: undiscounted, with a row for each."""
+
+    source: str
+    expected: Floats
+    in_every_model: bool = False
+    """Whether the change from the official mark applies to the other models' too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +129,22 @@ class Pricer(ABC, Generic[State]):
     def alternatives(self, market: Snapshot) -> list[Self]:
         """A pricer for every method that applies, this one among them."""
         return [self]
+
+    def method_on(self, market: Snapshot) -> str:
+        """``method``, for a pricer whose method depends on what the day's market holds."""
+        return self.method
+
+    def doubts(self, state: State, market: Snapshot) -> list[Doubt]:
+        """What the reserve must cover besides the other methods."""
+        return []
+
+    def tilted(self, market: Snapshot) -> Snapshot:
+        """The market with more skew, and with any model that the value rests on fitted to it again."""
+        return market.tilted
+
+    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+        """The moves from one day to the next, by which the sensitivities are multiplied to predict P&L."""
+        return spot_moves(before, after)
 
     def is_stale(self, market: Snapshot) -> bool:
         """Whether an input that the trades need is from an earlier day."""

@@ -14,6 +14,9 @@ TENORS = np.array(list(BUCKETS.values()), dtype=float)
 MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])
 """Strikes as ln(strike / forward) over the root of the total variance. Far puts hold much of an index's."""
 
+VOL_OF_VOL_BUMP = 1.1**2
+"""The multiple of convexity for a tenth more vol-of-vol, with whose square it grows."""
+
 _LOWEST_VOL = 0.01
 
 

@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from riskengine.arrays import Bools, Dates, Floats, Texts, blank
-from riskengine.market.black import black_vega
+from riskengine.market.black import black_vega, implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
 from riskengine.market.corporate_actions import CorporateActions
 from riskengine.market.curve import Curve
+from riskengine.market.fitting.fit import share_beyond
 from riskengine.market.instruments import Instrument
 from riskengine.market.realized import History
 from riskengine.market.smile import Smile
@@ -21,7 +22,11 @@ from riskengine.pricing.heston import Heston
 from riskengine.products.units import POINTS
 from riskengine.settings import MarketRules
 from riskengine.valuation.convexity import ConvexityTable
+from riskengine.valuation.jump_model import JumpModel
 from riskengine.valuation.shocks import MONEYNESS, TENORS
+
+_FAR_PUTS = np.log(0.2)
+"""Below this log-strike a put is worth a few ticks, and its spread is most of its price."""
 
 Prices = Mapping[dt.date, float]
 """Prices or strikes by maturity."""
@@ -49,24 +54,42 @@ class Implied:
     """The terms of the options that the chain's file did not give, and that are not known for certain."""
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
     """The smiles of each root that a corporate action has changed. They price only its own options."""
+    jumps: JumpModel = field(default_factory=JumpModel)
+    vvix: float | None = None
+    """That of the day's VIX chain, as a decimal."""
 
     @cached_property
     def convexity(self) -> ConvexityTable:
         """The volatility swap methods on this surface."""
         return ConvexityTable(self.surface, self.model)
 
+    @cached_property
+    def far_shares(self) -> Floats:
+        """For each node, the share of its variance that lies beyond its quotes or in its farthest puts."""
+        return np.array([_far_share(node) for node in self.surface.nodes])
+
+    @cached_property
+    def leans(self) -> Floats:
+        """For each node, volatility a deviation below the forward less that above, over that at the money."""
+        smiles = [node.smile for node in self.surface.nodes]
+        at_the_money = implied_total_vol(0.0, [smile.otm(0.0) for smile in smiles])
+        k = np.outer(at_the_money, [-1, 1])
+        below, above = implied_total_vol(k, [smile.otm(row) for smile, row in zip(smiles, k, strict=True)]).T
+        return np.asarray((below - above) / at_the_money)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for storage."""
         model = asdict(self.model) if self.model else None
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
-        optional = {"unstated": list(self.unstated), "adjusted": adjusted}
+        optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix}
         return {key: value for key, value in optional.items() if value} | {
             "surface": self.surface.to_dict(),
             "spot": self.spot,
             "model": model,
             "model_error": self.model_error,
             "model_fault": self.model_fault,
+            "jumps": self.jumps.to_dict(),
         }
 
     @classmethod
@@ -76,7 +99,10 @@ class Implied:
         surface = Surface.from_dict(stored["surface"])
         unstated = tuple(stored.get("unstated", ()))
         adjusted = {root: Surface.from_dict(each) for root, each in stored.get("adjusted", {}).items()}
-        return cls(surface, stored["spot"], model, stored["model_error"], stored["model_fault"], unstated, adjusted)
+        # A desk in the first format stored no jumps.
+        jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fitted(surface, None, None)
+        heston = (model, stored["model_error"], stored["model_fault"])
+        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps=jumps, vvix=stored.get("vvix"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +128,8 @@ class Snapshot:
     actions: CorporateActions
     others: Mapping[str, "Snapshot"] = field(default_factory=dict)
     """The markets of the further underlyings that the trades on this one declare."""
+    index_surfaces: Mapping[str, Surface] = field(default_factory=dict)
+    """The day's smiles of the options on each volatility index."""
 
     @property
     def day(self) -> dt.date:
@@ -253,6 +281,11 @@ class Snapshot:
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution
+
+
+def _far_share(node: Slice) -> float:
+    lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
+    return node.extrapolated_share if lowest > _FAR_PUTS else share_beyond(node.smile, _FAR_PUTS, highest)
 
 
 def annualized(variance: Any, sessions: Any) -> Any:

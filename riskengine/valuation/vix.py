@@ -1,4 +1,4 @@
-"""Marks for VIX futures, and for VIX options by Carr and Lee's section 4."""
+"""Marks for VIX futures, and for VIX options on their own smile or else by Carr and Lee's section 4."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,9 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Floats, Ints, Texts, blank
+from riskengine.arrays import Floats, Ints, Texts, blank, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.market.curve import DAYS_IN_YEAR
+from riskengine.market.smile import Smile
+from riskengine.market.surface import Slice
 from riskengine.pricing.carr_lee import OptionValue
 from riskengine.pricing.vix_options import vix_option
 from riskengine.products.listed import VIX_CALL, VIX_FUTURE, VixFamily
@@ -16,6 +18,7 @@ from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import INDEX_FUTURE, VARIANCE, Exposures, HedgeRules
+from riskengine.valuation.moves import Moves, vol_move, vol_of_vol_move
 from riskengine.valuation.pricer import Line, Pricer, alike, by_policy, first_of, lines
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
@@ -25,6 +28,7 @@ VIX_SCALE = POINTS**2 * DAYS_IN_YEAR / VIX_DAYS
 """Squared index points for a unit of total variance over the index's thirty days."""
 # Cboe's index of the volatility of VIX has hardly ever passed 200.
 _CREDIBLE_VOL_OF_VIX = 3.0
+_TOLERATED_BASIS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,12 @@ class VixState:
     sessions: Floats
     variances: Floats
     settled: bool
+    smile: Smile | None = None
+    """The options' own, where the desk has their chain."""
+    basis: float = 1.0
+    """The forward in their quotes over the future."""
+    funding: float = 1.0
+    """The discount factor in their quotes over the curve's."""
 
     @property
     def forward_variance(self) -> float:
@@ -59,8 +69,11 @@ class VixPricer(Pricer[VixState]):
     def method(self) -> str:
         return "settlement" if self.product == VIX_FUTURE else "carr_lee"
 
+    def method_on(self, market: Snapshot) -> str:
+        return "smile" if self._slice(market) else self.method
+
     def is_stale(self, market: Snapshot) -> bool:
-        return self.product != VIX_FUTURE and market.age > 0
+        return self.product != VIX_FUTURE and market.age > 0 and not self._slice(market)
 
     def check(self, market: Snapshot) -> tuple[Texts, Texts]:
         fault, caution = "", ""
@@ -68,6 +81,12 @@ class VixPricer(Pricer[VixState]):
         if np.isnan(self._future(market)):
             wanted = "final settlement" if self.expired(market)[0] else f"price on {market.day}"
             fault = f"no {wanted} for the {symbol} future of {expiry}"
+        elif listed := self._slice(market):
+            caution = listed.flag and f"the {symbol} smile of {expiry} is an estimate: {listed.flag}"
+            if abs(listed.forward / self._future(market) - 1) > _TOLERATED_BASIS:
+                caution = (
+                    f"the quotes hold a forward of {listed.forward:.2f}, but the future is {self._future(market):g}"
+                )
         elif self.product.right and not self.expired(market)[0]:
             state = self.state(market)
             (fault,), (caution,) = market.coverage(state.sessions[1:])
@@ -75,24 +94,36 @@ class VixPricer(Pricer[VixState]):
                 # It refuses a future that the forward variance cannot support, and the group fails with it.
                 self.hedged_option(state)
                 caution = caution or _basis_doubt(state)
+                if symbol in market.index_surfaces:
+                    caution = caution or f"the {symbol} chain has no usable quotes for this expiry"
         none = blank(len(self.trades))
         return first_of(self.currency_faults(market), none + fault), none + caution
 
     def state(self, market: Snapshot, ahead: int = 0) -> VixState:
         future, expiry = self._future(market), self.trades.end_date[0]
         sessions = market.sessions_to(np.array([expiry, expiry + np.timedelta64(VIX_DAYS, "D")]), True, ahead)
-        variances = market.variance_to(sessions, ahead)
-        if variances[1] <= variances[0] and self.product == VIX_FUTURE:
+        variances, listed = market.variance_to(sessions, ahead), self._slice(market)
+        left = market.sessions_to(np.array([expiry]), True)[0]
+        state = VixState(future, sessions, variances, bool(self.expired(market)[0]))
+        if listed:
+            smile = listed.smile.with_variance(max(sessions[0] / left, 1e-6) * listed.smile.total_variance)
+            funding = listed.parity_discount / listed.discount_factor
+            state = replace(state, smile=smile, basis=listed.forward / future, funding=funding)
+        if variances[1] <= variances[0] and (listed or self.product == VIX_FUTURE):
             # With no surface the future still has a price, and its own level stands in when it is shocked.
-            variances = sessions / SESSIONS_IN_YEAR * (future / POINTS) ** 2
-        elif ahead and (left := market.sessions_to(np.array([expiry]), True)[0]):
+            return replace(state, variances=sessions / SESSIONS_IN_YEAR * (future / POINTS) ** 2)
+        if ahead and left:
             # Convexity runs off with time, as a volatility swap's does: the future drifts up to the forward strike.
-            gap = np.sqrt(VIX_SCALE * (variances[1] - variances[0])) - future
-            future += max(gap, 0.0) * (1 - sessions[0] / left)
-        return VixState(future, sessions, variances, bool(self.expired(market)[0]))
+            gap = np.sqrt(state.forward_variance) - future
+            return replace(state, future=future + max(gap, 0.0) * (1 - sessions[0] / left))
+        return state
 
     def hedged_option(self, state: VixState) -> OptionValue:
         """The price in index points, with its ratios to the forward variance and the future."""
+        if state.smile:
+            k, call = np.log(self.trades.strike / (state.future * state.basis)), self.product == VIX_CALL
+            delta = state.funding * state.basis * state.smile.delta(k, call)
+            return OptionValue(self.price(state), np.zeros(len(k)), delta)
         return self._option(state.forward_variance, state.future)
 
     def payoff(self, state: VixState, shocks: Shocks) -> Floats:
@@ -105,9 +136,19 @@ class VixPricer(Pricer[VixState]):
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
         old, new = self.state(before), self.state(after)
         shifted = replace(old, future=new.future, variances=old.variances * (new.future / old.future) ** 2)
-        reshaped = replace(shifted, sessions=new.sessions, variances=new.variances, settled=new.settled)
-        implied, shape = np.diff([self.expected(state) for state in (old, shifted, reshaped)], axis=0)
+        implied, shape = np.diff([self.expected(state) for state in (old, shifted, new)], axis=0)
         return {"implied_vol": implied, "skew_convexity": shape}
+
+    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+        rolled, new = self.state(before, int(after.calendar.count(before.day, after.day))), self.state(after)
+        if new.settled or rolled.smile or new.smile or self.product == VIX_FUTURE:
+            # Only the future counts, so its move is taken as that of the forward variance strike.
+            years = rolled.sessions / SESSIONS_IN_YEAR
+            per_point = ratio(np.diff(np.sqrt(rolled.variances * years)) / POINTS, np.diff(rolled.variances))
+            return Moves(0.0, 0.0, vol=np.nan_to_num((new.future / rolled.future - 1) / per_point))
+        vol = vol_move(before, after, new.sessions[:1], new.sessions[1:], np.zeros(1), Snapshot.variance_to)
+        was, now = (np.array([1 - each.future / np.sqrt(each.forward_variance)]) for each in (rolled, new))
+        return Moves(0.0, 0.0, vol=vol, vol_of_vol=vol_of_vol_move(was, now, now, np.zeros(1)))
 
     def has_delta(self, state: VixState) -> bool:
         return False
@@ -126,7 +167,9 @@ class VixPricer(Pricer[VixState]):
         # The thirty days run from one opening to another, and a swap ends at the close before each.
         for days, sign in ((0, -1), (VIX_DAYS, 1)):
             end = market.calendar.shift(trades.end_date + np.timedelta64(days - 1, "D"), 0)
-            found.append(Exposures.of(trades, VARIANCE, sign * amount, start=today, end=end).take(end > today))
+            found.append(
+                Exposures.of(trades, VARIANCE, sign * amount, start=today, end=end).take((end > today) & (amount != 0))
+            )
         return found
 
     def workings(self, state: VixState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
@@ -139,7 +182,17 @@ class VixPricer(Pricer[VixState]):
 
     def _future(self, market: Snapshot) -> float:
         prices = market.settlements if self.expired(market)[0] else market.futures
-        return prices.get(self.trades.underlying[0], {}).get(self.trades.end_date[0].item(), np.nan)
+        listed = self._slice(market)
+        in_quotes = listed.forward if listed else np.nan
+        return prices.get(self.trades.underlying[0], {}).get(self.trades.end_date[0].item(), in_quotes)
+
+    def _slice(self, market: Snapshot) -> Slice | None:
+        """The options' own expiry in the day's chain of the index."""
+        surface = market.index_surfaces.get(self.trades.underlying[0])
+        if surface is None or not self.product.right or self.expired(market)[0]:
+            return None
+        same_day = [each for each in surface.slices if each.expiry == self.trades.end_date[0].item()]
+        return max(same_day, key=lambda each: each.quotes, default=None)
 
     def _option(self, variance: Floats | float, future: Floats | float) -> OptionValue:
         return vix_option(
@@ -161,6 +214,14 @@ class VixPricer(Pricer[VixState]):
         future = np.broadcast_to(np.sqrt(variance) * (1 - shocked_gap), future.shape)
         if self.product == VIX_FUTURE:
             return future
+        if state.smile:
+            # The smile moves with the future, and widens with the volatility of volatility.
+            forward, widths = future * state.basis, np.sqrt(shocks.convexity_at(state.sessions[:1])[:, 0])
+            k, call = np.log(self.trades.strike / forward), self.product == VIX_CALL
+            prices = [
+                state.smile.scaled(max(width, 1e-3)).price(row, call) for width, row in zip(widths, k, strict=True)
+            ]
+            return np.asarray(state.funding * forward * prices)
         # A shock may push the future down to the displacement, or a day's roll the variance below its square.
         future = np.maximum(future, 1.001 * self.displacement) if len(shocks) > 1 else future
         return self._option(np.maximum(variance, future**2), future).price

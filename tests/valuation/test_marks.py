@@ -66,7 +66,8 @@ def test_a_flat_smile_has_no_vol_of_vol_under_any_method(desk):
         trade("put", "volatility_put", -63, strike=27.0),
     )
     assert desk.run().ok
-    methods = desk.marks(methods=True).groupby("trade_id")
+    # Bates's method alone samples daily.
+    methods = desk.marks(methods=True).query("method != 'bates'").groupby("trade_id")
     assert methods.get_group("swap").fair_strike.tolist() == approx([fair] * 4, abs=BP)
     assert methods.get_group("fresh").fair_strike.tolist() == approx([20] * 4, abs=BP)
     assert methods.get_group("later").fair_strike.tolist() == approx([20] * 4, abs=BP)
@@ -191,6 +192,7 @@ def test_dealer_quotes_mark_options_on_genuine_swaps(new_desk):
     assert set(desk.marks(methods=True).query("trade_id == 'variance'").method) == {
         "carr_lee",
         "heston",
+        "bates",
         "dealer",
     }
 
@@ -199,12 +201,13 @@ def test_a_failed_calibration_costs_only_the_methods_that_need_it(desk, monkeypa
     def fail(*_):
         raise PricingError("no fit")
 
-    monkeypatch.setattr("riskengine.engine.daily.markets.calibrate", fail)
+    monkeypatch.setattr("riskengine.valuation.calibrations.calibrate", fail)
     desk.market(BCC)
     desk.give_trades(trade(product="volatility_swap"))
     assert desk.run().ok
     methods = desk.marks(methods=True).set_index("method")
     assert methods.pv.isna().to_dict() == {
+        "bates": False,
         "carr_lee": False,
         "corrected": True,
         "heston": True,
@@ -212,7 +215,7 @@ def test_a_failed_calibration_costs_only_the_methods_that_need_it(desk, monkeypa
     }
     assert "no fit" in methods.reason["heston"]
     assert "no fit" in desk.heston().reason.item()
-    assert desk.mark().model_reserve == approx(abs(methods.pv["carr_lee"] - methods.pv["rolloos"]))
+    assert desk.mark().pv_low <= methods.pv.min() < methods.pv.max() <= desk.mark().pv_high
 
 
 def test_maturities_past_the_last_expiry_are_flagged_or_refused(desk):
@@ -260,8 +263,8 @@ def give_quotes(desk, variance, volatility, end=126):
 def test_every_choice_of_methods_marks_every_product(new_desk):
     books = {
         f"{swaps}_{options}": f'volatility_swap_method = "{swaps}"\noption_method = "{options}"'
-        for swaps in ("rolloos", "carr_lee", "heston", "corrected", "dealer")
-        for options in ("carr_lee", "heston", "dealer")
+        for swaps in ("rolloos", "carr_lee", "heston", "corrected", "bates", "dealer")
+        for options in ("carr_lee", "heston", "bates", "dealer")
     }
     desk = new_desk("\n".join(f"[books.{name}]\n{keys}" for name, keys in books.items()))
     desk.market(BCC, returns=[0.01] * 5)
@@ -279,7 +282,7 @@ def test_every_choice_of_methods_marks_every_product(new_desk):
     assert methods.pv.notna().all()
     assert (methods.groupby("trade_id").official.sum() == 1).all()
     swap = methods.query("trade_id == 'dealer_carr_lee variance_swap None'").set_index("method").fair_strike
-    expected = {"dealer": 22.0**2, "replication": 20.0**2}
+    expected = {"dealer": 22.0**2, "replication": 20.0**2, "bates": 20.0**2}
     assert swap.to_dict() == approx({k: np.sqrt((5 * 252 + 126 * v) / 131) for k, v in expected.items()}, abs=0.02)
     desk.fill_all()
     assert desk.run().ok

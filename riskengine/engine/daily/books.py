@@ -1,7 +1,5 @@
 """The last stage of a day: the books' totals, value at risk, limits and tickets, and what a person should be told."""
 
-import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,12 +9,13 @@ import pandas as pd
 from riskengine.arrays import Floats, ratio
 from riskengine.db.models import results
 from riskengine.engine.daily.book_tickets import book_tickets
-from riskengine.engine.daily.tables import Notice, from_columns, from_records, joined
+from riskengine.engine.daily.limits import breaches, tail_risks
+from riskengine.engine.daily.tables import Notice, from_columns, joined
 from riskengine.engine.daily.valuation import Positions, Valuation
-from riskengine.risk.history import value_at_risk
-from riskengine.risk.measures import GREEKS, PNL, SENSITIVITIES, names
+from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, names
+from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
-from riskengine.settings import Limits, RiskRules, Settings
+from riskengine.settings import Settings
 from riskengine.words import abridged
 
 INCOMPLETE = ("unpriced", "stale")
@@ -32,6 +31,7 @@ class Books:
     book_days: pd.DataFrame
     stress_results: pd.DataFrame
     tail_risks: pd.DataFrame
+    desk_tail_risks: pd.DataFrame
     hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     notices: list[Notice]
@@ -48,6 +48,7 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
             joined(results.BookDay, []),
             stress,
             joined(results.TailRisk, []),
+            joined(results.DeskTailRisk, []),
             joined(results.HedgeResult, []),
             None,
             [],
@@ -57,8 +58,12 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
     strike = np.concatenate([each.trades.strike for each in positions])
     books = _book_days(trades, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
     incomplete = set(books["book"][books["unpriced"] + books["stale"] > 0])
-    tails = _tail_risks(valuations, incomplete, settings.risk)
-    notices = [*_trade_notices(trades), *_breaches(books, stress, tails, settings)]
+    tails, desk_tails = tail_risks([part for each in valuations for part in each.outcomes], incomplete, settings.risk)
+    notices = [
+        *_trade_notices(trades),
+        *_residual_notices(trades),
+        *breaches(books, stress, tails, desk_tails, settings),
+    ]
     for each in valuations:
         notices += [Notice("data", *outlier) for outlier in each.outliers[:_MOST_REASONS]]
         if (more := len(each.outliers) - _MOST_REASONS) > 0:
@@ -70,7 +75,9 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
         )
     hedging = book_tickets(valuations, incomplete, settings)
     complete = not incomplete and not any(each.no_tickets for each in valuations)
-    return Books(trades, books, stress, tails, hedging.results, hedging.tickets, notices + hedging.notices, complete)
+    return Books(
+        trades, books, stress, tails, desk_tails, hedging.results, hedging.tickets, notices + hedging.notices, complete
+    )
 
 
 def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_pnl: Floats) -> pd.DataFrame:
@@ -81,7 +88,10 @@ def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_p
     live = column["open"] & (status != "expired") & ~np.isnan(observations)
     size = np.where(live, notional, 0.0)
     weight = size * (observations > 0)
-    parts = {name: column[name] for name in ("pv", "model_reserve", *names(SENSITIVITIES + PNL))} | {
+    parts = {
+        name: column[name]
+        for name in ("pv", "model_reserve", "pv_low", "pv_high", *names(SENSITIVITIES + PNL + PREDICTED))
+    } | {
         **{f"{name}_before_hedges": column[name] * ~column["hedge"] for name in names(GREEKS)},
         "trades": column["open"],
         "unpriced": status == "unpriced",
@@ -102,30 +112,6 @@ def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_p
     return from_columns(results.BookDay, pd.DataFrame(sums, index=books.index).reset_index())
 
 
-def _tail_risks(valuations: Sequence[Valuation], incomplete: set[str], rules: RiskRules) -> pd.DataFrame:
-    """Each book's value at risk, over the days on which all of its underlyings have a move."""
-    parts: dict[tuple[str, str], list[dict[dt.date, float]]] = defaultdict(list)
-    for each in valuations:
-        for (book, _, currency), changes in each.tails.items():
-            parts[book, currency].append(changes)
-    needed = max(rules.var_min_days, int(np.ceil(round(1 / (1 - rules.var_confidence), 9))))
-    rows = []
-    for (book, currency), tails in sorted(parts.items()):
-        days = sorted(set.intersection(*map(set, tails)))
-        figures, reason = (np.nan, np.nan), ""
-        if book in incomplete:
-            reason = "the book has unpriced or stale trades"
-        elif len(days) < needed:
-            reason = f"too little history: {len(days)} of the {needed} days' moves that are needed"
-        else:
-            figures = value_at_risk(
-                np.sum([[tail[day] for day in days] for tail in tails], axis=0), rules.var_confidence
-            )
-        row = {"book": book, "currency": currency, "confidence": rules.var_confidence, "scenarios": len(days)}
-        rows.append(row | {"var": figures[0], "expected_shortfall": figures[1], "reason": reason})
-    return from_records(results.TailRisk, rows)
-
-
 def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
     """One notice for each reason, naming the trades that it affects."""
     flagged = trades.loc[trades["reason"] != "", ["trade_id", "book", "underlying", "status", "reason"]]
@@ -141,21 +127,15 @@ def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
             yield Notice(name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}")
 
 
-def _breaches(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
-    """Each limit that a book is over, and each that cannot be checked."""
-    if all(policy.limits == Limits() for policy in (settings.defaults, *settings.books.values())):
+def _residual_notices(trades: pd.DataFrame) -> Iterator[Notice]:
+    """The books whose P&L was far from what yesterday's sensitivities predicted."""
+    *parts, residual = names(PREDICTED)
+    rows = trades[trades[residual].notna()]
+    if rows.empty:
         return
-    keys = ["book", "currency"]
-    usage = books.groupby(keys)[list(names(GREEKS))].sum(min_count=1)
-    losses = stress.groupby([*keys, "place"])["pnl"].sum(min_count=1)
-    usage["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
-    usage["var"] = tails.set_index(keys)["var"].clip(lower=0)
-    for used in usage.reset_index().to_dict("records"):
-        book, currency = used["book"], used["currency"]
-        for name in Limits.model_fields:
-            limit = getattr(settings.policy(book).limits, name)
-            if limit is not None and np.isnan(used[name]):
-                yield Notice("caution", book, "", f"the limit on {name} cannot be checked: there is no figure for it")
-            elif limit is not None and abs(used[name]) > limit:
-                excess = f"{name} is {used[name]:,.0f} {currency}, over its limit of {limit:,.0f}"
-                yield Notice("breach", book, "", excess)
+    sizes = pd.DataFrame({residual: rows[residual], "gross": rows[parts].abs().sum(axis=1), "vega": rows["vega"].abs()})
+    sums = sizes.groupby([rows[name] for name in _KEYS]).sum().reset_index()
+    large = is_large(sums[residual].to_numpy(), sums["gross"].to_numpy(), sums["vega"].to_numpy())
+    for row in sums[large].to_dict("records"):
+        missed = f"yesterday's sensitivities missed {row[residual]:,.0f} {row['currency']} of the day's P&L"
+        yield Notice("caution", row["book"], row["underlying"], f"{missed}: see the residual in `pnl --greeks`")

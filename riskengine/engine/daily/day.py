@@ -53,6 +53,7 @@ def process_day(connection: Connection, date: dt.date, reader: JobReader, execut
         results.StressResult: books.stress_results,
         results.HedgeResult: books.hedge_results,
         results.TailRisk: books.tail_risks,
+        results.DeskTailRisk: books.desk_tail_risks,
         results.CashDue: joined(results.CashDue, [each.cash_due for each in valuations]),
         results.Notice: from_records(
             results.Notice, [each._asdict() | {"place": at} for at, each in enumerate(notices)]

@@ -28,6 +28,7 @@ from riskengine.engine.log.held import (
 from riskengine.market.realized import Closes
 from riskengine.products.family import are
 from riskengine.products.trades import Trades
+from riskengine.risk.measures import GREEKS, names
 from riskengine.risk.pnl import Ledger
 from riskengine.settings import Settings
 from riskengine.valuation import registry
@@ -95,6 +96,9 @@ class JobReader:
                     curves=curves,
                     chain=quoted.get(symbol, []),
                     earlier_chain=chains.parts_on(connection, session_before, symbol).get(symbol, []),
+                    index_chains={
+                        name: parts for name, parts in quoted.items() if name != symbol == settings.priced_from(name)
+                    },
                     futures=futures,
                     settlements=settlements,
                     dealer=dealer_quotes(connection, day, symbol),
@@ -127,7 +131,9 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
     """The trades that were open on the previous day processed or have come since, and where each stood."""
     trade, stood = inputs.Trade, results.TradeDay
     columns = (stood.last_value, stood.last_cash, stood.last_outstanding, stood.last_revision)
-    query = select(stood.trade_id, stood.open, stood.pv, *columns).filter_by(day_id=previous.id if previous else 0)
+    greeks = [getattr(stood, name) for name in names(GREEKS)]
+    query = select(stood.trade_id, stood.open, stood.pv, *columns, *greeks)
+    query = query.filter_by(day_id=previous.id if previous else 0)
     last = read_frame(connection, query).set_index("trade_id")
     since = previous.date if previous else day - dt.timedelta(days=1)
     # A trade that is unpriced, or whose last day is postponed, has a reason and stays past its dates.
@@ -141,6 +147,7 @@ def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> 
     ledger = Ledger(
         **{column.name.removeprefix("last_"): last[column.name].to_numpy(float) for column in columns},
         current=last["pv"].notna().to_numpy(),
+        greeks=last[list(names(GREEKS))].to_numpy(float),
     )
     return trades[kept].reset_index(drop=True), ledger
 

@@ -1,5 +1,6 @@
 """What a day publishes of each underlying's market."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from riskengine.market.black import implied_total_vol
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Surface
 from riskengine.market.vix import vix
-from riskengine.valuation.snapshot import Snapshot, annualized
+from riskengine.pricing.vvix import model_vvix
+from riskengine.products.units import POINTS
+from riskengine.valuation.snapshot import Implied, Snapshot, annualized
 
 
 def underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
@@ -32,13 +35,29 @@ def underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) -
         "market": pack_market(market),
     }
     if chain is not None and market.implied:
-        row |= vars(market.implied.model) if market.implied.model else {}
-        row |= {"fit_error": market.implied.model_error, "heston_reason": market.implied.model_fault}
+        row |= _models(market.implied)
         try:
             row["vix"] = vix(chain, market.day, market.calendar, market.curves[market.currency])
         except PricingError as error:
             row["vix_reason"] = str(error)
     return from_records(results.UnderlyingDay, [row])
+
+
+def _models(implied: Implied) -> dict[str, Any]:
+    """Each model's parameters and fit, and its VVIX beside the VIX chain's."""
+    heston, bates = implied.model, implied.jumps.model
+    row = {"fit_error": implied.model_error, "heston_reason": implied.model_fault}
+    row |= {"bates_fit_error": implied.jumps.error, "bates_reason": implied.jumps.fault}
+    if implied.vvix is not None:
+        row["chain_vvix"] = POINTS * implied.vvix
+    if heston:
+        row |= asdict(heston)
+        row["heston_vvix"] = POINTS * float(model_vvix(heston.v0, heston.kappa, heston.theta, heston.sigma))
+    if bates:
+        row |= {f"bates_{name}": value for name, value in asdict(bates).items()}
+        vvix = model_vvix(bates.v0, bates.kappa, bates.theta, bates.sigma, bates.jump_strip_variance)
+        row["bates_vvix"] = POINTS * float(vvix)
+    return row
 
 
 def slices(symbol: str, surface: Surface) -> pd.DataFrame:

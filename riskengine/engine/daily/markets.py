@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskengine.arrays import Floats
 from riskengine.db.models import results
+from riskengine.engine.calendars import calendar_of
 from riskengine.engine.daily import market_rows
 from riskengine.engine.daily.stored_markets import history_on, unpack_market
 from riskengine.engine.daily.tables import from_records
@@ -22,10 +23,10 @@ from riskengine.market.chain_terms import apart_from_adjusted, old_strikes, with
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import Surface, build_surface
-from riskengine.pricing.calibration import calibrate
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
+from riskengine.valuation.calibrations import calibrated, chain_vvix
 from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 
 _FORWARD_TOLERANCE = 0.04
@@ -47,6 +48,8 @@ class MarketInputs:
     chain: list[Event]
     earlier_chain: list[Event]
     """The previous session's, to tell a repeat by."""
+    index_chains: Mapping[str, list[Event]]
+    """The day's chains of the volatility indices on this underlying."""
     futures: Mapping[str, Prices]
     settlements: Mapping[str, Prices]
     dealer: Mapping[str, Prices]
@@ -77,7 +80,11 @@ def fit_market(inputs: MarketInputs) -> FittedMarket:
     before = None
     if inputs.before:
         before = unpack_market(inputs.before[1], inputs.symbol, inputs.before[0], inputs.closes, inputs.settings)
-    today, chain, warnings = _snapshot(inputs, before)
+    index_surfaces, index_warnings = _index_surfaces(inputs, before)
+    today, chain, warnings = _snapshot(inputs, before, chain_vvix(index_surfaces))
+    today, warnings = replace(today, index_surfaces=index_surfaces), warnings + index_warnings
+    if chain is not None and today.implied and today.implied.jumps.fault:
+        warnings.append(f"the reserve leaves out jumps, since {today.implied.jumps.fault}")
     try:
         return _with_rows(today, before, chain, warnings)
     except (PricingError, np.linalg.LinAlgError) as error:
@@ -97,7 +104,27 @@ def _with_rows(today: Snapshot, before: Snapshot | None, chain: Chain | None, wa
     return FittedMarket(today, before, chain, move, warnings, market_rows.underlying_day(today, chain, move), slices)
 
 
-def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, Chain | None, list[str]]:
+def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapping[str, Surface], list[str]]:
+    """The smiles of the options on each volatility index, and why any chain gives none."""
+    settings, day = inputs.settings, inputs.day
+    calendar, curve = calendar_of(settings, inputs.symbol), inputs.curves[settings.underlying(inputs.symbol).currency]
+    if before and not calendar.is_session(day):
+        return before.index_surfaces, []
+    surfaces, warnings = {}, []
+    for name, parts in inputs.index_chains.items():
+        try:
+            quotes = chains.stored_chain(parts)
+            quotes = with_stated_terms(quotes, settings.underlying(name), chains.unstated_terms(parts, quotes))
+            # The index itself cannot be held, so only parity gives the forwards.
+            surfaces[name] = build_surface(quotes, day, calendar, curve, None)
+        except PricingError as error:
+            warnings.append(f"the {name} chain of {day} is not usable: {error}")
+    return surfaces, warnings
+
+
+def _snapshot(
+    inputs: MarketInputs, before: Snapshot | None, vvix: float | None
+) -> tuple[Snapshot, Chain | None, list[str]]:
     """The day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market
     history, actions = history_on(symbol, day, inputs.closes, inputs.settings)
@@ -118,7 +145,7 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
             quotes, adjusted = apart_from_adjusted(with_stated_terms(quotes, instrument, unstated), instrument)
             quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
             spot = None if mixed else payload["spot"]
-            fitted = _fit(quotes, history, spot, curve, implied)
+            fitted = _fit(quotes, history, spot, curve, implied, vvix)
             doubtful = tuple(term for term in unstated if term in instrument.assumed or not instrument.index)
             fitted = replace(fitted, unstated=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
             warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
@@ -140,14 +167,12 @@ def _snapshot(inputs: MarketInputs, before: Snapshot | None) -> tuple[Snapshot, 
     )
 
 
-def _fit(chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None) -> Implied:
+def _fit(
+    chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None, vvix: float | None
+) -> Implied:
     spot = quoted_spot or (np.nan if history.awaited else history.spot)
     surface = build_surface(chain, history.day, history.calendar, curve, spot)
-    try:
-        fit = calibrate(surface, earlier.model if earlier else None)
-    except PricingError as error:
-        return Implied(surface, history.spot, None, np.nan, f"Heston could not be calibrated: {error}")
-    return Implied(surface, history.spot, fit.model, fit.rmse, "")
+    return calibrated(surface, history.spot, earlier, vvix)
 
 
 def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[str]]:

@@ -8,6 +8,7 @@ from riskengine.engine.calendars import calendar_of
 from riskengine.market.corporate_actions import CorporateActions, review_closes
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
+from riskengine.market.surface import Surface
 from riskengine.settings import Settings
 from riskengine.valuation.snapshot import Implied, Snapshot
 
@@ -21,6 +22,7 @@ def pack_market(market: Snapshot) -> bytes:
         "chain_fault": market.chain_fault,
         "curves": {currency: [curve.days, curve.rates] for currency, curve in sorted(market.curves.items())},
     }
+    stored["index_surfaces"] = {name: surface.to_dict() for name, surface in market.index_surfaces.items()}
     for name in _PRICES:
         stored[name] = {
             key: {str(day): price for day, price in prices.items()} for key, prices in getattr(market, name).items()
@@ -51,6 +53,7 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         settings.market,
         settings.underlying(symbol),
         actions,
+        index_surfaces={name: Surface.from_dict(each) for name, each in stored.get("index_surfaces", {}).items()},
     )
 
 

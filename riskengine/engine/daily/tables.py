@@ -19,6 +19,7 @@ TABLES: dict[str, type[Model]] = {
         results.StressResult,
         results.HedgeResult,
         results.TailRisk,
+        results.DeskTailRisk,
         results.CashDue,
         results.Notice,
     )

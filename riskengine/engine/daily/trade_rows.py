@@ -14,19 +14,20 @@ from riskengine.risk.measures import GAMMA, THETA
 from riskengine.risk.pnl import Ledger
 from riskengine.risk.sensitivities import Risk, break_even
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
+from riskengine.valuation.reserve import Reserve
 
 
 def trade_days(
     trades: Trades,
     is_open: Bools,
     figures: MarkFigures,
-    reserve: Floats,
+    reserve: Reserve,
     risk: Risk,
     pnl: dict[str, Floats],
     ledger: Ledger,
 ) -> pd.DataFrame:
     """A trade that is no longer open has P&L, but neither value nor risk."""
-    at_risk = {"pv": figures.pv, "model_reserve": reserve} | {measure.name: risk[measure] for measure in risk}
+    at_risk = {"pv": figures.pv} | reserve.columns() | {measure.name: risk[measure] for measure in risk}
     at_risk = {name: np.where(is_open, values, 0.0) for name, values in at_risk.items()}
     # A trade that is gone needs no price, so the lack of one is no fault.
     gone = trades.outstanding == 0
@@ -45,10 +46,10 @@ def trade_days(
     return from_columns(results.TradeDay, columns)
 
 
-def method_marks(trades: Trades, is_open: Bools, methods: MethodMarks) -> pd.DataFrame:
-    """The open trades' values under each method."""
-    columns = methods.take(is_open[methods.row]).columns()
-    columns["trade_id"] = trades.trade_id[columns.pop("row")]
+def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataFrame:
+    """The open trades' values under each method but the official one."""
+    columns = methods.take(is_open[methods.row] & (methods.method != marks.method[methods.row])).columns()
+    columns["trade_id"] = marks.trades.trade_id[columns.pop("row")]
     return from_columns(results.MethodMark, columns)
 
 

@@ -20,17 +20,14 @@ from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
-from riskengine.risk import stress
+from riskengine.risk import history, stress
 from riskengine.risk.plausibility import DayResults, outliers
 from riskengine.risk.pnl import Ledger, explain_pnl
-from riskengine.risk.scenarios import past_shocks
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
-from riskengine.valuation.marks import Marks, mark
+from riskengine.valuation.marks import mark
 from riskengine.valuation.pricer import Sales
-
-Portfolio = tuple[str, str, str]
-"""A book, an underlying and a currency."""
+from riskengine.valuation.reserve import model_reserve
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +65,7 @@ class Valuation:
     stress_results: pd.DataFrame
     accrued_pnl: Floats
     """For each trade, like ``trade_days``."""
-    tails: dict[Portfolio, dict[dt.date, float]]
-    """Each portfolio's change under each past day's move."""
+    outcomes: list[history.Outcomes]
     hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     no_tickets: dict[str, str]
@@ -106,13 +102,14 @@ def valuation(job: ValuationJob) -> Valuation:
     marks = mark(trades, market, settings)
     is_open = (trades.outstanding > 0) & (~marks.closed | (marks.status == "unpriced"))
     figures, methods = marks.figures(), marks.other_methods()
+    reserve = model_reserve(marks, methods)
     watch.lap("marks")
     risk = sensitivities(marks)
     pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales)
     odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings)
     moves = positions.moves | ({} if fitted.move is None else {market.day: fitted.move})
     portfolios, stressed = stress.table(marks, is_open, stress.scenarios(settings.risk, settings.scenarios))
-    tails = _tails(marks, portfolios, settings, moves)
+    outcomes = history.outcomes(marks, portfolios, moves, settings.risk)
     watch.lap("risk")
     tickets, no_tickets, hedges = None, {}, HedgeResults.filled(0)
     cautions: list[str] = []
@@ -124,12 +121,12 @@ def valuation(job: ValuationJob) -> Valuation:
     watch.lap("tickets")
     return Valuation(
         symbol=positions.symbol,
-        trade_days=trade_days(trades, is_open, figures, marks.model_reserve(methods), risk, pnl, ledger),
-        method_marks=method_marks(trades, is_open, methods),
+        trade_days=trade_days(trades, is_open, figures, reserve, risk, pnl, ledger),
+        method_marks=method_marks(marks, is_open, methods),
         cash_due=cash_due(marks, figures, positions.ledger, ledger),
         stress_results=from_columns(results.StressResult, stressed),
         accrued_pnl=marks.observed.accrued_pnl,
-        tails=tails,
+        outcomes=outcomes,
         hedge_results=from_columns(results.HedgeResult, hedges.columns() | {"underlying": positions.symbol}),
         tickets=tickets,
         no_tickets=no_tickets,
@@ -137,16 +134,3 @@ def valuation(job: ValuationJob) -> Valuation:
         cautions=cautions,
         seconds=watch.seconds,
     )
-
-
-def _tails(
-    marks: Marks, portfolios: stress.Portfolios, settings: Settings, moves: dict[dt.date, Floats]
-) -> dict[Portfolio, dict[dt.date, float]]:
-    days = list(moves)[-settings.risk.var_days :]
-    changes = np.zeros((len(days), len(portfolios.keys)))
-    # With too few days there will be no figure, and only their number is of use.
-    if len(days) >= settings.risk.var_min_days:
-        shocks = past_shocks([moves[day] for day in days])
-        changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
-    tails = {key: dict(zip(days, changes[:, at].tolist(), strict=True)) for at, key in enumerate(portfolios.keys)}
-    return tails

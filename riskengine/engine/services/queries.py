@@ -10,6 +10,7 @@ from riskengine.db import queries, views
 from riskengine.engine.log.names import desk_name
 from riskengine.engine.requests import Question
 from riskengine.engine.selection import Selection, chosen_days
+from riskengine.engine.services.var_backtest import with_kupiec
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
@@ -36,6 +37,9 @@ def answer(workspace: Workspace, request: Question) -> Rows:
         from riskengine.engine.services.what_if import stress_now
 
         return stress_now(workspace, selection, request.options)
+    if view.startswith("var_backtest"):
+        whole = not (selection.date or selection.first)
+        return with_kupiec(query(workspace, view, replace(selection, first=dt.date.min) if whole else selection))
     return query(workspace, view, selection, request.options.get("to_date"))
 
 
@@ -72,11 +76,16 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
     if outdated := [day for day in chosen if days[day]]:
         notes.append(f"the desk has had news since {outdated[0]} was processed: `riskengine run` brings it up to date")
     if to_date and chosen:
-        keys = "trade_id, book, underlying, product, currency" if name == "pnl" else "book, underlying, currency"
+        keys = (
+            "trade_id, book, underlying, product, currency"
+            if "trade_id" in view.order
+            else "book, underlying, currency"
+        )
+        summed = views.PNL_BY_GREEK if name.startswith("pnl_by_greek") else views.PNL
         parts = [
             queries.select(
                 connection,
-                queries.summed_pnl(view, keys, day.replace(day=1) if to_date == "month" else dt.date.min),
+                queries.summed_pnl(view, keys, day.replace(day=1) if to_date == "month" else dt.date.min, summed),
                 day,
                 day,
                 equal,

@@ -40,6 +40,7 @@ from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Policy, Scenario, Settings
 from riskengine.valuation import registry
 from riskengine.valuation.marks import mark
+from riskengine.valuation.reserve import model_reserve
 from riskengine.valuation.snapshot import Snapshot
 
 EUROPEAN = ("log_contract", "amortizing_call")
@@ -175,7 +176,7 @@ def _contract(
     row = {"date": str(day)} | {name: getattr(trades, name) for name in stated}
     row |= {name: columns[name] for name in ("status", "method", "fair_strike", "price", "pv")}
     row["premium"] = np.abs(marks.pv) if product.right else np.nan
-    row["model_reserve"] = marks.model_reserve(methods)
+    row |= model_reserve(marks, methods).columns()
     return Rows.from_frame(pd.DataFrame(row | {measure.name: risk[measure] for measure in risk}), notes)
 
 

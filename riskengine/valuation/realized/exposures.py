@@ -10,8 +10,9 @@ from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, Exposures, HedgeRules
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.ratios import hedge_ratio
+from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.swap_pair import SwapPair
-from riskengine.valuation.realized.values import RealizedState, RealizedValues
+from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.snapshot import Snapshot
 
 

@@ -10,16 +10,23 @@ from riskengine.arrays import Bools, Ints, Texts, blank
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
+from riskengine.valuation.calibrations import refitted
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.pricer import Line, alike, by_policy, first_of
+from riskengine.valuation.pricer import Doubt, Line, alike, by_policy, first_of
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.exposures import realized_exposures
-from riskengine.valuation.realized.values import RealizedState, RealizedValues
+from riskengine.valuation.realized.state import RealizedState
+from riskengine.valuation.realized.values import RealizedValues
+from riskengine.valuation.realized.wings import wing_cautions, wing_doubt
 from riskengine.valuation.realized.workings import realized_workings
+from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot, annualized
 
-SWAP_METHODS = ("rolloos", "carr_lee", "heston", "corrected")
-OPTION_METHODS = ("carr_lee", "heston")
+SWAP_METHODS = ("rolloos", "carr_lee", "heston", "corrected", "bates")
+OPTION_METHODS = ("carr_lee", "heston", "bates")
+_MODELS = ("heston", "bates")
+_VOL_OF_VOL_DOUBT = Shocks.of(2, convexity=[0.85**2, 1.15**2])
+"""Vol-of-vol 15% either side of Bates's: about as far as models with the same smiles differ in it."""
 _TOLERATED_VOL_POINTS = 0.05
 
 
@@ -40,6 +47,8 @@ class RealizedPricer(RealizedValues):
         fault, caution = super().check(market)
         if self.swaps_marked_by and market.implied:
             caution = first_of(caution, self._parity_cautions(market))
+        if market.implied and self.swap_method != "dealer":
+            caution = first_of(caution, wing_cautions(market, *period.sessions(self.trades, market)))
         return fault, caution
 
     def _parity_cautions(self, market: Snapshot) -> Texts:
@@ -61,28 +70,60 @@ class RealizedPricer(RealizedValues):
         swaps, options = policy.volatility_swap_method, policy.option_method
         sampled = replace(self, daily_sampling=policy.daily_sampling)
         if not self.product.right:
-            # A cap is an option, valued by Carr and Lee unless the swap beneath it is Heston's too.
-            return replace(sampled, swap_method=swaps, option_method="heston" if swaps == "heston" else "carr_lee")
-        if swaps != options and "dealer" in (swaps, options):
+            # A cap is an option, valued by Carr and Lee unless the swap beneath it is a model's too.
+            return replace(sampled, swap_method=swaps, option_method=swaps if swaps in _MODELS else "carr_lee")
+        if swaps != options and ("dealer" in (swaps, options) or options == "bates"):
             sampled = replace(sampled, swaps_marked_by=swaps)
         if options != "carr_lee":
             return replace(sampled, swap_method=options, option_method=options)
         return replace(sampled, swap_method="rolloos" if swaps == "dealer" else swaps, option_method=options)
 
     def using(self, method: str) -> Self:
-        """The same trades under another method. Heston and dealers' quotes value swap and option alike."""
-        if method in ("heston", "dealer"):
+        """The same trades under another method. The models and dealers' quotes value swap and option alike."""
+        if method in (*_MODELS, "dealer"):
             return replace(self, swap_method=method, option_method=method)
         if self.product == VOLATILITY_SWAP:
             return replace(self, swap_method=method, option_method="carr_lee")
-        tied = self.swap_method == "dealer" or self.swap_method == self.option_method == "heston"
+        tied = self.swap_method in ("dealer", "bates") or self.swap_method == self.option_method == "heston"
         inputs = "rolloos" if tied else self.swap_method
         return replace(self, swap_method=inputs, option_method="carr_lee")
 
     def alternatives(self, market: Snapshot) -> list[Self]:
-        names = {VARIANCE_SWAP: ("replication",), VOLATILITY_SWAP: SWAP_METHODS}.get(self.product, OPTION_METHODS)
+        names = {VARIANCE_SWAP: ("replication", "bates"), VOLATILITY_SWAP: SWAP_METHODS}.get(
+            self.product, OPTION_METHODS
+        )
         names += ("dealer",) if market.dealer or self.method == "dealer" else ()
         return [self if name == self.method else self.using(name) for name in names]
+
+    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
+        if market.implied is None or not state.end.any():
+            return []
+        doubts = wing_doubt(self, state, market)
+        if self.linear:
+            return doubts
+        sampled = replace(self, daily_sampling=not self.daily_sampling)
+        doubts.append(Doubt("daily_sampling", sampled.payoff(state, NO_SHOCK)))
+        # Smiles do not fix the volatility of volatility, and models that fit them alike differ in it.
+        with_jumps = self.using("bates") if market.implied.jumps.model else self
+        beneath = with_jumps.state(market)
+        doubts.append(Doubt("vol_of_vol", with_jumps.revalue(beneath, _VOL_OF_VOL_DOUBT)))
+        if self.product == VARIANCE_SWAP:
+            # The cap is an option, which has methods of its own, and the swap beneath it has its jump correction.
+            others = [self.using("rolloos"), *([self.using("heston")] if market.implied.model else [])]
+            if market.implied.model or not state.start.any():
+                doubts.append(Doubt("methods", np.array([other.expected(other.state(market)) for other in others])))
+            doubts.append(Doubt("jumps", self.payoff(replace(state, over_strip=beneath.over_strip), NO_SHOCK)))
+        return doubts
+
+    def tilted(self, market: Snapshot) -> Snapshot:
+        tilted = market.tilted
+        if tilted.implied is None or market.implied is None:
+            return tilted
+        tilted.implied.convexity.untilted = market.implied.convexity
+        by_heston = self.swap_method == "heston" or period.sessions(self.trades, market)[0].any()
+        if self.swap_method == "bates" or (by_heston and not self.linear and self.swap_method != "corrected"):
+            return replace(tilted, implied=refitted(tilted.implied, with_jumps=self.swap_method == "bates"))
+        return tilted
 
     def needs_volatility_hedge(self) -> Bools:
         """Options are hedged with volatility swaps, so those that are held must be counted in the same swaps."""

@@ -8,8 +8,9 @@ from riskengine.arrays import Floats, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.pricing import laplace
+from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.swap_pair import SwapPair
-from riskengine.valuation.realized.values import RealizedState, RealizedValues
+from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.shocks import Shocks
 
 LOOKBACK = 20

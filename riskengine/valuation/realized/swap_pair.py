@@ -69,13 +69,20 @@ class SwapPair:
         else:
             value = root * laplace.volatility_call(model, years, accrued, strike / root, start)
             forward = volatility - strike
-        # Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
-        lognormal = self.option(strike, on_variance, call)
         if self.swap_accrued is not self.accrued:
             volatility = root * laplace.volatility_swap(model, years, self.swap_accrued / anchor, start)
+        return self.moved_from_model(value if call else value - forward, volatility, strike, on_variance, call)
+
+    def moved_from_model(
+        self, value: Floats, volatility: Floats, strike: Floats, on_variance: bool, call: bool
+    ) -> Floats:
+        """A model's ``value`` of an option, where its own ``volatility`` swap is not the one here.
+
+        Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
+        """
+        lognormal = self.option(strike, on_variance, call)
         own = replace(self, volatility=volatility).option(strike, on_variance, call)
-        value = (value if call else value - forward) + lognormal - own
-        return np.where(self.remaining > 0, np.maximum(value, 0.0), lognormal)
+        return np.where(self.remaining > 0, np.maximum(value + lognormal - own, 0.0), lognormal)
 
     def _inputs(self) -> dict[str, Any]:
         return {

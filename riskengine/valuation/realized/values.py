@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,44 +12,18 @@ from riskengine.pricing.heston import Heston
 from riskengine.pricing.sampling import sampled_volatility
 from riskengine.products.realized import ON_VOLATILITY, VARIANCE_SWAP, VOLATILITY_SWAP, RealizedFamily
 from riskengine.products.units import POINTS
-from riskengine.valuation.convexity import TERMS, constant_series, convexity, heston_convexity
+from riskengine.valuation.convexity import TERMS, bates_series, constant_series, convexity, heston_convexity
+from riskengine.valuation.moves import Moves, skew_move, spot_moves, vol_move, vol_of_vol_move
 from riskengine.valuation.pricer import Observed, Pricer, first_of
 from riskengine.valuation.realized import dealer, period
+from riskengine.valuation.realized.state import RealizedState, at_todays_level
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 from riskengine.valuation.snapshot import Snapshot
 
 _MONTH = 21.0
-_MOST_CONVEXITY = 0.9
-
-
-@dataclass(frozen=True, eq=False)
-class RealizedState:
-    """Variances are sums of squared returns, and times are trading days from the valuation date."""
-
-    scale: Floats
-    """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
-    accrued: Floats
-    pending: Floats
-    """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
-    slope: Floats
-    """Half the rise in ``accrued`` for a small log move of spot: from ``pending``, or a mean that is taken out."""
-    dividends: Floats
-    """The squares of the falls on ex-dates to come, where they count."""
-    observing: Bools
-    """Whether a move from the valuation date's close counts, however far the rest has been aged."""
-    start: Floats
-    end: Floats
-    variance_to_start: Floats
-    variance_to_end: Floats
-    kept: Floats
-    """The share of each future squared return that is left once a mean-adjusted contract takes out the mean."""
-    series: Floats
-    """The method's convexity as a function of seasoning: terms by trades."""
-    model: Heston | None
-
-
-AnyState = TypeVar("AnyState", bound=RealizedState)
+_SAMPLED = ("dealer", "bates")
+"""The methods whose swaps are sampled daily already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +51,15 @@ class RealizedValues(Pricer[RealizedState]):
         return self.product == VARIANCE_SWAP and not self.capped
 
     @property
+    def adds_sampling(self) -> bool:
+        """Whether the allowance for daily sampling is made."""
+        return self.daily_sampling and self.swap_method not in _SAMPLED
+
+    @property
     def method(self) -> str:
         if self.product.right:
             return self.option_method
-        if self.product == VOLATILITY_SWAP or self.swap_method == "dealer":
+        if self.product == VOLATILITY_SWAP or self.swap_method in ("dealer", "bates"):
             return self.swap_method
         return "replication"
 
@@ -97,9 +75,14 @@ class RealizedValues(Pricer[RealizedState]):
             fault = first_of(fault, dealer.faults(market, end, with_volatility=not self.linear))
         flat = (start > 0) & (market.variance_to(end) <= market.variance_to(start))
         fault[flat & (fault == "")] = "the surface implies no variance between the start and the end"
-        if not self.linear and market.implied.model is None:
+        if self.swap_method == "bates":
+            fault[(end > 0) & (fault == "")] = market.implied.jumps.fault
+        elif not self.linear and market.implied.model is None:
             always = bool({self.swap_method, self.option_method} & {"heston", "corrected"})
             fault[((start > 0) | always) & (end > 0) & (fault == "")] = market.implied.model_fault
+        elif not self.linear and self.swap_method == "corrected" and (live := (end > 0) & (fault == "")).any():
+            # Theta needs the next day's maturity too.
+            fault[live] = first_of(*(market.implied.convexity.faults("corrected", end[live] - age) for age in (0, 1)))
         quanto = blank(len(end))
         quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
         return fault, first_of(caution, quanto)
@@ -113,7 +96,9 @@ class RealizedValues(Pricer[RealizedState]):
         accrued = self._accrued(market, accrual, kept)
         scale = POINTS**2 * self.trades.annualization / divisor
         model = market.implied.model if market.implied else None
-        series = self._series(market, model, start, end)
+        law = market.implied.jumps.law if market.implied and self.swap_method == "bates" and end.any() else None
+        has_options = self.option_method == "bates" and (self.capped or self.product.right)
+        series = bates_series(law, start, end) if law and not self.linear else self._series(market, model, start, end)
         first, last = period.sessions(self.trades, market) if ahead else (start, end)
         observing = (first == 0) & (last > 0)
         return RealizedState(
@@ -130,6 +115,8 @@ class RealizedValues(Pricer[RealizedState]):
             kept=kept,
             series=series,
             model=model,
+            over_strip=law.over_strip(start, end - start) if law else np.ones(len(end)),
+            options=law.options(start, end - start) if law and has_options else None,
         )
 
     def swaps(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> SwapPair:
@@ -142,7 +129,7 @@ class RealizedValues(Pricer[RealizedState]):
         remaining = shocks.total_variance(state.variance_to_end, state.end)
         if state.start.any():
             remaining = np.maximum(remaining - shocks.total_variance(state.variance_to_start, state.start), 0.0)
-        remaining = remaining * state.kept
+        remaining = remaining * (state.kept * state.over_strip)
         accrued = before_gap = state.accrued + state.dividends + np.zeros((len(shocks), 1))
         if shocks.spot.any():
             move = np.log1p(shocks.spot)[:, None]
@@ -150,9 +137,8 @@ class RealizedValues(Pricer[RealizedState]):
         so_far = np.zeros_like(accrued) if rolling or self.swap_method == "dealer" else before_gap
         if self.linear:
             return SwapPair(accrued, remaining, so_far, np.sqrt(so_far + remaining))
-        volatility = _volatility_swap(state, shocks, so_far, remaining)
-        # Dealers quote swaps that are sampled daily.
-        if self.daily_sampling and self.swap_method != "dealer":
+        volatility = state.volatility_swap(shocks, so_far, remaining)
+        if self.adds_sampling:
             volatility = sampled_volatility(so_far, remaining, volatility, np.ceil(state.end - state.start))
         return SwapPair(accrued, remaining, so_far, volatility)
 
@@ -161,11 +147,11 @@ class RealizedValues(Pricer[RealizedState]):
         strike = self.trades.strike / np.sqrt(state.scale)
         volatility = None if self.on_variance else self.seasoned_volatility(state, shocks, swaps)
         if self.product.right:
-            value = self._option(state, swaps, volatility, strike, self.product.right == "call")
+            value = self._option(state, shocks, swaps, volatility, strike, self.product.right == "call")
         else:
             value = swaps.variance - strike**2 if volatility is None else volatility - strike
         if self.capped and self.product.right != "put":
-            value = value - self._option(state, swaps, volatility, strike * self.trades.cap, True)
+            value = value - self._option(state, shocks, swaps, volatility, strike * self.trades.cap, True)
         return np.asarray(value * (self.notional * self.unit(state)))
 
     def unit(self, state: RealizedState) -> Floats:
@@ -194,9 +180,24 @@ class RealizedValues(Pricer[RealizedState]):
             variance_to_end=new.variance_to_end,
             series=new.series,
             model=new.model,
+            over_strip=new.over_strip,
+            options=new.options,
         )
         steps = np.diff([self.expected(state) for state in (old, observed, shifted, reshaped)], axis=0)
         return dict(zip(("realized", "implied_vol", "skew_convexity"), steps, strict=True))
+
+    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+        start, end = period.sessions(self.trades, after)
+        skew = skew_move(before, after, end) * (self.swap_method != "dealer")
+        vol = vol_move(before, after, start, end, skew, self._variance_to)
+        moves = replace(spot_moves(before, after), vol=vol, skew=skew)
+        if self.linear:
+            return moves
+        rolled = self.state(before, int(after.calendar.count(before.day, after.day)))
+        states = (rolled, self.state(after), self.state(self.tilted(after)))
+        swaps = self.swaps(states[1])
+        was, now, tilted = (convexity(each.series, swaps.swap_accrued, swaps.remaining)[0] for each in states)
+        return replace(moves, vol_of_vol=vol_of_vol_move(was, now, tilted, skew))
 
     def has_delta(self, state: RealizedState) -> Bools:
         """A gap of either sign adds to realized variance, so only a return that has begun or a mean gives a delta."""
@@ -221,7 +222,10 @@ class RealizedValues(Pricer[RealizedState]):
 
     def implied_variance(self, market: Snapshot, start: Floats, end: Floats) -> Floats:
         """The variance swap that the method rests on, between so many trading days ahead."""
-        return self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
+        variance = self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
+        if self.swap_method == "bates" and market.implied and market.implied.jumps.model:
+            return variance * market.implied.jumps.law.over_strip(start, end - start)
+        return variance
 
     def _variance_to(self, market: Snapshot, sessions: Floats, ahead: int) -> Floats:
         quoted = self.swap_method == "dealer"
@@ -257,41 +261,47 @@ class RealizedValues(Pricer[RealizedState]):
         """The volatility swap on the trade's whole period, after the gap."""
         if self.swap_method == "dealer" or not shocks.spot.any():
             return swaps.seasoned_volatility()
-        volatility = _volatility_swap(state, shocks, swaps.accrued, swaps.remaining)
-        if self.daily_sampling:
+        volatility = state.volatility_swap(shocks, swaps.accrued, swaps.remaining)
+        if self.adds_sampling:
             # The allowance shrinks with the curvature of the square root.
-            allowance = _volatility_swap(state, shocks, swaps.swap_accrued, swaps.remaining) - swaps.volatility
+            allowance = state.volatility_swap(shocks, swaps.swap_accrued, swaps.remaining) - swaps.volatility
             volatility = (
                 volatility - allowance * ratio(swaps.swap_accrued + swaps.remaining, swaps.variance, 1.0) ** 1.5
             )
         return volatility
 
     def _option(
-        self, state: RealizedState, swaps: SwapPair, volatility: Floats | None, strike: Floats, call: bool
+        self,
+        state: RealizedState,
+        shocks: Shocks,
+        swaps: SwapPair,
+        volatility: Floats | None,
+        strike: Floats,
+        call: bool,
     ) -> Floats:
         """``volatility`` is the swap beneath an option on volatility."""
         if self.option_method == "heston" and state.model is not None:
             start, end = state.start / SESSIONS_IN_YEAR, state.end / SESSIONS_IN_YEAR
             return swaps.heston_option(state.model, start, end, strike, self.on_variance, call)
+        if state.options:
+            return _bates_option(state, shocks, swaps, strike, self.on_variance, call)
         if volatility is None or self.swap_method == "dealer":
             return swaps.option(strike, self.on_variance, call)
         return swaps.volatility_option(volatility, strike, call)
 
 
-def _volatility_swap(state: RealizedState, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
-    """E √(accrued + V), from the method's convexity."""
-    gap = shocks.convexity_at(state.end) * convexity(state.series, accrued, remaining)
-    volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY))
-    return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
-
-
-def at_todays_level(state: AnyState, before: Snapshot, after: Snapshot) -> AnyState:
-    """Yesterday's variances, aged to today, and stretched as the at-the-money ones have been."""
-    passed = int(after.calendar.count(before.day, after.day))
-
-    def move(sessions: Floats) -> Floats:
-        was = before.variance_to(sessions, passed, at_the_money=True)
-        return ratio(after.variance_to(sessions, at_the_money=True), was, 1.0)
-
-    to_start, to_end = state.variance_to_start * move(state.start), state.variance_to_end * move(state.end)
-    return replace(state, variance_to_start=to_start, variance_to_end=to_end)
+def _bates_option(
+    state: RealizedState, shocks: Shocks, swaps: SwapPair, strike: Floats, on_variance: bool, call: bool
+) -> Floats:
+    assert state.options is not None
+    if on_variance:
+        value = state.options.variance_call(swaps.accrued, swaps.remaining, strike**2)
+        forward = swaps.variance - strike**2
+    else:
+        value = state.options.volatility_call(swaps.accrued, swaps.remaining, strike)
+        forward = state.volatility_swap(NO_SHOCK, swaps.accrued, swaps.remaining) - strike
+    value = np.maximum(value, np.maximum(forward, 0.0)) - (0.0 if call else forward)
+    if np.all(shocks.convexity == 1):
+        return np.asarray(value)
+    own = state.volatility_swap(NO_SHOCK, swaps.swap_accrued, swaps.remaining)
+    return swaps.moved_from_model(value, own, strike, on_variance, call)

@@ -17,7 +17,8 @@ from riskengine.products.units import POINTS
 from riskengine.settings import Jumps
 from riskengine.valuation.pricer import Line, lines
 from riskengine.valuation.realized.ratios import hedge_ratio
-from riskengine.valuation.realized.values import RealizedState, RealizedValues
+from riskengine.valuation.realized.state import RealizedState
+from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.shocks import NO_SHOCK
 from riskengine.valuation.snapshot import Snapshot, annualized
 
@@ -25,10 +26,11 @@ from riskengine.valuation.snapshot import Snapshot, annualized
 def realized_workings(
     pricer: RealizedValues, state: RealizedState, market: Snapshot, jumps: Jumps, check: bool
 ) -> Iterator[Line]:
-    """The strip, the convexity on top of it, and Heston's view of both."""
+    """The strip, the convexity on top of it, and each model's view of both."""
     yield from _replication(pricer, state, market, jumps)
     yield from _convexity(pricer, state, market)
     yield from _heston(pricer, state, market, check)
+    yield from _bates(state, market)
 
 
 def _replication(pricer: RealizedValues, state: RealizedState, market: Snapshot, jumps: Jumps) -> Iterator[Line]:
@@ -74,7 +76,7 @@ def _convexity(pricer: RealizedValues, state: RealizedState, market: Snapshot) -
         return
     swaps, root = pricer.swaps(state), np.sqrt(state.scale)
     volatility = swaps.seasoned_volatility()
-    yield from lines("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.daily_sampling)
+    yield from lines("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.adds_sampling)
     if state.start[0] == 0:
         smile = market.surface.smile(float(state.end[0]) + market.age).with_variance(float(swaps.remaining[0, 0]))
         yield from lines("volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, swaps.accrued))
@@ -149,3 +151,14 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, chec
             value_by_simulation=simulated.value,
             standard_error=simulated.error,
         )
+
+
+def _bates(state: RealizedState, market: Snapshot) -> Iterator[Line]:
+    if market.implied is None or state.end[0] == 0:
+        return
+    jumps = market.implied.jumps
+    if jumps.model is None:
+        yield "bates", "reason", jumps.fault
+        return
+    over_strip = jumps.law.over_strip(state.start, state.end - state.start)
+    yield from lines("bates", **asdict(jumps.model), fit_error=jumps.error, variance_over_strip=over_strip)

@@ -1,0 +1,54 @@
+"""The day's two models fitted to a surface, under the discipline of a VIX chain if the desk has one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from riskengine.errors import PricingError
+from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.market.surface import Surface
+from riskengine.pricing.calibration import calibrate
+from riskengine.pricing.heston import Heston
+from riskengine.pricing.vvix import VIX_SESSIONS
+from riskengine.valuation.jump_model import JumpModel
+from riskengine.valuation.snapshot import Implied
+
+_MOSTLY_EXTRAPOLATED = 0.5
+
+
+def chain_vvix(index_surfaces: Mapping[str, Surface]) -> float | None:
+    """The 30-day variance strike of a volatility index's own options, as a decimal. None unless they reveal it."""
+    for _, surface in sorted(index_surfaces.items()):
+        near = surface.node_sessions[0] <= 2 * VIX_SESSIONS
+        if near and surface.extrapolated_share(VIX_SESSIONS) < _MOSTLY_EXTRAPOLATED:
+            return float(np.sqrt(surface.total_variance(VIX_SESSIONS) * SESSIONS_IN_YEAR / VIX_SESSIONS))
+    return None
+
+
+def calibrated(surface: Surface, spot: float, earlier: Implied | None, vvix: float | None) -> Implied:
+    """The surface with both models. ``earlier`` is the last chain's."""
+    jumps = JumpModel.fitted(surface, (earlier.jumps.model or earlier.jumps.earlier) if earlier else None, vvix)
+    model, error, fault = fitted_heston(surface, earlier.model if earlier else None, vvix)
+    return Implied(surface, spot, model, error, fault, jumps=jumps, vvix=vvix)
+
+
+def fitted_heston(surface: Surface, start: Heston | None, vvix: float | None) -> tuple[Heston | None, float, str]:
+    """The model and its error, or the fault. A ``vvix`` that no fit of the surface can meet is left out."""
+    try:
+        fit = calibrate(surface, start, vvix)
+    except PricingError as error:
+        if vvix is not None:
+            return fitted_heston(surface, start, None)
+        return None, np.nan, f"Heston could not be calibrated: {error}"
+    return fit.model, fit.rmse, ""
+
+
+@lru_cache(maxsize=4)
+def refitted(tilted: Implied, with_jumps: bool) -> Implied:
+    """A tilted surface with one of its models fitted to it again. The model stays as it was if that fails."""
+    if with_jumps:
+        jumps = JumpModel.fitted(tilted.surface, tilted.jumps.earlier, tilted.vvix)
+        return replace(tilted, jumps=jumps if jumps.model else tilted.jumps)
+    return replace(tilted, model=fitted_heston(tilted.surface, tilted.model, tilted.vvix)[0] or tilted.model)

@@ -1,0 +1,54 @@
+"""A day's fit of Bates's model, as marks use it and as it is stored."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from riskengine.errors import PricingError
+from riskengine.market.surface import Surface
+from riskengine.pricing.bates.calibration import calibrate
+from riskengine.pricing.bates.law import RealizedLaw
+from riskengine.pricing.bates.model import Bates
+
+
+@dataclass(frozen=True, eq=False)
+class JumpModel:
+    """The model, or the reason why there is none."""
+
+    model: Bates | None = None
+    error: float = np.nan
+    """The fit's root mean square error in vol points."""
+    fault: str = "Bates's model has not been calibrated"
+    earlier: Bates | None = None
+    """The last model fitted before this day, which steadied it."""
+
+    @classmethod
+    def fitted(cls, surface: Surface, earlier: Bates | None, vvix: float | None) -> Self:
+        """``vvix`` is a VIX chain's, as a decimal. One that no fit of the surface can meet is left out."""
+        try:
+            fit = calibrate(surface, earlier, vvix)
+        except (PricingError, np.linalg.LinAlgError) as error:
+            if vvix is not None:
+                return cls.fitted(surface, earlier, None)
+            return cls(fault=f"Bates's model could not be calibrated: {error}", earlier=earlier)
+        return cls(fit.model, fit.rmse, "", earlier)
+
+    @cached_property
+    def law(self) -> RealizedLaw:
+        """The model's tables."""
+        if self.model is None:
+            raise PricingError(self.fault)
+        return RealizedLaw(self.model)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for storage."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of ``to_dict``."""
+        model, earlier = (Bates(**stored[name]) if stored[name] else None for name in ("model", "earlier"))
+        return cls(model, stored["error"], stored["fault"], earlier)

@@ -1,0 +1,66 @@
+"""The market inputs of swaps and options on realized variance, as arrays with an element for each trade."""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, ratio
+from riskengine.pricing.bates.law import OptionTable
+from riskengine.pricing.heston import Heston
+from riskengine.valuation.convexity import convexity
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+
+_MOST_CONVEXITY = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class RealizedState:
+    """Variances are sums of squared returns, and times are trading days from the valuation date."""
+
+    scale: Floats
+    """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
+    accrued: Floats
+    pending: Floats
+    """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
+    slope: Floats
+    """Half the rise in ``accrued`` for a small log move of spot: from ``pending``, or a mean that is taken out."""
+    dividends: Floats
+    """The squares of the falls on ex-dates to come, where they count."""
+    observing: Bools
+    """Whether a move from the valuation date's close counts, however far the rest has been aged."""
+    start: Floats
+    end: Floats
+    variance_to_start: Floats
+    variance_to_end: Floats
+    kept: Floats
+    """The share of each future squared return that is left once a mean-adjusted contract takes out the mean."""
+    series: Floats
+    """The method's convexity as a function of seasoning: terms by trades."""
+    model: Heston | None
+    over_strip: Floats
+    """The fair variance as a multiple of the strip's. It is 1 unless the method has jumps."""
+    options: OptionTable | None
+    """Bates's, where they are needed."""
+
+    def volatility_swap(self, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
+        """E √(accrued + V), from the method's convexity."""
+        gap = shocks.convexity_at(self.end) * convexity(self.series, accrued, remaining)
+        volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY))
+        return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
+
+
+AnyState = TypeVar("AnyState", bound=RealizedState)
+
+
+def at_todays_level(state: AnyState, before: Snapshot, after: Snapshot) -> AnyState:
+    """Yesterday's variances, aged to today, and stretched as the at-the-money ones have been."""
+    passed = int(after.calendar.count(before.day, after.day))
+
+    def move(sessions: Floats) -> Floats:
+        was = before.variance_to(sessions, passed, at_the_money=True)
+        return ratio(after.variance_to(sessions, at_the_money=True), was, 1.0)
+
+    to_start, to_end = state.variance_to_start * move(state.start), state.variance_to_end * move(state.end)
+    return replace(state, variance_to_start=to_start, variance_to_end=to_end)

@@ -1,0 +1,52 @@
+"""The range of values that the models allow for each trade, and the reserve, which is its width.
+
+The range starts as the official mark. Each source in turn may widen it, and is charged with what it adds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.valuation.marks import Marks, MethodMarks
+
+SOURCES = ("methods", "dealers", "daily_sampling", "jumps", "vol_of_vol", "wings")
+_SOURCE_OF_METHOD = {"dealer": "dealers", "bates": "jumps"}
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    """In cash, and NaN for a trade that is unpriced."""
+
+    pv_low: Floats
+    pv_high: Floats
+    by_source: dict[str, Floats]
+
+    def columns(self) -> dict[str, Floats]:
+        """What is published."""
+        return {"model_reserve": self.pv_high - self.pv_low, "pv_low": self.pv_low, "pv_high": self.pv_high}
+
+
+def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
+    """From the trades' other methods, and from what each pricer says that those leave open."""
+    pv, by_source = marks.pv, {}
+    low, high = pv.copy(), pv.copy()
+    doubts = [(group, doubt) for group in marks.groups for doubt in group.pricer.doubts(group.state, marks.market)]
+    remaining = ~np.isnan(pv[methods.row])
+    sources = {"methods": remaining.copy()}
+    for method, source in _SOURCE_OF_METHOD.items():
+        sources[source] = remaining & (methods.method == method)
+        sources["methods"] &= ~sources[source]
+    for source in SOURCES:
+        width = high - low
+        if source in sources:
+            np.fmin.at(low, methods.row[sources[source]], methods.pv[sources[source]])
+            np.fmax.at(high, methods.row[sources[source]], methods.pv[sources[source]])
+        for group, doubt in doubts:
+            if doubt.source == source:
+                rows, changes = group.rows, group.discount * doubt.expected - group.pv
+                bottom, top = (low[rows], high[rows]) if doubt.in_every_model else (group.pv, group.pv)
+                low[rows] = np.fmin(low[rows], bottom + changes.min(axis=0))
+                high[rows] = np.fmax(high[rows], top + changes.max(axis=0))
+        by_source[source] = high - low - width
+    return Reserve(low, high, by_source)
