@@ -54,9 +54,17 @@ def build(folder):
     clock = Clock("2025-03-04 22:00")
     workspace = Workspace.create(folder, clock, CONFIG)
     exchange = Exchange(months=2, weeks=0, strike_step=100)
-    closes, *_, last = write_market(workspace.inbox, first_day=MONDAY, days=4, history=3, exchange=exchange)
-    next_chain, lines = last.read_bytes(), closes.read_text().splitlines()
-    last.unlink()
+    *files, last = write_market(folder / "market", first_day=MONDAY, days=4, history=3, exchange=exchange)
+    next_chain, lines = last.read_bytes(), files[0].read_text().splitlines()
+
+    def deliver(after, through):
+        """The market's rows of those days, since a desk refuses any from the future."""
+        for path in files:
+            heading, *rows = path.read_text().splitlines()
+            if rows := [row for row in rows if after < row[:10] <= through]:
+                (workspace.inbox / f"{through}_{path.name}").write_text("\n".join([heading, *rows, ""]))
+
+    deliver("", "2025-03-04")
     (workspace.inbox / "trades.csv").write_text(TRADES)
     run.run(workspace, last=TUESDAY, report=False)
 
@@ -68,12 +76,14 @@ def build(folder):
         workspace, Change.of(action="amend", trade_id="VAR-1", effective_date="2025-03-05", terms={"strike": 19.5})
     )
     clock.set("2025-03-05 22:00")
+    deliver("2025-03-04", "2025-03-05")
     run.run(workspace, report=False)
 
-    clock.set("2025-03-06 09:00")
+    clock.set("2025-03-06 21:30")
+    deliver("2025-03-05", "2025-03-06")
     close = float(next(line for line in lines if line.startswith(str(TUESDAY))).rpartition(",")[2])
     (workspace.inbox / "correction.csv").write_text(f"{lines[0]}\n{TUESDAY},SIM,{close + 8:.2f}\n")
-    assert run.run(workspace, report=False).restated
+    assert run.run(workspace, last=TUESDAY + dt.timedelta(days=1), report=False).restated
     return workspace, next_chain
 
 
