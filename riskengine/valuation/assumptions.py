@@ -63,7 +63,8 @@ def _estimated_holidays(trades: Trades, market: Snapshot) -> Texts:
 def _late_closures(trades: Trades, market: Snapshot) -> Texts:
     """For a stated or filled Expected N, which is not worked out again when the desk adds a day to the calendar."""
     calendar, instrument, texts = market.calendar, market.instrument, blank(len(trades))
-    if not instrument.configured or np.isnan(trades.expected_n).all():
+    at_risk = instrument.closures or instrument.holidays or (instrument.configured and any(trades.ticket_id))
+    if not at_risk or np.isnan(trades.expected_n).all():
         return texts
     start, end = (
         np.where(np.isin(days, calendar.closures), days, calendar.following(days))
