@@ -64,17 +64,12 @@ def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
         summary = service.tick()
         return summary.days if summary else []
 
-    def send_month(month):
-        """Files that come early cost less to take, and must still wait for their own day's close."""
-        wanted = [(day, name) for day, symbols in sessions() if day.month == month for name in symbols]
-        punctual = [(day, name) for day, name in wanted if name == "LON" or day not in SLOW | LATE]
-        send(f"closes_{month}", [close_text(*each) for each in wanted])
-        send(f"chains_{month}", [chain_text(*each, EXPIRY) for each in punctual])
-
     for day, symbols in sessions():
         closed = max(closing(symbol, day) for symbol in symbols)
-        if day.month != max(published, default=dt.date.max).month:
-            send_month(day.month)
+        # The files are there before the day is due, and it must still wait for its time.
+        send(f"closes_{day}", [close_text(day, name) for name in symbols])
+        if punctual := [name for name in symbols if name == "LON" or day not in SLOW | LATE]:
+            send(f"chains_{day}", [chain_text(day, name, EXPIRY) for name in punctual])
         if day in DOWN:
             missed.append(day)
             continue
