@@ -17,13 +17,16 @@ import numpy as np
 
 from riskengine.arrays import Floats
 from riskengine.valuation.convexity import convexity
-from riskengine.valuation.shocks import MONEYNESS, TENORS, Shocks
+from riskengine.valuation.shocks import MONEYNESS, SEASONING, TENORS, Shocks
 from riskengine.valuation.snapshot import Snapshot
 
 _VOL, _GAP, _DEVIATION = slice(1, 1 + len(TENORS)), slice(1 + len(TENORS), 1 + 2 * len(TENORS)), 1 + 2 * len(TENORS)
 _MOVE_SIZE = _DEVIATION + 1 + len(TENORS) * len(MONEYNESS)
 # Keeps the ratio of two convexities steady when the smile is nearly flat.
 _CONVEXITY_FLOOR = 1e-3
+
+# In deviations. Even a fresh swap's zero-vanna strike moves about with spot.
+_LEAST_BLUR = 0.25
 
 _MOST_DAYS, _DECAY = 60, 0.97
 FIXED_MOVES_WEIGH = 10.0
@@ -104,7 +107,7 @@ def fixed_moves(market: Snapshot) -> Scenarios:
     gap = np.clip((moved + _CONVEXITY_FLOOR) / (gaps + _CONVEXITY_FLOOR), 0.5, 2.0)
     returns = np.expm1(spot * market.daily_deviation)
     shocks = Shocks.of(len(spot), spot=returns, vol_factor=np.exp(level), convexity=gap, smile=smile)
-    return Scenarios(_with_mirrors(shocks), np.tile(weights, 2) / 2)
+    return Scenarios(_with_mirrors(on_market(shocks, market)), np.tile(weights, 2) / 2)
 
 
 def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
@@ -114,7 +117,7 @@ def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
     that was implied then to today's. The fixed moves make it work from the first day.
     """
     recent = moves[-_MOST_DAYS:]
-    past, deviations = past_shocks(recent), _padded(recent)[:, _DEVIATION]
+    past, deviations = on_market(past_shocks(recent), market), _padded(recent)[:, _DEVIATION]
     scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
     past, fixed = replace(past, spot=np.expm1(scale * np.log1p(past.spot))), fixed_moves(market)
     ages = _DECAY ** np.arange(len(past))[::-1]
@@ -122,9 +125,29 @@ def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
     return Scenarios(Shocks.joined([_with_mirrors(past), fixed.shocks]), weights / weights.sum())
 
 
+def on_market(shocks: Shocks, market: Snapshot) -> Shocks:
+    """With what each change of shape does to seasoned volatility swaps on this market.
+
+    Adding accrued variance to a smile (Rolloos, 3.4) blurs it with a normal law of that variance. So a fresh swap
+    moves with the volatility at the money, and an older one with ever more of the strip.
+    """
+    share = SEASONING[:-1] ** 2
+    blur = np.exp(-0.5 * MONEYNESS[:, None] ** 2 / (share / (1 - share) + _LEAST_BLUR**2))
+    weights = market.smile_weights(spot_power=0)[..., None] * blur
+    seasoned = np.einsum("stm,tma->sta", shocks.smile, weights / weights.sum(axis=1, keepdims=True))
+    # With all but nothing left to accrue, a swap is on variance, whose own change is not in ``smile``.
+    return replace(shocks, seasoned=np.pad(seasoned, ((0, 0), (0, 0), (0, 1))))
+
+
 def _with_mirrors(shocks: Shocks) -> Shocks:
-    spot = np.expm1(-np.log1p(shocks.spot))
-    mirrors = Shocks(spot, -shocks.vol_shift, 1 / shocks.vol_factor, np.maximum(2 - shocks.convexity, 0), -shocks.smile)
+    mirrors = Shocks(
+        spot=np.expm1(-np.log1p(shocks.spot)),
+        vol_shift=-shocks.vol_shift,
+        vol_factor=1 / shocks.vol_factor,
+        convexity=np.maximum(2 - shocks.convexity, 0),
+        smile=-shocks.smile,
+        seasoned=-shocks.seasoned,
+    )
     return Shocks.joined([shocks, mirrors])
 
 

@@ -13,6 +13,8 @@ from riskengine.products.units import BUCKETS, POINTS
 TENORS = np.array(list(BUCKETS.values()), dtype=float)
 MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])
 """Strikes as ln(strike / forward) over the root of the total variance. Far puts hold much of an index's."""
+SEASONING = np.linspace(0.0, 1.0, 6)
+"""The root of the share of a swap's variance that has accrued."""
 
 VOL_OF_VOL_BUMP = 1.1**2
 """The multiple of convexity for a tenth more vol-of-vol, with whose square it grows."""
@@ -34,7 +36,10 @@ class Shocks(Columns):
     """A multiple of the gap between the variance strike and the volatility strike."""
     smile: Floats
     """A change of the smile's shape, with a last axis for ``MONEYNESS``: the log of the multiple of implied volatility,
-    beyond that of the variance strike. What it does to volatility swaps is in ``convexity``."""
+    beyond that of the variance strike."""
+    seasoned: Floats
+    """What ``smile`` does to the volatility that a volatility swap has still to see, with a last axis for
+    ``SEASONING``. A scenario that has it needs no ``convexity`` for these swaps."""
 
     @classmethod
     def of(
@@ -54,7 +59,8 @@ class Shocks(Columns):
 
         gaps = np.broadcast_to(np.asarray(spot, dtype=float), count)
         shapes = np.broadcast_to(np.asarray(smile, dtype=float), (count, len(TENORS), len(MONEYNESS)))
-        return cls(gaps, by_bucket(vol_shift), by_bucket(vol_factor), by_bucket(convexity), shapes)
+        seasoned = np.broadcast_to(0.0, (count, len(TENORS), len(SEASONING)))
+        return cls(gaps, by_bucket(vol_shift), by_bucket(vol_factor), by_bucket(convexity), shapes, seasoned)
 
     def total_variance(self, variance: Floats, sessions: Floats) -> Floats:
         """Total variances to those maturities in each scenario: scenarios by maturities."""
@@ -67,6 +73,21 @@ class Shocks(Columns):
     def convexity_at(self, sessions: Floats) -> Floats:
         """The multiple of convexity at those maturities: scenarios by maturities."""
         return self.convexity @ bucket_weights(sessions)
+
+    def volatility_gap(self, gap: Floats, sessions: Floats, accrued: Floats, remaining: Floats) -> Floats:
+        """From the share by which volatility swaps lie below the root of their variance, that in each scenario."""
+        scaled = self.convexity_at(sessions) * gap
+        reshaped = self.seasoned.any(axis=(1, 2))
+        if not reshaped.any():
+            return scaled
+        share, weights = ratio(accrued, accrued + remaining, 1.0), bucket_weights(sessions)
+        place = np.sqrt(share) * (len(SEASONING) - 1)
+        change = sum(
+            np.maximum(1 - np.abs(place - node), 0.0) * (self.seasoned[:, :, node] @ weights)
+            for node in range(len(SEASONING))
+        )
+        to_come = np.maximum((1 - gap) ** 2 - share, 0.0)
+        return np.where(reshaped[:, None], 1 - np.sqrt(share + to_come * np.exp(2 * change)), scaled)
 
     def smile_at(self, sessions: float, moneyness: Floats) -> Floats:
         """The multiple of implied volatility at one maturity. ``moneyness`` has a row for each scenario."""

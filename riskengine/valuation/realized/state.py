@@ -46,7 +46,7 @@ class RealizedState:
 
     def volatility_swap(self, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
         """E √(accrued + V), from the method's convexity."""
-        gap = shocks.convexity_at(self.end) * convexity(self.series, accrued, remaining)
+        gap = shocks.volatility_gap(convexity(self.series, accrued, remaining), self.end, accrued, remaining)
         volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY))
         return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
 
