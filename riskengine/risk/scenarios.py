@@ -35,22 +35,23 @@ FIXED_MOVES_WEIGH = 10.0
 # The fixed moves are round figures for an equity index. One-month volatility moves by some 6% of itself in a day,
 # mostly against spot, and later maturities by less. Each shape of the smile moves at all maturities together, the
 # short against the long, and the middle against both.
-_TERM = np.log(TENORS / 100) / 2
+_PLACE = np.log(TENORS / TENORS[0]) / np.log(TENORS[-1] / TENORS[0])
+_TERMS = (np.ones(len(TENORS)), 0.7 * np.cos(np.pi * _PLACE), 0.7 * np.cos(2 * np.pi * _PLACE))
 _FADING = (TENORS / 21) ** -0.4
 _FLAT = np.ones(len(MONEYNESS))
 _SHAPES = (
-    0.012 * _FLAT,
-    -0.006 * np.clip(MONEYNESS, -2, 2),
-    0.015 * np.clip(-1 - MONEYNESS, 0, 1),
-    0.015 * np.clip(-4 - MONEYNESS, 0, 6) / 6,
-    0.015 * np.clip(MONEYNESS - 0.5, 0, 1),
+    0.008 * _FLAT,
+    0.005 * np.clip(-MONEYNESS, -1, 1.5),
+    np.interp(MONEYNESS, [0.5, 1.5], [0, 0.008]),
+    np.interp(MONEYNESS, [-6, -1.5], [0.015, 0]),
+    np.interp(MONEYNESS, [-13, -6], [0.015, 0]),
 )
-"""The level, the skew, the puts, the far puts and the calls."""
+"""The level, the skew, the calls, the puts and the far puts."""
 _SPOT_MOVES = ((-0.85, np.outer(0.05 * _FADING, _FLAT)), (0.53, np.outer(0 * _FADING, _FLAT)))
 """A standard deviation of each: spot in daily deviations, and the log of implied volatility by bucket and moneyness."""
 _SURFACE_MOVES = (
     np.outer(0.03 * _FADING, _FLAT),
-    *(np.outer(term, shape) for shape in _SHAPES for term in (np.ones(len(TENORS)), _TERM, np.cos(4 * _TERM) / 2)),
+    *(np.outer(term, shape) for shape in _SHAPES for term in _TERMS),
 )
 # The probability that spot moves. This gives returns a kurtosis of four.
 _SPOT_SHARE = 0.3

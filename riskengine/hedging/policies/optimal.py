@@ -18,7 +18,7 @@ from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.settings import Policy
 
 # Vol points by which one option may move in a day against the rest of its smile.
-_OWN_NOISE = 0.05
+_OWN_NOISE = 0.1
 # A stress may cost this share of the most that any moves the unhedged book, and no more than that book's worst.
 _STRESS_LIMIT = 0.2
 # A loss of that largest move again, beyond the limit, weighs as this many times the unhedged book's daily variance.
