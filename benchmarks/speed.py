@@ -1,6 +1,6 @@
 """Times whole ``riskengine`` processes on simulated desks: ``python -m benchmarks.speed [CASE ...]``.
 
-The cases are swaps, firm, day, scale and year. Each time is the median of ``--repeats`` runs on a fresh copy.
+The cases are swaps, firm, day, scale, optimal and year. Each time is the median of ``--repeats`` runs on a fresh copy.
 """
 
 import argparse
@@ -14,12 +14,18 @@ import time
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
 from benchmarks import desks
 from riskengine import Desk
 from riskengine.engine.services.simulated import Exchange
+from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.policies import optimal
+from riskengine.hedging.policies.registry import POLICIES
+from riskengine.hedging.tickets import Tickets
+from riskengine.settings import Policy
 
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
 IMPORTS = [sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"]
@@ -119,6 +125,26 @@ class Bench:
             slower, bigger = more.seconds / base.seconds, more.megabytes / base.megabytes
             print(f"  against the first: time {slower:.1f}, memory {bigger:.1f}")
 
+    def optimal(self) -> None:
+        """The candidates and the solver, in this process. Revaluing the book, which every policy does, is apart."""
+        seconds = {}
+
+        def clocked(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
+            start = time.perf_counter()
+            assert hedger.book_risks.books
+            revalued = time.perf_counter()
+            found = optimal.tickets(hedger, books, policy)
+            seconds.update(revaluing=revalued - start, solving=time.perf_counter() - revalued)
+            return found
+
+        for count in (10, 1_000, 100_000):
+            folder = self.desk(count, 1, 1, desks.MIX, SPX_SIZED)
+            (folder / "riskengine.toml").write_text('[defaults]\nhedge_with = "optimal"\n')
+            with mock.patch.dict(POLICIES, optimal=clocked):
+                Desk(folder).run()
+            solving, revaluing = seconds["solving"], seconds["revaluing"]
+            print(f"optimal hedge of {count:>7,} trades: {solving:.2f} s, after {revaluing:.2f} s to revalue them")
+
     def year(self) -> None:
         arrivals = desks.market(self.folder / "year_files", 1, 250, SPX_SIZED)
         book = desks.trades(12, 1, 3, desks.MIX, shortest=260)
@@ -135,7 +161,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["swaps", "firm", "day", "scale", "year"])
+    parser.add_argument("cases", nargs="*", default=["swaps", "firm", "day", "scale", "optimal", "year"])
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day'")
     arguments = parser.parse_args()

@@ -26,7 +26,7 @@ _TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outs
     variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
     expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
     annualization, denominator, mean_adjusted, first_level, last_level, dividends, closures, root, settlement,
-    own_terms"""
+    fee, own_terms"""
 _IN_FORCE = """t.outstanding > 0 AND (t.valid_to IS NULL OR t.valid_to > d.date) AND t.valid_from <= d.date
     AND (t.end_date IS NULL OR t.end_date >= d.date OR t.payment_date > d.date)"""
 
@@ -193,25 +193,52 @@ VIEWS = {
     "exceptions": _published("place, kind, book, underlying, message", "notices", "place"),
     "restatements": View(
         """SELECT d.date, d.published_at, d.run_id, book, currency, trades, pv_before, pv_after,
-        COALESCE(pv_after, 0) - COALESCE(pv_before, 0) AS change, cause
+        COALESCE(pv_after, 0) - COALESCE(pv_before, 0) AS change, cause, pnl_change
         FROM days d JOIN restatement_log r ON r.day_id = d.id WHERE d.published_at <= {known}""",
         "published_at, book, currency",
     ),
     "tickets": View(
         """SELECT date, ticket_id, book, underlying,
             CASE WHEN filled >= quantity - 1e-9 THEN 'filled' WHEN cancelled THEN 'cancelled'
-                WHEN superseded_at <= {known} THEN 'superseded' WHEN filled > 0 THEN 'partly_filled'
+                WHEN superseded_at <= {known} OR withdrawn_at <= {known} THEN 'superseded'
+                WHEN filled > 0 THEN 'partly_filled'
                 ELSE 'open' END AS status,
             instrument, side, quantity, start_date, expiry, strike, price, cost, reason, symbol, package, filled,
-            multiplier, currency, vega_before, vega_after, delta_before, delta_after, place
+            multiplier, currency, vega_before, vega_after, delta_before, delta_after, place,
+            limit_price, root, settlement
         FROM (SELECT t.*,
                 COALESCE((SELECT SUM(f.quantity) FROM fills f
-                    WHERE f.ticket_id = t.ticket_id AND f.recorded_at <= {known}), 0) AS filled,
+                    WHERE f.ticket_id = t.ticket_id AND f.recorded_at <= {known}
+                    AND (f.voided_at IS NULL OR f.voided_at > {known})), 0) AS filled,
                 EXISTS (SELECT 1 FROM cancellations c
                     WHERE c.ticket_id = t.ticket_id AND c.recorded_at <= {known}) AS cancelled
             FROM issued_tickets t
-            WHERE issued_at <= {known} AND (withdrawn_at IS NULL OR withdrawn_at > {known})) AS known""",
+            WHERE issued_at <= {known}) AS known
+        WHERE withdrawn_at IS NULL OR withdrawn_at > {known} OR filled > 0""",
         "book, place",
+    ),
+    "ticket_fills": View(
+        """SELECT f.date, f.fill_id, f.ticket_id, f.trade_id, book, underlying, instrument, symbol, side, f.quantity,
+            f.price, t.price AS ticket_price,
+            CASE WHEN side = 'buy' THEN 1 ELSE -1 END * (f.price - t.price) * f.quantity * COALESCE(multiplier, 1)
+                AS slippage,
+            fee, counterparty, execution_id, currency
+        FROM fills f JOIN issued_tickets t ON t.ticket_id = f.ticket_id
+        WHERE f.recorded_at <= {known} AND (f.voided_at IS NULL OR f.voided_at > {known})""",
+        "date, book, ticket_id, trade_id",
+    ),
+    "executions": View(
+        """SELECT date, execution_id,
+            CASE WHEN matched >= quantity - 1e-9 THEN 'matched' WHEN booked THEN 'booked'
+                WHEN matched > 0 THEN 'partly_matched' ELSE 'unmatched' END AS status,
+            underlying, instrument, symbol, side, quantity, matched, price, fee, currency, counterparty, reference
+        FROM (SELECT e.*,
+                COALESCE((SELECT SUM(f.quantity) FROM fills f WHERE f.recorded_at <= {known}
+                    AND (f.execution_id = e.execution_id OR f.fill_id = e.execution_id)), 0) AS matched,
+                EXISTS (SELECT 1 FROM trades t JOIN events v ON v.id = t.event_id
+                    WHERE t.trade_id = e.execution_id AND v.recorded_at <= {known}) AS booked
+            FROM broker_executions e WHERE e.recorded_at <= {known}) AS known""",
+        "date, execution_id",
     ),
     "runs": View(
         """SELECT id AS run_id, started_at, finished_at, status, first_day, last_day, days, message, version,

@@ -17,7 +17,7 @@ from riskengine.engine.config import Config
 from riskengine.engine.intake import ingest
 from riskengine.engine.reference.query import instruments
 from riskengine.engine.selection import Selection
-from riskengine.engine.services import backtest, changes, explain, queries, run, tickets, verify, what_if
+from riskengine.engine.services import backtest, changes, explain, orders, queries, run, tickets, verify, what_if
 from riskengine.engine.services.demo import prepare_demo
 from riskengine.engine.services.rewind import rewind
 from riskengine.engine.services.summary import RunSummary
@@ -95,9 +95,9 @@ class Desk:
         named = {} if symbol is None else {"underlying": argument("symbol", arguments.Text, symbol)}
         return _frame(instruments(self._open(), Selection.of(date=date, **{**select, **named})))
 
-    def positions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
-        """The terms of each open trade."""
-        return self._query("positions", date, **select)
+    def positions(self, date: Day = None, *, net: bool = False, **select: Unpack[Select]) -> pd.DataFrame:
+        """The terms of each open trade, or with ``net`` the listed ones netted by book and symbol."""
+        return self._query("positions", date, net=net, **select)
 
     def realized(
         self,
@@ -140,6 +140,21 @@ class Desk:
     def hedges(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """What each book's tickets achieve: daily risk and stress loss before and after, and their cost."""
         return self._query("hedges", date, **select)
+
+    def orders(
+        self, date: Day = None, *, layout: Literal["basket", "rfq"] | None = None, **select: Unpack[Select]
+    ) -> pd.DataFrame:
+        """The open tickets, netted across books. ``layout`` is the command line's ``--as``."""
+        request = requests.Orders.of(selection=Selection.of(date=date, **select), layout=layout)
+        return _frame(orders.orders(self._open(), request))
+
+    def fills(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """What was done, with its slippage against the ticket."""
+        return self._query("fills", date, **select)
+
+    def executions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """The brokers' executions, and whether each is in the books."""
+        return self._query("executions", date, **select)
 
     def risk(
         self, date: Day = None, *, by: Literal["trade", "book"] = "trade", **select: Unpack[Select]
@@ -233,9 +248,19 @@ class Desk:
         price: float | None = None,
         date: Day = None,
         fill_id: str | None = None,
+        counterparty: str | None = None,
+        fee: float | None = None,
     ) -> pd.DataFrame:
-        """Records fills, all or none. What is not given is the ticket's own."""
-        request = requests.Fills.of(ticket_ids=ticket_ids, quantity=quantity, price=price, date=date, fill_id=fill_id)
+        """Records fills of tickets, packages or orders, all or none. What is not given is the ticket's own."""
+        request = requests.Fills.of(
+            ticket_ids=ticket_ids,
+            quantity=quantity,
+            price=price,
+            date=date,
+            fill_id=fill_id,
+            counterparty=counterparty,
+            fee=fee,
+        )
         return _frame(tickets.fill(self._open(), request))
 
     def fill_all(self, book: str | None = None) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The second format. It only adds, so every stored row stays as it is."""
+"""The second format. It only adds, so every stored value stays as it is."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,6 +12,7 @@ def upgrade() -> None:
     _hedge_results()
     _jumps_and_reserve()
     _desk_value_at_risk()
+    _executions()
 
 
 def _own_terms() -> None:
@@ -57,3 +58,33 @@ def _desk_value_at_risk() -> None:
         sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_desk_tail_risks_day_id"),
         sa.PrimaryKeyConstraint("day_id", "currency", name="pk_desk_tail_risks"),
     )
+
+
+def _executions() -> None:
+    op.add_column("trades", sa.Column("fee", sa.Double()))
+    op.add_column("issued_tickets", sa.Column("limit_price", sa.Double()))
+    op.add_column("restatement_log", sa.Column("pnl_change", sa.Double()))
+    op.add_column("fills", sa.Column("fee", sa.Double()))
+    op.add_column("fills", sa.Column("counterparty", sa.Text()))
+    op.add_column("fills", sa.Column("execution_id", sa.Text()))
+    op.add_column("fills", sa.Column("voided_at", sa.DateTime()))
+    op.create_index("ix_fills_execution_id", "fills", ["execution_id"])
+    op.execute(
+        """UPDATE fills SET voided_at = (
+            SELECT MIN(recorded_at) FROM events WHERE kind = 'trade_cancelled' AND subject = fills.trade_id)
+        WHERE NOT EXISTS (SELECT 1 FROM trades WHERE trade_id = fills.trade_id AND outstanding > 0)"""
+    )
+    op.create_table(
+        "broker_executions",
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("execution_id", "instrument", "underlying", "side")),
+        *(sa.Column(name, sa.Text()) for name in ("symbol", "root", "currency", "counterparty", "reference")),
+        *(sa.Column(name, sa.Double(), nullable=False) for name in ("quantity", "price")),
+        *(sa.Column(name, sa.Double()) for name in ("strike", "multiplier", "fee")),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("expiry", sa.Date()),
+        sa.Column("recorded_at", sa.DateTime(), nullable=False),
+        sa.Column("event_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"], name="fk_broker_executions_event_id"),
+        sa.PrimaryKeyConstraint("execution_id", name="pk_broker_executions"),
+    )
+    op.create_index("ix_broker_executions_date", "broker_executions", ["date"])

@@ -103,6 +103,7 @@ class Trade(Model):
     cap: Mapped[float | None]
     expected_n: Mapped[int | None]
     premium: Mapped[float | None]
+    fee: Mapped[float | None]
     annualization: Mapped[float | None]
     denominator: Mapped[str | None]
     mean_adjusted: Mapped[bool]
@@ -134,6 +135,36 @@ class Fill(Model):
     date: Mapped[dt.date]
     quantity: Mapped[float]
     price: Mapped[float]
+    fee: Mapped[float | None]
+    counterparty: Mapped[str | None]
+    execution_id: Mapped[str | None] = mapped_column(index=True)
+    recorded_at: Mapped[dt.datetime]
+    voided_at: Mapped[dt.datetime | None]
+    """When its position was struck out, which gave the quantity back to the ticket."""
+    event_id: Mapped[EventId]
+
+
+class Execution(Model):
+    """What a broker says was done. The fills that it matched carry its id."""
+
+    __tablename__ = "broker_executions"
+
+    execution_id: Mapped[TextKey]
+    date: Mapped[dt.date] = mapped_column(index=True)
+    instrument: Mapped[str]
+    underlying: Mapped[str]
+    side: Mapped[str]
+    quantity: Mapped[float]
+    price: Mapped[float]
+    symbol: Mapped[str | None]
+    root: Mapped[str | None]
+    expiry: Mapped[dt.date | None]
+    strike: Mapped[float | None]
+    multiplier: Mapped[float | None]
+    currency: Mapped[str | None]
+    fee: Mapped[float | None]
+    counterparty: Mapped[str | None]
+    reference: Mapped[str | None]
     recorded_at: Mapped[dt.datetime]
     event_id: Mapped[EventId]
 

@@ -313,6 +313,7 @@ class Restatement(Model):
     trades: Mapped[int]
     pv_before: Mapped[float | None]
     pv_after: Mapped[float | None]
+    pnl_change: Mapped[float | None]
     cause: Mapped[str]
 
 
@@ -341,6 +342,7 @@ class Ticket(Model):
     multiplier: Mapped[float | None]
     quantity: Mapped[float]
     price: Mapped[float]
+    limit_price: Mapped[float | None]
     cost: Mapped[float]
     vega_before: Mapped[float]
     vega_after: Mapped[float]

@@ -3,7 +3,18 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from riskengine.feeds.layouts import cboe, chains, closes, fills, futures, rates, swap_quotes, trades, treasury
+from riskengine.feeds.layouts import (
+    cboe,
+    chains,
+    closes,
+    executions,
+    fills,
+    futures,
+    rates,
+    swap_quotes,
+    trades,
+    treasury,
+)
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import Vocabulary
 from riskengine.feeds.parsing.sheet import Sheet
@@ -29,6 +40,7 @@ class JsonLayout(NamedTuple):
 LAYOUTS = (
     Layout(trades.HEADINGS, ("trade_id product", "trade_id action"), trades.read),
     Layout(fills.HEADINGS, ("ticket_id",), fills.read),
+    Layout(executions.HEADINGS, executions.SIGNS, executions.read),
     Layout(trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), trades.read),
     Layout(cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
     Layout(swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),

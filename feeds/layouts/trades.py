@@ -163,7 +163,7 @@ def _amounts(sheet: Sheet) -> dict[str, Floats]:
     if "cap" in sheet:
         sheet.rewrite("cap", r"([0-9]{1,3}(?:\.[0-9]+)?) ?[x×]", float)
     values |= {column: sheet.positive(column, percent=0.01) for column in ("cap", "share")}
-    values["amount"] = sheet.numbers("amount")
+    values |= {column: sheet.numbers(column) for column in ("amount", "fee")}
     for column in ("expected_n", "payment_lag"):
         sheet.reject_cells(column, values[column] % 1 > 0, "is not a whole number")
     sheet.reject_cells("share", values["share"] > 1, "is above 1; write half as 0.5 or 50%")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from riskengine.feeds.errors import FeedError, located, quoted, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, parse
-from riskengine.feeds.layouts import fpml, ore, trades
+from riskengine.feeds.layouts import executions, fpml, ore, trades
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
@@ -19,6 +19,8 @@ def read_xml(text: str, name: str, options: ReadOptions) -> Table:
     if re.search(r"(?i)<html|<!doctype html", text[:1000]):
         raise refusal(name, None, "is a web page, not data; the download may have failed")
     root = parse(text, name)
+    if root.tag == executions.FLEX_ROOT:
+        return executions.read_flex(root, name, options)
     reader = ore.Portfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.Document(root, name, options)
     entries = [(reader.trade_id(trade), trade) for trade in reader.trades]
     if not entries:

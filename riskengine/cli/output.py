@@ -78,6 +78,9 @@ class Printer:
         if self.format == "table":
             width = max(shutil.get_terminal_size((terminal.WIDTH, 0)).columns, terminal.WIDTH)
             print(terminal.table(rows, TABLES[name], width), file=stream)
+        elif self.format == "text":
+            paragraphs = ("\n".join(shown(line, 0) for line in text.split("\n")) for text in rows.column("text"))
+            print("\n\n".join(paragraphs), file=stream)
         else:
             (write_csv if self.format == "csv" else write_json)(rows, stream)
 

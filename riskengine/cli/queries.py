@@ -10,7 +10,7 @@ from riskengine.cli.output import Printer, printing
 from riskengine.engine.catalogue import QUERIES, Option, Query
 
 
-def _selection(
+def selection_options(
     date: Date = None,
     start: From = None,
     through: Through = None,
@@ -18,6 +18,7 @@ def _selection(
     underlying: Underlying = None,
     as_known_at: Known = None,
 ) -> dict[str, Any]:
+    """The options that choose days, books and underlyings."""
     return dict(locals())
 
 
@@ -37,7 +38,7 @@ def _register(query: Query) -> None:
 
     @command(query.command, help=query.help, epilog=glossary if query.measures else None)
     @printing
-    @with_options("selection", _selection)
+    @with_options("selection", selection_options)
     @with_options("options", own_options)
     def answer(context: typer.Context, options: dict[str, Any], selection: dict[str, Any], show: Printer) -> None:
         from riskengine.engine.requests import question
@@ -53,7 +54,7 @@ for _query in QUERIES.values():
 
 @command()
 @printing
-@with_options("selection", _selection)
+@with_options("selection", selection_options)
 def instruments(
     context: typer.Context,
     selection: dict[str, Any],

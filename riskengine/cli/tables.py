@@ -20,6 +20,7 @@ TABLES = {
         precise=True,
         keys=2,
     ),
+    "orders": TextTable("order_id side quantity crossed instrument expiry strike limit_price cost", totals="cost"),
     "status": TextTable(keys=2),
     "fetch": TextTable(keys=4),
     "read": TextTable(precise=True, keys=0),

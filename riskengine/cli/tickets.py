@@ -1,18 +1,43 @@
 """Commands that record what became of tickets and trades."""
 
 import datetime as dt
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import typer
 
-from riskengine.cli.app import Book, command, date_option, open_desk
-from riskengine.cli.output import tell
+from riskengine.cli.app import Book, command, date_option, open_desk, with_options
+from riskengine.cli.output import Printer, printing, tell
+from riskengine.cli.queries import selection_options
 from riskengine.words import counted
 
 _MOST_SHOWN = 10
 
 TradeId = Annotated[str, typer.Argument(metavar="TRADE_ID")]
 Effective = Annotated[dt.date, date_option("--date", help="The day from which it applies.")]
+
+
+@command()
+@printing
+@with_options("selection", selection_options)
+def orders(
+    context: typer.Context,
+    selection: dict[str, Any],
+    show: Printer,
+    layout: Annotated[
+        Literal["basket", "rfq"] | None,
+        typer.Option("--as", help="Interactive Brokers' basket file, or the text to send a dealer."),
+    ] = None,
+) -> None:
+    """The open tickets, netted across books, each with a limit."""
+    from riskengine.engine.requests import Orders
+    from riskengine.engine.selection import Selection
+    from riskengine.engine.services import orders as service
+
+    rows = service.orders(open_desk(context), Orders.of(selection=Selection.of(**selection), layout=layout))
+    if layout and show.format == "table":
+        show = replace(show, format="csv" if layout == "basket" else "text")
+    show("orders", rows)
 
 
 @command()
@@ -25,18 +50,28 @@ def fill(
     price: Annotated[float | None, typer.Option(help="The price, or a swap's strike. By default the ticket's.")] = None,
     date: Annotated[dt.date | None, date_option("--date", help="The trade date. By default the ticket's.")] = None,
     fill_id: Annotated[str | None, typer.Option(help="Your own reference, which can be recorded only once.")] = None,
+    counterparty: Annotated[str | None, typer.Option(help="With whom it was done.")] = None,
+    fee: Annotated[float | None, typer.Option(help="The commission paid, in cash.")] = None,
 ) -> None:
-    """Record that tickets were done."""
+    """Record that tickets, packages or orders were done."""
     from riskengine.engine.requests import Fills
     from riskengine.engine.services import tickets
 
     if (
         every == bool(ticket_ids)
-        or (every and any(value is not None for value in (quantity, price, date, fill_id)))
+        or (every and any(value is not None for value in (quantity, price, date, fill_id, counterparty, fee)))
         or (book and not every)
     ):
         raise typer.BadParameter("give ticket ids, or else --all with at most --book")
-    request = Fills.of(ticket_ids=ticket_ids or (), quantity=quantity, price=price, date=date, fill_id=fill_id)
+    request = Fills.of(
+        ticket_ids=ticket_ids or (),
+        quantity=quantity,
+        price=price,
+        date=date,
+        fill_id=fill_id,
+        counterparty=counterparty,
+        fee=fee,
+    )
     done = tickets.fill(open_desk(context), None if every else request, book)
     for each in done.records() if len(done.rows) <= _MOST_SHOWN else ():
         tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")

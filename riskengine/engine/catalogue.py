@@ -63,8 +63,10 @@ _QUERIES = (
         [
             Variant(
                 "positions", TextTable("trade_id book product side start_date end_date strike vega_notional quantity")
-            )
+            ),
+            Variant("net_positions", TextTable("book symbol quantity average_price pv", "pv", keys=2), {"net": True}),
         ],
+        [Option("net", bool, False, "Listed positions, netted by book and symbol.")],
     ),
     Query(
         "realized",
@@ -113,7 +115,9 @@ _QUERIES = (
         [
             Variant(
                 "tickets",
-                TextTable("ticket_id book status side quantity instrument expiry strike price cost", totals="cost"),
+                TextTable(
+                    "ticket_id book status side quantity instrument expiry strike limit_price cost", totals="cost"
+                ),
             )
         ],
     ),
@@ -129,6 +133,21 @@ _QUERIES = (
                 ),
             )
         ],
+    ),
+    Query(
+        "fills",
+        "What was done, with its slippage against the ticket.",
+        [
+            Variant(
+                "ticket_fills",
+                TextTable("trade_id book side quantity instrument price ticket_price slippage fee", "slippage fee"),
+            )
+        ],
+    ),
+    Query(
+        "executions",
+        "The brokers' executions, and whether each is in the books.",
+        [Variant("executions", TextTable("execution_id status symbol side quantity matched price fee reference"))],
     ),
     Query(
         "risk",
@@ -224,7 +243,11 @@ _QUERIES = (
     Query(
         "restatements",
         "What each correction changed.",
-        [Variant("restatements", TextTable("book run_id trades pv_before pv_after change", footnote="cause"))],
+        [
+            Variant(
+                "restatements", TextTable("book run_id trades pv_before pv_after change pnl_change", footnote="cause")
+            )
+        ],
     ),
     Query(
         "runs",

@@ -27,7 +27,7 @@ rate = 0.04                 # used, with a warning, for a currency that has no r
 # How a book is marked and hedged. [defaults] takes the same keys, for every book.
 # [books.volswaps]
 # volatility_swap_method = "rolloos"  # or "carr_lee", "heston", "corrected", "bates"
-# hedge_with = "swaps"                # or "strip", "synthetic", "none"
+# hedge_with = "swaps"                # or "optimal", "strip", "synthetic", "none"
 # hedge_ratio = "rolloos"             # or "heston", "empirical"
 # band = 0.02                         # no ticket for a gap under this share of the gross exposure
 # limits = { vega = 250000 }

@@ -108,6 +108,16 @@ class Fills(Request):
     price: Number | None = None
     date: Day | None = None
     fill_id: Label | None = None
+    counterparty: Label | None = None
+    fee: Number | None = None
+
+
+@dataclass(frozen=True)
+class Orders(Request):
+    """The open tickets, netted. ``layout`` is the command line's ``--as``."""
+
+    selection: Selection
+    layout: Literal["basket", "rfq"] | None = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ STANDARD_TERMS = (
     *_terms("text", "dividends closures root settlement ticket_id"),
     *_terms("date", "trade_date start_date end_date premium_date payment_date"),
     *_terms("number", "strike vega_notional variance_notional cap expected_n premium payment_lag"),
-    *_terms("number", "annualization first_level quantity price multiplier"),
+    *_terms("number", "annualization first_level quantity price multiplier fee"),
     *_terms("flag", "mean_adjusted hedge"),
 )
 

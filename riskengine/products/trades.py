@@ -35,6 +35,8 @@ class Trades(Columns):
     cap: Floats
     expected_n: Floats
     premium: Floats
+    fee: Floats
+    """Commission, paid on the trade date."""
     annualization: Floats
     denominator: Texts
     mean_adjusted: Bools

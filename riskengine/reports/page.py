@@ -22,6 +22,7 @@ _FOLDER = Path(__file__).with_name("templates")
 _HEDGED = (*names(GREEKS), "worst_stress")
 _USUAL_CAUSES = (*names(MARKET_CAUSES), "unexplained")
 _TILES = ("pv", "pnl", "month_to_date", "since_inception", "vega", "worst_stress")
+_ACHIEVED = "risk_unhedged risk_before risk_after stress_before stress_after"
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
 
@@ -69,7 +70,7 @@ def _day(morning: Morning) -> dict[str, Any]:
     explained = f"{currency} total {' '.join(causes)}"
     values = f"""book status {currency} trades pv model_reserve pnl month_to_date since_inception vega
         worst_stress var expected_shortfall"""
-    tickets = f"""ticket_id book underlying status side quantity instrument start_date expiry strike price
+    tickets = f"""ticket_id book underlying status side quantity instrument start_date expiry strike limit_price
         {currency} cost vega_after purpose"""
     hedged = any(map(_is_hedged, tables["risk_by_book"].records))
     risk = " ".join(f"{name}_before_hedges {name}" if hedged else name for name in ("vega", "gamma", "worst_stress"))
@@ -84,6 +85,7 @@ def _day(morning: Morning) -> dict[str, Any]:
         "books": html_table(tables["books"], values, noted="var"),
         "desks": [_desk(total, causes, tables["stress"]) for total in largest],
         "pnl_by_book": html_table(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
+        "hedges": html_table(tables["hedges"], f"book underlying policy {currency} {_ACHIEVED} cost tickets"),
         "ticket_totals": tables["ticket_totals"].records,
         "tickets": html_table(packages(tables["tickets"]), tickets),
         "cashflows": html_table(tables["cashflows"], " ".join(tables["cashflows"].columns)),

@@ -87,7 +87,7 @@ def _package(legs: list[Record]) -> Record:
         # A swap's price is its strike.
         return last | ({"price": None} if last["price"] == last["strike"] else {})
     sides, states = ({leg[column] for leg in legs} for column in ("side", "status"))
-    columns = "ticket_id symbol status side quantity filled instrument strike price cost"
+    columns = "ticket_id symbol status side quantity filled instrument strike price limit_price cost"
     return last | {
         "ticket_id": last["package"],
         "status": last["status"] if len(states) == 1 else "mixed",
@@ -95,7 +95,9 @@ def _package(legs: list[Record]) -> Record:
         "quantity": sum(leg["quantity"] for leg in legs),
         "instrument": f"strip of {len(legs)}",
         "strike": None,
+        "purpose": "; ".join(list(dict.fromkeys(leg["reason"] for leg in legs))[:2]),
         "price": None,
+        "limit_price": None,
         "cost": sum(leg["cost"] for leg in legs),
         "legs": html_table(Excerpt([], legs), columns, hide_zero=True),
     }

@@ -42,7 +42,7 @@ def explain_pnl(
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
     settled = np.where(marks.closed, pv, 0.0)
     income = marks.of_every_trade(lambda pricer: pricer.income(market, sales))
-    cash = marks.opening_cash + trades.unwind_cash + income + settled
+    cash = marks.opening_cash - np.nan_to_num(trades.fee) + trades.unwind_cash + income + settled
     # A premium counts as cash from the trade date. Until it is due, its discount is part of the trade's value.
     held = ~marks.closed & (trades.outstanding > 0)
     deferred = held * marks.premium_discount(market)

@@ -77,7 +77,7 @@ class Shocks(Columns):
     def volatility_gap(self, gap: Floats, sessions: Floats, accrued: Floats, remaining: Floats) -> Floats:
         """From the share by which volatility swaps lie below the root of their variance, that in each scenario."""
         scaled = self.convexity_at(sessions) * gap
-        reshaped = self.seasoned.any(axis=(1, 2))
+        reshaped = np.asarray(self.seasoned.any(axis=(1, 2)))
         if not reshaped.any():
             return scaled
         share, weights = ratio(accrued, accrued + remaining, 1.0), bucket_weights(sessions)

@@ -8,6 +8,7 @@ import pandas as pd
 from riskengine.db.models import results
 from riskengine.engine.daily.tables import Notice, joined
 from riskengine.engine.daily.valuation import Valuation
+from riskengine.hedging.orders import crossing_notes
 from riskengine.settings import Settings
 from riskengine.words import abridged
 
@@ -39,7 +40,8 @@ def book_tickets(valuations: Sequence[Valuation], incomplete: set[str], settings
     if not parts:
         return BookTickets(None, hedges, notices)
     tickets = pd.concat(parts, ignore_index=True)
-    return BookTickets(tickets[~tickets["book"].isin(why)], hedges, notices)
+    tickets = tickets[~tickets["book"].isin(why)]
+    return BookTickets(tickets.assign(reason=tickets["reason"] + crossing_notes(tickets)), hedges, notices)
 
 
 def _cautions(hedges: pd.DataFrame) -> Iterator[Notice]:

@@ -25,6 +25,7 @@ from riskengine.engine.log.held import (
     trades_on,
     volatility_futures,
 )
+from riskengine.engine.log.tickets import unmatched_executions
 from riskengine.market.realized import Closes
 from riskengine.products.family import are
 from riskengine.products.trades import Trades
@@ -33,6 +34,7 @@ from riskengine.risk.pnl import Ledger
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.valuation.pricer import Sales
+from riskengine.words import abridged
 
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
@@ -107,6 +109,11 @@ class JobReader:
             )
         if previous and day - previous.date > _LINGER:
             warnings[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
+        if unmatched := unmatched_executions(connection, day):
+            warnings["executions"] = (
+                f"executions that match no order are not in the books: {abridged(unmatched)}; "
+                "fill a ticket with that --fill-id, or book a trade of that id"
+            )
         return DayInputs(markets, positions, list(warnings.values()))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Date, Float, Integer, LargeBinary, insert, select, update
+from sqlalchemy import Connection, Date, DateTime, Float, Integer, LargeBinary, insert, select, update
 
 from riskengine.db.bulk import insert_frame, next_id, read_frame, unpack
 from riskengine.db.models import results
@@ -15,7 +15,7 @@ from riskengine.engine.daily.day import Day
 from riskengine.engine.daily.tables import TABLES
 from riskengine.engine.daily.ticket_book import issue
 from riskengine.engine.log import events
-from riskengine.engine.log.events import TICKET_EVENTS
+from riskengine.engine.log.events import TICKET_EVENTS, Kind
 from riskengine.engine.log.handlers import outdate
 from riskengine.engine.log.held import publication
 from riskengine.words import abridged
@@ -29,12 +29,12 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
     """Stores the day within the caller's transaction. True if an earlier publication's values have changed."""
     previous, seen = publication(connection, on=day.date), events.last_id(connection)
     causes = events.since(connection, previous.last_event_id, day.date) if previous else []
-    issue(
-        connection,
-        day,
-        now,
-        only_fills=previous is not None and all(kind in TICKET_EVENTS for kind, _ in causes),
+    # A ticket's id begins with its day. A late fill of an earlier ticket is news like any other.
+    routine = all(
+        kind == Kind.EXECUTION_RECEIVED or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
+        for kind, subject in causes
     )
+    issue(connection, day, now, only_fills=previous is not None and routine)
     this = update(results.Day).filter_by(id=previous.id if previous else 0)
     if previous and not any(
         differences(day.tables[name], stored_table(connection, model, previous.id), model)
@@ -60,7 +60,9 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
         return False
     changes = _restated(stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes)
     insert_frame(connection, results.Restatement, changes, day_id=day_id)
-    return not changes.empty
+    # The latest day's own fills are that day's business. They get their row, but call for no announcement.
+    latest = publication(connection, before=dt.date.max)
+    return not changes.empty and not (routine and causes and latest and latest.date == day.date)
 
 
 def stored_table(connection: Connection, model: type[Model], day_id: int) -> pd.DataFrame:
@@ -111,28 +113,27 @@ def _alike(ours: Any, theirs: Any, slack: float) -> bool:
 def _comparable(column: "pd.Series[Any]", kind: Any) -> Any:
     if isinstance(kind, Float | Integer):
         return column.to_numpy(dtype=float)
-    if isinstance(kind, Date):
-        return np.asarray(column.astype("datetime64[s]")).view(np.int64)
+    if isinstance(kind, Date | DateTime):
+        return np.asarray(column.astype("datetime64[us]")).view(np.int64)
     return column.to_numpy(dtype=object, na_value="")
 
 
 def _restated(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]]) -> pd.DataFrame:
-    """The books in which a trade's value or status has changed. A new fill is the day's business, and no change."""
+    """The books in which a trade's value, P&L or status has changed. A new fill counts only if it has made or lost."""
     keys = ["book", "currency"]
-    columns = [*keys, "trade_id", "pv", "status"]
-    both = (
-        old[columns]
-        .astype(object)
-        .merge(new[columns].astype(object), on=[*keys, "trade_id"], how="outer", suffixes=("_before", "_after"))
-    )
-    both = both.astype({"pv_before": float, "pv_after": float})
-    filled = both["trade_id"].isin([subject for kind, subject in causes if kind in TICKET_EVENTS])
+    old, new = (frame[[*keys, "trade_id", "pv", "total", "status"]].astype(object) for frame in (old, new))
+    both = old.merge(new, on=[*keys, "trade_id"], how="outer", suffixes=("_before", "_after"))
+    both = both.astype(dict.fromkeys(("pv_before", "pv_after", "total_before", "total_after"), float))
+    both["pnl_change"] = both["total_after"].fillna(0.0) - both["total_before"].fillna(0.0)
+    earned = both["pnl_change"].abs() > _HALF_A_CENT
     same = np.isclose(both["pv_before"], both["pv_after"], rtol=0, atol=_HALF_A_CENT, equal_nan=True)
-    both["trades"] = (~same | (both["status_before"] != both["status_after"])) & ~filled
-    books = both[~filled].groupby(keys, as_index=False)[["trades", "pv_before", "pv_after"]].sum(min_count=1)
+    both["trades"] = ~same | earned | (both["status_before"] != both["status_after"])
+    filled = both["trade_id"].isin([subject for kind, subject in causes if kind == Kind.TICKET_FILLED])
+    sums = ["trades", "pv_before", "pv_after", "pnl_change"]
+    books = both[~filled | earned].groupby(keys, as_index=False)[sums].sum(min_count=1)
     subjects: dict[str, Counter[str]] = {}
     for kind, subject in causes:
-        if kind not in TICKET_EVENTS:
+        if kind == Kind.TICKET_FILLED or kind not in TICKET_EVENTS:
             subjects.setdefault(kind.replace("_", " "), Counter())[subject] += 1
     cause = "; ".join(f"{kind} ({abridged(list(names), 3)})" for kind, names in subjects.items())
     return books[books["trades"] > 0].assign(cause=cause or "processed again")

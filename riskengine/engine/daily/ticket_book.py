@@ -9,10 +9,11 @@ import pandas as pd
 from sqlalchemy import Connection, func, select, update
 
 from riskengine.arrays import iso_dates
-from riskengine.db.bulk import insert_frame, read_frame, stamp
-from riskengine.db.models import inputs, results
+from riskengine.db.bulk import insert_frame, stamp
+from riskengine.db.models import results
 from riskengine.engine.daily.day import Day
 from riskengine.engine.log import events
+from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
 from riskengine.products.family import are
 from riskengine.products.listed import CALL, PUT
 
@@ -31,7 +32,7 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     is_past = bool(
         connection.scalar(select(func.count()).where(results.Day.date > day.date, results.Day.superseded_at.is_(None)))
     )
-    wanted, held = day.tickets, held_tickets(connection, day.date)
+    wanted, held = day.tickets, held_tickets(connection, ticket.date == day.date)
     if len(held):
         settled = (held["touched"] & (only_fills or is_past)) | held["filled_later"]
         frozen = set(zip(*(held[name][settled] for name in _GROUP), strict=True))
@@ -42,10 +43,10 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     prefix = f"{day.date:%Y%m%d}"
     wanted = wanted.assign(date=np.datetime64(day.date), place=len(held) + np.arange(len(wanted)))
     wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
-    # A strip's legs share the id of the first, and any other ticket is a package by itself.
+    # A strip's id follows from that of its first leg, and any other ticket is a package by itself.
     is_leg = are(wanted["instrument"].to_numpy(), CALL, PUT)
     strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
-    wanted["package"] = strips.transform("first").reindex(wanted.index).fillna(wanted["ticket_id"])
+    wanted["package"] = (strips.transform("first") + "-P").reindex(wanted.index).fillna(wanted["ticket_id"])
     insert_frame(connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None)
 
 
@@ -73,20 +74,6 @@ def _left_behind(connection: Connection, day: Day) -> list[str]:
     ]
 
 
-def held_tickets(connection: Connection, date: dt.date) -> pd.DataFrame:
-    """The tickets issued for a day, with how much of each is ``filled`` and whether it was ``touched`` at all."""
-    ticket, fill, dropped = results.Ticket, inputs.Fill, inputs.Cancellation
-    its_fills = fill.ticket_id == ticket.ticket_id
-    query = select(
-        ticket.__table__,
-        select(func.coalesce(func.sum(fill.quantity), 0.0)).where(its_fills).scalar_subquery().label("filled"),
-        select(fill.fill_id).where(its_fills, fill.date > date).exists().label("filled_later"),
-        select(dropped.ticket_id).where(dropped.ticket_id == ticket.ticket_id).exists().label("cancelled"),
-    )
-    held = read_frame(connection, query.where(ticket.date == date))
-    return held.assign(touched=(held["filled"] > 0) | held["cancelled"])
-
-
 def outside(tickets: pd.DataFrame, groups: set[tuple[Any, ...]]) -> pd.DataFrame:
     """The tickets that are not of those books and underlyings."""
     return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
@@ -97,8 +84,8 @@ def _reconcile(
 ) -> pd.DataFrame | None:
     """Closes the held tickets that are no longer wanted, and returns the wanted ones that are not held."""
     ticket = results.Ticket
-    left = held["quantity"] - held["filled"]
-    standing = held["withdrawn_at"].isna() & (left > 1e-9) & (held["superseded_at"].isna() | is_past)
+    left = held["left"]
+    standing = held["withdrawn_at"].isna() & (left > NOTHING_LEFT) & (held["superseded_at"].isna() | is_past)
     keys = pd.Series(contents(held, left), index=held.index, dtype=object)
     asked = pd.Series([] if wanted is None else contents(wanted, wanted["quantity"]), dtype=object)
     unwanted = standing & ~keys.isin(asked) & ~held["cancelled"]

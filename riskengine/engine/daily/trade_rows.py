@@ -63,6 +63,7 @@ def cash_due(marks: Marks, figures: MarkFigures, before: Ledger, after: Ledger) 
     now = np.full(len(trades), today)
     flows = {
         "premium": (trades.premium_date >= today, trades.premium_date, marks.opening_cash),
+        "fee": (trades.trade_date >= today, trades.trade_date, -np.nan_to_num(trades.fee)),
         "settlement": (settling, marks.payment_dates, figures.pv / figures.discount_factor),
         "unwind": (unwound, now, paid),
         "amendment": (repriced, now, paid.round(6)),

@@ -17,6 +17,7 @@ from riskengine.errors import PricingError
 from riskengine.hedging.assumed_terms import with_assumed_terms
 from riskengine.hedging.book_risk import HedgeResults, hedge_results
 from riskengine.hedging.hedger import Hedger
+from riskengine.hedging.orders import limit_prices
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
@@ -116,7 +117,10 @@ def valuation(job: ValuationJob) -> Valuation:
     if fitted.chain is not None and market.implied:
         hedger = Hedger(marks, risk, fitted.chain, settings, list(moves.values()), (portfolios, stressed))
         asked, cautions = with_assumed_terms(hedge_tickets(hedger), market, settings)
-        tickets, no_tickets = ticket_table(asked, trades, risk) if len(asked) else None, hedger.faults
+        if len(asked):
+            tickets = ticket_table(asked, trades, risk)
+            tickets["limit_price"] = limit_prices(tickets, settings)
+        no_tickets = hedger.faults
         hedges = hedge_results(hedger.book_risks, asked, marks, settings)
     watch.lap("tickets")
     return Valuation(

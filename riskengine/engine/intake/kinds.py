@@ -6,7 +6,7 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from riskengine.engine.intake import chains, closes, fills, quotes, rates, trades
+from riskengine.engine.intake import chains, closes, executions, fills, quotes, rates, trades
 from riskengine.engine.log import events as log
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
@@ -20,6 +20,7 @@ _KINDS = (
     trades.TRADES,
     chains.CHAINS,
     fills.FILLS,
+    executions.EXECUTIONS,
 )
 INPUT_KINDS = {kind.name: kind for kind in _KINDS}
 MARKET_EVENTS = [event for kind in _KINDS if kind.is_market_data for event in kind.handlers]

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, delete
+from sqlalchemy import Connection, delete, func, select, update
 
 from riskengine.db.bulk import insert_rows
-from riskengine.db.models import inputs
+from riskengine.db.models import inputs, log
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.intake.context import Handler, InputKind, Intake
 from riskengine.engine.log import events
@@ -253,6 +253,16 @@ def store_trades(connection: Connection, recorded: list[Event]) -> None:
         history.setdefault(event.subject, []).append(event)
     rows = (list(map(version.get, VERSION_COLUMNS)) for subject in subjects for version in versions(history[subject]))
     insert_rows(connection, inputs.Trade, VERSION_COLUMNS, rows)
+    _void_fills(connection, [event.subject for event in recorded if event.kind == Kind.TRADE_CANCELLED])
+
+
+def _void_fills(connection: Connection, cancelled: list[str]) -> None:
+    """A fill whose position is now held on no day at all goes back to its ticket."""
+    fill, trade, event = inputs.Fill, inputs.Trade, log.Event
+    held = select(trade.trade_id).where(trade.trade_id == fill.trade_id, trade.outstanding > 0).exists()
+    when = select(func.min(event.recorded_at)).filter_by(kind=str(Kind.TRADE_CANCELLED), subject=fill.trade_id)
+    for batch in events.batches(cancelled):
+        connection.execute(update(fill).where(fill.trade_id.in_(batch), ~held).values(voided_at=when.scalar_subquery()))
 
 
 _HANDLERS: dict[str, Handler] = {kind: store_trades for kind in TRADE_EVENTS if kind != Kind.TICKET_FILLED}

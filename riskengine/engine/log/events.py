@@ -31,10 +31,11 @@ class Kind(StrEnum):
     TRADE_CANCELLED = "trade_cancelled"
     TICKET_FILLED = "ticket_filled"
     TICKET_CANCELLED = "ticket_cancelled"
+    EXECUTION_RECEIVED = "execution_received"
     CONFIGURATION_CHANGED = "configuration_changed"
 
 
-TICKET_EVENTS = (Kind.TICKET_FILLED, Kind.TICKET_CANCELLED)
+TICKET_EVENTS = (Kind.TICKET_FILLED, Kind.TICKET_CANCELLED, Kind.EXECUTION_RECEIVED)
 
 
 @dataclass(slots=True)

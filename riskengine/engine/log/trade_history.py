@@ -66,6 +66,7 @@ class TicketFilled(Fact):
     quantity: float
     price: float
     terms: Terms
+    execution_id: str | None = None
 
 
 def booked_terms(event: Event) -> Terms:

@@ -10,9 +10,10 @@ from riskengine.reports.morning import Excerpt, Record
 from riskengine.risk.measures import GREEKS, PNL, names
 
 MOST_PACKAGES, MOST_PAYMENTS, MOST_TRADES, MOST_COMPARED = 30, 30, 100, 12
+MOST_HEDGES = 12
 
 _TICKET = """ticket_id package book underlying status side quantity filled instrument symbol start_date
-    expiry strike price currency cost vega_before vega_after reason"""
+    expiry strike price limit_price currency cost vega_before vega_after reason"""
 _TERMS = "side end_date strike vega_notional quantity"
 _MARK = "status method realized_vol fair_strike currency pv model_reserve vega reason"
 _RISK = [name for name in names(GREEKS) if name != "vega"]
@@ -33,6 +34,15 @@ def tickets(reader: DayReader) -> dict[str, Excerpt]:
         "ticket_totals": Excerpt(["currency", "status", "tickets", "cost"], states),
         "tickets": Excerpt(_TICKET.split(), legs, left_out=note),
     }
+
+
+def hedges(reader: DayReader) -> Excerpt:
+    """What the tickets achieve, for the books with the most risk left."""
+    view = reader.today("hedges")
+    largest = select(view).order_by(size(view.c.risk_after).desc(), view.c.book, view.c.underlying)
+    rows = reader.records(largest.limit(MOST_HEDGES))
+    note = reader.left_out(len(rows), reader.count(view), "books and underlyings", "hedges")
+    return Excerpt([column.name for column in view.c if column.name != "date"], rows, left_out=note)
 
 
 def cashflows(reader: DayReader) -> Excerpt:

@@ -22,7 +22,7 @@ future_multiplier = 50
 future_tick = 0.25
 
 [books.volswaps]
-hedge_with = "swaps"        # or "strip", "synthetic", "none"
+hedge_with = "optimal"      # or "swaps", the default, "strip", "synthetic", "none"
 limits = {{ vega = 50000 }}
 
 [risk]

@@ -20,19 +20,19 @@ DATE_COLUMNS, TIME_COLUMNS = queries.DATES, queries.TIMES
 TEXT_COLUMNS = {
     "trade_id", "ticket_id", "book", "underlying", "product", "status", "reason", "method", "side", "currency",
     "counterparty", "instrument", "symbol", "package", "root", "settlement", "kind", "message", "cause", "scenario",
-    "denominator", "last_level", "dividends", "closures", "dropped_why",
+    "denominator", "last_level", "dividends", "closures", "dropped_why", "policy", "fill_id",
+    "execution_id", "reference", "order_id", "ticket_ids",
 }  # fmt: skip
 
 # These have no day of their own to default to.
 _WHOLE_HISTORY = ("runs", "restatements")
+# Nor have these, and they may be dated on a day that has not been processed yet.
+_DEALINGS = ("ticket_fills", "executions")
 
 
 def answer(workspace: Workspace, request: Question) -> Rows:
     """The rows that a query asks for."""
-    view, selection = request.variant.view, request.selection
-    if selection.underlying:
-        with workspace.reading() as connection:
-            selection = replace(selection, underlying=desk_name(connection, workspace.config, selection.underlying))
+    view, selection = request.variant.view, named(workspace, request.selection)
     if view == "stress" and request.options:
         from riskengine.engine.services.what_if import stress_now
 
@@ -40,7 +40,19 @@ def answer(workspace: Workspace, request: Question) -> Rows:
     if view.startswith("var_backtest"):
         whole = not (selection.date or selection.first)
         return with_kupiec(query(workspace, view, replace(selection, first=dt.date.min) if whole else selection))
+    if view == "net_positions":
+        from riskengine.engine.services.net_positions import net_positions
+
+        return net_positions(workspace, query(workspace, "positions", selection), query(workspace, "marks", selection))
     return query(workspace, view, selection, request.options.get("to_date"))
+
+
+def named(workspace: Workspace, selection: Selection) -> Selection:
+    """With its underlying under the desk's own name for it."""
+    if not selection.underlying:
+        return selection
+    with workspace.reading() as connection:
+        return replace(selection, underlying=desk_name(connection, workspace.config, selection.underlying))
 
 
 def query(workspace: Workspace, name: str, selection: Selection, to_date: str | None = None) -> Rows:
@@ -63,6 +75,9 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
     if name == "runs" or (name in _WHOLE_HISTORY and not (selection.date or selection.first or selection.last)):
         names, rows = queries.select(connection, view, equal=equal, known=known)
         return Rows(names, [row for row in rows if name != "runs" or _covers(row, names, selection)])
+    if name in _DEALINGS:
+        first, last = selection.date or selection.first or dt.date.min, selection.date or selection.last or dt.date.max
+        return Rows(*queries.select(connection, view, first, last, equal, known))
     days = queries.processed_days(connection, known)
     if not days and name == "positions":
         return _with_own_terms(Rows(*queries.select(connection, views.BOOKED, equal=equal)))

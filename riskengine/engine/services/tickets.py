@@ -1,27 +1,29 @@
 """Fills and cancellations given as commands, and not in a file."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sqlalchemy import Connection, select
 
 from riskengine.db import queries, views
 from riskengine.db.models import results
 from riskengine.engine.intake.context import Intake
-from riskengine.engine.intake.fills import Fill, cancellation_events, fill_events
+from riskengine.engine.intake.fills import Fill, by_ticket, cancellation_events, fill_events
 from riskengine.engine.intake.kinds import record
 from riskengine.engine.log import events
 from riskengine.engine.log.held import publication
 from riskengine.engine.requests import Fills
 from riskengine.engine.workspace import Workspace
-from riskengine.errors import RiskEngineError
+from riskengine.errors import BadArgument, RiskEngineError
 from riskengine.reports.rows import Rows
 
 
 def fill(workspace: Workspace, request: Fills | None, book: str | None = None) -> Rows:
     """Records all of the fills or none. With no request, fills whatever is open, in one book or in all."""
     with workspace.lock(), workspace.writing() as connection:
-        wanted = _each(request or Fills(tuple(open_tickets(connection, book))))
+        wanted = by_ticket(_each(request or Fills(tuple(open_tickets(connection, book)))), connection)
         found = fill_events(wanted, Intake(connection, workspace.config))
         notes = _news(connection) if found else []
         record(connection, found, workspace.now())
@@ -30,9 +32,14 @@ def fill(workspace: Workspace, request: Fills | None, book: str | None = None) -
 
 
 def _each(request: Fills) -> list[Fill]:
-    if len(request.ticket_ids) != 1 and (request.quantity, request.price, request.fill_id) != (None, None, None):
-        raise RiskEngineError("a quantity, a price or a fill id goes with exactly one ticket")
-    return [Fill(each, request.quantity, request.price, request.date, request.fill_id) for each in request.ticket_ids]
+    if len(request.ticket_ids) != 1 and {request.quantity, request.price, request.fill_id, request.fee} != {None}:
+        raise RiskEngineError("a quantity, a price, a fee or a fill id goes with exactly one ticket")
+    if request.fee is not None and not math.isfinite(request.fee):
+        raise BadArgument("fee", f"should be an amount of cash, not {request.fee}")
+    whole = Fill(
+        "", request.quantity, request.price, request.date, request.fill_id, "", request.counterparty, request.fee
+    )
+    return [replace(whole, ticket_id=each) for each in request.ticket_ids]
 
 
 def _news(connection: Connection) -> list[str]:
@@ -47,7 +54,9 @@ def _news(connection: Connection) -> list[str]:
 def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
     """Cancels what is left of all of the tickets, or of none."""
     with workspace.lock(), workspace.writing() as connection:
-        record(connection, cancellation_events(ticket_ids, connection), workspace.now())
+        named = [Fill(each) for each in ticket_ids]
+        each_ticket = [each.ticket_id for each in by_ticket(named, connection)]
+        record(connection, cancellation_events(each_ticket, connection), workspace.now())
 
 
 def open_tickets(connection: Connection, book: str | None = None) -> list[str]:

@@ -12,9 +12,10 @@ from riskengine.engine.daily.day import Day
 from riskengine.engine.daily.publish import differences, stored_table
 from riskengine.engine.daily.replay import scratch_desk
 from riskengine.engine.daily.tables import TABLES
-from riskengine.engine.daily.ticket_book import contents, held_tickets, outside
+from riskengine.engine.daily.ticket_book import contents, outside
 from riskengine.engine.intake.kinds import INPUT_KINDS
 from riskengine.engine.log import events
+from riskengine.engine.log.tickets import held_tickets
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
 from riskengine.reports.rows import Rows
@@ -66,7 +67,7 @@ def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
 
 def _ticket_differences(source: Connection, date: dt.date, rebuilt: Day) -> Iterator[str]:
     """A book's tickets are history once any was filled or cancelled. The others must be what the day asks for."""
-    held = held_tickets(source, date)
+    held = held_tickets(source, results.Ticket.date == date)
     worked = set(zip(held["book"][held["touched"]], held["priced_from"][held["touched"]], strict=True))
 
     def standing(tickets: pd.DataFrame | None) -> set[str]:

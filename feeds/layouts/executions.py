@@ -1,0 +1,126 @@
+"""A broker's executions: Interactive Brokers' Flex queries, as CSV or XML, and tables like them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.feeds.errors import refusal
+from riskengine.feeds.formats.grid import from_records
+from riskengine.feeds.formats.xml_tree import Node
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.parsing.headings import find, key
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.symbols import option_terms
+from riskengine.feeds.table import Table
+
+HEADINGS = {
+    "execution_id": "ibexecid execid executionref",
+    "broker_id": "tradeid transactionid",
+    "reference": "orderreference orderref baskettag clientorderid clordid",
+    "level": "levelofdetail",
+    "date": "tradedate",
+    "time": "datetime executiontime transacttime",
+    "symbol": "ticker",
+    "underlying": "underlyingsymbol",
+    "asset_class": "assetcategory sectype",
+    "expiry": "expiration lasttradingday",
+    "strike": "",
+    "right": "putcall callput",
+    "multiplier": "",
+    "side": "buysell action",
+    "quantity": "qty shares lastqty",
+    "trade_price": "execprice executionprice lastpx",
+    "price": "",
+    "currency": "currencyprimary ccy",
+    "fee": "ibcommission commission commissions fees",
+    "counterparty": "broker cpty",
+}
+SIGNS = ("execution_id symbol quantity price", "execution_id quantity trade_price", "broker_id symbol trade_price")
+FLEX_ROOT = "FlexQueryResponse"
+
+_SIDES = {"buy": "b bot bought buyca", "sell": "s sld sold sellca sellshort"}
+_RIGHTS = {"call": "c", "put": "p"}
+_CLASSES = {"stk": "underlying", "stock": "underlying", "fut": "future", "future": "future"}
+_IB_HEADINGS = {"ibexecid", "ibcommission", "clientaccountid", "accountid", "levelofdetail"}
+
+
+def read(sheet: Sheet) -> Table:
+    """A row for each execution. Rows that only sum up others, such as an order's, are left out."""
+    sheet.tidy(optional=set(HEADINGS) - {"quantity"})
+    _keep_executions(sheet)
+    for column, stand_in in (("price", "trade_price"), ("date", "time"), ("execution_id", "broker_id")):
+        if stand_in in sheet and (column not in sheet or column == "price"):
+            sheet.found[column] = sheet.found[stand_in]
+    sheet.require("execution_id", "date", "symbol", "quantity", "price")
+    sheet.filled("date", "symbol", "quantity", "price")
+    names = sheet.text("execution_id").fillna(sheet.text("broker_id"))
+    sheet.reject(names.isna().to_numpy(), "the execution has no id, so a repeat of it could not be told")
+    quantity = sheet.numbers("quantity")
+    sheet.reject_cells("quantity", quantity == 0, "is nothing")
+    stated = sheet.words("side", _SIDES)
+    side = np.where(stated.isna(), np.where(quantity < 0, "sell", "buy"), stated)
+    from_ib = bool(_IB_HEADINGS & {key(heading) for heading in sheet.grid.headings})
+    values = _terms(sheet) | {
+        "execution_id": names,
+        "date": _days(sheet, "date"),
+        "side": side,
+        "quantity": np.abs(quantity),
+        "price": sheet.positive("price", or_zero=True),
+        "multiplier": sheet.positive("multiplier"),
+        "currency": sheet.symbols("currency"),
+        # Interactive Brokers signs a commission as cash received, and some are rebates.
+        "fee": -sheet.numbers("fee") if from_ib else np.abs(sheet.numbers("fee")),
+        "counterparty": sheet.text("counterparty").fillna("Interactive Brokers")
+        if from_ib
+        else sheet.text("counterparty"),
+        "reference": sheet.text("reference"),
+    }
+    frame = sheet.distinct(sheet.frame("executions", values), ["execution_id"])
+    sheet.check()
+    return Table("executions", "broker's executions", sheet.grid.name, frame.reset_index(drop=True), sheet.notes)
+
+
+def read_flex(root: Node, name: str, options: ReadOptions) -> Table:
+    """The trades of an activity query, or of a trade confirmation query."""
+    trades = [*root.all("Trade"), *root.all("TradeConfirm")]
+    if not trades:
+        raise refusal(name, root.line, "is a Flex query with no Trade or TradeConfirm in it")
+    grid = from_records(name, [trade.attributes for trade in trades], [trade.line for trade in trades])
+    return read(Sheet(grid, find(HEADINGS, grid.headings, options.columns), options))
+
+
+def _keep_executions(sheet: Sheet) -> None:
+    summary = ~sheet.blank("level") & ~sheet.matches("level", "^execution$")
+    if summary.any():
+        sheet.note(f"rows that sum up executions are left out: {summary.sum():,}")
+        sheet.keep(~summary)
+
+
+def _days(sheet: Sheet, column: str) -> Any:
+    """Flex queries write a time as 20230302;093512."""
+    sheet.rewrite(column, r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})[;,] ?[0-9:]{4,8}.*", lambda *parts: int("".join(parts)))
+    return sheet.dates(column)
+
+
+def _terms(sheet: Sheet) -> dict[str, Any]:
+    """An option's symbol says it all. What is neither an option, a future nor a stock keeps the broker's word."""
+    occ, classes = option_terms(sheet.text("symbol")), sheet.mapped("asset_class", key)
+    expiry = occ["expiry"].fillna(pd.Series(_days(sheet, "expiry")))
+    right = occ["type"].fillna(sheet.words("right", _RIGHTS)).mask(classes == "fop")
+    plain = classes.replace(_CLASSES).fillna(expiry.notna().map({True: "future", False: "underlying"}))
+    cancelled = sheet.matches("side", r"\(ca")
+    # A future's symbol ends in the letter of its month and the last digits of its year.
+    stem = sheet.text("symbol").mask(
+        plain == "future", sheet.text("symbol").str.replace(r"[FGHJKMNQUVXZ][0-9]{1,2}$", "", regex=True)
+    )
+    named = sheet.text("underlying").fillna(occ["root"]).fillna(stem)
+    strike = occ["strike"].fillna(pd.Series(sheet.positive("strike", or_zero=True)))
+    return {
+        "instrument": right.fillna(plain).mask(cancelled, "cancellation"),
+        "underlying": named.map(sheet.name_of, na_action="ignore"),
+        "symbol": sheet.text("symbol"),
+        "root": occ["root"],
+        "expiry": expiry,
+        "strike": strike.where(strike > 0),
+    }
