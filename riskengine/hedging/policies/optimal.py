@@ -51,15 +51,16 @@ def _of_book(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Ticke
     units, largest = offered.units, np.max(np.abs(changes.stressed_unhedged), initial=10 * deviation)
     limit = min(_STRESS_LIMIT * largest, max(worst_loss(changes.stressed_unhedged), 2 * deviation))
     stress_scale = np.sqrt(_STRESS_WEIGHT) / largest
-    swap = are(units.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
+    swap, option = are(units.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), are(units.instrument, CALL, PUT)
     problem = Problem(
         book=scenarios.centred(changes.daily) / deviation,
         daily=scenarios.centred(daily) / deviation,
         headroom=(changes.stressed + limit) * stress_scale,
         stressed=stressed * stress_scale,
-        noise=_OWN_NOISE * np.abs(units.vega) * are(units.instrument, CALL, PUT) / deviation,
+        noise=_OWN_NOISE * np.abs(units.vega) * option / deviation,
         held=offered.held,
-        cost=units.cost / (policy.risk_aversion * deviation),
+        # A swap is held to its end, but an option is traded out of again as spot leaves its strike behind.
+        cost=units.cost * np.where(option, 2, 1) / (policy.risk_aversion * deviation),
         lowest=offered.lowest,
         highest=offered.highest,
         smallest=np.where(swap, policy.min_vega, policy.min_contracts),
