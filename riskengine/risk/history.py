@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from riskengine.arrays import Floats, ratio
 from riskengine.market.black import normal_density
 from riskengine.risk import stress
-from riskengine.risk.scenarios import fixed_moves, past_shocks
+from riskengine.risk.scenarios import fixed_moves, on_market, past_shocks
 from riskengine.settings import RiskRules
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import TENORS, Shocks
@@ -52,7 +52,7 @@ def outcomes(
     if market.implied:
         # Even a long history may share few days with that of another underlying in the same book.
         fixed = fixed_moves(market)
-        shocks, weights = rolled_down(Shocks.joined([shocks, fixed.shocks]), market), fixed.weights
+        shocks, weights = rolled_down(Shocks.joined([on_market(shocks, market), fixed.shocks]), market), fixed.weights
     changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
     return [
         Outcomes(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)

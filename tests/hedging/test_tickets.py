@@ -178,7 +178,7 @@ def test_a_bad_fill_is_refused_and_nothing_is_stored(desk):
         ((two,), {"quantity": -5}, "above zero"),
         ((two,), {"price": 0.2}, "far from the ticket's"),
         ((two,), {"date": day(-1)}, "was issued on"),
-        ((two,), {"date": day(2)}, f"is filled then or on {day(1)}"),
+        ((two,), {"date": day(2)}, f"is filled then or on a trading day up to {day(1)}"),
     ]
     for tickets, options, cause in refusals:
         with pytest.raises(RiskEngineError, match=cause):

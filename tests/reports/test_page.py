@@ -150,7 +150,7 @@ def test_totals_equal_the_sums_of_the_stored_trades(desk, show, currency):
 def test_breaches_come_first_and_var_says_why_there_is_none(desk, show):
     page = show(write_report(desk, None, files=[Outcome("bad.csv", errors=["bad.csv:2: no close"])]))
     sections = [each.get_attribute("id") for each in page.locator("section").all()]
-    assert sections == ["exceptions", "totals", "explain", "tickets", "cash", "books", "trades", "markets"]
+    assert sections == ["exceptions", "hedges", "totals", "explain", "tickets", "cash", "books", "trades", "markets"]
     kinds = page.locator("#exceptions .kind").all_text_contents()
     assert kinds == ["Breach", "Breach", "No tickets", "Refused", "Data", "Caution"]
     assert "bad.csv:2: no close" in page.inner_text("#exceptions .refused")
