@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from riskengine.engine.services.simulated import Exchange, chain_frame
 from riskengine.market.black import black
-from tests.desks import NYSE, TODAY, closes, day, flat, listed
+from tests.desks import BCC, NYSE, TODAY, closes, day, flat, listed
 
 EXPIRY = day(25)
 # A flat 20 vol over the trading days between two openings thirty days apart.
@@ -81,3 +82,37 @@ def test_a_vix_call_decays_as_the_future_drifts_to_the_forward_strike(desk):
 def test_a_future_far_below_the_forward_strike_is_named(desk):
     vix_desk(desk, 10.0)
     assert "implies a volatility of" in desk.mark("call").reason
+
+
+def test_a_vix_chain_marks_its_options_and_disciplines_both_models(desk):
+    def skewed(k, years, call):
+        return sum(
+            0.5 * (1 + lean) * flat(vol)(k - np.log1p(lean), years, call) for lean, vol in ((-0.05, 50), (0.05, 80))
+        )
+
+    def vix_chain(on, future):
+        exchange = Exchange(spread=0.02, tick=0.01, rate=0.0, dividend_yield=0.0)
+        terms = {"underlying": "VIX", "exchange": exchange, "strikes": np.arange(8.0, 50.0)}
+        desk.give({"date": [day(on)], "underlying": "VIX", "expiry": EXPIRY, "price": future})
+        return chain_frame(skewed, day(on), future, expiries=[day(15), EXPIRY], **terms)
+
+    desk.give(closes([0.0], last=1, underlying="SPX"))
+    desk.give_rate(0.0)
+    desk.give_chain(BCC, underlying="SPX")
+    desk.give_trades(listed("call", "vix_call", 1000, 1.5, strike=24.0, underlying="VIX", end_date=EXPIRY))
+    quotes = vix_chain(0, 19.0)
+    desk.run()
+    assert desk.mark("call").method == "carr_lee"
+    free = [query().iloc[0] for query in (desk.heston, desk.bates)]
+    desk.give(quotes)
+    desk.give(vix_chain(1, 19.3))
+    desk.give_chain(BCC, 1, underlying="SPX")
+    assert desk.run().ok
+    quote = quotes.query("expiry == @EXPIRY.isoformat() and strike == 24 and type == 'call'").iloc[0]
+    mark = desk.mark("call", TODAY)
+    assert (mark.method, quote.bid <= mark.price <= quote.ask) == ("smile", True)
+    assert desk.tickets().instrument.tolist() == ["future"]
+    assert abs(desk.pnl(greeks=True).residual.item()) < 0.2 * abs(desk.pnl(greeks=True).vega.item())
+    for before, after in zip(free, (desk.heston(TODAY).iloc[0], desk.bates(TODAY).iloc[0]), strict=True):
+        assert after.chain_vvix == approx(70, abs=5)
+        assert abs(after.vvix - after.chain_vvix) < 0.5 * abs(before.vvix - after.chain_vvix)

@@ -1,0 +1,56 @@
+"""P&L from yesterday's sensitivities, and that a wrong one shows."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+
+from riskengine.risk import measures, sensitivities
+from tests.desks import SPOT, STEEP, TODAY, day, listed, trade
+
+NEXT = replace(STEEP, v0=0.036, rho=-0.8)
+
+
+def two_days(desk):
+    desk.market(STEEP, returns=[0.01] * 10, rate=0.03)
+    desk.give_trades(
+        trade(start=-10, end=63),
+        trade("LATER", start=63, end=126, book="forward"),
+        trade("VOL", "volatility_swap", -10, 126, book="vol"),
+        listed("PUT", "put", 100, 50.0, strike=3800.0, end_date=day(63), book="listed"),
+        trade("NEW", start=1, trade_date=day(1)),
+    )
+    desk.next_day(1, 0.985 * SPOT, NEXT, rate=0.03)
+    desk.run()
+    return desk.pnl(greeks=True).set_index("trade_id")
+
+
+def residual_exceptions(desk):
+    notices = desk.exceptions()
+    return set(notices.book[notices.message.str.contains("residual")])
+
+
+def test_the_columns_are_yesterdays_greeks_times_the_moves(desk):
+    rows, risk = two_days(desk), desk.risk(TODAY).set_index("trade_id")
+    assert set(rows.index) == {"T", "LATER", "VOL", "PUT"}
+    assert rows.total.to_dict() == approx(desk.pnl().set_index("trade_id").total.drop("NEW").to_dict())
+    assert rows[[*measures.names(measures.GREEKS), "residual"]].sum(axis=1).tolist() == approx(rows.total.tolist())
+    assert rows.theta.to_dict() == approx(risk.theta.to_dict())
+    assert rows.gamma["T"] == approx(risk.gamma["T"] * 1.5**2 / 200, rel=0.02)
+    assert rows.delta["PUT"] == approx(-0.015 * risk.delta["PUT"], rel=0.01)
+    assert (rows["skew"] / risk["skew"])["PUT"] > 0
+    assert (rows.residual.abs() < 0.1 * rows.total.abs()).all(), rows
+    assert residual_exceptions(desk) == set()
+    book = desk.pnl(greeks=True, by="book", book="b", to_date="inception").iloc[0]
+    assert (book.residual, book.other) == approx((rows.residual["T"], desk.mark("NEW").pv))
+
+
+@pytest.mark.parametrize(("wrong", "books"), [(measures.VEGA, {"b", "forward", "vol"}), (measures.DELTA, {"listed"})])
+def test_a_wrong_greek_raises_the_residual_and_an_exception(desk, monkeypatch, wrong, books):
+    right = sensitivities._FORMULAS[wrong]
+    monkeypatch.setitem(sensitivities._FORMULAS, wrong, lambda bumps: 2 * right(bumps))
+    rows = two_days(desk).query("book in @books")
+    # Half of what the doubled Greek predicts did not happen.
+    assert (rows.residual / rows[wrong.name]).between(-0.65, -0.35).all()
+    assert residual_exceptions(desk) >= books
+    assert desk.pnl().unexplained.abs().max() < 1e-6
