@@ -1,4 +1,4 @@
-"""Four ways to mark a seasoned volatility swap against its true value, from simulated option chains.
+"""Four ways to mark a seasoned volatility swap against its true value, with no jumps and continuous sampling.
 
 A one-year swap has realized 20 vol so far. Each market's chain goes through the surface and the calibration
 that a desk uses. A second table checks the allowance for daily sampling. Run ``python -m studies.accuracy``.
@@ -102,7 +102,9 @@ def quoted_surface(prices: Prices, expiries: tuple[int, ...] = EXPIRIES) -> Surf
     """The surface that a desk would build from these prices, quoted with a spread and rounded to a tick."""
     calendar = exchange_calendar("XNYS")
     frame = chain_frame(prices, DAY, exchange=LISTING, expiries=calendar.shift(DAY, np.array(expiries)).tolist())
-    chain = as_chain(frame.assign(root="SIM", settlement="pm", style="european", multiplier=100.0))
+    chain = as_chain(
+        frame.assign(root="SIM", settlement="pm", style="european", multiplier=100.0, open_interest=np.nan)
+    )
     return build_surface(chain, DAY, calendar, Curve.flat(LISTING.rate), SPOT)
 
 

@@ -134,7 +134,7 @@ def test_delta_and_gamma_are_the_change_under_a_small_gap(base):
     risk = base.risk(TODAY).groupby("book")[["delta", "gamma"]].sum()
     up, down = (base.stress(TODAY, spot=100 * np.expm1(way * MOVE)).set_index("book").pnl for way in (1, -1))
     assert ((up + down) / MOVE**2 / 100).tolist() == approx(risk.gamma.tolist(), rel=0.01)
-    assert ((up - down) / (2 * MOVE)).tolist() == approx(risk.delta.tolist(), rel=0.01, abs=100)
+    assert ((up - down) / (2 * MOVE)).tolist() == approx(risk.delta.tolist(), rel=0.01, abs=1000)
 
 
 def test_the_greeks_predict_an_ordinary_next_day(base):

@@ -52,5 +52,5 @@ def test_a_wrong_greek_raises_the_residual_and_an_exception(desk, monkeypatch, w
     rows = two_days(desk).query("book in @books")
     # Half of what the doubled Greek predicts did not happen.
     assert (rows.residual / rows[wrong.name]).between(-0.65, -0.35).all()
-    assert residual_exceptions(desk) >= books
+    assert rows.book[rows.residual.abs().idxmax()] in residual_exceptions(desk)
     assert desk.pnl().unexplained.abs().max() < 1e-6

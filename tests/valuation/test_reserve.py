@@ -11,7 +11,7 @@ from riskengine.pricing.jumps import jump_correction
 from riskengine.valuation.reserve import SOURCES
 from studies.markets import AffineMarket, Factor
 from studies.reserve import coverage, fresh, study
-from tests.desks import BCC, TODAY, chain, day, flat, trade
+from tests.desks import BCC, SPOT, TODAY, chain, day, flat, trade
 
 JUMPY = Bates(0.03, 2.5, 0.035, 0.45, -0.6, 0.8, -0.1, 0.07)
 UNHEDGED = '[defaults]\nhedge_with = "none"\n'
@@ -80,7 +80,7 @@ def test_an_expiry_that_corrected_cannot_fit_costs_only_the_swaps_that_rest_on_i
     assert desk.marks().query("status == 'live'").trade_id.tolist() == ["NEAR", "T"]
 
 
-@pytest.mark.parametrize(("lowest", "cautioned"), [(0.0, False), (0.8, True)])
+@pytest.mark.parametrize(("lowest", "cautioned"), [(0.0, False), (0.87, True)])
 def test_wings_that_are_not_quoted_widen_a_forward_start_most(new_desk, lowest, cautioned):
     desk = new_desk(UNHEDGED + "[market]\nflag_extrapolation = 0.6")
     desk.give_returns()

@@ -26,7 +26,7 @@ hedge_with = "optimal"      # or "swaps", the default, "strip", "synthetic", "no
 limits = {{ vega = 50000 }}
 
 [risk]
-var_min_days = 20           # the demo has only 30 days; a real desk waits for 60
+var_min_days = 20           # the demo has only 30 days; a real desk adds fixed moves until 60
 
 [scenarios.crash]
 spot = -15

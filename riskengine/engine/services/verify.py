@@ -17,6 +17,7 @@ from riskengine.engine.intake.kinds import INPUT_KINDS
 from riskengine.engine.log import events
 from riskengine.engine.log.tickets import held_tickets
 from riskengine.engine.progress import Progress, silently
+from riskengine.engine.services import first_format
 from riskengine.engine.workspace import Workspace
 from riskengine.reports.rows import Rows
 
@@ -27,7 +28,7 @@ _SLACK = 100.0
 def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
     """A row for each difference, stored against rebuilt. None means that the desk follows from its log."""
     found: list[tuple[str | None, str, str]] = []
-    notes, checked, seen, newest = [], 0, 0, 0
+    notes, checked, old_days, seen, newest = [], 0, 0, 0, 0
     with workspace.reading() as source, scratch_desk(workspace.config) as scratch:
         days = source.execute(
             select(results.Day.__table__).filter_by(superseded_at=None).order_by(results.Day.date)
@@ -41,12 +42,14 @@ def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
             # Each day is rebuilt from what the desk knew when it last looked at it.
             seen, newest = max(seen, day.last_event_id), max(newest, day.id)
             scratch.replay(source, seen)
-            rebuilt = scratch.process(day.date)
+            rebuilt, is_old = scratch.process(day.date), first_format.is_first_format(source, day.id)
+            old_days += is_old
             for name, model in TABLES.items():
                 stored = stored_table(source, model, day.id)
-                found += [
-                    (str(day.date), name, text) for text in differences(stored, rebuilt.tables[name], model, _SLACK)
-                ]
+                now = rebuilt.tables[name]
+                if is_old:
+                    stored, now = first_format.comparable(model, stored), first_format.comparable(model, now)
+                found += [(str(day.date), name, text) for text in differences(stored, now, model, _SLACK)]
             found += [
                 (str(day.date), "issued_tickets", text) for text in _ticket_differences(source, day.date, rebuilt)
             ]
@@ -57,6 +60,8 @@ def verify(workspace: Workspace, progress: Progress = silently) -> Rows:
             for model in (model for kind in INPUT_KINDS.values() for model in kind.models):
                 stored, replayed = (read_frame(each, select(model.__table__)) for each in (source, copy))
                 found += [(None, model.__table__.name, text) for text in differences(stored, replayed, model)]
+    if old_days:
+        notes.append(f"{old_days} {first_format.NOTE}")
     verdict = "the desk DIFFERS from its event log" if found else "the desk agrees with its event log"
     return Rows(
         ["date", "table", "difference"],

@@ -119,11 +119,12 @@ class RealizedPricer(RealizedValues):
         tilted = market.tilted
         if tilted.implied is None or market.implied is None:
             return tilted
-        tilted.implied.convexity.untilted = market.implied.convexity
-        by_heston = self.swap_method == "heston" or period.sessions(self.trades, market)[0].any()
-        if self.swap_method == "bates" or (by_heston and not self.linear and self.swap_method != "corrected"):
-            return replace(tilted, implied=refitted(tilted.implied, with_jumps=self.swap_method == "bates"))
-        return tilted
+        implied = tilted.implied
+        by_heston = self.swap_method in ("heston", "corrected") or period.sessions(self.trades, market)[0].any()
+        if self.swap_method == "bates" or (by_heston and not self.linear):
+            implied = refitted(implied, with_jumps=self.swap_method == "bates")
+        implied.convexity.untilted = market.implied.convexity
+        return tilted if implied is tilted.implied else replace(tilted, implied=implied)
 
     def needs_volatility_hedge(self) -> Bools:
         """Options are hedged with volatility swaps, so those that are held must be counted in the same swaps."""
