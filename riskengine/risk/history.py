@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from riskengine.arrays import Floats, ratio
 from riskengine.market.black import normal_density
 from riskengine.risk import stress
-from riskengine.risk.scenarios import fixed_moves, on_market, past_shocks
+from riskengine.risk.scenarios import as_of_today, fixed_moves, past_shocks
 from riskengine.settings import RiskRules
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import TENORS, Shocks
@@ -48,11 +48,12 @@ def outcomes(
 ) -> list[Outcomes]:
     """Each portfolio aged by a day and revalued. ``moves`` are the underlying's, oldest first."""
     market, days = marks.market, list(moves)[-rules.var_days :]
-    shocks, weights = past_shocks([moves[day] for day in days]), np.zeros(0)
+    recent = [moves[day] for day in days]
+    shocks, weights = past_shocks(recent), np.zeros(0)
     if market.implied:
         # Even a long history may share few days with that of another underlying in the same book.
         fixed = fixed_moves(market)
-        shocks, weights = rolled_down(Shocks.joined([on_market(shocks, market), fixed.shocks]), market), fixed.weights
+        shocks, weights = rolled_down(Shocks.joined([as_of_today(market, recent), fixed.shocks]), market), fixed.weights
     changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
     return [
         Outcomes(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)

@@ -114,16 +114,20 @@ def fixed_moves(market: Snapshot) -> Scenarios:
 def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
     """What may happen to this market in a day, from its stored moves up to its own day, oldest first.
 
-    Each recent day counts with its mirror image, for less the older it is. Its return is scaled from the volatility
-    that was implied then to today's. The fixed moves make it work from the first day.
+    Each recent day counts with its mirror image, for less the older it is. The fixed moves make it work from the
+    first day.
     """
-    recent = moves[-_MOST_DAYS:]
-    past, deviations = on_market(past_shocks(recent), market), _padded(recent)[:, _DEVIATION]
-    scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
-    past, fixed = replace(past, spot=np.expm1(scale * np.log1p(past.spot))), fixed_moves(market)
+    past, fixed = as_of_today(market, moves[-_MOST_DAYS:]), fixed_moves(market)
     ages = _DECAY ** np.arange(len(past))[::-1]
     weights = np.concatenate([ages / 2, ages / 2, FIXED_MOVES_WEIGH * fixed.weights])
     return Scenarios(Shocks.joined([_with_mirrors(past), fixed.shocks]), weights / weights.sum())
+
+
+def as_of_today(market: Snapshot, moves: Sequence[Floats]) -> Shocks:
+    """Stored moves on this market, each return scaled from the volatility that was implied then to today's."""
+    past, deviations = on_market(past_shocks(moves), market), _padded(moves)[:, _DEVIATION]
+    scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
+    return replace(past, spot=np.expm1(scale * np.log1p(past.spot)))
 
 
 def on_market(shocks: Shocks, market: Snapshot) -> Shocks:

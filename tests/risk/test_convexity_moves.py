@@ -32,5 +32,6 @@ def test_value_at_risk_holds_a_past_days_change_in_convexity(new_desk):
     desk.give_trades(trade(product="volatility_swap", start=20, end=146, trade_date=day(20)))
     desk.run()
     before, gap = (1 - zero_vanna_strike(model, 0.5) / np.sqrt(0.02) for model in (low, high))
-    tomorrow = 20 * np.sqrt(125 / 126) * (1 - gap * (gap + 0.001) / (before + 0.001))
+    # The smile changes shape as it did that day, which takes the same share off the volatility strike again.
+    tomorrow = 20 * np.sqrt(125 / 126) * (1 - gap) * (1 - gap) / (1 - before)
     assert desk.var(book="b")["var"].item() == approx(100_000 * (20 * (1 - gap) - tomorrow), rel=0.03)

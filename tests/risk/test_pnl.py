@@ -95,6 +95,7 @@ def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new
     assert early["var"] > 0
     assert "too little history: 19 of the 20" in early.reason
     today = (vols[-1] / 100) ** 2 / 252
+    returns = returns * vols[-1] / vols[:-1]
     changes = -2500 * 252e4 / 63 * (returns**2 + 42 * today * (vols[1:] / vols[:-1]) ** 2 - 43 * today)
     worst = -np.sort(changes)[:2]
     tails = desk.var().set_index("book")

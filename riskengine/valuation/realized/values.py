@@ -301,7 +301,7 @@ def _bates_option(
         value = state.options.volatility_call(swaps.accrued, swaps.remaining, strike)
         forward = state.volatility_swap(NO_SHOCK, swaps.accrued, swaps.remaining) - strike
     value = np.maximum(value, np.maximum(forward, 0.0)) - (0.0 if call else forward)
-    if np.all(shocks.convexity == 1):
+    if np.all(shocks.convexity == 1) and not shocks.seasoned.any():
         return np.asarray(value)
     own = state.volatility_swap(NO_SHOCK, swaps.swap_accrued, swaps.remaining)
     return swaps.moved_from_model(value, own, strike, on_variance, call)
