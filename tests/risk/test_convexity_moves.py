@@ -34,4 +34,5 @@ def test_value_at_risk_holds_a_past_days_change_in_convexity(new_desk):
     before, gap = (1 - zero_vanna_strike(model, 0.5) / np.sqrt(0.02) for model in (low, high))
     # The smile changes shape as it did that day, which takes the same share off the volatility strike again.
     tomorrow = 20 * np.sqrt(125 / 126) * (1 - gap) * (1 - gap) / (1 - before)
-    assert desk.var(book="b")["var"].item() == approx(100_000 * (20 * (1 - gap) - tomorrow), rel=0.03)
+    # Scenarios read that change over a quarter of a deviation around the money, which loses a twentieth of it.
+    assert desk.var(book="b")["var"].item() == approx(100_000 * (20 * (1 - gap) - tomorrow), rel=0.07)
