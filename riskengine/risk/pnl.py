@@ -4,6 +4,7 @@ P&L is the change in value plus cash. The market's causes come from revaluing th
 replaced by today's, one group at a time. Whatever those steps do not account for is ``unexplained``.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from riskengine.arrays import Bools, Columns, Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.risk.measures import CAUSES, GREEKS, MARKET_CAUSES, PREDICTED, names
 from riskengine.risk.predicted import predicted_pnl
-from riskengine.valuation.marks import Marks, value
+from riskengine.valuation.marks import Marks, Priced, value
 from riskengine.valuation.pricer import Sales
 from riskengine.valuation.snapshot import Snapshot
 
@@ -35,9 +36,12 @@ class Ledger(Columns):
 
 
 def explain_pnl(
-    marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales
+    marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales, by_cause: bool = True
 ) -> tuple[dict[str, Floats], Ledger]:
-    """Each of the catalogue's ``PNL`` and ``PREDICTED``, NaN if unpriced, and the ledger for the next day."""
+    """Each of the catalogue's ``PNL`` and ``PREDICTED``, NaN if unpriced, and the ledger for the next day.
+
+    Without ``by_cause``, all that the market did is left ``unexplained``.
+    """
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
     settled = np.where(marks.closed, pv, 0.0)
@@ -61,7 +65,11 @@ def explain_pnl(
     restated = np.where(trades.outstanding == 0, 0.0, np.nan)
     predicted = np.full((len(trades), len(GREEKS)), np.nan)
     if before:
-        _market_causes(marks, before, ledger, causes, restated, predicted)
+        for group, old in _on_the_day_before(marks, before, ledger):
+            restated[old.rows] = old.pv
+            if by_cause:
+                predicted[old.rows] = predicted_pnl(old, ledger.greeks[old.rows], before, market)
+                _market_causes(group, old, before, market, causes)
         was_deferred = np.where(np.isnan(restated) | ~ledger.current, 0.0, marks.premium_discount(before))
         restated += was_deferred
         causes["rates_carry"] += np.where(np.isnan(restated) | ~ledger.current, 0.0, deferred) - was_deferred
@@ -91,22 +99,20 @@ def explain_pnl(
     return {name: np.where(priced, column, np.nan) for name, column in columns.items()}, carried
 
 
-def _market_causes(
-    marks: Marks, before: Snapshot, ledger: Ledger, causes: dict[str, Floats], restated: Floats, predicted: Floats
-) -> None:
-    after = marks.market
+def _on_the_day_before(marks: Marks, before: Snapshot, ledger: Ledger) -> Iterator[tuple[Priced, Priced]]:
+    """Each group, with those of its trades that had a value then, valued on that market under today's terms."""
     for group in marks.groups:
         kept = ledger.current[group.rows]
-        if not kept.any() or not set(group.pricer.trades.currency) <= set(before.curves):
-            continue
-        old, _, _ = value(group.rows[kept], group.pricer if kept.all() else group.pricer.take(kept), before)
-        if old is None:
-            continue
-        restated[old.rows] = old.pv
-        predicted[old.rows] = predicted_pnl(old, ledger.greeks[old.rows], before, after)
-        rolled = old.pricer.discount(before, on=after.day)
-        for name, step in old.pricer.causes(before, after).items():
-            causes[name][old.rows] = rolled * step
-        today = np.searchsorted(group.rows, old.rows)
-        carry = old.pv * (rolled / old.discount - 1)
-        causes["rates_carry"][old.rows] += carry + group.pv[today] * (1 - rolled / group.discount[today])
+        if kept.any() and set(group.pricer.trades.currency) <= set(before.curves):
+            old, _, _ = value(group.rows[kept], group.pricer if kept.all() else group.pricer.take(kept), before)
+            if old is not None:
+                yield group, old
+
+
+def _market_causes(group: Priced, old: Priced, before: Snapshot, after: Snapshot, causes: dict[str, Floats]) -> None:
+    rolled = old.pricer.discount(before, on=after.day)
+    for name, step in old.pricer.causes(before, after).items():
+        causes[name][old.rows] = rolled * step
+    today = np.searchsorted(group.rows, old.rows)
+    carry = old.pv * (rolled / old.discount - 1)
+    causes["rates_carry"][old.rows] += carry + group.pv[today] * (1 - rolled / group.discount[today])

@@ -1,6 +1,6 @@
 """Each trade's sensitivities, by revaluation. docs/risk.md gives their units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from riskengine.arrays import Dates, Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.risk import measures
-from riskengine.risk.measures import SENSITIVITIES, VEGA_BUCKETS, Measure
+from riskengine.risk.measures import GREEKS, SENSITIVITIES, VEGA_BUCKETS, Measure
 from riskengine.valuation.marks import Marks, Priced
 from riskengine.valuation.shocks import VOL_OF_VOL_BUMP, Shocks
 from riskengine.valuation.snapshot import Snapshot
@@ -85,14 +85,17 @@ _FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
 }
 
 
-def sensitivities(marks: Marks) -> Risk:
-    """Every sensitivity in the catalogue."""
-    parts = []
+def sensitivities(marks: Marks, greeks: Sequence[Measure] = GREEKS) -> Risk:
+    """Every sensitivity in the catalogue. Those that are not among ``greeks`` are NaN, and vega brings its buckets."""
+    risk = {measure: np.full(len(marks.trades), np.nan) for measure in SENSITIVITIES}
     for group in marks.groups:
         bumps = Bumps(group, marks.market)
-        greeks = {measure: formula(bumps) for measure, formula in _FORMULAS.items()}
-        parts.append(greeks | dict(zip(VEGA_BUCKETS, bumps.vegas, strict=True)))
-    return {measure: marks.gather([part[measure] for part in parts]) for measure in SENSITIVITIES}
+        found = {measure: _FORMULAS[measure](bumps) for measure in greeks}
+        if measures.VEGA in greeks:
+            found |= dict(zip(VEGA_BUCKETS, bumps.vegas, strict=True))
+        for measure, values in found.items():
+            risk[measure][group.rows] = values
+    return risk
 
 
 def break_even(theta: Floats, gamma: Floats) -> Floats:

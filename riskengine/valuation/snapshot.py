@@ -57,6 +57,19 @@ class Implied:
     jumps: JumpModel = field(default_factory=JumpModel)
     vvix: float | None = None
     """That of the day's VIX chain, as a decimal."""
+    source: tuple[str | float | None, ...] = ()
+    """All that the surface and the models were fitted from."""
+
+    @cached_property
+    def tilted(self) -> "Implied":
+        """With one vol point more skew for each 10% of strike. The models are as they were."""
+        adjusted = {root: surface.tilted() for root, surface in self.adjusted.items()}
+        return replace(self, surface=self.surface.tilted(), adjusted=adjusted)
+
+    @cached_property
+    def smile_shapes(self) -> Floats:
+        """``Snapshot.smile_shapes`` on the chain's own day."""
+        return _shapes(self.surface, TENORS)
 
     @cached_property
     def convexity(self) -> ConvexityTable:
@@ -82,7 +95,7 @@ class Implied:
         model = asdict(self.model) if self.model else None
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
-        optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix}
+        optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix, "source": self.source}
         return {key: value for key, value in optional.items() if value} | {
             "surface": self.surface.to_dict(),
             "spot": self.spot,
@@ -102,7 +115,8 @@ class Implied:
         # A desk in the first format stored no jumps.
         jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fitted(surface, None, None)
         heston = (model, stored["model_error"], stored["model_fault"])
-        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps=jumps, vvix=stored.get("vvix"))
+        source = tuple(stored.get("source", ()))
+        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps, stored.get("vvix"), source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,10 +213,7 @@ class Snapshot:
     @cached_property
     def tilted(self) -> "Snapshot":
         """The same market with one vol point more skew for each 10% of strike."""
-        if self.implied is None:
-            return self
-        adjusted = {root: surface.tilted() for root, surface in self.implied.adjusted.items()}
-        return replace(self, implied=replace(self.implied, surface=self.surface.tilted(), adjusted=adjusted))
+        return replace(self, implied=self.implied.tilted) if self.implied else self
 
     @cached_property
     def daily_deviation(self) -> float:
@@ -212,7 +223,8 @@ class Snapshot:
     @cached_property
     def smile_shapes(self) -> Floats:
         """Implied volatility over the variance strike: buckets by ``MONEYNESS``."""
-        return np.array([smile_shape(self.surface.smile(sessions), MONEYNESS) for sessions in TENORS + self.age])
+        assert self.implied is not None
+        return _shapes(self.surface, TENORS + self.age) if self.age else self.implied.smile_shapes
 
     def smile_weights(self, spot_power: int) -> Floats:
         """Each point's share in the vega of a strip that weights variance by this power of spot, for each bucket."""
@@ -281,6 +293,10 @@ class Snapshot:
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution
+
+
+def _shapes(surface: Surface, maturities: Floats) -> Floats:
+    return np.array([smile_shape(surface.smile(sessions), MONEYNESS) for sessions in maturities])
 
 
 def _far_share(node: Slice) -> float:

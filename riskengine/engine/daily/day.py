@@ -12,7 +12,15 @@ from riskengine.engine.daily.executors import Executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
 from riskengine.engine.daily.tables import Notice, from_records, joined
-from riskengine.engine.daily.valuation import Positions, Unusable, Valuation, ValuationJob, valuation, value_trades
+from riskengine.engine.daily.valuation import (
+    Positions,
+    Scope,
+    Unusable,
+    Valuation,
+    ValuationJob,
+    valuation,
+    value_trades,
+)
 from riskengine.engine.log.held import settings_on
 from riskengine.engine.timing import Stopwatch
 
@@ -30,14 +38,21 @@ class Day:
     complete: bool
 
 
-def process_day(connection: Connection, date: dt.date, reader: JobReader, executor: Executor, watch: Stopwatch) -> Day:
+def process_day(
+    connection: Connection,
+    date: dt.date,
+    reader: JobReader,
+    executor: Executor,
+    watch: Stopwatch,
+    scope: Scope = Scope.WHOLE,
+) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
     inputs = reader.read(connection, date, settings)
     watch.lap("database")
     markets = {fitted.symbol: fitted for fitted in executor(fit_market, inputs.markets)}
     watch.lap("surface")
-    valuations = _value(inputs.positions, markets, executor)
+    valuations = _value(inputs.positions, markets, executor, scope)
     watch.share_lap([each.seconds for each in valuations])
     books = do_books(inputs.positions, valuations, settings)
 
@@ -66,11 +81,13 @@ def process_day(connection: Connection, date: dt.date, reader: JobReader, execut
     )
 
 
-def _value(positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor) -> list[Valuation]:
+def _value(
+    positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor, scope: Scope
+) -> list[Valuation]:
     """A market whose surface proves unusable is replaced, in ``markets``, by one without it."""
 
     def job(held: Positions) -> ValuationJob:
-        return ValuationJob(held, {symbol: markets[symbol] for symbol in (held.symbol, *held.others)})
+        return ValuationJob(held, {symbol: markets[symbol] for symbol in (held.symbol, *held.others)}, scope)
 
     valuations = []
     for held, outcome in zip(positions, executor(value_trades, [job(held) for held in positions]), strict=True):

@@ -64,7 +64,9 @@ def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str,
 class JobReader:
     """Reads the jobs of one run. Closes cannot change while it lasts, so each underlying's are read once."""
 
-    def __init__(self) -> None:
+    def __init__(self, refit: bool = False) -> None:
+        """With ``refit``, no published surface is used again."""
+        self._refit = refit
         self._closes: dict[str, Closes] = {}
 
     def read(self, connection: Connection, day: dt.date, settings: Settings) -> DayInputs:
@@ -76,6 +78,9 @@ class JobReader:
         earlier = {
             row.underlying: row for row in connection.execute(stored.filter_by(day_id=previous.id if previous else 0))
         }
+        same_day = select(market.underlying, market.market).join(results.Day, results.Day.id == market.day_id)
+        same_day = same_day.where(results.Day.date == day, results.Day.superseded_at.is_(None))
+        published: dict[str, bytes] = {} if self._refit else dict(connection.execute(same_day).all())
         symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
         symbols |= {name for name in quoted if settings.priced_from(name) == name}
         symbols |= {name for name, row in earlier.items() if row.surface_date}
@@ -105,6 +110,7 @@ class JobReader:
                     settlements=settlements,
                     dealer=dealer_quotes(connection, day, symbol),
                     before=(previous.date, earlier[symbol].market) if previous and symbol in earlier else None,
+                    published=published.get(symbol),
                 )
             )
         if previous and day - previous.date > _LINGER:

@@ -9,7 +9,6 @@ import pandas as pd
 from riskengine.arrays import Floats
 from riskengine.db.bulk import pack
 from riskengine.db.models import results
-from riskengine.engine.daily.stored_markets import pack_market
 from riskengine.engine.daily.tables import from_records
 from riskengine.errors import PricingError
 from riskengine.market.black import implied_total_vol
@@ -21,7 +20,7 @@ from riskengine.products.units import POINTS
 from riskengine.valuation.snapshot import Implied, Snapshot, annualized
 
 
-def underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
+def underlying_day(market: Snapshot, packed: bytes, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
     """Running variance, the stored market, and what the day's own chain gave."""
     log_return, observations, squares = market.history.running()
     row: dict[str, Any] = {
@@ -32,7 +31,7 @@ def underlying_day(market: Snapshot, chain: Chain | None, move: Floats | None) -
         "observations": observations,
         "sum_squared_returns": squares,
         "move": None if move is None else pack(move.tolist()),
-        "market": pack_market(market),
+        "market": packed,
     }
     if chain is not None and market.implied:
         row |= _models(market.implied)

@@ -12,7 +12,8 @@ from riskengine.arrays import Floats
 from riskengine.db.models import results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.daily import market_rows
-from riskengine.engine.daily.stored_markets import history_on, unpack_market
+from riskengine.engine.daily.fit import fit_chain
+from riskengine.engine.daily.stored_markets import history_on, implied_in, pack_market, unpack_market
 from riskengine.engine.daily.tables import from_records
 from riskengine.engine.intake.chains import SPOT_TOLERANCE, WRONG_SPOT
 from riskengine.engine.log import chains
@@ -26,7 +27,7 @@ from riskengine.market.surface import Surface, build_surface
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
-from riskengine.valuation.calibrations import calibrated, chain_vvix
+from riskengine.valuation.calibrations import chain_vvix
 from riskengine.valuation.snapshot import Implied, Prices, Snapshot
 
 _FORWARD_TOLERANCE = 0.04
@@ -55,6 +56,8 @@ class MarketInputs:
     dealer: Mapping[str, Prices]
     before: tuple[dt.date, bytes] | None
     """The previous day processed, and its stored market."""
+    published: bytes | None
+    """This day's own stored market, whose fit serves again if nothing that it came from has changed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +102,12 @@ def without_surface(today: Snapshot, before: Snapshot | None, warnings: list[str
 
 
 def _with_rows(today: Snapshot, before: Snapshot | None, chain: Chain | None, warnings: list[str]) -> FittedMarket:
+    packed = pack_market(today)
+    today = replace(today, implied=implied_in(packed))
     move, symbol = day_move(before, today), today.history.symbol
     slices = from_records(results.Slice, []) if chain is None else market_rows.slices(symbol, today.surface)
-    return FittedMarket(today, before, chain, move, warnings, market_rows.underlying_day(today, chain, move), slices)
+    row = market_rows.underlying_day(today, packed, chain, move)
+    return FittedMarket(today, before, chain, move, warnings, row, slices)
 
 
 def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapping[str, Surface], list[str]]:
@@ -145,7 +151,7 @@ def _snapshot(
             quotes, adjusted = apart_from_adjusted(with_stated_terms(quotes, instrument, unstated), instrument)
             quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
             spot = None if mixed else payload["spot"]
-            fitted = _fit(quotes, history, spot, curve, implied, vvix)
+            fitted = fit_chain(quotes, history, spot, curve, implied, vvix, inputs.published)
             doubtful = tuple(term for term in unstated if term in instrument.assumed or not instrument.index)
             fitted = replace(fitted, unstated=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
             warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
@@ -165,14 +171,6 @@ def _snapshot(
         chain,
         warnings,
     )
-
-
-def _fit(
-    chain: Chain, history: History, quoted_spot: float | None, curve: Curve, earlier: Implied | None, vvix: float | None
-) -> Implied:
-    spot = quoted_spot or (np.nan if history.awaited else history.spot)
-    surface = build_surface(chain, history.day, history.calendar, curve, spot)
-    return calibrated(surface, history.spot, earlier, vvix)
 
 
 def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[str]]:

@@ -16,6 +16,7 @@ from riskengine.engine.daily.day import Day, process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import publish
+from riskengine.engine.daily.valuation import Scope
 from riskengine.engine.intake.kinds import apply
 from riskengine.engine.log import events
 from riskengine.engine.selection import Selection, chosen_days
@@ -55,10 +56,10 @@ class Scratch:
                 apply(connection, batch)
                 self._replayed, self._reader = last, JobReader()
 
-    def process(self, date: dt.date) -> Day:
+    def process(self, date: dt.date, scope: Scope = Scope.WHOLE) -> Day:
         """Works out a day and publishes it."""
         with executor(self.workspace.config.compute) as execute, self.workspace.writing() as connection:
-            day = process_day(connection, date, self._reader, execute, Stopwatch())
+            day = process_day(connection, date, self._reader, execute, Stopwatch(), scope)
             publish(connection, day, 1, self.workspace.now())
         return day
 

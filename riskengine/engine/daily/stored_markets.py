@@ -1,6 +1,7 @@
 """An underlying's market as a day stores it. A reader must go on reading every form that a release has stored."""
 
 import datetime as dt
+from functools import lru_cache
 from typing import Any
 
 from riskengine.db.bulk import pack, unpack
@@ -32,7 +33,7 @@ def pack_market(market: Snapshot) -> bytes:
 
 def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Snapshot:
     """The inverse of ``pack_market``."""
-    stored = unpack(blob)
+    stored, implied = _unpacked(blob)
     futures, settlements, dealer = (
         {
             key: {dt.date.fromisoformat(end): price for end, price in prices.items()}
@@ -45,7 +46,7 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         history,
         settings.underlying(symbol).currency,
         {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
-        Implied.from_dict(stored["implied"]) if stored["implied"] else None,
+        implied,
         stored["chain_fault"],
         futures,
         settlements,
@@ -55,6 +56,19 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         actions,
         index_surfaces={name: Surface.from_dict(each) for name, each in stored.get("index_surfaces", {}).items()},
     )
+
+
+def implied_in(blob: bytes) -> Implied | None:
+    """The surface and the models of a stored market."""
+    return _unpacked(blob)[1]
+
+
+@lru_cache(maxsize=4)
+def _unpacked(blob: bytes) -> tuple[dict[str, Any], Implied | None]:
+    """Today is tomorrow's day before, and is run again after its fills. One ``Implied`` keeps its tables for all."""
+    stored = unpack(blob)
+    implied = stored.pop("implied")
+    return stored, Implied.from_dict(implied) if implied else None
 
 
 def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> tuple[History, CorporateActions]:

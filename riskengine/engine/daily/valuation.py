@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
@@ -22,13 +23,25 @@ from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
+from riskengine.risk.measures import DELTA, GREEKS, VEGA
 from riskengine.risk.plausibility import DayResults, outliers
 from riskengine.risk.pnl import Ledger, explain_pnl
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
-from riskengine.valuation.marks import mark
+from riskengine.valuation.marks import MethodMarks, mark
 from riskengine.valuation.pricer import Sales
-from riskengine.valuation.reserve import model_reserve
+from riskengine.valuation.reserve import Reserve, model_reserve
+
+
+class Scope(Enum):
+    """How much of a day is worked out. A backtest reads only the P&L and the tickets."""
+
+    WHOLE = auto()
+    PNL_AND_TICKETS = auto()
+    PNL = auto()
+
+
+_SENSITIVITIES = {Scope.WHOLE: GREEKS, Scope.PNL_AND_TICKETS: (VEGA, DELTA), Scope.PNL: ()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +66,7 @@ class ValuationJob:
 
     positions: Positions
     markets: Mapping[str, FittedMarket]
+    scope: Scope = Scope.WHOLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,26 +116,29 @@ def valuation(job: ValuationJob) -> Valuation:
         before = before and replace(before, others={name: each.before for name, each in others.items() if each.before})
     marks = mark(trades, market, settings)
     is_open = (trades.outstanding > 0) & (~marks.closed | (marks.status == "unpriced"))
-    figures, methods = marks.figures(), marks.other_methods()
-    reserve = model_reserve(marks, methods)
+    whole = job.scope == Scope.WHOLE
+    figures, methods = marks.figures(), marks.other_methods() if whole else MethodMarks.joined([])
+    reserve = model_reserve(marks, methods) if whole else Reserve(marks.pv, marks.pv, {})
     watch.lap("marks")
-    risk = sensitivities(marks)
-    pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales)
-    odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings)
+    risk = sensitivities(marks, _SENSITIVITIES[job.scope])
+    pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales, whole)
+    odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings) if whole else []
     moves = positions.moves | ({} if fitted.move is None else {market.day: fitted.move})
-    portfolios, stressed = stress.table(marks, is_open, stress.scenarios(settings.risk, settings.scenarios))
-    outcomes = history.outcomes(marks, portfolios, moves, settings.risk)
+    scenarios = [] if job.scope == Scope.PNL else stress.scenarios(settings.risk, settings.scenarios)
+    portfolios, stressed = stress.table(marks, is_open, scenarios)
+    outcomes = history.outcomes(marks, portfolios, moves, settings.risk) if whole else []
     watch.lap("risk")
     tickets, no_tickets, hedges = None, {}, HedgeResults.filled(0)
     cautions: list[str] = []
-    if fitted.chain is not None and market.implied:
+    if fitted.chain is not None and market.implied and job.scope != Scope.PNL:
         hedger = Hedger(marks, risk, fitted.chain, settings, list(moves.values()), (portfolios, stressed))
         asked, cautions = with_assumed_terms(hedge_tickets(hedger), market, settings)
         if len(asked):
             tickets = ticket_table(asked, trades, risk)
             tickets["limit_price"] = limit_prices(tickets, settings)
         no_tickets = hedger.faults
-        hedges = hedge_results(hedger.book_risks, asked, marks, settings)
+        if whole:
+            hedges = hedge_results(hedger.book_risks, asked, marks, settings)
     watch.lap("tickets")
     return Valuation(
         symbol=positions.symbol,

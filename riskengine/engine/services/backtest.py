@@ -14,6 +14,7 @@ from sqlalchemy import Connection, select
 from riskengine.db.models import inputs, log
 from riskengine.engine.config import validated
 from riskengine.engine.daily.replay import scratch_desk
+from riskengine.engine.daily.valuation import Scope
 from riskengine.engine.intake.kinds import MARKET_EVENTS, record
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
@@ -78,10 +79,10 @@ def backtest(workspace: Workspace, request: Backtest, progress: Progress = silen
                 record(connection, batch, workspace.now())
         daily, done = [], []
         for date in progress(days, "Backtesting"):
-            day = scratch.process(date)
+            day = scratch.process(date, Scope.PNL_AND_TICKETS)
             if day.tickets is not None and fill(scratch.workspace, None).rows:
                 done.append(day.tickets)
-                day = scratch.process(date)
+                day = scratch.process(date, Scope.PNL)
             daily.append(_daily_pnl(day.tables["trade_days"]).assign(date=date))
     return _compare(pd.concat(daily), pd.concat(done) if done else None, names, "trade_id" if each_trade else "book")
 

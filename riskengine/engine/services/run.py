@@ -83,7 +83,7 @@ def run(
                 ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
                 if due or summary.files or ending in ("running", "failed"):
                     summary.run_id = _open_log(connection, workspace, summary, started)
-            _process(workspace, due, summary, watch, progress, stop)
+            _process(workspace, due, JobReader(refit=first is not None), summary, watch, progress, stop)
             _conclude(workspace, days, summary, report)
             watch.lap("report")
     except BusyError:
@@ -182,6 +182,7 @@ def _due(connection: Connection, days: list[dt.date]) -> list[dt.date]:
 def _process(
     workspace: Workspace,
     days: list[dt.date],
+    reader: JobReader,
     summary: RunSummary,
     watch: Stopwatch,
     progress: Progress,
@@ -190,7 +191,6 @@ def _process(
     if not days:
         return
     assert summary.run_id is not None
-    reader = JobReader()
     with executor(workspace.config.compute) as execute:
         for date in progress(days, "Processing"):
             if stop():
