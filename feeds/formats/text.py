@@ -109,9 +109,16 @@ def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> Grid:
     if "'" in body:
         columns = [pc.replace_substring_regex(column, _GUARDED, r"\1") for column in columns]
     notes = []
-    if len(lines) and not text.rstrip(" \t").endswith("\n"):
+    if len(lines) and not text.rstrip(" \t").endswith("\n") and not _has_all_its_decimals(columns[-1]):
         notes.append(f"line {lines[-1]} has no line end, so the file may be cut short; check its last cell")
     return Grid(name, headings, columns, lines, heading_line, titles, "." if separator == "," else None, notes)
+
+
+def _has_all_its_decimals(column: pa.Array) -> bool:
+    """Whether the last cell is as long after its point as any near it. The Treasury's files have no last line end."""
+    places = [re.fullmatch(r"-?\d+[.,](\d+)", cell or "") for cell in column[-20:].to_pylist()]
+    lengths = [len(found[1]) if found else 0 for found in places]
+    return len(lengths) > 1 and lengths[-1] == max(lengths) > 0
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -6,7 +6,7 @@ _PLACES = {
     2: (
         "realized_vol fair_strike strike price close forward atm_vol variance_strike vix break_even bid ask cap "
         "sessions share_of_unhedged fit_error spot_gap vol_shift vol_of_vol_shift confidence kappa outstanding "
-        "dividend split settlement first_level share"
+        "dividend split settlement first_level share limit_price average_price ticket_price"
     ),
     3: "extrapolated_share sigma",
     4: "discount_factor v0 rate log_return",

@@ -21,6 +21,11 @@ def test_a_last_line_with_no_end_is_read_with_a_note(separator):
     assert read(text).notes == ["line 3 has no line end, so the file may be cut short; check its last cell"]
 
 
+def test_a_last_cell_with_all_its_decimals_needs_no_line_end():
+    text = "date,underlying,close\n2024-01-04,A,101.25\n2024-01-05,A,100.75"
+    assert (read(text).notes, len(read(text[:-1]).notes), len(read(text[:-3]).notes)) == ([], 1, 1)
+
+
 def test_titles_and_repeated_headings_are_noted_and_a_rule_is_no_trade():
     table = read(f"Blotter\n{TRADES}\n{'---,' * 9}-\n{ROW}\n{TRADES}\n====={ROW[1:]}\n")
     assert column(table, "trade_id") == ["A", "====="]

@@ -25,7 +25,8 @@ def reasons(problem: Problem, trades: Floats, units: Tickets, stresses: Shocks, 
         found[at] = _exposure(units.take(np.array([at])), trades[at], market)
         if problem.lowest[at] == problem.highest[at]:
             found[at] = "closes a hedge that is about to expire, so as to roll it"
-        elif beyond.sum() - beyond_with.sum() > max(daily - daily_with, 0.0):
+        elif beyond.sum() > beyond_with.sum() and daily - daily_with < problem.cost[at] * abs(trades[at]):
+            # Daily risk alone would not pay for it.
             worst = int(np.argmax(beyond - beyond_with))
             move = f"spot gaps {stresses.spot[worst]:+.0%} and volatility moves {stresses.vol_shift[worst, 0]:+g}"
             found[at] = f"cuts the loss if {move} points"
