@@ -60,15 +60,20 @@ def plot(table: pd.DataFrame) -> str:
         optimal = rows[rows.policy.str.startswith("optimal")]
         line = " ".join(f"{row.x:.0f},{row.y:.0f}" for row in optimal.itertuples())
         parts.append(f'<polyline points="{line}" fill="none" stroke="{colour}"/>')
-        for row in rows.itertuples():
+        # Policies that do the same to this book share a point, and the first gives it its name.
+        for row in rows.drop_duplicates(["x", "y"]).itertuples():
             name = row.policy.replace("optimal,risk_aversion=", "")
             fill = "#555" if name == row.policy else colour
+            shift, anchor = {"15": (-6, "end"), "50": (-6, "end")}.get(name, (6, "start"))
+            height = row.y + (-6 if name == "50" else 4)
             parts.append(f'<circle cx="{row.x:.0f}" cy="{row.y:.0f}" r="3.5" fill="{fill}"/>')
-            parts.append(f'<text x="{row.x + 5:.0f}" y="{row.y - 5:.0f}" fill="{fill}">{name}</text>')
+            parts.append(
+                f'<text x="{row.x + shift:.0f}" y="{height:.0f}" text-anchor="{anchor}" fill="{fill}">{name}</text>'
+            )
     parts.append('<text x="470" y="266" text-anchor="middle">Spreads paid, in thousands of dollars</text>')
     parts.append('<text transform="translate(14 130) rotate(-90)" text-anchor="middle">Share of risk left</text>')
-    frame = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 960 275" font-family="sans-serif" font-size="11">'
-    return "\n".join([frame, '<rect width="960" height="275" fill="#fff"/>', *parts, "</svg>\n"])
+    frame = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 990 275" font-family="sans-serif" font-size="11">'
+    return "\n".join([frame, '<rect width="990" height="275" fill="#fff"/>', *parts, "</svg>\n"])
 
 
 def main() -> None:
