@@ -94,7 +94,8 @@ VIEWS = {
         "GROUP BY d.date, book, currency",
     ),
     "realized": _published(
-        "book, trade_id, underlying, observations, expected_n, sum_squared_returns, realized_vol",
+        """book, trade_id, underlying, observations, expected_n, sum_squared_returns, realized_vol, days_in_range,
+        squared_returns_in_range, knock_out_date""",
         "trade_days",
         _TRADES,
         "WHERE r.open AND expected_n IS NOT NULL",
@@ -182,6 +183,12 @@ VIEWS = {
         "desk_tail_risks",
         "currency",
     ),
+    "value_at_risk_converted": _published(
+        "book, currency, confidence, scenarios, var, expected_shortfall, reason, share, contribution, place",
+        "converted_tail_risks",
+        "place",
+    ),
+    "fx": _published("base, quote, rate, rate_date", "day_rates", "base"),
     "var_backtest": _backtest("tail_risks", by_book=True),
     "var_backtest_of_desk": _backtest("desk_tail_risks", by_book=False),
     "hedges": _published(

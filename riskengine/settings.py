@@ -43,6 +43,7 @@ class Policy(Section):
 
     volatility_swap_method: Literal["rolloos", "carr_lee", "heston", "corrected", "bates", "dealer"] = "rolloos"
     option_method: Literal["carr_lee", "heston", "bates", "dealer"] = "carr_lee"
+    knock_out_method: Literal["heston", "local_vol"] = "heston"
     daily_sampling: bool = False
     vix_displacement: Annotated[float, Field(ge=0)] = 0.0
     hedge_with: Literal["swaps", "strip", "synthetic", "optimal", "none"] = "swaps"
@@ -120,6 +121,7 @@ class MarketRules(Section):
     max_stale_days: Annotated[int, Field(ge=0)] = 5
     flag_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.15
     max_extrapolation: Annotated[float, Field(ge=0, le=1)] = 0.6
+    correlation_spread: Annotated[float, Field(ge=-100, le=100)] = 0.0
 
 
 class Scenario(Section):
@@ -150,8 +152,9 @@ class RiskRules(Section):
 
 
 class WholeDesk(Section):
-    """What applies to all the books together."""
+    """What applies to all the books together. With a reporting ``currency``, its limits are on their sum in that."""
 
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
     limits: Limits = Field(default_factory=Limits)
 
 

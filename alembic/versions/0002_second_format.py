@@ -13,6 +13,8 @@ def upgrade() -> None:
     _jumps_and_reserve()
     _desk_value_at_risk()
     _executions()
+    _barriers()
+    _currencies()
 
 
 def _own_terms() -> None:
@@ -88,3 +90,43 @@ def _executions() -> None:
         sa.PrimaryKeyConstraint("execution_id", name="pk_broker_executions"),
     )
     op.create_index("ix_broker_executions_date", "broker_executions", ["date"])
+
+
+def _barriers() -> None:
+    op.add_column("trade_days", sa.Column("days_in_range", sa.Integer()))
+    op.add_column("trade_days", sa.Column("squared_returns_in_range", sa.Double()))
+    op.add_column("trade_days", sa.Column("knock_out_date", sa.Date()))
+
+
+def _currencies() -> None:
+    op.create_table(
+        "exchange_rates",
+        sa.Column("date", sa.Date(), nullable=False),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("base", "quote")),
+        sa.Column("rate", sa.Double(), nullable=False),
+        sa.Column("event_id", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"], name="fk_exchange_rates_event_id"),
+        sa.PrimaryKeyConstraint("base", "quote", "date", name="pk_exchange_rates"),
+    )
+    op.create_index("ix_exchange_rates_date", "exchange_rates", ["date"])
+    op.create_table(
+        "day_rates",
+        sa.Column("day_id", sa.Integer(), nullable=False),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("base", "quote")),
+        sa.Column("rate", sa.Double(), nullable=False),
+        sa.Column("rate_date", sa.Date(), nullable=False),
+        sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_day_rates_day_id"),
+        sa.PrimaryKeyConstraint("day_id", "base", name="pk_day_rates"),
+    )
+    op.create_table(
+        "converted_tail_risks",
+        sa.Column("day_id", sa.Integer(), nullable=False),
+        sa.Column("place", sa.Integer(), autoincrement=False, nullable=False),
+        *(sa.Column(name, sa.Text()) for name in ("book", "reason")),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("confidence", sa.Double(), nullable=False),
+        sa.Column("scenarios", sa.Integer(), nullable=False),
+        *(sa.Column(name, sa.Double()) for name in ("var", "expected_shortfall", "share", "contribution")),
+        sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_converted_tail_risks_day_id"),
+        sa.PrimaryKeyConstraint("day_id", "place", name="pk_converted_tail_risks"),
+    )

@@ -48,6 +48,18 @@ class Rate(Model):
     event_id: Mapped[EventId]
 
 
+class ExchangeRate(Model):
+    """Units of ``quote`` for one ``base``."""
+
+    __tablename__ = "exchange_rates"
+
+    base: Mapped[TextKey]
+    quote: Mapped[TextKey]
+    date: Mapped[DateKey] = mapped_column(index=True)
+    rate: Mapped[float]
+    event_id: Mapped[EventId]
+
+
 class FuturePrice(Model):
     """A volatility future's daily settlement price."""
 

@@ -156,6 +156,9 @@ class TradeDay(Valued, Model):
     expected_n: Mapped[int | None]
     sum_squared_returns: Mapped[float | None]
     realized_vol: Mapped[float | None]
+    days_in_range: Mapped[int | None]
+    squared_returns_in_range: Mapped[float | None]
+    knock_out_date: Mapped[dt.date | None]
     fair_strike: Mapped[float | None]
     price: Mapped[float | None]
     discount_factor: Mapped[float | None]
@@ -271,6 +274,36 @@ class DeskTailRisk(Model):
     var: Mapped[float | None]
     expected_shortfall: Mapped[float | None]
     reason: Mapped[str | None]
+
+
+class ConvertedTailRisk(Model):
+    """The same for a book's trades in every currency together, in one. The whole desk's has an empty ``book``."""
+
+    __tablename__ = "converted_tail_risks"
+
+    day_id: Mapped[DayKey]
+    place: Mapped[Place]
+    book: Mapped[str | None]
+    currency: Mapped[str]
+    confidence: Mapped[float]
+    scenarios: Mapped[int]
+    var: Mapped[float | None]
+    expected_shortfall: Mapped[float | None]
+    reason: Mapped[str | None]
+    share: Mapped[float | None]
+    contribution: Mapped[float | None]
+
+
+class DayRate(Model):
+    """The exchange rate that a day used: units of ``quote`` for one ``base``, from the rates of ``rate_date``."""
+
+    __tablename__ = "day_rates"
+
+    day_id: Mapped[DayKey]
+    base: Mapped[TextKey]
+    quote: Mapped[str]
+    rate: Mapped[float]
+    rate_date: Mapped[dt.date]
 
 
 class CashDue(Model):

@@ -72,7 +72,13 @@ _QUERIES = (
         "realized",
         "Running realized variance.",
         [
-            Variant("realized", TextTable("trade_id book observations expected_n sum_squared_returns realized_vol")),
+            Variant(
+                "realized",
+                TextTable(
+                    "trade_id book observations expected_n sum_squared_returns realized_vol"
+                    " days_in_range knock_out_date"
+                ),
+            ),
             Variant(
                 "realized_by_book",
                 TextTable("book complete realized_vol strike accrued_pnl", totals="accrued_pnl"),

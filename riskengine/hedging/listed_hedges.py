@@ -36,8 +36,8 @@ class _Target:
     forward: float
     variance: Floats = field(default_factory=lambda: np.zeros(2))
     """The amount and the gross amount."""
-    weighted: dict[Weighting, Floats] = field(default_factory=dict)
-    """The same for each weighting."""
+    weighted: list[tuple[list[Weighting], Floats]] = field(default_factory=list)
+    """Weightings of one type, with a row of the same for each."""
     volatility: list[tuple[float, float, float]] = field(default_factory=list)
     """The amount, gross amount and accrued variance of each volatility exposure."""
     shared: bool = False
@@ -50,8 +50,8 @@ class _Target:
 
     def _payoff(self, k: Floats, column: int) -> Floats:
         payoff = self.variance[column] * variance_payoff(k)
-        for weighting, amounts in self.weighted.items():
-            payoff = payoff + amounts[column] * weighting.payoff(k, self.forward)
+        for weightings, amounts in self.weighted:
+            payoff = payoff + weightings[0].payoff(weightings, amounts[:, column], k, self.forward)
         if self.volatility:
             terms = np.array(self.volatility)
             payoff = payoff + volatility_payoff(k[:, None], terms[:, 2]) @ terms[:, column]
@@ -128,6 +128,8 @@ class ListedHedger:
         ends, which = np.unique(exposures.end, return_inverse=True)
         amounts, accrued = np.column_stack([exposures.amount, exposures.gross]), exposures.accrued
         variance, weighted, volatility = (exposures.kind == kind for kind in (VARIANCE, WEIGHTED_VARIANCE, VOLATILITY))
+        types = blank(len(exposures))
+        types[weighted] = [type(each).__name__ for each in exposures.weighting[weighted]]
         sessions = self._market.sessions_to(ends)
         remaining = self._market.variance_to(sessions)[which]
         # In vega, so that variance and volatility exposures can be weighed together.
@@ -139,9 +141,9 @@ class ListedHedger:
                 here, target = rows * shares[which], targets.setdefault(at, _Target(listed.forward))
                 target.variance += (here * variance) @ amounts
                 target.shared |= bool(np.any(here[rows] < 1))
-                for row in np.flatnonzero(rows & weighted):
-                    weighting = exposures.weighting[row]
-                    target.weighted[weighting] = target.weighted.get(weighting, 0.0) + here[row] * amounts[row]
+                for name in sorted(set(types[rows & weighted])):
+                    alike = rows & (types == name)
+                    target.weighted.append((exposures.weighting[alike].tolist(), here[alike, None] * amounts[alike]))
                 rows &= volatility
                 # A volatility swap to another date is held in the amount that has the same exposure to variance.
                 here = here[rows] * np.sqrt((accrued[rows] + listed.smile.total_variance) / (accrued + remaining)[rows])

@@ -52,6 +52,19 @@ class Accrual(Columns):
     """The sessions by which disruptions have put off the last observation so far."""
     first_level_known: Floats
     """1 once there is a level for the next return to start from, and else 0."""
+    first_level: Floats
+    """On one share of today, as are the other levels. NaN until it is known."""
+    latest_level: Floats
+    """That which the next return starts from: an agreed one until there is a return, and else the latest close."""
+    first_close: Ints
+    last_close: Ints
+    """The sessions of the first good close and of the latest observation. The first is −1 until there is one."""
+    opening_return: Floats
+    """From an agreed level to the first observation, or NaN."""
+    closing_return: Floats
+    """To a settlement price that is the last level, or NaN."""
+    last_level: Floats
+    """That of the latest observation."""
     fault: Texts
     caution: Texts
 
@@ -183,6 +196,24 @@ class History:
             self._accruals[trades] = self._accrue(trades)
         return self._accruals[trades]
 
+    def daily(self, trades: Trades, rows: Ints) -> tuple[Dates, Floats, Floats, Floats]:
+        """Some sessions, and for those of the contracts that have begun: each return, and its level before and after.
+
+        The tables have a column for each session. A return is NaN where the contract observes none.
+        """
+        seen = self.accrue(trades).take(rows)
+        at, each = np.arange(seen.first_close.min(), seen.last_close.max() + 1), np.arange(len(rows))
+        first, last = seen.first_close - at[0], seen.last_close - at[0]
+        levels = self._close * self._shares / self._shares[-1]
+        before = np.tile(levels[self._good[np.searchsorted(self._good, at) - 1]], (len(rows), 1))
+        after = np.tile(levels[at], (len(rows), 1))
+        returns = (self._returns[:, at] + 0 * levels[at])[_dividend_rule(trades)[rows]]
+        returns[(at <= seen.first_close[:, None]) | (at > seen.last_close[:, None])] = np.nan
+        before[each, first], returns[each, first] = seen.first_level, seen.opening_return
+        after[each, last] = seen.last_level
+        returns[each, last] = np.where(np.isnan(seen.closing_return), returns[each, last], seen.closing_return)
+        return self.calendar.sessions[at], returns, before, after
+
     def _accrue(self, trades: Trades) -> Accrual:
         calendar = self.calendar
         start = calendar.index(calendar.following(trades.start_date))
@@ -232,7 +263,8 @@ class History:
         rows = np.flatnonzero(settles & (first < upto))
         before = self._good[np.searchsorted(self._good, upto[rows]) - 1]
         closing = self._log_return(before, self._close[before], upto[rows], final[rows], rule[rows])
-        replaced = self._returns[rule[rows], upto[rows]]
+        replaced, closing_return = self._returns[rule[rows], upto[rows]], np.full(len(trades), np.nan)
+        closing_return[rows] = closing
         count[rows] += np.isnan(self._close[upto[rows]])
         sums[rows] += closing - replaced
         squares[rows] += closing**2 - replaced**2
@@ -268,6 +300,13 @@ class History:
             awaited=awaited,
             postponed=(end - scheduled).astype(float),
             first_level_known=(begun | agreed).astype(float),
+            first_level=np.where(base > 0, base / self._shares[-1], np.nan),
+            latest_level=np.where(waiting, base, self._levels[self._good[-1:]].sum() or np.nan) / self._shares[-1],
+            first_close=np.where(begun, first, -1),
+            last_close=upto,
+            opening_return=np.where(begun & agreed, opening, np.nan),
+            closing_return=closing_return,
+            last_level=final * self._shares[upto] / self._shares[-1],
             fault=fault,
             caution=caution,
         )

@@ -83,6 +83,11 @@ def value(
     return Estimate.of(payoff(total))
 
 
+def daily_moves(model: Heston, days: int, paths: int, seed: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each trading day: the forward's log return, the integral of the variance, and the variance at its end."""
+    return _moves(model, days / SESSIONS_IN_YEAR, days, paths, seed)
+
+
 def _moves(model: Heston, years: float, steps: int, paths: int, seed: int) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each step: the forward's log return, the integral of the variance, and the variance at its end."""
     for name, number in (("years", years), ("steps", steps), ("paths", paths), ("seed", seed)):

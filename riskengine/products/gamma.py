@@ -11,8 +11,8 @@ class GammaFamily(RealizedFamily):
     """The terms are those of a variance swap."""
 
     products = (GAMMA_SWAP,)
+    own_terms = ()
 
     def check(self, sheet: TermSheet) -> None:
         super().check(sheet)
-        sheet.forbid("cap", why="is not supported on a gamma swap: no strip of options gives its value")
         sheet.refuse(sheet.terms["mean_adjusted"].to_numpy(bool), "a gamma swap cannot be mean_adjusted")

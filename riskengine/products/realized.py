@@ -6,7 +6,7 @@ import numpy as np
 
 from riskengine.arrays import Dates, Floats
 from riskengine.products.family import Product, ProductFamily, are, default_payment_date
-from riskengine.products.terms import TermSheet, TradingDays
+from riskengine.products.terms import Term, TermSheet, TradingDays
 from riskengine.products.trades import Trades
 
 VARIANCE_SWAP = Product("variance_swap", "varswap")
@@ -16,6 +16,9 @@ VARIANCE_PUT = Product("variance_put", "varput", right="put")
 VOLATILITY_CALL = Product("volatility_call", "volcall", right="call")
 VOLATILITY_PUT = Product("volatility_put", "volput", right="put")
 ON_VOLATILITY = (VOLATILITY_SWAP, VOLATILITY_CALL, VOLATILITY_PUT)
+
+PACKAGE, WEIGHT = Term("package", "text"), Term("weight", "number")
+"""The dispersion trade that a swap is a leg of, and a member's weight in its index."""
 
 ANNUALIZATION = 252.0
 PAYMENT_LAG = 2
@@ -43,17 +46,13 @@ class RealizedFamily(ProductFamily):
         VOLATILITY_CALL,
         VOLATILITY_PUT,
     )
+    own_terms: ClassVar[tuple[Term, ...]] = (PACKAGE, WEIGHT)
 
     def fill_defaults(self, sheet: TermSheet) -> None:
         terms = sheet.terms
         sheet.default("variance_notional", terms["vega_notional"] / (2 * terms["strike"]))
         sheet.default("vega_notional", terms["variance_notional"] * 2 * terms["strike"])
-        sheet.default("annualization", ANNUALIZATION)
-        sheet.default("denominator", "n")
-        sheet.default("last_level", "close")
-        sheet.default("dividends", "previous")
-        sheet.default("closures", "disrupted")
-        default_expected_n(sheet)
+        default_accrual(sheet)
         default_payment_date(sheet, PAYMENT_LAG)
 
     def check(self, sheet: TermSheet) -> None:
@@ -64,6 +63,9 @@ class RealizedFamily(ProductFamily):
         sheet.forbid("quantity", "price", "multiplier", why="applies only to listed instruments")
         swaps = are(terms["product"].to_numpy(), *(product for product in self.products if not product.right))
         sheet.refuse(swaps & (terms["premium"] > 0), "a swap has no premium")
+        sheet.refuse(~swaps & terms[PACKAGE.name].notna().to_numpy(), "an option cannot be a leg of a package")
+        sheet.refuse(terms[WEIGHT.name].notna() & terms[PACKAGE.name].isna(), "weight applies only to a package's legs")
+        sheet.refuse(terms[WEIGHT.name] <= 0, "weight must be above zero")
         sheet.refuse(
             (vega / (2 * terms["strike"] * variance) - 1).abs() > _NOTIONAL_TOLERANCE,
             "vega_notional is not 2 × strike × variance_notional; state one of them",
@@ -85,10 +87,19 @@ class RealizedFamily(ProductFamily):
         return np.asarray(-trades.sign * np.nan_to_num(trades.premium))
 
 
-def default_expected_n(sheet: TermSheet) -> None:
-    """The returns that were scheduled on the trade date. A stated number wins, with a note if it differs."""
+def default_accrual(sheet: TermSheet, fixed_on: str = "trade_date") -> None:
+    """The usual rules for counting returns. ``fixed_on`` names the date on which N is fixed."""
+    sheet.default("annualization", ANNUALIZATION)
+    sheet.default("denominator", "n")
+    sheet.default("last_level", "close")
+    sheet.default("dividends", "previous")
+    sheet.default("closures", "disrupted")
+    _default_expected_n(sheet, sheet.days(fixed_on))
+
+
+def _default_expected_n(sheet: TermSheet, traded: Dates) -> None:
+    """The returns that were scheduled on those days. A stated number wins, with a note if it differs."""
     calendar, start, end = sheet.calendar, sheet.days("start_date"), sheet.days("end_date")
-    traded = sheet.days("trade_date")
     scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
     unstated = sheet.terms["expected_n"].isna().to_numpy()
     sheet.note_assumed("calendar", unstated)

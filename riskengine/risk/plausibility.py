@@ -123,7 +123,7 @@ def _far_terms(day: DayResults, stated: Bools) -> Iterator[Outlier]:
         yield row, f"its strike is {trades.strike[row]:g}, but the market's is {figures.fair_strike[row]:.2f}"
     level = np.where(np.isnan(trades.strike), trades.price, trades.strike)
     spot = history.spot * history.splits_since(trades.trade_date)
-    on_spot = stated & listed & (trades.underlying == history.symbol)
+    on_spot = stated & listed & (trades.underlying == history.symbol) & np.isnan(figures.fair_strike)
     # Calls and puts are listed far below spot, so only a strike far above it is odd.
     for row in np.flatnonzero(on_spot & _is_far(level, spot, _FAR_LEVEL) & ~(trades.strike < spot)).tolist():
         term = "price" if np.isnan(trades.strike[row]) else "strike"

@@ -30,12 +30,14 @@ def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Te
     if not instrument.assumed and not own.assumed:
         return texts
     terms = ["calendar", "currency"]
-    if not product.listed or product.right:
+    # A future on variance has the dates and the multiplier of no other.
+    exchange_terms = product.listed and np.isnan(trades.expected_n).all()
+    if not exchange_terms or product.right:
         terms += ["style"] if market.implied else []
-    if product.listed and (product.right or product.margined) and not own.volatility_of:
+    if exchange_terms and (product.right or product.margined) and not own.volatility_of:
         terms += ["settlement"]
     texts[:] = instrument.assumptions(*terms)
-    if product.listed and (product.right or product.margined):
+    if exchange_terms and (product.right or product.margined):
         # A multiplier that differs from the assumed one was stated on the trade.
         term = "future_multiplier" if product.margined else "multiplier"
         if own.volatility_of:

@@ -1,5 +1,6 @@
 """A position as amounts of the instruments that hedge it. Pricers give these, and hedge policies trade them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -21,10 +22,11 @@ INDEX_FUTURE = "vix_future"
 
 
 class Weighting(Protocol):
-    """How a weighted variance depends on spot. Two that are equal are netted, so it must be hashable."""
+    """How a weighted variance depends on spot. Those of one type are summed together, for speed."""
 
-    def payoff(self, k: Floats, forward: float) -> Floats:
-        """The European payoff, at k = ln(S/F), whose delta-hedged value is one unit of the weighted variance."""
+    @staticmethod
+    def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
+        """The European payoff, at k = ln(S/F), whose delta-hedged value is those amounts of weightings of this type."""
 
 
 @dataclass(frozen=True, eq=False)

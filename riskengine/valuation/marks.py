@@ -35,6 +35,9 @@ class MarkFigures(Columns):
     observations: Floats
     sum_squared_returns: Floats
     realized_vol: Floats
+    days_in_range: Floats
+    squared_returns_in_range: Floats
+    knock_out_date: Dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +140,9 @@ class Marks:
             price=self.gather([group.pricer.price(group.state) * group.discount for group in self.groups]),
             observations=observed.observations,
             sum_squared_returns=observed.sum_squared_returns,
+            days_in_range=observed.days_in_range,
+            squared_returns_in_range=observed.squared_returns_in_range,
+            knock_out_date=observed.knock_out_date,
             realized_vol=POINTS
             * np.sqrt(SESSIONS_IN_YEAR * ratio(observed.sum_squared_returns, observed.observations)),
         )

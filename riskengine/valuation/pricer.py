@@ -39,6 +39,10 @@ class Observed(Columns):
     sum_squared_returns: Floats
     accrued_pnl: Floats
     """For a variance swap, realized against strike over those returns."""
+    days_in_range: Floats
+    squared_returns_in_range: Floats
+    """For a swap with barriers, the returns that have counted."""
+    knock_out_date: Dates
 
 
 @dataclass(frozen=True, eq=False)

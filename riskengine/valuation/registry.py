@@ -11,17 +11,23 @@ from riskengine.errors import RiskEngineError
 from riskengine.products.family import Product, are
 from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, UnderlyingFacts, as_terms
 from riskengine.products.trades import Trades
-from riskengine.valuation.gamma import GammaPricer
 from riskengine.valuation.listed import ListedPricer
 from riskengine.valuation.pricer import Pricer
 from riskengine.valuation.realized.pricer import RealizedPricer
+from riskengine.valuation.variance_future import VarianceFuturePricer
 from riskengine.valuation.vix import VixPricer
+from riskengine.valuation.weighted.corridor import CorridorPricer
+from riskengine.valuation.weighted.gamma import GammaPricer
+from riskengine.valuation.weighted.knock_out import KnockOutPricer
 
 PRICERS: list[type[Pricer[Any]]] = [
     RealizedPricer,
     ListedPricer,
     VixPricer,
     GammaPricer,
+    CorridorPricer,
+    KnockOutPricer,
+    VarianceFuturePricer,
 ]
 
 

@@ -18,6 +18,7 @@ def test_every_reference_value_is_met():
         "Rolloos",
         "Gatheral",
         "QuantLib",
+        "Daily simulation",
     }
     assert len({(row.source, row.quantity) for row in checks}) == len(checks)
 

@@ -227,7 +227,8 @@ def _as_trades(filled: pd.DataFrame) -> pd.DataFrame:
     """Tickets, with the quantity and price done, as the terms of trades."""
     swap = filled["instrument"].isin([name for name, product in registry.products().items() if not product.listed])
     on_volatility = filled["underlying"] != filled["priced_from"]
-    filled = filled.reindex(columns=filled.columns.union(["strike", "expiry"]))
+    # A ticket's package is the legs that are traded together, and no dispersion trade.
+    filled = filled.reindex(columns=filled.columns.union(["strike", "expiry"]).difference(["package"]))
     return filled.assign(
         product=filled["instrument"].mask(on_volatility, VIX_FUTURE.name),
         hedge=True,

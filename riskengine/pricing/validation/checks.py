@@ -14,13 +14,15 @@ from riskengine.pricing import jumps, laplace, pde, rolloos, spanning, synthetic
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.validation.basis import BCC, BROADIE_JAIN, BROADIE_JAIN_RATE, Check, check, heston_smile
 from riskengine.pricing.validation.carr_lee import carr_lee_checks
+from riskengine.pricing.validation.products import product_checks
 
 __all__ = ["Check", "reference_checks"]
 
 
 def reference_checks() -> list[Check]:
     """Every reference value that needs no vendor's file, beside ours."""
-    return [*_broadie_jain(), *_exhibit_4(), *carr_lee_checks(), *_rolloos(), *_gatheral(), *_quantlib()]
+    papers = [*_broadie_jain(), *_exhibit_4(), *carr_lee_checks(), *_rolloos(), *_gatheral()]
+    return [*papers, *_quantlib(), *product_checks()]
 
 
 def _broadie_jain() -> Iterator[Check]:

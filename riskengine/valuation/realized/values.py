@@ -218,7 +218,12 @@ class RealizedValues(Pricer[RealizedState]):
         realized = POINTS**2 * trades.annualization * accrual.sum_squared_returns
         earned = self.notional * (realized - trades.strike**2 * accrual.observations) / trades.expected_n
         accrued_pnl = earned if self.product == VARIANCE_SWAP else np.zeros(len(trades))
-        return Observed(accrual.observations, accrual.sum_squared_returns, accrued_pnl)
+        return Observed.filled(
+            len(trades),
+            observations=accrual.observations,
+            sum_squared_returns=accrual.sum_squared_returns,
+            accrued_pnl=accrued_pnl,
+        )
 
     def implied_variance(self, market: Snapshot, start: Floats, end: Floats) -> Floats:
         """The variance swap that the method rests on, between so many trading days ahead."""

@@ -4,35 +4,39 @@ With X = ln(S/F), the variance to an expiry, weighted by the forward's growth, i
 one is W = −2 E[X]. The variance to come is Σ (F_i / first level) (G_{i+1} − G_i) over the days, with F_i at mid-day.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
 from riskengine.market.calendar import as_days
-from riskengine.market.smile import Smile
+from riskengine.pricing.weighted.gamma import weighted_variance
 from riskengine.products.gamma import GammaFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.pricer import Doubt, Line, first_of, lines
+from riskengine.valuation.pricer import Doubt, Line, alike, first_of, lines
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.state import RealizedState, at_todays_level
 from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.realized.wings import wing_doubt
 from riskengine.valuation.shocks import MONEYNESS, NO_SHOCK, TENORS, Shocks, bucket_weights
 from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.weighted.caps import cap_bands, cap_doubt, model_faults, over_the_cap
+
+_VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 
 
 @dataclass(frozen=True)
 class ProportionalToSpot:
     """A weight of S/F, which takes 2/(xF) options at each strike x."""
 
-    def payoff(self, k: Floats, forward: float) -> Floats:
+    @staticmethod
+    def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
         """See ``Weighting``."""
-        return np.asarray(2 * (k * np.exp(k) - np.expm1(k)))
+        return np.asarray(amounts.sum() * 2 * (k * np.exp(k) - np.expm1(k)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,8 @@ class GammaState(RealizedState):
     """What a change in the smile's shape does to the weighted variance: buckets by moneyness."""
     tilt: Floats
     """ln(G/W) / √W. It measures skewness, and stays as it is when the smile is stretched."""
+    bands: Floats | None
+    """For caps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,8 @@ class GammaPricer(RealizedValues):
 
     @classmethod
     def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
-        yield np.arange(len(trades)), cls(trades)
+        for rows in alike(~np.isnan(trades.cap)):
+            yield rows, cls(trades.take(rows))
 
     @property
     def linear(self) -> bool:
@@ -65,6 +72,8 @@ class GammaPricer(RealizedValues):
 
     def check(self, market: Snapshot) -> tuple[Texts, Texts]:
         fault, caution = super().check(market)
+        if self.capped:
+            fault = first_of(fault, model_faults(market, period.sessions(self.trades, market)[1]))
         later = blank(len(self.trades))
         later[market.sessions_to(self.trades.start_date) > 0] = "the skew at its start is taken to be today's"
         return fault, first_of(caution, later)
@@ -85,16 +94,23 @@ class GammaPricer(RealizedValues):
             drift=drift,
             smile_weights=weights,
             tilt=tilt,
+            bands=cap_bands(market, "gamma", *period.sessions(self.trades, market), 0, 0, 0) if self.capped else None,
         )
 
     def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
-        return np.asarray((state.scale * self._variance(state, shocks) - self.trades.strike**2) * self.notional)
+        assert isinstance(state, GammaState)
+        known, to_come = self._variance(state, shocks)
+        variance = known + to_come
+        if state.bands is not None:
+            cap = (self.trades.cap * self.trades.strike) ** 2 / state.scale
+            variance = variance - over_the_cap(state.bands, shocks.convexity_at(state.end), known - cap, to_come, 0.0)
+        return np.asarray((state.scale * variance - self.trades.strike**2) * self.notional)
 
     def fair_strike(self, state: RealizedState) -> Floats:
-        return np.asarray(np.sqrt(state.scale * self._variance(state, NO_SHOCK)[0]))
+        return np.asarray(np.sqrt(state.scale * np.add(*self._variance(state, NO_SHOCK))[0]))
 
     def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
-        return wing_doubt(self, state, market)
+        return wing_doubt(self, state, market) + ([cap_doubt(self, state)] if self.capped else [])
 
     def has_delta(self, state: RealizedState) -> Bools:
         return state.observing
@@ -115,6 +131,9 @@ class GammaPricer(RealizedValues):
         trades, today = self.trades, as_days(market.day)
         first, last = market.calendar.following(trades.start_date), market.calendar.following(trades.end_date)
         amount = self.notional * state.scale * state.growth * state.drift
+        if self.capped:
+            own, free = (self.payoff(each, _VOL_BUMPS) for each in (state, replace(state, bands=None)))
+            amount = amount * ratio(own[0] - own[1], free[0] - free[1], 1.0)
         terms = {"start": today, "weighting": ProportionalToSpot(), "static": True}
         return [
             Exposures.of(trades, WEIGHTED_VARIANCE, amount, end=last, **terms),
@@ -136,19 +155,15 @@ class GammaPricer(RealizedValues):
             scale=state.scale,
         )
 
-    def _variance(self, state: RealizedState, shocks: Shocks) -> Floats:
-        """The expected weighted sum of squared returns: scenarios by trades."""
+    def _variance(self, state: RealizedState, shocks: Shocks) -> tuple[Floats, Floats]:
+        """The weighted sum of squared returns that is known, and that which is expected: scenarios by trades."""
         assert isinstance(state, GammaState)
         plain = self.swaps(state, shocks).remaining
         move = np.log1p(shocks.spot)[:, None] * state.observing
         reshaped = np.einsum("stm,tm->st", shocks.smile, state.smile_weights) @ bucket_weights(state.end)
         to_come = state.drift * plain * np.exp(state.tilt * np.sqrt(plain) + 2 * reshaped) + state.dividends
-        return np.asarray(state.accrued + state.growth * np.exp(move) * ((state.pending + move) ** 2 + to_come))
-
-
-def weighted_variance(smile: Smile) -> float:
-    """G, the value of the contract that pays 2 (S/F) ln(S/F)."""
-    return float((smile.weights * np.exp(smile.means)) @ (2 * smile.means + smile.vols**2))
+        weight = state.growth * np.exp(move)
+        return state.accrued + weight * (state.pending + move) ** 2, weight * to_come
 
 
 def _tilt(market: Snapshot, sessions: Floats) -> Floats:

@@ -1,0 +1,75 @@
+"""What contracts with barriers have observed: the returns in range, and the day of a knock-out.
+
+Closes are tested as they were printed, with no adjustment for dividends. A split rescales the barriers.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import Bools, Columns, Dates, Floats, Ints
+from riskengine.market.realized import History
+from riskengine.products.barriers import BARRIER_TEST, LOWER_BARRIER, UPPER_BARRIER
+from riskengine.products.trades import Trades
+
+# A close on a barrier stays on it when a split divides both.
+ROUNDING = 1e-12
+_TRADES_AT_ONCE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class InRange(Columns):
+    """The returns that have counted so far."""
+
+    days: Floats
+    sum_squared_returns: Floats
+
+
+def barriers(trades: Trades, history: History) -> tuple[Floats, Floats]:
+    """The lower and the upper, on one share of today. One that is not stated is 0 or infinite."""
+    splits = history.splits_since(trades.trade_date)
+    lower, upper = trades.own_numbers(LOWER_BARRIER.name), trades.own_numbers(UPPER_BARRIER.name)
+    return np.where(np.isnan(lower), 0.0, lower) / splits, np.where(np.isnan(upper), np.inf, upper) / splits
+
+
+def in_range(trades: Trades, history: History) -> InRange:
+    """By each contract's ``barrier_test``. NaN where its closes are not all known."""
+    lower, upper = barriers(trades, history)
+    lower, upper, tests = lower * (1 - ROUNDING), upper * (1 + ROUNDING), trades.own_texts(BARRIER_TEST.name)
+    days, squares = np.zeros((2, len(trades)))
+    for rows in _blocks(trades, history):
+        _, returns, before, after = history.daily(trades, rows)
+        low, high = lower[rows, None], upper[rows, None]
+        counts = ~np.isnan(returns)
+        counts &= ((before >= low) & (before <= high)) | (tests[rows, None] == "current")
+        counts &= ((after >= low) & (after <= high)) | (tests[rows, None] == "previous")
+        days[rows], squares[rows] = counts.sum(axis=1), (returns**2).sum(axis=1, where=counts)
+    unknown = 0 * history.accrue(trades).observations
+    return InRange(days + unknown, squares + unknown)
+
+
+def knock_outs(trades: Trades, history: History) -> Dates:
+    """The day of each contract's first observation at or past a barrier, or NaT."""
+    lower, upper = barriers(trades, history)
+    found = np.full(len(trades), "NaT", dtype="datetime64[D]")
+    for rows in _blocks(trades, history):
+        days, returns, _, after = history.daily(trades, rows)
+        past = ~np.isnan(returns) & at_or_past(after, lower[rows, None], upper[rows, None])
+        hit = past.any(axis=1)
+        found[rows[hit]] = days[past.argmax(axis=1)[hit]]
+    return found
+
+
+def at_or_past(level: Floats, lower: Floats, upper: Floats) -> Bools:
+    """Whether a level knocks a contract out."""
+    return np.asarray((level <= lower * (1 + ROUNDING)) | (level >= upper * (1 - ROUNDING)))
+
+
+def _blocks(trades: Trades, history: History) -> Iterator[Ints]:
+    """The contracts that have begun, with those of like age together, so that each block's table is short."""
+    first = history.accrue(trades).first_close
+    rows = np.argsort(first, kind="stable")
+    rows = rows[first[rows] >= 0]
+    for at in range(0, len(rows), _TRADES_AT_ONCE):
+        yield rows[at : at + _TRADES_AT_ONCE]

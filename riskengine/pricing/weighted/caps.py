@@ -1,0 +1,55 @@
+"""How widely a weighted variance is spread about its mean, which is all that a cap needs from a model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from riskengine.arrays import Floats, ratio
+from riskengine.pricing.weighted.paths import Days
+
+PATHS = 8_192
+_EDGES = np.unique(np.round(PATHS * (1 - np.linspace(0, 1, 41)[1:] ** 2.5)).astype(np.int64) % PATHS)
+_EDGES = np.union1d(0, _EDGES)
+CHANCES = np.diff(np.append(_EDGES, PATHS)) / PATHS
+"""Of each band of outcomes, from the lowest to the highest. The bands narrow toward the tail, where a cap bites."""
+
+Key = tuple[str, int, int, float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Daily paths, with a row for each close from today's."""
+
+    levels: Floats
+    known: dict[Key, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, days: Days) -> "Outcomes":
+        """From ``PATHS`` paths."""
+        return cls(np.array([np.zeros(PATHS), *(level for level, _ in days)], dtype=np.float32))
+
+    def bands(self, *key: str | float) -> Floats:
+        """The variance and the days that count in each band, as multiples of their means.
+
+        The arguments are the weight (``gamma``, ``knock_out`` or a corridor's test), the first and the last close,
+        the barriers as log distances from spot, and the variance by which each day that counts raises the cap.
+        """
+        weight, start, end, lower, upper, per_day = key
+        typed = (str(weight), int(start), int(end), float(lower), float(upper), float(per_day))
+        if typed not in self.known:
+            self.known[typed] = self._bands(*typed)
+        return self.known[typed]
+
+    def _bands(self, weight: str, start: int, end: int, lower: float, upper: float, per_day: float) -> Floats:
+        levels = self.levels[start : end + 1]
+        inside = (levels >= lower) & (levels <= upper)
+        if weight == "gamma":
+            weights = np.exp(levels[1:] - levels[0])
+        elif weight == "knock_out":
+            weights = np.logical_and.accumulate(inside[:-1], axis=0)
+        else:
+            weights = (inside[:-1] | (weight == "current")) & (inside[1:] | (weight == "previous"))
+        sums = np.array([(weights * np.diff(levels, axis=0) ** 2).sum(axis=0), weights.sum(axis=0)], dtype=float)
+        ordered = sums[:, np.argsort(sums[0] - per_day * sums[1], kind="stable")]
+        means = np.add.reduceat(ordered, _EDGES, axis=1) / (PATHS * CHANCES)
+        return ratio(means, sums.mean(axis=1, keepdims=True), 1.0)

@@ -1,0 +1,127 @@
+"""The variance and the days that a corridor has still to count, from the smiles of every expiry before its end.
+
+Barriers stay put while the forward moves, so the sum runs day by day. A test on a return's own close moves each
+barrier by that return, which is taken to be normal with the local deviation. Barriers are log distances from spot.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskengine.arrays import Floats, Ints
+from riskengine.market.black import normal_density
+from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.pricing.heston import Heston
+from riskengine.pricing.weighted.grid import BarrierGrid, read
+from riskengine.pricing.weighted.laws import DailyLaws, at_deviations
+
+# Gauss's three-point rules on z > 0, for the normal density and for z² times it. Each has half of the mass.
+_SIZES = ((0.26948, 0.25165), (1.19961, 0.22367), (2.54527, 0.02468))
+_SIZES_BY_VARIANCE = ((0.77889, 0.16276), (1.82053, 0.29393), (3.14024, 0.04331))
+_FAR = 8.0
+_MOST_RANDOMNESS = 2.0
+NARROW = 4.0
+"""In daily deviations: the width of a corridor that one return can jump."""
+
+
+@dataclass(frozen=True, eq=False)
+class CorridorTable:
+    """Running sums over the returns after the first, which depends on today's close alone."""
+
+    laws: DailyLaws
+    model: Heston | None = None
+    """It says only how random the variance is at a given spot, which widens the returns that carry most of it."""
+
+    @cached_property
+    def grid(self) -> BarrierGrid:
+        """The barriers at which the sums are held."""
+        return BarrierGrid(2 * self.laws.daily_deviation, 0.1, -66, 66)
+
+    @cached_property
+    def _variance(self) -> dict[str, tuple[Floats, Floats]]:
+        return self._sums(self.laws.variance_below, _SIZES_BY_VARIANCE, np.sqrt(1 + 0.75 * self._randomness))
+
+    @cached_property
+    def _days(self) -> dict[str, tuple[Floats, Floats]]:
+        return self._sums(self.laws.probability_below, _SIZES, 1 / np.sqrt(1 + 0.25 * self._randomness))
+
+    @cached_property
+    def _randomness(self) -> Floats:
+        """Var v / (E v)² given the close. With c for it, E v^1.5 is higher by about 3c/8, and E v^0.5 lower by c/8."""
+        local, model = SESSIONS_IN_YEAR * self.laws.local_deviation**2, self.model
+        if model is None:
+            return np.zeros_like(local)
+        years = np.arange(len(local))[:, None] / SESSIONS_IN_YEAR
+        own = model.sigma**2 * (1 - model.rho**2) * -np.expm1(-2 * model.kappa * years) / (2 * model.kappa)
+        return np.asarray(np.minimum(own / local, _MOST_RANDOMNESS))
+
+    def variance(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
+        """The expected squares of those that count, among the second to the last of so many returns."""
+        return self._in_range(self._variance, returns, lower, upper, test, by_variance=True)
+
+    def days(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
+        """The expected number of them that count."""
+        return self._in_range(self._days, returns, lower, upper, test, by_variance=False)
+
+    def _in_range(
+        self,
+        sums: dict[str, tuple[Floats, Floats]],
+        returns: Ints,
+        lower: Floats,
+        upper: Floats,
+        test: str,
+        by_variance: bool,
+    ) -> Floats:
+        row = returns * len(self.grid.nodes)
+        (low, low_share), (high, high_share) = self.grid.locate(lower), self.grid.locate(upper)
+
+        def between(test: str) -> Floats:
+            return read(sums[test][1], row + high, high_share) - read(sums[test][0], row + low, low_share)
+
+        inside = between(test)
+        width = (upper - lower) / self.laws.daily_deviation
+        if test == "both" and (width < NARROW).any():
+            # A return that is longer than the corridor has been taken out at each barrier, and so twice.
+            w = np.clip(width, 1e-6, NARROW)
+            twice = 2 * ((2 if by_variance else 1) * normal_density(w) / w - ndtr(-w))
+            inside = inside + (width < NARROW) * twice * between("previous")
+        return np.maximum(inside, 0.0)
+
+    def _sums(
+        self, below: Floats, sizes: tuple[tuple[float, float], ...], widening: Floats
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """For each test, the flat tables of what lies below a lower barrier and below an upper one."""
+        laws = self.laws
+        place = (self.grid.nodes - laws.log_forward[:-1, None]) / laws.deviation
+        step = at_deviations(laws.local_deviation * widening, place) / laws.deviation
+        still = at_deviations(below, place)
+        raised, lowered = (
+            still / 2 + sum(weight * at_deviations(below, place + way * size * step) for size, weight in sizes)
+            for way in (1, -1)
+        )
+
+        def running(daily: Floats) -> Floats:
+            return np.vstack([np.zeros((2, daily.shape[1])), np.cumsum(daily[1:], axis=0)]).ravel()
+
+        previous, current = running(still), running(raised + lowered - still)
+        return {
+            "previous": (previous, previous),
+            "current": (current, current),
+            "both": (running(raised), running(lowered)),
+        }
+
+
+def next_return(known: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """For a return of ``known`` plus a normal move: its expected square if the move ends in range, and that chance."""
+    known, deviation, lower, upper = np.broadcast_arrays(known, np.maximum(deviation, 1e-12), lower, upper)
+    chance = ((lower <= 0) & (upper >= 0)).astype(float)
+    square = chance * (known**2 + deviation**2)
+    near = np.minimum(np.abs(lower), np.abs(upper)) < _FAR * deviation
+    mean, size = known[near], deviation[near]
+    low, high = (np.clip(barrier[near] / size, -_FAR, _FAR) for barrier in (lower, upper))
+    chance[near] = ndtr(high) - ndtr(low)
+    at_low, at_high = (normal_density(edge) * size * (2 * mean + size * edge) for edge in (low, high))
+    square[near] = (mean**2 + size**2) * chance[near] + at_low - at_high
+    return square, chance

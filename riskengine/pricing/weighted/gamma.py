@@ -1,0 +1,10 @@
+"""Variance weighted by spot, which one smile replicates."""
+
+import numpy as np
+
+from riskengine.market.smile import Smile
+
+
+def weighted_variance(smile: Smile) -> float:
+    """The value of the contract that pays 2 (S/F) ln(S/F)."""
+    return float((smile.weights * np.exp(smile.means)) @ (2 * smile.means + smile.vols**2))

@@ -1,0 +1,94 @@
+"""What the smiles say of each close to come: where it lies, and the variance of the return that follows it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskengine.arrays import Floats, ratio
+from riskengine.market.smile import Smile
+
+_STEP, _SCALE, _HALF = 0.025, 0.7, 180
+DEVIATIONS = _SCALE * np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
+"""Strikes as ln(strike / forward) over the root of the total variance."""
+_LEAST_VARIANCE = 1e-12
+_WIDEST_LOCAL_FACTOR = 3.0
+
+
+def shapes_of(smiles: Sequence[Smile]) -> Floats:
+    """For each smile at ``DEVIATIONS``: the share of its strip below, that share's slope, and the probability below."""
+    shapes = []
+    for smile in smiles:
+        k = DEVIATIONS * np.sqrt(smile.total_variance)
+        slope = np.exp(-k) * smile.otm(k)
+        below = np.append(0.0, np.cumsum(np.diff(DEVIATIONS) * (slope[1:] + slope[:-1]) / 2))
+        probability = ndtr((k[:, None] - smile.means) / smile.vols + smile.vols / 2) @ smile.weights
+        shapes.append([below / below[-1], slope / below[-1], probability])
+    return np.array(shapes)
+
+
+@dataclass(frozen=True, eq=False)
+class DailyLaws:
+    """A row for each close from today's, which is row 0. Variances are sums of squared returns."""
+
+    variance: Floats
+    """From today to that close."""
+    log_forward: Floats
+    """ln(forward / today's spot)."""
+    shapes: Floats
+    """As ``shapes_of`` gives them."""
+    daily_deviation: float
+    """Of an ordinary day. It only spaces the grids of barriers."""
+
+    @classmethod
+    def between(
+        cls, shapes: Floats, sessions: Floats, variance: Floats, log_forward: Floats, daily_deviation: float
+    ) -> "DailyLaws":
+        """From the shapes at some maturities, blended as ``Surface.smile`` blends them."""
+        place = np.interp(np.log(np.arange(len(variance)) + 21), np.log(sessions + 21), np.arange(len(sessions)))
+        weights = np.maximum(1 - np.abs(place[:, None] - np.arange(len(sessions))), 0.0)
+        return cls(variance, log_forward, np.tensordot(weights, shapes, 1), daily_deviation)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The variance of the return that follows each close but the last."""
+        return np.maximum(np.diff(self.variance), _LEAST_VARIANCE)
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """The root of the variance to each close but the last, as a column."""
+        return np.asarray(np.sqrt(np.maximum(self.variance[:-1], _LEAST_VARIANCE))[:, None])
+
+    @cached_property
+    def variance_below(self) -> Floats:
+        """The part of ``steps`` that follows a close below each of ``DEVIATIONS``.
+
+        It is the day's rise in the strip below that strike, which is V g(k / √V) for a share g.
+        """
+        share, slope = self.shapes[:, 0], self.shapes[:, 1]
+        stretching = self.steps[:, None] * (share - DEVIATIONS * slope / 2)[:-1]
+        return np.asarray(stretching + (self.variance[:, None] * np.gradient(share, axis=0))[:-1])
+
+    @property
+    def probability_below(self) -> Floats:
+        """That the close is below each of ``DEVIATIONS``."""
+        return self.shapes[:-1, 2]
+
+    @cached_property
+    def local_deviation(self) -> Floats:
+        """That of the return which follows a close at each of ``DEVIATIONS``: Dupire's, for one day."""
+        mass, density = np.gradient(self.variance_below, axis=1), np.gradient(self.probability_below, axis=1)
+        multiple = ratio(mass / self.steps[:, None], np.where(density > 1e-12, density, 0.0), 1.0)
+        limit = _WIDEST_LOCAL_FACTOR**2
+        return np.asarray(np.sqrt(self.steps[:, None] * np.clip(multiple, 1 / limit, limit)))
+
+
+def at_deviations(rows: Floats, deviations: Floats) -> Floats:
+    """Each row of values at ``DEVIATIONS``, read at its own row of places. It is level outside them."""
+    place = np.clip(np.arcsinh(deviations / _SCALE) / _STEP + _HALF, 0, 2 * _HALF - 1e-9)
+    below = place.astype(np.int64)
+    at, flat = below + len(DEVIATIONS) * np.arange(len(rows))[:, None], rows.ravel()
+    low = flat[at]
+    return np.asarray(low + (place - below) * (flat[at + 1] - low))

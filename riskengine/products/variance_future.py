@@ -1,0 +1,43 @@
+"""Cboe's variance futures, as relaunched in 2024: traded in variance points, and accrued from the listing day."""
+
+import numpy as np
+
+from riskengine.arrays import Floats
+from riskengine.products.family import Product, default_payment_date
+from riskengine.products.realized import RealizedFamily, default_accrual
+from riskengine.products.terms import TermSheet
+from riskengine.products.trades import Trades
+
+VARIANCE_FUTURE = Product("variance_future", "varfuture", listed=True, margined=True)
+
+
+class VarianceFutureFamily(RealizedFamily):
+    """A variance swap that is bought by the contract. ``start_date`` is the listing day."""
+
+    products = (VARIANCE_FUTURE,)
+    own_terms = ()
+
+    def complete(self, sheet: TermSheet) -> None:
+        # The listing day is no default for it.
+        sheet.require("trade_date")
+        super().complete(sheet)
+
+    def fill_defaults(self, sheet: TermSheet) -> None:
+        sheet.default("multiplier", 1.0)
+        sheet.default("last_level", "settlement")
+        default_accrual(sheet, fixed_on="start_date")
+        default_payment_date(sheet, 0)
+
+    def check(self, sheet: TermSheet) -> None:
+        terms = sheet.terms
+        sheet.refuse(terms["start_date"].isna(), "start_date is missing: it is the contract's listing day")
+        sheet.require("end_date", "quantity", "price")
+        sheet.forbid(
+            "strike", "vega_notional", "variance_notional", "cap", "premium", why="does not apply to a variance future"
+        )
+        sheet.refuse(terms["end_date"] <= terms["start_date"], "end_date is not after start_date")
+        sheet.refuse(terms["trade_date"] < terms["start_date"], "trade_date is before the listing day, start_date")
+        sheet.refuse(terms["mean_adjusted"].to_numpy(bool), "a variance future cannot be mean_adjusted")
+
+    def notional(self, trades: Trades) -> Floats:
+        return np.asarray(trades.sign * trades.outstanding * trades.quantity * trades.multiplier)

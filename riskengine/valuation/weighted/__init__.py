@@ -1,0 +1,1 @@
+"""Pricers of swaps whose squared returns are weighted by where spot stands."""

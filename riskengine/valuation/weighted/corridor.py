@@ -1,0 +1,229 @@
+"""Marks for corridor and conditional variance swaps, by replication. docs/products.md gives the method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
+from riskengine.market.barriers import ROUNDING, InRange, barriers, in_range
+from riskengine.market.calendar import as_days
+from riskengine.market.realized import History
+from riskengine.pricing.weighted.corridor import CorridorTable
+from riskengine.pricing.weighted.knock_out import KnockOutTable
+from riskengine.products.barriers import BARRIER_TEST, CORRIDOR_SWAP, BarrierFamily, CorridorFamily
+from riskengine.products.trades import Trades
+from riskengine.settings import Settings
+from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
+from riskengine.valuation.pricer import Doubt, Line, Observed, alike, first_of, lines
+from riskengine.valuation.realized import period
+from riskengine.valuation.realized.state import RealizedState, at_todays_level
+from riskengine.valuation.realized.values import RealizedValues
+from riskengine.valuation.realized.wings import wing_doubt
+from riskengine.valuation.shocks import NO_SHOCK, Shocks
+from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.weighted.caps import cap_bands, cap_doubt, model_faults, over_the_cap
+from riskengine.valuation.weighted.models import corridor_table, horizon
+from riskengine.valuation.weighted.plain import PlainSwaps
+from riskengine.valuation.weighted.state import BarrierState
+from riskengine.valuation.weighted.strips import Range
+
+_VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
+_FAR_BARRIER = np.log(10.0)
+_SHIFT_DOUBT = 0.25
+"""The share by which jumps may add to what a test on both closes takes away."""
+
+
+@dataclass(frozen=True, eq=False)
+class CorridorPricer(RealizedValues):
+    """A variance swap's dates, faults and scale, for the returns that pass ``test``."""
+
+    family: ClassVar[BarrierFamily] = CorridorFamily()
+    test: str = "previous"
+    _seen: WeakKeyDictionary[History, InRange] = field(default_factory=WeakKeyDictionary, init=False)
+
+    @classmethod
+    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        tests = trades.own_texts(BARRIER_TEST.name)
+        for rows in alike(trades.product, tests, ~np.isnan(trades.cap)):
+            yield rows, cls(trades if len(rows) == len(trades) else trades.take(rows), test=tests[rows[0]])
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    @property
+    def conditional(self) -> bool:
+        """Whether the strike is paid only for the days that count."""
+        return self.product != CORRIDOR_SWAP
+
+    def plain(self, market: Snapshot) -> RealizedValues:
+        """The variance swaps over the same days."""
+        return PlainSwaps(self.trades)
+
+    def counted(self, market: Snapshot) -> InRange:
+        """The returns that have counted so far."""
+        if market.history not in self._seen:
+            self._seen[market.history] = in_range(self.trades, market.history)
+        return self._seen[market.history]
+
+    def table(self, market: Snapshot, start: Floats, end: Floats) -> CorridorTable | KnockOutTable:
+        """What the returns to come are read from."""
+        return corridor_table(market, horizon(end))
+
+    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+        plain = self.plain(market)
+        (fault, caution), end = plain.check(market), period.sessions(plain.trades, market)[1]
+        if np.isnan(market.history.spot):
+            return first_of(fault, blank(len(end)) + market.history.lateness), caution
+        if self.capped:
+            fault = first_of(fault, model_faults(market, end))
+        lower, upper = self._distances(market, market.history.spot)
+        nearest, near = np.minimum(np.abs(lower), np.abs(upper)), blank(len(end))
+        if market.implied:
+            near[(end > 0) & (nearest < market.daily_deviation)] = (
+                "spot is within a day's move of a barrier, so its delta and gamma can change fast"
+            )
+        near[(end > 0) & (nearest > _FAR_BARRIER) & ((lower > 0) | (upper < 0))] = (
+            "its range is far from spot: barriers are levels of the underlying, and not percentages"
+        )
+        return fault, first_of(caution, near)
+
+    def state(self, market: Snapshot, ahead: int = 0) -> BarrierState:
+        swaps = self.plain(market)
+        plain, accrual, seen = swaps.state(market, ahead), period.accrual(swaps.trades, market), self.counted(market)
+        start, end = period.sessions(swaps.trades, market)
+        lower, upper = self._distances(market, accrual.latest_level)
+        from_in_range = (lower <= ROUNDING) & (upper >= -ROUNDING)
+        lower, upper = lower - accrual.pending, upper - accrual.pending
+        in_range_now = (lower <= ROUNDING) & (upper >= -ROUNDING)
+        # Spot is taken to stay where it is over closes that are late, and over the days by which the state is aged.
+        late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
+        idle = accrual.awaited + np.ceil(end - start) - np.ceil(plain.end - plain.start)
+        returns, bands = period.returns_in_n(self.trades, market), None
+        if self.capped:
+            per_day = self.conditional * self._cap(plain) / returns
+            bands = cap_bands(market, self._cap_weight, start, end, lower, upper, per_day)
+        return BarrierState(
+            **vars(replace(plain, accrued=seen.sum_squared_returns + late * in_range_now)),
+            market=market,
+            table=self.table(market, start, end) if end.any() else None,
+            test=self.test,
+            lower=lower,
+            upper=upper,
+            from_in_range=from_in_range,
+            days=seen.days + idle * in_range_now,
+            returns=returns,
+            life=plain.end,
+            bands=bands,
+        )
+
+    def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
+        assert isinstance(state, BarrierState)
+        to_come = state.variance_to_come(shocks)
+        past, future = np.ones(1), np.zeros(1)
+        if self.conditional:
+            past, future = state.days / state.returns, state.days_to_come(shocks) / state.returns
+        variance = state.accrued + to_come
+        if state.bands is not None:
+            # A gap that counts is known, and has no spread.
+            gap = (state.pending + np.log1p(shocks.spot)[:, None] * state.observing) ** 2
+            gap, cap = np.minimum(gap * self._gap_counts(state, shocks), to_come), self._cap(state)
+            known, convexity = state.accrued + gap - cap * past, shocks.convexity_at(state.end)
+            variance = variance - over_the_cap(state.bands, convexity, known, to_come - gap, cap * future)
+        return np.asarray((state.scale * variance - self.trades.strike**2 * (past + future)) * self.notional)
+
+    def fair_strike(self, state: RealizedState) -> Floats:
+        assert isinstance(state, BarrierState)
+        variance = state.scale * (state.accrued + state.variance_to_come(NO_SHOCK)[0])
+        if not self.conditional:
+            return np.asarray(np.sqrt(variance))
+        share = (state.days + state.days_to_come(NO_SHOCK)[0]) / state.returns
+        return np.asarray(np.sqrt(ratio(variance, np.where(share > 1e-9, share, 0.0))))
+
+    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
+        assert isinstance(state, BarrierState)
+        if state.table is None:
+            return []
+        doubts = wing_doubt(self, state, market) + ([cap_doubt(self, state)] if self.capped else [])
+        if self.test == "both":
+            value, unshifted = self.expected(state), self.expected(replace(state, test="previous"))
+            doubts.append(Doubt("daily_sampling", (value + _SHIFT_DOUBT * (value - unshifted))[None]))
+        return doubts
+
+    def has_delta(self, state: RealizedState) -> Bools:
+        return np.asarray(state.end > 0)
+
+    def observed(self, market: Snapshot) -> Observed:
+        seen = self.counted(market)
+        plain = self.plain(market).observed(market)
+        return replace(plain, days_in_range=seen.days, squared_returns_in_range=seen.sum_squared_returns)
+
+    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+        old, new = self.state(before), self.state(after)
+        aged = self.state(before, int(after.calendar.count(before.day, after.day)))
+        seen = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, dividends=new.dividends)
+        seen = replace(
+            seen, days=new.days, returns=new.returns, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper
+        )
+        # A trade that has been knocked out has no future left.
+        seen = replace(seen, end=np.where(new.end > 0, seen.end, 0.0), life=np.where(new.end > 0, seen.life, 0.0))
+        moved = replace(old, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper)
+        states = (old, moved, seen, at_todays_level(seen, before, after), new)
+        steps = np.diff([self.expected(state) for state in states], axis=0)
+        return dict(zip(("spot", "realized", "implied_vol", "skew_convexity"), steps, strict=True))
+
+    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+        """The corridor's strip. Where days or a cap matter too, it is held in the amount that has the trade's vega."""
+        assert isinstance(state, BarrierState)
+        trades, today = self.trades, as_days(market.day)
+        first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)
+        amount = self.notional * state.scale
+        if self.conditional or self.capped:
+            strip = replace(state, table=corridor_table(market, horizon(state.end)), test="previous", life=state.end)
+            own, theirs = self.payoff(state, _VOL_BUMPS), amount * strip.variance_to_come(_VOL_BUMPS)
+            amount = amount * np.clip(ratio(own[0] - own[1], theirs[0] - theirs[1], 1.0), -2.0, 2.0)
+        ranges = np.fromiter(map(Range, *(each.tolist() for each in barriers(trades, market.history))), dtype=object)
+        terms = {"start": today, "weighting": ranges, "static": True}
+        return [
+            Exposures.of(trades, WEIGHTED_VARIANCE, amount, end=last, **terms),
+            Exposures.of(trades, WEIGHTED_VARIANCE, -amount, end=first, **terms).take(first > today),
+        ]
+
+    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+        assert isinstance(state, BarrierState)
+        days = state.days_to_come(NO_SHOCK)
+        yield from lines(
+            self.method,
+            sessions_to_start=state.start,
+            sessions_to_end=state.end,
+            days_in_range=state.days,
+            accrued_variance_in_range=state.accrued,
+            remaining_variance=state.variance_to_end - state.variance_to_start,
+            remaining_variance_in_range=state.variance_to_come(NO_SHOCK),
+            remaining_days_in_range=days,
+            expected_share_of_days=(state.days + days) / state.returns,
+            scale=state.scale,
+        )
+        if self.capped:
+            yield from lines("heston", cap_value=self.expected(state) - self.expected(replace(state, bands=None)))
+
+    @property
+    def _cap_weight(self) -> str:
+        return self.test
+
+    def _cap(self, state: RealizedState) -> Floats:
+        """As a sum of squared returns."""
+        return np.asarray((self.trades.cap * self.trades.strike) ** 2 / state.scale)
+
+    def _gap_counts(self, state: BarrierState, shocks: Shocks) -> Bools:
+        move = np.log1p(shocks.spot)[:, None]
+        lands = ((state.lower <= move) & (move <= state.upper)) | (self.test == "previous")
+        return np.asarray(lands & (state.from_in_range | (self.test == "current")))
+
+    def _distances(self, market: Snapshot, level: Floats | float) -> tuple[Floats, Floats]:
+        lower, upper = barriers(self.trades, market.history)
+        with np.errstate(divide="ignore"):
+            return np.log(lower / level), np.log(upper / level)

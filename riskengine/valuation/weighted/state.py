@@ -1,0 +1,128 @@
+"""The inputs of swaps with barriers, and the variance and the days that those expect to count under any shock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskengine.arrays import Bools, Floats, Ints, ratio
+from riskengine.pricing.weighted.corridor import CorridorTable, next_return
+from riskengine.pricing.weighted.knock_out import KnockOutTable
+from riskengine.valuation.realized.state import RealizedState
+from riskengine.valuation.shocks import Shocks
+from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.weighted.reshaping import chance_weights, variance_weights
+
+Sums = Callable[[Ints, Floats, Floats, str], Floats]
+_LEAST_STRETCH = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class BarrierState(RealizedState):
+    """``accrued`` holds only the returns that count, and leaves out the ``pending`` one.
+
+    A gap in spot is part of the next return, since today's close is fixed. Another level of volatility stretches the
+    paths, which is the same as drawing the barriers in, so one table serves every scenario.
+    """
+
+    market: Snapshot
+    table: CorridorTable | KnockOutTable | None
+    """None once every trade has ended."""
+    test: str
+    lower: Floats
+    upper: Floats
+    """The log distances from spot to the barriers, infinite where there is none."""
+    from_in_range: Bools
+    """Whether the level that the next return starts from lets it count."""
+    days: Floats
+    """The returns that have counted."""
+    returns: Floats
+    """N."""
+    life: Floats
+    """The maturity whose volatility moves the variance to come: the end, or the expected day of a knock-out."""
+    bands: Floats | None
+    """For caps."""
+
+    def variance_to_come(self, shocks: Shocks) -> Floats:
+        """The expected squares of the returns that will count, the next among them: scenarios by trades."""
+        known = self.pending + self._move(shocks) * self.observing
+        if self.table is None:
+            return known**2
+        stretch = self._stretch(shocks, self.variance_to_end, self.end, self.life)
+        later = stretch**2 * self._sums(self.table.variance, shocks, self.end, stretch)
+        if self._starts_later:
+            early = self._stretch(shocks, self.variance_to_start, self.start, self.start)
+            later = later - early**2 * self._sums(self.table.variance, shocks, self.start, early)
+        if shocks.smile.any():
+            later = later + shocks.smile.reshape(len(shocks), -1) @ self._variance_weights
+        if self.dividends.any():
+            later = later * (1 + ratio(self.dividends, stretch**2 * self._table_variance(self.end), 0.0))
+        return np.asarray(np.maximum(later, 0.0) + self._next(shocks, known, stretch)[0])
+
+    def days_to_come(self, shocks: Shocks) -> Floats:
+        """The expected number of them."""
+        if self.table is None:
+            return np.zeros((len(shocks), len(self.end)))
+        stretch = self._stretch(shocks, self.variance_to_end, self.end, self._middle)
+        later = self._sums(self.table.days, shocks, self.end, stretch)
+        if self._starts_later:
+            later = later - self._sums(self.table.days, shocks, self.start, stretch)
+        if shocks.smile.any():
+            later = later + shocks.smile.reshape(len(shocks), -1) @ self._day_weights
+        chance = self._next(shocks, np.zeros(1), stretch)[1]
+        return np.asarray(np.maximum(later, 0.0) + chance * (self.end > 0))
+
+    @property
+    def _starts_later(self) -> bool:
+        """A knock-out's table begins at its own start."""
+        return bool(self.start.any()) and isinstance(self.table, CorridorTable)
+
+    @property
+    def _middle(self) -> Floats:
+        return (self.start + self.life) / 2
+
+    def _move(self, shocks: Shocks) -> Floats:
+        return np.asarray(np.log1p(shocks.spot)[:, None])
+
+    def _table_variance(self, sessions: Floats) -> Floats:
+        assert self.table is not None
+        return self.table.laws.variance[np.ceil(sessions).astype(np.int64)]
+
+    def _stretch(self, shocks: Shocks, variance: Floats, sessions: Floats, moved_at: Floats) -> Floats:
+        """The deviation to those maturities, as a multiple of the table's."""
+        reference = self._table_variance(moved_at) * ratio(moved_at, np.ceil(moved_at), 0.0)
+        reference = np.where(moved_at == sessions, variance, reference)
+        level = ratio(variance, self._table_variance(sessions) * reference, 0.0)
+        return np.asarray(np.maximum(np.sqrt(level * shocks.total_variance(reference, moved_at)), _LEAST_STRETCH))
+
+    def _sums(self, sums: Sums, shocks: Shocks, sessions: Floats, stretch: Floats) -> Floats:
+        assert self.table is not None
+        returns = np.ceil(sessions).astype(np.int64)
+        # The paths stretch about their mean, which is that of the forward less half the variance so far.
+        drift, sag = self.table.laws.log_forward[returns // 2], self._table_variance(sessions) / 4
+        offset = drift - sag + sag * stretch - (self._move(shocks) + drift) / stretch
+        return sums(returns, self.lower / stretch + offset, self.upper / stretch + offset, self.test)
+
+    def _next(self, shocks: Shocks, known: Floats, stretch: Floats) -> tuple[Floats, Floats]:
+        """The next return's expected square and its chance of counting."""
+        assert self.table is not None
+        running, begun = self.end > 0, self.start == 0
+        deviation = stretch * np.sqrt(self.table.laws.steps[0]) * running
+        if self.test == "previous":
+            counts = self.from_in_range & begun
+            return counts * (known**2 + deviation**2), counts * np.ones_like(deviation)
+        move, counts = self._move(shocks), (self.from_in_range | (self.test == "current")) & begun
+        square, chance = next_return(known, deviation, self.lower - move, self.upper - move)
+        return counts * square, counts * chance
+
+    @cached_property
+    def _variance_weights(self) -> Floats:
+        weights = variance_weights(self.market, self.life, self.lower, self.upper)
+        if self.start.any():
+            weights -= variance_weights(self.market, self.start, self.lower, self.upper)
+        return weights
+
+    @cached_property
+    def _day_weights(self) -> Floats:
+        return (self.end - self.start) * chance_weights(self.market, self._middle, self.lower, self.upper)

@@ -1,0 +1,31 @@
+"""Variance futures, against sums by hand."""
+
+import numpy as np
+from pytest import approx
+
+from tests.desks import closes, day, listed, trade
+
+
+def future(trade_id, end, **terms):
+    return listed(trade_id, "variance_future", 500, 380.0, start_date=day(-10), end_date=day(end)) | terms
+
+
+def test_it_accrues_from_the_listing_day_to_the_opening_and_is_not_discounted(desk):
+    table = closes([0.01] * 10)
+    desk.give(table.assign(settlement=table.close * np.exp(0.02)))
+    desk.give_rate(0.05)
+    desk.give_chain(rate=0.05)
+    desk.give_trades(future("live", 63, last_level="close"), future("done", 0))
+    assert desk.run().ok
+    price = 1e4 * (252 * 10e-4 + 63 * 0.04) / 73
+    assert desk.mark("live")[["price", "pv"]].tolist() == approx([price, 500 * (price - 380)], rel=1e-4, abs=20)
+    assert desk.mark("done").pv == approx(500 * (252e4 * (9e-4 + 0.03**2) / 10 - 380))
+    assert desk.explain("live").query("name == 'variance_strike'").value.item() == approx(price**0.5, rel=1e-4)
+
+
+def test_one_that_is_held_as_a_hedge_takes_the_place_of_the_strip(desk):
+    desk.market(returns=[0.01] * 10, tick=0.01)
+    desk.give_trades(trade(start=-10, side="sell"), future("hedge", 63, quantity=2500, hedge=True))
+    assert desk.run().ok
+    assert desk.tickets().empty
+    assert desk.positions(net=True).quantity.tolist() == [2500]
