@@ -105,7 +105,8 @@ def _days(sheet: Sheet, column: str) -> Any:
 
 def _terms(sheet: Sheet) -> dict[str, Any]:
     """An option's symbol says it all. What is neither an option, a future nor a stock keeps the broker's word."""
-    occ, classes = option_terms(sheet.text("symbol")), sheet.mapped("asset_class", key)
+    # A symbol that is copied from a web page is padded with spaces that do not break.
+    occ, classes = option_terms(sheet.text("symbol").str.replace("\xa0", " ")), sheet.mapped("asset_class", key)
     expiry = occ["expiry"].fillna(pd.Series(_days(sheet, "expiry")))
     right = occ["type"].fillna(sheet.words("right", _RIGHTS)).mask(classes == "fop")
     plain = classes.replace(_CLASSES).fillna(expiry.notna().map({True: "future", False: "underlying"}))
