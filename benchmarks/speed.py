@@ -126,15 +126,15 @@ class Bench:
             print(f"  against the first: time {slower:.1f}, memory {bigger:.1f}")
 
     def optimal(self) -> None:
-        """The candidates and the solver, in this process. Revaluing the book, which every policy does, is apart."""
+        """CPU seconds of the candidates and the solver. Revaluing the book, which every policy does, is apart."""
         seconds = {}
 
         def clocked(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
-            start = time.perf_counter()
+            start = time.process_time()
             assert hedger.book_risks.books
-            revalued = time.perf_counter()
+            revalued = time.process_time()
             found = optimal.tickets(hedger, books, policy)
-            seconds.update(revaluing=revalued - start, solving=time.perf_counter() - revalued)
+            seconds.update(revaluing=revalued - start, solving=time.process_time() - revalued)
             return found
 
         for count in (10, 1_000, 100_000):

@@ -1,6 +1,6 @@
 """The papers' hedging experiments beside ours, as Markdown tables: ``python -m studies.hedging``.
 
-All paths are simulated and seeded. docs/hedging-studies.md discusses the results.
+All paths are simulated and seeded. docs/papers.md discusses the results.
 """
 
 import numpy as np
