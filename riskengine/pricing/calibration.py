@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
@@ -12,7 +13,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
-from riskengine.pricing.vvix import VVIX_WEIGHT, model_vvix
+from riskengine.pricing.vvix import vvix_misses
 
 # Strikes, in standard deviations of the variance strike. Under skew both ends are near 3 delta.
 _STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
@@ -39,12 +40,12 @@ class Calibration:
     """How many expiries were fitted."""
 
 
-def calibrate(surface: Surface, start: Heston | None = None, vvix: float | None = None) -> Calibration:
+def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | None = None) -> Calibration:
     """Fit the surface from two weeks to two and a half years, each doubling of maturity counting alike.
 
     ``start``, usually yesterday's model, only shortens the search. What the surface leaves open, such as κ
     when there is one expiry, is settled by a slight pull toward a guess made from the surface alone.
-    ``vvix`` is a VIX chain's, as a decimal, and draws the model's toward it at some cost in ``rmse``.
+    ``vvix`` is a VIX chain's at a month, or at one and three, as decimals. It draws the model's toward it.
     """
     nodes = spread_out(surface.nodes, "Heston", _MATURITIES, _EXPIRY_RATIO)
     years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
@@ -91,7 +92,7 @@ def _listed_strikes(node: Slice) -> Floats:
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
 
-def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvix: float | None) -> Heston:
+def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvix: ArrayLike | None) -> Heston:
     anchor = _coordinates(guess)
     level = np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years))
 
@@ -100,7 +101,8 @@ def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvi
         errors = weights * targets.errors(parameters)
         misses = [errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)]
         if vvix is not None:
-            misses.append(VVIX_WEIGHT * level * (model_vvix(*parameters.T[:4]) / vvix - 1)[:, None])
+            v0, kappa, theta, sigma, _ = parameters.T
+            misses.append(level * vvix_misses(vvix, v0, kappa, theta, sigma, 0.0))
         return np.hstack(misses)
 
     point = minimize_squares(residuals, _coordinates(first), (_LOWER, _UPPER))

@@ -11,23 +11,31 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 
 VIX_SESSIONS = 21.0
 """Thirty days, in trading days."""
-VVIX_WEIGHT = 0.25
+HORIZONS = np.array([VIX_SESSIONS, 3 * VIX_SESSIONS])
+"""The expiries of VIX options that discipline a fit. With the first alone, fast reversion could hide any σ."""
+_WEIGHT = 0.25
 """In a fit, missing VVIX by a tenth costs as much as missing every implied volatility by this many tenths of it."""
 
-_YEARS = VIX_SESSIONS / SESSIONS_IN_YEAR
 _STEP = 0.5
 _RATES = np.exp(np.arange(-16, 24, _STEP))
 
 
-def model_vvix(v0: ArrayLike, kappa: ArrayLike, theta: ArrayLike, sigma: ArrayLike, jumps: ArrayLike = 0.0) -> Floats:
+def model_vvix(
+    v0: ArrayLike,
+    kappa: ArrayLike,
+    theta: ArrayLike,
+    sigma: ArrayLike,
+    jumps: ArrayLike = 0.0,
+    sessions: float = VIX_SESSIONS,
+) -> Floats:
     """VVIX as a decimal, under Heston's variance. ``jumps`` is the annualized variance that jumps add to VIX².
 
-    VIX² in a month is linear in that day's variance, a non-central χ². Its Laplace transform gives E VIX and
-    E ln VIX, and VVIX² is −2 E ln(VIX / E VIX) a year. Arguments broadcast.
+    VIX² after so many ``sessions`` is linear in that day's variance, a non-central χ². Its Laplace transform gives
+    E VIX and E ln VIX, and VVIX² is −2 E ln(VIX / E VIX) a year. The parameters broadcast.
     """
     v0, kappa, theta, sigma, jumps = (np.asarray(each)[..., None] for each in (v0, kappa, theta, sigma, jumps))
-    pull = -np.expm1(-kappa * _YEARS)
-    slope = pull / (kappa * _YEARS)
+    years, month = sessions / SESSIONS_IN_YEAR, VIX_SESSIONS / SESSIONS_IN_YEAR
+    pull, slope = -np.expm1(-kappa * years), -np.expm1(-kappa * month) / (kappa * month)
     floor = theta * (1 - slope) + jumps
     s = _RATES / (floor + slope * (v0 + pull * (theta - v0)))
     spread = np.maximum(0.5 * sigma**2 * pull / kappa * slope * s, 1e-100)
@@ -35,4 +43,11 @@ def model_vvix(v0: ArrayLike, kappa: ArrayLike, theta: ArrayLike, sigma: ArrayLi
     # Only the gap to a certain VIX is integrated, which vanishes at both ends.
     gap = _STEP * (np.expm1(exponent) - np.expm1(-_RATES))
     log_mean, mean_log = np.log1p(-gap @ (4 * np.pi * _RATES) ** -0.5), -0.5 * gap.sum(axis=-1)
-    return np.asarray(np.sqrt(np.maximum(2 * (log_mean - mean_log), 0.0) / _YEARS))
+    return np.asarray(np.sqrt(np.maximum(2 * (log_mean - mean_log), 0.0) / years))
+
+
+def vvix_misses(vvix: ArrayLike, v0: Floats, kappa: Floats, theta: Floats, sigma: Floats, jumps: ArrayLike) -> Floats:
+    """A fit's residuals, in shares of volatility: models by horizons. ``vvix`` is a chain's at one or both."""
+    targets = np.atleast_1d(vvix)
+    own = [model_vvix(v0, kappa, theta, sigma, jumps, sessions) for sessions in HORIZONS[: len(targets)]]
+    return np.asarray(_WEIGHT * (np.stack(own, axis=-1) / targets - 1) / np.sqrt(len(targets)))

@@ -11,30 +11,31 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Surface
 from riskengine.pricing.calibration import calibrate
 from riskengine.pricing.heston import Heston
-from riskengine.pricing.vvix import VIX_SESSIONS
+from riskengine.pricing.vvix import HORIZONS
 from riskengine.valuation.jump_model import JumpModel
 from riskengine.valuation.snapshot import Implied
 
 _MOSTLY_EXTRAPOLATED = 0.5
 
 
-def chain_vvix(index_surfaces: Mapping[str, Surface]) -> float | None:
-    """The 30-day variance strike of a volatility index's own options, as a decimal. None unless they reveal it."""
+def chain_vvix(index_surfaces: Mapping[str, Surface]) -> list[float] | None:
+    """The variance strikes of a volatility index's own options, as decimals, at the ``HORIZONS`` that they reveal."""
     for _, surface in sorted(index_surfaces.items()):
-        near = surface.node_sessions[0] <= 2 * VIX_SESSIONS
-        if near and surface.extrapolated_share(VIX_SESSIONS) < _MOSTLY_EXTRAPOLATED:
-            return float(np.sqrt(surface.total_variance(VIX_SESSIONS) * SESSIONS_IN_YEAR / VIX_SESSIONS))
+        quoted = surface.extrapolated_share(HORIZONS) < _MOSTLY_EXTRAPOLATED
+        if quoted[0] and surface.node_sessions[0] <= 2 * HORIZONS[0]:
+            strikes = np.sqrt(surface.total_variance(HORIZONS) * SESSIONS_IN_YEAR / HORIZONS)
+            return [float(strike) for strike in strikes[quoted]]
     return None
 
 
-def calibrated(surface: Surface, spot: float, earlier: Implied | None, vvix: float | None) -> Implied:
+def calibrated(surface: Surface, spot: float, earlier: Implied | None, vvix: list[float] | None) -> Implied:
     """The surface with both models. ``earlier`` is the last chain's."""
     jumps = JumpModel.fitted(surface, (earlier.jumps.model or earlier.jumps.earlier) if earlier else None, vvix)
     model, error, fault = fitted_heston(surface, earlier.model if earlier else None, vvix)
     return Implied(surface, spot, model, error, fault, jumps=jumps, vvix=vvix)
 
 
-def fitted_heston(surface: Surface, start: Heston | None, vvix: float | None) -> tuple[Heston | None, float, str]:
+def fitted_heston(surface: Surface, start: Heston | None, vvix: list[float] | None) -> tuple[Heston | None, float, str]:
     """The model and its error, or the fault. A ``vvix`` that no fit of the surface can meet is left out."""
     try:
         fit = calibrate(surface, start, vvix)

@@ -26,8 +26,8 @@ class JumpModel:
     """The last model fitted before this day, which steadied it."""
 
     @classmethod
-    def fitted(cls, surface: Surface, earlier: Bates | None, vvix: float | None) -> Self:
-        """``vvix`` is a VIX chain's, as a decimal. One that no fit of the surface can meet is left out."""
+    def fitted(cls, surface: Surface, earlier: Bates | None, vvix: list[float] | None) -> Self:
+        """``vvix`` is a VIX chain's. One that no fit of the surface can meet is left out."""
         try:
             fit = calibrate(surface, earlier, vvix)
         except (PricingError, np.linalg.LinAlgError) as error:

@@ -55,8 +55,8 @@ class Implied:
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
     """The smiles of each root that a corporate action has changed. They price only its own options."""
     jumps: JumpModel = field(default_factory=JumpModel)
-    vvix: float | None = None
-    """That of the day's VIX chain, as a decimal."""
+    vvix: list[float] | None = None
+    """That of the day's VIX chain at a month, and at three if it reaches so far, as decimals."""
     source: tuple[str | float | None, ...] = ()
     """All that the surface and the models were fitted from."""
 

@@ -20,7 +20,7 @@ def fit_chain(
     quoted_spot: float | None,
     curve: Curve,
     earlier: Implied | None,
-    vvix: float | None,
+    vvix: list[float] | None,
     published: bytes | None,
 ) -> Implied:
     """``earlier`` is the last chain's, from which the models start."""
@@ -28,7 +28,7 @@ def fit_chain(
     starts = (earlier.model, earlier.jumps.model or earlier.jumps.earlier) if earlier else (None, None)
     parameters = [number for model in starts for number in (astuple(model) if model else [None])]
     # Computed numbers stay out of the digest: their last digits depend on the machine, and ``verify`` allows for that.
-    numbers = [spot, history.spot, vvix, *curve.days, *curve.rates, *parameters]
+    numbers = [spot, history.spot, *(vvix or [np.nan]), *curve.days, *curve.rates, *parameters]
     source = (_digest(chain, history), *(None if each is None or np.isnan(each) else float(each) for each in numbers))
     if published and (known := implied_in(published)) and known.source == source:
         return known

@@ -48,7 +48,7 @@ def _models(implied: Implied) -> dict[str, Any]:
     row = {"fit_error": implied.model_error, "heston_reason": implied.model_fault}
     row |= {"bates_fit_error": implied.jumps.error, "bates_reason": implied.jumps.fault}
     if implied.vvix is not None:
-        row["chain_vvix"] = POINTS * implied.vvix
+        row["chain_vvix"] = POINTS * implied.vvix[0]
     if heston:
         row |= asdict(heston)
         row["heston_vvix"] = POINTS * float(model_vvix(heston.v0, heston.kappa, heston.theta, heston.sigma))

@@ -129,7 +129,7 @@ def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapp
 
 
 def _snapshot(
-    inputs: MarketInputs, before: Snapshot | None, vvix: float | None
+    inputs: MarketInputs, before: Snapshot | None, vvix: list[float] | None
 ) -> tuple[Snapshot, Chain | None, list[str]]:
     """The day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market

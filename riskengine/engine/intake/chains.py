@@ -52,11 +52,6 @@ def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
     unstated = [term for term in CHAIN_TERMS if table.frame[term].isna().all()]
     frame = with_trading_days(with_chain_terms(table, intake.settings, intake.notes), intake.settings)
-    for symbol in table.frame["underlying"].unique():
-        if (index := intake.settings.priced_from(symbol)) != symbol:
-            intake.notes.append(
-                f"the {symbol} chain is only kept: its options are marked from futures and {index}'s chain"
-            )
     for _, quotes in frame.groupby(["underlying", "date"]):
         symbol, day = quotes["underlying"].iloc[0], quotes["date"].iloc[0].date()
         calendar = intake.calendar(symbol)

@@ -11,6 +11,7 @@ from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from riskengine.arrays import Floats
@@ -22,7 +23,7 @@ from riskengine.pricing.bates.europeans import Europeans
 from riskengine.pricing.bates.model import Bates
 from riskengine.pricing.calibration import spread_out
 from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT
-from riskengine.pricing.vvix import VVIX_WEIGHT, model_vvix
+from riskengine.pricing.vvix import vvix_misses
 
 # The farthest put is 4 standard deviations of the variance strike out, or a third of the forward if that is nearer.
 # Beyond it index puts price a disaster that no one size of jump fits, and the volatility of variance takes the blame.
@@ -62,11 +63,11 @@ class BatesFit:
     """How many expiries were fitted."""
 
 
-def calibrate(surface: Surface, yesterday: Bates | None = None, vvix: float | None = None) -> BatesFit:
+def calibrate(surface: Surface, yesterday: Bates | None = None, vvix: ArrayLike | None = None) -> BatesFit:
     """Fit the surface from eight trading days to eighteen months.
 
-    ``vvix`` is a VIX chain's, as a decimal, and draws the model's toward it. A fit that misses by over 15% of the
-    volatility is refused.
+    ``vvix`` is a VIX chain's at a month, or at one and three, as decimals. It draws the model's toward it. A fit that
+    misses by over 15% of the volatility is refused.
     """
     problem = _Problem(surface, yesterday, vvix)
     starts = [problem.first_guess] if problem.yesterday is None else [problem.yesterday, problem.first_guess]
@@ -93,7 +94,7 @@ def _strikes(node: Slice) -> Floats:
 class _Problem:
     """The options to fit, the pulls on the parameters, and the residuals of both."""
 
-    def __init__(self, surface: Surface, yesterday: Bates | None, vvix: float | None) -> None:
+    def __init__(self, surface: Surface, yesterday: Bates | None, vvix: ArrayLike | None) -> None:
         nodes = spread_out(surface.nodes, "Bates's model", _MATURITIES, _EXPIRY_RATIO)
         years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
         variances = np.array([node.smile.total_variance for node in nodes])
@@ -169,8 +170,8 @@ class _Problem:
         if self.vvix is not None:
             v0, kappa, theta, sigma, _, intensity, mean, deviation = around.T
             jumps = 2 * intensity * (np.expm1(mean + 0.5 * deviation**2) - mean)
-            miss = VVIX_WEIGHT * (model_vvix(v0, kappa, theta, sigma, jumps) / self.vvix - 1)
-            errors = np.vstack([errors, [miss[-1], *(miss[:-1] - miss[-1]) / _BUMP]])
+            misses = vvix_misses(self.vvix, v0, kappa, theta, sigma, jumps)
+            errors = np.vstack([errors, np.column_stack([misses[-1], (misses[:-1] - misses[-1]).T / _BUMP])])
         misfit = np.sqrt(errors[:, 0] @ errors[:, 0] + _FLOOR**2)
         distance, slopes = self._distances(point)
         pull_slopes = misfit * slopes + np.outer(distance, errors[:, 0] @ errors[:, 1:] / misfit)
