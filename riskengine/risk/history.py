@@ -55,10 +55,25 @@ def outcomes(
         fixed = fixed_moves(market)
         shocks, weights = rolled_down(Shocks.joined([as_of_today(market, recent), fixed.shocks]), market), fixed.weights
     changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
+    changes += _carry(marks, portfolios)
     return [
         Outcomes(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)
         for key, column in zip(portfolios.keys, changes.T, strict=True)
     ]
+
+
+def _carry(marks: Marks, portfolios: stress.Portfolios) -> Floats:
+    """Each portfolio's interest and roll of forwards until the next session, which ageing leaves out.
+
+    It is small, but so is the risk of a book that is well hedged.
+    """
+    market, carry = marks.market, np.zeros(len(portfolios.keys))
+    day = market.calendar.session(market.day, 1)
+    for group in marks.groups:
+        expected = group.pv / group.discount + group.pricer.forward_carry(group.state, market, day)
+        change, number = group.pricer.discount(market, on=day) * expected - group.pv, portfolios.number[group.rows]
+        carry += np.bincount(number[number >= 0], change[number >= 0], len(carry))
+    return carry
 
 
 def rolled_down(shocks: Shocks, market: Snapshot) -> Shocks:

@@ -1,5 +1,6 @@
 """Marks for listed options, futures and the underlying itself."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -242,6 +243,15 @@ class ListedPricer(Pricer[ListedState]):
             annualized(rolled.smile.total_variance, rolled.sessions) * stretch * np.sqrt(rolled.sessions / old.sessions)
         )
         return Moves(spot, spot**2, vol, skew_move(before, after, np.array([new.sessions])))
+
+    def forward_carry(self, state: ListedState, market: Snapshot, day: dt.date) -> Floats:
+        if self.product == UNDERLYING or state.settled or market.implied is None:
+            return super().forward_carry(state, market, day)
+        first, last = market.surface.nodes[0], market.surface.nodes[-1]
+        # Over a few days, one dividend would pass for a large carry.
+        carry = np.log(last.forward / first.forward) / max((last.expiry - first.expiry).days, 14)
+        forward = state.forward * float(np.exp(-carry * (day - market.day).days))
+        return self.expected(replace(state, forward=forward)) - self.expected(state)
 
     def exposures(self, state: ListedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
         """None: these are the instruments themselves, and a policy counts those that it holds as they are."""

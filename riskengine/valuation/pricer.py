@@ -150,6 +150,10 @@ class Pricer(ABC, Generic[State]):
         """The moves from one day to the next, by which the sensitivities are multiplied to predict P&L."""
         return spot_moves(before, after)
 
+    def forward_carry(self, state: State, market: Snapshot, day: dt.date) -> Floats:
+        """The change in expected cash as forwards draw nearer to an unchanged spot, until that later day."""
+        return np.zeros(len(self.trades))
+
     def is_stale(self, market: Snapshot) -> bool:
         """Whether an input that the trades need is from an earlier day."""
         return market.age > 0 or market.history.awaited > 0

@@ -83,3 +83,16 @@ def test_a_market_that_stands_still_has_its_roll_down_at_risk(new_desk):
     desk.run()
     (row,) = desk.var(backtest=True).itertuples()
     assert (row.var, row.pnl) == approx((2500 * 800 / 252, -2500 * 800 / 252), rel=0.02)
+
+
+def test_a_future_hedged_with_its_underlying_loses_its_carry(new_desk):
+    desk = new_desk(UNHEDGED)
+    desk.market(rate=0.1)
+    desk.give_trades(
+        listed("F", "future", 20, SPOT, end_date=day(21), multiplier=50),
+        listed("U", "underlying", 1000 * np.exp(0.1 * (day(21) - TODAY).days / 365), SPOT, side="sell"),
+    )
+    desk.next_day(1, SPOT, rate=0.1)
+    desk.run()
+    (row,) = desk.var(backtest=True).itertuples()
+    assert (row.var, -row.pnl) == approx([1000 * SPOT * 0.1 / 365] * 2, rel=0.05)
