@@ -95,7 +95,7 @@ def test_a_decimal_strike_is_settled_by_an_option_or_a_percent_sign():
         ({"cpa": "2.5"}, "misspelling of cap"),
         ({"expectd_n": "100"}, "misspelling of expected_n"),
         ({"vol_cap": "50"}, "seems to change the payoff"),
-        ({"upper barrier": "5000"}, "seems to change the payoff"),
+        ({"knock in level": "5000"}, "seems to change the payoff"),
     ],
 )
 def test_refusals(changes, message):
