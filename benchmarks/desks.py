@@ -14,6 +14,8 @@ from riskengine.market.calendar import exchange_calendar
 FIRST_DAY = dt.date(2025, 2, 7)
 # 26 expiries out to two years, of about 80 strikes each.
 TWO_YEARS = Exchange(months=25, weeks=2, strike_step=40.0)
+# About 18,000 quotes and 50 expiries a day, like SPX.
+SPX_SIZED = Exchange(months=28, weeks=26, strike_step=18.0)
 MIX = {"variance_swap": 0.5, "volatility_swap": 0.3} | dict.fromkeys(
     ("variance_call", "variance_put", "volatility_call", "volatility_put"), 0.05
 )
@@ -61,9 +63,16 @@ def market(folder: Path, underlyings: int, days: int, exchange: Exchange) -> lis
     return arrivals
 
 
+def configuration(book: pd.DataFrame) -> str:
+    """States each underlying's exchange, as a real desk would, so that no mark is flagged as assumed."""
+    names = sorted(book["underlying"].unique())
+    return "".join(f'[underlyings.{name}]\ncalendar = "XNYS"\ncurrency = "USD"\n' for name in names)
+
+
 def desk_before(folder: Path, book: pd.DataFrame, arrivals: list[list[Path]]) -> Path:
     """A desk that has processed every day but the last, whose files wait in its inbox."""
     desk = Desk.init(folder)
+    (folder / "riskengine.toml").write_text(configuration(book))
     book.to_csv(folder / "inbox" / "simulated_trades.csv", index=False)
     advance(desk, arrivals)
     return folder

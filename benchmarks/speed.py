@@ -7,18 +7,16 @@ import argparse
 import compileall
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-import psutil
-
 from benchmarks import desks
+from benchmarks.release import compare
+from benchmarks.timing import Timing, timed
 from riskengine import Desk
 from riskengine.engine.services.simulated import Exchange
 from riskengine.hedging.hedger import Hedger
@@ -30,37 +28,6 @@ from riskengine.settings import Policy
 COMMAND = str(Path(sys.executable).with_name("riskengine"))
 IMPORTS = [sys.executable, "-c", "import pandas, scipy.optimize, sqlalchemy"]
 SWAPS = {"variance_swap": 1.0}
-# About 18,000 quotes and 50 expiries a day, like SPX.
-SPX_SIZED = Exchange(months=28, weeks=26, strike_step=18.0)
-
-
-@dataclass
-class Timing:
-    seconds: float
-    megabytes: float
-    stages: str
-
-
-def timed(arguments: list[str]) -> Timing:
-    """Wall time, and the peak of the resident memory of the process and its workers together."""
-    with tempfile.TemporaryFile("w+") as errors:
-        start, peak = time.perf_counter(), 0
-        process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=errors)
-        family, polls = [process], 0
-        while process.poll() is None:
-            try:
-                family = family if polls % 50 else [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-            except psutil.Error:
-                family = [process]
-            polls += 1
-            time.sleep(0.01)
-        seconds = time.perf_counter() - start
-        errors.seek(0)
-        lines = errors.read().splitlines()
-    if process.returncode:
-        raise SystemExit("\n".join([f"{arguments} failed:", *lines]))
-    return Timing(seconds, peak / 1e6, next((line[9:] for line in lines if line.startswith("seconds: ")), ""))
 
 
 class Bench:
@@ -107,7 +74,7 @@ class Bench:
             desk = self.folder / "real"
             desks.advance(Desk.init(desk), [others + chains[:-1], chains[-1:]])
         else:
-            desk = self.desk(12, 1, 3, desks.MIX, SPX_SIZED)
+            desk = self.desk(12, 1, 3, desks.MIX, desks.SPX_SIZED)
         cases = {IMPORTS[-1]: IMPORTS, f"one {'real' if self.real else 'simulated'} day, twelve trades": desk}
         imports, *others = self.measure(cases | {name: self.command(name) for name in ("marks", "tickets", "--help")})
         print("  against the import:", ", ".join(f"{each.seconds / imports.seconds:.2f}" for each in others))
@@ -138,7 +105,7 @@ class Bench:
             return found
 
         for count in (10, 1_000, 100_000):
-            folder = self.desk(count, 1, 1, desks.MIX, SPX_SIZED)
+            folder = self.desk(count, 1, 1, desks.MIX, desks.SPX_SIZED)
             (folder / "riskengine.toml").write_text('[defaults]\nhedge_with = "optimal"\n')
             with mock.patch.dict(POLICIES, optimal=clocked):
                 Desk(folder).run()
@@ -146,7 +113,7 @@ class Bench:
             print(f"optimal hedge of {count:>7,} trades: {solving:.2f} s, after {revaluing:.2f} s to revalue them")
 
     def year(self) -> None:
-        arrivals = desks.market(self.folder / "year_files", 1, 250, SPX_SIZED)
+        arrivals = desks.market(self.folder / "year_files", 1, 250, desks.SPX_SIZED)
         book = desks.trades(12, 1, 3, desks.MIX, shortest=260)
         folder = desks.desk_before(self.folder / "year", book, arrivals[:10])
         early = self.folder / "day_10"
@@ -163,13 +130,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["swaps", "firm", "day", "scale", "optimal", "year"])
     parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day'")
+    parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day' and the backtest")
+    parser.add_argument("--against", metavar="COMMIT", help="in place of the cases, compare with an earlier commit")
+    parser.add_argument("--scale", type=float, default=1.0, help="shrinks the desks of --against")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     # pip compiles what it installs; a checkout may have no bytecode, and would compile itself in each run.
     for package in ("riskengine", "feeds", "db"):
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
+        if arguments.against:
+            compare(Path(folder), arguments.against, arguments.scale, arguments.real)
+            return
         bench = Bench(Path(folder), arguments.repeats, arguments.real)
         for case in arguments.cases:
             getattr(bench, case)()
