@@ -14,7 +14,7 @@ Result = tuple[list[str], list[tuple[Any, ...]]]
 DATES = {"date", "expiry", "due_date", "first_day", "last_day", "since"} | {
     f"{name}_date" for name in ("trade", "start", "end", "premium", "payment", "knock_out", "rate")
 }
-TIMES = {"published_at", "started_at", "finished_at"}
+TIMES = {"published_at", "started_at", "finished_at", "recorded_at"}
 _FLAGS = {"hedge", "complete", "official", "breach", "mean_adjusted"}
 
 

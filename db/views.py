@@ -13,7 +13,7 @@ GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
 VEGA_BUCKETS = ("vega_2w", "vega_1m", "vega_2m", "vega_3m", "vega_6m", "vega_9m", "vega_1y", "vega_18m", "vega_2y")
 PNL = (
     "total", "realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "new_trades", "cash_flows",
-    "run_off", "corrections", "opening", "unexplained",
+    "run_off", "corrections", "opening", "prior_period", "unexplained",
 )  # fmt: skip
 PNL_BY_GREEK = ("total", *GREEKS, "residual", "other")
 

@@ -59,6 +59,8 @@ class ReadOptions:
     encoding: str | None = None
     strike_unit: str | None = None
     only: Collection[str] | None = None
+    statement: bool = False
+    """The file is a statement of marks, whose headings might otherwise pass for those of trades."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     trade_words: TradeWords = field(default_factory=TradeWords)

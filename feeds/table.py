@@ -48,6 +48,12 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "bid": NUMBER,
         "ask": NUMBER,
     },
+    "statement": {
+        **dict.fromkeys(("trade_id", "client_id", "counterparty", "underlying", "currency"), TEXT),
+        **dict.fromkeys(("date", "end_date"), DATE),
+        **dict.fromkeys(("pv", "realized_vol", "fair_strike", "observations", "expected_n"), NUMBER),
+        **dict.fromkeys(("strike", "vega_notional"), NUMBER),
+    },
     "fills": {"ticket_id": TEXT, "fill_id": TEXT, "date": DATE, "quantity": NUMBER, "price": NUMBER},
     "executions": {
         "execution_id": TEXT,

@@ -17,8 +17,10 @@ from riskengine.engine.config import Config
 from riskengine.engine.intake import ingest
 from riskengine.engine.reference.query import instruments
 from riskengine.engine.selection import Selection
-from riskengine.engine.services import backtest, changes, explain, orders, queries, run, tickets, verify, what_if
+from riskengine.engine.services import backtest, changes, explain, orders, queries, run, tickets, verify
+from riskengine.engine.services.closing import history, reconcile, sign_off
 from riskengine.engine.services.demo import prepare_demo
+from riskengine.engine.services.pretrade import quote, unwind, what_if
 from riskengine.engine.services.rewind import rewind
 from riskengine.engine.services.summary import RunSummary
 from riskengine.engine.workspace import Workspace
@@ -229,17 +231,53 @@ class Desk:
         self,
         product: str | Callable[[Any], Any],
         underlying: str,
-        end_date: Day,
+        end_date: Day | Sequence[Day],
         *,
         date: Day = None,
         show: Literal["price", "methods", "hedge"] = "price",
         policy: dict[str, Any] | None = None,
         **terms: Any,
     ) -> pd.DataFrame:
-        """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff."""
+        """A trade that is not booked. ``terms`` are columns of a trades file; ``product`` may be a payoff.
+
+        A list of end dates or of strikes gives a grid.
+        """
         terms |= {"product": product, "underlying": underlying, "end_date": end_date}
-        request = requests.Quote.of(terms=terms, date=date, show=show, policy=policy)
-        return _frame(what_if.quote(self._open(), request))
+        return _frame(quote.quotes(self._open(), requests.quote_grid(terms, date=date, show=show, policy=policy)))
+
+    def quote_unwind(
+        self, trade_id: str, date: Day = None, *, show: Literal["price", "methods", "hedge"] = "price"
+    ) -> pd.DataFrame:
+        """The cash to close a booked trade, or with ``show="hedge"`` the hedges that come off."""
+        return _frame(unwind.quote_unwind(self._open(), requests.Unwinding.of(trade_id=trade_id, date=date, show=show)))
+
+    def what_if(
+        self, file: Location, date: Day = None, *, book: str | None = None, tickets: bool = False
+    ) -> pd.DataFrame:
+        """The desk before and after a file's trades, or the ``tickets`` that their books would get."""
+        request = requests.WhatIf.of(file=file, date=date, book=book, tickets=tickets)
+        return _frame(what_if.what_if(self._open(), request))
+
+    def sign_off(self, date: dt.date | str, reason: str | None = None) -> None:
+        """Closes the books through a day. One with unpriced or stale trades needs a reason."""
+        sign_off.sign_off(self._open(), requests.SignOff.of(date=date, reason=reason))
+
+    def sign_offs(self) -> pd.DataFrame:
+        """Each sign-off, with its time and reason."""
+        return _frame(sign_off.sign_offs(self._open()))
+
+    def reconcile(self, file: Location, date: Day = None, **options: Any) -> pd.DataFrame:
+        """The desk's marks against a statement. The options are the command's."""
+        return _frame(reconcile.reconcile(self._open(), requests.Reconciliation.of(file=file, date=date, **options)))
+
+    def history(self, trade_id: str, *, as_known_at: dt.datetime | str | None = None) -> pd.DataFrame:
+        """Each event of a trade."""
+        request = requests.TradeHistory.of(trade_id=trade_id, as_known_at=as_known_at)
+        return _frame(history.history(self._open(), request))
+
+    def exposure(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """What each counterparty owes: now, under stress, and in cash that is due."""
+        return self._query("exposure", date, **select)
 
     def fill(
         self,

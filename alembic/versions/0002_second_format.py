@@ -15,6 +15,7 @@ def upgrade() -> None:
     _executions()
     _barriers()
     _currencies()
+    _prior_period()
 
 
 def _own_terms() -> None:
@@ -130,3 +131,9 @@ def _currencies() -> None:
         sa.ForeignKeyConstraint(["day_id"], ["days.id"], name="fk_converted_tail_risks_day_id"),
         sa.PrimaryKeyConstraint("day_id", "place", name="pk_converted_tail_risks"),
     )
+
+
+def _prior_period() -> None:
+    for table in ("trade_days", "book_days"):
+        op.add_column(table, sa.Column("prior_period", sa.Double()))
+        op.execute(f"UPDATE {table} SET prior_period = 0 WHERE total IS NOT NULL")

@@ -125,6 +125,7 @@ class Valued:
     run_off: Mapped[float | None]
     corrections: Mapped[float | None]
     opening: Mapped[float | None]
+    prior_period: Mapped[float | None]
     unexplained: Mapped[float | None]
     predicted_vega: Mapped[float | None]
     predicted_skew: Mapped[float | None]

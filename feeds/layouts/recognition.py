@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from riskengine.feeds.errors import UnknownLayoutError, located, quoted
 from riskengine.feeds.formats.grid import Grid, Row
 from riskengine.feeds.layouts import cboe, closes
-from riskengine.feeds.layouts.registry import LAYOUTS, Layout
+from riskengine.feeds.layouts.registry import LAYOUTS, STATEMENT, Layout
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import Found, find
 from riskengine.feeds.parsing.sheet import Sheet
@@ -14,10 +14,12 @@ from riskengine.feeds.table import Table
 
 def recognise(headings: Sequence[str], options: ReadOptions) -> tuple[Layout, Found] | None:
     """The layout that a row of headings belongs to, and where its columns are."""
-    for layout in LAYOUTS:
+    for layout in (STATEMENT,) if options.statement else LAYOUTS:
         found = find(layout.vocabulary, headings, options.columns)
         if any(found.keys() >= set(sign.split()) for sign in layout.signs):
             return layout, found
+    if options.statement:
+        return None
     found = closes.find_series(headings, options)
     return (Layout(closes.HEADINGS, (), closes.read_series), found) if found else None
 
@@ -68,6 +70,6 @@ def _unknown(name: str, row: Row) -> UnknownLayoutError:
         cause = (
             f"no row has the headings of a known layout; this one has {', '.join(map(quoted, cells[:12]))}. "
             "Closes need date and close; a chain expiry, strike, type, bid and ask; rates days and rate; "
-            "trades trade_id and product. Map other headings to these under [columns]"
+            "trades trade_id and product; a statement trade_id and pv. Map other headings to these under [columns]"
         )
     return UnknownLayoutError([located(name, line, cause)])

@@ -11,6 +11,7 @@ from riskengine.feeds.layouts import (
     fills,
     futures,
     rates,
+    statements,
     swap_quotes,
     trades,
     treasury,
@@ -50,4 +51,5 @@ LAYOUTS = (
     Layout(treasury.HEADINGS, treasury.SIGNS, treasury.read),
     Layout(closes.HEADINGS, closes.SIGNS, closes.read),
 )
+STATEMENT = Layout(statements.HEADINGS, statements.SIGNS, statements.read)
 JSON_LAYOUTS = (JsonLayout(cboe.is_json_chain, cboe.read_json),)

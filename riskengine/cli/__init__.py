@@ -14,7 +14,7 @@ def main() -> None:
     # Imports and bulk rows make millions of objects and next to no cycles, so the collector need seldom look.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
-    from riskengine.cli import files, queries, tickets, analysis, report, operations  # noqa: F401, I001 (each registers its commands)
+    from riskengine.cli import files, queries, tickets, analysis, closing, report, operations  # noqa: F401, I001 (each registers its commands)
     from riskengine.cli.app import app
     from riskengine.cli.output import tell
     from riskengine.errors import RiskEngineError

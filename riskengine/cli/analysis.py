@@ -1,6 +1,7 @@
 """Commands that work something out and store nothing."""
 
 import datetime as dt
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -33,11 +34,15 @@ def explain(
 def quote(
     context: typer.Context,
     show: Printer,
-    product: Annotated[str, typer.Argument(help="A product of a trades file, log_contract or amortizing_call.")],
-    underlying: Annotated[str, typer.Option(metavar="SYM")],
-    end: Annotated[dt.date, date_option("--end", help="The end date, or the expiry.")],
+    product: Annotated[
+        str | None, typer.Argument(help="A product of a trades file, log_contract or amortizing_call.")
+    ] = None,
+    underlying: Annotated[str | None, typer.Option(metavar="SYM")] = None,
+    end: Annotated[list[str] | None, typer.Option(metavar="DATE", help="The end date. Several give a grid.")] = None,
     start: Annotated[dt.date | None, date_option("--start", help="The start date. By default the day itself.")] = None,
-    strike: Annotated[float | None, typer.Option(help="By default the fair strike.")] = None,
+    strike: Annotated[
+        list[str] | None, typer.Option(metavar="K", help="By default the fair strike. Several give a grid.")
+    ] = None,
     side: Literal["buy", "sell"] = "buy",
     vega_notional: Annotated[float | None, typer.Option(help="By default 100,000.")] = None,
     quantity: Annotated[float | None, typer.Option(help="Contracts, or cash for each unit of a payoff.")] = None,
@@ -47,11 +52,13 @@ def quote(
     date: Date = None,
     methods: Annotated[bool, typer.Option("--methods", help="Show the value under each method.")] = False,
     hedge: Annotated[bool, typer.Option("--hedge", help="Show the trades that would hedge it.")] = False,
+    unwind: Annotated[str | None, typer.Option(metavar="TRADE_ID", help="Price the closing of a booked trade.")] = None,
 ) -> None:
     """Price, risk and hedge of a trade that is not booked."""
-    from riskengine.engine.requests import Quote
-    from riskengine.engine.services import what_if
+    from riskengine.engine.requests import Unwinding, quote_grid
     from riskengine.engine.services.backtest import parse_policy
+    from riskengine.engine.services.pretrade.quote import quotes
+    from riskengine.engine.services.pretrade.unwind import quote_unwind
 
     if methods and hedge:
         raise typer.BadParameter("give --methods or --hedge, not both")
@@ -60,14 +67,43 @@ def quote(
         "underlying": underlying,
         "side": side,
         "start_date": start,
-        "end_date": end,
+        "end_date": _each(end),
         "book": book,
     }
-    sizes = {"strike": strike, "vega_notional": vega_notional, "quantity": quantity, "cap": cap}
+    sizes = {"strike": _each(strike), "vega_notional": vega_notional, "quantity": quantity, "cap": cap}
     view = "hedge" if hedge else "methods" if methods else "price"
-    request = Quote.of(terms={**terms, **sizes}, date=date, show=view, policy=parse_policy(policy))
-    rows = what_if.quote(open_desk(context), request)
+    if unwind is None:
+        if not (product and underlying and end):
+            raise typer.BadParameter("give a product, --underlying and --end, or else --unwind")
+        grid = quote_grid({**terms, **sizes}, date=date, show=view, policy=parse_policy(policy))
+        rows = quotes(open_desk(context), grid)
+    elif any((product, underlying, end, start, book, policy, side != "buy", *sizes.values())):
+        raise typer.BadParameter("--unwind takes the trade's own terms")
+    else:
+        rows = quote_unwind(open_desk(context), Unwinding.of(trade_id=unwind, date=date, show=view))
     show({"hedge": "hedge", "methods": "marks_by_method"}.get(view, "quote"), rows)
+
+
+def _each(stated: list[str] | None) -> list[str]:
+    return [value.strip() for values in stated or () for value in values.split(",")]
+
+
+@command("what-if")
+@printing
+def what_if(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A trades file.")],
+    show: Printer,
+    date: Date = None,
+    book: Annotated[str | None, typer.Option(help="The book of trades that name none.")] = None,
+    tickets: Annotated[bool, typer.Option("--tickets", help="Show the tickets that the books would get.")] = False,
+) -> None:
+    """Risk, stress, value at risk, limits and tickets with a file's trades added."""
+    from riskengine.engine.requests import WhatIf
+    from riskengine.engine.services.pretrade import what_if as service
+
+    rows = service.what_if(open_desk(context), WhatIf.of(file=file, date=date, book=book, tickets=tickets))
+    show("what_if_tickets" if tickets else "what_if", rows)
 
 
 @command()

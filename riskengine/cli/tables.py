@@ -4,7 +4,7 @@ from riskengine.engine.catalogue import QUERIES
 from riskengine.reports.terminal import TextTable
 from riskengine.risk.measures import GREEKS, names
 
-_QUOTED = "product side start_date end_date strike method forward fair_strike price premium pv model_reserve"
+_QUOTED = "product side start_date end_date strike method forward fair_strike price premium pv cash model_reserve"
 
 TABLES = {
     "explain": TextTable("section name value", precise=True, keys=2),
@@ -21,6 +21,13 @@ TABLES = {
         keys=2,
     ),
     "orders": TextTable("order_id side quantity crossed instrument expiry strike limit_price cost", totals="cost"),
+    "what_if": TextTable("book measure before after change limit breach", keys=2),
+    "what_if_tickets": TextTable("book side quantity instrument expiry strike price cost", totals="cost"),
+    "sign_offs": TextTable("date recorded_at"),
+    "history": TextTable("recorded_at date event file line", footnote="changes"),
+    "reconcile": TextTable(
+        "trade_id status our_pv their_pv difference vol_points=difference_in_vol_points likely_cause", footnote="detail"
+    ),
     "status": TextTable(keys=2),
     "fetch": TextTable(keys=4),
     "read": TextTable(precise=True, keys=0),

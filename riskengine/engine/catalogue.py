@@ -223,6 +223,11 @@ _QUERIES = (
         [Variant("cashflows", TextTable("due_date trade_id book kind counterparty amount", totals="amount"))],
     ),
     Query(
+        "exposure",
+        "What each counterparty owes: now, under stress, and in cash that is due.",
+        [Variant("exposure", TextTable("counterparty trades complete pv vega stress_pv due", "pv vega due"))],
+    ),
+    Query(
         "exceptions",
         "Breaches, unpriced and stale trades, and warnings.",
         [Variant("exceptions", TextTable("kind book", footnote="message"))],

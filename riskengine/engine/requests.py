@@ -1,11 +1,11 @@
 """What each command is asked. The command line and ``Desk`` both build these, with ``Request.of``."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from riskengine.engine.arguments import Day, Label, Location, Number, Request, Start, Text, Through, Time, argument
 from riskengine.engine.catalogue import QUERIES, Variant
@@ -97,6 +97,69 @@ class Quote(Request):
     date: Day | None = None
     show: Literal["price", "methods", "hedge"] = "price"
     policy: dict[str, Any] | None = None
+
+
+def quote_grid(terms: dict[str, Any], **stated: Any) -> list[Quote]:
+    """A quote for each end date and strike, where either term is a list."""
+    axes: tuple[Any, Any] = (terms.get("end_date"), terms.get("strike"))
+    ends, strikes = (list(each) or [None] if _is_list(each) else [each] for each in axes)
+    grid = [Quote.of(terms=terms | {"end_date": end, "strike": k}, **stated) for end in ends for k in strikes]
+    if len(grid) > 1 and grid[0].show != "price":
+        raise BadArgument("show", "a grid gives prices alone; the methods and the hedge are for one trade")
+    return grid
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str)
+
+
+@dataclass(frozen=True)
+class Unwinding(Request):
+    """A booked trade, to price the closing of."""
+
+    trade_id: Text
+    date: Day | None = None
+    show: Literal["price", "methods", "hedge"] = "price"
+
+
+@dataclass(frozen=True)
+class WhatIf(Request):
+    """A file of trades that are not booked. ``book`` is for those that name none."""
+
+    file: Location
+    date: Day | None = None
+    book: Label | None = None
+    tickets: bool = False
+
+
+@dataclass(frozen=True)
+class SignOff(Request):
+    """The last day to close, and why if it has unpriced or stale trades."""
+
+    date: Day
+    reason: Label | None = None
+
+
+@dataclass(frozen=True)
+class TradeHistory(Request):
+    """One trade's events."""
+
+    trade_id: Text
+    as_known_at: Time | None = None
+
+
+@dataclass(frozen=True)
+class Reconciliation(Request):
+    """A statement of marks. ``tolerance`` is in vol points of each trade's vega notional."""
+
+    file: Location
+    date: Day | None = None
+    book: Text | None = None
+    counterparty: Text | None = None
+    tolerance: Annotated[Number, Field(ge=0)] = 0.01
+    sign: Literal["ours", "theirs"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
 
 
 @dataclass(frozen=True)

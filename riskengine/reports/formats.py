@@ -8,7 +8,7 @@ _PLACES = {
         "sessions share_of_unhedged fit_error spot_gap vol_shift vol_of_vol_shift confidence kappa outstanding "
         "dividend split settlement first_level share limit_price average_price ticket_price"
     ),
-    3: "extrapolated_share sigma",
+    3: "difference_in_vol_points extrapolated_share sigma",
     4: "discount_factor v0 rate log_return",
     6: "sum_squared_returns total_variance",
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from riskengine.reports.rows import Rows
+from riskengine.reports.workbook import MOST_ROWS
 
 Record = dict[str, Any]
 
@@ -80,14 +81,19 @@ class Morning:
     """By the name of their sheet in the workbook."""
     books: Sequence[BookView] = ()
     surfaces: Sequence[SurfaceView] = ()
+    uncut: dict[str, Excerpt] = field(default_factory=dict)
+    """Every row of the tables that the page cuts short."""
 
     def sheets(self) -> dict[str, Rows]:
-        """The workbook: a first sheet that says what it is and what it leaves out, and then each table."""
+        """The workbook: a first sheet that says what it is, and then each table whole."""
         about = [("desk", self.desk), ("date", str(self.date or "no day has been processed"))]
         if self.known:
             about.append(("as known at", f"{self.known} UTC"))
         if self.simulated:
             about.append(("data", "SIMULATED"))
-        about += [(name, table.left_out) for name, table in self.tables.items() if table.left_out]
-        tables = {name: table.as_rows() for name, table in self.tables.items()}
+        tables = {}
+        for name, table in (self.tables | self.uncut).items():
+            rows = table.as_rows()
+            for part, at in enumerate(range(0, len(rows.rows) or 1, MOST_ROWS), 1):
+                tables[f"{name}_{part}" if at else name] = Rows(rows.columns, rows.rows[at : at + MOST_ROWS])
         return {"about": Rows(["item", "note"], list(about)), **tables}

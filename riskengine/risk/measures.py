@@ -46,6 +46,7 @@ CAUSES = (
     Measure("run_off", "Run-off", "cash", "The value that leaves the book in a settlement or an unwind"),
     Measure("corrections", "Corrections", "cash", "Amendments, dated cancellations and changes of method"),
     Measure("opening", "Opening value", "cash", "What a trade had made before the desk first marked it"),
+    Measure("prior_period", "Prior period", "cash", "Corrections to days that are signed off"),
 )
 PNL = (
     Measure("total", "Total", "cash", "The change in value plus cash"),

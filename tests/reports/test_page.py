@@ -277,6 +277,8 @@ def test_a_correction_is_listed_and_the_earlier_page_can_be_had_again(copy):
 
 def test_a_long_table_keeps_its_largest_rows_and_its_whole_total(copy, monkeypatch, tmp_path):
     whole = sheet(write_report(copy, None), "totals")
+    names = ("books", "pnl_by_book", "risk_by_book", "tickets", "trades", "pnl", "methods")
+    uncut = [sheet(copy.reports / f"{DAYS[-1]}.html", name) for name in names]
     monkeypatch.setattr(reporting_books, "MOST_BOOKS", 2)
     monkeypatch.setattr(reporting_details, "MOST_TRADES", 4)
     monkeypatch.setattr(reporting_details, "MOST_PACKAGES", 1)
@@ -284,13 +286,14 @@ def test_a_long_table_keeps_its_largest_rows_and_its_whole_total(copy, monkeypat
     path = write_report(copy, None)
     assert sheet(path, "totals") == whole
     largest = stored(copy, f"SELECT trade_id FROM marks WHERE date = '{DAYS[-1]}' ORDER BY ABS(vega) DESC")
-    assert [each["trade_id"] for each in sheet(path, "trades")] == [name for (name,) in largest[:4]]
-    notes = {each["item"]: each["note"] for each in sheet(path, "about") if "`" in each["note"]}
-    assert notes["trades"].startswith("2 of 6 trades are left out")
-    assert set(notes) == {"books", "pnl_by_book", "risk_by_book", "tickets", "trades", "pnl", "methods"}
+    assert [each["trade_id"] for each in sheet(path, "trades")] == [name for (name,) in largest]
+    assert [sheet(path, name) for name in names] == uncut
+    notes = re.findall(r'<p class="note">([^<]* left out\. )<code>([^<]*)</code>', path.read_text())
+    assert len(notes) == len(names)
+    assert any(note.startswith("2 of 6 trades are left out") for note, _ in notes)
     monkeypatch.chdir(tmp_path)
-    for note in notes.values():
-        _, *arguments = shlex.split(note.split("`")[1])
+    for note, export in notes:
+        _, *arguments = shlex.split(export)
         assert CliRunner().invoke(app, ["--desk", str(copy.folder), *arguments]).exit_code == 0
         assert len((tmp_path / arguments[-1]).read_text().splitlines()) > int(note.split()[2].replace(",", ""))
 

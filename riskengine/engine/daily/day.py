@@ -1,16 +1,18 @@
 """One trading day, worked out in stages but not yet stored: markets, then trades, then books."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from sqlalchemy import Connection
 
 from riskengine.db.models import results
+from riskengine.engine.daily import prior_period
 from riskengine.engine.daily.books import do_books
 from riskengine.engine.daily.executors import Executor
-from riskengine.engine.daily.jobs import JobReader
+from riskengine.engine.daily.jobs import DayInputs, JobReader
 from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
+from riskengine.engine.daily.stored_markets import pack_market
 from riskengine.engine.daily.tables import Notice, from_records, joined
 from riskengine.engine.daily.valuation import (
     Positions,
@@ -21,10 +23,12 @@ from riskengine.engine.daily.valuation import (
     valuation,
     value_trades,
 )
-from riskengine.engine.log.held import settings_on
+from riskengine.engine.log.held import publication, settings_on
+from riskengine.engine.log.sign_offs import late_events
 from riskengine.engine.timing import Stopwatch
+from riskengine.settings import Settings
 
-_NOTICE_ORDER = ("breach", "unpriced", "stale", "no_tickets", "data", "caution")
+_NOTICE_ORDER = ("breach", "unpriced", "stale", "no_tickets", "prior_period", "data", "caution")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +52,15 @@ def process_day(
 ) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
-    inputs = reader.read(connection, date, settings)
+    inputs, prior = _inputs(connection, date, settings, reader, executor)
     watch.lap("database")
-    markets = {fitted.symbol: fitted for fitted in executor(fit_market, inputs.markets)}
+    markets = fitted_markets(inputs, executor)
     watch.lap("surface")
-    valuations = _value(inputs.positions, markets, executor, scope)
+    valuations = value_positions(inputs.positions, markets, executor, scope)
     watch.share_lap([each.seconds for each in valuations])
     books = do_books(inputs.positions, valuations, settings)
+    if prior:
+        books = prior_period.with_prior_period(books, prior)
 
     notices = [Notice("data", "", "", warning) for warning in inputs.warnings]
     notices += [Notice("data", "", each.symbol, warning) for each in markets.values() for warning in each.warnings]
@@ -81,8 +87,32 @@ def process_day(
     )
 
 
-def _value(
-    positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor, scope: Scope
+def _inputs(
+    connection: Connection, date: dt.date, settings: Settings, reader: JobReader, executor: Executor
+) -> tuple[DayInputs, prior_period.PriorPeriod | None]:
+    """If the day before is signed off and has had news since, the day starts from it as it is now known."""
+    signed = publication(connection, before=date)
+    if signed is None or not (late := late_events(connection, signed.date, signed.last_event_id)):
+        return reader.read(connection, date, settings), None
+    published = prior_period.as_signed(connection, signed, late)
+    blank = prior_period.to_value_again(connection, signed, late, published)
+    again = reader.read(connection, signed.date, settings_on(connection, signed.date), blank)
+    markets = fitted_markets(again, executor)
+    revalued = [each.trade_days for each in value_positions(again.positions, markets, executor)]
+    prior = prior_period.prior_period(published, joined(results.TradeDay, revalued), late)
+    inputs = reader.read(connection, date, settings, prior.stood)
+    before = {symbol: (signed.date, pack_market(each.today)) for symbol, each in markets.items()}
+    corrected = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
+    return replace(inputs, markets=corrected), prior
+
+
+def fitted_markets(inputs: DayInputs, executor: Executor) -> dict[str, FittedMarket]:
+    """The day's markets, by underlying."""
+    return {fitted.symbol: fitted for fitted in executor(fit_market, inputs.markets)}
+
+
+def value_positions(
+    positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor, scope: Scope = Scope.WHOLE
 ) -> list[Valuation]:
     """A market whose surface proves unusable is replaced, in ``markets``, by one without it."""
 

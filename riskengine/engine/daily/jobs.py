@@ -39,6 +39,11 @@ from riskengine.words import abridged
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
 
+STOOD = ("open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *names(GREEKS))
+"""What a day needs of each trade's row on the day before."""
+CORRECTED = "corrected"
+"""The status of a row that holds nothing but prior-period P&L."""
+
 
 @dataclass(frozen=True, eq=False)
 class DayInputs:
@@ -69,10 +74,21 @@ class JobReader:
         self._refit = refit
         self._closes: dict[str, Closes] = {}
 
-    def read(self, connection: Connection, day: dt.date, settings: Settings) -> DayInputs:
-        """Every market that has trades, a chain or a recent surface, and the trades."""
+    def read(
+        self,
+        connection: Connection,
+        day: dt.date,
+        settings: Settings,
+        stood: pd.DataFrame | None = None,
+        added: pd.DataFrame | None = None,
+    ) -> DayInputs:
+        """Every market that has trades, a chain or a recent surface, and the trades.
+
+        ``stood`` replaces the previous day's rows, by trade id. ``added`` are trades that are not booked.
+        """
         previous = publication(connection, before=day)
-        positions = _positions(connection, day, previous, settings)
+        frame, ledger = _trades(connection, day, previous, stood, added)
+        positions = _positions(connection, day, previous, settings, frame, ledger)
         quoted, market = chains.parts_on(connection, day), results.UnderlyingDay
         stored = select(market.underlying, market.market, market.surface_date)
         earlier = {
@@ -123,8 +139,14 @@ class JobReader:
         return DayInputs(markets, positions, list(warnings.values()))
 
 
-def _positions(connection: Connection, day: dt.date, previous: Row[Any] | None, settings: Settings) -> list[Positions]:
-    frame, ledger = _trades(connection, day, previous)
+def _positions(
+    connection: Connection,
+    day: dt.date,
+    previous: Row[Any] | None,
+    settings: Settings,
+    frame: pd.DataFrame,
+    ledger: Ledger,
+) -> list[Positions]:
     trades = Trades.from_frame(frame)
     sales, moves = _sales(connection, day, trades), past_moves(connection, day, settings.risk.var_days)
     changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
@@ -140,19 +162,29 @@ def _positions(connection: Connection, day: dt.date, previous: Row[Any] | None, 
     return positions
 
 
-def _trades(connection: Connection, day: dt.date, previous: Row[Any] | None) -> tuple[pd.DataFrame, Ledger]:
+def _trades(
+    connection: Connection,
+    day: dt.date,
+    previous: Row[Any] | None,
+    last: pd.DataFrame | None,
+    added: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, Ledger]:
     """The trades that were open on the previous day processed or have come since, and where each stood."""
     trade, stood = inputs.Trade, results.TradeDay
     columns = (stood.last_value, stood.last_cash, stood.last_outstanding, stood.last_revision)
-    greeks = [getattr(stood, name) for name in names(GREEKS)]
-    query = select(stood.trade_id, stood.open, stood.pv, *columns, *greeks)
-    query = query.filter_by(day_id=previous.id if previous else 0)
-    last = read_frame(connection, query).set_index("trade_id")
     since = previous.date if previous else day - dt.timedelta(days=1)
-    # A trade that is unpriced, or whose last day is postponed, has a reason and stays past its dates.
-    overdue = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0).where(stood.reason != "")
-    current = or_(trade.final_date.is_(None), trade.final_date > since - _LINGER, trade.trade_id.in_(overdue))
-    trades = trades_on(connection, day, current)
+    if last is None:
+        rows = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0).where(stood.status != CORRECTED)
+        last = read_frame(connection, rows.add_columns(*(getattr(stood, name) for name in STOOD))).set_index("trade_id")
+        # A trade that is unpriced, or whose last day is postponed, has a reason and stays past its dates.
+        overdue = trade.trade_id.in_(rows.where(stood.reason != ""))
+        trades = trades_on(
+            connection, day, or_(trade.final_date.is_(None), trade.final_date > since - _LINGER, overdue)
+        )
+    else:
+        trades = trades_on(connection, day)
+    if added is not None:
+        trades = pd.concat([trades, added], ignore_index=True)
     last = last.reindex(trades["trade_id"])
     unseen = last["open"].isna().to_numpy() & ~(trades["final_date"] <= pd.Timestamp(since)).to_numpy()
     kept = unseen | last["open"].eq(True).to_numpy()

@@ -45,22 +45,23 @@ def breaches(
     """Each limit that the desk or a book is over, and each that cannot be checked."""
     if settings.desk.limits != Limits():
         incomplete = set(books["currency"][books["unpriced"] > 0])
-        for used in _usage(books, stress, desk_tails, ["currency"]):
+        for used in usage(books, stress, desk_tails, ["currency"]):
             yield from _against(used, settings.desk.limits, "", "the desk's ")
             if used["currency"] in incomplete:
                 partial = f"the desk's limits in {used['currency']} are checked without its unpriced trades"
                 yield Notice("caution", "", "", partial)
     if any(policy.limits != Limits() for policy in (settings.defaults, *settings.books.values())):
-        for used in _usage(books, stress, tails, ["book", "currency"]):
+        for used in usage(books, stress, tails, ["book", "currency"]):
             yield from _against(used, settings.policy(used["book"]).limits, used["book"], "")
 
 
-def _usage(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, keys: list[str]) -> list[dict[Any, Any]]:
-    usage = books.groupby(keys)[list(names(GREEKS))].sum(min_count=1)
+def usage(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, keys: list[str]) -> list[dict[Any, Any]]:
+    """What is used of each limit, for each value of the keys."""
+    used = books.groupby(keys)[list(names(GREEKS))].sum(min_count=1)
     losses = stress.groupby([*keys, "place"])["pnl"].sum(min_count=1)
-    usage["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
-    usage["var"] = tails.set_index(keys)["var"].astype(float).clip(lower=0)
-    return usage.reset_index().to_dict("records")
+    used["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
+    used["var"] = tails.set_index(keys)["var"].astype(float).clip(lower=0)
+    return used.reset_index().to_dict("records")
 
 
 def _against(used: dict[Any, Any], limits: Limits, book: str, whose: str) -> Iterator[Notice]:

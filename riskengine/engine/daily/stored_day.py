@@ -11,7 +11,9 @@ from riskengine.engine.daily.stored_markets import unpack_market
 from riskengine.engine.log.held import closes_of, curves_on
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.errors import RiskEngineError
+from riskengine.products.trades import Trades
 from riskengine.settings import Settings
+from riskengine.valuation import registry
 from riskengine.valuation.snapshot import Snapshot
 
 
@@ -48,3 +50,14 @@ def stored_market(
         raise RiskEngineError(f"the desk has no market for {symbol} on {day}")
     market = unpack_market(blob, symbol, day, closes_of(inputs, symbol), settings)
     return replace(market, curves=curves_on(inputs, day, currencies, settings)[0] | dict(market.curves))
+
+
+def market_for(
+    published: Connection, inputs: Connection, day: dt.date, day_id: int, trades: Trades, settings: Settings
+) -> Snapshot:
+    """The market of trades on one underlying, with any others that they declare."""
+
+    def market(symbol: str) -> Snapshot:
+        return stored_market(published, inputs, day, day_id, symbol, settings, set(trades.currency))
+
+    return replace(market(trades.underlying[0]), others={s: market(s) for s in registry.other_underlyings(trades)})

@@ -64,13 +64,18 @@ class _Pending:
         return kind, min(times, default=0)
 
 
-def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
-    """How a file is read, in the native columns. Nothing is stored."""
+def read_tables(path: Path, config: Config, options: Mapping[str, Any]) -> list[Table]:
+    """A file's tables, as ``ingest`` would read them."""
     try:
         tables = read_file(path, _read_options(config, _stated(path, options)))
     except FeedError as error:
         raise RiskEngineError(str(error)) from None
-    tables = [reviewed(table, config) for table in tables]
+    return [reviewed(table, config) for table in tables]
+
+
+def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
+    """How a file is read, in the native columns. Nothing is stored."""
+    tables = read_tables(path, config, options)
     frames, notes = [], []
     for table in tables:
         frames.append(INPUT_KINDS[table.kind].preview(table, config).drop(columns="line"))

@@ -39,6 +39,6 @@ def record(connection: Connection, events: Sequence[Event], now: dt.datetime, so
 def apply(connection: Connection, events: Sequence[Event]) -> None:
     """Brings the inputs up to date with events that are in the log already."""
     for kind, alike in groupby(events, lambda event: event.kind):
-        # Each day reads its settings straight from the log.
-        if kind != Kind.CONFIGURATION_CHANGED:
+        # Settings and sign-offs are read straight from the log.
+        if kind not in (Kind.CONFIGURATION_CHANGED, Kind.DAY_SIGNED_OFF):
             _HANDLERS[kind](connection, list(alike))

@@ -15,6 +15,7 @@ from riskengine.arrays import iso_dates
 from riskengine.db.bulk import insert_rows, next_id, stamp
 from riskengine.db.database import decoding
 from riskengine.db.models import log
+from riskengine.words import abridged
 
 Payload = dict[str, Any]
 
@@ -33,6 +34,7 @@ class Kind(StrEnum):
     TICKET_CANCELLED = "ticket_cancelled"
     EXECUTION_RECEIVED = "execution_received"
     CONFIGURATION_CHANGED = "configuration_changed"
+    DAY_SIGNED_OFF = "day_signed_off"
 
 
 TICKET_EVENTS = (Kind.TICKET_FILLED, Kind.TICKET_CANCELLED, Kind.EXECUTION_RECEIVED)
@@ -144,7 +146,21 @@ def about(
 def since(connection: Connection, seen: int, day: dt.date) -> list[tuple[str, str]]:
     """The kind and subject of each event after the one numbered ``seen`` that touches a day."""
     query = select(log.Event.kind, log.Event.subject).where(log.Event.id > seen, log.Event.business_date <= day)
+    query = query.where(log.Event.kind != str(Kind.DAY_SIGNED_OFF))
     return [(kind, subject) for kind, subject in connection.execute(query.order_by(log.Event.id))]
+
+
+def in_words(causes: Sequence[tuple[str, str]]) -> str:
+    """Kinds and subjects of events, as the cause of a change."""
+    subjects: dict[str, dict[str, None]] = {}
+    for kind, subject in causes:
+        subjects.setdefault(kind.replace("_", " "), {})[subject] = None
+    return "; ".join(f"{kind} ({abridged(list(names), 3)})" for kind, names in subjects.items())
+
+
+def recorded_time(event: Event) -> str:
+    """When it was recorded, as ``--as-known-at`` takes it."""
+    return f"{dt.datetime.fromisoformat(event.recorded_at).isoformat(timespec='microseconds')}Z"
 
 
 def last_id(connection: Connection) -> int:

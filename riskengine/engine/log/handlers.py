@@ -10,12 +10,14 @@ from riskengine.db.bulk import insert_rows
 from riskengine.db.models import results
 from riskengine.db.models.base import Model
 from riskengine.engine.log import events as log
+from riskengine.engine.log.sign_offs import signed_through
 
 
 def outdate(connection: Connection, since: dt.date) -> None:
-    """Marks the days from ``since`` as due to be processed again."""
+    """Marks the days from ``since`` as due to be processed again, but for those that are signed off."""
     day = results.Day
-    connection.execute(update(day).where(day.date >= since, day.superseded_at.is_(None)).values(outdated=True))
+    touched = (day.date >= since, day.date > signed_through(connection), day.superseded_at.is_(None))
+    connection.execute(update(day).where(*touched).values(outdated=True))
 
 
 def replace_rows(

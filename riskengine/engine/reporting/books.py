@@ -104,7 +104,7 @@ class Books:
 
     def _table(self, books: list[Record], columns: list[str], ranked_by: str, command: str) -> Excerpt:
         kept = books
-        if len(books) > MOST_BOOKS:
+        if len(books) > MOST_BOOKS and not self._reader.whole:
             kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(ranked_by) or 0)))[:MOST_BOOKS]
         note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[ranked_by]},", command)
         return Excerpt([*_KEYS, "complete", *columns], kept, self._totals, note)

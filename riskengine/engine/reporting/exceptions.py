@@ -14,7 +14,18 @@ from riskengine.words import abridged
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
 
-_ORDER = ("breach", "outdated", "unpriced", "stale", "no_tickets", "refused", "restated", "data", "caution")
+_ORDER = (
+    "breach",
+    "outdated",
+    "unpriced",
+    "stale",
+    "no_tickets",
+    "refused",
+    "restated",
+    "prior_period",
+    "data",
+    "caution",
+)
 _COMMANDS = {"refused": "runs", "restated": "restatements"}
 _MOST_ERRORS = 3
 
@@ -31,7 +42,7 @@ def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> E
     found.sort(key=lambda notice: _ORDER.index(notice["kind"]) if notice["kind"] in _ORDER else len(_ORDER))
     kept: list[Record] = []
     for (kind,), notices in grouped(found, "kind").items():
-        most = MOST_BREACHES if kind == "breach" else MOST_OF_A_KIND
+        most = len(notices) if reader.whole else MOST_BREACHES if kind == "breach" else MOST_OF_A_KIND
         kept += notices[:most]
         if len(notices) > most:
             command = _COMMANDS.get(kind, f"exceptions --date {reader.date}")

@@ -34,8 +34,9 @@ def markets(reader: DayReader) -> Excerpt:
             held.get(record["underlying"], {}).update(record)
     found = sorted(held.values(), key=lambda each: (-(each.get("size") or 0), each["underlying"]))
     columns = ["underlying", "close", "log_return", "vix", "fit_error", "expiries", "quotes", "quotes_in_spread"]
-    note = reader.left_out(MOST_MARKETS, len(found), "underlyings", "realized --by underlying")
-    return Excerpt(columns, found[:MOST_MARKETS], left_out=note)
+    kept = found[: reader.most(MOST_MARKETS)]
+    note = reader.left_out(len(kept), len(found), "underlyings", "realized --by underlying")
+    return Excerpt(columns, kept, left_out=note)
 
 
 def surfaces(reader: DayReader, underlyings: Excerpt, settings: Settings) -> list[SurfaceView]:

@@ -14,10 +14,12 @@ from riskengine.reports.rows import Rows
 
 
 class DayReader:
-    """One day's publication, as it stood at the time ``known`` or else as it stands."""
+    """One day's publication, as it stood at the time ``known`` or else as it stands. ``whole`` cuts no table."""
 
-    def __init__(self, connection: Connection, date: dt.date | None, known: dt.datetime | None) -> None:
-        self.connection, self.date, self.known = connection, date, known
+    def __init__(
+        self, connection: Connection, date: dt.date | None, known: dt.datetime | None, whole: bool = False
+    ) -> None:
+        self.connection, self.date, self.known, self.whole = connection, date, known, whole
         self._columns = cache(lambda name: queries.columns(connection, VIEWS[name]))
         self.day_id = self.last_event_id = 0
         if date:
@@ -36,6 +38,10 @@ class DayReader:
     def records(self, query: Select[*tuple[Any, ...]]) -> list[Record]:
         """The query's rows."""
         return Rows(*queries.fetch(self.connection, query)).records()
+
+    def most(self, rows: int) -> int | None:
+        """The limit on a table of which the page shows that many rows."""
+        return None if self.whole else rows
 
     def count(self, rows: FromClause) -> int:
         """How many there are."""

@@ -1,7 +1,7 @@
 """The morning report: one day's results, read in one transaction and written as a page and a workbook."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sqlalchemy import Connection, select
@@ -19,7 +19,7 @@ from riskengine.engine.reporting.reader import DayReader
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
-from riskengine.reports.morning import Morning
+from riskengine.reports.morning import Excerpt, Morning
 from riskengine.reports.workbook import write_workbook
 
 
@@ -56,30 +56,35 @@ def write_report(
 
 def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Morning:
     desk = workspace.folder.resolve().name
-    simulated = _is_simulated(workspace, reader.connection)
-    tables = {"exceptions": exceptions(reader, files, outdated)}
+    simulated = is_simulated(workspace, reader.connection)
+    whole = DayReader(reader.connection, reader.date, reader.known, whole=True)
+    tables, uncut = ({"exceptions": exceptions(each, files, outdated)} for each in (reader, whole))
     if reader.date is None:
-        return Morning(desk, None, reader.known, simulated, tables)
+        return Morning(desk, None, reader.known, simulated, tables, uncut=uncut)
     books = Books(reader)
-    tables |= {
-        "totals": books.totals(),
-        "books": books.values(),
-        "pnl_by_book": books.pnl(),
-        "hedges": details.hedges(reader),
-        **details.tickets(reader),
-        "cashflows": details.cashflows(reader),
-        "risk_by_book": books.risk(),
-        "stress": books.stress(),
-        "trades": details.trades(reader, workspace),
-        "pnl": details.pnl(reader),
-        "methods": details.methods(reader),
-        "markets": markets(reader),
+    readings: dict[str, Callable[[DayReader], Excerpt]] = {
+        "totals": lambda each: books.totals(),
+        "books": lambda each: (Books(each) if each.whole else books).values(),
+        "pnl_by_book": lambda each: (Books(each) if each.whole else books).pnl(),
+        "hedges": details.hedges,
+        "ticket_totals": details.ticket_totals,
+        "tickets": details.tickets,
+        "cashflows": details.cashflows,
+        "risk_by_book": lambda each: (Books(each) if each.whole else books).risk(),
+        "stress": lambda each: books.stress(),
+        "trades": lambda each: details.trades(each, workspace),
+        "pnl": details.pnl,
+        "methods": details.methods,
+        "markets": markets,
     }
+    tables |= {name: read(reader) for name, read in readings.items()}
+    uncut |= {name: read(whole) for name, read in readings.items() if tables[name].left_out}
     drawn = surfaces(reader, tables["markets"], workspace.config)
-    return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn)
+    return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn, uncut)
 
 
-def _is_simulated(workspace: Workspace, connection: Connection) -> bool:
+def is_simulated(workspace: Workspace, connection: Connection) -> bool:
+    """Whether the desk is the demo, or has taken a file that says that it is simulated."""
     heading = (workspace.folder / FILE_NAME).read_bytes().partition(b"\n")[0]
     named = select(log.Source.id).where(log.Source.name.icontains("simulated")).limit(1)
     return b"SIMULATED" in heading or connection.scalar(named) is not None

@@ -21,7 +21,7 @@ TEXT_COLUMNS = {
     "trade_id", "ticket_id", "book", "underlying", "product", "status", "reason", "method", "side", "currency",
     "counterparty", "instrument", "symbol", "package", "root", "settlement", "kind", "message", "cause", "scenario",
     "denominator", "last_level", "dividends", "closures", "dropped_why", "policy", "fill_id",
-    "execution_id", "reference", "order_id", "ticket_ids",
+    "execution_id", "reference", "order_id", "ticket_ids", "their_id", "likely_cause", "detail", "file",
 }  # fmt: skip
 
 # These have no day of their own to default to.
@@ -34,9 +34,13 @@ def answer(workspace: Workspace, request: Question) -> Rows:
     """The rows that a query asks for."""
     view, selection = request.variant.view, named(workspace, request.selection)
     if view == "stress" and request.options:
-        from riskengine.engine.services.what_if import stress_now
+        from riskengine.engine.services.pretrade.stress import stress_now
 
         return stress_now(workspace, selection, request.options)
+    if view == "exposure":
+        from riskengine.engine.services.closing.exposure import exposure
+
+        return exposure(workspace, selection)
     if view.startswith("var_backtest"):
         whole = not (selection.date or selection.first)
         return with_kupiec(query(workspace, view, replace(selection, first=dt.date.min) if whole else selection))

@@ -7,6 +7,7 @@ from sqlalchemy import select, update
 from riskengine.db import queries
 from riskengine.db.models import inputs, results
 from riskengine.engine.log.handlers import outdate
+from riskengine.engine.log.sign_offs import signed_through
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
@@ -18,6 +19,8 @@ def rewind(workspace: Workspace, last: dt.date) -> int:
     with workspace.lock(), workspace.writing() as connection:
         published = queries.processed_days(connection)
         chosen_days(published, Selection(last))
+        if last < (signed := signed_through(connection)):
+            raise RiskEngineError(f"the books are signed off through {signed}; nothing was withdrawn")
         later = [date for date in published if date > last]
         if not later:
             return 0

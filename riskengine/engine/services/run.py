@@ -26,7 +26,8 @@ from riskengine.engine.intake.review import latest_date
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
-from riskengine.engine.log.held import settings_event
+from riskengine.engine.log.held import publication, settings_event
+from riskengine.engine.log.sign_offs import late_events, signed_through
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.reference.deliveries import delivery_events
 from riskengine.engine.reference.late_facts import late_fact_events
@@ -71,13 +72,17 @@ def run(
             summary.files = ingest_inbox(workspace, files, progress)
             watch.lap("files")
             with workspace.writing() as connection:
+                signed = signed_through(connection)
+                if first and first <= signed:
+                    raise RiskEngineError(f"--from {first} is too early: the books are signed off through {signed}")
                 _record_settings(connection, workspace, first)
                 through = last(connection) if callable(last) else last
                 days = trading_days(connection, workspace.config, first, through, today)
                 if first and days:
                     outdate(connection, first)
                 if due := _due(connection, days):
-                    record(connection, delivery_events(connection, workspace.config, due[0], due[-1]), workspace.now())
+                    since = _earliest_news(connection, due[0])
+                    record(connection, delivery_events(connection, workspace.config, since, due[-1]), workspace.now())
                     due = _due(connection, days)
                 # A run that died after its last commit still owes the report.
                 ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
@@ -153,6 +158,8 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     published = queries.processed_days(connection)
     earliest, latest = min(published, default=None), max(published, default=None)
     since = first or latest or dt.date.min
+    if latest and since <= signed_through(connection):
+        since = latest + dt.timedelta(days=1)
     since = dt.date.min if earliest is None or since <= earliest else since
     in_force = [settings_event(connection, day) for day in (since, dt.date.max)]
     # Compared as settings, since a key that a later release has added, at its default, changes nothing.
@@ -168,15 +175,22 @@ def _withdraw_shut_days(connection: Connection, workspace: Workspace, published:
     """Takes back the days that were processed before the desk knew that no exchange of its was open."""
     calendars = {calendar_of(workspace.config, symbol) for symbol in underlyings(connection)}
     shut = [day for day in published if calendars and not any(each.is_session(day) for each in calendars)]
-    if shut:
+    if shut := [day for day in shut if day > signed_through(connection)]:
         current = update(results.Day).where(results.Day.date.in_(shut), results.Day.superseded_at.is_(None))
         connection.execute(current.values(superseded_at=workspace.now()))
         outdate(connection, min(shut))
 
 
 def _due(connection: Connection, days: list[dt.date]) -> list[dt.date]:
-    published = queries.processed_days(connection)
-    return list(dropwhile(lambda day: not published.get(day, True), days))
+    published, signed = queries.processed_days(connection), signed_through(connection)
+    return list(dropwhile(lambda day: day <= signed or not published.get(day, True), days))
+
+
+def _earliest_news(connection: Connection, day: dt.date) -> dt.date:
+    """The day, or the first signed day that a correction landing on it touches."""
+    before = publication(connection, before=day)
+    late = late_events(connection, before.date, before.last_event_id) if before else []
+    return max(min([day, *(date for _, _, date in late)]), min(queries.processed_days(connection), default=day))
 
 
 def _process(

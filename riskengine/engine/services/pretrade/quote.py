@@ -1,7 +1,7 @@
-"""Questions that store nothing: a quote for a trade that is not booked, and a stress that is not configured."""
+"""A quote for a trade that is not booked."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,13 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from riskengine.arrays import Floats
-from riskengine.db.models import inputs
 from riskengine.engine.config import validated
 from riskengine.engine.daily.jobs import past_moves
 from riskengine.engine.daily.stored_day import one_day, stored_market
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
-from riskengine.engine.log.held import settings_on, trades_on, volatility_futures
+from riskengine.engine.log.held import volatility_futures
 from riskengine.engine.log.names import desk_name
 from riskengine.engine.log.trade_history import own_terms_text
 from riskengine.engine.requests import Quote
@@ -37,7 +36,7 @@ from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
 from riskengine.risk import stress
 from riskengine.risk.sensitivities import sensitivities
-from riskengine.settings import Policy, Scenario, Settings
+from riskengine.settings import Policy, Settings
 from riskengine.valuation import registry
 from riskengine.valuation.marks import mark
 from riskengine.valuation.reserve import model_reserve
@@ -59,6 +58,13 @@ _TICKET_COLUMNS = [
     "cost",
     "reason",
 ]
+
+
+def quotes(workspace: Workspace, requests: Sequence[Quote]) -> Rows:
+    """The rows of each quote in turn: a grid of maturities and strikes."""
+    parts = [quote(workspace, request) for request in requests]
+    notes = dict.fromkeys(note for part in parts for note in part.notes)
+    return Rows(parts[0].columns, [row for part in parts for row in part.rows], list(notes))
 
 
 def quote(workspace: Workspace, request: Quote) -> Rows:
@@ -100,32 +106,6 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
     return replace(rows, notes=notes + rows.notes)
 
 
-def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str, float]) -> Rows:
-    """One scenario on one processed day, in the columns of the stored ones."""
-    chosen = [("ad hoc", validated(Scenario, scenario, "stress"))]
-    if selection.first or selection.last or selection.known:
-        raise RiskEngineError("a scenario given on the command line is run on one --date, as it is known now")
-    with workspace.reading() as connection:
-        day, day_id, notes = one_day(connection, selection)
-        settings, trade = settings_on(connection, day), inputs.Trade
-        held = trades_on(connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day))
-        for name, wanted in (
-            ("book", selection.book),
-            ("underlying", selection.underlying),
-        ):
-            held = held[held[name] == wanted] if wanted else held
-        parts = []
-        for symbol, frame in held.groupby("underlying"):
-            market = stored_market(connection, connection, day, day_id, str(symbol), settings, set(frame["currency"]))
-            marks = mark(Trades.from_frame(frame), market, settings)
-            parts.append(stress.table(marks, ~marks.closed, chosen)[1])
-    if not parts:
-        raise RiskEngineError(f"there are no such trades on {day}")
-    table = pd.concat(parts).drop(columns="place").sort_values(["book", "underlying"])
-    table.insert(0, "date", str(day))
-    return Rows.from_frame(table, notes)
-
-
 def _contract(
     connection: Connection, market: Snapshot, product: Product, terms: dict[str, Any], show: str, settings: Settings
 ) -> Rows:
@@ -141,8 +121,14 @@ def _contract(
     terms |= {"trade_id": "quote", "trade_date": day}
     if "strike" not in terms and not product.listed:
         terms["strike"] = _par_strike(product, terms, market, settings)
-    trades = _trades(terms, settings)
-    marks = mark(trades, market, settings)
+    return quoted(connection, market, product, _trades(terms, settings), show, settings)
+
+
+def quoted(
+    connection: Connection, market: Snapshot, product: Product, trades: Trades, show: str, settings: Settings
+) -> Rows:
+    """One trade's price and risk, its value under each method, or its hedge."""
+    day, marks = market.day, mark(trades, market, settings)
     if marks.status[0] == "unpriced":
         raise RiskEngineError(f"no quote: {marks.reason[0]}")
     notes = [marks.reason[0]] if marks.reason[0] else []

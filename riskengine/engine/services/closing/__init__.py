@@ -1,0 +1,1 @@
+"""Closing the books: sign-off, reconciliation, exposure and the history of a trade."""

@@ -1,0 +1,114 @@
+"""A processed day worked out again with more trades, by the daily run's own stages, and set beside itself."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from riskengine.engine.daily.books import Books, do_books
+from riskengine.engine.daily.day import fitted_markets, value_positions
+from riskengine.engine.daily.executors import executor
+from riskengine.engine.daily.jobs import JobReader
+from riskengine.engine.daily.limits import usage
+from riskengine.engine.daily.stored_day import one_day
+from riskengine.engine.intake.ingest import read_tables
+from riskengine.engine.intake.instruments import under_held_names
+from riskengine.engine.intake.trades import previewed
+from riskengine.engine.log.events import payloads
+from riskengine.engine.log.held import settings_on, trades_on
+from riskengine.engine.log.trade_history import own_terms_text
+from riskengine.engine.requests import WhatIf
+from riskengine.engine.selection import Selection
+from riskengine.engine.workspace import Workspace
+from riskengine.errors import RiskEngineError
+from riskengine.reports.rows import Rows
+from riskengine.risk.measures import GREEKS, names
+from riskengine.settings import Settings
+from riskengine.words import abridged
+
+DESK = "(desk)"
+_MEASURES = ("pv", *names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
+_COLUMNS = ["date", "book", "currency", "measure", "before", "after", "change", "limit", "breach"]
+_TICKETS = "book underlying instrument symbol side quantity start_date expiry strike price cost currency reason"
+
+
+def what_if(workspace: Workspace, request: WhatIf) -> Rows:
+    """Each measure of the books that the trades join and of the desk, or the tickets that those books would get."""
+    with workspace.reading() as connection:
+        day, _, notes = one_day(connection, Selection(request.date))
+        settings, reader = settings_on(connection, day), JobReader()
+        added = _added(connection, workspace, request, day, notes)
+        held, joined = (reader.read(connection, day, settings, added=more) for more in (None, added))
+    touched = {settings.priced_from(symbol) for symbol in added["underlying"]}
+    with executor(workspace.config.compute) as execute:
+        markets = fitted_markets(joined, execute)
+        after = value_positions(joined.positions, markets, execute)
+        again = value_positions([each for each in held.positions if each.symbol in touched], markets, execute)
+    valued = {each.symbol: each for each in (*after, *again)}
+    old = do_books(held.positions, [valued[each.symbol] for each in held.positions], settings)
+    new = do_books(joined.positions, after, settings)
+    own = new.trade_days[new.trade_days["trade_id"].isin(added["trade_id"])]
+    for trade in own[own["status"] == "unpriced"].to_dict("records"):
+        raise RiskEngineError(f"{trade['trade_id']} has no price: {trade['reason']}")
+    books = sorted(set(added["book"]))
+    notes += [
+        f"{each.kind}: {each.book or 'the desk'}: {each.message}"
+        for each in new.notices
+        if each not in old.notices or (each.book in books and each.kind in ("unpriced", "stale", "no_tickets"))
+    ]
+    if request.tickets:
+        tickets = pd.DataFrame(new.tickets).reindex(columns=_TICKETS.split())
+        return Rows.from_frame(tickets[tickets["book"].isin(books)], notes)
+    table = pd.DataFrame(_side_by_side(old, new, books, settings), columns=_COLUMNS[1:])
+    return Rows.from_frame(table.assign(date=str(day))[_COLUMNS], notes)
+
+
+def _added(
+    connection: Connection, workspace: Workspace, request: WhatIf, day: dt.date, notes: list[str]
+) -> pd.DataFrame:
+    """The file's trades as rows of the table of trades. One that is to be struck later is struck on the day."""
+    tables = read_tables(request.file, workspace.config, {"book": request.book})
+    if any(table.kind != "trades" or (table.frame["action"] != "book").any() for table in tables):
+        raise RiskEngineError(f"{request.file.name} should hold new trades alone; `quote --unwind` prices closing one")
+    if skipped := [f"{trade} cannot be booked: {why}" for table in tables for trade, why in table.skipped]:
+        raise RiskEngineError("\n".join(skipped))
+    tables = [under_held_names(table, connection) for table in tables]
+    frame = pd.concat([previewed(table, workspace.config) for table in tables], ignore_index=True)
+    notes += [note for table in tables for note in table.notes]
+    held = trades_on(connection, day)
+    if taken := frame["trade_id"][frame["trade_id"].isin(held["trade_id"]) | frame["trade_id"].duplicated()].tolist():
+        raise RiskEngineError(f"these ids are taken already: {abridged(taken)}")
+    frame = frame.drop(columns=["action", "effective_date", "share", "amount", "line"])
+    own_terms = [own_terms_text(terms) or "" for terms in payloads(frame)]
+    traded = frame["trade_date"].mask(frame["trade_date"] > pd.Timestamp(day), pd.Timestamp(day))
+    frame = frame.assign(trade_date=traded, outstanding=1.0, unwind_cash=0.0, revision=0.0, own_terms=own_terms)
+    return frame[[name for name in held if name in frame]].assign(final_date=frame["payment_date"])
+
+
+def _side_by_side(old: Books, new: Books, books: list[str], settings: Settings) -> Iterator[tuple[Any, ...]]:
+    before, after = _measures(old), _measures(new)
+    for (book, currency), now in after.items():
+        if book not in (*books, DESK):
+            continue
+        limits = settings.desk.limits if book == DESK else settings.policy(book).limits
+        was = before.get((book, currency), dict.fromkeys(_MEASURES, 0.0))
+        for name in _MEASURES:
+            limit = getattr(limits, name, None)
+            breach = None if limit is None or pd.isna(now[name]) else bool(abs(now[name]) > limit)
+            yield book, currency, name, was[name], now[name], now[name] - was[name], limit, breach
+
+
+def _measures(books: Books) -> dict[tuple[str, str], dict[str, float]]:
+    """By book and currency, and then for the whole desk."""
+    if books.book_days.empty:
+        return {}
+    tickets, found = pd.DataFrame(books.tickets).reindex(columns=["book", "currency", "cost"]), {}
+    for keys, tails in ((["book", "currency"], books.tail_risks), (["currency"], books.desk_tail_risks)):
+        table = pd.DataFrame(usage(books.book_days, books.stress_results, tails, keys)).set_index(keys)
+        table["pv"] = books.book_days.groupby(keys)["pv"].sum(min_count=1)
+        costs = tickets.groupby(keys)["cost"].agg(tickets="size", ticket_cost="sum").reindex(table.index, fill_value=0)
+        for row in table.join(costs).reset_index().to_dict("records"):
+            found[row.get("book", DESK), row["currency"]] = {name: float(row[name]) for name in _MEASURES}
+    return found

@@ -1,0 +1,122 @@
+"""Signed days stay fixed, and P&L since inception is that of a desk that was never signed off."""
+
+import datetime as dt
+import random
+
+import pandas as pd
+import pytest
+
+from riskengine import RiskEngineError
+from tests.desks import SPOT, TODAY, closes, day, trade
+
+SPOTS = [SPOT, 4040.0, 3990.0, 4010.0, 3950.0, 3975.0]
+LIGHT = "[risk]\nspot_gaps = [0]\nvol_shifts = [0]"
+
+
+def opened(new_desk, *trades):
+    desk = new_desk(LIGHT)
+    desk.market(returns=[0.01, -0.012] * 3, expiries=(21, 63))
+    desk.give_trades(*trades)
+    desk.run()
+    return desk
+
+
+def advance(desk, on):
+    desk.next_day(on, SPOTS[on], expiries=(21, 63))
+    desk.run()
+
+
+def published(desk, through):
+    return [getattr(desk, name)(through=through) for name in ("marks", "pnl", "totals", "exceptions", "cashflows")]
+
+
+def since_inception(desk, by):
+    return desk.pnl(to_date="inception", by=by).groupby("trade_id" if by == "trade" else "book").total.sum()
+
+
+def test_a_corrected_strike_lands_on_the_first_open_day_with_its_cause(new_desk):
+    desk = opened(new_desk, trade(strike=20.0))
+    desk.sign_off(TODAY)
+    advance(desk, 1)
+    signed, before, then = published(desk, TODAY), desk.pnl().iloc[0], dt.datetime.now(dt.UTC)
+    desk.give_trades(trade(strike=19.0))
+    assert desk.run().days == [day(1)]
+    for old, new in zip(signed, published(desk, TODAY), strict=True):
+        pd.testing.assert_frame_equal(old, new)
+    # The market is flat at 20, with no interest.
+    assert desk.pnl().prior_period[0] == pytest.approx(100_000 / (2 * 19) * (20**2 - 19**2), rel=5e-3)
+    assert desk.pnl().unexplained[0] == pytest.approx(0, abs=0.01)
+    assert "trade booked (T)" in desk.exceptions().set_index("kind").message["prior_period"]
+    assert desk.pnl(as_known_at=then).total[0] == before.total
+    assert desk.verify().empty
+
+
+def test_a_doubtful_or_outdated_day_is_refused_and_a_signed_one_cannot_be_reopened(new_desk):
+    desk = opened(new_desk, trade())
+    desk.give_returns(last=1, spot=4010.0)
+    desk.run(through=day(1))
+    refused = desk.command("sign-off", day(1))
+    assert (refused.status, "unpriced or stale trades: T" in refused.err) == (1, True)
+    desk.give_trades(trade(strike=21.0))
+    with pytest.raises(RiskEngineError, match="has had news"):
+        desk.sign_off(day(1), "the vendor was down")
+    desk.run()
+    assert desk.command("sign-off", day(1), "--reason", "the vendor was down").status == 0
+    assert desk.sign_offs().reason.tolist() == ["the vendor was down"]
+    for reopen in (lambda: desk.run(start=day(1)), lambda: desk.rewind(TODAY)):
+        with pytest.raises(RiskEngineError, match="signed off through"):
+            reopen()
+    desk.configure(f"{LIGHT}\n[defaults]\nhedge_with = 'none'")
+    assert desk.run().days == []
+
+
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
+def test_corrections_late_fills_and_sign_offs_in_any_order(new_desk, seed):
+    rng = random.Random(seed)
+    short = {"start": -4, "end": 1, "payment_lag": 1}
+    booked = [trade("LONG", start=-5), trade("SHORT", **short), trade("VOID", start=-2), trade("MOVED", start=-3)]
+    signing, plain = desks = [opened(new_desk, *booked) for _ in range(2)]
+
+    def late_fill(desk):
+        if desk is signing:
+            tickets = desk.tickets(start=TODAY).query("instrument in ('call', 'put')")
+            ticket = tickets.iloc[rng.randrange(len(tickets))]
+            fill = desk.fill(ticket.ticket_id, quantity=1, price=19.5, date=ticket.date).iloc[0]
+            position = desk.positions(start=TODAY).set_index("trade_id").loc[[fill.trade_id]].iloc[[0]]
+            plain.give(position.drop(columns=["date", "ticket_id", "outstanding"]).reset_index())
+
+    news = [
+        lambda desk: desk.give_trades(trade("LONG", start=-5, strike=22.0)),
+        lambda desk: desk.give_trades(trade("SHORT", strike=17.0, **short)),
+        lambda desk: desk.give_trades(trade("MOVED", start=-3, book="other")),
+        lambda desk: desk.give_trades(trade("FORGOTTEN", start=-3, end=1, payment_lag=0)),
+        lambda desk: desk.give(closes(last=-1, spot=4025.0)),
+        lambda desk: desk.give(closes(last=0, spot=4004.0)),
+        lambda desk: desk.void("VOID"),
+        lambda desk: desk.unwind("LONG", TODAY, 5000.0, 0.25),
+        late_fill,
+    ]
+    rng.shuffle(news)
+    frozen = {}
+    for on in range(1, len(SPOTS)):
+        for _ in range(min(len(news), rng.randint(1, 3)) if on < len(SPOTS) - 1 else len(news)):
+            if rng.random() < 0.6:
+                signing.run()
+                through = day(rng.randrange(max(0, on - 2), on))
+                signing.sign_off(through)
+                frozen.setdefault(through, published(signing, through))
+            item = news.pop()
+            for desk in desks:
+                item(desk)
+        advance(signing, on)
+        plain.next_day(on, SPOTS[on], expiries=(21, 63))
+    plain.run()
+
+    assert signing.pnl(start=TODAY).prior_period.abs().sum() > 1000
+    for through, tables in frozen.items():
+        for old, new in zip(tables, published(signing, through), strict=True):
+            pd.testing.assert_frame_equal(old, new)
+    assert since_inception(signing, "book").sub(since_inception(plain, "book"), fill_value=0).abs().max() < 0.01
+    by_trade = since_inception(signing, "trade").groupby(lambda name: name.removesuffix(" (as signed)")).sum()
+    assert by_trade.sub(since_inception(plain, "trade"), fill_value=0).abs().max() < 0.01
+    assert signing.verify().empty
