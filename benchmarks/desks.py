@@ -24,7 +24,7 @@ MIX = {"variance_swap": 0.5, "volatility_swap": 0.3} | dict.fromkeys(
 def trades(count: int, underlyings: int, books: int, mix: dict[str, float], shortest: int = 10) -> pd.DataFrame:
     """Seasoned trades that began 5 to 250 trading days ago and have ``shortest`` to 500 left."""
     rng, calendar = np.random.default_rng(2), exchange_calendar("XNYS")
-    return pd.DataFrame(
+    book = pd.DataFrame(
         {
             "trade_id": [f"T{number:07d}" for number in range(count)],
             "book": [f"book{number}" for number in rng.integers(books, size=count)],
@@ -37,6 +37,10 @@ def trades(count: int, underlyings: int, books: int, mix: dict[str, float], shor
             "vega_notional": 100_000,
         }
     )
+    if (corridors := book["product"] == "corridor_variance_swap").any():
+        for name, lowest, highest in (("lower_barrier", 2800, 3900), ("upper_barrier", 4100, 5200)):
+            book[name] = pd.Series(rng.uniform(lowest, highest, size=count).round()).where(corridors)
+    return book
 
 
 def market(folder: Path, underlyings: int, days: int, exchange: Exchange) -> list[list[Path]]:

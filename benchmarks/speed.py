@@ -1,6 +1,7 @@
 """Times whole ``riskengine`` processes on simulated desks: ``python -m benchmarks.speed [CASE ...]``.
 
-The cases are swaps, firm, day, scale, optimal and year. Each time is the median of ``--repeats`` runs on a fresh copy.
+The cases are swaps, corridors, firm, day, scale, optimal and year.
+Each time is the median of ``--repeats`` runs on a fresh copy.
 """
 
 import argparse
@@ -62,6 +63,14 @@ class Bench:
 
     def swaps(self) -> None:
         self.measure({"10,000 variance swaps": self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS)})
+
+    def corridors(self) -> None:
+        cases: dict[str, Path | list[str]] = {
+            "10,000 variance swaps": self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS),
+            "10,000 corridor swaps": self.desk(10_000, 1, 1, {"corridor_variance_swap": 1.0}, desks.TWO_YEARS),
+        }
+        plain, corridors = self.measure(cases)
+        print(f"  against the plain swaps: {corridors.seconds / plain.seconds:.1f}")
 
     def firm(self) -> None:
         desk = self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS)
@@ -128,7 +137,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["swaps", "firm", "day", "scale", "optimal", "year"])
+    parser.add_argument("cases", nargs="*", default=["swaps", "corridors", "firm", "day", "scale", "optimal", "year"])
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day' and the backtest")
     parser.add_argument("--against", metavar="COMMIT", help="in place of the cases, compare with an earlier commit")

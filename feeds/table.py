@@ -39,6 +39,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "open_interest": NUMBER,
     },
     "rates": {"date": DATE, "days": NUMBER, "rate": NUMBER, "currency": TEXT},
+    "fx": {"date": DATE, "base": TEXT, "quote": TEXT, "rate": NUMBER},
     "futures": {"date": DATE, "underlying": TEXT, "expiry": DATE, "price": NUMBER},
     "swap_quotes": {
         "date": DATE,

@@ -115,9 +115,9 @@ class Desk:
         """Each trade's value, or with ``methods`` its value under each method that applies."""
         return self._query("marks", date, methods=methods, **select)
 
-    def totals(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+    def totals(self, date: Day = None, *, in_currency: str | None = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Each book's value, model reserve, P&L and risk, and whether they are complete."""
-        return self._query("totals", date, **select)
+        return self._query("totals", date, in_currency=in_currency, **select)
 
     def surface(self, date: Day = None, *, rejected: bool = False, **select: Unpack[Select]) -> pd.DataFrame:
         """Each expiry's fit, or the expiries that have none."""
@@ -159,10 +159,15 @@ class Desk:
         return self._query("executions", date, **select)
 
     def risk(
-        self, date: Day = None, *, by: Literal["trade", "book"] = "trade", **select: Unpack[Select]
+        self,
+        date: Day = None,
+        *,
+        by: Literal["trade", "book"] = "trade",
+        in_currency: str | None = None,
+        **select: Unpack[Select],
     ) -> pd.DataFrame:
         """Sensitivities."""
-        return self._query("risk", date, by=by, **select)
+        return self._query("risk", date, by=by, in_currency=in_currency, **select)
 
     def pnl(
         self,
@@ -171,10 +176,23 @@ class Desk:
         by: Literal["trade", "book"] = "trade",
         to_date: Literal["month", "inception"] | None = None,
         greeks: bool = False,
+        in_currency: str | None = None,
         **select: Unpack[Select],
     ) -> pd.DataFrame:
         """P&L by cause or by yesterday's ``greeks``: the day's, the month's so far, or since inception."""
-        return self._query("pnl", date, by=by, to_date=to_date, greeks=greeks, **select)
+        return self._query("pnl", date, by=by, to_date=to_date, greeks=greeks, in_currency=in_currency, **select)
+
+    def packages(self, date: Day = None, *, legs: bool = False, **select: Unpack[Select]) -> pd.DataFrame:
+        """Dispersion trades, with their implied and realized correlation, or their ``legs``."""
+        return self._query("packages", date, legs=legs, **select)
+
+    def fx(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """The exchange rates that each day used."""
+        return self._query("fx", date, **select)
+
+    def crif(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
+        """One day's sensitivities, in ISDA's interchange format."""
+        return self._query("crif", date, **select)
 
     def cashflows(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Premiums and settlements that are known and due."""
@@ -198,10 +216,11 @@ class Desk:
         *,
         by: Literal["book", "desk"] = "book",
         backtest: bool = False,
+        in_currency: str | None = None,
         **select: Unpack[Select],
     ) -> pd.DataFrame:
         """Historical value at risk and expected shortfall, or its ``backtest`` against each next day's P&L."""
-        return self._query("var", date, by=by, backtest=backtest, **select)
+        return self._query("var", date, by=by, backtest=backtest, in_currency=in_currency, **select)
 
     def exceptions(self, date: Day = None, **select: Unpack[Select]) -> pd.DataFrame:
         """Limit breaches, unpriced and stale trades, and warnings about the data."""

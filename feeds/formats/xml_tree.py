@@ -21,6 +21,11 @@ class UnsupportedTradeError(Exception):
     """A trade that cannot be booked as it is written. The message is the reason."""
 
 
+def leg_ids(trade_id: str, count: int) -> list[str]:
+    """The ids under which a trade's legs are booked."""
+    return [trade_id] if count == 1 else [f"{trade_id}-{number + 1}" for number in range(count)]
+
+
 @dataclass(slots=True)
 class Node:
     """An element, named without its namespace. It is ``seen`` once ``find`` has passed through it."""

@@ -1,9 +1,10 @@
-"""FpML equity variance swaps, volatility swaps and variance options."""
+"""FpML equity variance swaps, volatility swaps, variance options and correlation swaps."""
 
 import math
 
 from riskengine.feeds.errors import quoted, refusal
-from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError
+from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError, leg_ids
+from riskengine.feeds.layouts.fpml_features import correlation_terms, corridor_terms
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.table import Premise
 
@@ -12,13 +13,14 @@ SWAPS = (
     "varianceSwapTransactionSupplement",
     "volatilitySwap",
     "volatilitySwapTransactionSupplement",
+    "correlationSwap",
 )
+LEGS = {"varianceLeg": "variance", "volatilityLeg": "volatility", "correlationLeg": "correlation"}
 OPTION = "varianceOptionTransactionSupplement"
 STANDARD_CAP = 2.5
 _ROUNDED = 0.01
 UNSUPPORTED = {
-    "boundedVariance": "it is a conditional or corridor swap (boundedVariance)",
-    "basket": "its underlyer is a basket",
+    "boundedCorrelation": "it has a cap or a floor (boundedCorrelation)",
     "fxFeature": "it is a quanto or composite (fxFeature)",
     "additionalPayment": "it has an additionalPayment",
     "otherPartyPayment": "it has an otherPartyPayment",
@@ -69,28 +71,31 @@ class Document:
         own = [node for node in identifiers if _reference(node, "partyReference") in self._desk]
         return next((found.text for node in own + identifiers for found in node.all("tradeId")), "")
 
-    def terms(self, trade: Node) -> dict[str, object]:
-        """A trade in the native columns."""
+    def legs(self, trade: Node) -> list[dict[str, object]]:
+        """A trade in the native columns, with a row for each leg."""
         product = self._product(trade)
         swap = product.need("varianceSwapTransactionSupplement") if product.tag == OPTION else product
-        legs = [child for child in swap.children if child.tag in ("varianceLeg", "volatilityLeg")]
-        if len(legs) != 1:
-            raise UnsupportedTradeError(f"it has {len(legs)} legs; dispersion trades are not supported")
-        leg = swap.need(legs[0].tag)
-        terms = self._leg_terms(leg, trade)
-        if product.tag == OPTION:
-            terms |= _option_terms(product, terms)
-            terms |= self._sides(product, "buyerPartyReference", "sellerPartyReference")
-        else:
-            # The receiver of the leg is paid when realized ends above the strike, and so is long.
-            terms |= self._sides(leg, "receiverPartyReference", "payerPartyReference")
+        legs = [child for child in swap.children if child.tag in LEGS]
+        if not legs or (product.tag == OPTION and (len(legs) > 1 or any(legs[0].all("boundedVariance")))):
+            raise UnsupportedTradeError("it has no leg, or is an option on a dispersion or a corridor")
+        if len(legs) > 1 and len({_reference(leg, "payerPartyReference") for leg in legs}) == 1:
+            raise UnsupportedTradeError(f"one party pays on all its {len(legs)} legs, so it is no dispersion trade")
+        rows = []
+        for leg in legs:
+            leg.seen, terms = True, self._leg_terms(leg, trade)
+            if product.tag == OPTION:
+                terms |= _option_terms(product, terms)
+                rows.append(terms | self._sides(product, "buyerPartyReference", "sellerPartyReference"))
+            else:
+                # The receiver of the leg is paid when realized ends above the strike, and so is long.
+                rows.append(terms | self._sides(leg, "receiverPartyReference", "payerPartyReference"))
         # Under an option, its buyer and its type say who gains, and not the parties of the leg.
         trade.refuse_unseen(HARMLESS | {"payerPartyReference", "receiverPartyReference"})
-        self._keep_premises(trade, leg, terms)
-        return terms
+        for leg_id, leg, terms in zip(leg_ids(self.trade_id(trade), len(legs)), legs, rows, strict=True):
+            self._keep_premises(leg_id, leg, terms)
+        return rows
 
-    def _keep_premises(self, trade: Node, leg: Node, terms: dict[str, object]) -> None:
-        trade_id = self.trade_id(trade)
+    def _keep_premises(self, trade_id: str, leg: Node, terms: dict[str, object]) -> None:
         for exchange in leg.need("underlyer").all("exchangeId"):
             self.premises.append(Premise(trade_id, "exchangeId", exchange=exchange.text))
         start = leg.find("amount/observationStartDate") or leg.find("effectiveDate")
@@ -115,13 +120,12 @@ class Document:
 
     def _leg_terms(self, leg: Node, trade: Node) -> dict[str, object]:
         amount, trade_date = leg.need("amount"), trade.need("tradeHeader/tradeDate").text[:10]
-        on_variance = leg.tag == "varianceLeg"
-        measure = amount.need("variance" if on_variance else "volatility")
-        single = leg.need("underlyer/singleUnderlyer")
-        asset = single.find("index") or single.find("exchangeTradedFund") or single.need("equity")
-        asset.find("exchangeId")
+        measure, underlyer = amount.need(LEGS[leg.tag]), leg.need("underlyer")
         leg.allow("settlementType", "Cash")
-        currencies = [measure.value("varianceAmount/currency"), leg.value("settlementCurrency")]
+        currencies = [
+            measure.value("varianceAmount/currency") or measure.value("notionalAmount/currency"),
+            leg.value("settlementCurrency"),
+        ]
         if len(set(filter(None, currencies))) > 1:
             raise UnsupportedTradeError("it settles in a currency other than that of its notional")
         starts = [_date(amount.find("observationStartDate")), _date(leg.find("effectiveDate")), trade_date]
@@ -129,7 +133,6 @@ class Document:
         if (_date(leg.find("terminationDate")) or end_date) < end_date:
             raise UnsupportedTradeError("its terminationDate is before its valuationDate")
         terms: dict[str, object] = {
-            "underlying": asset.need("instrumentId").text,
             "trade_date": trade_date,
             "start_date": next(filter(None, starts), ""),
             "end_date": end_date,
@@ -138,9 +141,20 @@ class Document:
             "last_level": _last_level(leg.need("valuation")),
             "mean_adjusted": measure.value("meanAdjustment"),
             "dividends": self._dividends(amount),
-            "currency": next(filter(None, [*currencies, asset.value("currency")]), ""),
-        }
-        return terms | _payment(leg) | (self._variance(measure) if on_variance else self._volatility(measure))
+            "currency": next(filter(None, currencies), ""),
+        } | _payment(leg)
+        if measure.tag == "correlation":
+            return terms | correlation_terms(measure, underlyer)
+        if underlyer.find("basket"):
+            raise UnsupportedTradeError("its underlyer is a basket, which is not supported")
+        single = underlyer.need("singleUnderlyer")
+        asset = single.find("index") or single.find("exchangeTradedFund") or single.need("equity")
+        asset.find("exchangeId")
+        listed_in = asset.value("currency")
+        terms |= {"underlying": asset.need("instrumentId").text, "currency": terms["currency"] or listed_in}
+        if measure.tag == "volatility":
+            return terms | self._volatility(measure)
+        return terms | self._variance(measure) | corridor_terms(measure)
 
     def _dividends(self, amount: Node) -> str:
         every, by_exchange, additional = map(

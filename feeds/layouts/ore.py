@@ -1,18 +1,28 @@
 """Portfolios of the Open Source Risk Engine."""
 
 from riskengine.feeds.errors import quoted
-from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError
+from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError, leg_ids
+from riskengine.feeds.layouts.ore_scripts import Terms, in_points, scripted_legs
 from riskengine.feeds.table import Premise
 
 PRODUCTS = {"variance": "variance_swap", "volatility": "volatility_swap"}
 # Any other element is read, or the trade is refused by its name.
 HARMLESS = ("Envelope", "IdentifierType", "Exchange")
 # ORE's names for the calendars of countries that have one main exchange.
-EXCHANGES = {"US": "XNYS", "USD": "XNYS", "UK": "XLON", "GB": "XLON", "GBP": "XLON", "JP": "XTKS", "JPY": "XTKS"}
+EXCHANGES = {
+    "US": "XNYS",
+    "USA": "XNYS",
+    "USD": "XNYS",
+    "UK": "XLON",
+    "GB": "XLON",
+    "GBP": "XLON",
+    "JP": "XTKS",
+    "JPY": "XTKS",
+}
 
 
 class Portfolio:
-    """The trades of an ORE file, of which equity variance and volatility swaps can be booked."""
+    """The trades of an ORE file, of which equity variance swaps and their kin can be booked."""
 
     layout = "ORE portfolio"
 
@@ -25,11 +35,23 @@ class Portfolio:
         """The trade's id, empty if it has none."""
         return trade.attributes.get("id", "").strip()
 
-    def terms(self, trade: Node) -> dict[str, object]:
-        """A trade in the native columns. ORE's strike is a decimal, and its notional is vega."""
+    def legs(self, trade: Node) -> list[Terms]:
+        """A trade in the native columns, a row to a leg. ORE's strike is a decimal, and its notional is vega."""
         kind = trade.need("TradeType").text
-        if kind != "EquityVarianceSwap":
-            raise UnsupportedTradeError(f"its type is {kind}; from ORE, only EquityVarianceSwap is read")
+        if kind not in ("EquityVarianceSwap", "ScriptedTrade"):
+            raise UnsupportedTradeError(f"its type is {kind}; only EquityVarianceSwap and some scripts are read")
+        if (actions := trade.find("TradeActions")) and actions.children:
+            raise UnsupportedTradeError("it has TradeActions, which are not supported")
+        legs, calendar = scripted_legs(trade) if kind == "ScriptedTrade" else self._swap(trade)
+        books = [node.text for node in trade.all("PortfolioId")]
+        owner = {"book": books[0] if len(books) == 1 else "", "counterparty": trade.value("Envelope/CounterParty")}
+        trade.refuse_unseen(HARMLESS)
+        if calendar:
+            for name in leg_ids(self.trade_id(trade), len(legs)):
+                self.premises.append(Premise(name, "Calendar", exchange=EXCHANGES.get(calendar, calendar)))
+        return [leg | owner for leg in legs]
+
+    def _swap(self, trade: Node) -> tuple[list[Terms], str]:
         swap = trade.find("VarianceSwapData") or trade.need("EquityVarianceSwapData")
         swap.allow("Underlying/Type", "Equity")
         swap.allow("Underlying/Currency", swap.need("Currency").text)
@@ -37,31 +59,19 @@ class Portfolio:
             raise UnsupportedTradeError("its underlying's Weight is not 1, which is not supported")
         if swap.value("Floor") and swap.number("Floor"):
             raise UnsupportedTradeError("it has a floor, which is not supported")
-        if (actions := trade.find("TradeActions")) and actions.children:
-            raise UnsupportedTradeError("it has TradeActions, which are not supported")
         moment = swap.value("MomentType") or "Variance"
         if moment.lower() not in PRODUCTS:
             raise UnsupportedTradeError(f"its MomentType {quoted(moment)} is neither Variance nor Volatility")
-        strike = swap.number("Strike")
-        if strike >= 5:
-            raise UnsupportedTradeError(f"its Strike {strike:g} is no decimal; in ORE, 20% is 0.20")
-        books = [node.text for node in trade.all("PortfolioId")]
-        calendar = swap.value("Calendar")
         terms: dict[str, object] = {
-            "book": books[0] if len(books) == 1 else "",
             "underlying": swap.value("Underlying/Name") or swap.value("Underlying") or swap.need("Name").text,
             "product": PRODUCTS[moment.lower()],
             "side": swap.need("LongShort").text,
             "start_date": swap.need("StartDate").text,
             "end_date": swap.need("EndDate").text,
-            "strike": round(100 * strike, 10),
+            "strike": in_points(swap.number("Strike")),
             "vega_notional": swap.number("Notional"),
             "cap": (swap.number("Cap") or None) if swap.value("Cap") else None,
             "currency": swap.need("Currency").text,
-            "counterparty": trade.value("Envelope/CounterParty"),
             "dividends": "current" if swap.flag("AddPastDividends") else "none",
         }
-        trade.refuse_unseen(HARMLESS)
-        if calendar:
-            self.premises.append(Premise(self.trade_id(trade), "Calendar", exchange=EXCHANGES.get(calendar, calendar)))
-        return terms
+        return [terms], swap.value("Calendar")

@@ -1,4 +1,4 @@
-"""Dealers' quotes on variance and volatility swaps that start on the day of the quote."""
+"""Dealers' quotes on variance, volatility and correlation swaps that start on the day of the quote."""
 
 from riskengine.feeds.layouts import trades
 from riskengine.feeds.parsing import headings
@@ -15,7 +15,7 @@ HEADINGS = {
     "ask": headings.ASK,
 }
 IDENTITY = ["date", "underlying", "product", "end_date"]
-PRODUCTS = {"variance_swap": "varswap", "volatility_swap": "volswap"}
+PRODUCTS = {"variance_swap": "varswap", "volatility_swap": "volswap", "correlation_swap": "corrswap"}
 
 
 def read(sheet: Sheet) -> Table:

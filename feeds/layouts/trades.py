@@ -130,11 +130,16 @@ def _own_terms(sheet: Sheet) -> dict[str, Any]:
         "flag": sheet.flags,
         "text": sheet.text,
     }
-    return {
-        name: pd.Series(sheet.words(name, term.words) if term.words else readers[term.kind](name)).array
+    own = {
+        name: pd.Series(sheet.words(name, term.words) if term.words else readers[term.kind](name))
         for name, term in terms.items()
         if name in sheet
     }
+    if "members" in own:
+        own["members"] = own["members"].map(
+            lambda names: ";".join(sheet.name_of(name) for name in names.split(";") if name.strip()), na_action="ignore"
+        )
+    return {name: column.array for name, column in own.items()}
 
 
 def _implied_underlyings(sheet: Sheet, product: "pd.Series[str]") -> "pd.Series[str]":
@@ -148,7 +153,7 @@ def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]", list
         needed += ["product"] + ([] if _implied_underlyings(sheet, product).notna().all() else ["underlying"])
     if (booked & product.notna().to_numpy() & ~listed).any():
         needed += ["start_date", "strike"] + ([] if "expiry" in sheet else ["end_date"])
-        if "vega_notional" not in sheet and "variance_notional" not in sheet:
+        if not any(column.endswith("_notional") for column in sheet.found):
             sheet.problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
     if (booked & listed).any():
         needed += ["quantity"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from riskengine.feeds.errors import FeedError, located, quoted, refusal
 from riskengine.feeds.formats.grid import from_records
-from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, parse
+from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, leg_ids, parse
 from riskengine.feeds.layouts import executions, fpml, ore, trades
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.sheet import Sheet
@@ -35,8 +35,13 @@ def read_xml(text: str, name: str, options: ReadOptions) -> Table:
     rows, lines, skipped = [], [], []
     for trade_id, trade in entries:
         try:
-            rows.append({"trade_id": trade_id, "book": ""} | reader.terms(trade))
-            lines.append(trade.line)
+            legs = reader.legs(trade)
+            if not options.underlying and not all(leg.get("underlying") for leg in legs):
+                raise UnsupportedTradeError("it names no index for its basket; pass that with --underlying")
+            package = {"package": trade_id} if len(legs) > 1 else {}
+            for leg_id, leg in zip(leg_ids(trade_id, len(legs)), legs, strict=True):
+                rows.append({"trade_id": leg_id, "book": "", "underlying": ""} | package | leg)
+                lines.append(trade.line)
         except UnsupportedTradeError as reason:
             skipped.append((trade_id or f"line {trade.line}", str(reason)))
     grid = from_records(name, rows, lines)

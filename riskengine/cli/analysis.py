@@ -47,6 +47,11 @@ def quote(
     vega_notional: Annotated[float | None, typer.Option(help="By default 100,000.")] = None,
     quantity: Annotated[float | None, typer.Option(help="Contracts, or cash for each unit of a payoff.")] = None,
     cap: Annotated[float | None, typer.Option(help="A multiple of the strike.")] = None,
+    lower_barrier: Annotated[float | None, typer.Option(help="A level of the underlying.")] = None,
+    upper_barrier: Annotated[float | None, typer.Option(help="A level of the underlying.")] = None,
+    barrier_test: Literal["both", "previous", "current"] | None = None,
+    members: Annotated[str | None, typer.Option(help="A correlation swap's, as in AAPL;MSFT.")] = None,
+    weights: Annotated[str | None, typer.Option(help="The members', as in 2;1. By default equal.")] = None,
     book: Annotated[str | None, typer.Option(help="The book whose methods and policy apply.")] = None,
     policy: Annotated[str, typer.Option(help="Keys over the book's, as in synthetic,daily_sampling=true.")] = "",
     date: Date = None,
@@ -71,13 +76,15 @@ def quote(
         "book": book,
     }
     sizes = {"strike": _each(strike), "vega_notional": vega_notional, "quantity": quantity, "cap": cap}
+    sizes |= {"lower_barrier": lower_barrier, "upper_barrier": upper_barrier}
+    own = {"barrier_test": barrier_test, "members": members, "weights": weights}
     view = "hedge" if hedge else "methods" if methods else "price"
     if unwind is None:
         if not (product and underlying and end):
             raise typer.BadParameter("give a product, --underlying and --end, or else --unwind")
-        grid = quote_grid({**terms, **sizes}, date=date, show=view, policy=parse_policy(policy))
+        grid = quote_grid({**terms, **sizes, **own}, date=date, show=view, policy=parse_policy(policy))
         rows = quotes(open_desk(context), grid)
-    elif any((product, underlying, end, start, book, policy, side != "buy", *sizes.values())):
+    elif any((product, underlying, end, start, book, policy, side != "buy", *sizes.values(), *own.values())):
         raise typer.BadParameter("--unwind takes the trade's own terms")
     else:
         rows = quote_unwind(open_desk(context), Unwinding.of(trade_id=unwind, date=date, show=view))

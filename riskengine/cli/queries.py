@@ -23,7 +23,7 @@ def selection_options(
 
 
 def _parameter(option: Option) -> inspect.Parameter:
-    flag = typer.Option(f"--{option.name.replace('_', '-')}", help=option.help)
+    flag = typer.Option(option.flag or f"--{option.name.replace('_', '-')}", help=option.help)
     annotation = Annotated[option.kind, flag]  # type: ignore[name-defined]
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)
 
@@ -45,7 +45,10 @@ def _register(query: Query) -> None:
         from riskengine.engine.services import queries
 
         request = question(query.command, **options, **selection)
-        show(request.variant.view, queries.answer(open_desk(context), request))
+        rows = queries.answer(open_desk(context), request)
+        show(request.variant.view, rows)
+        if not rows.complete:
+            raise typer.Exit(3)
 
 
 for _query in QUERIES.values():

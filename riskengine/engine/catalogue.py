@@ -20,6 +20,8 @@ class Option:
     kind: Any
     default: Any
     help: str
+    flag: str = ""
+    """On the command line, where that is not its name."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,11 @@ class Query:
 
 _GREEKS, _BUCKETS, _PNL = (" ".join(names(measures)) for measures in (GREEKS, VEGA_BUCKETS, PNL))
 _BEFORE = " ".join(f"{name}_before_hedges" for name in names(GREEKS))
-_BY_GREEK = f"total {_GREEKS} residual other"
+_BY_GREEK = f"total {_GREEKS} residual other fx"
 _VAR, _BACKTEST = "confidence scenarios var expected_shortfall", "var pnl breach days breaches kupiec_p"
 _BY_BOOK = Option("by", Literal["trade", "book"], "trade", "A row for each trade, or for each book.")
+_IN = Option("in_currency", str | None, None, "Convert to this currency, at each day's spot rate.", "--in")
+_RATE = "from=from_currency fx_rate"
 
 _QUERIES = (
     Query(
@@ -108,12 +112,13 @@ _QUERIES = (
             Variant(
                 "totals",
                 TextTable(
-                    "book trades unpriced stale pv model_reserve pnl vega delta gamma theta",
+                    f"book {_RATE} trades unpriced stale pv model_reserve pnl vega delta gamma theta",
                     totals="trades pv model_reserve pnl vega delta gamma theta",
                 ),
             )
         ],
-        measures=GREEKS,
+        [_IN],
+        GREEKS,
     ),
     Query(
         "tickets",
@@ -160,25 +165,27 @@ _QUERIES = (
         "Sensitivities; for books, before hedges too.",
         [
             Variant(
-                "risk", TextTable(f"trade_id book status {_GREEKS} break_even {_BUCKETS}", f"{_GREEKS} {_BUCKETS}")
+                "risk",
+                TextTable(f"trade_id book status {_RATE} {_GREEKS} break_even {_BUCKETS}", f"{_GREEKS} {_BUCKETS}"),
             ),
             Variant(
                 "risk_by_book",
                 TextTable(
-                    f"book complete {_GREEKS} break_even {_BEFORE} {_BUCKETS}", f"{_GREEKS} {_BEFORE} {_BUCKETS}"
+                    f"book complete {_RATE} {_GREEKS} break_even {_BEFORE} {_BUCKETS}",
+                    f"{_GREEKS} {_BEFORE} {_BUCKETS}",
                 ),
                 {"by": "book"},
             ),
         ],
-        [_BY_BOOK],
+        [_BY_BOOK, _IN],
         GREEKS,
     ),
     Query(
         "pnl",
         "Profit and loss, by cause.",
         [
-            Variant("pnl", TextTable(f"trade_id book {_PNL}", totals=_PNL)),
-            Variant("pnl_by_book", TextTable(f"book complete {_PNL}", totals=_PNL), {"by": "book"}),
+            Variant("pnl", TextTable(f"trade_id book {_RATE} {_PNL} fx", totals=f"{_PNL} fx")),
+            Variant("pnl_by_book", TextTable(f"book complete {_RATE} {_PNL} fx", totals=f"{_PNL} fx"), {"by": "book"}),
             Variant("pnl_by_greek", TextTable(f"trade_id book {_BY_GREEK}", totals=_BY_GREEK), {"greeks": True}),
             Variant(
                 "pnl_by_greek_by_book",
@@ -190,6 +197,7 @@ _QUERIES = (
             _BY_BOOK,
             Option("greeks", bool, False, "What yesterday's sensitivities predicted, and the residual."),
             Option("to_date", Literal["month", "inception"] | None, None, "Sum over the month so far, or all days."),
+            _IN,
         ],
         PNL,
     ),
@@ -215,8 +223,35 @@ _QUERIES = (
         [
             Option("by", Literal["book", "desk"], "book", "A row for each book, or for all together."),
             Option("backtest", bool, False, "Every day's against the next day's P&L, with Kupiec's test."),
+            _IN,
         ],
     ),
+    Query(
+        "packages",
+        "Dispersion trades: their value, and the correlation that they imply and have realized.",
+        [
+            Variant(
+                "packages",
+                TextTable(
+                    "package book side legs complete struck=strike_correlation implied=implied_correlation"
+                    " realized=realized_correlation pv pnl vega"
+                ),
+            ),
+            Variant(
+                "package_legs",
+                TextTable(
+                    "package trade_id underlying side weight implied_vol realized_vol pv pnl vega",
+                    "pv pnl vega",
+                    2,
+                    precise=True,
+                ),
+                {"legs": True},
+            ),
+        ],
+        [Option("legs", bool, False, "A row for each leg.")],
+    ),
+    Query("fx", "The exchange rates that each day used.", [Variant("fx", TextTable(precise=True))]),
+    Query("crif", "Sensitivities in ISDA's interchange format.", [Variant("crif", TextTable(keys=1))]),
     Query(
         "cashflows",
         "Premiums and settlements that are due.",

@@ -143,6 +143,13 @@ class Compute(Section):
     scheduler: str | None = None
 
 
+class CrifName(Section):
+    """How ``crif`` names an underlying, and its bucket in ISDA's model."""
+
+    isin: Annotated[str, Field(pattern="^(ISIN:)?[A-Z]{2}[A-Z0-9]{9}[0-9]$")] | None = None
+    bucket: Annotated[int, Field(ge=1, le=12)] | Literal["Residual"] | None = None
+
+
 class Config(Settings):
     """The whole file: the settings that decide numbers, and those that only say how to run."""
 
@@ -150,6 +157,7 @@ class Config(Settings):
     files: FileDefaults = Field(default_factory=FileDefaults)
     aliases: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, str] = Field(default_factory=dict)
+    crif: dict[str, CrifName] = Field(default_factory=dict)
     compute: Compute = Field(default_factory=Compute)
     serve: Serve = Field(default_factory=Serve)
     sources: tuple[Source, ...] = ()

@@ -174,6 +174,14 @@ class History:
         at = self._clipped(days)
         return np.where(at_settlement, self._settlement[at], self._close[at])
 
+    def log_levels(self, days: Dates, dividends: str) -> Floats:
+        """The running sum of returns under that rule for dividends. NaN on a day with no good close."""
+        at = self._clipped(days)
+        return (
+            np.where(self.calendar.is_session(days), self._sums[_DIVIDEND_RULES.index(dividends), at], np.nan)
+            + 0 * self._close[at]
+        )
+
     def splits_since(self, days: Days) -> Floats:
         """Shares today for each one held at the close of those days."""
         return np.asarray(self._shares[-1] / self._shares[self._clipped(days)])

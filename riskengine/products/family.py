@@ -28,6 +28,8 @@ class Product:
     pays_dividends: bool = False
     gets_tickets: bool = True
     """False for one that is only ever a hedge, or whose only hedge is to close it."""
+    sized_by: str = "vega_notional"
+    """The term that sizes a quote which states no size."""
     quoted: bool = True
     """Whether ``quote`` prices it."""
     underlying: str | None = None

@@ -6,11 +6,12 @@ _PLACES = {
     2: (
         "realized_vol fair_strike strike price close forward atm_vol variance_strike vix break_even bid ask cap "
         "sessions share_of_unhedged fit_error spot_gap vol_shift vol_of_vol_shift confidence kappa outstanding "
+        "implied_correlation realized_correlation strike_correlation "
         "dividend split settlement first_level share limit_price average_price ticket_price"
     ),
     3: "difference_in_vol_points extrapolated_share sigma",
-    4: "discount_factor v0 rate log_return",
-    6: "sum_squared_returns total_variance",
+    4: "discount_factor fx_rate weight v0 rate log_return",
+    6: "sum_squared_returns squared_returns_in_range total_variance",
 }
 _DECIMALS = {name: places for places, names in _PLACES.items() for name in names.split()}
 

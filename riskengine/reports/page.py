@@ -25,6 +25,11 @@ _TILES = ("pv", "pnl", "month_to_date", "since_inception", "vega", "worst_stress
 _ACHIEVED = "risk_unhedged risk_before risk_after stress_before stress_after"
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
+_CONVERTED = "from_currency status fx_rate currency pv pnl fx vega var"
+_PACKAGES = (
+    "package book underlying side status strike_correlation implied_correlation realized_correlation pv pnl vega"
+)
+_BARRIERS = "trade_id book underlying observations days_in_range expected_n knock_out_date"
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,11 @@ def _template() -> Template:
     return environment.from_string((_FOLDER / "page.html").read_text(encoding="utf-8"))
 
 
+def _optional(tables: dict[str, Excerpt], name: str, columns: str) -> HtmlTable | None:
+    """A table that only some desks have."""
+    return html_table(tables[name], columns, noted=columns.partition(" ")[0]) if name in tables else None
+
+
 def _day(morning: Morning) -> dict[str, Any]:
     tables = morning.tables
     totals = tables["pnl_by_book"].totals
@@ -83,6 +93,9 @@ def _day(morning: Morning) -> dict[str, Any]:
         "tiles": _TILES,
         "confidence": max((book.get("confidence") or 0 for book in tables["books"].records), default=0),
         "books": html_table(tables["books"], values, noted="var"),
+        "converted": _optional(tables, "reporting_currency", _CONVERTED),
+        "dispersion": _optional(tables, "packages", _PACKAGES),
+        "barriers": _optional(tables, "barriers", _BARRIERS),
         "desks": [_desk(total, causes, tables["stress"]) for total in largest],
         "pnl_by_book": html_table(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
         "hedges": html_table(tables["hedges"], f"book underlying policy {currency} {_ACHIEVED} cost tickets"),

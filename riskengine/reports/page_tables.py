@@ -12,7 +12,7 @@ _HEADINGS = {measure.name: measure.heading for measure in (*GREEKS, *PNL)} | {
     "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",
     "break_even": "Break-even move, %", "spot_gap": "Spot gap, %", "vol_of_vol_shift": "Vol-of-vol shift, %",
     "cost": "Spread cost", "vix": "30-day index", "fit_error": "Heston fit error", "due_date": "Due",
-    "start_date": "Start", "end_date": "End",
+    "start_date": "Start", "end_date": "End", "fx": "Of which FX", "fx_rate": "Rate", "from_currency": "Trades in",
 }  # fmt: skip
 # The engine's own words, whose underscores can go. A user's text is never touched.
 _VOCABULARY = ("product", "instrument", "status", "kind")

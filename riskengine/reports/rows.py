@@ -15,6 +15,8 @@ class Rows:
     columns: list[str]
     rows: list[tuple[Any, ...]]
     notes: list[str] = field(default_factory=list)
+    complete: bool = True
+    """False for an export that lacks something, which its notes name."""
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame", notes: Sequence[str] = ()) -> "Rows":

@@ -11,6 +11,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.products.family import Product, are
 from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, UnderlyingFacts, as_terms
 from riskengine.products.trades import Trades
+from riskengine.valuation.correlation import CorrelationPricer
 from riskengine.valuation.listed import ListedPricer
 from riskengine.valuation.pricer import Pricer
 from riskengine.valuation.realized.pricer import RealizedPricer
@@ -28,6 +29,7 @@ PRICERS: list[type[Pricer[Any]]] = [
     CorridorPricer,
     KnockOutPricer,
     VarianceFuturePricer,
+    CorrelationPricer,
 ]
 
 

@@ -13,7 +13,7 @@ def test_the_views_and_the_tables_have_the_catalogues_measures():
 
 
 def test_each_view_belongs_to_a_query():
-    computed = {"net_positions", "exposure"}
+    computed = {"net_positions", "exposure", "packages", "package_legs", "crif"}
     assert {variant.view for query in QUERIES.values() for variant in query.variants} == (
-        set(views.VIEWS) - {"fx", "value_at_risk_converted"}
+        set(views.VIEWS) - {"value_at_risk_converted"}
     ) | computed

@@ -55,9 +55,9 @@ def test_an_options_side_is_that_of_its_buyer():
     ("text", "reason"),
     [
         (FPML.replace(LEG, LEG * 2), "dispersion"),
-        (FPML.replace("<expectedN>", "<boundedVariance/><expectedN>"), "corridor"),
+        (FPML.replace("<expectedN>", "<boundedVariance/><expectedN>"), "boundedVariance"),
         (FPML.replace("<valuation>", "<fxFeature/><valuation>"), "quanto"),
-        (FPML.replace("varianceSwapTransactionSupplement", "correlationSwap"), "correlationSwap"),
+        (FPML.replace("varianceSwapTransactionSupplement", "dividendSwap"), "dividendSwap"),
         (
             FPML.replace("<trade>", "<termination><trade>").replace("</trade>", "</trade></termination>"),
             "event",

@@ -9,9 +9,11 @@ import pandas as pd
 from riskengine.arrays import Floats, ratio
 from riskengine.db.models import results
 from riskengine.engine.daily.book_tickets import book_tickets
-from riskengine.engine.daily.limits import breaches, tail_risks
+from riskengine.engine.daily.currencies import DeskRisk, as_one_desk, converted_tail_risks
+from riskengine.engine.daily.limits import book_breaches, desk_breaches, tail_risks
 from riskengine.engine.daily.tables import Notice, from_columns, joined
 from riskengine.engine.daily.valuation import Positions, Valuation
+from riskengine.market.fx import ExchangeRates
 from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, names
 from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
@@ -32,13 +34,18 @@ class Books:
     stress_results: pd.DataFrame
     tail_risks: pd.DataFrame
     desk_tail_risks: pd.DataFrame
+    converted_tail_risks: pd.DataFrame
     hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     notices: list[Notice]
     complete: bool
+    desk: DeskRisk | None = None
+    """What the desk's limits were held against."""
 
 
-def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], settings: Settings) -> Books:
+def do_books(
+    positions: Sequence[Positions], valuations: Sequence[Valuation], settings: Settings, rates: ExchangeRates
+) -> Books:
     """From each underlying's trades and their valuation, in the same order."""
     trades = joined(results.TradeDay, [each.trade_days for each in valuations])
     stress = joined(results.StressResult, [each.stress_results for each in valuations])
@@ -49,6 +56,7 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
             stress,
             joined(results.TailRisk, []),
             joined(results.DeskTailRisk, []),
+            joined(results.ConvertedTailRisk, []),
             joined(results.HedgeResult, []),
             None,
             [],
@@ -58,11 +66,16 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
     strike = np.concatenate([each.trades.strike for each in positions])
     books = _book_days(trades, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
     incomplete = set(books["book"][books["unpriced"] + books["stale"] > 0])
-    tails, desk_tails = tail_risks([part for each in valuations for part in each.outcomes], incomplete, settings.risk)
+    outcomes = [part for each in valuations for part in each.outcomes]
+    tails, desk_tails = tail_risks(outcomes, incomplete, settings.risk)
+    converted_tails = converted_tail_risks(outcomes, incomplete, rates, settings)
+    desk, unconverted = as_one_desk(DeskRisk(books, stress, desk_tails), converted_tails, rates, settings)
     notices = [
         *_trade_notices(trades),
         *_residual_notices(trades),
-        *breaches(books, stress, tails, desk_tails, settings),
+        *(Notice("data", "", "", f"the totals in {rates.currency} are incomplete: {fault}") for fault in unconverted),
+        *desk_breaches(*desk, settings),
+        *book_breaches(books, stress, tails, settings),
     ]
     for each in valuations:
         notices += [Notice("data", *outlier) for outlier in each.outliers[:_MOST_REASONS]]
@@ -74,9 +87,19 @@ def do_books(positions: Sequence[Positions], valuations: Sequence[Valuation], se
             Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")
         )
     hedging = book_tickets(valuations, incomplete, settings)
-    complete = not incomplete and not any(each.no_tickets for each in valuations)
+    complete = not incomplete and not unconverted and not any(each.no_tickets for each in valuations)
     return Books(
-        trades, books, stress, tails, desk_tails, hedging.results, hedging.tickets, notices + hedging.notices, complete
+        trades,
+        books,
+        stress,
+        tails,
+        desk_tails,
+        converted_tails,
+        hedging.results,
+        hedging.tickets,
+        notices + hedging.notices,
+        complete,
+        desk,
     )
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from riskengine.db.models import results
 from riskengine.engine.daily import prior_period
 from riskengine.engine.daily.books import do_books
+from riskengine.engine.daily.currencies import rate_rows, rates_on
 from riskengine.engine.daily.executors import Executor
 from riskengine.engine.daily.jobs import DayInputs, JobReader
 from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
@@ -58,7 +59,8 @@ def process_day(
     watch.lap("surface")
     valuations = value_positions(inputs.positions, markets, executor, scope)
     watch.share_lap([each.seconds for each in valuations])
-    books = do_books(inputs.positions, valuations, settings)
+    rates = rates_on(connection, date, settings)
+    books = do_books(inputs.positions, valuations, settings, rates)
     if prior:
         books = prior_period.with_prior_period(books, prior)
 
@@ -75,6 +77,8 @@ def process_day(
         results.HedgeResult: books.hedge_results,
         results.TailRisk: books.tail_risks,
         results.DeskTailRisk: books.desk_tail_risks,
+        results.ConvertedTailRisk: books.converted_tail_risks,
+        results.DayRate: rate_rows(rates),
         results.CashDue: joined(results.CashDue, [each.cash_due for each in valuations]),
         results.Notice: from_records(
             results.Notice, [each._asdict() | {"place": at} for at, each in enumerate(notices)]

@@ -39,10 +39,10 @@ def _row(losses: Tail, fault: str, rules: RiskRules) -> dict[str, Any]:
     return row if fault else row | {"var": losses.var, "expected_shortfall": losses.expected_shortfall}
 
 
-def breaches(
-    books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, desk_tails: pd.DataFrame, settings: Settings
+def desk_breaches(
+    books: pd.DataFrame, stress: pd.DataFrame, desk_tails: pd.DataFrame, settings: Settings
 ) -> Iterator[Notice]:
-    """Each limit that the desk or a book is over, and each that cannot be checked."""
+    """Each limit that the desk is over, and each that cannot be checked."""
     if settings.desk.limits != Limits():
         incomplete = set(books["currency"][books["unpriced"] > 0])
         for used in usage(books, stress, desk_tails, ["currency"]):
@@ -50,6 +50,12 @@ def breaches(
             if used["currency"] in incomplete:
                 partial = f"the desk's limits in {used['currency']} are checked without its unpriced trades"
                 yield Notice("caution", "", "", partial)
+
+
+def book_breaches(
+    books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, settings: Settings
+) -> Iterator[Notice]:
+    """The same for each book, in each of its currencies."""
     if any(policy.limits != Limits() for policy in (settings.defaults, *settings.books.values())):
         for used in usage(books, stress, tails, ["book", "currency"]):
             yield from _against(used, settings.policy(used["book"]).limits, used["book"], "")

@@ -20,6 +20,8 @@ TABLES: dict[str, type[Model]] = {
         results.HedgeResult,
         results.TailRisk,
         results.DeskTailRisk,
+        results.ConvertedTailRisk,
+        results.DayRate,
         results.CashDue,
         results.Notice,
     )

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from riskengine.engine.intake import chains, closes, executions, fills, quotes, rates, trades
+from riskengine.engine.intake import chains, closes, executions, fills, fx, quotes, rates, trades
 from riskengine.engine.log import events as log
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
@@ -15,6 +15,7 @@ from riskengine.engine.log.handlers import outdate
 _KINDS = (
     closes.CLOSES,
     rates.RATES,
+    fx.FX,
     quotes.FUTURES,
     quotes.SWAP_QUOTES,
     trades.TRADES,

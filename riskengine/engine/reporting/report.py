@@ -13,6 +13,7 @@ from riskengine.engine.files import replacing, write_whole
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting import details
 from riskengine.engine.reporting.books import Books
+from riskengine.engine.reporting.desk_wide.sections import sections
 from riskengine.engine.reporting.exceptions import exceptions
 from riskengine.engine.reporting.markets import markets, surfaces
 from riskengine.engine.reporting.reader import DayReader
@@ -78,6 +79,7 @@ def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], 
         "markets": markets,
     }
     tables |= {name: read(reader) for name, read in readings.items()}
+    tables |= sections(reader)
     uncut |= {name: read(whole) for name, read in readings.items() if tables[name].left_out}
     drawn = surfaces(reader, tables["markets"], workspace.config)
     return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn, uncut)

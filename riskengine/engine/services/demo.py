@@ -2,9 +2,11 @@
 
 import datetime as dt
 from pathlib import Path
+from typing import Any
 
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.services.simulated import write_market
+from riskengine.engine.services.simulated_others import write_other_markets
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 
@@ -20,6 +22,28 @@ expiry = "third_friday"
 tick = 0.05
 future_multiplier = 50
 future_tick = 0.25
+
+[underlyings."*"]           # its two simulated members, SIMA and SIMB
+calendar = "XNYS"
+currency = "USD"
+multiplier = 100
+settlement = "pm"
+style = "european"
+tick = 0.05
+
+[underlyings.SIME]          # a simulated index in euros
+index = true
+calendar = "XNYS"
+currency = "EUR"
+multiplier = 100
+settlement = "pm"
+tick = 0.05
+
+[desk]
+currency = "USD"            # the reporting currency
+
+[books.dispersion]
+hedge_with = "none"         # its legs hedge each other
 
 [books.volswaps]
 hedge_with = "optimal"      # or "swaps", the default, "strip", "synthetic", "none"
@@ -45,6 +69,17 @@ SIM-OPT-1,options,SIM,variance_call,sell,2025-01-17,2025-01-17,2025-09-19,24,900
 SIM-OPT-2,options,SIM,volatility_put,buy,2025-02-21,2025-02-21,2025-12-19,19,80000,160000,
 """
 
+# Struck in the demo's last week, once the sell-off has made correlation and downside variance dear.
+_LATER_TRADES = """\
+trade_id,book,underlying,product,side,start_date,end_date,strike,vega_notional,package,upper_barrier
+SIM-DSP-1,dispersion,SIM,variance_swap,sell,2025-04-08,2025-06-20,30,50000,SIM-DSP,
+SIM-DSP-2,dispersion,SIMA,variance_swap,buy,2025-04-08,2025-06-20,36,21000,SIM-DSP,
+SIM-DSP-3,dispersion,SIMB,variance_swap,buy,2025-04-08,2025-06-20,36,21000,SIM-DSP,
+SIM-COR-1,flow,SIM,corridor_variance_swap,sell,2025-04-08,2025-09-19,17,20000,,3400
+SIM-EUR-1,europe,SIME,variance_swap,buy,2025-04-08,2025-06-20,31,30000,,
+"""
+_MARKET: dict[str, Any] = {"first_day": dt.date(2025, 3, 3), "days": 30, "history": 40, "seed": 3, "sell_off": True}
+
 
 def prepare_demo(folder: Path) -> Workspace:
     """A desk whose inbox holds the demo's files. A demo that is there already is left as it is."""
@@ -53,6 +88,8 @@ def prepare_demo(folder: Path) -> Workspace:
             raise RiskEngineError(f"{folder} holds a desk that is not the demo; name another folder")
         return Workspace(folder)
     workspace = Workspace.create(folder, config=_CONFIG)
-    write_market(workspace.inbox, first_day=dt.date(2025, 3, 3), days=30, history=40, seed=3, sell_off=True)
+    write_market(workspace.inbox, **_MARKET)
+    write_other_markets(workspace.inbox, last_days=4, **_MARKET)
+    (workspace.inbox / "simulated_later_trades.csv").write_text(_LATER_TRADES, encoding="utf-8")
     (workspace.inbox / "simulated_trades.csv").write_text(_TRADES, encoding="utf-8")
     return workspace

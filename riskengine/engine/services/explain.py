@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from riskengine.db.models import inputs, log, results
 from riskengine.engine.daily.replay import inputs_as_known
-from riskengine.engine.daily.stored_day import one_day, stored_market
+from riskengine.engine.daily.stored_day import market_for, one_day
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on
@@ -36,7 +36,7 @@ def explain(workspace: Workspace, request: Explanation) -> Rows:
         if frame.empty or stood is None:
             raise RiskEngineError(f"there is no mark for a trade {trade_id!r} on {day}; `riskengine marks` lists them")
         settings, trades = settings_on(connection, day), Trades.from_frame(frame)
-        market = stored_market(published, connection, day, day_id, trades.underlying[0], settings, set(trades.currency))
+        market = market_for(published, connection, day, day_id, trades, settings)
         used = [int(frame["event_id"].iloc[0])]
         if market.implied:
             used += [

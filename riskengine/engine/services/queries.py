@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import replace
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -21,6 +22,7 @@ TEXT_COLUMNS = {
     "trade_id", "ticket_id", "book", "underlying", "product", "status", "reason", "method", "side", "currency",
     "counterparty", "instrument", "symbol", "package", "root", "settlement", "kind", "message", "cause", "scenario",
     "denominator", "last_level", "dividends", "closures", "dropped_why", "policy", "fill_id",
+    "base", "quote", "from_currency", "role",
     "execution_id", "reference", "order_id", "ticket_ids", "their_id", "likely_cause", "detail", "file",
 }  # fmt: skip
 
@@ -33,6 +35,10 @@ _DEALINGS = ("ticket_fills", "executions")
 def answer(workspace: Workspace, request: Question) -> Rows:
     """The rows that a query asks for."""
     view, selection = request.variant.view, named(workspace, request.selection)
+    if view in ("packages", "package_legs", "crif") or "in_currency" in request.options:
+        from riskengine.engine.services import desk_wide
+
+        return desk_wide.answer(workspace, request, selection, partial(query, workspace))
     if view == "stress" and request.options:
         from riskengine.engine.services.pretrade.stress import stress_now
 

@@ -92,7 +92,11 @@ class RealizedPricer(RealizedValues):
         names = {VARIANCE_SWAP: ("replication", "bates"), VOLATILITY_SWAP: SWAP_METHODS}.get(
             self.product, OPTION_METHODS
         )
-        names += ("dealer",) if market.dealer or self.method == "dealer" else ()
+        names += (
+            ("dealer",)
+            if market.dealer.keys() & {VARIANCE_SWAP.name, VOLATILITY_SWAP.name} or self.method == "dealer"
+            else ()
+        )
         return [self if name == self.method else self.using(name) for name in names]
 
     def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,23 +103,33 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
         if contract is None:
             rows = _european(connection, market, terms, show == "hedge", chosen.max_legs)
         else:
-            rows = _contract(connection, market, contract, terms, show, settings)
+            other = partial(stored_market, connection, connection, day, day_id, settings=settings, currencies=set())
+            rows = _contract(connection, market, contract, terms, show, settings, other)
     return replace(rows, notes=notes + rows.notes)
 
 
 def _contract(
-    connection: Connection, market: Snapshot, product: Product, terms: dict[str, Any], show: str, settings: Settings
+    connection: Connection,
+    market: Snapshot,
+    product: Product,
+    terms: dict[str, Any],
+    show: str,
+    settings: Settings,
+    other: Callable[[str], Snapshot],
 ) -> Rows:
     day = market.day
     if not product.listed:
         terms.setdefault("start_date", day)
-        terms |= {} if "variance_notional" in terms else {"vega_notional": terms.get("vega_notional", _DEFAULT_VEGA)}
+        if not any(name.endswith("_notional") for name in terms):
+            terms[product.sized_by] = _DEFAULT_VEGA
     else:
         # A future is entered at the market. An option's price is the answer.
         futures = market.futures.get(terms["underlying"], {}) if product.margined else {}
         price = futures.get(pd.Timestamp(terms["end_date"]).date(), 0.0)
         terms = {"quantity": 1.0, "price": price, "hedge": False} | terms
     terms |= {"trade_id": "quote", "trade_date": day}
+    for symbol in registry.other_underlyings(_trades(terms | ({} if product.listed else {"strike": 20.0}), settings)):
+        market = replace(market, others={**market.others, symbol: other(symbol)})
     if "strike" not in terms and not product.listed:
         terms["strike"] = _par_strike(product, terms, market, settings)
     return quoted(connection, market, product, _trades(terms, settings), show, settings)
@@ -135,7 +146,7 @@ def quoted(
     methods, risk = marks.other_methods(), sensitivities(marks)
     if show == "hedge":
         if not product.gets_tickets:
-            raise RiskEngineError(f"no hedge: a {product.name} is itself a hedge instrument, and gets no tickets")
+            raise RiskEngineError(f"no hedge: a {product.name} is itself a hedge instrument, or has no static hedge")
         moves = past_moves(connection, day + dt.timedelta(days=1), settings.risk.var_days)[market.history.symbol]
         stressed = stress.table(marks, ~marks.closed, stress.scenarios(settings.risk, settings.scenarios))
         hedger = Hedger(marks, risk, _chain(connection, market), settings, list(moves.values()), stressed)

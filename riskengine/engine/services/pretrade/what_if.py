@@ -8,6 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from riskengine.engine.daily.books import Books, do_books
+from riskengine.engine.daily.currencies import in_reporting_currency, rates_on
 from riskengine.engine.daily.day import fitted_markets, value_positions
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
@@ -23,6 +24,7 @@ from riskengine.engine.requests import WhatIf
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
+from riskengine.market.fx import ExchangeRates
 from riskengine.reports.rows import Rows
 from riskengine.risk.measures import GREEKS, names
 from riskengine.settings import Settings
@@ -39,6 +41,7 @@ def what_if(workspace: Workspace, request: WhatIf) -> Rows:
     with workspace.reading() as connection:
         day, _, notes = one_day(connection, Selection(request.date))
         settings, reader = settings_on(connection, day), JobReader()
+        rates = rates_on(connection, day, settings)
         added = _added(connection, workspace, request, day, notes)
         held, joined = (reader.read(connection, day, settings, added=more) for more in (None, added))
     touched = {settings.priced_from(symbol) for symbol in added["underlying"]}
@@ -47,8 +50,8 @@ def what_if(workspace: Workspace, request: WhatIf) -> Rows:
         after = value_positions(joined.positions, markets, execute)
         again = value_positions([each for each in held.positions if each.symbol in touched], markets, execute)
     valued = {each.symbol: each for each in (*after, *again)}
-    old = do_books(held.positions, [valued[each.symbol] for each in held.positions], settings)
-    new = do_books(joined.positions, after, settings)
+    old = do_books(held.positions, [valued[each.symbol] for each in held.positions], settings, rates)
+    new = do_books(joined.positions, after, settings, rates)
     own = new.trade_days[new.trade_days["trade_id"].isin(added["trade_id"])]
     for trade in own[own["status"] == "unpriced"].to_dict("records"):
         raise RiskEngineError(f"{trade['trade_id']} has no price: {trade['reason']}")
@@ -61,7 +64,7 @@ def what_if(workspace: Workspace, request: WhatIf) -> Rows:
     if request.tickets:
         tickets = pd.DataFrame(new.tickets).reindex(columns=_TICKETS.split())
         return Rows.from_frame(tickets[tickets["book"].isin(books)], notes)
-    table = pd.DataFrame(_side_by_side(old, new, books, settings), columns=_COLUMNS[1:])
+    table = pd.DataFrame(_side_by_side(old, new, books, settings, rates), columns=_COLUMNS[1:])
     return Rows.from_frame(table.assign(date=str(day))[_COLUMNS], notes)
 
 
@@ -87,8 +90,10 @@ def _added(
     return frame[[name for name in held if name in frame]].assign(final_date=frame["payment_date"])
 
 
-def _side_by_side(old: Books, new: Books, books: list[str], settings: Settings) -> Iterator[tuple[Any, ...]]:
-    before, after = _measures(old), _measures(new)
+def _side_by_side(
+    old: Books, new: Books, books: list[str], settings: Settings, rates: ExchangeRates
+) -> Iterator[tuple[Any, ...]]:
+    before, after = (_measures(each, rates if settings.desk.currency else None) for each in (old, new))
     for (book, currency), now in after.items():
         if book not in (*books, DESK):
             continue
@@ -100,15 +105,18 @@ def _side_by_side(old: Books, new: Books, books: list[str], settings: Settings) 
             yield book, currency, name, was[name], now[name], now[name] - was[name], limit, breach
 
 
-def _measures(books: Books) -> dict[tuple[str, str], dict[str, float]]:
-    """By book and currency, and then for the whole desk."""
-    if books.book_days.empty:
+def _measures(books: Books, rates: ExchangeRates | None) -> dict[tuple[str, str], dict[str, float]]:
+    """By book and currency, and then for the whole desk: in the currency of ``rates``, if they are given."""
+    if books.desk is None:
         return {}
     tickets, found = pd.DataFrame(books.tickets).reindex(columns=["book", "currency", "cost"]), {}
-    for keys, tails in ((["book", "currency"], books.tail_risks), (["currency"], books.desk_tail_risks)):
-        table = pd.DataFrame(usage(books.book_days, books.stress_results, tails, keys)).set_index(keys)
-        table["pv"] = books.book_days.groupby(keys)["pv"].sum(min_count=1)
-        costs = tickets.groupby(keys)["cost"].agg(tickets="size", ticket_cost="sum").reindex(table.index, fill_value=0)
+    for keys, (days, stress, tails), asked in (
+        (["book", "currency"], (books.book_days, books.stress_results, books.tail_risks), tickets),
+        (["currency"], books.desk, in_reporting_currency(tickets, ["cost"], rates) if rates else tickets),
+    ):
+        table = pd.DataFrame(usage(days, stress, tails, keys)).set_index(keys)
+        table["pv"] = days.groupby(keys)["pv"].sum(min_count=1)
+        costs = asked.groupby(keys)["cost"].agg(tickets="size", ticket_cost="sum").reindex(table.index, fill_value=0)
         for row in table.join(costs).reset_index().to_dict("records"):
             found[row.get("book", DESK), row["currency"]] = {name: float(row[name]) for name in _MEASURES}
     return found

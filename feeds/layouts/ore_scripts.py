@@ -1,0 +1,148 @@
+"""ORE's scripted trades, each known by its data node. Strikes are decimals, and notionals are vega."""
+
+from collections.abc import Callable
+
+from riskengine.feeds.errors import quoted
+from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError
+
+Terms = dict[str, object]
+
+_NO_UPPER_BARRIER = 1e9
+_FOLLOWING = ("F", "Following")
+_SIDES = {"long": "buy", "l": "buy", "short": "sell", "s": "sell"}
+
+
+def scripted_legs(trade: Node) -> tuple[list[Terms], str]:
+    """The trade's legs in the native columns, and the calendar of its schedule."""
+    tag = next((child.tag for child in trade.children if child.tag.endswith("Data")), "script")
+    if tag == "KIKOVarianceSwapData":
+        raise UnsupportedTradeError(
+            f"its {tag} scales the variance by the days twice, unlike a knock_out_variance_swap"
+        )
+    if tag not in _READERS:
+        raise UnsupportedTradeError(f"its {tag} is not supported")
+    data = trade.need(tag)
+    if data.value("SquaredPayoff") and not data.flag("SquaredPayoff"):
+        raise UnsupportedTradeError("it pays on volatility (SquaredPayoff is false), which is not supported")
+    if data.value("Floor") and data.number("Floor"):
+        raise UnsupportedTradeError("it has a floor, which is not supported")
+    rules = (data.find("DeterminationDates") or data.need("ValuationSchedule")).need("ScheduleData/Rules")
+    rules.need("Tenor")
+    rules.allow("Tenor", "1D")
+    rules.allow("Rule", "Forward", "Backward")
+    for name in ("Convention", "TermConvention"):
+        rules.allow(name, *_FOLLOWING)
+    shared: Terms = {
+        "start_date": rules.need("StartDate").text,
+        "end_date": rules.need("EndDate").text,
+        "payment_date": data.need("SettlementDate").text,
+        "currency": data.need("PayCcy").text,
+        "dividends": "none",
+    }
+    return [shared | leg for leg in _READERS[tag](data)], rules.value("Calendar")
+
+
+def in_points(strike: float) -> float:
+    """One of ORE's decimals."""
+    if strike >= 5:
+        raise UnsupportedTradeError(f"its Strike {strike:g} is no decimal; in ORE, 20% is 0.20")
+    return round(100 * strike, 10)
+
+
+def _equity(name: str) -> str:
+    if not name.startswith("EQ-"):
+        raise UnsupportedTradeError(f"its underlying {quoted(name)} is not an equity")
+    return name.removeprefix("EQ-")
+
+
+def _swap(data: Node, product: str) -> Terms:
+    return {
+        "product": product,
+        "underlying": _equity(data.need("Underlying").text),
+        "side": data.need("LongShort").text,
+        "strike": in_points(data.number("Strike")),
+        "vega_notional": data.number("Notional"),
+        "cap": (data.number("Cap") or None) if data.value("Cap") else None,
+    }
+
+
+def _in_range(data: Node) -> Terms:
+    for name in ("AccrualAdjustment", "CountBothObservations"):
+        data.need(name)
+    product = "conditional_variance_swap" if data.flag("AccrualAdjustment") else "corridor_variance_swap"
+    return _swap(data, product) | {"barrier_test": "both" if data.flag("CountBothObservations") else "previous"}
+
+
+def _corridor(data: Node) -> list[Terms]:
+    lower, upper = data.number("LowerBarrierLevel"), data.number("UpperBarrierLevel")
+    # With neither it is still a corridor, from zero up.
+    barriers = {"lower_barrier": lower or None, "upper_barrier": upper}
+    return [_in_range(data) | (barriers if upper < _NO_UPPER_BARRIER else {"lower_barrier": lower})]
+
+
+def _conditional(data: Node) -> list[Terms]:
+    data.allow("BarrierType", "UpIn", "DownOut", "DownIn", "UpOut")
+    up = data.need("BarrierType").text.lower() in ("upin", "downout")
+    return [_in_range(data) | {"lower_barrier" if up else "upper_barrier": data.number("BarrierLevel")}]
+
+
+def _conditional_with_reference(data: Node) -> list[Terms]:
+    if (reference := in_points(data.number("VarianceReference"))) <= 0:
+        raise UnsupportedTradeError("its VarianceReference is not above zero")
+    return [
+        _conditional(data)[0] | {"vega_notional": None, "variance_notional": data.number("Notional") / 2 / reference}
+    ]
+
+
+def _values(data: Node, name: str) -> list[Node]:
+    values = data.need(name).children
+    for value in values:
+        value.seen = value.tag == "Value"
+    return values
+
+
+def _dispersion(data: Node) -> list[Terms]:
+    """A long position buys the first basket and sells the second."""
+    data.allow("LongShort", *_SIDES)
+    if data.flag("DividendAdjustment"):
+        raise UnsupportedTradeError("it has a DividendAdjustment, which is not supported")
+    first = _SIDES[data.need("LongShort").text.lower()]
+    legs: list[Terms] = []
+    for basket, side in (("1", first), ("2", "sell" if first == "buy" else "buy")):
+        names = [_equity(value.text) for value in _values(data, f"Underlyings{basket}")]
+        lists = {}
+        for name in ("Weights", "Strikes", "Notionals", "Caps", "Floors", "Spreads"):
+            lists[name] = [
+                Node("", each.line, children=[each]).number("Value") for each in _values(data, name + basket)
+            ]
+            if len(lists[name]) != len(names):
+                raise UnsupportedTradeError(f"its {name}{basket} do not match its Underlyings{basket}")
+        if any(lists["Floors"] + lists["Spreads"]):
+            raise UnsupportedTradeError("it has floors or spreads, which are not supported")
+        for at, name in enumerate(names):
+            size, strike = lists["Weights"][at] * lists["Notionals"][at], in_points(lists["Strikes"][at])
+            terms = {"strike": strike, "vega_notional": size, "cap": lists["Caps"][at] or None}
+            legs.append({"product": "variance_swap", "underlying": name, "side": side, **terms})
+    return legs
+
+
+def _correlation(data: Node) -> list[Terms]:
+    data.need("FixedRatePayer")
+    terms: Terms = {
+        "product": "correlation_swap",
+        "members": ";".join(_equity(value.text) for value in _values(data, "Underlyings")),
+        "side": "buy" if data.flag("FixedRatePayer") else "sell",
+        "strike": in_points(data.number("FixedRate")),
+        "correlation_notional": data.number("Amount"),
+    }
+    return [terms]
+
+
+_READERS: dict[str, Callable[[Node], list[Terms]]] = {
+    "CorridorVarianceSwapData": _corridor,
+    "ConditionalVarianceSwap01Data": _conditional,
+    "ConditionalVarianceSwap02Data": _conditional_with_reference,
+    "GammaSwapData": lambda data: [_swap(data, "gamma_swap")],
+    "VarianceDispersionSwapData": _dispersion,
+    "CorrelationSwapData": _correlation,
+}

@@ -1,0 +1,1 @@
+"""Figures that cut across underlyings and currencies, from what the days have published."""
