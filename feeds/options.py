@@ -43,6 +43,10 @@ class KnownInstruments:
     indices: Collection[str] = ()
     zone_of: Callable[[str], dt.tzinfo | None] = lambda _: None
     """The time zone of an underlying's exchange, if that is known."""
+    expiry_in: Callable[[str, dt.date], dt.date | None] = lambda symbol, month: None
+    """The day on which an underlying's monthly options expire, in a date's month."""
+    session_from: Callable[[str, dt.date], dt.date] = lambda symbol, day: day
+    """An underlying's first trading day on or after a date."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class ReadOptions:
     encoding: str | None = None
     strike_unit: str | None = None
     only: Collection[str] | None = None
+    kind: str | None = None
     statement: bool = False
     """The file is a statement of marks, whose headings might otherwise pass for those of trades."""
     aliases: Mapping[str, str] = field(default_factory=dict)

@@ -10,10 +10,10 @@ from pathlib import Path
 from riskengine.feeds import limits
 from riskengine.feeds.errors import FeedError, UnknownLayoutError, refusal
 from riskengine.feeds.formats import archives
-from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.text import decode, delimited_grid
+from riskengine.feeds.layouts.json_records import json_grid
 from riskengine.feeds.layouts.recognition import find_headings, read_grid
-from riskengine.feeds.layouts.registry import JSON_LAYOUTS
+from riskengine.feeds.layouts.registry import JSON_LAYOUTS, LAYOUTS
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.table import Table
 
@@ -41,8 +41,11 @@ def file_bytes(path: Path) -> bytes:
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[Table]:
-    """The tables in a file's content. ``name`` is for messages, and is never taken as evidence."""
+    """The tables in a file's content. ``name`` may supply a date or an underlying, but never the kind."""
     options.check(name)
+    kinds = list(dict.fromkeys(layout.kind for layout in LAYOUTS))
+    if options.kind not in (None, *kinds):
+        raise refusal(name, None, f"--kind is one of {', '.join(kinds)}, not {options.kind!r}")
     limits.check(name, len(data), limits.FILE_BYTES, "file size")
     try:
         return _read_members(archives.unpack(data, name), name, options)
@@ -69,6 +72,8 @@ def _read_members(members: Iterator[tuple[str, bytes | None]], name: str, option
         raise FeedError([p for error in errors for p in error.problems], sum(error.more for error in errors))
     if not tables:
         raise refusal(name, None, "holds no data files")
+    if other := next((table for table in tables if options.kind not in (None, table.kind)), None):
+        raise refusal(other.name, None, f"holds {other.kind}, and --kind says {options.kind}")
     return [_noted(tables[0], notes), *tables[1:]]
 
 
@@ -121,9 +126,7 @@ def _read_json(text: str, name: str, options: ReadOptions) -> Table:
     for layout in JSON_LAYOUTS:
         if layout.fits(document):
             return layout.read(document, name, options)
-    if not isinstance(document, list) or not all(isinstance(record, dict) for record in document):
-        raise refusal(name, None, "is JSON, but neither Cboe's chain nor an array of flat objects")
-    return read_grid(from_records(name, document, range(1, len(document) + 1)), options)
+    return read_grid(json_grid(document, name), options)
 
 
 def _noted(table: Table, notes: list[str]) -> Table:

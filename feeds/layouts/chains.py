@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.parsing import dates, headings
+from riskengine.feeds.layouts.chain_blocks import is_in_blocks, unfolded
+from riskengine.feeds.layouts.chain_checks import check_prices
+from riskengine.feeds.parsing import dates, file_names, headings
 from riskengine.feeds.parsing.cells import Days
-from riskengine.feeds.parsing.headings import key
+from riskengine.feeds.parsing.expiries import FRIDAY
+from riskengine.feeds.parsing.headings import find, key
 from riskengine.feeds.parsing.listings import live_options
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.parsing.symbols import option_terms
@@ -18,13 +21,13 @@ from riskengine.feeds.table import TEXT, Table
 HEADINGS = {
     "date": headings.DATE + " tdate",
     "underlying": "underlyingsymbol underlyingticker underlier underlyer actsymbol stocksymbol ticker",
-    "option_symbol": "contractsymbol occsymbol osisymbol optionroot contractid contractname option contract",
+    "option_symbol": "contractsymbol occsymbol osisymbol optionroot contractid contractname optioncode option contract",
     "symbol": "sym",
-    "expiry": headings.EXPIRY + " expirdate",
+    "expiry": headings.EXPIRY + " expirdate exp lasttradingdayorcontractmonth",
     "strike": "strikeprice strikepx exerciseprice",
-    "type": "optiontype cpflag callput putcall right cp pc contracttype",
-    "bid": headings.BID + " bid1545",
-    "ask": headings.ASK + " ask1545",
+    "type": "optiontype cpflag callput putcall right cp pc contracttype side",
+    "bid": headings.BID + " bid1545 bp",
+    "ask": headings.ASK + " ask1545 ap",
     "call_bid": "cbid callsbid bidcall callbidprice cbidpx",
     "call_ask": "cask callsask askcall calloffer callaskprice caskpx",
     "put_bid": "pbid putsbid bidput putbidprice pbidpx",
@@ -32,14 +35,16 @@ HEADINGS = {
     "open_interest": "openint oi",
     "call_open_interest": "calloi coi callopenint",
     "put_open_interest": "putoi poi putopenint",
-    "root": "optionclass tradingclass",
-    "settlement": "amsettlement settlementtime",
+    "root": "optionclass tradingclass rootsymbol",
+    "settlement": "amsettlement settlementtime expirytod",
     "style": "exercisestyle optionstyle",
     "multiplier": "contractsize sharespercontract",
-    "spot": "underlyinglast underlyingprice underlyingclose stockpriceclose spotprice stockprice stkpx",
+    "spot": "underlyinglast underlyingprice underlyingclose stockpriceclose spotprice stockprice stkpx "
+    "underlyingvalue underlyingspotprice underlyingregularmarketprice",
     "spot_bid": "underlyingbideod",
     "spot_ask": "underlyingaskeod",
-    "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime",
+    "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime underlyingregularmarkettime",
+    "days_to_expiry": "dte daystoexpiration daystoexp",
     "non_standard": "ssflag",
 }
 SIGNS = (
@@ -49,6 +54,7 @@ SIGNS = (
     "symbol bid ask expiry",
     "underlying bid ask expiry",
     "call_bid put_bid",
+    "symbol bid ask",
 )
 SERIES = ["underlying", "root", "settlement", "expiry", "strike", "type"]
 VENDORS = {
@@ -68,19 +74,26 @@ NATIVE = "native chain"
 
 def read(sheet: Sheet) -> Table:
     """A chain from any vendor whose headings are known or mapped."""
+    in_blocks = is_in_blocks(sheet.grid, sheet.found)
+    if in_blocks:
+        grid = unfolded(sheet.grid, HEADINGS, sheet.options)
+        sheet = Sheet(grid, find(HEADINGS, grid.headings, {}), sheet.options)
     sheet.tidy(optional=OPTIONAL)
     _sort_symbols(sheet)
     layout = next((name for name, signs in VENDORS.items() if sheet.has_headings(*signs)), "option chain")
-    if "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
+    if not in_blocks and "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
         layout = NATIVE
         review_unknown_columns(sheet, OPTIONAL)
     wide = "call_bid" in sheet or "put_bid" in sheet
     quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
     terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
     named = "option_symbol" in sheet or "root" in sheet
-    sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
     if layout not in (NATIVE, "option chain"):
         sheet.usual_order = "mdy"
+    if not named:
+        sheet.take_from_name("underlying")
+    dated_by_name = _take_dates(sheet)
+    sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
     if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
         sheet.note(f"quotes on contracts with a non-standard settlement are left out: {odd.sum():,}")
         sheet.keep(~odd)
@@ -89,7 +102,40 @@ def read(sheet: Sheet) -> Table:
         sides = [values | side_quotes(sheet, f"{side}_bid", f"{side}_ask") | {"type": side} for side in TYPES]
     else:
         sides = [values | side_quotes(sheet, "bid", "ask")]
-    return chain_table(sheet, layout, sides)
+    if dated_by_name:
+        late = np.asarray(values["expiry"] < np.datetime64(sheet.options.date) - np.timedelta64(1, "D"))
+        sheet.reject(late, f"the option expired before {sheet.options.date}, the date in the file's name; pass --date")
+    table = chain_table(sheet, layout, sides)
+    if layout != NATIVE:
+        check_prices(sheet, table.frame, sides_by_place=in_blocks and "option_symbol" not in sheet)
+        sheet.check()
+    return table
+
+
+def _take_dates(sheet: Sheet) -> bool:
+    """Finds a day and an expiry that no column gives. True if the day is from the file's name."""
+    named = file_names.dates_in(sheet.grid.name, sheet.options)
+    named = [day for day in named if day != sheet.options.date]
+    if named and "expiry" not in sheet and "option_symbol" not in sheet:
+        sheet.add("expiry", str(expiry := named.pop()))
+        sheet.note(f"the expiry, {expiry}, is taken from the file's name")
+    if "date" in sheet or "quoted_at" in sheet or sheet.options.date or not len(sheet.lines):
+        return False
+    expiries = sheet.dates("expiry") if "expiry" in sheet else option_terms(sheet.text("option_symbol"))["expiry"]
+    expiries = np.asarray(expiries, dtype="datetime64[D]")
+    days = sheet.numbers("days_to_expiry")
+    counted = np.unique(expiries - np.floor(days).astype("timedelta64[D]"))
+    # The only date in the name of one expiry's file may well be that expiry.
+    named = [day for day in named if not np.all(expiries == np.datetime64(day))]
+    if len(counted) == 1 and days.max() > 0:
+        day = np.busday_offset(counted[0], 0, roll="backward").item()
+        # Vendors count days to expiry in two ways, a day apart. A name that close to it is the surer.
+        if len(named) != 1 or abs((named[0] - day).days) > 1 or named[0].weekday() > FRIDAY:
+            sheet.assume("date", day, "the days to expiry")
+            return False
+    if len(named) == 1:
+        sheet.assume("date", named[0], "the file's name")
+    return len(named) == 1
 
 
 def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:

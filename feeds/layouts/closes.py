@@ -48,6 +48,8 @@ def read(sheet: Sheet) -> Table:
     sheet.tidy(optional=OPTIONAL)
     if stacked:
         return sheet.table("closes", "yfinance closes", _stacked_frame(sheet), IDENTITY)
+    # One date cannot be that of several closes of one underlying.
+    sheet.take_from_name(*(["date"] if "underlying" in sheet else ["underlying"]))
     sheet.require("date", "underlying")
     native = sheet.has_headings("date", "underlying", "close")
     if native:

@@ -8,6 +8,7 @@ from riskengine.feeds.parsing import dates, headings
 from riskengine.feeds.parsing.cells import Days
 from riskengine.feeds.parsing.expiries import vix_expiry
 from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.shorthand import MONTH_CODES
 from riskengine.feeds.parsing.unknown_columns import refuse_dealings
 from riskengine.feeds.table import Table
 
@@ -21,7 +22,6 @@ HEADINGS = {
 }
 SIGNS = ("contract settle", "expiry settle", "expiry price")
 IDENTITY = ["date", "underlying", "expiry"]
-MONTH_CODES = "FGHJKMNQUVXZ"
 # A file that starts later than this before the monthly expiry may be of a weekly contract.
 WEEKLY_LIFE = np.timedelta64(70, "D")
 # Until this day the contract was quoted at ten times the index.

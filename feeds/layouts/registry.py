@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from riskengine.feeds.layouts import (
+    blotter,
     cboe,
     chains,
     closes,
@@ -18,17 +19,22 @@ from riskengine.feeds.layouts import (
     treasury,
 )
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.headings import Vocabulary
+from riskengine.feeds.parsing.headings import EXPIRY, Vocabulary
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
 
 
 class Layout(NamedTuple):
-    """A family of files: its headings, those that give it away, and how to read it."""
+    """A family of files: its kind, its headings, those that give it away, and how to read it."""
 
+    kind: str
     vocabulary: Vocabulary
     signs: tuple[str, ...]  # any one of these sets of columns
     read: Callable[[Sheet], Table]
+    whole: str = ""
+    """The columns of a complete file. One that is complete as two kinds is refused."""
+    against: tuple[str, ...] = ()
+    """Headings that no such file has, as keys: any one of these sets."""
 
 
 class JsonLayout(NamedTuple):
@@ -38,22 +44,28 @@ class JsonLayout(NamedTuple):
     read: Callable[[Any, str, ReadOptions], Table]
 
 
+_TRADES = "trade_id product side strike"
+_QUOTES = ("bid ask",)
+_OPTIONS = ("strike", "strikeprice", "putcall", "callput", "optiontype", "markiv", "impliedvolatility")
+_EXPIRIES = ("expiry", *EXPIRY.split())
+
 # The first that fits is taken, so the more particular come first.
 LAYOUTS = (
-    Layout(trades.HEADINGS, ("trade_id product", "trade_id action"), trades.read),
-    Layout(fills.HEADINGS, ("ticket_id",), fills.read),
-    Layout(executions.HEADINGS, executions.SIGNS, executions.read),
-    Layout(trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), trades.read),
-    Layout(cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
-    Layout(swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
-    Layout(chains.HEADINGS, chains.SIGNS, chains.read),
-    Layout(futures.HEADINGS, futures.SIGNS, futures.read),
-    Layout(fx.HEADINGS, fx.SIGNS, fx.read),
-    Layout(fx.ECB_HEADINGS, fx.ECB_SIGNS, fx.read_ecb),
-    Layout(fx.FRED_HEADINGS, fx.FRED_SIGNS, fx.read_fred),
-    Layout(rates.HEADINGS, ("days rate",), rates.read),
-    Layout(treasury.HEADINGS, treasury.SIGNS, treasury.read),
-    Layout(closes.HEADINGS, closes.SIGNS, closes.read),
+    Layout("trades", trades.HEADINGS, ("trade_id product", "trade_id action"), blotter.read),
+    Layout("fills", fills.HEADINGS, ("ticket_id",), fills.read),
+    Layout("executions", executions.HEADINGS, executions.SIGNS, executions.read),
+    Layout("trades", trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), blotter.read),
+    Layout("trades", blotter.HEADINGS, blotter.SIGNS, blotter.read, _TRADES, _QUOTES),
+    Layout("chain", cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
+    Layout("swap_quotes", swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
+    Layout("chain", chains.HEADINGS, chains.SIGNS, chains.read, "expiry strike type bid ask"),
+    Layout("futures", futures.HEADINGS, futures.SIGNS, futures.read, "date underlying expiry price", _OPTIONS),
+    Layout("fx", fx.HEADINGS, fx.SIGNS, fx.read, "date base quote rate"),
+    Layout("fx", fx.ECB_HEADINGS, fx.ECB_SIGNS, fx.read_ecb),
+    Layout("fx", fx.FRED_HEADINGS, fx.FRED_SIGNS, fx.read_fred),
+    Layout("rates", rates.HEADINGS, ("days rate",), rates.read, "date days rate"),
+    Layout("rates", treasury.HEADINGS, treasury.SIGNS, treasury.read),
+    Layout("closes", closes.HEADINGS, closes.SIGNS, closes.read, "date underlying close", (*_OPTIONS, *_EXPIRIES)),
 )
-STATEMENT = Layout(statements.HEADINGS, statements.SIGNS, statements.read)
+STATEMENT = Layout("statement", statements.HEADINGS, statements.SIGNS, statements.read, "trade_id pv")
 JSON_LAYOUTS = (JsonLayout(cboe.is_json_chain, cboe.read_json),)

@@ -36,6 +36,7 @@ BLANKS = (
     "null",
     "none",
     "<na>",
+    "<empty>",
     "#n/a",
     "nd",
     "\\n",

@@ -64,6 +64,11 @@ def _value(text: str, mark: str, group: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def is_number(text: str) -> bool:
+    """Under either decimal mark."""
+    return any(map(math.isfinite, readings(text)))
+
+
 def mark_shown(text: str) -> str | None:
     """The decimal mark that a cell proves, if it is a number under only one of them."""
     point, comma = map(math.isfinite, readings(text))

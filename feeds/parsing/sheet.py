@@ -1,14 +1,17 @@
 """What all layouts share: rows that hold no data, required columns, the options, and duplicates."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskengine.feeds.errors import quoted
+from riskengine.feeds.parsing import file_names
 from riskengine.feeds.parsing.cells import Cells, Days, Mask, mask
 from riskengine.feeds.parsing.headings import key
 from riskengine.feeds.parsing.symbols import plain_symbol, underlying_name
@@ -18,8 +21,17 @@ _FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
 _REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
 _COMMENT, _RULE, _RULE_CELL = r"^#( |$)", r"^[-=:`]{3,}$", re.compile(r"[-=:`]+")
 _SYMBOL = re.compile(r"[\w^$.][\w ^$.&/:=+()@!-]{0,39}")
+_UNIT = re.compile(
+    r"(?i)[(\[]?([-$€£¥]|usd|eur|gbp|jpy|chf|inr|(vol |index )?(points|pts)|days|date|text|units?|lots|contracts|shares"
+    r"|c/p|[ymd]{2,4}[-/.][ymd]{2,4}[-/.][ymd]{2,4})[)\]]?"
+)
 _SUM = re.compile(r"\W*[0-9][0-9 ,]*\.?[0-9 ,]*\W*")
 _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*[^\W\d]{3}.*|\W*end\W*")
+
+
+def is_units(cells: Sequence[str]) -> bool:
+    """Whether a row only gives the columns' units. One that would scale the numbers, such as thousands, is not."""
+    return any(cells) and all(not cell or _UNIT.fullmatch(cell) for cell in cells)
 
 
 class Sheet(Cells):
@@ -50,6 +62,9 @@ class Sheet(Cells):
             if empty.any():
                 empty &= mask(pc.equal(self.trimmed(place), ""))
         idle |= empty
+        if len(idle) > 1 and not idle[0] and is_units(self._row(0)):
+            idle[0] = True
+            self.note(f"line {self.lines[0]} is taken for a row of units")
         for row in np.flatnonzero(~idle)[:0:-1][:10]:
             cells = self._row(row)
             total = "total" in cells[0].lower() and all(_SUM.fullmatch(cell) for cell in cells[1:])
@@ -59,6 +74,26 @@ class Sheet(Cells):
             self.note(f"line {self.lines[row]}, {quoted(cells[0])}, is taken for a footer")
         self.keep(~idle)
         self._check_lengths(optional)
+
+    def take_from_name(self, *columns: str) -> None:
+        """Let the file's name stand in for the date or the underlying, where no column and no option gives it."""
+        days = file_names.dates_in(self.grid.name, self.options)
+        underlying = file_names.underlying_in(self.grid.name, self.options)
+        named = {"date": days[0] if len(days) == 1 else None, "underlying": underlying}
+        for column in columns:
+            if named[column] and column not in self and not getattr(self.options, column):
+                self.assume(column, named[column], "the file's name")
+
+    def assume(self, option: str, value: Any, source: str) -> None:
+        """Go on as if an option had been given, and say where its value is from."""
+        self.options = replace(self.options, **{option: value})
+        self.note(f"the {option}, {value}, is taken from {source}")
+
+    def add(self, column: str, text: str) -> None:
+        """Go on as if the file had a further column with one value."""
+        self.found[column] = [len(self.columns)]
+        self.columns.append(pa.repeat(text, len(self.lines)))
+        self.grid = replace(self.grid, headings=[*self.grid.headings, *[""] * len(self.columns)][: len(self.columns)])
 
     def require(self, *columns: str) -> None:
         """Refuse a file that lacks one of these columns, unless an option stands in for it."""

@@ -19,6 +19,21 @@ _DESCRIPTION = re.compile(
     r".* (?P<strike>[0-9]{1,5}(?:\.[0-9]{1,3})?) "
     r"\((?P<root>[A-Z]+[0-9]?)(?P<year>[0-9]{2})(?P<day>[0-9]{2})(?P<letter>[A-X])[0-9.]+(?:-\w)?\)"
 )
+_ROOT, _STRIKE = r"(?P<root>[A-Z][A-Z0-9./]{0,5})", r"(?P<strike>[0-9]{1,5}(?:\.[0-9]{1,3})?)"
+_YEAR, _MONTH, _DAY, _RIGHT = "(?P<year>[0-9]{2})", "(?P<month>[0-9]{2})", "(?P<day>[0-9]{2})", "(?P<right>[CP])"
+_AMERICAN_DATE = rf"(?P<month>[0-9]{{1,2}})/(?P<day>[0-9]{{1,2}})/(?:20)?{_YEAR}"
+_VENDORS = (
+    # Barchart: SPY|20210115|310.00C
+    re.compile(rf"\$?{_ROOT}\|20{_YEAR}{_MONTH}{_DAY}\|{_STRIKE}(?P<weekly>W?){_RIGHT}"),
+    # Bloomberg: SPX US 06/21/24 C5000 Index
+    re.compile(rf"{_ROOT}(?: [A-Z]{{2}})? {_AMERICAN_DATE} {_RIGHT}{_STRIKE}(?: INDEX| EQUITY)?"),
+    # Schwab: SPX 06/21/2024 5000.00 C
+    re.compile(rf"\$?{_ROOT} {_AMERICAN_DATE} {_STRIKE} {_RIGHT}"),
+    # thinkorswim and Fidelity: .AIG190412C45.5
+    re.compile(rf"[-.]{_ROOT}{_YEAR}{_MONTH}{_DAY}{_RIGHT}{_STRIKE}"),
+    # TD Ameritrade: AAPL_062124C150
+    re.compile(rf"{_ROOT}_{_MONTH}{_DAY}{_YEAR}{_RIGHT}{_STRIKE}"),
+)
 
 
 def plain_symbol(text: str) -> str:
@@ -42,7 +57,7 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     """The root, expiry, type and strike in each option symbol; all missing where it is not one."""
     text = pc.utf8_upper(pa.array(symbols))
     if pc.any(pc.invert(pc.match_substring_regex(text, _OCC))).as_py():
-        text = pa.array([_as_occ((symbol or "")[:100]) for symbol in text.to_pylist()], pa.string())
+        text = pa.array([as_occ((symbol or "")[:100]) for symbol in text.to_pylist()], pa.string())
     # A root may hold digits and padding, so the fields are counted from the right.
     fields = ((0, -15), (-15, -9), (-9, -8), (-8, None))
     root, date, letter, strike = (pc.utf8_slice_codeunits(text, *field) for field in fields)
@@ -58,7 +73,14 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
     )
 
 
-def _as_occ(symbol: str) -> str | None:
+def as_occ(symbol: str) -> str | None:
+    """A vendor's option symbol, in capitals, as OCC writes it. None if it is no such symbol."""
+    for pattern in _VENDORS:
+        if terms := pattern.fullmatch(symbol):
+            # A dollar marks an index, whose weekly options have a root of their own.
+            root = terms["root"] + (terms.groupdict().get("weekly", "") if symbol.startswith("$") else "")
+            day = f"{terms['year']}{terms['month']:0>2}{terms['day']:0>2}"
+            return f"{root}{day}{terms['right']}{round(1000 * float(terms['strike'])):08}"
     if loose := _LOOSE.fullmatch(symbol):
         return loose[1] + loose[2].zfill(8)
     match = _DESCRIPTION.fullmatch(symbol)

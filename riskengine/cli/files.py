@@ -23,6 +23,7 @@ _MOST_LINES = 15
 
 
 def _file_options(
+    kind: Annotated[str | None, typer.Option(help="What the file holds, if two kinds fit: chain, closes…")] = None,
     underlying: Annotated[str | None, typer.Option(metavar="SYM", help="The underlying, if the file has none.")] = None,
     date: Annotated[dt.date | None, date_option("--date", help="The trading day, if the file has none.")] = None,
     book: Annotated[str | None, typer.Option(help="The book, for trades that have none.")] = None,

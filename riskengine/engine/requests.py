@@ -57,6 +57,7 @@ class Files(Request):
     encoding: Text | None = None
     strike_unit: Literal["points", "decimal"] | None = None
     only: tuple[Text, ...] | None = None
+    kind: Text | None = None
 
     @property
     def options(self) -> dict[str, Any]:

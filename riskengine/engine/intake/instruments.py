@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from riskengine.engine.log.names import held_names
 from riskengine.feeds import KnownInstruments, Table
 from riskengine.feeds.layouts.chains import NATIVE
 from riskengine.feeds.table import TEXT
+from riskengine.market.calendar import as_days
 from riskengine.market.indices import INDICES
 from riskengine.settings import Settings
 
@@ -24,8 +26,14 @@ def known_instruments(settings: Settings) -> KnownInstruments:
     def zone_of(symbol: str) -> dt.tzinfo | None:
         return None if "calendar" in settings.underlying(symbol).assumed else calendar_of(settings, symbol).zone
 
+    def expiry_in(symbol: str, month: dt.date) -> dt.date:
+        return cast(dt.date, settings.underlying(symbol).monthly_expiry(as_days(month).reshape(1)).item())
+
+    def session_from(symbol: str, day: dt.date) -> dt.date:
+        return cast(dt.date, calendar_of(settings, symbol).following(day).item())
+
     indices = {*INDICES, *(symbol for symbol, stated in settings.underlyings.items() if stated.index)}
-    return KnownInstruments(settings.spellings(), indices, zone_of)
+    return KnownInstruments(settings.spellings(), indices, zone_of, expiry_in, session_from)
 
 
 def under_held_names(table: Table, connection: Connection) -> Table:

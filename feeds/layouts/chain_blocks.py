@@ -1,0 +1,190 @@
+"""Chains as screens show them: calls beside puts under the same headings, and a titled block for each expiry.
+
+They are unfolded into a grid with one quote on each row, which is then read as any chain is.
+"""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import pyarrow.compute as pc
+
+from riskengine.feeds.errors import refusal
+from riskengine.feeds.formats.grid import Grid, Row, from_records
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.parsing import dates
+from riskengine.feeds.parsing.cells import BLANKS
+from riskengine.feeds.parsing.headings import Found, Vocabulary, find, key
+from riskengine.feeds.parsing.numbers import is_number
+from riskengine.feeds.parsing.sheet import is_units
+
+# Of calls and puts side by side, these may be given once for both.
+_SHARED = ("strike", "expiry", "date", "underlying", "symbol", "spot", "quoted_at", "days_to_expiry", "root")
+_SIDE = re.compile(r"(?i)(call|put)s?(?: options)?")
+_DAY = r"[0-9]{1,2}[- ]?[A-Za-z]{3,9}[- ]?[0-9]{2,4}|[A-Za-z]{3,9}\.? [0-9]{1,2},? '?[0-9]{2,4}"
+_DAY += r"|[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
+# As in "12 APR 19  (6)  100 (Weeklys)" and "15-Nov-19 (31d); CSize 100".
+_BLOCK = re.compile(
+    rf"(?i)(?:(?:calls?|puts?|exp[a-z]*|date|on|for)\W+)*(?P<expiry>{_DAY})(?![0-9]| +[0-9]+:)"
+    r"(?: *\((?P<days>[0-9]+) ?(?:d|days)?\))?(?:(?:; *csize)? +(?P<size>[0-9]+)(?P<odd>/)?)?(?P<rest>.*)"
+)
+_TAKEN = re.compile(
+    rf"(?i)(?:{_DAY}),? +(?:at )?[0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}})?(?: ?[ap]m)?(?: [a-z]{{2,3}}t?)?"
+)
+_QUOTE_FOR = re.compile(r"(?i:quotes?|chain|options) for ([$^.]?[A-Z][A-Z./]{0,6})\b")
+_SPOT = {"last", "lastprice", "currentprice", "underlyingprice", "spot", "spotprice"}
+
+
+@dataclass
+class _Panel:
+    """The columns of one side or block, and what its titles have stated."""
+
+    places: dict[str, int]
+    stated: dict[str, str] = field(default_factory=dict)
+
+
+def is_in_blocks(grid: Grid, found: Found) -> bool:
+    """Whether the quotes' headings repeat across the page, or titles give an expiry or a side that no column does."""
+    if "bid" not in found or "ask" not in found:
+        return False
+    if len(found["bid"]) > 1:
+        return True
+    if "strike" not in found:
+        return False
+    first = (pc.fill_null(column[:2], "").to_pylist() for column in grid.columns)
+    near = [cells for _, cells in grid.titles] + [list(cells) for cells in zip(*first, strict=True)]
+    alone = [filled[0] for cells in near if len(filled := [cell.strip() for cell in cells if cell.strip()]) == 1]
+    has_symbols = "option_symbol" in found
+    return any(
+        (_BLOCK.fullmatch(title) and not ("expiry" in found or has_symbols))
+        or (_SIDE.match(title) and not ("type" in found or has_symbols))
+        for title in alone
+    )
+
+
+def unfolded(grid: Grid, vocabulary: Vocabulary, options: ReadOptions) -> Grid:
+    """The same quotes, one on each row, with what the titles say of each."""
+    whole = _about_the_file(grid.titles, options)
+    quotes, lines, notes = [], [], list(grid.notes)
+    panels: list[_Panel] = []
+    titles: list[list[str]] = []
+    for line, cells in _rows(grid):
+        found = find(vocabulary, cells, options.columns) if "ask" in "".join(cells).lower() or not panels else {}
+        if line == grid.heading_line or (panels and (cells == grid.headings or {"bid", "ask"} <= found.keys())):
+            found = found or find(vocabulary, cells, options.columns)
+            panels = _panels(found, grid.name, line, panels)
+        elif not panels or not any(_has_quote(panel, cells) for panel in panels):
+            titles.append(cells)
+        else:
+            _apply_titles(titles, panels)
+            titles = []
+            for panel in panels:
+                quote = {column: _cell(cells, place) for column, place in panel.places.items()}
+                if "odd" in panel.stated:
+                    notes.append(f"the block {panel.stated['odd']!r} is of adjusted contracts, and is left out")
+                elif any(quote.get(column) for column in ("strike", "symbol", "option_symbol", "bid", "ask")):
+                    quotes.append(whole | panel.stated | quote)
+                    lines.append(line)
+    if not quotes:
+        raise refusal(grid.name, grid.heading_line, "there are headings but no rows of data")
+    made = from_records(grid.name, quotes, lines)
+    return replace(made, heading_line=grid.heading_line, decimal=grid.decimal, notes=list(dict.fromkeys(notes)))
+
+
+def _rows(grid: Grid) -> Iterator[Row]:
+    yield from grid.titles
+    yield grid.heading_line, grid.headings
+    columns = [pc.utf8_trim_whitespace(pc.fill_null(column, "")).to_pylist() for column in grid.columns]
+    for line, cells in zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True):
+        if any(cells) and not is_units(cells):
+            yield line, list(cells)
+
+
+def _cell(cells: list[str], place: int) -> str:
+    return cells[place] if place < len(cells) else ""
+
+
+def _panels(found: Found, name: str, line: int, earlier: list[_Panel]) -> list[_Panel]:
+    count = len(found["bid"])
+    if len(found["ask"]) != count:
+        raise refusal(name, line, f"there are {count} columns of bids, but {len(found['ask'])} of asks")
+    own = {column: places for column, places in found.items() if len(places) == count}
+    shared = {column: places[0] for column, places in found.items() if len(places) == 1 and column in _SHARED}
+    panels = [_Panel(shared | {column: places[at] for column, places in own.items()}) for at in range(count)]
+    if count == 2 and "strike" in shared and found["bid"][0] < shared["strike"] < found["bid"][1]:
+        # The usual order. A title may say otherwise, and the prices are held against it.
+        panels[0].stated["type"], panels[1].stated["type"] = "call", "put"
+    if len(earlier) == count:
+        for panel, before in zip(panels, earlier, strict=True):
+            panel.stated |= before.stated
+    return panels
+
+
+def _has_quote(panel: _Panel, cells: list[str]) -> bool:
+    """A row with a price is data, however wrong its other cells. So is one with a strike and nothing quoted."""
+    bid, ask, strike = (_cell(cells, panel.places.get(column, len(cells))) for column in ("bid", "ask", "strike"))
+    named = any(_cell(cells, panel.places[each]) for each in ("symbol", "option_symbol") if each in panel.places)
+    return is_number(bid) or is_number(ask) or is_number(strike) or (named and bool(bid) and bid.lower() in BLANKS)
+
+
+def _apply_titles(titles: list[list[str]], panels: list[_Panel]) -> None:
+    """A row with a title for each panel gives each its own, and a row with one title gives it to all."""
+    for cells in titles:
+        for read in (_side_in, _block_in):
+            stated = [terms for cell in cells if (terms := read(cell))]
+            above = [read(_cell(cells, panel.places["bid"])) for panel in panels]
+            if all(above):
+                stated = above
+            elif len(stated) == 1 and sum(map(bool, cells)) == 1:
+                stated *= len(panels)
+            for panel, terms in zip(panels, stated if len(stated) == len(panels) else (), strict=False):
+                lapsed = ("odd", "days_to_expiry", "multiplier", "settlement") if "expiry" in terms else ()
+                panel.stated = {name: value for name, value in panel.stated.items() if name not in lapsed} | terms
+
+
+def _side_in(title: str) -> dict[str, str]:
+    match = _SIDE.fullmatch(title) or (_BLOCK.fullmatch(title) and _SIDE.match(title))
+    return {"type": match[1]} if match else {}
+
+
+def _block_in(title: str) -> dict[str, str]:
+    match = _BLOCK.fullmatch(title)
+    if not match or not (dates.parse_date(match["expiry"], "mdy") or dates.parse_date(match["expiry"], "dmy")):
+        return {}
+    terms = {"expiry": match["expiry"], "days_to_expiry": match["days"], "multiplier": match["size"]}
+    terms |= {"odd": match["odd"] and title, "settlement": "am" if re.search(r"\bAM\b", match["rest"]) else None}
+    return {name: value for name, value in terms.items() if value}
+
+
+def _about_the_file(titles: list[Row], options: ReadOptions) -> dict[str, str]:
+    """The time of the download, the underlying and its price, from the lines above the first headings."""
+    found: dict[str, str] = {}
+    rows = [cells for _, cells in titles]
+    for cells, below in zip(rows, [*rows[1:], []], strict=False):
+        text = ", ".join(filter(None, cells))
+        if (taken := _TAKEN.search(text)) and (moment := _moment(taken[0], rows, options)):
+            found.setdefault("quoted_at", moment.isoformat())
+        if named := _QUOTE_FOR.search(text):
+            found.setdefault("underlier", named[1])
+        for place, cell in enumerate(cells):
+            if key(cell) in _SPOT and (
+                levels := list(filter(is_number, (_cell(cells, place + 1), _cell(below, place))))
+            ):
+                found.setdefault("spot", levels[0])
+    return found
+
+
+def _moment(text: str, titles: list[list[str]], options: ReadOptions) -> dt.datetime | None:
+    """Whether day or month comes first is shown by any date in the titles, or by a block's days to its expiry."""
+    readings = {order: moment for order in ("mdy", "dmy") if (moment := dates.parse_moment(text, order))}
+    if len(set(readings.values())) < 2:
+        return next(iter(readings.values()), None)
+    cells = [cell for row in titles for cell in row]
+    shown = {dates.order_shown(cell) for cell in cells}
+    for block in map(_block_in, cells):
+        if "days_to_expiry" in block and (expiry := dates.parse_date(block["expiry"], "mdy")):
+            day = expiry - dt.timedelta(days=int(block["days_to_expiry"]))
+            shown |= {order for order, moment in readings.items() if abs((moment.date() - day).days) <= 1}
+    orders = shown & readings.keys()
+    return readings.get(str(orders.pop() if len(orders) == 1 else options.date_order))
