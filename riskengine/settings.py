@@ -61,6 +61,7 @@ class Policy(Section):
     min_contracts: Annotated[int, Field(ge=1)] = 1
     variance_swap_spread: Annotated[float, Field(ge=0)] = 0.5
     volatility_swap_spread: Annotated[float, Field(ge=0)] = 1.0
+    variance_future_spread: Annotated[float, Field(ge=0)] = 0.25
     underlying_spread: Annotated[float, Field(ge=0)] = 1.0
     limits: Limits = Field(default_factory=Limits)
 

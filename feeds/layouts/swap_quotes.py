@@ -1,4 +1,9 @@
-"""Dealers' quotes on variance, volatility and correlation swaps that start on the day of the quote."""
+"""Dealers' quotes on variance, volatility and correlation swaps that start on the day of the quote.
+
+A variance future started on its listing day, which becomes part of its product: ``variance_future 2024-09-23``.
+"""
+
+import numpy as np
 
 from riskengine.feeds.layouts import trades
 from riskengine.feeds.parsing import headings
@@ -10,20 +15,30 @@ HEADINGS = {
     "underlying": headings.UNDERLYING,
     "product": "",
     "end_date": headings.EXPIRY + " expiry end",
-    "strike": "mid",
+    "start_date": "listingday listingdate",
+    "strike": "mid price",
     "bid": headings.BID,
     "ask": headings.ASK,
 }
+FUTURE = "variance_future"
 IDENTITY = ["date", "underlying", "product", "end_date"]
-PRODUCTS = {"variance_swap": "varswap", "volatility_swap": "volswap", "correlation_swap": "corrswap"}
+PRODUCTS = {
+    "variance_swap": "varswap",
+    "volatility_swap": "volswap",
+    "correlation_swap": "corrswap",
+    FUTURE: "varfuture",
+}
 
 
 def read(sheet: Sheet) -> Table:
     """A bid and an ask in vol points, or one strike that stands for both."""
-    sheet.tidy(optional=("strike",))
+    sheet.tidy(optional=("strike", "start_date"))
     sheet.require("date", "underlying", *([] if "strike" in sheet else ["bid", "ask"]))
     sheet.filled("product", "end_date")
-    strike, bid, ask = (trades.vol_points(sheet, column) for column in ("strike", "bid", "ask"))
+    products, listed = sheet.words("product", PRODUCTS), sheet.dates("start_date")
+    future = (products == FUTURE).to_numpy()
+    sheet.reject(future & np.isnat(listed), "a variance future needs its listing day, as start_date")
+    strike, bid, ask = (trades.vol_points(sheet, column, ~future) for column in ("strike", "bid", "ask"))
     no_bid, no_ask = sheet.blank("bid"), sheet.blank("ask")
     unquoted = (no_bid != no_ask) | (no_bid & sheet.blank("strike"))
     sheet.reject(unquoted, "a quote needs a strike, or both a bid and an ask")
@@ -31,10 +46,11 @@ def read(sheet: Sheet) -> Table:
     bid[no_bid], ask[no_ask] = strike[no_bid], strike[no_ask]
     days, ends = sheet.days(), sheet.dates("end_date")
     sheet.reject(ends <= days, "end_date must be after the date of the quote")
+    sheet.reject(~future & ((listed < days) | (listed > days)), "a swap's quote must start on its own date")
     values = {
         "date": days,
         "underlying": sheet.underlyings(),
-        "product": sheet.words("product", PRODUCTS),
+        "product": products.mask(future, products + " " + np.datetime_as_string(listed, "D").astype(object)),
         "end_date": ends,
         "bid": bid,
         "ask": ask,

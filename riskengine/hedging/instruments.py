@@ -15,6 +15,7 @@ from riskengine.products.family import are
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
 from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
+from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.marks import Marks, mark
 from riskengine.valuation.shocks import Shocks
@@ -97,6 +98,24 @@ def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tic
     return units, np.where(marks.status == "unpriced", marks.reason, "")
 
 
+def variance_future_units(market: Snapshot, settings: Settings, policy: Policy) -> Tickets:
+    """One contract of each variance future that has a price today, and that can be marked."""
+    listed = [
+        (name.partition(" ")[2], expiry, price)
+        for name, prices in sorted(market.dealer.items())
+        if name.startswith(f"{VARIANCE_FUTURE.name} ")
+        for expiry, price in prices.items()
+    ]
+    if not listed:
+        return Tickets.filled(0)
+    terms: dict[str, Any] = dict(zip(("start_date", "expiry", "price"), zip(*listed, strict=True), strict=True))
+    terms |= {"currency": market.currency, "underlying": market.history.symbol, "instrument": VARIANCE_FUTURE.name}
+    units = Tickets.filled(len(listed), units=1.0, multiplier=1.0, delta=0.0, **terms)
+    up, down = _each_trade(mark(as_trades(units, market), market, settings), _BUMPS)
+    vega = (up - down) / (2 * _VOL_BUMP)
+    return replace(units, vega=vega, cost=vega * policy.variance_future_spread / 2).take(vega > 0)
+
+
 def returns_between(market: Snapshot, start: Dates, end: Dates) -> Ints:
     """The N of swaps that are traded today."""
     return market.calendar.expected_returns(start, end, np.full(len(end), as_days(market.day)))
@@ -105,6 +124,7 @@ def returns_between(market: Snapshot, start: Dates, end: Dates) -> Ints:
 def as_trades(tickets: Tickets, market: Snapshot) -> Trades:
     """The positions that the tickets become if they are done today, at their prices."""
     swap, size = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), np.abs(tickets.units)
+    future = are(tickets.instrument, VARIANCE_FUTURE)
     paid = market.calendar.shift(tickets.expiry, np.where(swap, PAYMENT_LAG, 0))
     return Trades.of(
         book=tickets.book,
@@ -120,7 +140,8 @@ def as_trades(tickets: Tickets, market: Snapshot) -> Trades:
         strike=tickets.strike,
         vega_notional=np.where(swap, size, np.nan),
         variance_notional=np.where(swap, size / (2 * tickets.strike), np.nan),
-        expected_n=np.where(swap, returns_between(market, tickets.start_date, tickets.expiry), np.nan),
+        last_level=np.where(future, "settlement", "close"),
+        expected_n=np.where(swap | future, returns_between(market, tickets.start_date, tickets.expiry), np.nan),
         annualization=SESSIONS_IN_YEAR,
         quantity=np.where(swap, np.nan, size),
         price=tickets.price,

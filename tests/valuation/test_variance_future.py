@@ -29,3 +29,21 @@ def test_one_that_is_held_as_a_hedge_takes_the_place_of_the_strip(desk):
     assert desk.run().ok
     assert desk.tickets().empty
     assert desk.positions(net=True).quantity.tolist() == [2500]
+
+
+def test_the_optimal_hedge_trades_one_that_has_a_price(new_desk):
+    desk = new_desk('[defaults]\nhedge_with = "optimal"\nhedge_instruments = ["futures"]')
+    desk.market(returns=[0.01] * 10)
+    desk.give_trades(trade(start=-10, side="sell"))
+    contract = {"product": "variance_future", "start_date": day(-10), "end_date": day(63), "price": 380}
+    desk.give([{"date": day(0), "underlying": "SIM", **contract}])
+    desk.run()
+    (ticket,) = desk.tickets().itertuples()
+    assert (ticket.instrument, ticket.side, ticket.price) == ("variance_future", "buy", 380)
+    assert ticket.quantity == approx(2500, rel=0.03)
+    assert desk.orders().quantity.tolist() == [ticket.quantity]
+    desk.fill_all()
+    desk.run()
+    risk = desk.risk(by="book").iloc[0]
+    assert abs(risk.vega) < 0.03 * abs(risk.vega_before_hedges)
+    assert desk.tickets().query("status == 'open'").empty

@@ -9,6 +9,7 @@ import pandas as pd
 from riskengine.engine.log.held import closes_of
 from riskengine.engine.workspace import Workspace
 from riskengine.hedging.tickets import occ_symbols
+from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.reports.rows import Rows
 from riskengine.valuation import registry
 
@@ -49,7 +50,8 @@ def _symbol(lot: dict[Hashable, Any]) -> str:
     if product.right:
         root = np.array([lot["root"] if isinstance(lot["root"], str) else lot["underlying"]])
         return occ_symbols(root, [lot["end_date"]], [product.right == "call"], np.array([lot["strike"]]))[0]
-    return f"{lot['underlying']} future {lot['end_date']}" if product.margined else str(lot["underlying"])
+    kind = "variance future" if product == VARIANCE_FUTURE else "future"
+    return f"{lot['underlying']} {kind} {lot['end_date']}" if product.margined else str(lot["underlying"])
 
 
 def _average_cost(lots: pd.DataFrame) -> float:

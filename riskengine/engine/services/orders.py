@@ -12,6 +12,7 @@ from riskengine.engine.services.queries import named, query
 from riskengine.engine.workspace import Workspace
 from riskengine.hedging.orders import FUTURE_ROOTS, Order, limit_prices, order_ids
 from riskengine.products.listed import FUTURE, UNDERLYING
+from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.reports.rows import Rows
 from riskengine.settings import Settings
 from riskengine.valuation import registry
@@ -73,6 +74,8 @@ def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Row
         product, symbol = registry.products()[order["instrument"]], order["underlying"]
         if not product.listed:
             swaps.append(order["order_id"])
+        elif product == VARIANCE_FUTURE:
+            notes.append(f"{order['order_id']} is a variance future, which the basket cannot name: enter it by hand")
         elif product == UNDERLYING and settings.underlying(symbol).index:
             indices.append(order["order_id"])
         else:

@@ -6,7 +6,14 @@ import numpy as np
 
 from riskengine.arrays import Bools, Dates, Floats, Ints, blank
 from riskengine.hedging.hedger import Hedger
-from riskengine.hedging.instruments import FUTURE_ROLL_DAYS, delta_unit, next_future, option_units, swap_units
+from riskengine.hedging.instruments import (
+    FUTURE_ROLL_DAYS,
+    delta_unit,
+    next_future,
+    option_units,
+    swap_units,
+    variance_future_units,
+)
 from riskengine.hedging.strips import Holding
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
@@ -68,6 +75,7 @@ def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Cand
         parts += _options(hedger, maturities, held.take(are(held.product, CALL, PUT)), policy)
     if "futures" in allowed and currency == market.currency:
         parts += _delta_hedges(hedger, held.take(are(held.product, FUTURE)), policy)
+        parts.append(Candidates.unbounded(variance_future_units(market, hedger.settings, policy)))
     swaps = {"variance_swaps": VARIANCE_SWAP, "volatility_swaps": VOLATILITY_SWAP}
     wanted = [
         Tickets.filled(

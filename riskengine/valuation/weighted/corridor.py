@@ -176,12 +176,12 @@ class CorridorPricer(RealizedValues):
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity"), steps, strict=True))
 
     def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
-        """The corridor's strip. Where days or a cap matter too, it is held in the amount that has the trade's vega."""
+        """The range's strip. Where days, a cap or lost crossings matter too, it is sized to the trade's vega."""
         assert isinstance(state, BarrierState)
         trades, today = self.trades, as_days(market.day)
         first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)
         amount = self.notional * state.scale
-        if self.conditional or self.capped:
+        if self.conditional or self.capped or self.test == "both":
             strip = replace(state, table=corridor_table(market, horizon(state.end)), test="previous", life=state.end)
             own, theirs = self.payoff(state, _VOL_BUMPS), amount * strip.variance_to_come(_VOL_BUMPS)
             amount = amount * np.clip(ratio(own[0] - own[1], theirs[0] - theirs[1], 1.0), -2.0, 2.0)
