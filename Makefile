@@ -5,6 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/.test
 	$(BIN)/riskengine demo demo-desk
+	@echo "For the desk in a browser: $(BIN)/riskengine --desk demo-desk web"
 
 test: .venv/.test
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)

@@ -1,6 +1,6 @@
 """Times whole ``riskengine`` processes on simulated desks: ``python -m benchmarks.speed [CASE ...]``.
 
-The cases are swaps, corridors, firm, day, scale, optimal and year.
+The cases are swaps, corridors, firm, day, scale, optimal, year and web.
 Each time is the median of ``--repeats`` runs on a fresh copy.
 """
 
@@ -15,7 +15,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
-from benchmarks import desks
+from benchmarks import desks, pages
 from benchmarks.release import compare
 from benchmarks.timing import Timing, timed
 from riskengine import Desk
@@ -75,6 +75,12 @@ class Bench:
     def firm(self) -> None:
         desk = self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS)
         self.measure({"100,000 trades, 50 underlyings, 10 books": desk})
+
+    def web(self) -> None:
+        """Each page of the firm's desk, from request to last byte, in this process."""
+        folder = self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS)
+        Desk(folder).run()
+        pages.time_pages(folder, self.repeats)
 
     def day(self) -> None:
         if self.real:
@@ -137,7 +143,9 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["swaps", "corridors", "firm", "day", "scale", "optimal", "year"])
+    parser.add_argument(
+        "cases", nargs="*", default=["swaps", "corridors", "firm", "day", "scale", "optimal", "year", "web"]
+    )
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day' and the backtest")
     parser.add_argument("--against", metavar="COMMIT", help="in place of the cases, compare with an earlier commit")

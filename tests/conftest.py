@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 # Test workers already fill the cores, and the matrices here are too small to gain from threads.
@@ -36,3 +37,15 @@ def new_desk(tmp_path, request):
 @pytest.fixture
 def desk(new_desk):
     return new_desk()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="the page's tests need playwright")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = os.environ.get("RISKENGINE_TEST_BROWSER") or next(filter(None, map(shutil.which, names)), None)
+    if not program:
+        pytest.skip("no Chromium on PATH; RISKENGINE_TEST_BROWSER can name one")
+    with api.sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)

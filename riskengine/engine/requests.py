@@ -34,6 +34,22 @@ def question(command: str, /, **stated: Any) -> Question:
 
 
 @dataclass(frozen=True)
+class Listing(Request):
+    """A page of a table: the text to look for, the column to sort by, and which rows. With no ``size``, all."""
+
+    search: Label = ""
+    sort: Text = ""
+    down: bool = False
+    page: Annotated[int, Field(ge=1, le=10**9)] = 1
+    size: int | None = None
+
+    @property
+    def first(self) -> int:
+        """How many rows come before the page."""
+        return (self.page - 1) * (self.size or 0)
+
+
+@dataclass(frozen=True)
 class Span(Request):
     """The days of a run or of a download."""
 

@@ -1,13 +1,14 @@
 """The morning report as one HTML file, which needs nothing else."""
 
 import base64
+import datetime as dt
 import hashlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined, Template
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from riskengine.reports import charts
@@ -18,10 +19,10 @@ from riskengine.reports.page_tables import HtmlTable, heading, html_table, packa
 from riskengine.risk.measures import GREEKS, MARKET_CAUSES, VEGA_BUCKETS, names
 from riskengine.version import __version__
 
-_FOLDER = Path(__file__).with_name("templates")
+TEMPLATES = Path(__file__).with_name("templates")
+FILTERS: dict[str, Any] = {"shown": lambda value: shown(value, 0), "heading": heading}
 _HEDGED = (*names(GREEKS), "worst_stress")
 _USUAL_CAUSES = (*names(MARKET_CAUSES), "unexplained")
-_TILES = ("pv", "pnl", "month_to_date", "since_inception", "vega", "worst_stress")
 _ACHIEVED = "risk_unhedged risk_before risk_after stress_before stress_after"
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
@@ -45,7 +46,7 @@ class Panel:
 
 def page(morning: Morning, workbook: str) -> str:
     """The page's text. ``workbook`` is the name of the file beside it that holds the same tables."""
-    style, script = ((_FOLDER / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    style, script = ((TEMPLATES / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
     return _template().render(
         morning=morning,
         workbook=workbook,
@@ -60,9 +61,15 @@ def page(morning: Morning, workbook: str) -> str:
 
 @cache
 def _template() -> Template:
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, optimized=False)
-    environment.filters |= {"shown": lambda value: shown(value, 0), "heading": heading}
-    return environment.from_string((_FOLDER / "page.html").read_text(encoding="utf-8"))
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        optimized=False,
+    )
+    environment.filters |= FILTERS
+    return environment.get_template("page.html")
 
 
 def _optional(tables: dict[str, Excerpt], name: str, columns: str) -> HtmlTable | None:
@@ -89,32 +96,32 @@ def _day(morning: Morning) -> dict[str, Any]:
         realized_vol fair_strike {currency} pv vega gamma theta"""
     largest = sorted(totals, key=lambda total: -(total["trades"] or 0))[:_MOST_CURRENCIES_CHARTED]
     return {
-        "totals": [(total, _lacking(total)) for total in totals],
-        "tiles": _TILES,
+        "totals": [(total, lacking(total)) for total in totals],
         "confidence": max((book.get("confidence") or 0 for book in tables["books"].records), default=0),
         "books": html_table(tables["books"], values, noted="var"),
         "converted": _optional(tables, "reporting_currency", _CONVERTED),
         "dispersion": _optional(tables, "packages", _PACKAGES),
         "barriers": _optional(tables, "barriers", _BARRIERS),
-        "desks": [_desk(total, causes, tables["stress"]) for total in largest],
+        "desks": [desk_panel(total, causes, tables["stress"]) for total in largest],
         "pnl_by_book": html_table(tables["pnl_by_book"], f"book status {explained}", hide_zero=True),
         "hedges": html_table(tables["hedges"], f"book underlying policy {currency} {_ACHIEVED} cost tickets"),
         "ticket_totals": tables["ticket_totals"].records,
         "tickets": html_table(packages(tables["tickets"]), tickets),
         "cashflows": html_table(tables["cashflows"], " ".join(tables["cashflows"].columns)),
         "risk": html_table(tables["risk_by_book"], f"book status {currency} {risk} {others}"),
-        "book_panels": [_book(book) for book in morning.books],
+        "book_panels": [book_panel(book) for book in morning.books],
         "trades": html_table(tables["trades"], trades, noted="status"),
         "pnl": html_table(tables["pnl"], f"trade_id book {explained}", hide_zero=True),
         "methods": _drawn(*map(charts.method_spread, grouped(tables["methods"].records, "currency").values())),
         "methods_left_out": tables["methods"].left_out,
         "markets": html_table(tables["markets"], " ".join(tables["markets"].columns)),
-        "surfaces": [_surface(surface, morning) for surface in morning.surfaces],
+        "surfaces": [surface_panel(surface, morning.date) for surface in morning.surfaces],
     }
 
 
-def _desk(total: Record, causes: list[str], stress: Excerpt) -> Panel:
-    currency, lacking = total["currency"], _lacking(total)
+def desk_panel(total: Record, causes: list[str], stress: Excerpt) -> Panel:
+    """The whole desk's P&L by cause, vega and stress, in one currency."""
+    currency, lacks = total["currency"], lacking(total)
     # Value bought with cash, or paid out as cash, is no P&L, and two such bars would dwarf the others.
     bars = [
         (heading(name), total[name])
@@ -130,10 +137,11 @@ def _desk(total: Record, causes: list[str], stress: Excerpt) -> Panel:
         charts.vega_buckets(total, names(VEGA_BUCKETS)),
         charts.stress_grid(scenarios, "pnl", "Stress, after hedges"),
     )
-    return Panel("", lacking and f"{currency} {lacking}", drawn)
+    return Panel("", lacks and f"{currency} {lacks}", drawn)
 
 
-def _book(book: BookView) -> Panel:
+def book_panel(book: BookView) -> Panel:
+    """A book's risk before and after hedges, with its charts."""
     figures, hedged = book.figures, _is_hedged(book.figures)
     before = {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
     rows = [before, figures | {"risk": "after hedges"}] if hedged else [figures | {"risk": "before and after hedges"}]
@@ -150,7 +158,7 @@ def _book(book: BookView) -> Panel:
     ]
     return Panel(
         f"{figures['book']}, {figures['currency']}",
-        _lacking(figures),
+        lacking(figures),
         drawn,
         html_table(Excerpt([], rows), f"risk {' '.join(_HEDGED)} worst_scenario break_even"),
         html_table(Excerpt([], own), "scenario spot_gap vol_shift vol_of_vol_shift stress_before_hedges stress"),
@@ -161,12 +169,14 @@ def _is_hedged(book: Record) -> bool:
     return any(abs((book.get(f"{name}_before_hedges") or 0) - (book.get(name) or 0)) >= 0.5 for name in _HEDGED)
 
 
-def _surface(surface: SurfaceView, morning: Morning) -> Panel:
+def surface_panel(surface: SurfaceView, date: dt.date | None) -> Panel:
+    """The term structure and the smiles."""
     drawn = _drawn(charts.term_structure(surface), *map(charts.smile, surface.smiles))
-    return Panel(surface.underlying, f"surface of {surface.date}" if surface.date != morning.date else "", drawn)
+    return Panel(surface.underlying, f"surface of {surface.date}" if surface.date != date else "", drawn)
 
 
-def _lacking(figures: Record) -> str:
+def lacking(figures: Record) -> str:
+    """Why a total is incomplete, or nothing."""
     counts = [f"{figures[name]:,} {name}" for name in ("unpriced", "stale") if figures.get(name)]
     return f"incomplete: {', '.join(counts)}" if counts else ""
 

@@ -13,13 +13,15 @@ _HEADINGS = {measure.name: measure.heading for measure in (*GREEKS, *PNL)} | {
     "break_even": "Break-even move, %", "spot_gap": "Spot gap, %", "vol_of_vol_shift": "Vol-of-vol shift, %",
     "cost": "Spread cost", "vix": "30-day index", "fit_error": "Heston fit error", "due_date": "Due",
     "start_date": "Start", "end_date": "End", "fx": "Of which FX", "fx_rate": "Rate", "from_currency": "Trades in",
+    "our_pv": "Our value", "their_pv": "Their value",
+    "stress_pv": "Value under stress", "expected_n": "Expected N", "order_id": "Order",
 }  # fmt: skip
 # The engine's own words, whose underscores can go. A user's text is never touched.
-_VOCABULARY = ("product", "instrument", "status", "kind")
+_VOCABULARY = ("product", "instrument", "status", "kind", "measure", "event", "check", "likely_cause")
 _SIGNED = ("pnl", "total", "month_to_date", "since_inception", "amount")
-_PROSE = ("purpose", "worst_scenario")
+_PROSE = ("purpose", "worst_scenario", "reason", "message", "changes", "detail", "cause", "text")
 _LONG = 28
-_FLAGGED = ("unpriced", "stale", "incomplete")
+_FLAGGED = ("unpriced", "stale", "incomplete", "break", "missing_ours", "missing_theirs")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class HtmlTable:
     totals: list[Line] = field(default_factory=list)
     footnotes: list[str] = field(default_factory=list)
     left_out: str = ""
+    names: list[str] = field(default_factory=list)
 
 
 def heading(name: str) -> str:
@@ -72,16 +75,18 @@ def html_table(table: Excerpt, columns: str, noted: str = "", hide_zero: bool = 
         [Line([("Total", ""), *line(total).cells[1:]]) for total in totals if len(records) > 1],
         [f"[{number}] {shown(reason, 0)}" for number, reason in enumerate(reasons, 1)],
         table.left_out,
+        names,
     )
 
 
 def packages(tickets: Excerpt) -> Excerpt:
     """A row for each package. A strip's row sums its legs, which fold under it."""
     by_package = grouped(tickets.records, "package")
-    return replace(tickets, records=[_package(legs) for legs in by_package.values()])
+    return replace(tickets, records=[package_row(legs) for legs in by_package.values()])
 
 
-def _package(legs: list[Record]) -> Record:
+def package_row(legs: list[Record]) -> Record:
+    """A package as one ticket."""
     last = legs[-1] | {"purpose": legs[-1]["reason"]}
     if len(legs) == 1:
         # A swap's price is its strike.
@@ -116,6 +121,10 @@ def _cell(name: str, value: Any, numeric: bool) -> tuple[str, str]:
         return text, "n down" if name in _SIGNED and text.startswith("-") else "n"
     if name in _VOCABULARY:
         return text.replace("_", " "), "flag" if value in _FLAGGED else ""
+    if name.endswith("_at"):
+        return text and f"{text[:19].replace('T', ' ')} UTC", ""
+    if name == "breach" and value:
+        return text, "flag"
     if name in _PROSE:
         return text, "prose"
     return text, "long" if len(text) > _LONG else ""

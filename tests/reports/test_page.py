@@ -1,7 +1,6 @@
 """The morning report of small simulated desks: its files, its workbook, and its page in a browser."""
 
 import datetime as dt
-import os
 import re
 import shlex
 import shutil
@@ -72,18 +71,6 @@ def desk(tmp_path_factory):
 def copy(desk, tmp_path):
     folder = shutil.copytree(desk.folder, tmp_path / "desk", ignore=shutil.ignore_patterns("*.html", "*.xlsx"))
     return Workspace(folder)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="the page's tests need playwright")
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = os.environ.get("RISKENGINE_TEST_BROWSER") or next(filter(None, map(shutil.which, names)), None)
-    if not program:
-        pytest.skip("no Chromium on PATH; RISKENGINE_TEST_BROWSER can name one")
-    with api.sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @pytest.fixture

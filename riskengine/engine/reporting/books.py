@@ -77,10 +77,14 @@ class Books:
     def largest(self) -> list[BookView]:
         """The books with the most vega."""
         books = sorted(self._open(), key=lambda book: -(book["gross_vega"] or 0))[:MOST_CHARTED]
-        return [
-            BookView(book, self._stress.get((book["book"], book["currency"]), []), self._realized(book))
-            for book in books
-        ]
+        return [self._view(book) for book in books]
+
+    def named(self, name: str) -> list[BookView]:
+        """One book, in each currency in which it has open trades."""
+        return [self._view(book) for book in self._open() if book["book"] == name]
+
+    def _view(self, book: Record) -> BookView:
+        return BookView(book, self._stress.get((book["book"], book["currency"]), []), self._realized(book))
 
     def _open(self) -> list[Record]:
         return [book for book in self._books if "gross_vega" in book]

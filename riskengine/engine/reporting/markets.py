@@ -48,13 +48,14 @@ def surfaces(reader: DayReader, underlyings: Excerpt, settings: Settings) -> lis
             continue
         market = stored_market(connection, connection, reader.date, reader.day_id, symbol, settings, set())
         if market.implied:
-            views.append(_surface(reader, symbol, market.surface))
+            views.append(surface_view(reader, symbol, market.surface))
         if len(views) == MOST_SURFACES:
             break
     return views
 
 
-def _surface(reader: DayReader, symbol: str, surface: Surface) -> SurfaceView:
+def surface_view(reader: DayReader, symbol: str, surface: Surface) -> SurfaceView:
+    """The term structure, and three smiles or, for a reader that cuts nothing, every one."""
     sessions = surface.node_sessions
     years = sessions / SESSIONS_IN_YEAR
     vols = [POINTS * np.sqrt(of(sessions) / years) for of in (surface.atm_variance, surface.total_variance)]
@@ -63,7 +64,7 @@ def _surface(reader: DayReader, symbol: str, surface: Surface) -> SurfaceView:
     parts = [part for part in parts if part.id <= reader.last_event_id]
     chain = chains.stored_chain(parts) if parts else None
     nearest = sorted({int(np.abs(sessions - wanted).argmin()) for wanted in _SMILE_SESSIONS})
-    smiles = [_smile(surface.nodes[at], chain) for at in nearest]
+    smiles = [_smile(surface.nodes[at], chain) for at in (range(len(sessions)) if reader.whole else nearest)]
     return SurfaceView(symbol, surface.date, np.column_stack([12 * years, *vols]).tolist(), smiles)
 
 

@@ -81,6 +81,8 @@ def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], 
     tables |= {name: read(reader) for name, read in readings.items()}
     tables |= sections(reader)
     uncut |= {name: read(whole) for name, read in readings.items() if tables[name].left_out}
+    if "barriers" in tables and tables["barriers"].left_out:
+        uncut["barriers"] = sections(whole)["barriers"]
     drawn = surfaces(reader, tables["markets"], workspace.config)
     return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn, uncut)
 

@@ -90,7 +90,7 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
         return Rows(*queries.select(connection, view, first, last, equal, known))
     days = queries.processed_days(connection, known)
     if not days and name == "positions":
-        return _with_own_terms(Rows(*queries.select(connection, views.BOOKED, equal=equal)))
+        return with_own_terms(Rows(*queries.select(connection, views.BOOKED, equal=equal)))
     chosen = chosen_days(days, selection)
     nothing = (
         "no day had been processed by then" if known else "no day has been processed yet: `riskengine run` does that"
@@ -128,10 +128,10 @@ def _rows(connection: Connection, name: str, selection: Selection, to_date: str 
             connection, views.VIEWS["exceptions"], span[1], span[1], {"kind": "no_tickets"}, known
         )
         notes += [f"{book}: {message}" for *_, book, _, message in withheld if selection.book in (None, book)]
-    return _with_own_terms(found) if name == "positions" else found.without("place")
+    return with_own_terms(found) if name == "positions" else found.without("place")
 
 
-def _with_own_terms(positions: Rows) -> Rows:
+def with_own_terms(positions: Rows) -> Rows:
     """A column for each term that only some families have, where a trade states it."""
     terms: list[dict[str, object]] = [json.loads(text) if text else {} for text in positions.column("own_terms")]
     names, standard = sorted({name for own in terms for name in own}), positions.without("own_terms")

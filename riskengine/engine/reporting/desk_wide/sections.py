@@ -54,6 +54,8 @@ def _in_reporting_currency(reader: DayReader) -> Excerpt:
 def _barriers(reader: DayReader) -> Excerpt:
     view = reader.today("realized")
     own = select(view).where(view.c.days_in_range.is_not(None))
-    records = reader.records(own.order_by(view.c.knock_out_date.is_(None), view.c.trade_id).limit(_MOST_BARRIERS))
+    records = reader.records(
+        own.order_by(view.c.knock_out_date.is_(None), view.c.trade_id).limit(reader.most(_MOST_BARRIERS))
+    )
     count = reader.count(own.subquery()) if len(records) == _MOST_BARRIERS else 0
     return Excerpt(view.c.keys(), records, left_out=reader.left_out(len(records), count, "such swaps", "realized"))

@@ -1,0 +1,1 @@
+"""The desk in a browser: parse, call a service, show. It needs the ``web`` extra."""
