@@ -11,6 +11,7 @@ KeyReader = Callable[[str], Record]
 _OF_THE_UNDERLYING = re.compile(r"(?i)underlying.*|quote|stock")
 _OF_THE_RECORD = re.compile(r"(?i)bid(_?price)?|bp|strike(_?price)?")
 _TIME = re.compile(r"(?i)t|(last_?)?updated|(sip_)?timestamp|quote_?time.*")
+_QUOTE_TIME = re.compile(r"(?i)quote_?time(InLong)?")
 _NAME = re.compile(r"(?i)symbol|ticker")
 TIME = "quoted_at"
 
@@ -73,7 +74,7 @@ def _own_fields(node: Record) -> Record:
             fields |= {TIME if _TIME.fullmatch(field) else field: value for field, value in inner.items()}
         else:
             fields |= {f"{name}_{field}": value for field, value in inner.items()}
-    return fields | _plain(node)
+    return fields | {TIME if _QUOTE_TIME.fullmatch(name) else name: value for name, value in _plain(node).items()}
 
 
 def _parent_fields(node: Record, read_key: KeyReader) -> Record:

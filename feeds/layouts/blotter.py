@@ -67,9 +67,11 @@ def _write_out_dates(sheet: Sheet, column: str, since: str) -> list[str]:
     for row, ((start, traded), name, product) in enumerate(rows):
         if shorthand.is_maturity(cells[row]):
             symbol = sheet.name_of(name or _underlying_of(sheet, product))
-            day = shorthand.maturity(cells[row], start or traded, symbol, sheet.options.instruments)
+            day = shorthand.maturity(cells[row], start or traded, symbol, sheet.options.instruments) if symbol else None
             if day is None:
-                cause = f"{sheet.heading(column)} {quoted(cells[row])} needs a trade date to count from"
+                cause = (
+                    f"{sheet.heading(column)} {quoted(cells[row])} needs the underlying and the trade date beside it"
+                )
                 sheet.problem(cause, int(sheet.lines[row]))
             else:
                 echoes.append(f"{cells[row]} as {day}")

@@ -69,13 +69,17 @@ def unfolded(grid: Grid, vocabulary: Vocabulary, options: ReadOptions) -> Grid:
     quotes, lines, notes = [], [], list(grid.notes)
     panels: list[_Panel] = []
     titles: list[list[str]] = []
+    width = 0
     for line, cells in _rows(grid):
         found = find(vocabulary, cells, options.columns) if "ask" in "".join(cells).lower() or not panels else {}
         if line == grid.heading_line or (panels and (cells == grid.headings or {"bid", "ask"} <= found.keys())):
             found = found or find(vocabulary, cells, options.columns)
-            panels = _panels(found, grid.name, line, panels)
-        elif not panels or not any(_has_quote(panel, cells) for panel in panels):
+            panels, width = _panels(found, grid.name, line, panels), _width(cells)
+        elif not panels or key(cells[0]) == "total" or not any(_has_quote(panel, cells) for panel in panels):
             titles.append(cells)
+        elif _width(cells) > width:
+            cause = f"the row has more cells than the {width} headings, so they may not stand above their columns"
+            raise refusal(grid.name, line, cause)
         else:
             _apply_titles(titles, panels)
             titles = []
@@ -99,6 +103,10 @@ def _rows(grid: Grid) -> Iterator[Row]:
     for line, cells in zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True):
         if any(cells) and not is_units(cells):
             yield line, list(cells)
+
+
+def _width(cells: list[str]) -> int:
+    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
 
 
 def _cell(cells: list[str], place: int) -> str:

@@ -33,6 +33,8 @@ def check_prices(sheet: Sheet, frame: pd.DataFrame, sides_by_place: bool) -> Non
             f"no price is above {ask.max():g}, though strikes run from {both[0]:g} to {both[-1]:g}: "
             "the prices are in another unit than the strikes, such as bitcoin"
         )
+    if len(frame) >= _FEWEST_STRIKES and np.mean((frame["bid"].to_numpy() > ask) & (ask > 0)) > 1 / 3:
+        sheet.problem("over a third of the bids are above their asks, so those columns do not hold what they say")
     if sides_by_place:
         quotes = frame[ask > 0].sort_values(["expiry", "strike"])
         steps = np.sign(quotes.groupby(["expiry", "type"])["ask"].diff())

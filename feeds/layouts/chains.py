@@ -19,7 +19,7 @@ from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
 from riskengine.feeds.table import TEXT, Table
 
 HEADINGS = {
-    "date": headings.DATE + " tdate",
+    "date": headings.DATE + " tdate effectivedate",
     "underlying": "underlyingsymbol underlyingticker underlier underlyer actsymbol stocksymbol ticker",
     "option_symbol": "contractsymbol occsymbol osisymbol optionroot contractid contractname optioncode option contract",
     "symbol": "sym",
@@ -40,7 +40,7 @@ HEADINGS = {
     "style": "exercisestyle optionstyle",
     "multiplier": "contractsize sharespercontract",
     "spot": "underlyinglast underlyingprice underlyingclose stockpriceclose spotprice stockprice stkpx "
-    "underlyingvalue underlyingspotprice underlyingregularmarketprice",
+    "priceofunderlying underlyingvalue underlyingspotprice underlyingregularmarketprice",
     "spot_bid": "underlyingbideod",
     "spot_ask": "underlyingaskeod",
     "quoted_at": "quoteunixtime quotedatetime quotereadtime timestamp datetime underlyingregularmarkettime",
@@ -94,6 +94,7 @@ def read(sheet: Sheet) -> Table:
         sheet.take_from_name("underlying")
     dated_by_name = _take_dates(sheet)
     sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
+    sheet.rewrite("non_standard", "(true)|false", lambda true: float(bool(true)))
     if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
         sheet.note(f"quotes on contracts with a non-standard settlement are left out: {odd.sum():,}")
         sheet.keep(~odd)
@@ -147,7 +148,7 @@ def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:
 
 def _open_interest(sheet: Sheet, column: str) -> Any:
     """No mark rests on it, so a cell that is no whole number is unknown, and no reason to refuse a chain."""
-    digits = sheet.text(column).str.replace(r"\.0+$|[,. ']", "", regex=True)
+    digits = sheet.text(column).str.replace(r"\.00?$|[,\s\xa0\u202f']|\.(?=[0-9]{3})", "", regex=True)
     return pd.to_numeric(digits.where(digits.str.fullmatch("[0-9]{1,12}", na=False))).to_numpy(dtype=float)
 
 

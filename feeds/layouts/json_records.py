@@ -27,6 +27,7 @@ def json_grid(document: Any, name: str) -> Grid:
         raise refusal(name, None, "is JSON that is nested too deeply") from None
     if not any(found):
         raise refusal(name, None, "is JSON with no objects in it to read as rows")
+    found = [{field: value for field, value in record.items() if value is not None} for record in found]
     _to_one_time(found)
     return replace(from_records(name, found, range(1, len(found) + 1)), notes=list(dict.fromkeys(notes)))
 

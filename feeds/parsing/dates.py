@@ -47,7 +47,7 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"([0-9]{4}) ?[-/. 年년] ?([0-9]{1,2}) ?[-/. 月월] ?([0-9]{1,2}) ?[.日일]?")
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})(?:\.0)?")
-_UNIX = re.compile(r"([0-9]{9,10})(?:[0-9]{3}){0,3}(?:\.0+)?")
+_UNIX = re.compile(r"([0-9]{9,10})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?")
 
 
 def split_clock(text: str) -> tuple[str, re.Match[str] | None]:

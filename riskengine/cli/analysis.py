@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from riskengine.cli.app import Book, Date, From, Known, Through, command, date_option, open_desk
+from riskengine.cli.app import Book, Date, From, Known, Through, amount_option, command, date_option, open_desk
 from riskengine.cli.output import Printer, printing, progress, tell
 from riskengine.reports.rows import Rows
 
@@ -38,13 +38,15 @@ def quote(
         str | None, typer.Argument(help="A product of a trades file, log_contract or amortizing_call.")
     ] = None,
     underlying: Annotated[str | None, typer.Option(metavar="SYM")] = None,
-    end: Annotated[list[str] | None, typer.Option(metavar="DATE", help="The end date. Several give a grid.")] = None,
+    end: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="A date, 3M or Jun26. Several give a grid.")
+    ] = None,
     start: Annotated[dt.date | None, date_option("--start", help="The start date. By default the day itself.")] = None,
     strike: Annotated[
         list[str] | None, typer.Option(metavar="K", help="By default the fair strike. Several give a grid.")
     ] = None,
     side: Literal["buy", "sell"] = "buy",
-    vega_notional: Annotated[float | None, typer.Option(help="By default 100,000.")] = None,
+    vega_notional: Annotated[float | None, amount_option("By default 100,000.")] = None,
     quantity: Annotated[float | None, typer.Option(help="Contracts, or cash for each unit of a payoff.")] = None,
     cap: Annotated[float | None, typer.Option(help="A multiple of the strike.")] = None,
     lower_barrier: Annotated[float | None, typer.Option(help="A level of the underlying.")] = None,

@@ -35,6 +35,23 @@ def _time(text: str) -> dt.datetime:
         raise typer.BadParameter(f"{text!r} is not a time such as 2025-03-21T18:30:00Z") from None
 
 
+def _amount(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        from riskengine.engine.intake.shorthand import amount_in
+
+    if (amount := amount_in(text)) is None:
+        raise typer.BadParameter(f"{text!r} is not a number such as 100000 or 100k")
+    typer.echo(f"note: {text} is read as {amount:,.0f}", err=True)
+    return amount
+
+
+def amount_option(help: str) -> Any:
+    """An option that takes a number, or shorthand such as 100k."""
+    return typer.Option(parser=_amount, metavar="AMOUNT", help=help)
+
+
 def date_option(*flags: str, help: str) -> Any:
     """An option that takes an ISO date."""
     return typer.Option(*flags, parser=_date, metavar="DATE", help=help)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from riskengine.cli.app import Book, command, date_option, open_desk, with_options
+from riskengine.cli.app import Book, amount_option, command, date_option, open_desk, with_options
 from riskengine.cli.output import Printer, printing, tell
 from riskengine.cli.queries import selection_options
 from riskengine.words import counted
@@ -46,7 +46,7 @@ def fill(
     ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="[TICKET_ID]...")] = None,
     every: Annotated[bool, typer.Option("--all", help="Fill every open ticket.")] = False,
     book: Book = None,
-    quantity: Annotated[float | None, typer.Option(help="How much was done. By default all that is left.")] = None,
+    quantity: Annotated[float | None, amount_option("How much was done. By default all that is left.")] = None,
     price: Annotated[float | None, typer.Option(help="The price, or a swap's strike. By default the ticket's.")] = None,
     date: Annotated[dt.date | None, date_option("--date", help="The trade date. By default the ticket's.")] = None,
     fill_id: Annotated[str | None, typer.Option(help="Your own reference, which can be recorded only once.")] = None,
@@ -107,7 +107,7 @@ def unwind(
     context: typer.Context,
     trade_id: TradeId,
     date: Effective,
-    amount: Annotated[float, typer.Option(help="The cash that the desk receives; negative if it pays.")],
+    amount: Annotated[float, amount_option("The cash that the desk receives; negative if it pays.")],
     share: Annotated[float, typer.Option(help="The share of what is outstanding.")] = 1.0,
 ) -> None:
     """Close all or part of a trade for cash."""

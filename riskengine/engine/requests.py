@@ -94,6 +94,7 @@ class Explanation(Request):
 def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
     """Each term as the type of its column in a trades file. The product may also be a function."""
     from riskengine.feeds.layouts.trades import WORDS
+    from riskengine.feeds.parsing.shorthand import is_maturity
     from riskengine.valuation import registry
 
     types: dict[str, Any] = {"date": Day, "number": Number, "text": Text, "flag": bool}
@@ -101,6 +102,9 @@ def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
     words = WORDS | {name: term.words for name, term in registry.terms().items() if term.words}
     kinds |= {name: Literal[*allowed] for name, allowed in words.items()}
     kinds["product"] = Any if callable(terms.get("product")) else Text
+    if isinstance(terms.get("end_date"), str) and is_maturity(terms["end_date"]):
+        # Only the service knows the day and the exchange that it counts on.
+        kinds["end_date"] = Text
     required = ("product", "underlying", "end_date")
     stated = dict.fromkeys(required) | {name: value for name, value in terms.items() if value is not None}
     return {name: argument(name, kinds.get(name, Any), value) for name, value in stated.items()}

@@ -200,6 +200,15 @@ _ASIA = (
         future_tick=1.0,
         assumed=frozenset({"multiplier", "tick"}),
     ),
+    # The library has no calendar of the NSE's, so Bombay's stands in. The lot and the expiry day change often.
+    replace(
+        _INDEX,
+        symbol="NIFTY",
+        spellings=("NIFTY50", "NSEI"),
+        calendar="XBOM",
+        currency="INR",
+        assumed=_FUTURE | {"multiplier", "expiry", "tick"},
+    ),
 )
 
 INDICES = {index.symbol: index for index in (*_UNITED_STATES, *_EUROPE, *_ASIA)}

@@ -37,4 +37,4 @@ def change_trade(workspace: Workspace, request: Change) -> list[str]:
         intake = Intake(connection, workspace.config)
         events = change_events(payloads(table.frame.drop(columns="line"))[0] | uncapped, intake)
         record(connection, events, workspace.now())
-    return intake.notes if events else ["that change stands already, so nothing was recorded"]
+    return table.notes + intake.notes if events else ["that change stands already, so nothing was recorded"]

@@ -14,6 +14,7 @@ from riskengine.arrays import Floats
 from riskengine.engine.config import validated
 from riskengine.engine.daily.jobs import past_moves
 from riskengine.engine.daily.stored_day import one_day, stored_market
+from riskengine.engine.intake.shorthand import product_named, write_out_end
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains
 from riskengine.engine.log.events import payloads
@@ -71,7 +72,7 @@ def quotes(workspace: Workspace, requests: Sequence[Quote]) -> Rows:
 def quote(workspace: Workspace, request: Quote) -> Rows:
     """The product is one of a trades file, one of ``EUROPEAN``, or a function of the final spot."""
     terms, show, policy = dict(request.terms), request.show, request.policy or {}
-    product = terms["product"]
+    product = terms["product"] = terms["product"] if callable(terms["product"]) else product_named(terms["product"])
     if unknown := [name for name in terms if name not in registry.terms()]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
     contracts = {name: each for name, each in registry.products().items() if each.quoted}
@@ -96,6 +97,7 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
     settings = workspace.config.model_copy(update={"books": {book: chosen}})
     with workspace.reading() as connection:
         day, day_id, notes = one_day(connection, Selection(request.date))
+        notes += write_out_end(terms, day, settings)
         currencies = {terms.get("currency", settings.underlying(symbol).currency)}
         market = stored_market(connection, connection, day, day_id, symbol, settings, currencies)
         if symbol != market.history.symbol:
