@@ -129,6 +129,9 @@ class CorrelationPricer(Pricer[CorrelationState]):
         steps = np.diff([self.expected(state) for state in (old, seen, new)], axis=0)
         return dict(zip(("realized", "implied_vol"), steps, strict=True))
 
+    def tilted(self, market: Snapshot) -> Snapshot:
+        return replace(market.tilted, others={symbol: each.tilted for symbol, each in market.others.items()})
+
     def moves(self, before: Snapshot, after: Snapshot) -> Moves:
         """No sensitivity is to correlation, so they predict nothing."""
         return Moves(np.nan, np.nan)

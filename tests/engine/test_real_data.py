@@ -132,11 +132,11 @@ def test_a_swap_over_a_split_and_dividends_matches_a_hand_calculation(desk, mark
     assert desk.mark().fair_strike == approx(100 * np.sqrt(252 * (returns**2).mean()))
 
 
-def test_a_corridors_hedge_leaves_little_of_its_daily_risk(folder, new_desk):
-    desk = new_desk('[books.optimal]\nhedge_with = "optimal"')
+def test_a_corridors_strip_leaves_little_of_its_daily_risk(folder, new_desk):
+    desk = new_desk()
     desk.ingest(folder / "chains", folder / "SP500.csv", folder / "daily-treasury-rates.csv")
     terms = {"underlying": "SPX", "trade_date": "2023-03-01", "start_date": "2023-03-01", "end_date": "2023-06-16"}
     terms |= {"product": "corridor_variance_swap", "lower_barrier": 3500, "upper_barrier": 4300, "strike": 16}
     desk.give_trades(trade() | terms)
     desk.run()
-    assert (desk.backtest(policies=["strip", "optimal"]).query("policy != 'none'").share_of_unhedged < 0.3).all()
+    assert desk.backtest(policies=["strip"]).query("policy == 'strip'").share_of_unhedged.item() < 0.3

@@ -17,6 +17,7 @@ from riskengine.products.barriers import BARRIER_TEST, CORRIDOR_SWAP, BarrierFam
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
+from riskengine.valuation.moves import Moves, vol_move
 from riskengine.valuation.pricer import Doubt, Line, Observed, alike, first_of, lines
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.state import RealizedState, at_todays_level
@@ -174,6 +175,17 @@ class CorridorPricer(RealizedValues):
         states = (old, moved, seen, at_todays_level(seen, before, after), new)
         steps = np.diff([self.expected(state) for state in states], axis=0)
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity"), steps, strict=True))
+
+    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+        """A range with a floor holds no far puts, so it follows the volatility at the money."""
+        moves, (start, end) = super().moves(before, after), period.sessions(self.trades, after)
+
+        def at_the_money(market: Snapshot, sessions: Floats, ahead: int) -> Floats:
+            multiple = ratio(before.variance_to(sessions), before.variance_to(sessions, at_the_money=True), 1.0)
+            return multiple * market.variance_to(sessions, ahead, at_the_money=True)
+
+        central = vol_move(before, after, start, end, np.asarray(moves.skew), at_the_money)
+        return replace(moves, vol=np.where(barriers(self.trades, after.history)[0] > 0, central, moves.vol))
 
     def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
         """The range's strip. Where days, a cap or lost crossings matter too, it is sized to the trade's vega."""

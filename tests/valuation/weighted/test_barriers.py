@@ -212,3 +212,26 @@ def test_hedges_take_off_most_of_the_daily_risk(new_desk, policy):
 def test_terms_that_contradict_each_other_are_refused(desk, row, cause):
     with pytest.raises(RiskEngineError, match=cause):
         desk.give_trades(row)
+
+
+def test_a_later_start_a_disrupted_day_and_an_unwind(new_desk):
+    desk = new_desk(UNHEDGED)
+    table = closes([0.01, 0.05, -0.05, 0.01])
+    desk.give(table.assign(disrupted=[False, False, True, False, False]))
+    desk.give_rate(0.0)
+    desk.give_chain(expiries=(21,))
+    desk.give_trades(
+        trade("T", KNOCK_OUT, -4, 20, strike=15.0, upper_barrier=4100),
+        trade("later", KNOCK_OUT, 5, 20, strike=15.0, upper_barrier=4100),
+        trade("past", KNOCK_OUT, -4, 20, upper_barrier=3900),
+    )
+    desk.next_day(1, SPOT, expiries=(21,))
+    desk.give_trades({"trade_id": "T", "action": "unwind", "effective_date": day(1), "amount": 0, "share": 0.5})
+    desk.run()
+    # The disrupted close was past the barrier, and is no observation.
+    assert (desk.mark(date=TODAY).status, desk.realized(TODAY).set_index("trade_id").days_in_range["T"]) == ("live", 3)
+    assert "already at or past a barrier" in desk.mark("past").reason
+    paths = SPOT * np.exp(np.cumsum(np.random.default_rng(0).normal(-0.02 / 252, 0.2 / 252**0.5, (50_000, 19)), axis=1))
+    share = np.logical_and.accumulate(paths[:, 4:] < 4100, axis=1).mean()
+    assert desk.mark("later", TODAY).pv == approx(100_000 / 30 * (400 - 225) * share, rel=0.015)
+    assert desk.pnl().set_index("trade_id").unexplained[["T", "later"]].tolist() == approx([0, 0], abs=1e-6)
