@@ -26,7 +26,7 @@ _USUAL_CAUSES = (*names(MARKET_CAUSES), "unexplained")
 _ACHIEVED = "risk_unhedged risk_before risk_after stress_before stress_after"
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
-_CONVERTED = "from_currency status fx_rate currency pv pnl fx vega var"
+CONVERTED = "from_currency status fx_rate currency pv pnl fx vega var"
 _PACKAGES = (
     "package book underlying side status strike_correlation implied_correlation realized_correlation pv pnl vega"
 )
@@ -99,7 +99,7 @@ def _day(morning: Morning) -> dict[str, Any]:
         "totals": [(total, lacking(total)) for total in totals],
         "confidence": max((book.get("confidence") or 0 for book in tables["books"].records), default=0),
         "books": html_table(tables["books"], values, noted="var"),
-        "converted": _optional(tables, "reporting_currency", _CONVERTED),
+        "converted": _optional(tables, "reporting_currency", CONVERTED),
         "dispersion": _optional(tables, "packages", _PACKAGES),
         "barriers": _optional(tables, "barriers", _BARRIERS),
         "desks": [desk_panel(total, causes, tables["stress"]) for total in largest],

@@ -12,7 +12,7 @@ from riskengine.engine.services.browsing.listing import Page, listed, paged
 from riskengine.errors import RiskEngineError
 from riskengine.reports import page as report
 from riskengine.reports.morning import grouped
-from riskengine.reports.page_tables import package_row
+from riskengine.reports.page_tables import html_table, package_row
 from riskengine.risk.measures import CAUSES, names
 from riskengine.web.context import day, desk, heading, link, show, stated, titled
 from riskengine.web.queries import OFFERS, ORDER_COLUMNS, TABLES, offer
@@ -50,6 +50,7 @@ def today() -> str:
         totals=[(total, report.lacking(total)) for total in totals],
         books=grid(books.records, _BOOKS if len(totals) > 1 else _BOOKS.replace("currency", "")),
         desks=[report.desk_panel(total, [*names(CAUSES), "unexplained"], tables["stress"]) for total in totals[:3]],
+        converted=html_table(tables["converted"], report.CONVERTED) if tables["converted"].records else None,
         limits=tables["limits"].records[:_MOST_LIMITS],
         hedges=grid(tables["hedges"].records, _HEDGES),
         left_out=books.left_out,

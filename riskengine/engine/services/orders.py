@@ -10,7 +10,7 @@ from riskengine.engine.calendars import calendar_of
 from riskengine.engine.requests import Orders
 from riskengine.engine.services.queries import named, query
 from riskengine.engine.workspace import Workspace
-from riskengine.hedging.orders import FUTURE_ROOTS, Order, limit_prices, order_ids
+from riskengine.hedging.orders import FUTURE_ROOTS, limit_prices, order_ids
 from riskengine.products.listed import FUTURE, UNDERLYING
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.reports.rows import Rows
@@ -36,35 +36,48 @@ def orders(workspace: Workspace, request: Orders) -> Rows:
     tickets = tickets.assign(left=tickets["quantity"] - tickets["filled"], order_id=order_ids(tickets))
     tickets = tickets.fillna({"root": ""})
     tickets = tickets.assign(limit_price=limit_prices(tickets, workspace.config))
-    records = [
-        _record(Order(same))
-        for _, same in tickets.groupby("order_id", sort=False)
-        if selection.book in (None, *same["book"])
-    ]
-    rows = Rows.from_frame(pd.DataFrame(records, columns=_COLUMNS.split()), found.notes)
+    if selection.book:
+        tickets = tickets[tickets["order_id"].isin(tickets["order_id"][tickets["book"] == selection.book])]
+    rows = Rows.from_frame(_netted(tickets).reindex(columns=_COLUMNS.split()), found.notes)
     if request.layout is None:
         return rows
-    if crossed := [each["order_id"] for each in records if not each["quantity"]]:
+    if crossed := [each["order_id"] for each in rows.records() if not each["quantity"]]:
         rows.notes.append(f"wholly crossed between the books, which `fill` records: {abridged(crossed)}")
     outgoing = [each for each in rows.records() if each["quantity"]]
     return (_basket if request.layout == "basket" else _requests)(outgoing, workspace.config, rows.notes)
 
 
-def _record(order: Order) -> Record:
-    tickets = order.tickets
-    leading = tickets[tickets["side"] == order.side]
-    limits = leading["limit_price"]
-    return {name: leading[name].iloc[0] for name in leading.columns} | {
-        "quantity": order.quantity,
-        "crossed": order.crossed,
-        # No book is made to pay more than its own ticket allows.
-        "limit_price": limits.min() if order.side == "buy" else limits.max(),
-        "price": order.mid,
-        "cost": order.quantity * leading["cost"].sum() / leading["quantity"].sum(),
-        "package": " ".join(tickets["package"].unique()),
-        "ticket_ids": " ".join(tickets["ticket_id"]),
-        "books": ", ".join(tickets["book"].unique()),
-    }
+def _netted(tickets: pd.DataFrame) -> pd.DataFrame:
+    """Every ``Order`` at once, under the terms of its first ticket on the larger side."""
+    if tickets.empty:
+        return tickets
+    ids, left, buys = tickets["order_id"], tickets["left"], tickets["side"] == "buy"
+    bought, sold = ((left * side).groupby(ids, sort=False).sum() for side in (buys, ~buys))
+    leading = tickets[buys == ids.map(bought >= sold)]
+    own, quantity = leading.groupby("order_id"), (bought - sold).abs()
+    places = tickets.groupby("order_id").indices
+
+    def listed(name: str, between: str) -> list[str]:
+        texts = tickets[name].to_numpy(object)
+        return [between.join(dict.fromkeys(texts[places[order_id]])) for order_id in bought.index]
+
+    return (
+        leading.drop_duplicates("order_id")
+        .set_index("order_id")
+        .loc[bought.index]
+        .assign(
+            quantity=quantity,
+            crossed=bought.clip(upper=sold),
+            # No book is made to pay more than its own ticket allows.
+            limit_price=own["limit_price"].min().where(bought >= sold, own["limit_price"].max()),
+            price=((tickets["price"] * left).groupby(ids).sum() / (bought + sold)).round(6),
+            cost=quantity * own["cost"].sum() / own["quantity"].sum(),
+            package=listed("package", " "),
+            ticket_ids=listed("ticket_id", " "),
+            books=listed("book", ", "),
+        )
+        .reset_index()
+    )
 
 
 def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Rows:

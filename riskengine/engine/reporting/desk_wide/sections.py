@@ -21,14 +21,14 @@ def sections(reader: DayReader) -> dict[str, Excerpt]:
     assert reader.date is not None
     found = packages_on(reader.connection, reader.connection, reader.date, reader.day_id, reader.known)
     tables = {
-        "reporting_currency": _in_reporting_currency(reader),
+        "reporting_currency": in_reporting_currency(reader),
         "packages": Excerpt(_PACKAGE, [{name: package.get(name) for name in _PACKAGE} for package, _ in found]),
         "barriers": _barriers(reader),
     }
     return {name: table for name, table in tables.items() if table.records}
 
 
-def _in_reporting_currency(reader: DayReader) -> Excerpt:
+def in_reporting_currency(reader: DayReader) -> Excerpt:
     """A row for each currency that the desk trades in, and their total."""
     assert reader.date is not None
     together = reader.today("value_at_risk_converted")

@@ -15,7 +15,18 @@ from riskengine.errors import BadArgument
 from riskengine.reports.morning import Record, grouped
 from riskengine.reports.rows import Rows
 
-_LARGE = ("positions", "marks", "marks_by_method", "realized", "risk", "pnl", "pnl_by_greek", "cashflows", "stress")
+_LARGE = (
+    "positions",
+    "marks",
+    "marks_by_method",
+    "realized",
+    "risk",
+    "pnl",
+    "pnl_by_greek",
+    "cashflows",
+    "stress",
+    "tickets",
+)
 _DOUBTFUL = ("unpriced", "stale")
 
 
@@ -43,7 +54,7 @@ def listed(workspace: Workspace, question: Question, listing: Listing) -> Page:
                 wanted = [view.c[key] == value for key in ("book", "underlying") if (value := getattr(selection, key))]
                 totalled = [name for name in variant.table.totals.split() if name in view.c]
                 page = _from_database(connection, view, wanted, listing, totalled)
-                rows = with_own_terms(page.rows) if variant.view == "positions" else page.rows
+                rows = with_own_terms(page.rows) if variant.view == "positions" else page.rows.without("place")
                 return replace(page, rows=replace(rows, notes=notes))
     return paged(answer(workspace, question), listing, variant.table.totals.split())
 
@@ -74,7 +85,9 @@ def _from_database(
     if listing.search:
         texts = [cast(column, Text) for column in view.c if column.name in TEXT_COLUMNS]
         wanted = [*wanted, or_(*(column.icontains(listing.search, autoescape=True) for column in texts))]
-    order: list[Any] = [view.c[name] for name in ("due_date", "book", "trade_id", "underlying") if name in view.c]
+    order: list[Any] = [
+        view.c[name] for name in ("due_date", "book", "trade_id", "place", "underlying") if name in view.c
+    ]
     order += [view.c[name] for name in ("method", "kind", "scenario", "spot_gap", "vol_shift") if name in view.c]
     if listing.sort:
         column = view.c[listing.sort]

@@ -17,6 +17,7 @@ from riskengine.engine.log.held import settings_on
 from riskengine.engine.log.sign_offs import signed_through
 from riskengine.engine.reporting import details
 from riskengine.engine.reporting.books import Books
+from riskengine.engine.reporting.desk_wide.sections import in_reporting_currency
 from riskengine.engine.reporting.exceptions import exceptions
 from riskengine.engine.reporting.markets import markets, surface_view
 from riskengine.engine.reporting.reader import DayReader
@@ -59,6 +60,7 @@ def glance(workspace: Workspace, date: dt.date) -> dict[str, Excerpt]:
             "totals": books.totals(),
             "books": books.values(),
             "stress": books.stress(),
+            "converted": in_reporting_currency(reader),
             "limits": _limits(reader, date),
             "hedges": details.hedges(reader),
             "ticket_totals": details.ticket_totals(reader),
