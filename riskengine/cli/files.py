@@ -164,6 +164,7 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
 
 def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
     from riskengine.engine.selection import Selection
+    from riskengine.engine.services.closing.sign_off import sign_offs
     from riskengine.engine.services.queries import query
 
     _describe_files(summary.files)
@@ -178,6 +179,8 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
             if summary.last_day
             else "Nothing to process: the desk has no option chain yet."
         )
+    for note in sign_offs(workspace).notes:
+        tell(f"note: {note}")
     if summary.restated:
         changes = [
             r

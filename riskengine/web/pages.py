@@ -9,6 +9,7 @@ from riskengine.engine.catalogue import QUERIES
 from riskengine.engine.ops.status import status
 from riskengine.engine.services.browsing import views
 from riskengine.engine.services.browsing.listing import Page, listed, paged
+from riskengine.engine.services.closing.sign_off import sign_offs
 from riskengine.errors import RiskEngineError
 from riskengine.reports import page as report
 from riskengine.reports.morning import grouped
@@ -36,6 +37,7 @@ def report_style() -> Response:
 def today() -> str:
     """The day at a glance."""
     faults = [each for each in status(desk()).records() if each["state"] != "ok"]
+    faults += [{"check": "a correction", "state": "waiting", "detail": note} for note in sign_offs(desk()).notes]
     if heading().date is None:
         return show("empty.html", "Today", faults=faults)
     tables = views.glance(desk(), day())

@@ -122,12 +122,13 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
 def previewed(table: Table, settings: Settings) -> pd.DataFrame:
     """A trades file with its bookings completed as they would be stored. Notes join the table's own."""
     booked = table.frame["action"] == "book"
-    terms = _checked(table.frame[booked], table.name, settings, table.notes)
+    terms = checked_terms(table.frame[booked], table.name, settings, table.notes)
     both = [terms.assign(action="book"), table.frame[~booked]] if not booked.all() else [terms.assign(action="book")]
     return pd.concat(both).sort_index().reindex(columns=table.frame.columns)
 
 
-def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[str]) -> pd.DataFrame:
+def checked_terms(stated: pd.DataFrame, name: str, settings: Settings, notes: list[str]) -> pd.DataFrame:
+    """The complete terms of a file's bookings, or a refusal with each line that is wrong."""
     findings = Findings()
     terms = completed(stated, settings, findings)
 
@@ -151,7 +152,7 @@ def _checked(stated: pd.DataFrame, name: str, settings: Settings, notes: list[st
 
 
 def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
-    terms = _checked(stated, name, intake.settings, intake.notes)
+    terms = checked_terms(stated, name, intake.settings, intake.notes)
     history = events.about(intake.connection, TRADE_EVENTS, terms["trade_id"].tolist())
     found, corrected, voided = [], [], []
     for payload, line in zip(booking_payloads(stated, terms), stated["line"].tolist(), strict=True):

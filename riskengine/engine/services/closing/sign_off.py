@@ -42,7 +42,7 @@ def sign_offs(workspace: Workspace) -> Rows:
         late = late_events(connection, last.date, last.last_event_id) if last else []
     rows = [(event.date, events.recorded_time(event), DaySignedOff.of(event).reason) for event in found]
     waiting = events.in_words([(kind, subject) for kind, subject, _ in late])
-    notes = [f"waiting for the next day, as its prior_period P&L: {waiting}"] if late else []
+    notes = [f"news about signed days will be the next day's prior_period P&L: {waiting}"] if late else []
     return Rows(["date", "recorded_at", "reason"], list(rows), notes)
 
 

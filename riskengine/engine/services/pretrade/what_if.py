@@ -16,7 +16,7 @@ from riskengine.engine.daily.limits import usage
 from riskengine.engine.daily.stored_day import one_day
 from riskengine.engine.intake.ingest import read_tables
 from riskengine.engine.intake.instruments import under_held_names
-from riskengine.engine.intake.trades import previewed
+from riskengine.engine.intake.trades import checked_terms
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on
 from riskengine.engine.log.trade_history import own_terms_text
@@ -78,12 +78,13 @@ def _added(
     if skipped := [f"{trade} cannot be booked: {why}" for table in tables for trade, why in table.skipped]:
         raise RiskEngineError("\n".join(skipped))
     tables = [under_held_names(table, connection) for table in tables]
-    frame = pd.concat([previewed(table, workspace.config) for table in tables], ignore_index=True)
+    frame = pd.concat(
+        [checked_terms(table.frame, table.name, workspace.config, notes) for table in tables], ignore_index=True
+    )
     notes += [note for table in tables for note in table.notes]
     held = trades_on(connection, day)
     if taken := frame["trade_id"][frame["trade_id"].isin(held["trade_id"]) | frame["trade_id"].duplicated()].tolist():
         raise RiskEngineError(f"these ids are taken already: {abridged(taken)}")
-    frame = frame.drop(columns=["action", "effective_date", "share", "amount", "line"])
     own_terms = [own_terms_text(terms) or "" for terms in payloads(frame)]
     traded = frame["trade_date"].mask(frame["trade_date"] > pd.Timestamp(day), pd.Timestamp(day))
     frame = frame.assign(trade_date=traded, outstanding=1.0, unwind_cash=0.0, revision=0.0, own_terms=own_terms)

@@ -68,6 +68,8 @@ def test_a_doubtful_or_outdated_day_is_refused_and_a_signed_one_cannot_be_reopen
             reopen()
     desk.configure(f"{LIGHT}\n[defaults]\nhedge_with = 'none'")
     assert desk.run().days == []
+    desk.void("T")
+    assert "next day's prior_period P&L: trade cancelled (T)" in desk.command("run").err
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])

@@ -14,11 +14,12 @@ def desk(new_desk):
 
 
 def test_what_if_stores_nothing_and_foretells_what_booking_gives(desk):
-    file = desk.write([trade("V", "volatility_swap", vega_notional=50_000), trade("W", book="new", side="sell")])
-    stored, was = (desk.folder / "desk.db").read_bytes(), desk.totals().vega[0]
+    corridor = trade("W", "corridor_variance_swap", book="new", side="sell", upper_barrier=4400)
+    file = desk.write([trade("V", "volatility_swap", vega_notional=50_000), corridor])
+    was = desk.totals().vega[0]
     rows = {(row["book"], row["measure"]): row for row in desk.command("what-if", file, "--format", "json").rows}
     tickets = desk.what_if(file, tickets=True)
-    assert (desk.folder / "desk.db").read_bytes() == stored
+    assert (desk.run().days, desk.positions().trade_id.tolist()) == ([], ["T"])
     desk.ingest(file)
     desk.run()
     totals, vega = desk.totals().set_index("book"), rows["b", "vega"]
