@@ -110,7 +110,7 @@ class CorridorPricer(RealizedValues):
         return BarrierState(
             **vars(replace(plain, accrued=seen.sum_squared_returns + late * in_range_now)),
             market=market,
-            table=self.table(market, start, end) if end.any() else None,
+            table=self.table(market, plain.start, end) if end.any() else None,
             test=self.test,
             lower=lower,
             upper=upper,

@@ -70,7 +70,7 @@ class KnockOutPricer(CorridorPricer):
         fault[at_or_past(accrual.first_level, *barriers(self.trades, market.history))] = (
             "its first level is already at or past a barrier: correct its terms or that close"
         )
-        fault[(start != start.max()) & (fault == "")] = "its first level is not known yet, since the day is disrupted"
+        fault[(start != start.min()) & (fault == "")] = "its first level is not known yet, since the day is disrupted"
         rests = blank(len(end))
         rests[end > 0] = f"the smile does not fix a knock-out's value: the mark rests on {self.model}"
         rests[start > 0] += ", and takes a first level past a barrier to void the trade"

@@ -234,4 +234,5 @@ def test_a_later_start_a_disrupted_day_and_an_unwind(new_desk):
     paths = SPOT * np.exp(np.cumsum(np.random.default_rng(0).normal(-0.02 / 252, 0.2 / 252**0.5, (50_000, 19)), axis=1))
     share = np.logical_and.accumulate(paths[:, 4:] < 4100, axis=1).mean()
     assert desk.mark("later", TODAY).pv == approx(100_000 / 30 * (400 - 225) * share, rel=0.015)
+    assert abs(desk.risk(TODAY).set_index("trade_id").theta["later"]) < 0.025 * desk.mark("later", TODAY).pv
     assert desk.pnl().set_index("trade_id").unexplained[["T", "later"]].tolist() == approx([0, 0], abs=1e-6)
