@@ -9,7 +9,8 @@ from tests.desks import TODAY, day, desk_maker, trade
 
 
 def test_every_kind_of_table_has_a_kind_of_input():
-    assert INPUT_KINDS.keys() == COLUMNS.keys()
+    # A counterparty's statement is reconciled, and never recorded.
+    assert INPUT_KINDS.keys() == COLUMNS.keys() - {"statement"}
 
 
 def test_typed_events_are_stored_in_the_form_that_desks_already_hold(tmp_path):
