@@ -2,9 +2,14 @@
 
 import pkgutil
 import re
+import typing
 from pathlib import Path
 
 import pytest
+
+from riskengine.engine.config import Config
+from riskengine.settings import Policy, Section
+from tests.manual import reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,3 +44,31 @@ def test_each_equation_has_its_function():
     assert len(names) > 20
     for name in names:
         assert pkgutil.resolve_name(name if name.startswith("riskengine") else f"riskengine.pricing.{name}")
+
+
+def test_the_reference_is_what_the_code_gives():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run `python -m tests.manual.reference`"
+
+
+def sections(kind):
+    """Each table of the configuration that a type holds, at any depth."""
+    if isinstance(kind, type) and issubclass(kind, Section):
+        yield kind
+        inner = [field.annotation for field in kind.model_fields.values()]
+    else:
+        inner = typing.get_args(kind)
+    for each in inner:
+        yield from sections(each)
+
+
+def test_every_key_of_the_configuration_is_in_the_manual():
+    text = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    words = set(re.findall(r"\w+", " ".join(re.findall("`[^`]+`", text.replace("```", "`")))))
+    assert {key for section in sections(Config) for key in section.model_fields} - words == set()
+
+
+def test_the_manual_gives_a_books_true_defaults():
+    rows = re.findall(r"^\| `(\w+)` \| `?([\w.]+)`? \|", prose(ROOT / "docs" / "configuration.md"), flags=re.MULTILINE)
+    stated = {key: value for key, value in rows if key in Policy.model_fields and value != "None"}
+    assert len(stated) > 12
+    assert Policy.model_validate(stated) == Policy()
