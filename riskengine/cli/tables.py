@@ -20,7 +20,9 @@ TABLES = {
         precise=True,
         keys=2,
     ),
-    "orders": TextTable("order_id side quantity crossed instrument expiry strike limit_price cost", totals="cost"),
+    "orders": TextTable(
+        "order_id side quantity crossed instrument expiry strike limit_price cost", totals="cost", by_underlying=True
+    ),
     "what_if": TextTable("book measure before after change limit breach", keys=2),
     "what_if_tickets": TextTable("book side quantity instrument expiry strike price cost", totals="cost"),
     "sign_offs": TextTable("date recorded_at"),

@@ -127,7 +127,9 @@ _QUERIES = (
             Variant(
                 "tickets",
                 TextTable(
-                    "ticket_id book status side quantity instrument expiry strike limit_price cost", totals="cost"
+                    "ticket_id book status side quantity instrument expiry strike limit_price cost",
+                    totals="cost",
+                    by_underlying=True,
                 ),
             )
         ],

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from riskengine.reports.formats import decimals, shown
@@ -27,12 +27,20 @@ class TextTable:
     """A column of long text, which goes beneath the table."""
     precise: bool = False
     """Six significant figures, in place of each column's own decimals."""
+    by_underlying: bool = False
+    """Each underlying has a table of its own, as what is traded in one place does."""
 
 
 def table(rows: Rows, layout: TextTable, width: int = WIDTH) -> str:
     """The text of a table, with its totals and footnotes."""
     if not rows.rows:
         return "(no rows)"
+    if layout.by_underlying and "underlying" in rows.columns:
+        parts: dict[str, list[tuple[Any, ...]]] = {}
+        for name, row in zip(rows.column("underlying"), rows.rows, strict=True):
+            parts.setdefault(name, []).append(row)
+        plain = replace(layout, by_underlying=False)
+        return "\n\n".join(table(Rows(rows.columns, parts[name]), plain, width) for name in sorted(parts))
     pairs = [entry.rpartition("=")[::2] for entry in layout.columns.split()] or [("", name) for name in rows.columns]
     headings = {name: heading or name for heading, name in pairs if name in rows.columns and name != layout.footnote}
     values = {name: rows.column(name) for name in {*headings, *_SAID_ONCE, layout.footnote} if name in rows.columns}

@@ -22,3 +22,10 @@ def test_a_wide_table_continues_below_with_its_key():
     text = table(Rows(columns, [("flow", *[1e9] * 20)]), TextTable())
     assert max(map(len, text.splitlines())) <= 100
     assert (text.count("flow"), text.count("1,000,000,000")) == (4, 20)
+
+
+def test_each_underlying_can_have_a_table_of_its_own():
+    rows = Rows(["id", "underlying", "cost"], [("a", "SPX", 1.0), ("b", "DAX", 20.0), ("c", "SPX", 3.0)])
+    dax, spx = table(rows, TextTable("id cost", totals="cost", by_underlying=True)).split("\n\n")
+    assert (dax.split()[:2], spx.split()[:2]) == (["underlying", "DAX"], ["underlying", "SPX"])
+    assert spx.split()[-2:] == ["total", "4"]
