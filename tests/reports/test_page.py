@@ -328,3 +328,12 @@ def test_postgres_gives_the_same_workbook(desk, tmp_path):
     for name in CalamineWorkbook.from_path(paths[0].with_suffix(".xlsx")).sheet_names[1:]:
         expected = [pytest.approx(row, abs=1e-6) for row in sheet(paths[0], name)]
         assert [sheet(path, name) for path in paths[1:]] == [expected] * 2, name
+
+
+def test_on_a_phone_every_cell_of_a_ticket_is_on_the_screen(copy, show):
+    page = show(write_report(copy, None))
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.locator("#tickets tr.package").first.click()
+    edges = page.locator("#tickets td:visible").evaluate_all("all => all.map(td => td.getBoundingClientRect().right)")
+    assert len(edges) > 50
+    assert max(edges) <= 390

@@ -6,6 +6,7 @@ first open day then starts from the corrected figures, and its other causes are 
 """
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from riskengine.engine.daily.jobs import CORRECTED, STOOD
 from riskengine.engine.daily.tables import Notice, from_records, joined
 from riskengine.engine.log.events import Kind, in_words
 from riskengine.engine.log.held import trades_on
+from riskengine.engine.log.trade_history import TRADE_EVENTS
 from riskengine.risk.measures import PNL, SENSITIVITIES, names
 
 _BOOK = ["book", "underlying", "currency"]
@@ -27,7 +29,8 @@ _LABELS = [*_BOOK, "product", "hedge"]
 _LEDGER = ["last_value", "last_cash", "last_outstanding", "last_revision"]
 _NOTHING = dict.fromkeys(("pv", "model_reserve", "pv_low", "pv_high", *names(SENSITIVITIES + PNL)), 0.0)
 _NO_TRADES = dict.fromkeys(("trades", "unpriced", "stale", "live_swaps_and_options"), 0)
-_ROUNDING = 1e-6
+_ROUNDING, _HALF_A_CENT = 1e-6, 0.005
+_AS_SIGNED = " (as signed)"
 
 Late = list[tuple[str, str, dt.date]]
 
@@ -38,7 +41,7 @@ class PriorPeriod:
 
     stood: pd.DataFrame
     changes: pd.DataFrame
-    cause: str
+    late: Late
 
 
 def as_signed(connection: Connection, signed: Row[Any], late: Late) -> pd.DataFrame:
@@ -75,12 +78,11 @@ def prior_period(published: pd.DataFrame, revalued: pd.DataFrame, late: Late) ->
     rebooked = published.index.intersection(right.index[~unpriced])
     rebooked = rebooked[rebooked.isin([subject for kind, subject, _ in late if kind == Kind.TRADE_BOOKED])]
     moved = rebooked[(published.loc[rebooked, _BOOK].to_numpy() != right.loc[rebooked, _BOOK].to_numpy()).any(axis=1)]
-    published = published.rename(index={trade_id: f"{trade_id} (as signed)" for trade_id in moved})
+    published = published.rename(index={trade_id: trade_id + _AS_SIGNED for trade_id in moved})
     gone = published[~published.index.isin(right.index)]
     changes = pd.concat([right[[*_LABELS, *_LEDGER]], gone.assign(last_value=0.0, last_cash=0.0)])
     changes["prior_period"] = _made(changes) - _made(published.reindex(changes.index))
-    cause = in_words([(kind, subject) for kind, subject, _ in late])
-    return PriorPeriod(right[list(STOOD)], changes[changes["prior_period"].abs() > _ROUNDING], cause)
+    return PriorPeriod(right[list(STOOD)], changes[changes["prior_period"].abs() > _ROUNDING], late)
 
 
 def with_prior_period(books: Books, prior: PriorPeriod) -> Books:
@@ -106,12 +108,19 @@ def with_prior_period(books: Books, prior: PriorPeriod) -> Books:
     added = book_days[_BOOK].join(sums, on=_BOOK)["prior_period"] if len(sums) else 0.0
     for name in ("total", "prior_period"):
         book_days[name] = book_days[name].astype(float).add(added, fill_value=0.0) if len(sums) else book_days[name]
-    notices = [
-        Notice("prior_period", book, symbol, f"{cash:,.2f} {currency} of P&L corrects signed days: {prior.cause}")
-        for book, symbol, currency, cash in sums.reset_index().itertuples(index=False, name=None)
-        if abs(cash) >= 0.005
-    ]
-    return replace(books, trade_days=trades, book_days=book_days, notices=books.notices + notices)
+    return replace(
+        books, trade_days=trades, book_days=book_days, notices=[*books.notices, *_notices(trades, prior.late)]
+    )
+
+
+def _notices(trades: pd.DataFrame, late: Late) -> Iterator[Notice]:
+    """Each book's correction. Its cause is the news about its own trades, and any about the market."""
+    for (book, symbol, currency), rows in trades[trades["prior_period"].abs() > 0].groupby(_BOOK):
+        own, cash = set(rows["trade_id"].str.removesuffix(_AS_SIGNED)), rows["prior_period"].sum()
+        cause = in_words([(kind, subject) for kind, subject, _ in late if kind not in TRADE_EVENTS or subject in own])
+        if abs(cash) >= _HALF_A_CENT:
+            message = f"{cash:,.2f} {currency} of P&L corrects signed days: {cause or 'an earlier correction'}"
+            yield Notice("prior_period", str(book), str(symbol), message)
 
 
 def _made(rows: pd.DataFrame) -> "pd.Series[float]":
