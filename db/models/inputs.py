@@ -27,7 +27,7 @@ class Close(Model):
 
 
 class ChainPart(Model):
-    """One of the files that make up a day's chain. Its quotes stay in the event."""
+    """One of the files that make up a day's chain or volatility grid. Its figures stay in the event."""
 
     __tablename__ = "chains"
 

@@ -35,7 +35,10 @@ def _fits(headings: Sequence[str], options: ReadOptions) -> Iterator[tuple[Layou
     """Each layout with evidence for it, and none against it unless the user has named its kind."""
     keys = set(mapped_keys(headings, options.columns))
     for layout in _candidates(options):
-        if options.kind or not any(keys >= set(sign.split()) for sign in layout.against):
+        if layout.find:
+            if columns := layout.find(headings, options):
+                yield layout, columns
+        elif options.kind or not any(keys >= set(sign.split()) for sign in layout.against):
             found = find(layout.vocabulary, headings, options.columns)
             if any(found.keys() >= set(sign.split()) for sign in layout.signs):
                 yield layout, found

@@ -1,6 +1,6 @@
 """Every layout that a grid or a JSON document may have. A vendor's module is named here and nowhere else."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from riskengine.feeds.layouts import (
@@ -18,8 +18,9 @@ from riskengine.feeds.layouts import (
     trades,
     treasury,
 )
+from riskengine.feeds.layouts.grids import matrix, points
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.headings import EXPIRY, Vocabulary
+from riskengine.feeds.parsing.headings import EXPIRY, Found, Vocabulary
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
 
@@ -35,6 +36,8 @@ class Layout(NamedTuple):
     """The columns of a complete file. One that is complete as two kinds is refused."""
     against: tuple[str, ...] = ()
     """Headings that no such file has, as keys: any one of these sets."""
+    find: Callable[[Sequence[str], ReadOptions], Found | None] | None = None
+    """Takes the place of ``signs``, where a fixed set of headings cannot tell."""
 
 
 class JsonLayout(NamedTuple):
@@ -56,6 +59,8 @@ LAYOUTS = (
     Layout("executions", executions.HEADINGS, executions.SIGNS, executions.read),
     Layout("trades", trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), blotter.read),
     Layout("trades", blotter.HEADINGS, blotter.SIGNS, blotter.read, _TRADES, _QUOTES),
+    Layout("grid", points.HEADINGS, (), points.read, "date underlying expiry strike vol", find=points.find),
+    Layout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_headed),
     Layout("chain", cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
     Layout("swap_quotes", swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
     Layout("chain", chains.HEADINGS, chains.SIGNS, chains.read, "expiry strike type bid ask"),
@@ -66,6 +71,7 @@ LAYOUTS = (
     Layout("rates", rates.HEADINGS, ("days rate",), rates.read, "date days rate"),
     Layout("rates", treasury.HEADINGS, treasury.SIGNS, treasury.read),
     Layout("closes", closes.HEADINGS, closes.SIGNS, closes.read, "date underlying close", (*_OPTIONS, *_EXPIRIES)),
+    Layout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_bare),
 )
 STATEMENT = Layout("statement", statements.HEADINGS, statements.SIGNS, statements.read, "trade_id pv")
 JSON_LAYOUTS = (JsonLayout(cboe.is_json_chain, cboe.read_json),)

@@ -13,6 +13,8 @@ from riskengine.products.trades import Trades
 from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.sensitivities import Risk
 
+NO_QUOTE = "it has no quote: its price comes from a volatility grid, and its strike and expiry may not be listed"
+
 
 @dataclass(frozen=True, eq=False)
 class Tickets(Columns):

@@ -13,6 +13,9 @@ from riskengine.settings import Settings
 from riskengine.valuation.pricer import Pricer
 from riskengine.valuation.snapshot import Snapshot
 
+GRID_SHARE = r", with \d+% of the implied variance extrapolated"
+"""The part of a mark's reason that every trade on a grid has, each with its own figure."""
+
 
 def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Snapshot, settings: Settings) -> Texts:
     """The reasons on a group's marks, followed by whatever else they rest on."""
@@ -20,8 +23,24 @@ def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Snapshot, sett
     if market.actions.doubts:
         first = np.where(np.isnat(trades.start_date), trades.trade_date, trades.start_date)
         reasons = joined_texts(reasons, doubts_between(market.actions.doubts, first, trades.end_date, reasons))
+    if market.on_grid:
+        reasons = joined_texts(reasons, _grid_basis(pricer, market, reasons))
     terms = _assumed_terms(pricer, market, own)
     return joined_texts(reasons, _late_closures(trades, market), _estimated_holidays(trades, market), terms)
+
+
+def _grid_basis(pricer: Pricer[Any], market: Snapshot, reasons: Texts) -> Texts:
+    """For each trade that has time to run: the grid, the share that lies beyond it, and what it left unsaid."""
+    assert market.implied is not None
+    ends, texts = pricer.trades.end_date, blank(len(pricer.trades))
+    rows = np.flatnonzero(ends > as_days(market.day))
+    shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
+    is_linear = pricer.product.listed and not pricer.product.right
+    for row, share in zip(rows, shares, strict=True):
+        said = is_linear or "is extrapolated" in reasons[row]
+        extent = "" if said else f", with {share:.0%} of the implied variance extrapolated"
+        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.implied.assumed])
+    return texts
 
 
 def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Texts:
@@ -33,7 +52,7 @@ def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Te
     # A future on variance has the dates and the multiplier of no other.
     exchange_terms = product.listed and np.isnan(trades.expected_n).all()
     if not exchange_terms or product.right:
-        terms += ["style"] if market.implied else []
+        terms += ["style"] if market.implied and (product.right or not market.on_grid) else []
     if exchange_terms and (product.right or product.margined) and not own.volatility_of:
         terms += ["settlement"]
     texts[:] = instrument.assumptions(*terms)

@@ -100,6 +100,10 @@ class ListedPricer(Pricer[ListedState]):
                 sizes[self.trades.multiplier == Instrument.future_multiplier] = (
                     f"its multiplier is {Instrument.future_multiplier:g}, but the exchange's is {exchanges:,g}"
                 )
+        elif market.on_grid:
+            (fault,), _ = market.coverage(self._sessions(market, 0))
+            american = market.instrument.style == "american"
+            caution = "it has no quote" + (", and is valued without early exercise" if american else "")
         elif listed := self._slice(market):
             mismatch = (
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"

@@ -59,6 +59,15 @@ class Implied:
     """That of the day's VIX chain at a month, and at three if it reaches so far, as decimals."""
     source: tuple[str | float | None, ...] = ()
     """All that the surface and the models were fitted from."""
+    from_grid: bool = False
+    """It was fitted to a grid of volatilities, so no option has a quote."""
+    assumed: tuple[str, ...] = ()
+    """What a grid left unsaid and was taken to mean, in words."""
+
+    @property
+    def kind(self) -> str:
+        """What it was fitted to, as messages name it."""
+        return "grid" if self.from_grid else "chain"
 
     @cached_property
     def tilted(self) -> "Implied":
@@ -96,6 +105,7 @@ class Implied:
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
         optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix, "source": self.source}
+        optional |= {"from_grid": self.from_grid, "assumed": list(self.assumed)}
         return {key: value for key, value in optional.items() if value} | {
             "surface": self.surface.to_dict(),
             "spot": self.spot,
@@ -116,7 +126,8 @@ class Implied:
         jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fitted(surface, None, None)
         heston = (model, stored["model_error"], stored["model_fault"])
         source = tuple(stored.get("source", ()))
-        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps, stored.get("vvix"), source)
+        grid = (stored.get("from_grid", False), tuple(stored.get("assumed", ())))
+        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps, stored.get("vvix"), source, *grid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +172,15 @@ class Snapshot:
         assert self.implied is not None
         return self.implied.surface
 
+    @property
+    def on_grid(self) -> bool:
+        """Whether the surface comes from a volatility grid."""
+        return self.implied is not None and self.implied.from_grid
+
     @cached_property
     def believed(self) -> Instrument:
         """The instrument, with nothing assumed that the chain states, and with the style that it was read in."""
-        if self.implied is None:
+        if self.implied is None or self.on_grid:
             return self.instrument
         assumed = self.instrument.assumed - ({"multiplier", "style", "settlement"} - set(self.implied.unstated))
         american = self.surface.slices[0].american
@@ -289,7 +305,8 @@ class Snapshot:
         )
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
-            cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else "the chain is thin"
+            thin = f"the {self.implied.kind} is thin"
+            cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else thin
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
         return fault, caution

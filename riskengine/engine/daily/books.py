@@ -18,6 +18,7 @@ from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, name
 from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
 from riskengine.settings import Settings
+from riskengine.valuation.assumptions import GRID_SHARE
 from riskengine.words import abridged
 
 INCOMPLETE = ("unpriced", "stale")
@@ -140,6 +141,7 @@ def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
     flagged = trades.loc[trades["reason"] != "", ["trade_id", "book", "underlying", "status", "reason"]]
     if flagged.empty:
         return
+    flagged = flagged.assign(reason=flagged["reason"].str.replace(GRID_SHARE, "", regex=True))
     kind = flagged["status"].where(flagged["status"].isin(INCOMPLETE), "caution")
     for name in (*INCOMPLETE, "caution"):
         groups = flagged[kind == name].groupby(["book", "underlying", "reason"])["trade_id"]

@@ -22,26 +22,28 @@ def fit_chain(
     earlier: Implied | None,
     vvix: list[float] | None,
     published: bytes | None,
+    origin: str = "",
 ) -> Implied:
-    """``earlier`` is the last chain's, from which the models start."""
+    """``earlier`` is the last chain's, from which the models start. ``origin`` is what computed prices came from."""
     spot = quoted_spot or (np.nan if history.awaited else history.spot)
     starts = (earlier.model, earlier.jumps.model or earlier.jumps.earlier) if earlier else (None, None)
     parameters = [number for model in starts for number in (astuple(model) if model else [None])]
     # Computed numbers stay out of the digest: their last digits depend on the machine, and ``verify`` allows for that.
     numbers = [spot, history.spot, *(vvix or [np.nan]), *curve.days, *curve.rates, *parameters]
-    source = (_digest(chain, history), *(None if each is None or np.isnan(each) else float(each) for each in numbers))
+    digest = _digest(chain, history, origin)
+    source = (digest, *(None if each is None or np.isnan(each) else float(each) for each in numbers))
     if published and (known := implied_in(published)) and known.source == source:
         return known
     surface = build_surface(chain, history.day, history.calendar, curve, spot)
     return replace(calibrated(surface, history.spot, earlier, vvix), source=source)
 
 
-def _digest(chain: Chain, history: History) -> str:
-    """Of the day, the quotes, and the sessions up to the last expiry."""
+def _digest(chain: Chain, history: History, origin: str) -> str:
+    """Of the day, the quotes or their origin, and the sessions up to the last expiry."""
     sessions = history.calendar.sessions
     ahead = sessions[(sessions >= np.datetime64(history.day)) & (sessions <= chain.expiry.max(initial=sessions[0]))]
-    digest = hashlib.sha256(str(history.day).encode() + ahead.tobytes())
-    for field in fields(chain):
+    digest = hashlib.sha256(str(history.day).encode() + ahead.tobytes() + origin.encode())
+    for field in () if origin else fields(chain):
         column = getattr(chain, field.name)
         digest.update("|".join(column.tolist()).encode() if field.name == "root" else column.tobytes())
     return digest.hexdigest()[:32]

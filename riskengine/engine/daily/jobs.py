@@ -15,7 +15,7 @@ from riskengine.db.models import inputs, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.daily.markets import MarketInputs
 from riskengine.engine.daily.valuation import Positions
-from riskengine.engine.log import chains, events
+from riskengine.engine.log import chains, events, grids
 from riskengine.engine.log.held import (
     closes_of,
     curves_on,
@@ -98,7 +98,8 @@ class JobReader:
         same_day = same_day.where(results.Day.date == day, results.Day.superseded_at.is_(None))
         published: dict[str, bytes] = {} if self._refit else dict(connection.execute(same_day).all())
         symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
-        symbols |= {name for name in quoted if settings.priced_from(name) == name}
+        gridded = grids.parts_on(connection, day)
+        symbols |= {name for name in (*quoted, *gridded) if settings.priced_from(name) == name}
         symbols |= {name for name, row in earlier.items() if row.surface_date}
         currencies = {settings.underlying(name).currency for name in symbols}
         currencies = currencies.union(*(held.trades.currency for held in positions))
@@ -119,6 +120,8 @@ class JobReader:
                     curves=curves,
                     chain=quoted.get(symbol, []),
                     earlier_chain=chains.parts_on(connection, session_before, symbol).get(symbol, []),
+                    grid=gridded.get(symbol, []),
+                    earlier_grid=grids.parts_on(connection, session_before, symbol).get(symbol, []) if gridded else [],
                     index_chains={
                         name: parts for name, parts in quoted.items() if name != symbol == settings.priced_from(name)
                     },

@@ -36,6 +36,8 @@ def underlying_day(market: Snapshot, packed: bytes, chain: Chain | None, move: F
     if chain is not None and market.implied:
         row |= _models(market.implied)
         try:
+            if market.implied.from_grid:
+                raise PricingError("Cboe's method needs quotes, and the day has only a volatility grid")
             row["vix"] = vix(chain, market.day, market.calendar, market.curves[market.currency])
         except PricingError as error:
             row["vix_reason"] = str(error)

@@ -13,10 +13,11 @@ from riskengine.db.models import results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.daily import market_rows
 from riskengine.engine.daily.fit import fit_chain
+from riskengine.engine.daily.grid_fit import fit_grid
 from riskengine.engine.daily.stored_markets import history_on, implied_in, pack_market, unpack_market
 from riskengine.engine.daily.tables import from_records
 from riskengine.engine.intake.chains import SPOT_TOLERANCE, WRONG_SPOT
-from riskengine.engine.log import chains
+from riskengine.engine.log import chains, grids
 from riskengine.engine.log.events import Event
 from riskengine.errors import PricingError
 from riskengine.market.chain import Chain
@@ -24,6 +25,7 @@ from riskengine.market.chain_terms import apart_from_adjusted, old_strikes, with
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import Surface, build_surface
+from riskengine.market.vol_grid import indicative_chain
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
@@ -49,6 +51,9 @@ class MarketInputs:
     chain: list[Event]
     earlier_chain: list[Event]
     """The previous session's, to tell a repeat by."""
+    grid: list[Event]
+    """The day's volatility grid, which serves if there is no usable chain."""
+    earlier_grid: list[Event]
     index_chains: Mapping[str, list[Event]]
     """The day's chains of the volatility indices on this underlying."""
     futures: Mapping[str, Prices]
@@ -62,7 +67,7 @@ class MarketInputs:
 
 @dataclass(frozen=True, eq=False)
 class FittedMarket:
-    """``chain`` is the day's own, if it was usable. ``move`` is from ``before``, if both days had a chain."""
+    """``chain`` is the day's own, or its grid's prices. ``move`` is from ``before``, if both days had one."""
 
     today: Snapshot
     before: Snapshot | None
@@ -137,7 +142,7 @@ def _snapshot(
     instrument = inputs.settings.underlying(symbol)
     currency = instrument.currency
     implied, chain, warnings = before.implied if before else None, None, []
-    fault = f"no chain for {symbol} on {history.calendar.shift(day, 0)}"
+    fault = f"no {implied.kind if implied else 'chain'} for {symbol} on {history.calendar.shift(day, 0)}"
     if before and not history.calendar.count(before.day, day):
         fault = before.chain_fault
     if inputs.chain:
@@ -161,6 +166,13 @@ def _snapshot(
             implied, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
+    if inputs.grid and chain is None:
+        try:
+            implied, warnings = _from_grid(inputs, history, before, vvix)
+            warnings += [f"{fault}; the grid is used"] if inputs.chain else []
+            chain, fault = indicative_chain(implied.surface, instrument), ""
+        except PricingError as error:
+            fault = (f"{fault}; " if inputs.chain else "") + f"the {symbol} grid of {day} is not usable: {error}"
     if implied and history.calendar.count(implied.surface.date, day) > rules.max_stale_days:
         implied = None
     prices = (inputs.futures, inputs.settlements, inputs.dealer)
@@ -170,6 +182,21 @@ def _snapshot(
         Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules, instrument, actions),
         chain,
         warnings,
+    )
+
+
+def _from_grid(
+    inputs: MarketInputs, history: History, before: Snapshot | None, vvix: list[float] | None
+) -> tuple[Implied, list[str]]:
+    instrument = inputs.settings.underlying(inputs.symbol)
+    curve, earlier = inputs.curves[instrument.currency], before.implied if before else None
+    fitted, spot = fit_grid(inputs.grid, history, instrument, curve, earlier, vvix, inputs.published)
+    warnings = _warnings(fitted, history, spot, inputs.grid[-1].payload["forced"])
+    # Unlike prices, volatilities by tenor may rightly be left as they were.
+    if grids.stored_points(inputs.grid) == grids.stored_points(inputs.earlier_grid):
+        warnings.append(f"the grid is the same as that of {inputs.earlier_grid[0].date}")
+    return fitted, warnings + rate_warnings(
+        fitted.surface, instrument.currency, curve, before, inputs.settings.market.rate
     )
 
 
@@ -200,8 +227,8 @@ def _warnings(implied: Implied, history: History, quoted_spot: float | None, for
     name, level = ("spot", quoted_spot) if quoted_spot else ("nearest forward", nearest.forward)
     gap, warning = (
         abs(level / history.spot - 1),
-        f"the chain's {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
+        f"the {implied.kind}'s {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
     )
     if gap > WRONG_SPOT and not forced:
-        raise PricingError(f"{warning}; correct one of them, or ingest the chain with --force")
+        raise PricingError(f"{warning}; correct one of them, or ingest the {implied.kind} with --force")
     return [warning] if gap > (SPOT_TOLERANCE if quoted_spot else _FORWARD_TOLERANCE) else []

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import select
 
 from riskengine.arrays import iso_dates
-from riskengine.db.bulk import insert_rows
 from riskengine.db.models import inputs
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.intake.context import InputKind, Intake
@@ -171,19 +170,10 @@ def _preview(table: Table, settings: Settings) -> pd.DataFrame:
     return with_trading_days(with_chain_terms(table, settings, table.notes), settings)
 
 
-def _store(connection: Connection, events: list[Event]) -> None:
-    part = inputs.ChainPart
-    for event in events:
-        if ChainReceived.of(event).replaces:
-            day = dt.date.fromisoformat(event.date)
-            connection.execute(delete(part).where(part.underlying == event.subject, part.date == day))
-        insert_rows(connection, part, ("event_id", "underlying", "date"), [(event.id, event.subject, event.date)])
-
-
 CHAINS = InputKind(
     "chain",
     chain_events,
-    {ChainReceived.kind: _store},
+    {ChainReceived.kind: chains.store_parts},
     (inputs.ChainPart,),
     preview=_preview,
 )

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from sqlalchemy import Connection
 
-from riskengine.engine.intake import chains, closes, executions, fills, fx, quotes, rates, trades
+from riskengine.engine.intake import chains, closes, executions, fills, fx, grids, quotes, rates, trades
 from riskengine.engine.log import events as log
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.handlers import outdate
@@ -20,6 +20,7 @@ _KINDS = (
     quotes.SWAP_QUOTES,
     trades.TRADES,
     chains.CHAINS,
+    grids.GRIDS,
     fills.FILLS,
     executions.EXECUTIONS,
 )

@@ -5,12 +5,14 @@ import io
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, Select, delete, func, select
 
 from riskengine.arrays import Bools, Ints, iso_dates
+from riskengine.db.bulk import insert_rows
 from riskengine.db.database import decoding
 from riskengine.db.models import inputs, log
 from riskengine.engine.log import events
@@ -87,12 +89,32 @@ def unstated_terms(parts: Sequence[Event], chain: Chain) -> tuple[str, ...]:
     return tuple(sorted(set.intersection(*each)))
 
 
-def parts_on(connection: Connection, day: dt.date, symbol: str | None = None) -> dict[str, list[Event]]:
+def store_parts(connection: Connection, received: list[Event]) -> None:
+    """Lists each chain or grid under its day, in place of those of its own kind if it replaces them."""
+    part = inputs.ChainPart
+    for event in received:
+        if event.payload["replaces"]:
+            day = dt.date.fromisoformat(event.date)
+            alike = select(log.Event.id).where(log.Event.subject == event.subject, log.Event.kind == event.kind)
+            connection.execute(delete(part).where(part.date == day, part.event_id.in_(alike)))
+        insert_rows(connection, part, ("event_id", "underlying", "date"), [(event.id, event.subject, event.date)])
+
+
+def latest_chain(*conditions: ColumnElement[bool]) -> Select[Any]:
+    """The query for the last day with a chain. A day with only a grid does not count."""
+    part = inputs.ChainPart
+    latest = select(func.max(part.date)).join(log.Event, log.Event.id == part.event_id)
+    return latest.where(log.Event.kind == ChainReceived.kind, *conditions)
+
+
+def parts_on(
+    connection: Connection, day: dt.date, symbol: str | None = None, kind: str = ChainReceived.kind
+) -> dict[str, list[Event]]:
     """The events that make up each underlying's chain on a day."""
     part = inputs.ChainPart
     held = select(part.event_id).where(part.date == day, *([part.underlying == symbol] if symbol else []))
     found: dict[str, list[Event]] = {}
-    for event in events.read(connection, log.Event.id.in_(held)):
+    for event in events.read(connection, log.Event.id.in_(held), log.Event.kind == kind):
         found.setdefault(event.subject, []).append(event)
     return found
 

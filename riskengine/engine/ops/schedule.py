@@ -35,7 +35,7 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
     chain = inputs.ChainPart
     last_chain = connection.scalar(select(func.max(chain.date)).where(chain.date <= horizon))
     if last_chain is None:
-        return Plan(dt.date.min, [], "waiting for the first option chain")
+        return Plan(dt.date.min, [], "waiting for the first option chain or volatility grid")
     days, published = trading_days(connection, config, None, horizon), queries.processed_days(connection)
     reached, symbols = max(published, default=dt.date.min), underlyings(connection)
     delay, deadline = (

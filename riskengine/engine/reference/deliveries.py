@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs
@@ -109,7 +109,7 @@ def _deliveries(
 def _is_american(connection: Connection, settings: Settings, symbol: str, day: dt.date) -> bool:
     """As the configuration says, or else the latest chain."""
     instrument, part = settings.underlying(symbol), inputs.ChainPart
-    latest = connection.scalar(select(func.max(part.date)).where(part.underlying == symbol, part.date <= day))
+    latest = connection.scalar(chains.latest_chain(part.underlying == symbol, part.date <= day))
     if "style" in instrument.configured or latest is None:
         return instrument.style == "american" and "style" not in instrument.assumed
     return bool(chains.stored_chain(chains.parts_on(connection, latest, symbol)[symbol]).american.any())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
 from riskengine.db.models import inputs, log
 from riskengine.engine.calendars import calendar_of
@@ -54,8 +54,9 @@ def _rows(
     connection: Connection, settings: Settings, symbol: str, day: dt.date | None, known: list[Any]
 ) -> Iterator[dict[str, Any]]:
     instrument, calendar, part = settings.underlying(symbol), calendar_of(settings, symbol), inputs.ChainPart
-    latest = select(func.max(part.date)).join(log.Event, log.Event.id == part.event_id)
-    quoted = connection.scalar(latest.where(part.underlying == symbol, part.date <= (day or dt.date.max), *known))
+    quoted = connection.scalar(
+        chains.latest_chain(part.underlying == symbol, part.date <= (day or dt.date.max), *known)
+    )
     chain = None
     unstated: tuple[str, ...] = ()
     if quoted:

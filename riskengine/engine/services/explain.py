@@ -8,7 +8,7 @@ from sqlalchemy import select
 from riskengine.db.models import inputs, log, results
 from riskengine.engine.daily.replay import inputs_as_known
 from riskengine.engine.daily.stored_day import market_for, one_day
-from riskengine.engine.log import chains
+from riskengine.engine.log import chains, grids
 from riskengine.engine.log.events import payloads
 from riskengine.engine.log.held import settings_on, trades_on
 from riskengine.engine.requests import Explanation
@@ -39,9 +39,8 @@ def explain(workspace: Workspace, request: Explanation) -> Rows:
         market = market_for(published, connection, day, day_id, trades, settings)
         used = [int(frame["event_id"].iloc[0])]
         if market.implied:
-            used += [
-                part.id for part in chains.parts_on(connection, market.surface.date).get(market.history.symbol, [])
-            ]
+            parts = (grids if market.on_grid else chains).parts_on(connection, market.surface.date)
+            used += [part.id for part in parts.get(market.history.symbol, [])]
         event, source = log.Event, log.Source
         origins = (
             select(event.id, event.kind, event.line, source.name, source.sha256)

@@ -11,6 +11,7 @@ from riskengine.engine.requests import Orders
 from riskengine.engine.services.queries import named, query
 from riskengine.engine.workspace import Workspace
 from riskengine.hedging.orders import FUTURE_ROOTS, limit_prices, order_ids
+from riskengine.hedging.tickets import NO_QUOTE
 from riskengine.products.listed import FUTURE, UNDERLYING
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.reports.rows import Rows
@@ -39,12 +40,16 @@ def orders(workspace: Workspace, request: Orders) -> Rows:
     if selection.book:
         tickets = tickets[tickets["order_id"].isin(tickets["order_id"][tickets["book"] == selection.book])]
     rows = Rows.from_frame(_netted(tickets).reindex(columns=_COLUMNS.split()), found.notes)
+    if unquoted := list(dict.fromkeys(tickets["order_id"][[NO_QUOTE in reason for reason in tickets["reason"]]])):
+        rows.notes.append(f"options with no quote, which are left out of a basket: {abridged(unquoted)}")
     if request.layout is None:
         return rows
     if crossed := [each["order_id"] for each in rows.records() if not each["quantity"]]:
         rows.notes.append(f"wholly crossed between the books, which `fill` records: {abridged(crossed)}")
     outgoing = [each for each in rows.records() if each["quantity"]]
-    return (_basket if request.layout == "basket" else _requests)(outgoing, workspace.config, rows.notes)
+    if request.layout == "basket":
+        return _basket([each for each in outgoing if each["order_id"] not in unquoted], workspace.config, rows.notes)
+    return _requests(outgoing, workspace.config, rows.notes)
 
 
 def _netted(tickets: pd.DataFrame) -> pd.DataFrame:

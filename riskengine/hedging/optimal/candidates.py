@@ -71,7 +71,9 @@ def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Cand
     dates = np.concatenate([trades.end_date[own], trades.start_date[own]])
     maturities = _maturities(hedger, dates, np.tile(np.abs(hedger.risk[VEGA][own]), 2))
     parts = []
-    if "options" in allowed and currency == market.currency:
+    # A grid does not say what options cost, so they cannot be weighed against swaps.
+    unquoted = market.on_grid and "variance_swaps" in allowed
+    if "options" in allowed and currency == market.currency and not unquoted:
         parts += _options(hedger, maturities, held.take(are(held.product, CALL, PUT)), policy)
     if "futures" in allowed and currency == market.currency:
         parts += _delta_hedges(hedger, held.take(are(held.product, FUTURE)), policy)

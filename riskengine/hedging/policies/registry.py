@@ -1,10 +1,16 @@
 """Each policy by its name, and the day's tickets on one underlying under the books' own policies."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
+
+from riskengine.arrays import joined_texts
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies import optimal, strip, swaps, synthetic
-from riskengine.hedging.tickets import Tickets
+from riskengine.hedging.tickets import NO_QUOTE, Tickets
+from riskengine.products.family import are
+from riskengine.products.listed import CALL, PUT
 from riskengine.settings import Policy
 
 POLICIES: dict[str, Callable[[Hedger, list[str], Policy], list[Tickets]]] = {
@@ -24,4 +30,8 @@ def hedge_tickets(hedger: Hedger) -> Tickets:
     packages = []
     for policy, books in by_policy.items():
         packages += POLICIES[policy.hedge_with](hedger, books, policy)
-    return Tickets.joined(packages)
+    tickets = Tickets.joined(packages)
+    if not hedger.marks.market.on_grid:
+        return tickets
+    unquoted = np.where(are(tickets.instrument, CALL, PUT), NO_QUOTE, "").astype(object)
+    return replace(tickets, reason=joined_texts(tickets.reason, unquoted))

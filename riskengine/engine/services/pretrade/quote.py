@@ -31,6 +31,7 @@ from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import occ_symbols, ticket_table
 from riskengine.hedging.tradable import TradableExpiry
 from riskengine.market.chain import Chain
+from riskengine.market.vol_grid import indicative_chain
 from riskengine.pricing.spanning import amortizing_call, european_value, log_contract, piecewise_linear_strip
 from riskengine.products.family import Product
 from riskengine.products.terms import Findings
@@ -211,6 +212,8 @@ def _chain(connection: Connection, market: Snapshot) -> Chain:
     symbol = market.history.symbol
     if market.implied is None or market.age:
         raise RiskEngineError(f"no hedge: {market.chain_fault}")
+    if market.on_grid:
+        return indicative_chain(market.surface, market.instrument)
     return chains.stored_chain(chains.parts_on(connection, market.surface.date, symbol)[symbol])
 
 
@@ -233,6 +236,8 @@ def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], h
     )
     size = terms.get("quantity", 1.0) * (1 if terms["side"] == "buy" else -1)
     notes = [text for text in (caution, market.chain_fault) if text]
+    if market.implied and market.on_grid:
+        notes += ["it rests on a volatility grid, so no option has a quote", *market.implied.assumed]
     if not hedge:
         smile = market.surface.smile(float(sessions[0] + market.age))
         value = european_value(payoff, smile, forward, [terms["strike"]] if "strike" in terms else [])

@@ -1,0 +1,98 @@
+"""The equity volatilities in a market data file of the Open Source Risk Engine: a date, a key and a value a line."""
+
+import re
+from collections import Counter
+
+from riskengine.feeds import limits
+from riskengine.feeds.errors import quoted, refusal
+from riskengine.feeds.formats.grid import from_records
+from riskengine.feeds.formats.text import HEAD_CHARACTERS
+from riskengine.feeds.layouts.grids import points
+from riskengine.feeds.options import ReadOptions
+from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.table import Table
+from riskengine.words import abridged
+
+_GAP = r"""["' ]*[,;|\t ]["' ]*"""
+_LINE = re.compile(
+    rf"""["' ]*(?P<date>[^#\s].{{5,29}}?){_GAP}(?P<key>[A-Z_]{{2,30}}/[A-Z_]{{2,30}}/[^,;|\t"]+?){_GAP}"""
+    r"""(?P<value>[^\s"';|/]*?)["',;|\t ]*"""
+)
+_VOLATILITY = "EQUITY_OPTION/RATE_LNVOL"
+_CARRY = {"EQUITY_FWD/PRICE": "forward", "EQUITY_DIVIDEND/RATE": "dividend_yield"}
+_SPOT = "EQUITY/PRICE"
+_TOP_LINES, _LONGEST_LINE = 50, 300
+_AT_THE_MONEY = {
+    "AtmFwd": {"moneyness": "100%", "basis": "forward"},
+    "AtmSpot": {"moneyness": "100%", "basis": "spot"},
+    # A straddle has no delta where d₁ is zero, whether its deltas are spot or forward ones.
+    "AtmDeltaNeutral": {"delta": "50%", "basis": "forward"},
+}
+
+
+def is_market_data(text: str) -> bool:
+    """Whether most of the first lines that are not comments have the form."""
+    lines = [line for line in text[:HEAD_CHARACTERS].split("\n") if not _is_idle(line)][:_TOP_LINES]
+    return 2 * sum(map(bool, map(_parsed, lines))) > len(lines)
+
+
+def read(text: str, name: str, options: ReadOptions) -> Table:
+    """Volatilities are decimals. Spots go with them, as do forwards and dividend yields at the same maturities."""
+    limits.check(name, text.count("\n"), limits.ROWS, "rows")
+    records, lines, others = [], [], Counter[str]()
+    carried: dict[tuple[str, ...], dict[str, str]] = {}
+    started = False
+    for number, line in enumerate(text.split("\n"), 1):
+        if _is_idle(line):
+            continue
+        if not (found := _parsed(line)):
+            if started and "/" in line:
+                raise refusal(name, number, f"{quoted(line)} is not a date, a key and a value")
+            others["lines that are not data"] += 1
+            continue
+        started, (kind, quote, equity, *terms) = True, found["key"].split("/")
+        kind, day, value = f"{kind}/{quote}", found["date"], found["value"]
+        if kind == _SPOT:
+            carried[day, equity] = {"spot": value}
+        elif kind in _CARRY and len(terms) == 2:
+            carried.setdefault((day, equity, terms[1]), {})[_CARRY[kind]] = value
+        elif kind == _VOLATILITY and (place := _place(terms[2:])):
+            records.append({"date": day, "underlying": equity, "expiry": terms[1], "vol": value, **place})
+            lines.append(number)
+        else:
+            others["volatilities at strikes of another kind" if kind == _VOLATILITY else kind] += 1
+    if not records:
+        raise refusal(name, None, f"is ORE market data with no {_VOLATILITY} lines, and only those are read")
+    for record in records:
+        day, equity = record["date"], record["underlying"]
+        record |= carried.get((day, equity), {}) | carried.get((day, equity, record["expiry"]), {})
+        record["underlying"] = equity.removeprefix("RIC:")
+    grid = from_records(name, records, lines)
+    sheet = Sheet(grid, {heading: [place] for place, heading in enumerate(grid.headings)}, options)
+    if others:
+        counts = [f"{count:,} {kind}" for kind, count in others.most_common()]
+        sheet.note(f"only equity volatilities are read; these are left out: {abridged(counts)}")
+    return points.read_points(sheet, points.text_cells(sheet), "ORE market data", decimals=True)
+
+
+def _is_idle(line: str) -> bool:
+    return line.strip(" \t,;|\"'")[:1] in ("", "#")
+
+
+def _parsed(line: str) -> re.Match[str] | None:
+    return _LINE.fullmatch(line) if len(line) < _LONGEST_LINE else None
+
+
+def _place(terms: list[str]) -> dict[str, str] | None:
+    """From the end of a key. Deltas that are adjusted for the premium are not read."""
+    side = {"type": terms[-1]} if terms and terms[-1] in ("C", "P") else {}
+    match terms[:-1] if side else terms:
+        case [strike] | ["ABS", strike]:
+            return {"strike": strike} | side
+        case ["MNY", "Spot" | "Fwd" as basis, moneyness]:
+            return {"moneyness": moneyness, "basis": basis} | side
+        case ["DEL", "Spot" | "Fwd" as basis, "Call" | "Put" as right, delta]:
+            return {"delta": delta, "basis": basis, "type": right}
+        case ["ATM", rule] | ["ATM", rule, "DEL", "Spot" | "Fwd"]:
+            return _AT_THE_MONEY.get(rule)
+    return None
