@@ -6,6 +6,7 @@ python -m studies.grids CLOSES RATES TRADES CHAIN...
 import datetime as dt
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from riskengine import Desk
+from riskengine.engine.intake.chains import with_trading_days
 from riskengine.engine.intake.ingest import read_tables
 from riskengine.engine.intake.instruments import with_chain_terms
 from riskengine.engine.log.chains import as_chain
@@ -63,7 +65,7 @@ def compared(others: list[Path], chain: Path, folder: Path) -> pd.DataFrame:
     """For each grid and swap, the gap in fair strike and whether the mark is flagged."""
     config = Workspace(Desk.init(folder / "reader").folder).config
     quotes = with_chain_terms(read_tables(chain, config, {})[0], config, [])
-    day = dt.datetime.strptime(chain.stem[-8:], "%Y%m%d").date()
+    day = with_trading_days(quotes, config)["date"].iloc[0].date()
     surface = build_surface(as_chain(quotes), day, NYSE, Curve.flat(0.048), None)
     on_chain, rows = live_marks(folder / "chain", [*others, chain], day), []
     for strikes in ("narrow", "wide", "delta"):
@@ -75,7 +77,8 @@ def compared(others: list[Path], chain: Path, folder: Path) -> pd.DataFrame:
 
 
 def main(arguments: list[str]) -> None:
-    """Each chain's name ends in its day, as YYYYMMDD."""
+    """Prints a row for each kind of grid."""
+    warnings.simplefilter("ignore", UserWarning)
     files, parts = list(map(Path, arguments)), []
     for chain in files[3:]:
         with tempfile.TemporaryDirectory() as folder:
