@@ -105,8 +105,10 @@ class Implied:
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
         optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix, "source": self.source}
-        optional |= {"from_grid": self.from_grid, "assumed": list(self.assumed)}
-        return {key: value for key, value in optional.items() if value} | {
+        grid = {"from_grid": True, "assumed": list(self.assumed)} if self.from_grid else {}
+        return {
+            **{key: value for key, value in optional.items() if value},
+            **grid,
             "surface": self.surface.to_dict(),
             "spot": self.spot,
             "model": model,
