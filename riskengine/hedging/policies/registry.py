@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskengine.arrays import joined_texts
+from riskengine.arrays import among, joined_texts
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies import optimal, strip, swaps, synthetic
 from riskengine.hedging.tickets import NO_QUOTE, Tickets
@@ -31,6 +31,9 @@ def hedge_tickets(hedger: Hedger) -> Tickets:
     for policy, books in by_policy.items():
         packages += POLICIES[policy.hedge_with](hedger, books, policy)
     tickets = Tickets.joined(packages)
+    for book in tickets.book[~np.isfinite(tickets.price + tickets.cost)]:
+        hedger.faults.setdefault(book, "one of its hedges has no price")
+    tickets = tickets.take(~among(tickets.book, list(hedger.faults)))
     if not hedger.marks.market.on_grid:
         return tickets
     unquoted = np.where(are(tickets.instrument, CALL, PUT), NO_QUOTE, "").astype(object)
