@@ -73,11 +73,11 @@ def compared(others: list[Path], chain: Path, folder: Path) -> pd.DataFrame:
         marks = live_marks(folder / strikes, [*others, file], day)
         gap = (marks["fair_strike"] - on_chain["fair_strike"]).abs()
         rows.append(pd.DataFrame({"grid": strikes, "gap": gap, "flagged": marks["reason"].str.contains("is extrap")}))
-    return pd.concat(rows)
+    return pd.concat(rows).assign(day=day)
 
 
 def main(arguments: list[str]) -> None:
-    """Prints a row for each kind of grid."""
+    """Prints the misses that have no flag, and a row for each kind of grid."""
     warnings.simplefilter("ignore", UserWarning)
     files, parts = list(map(Path, arguments)), []
     for chain in files[3:]:
@@ -86,6 +86,7 @@ def main(arguments: list[str]) -> None:
     table = pd.concat(parts)
     table = table.assign(within=table["gap"] <= TOLERANCE, unflagged_gap=table["gap"].mask(table["flagged"]))
     figures = {"gap": ["size", "max"], "within": "sum", "flagged": "sum", "unflagged_gap": "max"}
+    print(table[table["unflagged_gap"] > TOLERANCE][["day", "grid", "gap"]])
     print(table.groupby("grid").agg(figures).round(3))
 
 

@@ -37,7 +37,7 @@ def _grid_basis(pricer: Pricer[Any], market: Snapshot, reasons: Texts) -> Texts:
     shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
     is_linear = pricer.product.listed and not pricer.product.right
     for row, share in zip(rows, shares, strict=True):
-        said = is_linear or "is extrapolated" in reasons[row]
+        said = is_linear or "implied variance is extrapolated" in reasons[row]
         extent = "" if said else f", with {share:.0%} of the implied variance extrapolated"
         texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.implied.assumed])
     return texts

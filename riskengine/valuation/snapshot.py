@@ -37,6 +37,10 @@ _DIVIDEND_ERROR = 0.4
 _TOLERATED_VOL = 0.005
 _SHORT_GAP = 15
 """Trading days before the first expiry over which its variance serves without a word."""
+_GRID_FLAG = 1 / 3
+"""A grid has no far quotes to draw its wings from, so it is flagged at this share of a chain's threshold."""
+_FAR_APART = 3.0
+"""Between maturities in this ratio, such as a week and a month, a grid does not show when events fall."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -305,8 +309,15 @@ class Snapshot:
         caution[early & (caution == "")] = (
             f"it ends well before the first expiry, {first.expiry}, whose variance is used"
         )
+        if self.on_grid:
+            times = self.surface.node_sessions
+            sparse = between & (sessions > 0) & (times[after] > _FAR_APART * times[np.maximum(after - 1, 0)])
+            caution[sparse & (caution == "")] = "its variance is interpolated between maturities that are far apart"
+            early = (sessions > 0) & (sessions + self.age < first.sessions)
+            caution[early] = f"its variance is extrapolated: it ends before the grid's first maturity, {first.expiry}"
+        threshold = self.rules.flag_extrapolation * (_GRID_FLAG if self.on_grid else 1.0)
         beyond = sessions + self.age > last.sessions + 1
-        for row in np.flatnonzero((sessions > 0) & (beyond | (share > self.rules.flag_extrapolation))):
+        for row in np.flatnonzero((sessions > 0) & (beyond | (share > threshold))):
             thin = f"the {self.implied.kind} is thin"
             cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else thin
             verdict = fault if share[row] > self.rules.max_extrapolation else caution

@@ -1,13 +1,14 @@
 """How grids name their maturities and strikes: 3M, Jun25, 4000, 90%, 25P, ATMF."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from riskengine.feeds.parsing import dates
 from riskengine.feeds.parsing.headings import key
 from riskengine.feeds.parsing.shorthand import TENOR, is_maturity
 
-_NUMBER = r"[-+]?(?:[0-9][0-9.,' \u00a0\u202f]*(?<=[0-9])|[.,][0-9]+)"
+_NUMBER = r"[-+]?(?:[0-9][0-9.,' \u00a0\u202f]*(?<=[0-9])|[.,][0-9]+)(?:[eE][-+][0-9]+)?"
 _SIDE, _DELTA = r"c|p|call|put", r"d|δ|delta"
 _PLAIN = re.compile(rf"\$?({_NUMBER}) ?(%?)")
 _BY_DELTA = (
@@ -32,7 +33,7 @@ class Place(NamedTuple):
 
 def place(label: str, axis: str) -> Place | None:
     """``axis`` is what a bare number stands for."""
-    text = label.strip().lower().replace("−", "-")
+    text = unicodedata.normalize("NFKC", label).strip().lower().replace("−", "-")
     if key(text) in ("atmf", "atmfwd", "atmforward"):
         return Place("moneyness", "100%", basis="forward")
     if key(text) in ("atm", "atmvol"):

@@ -13,10 +13,10 @@ from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table
 from riskengine.words import abridged
 
-_GAP = r"""["' ]*[,;|\t ]["' ]*"""
+_GAP = r"""["']?[,;|\t ][,;|\t"' ]*"""
 _LINE = re.compile(
-    rf"""["' ]*(?P<date>[^#\s].{{5,29}}?){_GAP}(?P<key>[A-Z_]{{2,30}}/[A-Z_]{{2,30}}/[^,;|\t"]+?){_GAP}"""
-    r"""(?P<value>[^\s"';|/]*?)["',;|\t ]*"""
+    rf"""["',;|\t ]*(?P<date>[^#\s"',;|].{{4,29}}?){_GAP}(?P<key>[A-Z_]{{2,30}}/[A-Z_]{{2,30}}/[^,;|\t"]+?){_GAP}(?![^,;|\t]*/[A-Z]{{3}}\b)"""
+    r"""(?P<value>[^\t"';|]*?)["',;|\t ]*"""
 )
 _VOLATILITY = "EQUITY_OPTION/RATE_LNVOL"
 _CARRY = {"EQUITY_FWD/PRICE": "forward", "EQUITY_DIVIDEND/RATE": "dividend_yield"}

@@ -59,6 +59,14 @@ def test_corrections_restate_and_a_chain_goes_first(desk):
     assert desk.command("verify").status == 0
 
 
+def test_maturities_that_a_grid_does_not_show_are_flagged(desk):
+    desk.give_trades(trade("early", end=10), trade("between", end=40))
+    desk.give(grid().query("expiry != @middle", local_dict={"middle": day(63)}))
+    desk.run()
+    assert "before the grid's first maturity" in desk.mark("early").reason
+    assert "interpolated between maturities that are far apart" in desk.mark("between").reason
+
+
 def test_moneyness_under_the_heading_of_strikes_is_refused(desk):
     outcome = desk.command("ingest", desk.write(grid().rename(columns={"moneyness": "strike"})))
     assert outcome.status != 0
