@@ -15,7 +15,9 @@ from riskengine.words import abridged
 
 _GAP = r"""["']?[,;|\t ][,;|\t"' ]*"""
 _LINE = re.compile(
-    rf"""["',;|\t ]*(?P<date>[^#\s"',;|].{{4,29}}?){_GAP}(?P<key>[A-Z_]{{2,30}}/[A-Z_]{{2,30}}/[^,;|\t"]+?){_GAP}(?![^,;|\t]*/[A-Z]{{3}}\b)"""
+    rf"""["',;|\t ]*(?P<date>[^#\s"',;|].{{4,29}}?){_GAP}(?P<key>[A-Z_]{{2,30}}/[A-Z_]{{2,30}}/[^,;|\t"]+?){_GAP}"""
+    # An equity's name may hold a space, which is then followed by the rest of the key.
+    r"(?![^,;|\t]*/[A-Z]{3}\b)"
     r"""(?P<value>[^\t"';|]*?)["',;|\t ]*"""
 )
 _VOLATILITY = "EQUITY_OPTION/RATE_LNVOL"
