@@ -90,7 +90,7 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
     text, notes = decode(data, name, options)
     start = "".join(text[:1000].split())
     if start.startswith("<?") or (start.startswith("<") and ("</" in text or "/>" in text or "<!" in start)):
-        from riskengine.feeds.layouts.xml_trades import read_xml
+        from riskengine.feeds.layouts.trades.xml import read_xml
 
         table = read_xml(text, name, options)
     elif start.startswith(("{", "[{", "[]")):

@@ -6,8 +6,9 @@ from difflib import get_close_matches
 
 from riskengine.feeds.errors import UnknownLayoutError, located, quoted, refusal
 from riskengine.feeds.formats.grid import Grid, Row
-from riskengine.feeds.layouts import cboe, closes
-from riskengine.feeds.layouts.chain_checks import refuse_coin_options
+from riskengine.feeds.layouts import closes
+from riskengine.feeds.layouts.chains import cboe
+from riskengine.feeds.layouts.chains.checks import refuse_coin_options
 from riskengine.feeds.layouts.registry import LAYOUTS, STATEMENT, Layout
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import Found, find, key, mapped_keys

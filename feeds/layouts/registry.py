@@ -3,22 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from riskengine.feeds.layouts import (
-    blotter,
-    cboe,
-    chains,
-    closes,
-    executions,
-    fills,
-    futures,
-    fx,
-    rates,
-    statements,
-    swap_quotes,
-    trades,
-    treasury,
-)
+from riskengine.feeds.layouts import closes, executions, fills, futures, fx, rates, statements, swap_quotes, treasury
+from riskengine.feeds.layouts.chains import cboe
+from riskengine.feeds.layouts.chains import table as chains
 from riskengine.feeds.layouts.grids import matrix, points
+from riskengine.feeds.layouts.trades import blotter
+from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import EXPIRY, Found, Vocabulary
 from riskengine.feeds.parsing.sheet import Sheet

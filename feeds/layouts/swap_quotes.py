@@ -5,7 +5,7 @@ A variance future started on its listing day, which becomes part of its product:
 
 import numpy as np
 
-from riskengine.feeds.layouts import trades
+from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.parsing import headings
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table

@@ -93,7 +93,7 @@ class Explanation(Request):
 
 def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
     """Each term as the type of its column in a trades file. The product may also be a function."""
-    from riskengine.feeds.layouts.trades import WORDS
+    from riskengine.feeds.layouts.trades.table import WORDS
     from riskengine.feeds.parsing.shorthand import is_maturity
     from riskengine.valuation import registry
 

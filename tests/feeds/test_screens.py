@@ -141,3 +141,20 @@ def test_a_block_of_adjusted_contracts_is_left_out():
     )
     assert dated(table) == EXPECTED
     assert "adjusted contracts" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "day", "count"),
+    [
+        ("option-chain-ED-NIFTY-30-May-2024.csv", {"date": DAY}, "2024-05-03", 180),
+        ("barchart_spy_stacked.csv", {}, "2020-07-02", 504),
+        ("thinkorswim_AIG.csv", {}, "2019-04-06", 616),
+        ("orats_hist-strikes.json", {}, "2022-07-05", 122),
+        ("bloomberg_omon_AMZN.csv", {}, "2019-10-15", 189),
+        ("tradier_chain.json", {"date": dt.date(2013, 6, 14)}, "2013-06-14", 222),
+        ("polygon_snapshot_AAPL.json", {}, "2022-04-29", 1),
+    ],
+)
+def test_real_files_give_every_quote_on_their_day(market_data, name, options, day, count):
+    found = dated(named(name, (market_data / "more" / "chains" / name).read_bytes(), **options))
+    assert (len(found), {quote[0] for quote in found}) == (count, {day})

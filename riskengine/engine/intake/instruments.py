@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.log.names import held_names
 from riskengine.feeds import KnownInstruments, Table
-from riskengine.feeds.layouts.chains import NATIVE
+from riskengine.feeds.layouts.chains.table import NATIVE
 from riskengine.feeds.table import TEXT
 from riskengine.market.calendar import as_days
 from riskengine.market.indices import INDICES

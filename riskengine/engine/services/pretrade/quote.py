@@ -25,7 +25,7 @@ from riskengine.engine.requests import Quote
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
-from riskengine.feeds.layouts.trades import LOWEST_POINTS
+from riskengine.feeds.layouts.trades.table import LOWEST_POINTS
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import occ_symbols, ticket_table

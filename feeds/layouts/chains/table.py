@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.layouts.chain_blocks import is_in_blocks, unfolded
-from riskengine.feeds.layouts.chain_checks import check_prices
+from riskengine.feeds.layouts.chains.blocks import is_in_blocks, unfolded
+from riskengine.feeds.layouts.chains.checks import check_prices
 from riskengine.feeds.parsing import dates, file_names, headings
 from riskengine.feeds.parsing.cells import Days
 from riskengine.feeds.parsing.expiries import FRIDAY

@@ -4,7 +4,7 @@ import math
 
 from riskengine.feeds.errors import quoted, refusal
 from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError, leg_ids
-from riskengine.feeds.layouts.fpml_features import correlation_terms, corridor_terms
+from riskengine.feeds.layouts.trades.fpml_features import correlation_terms, corridor_terms
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.table import Premise
 

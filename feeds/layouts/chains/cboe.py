@@ -9,7 +9,7 @@ import numpy as np
 
 from riskengine.feeds.errors import quoted, refusal
 from riskengine.feeds.formats.grid import from_records
-from riskengine.feeds.layouts import chains
+from riskengine.feeds.layouts.chains import table as chains
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, numbers
 from riskengine.feeds.parsing.headings import find

@@ -2,7 +2,7 @@
 
 from riskengine.feeds.errors import quoted
 from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError, leg_ids
-from riskengine.feeds.layouts.ore_scripts import Terms, in_points, scripted_legs
+from riskengine.feeds.layouts.trades.ore_scripts import Terms, in_points, scripted_legs
 from riskengine.feeds.table import Premise
 
 PRODUCTS = {"variance": "variance_swap", "volatility": "volatility_swap"}

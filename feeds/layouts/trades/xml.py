@@ -6,7 +6,9 @@ from dataclasses import replace
 from riskengine.feeds.errors import FeedError, located, quoted, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, leg_ids, parse
-from riskengine.feeds.layouts import executions, fpml, ore, trades
+from riskengine.feeds.layouts import executions
+from riskengine.feeds.layouts.trades import fpml, ore
+from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.sheet import Sheet
 from riskengine.feeds.table import Table

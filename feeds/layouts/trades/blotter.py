@@ -6,7 +6,7 @@ import re
 import pyarrow as pa
 
 from riskengine.feeds.errors import quoted
-from riskengine.feeds.layouts import trades
+from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.parsing import dates, shorthand
 from riskengine.feeds.parsing.headings import find, key
 from riskengine.feeds.parsing.sheet import Sheet

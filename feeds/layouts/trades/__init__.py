@@ -1,0 +1,1 @@
+"""Trades: tables, blotters, FpML and ORE."""
