@@ -59,7 +59,7 @@ def test_every_method_has_a_value_and_moves_with_the_others(spx):
     )
     for trade_id in ("VOL-1", "VOL-2", "VOL-3"):
         moves = strikes[trade_id].diff().dropna()
-        assert list(moves.columns) == ["carr_lee", "corrected", "heston", "rolloos"]
+        assert list(moves.columns) == ["bates", "carr_lee", "corrected", "heston", "rolloos"]
         assert moves.corr()["rolloos"].min() > 0.95
 
 
