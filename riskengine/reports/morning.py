@@ -81,7 +81,7 @@ class Morning:
     """By the name of their sheet in the workbook."""
     books: Sequence[BookView] = ()
     surfaces: Sequence[SurfaceView] = ()
-    uncut: dict[str, Excerpt] = field(default_factory=dict)
+    uncut: dict[str, Rows] = field(default_factory=dict)
     """Every row of the tables that the page cuts short."""
 
     def sheets(self) -> dict[str, Rows]:
@@ -92,8 +92,8 @@ class Morning:
         if self.simulated:
             about.append(("data", "SIMULATED"))
         tables = {}
-        for name, table in (self.tables | self.uncut).items():
-            rows = table.as_rows()
+        for name, table in self.tables.items():
+            rows = self.uncut.get(name) or table.as_rows()
             for part, at in enumerate(range(0, len(rows.rows) or 1, MOST_ROWS), 1):
                 tables[f"{name}_{part}" if at else name] = Rows(rows.columns, rows.rows[at : at + MOST_ROWS])
         return {"about": Rows(["item", "note"], list(about)), **tables}

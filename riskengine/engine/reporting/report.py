@@ -59,7 +59,9 @@ def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], 
     desk = workspace.folder.resolve().name
     simulated = is_simulated(workspace, reader.connection)
     whole = DayReader(reader.connection, reader.date, reader.known, whole=True)
-    tables, uncut = ({"exceptions": exceptions(each, files, outdated)} for each in (reader, whole))
+    tables = {"exceptions": exceptions(reader, files, outdated)}
+    # Each whole table is turned into rows at once, since its records take several times the memory.
+    uncut = {"exceptions": exceptions(whole, files, outdated).as_rows()}
     if reader.date is None:
         return Morning(desk, None, reader.known, simulated, tables, uncut=uncut)
     books = Books(reader)
@@ -80,9 +82,9 @@ def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], 
     }
     tables |= {name: read(reader) for name, read in readings.items()}
     tables |= sections(reader)
-    uncut |= {name: read(whole) for name, read in readings.items() if tables[name].left_out}
+    uncut |= {name: read(whole).as_rows() for name, read in readings.items() if tables[name].left_out}
     if "barriers" in tables and tables["barriers"].left_out:
-        uncut["barriers"] = sections(whole)["barriers"]
+        uncut["barriers"] = sections(whole)["barriers"].as_rows()
     drawn = surfaces(reader, tables["markets"], workspace.config)
     return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn, uncut)
 
