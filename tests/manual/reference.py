@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the command line and the catalogue: ``python -m tests.manual.reference``."""
+"""Writes docs/reference.md from the commands, views and settings: ``python -m tests.manual.reference``."""
 
 import tempfile
 from pathlib import Path
@@ -10,13 +10,15 @@ from riskengine.db.views import VIEWS
 from riskengine.engine.catalogue import QUERIES
 from riskengine.engine.workspace import Workspace
 from tests.desks import command
+from tests.manual import keys
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
-SHARED = {"--date", "--from", "--through", "--book", "--underlying", "--as-known-at", "--format", "--output"}
+OUTPUT = {"--format", "--output"}
+SHARED = {"--date", "--from", "--through", "--book", "--underlying", "--as-known-at", *OUTPUT}
 HEAD = """# Reference
 
-`python -m tests.manual.reference` writes this page from the code. [Commands](commands.md) gives the options that all
-queries share, and `riskengine COMMAND --help` explains the others.
+`python -m tests.manual.reference` writes this page from the code. It leaves out the options that
+[queries share](commands.md#queries), and `--format` and `--output` throughout.
 
 | Command | Does | Options |
 |---|---|---|
@@ -29,6 +31,16 @@ Each view but `runs` begins with `date`. The command that reads it gives the sam
 | View | Command | Columns |
 |---|---|---|
 """
+KEYS = """
+## Keys
+
+Each key of `riskengine.toml` stands with its default, or as a comment with what it takes.
+[Configuration](configuration.md) says what they mean.
+
+```toml
+{}
+```
+"""
 
 
 def command_rows():
@@ -37,7 +49,7 @@ def command_rows():
 
     for name, each in sorted(typer.main.get_command(app).commands.items()):
         flags = [option.opts[0] for option in each.params if option.opts[0].startswith("--")]
-        own = [flag for flag in flags if flag not in SHARED or "--as-known-at" not in flags]
+        own = [flag for flag in flags if flag not in (SHARED if "--as-known-at" in flags else OUTPUT)]
         yield f"| `{name}` | {each.help.splitlines()[0]} | {' '.join(own)} |\n"
 
 
@@ -53,7 +65,7 @@ def view_rows(connection):
 
 def page():
     with tempfile.TemporaryDirectory() as folder, Workspace.create(Path(folder)).reading() as connection:
-        return "".join([HEAD, *command_rows(), VIEWS_HEAD, *view_rows(connection)])
+        return "".join([HEAD, *command_rows(), VIEWS_HEAD, *view_rows(connection), KEYS.format(keys.listing())])
 
 
 if __name__ == "__main__":

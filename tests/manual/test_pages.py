@@ -2,14 +2,15 @@
 
 import pkgutil
 import re
+import tomllib
 import typing
 from pathlib import Path
 
 import pytest
 
 from riskengine.engine.config import Config
-from riskengine.settings import Policy, Section
-from tests.manual import reference
+from riskengine.settings import Policy, Scenario, Section
+from tests.manual import keys, reference
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,14 +62,20 @@ def sections(kind):
         yield from sections(each)
 
 
-def test_every_key_of_the_configuration_is_in_the_manual():
-    text = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+def test_every_key_of_the_configuration_is_explained():
+    text = " ".join(page.read_text(encoding="utf-8") for page in PAGES if page != reference.PAGE)
     words = set(re.findall(r"\w+", " ".join(re.findall("`[^`]+`", text.replace("```", "`")))))
     assert {key for section in sections(Config) for key in section.model_fields} - words == set()
 
 
-def test_the_manual_gives_a_books_true_defaults():
-    rows = re.findall(r"^\| `(\w+)` \| `?([\w.]+)`? \|", prose(ROOT / "docs" / "configuration.md"), flags=re.MULTILINE)
-    stated = {key: value for key, value in rows if key in Policy.model_fields and value != "None"}
-    assert len(stated) > 12
-    assert Policy.model_validate(stated) == Policy()
+def test_the_listing_of_keys_has_every_key():
+    listed = set(re.findall(r"\w+", keys.listing()))
+    assert {key for section in sections(Config) for key in section.model_fields} - listed == set()
+
+
+def test_the_listed_defaults_are_those_of_an_empty_file():
+    stated = tomllib.loads(keys.listing())
+    assert set(stated["defaults"]) == set(Policy.model_fields)
+    assert Scenario.model_validate(stated["scenarios"]["NAME"]) == Scenario()
+    fixed = {name: stated[name] for name in ("defaults", "market", "risk", "compute", "serve")}
+    assert Config.model_validate(fixed) == Config()
