@@ -1,5 +1,6 @@
 """The keys of riskengine.toml with their defaults, choices and types, as TOML, from the settings' own models."""
 
+import collections
 import datetime as dt
 import json
 import types
@@ -49,15 +50,20 @@ def inner_table(path, kind):
     return (heading, model) if isinstance(model, type) and issubclass(model, Section) else None
 
 
-def key_line(name, field):
-    kind = field.annotation
-    if field.is_required():
-        return f"# {name}: {takes(kind)}, required"
-    default = field.get_default(call_default_factory=True)
-    if default in (None, (), {}):
-        return f"# {name}: {takes(kind)}"
-    others = ", ".join(json.dumps(value) for value in choices(kind) if value != default)
-    return f"{name} = {json.dumps(default)}" + (f"  # or {others}" if others else "")
+def key_lines(fields):
+    """A line for each key that has a default, and then one for all the others that take the same."""
+    alike = collections.defaultdict(list)
+    for name, field in fields.items():
+        kind = field.annotation
+        if field.is_required():
+            alike[f"{takes(kind)}, required"].append(name)
+        elif (default := field.get_default(call_default_factory=True)) in (None, (), {}):
+            alike[takes(kind)].append(name)
+        else:
+            others = ", ".join(json.dumps(value) for value in choices(kind) if value != default)
+            yield f"{name} = {json.dumps(default)}" + (f"  # or {others}" if others else "")
+    for accepted, names in alike.items():
+        yield f"# {', '.join(names)}: {accepted}"
 
 
 def tables(heading, model, first_heading):
@@ -70,7 +76,7 @@ def tables(heading, model, first_heading):
     inner = {
         name: inner_table(f"{path}.{name}".lstrip("."), field.annotation) for name, field in model.model_fields.items()
     }
-    lines = [key_line(name, field) for name, field in model.model_fields.items() if not inner[name]]
+    lines = key_lines({name: field for name, field in model.model_fields.items() if not inner[name]})
     yield "\n".join([heading, *lines]).strip()
     for table in filter(None, inner.values()):
         yield from tables(*table, first_heading)
