@@ -2,28 +2,32 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Boolean, Column, Connection, Date, DateTime, Float, Integer, Select, func, select
+from sqlalchemy import Boolean, Column, Connection, Date, DateTime, Float, Integer, Select, Table, func, select
 
 from riskengine.db.database import decoding
 from riskengine.db.models.base import Model
 
+_ROWS_AT_ONCE = 5000
+
 
 def insert_rows(
-    connection: Connection, model: type[Model], names: Sequence[str], rows: Iterable[Sequence[Any]]
+    connection: Connection, model: type[Model] | Table, names: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> None:
-    """Inserts rows of plain Python values, with dates and times as ``stamp`` writes them."""
-    target = f"{model.__table__.name} ({', '.join(map(connection.dialect.identifier_preparer.quote, names))})"
+    """Inserts rows of plain Python values, with dates and times as ``stamp`` writes them. NaN is NULL."""
+    table = _table(model)
+    target = f"{table.name} ({', '.join(map(connection.dialect.identifier_preparer.quote, names))})"
     cursor: Any = connection.connection.cursor()
     if connection.dialect.name == "sqlite":
         cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})", rows)
     else:
         # SQLite by itself stores NaN as NULL, and a whole float in an integer column as an integer.
-        kinds = [int if isinstance(model.__table__.c[name].type, Integer) else float for name in names]
+        kinds = [int if isinstance(table.c[name].type, Integer) else float for name in names]
         with cursor.copy(f"COPY {target} FROM STDIN") as copy:
             for row in rows:
                 cells = zip(kinds, row, strict=True)
@@ -33,30 +37,58 @@ def insert_rows(
     cursor.close()
 
 
-def insert_frame(connection: Connection, model: type[Model], frame: pd.DataFrame, **constants: Any) -> None:
-    """Inserts a table, with further columns that hold one value. NaN, NaT and empty text become NULL."""
+def insert_frame(
+    connection: Connection, model: type[Model] | Table, frame: pd.DataFrame, order: Any = None, **constants: Any
+) -> None:
+    """Inserts a table, with further columns that hold one value. NaN, NaT and empty text become NULL.
+
+    ``order`` is that of the rows' keys, in which they are quickest to insert and fill their pages best.
+    """
     if frame.empty:
         return
-    columns = model.__table__.columns
-    values = [_values(frame[name], columns[name]) for name in frame.columns]
-    values += [[value] * len(frame) for value in constants.values()]
-    insert_rows(connection, model, [*frame.columns, *constants], zip(*values, strict=True))
+    columns = _table(model).columns
+    arrays = [_values(series, columns[str(name)]) for name, series in frame.items()]
+    order = np.arange(len(frame)) if order is None else order
+
+    def rows(part: Any) -> Iterable[Sequence[Any]]:
+        return zip(*(array[part].tolist() for array in arrays), *map(repeat, constants.values()), strict=False)
+
+    # As Python's objects, all the rows at once would take several times the memory of the table.
+    parts = (order[at : at + _ROWS_AT_ONCE] for at in range(0, len(frame), _ROWS_AT_ONCE))
+    insert_rows(connection, model, [*frame.columns, *constants], chain.from_iterable(map(rows, parts)))
+
+
+def read_rows(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """The query's rows, as the driver gives them."""
+    with connection.execute(query) as result:
+        return list(result.cursor.fetchall())
 
 
 def read_frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.DataFrame:
     """The query's rows. Numbers are floats, dates ``datetime64``, and NULL text is empty."""
-    result = connection.execute(query)
-    rows = result.cursor.fetchall()
-    result.close()
-    cells = np.array(rows, dtype=object).reshape(len(rows), len(query.selected_columns))
-    with decoding("a row"):
-        columns = {column.name: _array(cells[:, at], column.type) for at, column in enumerate(query.selected_columns)}
-    return pd.DataFrame({name: _as_it_is(array) for name, array in columns.items()}, copy=False)
+    selected, parts = query.selected_columns, []
+    with connection.execute(query) as result, decoding("a row"):
+        while (rows := result.cursor.fetchmany(_ROWS_AT_ONCE)) or not parts:
+            cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * len(selected)).reshape(-1, len(selected))
+            parts.append([_array(cells[:, at], column.type) for at, column in enumerate(selected)])
+    arrays = map(np.concatenate, zip(*parts, strict=True))
+    return as_frame({column.name: array for column, array in zip(selected, arrays, strict=True)})
 
 
-def next_id(connection: Connection, model: type[Model]) -> int:
+def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Arrays as they are. pandas would copy bare texts into Arrow, only for the engine to copy them back."""
+    kept = {
+        name: pd.Index(array, dtype=object, copy=False)
+        if isinstance(array, np.ndarray) and array.dtype == object
+        else array
+        for name, array in columns.items()
+    }
+    return pd.DataFrame(kept, copy=False)
+
+
+def next_id(connection: Connection, model: type[Model] | Table) -> int:
     """The number for the table's next row."""
-    return int(connection.scalar(select(func.max(model.__table__.c.id))) or 0) + 1
+    return int(connection.scalar(select(func.max(_table(model).c.id))) or 0) + 1
 
 
 def stamp(time: Any) -> str:
@@ -75,22 +107,22 @@ def unpack(blob: bytes) -> Any:
         return json.loads(zlib.decompress(blob))
 
 
-def _values(series: "pd.Series[Any]", column: Column[Any]) -> list[Any]:
+def _table(model: type[Model] | Table) -> Table:
+    return model if isinstance(model, Table) else model.__table__
+
+
+def _values(series: "pd.Series[Any]", column: Column[Any]) -> Any:
+    """SQLite's driver looks for an adapter for each None and each bool, so NaN and integers stand for them."""
     if isinstance(column.type, Date):
         codes, days = pd.factorize(np.asarray(series, dtype="datetime64[D]").view(np.int64))
-        texts = [None if text == "NaT" else text for text in np.datetime_as_string(days.view("datetime64[D]")).tolist()]
-        return list(np.array(texts, dtype=object)[codes].tolist())
+        texts = np.datetime_as_string(days.view("datetime64[D]")).astype(object)
+        return np.where(texts == "NaT", np.nan, texts)[codes]
     if isinstance(column.type, Boolean):
-        return list(series.to_numpy(dtype=bool).tolist())
+        return series.to_numpy(dtype=bool).astype(int)
     if isinstance(column.type, Float | Integer):
-        return list(series.to_numpy(dtype=float).tolist())
-    cells = series.to_numpy(dtype=object, na_value="").tolist()
-    return [cell or None for cell in cells] if column.nullable else list(cells)
-
-
-def _as_it_is(array: Any) -> Any:
-    """pandas would copy bare texts into Arrow, only for the engine to copy them back."""
-    return pd.Index(array, dtype=object, copy=False) if array.dtype == object else array
+        return series.to_numpy(dtype=int if series.dtype.kind == "i" else float)
+    cells = series.to_numpy(dtype=object, na_value="")
+    return np.where(cells.astype(bool), cells, np.nan) if column.nullable else cells
 
 
 def _array(cells: Any, kind: Any) -> Any:
@@ -102,4 +134,6 @@ def _array(cells: Any, kind: Any) -> Any:
         return cells.astype(bool)
     if isinstance(kind, Float | Integer):
         return cells.astype(float)
-    return np.where(np.equal(cells, None), "", cells)  # type: ignore[call-overload]
+    # Equal texts become one object, which takes less memory and is quicker to compare and to send to a worker.
+    codes, distinct = pd.factorize(cells)
+    return np.append(distinct, np.array([""], dtype=object))[codes]

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect
 
+from riskengine.db.assembly import assembled_views
 from riskengine.db.database import Database, StorageError
-from riskengine.db.views import VIEWS, create_views, drop_views
+from riskengine.db.views import VIEWS, render
 
 if TYPE_CHECKING:
     from alembic.config import Config
 
-HEAD = "0002"
+HEAD = "0003"
 """The latest migration. They are numbered in order. Knowing it here spares each command Alembic's import."""
 
 # Other programs use Alembic too. Every format of a desk has these tables.
@@ -38,6 +39,12 @@ def version(database: Database) -> str | None:
     return str(stored)
 
 
+def has_views(database: Database) -> bool:
+    """A later release that copies this format out of PostgreSQL does not know its views, and leaves them out."""
+    with database.reading() as connection:
+        return "trade_days" in inspect(connection).get_view_names()
+
+
 def alembic_config() -> "Config":
     """Alembic's settings. The migrations are in this package once installed, and beside it in a checkout."""
     from alembic.config import Config
@@ -56,13 +63,14 @@ def upgrade(database: Database) -> None:
         migrate(connection, HEAD)
         if database.is_sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
             raise StorageError(f"{database.name}: the migration would break a foreign key, and was rolled back")
+    database.shrink()
 
 
 def migrate(connection: Connection, revision: str) -> None:
     """Runs the migrations up to a revision, in the caller's transaction. Only ``HEAD`` gets the views."""
     from alembic import command
 
-    drop_views(connection)
+    _drop_views(connection)
     # SQLite's copy-and-swap drops the table's triggers, and fails if a user's own view reads the table.
     kept = _views_and_triggers(connection)
     for kind, name in kept:
@@ -72,11 +80,26 @@ def migrate(connection: Connection, revision: str) -> None:
     config.attributes["connection"] = connection
     command.upgrade(config, revision)
     if revision == HEAD:
-        create_views(connection)
+        _create_views(connection)
     standing = _views_and_triggers(connection)
     for key, definition in kept.items():
         if key not in standing:
             connection.exec_driver_sql(definition)
+
+
+def _drop_views(connection: Connection) -> None:
+    """Clears the way for a migration, which cannot alter a table that a view reads."""
+    held = inspect(connection).get_view_names()
+    for name in (*VIEWS, *assembled_views()):
+        if name in held:
+            connection.exec_driver_sql(f"DROP VIEW {name}")
+
+
+def _create_views(connection: Connection) -> None:
+    for name, query in assembled_views().items():
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {query.compile(connection)}")
+    for name, view in VIEWS.items():
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {render(view, as_known=False)}")
 
 
 def _views_and_triggers(connection: Connection) -> dict[tuple[str, str], str]:

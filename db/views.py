@@ -6,8 +6,6 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import Connection
-
 # The columns of the catalogue of measures, which this package cannot import. A test holds the two together.
 GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
 VEGA_BUCKETS = ("vega_2w", "vega_1m", "vega_2m", "vega_3m", "vega_6m", "vega_9m", "vega_1y", "vega_18m", "vega_2y")
@@ -77,13 +75,14 @@ VIEWS = {
     "marks_by_method": View(
         """SELECT d.date, r.trade_id, book, underlying, product, method, fair_strike, pv,
             CASE WHEN r.pv IS NULL OR NOT EXISTS (
-                SELECT 1 FROM method_marks m WHERE m.day_id = r.day_id AND m.trade_id = r.trade_id
+                SELECT 1 FROM method_figures m WHERE m.day_id = r.day_id AND m.label_id = r.label_id
             ) THEN reason END AS reason, 1 = 1 AS official, currency
         FROM {days} d JOIN trade_days r ON r.day_id = d.id WHERE r.open
         UNION ALL
         SELECT d.date, r.trade_id, book, underlying, product, m.method, m.fair_strike, m.pv, m.reason, 1 = 0, currency
         FROM {days} d JOIN trade_days r ON r.day_id = d.id
-        JOIN method_marks m ON m.day_id = r.day_id AND m.trade_id = r.trade_id WHERE r.open AND m.method <> r.method""",
+        JOIN method_figures m ON m.day_id = r.day_id AND m.label_id = r.label_id
+        WHERE r.open AND m.method <> r.method""",
         f"{_TRADES}, method",
     ),
     "totals": _published(
@@ -281,15 +280,3 @@ def render(view: View, as_known: bool, day_id: int | None = None) -> str:
         stood = "superseded_at IS NULL"
     known = ":known" if as_known else "'9999-12-31 00:00:00'"
     return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=known)
-
-
-def drop_views(connection: Connection) -> None:
-    """Clears the way for a migration, which cannot alter a table that a view reads."""
-    for name in VIEWS:
-        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
-
-
-def create_views(connection: Connection) -> None:
-    """Stores every query as a view."""
-    for name, view in VIEWS.items():
-        connection.exec_driver_sql(f"CREATE VIEW {name} AS {render(view, as_known=False)}")

@@ -28,3 +28,10 @@ class Model(DeclarativeBase):
     __table__: ClassVar[Table]
     metadata = metadata
     type_annotation_map: ClassVar = {str: Text, float: Double}
+
+
+class Assembled(Model):
+    """Rows that are stored in pieces, and read whole through a view of this name. See ``db.models.compact``."""
+
+    __abstract__ = True
+    metadata = MetaData()

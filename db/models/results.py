@@ -6,7 +6,7 @@ from typing import Annotated
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from riskengine.db.models.base import Id, Model, TextKey
+from riskengine.db.models.base import Assembled, Id, Model, TextKey
 
 DayKey = Annotated[int, mapped_column(ForeignKey("days.id"), primary_key=True, sort_order=-2)]
 Place = Annotated[int, mapped_column(primary_key=True, autoincrement=False)]
@@ -137,12 +137,12 @@ class Valued:
     residual: Mapped[float | None]
 
 
-class TradeDay(Valued, Model):
+class TradeDay(Valued, Assembled):
     """A trade's day. One that was paid or unwound that day is no longer ``open``, and has only P&L."""
 
     __tablename__ = "trade_days"
 
-    day_id: Mapped[DayKey]
+    day_id: Mapped[Id]
     trade_id: Mapped[TextKey]
     book: Mapped[str]
     underlying: Mapped[str]
@@ -169,12 +169,12 @@ class TradeDay(Valued, Model):
     last_revision: Mapped[float | None]
 
 
-class MethodMark(Model):
+class MethodMark(Assembled):
     """A trade's value under a method other than its official one. Days from the first format hold that too."""
 
     __tablename__ = "method_marks"
 
-    day_id: Mapped[DayKey]
+    day_id: Mapped[Id]
     trade_id: Mapped[TextKey]
     method: Mapped[TextKey]
     fair_strike: Mapped[float | None]
@@ -351,13 +351,13 @@ class Restatement(Model):
     cause: Mapped[str]
 
 
-class Ticket(Model):
+class Ticket(Assembled):
     """A ticket as issued. A later day supersedes it; a restatement of its own day may withdraw it."""
 
     __tablename__ = "issued_tickets"
 
     ticket_id: Mapped[TextKey]
-    date: Mapped[dt.date] = mapped_column(index=True)
+    date: Mapped[dt.date]
     place: Mapped[int]
     package: Mapped[str]
     book: Mapped[str]
@@ -383,5 +383,5 @@ class Ticket(Model):
     delta_before: Mapped[float]
     delta_after: Mapped[float]
     issued_at: Mapped[dt.datetime]
-    superseded_at: Mapped[dt.datetime | None] = mapped_column(index=True)
+    superseded_at: Mapped[dt.datetime | None]
     withdrawn_at: Mapped[dt.datetime | None]

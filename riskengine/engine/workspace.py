@@ -108,7 +108,7 @@ class Workspace:
         """Sets up a new desk, and backs up and migrates an older one."""
         with storage_errors():
             stored = schema.version(self.database)
-            if stored == schema.HEAD:
+            if stored == schema.HEAD and schema.has_views(self.database):
                 return
             if stored is None and any(self.archive.glob("[!.]*")):
                 raise RiskEngineError(
@@ -129,8 +129,7 @@ class Workspace:
                     _log.warning(
                         "migrating the desk from format %s to %s; a backup is in %s", stored, schema.HEAD, copy
                     )
-                if stored != schema.HEAD:
-                    schema.upgrade(self.database)
+                schema.upgrade(self.database)
 
     def _migrate_a_copy(self) -> None:
         """An older desk that may not be written to is read from a copy, which lasts as long as this does."""

@@ -13,7 +13,7 @@ def test_a_second_writer_is_turned_away_while_a_reader_sees_what_is_committed(tm
     desk = monday_desk(tmp_path, url=database_url)
     other = Workspace(tmp_path)
     with desk.lock(), desk.writing() as connection:
-        connection.exec_driver_sql("UPDATE trade_days SET pv = 7")
+        connection.exec_driver_sql("UPDATE trade_figures SET pv = 7")
         with pytest.raises(BusyError, match="another process is writing"):
             run.run(other)
         assert records(other, "marks")[0]["pv"] != 7

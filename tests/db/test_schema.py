@@ -11,6 +11,7 @@ from sqlalchemy import inspect
 from sqlalchemy.exc import DBAPIError
 
 from riskengine.db import schema, views
+from riskengine.db.assembly import assembled_views
 from riskengine.db.models import metadata
 from riskengine.engine.services import run
 from riskengine.engine.workspace import Workspace
@@ -76,7 +77,7 @@ def test_the_migrations_give_the_models(tmp_path, database_url):
         # Alembic's comparison leaves primary keys out.
         for name, table in metadata.tables.items():
             assert found.get_pk_constraint(name)["constrained_columns"] == table.primary_key.columns.keys()
-        assert set(found.get_view_names()) == set(views.VIEWS)
+        assert set(found.get_view_names()) == {*views.VIEWS, *assembled_views()}
 
 
 def test_an_older_desk_is_backed_up_and_migrated_whole(tmp_path, database_url, release, monkeypatch):

@@ -49,7 +49,8 @@ def test_a_change_that_no_cause_made_is_left_unexplained(desk):
     second_day(desk)
     workspace = Workspace(desk.folder)
     with workspace.lock(), workspace.writing() as connection:
-        connection.exec_driver_sql("UPDATE trade_days SET last_value = last_value - 777 WHERE trade_id = 'T'")
+        connection.exec_driver_sql("""UPDATE trade_figures SET last_value = pv - 777
+            WHERE label_id IN (SELECT id FROM trade_labels WHERE trade_id = 'T')""")
     desk.next_day(2, SPOT + 5)
     desk.run()
     assert desk.pnl().set_index("trade_id").unexplained["T"] == approx(777)

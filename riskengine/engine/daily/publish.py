@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Date, DateTime, Float, Integer, LargeBinary, insert, select, update
+from sqlalchemy import Connection, Date, DateTime, Float, Integer, LargeBinary, Row, insert, select, update
 
 from riskengine.db.bulk import insert_frame, next_id, read_frame, unpack
 from riskengine.db.models import results
-from riskengine.db.models.base import Model
+from riskengine.db.models.base import Assembled, Model
+from riskengine.db.storing import store_trade_days
 from riskengine.engine.daily.day import Day
 from riskengine.engine.daily.tables import TABLES
 from riskengine.engine.daily.ticket_book import issue
@@ -54,8 +55,7 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
         "complete": day.complete,
     }
     connection.execute(insert(results.Day).values(id=day_id, date=day.date, **values))
-    for name, model in TABLES.items():
-        insert_frame(connection, model, day.tables[name], day_id=day_id)
+    _store(connection, day, day_id, previous or publication(connection, before=day.date))
     if previous is None:
         return False
     changes = _restated(stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes)
@@ -63,6 +63,13 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
     # The latest day's own fills are that day's business. They get their row, but call for no announcement.
     latest = publication(connection, before=dt.date.max)
     return not changes.empty and not (routine and causes and latest and latest.date == day.date)
+
+
+def _store(connection: Connection, day: Day, day_id: int, like: Row[Any] | None) -> None:
+    store_trade_days(connection, day_id, day.tables["trade_days"], day.tables["method_marks"], like.id if like else 0)
+    for name, model in TABLES.items():
+        if not issubclass(model, Assembled):
+            insert_frame(connection, model, day.tables[name], day_id=day_id)
 
 
 def stored_table(connection: Connection, model: type[Model], day_id: int) -> pd.DataFrame:

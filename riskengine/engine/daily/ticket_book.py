@@ -9,8 +9,8 @@ import pandas as pd
 from sqlalchemy import Connection, func, select, update
 
 from riskengine.arrays import iso_dates
-from riskengine.db.bulk import insert_frame, stamp
-from riskengine.db.models import results
+from riskengine.db.models import compact, results
+from riskengine.db.storing import store_tickets
 from riskengine.engine.daily.day import Day
 from riskengine.engine.log import events
 from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
@@ -26,13 +26,15 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     A book whose tickets are being worked is left alone if nothing but fills has happened since they were issued, or
     if the day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed.
     """
-    ticket = results.Ticket
-    still_open = ticket.superseded_at.is_(None) & ticket.priced_from.in_(_left_behind(connection, day))
-    connection.execute(update(ticket).where(still_open, ticket.date < day.date).values(superseded_at=now))
+    # A holiday closes none of its exchange's tickets.
+    shut = sorted(set(day.tables["underlying_days"]["underlying"]) - set(day.traded))
+    group = compact.ticket_groups.c
+    left_behind = (group.superseded_at.is_(None), group.date < day.date, group.priced_from.not_in(shut))
+    connection.execute(update(compact.ticket_groups).where(*left_behind).values(superseded_at=now))
     is_past = bool(
         connection.scalar(select(func.count()).where(results.Day.date > day.date, results.Day.superseded_at.is_(None)))
     )
-    wanted, held = day.tickets, held_tickets(connection, ticket.date == day.date)
+    wanted, held = day.tickets, held_tickets(connection, results.Ticket.date == day.date)
     if len(held):
         settled = (held["touched"] & (only_fills or is_past)) | held["filled_later"]
         frozen = set(zip(*(held[name][settled] for name in _GROUP), strict=True))
@@ -41,13 +43,13 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     if wanted is None or wanted.empty:
         return
     prefix = f"{day.date:%Y%m%d}"
-    wanted = wanted.assign(date=np.datetime64(day.date), place=len(held) + np.arange(len(wanted)))
+    wanted = wanted.assign(place=len(held) + np.arange(len(wanted)))
     wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
     # A strip's id follows from that of its first leg, and any other ticket is a package by itself.
     is_leg = are(wanted["instrument"].to_numpy(), CALL, PUT)
     strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
     wanted["package"] = (strips.transform("first") + "-P").reindex(wanted.index).fillna(wanted["ticket_id"])
-    insert_frame(connection, ticket, wanted, issued_at=stamp(now), superseded_at=stamp(now) if is_past else None)
+    store_tickets(connection, day.date, wanted, now, superseded=is_past)
 
 
 def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
@@ -63,17 +65,6 @@ def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
     return list(map("|".join, zip(*texts, *dates, *numbers, strict=True)))
 
 
-def _left_behind(connection: Connection, day: Day) -> list[str]:
-    """Underlyings with open tickets, less those whose exchange was shut, so that a holiday closes none."""
-    ticket = results.Ticket
-    shut = set(day.tables["underlying_days"]["underlying"]) - set(day.traded)
-    return [
-        name
-        for name in connection.scalars(select(ticket.priced_from).where(ticket.superseded_at.is_(None)).distinct())
-        if name not in shut
-    ]
-
-
 def outside(tickets: pd.DataFrame, groups: set[tuple[Any, ...]]) -> pd.DataFrame:
     """The tickets that are not of those books and underlyings."""
     return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
@@ -83,7 +74,7 @@ def _reconcile(
     connection: Connection, wanted: pd.DataFrame | None, held: pd.DataFrame, now: dt.datetime, is_past: bool
 ) -> pd.DataFrame | None:
     """Closes the held tickets that are no longer wanted, and returns the wanted ones that are not held."""
-    ticket = results.Ticket
+    lines = compact.ticket_lines
     left = held["left"]
     standing = held["withdrawn_at"].isna() & (left > NOTHING_LEFT) & (held["superseded_at"].isna() | is_past)
     keys = pd.Series(contents(held, left), index=held.index, dtype=object)
@@ -94,7 +85,7 @@ def _reconcile(
         ("withdrawn_at", unwanted & ~held["touched"]),
     ):
         for batch in events.batches(held["ticket_id"][rows].tolist()):
-            connection.execute(update(ticket).where(ticket.ticket_id.in_(batch)).values({column: now}))
+            connection.execute(update(lines).where(lines.c.ticket_id.in_(batch)).values({column: now}))
     return None if wanted is None else wanted[~asked.isin(keys[standing]).to_numpy()]
 
 

@@ -5,7 +5,7 @@ import datetime as dt
 from sqlalchemy import select, update
 
 from riskengine.db import queries
-from riskengine.db.models import inputs, results
+from riskengine.db.models import compact, inputs, results
 from riskengine.engine.log.handlers import outdate
 from riskengine.engine.log.sign_offs import signed_through
 from riskengine.engine.selection import Selection, chosen_days
@@ -32,12 +32,12 @@ def rewind(workspace: Workspace, last: dt.date) -> int:
             raise RiskEngineError(f"ticket {filled}, of a day after {last}, has been filled; nothing was withdrawn")
         # The next day's first publication closed the tickets that were open then. Any closed earlier stay so.
         closed_at = connection.scalar(select(day.published_at).filter_by(date=later[0]).order_by(day.id))
-        connection.execute(
-            update(ticket).where(ticket.date == last, ticket.superseded_at >= closed_at).values(superseded_at=None)
-        )
-        connection.execute(
-            update(ticket).where(ticket.date > last, ticket.withdrawn_at.is_(None)).values(withdrawn_at=now)
-        )
+        groups, lines = compact.ticket_groups, compact.ticket_lines
+        of_last = lines.c.ticket_id.in_(select(ticket.ticket_id).where(ticket.date == last))
+        for table, rows in ((groups, groups.c.date == last), (lines, of_last)):
+            connection.execute(update(table).where(rows, table.c.superseded_at >= closed_at).values(superseded_at=None))
+        standing = select(ticket.ticket_id).where(ticket.date > last, ticket.withdrawn_at.is_(None))
+        connection.execute(update(lines).where(lines.c.ticket_id.in_(standing)).values(withdrawn_at=now))
         connection.execute(update(day).where(day.date > last, day.superseded_at.is_(None)).values(superseded_at=now))
         outdate(connection, last)
     return len(later)

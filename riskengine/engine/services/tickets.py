@@ -8,7 +8,7 @@ from dataclasses import replace
 from sqlalchemy import Connection, select
 
 from riskengine.db import queries, views
-from riskengine.db.models import results
+from riskengine.db.models import compact
 from riskengine.engine.intake.context import Intake
 from riskengine.engine.intake.fills import Fill, by_ticket, cancellation_events, fill_events
 from riskengine.engine.intake.kinds import record
@@ -61,8 +61,8 @@ def cancel(workspace: Workspace, ticket_ids: Sequence[str]) -> None:
 
 def open_tickets(connection: Connection, book: str | None = None) -> list[str]:
     """The tickets that can still be filled."""
-    ticket = results.Ticket
-    days = list(connection.scalars(select(ticket.date).where(ticket.superseded_at.is_(None)).distinct()))
+    group = compact.ticket_groups.c
+    days = list(connection.scalars(select(group.date).where(group.superseded_at.is_(None)).distinct()))
     if not days:
         return []
     names, rows = queries.select(

@@ -116,7 +116,11 @@ def test_verify_passes_with_fills_and_a_correction_and_fails_on_an_altered_mark(
     desk.give_returns(last=1, spot=3960.0)
     desk.run()
     assert desk.command("verify").status == 0
-    execute(desk, "UPDATE trade_days SET pv = pv + 1 WHERE trade_id = 'vol'")
+    execute(
+        desk,
+        """UPDATE trade_figures SET last_value = pv, pv = pv + 1
+        WHERE label_id IN (SELECT id FROM trade_labels WHERE trade_id = 'vol')""",
+    )
     outcome = desk.command("verify")
     assert outcome.status == 1
     assert "pv of vol" in outcome.out
@@ -126,7 +130,7 @@ def test_verify_passes_with_fills_and_a_correction_and_fails_on_an_altered_mark(
     ("sql", "table"),
     [
         ("UPDATE closes SET close = close + 1", "closes"),
-        ("UPDATE issued_tickets SET quantity = quantity + 1", "issued_tickets"),
+        ("UPDATE ticket_lines SET quantity = quantity + 1", "issued_tickets"),
     ],
 )
 def test_verify_finds_an_altered_input_or_ticket(desk, sql, table):
