@@ -66,7 +66,8 @@ def read_rows(connection: Connection, query: Select[*tuple[Any, ...]]) -> list[t
 
 def read_frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.DataFrame:
     """The query's rows. Numbers are floats, dates ``datetime64``, and NULL text is empty."""
-    selected, parts = query.selected_columns, []
+    selected = query.selected_columns
+    parts: list[list[Any]] = []
     with connection.execute(query) as result, decoding("a row"):
         while (rows := result.cursor.fetchmany(_ROWS_AT_ONCE)) or not parts:
             cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * len(selected)).reshape(-1, len(selected))

@@ -17,7 +17,8 @@ BUCKETS = [f"vega_{name}" for name in ("2w", "1m", "2m", "3m", "6m", "9m", "1y",
 PREDICTED = [f"predicted_{name}" for name in ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")]
 LABEL = [
     "trade_id", "book", "underlying", "product", "currency", "status", "method", "reason", "hedge", "open",
-    "expected_n", "knock_out_date", "last_cash", "last_outstanding", "last_revision", *OTHER_CAUSES,
+    "expected_n", "knock_out_date", "last_cash", "last_outstanding", "last_revision", "run_off", "corrections",
+    "prior_period",
 ]  # fmt: skip
 GROUP = [
     "date", "book", "underlying", "priced_from", "currency", "instrument", "side", "root", "settlement", "start_date",

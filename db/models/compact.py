@@ -43,7 +43,8 @@ TICKET_FORMULAS: Formulas = {"package": lambda row: row["ticket_id"], "price": l
 
 LABEL = (
     "trade_id", "book", "underlying", "product", "currency", "status", "method", "reason", "hedge", "open",
-    "expected_n", "knock_out_date", "last_cash", "last_outstanding", "last_revision", *_OTHER_CAUSES,
+    "expected_n", "knock_out_date", "last_cash", "last_outstanding", "last_revision", "run_off", "corrections",
+    "prior_period",
 )  # fmt: skip
 """The columns of a trade's day that are seldom other than they were the day before."""
 FIGURES = tuple(name for name in TradeDay.__table__.c.keys() if name not in ("day_id", *LABEL))  # noqa: SIM118

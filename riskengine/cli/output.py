@@ -17,7 +17,6 @@ from riskengine.reports import terminal
 from riskengine.reports.export import write_csv, write_json
 from riskengine.reports.formats import shown
 from riskengine.reports.rows import Rows
-from riskengine.reports.workbook import write_workbook
 
 Item = TypeVar("Item")
 
@@ -64,6 +63,8 @@ class Printer:
     def __call__(self, name: str, rows: Rows) -> None:
         """Writes the rows of the query of that name, and then its notes."""
         if self.path and self.format == "xlsx":
+            from riskengine.reports.workbook import write_workbook
+
             write_workbook(self.path, {name: rows})
         elif self.path:
             with self.path.open("w", encoding="utf-8", newline="") as file:

@@ -3,10 +3,12 @@
 import datetime as dt
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from riskengine.reports.rows import Rows
-from riskengine.reports.workbook import MOST_ROWS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Record = dict[str, Any]
 
@@ -28,6 +30,8 @@ class Excerpt:
     totals: list[Record] = field(default_factory=list)
     left_out: str = ""
     """A sentence on what is not shown, with the command that gives it all in backquotes."""
+    whole: "pd.DataFrame | None" = None
+    """Every row of a table that grows with the trades."""
 
     def as_rows(self) -> Rows:
         """The rows without the totals, so that a spreadsheet can filter and sum them."""
@@ -81,19 +85,23 @@ class Morning:
     """By the name of their sheet in the workbook."""
     books: Sequence[BookView] = ()
     surfaces: Sequence[SurfaceView] = ()
-    uncut: dict[str, Rows] = field(default_factory=dict)
-    """Every row of the tables that the page cuts short."""
+    uncut: dict[str, Excerpt] = field(default_factory=dict)
+    """Every row of the other tables that the page cuts short."""
 
-    def sheets(self) -> dict[str, Rows]:
-        """The workbook: a first sheet that says what it is, and then each table whole."""
+    def sheets(self, most_rows: int) -> dict[str, "Rows | pd.DataFrame"]:
+        """The workbook: a first sheet that says what it is, and then each table whole, on as many as it needs."""
         about = [("desk", self.desk), ("date", str(self.date or "no day has been processed"))]
         if self.known:
             about.append(("as known at", f"{self.known} UTC"))
         if self.simulated:
             about.append(("data", "SIMULATED"))
-        tables = {}
-        for name, table in self.tables.items():
-            rows = self.uncut.get(name) or table.as_rows()
-            for part, at in enumerate(range(0, len(rows.rows) or 1, MOST_ROWS), 1):
-                tables[f"{name}_{part}" if at else name] = Rows(rows.columns, rows.rows[at : at + MOST_ROWS])
-        return {"about": Rows(["item", "note"], list(about)), **tables}
+        sheets: dict[str, Rows | pd.DataFrame] = {"about": Rows(["item", "note"], list(about))}
+        for name, table in (self.tables | self.uncut).items():
+            rows = table.as_rows()
+            for part, at in enumerate(
+                range(0, len(rows.rows if table.whole is None else table.whole) or 1, most_rows), 1
+            ):
+                own = slice(at, at + most_rows)
+                sheet = Rows(rows.columns, rows.rows[own]) if table.whole is None else table.whole.iloc[own]
+                sheets[f"{name}_{part}" if at else name] = sheet
+        return sheets

@@ -1,17 +1,25 @@
 """Tables as an Excel workbook.
 
-XlsxWriter lays out the sheets, headings and styles. The rows are then put in as XML, a column at a time, since the
-library's call for each cell would take longer than valuing the trades.
+XlsxWriter lays out the sheets, headings and styles. The rows are then put in as XML, which Arrow makes a column at a
+time, since the library's call for each cell would take longer than valuing the trades.
 """
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import xlsxwriter
+
+from riskengine.arrays import iso_dates
 from riskengine.reports.formats import decimals
 from riskengine.reports.rows import Rows
 
@@ -20,69 +28,121 @@ _ROWS_AT_ONCE = 10_000
 _WIDEST, _LONGEST_TEXT = 100, 32_767
 # What XML cannot hold is written as _xHHHH_, and so is an underscore that would be read as the start of one.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_BLANK, _TEXT, _END_OF_TEXT = "<c/>", '<c t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
+
+Sheet = list[tuple[str, Any]]
+"""Each column's name and its array."""
 
 
-def write_workbook(path: Path, sheets: Mapping[str, Rows]) -> None:
+def write_workbook(path: Path, tables: Mapping[str, Rows | pd.DataFrame]) -> None:
     """A sheet for each table. Text is always written as text, so nothing in it can be a formula or a link."""
-    for name, rows in sheets.items():
-        if len(rows.rows) > MOST_ROWS:
+    sheets = {name: _sheet(table) for name, table in tables.items()}
+    for name, sheet in sheets.items():
+        if _length(sheet) > MOST_ROWS:
             raise OSError(f"{name} has more rows than a worksheet holds; write it as CSV")
-    parts = {f"xl/worksheets/sheet{number}.xml": rows for number, rows in enumerate(sheets.values(), 1)}
+    parts = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(sheets.values(), 1)}
     with (
         zipfile.ZipFile(_laid_out(sheets)) as empty,
         path.open("wb") as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
     ):
         for name in empty.namelist():
-            text = empty.read(name).decode()
-            with book.open(name, "w") as member:
-                for piece in _filled(text, parts[name]) if name in parts else [text]:
-                    member.write(piece.encode())
+            if name in parts:
+                with book.open(name, "w") as member:
+                    _write_behind(member, _filled(empty.read(name).decode(), parts[name]))
+            else:
+                book.writestr(name, empty.read(name))
 
 
-def _laid_out(sheets: Mapping[str, Rows]) -> io.BytesIO:
+def _sheet(table: Rows | pd.DataFrame) -> Sheet:
+    if isinstance(table, Rows):
+        cells = np.array(table.rows, dtype=object).reshape(len(table.rows), len(table.columns))
+        return list(zip(table.columns, cells.T, strict=True))
+    return [(str(name), column.to_numpy()) for name, column in table.items()]
+
+
+def _length(sheet: Sheet) -> int:
+    return len(sheet[0][1]) if sheet else 0
+
+
+def _write_behind(member: IO[bytes], pieces: Iterable[bytes]) -> None:
+    """A second thread compresses each piece while the next is made, which takes about as long."""
+    with ThreadPoolExecutor(1) as writer:
+        written: Future[int] | None = None
+        for piece in pieces:
+            if written:
+                written.result()
+            written = writer.submit(member.write, piece)
+        if written:
+            written.result()
+
+
+def _laid_out(sheets: Mapping[str, Sheet]) -> io.BytesIO:
     """The workbook with, for rows, one blank cell in each column's style."""
-    import xlsxwriter
-
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         heading = book.add_format({"bold": True, "bottom": 1})
         styles = {
             places: book.add_format({"num_format": "#,##0" + ("." + "0" * places if places else "")})
-            for places in sorted({decimals(name) for rows in sheets.values() for name in rows.columns})
+            for places in sorted({decimals(name) for columns in sheets.values() for name, _ in columns})
         }
-        for name, rows in sheets.items():
+        for name, columns in sheets.items():
             sheet = book.add_worksheet(name[:31])
-            for at, column in enumerate(rows.columns):
-                widest = max((len(row[at]) for row in rows.rows[:200] if isinstance(row[at], str)), default=12)
+            for at, (column, values) in enumerate(columns):
+                widest = max((len(value) for value in values[:200].tolist() if isinstance(value, str)), default=12)
                 sheet.set_column(at, at, min(max(widest, len(column)) + 3, _WIDEST))
                 sheet.write_string(0, at, column, heading)
                 sheet.write_blank(1, at, None, styles[decimals(column)])
             sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, len(rows.rows), len(rows.columns) - 1)
+            sheet.autofilter(0, 0, _length(columns), len(columns) - 1)
     return file
 
 
-def _filled(sheet: str, rows: Rows) -> Iterator[str]:
-    top, blank_row, bottom = re.split(r'(<row r="2".*?</row>)', sheet)
-    styles = re.findall(r' s="(\d+)"', blank_row)
-    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{len(rows.rows) + 1}", top)
-    for first in range(0, len(rows.rows), _ROWS_AT_ONCE):
-        columns = map(_cells, zip(*rows.rows[first : first + _ROWS_AT_ONCE], strict=True), styles)
-        lines = enumerate(map("".join, zip(*columns, strict=True)), first + 2)
-        yield "".join([f'<row r="{number}">{cells}</row>' for number, cells in lines])
-    yield bottom
+def _filled(empty: str, sheet: Sheet) -> Iterator[Any]:
+    top, blank_row, bottom = re.split(r'(<row r="2".*?</row>)', empty)
+    styles, length = re.findall(r' s="(\d+)"', blank_row), _length(sheet)
+    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{length + 1}", top).encode()
+    for first in range(0, length, _ROWS_AT_ONCE):
+        last = min(first + _ROWS_AT_ONCE, length)
+        cells = [_cells(values[first:last], style) for (_, values), style in zip(sheet, styles, strict=True)]
+        lines = _joined('<row r="', pa.array(np.arange(first, last) + 2).cast(pa.string()), '">', *cells, "</row>")
+        yield pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
+    yield bottom.encode()
 
 
-def _cells(values: Sequence[Any], style: str) -> list[str]:
-    others = {value: _other(value) for value in {each for each in values if type(each) not in (float, int)}}
-    return [f'<c s="{style}"><v>{each}</v></c>' if type(each) in (float, int) else others[each] for each in values]
+def _cells(values: Any, style: str) -> Any:
+    """A column's XML. Each distinct value is written once, and a number in the fewest digits that give it back."""
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        return pa.array([_cell(value, style) for value in values.tolist()], pa.string())
+    codes, distinct = pd.factorize(values)
+    if values.dtype.kind in "fi":
+        written = _joined(f'<c s="{style}"><v>', pa.array(distinct).cast(pa.string()), "</v></c>")
+    elif values.dtype.kind == "b":
+        written = pa.array([_cell(value, style) for value in distinct.tolist()])
+    else:
+        texts = pa.array(_escaped(iso_dates(distinct) if values.dtype.kind == "M" else distinct.tolist()), pa.string())
+        written = pc.if_else(pc.equal(texts, ""), _BLANK, _joined(_TEXT, texts, _END_OF_TEXT))
+    return pa.concat_arrays([pa.array([_BLANK]), written]).take(codes + 1)
 
 
-def _other(value: str | bool | None) -> str:
-    if value is None:
-        return "<c/>"
+def _cell(value: str | bool | float | None, style: str) -> str:
+    if isinstance(value, str):
+        return f"{_TEXT}{_escaped([value])[0]}{_END_OF_TEXT}"
     if isinstance(value, bool):
         return f'<c t="b"><v>{value:d}</v></c>'
-    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(value[:_LONGEST_TEXT], quote=False))
-    return f'<c t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>'
+    return _BLANK if value is None or value != value else f'<c s="{style}"><v>{value}</v></c>'
+
+
+def _escaped(texts: list[str]) -> list[str]:
+    together = "".join(texts)
+    is_plain = together.isprintable() and not any(mark in together for mark in ("<", ">", "&", "_x"))
+    if is_plain and max(map(len, texts), default=0) <= _LONGEST_TEXT:
+        return texts
+    return [
+        _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text[:_LONGEST_TEXT], quote=False))
+        for text in texts
+    ]
+
+
+def _joined(*pieces: Any) -> Any:
+    return pc.binary_join_element_wise(*pieces, "")

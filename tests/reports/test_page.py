@@ -17,7 +17,7 @@ from riskengine.cli.app import app
 from riskengine.desk import Desk
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting import books as reporting_books
-from riskengine.engine.reporting import details as reporting_details
+from riskengine.engine.reporting import long_tables
 from riskengine.engine.reporting import report as reporting
 from riskengine.engine.reporting.report import write_report
 from riskengine.engine.services.run import run
@@ -267,9 +267,9 @@ def test_a_long_table_keeps_its_largest_rows_and_its_whole_total(copy, monkeypat
     names = ("books", "pnl_by_book", "risk_by_book", "tickets", "trades", "pnl", "methods")
     uncut = [sheet(copy.reports / f"{DAYS[-1]}.html", name) for name in names]
     monkeypatch.setattr(reporting_books, "MOST_BOOKS", 2)
-    monkeypatch.setattr(reporting_details, "MOST_TRADES", 4)
-    monkeypatch.setattr(reporting_details, "MOST_PACKAGES", 1)
-    monkeypatch.setattr(reporting_details, "MOST_COMPARED", 1)
+    monkeypatch.setattr(long_tables, "MOST_TRADES", 4)
+    monkeypatch.setattr(long_tables, "MOST_PACKAGES", 1)
+    monkeypatch.setattr(long_tables, "MOST_COMPARED", 1)
     path = write_report(copy, None)
     assert sheet(path, "totals") == whole
     largest = stored(copy, f"SELECT trade_id FROM marks WHERE date = '{DAYS[-1]}' ORDER BY ABS(vega) DESC")

@@ -27,6 +27,7 @@ from riskengine.engine.daily.valuation import (
 from riskengine.engine.log.held import publication, settings_on
 from riskengine.engine.log.sign_offs import late_events
 from riskengine.engine.timing import Stopwatch
+from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 
 _NOTICE_ORDER = ("breach", "unpriced", "stale", "no_tickets", "prior_period", "data", "caution")
@@ -41,6 +42,7 @@ class Day:
     tickets: pd.DataFrame | None
     traded: list[str]
     complete: bool
+    trades: list[Trades]
 
 
 def process_day(
@@ -87,7 +89,12 @@ def process_day(
     watch.lap("risk")
     traded = [symbol for symbol, each in markets.items() if each.today.calendar.is_session(date)]
     return Day(
-        date, {model.__table__.name: rows for model, rows in tables.items()}, books.tickets, traded, books.complete
+        date,
+        {model.__table__.name: rows for model, rows in tables.items()},
+        books.tickets,
+        traded,
+        books.complete,
+        [each.trades for each in inputs.positions],
     )
 
 

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,8 +26,18 @@ _RELATIVE, _ABSOLUTE = 1e-9, 1e-9
 _HALF_A_CENT = 0.005
 
 
-def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> bool:
-    """Stores the day within the caller's transaction. True if an earlier publication's values have changed."""
+class Publication(NamedTuple):
+    """A day as it has just been stored. ``restated`` says that an earlier publication's values have changed."""
+
+    day_id: int
+    day: Day
+    tickets: pd.DataFrame | None
+    """With their ids, if they are all new and open."""
+    restated: bool = False
+
+
+def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> Publication | None:
+    """Stores the day within the caller's transaction. None if its results stand as they were."""
     previous, seen = publication(connection, on=day.date), events.last_id(connection)
     causes = events.since(connection, previous.last_event_id, day.date) if previous else []
     # A ticket's id begins with its day. A late fill of an earlier ticket is news like any other.
@@ -35,14 +45,14 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
         kind == Kind.EXECUTION_RECEIVED or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
         for kind, subject in causes
     )
-    issue(connection, day, now, only_fills=previous is not None and routine)
+    tickets = issue(connection, day, now, only_fills=previous is not None and routine)
     this = update(results.Day).filter_by(id=previous.id if previous else 0)
     if previous and not any(
         differences(day.tables[name], stored_table(connection, model, previous.id), model)
         for name, model in TABLES.items()
     ):
         connection.execute(this.values(outdated=False, last_event_id=seen))
-        return False
+        return None
     connection.execute(this.values(superseded_at=now))
     # The next day's P&L, stale surface and history all start from this one.
     outdate(connection, day.date)
@@ -57,12 +67,13 @@ def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> 
     connection.execute(insert(results.Day).values(id=day_id, date=day.date, **values))
     _store(connection, day, day_id, previous or publication(connection, before=day.date))
     if previous is None:
-        return False
+        return Publication(day_id, day, tickets)
     changes = _restated(stored_table(connection, results.TradeDay, previous.id), day.tables["trade_days"], causes)
     insert_frame(connection, results.Restatement, changes, day_id=day_id)
     # The latest day's own fills are that day's business. They get their row, but call for no announcement.
     latest = publication(connection, before=dt.date.max)
-    return not changes.empty and not (routine and causes and latest and latest.date == day.date)
+    is_own_business = routine and causes and latest and latest.date == day.date
+    return Publication(day_id, day, tickets, restated=not changes.empty and not is_own_business)
 
 
 def _store(connection: Connection, day: Day, day_id: int, like: Row[Any] | None) -> None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from riskengine.db.bulk import as_frame
 from riskengine.db.models import results
 from riskengine.db.models.base import Model
 
@@ -41,7 +42,7 @@ def from_columns(model: type[Model], columns: Mapping[str, Any] | pd.DataFrame) 
     """Rows of a table, from every one of its columns and no other."""
     if wrong := set(columns).symmetric_difference(_names(model)):
         raise KeyError(f"{model.__table__.name} and its rows differ in the columns {sorted(map(str, wrong))}")
-    return pd.DataFrame({name: columns[name] for name in _names(model)})
+    return as_frame({name: columns[name] for name in _names(model)})
 
 
 def from_records(model: type[Model], records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

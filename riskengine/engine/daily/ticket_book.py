@@ -20,11 +20,13 @@ from riskengine.products.listed import CALL, PUT
 _GROUP = ["book", "priced_from"]
 
 
-def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) -> None:
+def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) -> pd.DataFrame | None:
     """Makes the day's open tickets those that it now asks for, and supersedes those of earlier days.
 
     A book whose tickets are being worked is left alone if nothing but fills has happened since they were issued, or
     if the day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed.
+
+    Gives the day's tickets if it had none before and they are open.
     """
     # A holiday closes none of its exchange's tickets.
     shut = sorted(set(day.tables["underlying_days"]["underlying"]) - set(day.traded))
@@ -41,7 +43,7 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
         wanted = wanted if wanted is None else outside(wanted, frozen)
         wanted = _reconcile(connection, wanted, outside(held, frozen), now, is_past)
     if wanted is None or wanted.empty:
-        return
+        return None
     prefix = f"{day.date:%Y%m%d}"
     wanted = wanted.assign(place=len(held) + np.arange(len(wanted)))
     wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
@@ -50,6 +52,7 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
     wanted["package"] = (strips.transform("first") + "-P").reindex(wanted.index).fillna(wanted["ticket_id"])
     store_tickets(connection, day.date, wanted, now, superseded=is_past)
+    return None if len(held) or is_past else wanted
 
 
 def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:

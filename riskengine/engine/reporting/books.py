@@ -55,18 +55,18 @@ class Books:
         """The desk in each currency."""
         return Excerpt(["currency", "complete", *_VALUES, *_GREEKS, *_WORST], self._totals)
 
-    def values(self) -> Excerpt:
+    def values(self, whole: bool = False) -> Excerpt:
         """What each book is worth, has made and could lose."""
         tail = ["confidence", "scenarios", "var", "expected_shortfall", "reason"]
-        return self._table(self._books, [*_VALUES, "vega", *_WORST, *tail], "worst_stress", "totals")
+        return self._table(self._books, [*_VALUES, "vega", *_WORST, *tail], "worst_stress", "totals", whole)
 
-    def pnl(self) -> Excerpt:
+    def pnl(self, whole: bool = False) -> Excerpt:
         """The day's P&L by cause."""
-        return self._table([each for each in self._books if "total" in each], [*_PNL], "total", "pnl --by book")
+        return self._table([each for each in self._books if "total" in each], [*_PNL], "total", "pnl --by book", whole)
 
-    def risk(self) -> Excerpt:
+    def risk(self, whole: bool = False) -> Excerpt:
         """Sensitivities, after hedges and before."""
-        return self._table(self._open(), [*_RISK, "break_even", *_WORST], "vega", "risk --by book")
+        return self._table(self._open(), [*_RISK, "break_even", *_WORST], "vega", "risk --by book", whole)
 
     def stress(self) -> Excerpt:
         """The whole desk in each scenario."""
@@ -106,9 +106,9 @@ class Books:
             _by_book(past, since_inception, month_to_date).where(past.c.date <= date),
         ]
 
-    def _table(self, books: list[Record], columns: list[str], ranked_by: str, command: str) -> Excerpt:
+    def _table(self, books: list[Record], columns: list[str], ranked_by: str, command: str, whole: bool) -> Excerpt:
         kept = books
-        if len(books) > MOST_BOOKS and not self._reader.whole:
+        if len(books) > MOST_BOOKS and not whole:
             kept = sorted(books, key=lambda book: (book["complete"], -abs(book.get(ranked_by) or 0)))[:MOST_BOOKS]
         note = self._reader.left_out(len(kept), len(books), f"books, {_SMALLER[ranked_by]},", command)
         return Excerpt([*_KEYS, "complete", *columns], kept, self._totals, note)

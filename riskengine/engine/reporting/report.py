@@ -9,19 +9,21 @@ from sqlalchemy import Connection, select
 from riskengine.db import queries
 from riskengine.db.models import log
 from riskengine.engine.config import FILE_NAME
+from riskengine.engine.daily.publish import Publication
 from riskengine.engine.files import replacing, write_whole
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting import details
 from riskengine.engine.reporting.books import Books
 from riskengine.engine.reporting.desk_wide.sections import sections
 from riskengine.engine.reporting.exceptions import exceptions
+from riskengine.engine.reporting.long_tables import LongTables
 from riskengine.engine.reporting.markets import markets, surfaces
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.morning import Excerpt, Morning
-from riskengine.reports.workbook import write_workbook
+from riskengine.reports.workbook import MOST_ROWS, write_workbook
 
 
 def write_report(
@@ -31,6 +33,7 @@ def write_report(
     refresh: bool = True,
     files: Sequence[Outcome] = (),
     known: dt.datetime | None = None,
+    just_published: Publication | None = None,
 ) -> Path:
     """Writes a day's page and workbook, by default the last day's, and returns the page's path.
 
@@ -48,43 +51,49 @@ def write_report(
             if not refresh and path.exists():
                 return path
             reader = DayReader(connection, date, known)
-            morning = _morning(workspace, reader, files, outdated=bool(date and days[date]))
+            morning = _morning(workspace, reader, files, bool(date and days[date]), just_published)
         _write(morning, path, is_latest=known is None and date == max(days, default=None))
     except OSError as error:
         raise RiskEngineError(f"cannot write the report in {workspace.reports}: {error.strerror or error}") from None
     return path
 
 
-def _morning(workspace: Workspace, reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Morning:
+def _morning(
+    workspace: Workspace,
+    reader: DayReader,
+    files: Sequence[Outcome],
+    outdated: bool,
+    just_published: Publication | None,
+) -> Morning:
     desk = workspace.folder.resolve().name
     simulated = is_simulated(workspace, reader.connection)
     whole = DayReader(reader.connection, reader.date, reader.known, whole=True)
     tables = {"exceptions": exceptions(reader, files, outdated)}
-    # Each whole table is turned into rows at once, since its records take several times the memory.
-    uncut = {"exceptions": exceptions(whole, files, outdated).as_rows()}
+    uncut = {"exceptions": exceptions(whole, files, outdated)}
     if reader.date is None:
         return Morning(desk, None, reader.known, simulated, tables, uncut=uncut)
-    books = Books(reader)
+    books, long = Books(reader), LongTables.of(reader, workspace, just_published)
     readings: dict[str, Callable[[DayReader], Excerpt]] = {
         "totals": lambda each: books.totals(),
-        "books": lambda each: (Books(each) if each.whole else books).values(),
-        "pnl_by_book": lambda each: (Books(each) if each.whole else books).pnl(),
+        "books": lambda each: books.values(each.whole),
+        "pnl_by_book": lambda each: books.pnl(each.whole),
         "hedges": details.hedges,
         "ticket_totals": details.ticket_totals,
-        "tickets": details.tickets,
+        "tickets": lambda each: long.largest_tickets(),
         "cashflows": details.cashflows,
-        "risk_by_book": lambda each: (Books(each) if each.whole else books).risk(),
+        "risk_by_book": lambda each: books.risk(each.whole),
         "stress": lambda each: books.stress(),
-        "trades": lambda each: details.trades(each, workspace),
-        "pnl": details.pnl,
-        "methods": details.methods,
+        "trades": lambda each: long.marks(),
+        "pnl": lambda each: long.pnl(),
+        "methods": lambda each: long.methods(),
         "markets": markets,
     }
     tables |= {name: read(reader) for name, read in readings.items()}
     tables |= sections(reader)
-    uncut |= {name: read(whole).as_rows() for name, read in readings.items() if tables[name].left_out}
+    cut = [name for name in readings if tables[name].left_out and tables[name].whole is None]
+    uncut |= {name: readings[name](whole) for name in cut}
     if "barriers" in tables and tables["barriers"].left_out:
-        uncut["barriers"] = sections(whole)["barriers"].as_rows()
+        uncut["barriers"] = sections(whole)["barriers"]
     drawn = surfaces(reader, tables["markets"], workspace.config)
     return Morning(desk, reader.date, reader.known, simulated, tables, books.largest(), drawn, uncut)
 
@@ -103,7 +112,7 @@ def _write(morning: Morning, path: Path, is_latest: bool) -> None:
     workbook = path.with_suffix(".xlsx")
     text = page(morning, workbook.name).encode()
     with replacing(workbook) as draft:
-        write_workbook(draft, morning.sheets())
+        write_workbook(draft, morning.sheets(MOST_ROWS))
     if is_latest:
         write_whole(path.with_name("latest.html"), text)
     write_whole(path, text)

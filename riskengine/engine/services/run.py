@@ -19,7 +19,7 @@ from riskengine.engine.config import FILE_NAME
 from riskengine.engine.daily.day import process_day
 from riskengine.engine.daily.executors import executor
 from riskengine.engine.daily.jobs import JobReader
-from riskengine.engine.daily.publish import publish
+from riskengine.engine.daily.publish import Publication, publish
 from riskengine.engine.intake.ingest import ingest_inbox
 from riskengine.engine.intake.kinds import record
 from riskengine.engine.intake.review import latest_date
@@ -88,8 +88,10 @@ def run(
                 ending = connection.scalar(select(log.Run.status).order_by(log.Run.id.desc()).limit(1))
                 if due or summary.files or ending in ("running", "failed"):
                     summary.run_id = _open_log(connection, workspace, summary, started)
-            _process(workspace, due, JobReader(refit=first is not None), summary, watch, progress, stop)
-            _conclude(workspace, days, summary, report)
+            last_published = _process(
+                workspace, due, JobReader(refit=first is not None), summary, watch, progress, stop
+            )
+            _conclude(workspace, days, summary, report, last_published)
             watch.lap("report")
     except BusyError:
         raise
@@ -201,29 +203,35 @@ def _process(
     watch: Stopwatch,
     progress: Progress,
     stop: Callable[[], bool],
-) -> None:
+) -> Publication | None:
     if not days:
-        return
+        return None
     assert summary.run_id is not None
+    published = None
     with executor(workspace.config.compute) as execute:
         for date in progress(days, "Processing"):
             if stop():
-                return
+                break
             with workspace.writing() as connection:
                 # Publishing one day can outdate the next, so this is asked afresh for each.
                 if connection.scalar(select(results.Day.outdated).filter_by(date=date, superseded_at=None)) is False:
                     continue
+                # A large day's tables are let go before the next day's are made.
+                day = published = None
                 day = process_day(connection, date, reader, execute, watch)
-                restated = publish(connection, day, summary.run_id, workspace.now())
+                published = publish(connection, day, summary.run_id, workspace.now())
             summary.days.append(date)
-            if restated:
+            if published and published.restated:
                 summary.restated.append(date)
             if not day.complete:
                 summary.incomplete.append(date)
             watch.lap("database")
+    return published
 
 
-def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, report: bool) -> None:
+def _conclude(
+    workspace: Workspace, days: list[dt.date], summary: RunSummary, report: bool, last: Publication | None
+) -> None:
     """A run with nothing to do still says whether the last day is whole, and leaves a report of it."""
     with workspace.reading() as connection:
         current = select(results.Day.date, results.Day.complete).filter_by(superseded_at=None)
@@ -238,7 +246,7 @@ def _conclude(workspace: Workspace, days: list[dt.date], summary: RunSummary, re
         from riskengine.engine.reporting.report import write_report
 
         summary.report = write_report(
-            workspace, summary.last_day, refresh=summary.run_id is not None, files=summary.files
+            workspace, summary.last_day, refresh=summary.run_id is not None, files=summary.files, just_published=last
         )
 
 
