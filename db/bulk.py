@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, repeat
 from typing import Any
 
@@ -73,18 +73,9 @@ def read_frame(connection: Connection, query: Select[*tuple[Any, ...]]) -> pd.Da
             cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * len(selected)).reshape(-1, len(selected))
             parts.append([_array(cells[:, at], column.type) for at, column in enumerate(selected)])
     arrays = map(np.concatenate, zip(*parts, strict=True))
-    return as_frame({column.name: array for column, array in zip(selected, arrays, strict=True)})
-
-
-def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Arrays as they are. pandas would copy bare texts into Arrow, only for the engine to copy them back."""
-    kept = {
-        name: pd.Index(array, dtype=object, copy=False)
-        if isinstance(array, np.ndarray) and array.dtype == object
-        else array
-        for name, array in columns.items()
-    }
-    return pd.DataFrame(kept, copy=False)
+    # pandas would copy bare texts into Arrow, only for the engine to copy them back.
+    kept = [pd.Index(array, dtype=object, copy=False) if array.dtype == object else array for array in arrays]
+    return pd.DataFrame({column.name: each for column, each in zip(selected, kept, strict=True)}, copy=False)
 
 
 def next_id(connection: Connection, model: type[Model] | Table) -> int:

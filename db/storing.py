@@ -11,7 +11,8 @@ from riskengine.db.bulk import insert_frame, next_id, read_rows, stamp
 from riskengine.db.models import compact
 from riskengine.db.models.compact import Formulas
 
-_AROUND_LAST_NUMBER = re.compile(r"(.*?)([\d,]*)(\D*)", re.DOTALL)
+_LAST_NUMBER = re.compile(r"(\D*)([\d,]*)")
+"""Matches a text that is written backwards."""
 
 
 def store_trade_days(
@@ -73,6 +74,7 @@ def _less_formulas(rows: pd.DataFrame, formulas: Formulas) -> pd.DataFrame:
 
 
 def _cut(reason: str) -> tuple[str, ...]:
-    found = _AROUND_LAST_NUMBER.fullmatch(reason)
+    found = _LAST_NUMBER.match(reason[::-1])
     assert found
-    return found.groups()
+    first, last = len(reason) - found.end(2), len(reason) - found.end(1)
+    return reason[:first], reason[first:last], reason[last:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +30,12 @@ class Columns:
     """A table as parallel arrays. Subclasses list the columns."""
 
     @classmethod
+    @cache
+    def names(cls) -> tuple[str, ...]:
+        """The columns."""
+        return tuple(field.name for field in fields(cls))
+
+    @classmethod
     def filled(cls, count: int, **stated: Any) -> Self:
         """That many rows, from an array or one value for each column that applies. An unknown name is an error."""
         columns = {}
@@ -43,19 +50,19 @@ class Columns:
         """The rows of each part in turn."""
         if not parts:
             return cls.filled(0)
-        names = [field.name for field in fields(cls)]
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+        return cls(*[np.concatenate([getattr(part, name) for part in parts]) for name in cls.names()])
 
     def columns(self) -> dict[str, Any]:
         """Each array, by its name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in self.names()}
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(getattr(self, self.names()[0]))
 
     def take(self, rows: Bools | Ints) -> Self:
         """The chosen rows."""
-        return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        chosen = np.flatnonzero(rows) if getattr(rows, "dtype", None) == np.bool_ else rows
+        return type(self)(*[getattr(self, name)[chosen] for name in self.names()])
 
 
 def among(texts: Texts, wanted: Iterable[str]) -> Bools:
@@ -68,12 +75,16 @@ def among(texts: Texts, wanted: Iterable[str]) -> Bools:
 
 def blank(count: int) -> Texts:
     """That many empty texts."""
-    return np.full(count, "", dtype=object)
+    texts = np.empty(count, dtype=object)
+    texts.fill("")
+    return texts
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:
     """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
     empty = np.asarray(bottom) == 0
+    if not empty.any():
+        return np.asarray(np.divide(top, bottom))
     return np.where(empty, otherwise, np.divide(top, np.where(empty, 1.0, bottom)))
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from riskengine.arrays import Bools, Dates, Floats, Ints, Texts
+from riskengine.frames import Groups
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
@@ -158,10 +158,9 @@ def unit_changes(tickets: Tickets, market: Snapshot, settings: Settings, *shocks
     Books that trade the same listed instrument share its valuation. One that cannot be valued has NaN.
     """
     swap = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
-    terms = pd.DataFrame(tickets.columns() | {"book": np.where(swap, tickets.book, "")})
-    keys = ["book", "currency", "underlying", "instrument", "root", "settlement", "start_date", "expiry", "strike"]
-    number = terms.groupby(keys, dropna=False).ngroup().to_numpy()
-    distinct = tickets.take(np.unique(number, return_index=True)[1])
+    terms = ("currency", "underlying", "instrument", "root", "settlement", "start_date", "expiry", "strike")
+    groups = Groups.by(np.where(swap, tickets.book, ""), *(getattr(tickets, name) for name in terms))
+    number, distinct = groups.number, tickets.take(groups.first)
     marks = mark(as_trades(replace(distinct, units=np.ones(len(distinct))), market), market, settings)
     return [(_each_trade(marks, each) - marks.pv)[:, number] for each in shocks]
 

@@ -4,13 +4,13 @@ Tickets here are rows of a table with the columns of the ``tickets`` query, wher
 """
 
 import hashlib
-import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, iso_dates
+from riskengine.arrays import Floats, Texts, blank, iso_dates
+from riskengine.frames import Groups
 from riskengine.products.listed import FUTURE
 from riskengine.settings import Settings
 from riskengine.valuation import registry
@@ -89,30 +89,35 @@ def order_ids(tickets: pd.DataFrame) -> list[str]:
 
 def limit_prices(tickets: pd.DataFrame, settings: Settings) -> Floats:
     """The mid and half the spread, on the next valid tick: the worst price that a ticket's cost allows for."""
-    products, limits = registry.products(), []
-    facts = {symbol: settings.underlying(symbol) for symbol in tickets["underlying"].unique()}
-    half_spreads = tickets["cost"] / tickets["quantity"] / tickets["multiplier"].fillna(1.0)
-    columns = (tickets[name].tolist() for name in ("underlying", "instrument", "root", "side", "price"))
-    for symbol, instrument, root, side, mid, half in zip(*columns, half_spreads.tolist(), strict=True):
-        product, sign = products[instrument], 1 if side == "buy" else -1
-        worst = round(mid + sign * half, 6)
+    symbol, instrument, root, side = (_texts(tickets[name]) for name in ("underlying", "instrument", "root", "side"))
+    cost, quantity, multiplier, mid = (
+        tickets[name].to_numpy(float) for name in ("cost", "quantity", "multiplier", "price")
+    )
+    sign = np.where(side == "buy", 1, -1)
+    worst = np.round(mid + sign * (cost / quantity / np.nan_to_num(multiplier, nan=1.0)), 6)
+    ticks = np.full(len(tickets), _SWAP_TICK)
+    for rows in Groups.by(symbol, instrument, root).rows():
+        product, facts = registry.products()[instrument[rows[0]]], settings.underlying(symbol[rows[0]])
         if product.right:
-            tick = facts[symbol].option_tick(worst, root or "")
+            ticks[rows] = [facts.option_tick(price, root[rows[0]]) for price in worst[rows].tolist()]
         elif product.listed:
-            tick = facts[symbol].future_tick if product == FUTURE else facts[symbol].underlying_tick
-        else:
-            tick = _SWAP_TICK
-        limits.append(round(max(sign * math.ceil(sign * worst / tick - 1e-6), 1) * tick, 8))
-    return np.array(limits, dtype=float)
+            ticks[rows] = facts.future_tick if product == FUTURE else facts.underlying_tick
+    return np.asarray(np.round(np.maximum(sign * np.ceil(sign * worst / ticks - 1e-6), 1) * ticks, 8))
 
 
-def crossing_notes(tickets: pd.DataFrame) -> "pd.Series[str]":
+def crossing_notes(tickets: pd.DataFrame) -> Texts:
     """For each of a day's new tickets, how much of its instrument other books trade the other way, in words."""
-    key, buys = pd.Series(instrument_keys(tickets), tickets.index), tickets["side"] == "buy"
-    bought, sold = ((tickets["quantity"] * side).groupby(key).transform("sum") for side in (buys, ~buys))
-    crossed = tickets["quantity"] * bought.clip(upper=sold) / bought.where(buys, sold)
-    notes = crossed[crossed >= 0.5].map("; {:,.0f} of it is crossed with another book at mid".format).astype(str)
-    return notes.reindex(tickets.index, fill_value="")
+    same = Groups.by(*(tickets[name] for name in (*_TERMS, "start_date", "expiry")))
+    quantity, buys = tickets["quantity"].to_numpy(float), _texts(tickets["side"]) == "buy"
+    bought, sold = (same.sums(quantity * side)[same.number] for side in (buys, ~buys))
+    crossed, notes = quantity * np.minimum(bought, sold) / np.where(buys, bought, sold), blank(len(tickets))
+    rows = np.flatnonzero(crossed >= 0.5)
+    notes[rows] = [f"; {each:,.0f} of it is crossed with another book at mid" for each in crossed[rows].tolist()]
+    return notes
+
+
+def _texts(column: "pd.Series[str]") -> Texts:
+    return column.to_numpy(dtype=object, na_value="")
 
 
 def _in_proportion(total: float, weights: Floats) -> Floats:

@@ -49,7 +49,7 @@ def rebalance(
     tradable = listing.strikes[at] == held.strikes
     now = np.bincount(at[tradable], held.contracts[tradable], len(listing.strikes)).astype(float)
     target = wanted(listing.grid)
-    gap = target - listing.payoffs(held.strikes) @ held.contracts
+    gap = target - listing.payoffs(held.strikes) @ held.contracts if len(held.strikes) else target
     before = listing.misfit(gap)
     if np.all(before <= policy.band * gross):
         return None
@@ -96,7 +96,7 @@ def _weights(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floa
     # Each outermost option also stands in for the strikes beyond it, in the amount that has the same vega.
     for end, outside, side in ((0, 0, -1), (-1, -1, 1)):
         inside = outside - side
-        beyond = np.maximum(side * (forward * np.exp(listing.grid) - spots[inside]), 0.0)
+        beyond = np.maximum(side * (listing.spots - spots[inside]), 0.0)
         tangent = values[inside] + beyond * (values[outside] - values[inside]) / abs(spots[outside] - spots[inside])
         vega = listing.vega_mass @ beyond
         if vega > 1e-12 * forward:
@@ -107,7 +107,7 @@ def _weights(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floa
 def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floats) -> Floats:
     """Broadie and Jain's (P1), on scenarios weighted by their probability."""
     forward, strikes = listing.slice.forward, listing.strikes[ladder]
-    spots, curved = forward * np.exp(listing.grid), target - wanted(np.zeros(1))
+    spots, curved = listing.spots, target - wanted(np.zeros(1))
     prices = listing.mass @ listing.payoffs(strikes) / listing.slice.multiplier
     weights = least_squares_weights(
         strikes, strikes >= forward, prices, spots, curved, float(listing.mass @ curved), listing.mass

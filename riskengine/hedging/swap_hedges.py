@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from riskengine.frames import Groups
 from riskengine.hedging.instruments import returns_between, swap_units
 from riskengine.hedging.tickets import Tickets
 from riskengine.market.calendar import SESSIONS_IN_YEAR
@@ -29,22 +29,23 @@ def swap_tickets(
     """Tickets for what is left of the exposures once they are netted by book and maturity."""
     if not len(exposures):
         return []
-    keys = ["book", "currency", "symbol", "kind", "start", "end"]
     symbols = np.where(exposures.kind == INDEX_FUTURE, exposures.symbol, market.history.symbol)
-    table = pd.DataFrame(exposures.columns() | {"symbol": symbols}, columns=[*keys, "amount", "gross"])
-    net = table.groupby(keys, as_index=False).sum()
-    net = net[net["amount"].abs() > policy.band * net["gross"]]
-    if net.empty:
+    groups = Groups.by(exposures.book, exposures.currency, symbols, exposures.kind, exposures.start, exposures.end)
+    amounts, gross = groups.sums(exposures.amount), groups.sums(exposures.gross)
+    net = replace(replace(exposures, symbol=symbols).take(groups.first), amount=amounts)
+    net = net.take(np.abs(amounts) > policy.band * gross)
+    if not len(net):
         return []
-    future, variance = (net["kind"] == INDEX_FUTURE).to_numpy(), (net["kind"] == VARIANCE).to_numpy()
+    future, variance = net.kind == INDEX_FUTURE, net.kind == VARIANCE
     wanted = Tickets.filled(
         len(net),
-        book=net["book"],
-        currency=net["currency"],
-        underlying=net["symbol"],
-        instrument=net["kind"].map(_INSTRUMENTS),
-        start_date=net["start"].mask(future),
-        expiry=net["end"],
+        book=net.book,
+        currency=net.currency,
+        underlying=net.symbol,
+        instrument=[_INSTRUMENTS[kind] for kind in net.kind],
+        reason=[_REASONS[kind] for kind in net.kind],
+        start_date=np.where(future, np.datetime64("NaT", "D"), net.start),
+        expiry=net.end,
     )
     units, unpriced = swap_units(market, settings, policy, wanted)
     for row in np.flatnonzero(unpriced != ""):
@@ -52,6 +53,5 @@ def swap_tickets(
     returns = np.where(future, np.nan, returns_between(market, units.start_date, units.expiry))
     scale = POINTS**2 * SESSIONS_IN_YEAR / returns
     exposure = np.select([future, variance], [units.multiplier, scale / (2 * units.price)], np.sqrt(scale))
-    tickets = units.times(np.round(-net["amount"].to_numpy() / exposure))
-    tickets = replace(tickets, reason=net["kind"].map(_REASONS).to_numpy(dtype=object))
+    tickets = units.times(np.round(-net.amount / exposure))
     return [tickets.take(np.abs(tickets.units) >= np.where(future, policy.min_contracts, policy.min_vega))]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Columns, Dates, Floats, Texts, iso_dates
+from riskengine.frames import Groups, as_frame
 from riskengine.products.family import are
 from riskengine.products.listed import CALL, PUT, UNDERLYING
 from riskengine.products.trades import Trades
@@ -14,6 +15,7 @@ from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.sensitivities import Risk
 
 NO_QUOTE = "it has no quote: its price comes from a volatility grid, and its strike and expiry may not be listed"
+_NOT_ISSUED = ("units", "open_interest", "vega", "delta")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +64,21 @@ def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
     options = tickets.take(is_option)
     symbols = np.where(are(tickets.instrument, UNDERLYING), tickets.underlying, "")
     symbols[is_option] = occ_symbols(options.root, options.expiry, are(options.instrument, CALL), options.strike)
-    table = pd.DataFrame(tickets.columns()).drop(columns="units")
-    table = table.assign(
-        symbol=symbols, side=np.where(tickets.units > 0, "buy", "sell"), quantity=np.abs(tickets.units)
-    )
-    interest = table.pop("open_interest")
-    thin = table["quantity"] > interest
-    table.loc[thin, "reason"] += interest[thin].map("; it is more than the open interest of {:,.0f}".format).astype(str)
-    keys = ["book", "currency"]
-    held = pd.DataFrame({"book": trades.book, "currency": trades.currency, "vega": risk[VEGA], "delta": risk[DELTA]})
-    start = table[keys].join(held.groupby(keys).sum(), on=keys).fillna({"vega": 0.0, "delta": 0.0})
-    for name in ("vega", "delta"):
-        table[f"{name}_after"] = start[name] + table.groupby(keys)[name].cumsum()
-        table[f"{name}_before"] = table[f"{name}_after"] - table.pop(name)
-    return table
+    quantity, reason = np.abs(tickets.units), tickets.reason.copy()
+    for row in np.flatnonzero(quantity > tickets.open_interest):
+        reason[row] += f"; it is more than the open interest of {tickets.open_interest[row]:,.0f}"
+    columns = {name: column for name, column in tickets.columns().items() if name not in _NOT_ISSUED}
+    columns |= {
+        "reason": reason,
+        "symbol": symbols,
+        "side": np.where(tickets.units > 0, "buy", "sell"),
+        "quantity": quantity,
+    }
+    books = Groups.by(np.append(trades.book, tickets.book), np.append(trades.currency, tickets.currency)).rows()
+    for name, held, added in (("vega", risk[VEGA], tickets.vega), ("delta", risk[DELTA], tickets.delta)):
+        running = np.append(held, added)
+        for rows in books:
+            running[rows] = np.nancumsum(running[rows])
+        after = np.where(np.isnan(added), np.nan, running[len(trades) :])
+        columns |= {f"{name}_after": after, f"{name}_before": after - added}
+    return as_frame(columns)

@@ -73,6 +73,11 @@ class TradableExpiry:
         return np.asarray(np.clip(deviation * np.sinh(reach), -8.0, 4.0))
 
     @cached_property
+    def spots(self) -> Floats:
+        """The grid as levels of spot."""
+        return self.slice.forward * np.exp(self.grid)
+
+    @cached_property
     def mass(self) -> Floats:
         """The probability of each point of the grid."""
         return self._mass(self.slice.smile)
@@ -85,7 +90,7 @@ class TradableExpiry:
     @cached_property
     def vegas(self) -> Floats:
         """Cash for a vol point, for one contract at each strike."""
-        change = (self._bumped.otm(self.k) - self.slice.smile.otm(self.k)) / _VOL_BUMP
+        change = (self._bumped.otm(self.k) - self._otm) / _VOL_BUMP
         return np.asarray(change * self._contract_value)
 
     @cached_property
@@ -98,7 +103,7 @@ class TradableExpiry:
 
     def payoffs(self, strikes: Floats) -> Floats:
         """Cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
-        moneyness = self.slice.forward * np.exp(self.grid)[:, None] - strikes
+        moneyness = self.spots[:, None] - strikes
         return np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0) * self.slice.multiplier
 
     def misfit(self, payoff: Floats) -> Floats:
@@ -114,13 +119,23 @@ class TradableExpiry:
 
     def ladder(self, legs: int) -> Ints:
         """Up to that many strikes, closest together where the log contract has most of its value."""
-        spread, first, last = self._spread
-        wanted = np.linspace(spread[first], spread[last], legs)
-        return np.unique(np.rint(np.interp(wanted, spread, np.arange(len(spread)))).astype(np.int64))
+        if legs not in self._ladders:
+            spread, first, last = self._spread
+            places = np.interp(np.linspace(spread[first], spread[last], legs), spread, np.arange(len(spread)))
+            self._ladders[legs] = np.unique(np.rint(places).astype(np.int64))
+        return self._ladders[legs]
+
+    @cached_property
+    def _ladders(self) -> dict[int, Ints]:
+        return {}
+
+    @cached_property
+    def _otm(self) -> Floats:
+        return self.slice.smile.otm(self.k)
 
     @cached_property
     def _spread(self) -> tuple[Floats, int, int]:
-        value = np.maximum(self.slice.smile.otm(self.k), 1e-12) * np.exp(-self.k)
+        value = np.maximum(self._otm, 1e-12) * np.exp(-self.k)
         widths = np.gradient(self.k)
         share = np.cumsum(value * widths) / (value @ widths)
         at_the_money = int(np.searchsorted(self.k, 0.0))

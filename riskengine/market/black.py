@@ -10,11 +10,12 @@ from scipy.special import ndtr
 from riskengine.arrays import Floats
 
 _TINY = 1e-150
+_ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 def normal_density(x: ArrayLike) -> Floats:
     """The standard normal density."""
-    return np.asarray(np.exp(-0.5 * np.square(x)) / np.sqrt(2 * np.pi), dtype=float)
+    return np.asarray(np.exp(-0.5 * np.square(x)) / _ROOT_TWO_PI, dtype=float)
 
 
 def black(k: ArrayLike, total_vol: ArrayLike, call: ArrayLike) -> Floats:
@@ -44,11 +45,15 @@ def implied_total_vol(k: ArrayLike, otm_price: ArrayLike) -> Floats:
     valid = (price > 1e-200) & (price < 1.0)
     distance, price = np.where(valid, np.abs(k), 0.0), np.where(valid, price, 0.1)
     log_price = np.log(price)
-    vol = np.maximum(price * np.sqrt(2 * np.pi), distance / np.sqrt(2 * (distance - log_price)))
+    vol = np.maximum(price * _ROOT_TWO_PI, distance / np.sqrt(2 * (distance - log_price)))
+    strike = np.exp(distance)
     for _ in range(60):
-        value = np.maximum(black(distance, vol, True), 1e-300)
-        step = (log_price - np.log(value)) * value / np.maximum(black_vega(distance, vol), 1e-300)
-        vol = np.clip(vol + step, 0.5 * vol, 2.0 * vol)
-        if np.all(np.abs(step) <= 1e-9 * vol):
+        # ``black`` and ``black_vega``, written out to share their terms: a day solves this thousands of times.
+        width = np.maximum(vol, _TINY)
+        d1 = 0.5 * width - distance / width
+        value = np.maximum(ndtr(d1) - strike * ndtr(d1 - width), 1e-300)
+        step = (log_price - np.log(value)) * value / np.maximum(normal_density(d1), 1e-300)
+        vol = np.minimum(np.maximum(vol + step, 0.5 * vol), 2.0 * vol)
+        if (np.abs(step) <= 1e-9 * vol).all():
             break
     return np.where(valid, vol, np.nan)

@@ -18,6 +18,8 @@ FIRST_DAY, LAST_DAY = dt.date(1990, 1, 1), dt.date(2070, 12, 31)
 
 Days = Dates | dt.date | np.datetime64
 
+_DAY = np.dtype("datetime64[D]")
+
 # exchange_calendars does not say when a closure became known. These are New York's days of mourning.
 _ANNOUNCED = {
     "2004-06-11": "2004-06-07",
@@ -35,7 +37,7 @@ _IN_HOLIDAYS_LIBRARY = {"XTKS": "XJPX"}
 
 def as_days(days: Days) -> Dates:
     """Any date or array of dates as ``datetime64[D]``."""
-    return np.asarray(days, dtype="datetime64[D]")
+    return np.asarray(days, dtype=_DAY)
 
 
 def third_friday(days: Dates) -> Dates:
@@ -61,9 +63,10 @@ class Calendar:
 
     def index(self, days: Days) -> Ints:
         """The position in ``sessions`` of the last session on or before each day."""
-        # NaT is the least integer, and counts as later than any date, as it does when sorted.
-        number = np.where(np.isnat(as_days(days)), np.iinfo(np.int32).max, as_days(days).view(np.int64))
-        return np.asarray(self._index.take(number - self._day_before_first, mode="clip"))
+        # NaT is the least integer. The subtraction wraps it round, so it is later than any date, as it is when sorted.
+        return np.asarray(
+            self._index.take(np.subtract(as_days(days).view(np.int64), self._day_before_first), mode="clip")
+        )
 
     @cached_property
     def _day_before_first(self) -> int:
@@ -84,7 +87,7 @@ class Calendar:
 
     def shift(self, days: Days, sessions: int | Ints) -> Dates:
         """The session that many after each day; with 0, the last one on or before it."""
-        return np.asarray(self.sessions[np.clip(self.index(days) + sessions, 0, len(self.sessions) - 1)])
+        return np.asarray(self.sessions.take(self.index(days) + sessions, mode="clip"))
 
     def session(self, day: dt.date, sessions: int = 0) -> dt.date:
         """``shift`` for one date."""

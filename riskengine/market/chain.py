@@ -1,12 +1,12 @@
 """One day's listed option quotes on one underlying."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-from riskengine.arrays import Bools, Dates, Floats, Ints, Texts
+from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Chain(Columns):
     """Parallel arrays with one entry for each option. A side with no quote is 0."""
 
     expiry: Dates
@@ -21,10 +21,3 @@ class Chain:
     multiplier: Floats
     open_interest: Floats
     """NaN where the vendor does not give it."""
-
-    def __len__(self) -> int:
-        return len(self.strike)
-
-    def take(self, rows: Bools | Ints) -> "Chain":
-        """The chosen options."""
-        return Chain(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})

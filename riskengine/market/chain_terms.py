@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools
+from riskengine.frames import Groups
 from riskengine.market.chain import Chain
 from riskengine.market.instruments import Instrument
 
@@ -39,14 +40,12 @@ def old_strikes(chain: Chain, close: float, split: float) -> Bools:
 
     Put-call parity gives a forward at each strike. Those of an expiry agree, unless it mixes two sets of strikes.
     """
-    old = np.zeros(len(chain), dtype=bool)
-    for expiry in np.unique(chain.expiry):
-        rows = np.flatnonzero(chain.expiry == expiry)
+    old, mid = np.zeros(len(chain), dtype=bool), 0.5 * (chain.bid + chain.ask)
+    for rows in Groups.by(chain.expiry).rows():
         calls, puts = (rows[(chain.call[rows] == side) & (chain.ask[rows] > 0)] for side in (True, False))
         strikes, at_call, at_put = np.intersect1d(chain.strike[calls], chain.strike[puts], return_indices=True)
         if len(strikes) < _FEWEST_STRIKES:
             continue
-        mid = 0.5 * (chain.bid + chain.ask)
         gap = np.log(np.maximum(strikes + mid[calls[at_call]] - mid[puts[at_put]], 1e-9 * close) / close)
         ordered = np.sort(gap)
         # With no split recorded, the two sets show as a leap between forwards, with several strikes on each side.

@@ -32,8 +32,8 @@ class MonotoneCubic:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The curves' values, along a new last axis."""
-        x = np.clip(x, self._x[0], self._x[-1])
-        piece = np.searchsorted(self._x[1:-1], x, side="right")
+        x = np.minimum(np.maximum(x, self._x[0]), self._x[-1])
+        piece = self._x[1:-1].searchsorted(x, side="right")
         t = ((x - self._x[piece]) / self._width[piece])[..., None]
         constant, linear, square, cube = self._powers.take(piece, axis=1)
         return np.asarray(constant + t * (linear + t * (square + t * cube)))

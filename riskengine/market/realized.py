@@ -118,6 +118,7 @@ class History:
         self._good = np.flatnonzero(~np.isnan(self._close))
         # Levels and dividends per share held on the first day, which makes splits vanish.
         self._shares = np.cumprod(spread(closes.split, 1.0))
+        self.has_splits = bool((closes.split != 1).any())
         self._paid = np.cumsum(spread(closes.dividend, 0.0) * self._shares)
         before, after = self._good[:-1], self._good[1:]
         returns = np.zeros((len(_DIVIDEND_RULES), size))
@@ -320,6 +321,8 @@ class History:
         )
 
     def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
+        if not len(moves):
+            return
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]
         for at in np.unique(first[first <= last]):
             move, date = np.expm1(self._returns[0, at]), self.calendar.sessions[at]
@@ -347,4 +350,4 @@ class History:
         return np.asarray(np.log(top / np.maximum(bottom, 1e-9 * top)))
 
     def _clipped(self, days: Days) -> Ints:
-        return np.asarray(np.clip(self.calendar.index(days), 0, self._today))
+        return np.asarray(np.minimum(np.maximum(self.calendar.index(days), 0), self._today))

@@ -1,6 +1,7 @@
 """One maturity's smile, as a mixture of lognormals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ class Smile:
         """Black's model, with σ²T equal to ``total_variance``."""
         return cls(np.ones(1), np.zeros(1), np.sqrt([total_variance]))
 
-    @property
+    @cached_property
     def total_variance(self) -> float:
         """The value of the log contract, −2 E[ln(S/F)] (Gatheral, section 13)."""
         return float(self.weights @ (self.vols**2 - 2 * self.means))

@@ -1,12 +1,13 @@
 """The 30-day volatility index of a chain, by the method of Cboe's VIX white paper."""
 
 import datetime as dt
+from contextlib import suppress
 
 import numpy as np
 
 from riskengine.arrays import Floats, Ints
 from riskengine.errors import PricingError
-from riskengine.market.calendar import Calendar
+from riskengine.market.calendar import Calendar, as_days
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.fitting.forwards import NO_PARITY
@@ -16,6 +17,8 @@ MINUTES_IN_YEAR = 525_600
 _MINUTES_IN_DAY = 1_440
 _TARGET = 30 * _MINUTES_IN_DAY
 _FRIDAY = 4
+_NEAREST_DAYS, _FURTHEST_DAYS = 20, 45
+"""Wide enough for every standard expiry, whichever date a chain lists it under."""
 _LATE_CLOSE = dt.timedelta(minutes=15)
 """Index options trade this long after the shares, and the index closes with them."""
 
@@ -26,16 +29,25 @@ def vix(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve) -> float:
     It uses the Friday expiries on each side of 30 days, between 23 and 37 days ahead, and the AM series
     where a day has two. A chain without them gives the usable expiries nearest to 30 days on each side.
     """
+    # No expiry outside those days is preferred to one within them, so the rest are seldom needed.
+    with suppress(PricingError):
+        days = (chain.expiry - as_days(day)).astype(np.int64)
+        return _index(chain.take((days >= _NEAREST_DAYS) & (days <= _FURTHEST_DAYS)), day, calendar, curve, True)
+    return _index(chain, day, calendar, curve, False)
+
+
+def _index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, only_standard: bool) -> float:
     now = (calendar.closing(day) + _LATE_CLOSE).replace(tzinfo=None)
     sides: tuple[list[tuple[bool, float, float, Series]], ...] = ([], [])
     for series in split_series(chain, day, calendar):
-        last: dt.date = calendar.shift(series.expiry, 0).item()  # type: ignore[assignment]
+        last = calendar.session(series.expiry)
         settles = calendar.opening(last) if series.am else calendar.closing(last)
         minutes = (settles.replace(tzinfo=None) - now).total_seconds() / 60
         # A Friday holiday moves the week's expiry to the Thursday.
         friday = last + dt.timedelta(days=_FRIDAY - last.weekday())
-        standard = calendar.shift(friday, 0).item() == last and 23 < minutes / _MINUTES_IN_DAY < 37
-        sides[minutes > _TARGET].append((not standard, abs((last - day).days - 30), minutes, series))
+        standard = calendar.session(friday) == last and 23 < minutes / _MINUTES_IN_DAY < 37
+        if standard or not only_standard:
+            sides[minutes > _TARGET].append((not standard, abs((last - day).days - 30), minutes, series))
 
     terms = []
     for name, side in zip(("within", "beyond"), sides, strict=True):

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, leastsq
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
@@ -20,6 +21,7 @@ _STEP = 0.14
 _NODES = _STEP * (np.arange(48) + 0.5)
 _TILT = np.array([[-0.25], [0.25]])
 _BUMP = 1e-6
+_CLOSE_ENOUGH: dict[str, Any] = {"ftol": 1e-5, "xtol": 1e-5, "gtol": 1e-14}
 
 
 class Targets:
@@ -71,16 +73,12 @@ def minimize_squares(
     def jacobian(point: Floats) -> Floats:
         return np.asarray((around(*point)[:-1] - misses(point)).T / _BUMP)
 
-    fit = least_squares(
-        misses,
-        first,
-        jacobian,
-        bounds=bounds or (-np.inf, np.inf),
-        method="trf" if bounds else "lm",
-        x_scale=1.0,
-        ftol=1e-5,
-        xtol=1e-5,
-        gtol=1e-14,
-        max_nfev=200,
+    if bounds:
+        return np.asarray(
+            least_squares(misses, first, jacobian, bounds=bounds, x_scale=1.0, max_nfev=200, **_CLOSE_ENOUGH).x
+        )
+    # MINPACK directly, since the checks around it in ``least_squares`` cost a third of a smile's fit.
+    scales = np.ones(len(first))
+    return np.asarray(
+        leastsq(misses, first, Dfun=jacobian, full_output=True, diag=scales, maxfev=200, **_CLOSE_ENOUGH)[0]
     )
-    return np.asarray(fit.x)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import expm_frechet
 from scipy.sparse import csr_array
 
@@ -64,6 +63,9 @@ def solve(
         moved = (advances[step] @ layers.reshape(-1, 4)).reshape(layers.shape)
         layers = np.tensordot(propagator, moved, 1)
         layers[..., 1:] += np.moveaxis(np.tensordot(derivatives, moved[..., 0], 1), 0, -1)
+    # Only a check of a mark comes here, and a run should not wait for this import.
+    from scipy.interpolate import CubicSpline
+
     today = CubicSpline(variances, layers[:, 0])
     value, *slopes = today(model.v0)
     return Solution(float(value), Sensitivities(today(model.v0, 1)[0], *slopes))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Floats, Ints, among
+from riskengine.frames import Groups, as_frame
 from riskengine.settings import RiskRules, Scenario
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import Shocks
@@ -56,11 +57,11 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
     """Each portfolio's change in value in each scenario, with and without its hedges."""
     trades = marks.trades
     names = ("book", "underlying", "currency")
-    groups = pd.DataFrame({name: getattr(trades, name)[is_open] for name in names}).groupby(list(names))
+    held = [getattr(trades, name)[is_open] for name in names]
+    groups = Groups.by(*held)
     number = np.full(len(trades), -1)
-    number[is_open] = groups.ngroup()
-    keys = groups.size().index
-    count = len(keys)
+    number[is_open] = groups.number
+    keys, count = [column[groups.first] for column in held], len(groups)
     shocks = as_shocks([scenario for _, scenario in chosen])
     own, hedges = np.split(
         revalue(marks, shocks, np.where(is_open, number + count * trades.hedge, -1), 2 * count), 2, axis=1
@@ -70,7 +71,6 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
         return np.bincount(number[is_open & among(marks.status, statuses)], minlength=count)
 
     nothing = np.where(counted("live", "stale", "expired") == 0, np.nan, 0.0)
-    results = keys.to_frame(index=False).iloc[np.tile(np.arange(count), len(chosen))]
     columns: dict[str, Any] = {
         "place": np.arange(len(chosen)),
         "scenario": [name for name, _ in chosen],
@@ -78,9 +78,9 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
         "vol_shift": [scenario.vol for _, scenario in chosen],
         "vol_of_vol_shift": [scenario.vol_of_vol for _, scenario in chosen],
     }
-    return Portfolios(list(keys), number), results.assign(
-        **{name: np.repeat(values, count) for name, values in columns.items()},
-        pnl=(own + hedges + nothing).ravel(),
-        pnl_before_hedges=(own + nothing).ravel(),
-        complete=np.tile(counted("unpriced", "stale") == 0, len(chosen)),
+    return Portfolios(list(zip(*keys, strict=True)), number), as_frame(
+        {name: np.tile(key, len(chosen)) for name, key in zip(names, keys, strict=True)}
+        | {name: np.repeat(values, count) for name, values in columns.items()}
+        | {"pnl": (own + hedges + nothing).ravel(), "pnl_before_hedges": (own + nothing).ravel()}
+        | {"complete": np.tile(counted("unpriced", "stale") == 0, len(chosen))}
     )

@@ -25,6 +25,8 @@ def adjusted_terms(
     scale strike and size by the ratio of the prices after and before. An adjusted root delivers the shares that the
     desk states, and gives NaN until it does.
     """
+    if not (history.has_splits or actions.special_dividends or any(map(instrument.is_adjusted, set(trades.root)))):
+        return trades.strike, np.ones(len(trades))
     until = np.where(np.isnat(trades.end_date), as_days(history.day), trades.end_date)
     units = history.splits_since(trades.trade_date) / history.splits_since(until)
     strikes = trades.strike / units

@@ -93,7 +93,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         )
         return fault, joined_texts(caution, blank(len(fault)) + unquoted)
 
-    def state(self, market: Snapshot, ahead: int = 0) -> CorrelationState:
+    def new_state(self, market: Snapshot, ahead: int) -> CorrelationState:
         dates = np.array([self.trades.start_date[0], self.trades.end_date[0]])
         sessions, today = market.sessions_to(dates, ahead=ahead), market.sessions_to(dates)
         markets = (market, *self._members(market))

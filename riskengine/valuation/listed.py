@@ -161,6 +161,8 @@ class ListedPricer(Pricer[ListedState]):
         """Why the number of units that each trade holds today is in doubt."""
         trades, history = self.trades, market.history
         fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
+        if not history.has_splits:
+            return fault
         day_before = market.calendar.shift(trades.trade_date, -1)
         for row in np.flatnonzero(history.splits_since(day_before) != history.splits_since(trades.trade_date)):
             # A ticket's id begins with its day.
@@ -171,7 +173,7 @@ class ListedPricer(Pricer[ListedState]):
                 )
         return fault
 
-    def state(self, market: Snapshot, ahead: int = 0) -> ListedState:
+    def new_state(self, market: Snapshot, ahead: int) -> ListedState:
         history = market.history
         strikes, splits = self._terms(market)
         if self.product == UNDERLYING:
@@ -312,9 +314,7 @@ class ListedPricer(Pricer[ListedState]):
         if shocks.smile.any():
             per_forward = _on_new_shapes(state, k, np.log(strikes / state.forward), call, variance, shocks)
         else:
-            means, vols = _stretched(state.smile, variance)
-            parts = black(k[..., None] - means[:, None], vols[:, None], call[:, None])
-            per_forward = np.einsum("stc,sc->st", parts, state.smile.weights * np.exp(means))
+            per_forward = _on_stretched_smiles(state.smile, k, call, variance)
         value = state.funding * forward * per_forward
         if american := state.exercise:
             premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
@@ -336,6 +336,17 @@ def _on_new_shapes(
     return np.asarray(state.smile.price(unmoved, call) + black(k, vols, call) - before)
 
 
+def _on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: Floats) -> Floats:
+    """Many fills share a strike, so each distinct option is priced once."""
+    options = list(zip(k[0].tolist(), call.tolist(), strict=True))
+    rows = {option: row for row, option in enumerate(options)}
+    distinct, places = list(rows.values()), {option: place for place, option in enumerate(rows)}
+    means, vols = _stretched(smile, variance)
+    parts = black(k.take(distinct, axis=1)[..., None] - means[:, None], vols[:, None], call[distinct, None])
+    prices = np.einsum("stc,sc->st", parts, smile.weights * np.exp(means))
+    return np.asarray(prices.take([places[option] for option in options], axis=1))
+
+
 def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
     """The means and vols of ``smile.with_variance`` for a column of variances at once."""
     centres = smile.means - 0.5 * smile.vols**2
@@ -345,7 +356,7 @@ def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
         means = factor * centres + 0.5 * vols**2
         means -= np.log(np.exp(means) @ smile.weights)[:, None]
         miss = variance / ((vols**2 - 2 * means) @ smile.weights)[:, None]
-        if np.all(np.abs(miss - 1) < 1e-10):
+        if (np.abs(miss - 1) < 1e-10).all():
             break
         factor = factor * np.sqrt(miss)
     return means, vols

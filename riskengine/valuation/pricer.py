@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank
+from riskengine.frames import Groups
 from riskengine.products.family import Product, ProductFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
@@ -87,8 +88,18 @@ class Pricer(ABC, Generic[State]):
         """For each trade, why it cannot be priced, and a caution about its price. Empty where there is none."""
 
     @abstractmethod
-    def state(self, market: Snapshot, ahead: int = 0) -> State:
+    def new_state(self, market: Snapshot, ahead: int) -> State:
         """The inputs at the close, or after ``ahead`` sessions in which nothing moves."""
+
+    def state(self, market: Snapshot, ahead: int = 0) -> State:
+        """``new_state``, once: marks, risk and P&L ask for the same few."""
+        if (market, ahead) not in self._states:
+            self._states[market, ahead] = self.new_state(market, ahead)
+        return self._states[market, ahead]
+
+    @cached_property
+    def _states(self) -> dict[tuple[Snapshot, int], State]:
+        return {}
 
     @abstractmethod
     def payoff(self, state: State, shocks: Shocks) -> Floats:
@@ -177,6 +188,8 @@ class Pricer(ABC, Generic[State]):
     def revalue(self, state: State, shocks: Shocks) -> Floats:
         """``payoff`` for any number of scenarios."""
         step = max(_BLOCK // len(self.trades), 1)
+        if step >= len(shocks):
+            return self.payoff(state, shocks)
         blocks = np.split(np.arange(len(shocks)), range(step, len(shocks), step))
         return np.vstack([self.payoff(state, shocks.take(block)) for block in blocks])
 
@@ -199,11 +212,9 @@ class Pricer(ABC, Generic[State]):
         return market.discount(self.trades.currency, self.payment_dates(market), on)
 
 
-def alike(*keys: Any) -> Iterator[Ints]:
+def alike(*keys: Any) -> list[Ints]:
     """The rows that agree on every one of these arrays, group by group."""
-    table = pd.DataFrame(dict(enumerate(keys)))
-    for rows in table.groupby(list(table), sort=True).indices.values():
-        yield np.asarray(rows, dtype=np.int64)
+    return Groups.by(*keys).rows()
 
 
 def by_policy(trades: Trades, settings: Settings, choose: Callable[[Policy], Hashable]) -> Ints:
@@ -222,5 +233,5 @@ def first_of(*texts: Texts) -> Texts:
     """For each row, the first text that is not empty."""
     result = texts[0]
     for other in texts[1:]:
-        result = np.where(result == "", other, result)
+        result = np.where(result.astype(bool), result, other)
     return result

@@ -265,6 +265,8 @@ class Snapshot:
         if self.implied is None:
             return np.zeros_like(sessions)
         curve = self.surface.atm_variance if at_the_money else self.surface.total_variance
+        if not self.age + ahead:
+            return np.asarray(np.maximum(curve(sessions), 0.0))
         passed = np.array([float(self.age + ahead)])
         return np.asarray(np.maximum(curve(sessions + passed) - curve(passed), 0.0))
 
@@ -285,8 +287,9 @@ class Snapshot:
         """Discount factors to payment dates, from today or from the day ``on`` with today's curves."""
         ahead = np.where(np.isnat(days), 0, (days - as_days(on or self.day)).astype(np.int64))
         factors = np.ones(len(days))
-        for currency in set(currencies):
-            rows = currencies == currency
+        named = set(currencies.tolist())
+        for currency in named:
+            rows = currencies == currency if len(named) > 1 else slice(None)
             factors[rows] = self.curves[currency].discount(ahead[rows])
         return factors
 

@@ -99,7 +99,7 @@ class VixPricer(Pricer[VixState]):
         none = blank(len(self.trades))
         return first_of(self.currency_faults(market), none + fault), none + caution
 
-    def state(self, market: Snapshot, ahead: int = 0) -> VixState:
+    def new_state(self, market: Snapshot, ahead: int) -> VixState:
         future, expiry = self._future(market), self.trades.end_date[0]
         sessions = market.sessions_to(np.array([expiry, expiry + np.timedelta64(VIX_DAYS, "D")]), True, ahead)
         variances, listed = market.variance_to(sessions, ahead), self._slice(market)

@@ -39,7 +39,7 @@ class SpreadPricer(Pricer):
     def check(self, market):
         return np.full((2, len(self.trades)), "", dtype=object)
 
-    def state(self, market, ahead=0):
+    def new_state(self, market, ahead):
         others = [market.others[name].history.spot for name in self.trades.own_texts("against")]
         return market.history.spot - self.trades.own_numbers("gearing") * others
 

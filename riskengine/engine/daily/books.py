@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from riskengine.engine.daily.currencies import DeskRisk, as_one_desk, converted_
 from riskengine.engine.daily.limits import book_breaches, desk_breaches, tail_risks
 from riskengine.engine.daily.tables import Notice, from_columns, joined
 from riskengine.engine.daily.valuation import Positions, Valuation
+from riskengine.frames import Groups
 from riskengine.market.fx import ExchangeRates
 from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, names
 from riskengine.risk.predicted import is_large
@@ -65,7 +67,9 @@ def do_books(
         )
     notional = np.concatenate([each.trades.outstanding * each.trades.variance_notional for each in positions])
     strike = np.concatenate([each.trades.strike for each in positions])
-    books = _book_days(trades, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
+    columns = {str(name): values.to_numpy() for name, values in trades.items()}
+    by_book = Groups.by(*(columns[name] for name in _KEYS))
+    books = _book_days(columns, by_book, notional, strike, np.concatenate([each.accrued_pnl for each in valuations]))
     incomplete = set(books["book"][books["unpriced"] + books["stale"] > 0])
     outcomes = [part for each in valuations for part in each.outcomes]
     tails, desk_tails = tail_risks(outcomes, incomplete, settings.risk)
@@ -73,7 +77,7 @@ def do_books(
     desk, unconverted = as_one_desk(DeskRisk(books, stress, desk_tails), converted_tails, rates, settings)
     notices = [
         *_trade_notices(trades),
-        *_residual_notices(trades),
+        *_residual_notices(columns, by_book),
         *(Notice("data", "", "", f"the totals in {rates.currency} are incomplete: {fault}") for fault in unconverted),
         *desk_breaches(*desk, settings),
         *book_breaches(books, stress, tails, settings),
@@ -104,9 +108,10 @@ def do_books(
     )
 
 
-def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_pnl: Floats) -> pd.DataFrame:
+def _book_days(
+    column: dict[str, Any], books: Groups, notional: Floats, strike: Floats, accrued_pnl: Floats
+) -> pd.DataFrame:
     """Sums for each book, underlying and currency. A sum over nothing that is priced is NaN, never zero."""
-    column = {str(name): values.to_numpy() for name, values in trades.items()}
     status, observations = column["status"], column["observations"]
     # Realized variance needs no chain, so a trade that is unpriced for the lack of one still counts.
     live = column["open"] & (status != "expired") & ~np.isnan(observations)
@@ -127,20 +132,21 @@ def _book_days(trades: pd.DataFrame, notional: Floats, strike: Floats, accrued_p
         "realized_vol": weight * column["realized_vol"] ** 2,
         "strike": size * strike**2,
     }
-    table = pd.DataFrame(np.array(list(parts.values()), dtype=float).T, columns=list(parts))
-    books = table.groupby([trades[name] for name in _KEYS]).sum(min_count=1)
-    sums = dict(zip(parts, books.to_numpy().T, strict=True))
+    # pandas compensates for rounding as it sums, which a book of offsetting trades needs.
+    table = pd.DataFrame(np.array(list(parts.values()), dtype=float).T, copy=False)
+    sums = dict(zip(parts, table.groupby(books.number).sum(min_count=1).to_numpy().T, strict=True))
     sums["realized_vol"] = np.sqrt(ratio(sums["realized_vol"], sums.pop("weight")))
     sums["strike"] = np.sqrt(ratio(sums["strike"], sums.pop("size")))
     sums["break_even"] = break_even(sums["theta"], sums["gamma"])
-    return from_columns(results.BookDay, pd.DataFrame(sums, index=books.index).reset_index())
+    return from_columns(results.BookDay, sums | {name: column[name][books.first] for name in _KEYS})
 
 
 def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
     """One notice for each reason, naming the trades that it affects."""
-    flagged = trades.loc[trades["reason"] != "", ["trade_id", "book", "underlying", "status", "reason"]]
-    if flagged.empty:
+    has_reason = trades["reason"].to_numpy() != ""
+    if not has_reason.any():
         return
+    flagged = trades.loc[has_reason, ["trade_id", "book", "underlying", "status", "reason"]]
     flagged = flagged.assign(reason=flagged["reason"].str.replace(GRID_SHARE, "", regex=True))
     kind = flagged["status"].where(flagged["status"].isin(INCOMPLETE), "caution")
     for name in (*INCOMPLETE, "caution"):
@@ -152,15 +158,12 @@ def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
             yield Notice(name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}")
 
 
-def _residual_notices(trades: pd.DataFrame) -> Iterator[Notice]:
+def _residual_notices(column: dict[str, Any], books: Groups) -> Iterator[Notice]:
     """The books whose P&L was far from what yesterday's sensitivities predicted."""
     *parts, residual = names(PREDICTED)
-    rows = trades[trades[residual].notna()]
-    if rows.empty:
-        return
-    sizes = pd.DataFrame({residual: rows[residual], "gross": rows[parts].abs().sum(axis=1), "vega": rows["vega"].abs()})
-    sums = sizes.groupby([rows[name] for name in _KEYS]).sum().reset_index()
-    large = is_large(sums[residual].to_numpy(), sums["gross"].to_numpy(), sums["vega"].to_numpy())
-    for row in sums[large].to_dict("records"):
-        missed = f"yesterday's sensitivities missed {row[residual]:,.0f} {row['currency']} of the day's P&L"
-        yield Notice("caution", row["book"], row["underlying"], f"{missed}: see the residual in `pnl --greeks`")
+    missed, gross = books.sums(column[residual]), books.sums(sum(np.abs(column[name]) for name in parts))
+    vega = books.sums(np.where(np.isnan(column[residual]), 0.0, np.abs(column["vega"])))
+    for at in np.flatnonzero(is_large(missed, gross, vega)):
+        book, symbol, currency = (column[name][books.first[at]] for name in _KEYS)
+        text = f"yesterday's sensitivities missed {missed[at]:,.0f} {currency} of the day's P&L"
+        yield Notice("caution", book, symbol, f"{text}: see the residual in `pnl --greeks`")

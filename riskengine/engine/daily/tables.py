@@ -1,13 +1,14 @@
 """The tables that a day publishes. Rows are held against their table, so a misnamed column is an error."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from riskengine.db.bulk import as_frame
 from riskengine.db.models import results
 from riskengine.db.models.base import Model
+from riskengine.frames import as_frame
 
 TABLES: dict[str, type[Model]] = {
     model.__table__.name: model
@@ -49,14 +50,24 @@ def from_records(model: type[Model], records: Sequence[Mapping[str, Any]]) -> pd
     """Rows of a table, each of which may leave out what it has no value for."""
     if wrong := {name for record in records for name in record}.difference(_names(model)):
         raise KeyError(f"{model.__table__.name} has none of the columns {sorted(wrong)}")
+    if not records:
+        return _empty(model).copy()
     return pd.DataFrame(records, columns=_names(model))
 
 
 def joined(model: type[Model], parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The rows of each part in turn."""
     filled = [part for part in parts if len(part)]
+    if len(filled) == 1:
+        return filled[0].reset_index(drop=True)
     return pd.concat(filled, ignore_index=True) if filled else from_records(model, [])
 
 
+@cache
+def _empty(model: type[Model]) -> pd.DataFrame:
+    return pd.DataFrame([], columns=_names(model))
+
+
+@cache
 def _names(model: type[Model]) -> list[str]:
     return [column.name for column in model.__table__.columns if column.name != "day_id"]

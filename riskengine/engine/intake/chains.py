@@ -17,6 +17,7 @@ from riskengine.engine.log.chains import ChainReceived
 from riskengine.engine.log.events import Event
 from riskengine.errors import RefusedInput
 from riskengine.feeds import Table, limits
+from riskengine.frames import Groups
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
 from riskengine.market.fitting.quotes import MOSTLY_UNQUOTED
@@ -37,8 +38,10 @@ _OVERRIDE = "; --force takes it anyway"
 
 def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The chain with each missing date filled in: the session in progress, or the last one, at its download."""
-    frame = frame.copy()
     undated = frame["date"].isna()
+    if not undated.any():
+        return frame
+    frame = frame.copy()
     for symbol, moment in frame.loc[undated, ["underlying", "quoted_at"]].drop_duplicates().itertuples(index=False):
         calendar = calendar_of(settings, symbol)
         day = calendar.session(moment.tz_convert(calendar.zone).date())
@@ -98,7 +101,7 @@ def _event(
             dropped = f", and drops {abridged(lost)}" if lost else ""
             intake.notes.append(f"corrects the {symbol} chain held for {day}{dropped}")
         if not replaces:
-            _check_size(chains.joined([held, chain]), f"{where}, with the parts held already,")
+            _check_size(Chain.joined([held, chain]), f"{where}, with the parts held already,")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
@@ -109,7 +112,7 @@ def _event(
 
 
 def _check_size(chain: Chain, where: str) -> None:
-    if (count := len(chains.series_sizes(chain))) > limits.EXPIRIES:
+    if (count := len(Groups.by(chain.expiry, chain.root, chain.am))) > limits.EXPIRIES:
         raise RefusedInput([f"{where} has {count:,} expiries, counting each root's; the limit is {limits.EXPIRIES:,}"])
 
 
@@ -137,8 +140,8 @@ def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intak
 
 
 def _emptiness(chain: Chain, day: dt.date) -> str:
-    ahead = chain.take(chain.expiry > np.datetime64(day))
-    empty = float(np.mean((ahead.bid == 0) & (ahead.ask == 0))) if len(ahead) else 0.0
+    unquoted = ((chain.bid == 0) & (chain.ask == 0))[chain.expiry > np.datetime64(day)]
+    empty = float(unquoted.mean()) if len(unquoted) else 0.0
     return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > MOSTLY_UNQUOTED else ""
 
 

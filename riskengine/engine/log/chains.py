@@ -17,6 +17,7 @@ from riskengine.db.database import decoding
 from riskengine.db.models import inputs, log
 from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Fact
+from riskengine.frames import Groups
 from riskengine.market.chain import Chain
 from riskengine.words import abridged
 
@@ -78,7 +79,7 @@ def stored_chain(parts: Sequence[Event]) -> Chain:
     pieces = [_unpacked(part) for part in reversed(parts)]
     if len(pieces) == 1:
         return pieces[0]
-    whole = joined(pieces)
+    whole = Chain.joined(pieces)
     return whole.take(np.unique(_option_numbers(whole), return_index=True)[1])
 
 
@@ -121,7 +122,7 @@ def parts_on(
 
 def same_quotes(chain: Chain, other: Chain) -> Bools:
     """For each option that is in both chains, whether its quote and terms are the same."""
-    numbers = _option_numbers(joined([chain, other]))
+    numbers = _option_numbers(Chain.joined([chain, other]))
     _, mine, theirs = np.intersect1d(numbers[: len(chain)], numbers[len(chain) :], return_indices=True)
     names = ("bid", "ask", "american", "multiplier")
     return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
@@ -133,18 +134,14 @@ def repeats(chain: Chain, earlier: Chain) -> bool:
     return len(same) >= _FEWEST_TO_COMPARE and bool(same.mean() >= _REPEAT_SHARE)
 
 
-def series_sizes(chain: Chain) -> "pd.Series[int]":
-    """The number of quotes for each expiry, root and time of settlement."""
-    return pd.DataFrame({"expiry": chain.expiry, "root": chain.root, "am": chain.am}).value_counts()
-
-
 def shortfall(chain: Chain, earlier: Chain, day: dt.date) -> str:
     """What the chain lacks of an earlier one's live options, if that is more than an exchange would delist."""
     # Some vendors drop an expiry in its last days.
     live = np.datetime64(day) + _LAST_DAYS
-    now, before = (pd.Series(each.expiry[each.expiry > live]).value_counts() for each in (chain, earlier))
-    now = now.reindex(before.index, fill_value=0)
-    short = iso_dates(before.index[now < _THIN_EXPIRY * before].sort_values())
+    expiries, before = np.unique(earlier.expiry[earlier.expiry > live], return_counts=True)
+    listed = np.sort(chain.expiry)
+    now = np.searchsorted(listed, expiries, side="right") - np.searchsorted(listed, expiries)
+    short = iso_dates(expiries[now < _THIN_EXPIRY * before])
     if not short and now.sum() >= _THIN_CHAIN * before.sum():
         return ""
     lost = f", and few or none for {abridged(short)}" if short else ""
@@ -155,17 +152,12 @@ def _unpacked(part: Event) -> Chain:
     what = f"the {part.subject} chain of {part.date} (event {part.id})"
     with decoding(what), np.load(io.BytesIO(part.quotes or b""), allow_pickle=False) as arrays:
         # Chains in the first format have no open interest.
-        stored = {"open_interest": np.full(len(arrays["strike"]), np.nan), **arrays}
+        stored = dict(arrays)
+        stored.setdefault("open_interest", np.full(len(stored["strike"]), np.nan))
         chain = Chain(**{name: stored[name] for name in _NAMES})
-        return replace(chain, root=arrays["roots"].astype(object)[chain.root])
-
-
-def joined(pieces: Sequence[Chain]) -> Chain:
-    """Every quote of each in turn."""
-    return Chain(**{name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _NAMES})
+        return replace(chain, root=stored["roots"].astype(object)[chain.root])
 
 
 def _option_numbers(chain: Chain) -> Ints:
     """A number for each quote, which the quotes of one option share."""
-    terms = pd.DataFrame({name: getattr(chain, name) for name in ("expiry", "am", "call", "root", "strike")})
-    return np.asarray(terms.groupby(list(terms.columns)).ngroup(), dtype=np.int64)
+    return Groups.by(chain.expiry, chain.am, chain.call, chain.root, chain.strike).number

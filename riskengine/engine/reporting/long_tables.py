@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import select, type_coerce
 
-from riskengine.db.bulk import as_frame, read_frame
+from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs, results
 from riskengine.engine.daily.publish import Publication, stored_table
 from riskengine.engine.daily.replay import inputs_as_known
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.engine.workspace import Workspace
+from riskengine.frames import as_frame
 from riskengine.reports.morning import Excerpt
 from riskengine.reports.rows import Rows
 from riskengine.risk.measures import GREEKS, PNL, names

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskengine.arrays import Bools, Columns, Floats, Ints
 from riskengine.errors import PricingError
+from riskengine.frames import Groups
 from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import Calendar, as_days
 from riskengine.market.chain import Chain
@@ -73,13 +74,11 @@ class Quotes(Columns):
 def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]:
     """The series that expire after ``day``, by time to settlement and then by root."""
     live = (chain.expiry > as_days(day)) & np.isfinite(chain.strike) & (chain.strike > 0)
-    chain = chain.take(live)
-    chain = chain.take(calendar.count(day, chain.expiry) > 0)
+    chain = chain.take(live & (calendar.count(day, chain.expiry) > 0))
     if not len(chain):
         return []
-    names = sorted(set(chain.root))
-    codes = {name: code for code, name in enumerate(names)}
-    roots = np.array([codes[name] for name in chain.root])
+    by_root = Groups.by(chain.root)
+    roots, names = by_root.number, chain.root[by_root.first].tolist()
     terms = np.array([chain.multiplier, chain.american, chain.am, chain.expiry.astype(np.int64)], dtype=float)
     terms = np.nan_to_num(terms)
     order = np.lexsort(terms)

@@ -87,7 +87,7 @@ class RealizedValues(Pricer[RealizedState]):
         quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
         return fault, first_of(caution, quanto)
 
-    def state(self, market: Snapshot, ahead: int = 0) -> RealizedState:
+    def new_state(self, market: Snapshot, ahead: int) -> RealizedState:
         start, end = period.sessions(self.trades, market, ahead)
         returns = period.returns_in_n(self.trades, market)
         divisor = np.maximum(returns - (self.trades.denominator == "n-1"), 1.0)

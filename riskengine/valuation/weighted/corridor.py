@@ -92,7 +92,7 @@ class CorridorPricer(RealizedValues):
         )
         return fault, first_of(caution, near)
 
-    def state(self, market: Snapshot, ahead: int = 0) -> BarrierState:
+    def new_state(self, market: Snapshot, ahead: int) -> BarrierState:
         swaps = self.plain(market)
         plain, accrual, seen = swaps.state(market, ahead), period.accrual(swaps.trades, market), self.counted(market)
         start, end = period.sessions(swaps.trades, market)
@@ -163,8 +163,8 @@ class CorridorPricer(RealizedValues):
         return replace(plain, days_in_range=seen.days, squared_returns_in_range=seen.sum_squared_returns)
 
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
-        old, new = self.state(before), self.state(after)
-        aged = self.state(before, int(after.calendar.count(before.day, after.day)))
+        old, new = self.new_state(before, 0), self.new_state(after, 0)
+        aged = self.new_state(before, int(after.calendar.count(before.day, after.day)))
         seen = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, dividends=new.dividends)
         seen = replace(
             seen, days=new.days, returns=new.returns, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper

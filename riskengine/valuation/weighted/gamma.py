@@ -78,8 +78,8 @@ class GammaPricer(RealizedValues):
         later[market.sessions_to(self.trades.start_date) > 0] = "the skew at its start is taken to be today's"
         return fault, first_of(caution, later)
 
-    def state(self, market: Snapshot, ahead: int = 0) -> GammaState:
-        plain, accrual = super().state(market, ahead), period.accrual(self.trades, market)
+    def new_state(self, market: Snapshot, ahead: int) -> GammaState:
+        plain, accrual = super().new_state(market, ahead), period.accrual(self.trades, market)
         # What stands in for late closes is weighted by the latest one.
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
         accrued = accrual.weighted_squared_returns + accrual.growth * late
@@ -116,9 +116,9 @@ class GammaPricer(RealizedValues):
         return state.observing
 
     def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
-        old, new = self.state(before), self.state(after)
+        old, new = self.new_state(before, 0), self.new_state(after, 0)
         moved = replace(old, growth=np.where(old.observing, new.growth, old.growth))
-        aged = self.state(before, int(after.calendar.count(before.day, after.day)))
+        aged = self.new_state(before, int(after.calendar.count(before.day, after.day)))
         observed = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, growth=new.growth)
         observed = replace(observed, dividends=new.dividends)
         states = (old, moved, observed, at_todays_level(observed, before, after), replace(new, drift=aged.drift), new)

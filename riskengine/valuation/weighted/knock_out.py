@@ -78,8 +78,8 @@ class KnockOutPricer(CorridorPricer):
             caution[row], rests[row] = accrual.caution[row], f"knocked out on {days[row]}"
         return fault, joined_texts(caution, rests)
 
-    def state(self, market: Snapshot, ahead: int = 0) -> BarrierState:
-        state = super().state(market, ahead)
+    def new_state(self, market: Snapshot, ahead: int) -> BarrierState:
+        state = super().new_state(market, ahead)
         state = replace(state, from_in_range=np.ones(len(self.trades), dtype=bool))
         life = np.minimum(state.start + state.days_to_come(NO_SHOCK)[0], state.end)
         return replace(state, life=np.where(life > state.end - 1e-6, state.end, life))

@@ -1,0 +1,57 @@
+"""Grouping and tables on plain arrays. pandas takes milliseconds for what a day does hundreds of times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Floats, Ints
+
+_ROOM = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Rows that agree on some keys. The groups are numbered in the order of their keys."""
+
+    number: Ints
+    """Each row's group."""
+    first: Ints
+    """Each group's first row."""
+
+    @classmethod
+    def by(cls, *keys: Any) -> Self:
+        """From an array for each key. A missing value is a value like any other."""
+        number, count = np.zeros(len(keys[0]), dtype=np.int64), 1
+        for key in keys:
+            codes, distinct = pd.factorize(np.asarray(key), sort=True)
+            number, count = number * (len(distinct) + 1) + codes % (len(distinct) + 1), count * (len(distinct) + 1)
+            if count > _ROOM:
+                number, count = np.unique(number, return_inverse=True)[1], len(number)
+        _, first, number = np.unique(number, return_index=True, return_inverse=True)
+        return cls(number, first)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def rows(self) -> list[Ints]:
+        """Each group's."""
+        ends = np.cumsum(np.bincount(self.number))
+        return np.split(np.argsort(self.number, kind="stable"), ends)[:-1]
+
+    def sums(self, values: Any) -> Floats:
+        """Each group's sum of the values that are not NaN."""
+        values = np.asarray(values, dtype=float)
+        return np.asarray(np.bincount(self.number, np.where(np.isnan(values), 0.0, values), len(self)), dtype=float)
+
+
+def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Arrays as they are. pandas would copy bare texts into Arrow, only for the engine to copy them back."""
+    return pd.DataFrame({name: _as_it_is(column) for name, column in columns.items()}, copy=False)
+
+
+def _as_it_is(column: Any) -> Any:
+    is_text = isinstance(column, np.ndarray) and column.dtype.kind in "OU"
+    return pd.Index(column, dtype=object, copy=False) if is_text else column
