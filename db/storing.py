@@ -24,6 +24,8 @@ def store_trade_days(
     label_ids = _label_ids(connection, trades[list(compact.LABEL)], like_day_id)
     figures = _less_formulas(trades, compact.TRADE_FORMULAS)[list(compact.FIGURES)].assign(label_id=label_ids)
     insert_frame(connection, compact.trade_figures, figures, order=np.argsort(label_ids), day_id=day_id)
+    if methods.empty:
+        return
     own_ids = label_ids[pd.Index(trades["trade_id"]).get_indexer(pd.Index(methods["trade_id"]))]
     others = methods.drop(columns="trade_id").assign(label_id=own_ids)
     insert_frame(connection, compact.method_figures, others, order=np.argsort(own_ids, kind="stable"), day_id=day_id)
@@ -59,17 +61,18 @@ def _label_ids(connection: Connection, labels: pd.DataFrame, like_day_id: int) -
     ids = np.array([known.get(key, 0) for key in zip(labels["trade_id"].tolist(), digests.tolist(), strict=True)])
     new = ids == 0
     ids[new] = next_id(connection, held) + np.arange(new.sum())
-    insert_frame(connection, held, labels[new].assign(id=ids[new], digest=digests[new]))
+    if new.any():
+        insert_frame(connection, held, labels[new].assign(id=ids[new], digest=digests[new]))
     return ids
 
 
 def _less_formulas(rows: pd.DataFrame, formulas: Formulas) -> pd.DataFrame:
     """Without the values that a view will work out for itself."""
-    left = {}
+    columns, left = {name: values.to_numpy() for name, values in rows.items()}, {}
     for name, formula in formulas.items():
-        worked_out = formula(rows)
-        assert not (rows[name].isna() & worked_out.notna()).any(), f"a missing {name} would be read as its formula"
-        left[name] = rows[name].where(rows[name] != worked_out)
+        values, worked_out = columns[name], formula(columns)
+        assert not (pd.isna(values) & pd.notna(worked_out)).any(), f"a missing {name} would be read as its formula"
+        left[name] = pd.Series(np.where(values == worked_out, np.nan, values), rows.index, values.dtype)
     return rows.assign(**left)
 
 

@@ -15,7 +15,7 @@ from riskengine.db.models.base import Model, metadata
 from riskengine.db.models.results import MethodMark, Ticket, TradeDay
 
 Formulas = dict[str, Callable[[Any], Any]]
-"""By column. Each takes a table's columns by name, in SQL or in pandas. A stored desk depends on them as they are."""
+"""By column. Each takes a table's columns by name, in SQL or as arrays. A stored desk depends on them as they are."""
 
 
 def _sum(row: Any, names: Iterable[str]) -> Any:

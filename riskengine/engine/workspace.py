@@ -61,6 +61,11 @@ class Workspace:
             self._connect()
         self._check_format()
 
+    @property
+    def is_a_copy(self) -> bool:
+        """Whether it reads a migrated copy of an older desk that may not be written to."""
+        return self._copy is not None
+
     def now(self) -> dt.datetime:
         """The time as it is stored: UTC, without a zone."""
         return self.clock().astimezone(dt.UTC).replace(tzinfo=None)
@@ -80,7 +85,7 @@ class Workspace:
         if self._locked:
             yield
             return
-        if self.database.is_read_only or self._copy:
+        if self.database.is_read_only or self.is_a_copy:
             raise RiskEngineError(f"{self.folder} is read-only, so it answers queries and records nothing")
         with file_lock(self.folder / WRITER_LOCK, _busy(self.folder)), storage_errors():
             self.config = self._read_config()

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
@@ -60,6 +60,11 @@ class Calendar:
     """After this day the exchange has not published its holidays, and they are estimates."""
     close_time: dt.time | None = None
     """When the underlying closes, if that is not when the exchange does."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Every market that passes between processes has one, and most have the same.
+        days = (each.tobytes() for each in (self.sessions, self.closures, self.announced))
+        return _received, (self.name, *days, self.known_through, self.close_time)
 
     def index(self, days: Days) -> Ints:
         """The position in ``sessions`` of the last session on or before each day."""
@@ -127,6 +132,13 @@ class Calendar:
         regular = self.regular_close(day)
         time = min(_early_closes(self.name, day.year).get(day, regular), self.close_time or dt.time.max)
         return dt.datetime.combine(day + dt.timedelta(days=_rules(self.name).close_offset), time, self.zone)
+
+
+@lru_cache(maxsize=64)
+def _received(name: str, sessions: bytes, closures: bytes, announced: bytes, *rest: Any) -> Calendar:
+    return Calendar(
+        name, np.frombuffer(sessions, _DAY), np.frombuffer(closures, _DAY), np.frombuffer(announced, _DAY), *rest
+    )
 
 
 def exchange_calendar(

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -135,9 +136,17 @@ class History:
         reverses = np.append((np.minimum(move[:-1], move[1:]) > _SPIKE) & (sign[:-1] != sign[1:]), False)
         self._spikes = np.flatnonzero((reverses | (move > _HUGE_MOVE)) & ~confirmed)
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+    def __getstate__(self) -> dict[str, Any]:
         # A worker builds the sums again in less time than it takes to send them.
-        return History, self._arguments
+        return {name: getattr(self, name) for name in ("symbol", "calendar", "day", "_arguments")}
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Builds the sums of one that has been sent. A process that only passes it on never needs them."""
+            if "_arguments" in vars(self) and "_today" not in vars(self) and not name.startswith("__"):
+                History.__init__(self, *self._arguments)
+            return object.__getattribute__(self, name)
 
     @property
     def awaited(self) -> int:

@@ -7,11 +7,11 @@ time, since the library's call for each cell would take longer than valuing the 
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,8 @@ _ROWS_AT_ONCE = 10_000
 _WIDEST, _LONGEST_TEXT = 100, 32_767
 # What XML cannot hold is written as _xHHHH_, and so is an underscore that would be read as the start of one.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_BLANK, _TEXT, _END_OF_TEXT = "<c/>", '<c t="inlineStr"><is><t xml:space="preserve">', "</t></is></c>"
+_BLANK, _END_OF_TEXT = "<c/>", "</t></is></c>"
+_WORD, _TEXT = '<c t="inlineStr"><is><t>', '<c t="inlineStr"><is><t xml:space="preserve">'
 
 Sheet = list[tuple[str, Any]]
 """Each column's name and its array."""
@@ -49,7 +50,8 @@ def write_workbook(path: Path, tables: Mapping[str, Rows | pd.DataFrame]) -> Non
         for name in empty.namelist():
             if name in parts:
                 with book.open(name, "w") as member:
-                    _write_behind(member, _filled(empty.read(name).decode(), parts[name]))
+                    for piece in _filled(empty.read(name).decode(), parts[name]):
+                        member.write(piece)
             else:
                 book.writestr(name, empty.read(name))
 
@@ -63,18 +65,6 @@ def _sheet(table: Rows | pd.DataFrame) -> Sheet:
 
 def _length(sheet: Sheet) -> int:
     return len(sheet[0][1]) if sheet else 0
-
-
-def _write_behind(member: IO[bytes], pieces: Iterable[bytes]) -> None:
-    """A second thread compresses each piece while the next is made, which takes about as long."""
-    with ThreadPoolExecutor(1) as writer:
-        written: Future[int] | None = None
-        for piece in pieces:
-            if written:
-                written.result()
-            written = writer.submit(member.write, piece)
-        if written:
-            written.result()
 
 
 def _laid_out(sheets: Mapping[str, Sheet]) -> io.BytesIO:
@@ -101,28 +91,38 @@ def _laid_out(sheets: Mapping[str, Sheet]) -> io.BytesIO:
 def _filled(empty: str, sheet: Sheet) -> Iterator[Any]:
     top, blank_row, bottom = re.split(r'(<row r="2".*?</row>)', empty)
     styles, length = re.findall(r' s="(\d+)"', blank_row), _length(sheet)
-    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{length + 1}", top).encode()
-    for first in range(0, length, _ROWS_AT_ONCE):
+
+    def rows_from(first: int) -> Any:
         last = min(first + _ROWS_AT_ONCE, length)
-        cells = [_cells(values[first:last], style) for (_, values), style in zip(sheet, styles, strict=True)]
-        lines = _joined('<row r="', pa.array(np.arange(first, last) + 2).cast(pa.string()), '">', *cells, "</row>")
-        yield pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
+        pieces = ['<row r="', pa.array(np.arange(first, last) + 2).cast(pa.string()), '">']
+        for (_, values), style in zip(sheet, styles, strict=True):
+            pieces += _cells(values[first:last], style)
+        lines = _joined(*pieces, "</row>")
+        return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
+
+    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{length + 1}", top).encode()
+    # Arrow and zlib both let go of Python's lock, so the next rows are made while these are compressed.
+    with ThreadPoolExecutor(2) as threads:
+        yield from threads.map(rows_from, range(0, length, _ROWS_AT_ONCE))
     yield bottom.encode()
 
 
-def _cells(values: Any, style: str) -> Any:
-    """A column's XML. Each distinct value is written once, and a number in the fewest digits that give it back."""
-    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
-        return pa.array([_cell(value, style) for value in values.tolist()], pa.string())
-    codes, distinct = pd.factorize(values)
+def _cells(values: Any, style: str) -> list[Any]:
+    """A column's XML, in pieces. Arrow writes a number in the fewest digits that give it back."""
     if values.dtype.kind in "fi":
-        written = _joined(f'<c s="{style}"><v>', pa.array(distinct).cast(pa.string()), "</v></c>")
-    elif values.dtype.kind == "b":
+        missing = np.isnan(values)
+        pieces = [f'<c s="{style}"><v>', pa.array(values, mask=missing).cast(pa.string()), "</v></c>"]
+        return [_joined(*pieces).fill_null(_BLANK)] if missing.any() else pieces
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        return [pa.array([_cell(value, style) for value in values.tolist()], pa.string())]
+    codes, distinct = pd.factorize(values)
+    if values.dtype.kind == "b":
         written = pa.array([_cell(value, style) for value in distinct.tolist()])
     else:
         texts = pa.array(_escaped(iso_dates(distinct) if values.dtype.kind == "M" else distinct.tolist()), pa.string())
-        written = pc.if_else(pc.equal(texts, ""), _BLANK, _joined(_TEXT, texts, _END_OF_TEXT))
-    return pa.concat_arrays([pa.array([_BLANK]), written]).take(codes + 1)
+        start = _TEXT if pc.any(pc.match_substring_regex(texts, r"\s")).as_py() else _WORD
+        written = pc.if_else(pc.equal(texts, ""), _BLANK, _joined(start, texts, _END_OF_TEXT))
+    return [pa.concat_arrays([pa.array([_BLANK]), written]).take(codes + 1)]
 
 
 def _cell(value: str | bool | float | None, style: str) -> str:

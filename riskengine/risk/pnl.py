@@ -64,8 +64,11 @@ def explain_pnl(
 
     restated = np.where(trades.outstanding == 0, 0.0, np.nan)
     predicted = np.full((len(trades), len(GREEKS)), np.nan)
+    amended = trades.revision != ledger.revision
+    unwound = ~amended & (trades.outstanding != ledger.outstanding)
     if before:
-        for group, old in _on_the_day_before(marks, before, ledger):
+        needed = ledger.current & (amended | unwound | settings_changed | by_cause)
+        for group, old in _on_the_day_before(marks, before, needed):
             restated[old.rows] = old.pv
             if by_cause:
                 predicted[old.rows] = predicted_pnl(old, ledger.greeks[old.rows], before, market)
@@ -75,8 +78,6 @@ def explain_pnl(
         causes["rates_carry"] += np.where(np.isnan(restated) | ~ledger.current, 0.0, deferred) - was_deferred
     # Yesterday's market under today's terms and settings, against what was published yesterday.
     change = np.nan_to_num(restated - ledger.value)
-    amended = trades.revision != ledger.revision
-    unwound = ~amended & (trades.outstanding != ledger.outstanding)
     causes["run_off"] += change * unwound
     causes["corrections"] = change * (~unwound & (amended | settings_changed))
 
@@ -99,10 +100,10 @@ def explain_pnl(
     return {name: np.where(priced, column, np.nan) for name, column in columns.items()}, carried
 
 
-def _on_the_day_before(marks: Marks, before: Snapshot, ledger: Ledger) -> Iterator[tuple[Priced, Priced]]:
-    """Each group, with those of its trades that had a value then, valued on that market under today's terms."""
+def _on_the_day_before(marks: Marks, before: Snapshot, needed: Bools) -> Iterator[tuple[Priced, Priced]]:
+    """Each group, with those of its trades that are needed, valued on that market under today's terms."""
     for group in marks.groups:
-        kept = ledger.current[group.rows]
+        kept = needed[group.rows]
         if kept.any() and set(group.pricer.trades.currency) <= set(before.curves):
             old, _, _ = value(group.rows[kept], group.pricer if kept.all() else group.pricer.take(kept), before)
             if old is not None:

@@ -157,7 +157,10 @@ def _with_mirrors(shocks: Shocks) -> Shocks:
 
 
 def _padded(moves: Sequence[Floats]) -> Floats:
-    return np.reshape([np.pad(move, (0, _MOVE_SIZE - len(move))) for move in moves], (-1, _MOVE_SIZE))
+    rows = np.zeros((len(moves), _MOVE_SIZE))
+    for row, move in zip(rows, moves, strict=True):
+        row[: len(move)] = move
+    return rows
 
 
 def _gaps(market: Snapshot) -> Floats:

@@ -148,6 +148,8 @@ def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:
 
 def _open_interest(sheet: Sheet, column: str) -> Any:
     """No mark rests on it, so a cell that is no whole number is unknown, and no reason to refuse a chain."""
+    if column not in sheet:
+        return np.nan
     digits = sheet.text(column).str.replace(r"\.00?$", "", regex=True)
     digits = digits.str.replace("[,. '\xa0\u202f]([0-9]{3})", r"\1", regex=True).str.replace(",", "")
     return pd.to_numeric(digits.where(digits.str.fullmatch("[0-9]{1,12}", na=False))).to_numpy(dtype=float)

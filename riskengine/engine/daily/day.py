@@ -43,6 +43,7 @@ class Day:
     traded: list[str]
     complete: bool
     trades: list[Trades]
+    markets: dict[str, FittedMarket]
 
 
 def process_day(
@@ -95,6 +96,7 @@ def process_day(
         traded,
         books.complete,
         [each.trades for each in inputs.positions],
+        markets,
     )
 
 

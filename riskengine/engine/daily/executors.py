@@ -1,9 +1,11 @@
 """Where a stage's jobs are done: in this process, in a pool of processes, or on a Dask cluster."""
 
+import gc
+import importlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from riskengine.engine.config import Compute
 from riskengine.errors import RiskEngineError
@@ -30,31 +32,77 @@ def inline(stage: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
 
 
 @contextmanager
-def executor(compute: Compute) -> Iterator[Executor]:
-    """The configured executor, for the length of a run. Workers compute; only the caller writes."""
+def executor(compute: Compute, stop_workers: bool = False) -> Iterator[Executor]:
+    """The configured executor, for the length of a run. Workers compute; only the caller writes.
+
+    This machine's workers wait some seconds for more work, unless ``stop_workers`` wants their memory back.
+    """
     if compute.executor == "dask":
         with _cluster(compute) as on_cluster:
             yield on_cluster
         return
 
+    pools = []
+
     def local(stage: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-        small = len(jobs) < _POOL_FROM or (compute.workers or os.cpu_count()) == 1
-        if compute.executor == "inline" or (compute.executor == "auto" and small):
+        if not uses_pool(compute, len(jobs)):
             return inline(stage, jobs)
-        return _in_pool(stage, jobs, compute.workers)
+        pools.append(_pool(compute, len(jobs)))
+        return in_pool(stage, jobs, compute)()
 
     yield local
+    if pools and stop_workers:
+        pools[-1].shutdown(wait=False)
 
 
-def _in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], workers: int | None) -> list[Result]:
+def warm_up(compute: Compute, underlyings: int) -> None:
+    """Starts the processes that so many underlyings will need, which then load while the caller does something else."""
+    if uses_pool(compute, underlyings):
+        in_pool(_load, ["riskengine.engine.daily.day"] * min(processes(compute), underlyings), compute)
+
+
+def processes(compute: Compute) -> int:
+    """How many this machine may work in at once."""
+    if compute.executor not in ("auto", "processes"):
+        return 1
+    return compute.workers or (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+
+
+def in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Compute) -> Callable[[], list[Result]]:
+    """Starts the jobs in other processes of this machine, and gives the function that waits for their results."""
+    from loky import BrokenProcessPool
+
+    outcomes = _pool(compute, len(jobs)).map(stage, jobs)
+
+    def results() -> list[Result]:
+        try:
+            return list(outcomes)
+        except BrokenProcessPool as error:
+            raise RiskEngineError(
+                "a worker process died, perhaps for lack of memory; the day was not stored"
+            ) from error
+
+    return results
+
+
+def uses_pool(compute: Compute, jobs: int) -> bool:
+    """Whether a stage of so many jobs goes to this machine's pool."""
+    return compute.executor == "processes" or (processes(compute) > 1 and jobs >= _POOL_FROM)
+
+
+def _pool(compute: Compute, jobs: int) -> Any:
     # Unlike the standard library's pool, loky neither forks threads nor runs the user's script again.
-    from loky import BrokenProcessPool, cpu_count, get_reusable_executor
+    from loky import cpu_count, get_reusable_executor
 
-    pool = get_reusable_executor(max_workers=workers or min(cpu_count(), max(len(jobs), 1)), env=_ONE_THREAD)
-    try:
-        return list(pool.map(stage, jobs))
-    except BrokenProcessPool as error:
-        raise RiskEngineError("a worker process died, perhaps for lack of memory; the day was not stored") from error
+    return get_reusable_executor(max_workers=compute.workers or min(cpu_count(), max(jobs, 1)), env=_ONE_THREAD)
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
+    # What is loaded stays, so the collector need not look at it again.
+    gc.freeze()
 
 
 @contextmanager

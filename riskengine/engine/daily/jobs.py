@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from riskengine.engine.log.held import (
     volatility_futures,
 )
 from riskengine.engine.log.tickets import unmatched_executions
+from riskengine.frames import Groups
 from riskengine.market.realized import Closes
 from riskengine.products.family import are
 from riskengine.products.trades import Trades
@@ -62,16 +64,22 @@ def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str,
     query = select(market.underlying, recent.c.date, market.move).join(recent, recent.c.id == market.day_id)
     moves: dict[str, dict[dt.date, Floats]] = defaultdict(dict)
     for symbol, date, move in connection.execute(query.where(market.move.is_not(None)).order_by(recent.c.date)):
-        moves[symbol][date] = np.array(unpack(move or b""))
+        moves[symbol][date] = _move(move)
     return moves
+
+
+@lru_cache(maxsize=2000)
+def _move(stored: bytes) -> Floats:
+    """Each day of a long run reads the same moves as the last, and one more."""
+    return np.array(unpack(stored))
 
 
 class JobReader:
     """Reads the jobs of one run. Closes cannot change while it lasts, so each underlying's are read once."""
 
-    def __init__(self, refit: bool = False) -> None:
-        """With ``refit``, no published surface is used again."""
-        self._refit = refit
+    def __init__(self, refit: bool = False, surfaces: Connection | None = None) -> None:
+        """With ``refit``, no published surface is used again. ``surfaces`` is another desk to look for them in."""
+        self._refit, self._surfaces = refit, surfaces
         self._closes: dict[str, Closes] = {}
 
     def read(
@@ -96,7 +104,9 @@ class JobReader:
         }
         same_day = select(market.underlying, market.market).join(results.Day, results.Day.id == market.day_id)
         same_day = same_day.where(results.Day.date == day, results.Day.superseded_at.is_(None))
-        published: dict[str, bytes] = {} if self._refit else dict(connection.execute(same_day).all())
+        published: dict[str, bytes] = (
+            {} if self._refit else dict((self._surfaces or connection).execute(same_day).all())
+        )
         symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
         gridded = grids.parts_on(connection, day)
         symbols |= {name for name in (*quoted, *gridded) if settings.priced_from(name) == name}
@@ -142,6 +152,21 @@ class JobReader:
         return DayInputs(markets, positions, list(warnings.values()))
 
 
+def booked_since(connection: Connection, day: dt.date, settings: Settings, event_id: int) -> list[Positions]:
+    """The trades that later events have booked. None of them has been valued before."""
+    frame = trades_on(connection, day, inputs.Trade.event_id > event_id)
+    never = pd.DataFrame(np.nan, index=frame.index, columns=list(STOOD))
+    return _positions(connection, day, None, settings, frame, _ledger(never))
+
+
+def _ledger(last: pd.DataFrame) -> Ledger:
+    return Ledger(
+        **{name: last[f"last_{name}"].to_numpy(float) for name in ("value", "cash", "outstanding", "revision")},
+        current=last["pv"].notna().to_numpy(),
+        greeks=last[list(names(GREEKS))].to_numpy(float),
+    )
+
+
 def _positions(
     connection: Connection,
     day: dt.date,
@@ -153,11 +178,11 @@ def _positions(
     trades = Trades.from_frame(frame)
     sales, moves = _sales(connection, day, trades), past_moves(connection, day, settings.risk.var_days)
     changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
-    priced_from = frame["underlying"].map({name: settings.priced_from(name) for name in frame["underlying"].unique()})
+    which, underlyings = pd.factorize(trades.underlying)
+    priced_from = np.array([settings.priced_from(name) for name in underlyings], dtype=object)[which]
     positions = []
-    for name, found in sorted(priced_from.groupby(priced_from).indices.items()):
-        symbol, rows = str(name), np.asarray(found, dtype=np.int64)
-        own = trades.take(rows)
+    for rows in Groups.by(priced_from).rows():
+        symbol, own = priced_from[rows[0]], trades.take(rows)
         others = registry.other_underlyings(own)
         positions.append(
             Positions(symbol, others, own, ledger.take(rows), sales, settings, changed, moves.get(symbol, {}))
@@ -174,7 +199,6 @@ def _trades(
 ) -> tuple[pd.DataFrame, Ledger]:
     """The trades that were open on the previous day processed or have come since, and where each stood."""
     trade, stood = inputs.Trade, results.TradeDay
-    columns = (stood.last_value, stood.last_cash, stood.last_outstanding, stood.last_revision)
     since = previous.date if previous else day - dt.timedelta(days=1)
     if last is None:
         rows = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0).where(stood.status != CORRECTED)
@@ -191,13 +215,9 @@ def _trades(
     last = last.reindex(trades["trade_id"])
     unseen = last["open"].isna().to_numpy() & ~(trades["final_date"] <= pd.Timestamp(since)).to_numpy()
     kept = unseen | last["open"].eq(True).to_numpy()
-    last = last[kept]
-    ledger = Ledger(
-        **{column.name.removeprefix("last_"): last[column.name].to_numpy(float) for column in columns},
-        current=last["pv"].notna().to_numpy(),
-        greeks=last[list(names(GREEKS))].to_numpy(float),
-    )
-    return trades[kept].reset_index(drop=True), ledger
+    if not kept.all():
+        trades, last = trades[kept].reset_index(drop=True), last[kept]
+    return trades, _ledger(last)
 
 
 def _sales(connection: Connection, day: dt.date, trades: Trades) -> Sales:

@@ -14,6 +14,7 @@ from riskengine.db.storing import store_tickets
 from riskengine.engine.daily.day import Day
 from riskengine.engine.log import events
 from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
+from riskengine.frames import Groups, as_frame
 from riskengine.products.family import are
 from riskengine.products.listed import CALL, PUT
 
@@ -45,12 +46,16 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     if wanted is None or wanted.empty:
         return None
     prefix = f"{day.date:%Y%m%d}"
-    wanted = wanted.assign(place=len(held) + np.arange(len(wanted)))
-    wanted["ticket_id"] = _identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"]))
+    ids = np.array(_identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"])), dtype=object)
     # A strip's id follows from that of its first leg, and any other ticket is a package by itself.
     is_leg = are(wanted["instrument"].to_numpy(), CALL, PUT)
-    strips = wanted[is_leg].groupby(["book", "underlying", "expiry", "root", "settlement"])["ticket_id"]
-    wanted["package"] = (strips.transform("first") + "-P").reindex(wanted.index).fillna(wanted["ticket_id"])
+    strips = Groups.by(
+        *(wanted[name].to_numpy()[is_leg] for name in ("book", "underlying", "expiry", "root", "settlement"))
+    )
+    packages = ids.copy()
+    packages[is_leg] = (ids[is_leg][strips.first] + "-P")[strips.number]
+    added = as_frame({"ticket_id": ids, "package": packages, "place": len(held) + np.arange(len(wanted))})
+    wanted = pd.concat([wanted.reset_index(drop=True), added], axis=1)
     store_tickets(connection, day.date, wanted, now, superseded=is_past)
     return None if len(held) or is_past else wanted
 

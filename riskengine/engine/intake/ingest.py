@@ -156,7 +156,8 @@ def _open(workspace: Workspace, path: Path, stated: dict[str, Any], force: bool)
             return pending
         outcome.sha256 = hashlib.sha256(data).hexdigest()
         seen = select(log.Source.layout).filter_by(sha256=outcome.sha256, options=pending.options)
-        with workspace.reading() as connection:
+        # The writer's connection is open already, and a new one would take longer than a small file does.
+        with workspace.writing() as connection:
             layout = connection.scalar(seen)
         if layout is None or force:
             pending.tables = [reviewed(table, workspace.config) for table in read_bytes(data, outcome.file, options)]

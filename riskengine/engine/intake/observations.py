@@ -36,7 +36,10 @@ def compared(table: Table, intake: Intake, model: type[Model], kept: Sequence[st
         columns["underlying"].in_(frame["underlying"].unique().tolist()),
         columns["date"].between(frame["date"].min().date(), frame["date"].max().date()),
     )
-    held = read_frame(intake.connection, query).astype(frame.dtypes[names].to_dict())
+    held = read_frame(intake.connection, query)
+    if held.empty:
+        return frame.reset_index(drop=True).assign(news=True)
+    held = held.astype(frame.dtypes[names].to_dict())
     both = frame.merge(held.assign(held=1.0), on=key, how="left", suffixes=("", "_held"))
     known = both["held"].notna()
     for name in kept:

@@ -30,6 +30,8 @@ def refuse_future(table: Table, settings: Settings, now: dt.datetime) -> None:
     if "quoted_at" in frame:
         days = days.fillna(frame["quoted_at"].dt.tz_localize(None) - pd.Timedelta(hours=12)).dt.normalize()
     is_recent = days >= pd.Timestamp(latest_date(now) - dt.timedelta(days=1))
+    if not is_recent.any():
+        return
     recent = frame[[name for name in ("underlying", "line") if name in frame]].assign(date=days)[is_recent]
     problems = []
     for row in recent.drop_duplicates([name for name in ("underlying", "date") if name in frame]).to_dict("records"):

@@ -58,7 +58,7 @@ def trades_on(connection: Connection, day: dt.date, *conditions: ColumnElement[b
     trade = inputs.Trade
     in_force = (trade.valid_from <= day, or_(trade.valid_to.is_(None), trade.valid_to > day))
     frame = read_frame(connection, select(trade.__table__).where(*in_force, *conditions))
-    return frame.sort_values("trade_id", ignore_index=True)
+    return frame.take(np.argsort(frame["trade_id"].to_numpy(), kind="stable")).reset_index(drop=True)
 
 
 def curves_on(

@@ -12,7 +12,7 @@ from riskengine.engine.daily.publish import Publication, stored_table
 from riskengine.engine.daily.replay import inputs_as_known
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.engine.workspace import Workspace
-from riskengine.frames import as_frame
+from riskengine.frames import Groups, as_frame
 from riskengine.reports.morning import Excerpt
 from riskengine.reports.rows import Rows
 from riskengine.risk.measures import GREEKS, PNL, names
@@ -27,6 +27,7 @@ _NAMES = ["trade_id", "book", "underlying", "product", "hedge"]
 _TERMS = ["side", "end_date", "strike", "vega_notional", "quantity"]
 _MARK = ["status", "method", "realized_vol", "fair_strike", "currency", "pv", "model_reserve", "vega", "reason"]
 _RISK = [name for name in names(GREEKS) if name != "vega"]
+_OF_TRADE_DAYS = ["open", *_NAMES, *_MARK, *_RISK, *names(PNL)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +49,20 @@ class LongTables:
             terms = as_frame({name: np.concatenate([getattr(each, name) for each in day.trades]) for name in stated})
             tickets = _stored_tickets(reader) if tickets is None else tickets.assign(status="open", filled=0.0)
         else:
-            trades, methods = _stored_trades(reader), stored_table(reader.connection, results.MethodMark, reader.day_id)
+            trades = stored_table(reader.connection, results.TradeDay, reader.day_id, _OF_TRADE_DAYS)
+            methods = stored_table(reader.connection, results.MethodMark, reader.day_id)
             terms, tickets = _stored_terms(reader, workspace), _stored_tickets(reader)
         terms = terms.assign(**{name: terms[name] * terms["outstanding"] for name in ("vega_notional", "quantity")})
         # In this order, a stable sort leaves equals by their ids.
-        trades = trades.join(terms.set_index("trade_id")[_TERMS], on="trade_id")
-        return cls(reader, trades.sort_values("trade_id", ignore_index=True), methods, tickets)
+        trades = (
+            trades[_OF_TRADE_DAYS].take(np.argsort(trades["trade_id"].to_numpy(), kind="stable")).reset_index(drop=True)
+        )
+        own = terms.set_index("trade_id")[_TERMS].reindex(trades["trade_id"]).reset_index(drop=True)
+        return cls(reader, pd.concat([trades, own], axis=1), methods, tickets)
 
     def largest_tickets(self) -> Excerpt:
         """Every leg of the packages that move the most vega."""
-        whole = self.tickets.sort_values(["book", "place"])[_TICKET]
+        whole = self.tickets[_TICKET].take(Groups.by(self.tickets["book"], self.tickets["place"]).first)
         moved = (whole["vega_after"] - whole["vega_before"]).groupby(whole["package"], sort=False).sum().abs()
         largest = moved.nlargest(MOST_PACKAGES, keep="all").sort_index().nlargest(MOST_PACKAGES)
         return self._excerpt(whole, whole[whole["package"].isin(largest.index)], "tickets", "tickets")
@@ -103,12 +108,6 @@ class LongTables:
 
 def _size(column: "pd.Series[float]") -> "np.ndarray":
     return np.abs(np.nan_to_num(column.to_numpy(float)))
-
-
-def _stored_trades(reader: DayReader) -> pd.DataFrame:
-    stood = results.TradeDay.__table__.c
-    query = select(*stood[("open", *_NAMES, *_MARK, *_RISK, *names(PNL))]).where(stood.day_id == reader.day_id)
-    return read_frame(reader.connection, query)
 
 
 def _stored_terms(reader: DayReader, workspace: Workspace) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, select
 from riskengine.db.models import inputs, log
 from riskengine.engine.config import validated
 from riskengine.engine.daily.replay import scratch_desk
+from riskengine.engine.daily.ticket_book import issue
 from riskengine.engine.daily.valuation import Scope
 from riskengine.engine.intake.kinds import MARKET_EVENTS, record
 from riskengine.engine.log import events
@@ -54,7 +55,7 @@ def backtest(workspace: Workspace, request: Backtest, progress: Progress = silen
     book, each_trade = request.book, request.each_trade
     names = list(dict.fromkeys(["none", *(request.policies or DEFAULT_POLICIES)]))
     changes, config = [parse_policy(name) for name in names], workspace.config
-    with workspace.reading() as source, scratch_desk(config) as scratch:
+    with workspace.reading() as source, scratch_desk(config, surfaces=source) as scratch:
         days = trading_days(source, config, request.first, request.last)
         own = (
             select(inputs.Trade.trade_id, inputs.Trade.book)
@@ -80,10 +81,13 @@ def backtest(workspace: Workspace, request: Backtest, progress: Progress = silen
         daily, done = [], []
         for date in progress(days, "Backtesting"):
             day = scratch.process(date, Scope.PNL_AND_TICKETS)
+            trades = day.tables["trade_days"]
+            with scratch.workspace.writing() as connection:
+                issue(connection, day, workspace.now(), only_fills=False)
             if day.tickets is not None and fill(scratch.workspace, None).rows:
                 done.append(day.tickets)
-                day = scratch.process(date, Scope.PNL)
-            daily.append(_daily_pnl(day.tables["trade_days"]).assign(date=date))
+                trades = pd.concat([trades, scratch.add_trades(day)], ignore_index=True)
+            daily.append(_daily_pnl(trades).assign(date=date))
     return _compare(pd.concat(daily), pd.concat(done) if done else None, names, "trade_id" if each_trade else "book")
 
 

@@ -17,9 +17,10 @@ from riskengine.db.models import inputs, log, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import FILE_NAME
 from riskengine.engine.daily.day import process_day
-from riskengine.engine.daily.executors import executor
+from riskengine.engine.daily.executors import executor, warm_up
 from riskengine.engine.daily.jobs import JobReader
 from riskengine.engine.daily.publish import Publication, publish
+from riskengine.engine.intake.inbox import inbox_files
 from riskengine.engine.intake.ingest import ingest_inbox
 from riskengine.engine.intake.kinds import record
 from riskengine.engine.intake.review import latest_date
@@ -69,6 +70,7 @@ def run(
     try:
         with workspace.lock(), _logged(workspace, summary, stop):
             started = workspace.now()
+            _warm_up(workspace)
             summary.files = ingest_inbox(workspace, files, progress)
             watch.lap("files")
             with workspace.writing() as connection:
@@ -146,6 +148,15 @@ def underlyings(connection: Connection) -> dict[str, dt.date]:
     return found
 
 
+def _warm_up(workspace: Workspace) -> None:
+    """Files in the inbox mean a day like the last, whose workers can start while they are read."""
+    if inbox_files(workspace):
+        with workspace.writing() as connection:
+            last = publication(connection, before=dt.date.max)
+            markets = select(func.count()).where(results.UnderlyingDay.day_id == (last.id if last else 0))
+            warm_up(workspace.config.compute, connection.scalar(markets) or 0)
+
+
 def _record_settings(connection: Connection, workspace: Workspace, first: dt.date | None) -> None:
     """A change applies from ``first``, or from the last day processed, and leaves earlier days as published.
 
@@ -208,7 +219,7 @@ def _process(
         return None
     assert summary.run_id is not None
     published = None
-    with executor(workspace.config.compute) as execute:
+    with executor(workspace.config.compute, stop_workers=True) as execute:
         for date in progress(days, "Processing"):
             if stop():
                 break
