@@ -16,15 +16,14 @@ def assembled_views() -> dict[str, Select[*tuple[Any, ...]]]:
     ticket: dict[str, ColumnElement[Any]] = {**groups.c, **lines.c, "date": days.c.date}
     ticket["reason"] = groups.c.reason_start + lines.c.reason_number + groups.c.reason_end
     ticket["superseded_at"] = func.coalesce(lines.c.superseded_at, groups.c.superseded_at)
+    # Joined on the groups' dates as well, SQLite would read every ticket there is to find those of a day.
     of_day = days.join(lines, lines.c.ticket_id.between(days.c.first_id, days.c.last_id))
     return {
         "trade_days": _whole(results.TradeDay, {**labels.c, **figures.c}, compact.TRADE_FORMULAS)
         .add_columns(figures.c.label_id)
         .select_from(figures.join(labels)),
         "method_marks": _whole(results.MethodMark, {**labels.c, **methods.c}, {}).select_from(methods.join(labels)),
-        "issued_tickets": _whole(results.Ticket, ticket, compact.TICKET_FORMULAS).select_from(
-            of_day.join(groups, (groups.c.id == lines.c.group_id) & (groups.c.date == days.c.date))
-        ),
+        "issued_tickets": _whole(results.Ticket, ticket, compact.TICKET_FORMULAS).select_from(of_day.join(groups)),
     }
 
 

@@ -113,11 +113,13 @@ class Database:
                         connection.exec_driver_sql(f"SELECT pg_advisory_unlock({_WRITER_LOCK})")
 
     def shrink(self) -> None:
-        """Gives SQLite's free pages back to the disk, all or none. Without room for that, they are used again."""
+        """Gives SQLite's free pages back to the disk if they are many. Without room for that, they are used again."""
         if self.is_sqlite:
             with self._errors(), self._writer() as connection, suppress(sqlite3.OperationalError):
                 driver: Any = connection.connection.driver_connection
-                driver.execute("VACUUM")
+                free, pages = (driver.execute(f"PRAGMA {name}_count").fetchone()[0] for name in ("freelist", "page"))
+                if free > pages / 5:
+                    driver.execute("VACUUM")
 
     def _connect_to_read(self, *_: Any) -> sqlite3.Connection:
         """A reader shares a writer's log files, but may not make them. With none there, it reads the bare file."""

@@ -6,6 +6,7 @@ The market is simulated and the trades are made up.
 
 import argparse
 import datetime as dt
+import gzip
 import os
 import resource
 import shutil
@@ -23,6 +24,8 @@ from pathlib import Path
 
 import numpy as np
 
+from riskengine.db.views import VIEWS
+from riskengine.engine.files import lay_out
 from riskengine.engine.intake import ingest
 from riskengine.engine.selection import Selection
 from riskengine.engine.services import run, tickets
@@ -31,6 +34,7 @@ from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import WRITER_LOCK, Workspace
 
 SEED = 2008
+FIRST_FORMAT = Path(__file__).parents[1] / "tests" / "db" / "desks" / "0001"
 TRADES = """\
 trade_id,book,underlying,product,side,start_date,end_date,strike,vega_notional
 VAR-1,flow,SIM,variance_swap,sell,2025-03-03,2025-04-17,19,50000
@@ -86,14 +90,14 @@ class Reference:
 
 @dataclass(frozen=True)
 class Trial:
-    """``reached`` counts the events and the publications that the mishap left."""
+    """``reached`` is what the mishap left: the desk's format, and its counts of backups, events and publications."""
 
-    reached: tuple[int, int]
+    reached: tuple[int, int, int, int]
     faults: list[str]
 
 
 def tasks(folder: Path, days: int) -> list[Task]:
-    """Ingesting, a first run, and a restatement of a desk that has fills."""
+    """Ingesting, a first run, a restatement of a desk that has fills, and the upgrade of a desk of release 0.1.0."""
     files, exchange = folder / "files", Exchange(months=2, weeks=0, strike_step=100)
     closes, *_ = write_market(files, first_day=dt.date(2025, 3, 3), days=days, exchange=exchange)
     (files / "trades.csv").write_text(TRADES)
@@ -109,7 +113,20 @@ def tasks(folder: Path, days: int) -> list[Task]:
         Task("ingest", empty.folder, files),
         Task("run", waiting.folder),
         Task("restate", corrected.folder),
+        Task("migrate", first_format_desk(folder / "old")),
     ]
+
+
+def first_format_desk(folder: Path) -> Path:
+    """The frozen desk of that format, with its next day's chain in the inbox."""
+    lay_out(folder, (FIRST_FORMAT / "riskengine.toml").read_text())
+    with closing(sqlite3.connect(folder / "desk.db")) as connection:
+        connection.executescript(gzip.decompress((FIRST_FORMAT / "desk.sql.gz").read_bytes()).decode())
+        connection.execute("PRAGMA journal_mode = WAL")
+    chain = folder / "inbox" / "chain.csv"
+    chain.write_bytes(gzip.decompress((FIRST_FORMAT / "next_chain.csv.gz").read_bytes()))
+    os.utime(chain, (0, 0))
+    return folder
 
 
 def finish(task: Task, folder: Path) -> dict[str, list]:
@@ -121,7 +138,8 @@ def finish(task: Task, folder: Path) -> dict[str, list]:
     with workspace.reading() as connection:
         found = {name: sorted(connection.exec_driver_sql(sql)) for name, sql in STORED.items()}
         found["integrity"] = list(connection.exec_driver_sql("PRAGMA integrity_check"))
-    for name in ("marks", "pnl", "risk", "tickets"):
+    found["unfinished backups"] = list(workspace.backups.glob(".*"))
+    for name in VIEWS.keys() - {"runs", "restatements"}:
         found[name] = query(workspace, name, Selection(first=dt.date(2025, 1, 1))).rows
     for place in (workspace.inbox, workspace.archive, workspace.refused):
         found[place.name] = sorted((path.name, path.read_bytes()) for path in place.glob("[!.]*"))
@@ -180,12 +198,12 @@ def filled(task: Task, reference: Reference, folder: Path, share: float, disk: P
 
 
 def _steps_begun(process: subprocess.Popen[str], folder: Path) -> Iterator[float]:
-    """The time of each step: as the lock is taken, and after each file archived and each day published."""
+    """The time of each step: as the lock is taken, and after a backup, a migration, each file and each day."""
 
     def done() -> int:
-        with closing(sqlite3.connect(folder / "desk.db", timeout=30)) as connection:
-            (days,) = connection.execute("SELECT COUNT(*) FROM days").fetchone()
-        return days + len(list(folder.glob("archive/[!.]*"))) + (folder / WRITER_LOCK).exists()
+        stored_format, backups, _, days = _state(folder)
+        files = len(list(folder.glob("archive/[!.]*")))
+        return (folder / WRITER_LOCK).exists() + backups + (stored_format > 1) + files + days
 
     seen = done()
     while process.poll() is None:
@@ -195,13 +213,16 @@ def _steps_begun(process: subprocess.Popen[str], folder: Path) -> Iterator[float
             seen = now
 
 
+def _state(folder: Path) -> tuple[int, int, int, int]:
+    query = "SELECT version_num, (SELECT COUNT(*) FROM events), (SELECT COUNT(*) FROM days) FROM alembic_version"
+    with closing(sqlite3.connect(folder / "desk.db", timeout=30)) as connection:
+        stored_format, events, days = connection.execute(query).fetchone()
+    return int(stored_format), len(list(folder.glob("backups/[!.]*"))), events, days
+
+
 def _judge(task: Task, reference: Reference, folder: Path, faults: list[str]) -> Trial:
-    with Workspace(folder).reading() as connection:
-        events, days = (
-            connection.exec_driver_sql(f"SELECT COUNT(*) FROM {table}").scalar() for table in ("events", "days")
-        )
-    found = finish(task, folder)
-    return Trial((events, days), faults + [name for name in found if found[name] != reference.contents[name]])
+    reached, found = _state(folder), finish(task, folder)
+    return Trial(reached, faults + [name for name in found if found[name] != reference.contents[name]])
 
 
 @contextmanager
@@ -221,19 +242,21 @@ def small_disk(folder: Path) -> Iterator[Path | None]:
 def main() -> int:
     """Prints a Markdown table, and fails if any desk differs."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=50)
-    parser.add_argument("--full-disks", type=int, default=18)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--full-disks", type=int, default=20)
     counts, random, failures = parser.parse_args(), np.random.default_rng(SEED), 0
 
     def shares(total: int, place: int) -> np.ndarray:
         """A task's part of the trials: one at random within each equal stretch of the work."""
-        count = len(range(place, total, 3))
+        count = len(range(place, total, len(work)))
         return (np.arange(count) + random.random(count)) / max(count, 1)
 
-    print("| Task | Mishap | Trials | Distinct states left | Equal after a rerun |\n|---|---|---|---|---|")
+    print("| Task | Mishap | Trials | Distinct states left | Left in the first format | Equal after a rerun |")
+    print("|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as scratch, small_disk(Path(scratch, "disk")) as disk:
         folder = Path(scratch, "disk", "desk")
-        for place, task in enumerate(tasks(Path(scratch), days=8)):
+        work = tasks(Path(scratch), days=8)
+        for place, task in enumerate(work):
             reference = uninterrupted(task, folder)
             mishaps = {
                 "SIGKILL": [killed(task, reference, folder, share) for share in shares(counts.kills, place)],
@@ -244,7 +267,8 @@ def main() -> int:
             for mishap, trials in mishaps.items():
                 wrong = [trial for trial in trials if trial.faults]
                 states = len({trial.reached for trial in trials})
-                print(f"| {task.name} | {mishap} | {len(trials)} | {states} | {len(trials) - len(wrong)} |")
+                old = sum(trial.reached[0] == 1 for trial in trials)
+                print(f"| {task.name} | {mishap} | {len(trials)} | {states} | {old} | {len(trials) - len(wrong)} |")
                 for trial in wrong:
                     print(task.name, mishap, trial, file=sys.stderr)
                 failures += len(wrong)

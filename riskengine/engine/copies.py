@@ -15,6 +15,9 @@ from riskengine.engine.config import FILE_NAME
 from riskengine.engine.files import ARCHIVE_NAME, DATABASE_NAME, lay_out
 from riskengine.errors import RiskEngineError
 
+PARTIAL = ".partial-"
+"""How the folder of a copy begins until the copy is whole."""
+
 # Nothing can tell a token in an address or a command from the rest of it, so these are left out whole.
 _PRIVATE = (("database", "url"), ("compute", "scheduler"), ("serve", "after_run"))
 
@@ -31,7 +34,7 @@ def write_copy(folder: Path, database: Database, destination: Path, with_archive
     place = destination.resolve()
     try:
         place.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=place.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=place.parent) as scratch:
             whole = Path(scratch, "desk")
             lay_out(whole, without_secrets((folder / FILE_NAME).read_text(encoding="utf-8-sig")))
             copy.snapshot(database, whole / DATABASE_NAME)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from riskengine.db import schema
 from riskengine.db.copy import snapshot
 from riskengine.db.database import Database, StorageBusy, StorageError
 from riskengine.engine.config import FILE_NAME, TEMPLATE, Config, read_config
-from riskengine.engine.copies import dated_folder, write_copy
+from riskengine.engine.copies import PARTIAL, dated_folder, write_copy
 from riskengine.engine.files import ARCHIVE_NAME, DATABASE_NAME, lay_out
 from riskengine.errors import BusyError, RiskEngineError
 
@@ -128,6 +129,8 @@ class Workspace:
                 # Another process may have done it in the meantime.
                 stored = schema.version(self.database)
                 if stored and stored != schema.HEAD:
+                    for killed in self.backups.glob(f"{PARTIAL}*"):
+                        shutil.rmtree(killed, ignore_errors=True)
                     copy = dated_folder(self.backups, self.now(), f"-format-{stored}")
                     # A migration does not touch the archive.
                     write_copy(self.folder, self.database, copy, with_archive=False)

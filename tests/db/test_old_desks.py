@@ -17,6 +17,7 @@ from riskengine.db.queries import columns
 from riskengine.engine.files import lay_out
 from riskengine.engine.ops.backup import restore
 from riskengine.engine.services import run
+from riskengine.engine.services.verify import verify
 from riskengine.engine.workspace import Workspace
 from tests.db.make_fixture import DESKS, answers
 from tests.engine.ops.desks import THURSDAY, Clock, records
@@ -69,3 +70,5 @@ def test_it_opens_whole_and_runs_the_next_day(tmp_path, frozen, database_url):
         for day in (THURSDAY - dt.timedelta(days=1), THURSDAY)
     )
     assert after == before > {"VAR-1", "VOL-1", "OPT-1"}
+    # The day after an upgrade began from what the older release had stored.
+    assert [row for row in verify(workspace).rows if row[0] == str(THURSDAY)] == []

@@ -20,6 +20,8 @@ from riskengine.engine.reporting import books as reporting_books
 from riskengine.engine.reporting import long_tables
 from riskengine.engine.reporting import report as reporting
 from riskengine.engine.reporting.report import write_report
+from riskengine.engine.selection import Selection
+from riskengine.engine.services.queries import query
 from riskengine.engine.services.run import run
 from riskengine.engine.services.simulated import Exchange, write_market
 from riskengine.engine.workspace import Workspace
@@ -52,13 +54,13 @@ EUR-1,euro,SIM,variance_swap,buy,2025-03-26,2025-06-20,17,20000,,EUR
 """
 
 
-def three_days(folder, config=CONFIG):
+def three_days(folder, config=CONFIG, last=DAYS[-1]):
     """A desk over the end of a month, with breaches, two currencies and hostile names."""
     workspace = Workspace.create(folder, config=config)
     exchange = Exchange(months=5, weeks=1, strike_step=50)
     write_market(workspace.inbox, first_day=DAYS[0], days=3, history=6, exchange=exchange)
     (workspace.inbox / "trades.csv").write_text(TRADES)
-    assert run(workspace, report=False).days == DAYS
+    assert run(workspace, last=last, report=False).days == DAYS[: DAYS.index(last) + 1]
     return workspace
 
 
@@ -283,6 +285,31 @@ def test_a_long_table_keeps_its_largest_rows_and_its_whole_total(copy, monkeypat
         _, *arguments = shlex.split(export)
         assert CliRunner().invoke(app, ["--desk", str(copy.folder), *arguments]).exit_code == 0
         assert len((tmp_path / arguments[-1]).read_text().splitlines()) > int(note.split()[2].replace(",", ""))
+
+
+@pytest.mark.parametrize("filled", [False, True])
+def test_the_workbook_of_a_run_is_that_of_the_stored_day_and_agrees_with_the_queries(tmp_path, filled):
+    workspace = three_days(tmp_path, last=DAYS[1])
+    desk = Desk(tmp_path)
+    if filled:
+        run(workspace, report=False)
+        desk.fill_all("flow")
+    views = {"trades": "marks", "pnl": "pnl", "methods": "marks_by_method", "tickets": "tickets"}
+    from_memory = {name: sheet(run(workspace).report, name) for name in views}
+    assert from_memory == {name: sheet(write_report(workspace, None), name) for name in views}
+    for name, view in views.items():
+        keys = [key for key in ("trade_id", "method", "ticket_id") if key in from_memory[name][0]]
+        ours = {tuple(map(row.get, keys)): row for row in from_memory[name]}
+        theirs = query(workspace, view, Selection()).records()
+        assert len(ours) == len(theirs) > 5
+        for row in theirs:
+            own = ours[tuple(map(row.get, keys))]
+            assert {key: "" if row[key] is None else row[key] for key in own.keys() & row} == {
+                key: own[key] for key in own.keys() & row
+            }
+    first = next(row for row in from_memory["trades"] if row["trade_id"] == "VAR-1")
+    assert [first[key] for key in ("side", "end_date", "strike", "vega_notional")] == ["sell", "2025-06-20", 19, 120000]
+    assert ("filled" in {row["status"] for row in from_memory["tickets"]}) == filled
 
 
 def test_latest_is_the_last_day_and_a_page_is_kept_unless_refreshed(copy):

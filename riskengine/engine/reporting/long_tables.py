@@ -10,6 +10,7 @@ from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs, results
 from riskengine.engine.daily.publish import Publication, stored_table
 from riskengine.engine.daily.replay import inputs_as_known
+from riskengine.engine.log.events import batches
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.engine.workspace import Workspace
 from riskengine.frames import Groups, as_frame
@@ -51,7 +52,10 @@ class LongTables:
         else:
             trades = stored_table(reader.connection, results.TradeDay, reader.day_id, _OF_TRADE_DAYS)
             methods = stored_table(reader.connection, results.MethodMark, reader.day_id)
-            terms, tickets = _stored_terms(reader, workspace), _stored_tickets(reader)
+            terms, tickets = (
+                _stored_terms(reader, workspace, trades["trade_id"][trades["open"]]),
+                _stored_tickets(reader),
+            )
         terms = terms.assign(**{name: terms[name] * terms["outstanding"] for name in ("vega_notional", "quantity")})
         # In this order, a stable sort leaves equals by their ids.
         trades = (
@@ -110,11 +114,16 @@ def _size(column: "pd.Series[float]") -> "np.ndarray":
     return np.abs(np.nan_to_num(column.to_numpy(float)))
 
 
-def _stored_terms(reader: DayReader, workspace: Workspace) -> pd.DataFrame:
+def _stored_terms(reader: DayReader, workspace: Workspace, wanted: "pd.Series[str]") -> pd.DataFrame:
     trade, day = inputs.Trade.__table__.c, reader.date
     query = select(*trade[("trade_id", *_TERMS, "outstanding")]).where(trade.valid_from <= day)
+    query = query.where(trade.valid_to.is_(None) | (trade.valid_to > day))
     with inputs_as_known(workspace, reader.connection, reader.known) as connection:
-        return read_frame(connection, query.where(trade.valid_to.is_(None) | (trade.valid_to > day)))
+        parts = [read_frame(connection, query.where(trade.final_date.is_(None) | (trade.final_date >= day)))]
+        # A trade that is unpriced, or whose last day is postponed, stays past its dates.
+        overdue = wanted[~wanted.isin(parts[0]["trade_id"])].tolist()
+        parts += [read_frame(connection, query.where(trade.trade_id.in_(batch))) for batch in batches(overdue)]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _stored_tickets(reader: DayReader) -> pd.DataFrame:

@@ -1,0 +1,67 @@
+"""Reading one day takes the same work however many others the desk holds. SQLite's steps are counted, not timed."""
+
+import datetime as dt
+
+from sqlalchemy import event
+
+from riskengine.db.models import results
+from riskengine.db.storing import store_tickets
+from riskengine.engine.reporting.report import write_report
+from riskengine.engine.selection import Selection
+from riskengine.engine.services import run, tickets
+from riskengine.engine.services.queries import query
+from riskengine.engine.workspace import Workspace
+from tests.db.test_storing import NOW, made_up
+from tests.desks import TODAY, trade
+
+ROWS = 20_000
+JOBS = {
+    "report": lambda desk: write_report(desk, None),
+    "run": lambda desk: run.run(desk, TODAY, report=False),
+    "fill": lambda desk: tickets.fill(desk, None),
+    **{
+        view: lambda desk, view=view: query(desk, view, Selection())
+        for view in ("tickets", "ticket_fills", "marks", "marks_by_method", "risk", "pnl")
+    },
+    "a book's tickets": lambda desk: query(desk, "tickets", Selection(book="b")),
+}
+
+
+def steps(folder, job):
+    desk, counted = Workspace(folder), []
+    event.listen(
+        desk.database.engine, "connect", lambda raw, _: raw.set_progress_handler(lambda: counted.append(1), 100)
+    )
+    job(desk)
+    return 100 * len(counted)
+
+
+def add_history(desk):
+    """Made-up rows of an earlier day: tickets, and the trades of a publication that has been superseded."""
+    rows = made_up(results.Ticket, ROWS, 1, ["date", "issued_at", "superseded_at", "withdrawn_at"])
+    rows["ticket_id"] = [f"20250102-{number:08X}" for number in range(ROWS)]
+    with desk.lock(), desk.writing() as connection:
+        store_tickets(connection, dt.date(2025, 1, 2), rows.assign(multiplier=1.0), NOW, superseded=True)
+        for sql in (
+            f"INSERT INTO days VALUES (-1, '2025-01-02', 1, '{NOW}', '{NOW}', 0, 0, 1)",
+            """INSERT INTO trade_labels (id, trade_id, book, underlying, product, currency, status, method, hedge, open)
+            SELECT -row_number() OVER (), ticket_id, 'b', 'SIM', '', 'USD', 'live', '', 0, 1 FROM ticket_lines""",
+            "INSERT INTO trade_figures (day_id, label_id) SELECT -1, id FROM trade_labels WHERE id < 0",
+            "INSERT INTO method_figures (day_id, label_id, method) SELECT -1, id, 'm' FROM trade_labels WHERE id < 0",
+        ):
+            connection.exec_driver_sql(sql)
+
+
+def test_no_job_on_the_last_day_reads_the_rows_of_others(desk):
+    desk.market()
+    desk.give_trades(trade(), trade("V", "volatility_swap"))
+    desk.run()
+    desk.fill(desk.tickets()["ticket_id"][0])
+    add_history(Workspace(desk.folder))
+    one_pass = steps(desk.folder, sum_every_ticket)
+    assert {name: count for name, job in JOBS.items() if (count := steps(desk.folder, job)) > one_pass / 2} == {}
+
+
+def sum_every_ticket(desk):
+    with desk.reading() as connection:
+        connection.exec_driver_sql("SELECT SUM(cost) FROM ticket_lines").all()
