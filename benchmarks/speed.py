@@ -1,7 +1,7 @@
-"""Times whole ``riskengine`` processes on simulated desks: ``python -m benchmarks.speed [CASE ...]``.
+"""Times whole ``riskengine`` processes on simulated desks: ``python -m benchmarks.speed [JOB ...]``.
 
-The cases are swaps, corridors, firm, day, scale, optimal, year and web.
-Each time is the median of ``--repeats`` runs on a fresh copy.
+The jobs swaps, firm, history, backtest and report, which are the default, are set beside an earlier commit and ORE.
+The jobs corridors, day, scale, optimal, year and web time this checkout alone.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks import desks, pages
-from benchmarks.release import compare
+from benchmarks.release import JOBS, Comparison
 from benchmarks.timing import Timing, timed
 from riskengine import Desk
 from riskengine.engine.services.simulated import Exchange
@@ -61,9 +61,6 @@ class Bench:
         arrivals = desks.market(folder / "files", underlyings, 2, exchange)
         return desks.desk_before(folder / "desk", desks.trades(count, underlyings, books, mix), arrivals)
 
-    def swaps(self) -> None:
-        self.measure({"10,000 variance swaps": self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS)})
-
     def corridors(self) -> None:
         cases: dict[str, Path | list[str]] = {
             "10,000 variance swaps": self.desk(10_000, 1, 1, SWAPS, desks.TWO_YEARS),
@@ -71,10 +68,6 @@ class Bench:
         }
         plain, corridors = self.measure(cases)
         print(f"  against the plain swaps: {corridors.seconds / plain.seconds:.1f}")
-
-    def firm(self) -> None:
-        desk = self.desk(100_000, 50, 10, desks.MIX, desks.TWO_YEARS)
-        self.measure({"100,000 trades, 50 underlyings, 10 books": desk})
 
     def web(self) -> None:
         """Each page of the firm's desk, from request to last byte, in this process."""
@@ -143,25 +136,24 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "cases", nargs="*", default=["swaps", "corridors", "firm", "day", "scale", "optimal", "year", "web"]
-    )
-    parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the case 'day' and the backtest")
-    parser.add_argument("--against", metavar="COMMIT", help="in place of the cases, compare with an earlier commit")
-    parser.add_argument("--scale", type=float, default=1.0, help="shrinks the desks of --against")
+    parser.add_argument("jobs", nargs="*", default=JOBS)
+    parser.add_argument("--repeats", type=int, default=3, help="how often a single day or report is timed")
+    parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the backtest and the job 'day'")
+    parser.add_argument("--against", metavar="COMMIT", default="a142df6", help="by default release 0.1.0")
+    parser.add_argument("--ore", type=Path, metavar="PYTHON", help="that of an environment which has ORE")
+    parser.add_argument("--scale", type=float, default=1.0, help="shrinks the firm and the histories")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     # pip compiles what it installs; a checkout may have no bytecode, and would compile itself in each run.
     for package in ("riskengine", "feeds", "db"):
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
-        if arguments.against:
-            compare(Path(folder), arguments.against, arguments.scale, arguments.real)
-            return
-        bench = Bench(Path(folder), arguments.repeats, arguments.real)
-        for case in arguments.cases:
-            getattr(bench, case)()
+        bench, comparison = Bench(Path(folder), arguments.repeats, arguments.real), None
+        if set(arguments.jobs) & set(JOBS):
+            options = (arguments.repeats, arguments.scale, arguments.real, arguments.ore)
+            comparison = Comparison(Path(folder), arguments.against, *options)
+        for job in arguments.jobs:
+            getattr(comparison if job in JOBS else bench, job)()
 
 
 if __name__ == "__main__":
