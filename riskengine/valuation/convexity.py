@@ -7,6 +7,8 @@ Any number of trades and scenarios then cost one polynomial each, and a move in 
 the series as it is.
 """
 
+import datetime as dt
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -18,6 +20,9 @@ from riskengine.pricing import laplace, rolloos, synthetic
 from riskengine.pricing.bates.law import RealizedLaw
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
+
+WorkedOut = dict[str, set[dt.date]]
+"""For each method, some expiries."""
 
 TERMS = 13
 # Convexity bends most at either end, so the series runs in the log odds of the share, kept finite by these.
@@ -81,6 +86,20 @@ class ConvexityTable:
                 fault[(self._nodes_read(sessions) == node).any(axis=1)] = cause
         return fault
 
+    def worked_out(self) -> WorkedOut:
+        """What has been asked for so far."""
+        nodes = self._surface.nodes
+        return {
+            method: {nodes[at].expiry for at in np.flatnonzero(~np.isnan(rows[:, 0]))}
+            for method, rows in self._rows.items()
+        }
+
+    def work_out(self, wanted: WorkedOut) -> None:
+        """Does now what trades would otherwise ask for later."""
+        for method, expiries in wanted.items():
+            if method != "corrected" or self._model:
+                self._fill(method, [at for at, node in enumerate(self._surface.nodes) if node.expiry in expiries])
+
     def _of_model(self, sessions: Floats) -> Floats:
         assert self._model is not None
         if new := [each for each in sessions.tolist() if each not in self._by_maturity]:
@@ -91,9 +110,14 @@ class ConvexityTable:
         return np.array([self._by_maturity[each] for each in sessions.tolist()])
 
     def _of_smiles(self, method: str, sessions: Floats) -> Floats:
+        read = np.unique(self._nodes_read(sessions)).tolist()
+        return self._surface.interpolate(np.nan_to_num(self._fill(method, read)), sessions)
+
+    def _fill(self, method: str, wanted: list[int]) -> Floats:
+        """The method's row for each node. Those that nobody has wanted yet are NaN."""
         nodes = self._surface.nodes
         rows = self._rows.setdefault(method, np.full((len(nodes), len(_ACCRUED)), np.nan))
-        for node in np.unique(self._nodes_read(sessions)).tolist():
+        for node in wanted:
             if np.isnan(rows[node, 0]):
                 try:
                     rows[node] = self._of_slice(method, nodes[node])
@@ -101,7 +125,7 @@ class ConvexityTable:
                     if method != "corrected":
                         raise
                     rows[node], self._faults[method, node] = self._stand_in(node), str(error)
-        return self._surface.interpolate(np.nan_to_num(rows), sessions)
+        return rows
 
     def _stand_in(self, node: int) -> Floats:
         """Rolloos's convexity. On a tilted surface it keeps the correction that it had before the tilt."""

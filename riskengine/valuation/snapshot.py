@@ -79,6 +79,11 @@ class Implied:
         adjusted = {root: surface.tilted() for root, surface in self.adjusted.items()}
         return replace(self, surface=self.surface.tilted(), adjusted=adjusted)
 
+    @property
+    def was_tilted(self) -> bool:
+        """Whether anything has asked for ``tilted``."""
+        return "tilted" in vars(self)
+
     @cached_property
     def smile_shapes(self) -> Floats:
         """``Snapshot.smile_shapes`` on the chain's own day."""

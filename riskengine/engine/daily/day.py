@@ -8,12 +8,12 @@ from sqlalchemy import Connection
 
 from riskengine.db.models import results
 from riskengine.engine.daily import prior_period
+from riskengine.engine.daily.ahead import MarketsAhead
 from riskengine.engine.daily.books import do_books
 from riskengine.engine.daily.currencies import rate_rows, rates_on
 from riskengine.engine.daily.executors import Executor
 from riskengine.engine.daily.jobs import DayInputs, JobReader
 from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
-from riskengine.engine.daily.stored_markets import pack_market
 from riskengine.engine.daily.tables import Notice, from_records, joined
 from riskengine.engine.daily.valuation import (
     Positions,
@@ -53,12 +53,15 @@ def process_day(
     executor: Executor,
     watch: Stopwatch,
     scope: Scope = Scope.WHOLE,
+    ahead: MarketsAhead | None = None,
 ) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
     inputs, prior = _inputs(connection, date, settings, reader, executor)
     watch.lap("database")
-    markets = fitted_markets(inputs, executor)
+    markets = (ahead and ahead.ready(inputs)) or fitted_markets(inputs, executor)
+    if ahead:
+        ahead.start_next(connection, date, inputs, markets)
     watch.lap("surface")
     valuations = value_positions(inputs.positions, markets, executor, scope)
     watch.share_lap([each.seconds for each in valuations])
@@ -114,7 +117,7 @@ def _inputs(
     revalued = [each.trade_days for each in value_positions(again.positions, markets, executor)]
     prior = prior_period.prior_period(published, joined(results.TradeDay, revalued), late)
     inputs = reader.read(connection, date, settings, prior.stood)
-    before = {symbol: (signed.date, pack_market(each.today)) for symbol, each in markets.items()}
+    before = {symbol: (signed.date, each.packed) for symbol, each in markets.items()}
     corrected = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
     return replace(inputs, markets=corrected), prior
 

@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,14 @@ class DayInputs:
     warnings: list[str]
 
 
+class EarlierMarket(NamedTuple):
+    """An underlying's market on the previous day processed."""
+
+    date: dt.date
+    packed: bytes
+    has_surface: bool
+
+
 def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str, dict[dt.date, Floats]]:
     """Each underlying's moves on the last ``count`` days processed, oldest first."""
     day, market = results.Day, results.UnderlyingDay
@@ -97,20 +106,48 @@ class JobReader:
         previous = publication(connection, before=day)
         frame, ledger = _trades(connection, day, previous, stood, added)
         positions = _positions(connection, day, previous, settings, frame, ledger)
-        quoted, market = chains.parts_on(connection, day), results.UnderlyingDay
-        stored = select(market.underlying, market.market, market.surface_date)
+        market = results.UnderlyingDay
+        stored = select(market.underlying, market.market, market.surface_date).filter_by(
+            day_id=previous.id if previous else 0
+        )
         earlier = {
-            row.underlying: row for row in connection.execute(stored.filter_by(day_id=previous.id if previous else 0))
+            row.underlying: EarlierMarket(previous.date, row.market, row.surface_date is not None)
+            for row in connection.execute(stored)
+            if previous
         }
+        markets, warnings = self.markets(connection, day, settings, positions, earlier)
+        if previous and day - previous.date > _LINGER:
+            warnings.append(f"the last day processed before this is {previous.date}, and P&L runs from then")
+        if unmatched := unmatched_executions(connection, day):
+            warnings.append(
+                f"executions that match no order are not in the books: {abridged(unmatched)}; "
+                "fill a ticket with that --fill-id, or book a trade of that id"
+            )
+        return DayInputs(markets, positions, warnings)
+
+    def markets(
+        self,
+        connection: Connection,
+        day: dt.date,
+        settings: Settings,
+        positions: list[Positions],
+        earlier: Mapping[str, EarlierMarket],
+    ) -> tuple[list[MarketInputs], list[str]]:
+        """Those that the positions need, that have a chain or that had a surface; and any warnings about the curves."""
+        quoted, gridded, market = (
+            chains.parts_on(connection, day),
+            grids.parts_on(connection, day),
+            results.UnderlyingDay,
+        )
         same_day = select(market.underlying, market.market).join(results.Day, results.Day.id == market.day_id)
         same_day = same_day.where(results.Day.date == day, results.Day.superseded_at.is_(None))
         published: dict[str, bytes] = (
             {} if self._refit else dict((self._surfaces or connection).execute(same_day).all())
         )
         symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
-        gridded = grids.parts_on(connection, day)
-        symbols |= {name for name in (*quoted, *gridded) if settings.priced_from(name) == name}
-        symbols |= {name for name, row in earlier.items() if row.surface_date}
+        priced_from = {name: settings.priced_from(name) for name in (*quoted, *gridded)}
+        symbols |= {name for name, source in priced_from.items() if source == name}
+        symbols |= {name for name, each in earlier.items() if each.has_surface}
         currencies = {settings.underlying(name).currency for name in symbols}
         currencies = currencies.union(*(held.trades.currency for held in positions))
         curves, warnings = curves_on(connection, day, currencies, settings)
@@ -132,24 +169,15 @@ class JobReader:
                     earlier_chain=chains.parts_on(connection, session_before, symbol).get(symbol, []),
                     grid=gridded.get(symbol, []),
                     earlier_grid=grids.parts_on(connection, session_before, symbol).get(symbol, []) if gridded else [],
-                    index_chains={
-                        name: parts for name, parts in quoted.items() if name != symbol == settings.priced_from(name)
-                    },
+                    index_chains={name: parts for name, parts in quoted.items() if name != symbol == priced_from[name]},
                     futures=futures,
                     settlements=settlements,
                     dealer=dealer_quotes(connection, day, symbol),
-                    before=(previous.date, earlier[symbol].market) if previous and symbol in earlier else None,
+                    before=(earlier[symbol].date, earlier[symbol].packed) if symbol in earlier else None,
                     published=published.get(symbol),
                 )
             )
-        if previous and day - previous.date > _LINGER:
-            warnings[""] = f"the last day processed before this is {previous.date}, and P&L runs from then"
-        if unmatched := unmatched_executions(connection, day):
-            warnings["executions"] = (
-                f"executions that match no order are not in the books: {abridged(unmatched)}; "
-                "fill a ticket with that --fill-id, or book a trade of that id"
-            )
-        return DayInputs(markets, positions, list(warnings.values()))
+        return markets, list(warnings.values())
 
 
 def booked_since(connection: Connection, day: dt.date, settings: Settings, event_id: int) -> list[Positions]:

@@ -82,6 +82,11 @@ class FittedMarket:
         """The underlying."""
         return self.today.history.symbol
 
+    @property
+    def packed(self) -> bytes:
+        """Today's market as it is stored."""
+        return bytes(self.underlying_day["market"].iloc[0])
+
 
 def fit_market(inputs: MarketInputs) -> FittedMarket:
     """The day's market, with the rows that are published of it."""

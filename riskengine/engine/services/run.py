@@ -16,6 +16,7 @@ from riskengine.db.bulk import next_id
 from riskengine.db.models import inputs, log, results
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import FILE_NAME
+from riskengine.engine.daily.ahead import MarketsAhead
 from riskengine.engine.daily.day import process_day
 from riskengine.engine.daily.executors import executor, warm_up
 from riskengine.engine.daily.jobs import JobReader
@@ -218,7 +219,7 @@ def _process(
     if not days:
         return None
     assert summary.run_id is not None
-    published = None
+    published, ahead = None, MarketsAhead(days, reader, workspace.config.compute)
     with executor(workspace.config.compute, stop_workers=True) as execute:
         for date in progress(days, "Processing"):
             if stop():
@@ -229,7 +230,7 @@ def _process(
                     continue
                 # A large day's tables are let go before the next day's are made.
                 day = published = None
-                day = process_day(connection, date, reader, execute, watch)
+                day = process_day(connection, date, reader, execute, watch, ahead=ahead)
                 published = publish(connection, day, summary.run_id, workspace.now())
             summary.days.append(date)
             if published and published.restated:
