@@ -14,6 +14,7 @@ from sqlalchemy.pool import NullPool
 # Advisory locks belong to one database, so every desk can use the same number.
 _WRITER_LOCK = int.from_bytes(b"riskengi")
 _NOT_PERMITTED = "42501"
+_FEW_PAGES = 100
 # A server that has gone away is noticed within about a minute, and not waited on for good.
 _PATIENCE = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10"}
 
@@ -117,8 +118,7 @@ class Database:
         if self.is_sqlite:
             with self._errors(), self._writer() as connection, suppress(sqlite3.OperationalError):
                 driver: Any = connection.connection.driver_connection
-                free, pages = (driver.execute(f"PRAGMA {name}_count").fetchone()[0] for name in ("freelist", "page"))
-                if free > pages / 5:
+                if driver.execute("PRAGMA freelist_count").fetchone()[0] > _FEW_PAGES:
                     driver.execute("VACUUM")
 
     def _connect_to_read(self, *_: Any) -> sqlite3.Connection:

@@ -192,7 +192,8 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
         )
         _tell_first(
             [
-                f"  {r['book']}: {r['change']:+,.0f} {r['currency']} on {r['trades']:,} trades, after {r['cause']}"
+                f"  {r['book']}: {r['change']:+,.0f} {r['currency']} on {counted(r['trades'], 'trade')}, "
+                f"after {r['cause']}"
                 for r in changes
             ]
         )

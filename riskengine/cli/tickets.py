@@ -43,7 +43,7 @@ def orders(
 @command()
 def fill(
     context: typer.Context,
-    ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="[TICKET_ID]...")] = None,
+    ticket_ids: Annotated[list[str] | None, typer.Argument(metavar="TICKET_ID")] = None,
     every: Annotated[bool, typer.Option("--all", help="Fill every open ticket.")] = False,
     book: Book = None,
     quantity: Annotated[float | None, amount_option("How much was done. By default all that is left.")] = None,

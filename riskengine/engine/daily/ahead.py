@@ -15,8 +15,8 @@ from sqlalchemy import Connection
 from riskengine.db.database import StorageError
 from riskengine.engine.config import Compute
 from riskengine.engine.daily.executors import in_pool, processes, uses_pool
+from riskengine.engine.daily.fitting.markets import FittedMarket, MarketInputs, fit_market
 from riskengine.engine.daily.jobs import DayInputs, EarlierMarket, JobReader
-from riskengine.engine.daily.markets import FittedMarket, MarketInputs, fit_market
 from riskengine.engine.log.held import settings_on
 from riskengine.errors import PricingError, RiskEngineError
 from riskengine.valuation.convexity import WorkedOut

@@ -12,8 +12,8 @@ from riskengine.engine.daily.ahead import MarketsAhead
 from riskengine.engine.daily.books import do_books
 from riskengine.engine.daily.currencies import rate_rows, rates_on
 from riskengine.engine.daily.executors import Executor
+from riskengine.engine.daily.fitting.markets import FittedMarket, fit_market, without_surface
 from riskengine.engine.daily.jobs import DayInputs, JobReader
-from riskengine.engine.daily.markets import FittedMarket, fit_market, without_surface
 from riskengine.engine.daily.tables import Notice, from_records, joined
 from riskengine.engine.daily.valuation import (
     Positions,

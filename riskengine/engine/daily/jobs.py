@@ -15,7 +15,7 @@ from riskengine.arrays import Floats
 from riskengine.db.bulk import read_frame, unpack
 from riskengine.db.models import inputs, results
 from riskengine.engine.calendars import calendar_of
-from riskengine.engine.daily.markets import MarketInputs
+from riskengine.engine.daily.fitting.markets import MarketInputs
 from riskengine.engine.daily.valuation import Positions
 from riskengine.engine.log import chains, events, grids
 from riskengine.engine.log.held import (

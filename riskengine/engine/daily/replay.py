@@ -18,7 +18,7 @@ from riskengine.engine.config import Compute, Config
 from riskengine.engine.daily.day import Day, process_day, value_positions
 from riskengine.engine.daily.executors import Executor, executor, inline
 from riskengine.engine.daily.jobs import JobReader, booked_since
-from riskengine.engine.daily.publish import stored_table
+from riskengine.engine.daily.publishing.comparison import stored_table
 from riskengine.engine.daily.tables import joined
 from riskengine.engine.daily.valuation import Scope
 from riskengine.engine.intake.kinds import apply

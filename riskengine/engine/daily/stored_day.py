@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from riskengine.db import queries, views
 from riskengine.db.models import results
-from riskengine.engine.daily.stored_markets import unpack_market
+from riskengine.engine.daily.fitting.stored_markets import unpack_market
 from riskengine.engine.log.held import closes_of, curves_on
 from riskengine.engine.selection import Selection, chosen_days
 from riskengine.errors import RiskEngineError

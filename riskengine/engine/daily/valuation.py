@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskengine.arrays import Floats
 from riskengine.db.models import results
-from riskengine.engine.daily.markets import FittedMarket
+from riskengine.engine.daily.fitting.markets import FittedMarket
 from riskengine.engine.daily.tables import from_columns
 from riskengine.engine.daily.trade_rows import cash_due, method_marks, trade_days
 from riskengine.engine.timing import Stopwatch

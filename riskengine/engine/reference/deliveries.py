@@ -13,7 +13,7 @@ from sqlalchemy import Connection, select
 
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs
-from riskengine.engine.daily.stored_markets import history_on
+from riskengine.engine.daily.fitting.stored_markets import history_on
 from riskengine.engine.intake.trades import completed
 from riskengine.engine.log import chains, events
 from riskengine.engine.log.events import Event, Kind, payloads

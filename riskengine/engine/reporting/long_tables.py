@@ -8,7 +8,8 @@ from sqlalchemy import select, type_coerce
 
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import inputs, results
-from riskengine.engine.daily.publish import Publication, stored_table
+from riskengine.engine.daily.publishing.comparison import stored_table
+from riskengine.engine.daily.publishing.publish import Publication
 from riskengine.engine.daily.replay import inputs_as_known
 from riskengine.engine.log.events import batches
 from riskengine.engine.reporting.reader import DayReader

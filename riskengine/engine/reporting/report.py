@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from riskengine.db import queries
 from riskengine.db.models import log
 from riskengine.engine.config import FILE_NAME
-from riskengine.engine.daily.publish import Publication
+from riskengine.engine.daily.publishing.publish import Publication
 from riskengine.engine.files import replacing, write_whole
 from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting import details

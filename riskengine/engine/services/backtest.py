@@ -13,8 +13,8 @@ from sqlalchemy import Connection, select
 
 from riskengine.db.models import inputs, log
 from riskengine.engine.config import validated
+from riskengine.engine.daily.publishing.ticket_book import issue
 from riskengine.engine.daily.replay import scratch_desk
-from riskengine.engine.daily.ticket_book import issue
 from riskengine.engine.daily.valuation import Scope
 from riskengine.engine.intake.kinds import MARKET_EVENTS, record
 from riskengine.engine.log import events

@@ -20,7 +20,7 @@ from riskengine.engine.daily.ahead import MarketsAhead
 from riskengine.engine.daily.day import process_day
 from riskengine.engine.daily.executors import executor, warm_up
 from riskengine.engine.daily.jobs import JobReader
-from riskengine.engine.daily.publish import Publication, publish
+from riskengine.engine.daily.publishing.publish import Publication, publish
 from riskengine.engine.intake.inbox import inbox_files
 from riskengine.engine.intake.ingest import ingest_inbox
 from riskengine.engine.intake.kinds import record

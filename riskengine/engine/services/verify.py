@@ -13,10 +13,10 @@ from sqlalchemy import Connection, func, select
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import results
 from riskengine.engine.daily.executors import in_pool, processes, uses_pool
-from riskengine.engine.daily.publish import differences, stored_table
+from riskengine.engine.daily.publishing.comparison import differences, stored_table
+from riskengine.engine.daily.publishing.ticket_book import contents, outside
 from riskengine.engine.daily.replay import Scratch, alone, scratch_desk
 from riskengine.engine.daily.tables import TABLES
-from riskengine.engine.daily.ticket_book import contents, outside
 from riskengine.engine.intake.kinds import INPUT_KINDS
 from riskengine.engine.log import events
 from riskengine.engine.log.tickets import held_tickets

@@ -148,7 +148,7 @@ def test_a_day_that_fails_stores_nothing(desk, monkeypatch):
     for table in final_files():
         desk.give(table)
     with monkeypatch.context() as patch:
-        patch.setattr("riskengine.engine.daily.publish.outdate", lambda _, date: 1 / (date != day(1)))
+        patch.setattr("riskengine.engine.daily.publishing.publish.outdate", lambda _, date: 1 / (date != day(1)))
         with pytest.raises(ZeroDivisionError):
             desk.run()
     assert set(desk.tickets(start=TODAY).date) == {pd.Timestamp(TODAY)}

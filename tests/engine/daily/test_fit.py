@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from riskengine.engine.daily import fit
+from riskengine.engine.daily.fitting import fit
 from tests.desks import STEEP, TODAY, chain, closes, day
 from tests.engine.daily.test_corrections import SPOTS, loaded
 

@@ -10,7 +10,7 @@ from riskengine.db import queries
 from riskengine.db.models import results
 from riskengine.engine.daily.currencies import DeskRisk, as_one_desk
 from riskengine.engine.daily.limits import usage
-from riskengine.engine.daily.publish import stored_table
+from riskengine.engine.daily.publishing.comparison import stored_table
 from riskengine.engine.daily.stored_day import stored_market
 from riskengine.engine.log.day_rates import published_rates
 from riskengine.engine.log.held import settings_on

@@ -5,7 +5,7 @@ from dataclasses import astuple, fields, replace
 
 import numpy as np
 
-from riskengine.engine.daily.stored_markets import implied_in
+from riskengine.engine.daily.fitting.stored_markets import implied_in
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History

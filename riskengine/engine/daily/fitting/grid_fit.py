@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskengine.engine.daily.fit import fit_chain
+from riskengine.engine.daily.fitting.fit import fit_chain
 from riskengine.engine.log import grids
 from riskengine.engine.log.events import Event
 from riskengine.market.curve import Curve

@@ -11,10 +11,10 @@ import pandas as pd
 from riskengine.arrays import Floats
 from riskengine.db.models import results
 from riskengine.engine.calendars import calendar_of
-from riskengine.engine.daily import market_rows
-from riskengine.engine.daily.fit import fit_chain
-from riskengine.engine.daily.grid_fit import fit_grid
-from riskengine.engine.daily.stored_markets import history_on, implied_in, pack_market, unpack_market
+from riskengine.engine.daily.fitting import market_rows
+from riskengine.engine.daily.fitting.fit import fit_chain
+from riskengine.engine.daily.fitting.grid_fit import fit_grid
+from riskengine.engine.daily.fitting.stored_markets import history_on, implied_in, pack_market, unpack_market
 from riskengine.engine.daily.tables import from_records
 from riskengine.engine.intake.chains import SPOT_TOLERANCE, WRONG_SPOT
 from riskengine.engine.log import chains, grids

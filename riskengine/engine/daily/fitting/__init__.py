@@ -1,0 +1,1 @@
+"""The first stage of a day: each underlying's market, fitted and stored."""

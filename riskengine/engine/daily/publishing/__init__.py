@@ -1,0 +1,1 @@
+"""A day that is worked out, stored beside what was published before."""
