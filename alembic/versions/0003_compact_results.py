@@ -39,7 +39,6 @@ def upgrade() -> None:
     _tickets(tickets)
     for old in (trades, methods, tickets):
         op.drop_table(old.name)
-    op.create_index("ix_book_days_book_currency_day_id_total", "book_days", ["book", "currency", "day_id", "total"])
 
 
 def _trades(old: sa.Table, methods: sa.Table) -> None:

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
 from riskengine.db.models.base import Assembled, Id, Model, TextKey
@@ -186,8 +186,6 @@ class BookDay(Valued, Model):
     """The sums over a book's priced trades on one underlying, and its running variance."""
 
     __tablename__ = "book_days"
-    # The P&L since inception is summed from this alone.
-    __table_args__ = (Index(None, "book", "currency", "day_id", "total"),)
 
     day_id: Mapped[DayKey]
     book: Mapped[TextKey]
