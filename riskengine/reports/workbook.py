@@ -24,7 +24,7 @@ from riskengine.reports.formats import decimals
 from riskengine.reports.rows import Rows
 
 MOST_ROWS = 1_048_575
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 4000
 _WIDEST, _LONGEST_TEXT = 100, 32_767
 # What XML cannot hold is written as _xHHHH_, and so is an underscore that would be read as the start of one.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")

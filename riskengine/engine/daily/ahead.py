@@ -90,5 +90,5 @@ def _fitted(job: Job) -> FittedMarket:
             if tilted is not None:
                 implied.tilted.convexity.untilted = implied.convexity
                 implied.tilted.convexity.work_out(tilted)
-                _ = implied.leans, implied.tilted.leans
+                _ = implied.leans, implied.tilted.leans, implied.surface.atm_variance(0.0)
     return market

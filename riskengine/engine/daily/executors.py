@@ -2,7 +2,7 @@
 
 import gc
 import importlib
-import os
+import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
@@ -63,11 +63,12 @@ def warm_up(compute: Compute, underlyings: int) -> None:
 
 def processes(compute: Compute) -> int:
     """How many this machine may work in at once."""
-    if compute.executor not in ("auto", "processes"):
+    from loky import cpu_count
+
+    # A daemon, such as a worker of the caller's own pool, may not start processes.
+    if compute.executor not in ("auto", "processes") or multiprocessing.current_process().daemon:
         return 1
-    return compute.workers or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    return compute.workers or int(cpu_count())
 
 
 def in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Compute) -> Callable[[], list[Result]]:
@@ -89,7 +90,7 @@ def in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Comput
 
 def uses_pool(compute: Compute, jobs: int) -> bool:
     """Whether a stage of so many jobs goes to this machine's pool."""
-    return compute.executor == "processes" or (processes(compute) > 1 and jobs >= _POOL_FROM)
+    return compute.executor == "processes" or (jobs >= _POOL_FROM and processes(compute) > 1)
 
 
 def _pool(compute: Compute, jobs: int) -> Any:

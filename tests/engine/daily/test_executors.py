@@ -1,5 +1,6 @@
 """Every executor gives the same desk."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -7,7 +8,9 @@ import sys
 import pandas as pd
 import pytest
 
+from riskengine.engine.config import Compute
 from riskengine.engine.daily import day
+from riskengine.engine.daily.executors import processes, uses_pool
 from riskengine.engine.daily.valuation import value_trades
 from tests.desks import BCC, STEEP, TODAY, trade
 
@@ -55,3 +58,10 @@ def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypa
         desk = new_desk(f'[compute]\nexecutor = "dask"\nscheduler = "{cluster.scheduler_address}"')
         assert_same(results(desk), expected)
     assert marker.exists()
+
+
+def test_a_caller_that_may_not_have_children_works_alone(monkeypatch):
+    compute = Compute(workers=4)
+    assert (processes(compute), uses_pool(compute, 50)) == (4, True)
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert (processes(compute), uses_pool(compute, 50)) == (1, False)

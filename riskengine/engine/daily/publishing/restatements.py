@@ -16,21 +16,15 @@ COMPARED = ("book", "currency", "trade_id", "pv", "total", "status")
 def restated_books(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str, str]]) -> pd.DataFrame:
     """The books in which a trade's value, P&L or status has changed. A new fill counts only if it has made or lost."""
     both = {name: np.append(old[name].to_numpy(), new[name].to_numpy()) for name in COMPARED}
-    trades, is_new = (
-        Groups.by(both["book"], both["currency"], both["trade_id"]),
-        np.arange(len(old) + len(new)) >= len(old),
-    )
+    trades = Groups.by(both["book"], both["currency"], both["trade_id"])
+    version = np.repeat([0, 1], [len(old), len(new)])
 
-    def before_and_after(name: str, kind: type) -> Any:
+    def before_and_after(name: str, kind: type = float) -> Any:
         values: Any = np.full((2, len(trades)), np.nan, dtype=kind)
-        values[is_new.astype(int), trades.number] = both[name]
+        values[version, trades.number] = both[name]
         return values
 
-    pv, total, status = (
-        before_and_after("pv", float),
-        before_and_after("total", float),
-        before_and_after("status", object),
-    )
+    pv, total, status = before_and_after("pv"), before_and_after("total"), before_and_after("status", object)
     pnl_change = np.nan_to_num(total[1]) - np.nan_to_num(total[0])
     earned = np.abs(pnl_change) > _HALF_A_CENT
     changed = ~np.isclose(pv[0], pv[1], rtol=0, atol=_HALF_A_CENT, equal_nan=True) | earned | (status[0] != status[1])
@@ -43,6 +37,5 @@ def restated_books(old: pd.DataFrame, new: pd.DataFrame, causes: list[tuple[str,
         known = books.sums(~np.isnan(values[counted])) > 0
         columns[name] = np.where(known, books.sums(values[counted]), np.nan)
     cause = events.in_words([each for each in causes if each[0] == Kind.TICKET_FILLED or each[0] not in TICKET_EVENTS])
-    return as_frame({name: column[columns["trades"] > 0] for name, column in columns.items()}).assign(
-        cause=cause or "processed again"
-    )
+    restated = {name: column[columns["trades"] > 0] for name, column in columns.items()}
+    return as_frame(restated).assign(cause=cause or "processed again")
