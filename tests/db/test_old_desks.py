@@ -10,12 +10,14 @@ from contextlib import closing
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from python_calamine import CalamineWorkbook
 
 from riskengine.db import schema, views
 from riskengine.db.models import metadata
 from riskengine.db.queries import columns
 from riskengine.engine.files import lay_out
 from riskengine.engine.ops.backup import restore
+from riskengine.engine.reporting.report import write_report
 from riskengine.engine.services import run
 from riskengine.engine.services.verify import verify
 from riskengine.engine.workspace import Workspace
@@ -61,6 +63,13 @@ def test_it_opens_whole_and_runs_the_next_day(tmp_path, frozen, database_url):
             for key, value in theirs.items():
                 near = pytest.approx(value, rel=1e-12, abs=1e-9) if isinstance(value, float) else value
                 assert ours[key] == near, (name, key)
+
+    workbook = CalamineWorkbook.from_path(write_report(workspace, None).with_suffix(".xlsx"))
+    methods = sorted((row[0], row[3]) for row in workbook.get_sheet_by_name("methods").to_python()[1:])
+    last = max(row["date"] for row in expected["marks"])
+    assert methods == sorted(
+        (row["trade_id"], row["method"]) for row in expected["marks_by_method"] if row["date"] == last
+    )
 
     (workspace.inbox / "chain.csv").write_text(unpacked(frozen / "next_chain.csv.gz"))
     summary = run.run(workspace, report=False)

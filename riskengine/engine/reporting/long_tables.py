@@ -89,7 +89,11 @@ class LongTables:
         """The rows of ``marks --methods``, for the trades on which the methods differ most."""
         held = self.trades.loc[self.trades["open"].astype(bool), [*_NAMES, *_MARK]]
         row = pd.Index(held["trade_id"]).get_indexer(pd.Index(self.method_marks["trade_id"]))
-        is_other = (row >= 0) & (self.method_marks["method"].to_numpy() != held["method"].to_numpy()[row])
+        # Days in the first format hold the official method's mark too, and may hold those of trades that have closed.
+        is_other = row >= 0
+        is_other[is_other] = (
+            self.method_marks["method"].to_numpy()[is_other] != held["method"].to_numpy()[row[is_other]]
+        )
         has_others = np.isin(np.arange(len(held)), row)
         official = held.assign(reason=held["reason"].mask(held["pv"].notna() & has_others, ""))
         figures = ["method", "fair_strike", "pv", "reason"]
