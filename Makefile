@@ -7,7 +7,9 @@ demo: .venv/.test
 	$(BIN)/riskengine demo demo-desk
 	@echo "For the desk in a browser: $(BIN)/riskengine --desk demo-desk web"
 
+# Where Python is told to write no bytecode, each process that a test starts would compile the package again.
 test: .venv/.test
+	$(BIN)/python -m compileall -q riskengine db feeds
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: .venv/.dev

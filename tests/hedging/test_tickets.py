@@ -101,6 +101,7 @@ POLICIES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", POLICIES, ids=["swaps", "strip", "synthetic", "fixed", "empirical"])
 def test_filled_tickets_hedge_the_book_and_are_not_asked_for_again(new_desk, policy):
     desk = new_desk(f"[defaults]\n{policy}")

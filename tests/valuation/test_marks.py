@@ -260,6 +260,7 @@ def give_quotes(desk, variance, volatility, end=126):
     desk.give({"date": TODAY, "underlying": "SIM", "end_date": day(end)} | quotes)
 
 
+@pytest.mark.slow
 def test_every_choice_of_methods_marks_every_product(new_desk):
     books = {
         f"{swaps}_{options}": f'volatility_swap_method = "{swaps}"\noption_method = "{options}"'

@@ -40,6 +40,7 @@ def execute(desk, sql):
         connection.exec_driver_sql(sql)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_order_and_any_corrections_end_in_the_clean_marks(new_desk, seed):
     rng = random.Random(seed)

@@ -35,6 +35,7 @@ def assert_same(ours, theirs):
         pd.testing.assert_frame_equal(one, other, rtol=1e-9, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_process_pool(new_desk):
     pooled = results(new_desk('[compute]\nexecutor = "processes"\nworkers = 2'))
     assert_same(pooled, results(new_desk('[compute]\nexecutor = "inline"')))

@@ -109,6 +109,7 @@ FAULTS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(14))
 def test_any_mix_of_actions_closures_and_file_orders_gives_the_true_variance_or_names_the_day(new_desk, seed):
     rng, count, fault = np.random.default_rng(seed), 40, FAULTS[seed % len(FAULTS)]

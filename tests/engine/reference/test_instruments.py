@@ -82,6 +82,7 @@ def test_the_command_shows_each_root_and_what_a_chain_has_stated(desk):
     assert {row["symbol"] for row in desk.command("instruments", "^GDAXI", "--format", "json").rows} == {"DAX"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fact", ["closures = [{{ date = {0}, announced = {1} }}]", "holidays = [{0}]"])
 def test_a_shut_day_that_is_stated_late_gives_what_it_would_have_on_time(new_desk, fact):
     setting = "[market]\nrate = 0\n[underlyings.SIM]\n" + fact.format(day(2), day(-1))

@@ -72,6 +72,7 @@ def test_a_doubtful_or_outdated_day_is_refused_and_a_signed_one_cannot_be_reopen
     assert "next day's prior_period P&L: trade cancelled (T)" in desk.command("run").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
 def test_corrections_late_fills_and_sign_offs_in_any_order(new_desk, seed):
     rng = random.Random(seed)
