@@ -60,8 +60,8 @@ class Columns:
         return len(getattr(self, self.names()[0]))
 
     def take(self, rows: Bools | Ints) -> Self:
-        """The chosen rows."""
-        chosen = np.flatnonzero(rows) if getattr(rows, "dtype", None) == np.bool_ else rows
+        """The chosen rows. A mask of another length is an ``IndexError``."""
+        chosen = np.arange(len(self))[rows] if getattr(rows, "dtype", None) == np.bool_ else rows
         return type(self)(*[getattr(self, name)[chosen] for name in self.names()])
 
 
