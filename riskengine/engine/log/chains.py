@@ -4,7 +4,7 @@ import datetime as dt
 import io
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from riskengine.frames import Groups
 from riskengine.market.chain import Chain
 from riskengine.words import abridged
 
-_NAMES = [field.name for field in fields(Chain)]
 _REPEAT_SHARE = 0.99
 _FEWEST_TO_COMPARE = 20
 _LAST_DAYS = np.timedelta64(7, "D")
@@ -154,7 +153,7 @@ def _unpacked(part: Event) -> Chain:
         # Chains in the first format have no open interest.
         stored = dict(arrays)
         stored.setdefault("open_interest", np.full(len(stored["strike"]), np.nan))
-        chain = Chain(**{name: stored[name] for name in _NAMES})
+        chain = Chain(**{name: stored[name] for name in Chain.names()})
         return replace(chain, root=stored["roots"].astype(object)[chain.root])
 
 
