@@ -1,1 +1,5 @@
-"""Reference values from the papers and other software, recomputed."""
+"""The papers' reference values, each beside the value that this package computes."""
+
+from riskengine.pricing.validation.checks import reference_checks
+
+__all__ = ["reference_checks"]
