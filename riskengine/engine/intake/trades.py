@@ -25,6 +25,7 @@ from riskengine.engine.log.trade_history import (
     TradeUnwound,
     amended,
     booked_terms,
+    changes_after_closing,
     only_terms,
     versions,
 )
@@ -109,14 +110,39 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
     if (terms["outstanding"] == 0 and not corrects) or day > terms.get("payment_date", day):
         raise RefusedInput([f"{trade_id} is closed by {day}, so there is nothing to {action}"])
     if action == "amend":
-        return [TradeAmended(row, _amendment(terms, row, intake), day).event(trade_id, day)]
-    if action == "cancel":
-        return [TradeCancelled(row, day).event(trade_id, day)]
-    if "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
+        event = TradeAmended(row, _amendment(terms, row, intake), day).event(trade_id, day)
+    elif action == "cancel":
+        event = TradeCancelled(row, day).event(trade_id, day)
+    elif "amount" not in row or not 0 < row.get("share", 1.0) <= 1:
         raise RefusedInput([f"unwinding {trade_id} needs the amount received, and a share above 0 and at most 1"])
+    else:
+        event = TradeUnwound(row, row.get("share", 1.0), row["amount"], day).event(trade_id, day)
+    intake.notes += _check_later_changes(history, event)
     if corrects:
         intake.notes.append(f"corrects the unwind of {trade_id} on {day}")
-    return [TradeUnwound(row, row.get("share", 1.0), row["amount"], day).event(trade_id, day)]
+    return [event]
+
+
+def _check_later_changes(history: list[Event], event: Event, where: str = "") -> list[str]:
+    """Return a note for each recorded change that ``event`` leaves with no effect, by closing the trade before it.
+
+    An unwind is refused instead, since its cash would drop out of the books.
+    """
+    before = changes_after_closing(history)
+    after = changes_after_closing([*history, replace(event, id=history[-1].id + 1)])
+    notes = []
+    for later in (each for each in after if each not in before):
+        if later.kind == Kind.TRADE_UNWOUND:
+            raise RefusedInput(
+                [
+                    f"{where}this would close {event.subject} before its unwind of {later.date}, for "
+                    f"{later.payload['amount']:,.2f}. If that unwind is wrong, `void` the trade with no date, "
+                    "ingest its booking with --force, and record its changes again"
+                ]
+            )
+        change = "amendment" if later.kind == Kind.TRADE_AMENDED else "cancellation"
+        notes.append(f"{event.subject} now closes before its {change} of {later.date}, which no longer applies")
+    return notes
 
 
 def previewed(table: Table, settings: Settings) -> pd.DataFrame:
@@ -175,6 +201,8 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
             if not void and any("effective_date" in event.payload for event in history[trade_id]):
                 intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
         found.append(Event(Kind.TRADE_BOOKED, trade_id, since, payload, line))
+        if trade_id in history:
+            intake.notes += _check_later_changes(history[trade_id], found[-1], f"{name}:{line}: ")
     if voided:
         intake.notes.append(f"cancelled earlier, and not booked again without --force: {abridged(voided)}")
     if corrected:

@@ -86,8 +86,18 @@ def versions(events: Sequence[Event]) -> list[Terms]:
     """Rows of the trades table, oldest first.
 
     A later booking corrects an earlier one from the start, and a cancellation with no date strikes the trade out.
-    Dated changes apply in the order of their dates. A second unwind on one date corrects the first.
+    Dated changes apply in the order of their dates. A second unwind on one date corrects the first. A change that is
+    dated after the trade has closed has no effect.
     """
+    return _apply_events(events)[0]
+
+
+def changes_after_closing(events: Sequence[Event]) -> list[Event]:
+    """Return the dated changes that have no effect, because the trade is unwound, cancelled or paid before them."""
+    return _apply_events(events)[1]
+
+
+def _apply_events(events: Sequence[Event]) -> tuple[list[Terms], list[Event]]:
     booking: Event | None = None
     changes: dict[tuple[str, bool, int], Event] = {}
     for event in events:
@@ -99,7 +109,7 @@ def versions(events: Sequence[Event]) -> list[Terms]:
             unwind = event.kind == Kind.TRADE_UNWOUND
             changes[event.payload["effective_date"], unwind, 0 if unwind else event.id] = event
     if booking is None:
-        return []
+        return [], []
     terms = booked_terms(booking)
     rows = [
         terms
@@ -111,7 +121,12 @@ def versions(events: Sequence[Event]) -> list[Terms]:
             "event_id": booking.id,
         }
     ]
+    too_late = []
     for (day, _, _), event in sorted(changes.items()):
+        is_closed = rows[-1]["outstanding"] == 0 and rows[-1]["valid_from"] < day
+        if is_closed or day > rows[-1].get("payment_date", day):
+            too_late.append(event)
+            continue
         row = _changed(rows[-1], event) | {
             "valid_from": max(day, rows[0]["valid_from"]),
             "event_id": event.id,
@@ -125,7 +140,7 @@ def versions(events: Sequence[Event]) -> list[Terms]:
     final = last["valid_from"] if last["outstanding"] == 0 else last.get("payment_date")
     for row in rows:
         row["final_date"], row["own_terms"] = final, own_terms_text(row)
-    return rows
+    return rows, too_late
 
 
 def own_terms_text(terms: Terms) -> str | None:
