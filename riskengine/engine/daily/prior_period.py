@@ -53,7 +53,9 @@ def as_signed(connection: Connection, signed: Row[Any], late: Late) -> pd.DataFr
         .join(day, day.id == stood.day_id)
         .where(day.superseded_at.is_(None), day.date.between(since, signed.date), or_(day.id == signed.id, ~stood.open))
     )
-    rows = read_frame(connection, query.order_by(day.date))
+    # The row that took a moved trade's past out of its old book is no trade, and the next move reuses its id.
+    is_transfer = (stood.status == CORRECTED) & stood.trade_id.endswith(_AS_SIGNED)
+    rows = read_frame(connection, query.where(~is_transfer).order_by(day.date))
     return rows.drop_duplicates("trade_id", keep="last").set_index("trade_id")
 
 
