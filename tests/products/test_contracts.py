@@ -306,3 +306,11 @@ def test_an_amended_premium_is_a_cash_flow(desk):
     desk.next_day(1, 4000.0)
     desk.run()
     assert desk.cashflows()[["trade_id", "kind", "amount"]].values.tolist() == [["T", "amendment", 100_000]]
+
+
+@pytest.mark.parametrize("side", ["buy", "sell"])
+def test_a_fee_is_cash_that_the_desk_pays(desk, side):
+    desk.market()
+    desk.give_trades(trade(side=side, fee=250.0))
+    desk.run()
+    assert desk.cashflows()[["kind", "amount"]].values.tolist() == [["fee", -250.0]]

@@ -51,25 +51,92 @@ def test_a_corrected_strike_lands_on_the_first_open_day_with_its_cause(new_desk)
     assert desk.verify().empty
 
 
-def test_a_doubtful_or_outdated_day_is_refused_and_a_signed_one_cannot_be_reopened(new_desk):
+@pytest.mark.parametrize("books", [("two", "three"), ("two", "b"), ("two", "b", "two")], ids=" then ".join)
+def test_a_trade_moved_after_each_sign_off_has_all_its_pnl_in_its_last_book(new_desk, books):
+    desk = opened(new_desk, trade(strike=18.0))
+    for on, book in enumerate(books, 1):
+        desk.sign_off(day(on - 1))
+        desk.give([trade(strike=18.0, book=book)], force=True)
+        advance(desk, on)
+    expected = dict.fromkeys(("b", *books), 0.0) | {books[-1]: desk.mark().pv}
+    assert since_inception(desk, "book").to_dict() == pytest.approx(expected, abs=1e-6)
+
+
+def test_prior_period_pnl_includes_cash(new_desk):
+    desk = opened(new_desk, trade(product="variance_call", premium=100_000))
+    desk.sign_off(TODAY)
+    desk.give_trades(trade(product="variance_call", premium=130_000))
+    advance(desk, 1)
+    assert desk.pnl().prior_period.item() == pytest.approx(-30_000)
+
+
+def test_a_correction_does_not_put_a_signed_day_out_of_date(new_desk):
+    desk = opened(new_desk, trade())
+    advance(desk, 1)
+    desk.sign_off(TODAY)
+    desk.give_trades(trade(strike=19.0))
+    signed, still_open = (desk.command("marks", "--date", date).err for date in (TODAY, day(1)))
+    assert (signed, "`riskengine run`" in still_open) == ("", True)
+
+
+def with_a_stale_trade(new_desk):
     desk = opened(new_desk, trade())
     desk.give_returns(last=1, spot=4010.0)
     desk.run(through=day(1))
-    refused = desk.command("sign-off", day(1))
-    assert (refused.status, "unpriced or stale trades: T" in refused.err) == (1, True)
-    desk.give_trades(trade(strike=21.0))
-    with pytest.raises(RiskEngineError, match="has had news"):
-        desk.sign_off(day(1), "the vendor was down")
-    desk.run()
+    assert desk.mark().status == "stale"
+    return desk
+
+
+def with_an_unpriced_trade(new_desk):
+    desk = opened(new_desk, trade(), trade("NO-MARKET", underlying="XYZ"))
+    assert desk.marks().status.tolist() == ["unpriced", "live"]
+    return desk
+
+
+@pytest.mark.parametrize("make", [with_a_stale_trade, with_an_unpriced_trade])
+@pytest.mark.parametrize("reason", [None, "  "])
+def test_an_incomplete_day_is_not_signed_without_a_reason(new_desk, make, reason):
+    desk = make(new_desk)
+    with pytest.raises(RiskEngineError, match="has unpriced or stale trades"):
+        desk.sign_off(desk.marks().date.iloc[0], reason)
+    assert desk.sign_offs().empty
+
+
+def test_an_incomplete_day_is_signed_with_its_reason(new_desk):
+    desk = with_a_stale_trade(new_desk)
     assert desk.command("sign-off", day(1), "--reason", "the vendor was down").status == 0
     assert desk.sign_offs().reason.tolist() == ["the vendor was down"]
-    for reopen in (lambda: desk.run(start=day(1)), lambda: desk.rewind(TODAY)):
-        with pytest.raises(RiskEngineError, match="signed off through"):
-            reopen()
-    desk.configure(f"{LIGHT}\n[defaults]\nhedge_with = 'none'")
-    assert desk.run().days == []
-    desk.void("T")
-    assert "next day's prior_period P&L: trade cancelled (T)" in desk.command("run").err
+
+
+def test_a_day_that_is_out_of_date_is_not_signed(new_desk):
+    desk = opened(new_desk, trade())
+    desk.give_trades(trade(strike=21.0))
+    with pytest.raises(RiskEngineError, match="and then sign off"):
+        desk.sign_off(TODAY)
+
+
+@pytest.fixture
+def signed_desk(new_desk):
+    desk = opened(new_desk, trade())
+    advance(desk, 1)
+    desk.sign_off(day(1))
+    return desk
+
+
+@pytest.mark.parametrize("words", [("run", "--from", day(1)), ("rewind", "--to", TODAY)], ids=lambda words: words[0])
+def test_a_signed_day_cannot_be_reopened(signed_desk, words):
+    refusal = signed_desk.command(*words)
+    assert (refusal.status, "signed off through" in refusal.err) == (1, True)
+
+
+def test_a_change_of_settings_leaves_signed_days_alone(signed_desk):
+    signed_desk.configure(f"{LIGHT}\n[defaults]\nhedge_with = 'none'")
+    assert signed_desk.run().days == []
+
+
+def test_a_correction_with_no_open_day_to_land_on_is_announced(signed_desk):
+    signed_desk.void("T")
+    assert "next day's prior_period P&L: trade cancelled (T)" in signed_desk.command("run").err
 
 
 @pytest.mark.slow
