@@ -9,7 +9,7 @@ from riskengine.feeds.errors import refusal
 
 
 @dataclass(frozen=True)
-class ProductWords:
+class ProductSpec:
     """How a trades file names a product. A listed one has a quantity, and any other a notional and a strike in vols."""
 
     spellings: str
@@ -19,19 +19,19 @@ class ProductWords:
 
 
 @dataclass(frozen=True)
-class TermWords:
+class TermSpec:
     """A further column of a trades file: ``text``, ``date``, ``number`` or ``flag``, and the words that it allows."""
 
     kind: str
-    words: Mapping[str, str]
+    choices: Mapping[str, str]
 
 
 @dataclass(frozen=True)
-class TradeWords:
+class TradeSpec:
     """The products that can be booked, and their terms beyond the standard columns. The engine supplies them."""
 
-    products: Mapping[str, ProductWords] = field(default_factory=dict)
-    terms: Mapping[str, TermWords] = field(default_factory=dict)
+    products: Mapping[str, ProductSpec] = field(default_factory=dict)
+    terms: Mapping[str, TermSpec] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class ReadOptions:
     """The file is a statement of marks, whose headings might otherwise pass for those of trades."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
-    trade_words: TradeWords = field(default_factory=TradeWords)
+    trade_spec: TradeSpec = field(default_factory=TradeSpec)
     instruments: KnownInstruments = field(default_factory=KnownInstruments)
 
     def check(self, name: str) -> None:

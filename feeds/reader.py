@@ -16,12 +16,12 @@ from riskengine.feeds.layouts.json_records import json_grid
 from riskengine.feeds.layouts.recognition import find_headings, read_grid
 from riskengine.feeds.layouts.registry import JSON_LAYOUTS, LAYOUTS
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.table import Table
+from riskengine.feeds.table import InputTable
 
 NO_OPTIONS = ReadOptions()
 
 
-def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Table]:
+def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[InputTable]:
     """The tables in a file. Raises ``FeedError``, and nothing else, if any part of it cannot be read."""
     return read_bytes(file_bytes(path), path.name, options)
 
@@ -41,7 +41,7 @@ def file_bytes(path: Path) -> bytes:
     return data
 
 
-def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[Table]:
+def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[InputTable]:
     """The tables in a file's content. ``name`` may supply a date or an underlying, but never the kind."""
     options.check(name)
     kinds = list(dict.fromkeys(layout.kind for layout in LAYOUTS))
@@ -57,8 +57,8 @@ def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> lis
         raise refusal(name, None, f"cannot be read: unexpected {type(error).__name__}: {error}") from error
 
 
-def _read_members(members: Iterator[tuple[str, bytes | None]], name: str, options: ReadOptions) -> list[Table]:
-    tables: list[Table] = []
+def _read_members(members: Iterator[tuple[str, bytes | None]], name: str, options: ReadOptions) -> list[InputTable]:
+    tables: list[InputTable] = []
     errors: list[FeedError] = []
     notes = []
     for member, data in members:
@@ -75,10 +75,10 @@ def _read_members(members: Iterator[tuple[str, bytes | None]], name: str, option
         raise refusal(name, None, "holds no data files")
     if other := next((table for table in tables if options.kind not in (None, table.kind)), None):
         raise refusal(other.name, None, f"holds {other.kind}, and --kind says {options.kind}")
-    return [_noted(tables[0], notes), *tables[1:]]
+    return [_with_notes(tables[0], notes), *tables[1:]]
 
 
-def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
+def _read_member(data: bytes, name: str, options: ReadOptions) -> list[InputTable]:
     if data.startswith((archives.ZIP, archives.OLD_EXCEL)):
         return _read_workbook(data, name, options)
     if data.startswith(b"PAR1"):
@@ -99,10 +99,10 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[Table]:
         table = ore_market.read(text, name, options)
     else:
         table = read_grid(delimited_grid(text, name, partial(find_headings, options=options)), options)
-    return [_noted(table, notes)]
+    return [_with_notes(table, notes)]
 
 
-def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
+def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[InputTable]:
     from riskengine.feeds.formats.workbooks import sheet_grid, worksheets
 
     sheets, notes = worksheets(data, name)
@@ -115,10 +115,10 @@ def _read_workbook(data: bytes, name: str, options: ReadOptions) -> list[Table]:
             notes.append(f"{sheet_name} has no known layout, and is left out")
     if not tables:
         raise FeedError(unknown) if unknown else refusal(name, None, "has no visible sheet with data")
-    return [_noted(tables[0], notes), *tables[1:]]
+    return [_with_notes(tables[0], notes), *tables[1:]]
 
 
-def _read_json(text: str, name: str, options: ReadOptions) -> Table:
+def _read_json(text: str, name: str, options: ReadOptions) -> InputTable:
     limits.check(name, len(text), limits.DOCUMENT_BYTES, "JSON size")
     try:
         document = json.loads(text)
@@ -127,10 +127,10 @@ def _read_json(text: str, name: str, options: ReadOptions) -> Table:
     except (RecursionError, ValueError):
         raise refusal(name, None, "is JSON that is nested too deeply, or has too long a number") from None
     for layout in JSON_LAYOUTS:
-        if layout.fits(document):
+        if layout.matches(document):
             return layout.read(document, name, options)
     return read_grid(json_grid(document, name), options)
 
 
-def _noted(table: Table, notes: list[str]) -> Table:
+def _with_notes(table: InputTable, notes: list[str]) -> InputTable:
     return replace(table, notes=notes + table.notes)

@@ -126,7 +126,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class Premise:
+class CalendarAssumption:
     """What an element of a trade takes for granted, and only a calendar can confirm."""
 
     trade_id: str
@@ -138,7 +138,7 @@ class Premise:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     """One kind of data from one file, archive member or worksheet.
 
     ``layout`` is the name of the layout that was read, as users see it.
@@ -152,9 +152,9 @@ class Table:
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)
-    stated: frozenset[str] = frozenset()
+    given_columns: frozenset[str] = frozenset()
     """The columns of market data that the file has itself. The others hold defaults."""
-    premises: list[Premise] = field(default_factory=list)
+    calendar_assumptions: list[CalendarAssumption] = field(default_factory=list)
     blank_days: dict[str, list[str]] = field(default_factory=dict)
     """For each underlying, the dates whose rows are left out for having no close."""
 

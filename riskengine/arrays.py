@@ -15,7 +15,7 @@ Dates = NDArray[np.datetime64]
 """Whole days, ``datetime64[D]``."""
 Texts = NDArray[np.object_]
 
-_BLANKS: dict[Any, tuple[Any, Any]] = {
+_MISSING_VALUES: dict[Any, tuple[Any, Any]] = {
     Texts: (object, ""),
     Floats: (float, np.nan),
     Ints: (np.int64, 0),
@@ -26,7 +26,7 @@ _BLANKS: dict[Any, tuple[Any, Any]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ParallelArrays:
     """A table as parallel arrays. Subclasses list the columns."""
 
     @classmethod
@@ -36,20 +36,20 @@ class Columns:
         return tuple(field.name for field in fields(cls))
 
     @classmethod
-    def filled(cls, count: int, **stated: Any) -> Self:
+    def create(cls, count: int, **given: Any) -> Self:
         """That many rows, from an array or one value for each column that applies. An unknown name is an error."""
         columns = {}
         for field in fields(cls):
-            dtype, missing = _BLANKS[field.type]
+            dtype, missing = _MISSING_VALUES[field.type]
             columns[field.name] = np.empty(count, dtype=dtype)
-            columns[field.name][:] = np.asarray(stated.pop(field.name, missing), dtype=dtype)
-        return cls(**columns, **stated)
+            columns[field.name][:] = np.asarray(given.pop(field.name, missing), dtype=dtype)
+        return cls(**columns, **given)
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
+    def concat(cls, parts: Sequence[Self]) -> Self:
         """The rows of each part in turn."""
         if not parts:
-            return cls.filled(0)
+            return cls.create(0)
         return cls(*[np.concatenate([getattr(part, name) for part in parts]) for name in cls.names()])
 
     def columns(self) -> dict[str, Any]:
@@ -65,7 +65,7 @@ class Columns:
         return type(self)(*[getattr(self, name)[chosen] for name in self.names()])
 
 
-def among(texts: Texts, wanted: Iterable[str]) -> Bools:
+def isin(texts: Texts, wanted: Iterable[str]) -> Bools:
     """Whether each text is one of those wanted."""
     found = np.zeros(len(texts), dtype=bool)
     for text in wanted:
@@ -73,7 +73,7 @@ def among(texts: Texts, wanted: Iterable[str]) -> Bools:
     return found
 
 
-def blank(count: int) -> Texts:
+def empty_texts(count: int) -> Texts:
     """That many empty texts."""
     texts = np.empty(count, dtype=object)
     texts.fill("")
@@ -94,10 +94,10 @@ def iso_dates(days: Any) -> list[str]:
     return list(np.datetime_as_string(distinct.view("datetime64[D]")).astype(object)[which].tolist())
 
 
-def joined_texts(first: Texts, *others: Texts) -> Texts:
+def join_texts(first: Texts, *others: Texts) -> Texts:
     """For each row, the texts that are not empty, with semicolons between them."""
     for other in others:
-        if (stated := other != "").any():
+        if (present := other != "").any():
             first = first.copy()
-            first[stated] = np.where(first[stated] == "", other[stated], first[stated] + "; " + other[stated])
+            first[present] = np.where(first[present] == "", other[present], first[present] + "; " + other[present])
     return first

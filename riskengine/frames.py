@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskengine.arrays import Floats, Ints
 
-_ROOM = 2**31
+_MAX_GROUP_COUNT = 2**31
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Groups:
         for key in keys:
             codes, distinct = pd.factorize(np.asarray(key), sort=True)
             number, count = number * (len(distinct) + 1) + codes % (len(distinct) + 1), count * (len(distinct) + 1)
-            if count > _ROOM:
+            if count > _MAX_GROUP_COUNT:
                 number, count = np.unique(number, return_inverse=True)[1], len(number)
         _, first, number = np.unique(number, return_index=True, return_inverse=True)
         return cls(number, first)
@@ -49,9 +49,9 @@ class Groups:
 
 def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
     """Arrays as they are. pandas would copy bare texts into Arrow, only for the engine to copy them back."""
-    return pd.DataFrame({name: _as_it_is(column) for name, column in columns.items()}, copy=False)
+    return pd.DataFrame({name: _keep_text_as_objects(column) for name, column in columns.items()}, copy=False)
 
 
-def _as_it_is(column: Any) -> Any:
+def _keep_text_as_objects(column: Any) -> Any:
     is_text = isinstance(column, np.ndarray) and column.dtype.kind in "OU"
     return pd.Index(column, dtype=object, copy=False) if is_text else column

@@ -16,7 +16,7 @@ VolShift = Annotated[float, Field(ge=-100, le=400)]
 Settlement = Literal["am", "pm", "monthly_am"]
 TickTable = Positive | Annotated[tuple[tuple[Annotated[float, Field(ge=0)], Positive], ...], Field(min_length=1)]
 
-EVERY_OTHER = "*"
+ANY_OTHER_UNDERLYING = "*"
 """The table under ``[underlyings]`` for those that are not built in, and have no calendar of their own."""
 
 
@@ -108,7 +108,7 @@ class Underlying(Section):
 
     @field_validator("close_time")
     @classmethod
-    def _local(cls, time: dt.time | None) -> dt.time | None:
+    def _check_local_time(cls, time: dt.time | None) -> dt.time | None:
         if time and time.tzinfo:
             raise ValueError("should be the exchange's own time, without a zone")
         return time
@@ -173,28 +173,28 @@ class Settings(Section):
     @field_validator("underlyings")
     @classmethod
     def _upper_case(cls, underlyings: dict[str, Underlying]) -> dict[str, Underlying]:
-        return {symbol.upper(): facts for symbol, facts in underlyings.items()}
+        return {symbol.upper(): terms for symbol, terms in underlyings.items()}
 
     def policy(self, book: str) -> Policy:
         """The book's own keys, over ``[defaults]``."""
         if book not in self.books:
             return self.defaults
-        stated = _stated(self.books[book])
-        stated["limits"] = self.defaults.limits.model_copy(update=_stated(self.books[book].limits))
-        return self.defaults.model_copy(update=stated)
+        given = _given_values(self.books[book])
+        given["limits"] = self.defaults.limits.model_copy(update=_given_values(self.books[book].limits))
+        return self.defaults.model_copy(update=given)
 
     def underlying(self, symbol: str) -> "Instrument":
         """What is known of it: the configured terms, over those that are built in."""
         # Not at the top, since a query reads the settings and starts without the numerical libraries.
-        from riskengine.market.indices import INDICES, SPELLINGS, describe, other_spellings
+        from riskengine.market.indices import INDICES, SPELLINGS, build_instrument, other_spellings
 
         tables = [self.underlyings[name] for name in (symbol, *other_spellings(symbol)) if name in self.underlyings]
-        stated = _stated(tables[0]) if tables else {}
+        given = _given_values(tables[0]) if tables else {}
         built_in = symbol in INDICES or symbol in SPELLINGS
-        if EVERY_OTHER in self.underlyings and not built_in and "calendar" not in stated:
-            stated = _stated(self.underlyings[EVERY_OTHER]) | stated
-        stated = {key: value for key, value in stated.items() if value is not None}
-        return describe(symbol, _as_fields(stated), frozenset(stated))
+        if ANY_OTHER_UNDERLYING in self.underlyings and not built_in and "calendar" not in given:
+            given = _given_values(self.underlyings[ANY_OTHER_UNDERLYING]) | given
+        given = {key: value for key, value in given.items() if value is not None}
+        return build_instrument(symbol, _as_fields(given), frozenset(given))
 
     def spellings(self) -> dict[str, str]:
         """Other names and option roots, each with its underlying."""
@@ -202,38 +202,38 @@ class Settings(Section):
 
         return SPELLINGS | {
             name.upper().replace(" ", ""): SPELLINGS.get(symbol, symbol)
-            for symbol, stated in self.underlyings.items()
-            for name in (*stated.spellings, *stated.roots)
-            if symbol != EVERY_OTHER
+            for symbol, given in self.underlyings.items()
+            for name in (*given.spellings, *given.roots)
+            if symbol != ANY_OTHER_UNDERLYING
         }
 
-    def priced_from(self, symbol: str) -> str:
+    def pricing_underlying(self, symbol: str) -> str:
         """The underlying whose options price trades on this one: itself, or SPX for VIX."""
         return (self.underlying(symbol).volatility_of or symbol).upper()
 
 
-def _stated(section: Section) -> dict[str, Any]:
+def _given_values(section: Section) -> dict[str, Any]:
     return {key: getattr(section, key) for key in section.model_fields_set}
 
 
-def _as_fields(stated: dict[str, Any]) -> dict[str, Any]:
+def _as_fields(given: dict[str, Any]) -> dict[str, Any]:
     """The keys of an ``Underlying`` as the fields of an ``Instrument``."""
-    from riskengine.market.instruments import Root
+    from riskengine.market.instruments import RootTerms
 
-    fields = dict(stated)
-    if "tick" in stated:
+    fields = dict(given)
+    if "tick" in given:
         fields["ticks"] = _ticks(fields.pop("tick"))
-    if "closures" in stated:
-        fields["closures"] = tuple((each.date, each.announced or each.date) for each in stated["closures"])
-    if "special_dividends" in stated:
-        fields["special_dividends"] = tuple(sorted(stated["special_dividends"].items()))
-    if "roots" in stated:
+    if "closures" in given:
+        fields["closures"] = tuple((each.date, each.announced or each.date) for each in given["closures"])
+    if "special_dividends" in given:
+        fields["special_dividends"] = tuple(sorted(given["special_dividends"].items()))
+    if "roots" in given:
         fields["roots"] = tuple(
-            Root(name.upper(), root.settlement, root.multiplier, root.tick and _ticks(root.tick), root.shares)
-            for name, root in stated["roots"].items()
+            RootTerms(name.upper(), root.settlement, root.multiplier, root.tick and _ticks(root.tick), root.shares)
+            for name, root in given["roots"].items()
         )
     return fields
 
 
-def _ticks(stated: Any) -> tuple[tuple[float, float], ...]:
-    return tuple(sorted(stated)) if isinstance(stated, tuple) else ((0.0, stated),)
+def _ticks(given: Any) -> tuple[tuple[float, float], ...]:
+    return tuple(sorted(given)) if isinstance(given, tuple) else ((0.0, given),)

@@ -3,11 +3,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from riskengine.arrays import Columns
+from riskengine.arrays import ParallelArrays
 
 
 @dataclass(frozen=True)
-class Strikes(Columns):
+class Strikes(ParallelArrays):
     strike: np.ndarray
 
 

@@ -12,7 +12,7 @@ from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
 
 GZIP, ZIP, EMPTY_ZIP, OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0"
-_LITTER = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$)")
+_SYSTEM_FILES = re.compile(r"(?i)(^|/)(__MACOSX/|\.[^/.]|thumbs\.db$|desktop\.ini$)")
 _DOCUMENTATION = re.compile(r"(?i)(^|/)(readme|licen[cs]e|copying)[^/]*$|\.(md|pdf|html?|docx?)$")
 
 
@@ -32,14 +32,14 @@ def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
     def walk(data: bytes, path: str, depth: int) -> Iterator[tuple[str, bytes | None]]:
         limits.check(name, depth, limits.ARCHIVE_DEPTH, "archives within archives")
         if data.startswith(GZIP):
-            with damage_refused(path), gzip.open(io.BytesIO(data)) as stream:
+            with refuse_if_damaged(path), gzip.open(io.BytesIO(data)) as stream:
                 content = bytearray()
                 while chunk := stream.read(limits.MEGABYTE):
                     spend(len(chunk), 0)
                     content += chunk
             yield from walk(bytes(content), path, depth + 1)
         elif data.startswith((ZIP, EMPTY_ZIP)):
-            with damage_refused(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            with refuse_if_damaged(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
                 entries = archive.infolist()
                 spend(sum(entry.file_size for entry in entries), len(entries))
                 if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -47,7 +47,7 @@ def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
                     return
                 for entry in entries:
                     member = f"{path}/{entry.filename}"
-                    if entry.filename.endswith("/") or _LITTER.search(entry.filename):
+                    if entry.filename.endswith("/") or _SYSTEM_FILES.search(entry.filename):
                         continue
                     if _DOCUMENTATION.search(entry.filename):
                         yield member, None
@@ -70,7 +70,7 @@ def member_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) ->
 
 
 @contextmanager
-def damage_refused(name: str) -> Iterator[None]:
+def refuse_if_damaged(name: str) -> Iterator[None]:
     """Turn the errors of the unpacking libraries into a refusal."""
     try:
         yield

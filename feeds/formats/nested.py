@@ -4,37 +4,37 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-Record = dict[str, Any]
+JsonRecord = dict[str, Any]
 # From a key to the field that it is a value of, such as an expiry or a strike; empty for the name of a field.
-KeyReader = Callable[[str], Record]
+KeyReader = Callable[[str], JsonRecord]
 
-_OF_THE_UNDERLYING = re.compile(r"(?i)underlying.*|quote|stock")
-_OF_THE_RECORD = re.compile(r"(?i)bid(_?price)?|bp|strike(_?price)?")
+_UNDERLYING_KEYS = re.compile(r"(?i)underlying.*|quote|stock")
+_RECORD_KEYS = re.compile(r"(?i)bid(_?price)?|bp|strike(_?price)?")
 _TIME = re.compile(r"(?i)t|(last_?)?updated|(sip_)?timestamp|quote_?time.*")
 _QUOTE_TIME = re.compile(r"(?i)quote_?time(InLong)?")
 _NAME = re.compile(r"(?i)symbol|ticker")
 TIME = "quoted_at"
 
 
-def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[Record]:
+def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[JsonRecord]:
     """The flat records beneath a node. Where lists under plain names compete, the longest is taken, with a note."""
     if isinstance(node, list):
         return [record for item in node if _is_nested(item) for record in records(item, read_key, notes)]
     if columns := _columns(node):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    keyed: list[Record] = []
-    named: dict[str, list[Record]] = {}
+    keyed: list[JsonRecord] = []
+    by_name: dict[str, list[JsonRecord]] = {}
     for name, child in node.items():
-        if _is_nested(child) and (stated := read_key(name)):
-            keyed += [stated | record for record in records(child, read_key, notes)]
+        if _is_nested(child) and (key_fields := read_key(name)):
+            keyed += [key_fields | record for record in records(child, read_key, notes)]
         elif _holds_records(child, read_key):
-            named[name] = records(child, read_key, notes)
-    if not keyed and not named:
+            by_name[name] = records(child, read_key, notes)
+    if not keyed and not by_name:
         return [_own_fields(node)]
-    taken = None if keyed else max(named, key=lambda name: len(named[name]))
-    notes += [f"the records under {name!r} are left out" for name in named if name != taken]
+    taken = None if keyed else max(by_name, key=lambda name: len(by_name[name]))
+    notes += [f"the records under {name!r} are left out" for name in by_name if name != taken]
     parent = _parent_fields(node, read_key)
-    return [_beneath(parent, record) for record in (keyed if taken is None else named[taken])]
+    return [_merge_with_parent(parent, record) for record in (keyed if taken is None else by_name[taken])]
 
 
 def _is_nested(node: Any) -> bool:
@@ -50,48 +50,52 @@ def _holds_records(node: Any, read_key: KeyReader) -> bool:
     return bool(_columns(node)) or any(inner)
 
 
-def _columns(node: Record) -> dict[str, list[Any]]:
+def _columns(node: JsonRecord) -> dict[str, list[Any]]:
     """A table that is given as a list for each column."""
     lists = {name: cells for name, cells in node.items() if isinstance(cells, list) and not _is_nested(cells)}
     is_table = len(lists) >= 3 and len({len(cells) for cells in lists.values()}) == 1
     return lists if is_table and all(lists.values()) else {}
 
 
-def _plain(node: Record) -> Record:
+def _scalar_fields(node: JsonRecord) -> JsonRecord:
     return {name: value for name, value in node.items() if not isinstance(value, dict | list)}
 
 
-def _own_fields(node: Record) -> Record:
+def _own_fields(node: JsonRecord) -> JsonRecord:
     """An object that holds the quote or the strike speaks of the record. Any other keeps its name before its fields."""
-    fields: Record = {}
+    fields: JsonRecord = {}
     for name, child in node.items():
         if not isinstance(child, dict):
             continue
         inner = _own_fields(child)
         if name.lower().startswith("underlying"):
-            fields |= _about_underlying(inner)
-        elif any(map(_OF_THE_RECORD.fullmatch, inner)):
+            fields |= _prefix_underlying(inner)
+        elif any(map(_RECORD_KEYS.fullmatch, inner)):
             fields |= {TIME if _TIME.fullmatch(field) else field: value for field, value in inner.items()}
         else:
             fields |= {f"{name}_{field}": value for field, value in inner.items()}
-    return fields | {TIME if _QUOTE_TIME.fullmatch(name) else name: value for name, value in _plain(node).items()}
+    return fields | {
+        TIME if _QUOTE_TIME.fullmatch(name) else name: value for name, value in _scalar_fields(node).items()
+    }
 
 
-def _parent_fields(node: Record, read_key: KeyReader) -> Record:
+def _parent_fields(node: JsonRecord, read_key: KeyReader) -> JsonRecord:
     """A parent's own bid and ask are the underlying's, and no option's."""
-    fields: Record = {}
+    fields: JsonRecord = {}
     for name, child in node.items():
         if isinstance(child, dict) and not read_key(name) and not _holds_records(child, read_key):
-            fields |= _about_underlying(_plain(child)) if _OF_THE_UNDERLYING.fullmatch(name) else _plain(child)
-    fields |= _plain(node)
+            fields |= (
+                _prefix_underlying(_scalar_fields(child)) if _UNDERLYING_KEYS.fullmatch(name) else _scalar_fields(child)
+            )
+    fields |= _scalar_fields(node)
     return {name: value for name, value in fields.items() if value is not None and name.lower() not in ("bid", "ask")}
 
 
-def _about_underlying(fields: Record) -> Record:
+def _prefix_underlying(fields: JsonRecord) -> JsonRecord:
     return {f"underlying_{name}": value for name, value in fields.items()}
 
 
-def _beneath(parent: Record, record: Record) -> Record:
+def _merge_with_parent(parent: JsonRecord, record: JsonRecord) -> JsonRecord:
     """Where both have a symbol, the parent's is the underlying's."""
     names = {name: value for name, value in parent.items() if _NAME.fullmatch(name) and name in record}
-    return _about_underlying(names) | parent | record
+    return _prefix_underlying(names) | parent | record

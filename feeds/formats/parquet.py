@@ -9,10 +9,10 @@ import pyarrow.parquet
 
 from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
-from riskengine.feeds.formats.grid import EITHER_MARK, Grid
+from riskengine.feeds.formats.grid import AMBIGUOUS_MARK, TextGrid
 
 
-def parquet_grid(data: bytes, name: str) -> Grid:
+def parquet_grid(data: bytes, name: str) -> TextGrid:
     """The file's flat columns, as text."""
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
@@ -32,7 +32,7 @@ def parquet_grid(data: bytes, name: str) -> Grid:
         headings = ["" if heading.startswith("__index_level_") else heading for heading in table.column_names]
     except (pa.ArrowException, OSError, ValueError) as error:
         raise refusal(name, None, f"is a damaged Parquet file: {error}") from None
-    return Grid(name, headings, columns, np.arange(1, table.num_rows + 1, dtype=np.int64))
+    return TextGrid(name, headings, columns, np.arange(1, table.num_rows + 1, dtype=np.int64))
 
 
 def _text(column: Any) -> Any:
@@ -42,5 +42,5 @@ def _text(column: Any) -> Any:
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
         # A fourth decimal shows that the point does not group thousands.
         padded = pc.binary_join_element_wise(text, "0", "")
-        return pc.if_else(pc.match_substring_regex(text, EITHER_MARK), padded, text)
+        return pc.if_else(pc.match_substring_regex(text, AMBIGUOUS_MARK), padded, text)
     return text

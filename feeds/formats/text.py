@@ -16,15 +16,15 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from riskengine.feeds import limits
-from riskengine.feeds.errors import quoted, refusal
-from riskengine.feeds.formats.grid import Grid, HeadingFinder, Row, transpose
+from riskengine.feeds.errors import quote_text, refusal
+from riskengine.feeds.formats.grid import HeadingFinder, TextGrid, TextRow, transpose
 from riskengine.feeds.options import ReadOptions
 
 SEPARATORS = ",;\t| "
 HEAD_CHARACTERS = 100_000
 # An export puts an apostrophe before text that a spreadsheet would take for a formula.
-_GUARDED = r"^'('*[-=+@\t\n])"
-_MARKS = (
+_ESCAPED_FORMULA = r"^'('*[-=+@\t\n])"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -44,14 +44,14 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
         line = data.count(b"\n", 0, start) + 1
         if encoding:
             raise refusal(name, line, f"is not {encoding} text; name its encoding with --encoding") from None
-        if _mostly_utf8(data):
+        if _is_mostly_utf8(data):
             raise refusal(name, line, "has a byte that is not UTF-8, in a file that otherwise is") from None
         encoding = _legacy_encoding(data)
         text = data.decode(encoding, errors="replace")
         sample = data[max(start - 10, data.rfind(b"\n", 0, start) + 1) : start + 10].splitlines()[0]
         notes.append(
             f"the file is not UTF-8 and is read as {encoding}, so line {line} has "
-            f"{quoted(sample.decode(encoding, errors='ignore'))}; if that is wrong, pass --encoding"
+            f"{quote_text(sample.decode(encoding, errors='ignore'))}; if that is wrong, pass --encoding"
         )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -62,7 +62,7 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:200]
@@ -77,7 +77,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
 
 
-def _mostly_utf8(data: bytes) -> bool:
+def _is_mostly_utf8(data: bytes) -> bool:
     valid = len(data.decode(errors="ignore").encode())
     return valid - len(data.decode("ascii", errors="ignore")) > 3 * (len(data) - valid)
 
@@ -93,12 +93,12 @@ def _legacy_encoding(data: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> Grid:
+def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> TextGrid:
     """Split text at whichever separator shows the headings of a known layout."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     head = text[:HEAD_CHARACTERS].split("\n")
-    filled = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
-    heads = ([(n, _split(line, separator)) for n, line in filled] for separator in SEPARATORS)
+    nonblank = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
+    heads = ([(n, _split(line, separator)) for n, line in nonblank] for separator in SEPARATORS)
     choice, titles, (heading_line, headings) = find_headings(heads, name)
     separator = SEPARATORS[choice]
     body = text[sum(len(line) + 1 for line in head[:heading_line]) :].rstrip("\n")
@@ -107,17 +107,17 @@ def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> Grid:
         name, _rows(body, separator, name, heading_line), len(headings)
     )
     if "'" in body:
-        columns = [pc.replace_substring_regex(column, _GUARDED, r"\1") for column in columns]
+        columns = [pc.replace_substring_regex(column, _ESCAPED_FORMULA, r"\1") for column in columns]
     notes = []
     if len(lines) and not text.rstrip(" \t").endswith("\n") and not _has_all_its_decimals(columns[-1]):
         notes.append(f"line {lines[-1]} has no line end, so the file may be cut short; check its last cell")
-    return Grid(name, headings, columns, lines, heading_line, titles, "." if separator == "," else None, notes)
+    return TextGrid(name, headings, columns, lines, heading_line, titles, "." if separator == "," else None, notes)
 
 
 def _has_all_its_decimals(column: pa.Array) -> bool:
     """Whether the last cell is as long after its point as any near it. The Treasury's files have no last line end."""
-    places = [re.fullmatch(r"-?\d+[.,](\d+)", cell or "") for cell in column[-20:].to_pylist()]
-    lengths = [len(found[1]) if found else 0 for found in places]
+    matches = [re.fullmatch(r"-?\d+[.,](\d+)", cell or "") for cell in column[-20:].to_pylist()]
+    lengths = [len(found[1]) if found else 0 for found in matches]
     return len(lengths) > 1 and lengths[-1] == max(lengths) > 0
 
 
@@ -134,7 +134,7 @@ def _regular_columns(
     """The quick way, for the usual file in which each line is one full row; None for any other."""
     if separator == " " or ('"' in body and (f'{separator} "' in body or body.count('"') % 2)):
         return None
-    names = [str(place) for place in range(width)]
+    names = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body.encode()),
@@ -150,7 +150,7 @@ def _regular_columns(
     return [column.combine_chunks() for column in table.columns], lines
 
 
-def _rows(body: str, separator: str, name: str, heading_line: int) -> Iterator[Row]:
+def _rows(body: str, separator: str, name: str, heading_line: int) -> Iterator[TextRow]:
     # Strict quoting, so that a stray quote cannot swallow the rows after it; but padding is no fault.
     padded = r"(?m)(?<! ) +$" if separator == " " else rf'(?m)(?<=") +(?={re.escape(separator)}|$)'
     stream = io.StringIO(re.sub(padded, "", body))

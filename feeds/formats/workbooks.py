@@ -12,7 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from riskengine.feeds import limits
 from riskengine.feeds.errors import refusal
 from riskengine.feeds.formats import archives
-from riskengine.feeds.formats.grid import NO_VALUE, Grid, HeadingFinder, Row, cell_text, transpose
+from riskengine.feeds.formats.grid import NO_VALUE, HeadingFinder, TextGrid, TextRow, cell_text, transpose
 
 _REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]{1,12})""")
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*\bt=["'])e(["'])""")
@@ -22,13 +22,13 @@ _FORMULA_CELL = re.compile(
 )
 
 
-def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[Row]]], list[str]]:
+def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[TextRow]]], list[str]]:
     """The name and rows of each visible worksheet that has any, and notes on those that are hidden."""
     if not data.startswith(archives.ZIP):
         raise refusal(name, None, "is an old or password-protected Office file; save it as .xlsx or CSV")
-    content = _checked(data, name)
+    content = _prepare_workbook(data, name)
     sheets, notes = [], []
-    with _damage_refused(name):
+    with _refuse_if_damaged(name):
         workbook = CalamineWorkbook.from_filelike(content)
         for sheet in workbook.sheets_metadata:
             title = f"{name}[{sheet.name}]"
@@ -37,27 +37,27 @@ def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[Row]]], lis
             elif sheet.typ == SheetTypeEnum.WorkSheet:
                 cells = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
                 rows = [(line, [cell_text(cell) for cell in row]) for line, row in enumerate(cells, 1)]
-                if filled := [(line, row) for line, row in rows if any(row)]:
-                    sheets.append((title, filled))
+                if nonblank := [(line, row) for line, row in rows if any(row)]:
+                    sheets.append((title, nonblank))
     return sheets, notes
 
 
-def sheet_grid(name: str, rows: list[Row], find_headings: HeadingFinder) -> Grid:
+def sheet_grid(name: str, rows: list[TextRow], find_headings: HeadingFinder) -> TextGrid:
     """The grid on a worksheet, below any titles."""
     head = [(line, [cell.strip() for cell in cells]) for line, cells in rows[: limits.TITLE_ROWS + 1]]
     _, titles, (heading_line, headings) = find_headings([head], name)
     columns, lines = transpose(name, rows[len(titles) + 1 :], len(headings))
-    return Grid(name, headings, columns, lines, heading_line, titles, decimal=None)
+    return TextGrid(name, headings, columns, lines, heading_line, titles, decimal=None)
 
 
-def _checked(data: bytes, name: str) -> io.BytesIO:
+def _prepare_workbook(data: bytes, name: str) -> io.BytesIO:
     """The workbook, once its sheets are known to fit in memory, with error cells turned into text.
 
     Calamine allocates the whole rectangle that a sheet spans, and would read #REF!, or a formula that no
     spreadsheet has worked out, as an empty cell.
     """
     content = io.BytesIO()
-    with archives.damage_refused(name), zipfile.ZipFile(io.BytesIO(data)) as source:
+    with archives.refuse_if_damaged(name), zipfile.ZipFile(io.BytesIO(data)) as source:
         if "xl/workbook.xml" not in source.namelist():
             raise refusal(name, None, "is an office document, but not an .xlsx workbook; save it as one")
         workbook = archives.member_bytes(source, source.getinfo("xl/workbook.xml"), name)
@@ -68,13 +68,13 @@ def _checked(data: bytes, name: str) -> io.BytesIO:
                 if b"sheetData" in part:
                     _check_extent(part, name)
                     part = _ERROR_CELL.sub(rb"\1str\2", part)
-                    part = _FORMULA_CELL.sub(partial(_saved_or_marked, is_calculated), part)
+                    part = _FORMULA_CELL.sub(partial(_mark_unsaved_formula, is_calculated), part)
                 copy.writestr(entry.filename, part)
     content.seek(0)
     return content
 
 
-def _saved_or_marked(is_calculated: bool, cell: re.Match[bytes]) -> bytes:
+def _mark_unsaved_formula(is_calculated: bool, cell: re.Match[bytes]) -> bytes:
     """A script leaves a formula with no value, or with 0 in a workbook that asks to be calculated on opening."""
     value = re.search(rb"<(?:\w+:)?v(?:\s[^<>]*)?>([^<]*)<", cell["rest"])
     saved = value[1].strip() if value else b""
@@ -95,7 +95,7 @@ def _check_extent(sheet: bytes, name: str) -> None:
 
 
 @contextmanager
-def _damage_refused(name: str) -> Iterator[None]:
+def _refuse_if_damaged(name: str) -> Iterator[None]:
     try:
         yield
     except BaseException as error:

@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
 from riskengine.feeds import limits
-from riskengine.feeds.errors import quoted, refusal
+from riskengine.feeds.errors import quote_text, refusal
 
 _YES, _NO = ("true", "1", "y", "yes"), ("false", "0", "n", "no")
 
@@ -27,43 +27,43 @@ def leg_ids(trade_id: str, count: int) -> list[str]:
 
 
 @dataclass(slots=True)
-class Node:
-    """An element, named without its namespace. It is ``seen`` once ``find`` has passed through it."""
+class XmlNode:
+    """An element, named without its namespace. ``was_read`` is true once ``find`` has passed through it."""
 
     tag: str
     line: int
     attributes: dict[str, str] = field(default_factory=dict)
-    children: list["Node"] = field(default_factory=list)
+    children: list["XmlNode"] = field(default_factory=list)
     text: str = ""
-    seen: bool = False
+    was_read: bool = False
 
-    def all(self, tag: str) -> Iterator["Node"]:
+    def find_all(self, tag: str) -> Iterator["XmlNode"]:
         """Every element of a name beneath this one, in document order."""
         for child in self.children:
             if child.tag == tag:
                 yield child
-            yield from child.all(tag)
+            yield from child.find_all(tag)
 
-    def find(self, path: str) -> "Node | None":
+    def find(self, path: str) -> "XmlNode | None":
         """The first element down a path of children, such as ``premium/amount``."""
         tag, _, rest = path.partition("/")
         child = next((child for child in self.children if child.tag == tag), None)
         if child is None:
             return None
-        child.seen = True
+        child.was_read = True
         return child.find(rest) if rest else child
 
-    def refuse_unseen(self, harmless: Collection[str]) -> None:
+    def refuse_unread(self, ignored: Collection[str]) -> None:
         """Refuses the trade if it has an element that was not read, and is not known to leave the payoff alone."""
-        if unseen := list(dict.fromkeys(self._unseen(harmless))):
-            raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unseen[:10])}")
+        if unread := list(dict.fromkeys(self._unread_tags(ignored))):
+            raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unread[:10])}")
 
-    def _unseen(self, harmless: Collection[str]) -> Iterator[str]:
+    def _unread_tags(self, ignored: Collection[str]) -> Iterator[str]:
         for child in self.children:
-            if child.tag not in harmless:
-                yield from child._unseen(harmless) if child.seen else [child.tag]
+            if child.tag not in ignored:
+                yield from child._unread_tags(ignored) if child.was_read else [child.tag]
 
-    def need(self, path: str) -> "Node":
+    def require(self, path: str) -> "XmlNode":
         """An element without which the trade cannot be booked."""
         node = self.find(path)
         if node is None or not (node.text or node.children or node.attributes):
@@ -77,20 +77,20 @@ class Node:
 
     def flag(self, path: str) -> bool:
         """Whether an element says yes."""
-        self.allow(path, *_YES, *_NO)
+        self.require_one_of(path, *_YES, *_NO)
         return self.value(path).lower() in _YES
 
-    def allow(self, path: str, *values: str) -> None:
+    def require_one_of(self, path: str, *values: str) -> None:
         """Refuses the trade if an element has a value other than these, in any case."""
         if (text := self.value(path)) and text.lower() not in map(str.lower, values):
-            raise UnsupportedTradeError(f"its {path} is {quoted(text)}, which is not supported")
+            raise UnsupportedTradeError(f"its {path} is {quote_text(text)}, which is not supported")
 
     def number(self, path: str) -> float:
         """An element's number, which the trade needs."""
-        text = self.need(path).text
+        text = self.require(path).text
         plain = re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text)
         if not plain or not math.isfinite(float(text)):
-            raise UnsupportedTradeError(f"its {path} {quoted(text)} is not a number")
+            raise UnsupportedTradeError(f"its {path} {quote_text(text)} is not a number")
         return float(text)
 
 
@@ -98,11 +98,11 @@ class _Builder(ContentHandler):
     def __init__(self, name: str, parser: DefusedExpatParser) -> None:
         super().__init__()
         self.name, self.parser = name, parser
-        self.open: list[tuple[Node, list[str]]] = [(Node("", 0), [])]
+        self.open: list[tuple[XmlNode, list[str]]] = [(XmlNode("", 0), [])]
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         limits.check(self.name, len(self.open), limits.XML_DEPTH, "levels of XML nesting")
-        node = Node(name.rpartition(":")[2], self.parser.getLineNumber() or 1, dict(attrs.items()))
+        node = XmlNode(name.rpartition(":")[2], self.parser.getLineNumber() or 1, dict(attrs.items()))
         self.open[-1][0].children.append(node)
         self.open.append((node, []))
 
@@ -114,7 +114,7 @@ class _Builder(ContentHandler):
         node.text = "".join(pieces).strip()
 
 
-def parse(text: str, name: str) -> Node:
+def parse(text: str, name: str) -> XmlNode:
     """The root element of a document."""
     limits.check(name, len(text), limits.DOCUMENT_BYTES, "XML size")
     # The text is already decoded, so the encoding that it declares no longer holds.

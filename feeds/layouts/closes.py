@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, headings
-from riskengine.feeds.parsing.cells import Days, Floats
-from riskengine.feeds.parsing.headings import Found, key
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.cells import Dates, Floats
+from riskengine.feeds.parsing.headings import ColumnIndices, key
+from riskengine.feeds.parsing.sheet import InputSheet
 from riskengine.feeds.parsing.symbols import underlying_name
-from riskengine.feeds.parsing.unknown_columns import refuse_dealings, review_unknown_columns
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.unknown_columns import check_unknown_columns, refuse_trade_records
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "date": headings.DATE + " timestamp datetime time datum fecha data",
@@ -29,21 +29,21 @@ HEADINGS = {
     # yfinance stacks three rows of headings, and the first starts with Price, above the dates.
     "price": "",
 }
-SIGNS = ("date close", "underlying close", "date adjusted_close", "price close", "price adjusted_close")
+SIGNATURES = ("date close", "underlying close", "date adjusted_close", "price close", "price adjusted_close")
 OPTIONAL = ("dividend", "split", "settlement", "disrupted")
 IDENTITY = ["date", "underlying"]
 _IN_UTC = r"(?i)(:[0-9.]+ ?(z|utc|gmt|\+00:?00)|^[0-9]{9,13}(\.0+)?)$"
-_NEW_YORK_BELLS = (dt.time(9, 30), dt.time(13), dt.time(16))
+_NEW_YORK_SESSION_TIMES = (dt.time(9, 30), dt.time(13), dt.time(16))
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A file with one close a row."""
-    refuse_dealings(sheet)
+    refuse_trade_records(sheet)
     stacked = "date" not in sheet and key(sheet.grid.headings[0]) == "price"
     if "close" not in sheet and "price" in sheet and not stacked:
-        sheet.found["close"] = sheet.found.pop("price")
+        sheet.indices["close"] = sheet.indices.pop("price")
     if "close" not in sheet:
-        sheet.problem("there are only adjusted closes, which are never fixings; export the closes as traded")
+        sheet.add_problem("there are only adjusted closes, which are never fixings; export the closes as traded")
         sheet.check()
     sheet.tidy(optional=OPTIONAL)
     if stacked:
@@ -53,11 +53,11 @@ def read(sheet: Sheet) -> Table:
     sheet.require("date", "underlying")
     native = sheet.has_headings("date", "underlying", "close")
     if native:
-        review_unknown_columns(sheet, OPTIONAL)
+        check_unknown_columns(sheet, OPTIONAL)
     return sheet.table("closes", "native closes" if native else "price history", _frame(sheet), IDENTITY)
 
 
-def find_series(names: Sequence[str], options: ReadOptions) -> Found:
+def find_series(names: Sequence[str], options: ReadOptions) -> ColumnIndices:
     """The columns of a grid such as FRED's, whose headings name underlyings; empty for any other grid.
 
     Only a name that is known counts, or any series of numbers would pass for closes.
@@ -68,57 +68,57 @@ def find_series(names: Sequence[str], options: ReadOptions) -> Found:
     naming = (options.aliases, options.instruments.spellings)
     known = {*options.instruments.indices, *(name.upper() for name in options.aliases.values())}
     known |= {underlying_name(options.underlying, *naming)} if options.underlying else set()
-    series = [place for place, name in enumerate(names) if underlying_name(name, *naming) in known]
+    series = [index for index, name in enumerate(names) if underlying_name(name, *naming) in known]
     return found | {"series": series} if series else {}
 
 
-def read_series(sheet: Sheet) -> Table:
+def read_series(sheet: InputSheet) -> InputTable:
     """A file with a column of closes for each underlying."""
-    refuse_dealings(sheet)
+    refuse_trade_records(sheet)
     sheet.tidy()
     frames = []
-    for place, heading in enumerate(sheet.grid.headings):
-        if place in sheet.found["series"]:
-            sheet.found["close"] = [place]
-            frames.append(_frame(sheet, sheet.name_of(heading)))
-        elif heading and place not in sheet.found["date"]:
-            sheet.note(f"column {quoted(heading)} is left out; if it holds closes, name it under [aliases]")
+    for index, heading in enumerate(sheet.grid.headings):
+        if index in sheet.indices["series"]:
+            sheet.indices["close"] = [index]
+            frames.append(_frame(sheet, sheet.underlying_name(heading)))
+        elif heading and index not in sheet.indices["date"]:
+            sheet.note(f"column {quote_text(heading)} is left out; if it holds closes, name it under [aliases]")
     layout = "FRED closes" if sheet.has_headings("observation_date") else "closes by series"
     return sheet.table("closes", layout, pd.concat(frames, ignore_index=True), IDENTITY)
 
 
-def _stacked_frame(sheet: Sheet) -> pd.DataFrame:
-    sheet.found["date"] = [0]
+def _stacked_frame(sheet: InputSheet) -> pd.DataFrame:
+    sheet.indices["date"] = [0]
     ticker_rows = np.flatnonzero(sheet.matches("date", "^ticker$"))
     if not len(ticker_rows):
-        sheet.problem("there is no date column; add it, or map a heading to it under [columns]")
+        sheet.add_problem("there is no date column; add it, or map a heading to it under [columns]")
         sheet.check()
-    tickers = [sheet.trimmed(place)[ticker_rows[0]].as_py() for place in range(len(sheet.columns))]
+    tickers = [sheet.cells_at(index)[ticker_rows[0]].as_py() for index in range(len(sheet.columns))]
     sheet.keep(~sheet.matches("date", "^(ticker|date)$"))
-    found, frames = sheet.found, []
-    for ticker in dict.fromkeys(tickers[place] for place in found["close"]):
+    found, frames = sheet.indices, []
+    for ticker in dict.fromkeys(tickers[index] for index in found["close"]):
         if not ticker:
-            sheet.problem("a column of closes has no ticker beneath its heading")
-        own = {column: [p for p in places if tickers[p] == ticker] for column, places in found.items()}
-        sheet.found = {column: places for column, places in own.items() if places} | {"date": [0]}
-        name = sheet.name_of(ticker)
+            sheet.add_problem("a column of closes has no ticker beneath its heading")
+        own = {column: [p for p in indices if tickers[p] == ticker] for column, indices in found.items()}
+        sheet.indices = {column: indices for column, indices in own.items() if indices} | {"date": [0]}
+        name = sheet.underlying_name(ticker)
         if "adjusted_close" not in sheet and name not in sheet.options.instruments.indices:
             sheet.note(f"without Adj Close beside it, {name}'s Close may be adjusted; use auto_adjust=False")
         frames.append(_frame(sheet, name))
     return pd.concat(frames, ignore_index=True)
 
 
-def _frame(sheet: Sheet, underlying: str | None = None) -> pd.DataFrame:
+def _frame(sheet: InputSheet, underlying: str | None = None) -> pd.DataFrame:
     split, names = _splits(sheet), underlying or sheet.underlyings()
     frame = sheet.frame(
         "closes",
         {
             "date": _trading_days(sheet, pd.Series(names, index=range(len(sheet.lines)))),
             "underlying": names,
-            "close": sheet.positive("close"),
-            "dividend": np.nan_to_num(sheet.positive("dividend", or_zero=True)),
+            "close": sheet.positive_numbers("close"),
+            "dividend": np.nan_to_num(sheet.positive_numbers("dividend", or_zero=True)),
             "split": np.where(split > 0, split, 1.0),
-            "settlement": sheet.positive("settlement"),
+            "settlement": sheet.positive_numbers("settlement"),
             "disrupted": sheet.flags("disrupted").fillna(False),
         },
     )
@@ -130,24 +130,24 @@ def _frame(sheet: Sheet, underlying: str | None = None) -> pd.DataFrame:
     frame = frame[~blank]
     restated = key(sheet.heading("split")) == "stocksplits"
     if "adjusted_close" in sheet:
-        frame = _checked_dividends(sheet, frame, sheet.numbers("adjusted_close")[~blank], restated)
-    return _as_traded(sheet, frame) if restated else frame
+        frame = _check_dividends(sheet, frame, sheet.numbers("adjusted_close")[~blank], restated)
+    return _undo_split_adjustment(sheet, frame) if restated else frame
 
 
-def _trading_days(sheet: Sheet, names: "pd.Series[str]") -> Days:
+def _trading_days(sheet: InputSheet, names: "pd.Series[str]") -> Dates:
     """The dates on each exchange's own clock. In UTC, a midnight in Tokyo or Frankfurt falls on the day before."""
     days = sheet.days()
     if "date" not in sheet:
         return days
     for row in np.flatnonzero(sheet.matches("date", _IN_UTC)).tolist():
-        cell = sheet.raw("date")[row].as_py()
+        cell = sheet.cells("date")[row].as_py()
         moment = dates.parse_moment(cell, "mdy")
         # Midnight is how programs write a bare date.
         if moment is None or moment.time() == dt.time() or pd.isna(names[row]):
             continue
         if zone := sheet.options.instruments.zone_of(names[row]):
             days[row] = np.datetime64(moment.astimezone(zone).date())
-        elif moment.hour >= 10 and moment.astimezone(dates.NEW_YORK).time() not in _NEW_YORK_BELLS:
+        elif moment.hour >= 10 and moment.astimezone(dates.NEW_YORK).time() not in _NEW_YORK_SESSION_TIMES:
             sheet.note(
                 f"the times are in UTC and {names[row]}'s zone is not known, so its dates may be a day early; "
                 "state its calendar under [underlyings]"
@@ -155,7 +155,7 @@ def _trading_days(sheet: Sheet, names: "pd.Series[str]") -> Days:
     return days
 
 
-def _checked_dividends(sheet: Sheet, frame: pd.DataFrame, adjusted: Floats, restated: bool) -> pd.DataFrame:
+def _check_dividends(sheet: InputSheet, frame: pd.DataFrame, adjusted: Floats, restated: bool) -> pd.DataFrame:
     """The dividends, held against the steps in the ratio of the adjusted close to the close.
 
     In a ``restated`` file, a dividend that was left as it was paid is put in the same shares as the closes.
@@ -186,28 +186,28 @@ def _checked_dividends(sheet: Sheet, frame: pd.DataFrame, adjusted: Floats, rest
     return frame
 
 
-def _splits(sheet: Sheet) -> Floats:
+def _splits(sheet: InputSheet) -> Floats:
     """New shares for one old, written 7 or 7:1. Yahoo writes 0 on days without a split."""
     if "split" not in sheet:
         return sheet.numbers("split")
     sheet.rewrite("split", r"([1-9][0-9]{0,5}) ?(?::|/|for|-for-) ?([1-9][0-9]{0,5})", _ratio)
-    return sheet.positive("split", or_zero=True)
+    return sheet.positive_numbers("split", or_zero=True)
 
 
 def _ratio(new: str, old: str) -> float:
     return int(new) / int(old)
 
 
-def _as_traded(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
+def _undo_split_adjustment(sheet: InputSheet, frame: pd.DataFrame) -> pd.DataFrame:
     """Undo Yahoo's restatement of earlier closes and dividends for the splits in the file."""
     if "adjusted_close" not in sheet and (frame["dividend"] > 0).any():
-        sheet.problem(
+        sheet.add_problem(
             "Yahoo's Close is adjusted for dividends when no Adj Close stands beside it, and is then no "
             "fixing; download with auto_adjust=False"
         )
     if (frame["split"] == 1).all():
         return frame
-    newest_first = sheet.distinct(frame, IDENTITY).sort_values("date", ascending=False)
+    newest_first = sheet.drop_repeats(frame, IDENTITY).sort_values("date", ascending=False)
     later = newest_first.groupby("underlying")["split"].cumprod() / newest_first["split"]
     sheet.note("Yahoo's closes and dividends before a split are multiplied back to the prices that traded")
     restored = {column: newest_first[column] * later for column in ("close", "dividend")}

@@ -7,12 +7,12 @@ import pandas as pd
 
 from riskengine.feeds.errors import refusal
 from riskengine.feeds.formats.grid import from_records
-from riskengine.feeds.formats.xml_tree import Node
+from riskengine.feeds.formats.xml_tree import XmlNode
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import find, key
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 from riskengine.feeds.parsing.symbols import option_terms
-from riskengine.feeds.table import Table
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "execution_id": "ibexecid execid executionref",
@@ -36,7 +36,7 @@ HEADINGS = {
     "fee": "ibcommission commission commissions fees",
     "counterparty": "broker cpty",
 }
-SIGNS = ("execution_id symbol quantity price", "execution_id quantity trade_price", "broker_id symbol trade_price")
+SIGNATURES = ("execution_id symbol quantity price", "execution_id quantity trade_price", "broker_id symbol trade_price")
 FLEX_ROOT = "FlexQueryResponse"
 
 _SIDES = {"buy": "b bot bought buyca", "sell": "s sld sold sellca sellshort"}
@@ -45,29 +45,29 @@ _CLASSES = {"stk": "underlying", "stock": "underlying", "fut": "future", "future
 _IB_HEADINGS = {"ibexecid", "ibcommission", "clientaccountid", "accountid", "levelofdetail"}
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A row for each execution. Rows that only sum up others, such as an order's, are left out."""
     sheet.tidy(optional=set(HEADINGS) - {"quantity"})
     _keep_executions(sheet)
-    for column, stand_in in (("price", "trade_price"), ("date", "time"), ("execution_id", "broker_id")):
-        if stand_in in sheet and (column not in sheet or column == "price"):
-            sheet.found[column] = sheet.found[stand_in]
+    for column, fallback in (("price", "trade_price"), ("date", "time"), ("execution_id", "broker_id")):
+        if fallback in sheet and (column not in sheet or column == "price"):
+            sheet.indices[column] = sheet.indices[fallback]
     sheet.require("execution_id", "date", "symbol", "quantity", "price")
-    sheet.filled("date", "symbol", "quantity", "price")
+    sheet.require_values("date", "symbol", "quantity", "price")
     names = sheet.text("execution_id").fillna(sheet.text("broker_id"))
     sheet.reject(names.isna().to_numpy(), "the execution has no id, so a repeat of it could not be told")
     quantity = sheet.numbers("quantity")
     sheet.reject_cells("quantity", quantity == 0, "is nothing")
-    stated = sheet.words("side", _SIDES)
-    side = np.where(stated.isna(), np.where(quantity < 0, "sell", "buy"), stated)
+    given = sheet.choices("side", _SIDES)
+    side = np.where(given.isna(), np.where(quantity < 0, "sell", "buy"), given)
     from_ib = bool(_IB_HEADINGS & {key(heading) for heading in sheet.grid.headings})
     values = _terms(sheet) | {
         "execution_id": names,
         "date": _days(sheet, "date"),
         "side": side,
         "quantity": np.abs(quantity),
-        "price": sheet.positive("price", or_zero=True),
-        "multiplier": sheet.positive("multiplier"),
+        "price": sheet.positive_numbers("price", or_zero=True),
+        "multiplier": sheet.positive_numbers("multiplier"),
         "currency": sheet.symbols("currency"),
         # Interactive Brokers signs a commission as cash received, and some are rebates.
         "fee": -sheet.numbers("fee") if from_ib else np.abs(sheet.numbers("fee")),
@@ -76,50 +76,50 @@ def read(sheet: Sheet) -> Table:
         else sheet.text("counterparty"),
         "reference": sheet.text("reference"),
     }
-    frame = sheet.distinct(sheet.frame("executions", values), ["execution_id"])
+    frame = sheet.drop_repeats(sheet.frame("executions", values), ["execution_id"])
     sheet.check()
-    return Table("executions", "broker's executions", sheet.grid.name, frame.reset_index(drop=True), sheet.notes)
+    return InputTable("executions", "broker's executions", sheet.grid.name, frame.reset_index(drop=True), sheet.notes)
 
 
-def read_flex(root: Node, name: str, options: ReadOptions) -> Table:
+def read_flex(root: XmlNode, name: str, options: ReadOptions) -> InputTable:
     """The trades of an activity query, or of a trade confirmation query."""
-    trades = [*root.all("Trade"), *root.all("TradeConfirm")]
+    trades = [*root.find_all("Trade"), *root.find_all("TradeConfirm")]
     if not trades:
         raise refusal(name, root.line, "is a Flex query with no Trade or TradeConfirm in it")
     grid = from_records(name, [trade.attributes for trade in trades], [trade.line for trade in trades])
-    return read(Sheet(grid, find(HEADINGS, grid.headings, options.columns), options))
+    return read(InputSheet(grid, find(HEADINGS, grid.headings, options.columns), options))
 
 
-def _keep_executions(sheet: Sheet) -> None:
-    summary = ~sheet.blank("level") & ~sheet.matches("level", "^execution$")
+def _keep_executions(sheet: InputSheet) -> None:
+    summary = ~sheet.is_blank("level") & ~sheet.matches("level", "^execution$")
     if summary.any():
         sheet.note(f"rows that sum up executions are left out: {summary.sum():,}")
         sheet.keep(~summary)
 
 
-def _days(sheet: Sheet, column: str) -> Any:
+def _days(sheet: InputSheet, column: str) -> Any:
     """Flex queries write a time as 20230302;093512."""
     sheet.rewrite(column, r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})[;,] ?[0-9:]{4,8}.*", lambda *parts: int("".join(parts)))
     return sheet.dates(column)
 
 
-def _terms(sheet: Sheet) -> dict[str, Any]:
+def _terms(sheet: InputSheet) -> dict[str, Any]:
     """An option's symbol says it all. What is neither an option, a future nor a stock keeps the broker's word."""
     # A symbol that is copied from a web page is padded with spaces that do not break.
-    occ, classes = option_terms(sheet.text("symbol").str.replace("\xa0", " ")), sheet.mapped("asset_class", key)
+    occ, classes = option_terms(sheet.text("symbol").str.replace("\xa0", " ")), sheet.map_cells("asset_class", key)
     expiry = occ["expiry"].fillna(pd.Series(_days(sheet, "expiry")))
-    right = occ["type"].fillna(sheet.words("right", _RIGHTS)).mask(classes == "fop")
+    right = occ["type"].fillna(sheet.choices("right", _RIGHTS)).mask(classes == "fop")
     plain = classes.replace(_CLASSES).fillna(expiry.notna().map({True: "future", False: "underlying"}))
     cancelled = sheet.matches("side", r"\(ca")
     # A future's symbol ends in the letter of its month and the last digits of its year.
     stem = sheet.text("symbol").mask(
         plain == "future", sheet.text("symbol").str.replace(r"[FGHJKMNQUVXZ][0-9]{1,2}$", "", regex=True)
     )
-    named = sheet.text("underlying").fillna(occ["root"]).fillna(stem)
-    strike = occ["strike"].fillna(pd.Series(sheet.positive("strike", or_zero=True)))
+    underlying = sheet.text("underlying").fillna(occ["root"]).fillna(stem)
+    strike = occ["strike"].fillna(pd.Series(sheet.positive_numbers("strike", or_zero=True)))
     return {
         "instrument": right.fillna(plain).mask(cancelled, "cancellation"),
-        "underlying": named.map(sheet.name_of, na_action="ignore"),
+        "underlying": underlying.map(sheet.underlying_name, na_action="ignore"),
         "symbol": sheet.text("symbol"),
         "root": occ["root"],
         "expiry": expiry,

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from riskengine.feeds.parsing import dates, headings
-from riskengine.feeds.parsing.cells import Days
+from riskengine.feeds.parsing.cells import Dates
 from riskengine.feeds.parsing.expiries import vix_expiry
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 from riskengine.feeds.parsing.shorthand import MONTH_CODES
-from riskengine.feeds.parsing.unknown_columns import refuse_dealings
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.unknown_columns import refuse_trade_records
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "date": headings.DATE,
@@ -20,24 +20,24 @@ HEADINGS = {
     "settle": "settlement settlementprice settleprice",
     "price": "close",
 }
-SIGNS = ("contract settle", "expiry settle", "expiry price")
+SIGNATURES = ("contract settle", "expiry settle", "expiry price")
 IDENTITY = ["date", "underlying", "expiry"]
 # A file that starts later than this before the monthly expiry may be of a weekly contract.
 WEEKLY_LIFE = np.timedelta64(70, "D")
 # Until this day the contract was quoted at ten times the index.
-RESCALED = np.datetime64("2007-03-26")
+RESCALING_DATE = np.datetime64("2007-03-26")
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """One settlement price a row, for a contract named by its expiry or by its month."""
-    refuse_dealings(sheet)
+    refuse_trade_records(sheet)
     sheet.tidy()
     exchange = "expiry" not in sheet
     price = "settle" if "settle" in sheet else "price"
     sheet.require("date", *([] if exchange else ["underlying"]))
     sheet.usual_order = "mdy" if exchange else None
-    sheet.filled("expiry", price)
-    days, prices = sheet.days(), sheet.positive(price, or_zero=exchange)
+    sheet.require_values("expiry", price)
+    days, prices = sheet.days(), sheet.positive_numbers(price, or_zero=exchange)
     expiries = _contract_expiries(sheet) if exchange else sheet.dates("expiry")
     sheet.reject(days > expiries, lambda row: f"the date is after the contract's expiry, {expiries[row]}")
     if "underlying" in sheet or not exchange:
@@ -46,7 +46,7 @@ def read(sheet: Sheet) -> Table:
         sheet.reject(other, lambda row: f"only VIX futures are read, and these are on {names.iloc[row]}")
     if exchange and len(set(expiries)) == 1 and days.min() > expiries[0] - WEEKLY_LIFE:
         sheet.note(f"the contract is taken to expire on {expiries[0]}; a weekly one needs an expiry column")
-    if exchange and (tenfold := (days < RESCALED) & (prices > 90)).any():
+    if exchange and (tenfold := (days < RESCALING_DATE) & (prices > 90)).any():
         prices = np.where(tenfold, prices / 10, prices)
         sheet.note("prices from before 2007-03-26, when the contract was rescaled, are divided by ten")
     frame = sheet.frame("futures", {"date": days, "underlying": "VIX", "expiry": expiries, "price": prices})
@@ -55,8 +55,8 @@ def read(sheet: Sheet) -> Table:
     return sheet.table("futures", "CFE VIX futures" if exchange else "native futures", frame[prices > 0], IDENTITY)
 
 
-def _contract_expiries(sheet: Sheet) -> Days:
-    expiries = sheet.mapped("contract", _monthly_expiry)
+def _contract_expiries(sheet: InputSheet) -> Dates:
+    expiries = sheet.map_cells("contract", _monthly_expiry)
     sheet.reject_cells("contract", expiries.isna().to_numpy(), "is not a monthly contract such as M (Jun 16)")
     return expiries.fillna("NaT").to_numpy(dtype=object).astype("datetime64[D]")
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.parsing import headings
-from riskengine.feeds.parsing.cells import Days
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.cells import Dates
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.parsing.unknown_columns import check_unknown_columns
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "date": headings.DATE,
@@ -16,12 +16,12 @@ HEADINGS = {
     "quote": "quotecurrency quoteccy",
     "rate": "fxrate exchangerate",
 }
-SIGNS = ("base quote rate",)
+SIGNATURES = ("base quote rate",)
 IDENTITY = ["date", "base", "quote"]
 
 # The ECB's files name no base. They are known by having these beside each other, and no column for the euro.
 ECB_HEADINGS = {"date": headings.DATE} | dict.fromkeys(("USD", "JPY", "GBP", "CHF"), "")
-ECB_SIGNS = ("date USD JPY GBP CHF",)
+ECB_SIGNATURES = ("date USD JPY GBP CHF",)
 _DOLLARS_FOR_A_EURO = (0.6, 2.0)
 
 # A series' name gives its direction: DEXUSEU is dollars for one euro, and DEXJPUS yen for one dollar.
@@ -34,52 +34,52 @@ _FOR_A_DOLLAR = {
 _SERIES = {f"DEXUS{code}": (currency, "USD") for code, currency in _IN_DOLLARS.items()}
 _SERIES |= {f"DEX{code}US": ("USD", currency) for code, currency in _FOR_A_DOLLAR.items()}
 FRED_HEADINGS = {"date": headings.DATE} | dict.fromkeys(_SERIES, "")
-FRED_SIGNS = tuple(f"date {series}" for series in _SERIES)
+FRED_SIGNATURES = tuple(f"date {series}" for series in _SERIES)
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A row for each day and pair: units of ``quote`` for one ``base``."""
     sheet.tidy()
-    review_unknown_columns(sheet, HEADINGS)
+    check_unknown_columns(sheet, HEADINGS)
     sheet.require("date")
-    sheet.filled("base", "quote", "rate")
-    codes = {column: sheet.mapped(column, str.upper) for column in ("base", "quote")}
+    sheet.require_values("base", "quote", "rate")
+    codes = {column: sheet.map_cells(column, str.upper) for column in ("base", "quote")}
     for column in codes:
-        wrong = ~sheet.matches(column, "^[a-z]{3}$") & ~sheet.blank(column)
+        wrong = ~sheet.matches(column, "^[a-z]{3}$") & ~sheet.is_blank(column)
         sheet.reject_cells(column, wrong, "is not a three-letter code such as USD")
     sheet.reject((codes["base"] == codes["quote"]).to_numpy(), "base and quote are the same currency")
-    values = {"date": sheet.days(), "rate": sheet.positive("rate"), **codes}
+    values = {"date": sheet.days(), "rate": sheet.positive_numbers("rate"), **codes}
     return sheet.table("fx", "native exchange rates", sheet.frame("fx", values), IDENTITY)
 
 
-def read_ecb(sheet: Sheet) -> Table:
+def read_ecb(sheet: InputSheet) -> InputTable:
     """A column for each currency, in units of it for one euro."""
     sheet.tidy()
     pairs = {}
-    for place, heading in enumerate(sheet.grid.headings):
+    for index, heading in enumerate(sheet.grid.headings):
         code = heading.strip().upper()
-        if len(code) == 3 and code.isalpha() and place not in sheet.found["date"]:
-            sheet.found[code], pairs[code] = [place], ("EUR", code)
-        elif heading and place not in sheet.found["date"]:
-            sheet.note(f"column {quoted(heading)} is not a currency, and is left out")
-    dollars, (least, most) = sheet.positive("USD"), _DOLLARS_FOR_A_EURO
+        if len(code) == 3 and code.isalpha() and index not in sheet.indices["date"]:
+            sheet.indices[code], pairs[code] = [index], ("EUR", code)
+        elif heading and index not in sheet.indices["date"]:
+            sheet.note(f"column {quote_text(heading)} is not a currency, and is left out")
+    dollars, (least, most) = sheet.positive_numbers("USD"), _DOLLARS_FOR_A_EURO
     if "EUR" in pairs or (dollars == 1).all() or ((dollars < least) | (dollars > most)).any():
-        sheet.problem("these are not the ECB's rates for one euro; give them as date, base, quote and rate")
-    return _by_column(sheet, "ECB reference rates", pairs, sheet.days())
+        sheet.add_problem("these are not the ECB's rates for one euro; give them as date, base, quote and rate")
+    return _read_rate_columns(sheet, "ECB reference rates", pairs, sheet.days())
 
 
-def read_fred(sheet: Sheet) -> Table:
+def read_fred(sheet: InputSheet) -> InputTable:
     """A column for each of the Federal Reserve's noon rates."""
     sheet.tidy()
     sheet.usual_order = "mdy"
-    review_unknown_columns(sheet, [name for name in FRED_HEADINGS if name in sheet])
+    check_unknown_columns(sheet, [name for name in FRED_HEADINGS if name in sheet])
     pairs = {series: pair for series, pair in _SERIES.items() if series in sheet}
-    return _by_column(sheet, "FRED exchange rates", pairs, sheet.days())
+    return _read_rate_columns(sheet, "FRED exchange rates", pairs, sheet.days())
 
 
-def _by_column(sheet: Sheet, layout: str, pairs: dict[str, tuple[str, str]], days: Days) -> Table:
+def _read_rate_columns(sheet: InputSheet, layout: str, pairs: dict[str, tuple[str, str]], days: Dates) -> InputTable:
     """A blank is a holiday, or a currency that was not quoted then."""
-    rates = {column: sheet.positive(column) for column in pairs}
+    rates = {column: sheet.positive_numbers(column) for column in pairs}
     frames = [
         sheet.frame("fx", {"date": days, "base": base, "quote": quote, "rate": rates[column]})[~np.isnan(rates[column])]
         for column, (base, quote) in pairs.items()

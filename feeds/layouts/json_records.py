@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from riskengine.feeds.errors import refusal
-from riskengine.feeds.formats.grid import Grid, from_records
-from riskengine.feeds.formats.nested import TIME, Record, records
+from riskengine.feeds.formats.grid import TextGrid, from_records
+from riskengine.feeds.formats.nested import TIME, JsonRecord, records
 from riskengine.feeds.parsing import dates
 from riskengine.feeds.parsing.symbols import as_occ
 
@@ -15,7 +15,7 @@ _SIDES = {"call": re.compile(r"ce|calls?(_?(options?|map|expdatemap))?", re.IGNO
 _SIDES["put"] = re.compile(r"pe|puts?(_?(options?|map|expdatemap))?", re.IGNORECASE)
 
 
-def json_grid(document: Any, name: str) -> Grid:
+def json_grid(document: Any, name: str) -> TextGrid:
     """A row for each record, whose line is its position."""
     notes: list[str] = []
     is_flat = isinstance(document, list) and all(isinstance(record, dict) for record in document)
@@ -28,12 +28,12 @@ def json_grid(document: Any, name: str) -> Grid:
     if not any(found):
         raise refusal(name, None, "is JSON with no objects in it to read as rows")
     found = [{field: value for field, value in record.items() if value is not None} for record in found]
-    _to_one_time(found)
+    _use_latest_time(found)
     return replace(from_records(name, found, range(1, len(found) + 1)), notes=list(dict.fromkeys(notes)))
 
 
 @lru_cache(maxsize=4096)
-def _read_key(key: str) -> Record:
+def _read_key(key: str) -> JsonRecord:
     """Maps may be keyed by side, strike, option symbol, underlying or expiry, the last as in ``2024-06-21:30``."""
     for side, spelling in _SIDES.items():
         if spelling.fullmatch(key):
@@ -48,10 +48,10 @@ def _read_key(key: str) -> Record:
     return {"expiry": day} if dates.parse_date(day, "mdy") or dates.parse_date(day, "dmy") else {}
 
 
-def _to_one_time(found: list[Record]) -> None:
+def _use_latest_time(found: list[JsonRecord]) -> None:
     """Each quote has the time of its last change, which may be days ago. The latest is that of the snapshot."""
-    stated = {str(record[TIME]) for record in found if record.get(TIME)}
-    moments = {text: moment.timestamp() for text in stated if (moment := dates.parse_moment(text, "mdy"))}
+    given = {str(record[TIME]) for record in found if record.get(TIME)}
+    moments = {text: moment.timestamp() for text in given if (moment := dates.parse_moment(text, "mdy"))}
     if moments and not any("date" in record for record in found):
         latest = max(moments, key=moments.__getitem__)
         for record in found:

@@ -10,31 +10,31 @@ from riskengine.feeds.layouts.grids import matrix, points
 from riskengine.feeds.layouts.trades import blotter
 from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.headings import EXPIRY, Found, Vocabulary
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.headings import EXPIRY, ColumnIndices, HeadingSpellings
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """A family of files: its kind, its headings, those that give it away, and how to read it."""
 
     kind: str
-    vocabulary: Vocabulary
-    signs: tuple[str, ...]  # any one of these sets of columns
-    read: Callable[[Sheet], Table]
-    whole: str = ""
+    spellings: HeadingSpellings
+    signatures: tuple[str, ...]  # any one of these sets of columns
+    read: Callable[[InputSheet], InputTable]
+    complete_columns: str = ""
     """The columns of a complete file. One that is complete as two kinds is refused."""
-    against: tuple[str, ...] = ()
+    excluded_headings: tuple[str, ...] = ()
     """Headings that no such file has, as keys: any one of these sets."""
-    find: Callable[[Sequence[str], ReadOptions], Found | None] | None = None
-    """Takes the place of ``signs``, where a fixed set of headings cannot tell."""
+    find: Callable[[Sequence[str], ReadOptions], ColumnIndices | None] | None = None
+    """Takes the place of ``signatures``, where a fixed set of headings cannot tell."""
 
 
 class JsonLayout(NamedTuple):
     """A family of JSON documents that are no flat list of records: how to know one, and how to read it."""
 
-    fits: Callable[[Any], bool]
-    read: Callable[[Any, str, ReadOptions], Table]
+    matches: Callable[[Any], bool]
+    read: Callable[[Any, str, ReadOptions], InputTable]
 
 
 _TRADES = "trade_id product side strike"
@@ -44,24 +44,28 @@ _EXPIRIES = ("expiry", *EXPIRY.split())
 
 # The first that fits is taken, so the more particular come first.
 LAYOUTS = (
-    Layout("trades", trades.HEADINGS, ("trade_id product", "trade_id action"), blotter.read),
-    Layout("fills", fills.HEADINGS, ("ticket_id",), fills.read),
-    Layout("executions", executions.HEADINGS, executions.SIGNS, executions.read),
-    Layout("trades", trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), blotter.read),
-    Layout("trades", blotter.HEADINGS, blotter.SIGNS, blotter.read, _TRADES, _QUOTES),
-    Layout("grid", points.HEADINGS, (), points.read, "date underlying expiry strike vol", find=points.find),
-    Layout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_headed),
-    Layout("chain", cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
-    Layout("swap_quotes", swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
-    Layout("chain", chains.HEADINGS, chains.SIGNS, chains.read, "expiry strike type bid ask"),
-    Layout("futures", futures.HEADINGS, futures.SIGNS, futures.read, "date underlying expiry price", _OPTIONS),
-    Layout("fx", fx.HEADINGS, fx.SIGNS, fx.read, "date base quote rate"),
-    Layout("fx", fx.ECB_HEADINGS, fx.ECB_SIGNS, fx.read_ecb),
-    Layout("fx", fx.FRED_HEADINGS, fx.FRED_SIGNS, fx.read_fred),
-    Layout("rates", rates.HEADINGS, ("days rate",), rates.read, "date days rate"),
-    Layout("rates", treasury.HEADINGS, treasury.SIGNS, treasury.read),
-    Layout("closes", closes.HEADINGS, closes.SIGNS, closes.read, "date underlying close", (*_OPTIONS, *_EXPIRIES)),
-    Layout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_bare),
+    FileLayout("trades", trades.HEADINGS, ("trade_id product", "trade_id action"), blotter.read),
+    FileLayout("fills", fills.HEADINGS, ("ticket_id",), fills.read),
+    FileLayout("executions", executions.HEADINGS, executions.SIGNATURES, executions.read),
+    FileLayout(
+        "trades", trades.HEADINGS, ("trade_id", "product side", "vega_notional", "variance_notional"), blotter.read
+    ),
+    FileLayout("trades", blotter.HEADINGS, blotter.SIGNATURES, blotter.read, _TRADES, _QUOTES),
+    FileLayout("grid", points.HEADINGS, (), points.read, "date underlying expiry strike vol", find=points.find),
+    FileLayout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_with_row_heading),
+    FileLayout("chain", cboe.HEADINGS, ("calls puts bid ask",), cboe.read),
+    FileLayout("swap_quotes", swap_quotes.HEADINGS, ("product end_date",), swap_quotes.read),
+    FileLayout("chain", chains.HEADINGS, chains.SIGNATURES, chains.read, "expiry strike type bid ask"),
+    FileLayout("futures", futures.HEADINGS, futures.SIGNATURES, futures.read, "date underlying expiry price", _OPTIONS),
+    FileLayout("fx", fx.HEADINGS, fx.SIGNATURES, fx.read, "date base quote rate"),
+    FileLayout("fx", fx.ECB_HEADINGS, fx.ECB_SIGNATURES, fx.read_ecb),
+    FileLayout("fx", fx.FRED_HEADINGS, fx.FRED_SIGNATURES, fx.read_fred),
+    FileLayout("rates", rates.HEADINGS, ("days rate",), rates.read, "date days rate"),
+    FileLayout("rates", treasury.HEADINGS, treasury.SIGNATURES, treasury.read),
+    FileLayout(
+        "closes", closes.HEADINGS, closes.SIGNATURES, closes.read, "date underlying close", (*_OPTIONS, *_EXPIRIES)
+    ),
+    FileLayout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_with_corner),
 )
-STATEMENT = Layout("statement", statements.HEADINGS, statements.SIGNS, statements.read, "trade_id pv")
+STATEMENT = FileLayout("statement", statements.HEADINGS, statements.SIGNATURES, statements.read, "trade_id pv")
 JSON_LAYOUTS = (JsonLayout(cboe.is_json_chain, cboe.read_json),)

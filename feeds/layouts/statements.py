@@ -1,8 +1,8 @@
 """A counterparty's or an administrator's statement of marks. It is compared with the desk's, and never recorded."""
 
 from riskengine.feeds.parsing import headings
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "trade_id": "dealid tradeid traderef tradereference dealref dealreference dealnumber tradenumber ourref "
@@ -22,20 +22,20 @@ HEADINGS = {
     "vega_notional": "vegaamount",
     "currency": "ccy",
 }
-SIGNS = ("trade_id pv", "client_id pv")
+SIGNATURES = ("trade_id pv", "client_id pv")
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """An id and a value for each trade, and whatever else helps to match it or to explain a break."""
     sheet.tidy()
-    sheet.filled("pv")
-    sheet.reject(sheet.blank("trade_id") & sheet.blank("client_id"), "the trade's id is missing")
+    sheet.require_values("pv")
+    sheet.reject(sheet.is_blank("trade_id") & sheet.is_blank("client_id"), "the trade's id is missing")
     own, client = sheet.text("trade_id"), sheet.text("client_id")
     values = {
         "trade_id": own.fillna(client),
         "client_id": client,
         "counterparty": sheet.text("counterparty"),
-        "underlying": sheet.symbols("underlying", sheet.name_of),
+        "underlying": sheet.symbols("underlying", sheet.underlying_name),
         "currency": sheet.currencies(),
         **{name: sheet.dates(name) for name in ("date", "end_date")},
         **{name: sheet.numbers(name) for name in ("pv", "observations", "expected_n", "vega_notional")},
@@ -43,7 +43,7 @@ def read(sheet: Sheet) -> Table:
     }
     frame = sheet.frame("statement", values)
     if frame.empty:
-        sheet.problem("there are headings but no rows of data")
-    frame = sheet.distinct(frame, ["trade_id", "date"])
+        sheet.add_problem("there are headings but no rows of data")
+    frame = sheet.drop_repeats(frame, ["trade_id", "date"])
     sheet.check()
-    return Table("statement", "counterparty marks", sheet.grid.name, frame.reset_index(drop=True), sheet.notes)
+    return InputTable("statement", "counterparty marks", sheet.grid.name, frame.reset_index(drop=True), sheet.notes)

@@ -7,8 +7,8 @@ import numpy as np
 
 from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.parsing import headings
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {
     "date": headings.DATE,
@@ -30,27 +30,27 @@ PRODUCTS = {
 }
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A bid and an ask in vol points, or one strike that stands for both."""
     sheet.tidy(optional=("strike", "start_date"))
     sheet.require("date", "underlying", *([] if "strike" in sheet else ["bid", "ask"]))
-    sheet.filled("product", "end_date")
-    products, listed = sheet.words("product", PRODUCTS), sheet.dates("start_date")
+    sheet.require_values("product", "end_date")
+    products, listing_days = sheet.choices("product", PRODUCTS), sheet.dates("start_date")
     future = (products == FUTURE).to_numpy()
-    sheet.reject(future & np.isnat(listed), "a variance future needs its listing day, as start_date")
+    sheet.reject(future & np.isnat(listing_days), "a variance future needs its listing day, as start_date")
     strike, bid, ask = (trades.vol_points(sheet, column, ~future) for column in ("strike", "bid", "ask"))
-    no_bid, no_ask = sheet.blank("bid"), sheet.blank("ask")
-    unquoted = (no_bid != no_ask) | (no_bid & sheet.blank("strike"))
+    no_bid, no_ask = sheet.is_blank("bid"), sheet.is_blank("ask")
+    unquoted = (no_bid != no_ask) | (no_bid & sheet.is_blank("strike"))
     sheet.reject(unquoted, "a quote needs a strike, or both a bid and an ask")
     sheet.reject(bid > ask, "the bid is above the ask")
     bid[no_bid], ask[no_ask] = strike[no_bid], strike[no_ask]
     days, ends = sheet.days(), sheet.dates("end_date")
     sheet.reject(ends <= days, "end_date must be after the date of the quote")
-    sheet.reject(~future & ((listed < days) | (listed > days)), "a swap's quote must start on its own date")
+    sheet.reject(~future & ((listing_days < days) | (listing_days > days)), "a swap's quote must start on its own date")
     values = {
         "date": days,
         "underlying": sheet.underlyings(),
-        "product": products.mask(future, products + " " + np.datetime_as_string(listed, "D").astype(object)),
+        "product": products.mask(future, products + " " + np.datetime_as_string(listing_days, "D").astype(object)),
         "end_date": ends,
         "bid": bid,
         "ask": ask,

@@ -5,8 +5,8 @@ import numpy as np
 from riskengine.feeds.layouts import rates
 from riskengine.feeds.parsing import headings
 from riskengine.feeds.parsing.cells import Floats
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table, typed_frame
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable, typed_frame
 
 # Each tenor in years, under the Treasury's heading.
 TENORS = {f"{months:g}_Mo": months / 12 for months in (1, 1.5, 2, 3, 4, 6)}
@@ -22,10 +22,10 @@ def _spellings(tenor: str) -> str:
 
 HEADINGS = {"date": headings.DATE + " newdate"} | {tenor: _spellings(tenor) for tenor in TENORS}
 # The Treasury's real yields have the same headings, but start at five years.
-SIGNS = tuple(f"date {tenor}" for tenor, years in TENORS.items() if years <= 1)
+SIGNATURES = tuple(f"date {tenor}" for tenor, years in TENORS.items() if years <= 1)
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """Par yields in percent, with a row for each day, as zero rates with a row for each day and tenor."""
     sheet.tidy()
     sheet.usual_order = "mdy"

@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from riskengine.feeds import limits
-from riskengine.feeds.errors import SHOWN, FeedError, located, quoted
-from riskengine.feeds.formats.grid import NO_VALUE, Grid, cell_text
+from riskengine.feeds.errors import MAX_PROBLEMS_SHOWN, FeedError, format_problem, quote_text
+from riskengine.feeds.formats.grid import NO_VALUE, TextGrid, cell_text
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, numbers
-from riskengine.feeds.parsing.headings import Found, key
+from riskengine.feeds.parsing.headings import ColumnIndices, key
 from riskengine.feeds.table import TEXT
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
-Days = NDArray[np.datetime64]
+Dates = NDArray[np.datetime64]
 
 BLANKS = (
     "",
@@ -46,14 +46,14 @@ _LABELS = ("trade_id", "ticket_id", "fill_id", "book")
 _FLAGS = {"true": "t yes y 1 10 x wahr vrai", "false": "f no n 0 00 falsch faux"}
 
 
-class Cells:
+class CellReader:
     """The columns that a layout found in a grid. Each distinct cell is parsed once.
 
     A column that the file lacks reads as all missing. Problems are gathered, to be listed at once.
     """
 
-    def __init__(self, grid: Grid, found: Found, options: ReadOptions) -> None:
-        self.grid, self.found, self.options = grid, found, options
+    def __init__(self, grid: TextGrid, found: ColumnIndices, options: ReadOptions) -> None:
+        self.grid, self.indices, self.options = grid, found, options
         self.columns = list(grid.columns)
         self.lines = grid.lines
         self.notes = list(grid.notes)
@@ -61,44 +61,46 @@ class Cells:
         self.blanks: tuple[str, ...] = BLANKS
         self.usual_order: str | None = None
         self._problems: list[tuple[int, str]] = []
-        self._unlisted = 0
+        self._problems_not_shown = 0
         self._mark: str | None = None
 
     def __contains__(self, column: str) -> bool:
-        return column in self.found
+        return column in self.indices
 
     def heading(self, column: str) -> str:
         """A column's heading as the file spells it."""
-        return self.grid.headings[self.found[column][0]] if column in self else column
+        return self.grid.headings[self.indices[column][0]] if column in self else column
 
     def note(self, text: str) -> None:
         """Tell the user, once, of something that does not stop the file being read."""
         if text not in self.notes:
             self.notes.append(text)
 
-    def problem(self, cause: str, line: int | None = None) -> None:
+    def add_problem(self, cause: str, line: int | None = None) -> None:
         """Record a problem on a line, by default that of the headings."""
         self._problems.append((line or self.grid.heading_line, cause))
 
     def reject(self, rows: Mask, cause: str | Callable[[int], str], lines: Any = None) -> None:
         """Record a problem on each of some rows. ``cause`` may be a function of the row's position."""
-        places = np.flatnonzero(rows)
+        indices = np.flatnonzero(rows)
         lines = self.lines if lines is None else np.asarray(lines)
-        for place in places[:SHOWN]:
-            self.problem(cause if isinstance(cause, str) else cause(place), int(lines[place]))
-        self._unlisted += max(len(places) - SHOWN, 0)
+        for index in indices[:MAX_PROBLEMS_SHOWN]:
+            self.add_problem(cause if isinstance(cause, str) else cause(index), int(lines[index]))
+        self._problems_not_shown += max(len(indices) - MAX_PROBLEMS_SHOWN, 0)
 
     def reject_cells(self, column: str, rows: Mask, cause: str) -> None:
         """Record a problem on each of some cells, quoting the cell."""
         if rows.any():
-            cells = self.raw(column)
-            self.reject(rows, lambda row: f"{self.heading(column)} {quoted(cells[row].as_py())} {cause}")
+            cells = self.cells(column)
+            self.reject(rows, lambda row: f"{self.heading(column)} {quote_text(cells[row].as_py())} {cause}")
 
     def check(self) -> None:
         """Raise all the problems recorded so far, in the order of their lines."""
         if self._problems:
             problems = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[0])
-            raise FeedError([located(self.grid.name, *problem) for problem in problems], self._unlisted)
+            raise FeedError(
+                [format_problem(self.grid.name, *problem) for problem in problems], self._problems_not_shown
+            )
 
     def keep(self, rows: Mask) -> None:
         """Go on with only some rows."""
@@ -106,84 +108,84 @@ class Cells:
             self.columns = [column.filter(rows) for column in self.columns]
             self.lines = self.lines[rows]
 
-    def trimmed(self, place: int) -> Any:
+    def cells_at(self, index: int) -> Any:
         """The cells at a place, as an Arrow array without padding or nulls."""
-        return pc.utf8_trim(pc.fill_null(self.columns[place], ""), _PADDING)
+        return pc.utf8_trim(pc.fill_null(self.columns[index], ""), _PADDING)
 
-    def raw(self, column: str) -> Any:
+    def cells(self, column: str) -> Any:
         """A column's trimmed cells."""
         if column not in self:
             return pa.repeat("", len(self.lines))
-        first, *others = (self.trimmed(place) for place in self.found[column])
+        first, *others = (self.cells_at(index) for index in self.indices[column])
         if not all(first.equals(other) for other in others):
-            self.problem(f"two columns are headed {quoted(self.heading(column))}; remove or rename one")
+            self.add_problem(f"two columns are headed {quote_text(self.heading(column))}; remove or rename one")
         return first
 
     def rewrite(self, column: str, pattern: str, value: Callable[..., float]) -> None:
         """Replace each cell that is spelt as a pattern with the number that its groups give."""
         if self.matches(column, f"^(?:{pattern})$").any():
-            cells = self.raw(column).to_pylist()
+            cells = self.cells(column).to_pylist()
             matches = (re.fullmatch(pattern, cell, re.IGNORECASE) for cell in cells)
             texts = [cell_text(value(*m.groups())) if m else c for m, c in zip(matches, cells, strict=True)]
-            self.found[column] = self.found[column][:1]
-            self.columns[self.found[column][0]] = pa.array(texts, pa.string())
+            self.indices[column] = self.indices[column][:1]
+            self.columns[self.indices[column][0]] = pa.array(texts, pa.string())
 
     def matches(self, column: str, pattern: str) -> Mask:
         """Which cells hold a regular expression, in any case."""
-        return mask(pc.match_substring_regex(self.raw(column), pattern, ignore_case=True))
+        return mask(pc.match_substring_regex(self.cells(column), pattern, ignore_case=True))
 
-    def blank(self, column: str) -> Mask:
+    def is_blank(self, column: str) -> Mask:
         """Which cells are empty, or hold a mark such as N/A."""
-        return mask(pc.is_in(pc.utf8_lower(self.raw(column)), pa.array(self.blanks)))
+        return mask(pc.is_in(pc.utf8_lower(self.cells(column)), pa.array(self.blanks)))
 
     def text(self, column: str) -> "pd.Series[str]":
         """The user's own text. Only an empty cell is missing: a book may be called NA."""
-        cells = self.raw(column)
+        cells = self.cells(column)
         too_long = mask(pc.greater(pc.utf8_length(cells), limits.LABEL))
         self.reject_cells(column, too_long, f"is over the limit on length, which is {limits.LABEL} characters")
         self.reject_cells(column, mask(pc.equal(cells, NO_VALUE)), "is not text")
         return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells), dtype=TEXT)
 
-    def mapped(self, column: str, convert: Callable[[str], str | None]) -> "pd.Series[str]":
+    def map_cells(self, column: str, convert: Callable[[str], str | None]) -> "pd.Series[str]":
         """Text, converted cell by cell."""
-        encoded = self.raw(column).dictionary_encode()
+        encoded = self.cells(column).dictionary_encode()
         values = [convert(cell) if cell else None for cell in encoded.dictionary.to_pylist()]
         return pd.Series(pa.array(values, pa.string()).take(encoded.indices), dtype=TEXT)
 
-    def words(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
+    def choices(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
         """One of some words, each given with the keys of its other spellings."""
         spellings = {other: word for word, others in allowed.items() for other in (key(word), *others.split())}
-        words = self.mapped(column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell)))
+        words = self.map_cells(column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell)))
         if column in self and words.hasnans:
-            wrong = words.isna().to_numpy() & ~self.blank(column)
+            wrong = words.isna().to_numpy() & ~self.is_blank(column)
             self.reject_cells(column, wrong, f"is not one of {', '.join(allowed)}")
         return words
 
     def flags(self, column: str) -> "pd.Series[bool]":
         """Yes, no or missing."""
-        words = self.words(column, _FLAGS)
+        words = self.choices(column, _FLAGS)
         return (words == "true").astype("boolean").mask(words.isna())
 
     def numbers(self, column: str, *, percent: float | None = None) -> Floats:
         """Numbers. Those with a percent sign are multiplied by ``percent``, and refused without it."""
         if column not in self:
             return np.full(len(self.lines), np.nan)
-        encoded = self.raw(column).dictionary_encode()
+        encoded = self.cells(column).dictionary_encode()
         cells, codes = encoded.dictionary, encoded.indices.to_numpy()
         point, comma = numbers.plain_readings(cells)
-        filled = np.ones(len(cells), dtype=bool)
-        ornate = np.flatnonzero(np.isnan(point) & np.isnan(comma))
-        for place, cell in zip(ornate, cells.take(ornate).to_pylist(), strict=True):
-            filled[place] = cell.lower() not in self.blanks
+        nonblank = np.ones(len(cells), dtype=bool)
+        formatted = np.flatnonzero(np.isnan(point) & np.isnan(comma))
+        for index, cell in zip(formatted, cells.take(formatted).to_pylist(), strict=True):
+            nonblank[index] = cell.lower() not in self.blanks
             scale = 1.0 if "%" not in cell else percent or np.nan
-            point[place], comma[place] = (scale * value for value in numbers.readings(cell))
+            point[index], comma[index] = (scale * value for value in numbers.readings(cell))
         mark = self._decimal_mark(point, comma)
         if mark is None:
             unclear = (np.isfinite(point) & (point != comma))[codes]
             first = unclear & (np.cumsum(unclear) == 1)
             self.reject_cells(column, first, "may have decimals or thousands; pass --decimal . or --decimal ,")
         values, others = (comma, point) if mark == "," else (point, comma)
-        wrong = filled & np.isnan(values)
+        wrong = nonblank & np.isnan(values)
         self.reject_cells(column, (wrong & np.isnan(others))[codes], "is not a number")
         other_mark = f"does not fit the decimal mark {mark!r} of the file's other numbers"
         self.reject_cells(column, (wrong & ~np.isnan(others))[codes], other_mark)
@@ -191,7 +193,7 @@ class Cells:
         self.reject_cells(column, too_large[codes], f"is over the limit on numbers, which is {limits.NUMBER:g}")
         return np.asarray(np.where(too_large, np.nan, values)[codes] + 0.0)
 
-    def positive(self, column: str, *, or_zero: bool = False, percent: float | None = None) -> Floats:
+    def positive_numbers(self, column: str, *, or_zero: bool = False, percent: float | None = None) -> Floats:
         """Numbers above zero."""
         values = self.numbers(column, percent=percent)
         self.reject_cells(column, values < 0, "is negative")
@@ -199,46 +201,46 @@ class Cells:
             self.reject_cells(column, values == 0, "must be above zero")
         return values
 
-    def dates(self, column: str) -> Days:
+    def dates(self, column: str) -> Dates:
         """Calendar dates."""
-        encoded = self.raw(column).dictionary_encode()
+        encoded = self.cells(column).dictionary_encode()
         cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
         order = self.date_order(column)
         days = np.array([dates.parse_date(cell, order) for cell in cells], dtype="datetime64[D]")
         if np.isnat(days).any():
-            self.reject_cells(column, np.isnat(days)[codes] & ~self.blank(column), "is not a date")
+            self.reject_cells(column, np.isnat(days)[codes] & ~self.is_blank(column), "is not a date")
         for cell, day in zip(cells[:1], days, strict=False):
             short = (match := dates.NUMERIC.fullmatch(cell)) and len(match[4]) == 2 and order == "dmy"
             if short or dates.SERIAL.fullmatch(cell):
-                self.note(f"{self.heading(column)} {quoted(cell)} is read as {day}, and the others likewise")
+                self.note(f"{self.heading(column)} {quote_text(cell)} is read as {day}, and the others likewise")
         return np.asarray(days[codes])
 
     def date_order(self, column: str) -> str:
         """Whether day or month comes first, as this column or any other date in the file shows."""
-        cells = _numeric_dates(self.raw(column))
+        cells = _numeric_dates(self.cells(column))
         if not cells:
             return "mdy"
-        everywhere = (cell for place in range(len(self.columns)) for cell in _numeric_dates(self.trimmed(place)))
-        shown = {dates.order_shown(cell): cell for cell in everywhere}
+        everywhere = (cell for index in range(len(self.columns)) for cell in _numeric_dates(self.cells_at(index)))
+        shown = {dates.evident_order(cell): cell for cell in everywhere}
         proven = [order for order in ("dmy", "mdy") if order in shown]
         given = self.options.date_order
-        unclear = next((cell for cell in cells if dates.order_shown(cell) == "either"), None)
+        unclear = next((cell for cell in cells if dates.evident_order(cell) == "either"), None)
         if len(proven) == 1:
             if given not in (None, proven[0]):
-                self.note(f"--date-order {given} is set aside, since the file has {quoted(shown[proven[0]])}")
+                self.note(f"--date-order {given} is set aside, since the file has {quote_text(shown[proven[0]])}")
             return proven[0]
         if proven and not given:
-            self.problem(
-                f"the file has both {quoted(shown['dmy'])} and {quoted(shown['mdy'])}, so its dates are in "
+            self.add_problem(
+                f"the file has both {quote_text(shown['dmy'])} and {quote_text(shown['mdy'])}, so its dates are in "
                 "no one order; --date-order dmy or --date-order mdy lists those to correct"
             )
             self.check()
         if given or unclear is None:
             return given or "mdy"
         if self.usual_order:
-            self.note(f"dates such as {quoted(unclear)} are read month first, as this layout has them")
+            self.note(f"dates such as {quote_text(unclear)} are read month first, as this layout has them")
             return self.usual_order
-        first = mask(pc.equal(self.raw(column), unclear))
+        first = mask(pc.equal(self.cells(column), unclear))
         cause = "may have the day or the month first; pass --date-order dmy or --date-order mdy"
         self.reject_cells(column, first & (np.cumsum(first) == 1), cause)
         self.check()
@@ -251,10 +253,10 @@ class Cells:
             self._mark = "." if points.sum() >= commas.sum() else ","
         if self._mark or not (points & (point != comma)).any():
             return self._mark or "."
-        labels = {place for column in _LABELS for place in self.found.get(column, ())}
-        places = set(range(len(self.columns))) - labels
-        heads = (self.trimmed(place)[:200].unique().to_pylist() for place in places)
-        shown = {numbers.mark_shown(cell) for cells in heads for cell in cells} - {None}
+        labels = {index for column in _LABELS for index in self.indices.get(column, ())}
+        indices = set(range(len(self.columns))) - labels
+        heads = (self.cells_at(index)[:200].unique().to_pylist() for index in indices)
+        shown = {numbers.evident_decimal_mark(cell) for cells in heads for cell in cells} - {None}
         if len(shown) == 1:
             self._mark = shown.pop()
         # A comma between thousands makes the smaller number under the other mark; no format implies that.

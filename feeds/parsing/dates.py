@@ -60,7 +60,7 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
     return re.sub(r"(?<=[0-9])t$", "", text[: clock.start()]).strip(" ,@"), clock
 
 
-def order_shown(text: str) -> str | None:
+def evident_order(text: str) -> str | None:
     """``dmy`` or ``mdy`` if a date can only be read so, ``either`` if that changes it, otherwise None."""
     match = NUMERIC.fullmatch(split_clock(text)[0])
     if match is None:

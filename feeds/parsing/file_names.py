@@ -23,7 +23,7 @@ def dates_in(name: str, options: ReadOptions) -> list[dt.date]:
     found = set()
     for match in _DATE.finditer(_stem(name)):
         text = match[0].replace("_", "-")
-        order = dates.order_shown(text) or "mdy"
+        order = dates.evident_order(text) or "mdy"
         if order != "either" or options.date_order:
             found.add(dates.parse_date(text, str(options.date_order) if order == "either" else order))
     return sorted(filter(None, found))

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 # For each column, its other spellings as keys, the most telling first.
-Vocabulary = Mapping[str, str]
+HeadingSpellings = Mapping[str, str]
 # For each column found, the places of the headings that spell it.
-Found = dict[str, list[int]]
+ColumnIndices = dict[str, list[int]]
 
 IGNORE = "ignore"
 DATE = "quotedate tradedate datadate asofdate asof businessdate observationdate valuationdate pricedate day"
@@ -31,20 +31,20 @@ def mapped_keys(headings: Sequence[str], mapping: Mapping[str, str]) -> list[str
     return [renamed.get(key(heading), key(heading)) for heading in headings]
 
 
-def find(vocabulary: Vocabulary, headings: Sequence[str], mapping: Mapping[str, str]) -> Found:
+def find(spellings: HeadingSpellings, headings: Sequence[str], mapping: Mapping[str, str]) -> ColumnIndices:
     """Where each column of a vocabulary stands. A mapped heading beats a native one, and that a synonym.
 
     One mapping serves all of a desk's files, so an entry counts only in layouts that have its column.
     """
-    native = {key(column) for column in vocabulary} | {IGNORE}
-    places: dict[str, list[int]] = {}
-    for place, (heading, mapped) in enumerate(zip(headings, mapped_keys(headings, mapping), strict=True)):
+    native = {key(column) for column in spellings} | {IGNORE}
+    indices: dict[str, list[int]] = {}
+    for index, (heading, mapped) in enumerate(zip(headings, mapped_keys(headings, mapping), strict=True)):
         spelling = "=" + mapped if mapped != key(heading) and mapped in native else key(heading)
-        places.setdefault(spelling, []).append(place)
+        indices.setdefault(spelling, []).append(index)
     found = {}
-    for column, synonyms in vocabulary.items():
+    for column, synonyms in spellings.items():
         for spelling in ("=" + key(column), key(column), *synonyms.split()):
-            if spelling in places:
-                found[column] = places.pop(spelling)
+            if spelling in indices:
+                found[column] = indices.pop(spelling)
                 break
     return found

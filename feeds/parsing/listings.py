@@ -5,7 +5,7 @@ import pandas as pd
 
 from riskengine.feeds.parsing.dates import NEW_YORK
 from riskengine.feeds.parsing.expiries import last_trading_day
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 
 BINARY_ROOTS = frozenset({"BSZ", "BVZ"})
 MINI = ("7", "8", "9")
@@ -15,7 +15,7 @@ ROOTS_CONSOLIDATED = pd.Timestamp("2010-05-15")
 LONGEST_CLOSURE = pd.Timedelta(days=7)
 
 
-def live_options(sheet: Sheet, frame: pd.DataFrame, *, native: bool) -> pd.DataFrame:
+def live_options(sheet: InputSheet, frame: pd.DataFrame, *, native: bool) -> pd.DataFrame:
     """The quotes with their last trading days, less what is not a live call or put. Unstated terms stay blank."""
     codes, expiries = pd.factorize(frame["expiry"])
     days = [last_trading_day(expiry.date()) for expiry in expiries]
@@ -32,12 +32,12 @@ def live_options(sheet: Sheet, frame: pd.DataFrame, *, native: bool) -> pd.DataF
     return _standard_contracts(sheet, frame)
 
 
-def _standard_contracts(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
+def _standard_contracts(sheet: InputSheet, frame: pd.DataFrame) -> pd.DataFrame:
     for root in frame["root"].dropna().unique():
         binary = root in BINARY_ROOTS
         if binary or root.endswith(MINI):
             odd = (frame["root"] == root) & (frame["underlying"] != root)
-            if binary or (frame["underlying"][odd] == sheet.name_of(root[:-1])).any():
+            if binary or (frame["underlying"][odd] == sheet.underlying_name(root[:-1])).any():
                 what = "binary options" if binary else "mini contracts"
                 sheet.note(f"root {root} is left out, since it is of {what}: {odd.sum():,} quotes")
                 frame = frame[~odd]
@@ -48,7 +48,7 @@ def _standard_contracts(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _check_date(sheet: Sheet, frame: pd.DataFrame) -> None:
+def _check_date(sheet: InputSheet, frame: pd.DataFrame) -> None:
     """Quotes cannot be of a day after they were taken, nor of one long before."""
     if sheet.options.date is None:
         return
@@ -56,4 +56,4 @@ def _check_date(sheet: Sheet, frame: pd.DataFrame) -> None:
     for moment in frame["quoted_at"][frame["date"] == day].dropna().unique():
         taken = moment.tz_convert(NEW_YORK).tz_localize(None)
         if not day <= taken < day + LONGEST_CLOSURE:
-            sheet.problem(f"--date {day.date()} contradicts the file, taken on {taken:%Y-%m-%d} in New York")
+            sheet.add_problem(f"--date {day.date()} contradicts the file, taken on {taken:%Y-%m-%d} in New York")

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from riskengine.feeds.formats.grid import EITHER_MARK
+from riskengine.feeds.formats.grid import AMBIGUOUS_MARK
 
 _UNIT = re.compile(r"^(?:US\$|[$€£¥]) ?| ?[$€£¥%]$")
 _SPACED = re.compile(r"[0-9]{1,3}(?:[ '’_][0-9]{3})+(?:[.,][0-9]*)?")
@@ -28,7 +28,7 @@ def plain_readings(cells: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]
     plain = pc.match_substring_regex(cells, r"^-?[0-9]{1,15}([.,][0-9]+)?$")
     pointed = pc.replace_substring(pc.if_else(plain, cells, "nan"), ",", ".")
     as_decimal = pc.cast(pointed, pa.float64())
-    either = pc.match_substring_regex(cells, EITHER_MARK)
+    either = pc.match_substring_regex(cells, AMBIGUOUS_MARK)
     as_thousands = pc.if_else(either, pc.round(pc.multiply(as_decimal, 1000)), math.nan)
     point, comma = (pc.if_else(pc.match_substring(cells, other), as_thousands, as_decimal) for other in ",.")
     return point.to_numpy().copy(), comma.to_numpy().copy()
@@ -69,7 +69,7 @@ def is_number(text: str) -> bool:
     return any(map(math.isfinite, readings(text)))
 
 
-def mark_shown(text: str) -> str | None:
+def evident_decimal_mark(text: str) -> str | None:
     """The decimal mark that a cell proves, if it is a number under only one of them."""
     point, comma = map(math.isfinite, readings(text))
     return None if point == comma else "." if point else ","

@@ -10,12 +10,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.parsing import file_names
-from riskengine.feeds.parsing.cells import Cells, Days, Mask, mask
+from riskengine.feeds.parsing.cells import CellReader, Dates, Mask, mask
 from riskengine.feeds.parsing.headings import key
 from riskengine.feeds.parsing.symbols import plain_symbol, underlying_name
-from riskengine.feeds.table import TEXT, Table, typed_frame
+from riskengine.feeds.table import TEXT, InputTable, typed_frame
 
 _FLAG_FOR = {"underlying": "--underlying", "date": "--date", "book": "--book"}
 _REMARK_HEADINGS = ("comment", "comments", "note", "notes", "remarks")
@@ -29,13 +29,13 @@ _SUM = re.compile(r"\W*[0-9][0-9 ,]*\.?[0-9 ,]*\W*")
 _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*[^\W\d]{3}.*|\W*end\W*")
 
 
-def is_units(cells: Sequence[str]) -> bool:
+def is_units_row(cells: Sequence[str]) -> bool:
     """Whether a row only gives the columns' units. One that would scale the numbers, such as thousands, is not."""
     return any(cells) and all(not cell or _UNIT.fullmatch(cell) for cell in cells)
 
 
-class Sheet(Cells):
-    """The cells of one grid, with the steps that every layout takes to turn them into a ``Table``."""
+class InputSheet(CellReader):
+    """The cells of one grid, with the steps that every layout takes to turn them into an ``InputTable``."""
 
     def has_headings(self, *columns: str) -> bool:
         """Whether the file has all of these headings, whatever their case and spacing."""
@@ -46,43 +46,43 @@ class Sheet(Cells):
 
         A row may stop before optional columns. Any other short or long row has had its cells shifted.
         """
-        first = self.trimmed(next(place for place, text in enumerate(self.grid.headings) if text))
-        idle = mask(pc.match_substring_regex(first, _COMMENT))
-        if idle.any():
-            self.note(f"comments are left out: {idle.sum():,}, from line {self.lines[idle][0]}")
+        first = self.cells_at(next(index for index, text in enumerate(self.grid.headings) if text))
+        skipped = mask(pc.match_substring_regex(first, _COMMENT))
+        if skipped.any():
+            self.note(f"comments are left out: {skipped.sum():,}, from line {self.lines[skipped][0]}")
         for row in np.flatnonzero(mask(pc.match_substring_regex(first, _RULE))):
-            idle[row] = all(_RULE_CELL.fullmatch(cell) for cell in self._row(int(row)))
+            skipped[row] = all(_RULE_CELL.fullmatch(cell) for cell in self._row(int(row)))
         headings = {text for text in self.grid.headings if text}
         empty = mask(pc.equal(first, ""))
         for row in np.flatnonzero(mask(pc.equal(first, next(filter(None, self.grid.headings))))):
-            idle[row] = set(self._row(int(row))) == headings
-            if idle[row]:
+            skipped[row] = set(self._row(int(row))) == headings
+            if skipped[row]:
                 self.note("rows that repeat the headings are left out")
-        for place in range(len(self.columns)):
+        for index in range(len(self.columns)):
             if empty.any():
-                empty &= mask(pc.equal(self.trimmed(place), ""))
-        idle |= empty
-        if len(idle) > 1 and not idle[0] and is_units(self._row(0)):
-            idle[0] = True
+                empty &= mask(pc.equal(self.cells_at(index), ""))
+        skipped |= empty
+        if len(skipped) > 1 and not skipped[0] and is_units_row(self._row(0)):
+            skipped[0] = True
             self.note(f"line {self.lines[0]} is taken for a row of units")
-        for row in np.flatnonzero(~idle)[:0:-1][:10]:
+        for row in np.flatnonzero(~skipped)[:0:-1][:10]:
             cells = self._row(row)
             total = "total" in cells[0].lower() and all(_SUM.fullmatch(cell) for cell in cells[1:])
             if not ((len(cells) == 1 or total) and _FOOTER.fullmatch(cells[0][:200])):
                 break
-            idle[row] = True
-            self.note(f"line {self.lines[row]}, {quoted(cells[0])}, is taken for a footer")
-        self.keep(~idle)
+            skipped[row] = True
+            self.note(f"line {self.lines[row]}, {quote_text(cells[0])}, is taken for a footer")
+        self.keep(~skipped)
         self._check_lengths(optional)
 
     def take_from_name(self, *columns: str) -> None:
         """Let the file's name stand in for the date or the underlying, where no column and no option gives it."""
         days = file_names.dates_in(self.grid.name, self.options)
         underlying = file_names.underlying_in(self.grid.name, self.options)
-        named = {"date": days[0] if len(days) == 1 else None, "underlying": underlying}
+        from_name = {"date": days[0] if len(days) == 1 else None, "underlying": underlying}
         for column in columns:
-            if named[column] and column not in self and not getattr(self.options, column):
-                self.assume(column, named[column], "the file's name")
+            if from_name[column] and column not in self and not getattr(self.options, column):
+                self.assume(column, from_name[column], "the file's name")
 
     def assume(self, option: str, value: Any, source: str) -> None:
         """Go on as if an option had been given, and say where its value is from."""
@@ -91,7 +91,7 @@ class Sheet(Cells):
 
     def add(self, column: str, text: str) -> None:
         """Go on as if the file had a further column with one value."""
-        self.found[column] = [len(self.columns)]
+        self.indices[column] = [len(self.columns)]
         self.columns.append(pa.repeat(text, len(self.lines)))
         self.grid = replace(self.grid, headings=[*self.grid.headings, *[""] * len(self.columns)][: len(self.columns)])
 
@@ -102,56 +102,56 @@ class Sheet(Cells):
             if column in self or (flag and getattr(self.options, column)):
                 continue
             remedy = f"pass {flag}, or" if flag else "add it, or"
-            self.problem(f"there is no {column} column; {remedy} map a heading to it under [columns]")
+            self.add_problem(f"there is no {column} column; {remedy} map a heading to it under [columns]")
         self.check()
 
-    def filled(self, *columns: str, rows: Mask | bool = True) -> None:
+    def require_values(self, *columns: str, rows: Mask | bool = True) -> None:
         """Record a problem where one of these columns is blank."""
         for column in columns:
             if column in self:
-                self.reject(self.blank(column) & rows, f"{self.heading(column)} is missing")
+                self.reject(self.is_blank(column) & rows, f"{self.heading(column)} is missing")
 
-    def name_of(self, text: str) -> str:
+    def underlying_name(self, text: str) -> str:
         """The desk's name for an underlying."""
         return underlying_name(text, self.options.aliases, self.options.instruments.spellings)
 
-    def underlying_of(self, root: str) -> str:
+    def underlying_of_root(self, root: str) -> str:
         """That of an option root. A digit at its end marks a contract adjusted for a corporate action."""
-        name, stem = self.name_of(root), root[:-1]
+        name, stem = self.underlying_name(root), root[:-1]
         adjusted = name == root and root[-1:].isdigit() and stem.isalpha()
-        return self.name_of(stem) if adjusted else name
+        return self.underlying_name(stem) if adjusted else name
 
     def symbols(self, column: str, convert: Callable[[str], str] = plain_symbol) -> "pd.Series[str]":
         """Tickers or roots."""
-        names = self.mapped(column, convert)
+        names = self.map_cells(column, convert)
         odd = [name for name in names.dropna().unique() if not _SYMBOL.fullmatch(name)]
         self.reject_cells(column, names.isin(odd).to_numpy(), "is not a symbol")
         return names
 
     def underlyings(self) -> "pd.Series[str]":
         """Each row's underlying, from its cell or else from --underlying."""
-        names = self.symbols("underlying", self.name_of)
+        names = self.symbols("underlying", self.underlying_name)
         if self.options.underlying:
-            return names.fillna(self.name_of(self.options.underlying))
+            return names.fillna(self.underlying_name(self.options.underlying))
         self.reject(names.isna().to_numpy(), "the underlying is missing; fill it in or pass --underlying")
         return names
 
-    def days(self) -> Days:
+    def days(self) -> Dates:
         """Each row's date, from its cell or, in a file without dates, from --date."""
         if "date" not in self:
             return np.full(len(self.lines), np.datetime64(self.options.date, "D"))
-        self.filled("date")
+        self.require_values("date")
         return self.dates("date")
 
     def currencies(self) -> "pd.Series[str]":
         """Each row's currency code, from its cell or else from --currency."""
-        codes = self.mapped("currency", lambda cell: None if cell.lower() in self.blanks else cell.upper())
+        codes = self.map_cells("currency", lambda cell: None if cell.lower() in self.blanks else cell.upper())
         if "currency" in self:
-            wrong = ~self.matches("currency", "^[a-z]{3}$") & ~self.blank("currency")
+            wrong = ~self.matches("currency", "^[a-z]{3}$") & ~self.is_blank("currency")
             self.reject_cells("currency", wrong, "is not a three-letter code such as USD")
         given = self.options.currency
         if given and not re.fullmatch("[A-Za-z]{3}", given):
-            self.problem(f"--currency {quoted(given)} is not a three-letter code such as USD")
+            self.add_problem(f"--currency {quote_text(given)} is not a three-letter code such as USD")
         return codes.fillna(given.upper()) if given else codes
 
     def frame(self, kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
@@ -159,24 +159,24 @@ class Sheet(Cells):
         self.check()
         return typed_frame(kind, {"line": self.lines, **values})
 
-    def table(self, kind: str, layout: str, frame: pd.DataFrame, identity: list[str]) -> Table:
+    def table(self, kind: str, layout: str, frame: pd.DataFrame, identity: list[str]) -> InputTable:
         """Finish a table of market data, in which rows with the same ``identity`` must agree."""
         if frame.empty:
-            self.problem("there are headings but no rows of data")
+            self.add_problem("there are headings but no rows of data")
         self.check()
-        frame = self.distinct(self._selected(frame), identity)
+        frame = self.drop_repeats(self._select_rows(frame), identity)
         self.check()
-        return Table(
+        return InputTable(
             kind,
             layout,
             self.grid.name,
             frame.reset_index(drop=True),
             self.notes,
-            stated=frozenset(self.found),
+            given_columns=frozenset(self.indices),
             blank_days=self.blank_days,
         )
 
-    def distinct(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
+    def drop_repeats(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
         """Drop exact repeats, and record a problem where rows with the same identity differ."""
         if not frame.duplicated(identity).any():
             return frame
@@ -191,21 +191,21 @@ class Sheet(Cells):
         )
         return kept
 
-    def _selected(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def _select_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The rows for --underlying and --date, which must be in the file if it states its own."""
         wanted: dict[str, Any] = {}
         if self.options.underlying and "underlying" in frame:
-            wanted["underlying"] = self.name_of(self.options.underlying)
+            wanted["underlying"] = self.underlying_name(self.options.underlying)
         if self.options.date:
             wanted["date"] = pd.Timestamp(self.options.date).normalize()
         for column, value in wanted.items():
             chosen = frame[column] == value
             asked = f"--{column} {value.date() if column == 'date' else value}"
             if not chosen.any():
-                held = sorted(frame[column].drop_duplicates().astype(TEXT))
-                listed = ", ".join(held) if len(held) <= 3 else f"{held[0]} to {held[-1]}"
+                present = sorted(frame[column].drop_duplicates().astype(TEXT))
+                summary = ", ".join(present) if len(present) <= 3 else f"{present[0]} to {present[-1]}"
                 remedy = "; [aliases] makes two names one" if column == "underlying" else ""
-                self.problem(f"{asked} contradicts the file, which has {listed}{remedy}")
+                self.add_problem(f"{asked} contradicts the file, which has {summary}{remedy}")
                 self.check()
             if not chosen.all():
                 self.note(f"{asked} selects {chosen.sum():,} of {len(frame):,} rows")
@@ -219,16 +219,16 @@ class Sheet(Cells):
 
     def _check_lengths(self, optional: Collection[str]) -> None:
         headings = self.grid.headings
-        width = max(place for place, text in enumerate(headings) if text) + 1
-        spare = {place for column in optional for place in self.found.get(column, ())}
-        spare |= {place for place, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
+        width = max(index for index, text in enumerate(headings) if text) + 1
+        spare = {index for column in optional for index in self.indices.get(column, ())}
+        spare |= {index for index, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
         last_needed = max(set(range(width)) - spare, default=0)
         self.reject(mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings")
         if (short := mask(self.columns[width - 1].is_null())).any():
             self.note(f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank")
-        for place in range(width, len(self.columns)):
+        for index in range(width, len(self.columns)):
             self.reject(
-                mask(pc.not_equal(self.trimmed(place), "")),
+                mask(pc.not_equal(self.cells_at(index), "")),
                 f"the row has more cells than the {width} headings; quote cells that hold the separator",
             )
         self.check()

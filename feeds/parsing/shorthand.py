@@ -37,9 +37,9 @@ def maturity(text: str, start: dt.date | None, underlying: str, instruments: Kno
                 return None
             year = start.year + (int(code[2]) - start.year) % 10
     else:
-        named = _MONTH.fullmatch(text)
-        assert named
-        month, year = dates.month_number(named[1]) or 0, dates.full_year(named[2])
+        match = _MONTH.fullmatch(text)
+        assert match
+        month, year = dates.month_number(match[1]) or 0, dates.full_year(match[2])
     return instruments.expiry_in(underlying, dt.date(year, month, 1))
 
 

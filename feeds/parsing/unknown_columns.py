@@ -4,12 +4,12 @@ import re
 from collections.abc import Collection
 from difflib import SequenceMatcher
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.parsing.headings import IGNORE, key, mapped_keys
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 
 _PAYOFF_WORDS = re.compile(r"(?i)(?<![a-z])(cap|capped|floor|barrier|corridor|knock[a-z]*)(?![a-z])")
-_DEALING = re.compile(
+_TRADE_HEADINGS = re.compile(
     r"side|buysell|bs|direction|(last|fill|filled|exec|executed|order|trade|net)?(qty|quantity|shares)|lots|position"
     r"|(exec|execution|fill|order|clord|trade|deal)(id|no|number|ref)|ordertype|commissions?|account(id|no|number)?"
 )
@@ -18,31 +18,35 @@ _SAMPLE = 200
 _REMEDY = f'rename it, or under [columns] map it to a column or to "{IGNORE}"'
 
 
-def review_unknown_columns(sheet: Sheet, known: Collection[str]) -> None:
+def check_unknown_columns(sheet: InputSheet, known: Collection[str]) -> None:
     """Note each column that is not read, and refuse one that may be a term under another name."""
-    used = {place for places in sheet.found.values() for place in places}
+    used = {index for indices in sheet.indices.values() for index in indices}
     absent = [column for column in known if column not in sheet]
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
-    for place, heading in enumerate(sheet.grid.headings):
-        if place in used or keys[place] in (IGNORE, "line") or not heading:
+    for index, heading in enumerate(sheet.grid.headings):
+        if index in used or keys[index] in (IGNORE, "line") or not heading:
             continue
         if meant := next((column for column in absent if _resembles(key(heading), key(column))), None):
-            sheet.problem(f"column {quoted(heading)} looks like a misspelling of {meant}; {_REMEDY}")
-        elif "cap" in known and _PAYOFF_WORDS.search(heading) and any(sheet.trimmed(place).to_pylist()):
-            sheet.problem(f"column {quoted(heading)} seems to change the payoff, and is not known; {_REMEDY}")
+            sheet.add_problem(f"column {quote_text(heading)} looks like a misspelling of {meant}; {_REMEDY}")
+        elif "cap" in known and _PAYOFF_WORDS.search(heading) and any(sheet.cells_at(index).to_pylist()):
+            sheet.add_problem(f"column {quote_text(heading)} seems to change the payoff, and is not known; {_REMEDY}")
         else:
-            sheet.note(f"column {quoted(heading)} is not known, and is left out")
+            sheet.note(f"column {quote_text(heading)} is not known, and is left out")
 
 
-def refuse_dealings(sheet: Sheet) -> None:
+def refuse_trade_records(sheet: InputSheet) -> None:
     """Refuse executions, orders or positions where market prices are expected. They too have a symbol and a price."""
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
-    for place, heading in enumerate(sheet.grid.headings):
-        cells = {cell.lower() for cell in sheet.trimmed(place)[:_SAMPLE].to_pylist()} - {""}
-        is_read = any(place in places for places in sheet.found.values())
-        if keys[place] != IGNORE and not is_read and (_DEALING.fullmatch(keys[place]) or (cells and cells <= _SIDES)):
-            sheet.problem(
-                f"column {quoted(heading)} shows that these are executions, orders or positions, and not the "
+    for index, heading in enumerate(sheet.grid.headings):
+        cells = {cell.lower() for cell in sheet.cells_at(index)[:_SAMPLE].to_pylist()} - {""}
+        is_read = any(index in indices for indices in sheet.indices.values())
+        if (
+            keys[index] != IGNORE
+            and not is_read
+            and (_TRADE_HEADINGS.fullmatch(keys[index]) or (cells and cells <= _SIDES))
+        ):
+            sheet.add_problem(
+                f"column {quote_text(heading)} shows that these are executions, orders or positions, and not the "
                 f'market\'s closing prices; if they are, map it to "{IGNORE}" under [columns]'
             )
             sheet.check()

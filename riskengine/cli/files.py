@@ -12,7 +12,7 @@ import typer
 
 from riskengine.cli.app import INCOMPLETE, command, date_option, open_desk, with_options
 from riskengine.cli.output import Printer, printing, progress, tell
-from riskengine.words import counted
+from riskengine.words import format_count
 
 if TYPE_CHECKING:
     from riskengine.engine.intake.ingest import Outcome
@@ -144,13 +144,13 @@ def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", 
     from riskengine.engine.services import rewind as rewinding
 
     count = rewinding.rewind(open_desk(context), last)
-    tell(f"Withdrew {counted(count, 'day')}; `run` writes the report of {last} again.")
+    tell(f"Withdrew {format_count(count, 'day')}; `run` writes the report of {last} again.")
 
 
 def _describe_files(outcomes: "list[Outcome]") -> None:
     for outcome in outcomes:
         if len(outcomes) <= _MOST_LINES and outcome.status not in ("refused", "waiting"):
-            what = counted(outcome.events, "event") if outcome.events else "nothing new"
+            what = format_count(outcome.events, "event") if outcome.events else "nothing new"
             what = "ingested before; --force takes it again" if outcome.status == "repeated" else what
             tell(f"{outcome.file}: {outcome.layout}, {what}")
         for note in outcome.notes:
@@ -192,7 +192,7 @@ def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
         )
         _tell_first(
             [
-                f"  {r['book']}: {r['change']:+,.0f} {r['currency']} on {counted(r['trades'], 'trade')}, "
+                f"  {r['book']}: {r['change']:+,.0f} {r['currency']} on {format_count(r['trades'], 'trade')}, "
                 f"after {r['cause']}"
                 for r in changes
             ]

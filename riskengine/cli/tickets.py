@@ -9,7 +9,7 @@ import typer
 from riskengine.cli.app import Book, amount_option, command, date_option, open_desk, with_options
 from riskengine.cli.output import Printer, printing, tell
 from riskengine.cli.queries import selection_options
-from riskengine.words import counted
+from riskengine.words import format_count
 
 _MOST_SHOWN = 10
 
@@ -77,7 +77,7 @@ def fill(
         tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
     for note in done.notes:
         tell(f"note: {note}")
-    tell(f"Recorded {counted(len(done.rows), 'fill')}; `run` marks them." if done.rows else "No ticket is open.")
+    tell(f"Recorded {format_count(len(done.rows), 'fill')}; `run` marks them." if done.rows else "No ticket is open.")
 
 
 @command()

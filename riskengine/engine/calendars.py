@@ -6,4 +6,4 @@ from riskengine.settings import Settings
 
 def calendar_of(settings: Settings, symbol: str) -> Calendar:
     """The underlying's calendar, with the desk's own closures. A volatility index follows its equity index."""
-    return settings.underlying(settings.priced_from(symbol)).trading_calendar()
+    return settings.underlying(settings.pricing_underlying(symbol)).trading_calendar()

@@ -93,13 +93,13 @@ class Explanation(Request):
 
 def _typed_terms(terms: dict[str, Any]) -> dict[str, Any]:
     """Each term as the type of its column in a trades file. The product may also be a function."""
-    from riskengine.feeds.layouts.trades.table import WORDS
+    from riskengine.feeds.layouts.trades.table import CHOICES
     from riskengine.feeds.parsing.shorthand import is_maturity
     from riskengine.valuation import registry
 
     types: dict[str, Any] = {"date": Day, "number": Number, "text": Text, "flag": bool}
     kinds = {name: types[term.kind] for name, term in registry.terms().items()}
-    words = WORDS | {name: term.words for name, term in registry.terms().items() if term.words}
+    words = CHOICES | {name: term.choices for name, term in registry.terms().items() if term.choices}
     kinds |= {name: Literal[*allowed] for name, allowed in words.items()}
     kinds["product"] = Any if callable(terms.get("product")) else Text
     if isinstance(terms.get("end_date"), str) and is_maturity(terms["end_date"]):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Columns, Floats, Ints, Texts
+from riskengine.arrays import Floats, Ints, ParallelArrays, Texts
 from riskengine.hedging.instruments import unit_changes
 from riskengine.hedging.tickets import Tickets
 from riskengine.risk import stress
-from riskengine.risk.scenarios import Scenarios
+from riskengine.risk.scenarios import WeightedShocks
 from riskengine.settings import Settings
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import Shocks
@@ -31,13 +31,13 @@ class BookChanges:
 class BookRisks:
     """Every book on one underlying, with the scenarios that move it."""
 
-    scenarios: Scenarios
+    scenarios: WeightedShocks
     stresses: Shocks
     books: list[BookChanges]
 
 
 @dataclass(frozen=True, eq=False)
-class HedgeResults(Columns):
+class HedgeResults(ParallelArrays):
     """Risk is one day's standard deviation, and stress the worst loss, both in cash and never negative."""
 
     book: Texts
@@ -54,7 +54,7 @@ class HedgeResults(Columns):
 
 
 def book_risks(
-    marks: Marks, portfolios: stress.Portfolios, stressed: pd.DataFrame, scenarios: Scenarios, settings: Settings
+    marks: Marks, portfolios: stress.Portfolios, stressed: pd.DataFrame, scenarios: WeightedShocks, settings: Settings
 ) -> BookRisks:
     """``portfolios`` and ``stressed`` are those of ``stress.table``. Trades on VIX count with those on its index."""
     count = len(portfolios.keys)
@@ -86,7 +86,7 @@ def hedge_results(risks: BookRisks, tickets: Tickets, marks: Marks, settings: Se
     for each in risks.books:
         own = (tickets.book == each.book) & (tickets.currency == each.currency)
         results.append(
-            HedgeResults.filled(
+            HedgeResults.create(
                 1,
                 book=each.book,
                 currency=each.currency,
@@ -101,4 +101,4 @@ def hedge_results(risks: BookRisks, tickets: Tickets, marks: Marks, settings: Se
                 tickets=own.sum(),
             )
         )
-    return HedgeResults.joined(results)
+    return HedgeResults.concat(results)

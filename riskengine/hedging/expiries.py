@@ -7,22 +7,22 @@ import numpy as np
 from riskengine.arrays import Floats, Ints
 from riskengine.hedging.tradable import TradableExpiry
 
-_Split = tuple[Ints, Ints, Floats]
+_Bracket = tuple[Ints, Ints, Floats]
 """For each maturity, the listings before and after it, and the later one's share."""
 
 # Expiries already held are kept while they lie this many trading days or fewer from the maturity.
 _HELD_REACH = 25
 _THIN_WINGS = 0.1
 # An expiry that is held is given up only for one that matters this many times as much.
-_LOYALTY = 10.0
+_HELD_EXPIRY_WEIGHT = 10.0
 # Implied variance moves by about this share of itself in a day.
 _DAILY_MOVE = 0.1
 
 
 def split_maturities(
-    listings: Sequence[TradableExpiry], sessions: Floats, sizes: Floats, held: set[int], most: int
+    listings: Sequence[TradableExpiry], sessions: Floats, sizes: Floats, held: set[int], max_expiries: int
 ) -> list[tuple[Ints, Floats]]:
-    """Splits maturities, in trading days, over at most ``most`` expiries. ``sizes`` are their gross exposures.
+    """Splits maturities, in trading days, over at most ``max_expiries`` expiries. ``sizes`` are their gross exposures.
 
     Gives the earlier listing of each maturity with its share of the exposure, and then the later.
     """
@@ -31,22 +31,22 @@ def split_maturities(
     # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
     ranked = sorted(deep or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
     usable = sorted({times[at]: at for at in ranked}.values())
-    near, far, share = _around(usable, times, sessions)
+    near, far, share = _bracket(usable, times, sessions)
     if kept := [at for at in usable if at in held]:
-        before, after, later = _around(kept, times, sessions)
+        before, after, later = _bracket(kept, times, sessions)
         gaps = np.array([sessions - times[before], times[after] - sessions])
         close = np.all((gaps >= 0) & (gaps <= _HELD_REACH), axis=0)
         near, far, share = np.where(close, before, near), np.where(close, after, far), np.where(close, later, share)
     used = np.union1d(near, far).tolist()
-    if len(used) > most:
+    if len(used) > max_expiries:
         loads = np.bincount(near, sizes * (1 - share), len(times)) + np.bincount(far, sizes * share, len(times))
-        fewer = _thinned(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, most)
-        near, far, share = _around(fewer, times, sessions)
-    alone = np.where(near == far, _least_variance(sessions, times[near]), 1.0)
+        fewer = _drop_expiries(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, max_expiries)
+        near, far, share = _bracket(fewer, times, sessions)
+    alone = np.where(near == far, _minimum_variance_ratio(sessions, times[near]), 1.0)
     return [(near, (1 - share) * alone), (far, share)]
 
 
-def _least_variance(maturity: Floats, expiry: Floats) -> Floats:
+def _minimum_variance_ratio(maturity: Floats, expiry: Floats) -> Floats:
     """How much of one expiry best hedges another maturity, between matching its gamma and matching its vega.
 
     In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has
@@ -55,7 +55,7 @@ def _least_variance(maturity: Floats, expiry: Floats) -> Floats:
     return np.minimum((2 + maturity * expiry * _DAILY_MOVE**2) / (2 + expiry * expiry * _DAILY_MOVE**2), 2.0)
 
 
-def _around(usable: list[int], times: Floats, sessions: Floats) -> _Split:
+def _bracket(usable: list[int], times: Floats, sessions: Floats) -> _Bracket:
     """Linear in trading days, as total variance nearly is. Outside the expiries, the nearest takes it all."""
     days = times[usable]
     near = np.clip(np.searchsorted(days, sessions, side="right") - 1, 0, None)
@@ -64,19 +64,21 @@ def _around(usable: list[int], times: Floats, sessions: Floats) -> _Split:
     return np.take(usable, near), np.take(usable, far), share
 
 
-def _thinned(nodes: list[int], times: list[float], loads: list[float], held: set[int], most: int) -> list[int]:
+def _drop_expiries(
+    nodes: list[int], times: list[float], loads: list[float], held: set[int], max_expiries: int
+) -> list[int]:
     """Drops, one by one, the inner expiry whose exposure its neighbours can best take over."""
 
-    def loss(place: int) -> float:
-        before, here, after = (times[at] for at in nodes[place - 1 : place + 2])
+    def loss(index: int) -> float:
+        before, here, after = (times[at] for at in nodes[index - 1 : index + 2])
         moved = (here - before) * (after - here) / (after - before) / here
-        return loads[nodes[place]] * moved * (_LOYALTY if nodes[place] in held else 1.0)
+        return loads[nodes[index]] * moved * (_HELD_EXPIRY_WEIGHT if nodes[index] in held else 1.0)
 
-    while len(nodes) > most:
-        place = min(range(1, len(nodes) - 1), key=loss)
-        before, here, after = nodes[place - 1 : place + 2]
+    while len(nodes) > max_expiries:
+        index = min(range(1, len(nodes) - 1), key=loss)
+        before, here, after = nodes[index - 1 : index + 2]
         later = (times[here] - times[before]) / (times[after] - times[before])
         loads[before] += (1 - later) * loads[here]
         loads[after] += later * loads[here]
-        del nodes[place]
+        del nodes[index]
     return nodes

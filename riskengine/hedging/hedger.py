@@ -8,29 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Floats, among, blank
+from riskengine.arrays import Bools, Floats, empty_texts, isin
 from riskengine.errors import PricingError
 from riskengine.hedging.book_risk import BookRisks, book_risks
 from riskengine.hedging.listed_hedges import ListedHedger
 from riskengine.hedging.swap_hedges import swap_tickets
 from riskengine.hedging.tickets import Tickets
 from riskengine.market.chain import Chain
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import ListedFamily
 from riskengine.risk.measures import DELTA, VEGA
-from riskengine.risk.scenarios import next_day, past_shocks
+from riskengine.risk.scenarios import next_day_scenarios, past_shocks
 from riskengine.risk.sensitivities import Risk
 from riskengine.risk.stress import Portfolios
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
+from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.pricer import Pricer
 from riskengine.valuation.realized.ratios import LOOKBACK
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 
-def simple_in_variance(pricer: Pricer[Any], market: Snapshot) -> Bools:
+def hedgeable_with_variance(pricer: Pricer[Any], market: Market) -> Bools:
     """Hedges with variance alone every trade that can be."""
     return ~pricer.needs_volatility_hedge()
 
@@ -50,27 +50,29 @@ class Hedger:
     faults: dict[str, str] = field(default_factory=dict)
 
     def exposures(
-        self, books: list[str], policy: Policy, in_variance: Callable[[Pricer[Any], Snapshot], Bools]
+        self, books: list[str], policy: Policy, in_variance: Callable[[Pricer[Any], Market], Bools]
     ) -> Exposures:
         """Those of the books' live trades. ``in_variance`` picks the trades that are hedged with variance alone."""
         market, parts = self.marks.market, []
         for group in self.marks.groups:
-            rows = among(group.pricer.trades.book, books) & ~group.pricer.expired(market)
+            rows = isin(group.pricer.trades.book, books) & ~group.pricer.is_expired(market)
             if not rows.any() or self._is_listed[group.rows[0]]:
                 continue
             pricer = group.pricer if rows.all() else group.pricer.take(rows)
             state = group.state if rows.all() else pricer.state(market)
             try:
-                parts += pricer.exposures(state, market, HedgeRules(policy, in_variance(pricer, market), self._past))
+                parts += pricer.exposures(
+                    state, market, HedgeRules(policy, in_variance(pricer, market), self._past_shocks)
+                )
             except PricingError as error:
                 self.faults.update(dict.fromkeys(pricer.trades.book, str(error)))
-        return Exposures.joined(parts)
+        return Exposures.concat(parts)
 
-    def with_swaps(self, exposures: Exposures, policy: Policy) -> list[Tickets]:
+    def hedge_with_swaps(self, exposures: Exposures, policy: Policy) -> list[Tickets]:
         """Offsets them with variance swaps, volatility swaps and the volatility index's futures."""
         return swap_tickets(exposures, self.marks.market, self.settings, policy, self.faults)
 
-    def with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
+    def hedge_with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
         """Offsets them with strips, less those that are held, and then flattens each book's delta."""
         trades, market, packages = self.marks.trades, self.marks.market, []
         held = trades.hedge & self._is_listed & (self.marks.status == "live")
@@ -83,27 +85,29 @@ class Hedger:
                 continue
             delta = float(self.risk[DELTA][directional & own].sum())
             try:
-                found = self.listed.tickets(wanted, trades.take(held & own), self.risk[VEGA][held & own], delta, policy)
+                found = self.listed_hedger.tickets(
+                    wanted, trades.take(held & own), self.risk[VEGA][held & own], delta, policy
+                )
             except PricingError as error:
                 self.faults[book] = str(error)
                 continue
-            packages += [replace(legs, book=blank(len(legs)) + book) for legs in found]
+            packages += [replace(legs, book=empty_texts(len(legs)) + book) for legs in found]
         return packages
 
     @cached_property
     def _is_listed(self) -> Bools:
-        return are(self.marks.trades.product, *ListedFamily.products)
+        return is_product(self.marks.trades.product, *ListedFamily.products)
 
     @cached_property
-    def listed(self) -> ListedHedger:
+    def listed_hedger(self) -> ListedHedger:
         """The day's chain, as a hedger sees it."""
         return ListedHedger(self.marks.market, self.chain, self.settings)
 
     @cached_property
     def book_risks(self) -> BookRisks:
         """Each book's changes in value under a day's moves and under stress."""
-        return book_risks(self.marks, *self.stress, next_day(self.marks.market, self.moves), self.settings)
+        return book_risks(self.marks, *self.stress, next_day_scenarios(self.marks.market, self.moves), self.settings)
 
     @cached_property
-    def _past(self) -> Shocks:
+    def _past_shocks(self) -> Shocks:
         return past_shocks(self.moves[-LOOKBACK:])

@@ -11,15 +11,15 @@ from riskengine.frames import Groups
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
 from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.settings import Policy, Settings
+from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks, mark
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 FUTURE_ROLL_DAYS = 7
 _VOL_BUMP = 0.01
@@ -27,30 +27,30 @@ _BUMPS = Shocks.of(2, vol_shift=[_VOL_BUMP, -_VOL_BUMP])
 _VIX_FUTURE_SPREAD = 0.05
 
 
-def option_units(market: Snapshot, expiry: TradableExpiry, rows: Ints, call: Bools) -> Tickets:
+def option_units(market: Market, expiry: TradableExpiry, rows: Ints, call: Bools) -> Tickets:
     """One contract of each, at its mid."""
-    listed, side = expiry.slice, call.astype(int)
+    slice_, side = expiry.slice, call.astype(int)
     bid, ask = expiry.bids[rows, side], expiry.asks[rows, side]
-    return Tickets.filled(
+    return Tickets.create(
         len(rows),
         currency=market.currency,
         underlying=market.history.symbol,
         instrument=np.where(call, CALL.name, PUT.name),
         units=1.0,
-        expiry=listed.expiry,
+        expiry=slice_.expiry,
         strike=expiry.strikes[rows],
-        root=listed.root,
-        settlement="am" if listed.am else "pm",
-        multiplier=listed.multiplier,
+        root=slice_.root,
+        settlement="am" if slice_.am else "pm",
+        multiplier=slice_.multiplier,
         price=np.round((bid + ask) / 2, 6),
-        cost=listed.multiplier * (ask - bid) / 2,
+        cost=slice_.multiplier * (ask - bid) / 2,
         vega=expiry.vegas[rows],
         delta=expiry.deltas(rows, call),
         open_interest=expiry.open_interest[rows, side],
     )
 
 
-def delta_unit(market: Snapshot, settings: Settings, policy: Policy, expiry: np.datetime64 | None) -> Tickets:
+def delta_unit(market: Market, settings: Settings, policy: Policy, expiry: np.datetime64 | None) -> Tickets:
     """One future of that expiry, or with none one unit of the underlying."""
     symbol = market.history.symbol
     terms: dict[str, Any] = {"instrument": UNDERLYING.name, "multiplier": 1.0, "price": market.history.spot}
@@ -61,22 +61,22 @@ def delta_unit(market: Snapshot, settings: Settings, policy: Policy, expiry: np.
         terms |= {"price": forward, "expiry": expiry, "settlement": "am" if opens else "pm"}
     value = terms["price"] * terms["multiplier"]
     cost = value * policy.underlying_spread / 2e4
-    return Tickets.filled(
+    return Tickets.create(
         1, currency=market.currency, underlying=symbol, units=1.0, cost=cost, vega=0.0, delta=value, **terms
     )
 
 
-def next_future(market: Snapshot) -> np.datetime64:
+def next_future(market: Market) -> np.datetime64:
     """The expiry of the first quarterly future that is not about to expire."""
     return np.datetime64(market.instrument.next_future(market.day + dt.timedelta(days=FUTURE_ROLL_DAYS)))
 
 
-def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tickets) -> tuple[Tickets, Texts]:
+def swap_units(market: Market, settings: Settings, policy: Policy, wanted: Tickets) -> tuple[Tickets, Texts]:
     """A vega of one in each swap, or one future on the volatility index, at today's price; and why any has none.
 
     ``wanted`` gives the book, currency, underlying, instrument and dates.
     """
-    future = are(wanted.instrument, FUTURE)
+    future = is_product(wanted.instrument, FUTURE)
     multipliers = {symbol: settings.underlying(symbol).future_multiplier for symbol in set(wanted.underlying[future])}
     multiplier = np.where(future, [multipliers.get(symbol, np.nan) for symbol in wanted.underlying], np.nan)
     # At a strike of a half, a vega of one is a variance notional of one.
@@ -84,8 +84,8 @@ def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tic
     marks = mark(as_trades(replace(unstruck, price=np.zeros(len(wanted))), market), market, settings)
     figures = marks.figures()
     price = np.where(future, figures.price.round(4), figures.fair_strike.round(4))
-    up, down = _each_trade(marks, _BUMPS)
-    variance = are(wanted.instrument, VARIANCE_SWAP)
+    up, down = _revalue_trades(marks, _BUMPS)
+    variance = is_product(wanted.instrument, VARIANCE_SWAP)
     spread = np.where(variance, policy.variance_swap_spread, policy.volatility_swap_spread)
     units = replace(
         unstruck,
@@ -98,7 +98,7 @@ def swap_units(market: Snapshot, settings: Settings, policy: Policy, wanted: Tic
     return units, np.where(marks.status == "unpriced", marks.reason, "")
 
 
-def variance_future_units(market: Snapshot, settings: Settings, policy: Policy) -> Tickets:
+def variance_future_units(market: Market, settings: Settings, policy: Policy) -> Tickets:
     """One contract of each variance future that has a price today, and that can be marked."""
     listed = [
         (name.partition(" ")[2], expiry, price)
@@ -107,24 +107,24 @@ def variance_future_units(market: Snapshot, settings: Settings, policy: Policy) 
         for expiry, price in prices.items()
     ]
     if not listed:
-        return Tickets.filled(0)
+        return Tickets.create(0)
     terms: dict[str, Any] = dict(zip(("start_date", "expiry", "price"), zip(*listed, strict=True), strict=True))
     terms |= {"currency": market.currency, "underlying": market.history.symbol, "instrument": VARIANCE_FUTURE.name}
-    units = Tickets.filled(len(listed), units=1.0, multiplier=1.0, delta=0.0, **terms)
-    up, down = _each_trade(mark(as_trades(units, market), market, settings), _BUMPS)
+    units = Tickets.create(len(listed), units=1.0, multiplier=1.0, delta=0.0, **terms)
+    up, down = _revalue_trades(mark(as_trades(units, market), market, settings), _BUMPS)
     vega = (up - down) / (2 * _VOL_BUMP)
     return replace(units, vega=vega, cost=vega * policy.variance_future_spread / 2).take(vega > 0)
 
 
-def returns_between(market: Snapshot, start: Dates, end: Dates) -> Ints:
+def returns_between(market: Market, start: Dates, end: Dates) -> Ints:
     """The N of swaps that are traded today."""
     return market.calendar.expected_returns(start, end, np.full(len(end), as_days(market.day)))
 
 
-def as_trades(tickets: Tickets, market: Snapshot) -> Trades:
+def as_trades(tickets: Tickets, market: Market) -> Trades:
     """The positions that the tickets become if they are done today, at their prices."""
-    swap, size = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), np.abs(tickets.units)
-    future = are(tickets.instrument, VARIANCE_FUTURE)
+    swap, size = is_product(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), np.abs(tickets.units)
+    future = is_product(tickets.instrument, VARIANCE_FUTURE)
     paid = market.calendar.shift(tickets.expiry, np.where(swap, PAYMENT_LAG, 0))
     return Trades.of(
         book=tickets.book,
@@ -152,20 +152,20 @@ def as_trades(tickets: Tickets, market: Snapshot) -> Trades:
     )
 
 
-def unit_changes(tickets: Tickets, market: Snapshot, settings: Settings, *shocks: Shocks) -> list[Floats]:
+def unit_changes(tickets: Tickets, market: Market, settings: Settings, *shocks: Shocks) -> list[Floats]:
     """The change in value of one unit of each ticket under each set of shocks: scenarios by tickets.
 
     Books that trade the same listed instrument share its valuation. One that cannot be valued has NaN.
     """
-    swap = are(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
+    swap = is_product(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
     terms = ("currency", "underlying", "instrument", "root", "settlement", "start_date", "expiry", "strike")
     groups = Groups.by(np.where(swap, tickets.book, ""), *(getattr(tickets, name) for name in terms))
     number, distinct = groups.number, tickets.take(groups.first)
     marks = mark(as_trades(replace(distinct, units=np.ones(len(distinct))), market), market, settings)
-    return [(_each_trade(marks, each) - marks.pv)[:, number] for each in shocks]
+    return [(_revalue_trades(marks, each) - marks.pv)[:, number] for each in shocks]
 
 
-def _each_trade(marks: Marks, shocks: Shocks) -> Floats:
+def _revalue_trades(marks: Marks, shocks: Shocks) -> Floats:
     values = np.full((len(shocks), len(marks.trades)), np.nan)
     for group in marks.groups if len(shocks) else ():
         values[:, group.rows] = group.revalue(shocks)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
-from riskengine.pricing.heston import not_negative
+from riskengine.pricing.heston import require_non_negative
 from riskengine.pricing.spanning import option_payoffs
 
 
@@ -27,9 +27,9 @@ def least_squares_weights(
     inconsistency in the prices of collinear legs would meet the cost with a huge position. So twins
     share their quantity, and a leg beyond all the scenarios gets none.
     """
-    strikes, prices = not_negative("strikes", strikes), not_negative("prices", prices)
-    scenarios, payoff = not_negative("scenarios", scenarios), np.asarray(payoff, dtype=float)
-    root = np.ones(scenarios.shape) if weights is None else np.sqrt(not_negative("weights", weights))
+    strikes, prices = require_non_negative("strikes", strikes), require_non_negative("prices", prices)
+    scenarios, payoff = require_non_negative("scenarios", scenarios), np.asarray(payoff, dtype=float)
+    root = np.ones(scenarios.shape) if weights is None else np.sqrt(require_non_negative("weights", weights))
     if strikes.ndim != 1 or prices.shape != strikes.shape or np.shape(call) not in ((), strikes.shape):
         raise PricingError("strikes, call and prices must have one entry for each option")
     if scenarios.ndim != 1 or not payoff.shape == root.shape == scenarios.shape:

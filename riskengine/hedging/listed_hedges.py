@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Bools, Dates, Floats, blank, ratio
+from riskengine.arrays import Bools, Dates, Floats, empty_texts, ratio
 from riskengine.errors import PricingError
 from riskengine.hedging.expiries import split_maturities
 from riskengine.hedging.instruments import delta_unit, next_future, option_units
@@ -16,21 +16,21 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice
 from riskengine.pricing.synthetic import variance_payoff, volatility_payoff
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT, ListedFamily
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.adjustments import adjusted_terms
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, WEIGHTED_VARIANCE, Exposures, Weighting
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
 
 _DELTA_REASON = "flattens the delta of swaps and hedges"
-_NOTHING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
+_NO_HOLDING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
 
 
 @dataclass
-class _Target:
+class _ExpiryTarget:
     """What the options of one expiry are to offset."""
 
     forward: float
@@ -42,10 +42,10 @@ class _Target:
     """The amount, gross amount and accrued variance of each volatility exposure."""
     shared: bool = False
 
-    def wanted(self, k: Floats) -> Floats:
+    def wanted_payoff(self, k: Floats) -> Floats:
         return -self._payoff(k, 0)
 
-    def gross(self, k: Floats) -> Floats:
+    def gross_payoff(self, k: Floats) -> Floats:
         return self._payoff(k, 1)
 
     def _payoff(self, k: Floats, column: int) -> Floats:
@@ -61,29 +61,29 @@ class _Target:
 class ListedHedger:
     """Works out the listed hedges of every book on one underlying, from one day's chain."""
 
-    def __init__(self, market: Snapshot, chain: Chain, settings: Settings) -> None:
+    def __init__(self, market: Market, chain: Chain, settings: Settings) -> None:
         self._market, self._chain, self._settings = market, chain, settings
 
     def tickets(self, exposures: Exposures, held: Trades, vegas: Floats, delta: float, policy: Policy) -> list[Tickets]:
         """One book's packages. ``held`` are its live listed hedges, with ``vegas``; ``delta`` is to be flattened."""
-        options = are(held.product, CALL, PUT)
-        holdings, stranded = self.holdings(held.take(options))
-        if len(exposures) and stranded.any():
-            ends = held.end_date[options][stranded]
-            exposures = Exposures.joined([exposures, self._as_variance(ends, vegas[options][stranded])])
+        options = is_product(held.product, CALL, PUT)
+        holdings, untradable = self.holdings(held.take(options))
+        if len(exposures) and untradable.any():
+            ends = held.end_date[options][untradable]
+            exposures = Exposures.concat([exposures, self._as_variance(ends, vegas[options][untradable])])
         targets = self._targets(exposures, set(holdings), policy.max_expiries)
         gross_vega, packages = 0.0, []
         for at in sorted(targets.keys() | holdings.keys()):
             listing = self.expiries[at]
-            target = targets.get(at, _Target(listing.slice.forward))
-            gross = listing.misfit(target.gross(listing.grid))
+            target = targets.get(at, _ExpiryTarget(listing.slice.forward))
+            gross = listing.misfit(target.gross_payoff(listing.grid))
             gross_vega += gross[0]
             # A maturity between two expiries has one allowance of legs for both.
             legs = max(policy.max_legs // 2, 4) if target.shared else policy.max_legs
-            change = rebalance(listing, target.wanted, gross, holdings.get(at, _NOTHING), policy, legs)
+            change = rebalance(listing, target.wanted_payoff, gross, holdings.get(at, _NO_HOLDING), policy, legs)
             if change:
-                package = option_units(self._market, listing, change.rows, change.call).times(change.contracts)
-                packages.append(replace(package, reason=blank(len(package)) + _reason(target, at in holdings)))
+                package = option_units(self._market, listing, change.rows, change.call).scale(change.contracts)
+                packages.append(replace(package, reason=empty_texts(len(package)) + _reason(target, at in holdings)))
                 delta += packages[-1].delta.sum()
         if abs(delta) * self._market.daily_deviation > policy.band * gross_vega:
             packages += self._delta_hedge(delta, policy)
@@ -93,34 +93,34 @@ class ListedHedger:
     def expiries(self) -> list[TradableExpiry]:
         """Those that have enough live puts and calls for a strip."""
         listings = (
-            TradableExpiry.of(listed, self._chain, self._market.forward_shift) for listed in self._market.surface.slices
+            TradableExpiry.of(slice_, self._chain, self._market.forward_shift) for slice_ in self._market.surface.slices
         )
         return [listing for listing in listings if listing.spans_forward]
 
     def holdings(self, options: Trades) -> tuple[dict[int, Holding], Bools]:
         """What is held at each listing, and which options are of an expiry that cannot be traded today."""
-        places: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self.expiries)}
+        index_of: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self.expiries)}
         series = list(zip(options.end_date.tolist(), (options.settlement == "am").tolist(), options.root, strict=True))
-        found = {key: places.get(self._market.series(*key), -1) for key in set(series)}
-        place = np.array([found[key] for key in series], dtype=np.int64)
+        found = {key: index_of.get(self._market.find_slice(*key), -1) for key in set(series)}
+        index = np.array([found[key] for key in series], dtype=np.int64)
         strikes, splits = adjusted_terms(options, self._market.history, self._market.actions, self._market.instrument)
-        units, call = ListedFamily().notional(options) * splits, are(options.product, CALL)
+        units, call = ListedFamily().notional(options) * splits, is_product(options.product, CALL)
         holdings = {}
         for at in set(found.values()) - {-1}:
-            rows = place == at
+            rows = index == at
             if np.any(np.abs(np.bincount(np.unique(strikes[rows], return_inverse=True)[1], units[rows])) > 1e-9):
                 holdings[at] = Holding(strikes[rows], call[rows], units[rows] / self.expiries[at].slice.multiplier)
-        return holdings, place == -1
+        return holdings, index == -1
 
     def _as_variance(self, ends: Dates, vegas: Floats) -> Exposures:
         """Options that cannot be traded still hedge, so they count as the variance that has their vega."""
         sessions = self._market.sessions_to(ends)
         per_point = 2 * np.sqrt(self._market.variance_to(sessions) * sessions / SESSIONS_IN_YEAR) / POINTS
         amount = ratio(vegas, per_point, 0.0)
-        return Exposures.filled(len(ends), kind=VARIANCE, end=ends, amount=amount, gross=0.0, accrued=0.0)
+        return Exposures.create(len(ends), kind=VARIANCE, end=ends, amount=amount, gross=0.0, accrued=0.0)
 
-    def _targets(self, exposures: Exposures, held: set[int], most: int) -> dict[int, _Target]:
-        targets: dict[int, _Target] = {}
+    def _targets(self, exposures: Exposures, held: set[int], most: int) -> dict[int, _ExpiryTarget]:
+        targets: dict[int, _ExpiryTarget] = {}
         if not len(exposures):
             return targets
         if not self.expiries:
@@ -128,7 +128,7 @@ class ListedHedger:
         ends, which = np.unique(exposures.end, return_inverse=True)
         amounts, accrued = np.column_stack([exposures.amount, exposures.gross]), exposures.accrued
         variance, weighted, volatility = (exposures.kind == kind for kind in (VARIANCE, WEIGHTED_VARIANCE, VOLATILITY))
-        types = blank(len(exposures))
+        types = empty_texts(len(exposures))
         types[weighted] = [type(each).__name__ for each in exposures.weighting[weighted]]
         sessions = self._market.sessions_to(ends)
         remaining = self._market.variance_to(sessions)[which]
@@ -137,8 +137,8 @@ class ListedHedger:
         sizes = np.bincount(which, vegas).astype(float)
         for nodes, shares in split_maturities(self.expiries, sessions, sizes, held, most):
             for at in np.unique(nodes[shares > 0]).tolist():
-                rows, listed = ((nodes == at) & (shares > 0))[which], self.expiries[at].slice
-                here, target = rows * shares[which], targets.setdefault(at, _Target(listed.forward))
+                rows, slice_ = ((nodes == at) & (shares > 0))[which], self.expiries[at].slice
+                here, target = rows * shares[which], targets.setdefault(at, _ExpiryTarget(slice_.forward))
                 target.variance += (here * variance) @ amounts
                 target.shared |= bool(np.any(here[rows] < 1))
                 for name in sorted(set(types[rows & weighted])):
@@ -146,18 +146,18 @@ class ListedHedger:
                     target.weighted.append((exposures.weighting[alike].tolist(), here[alike, None] * amounts[alike]))
                 rows &= volatility
                 # A volatility swap to another date is held in the amount that has the same exposure to variance.
-                here = here[rows] * np.sqrt((accrued[rows] + listed.smile.total_variance) / (accrued + remaining)[rows])
+                here = here[rows] * np.sqrt((accrued[rows] + slice_.smile.total_variance) / (accrued + remaining)[rows])
                 target.volatility += zip(*(here * amounts[rows].T), accrued[rows], strict=True)
         return targets
 
     def _delta_hedge(self, delta: float, policy: Policy) -> list[Tickets]:
         expiry = next_future(self._market) if policy.delta_with == "future" else None
         unit = delta_unit(self._market, self._settings, policy, expiry)
-        ticket = replace(unit.times(np.round(-delta / unit.delta)), reason=blank(1) + _DELTA_REASON)
+        ticket = replace(unit.scale(np.round(-delta / unit.delta)), reason=empty_texts(1) + _DELTA_REASON)
         return [ticket] if abs(ticket.units[0]) >= policy.min_contracts else []
 
 
-def _reason(target: _Target, holding: bool) -> str:
+def _reason(target: _ExpiryTarget, holding: bool) -> str:
     if not (target.variance[0] or target.weighted or target.volatility):
         return "closes a strip that hedges nothing"
     exposure = "volatility" if target.volatility else "variance"

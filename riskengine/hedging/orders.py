@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, Texts, blank, iso_dates
+from riskengine.arrays import Floats, Texts, empty_texts, iso_dates
 from riskengine.frames import Groups
 from riskengine.products.listed import FUTURE
 from riskengine.settings import Settings
@@ -23,7 +23,7 @@ _TERMS = ["underlying", "currency", "instrument", "symbol", "settlement"]
 
 
 @dataclass(frozen=True)
-class Share:
+class Allocation:
     """A ticket's part of an order."""
 
     ticket_id: str
@@ -39,36 +39,36 @@ class Order:
     @property
     def side(self) -> str:
         """That of the larger quantity."""
-        return "buy" if self._left("buy") >= self._left("sell") else "sell"
+        return "buy" if self._remaining_quantity("buy") >= self._remaining_quantity("sell") else "sell"
 
     @property
     def quantity(self) -> float:
         """What goes to the market."""
-        return abs(self._left("buy") - self._left("sell"))
+        return abs(self._remaining_quantity("buy") - self._remaining_quantity("sell"))
 
     @property
-    def crossed(self) -> float:
+    def crossed_quantity(self) -> float:
         """What the books trade with each other."""
-        return min(self._left("buy"), self._left("sell"))
+        return min(self._remaining_quantity("buy"), self._remaining_quantity("sell"))
 
     @property
     def mid(self) -> float:
         """Books that mark a swap by different methods have different prices for it, and meet in between."""
         return round(float(np.average(self.tickets["price"], weights=self.tickets["left"])), 6)
 
-    def shares(self, quantity: float) -> tuple[list[Share], list[Share]]:
+    def allocate(self, quantity: float) -> tuple[list[Allocation], list[Allocation]]:
         """Each ticket's part of the cross, and of that much done in the market, in proportion to what it has left."""
         ids, left = self.tickets["ticket_id"], self.tickets["left"].to_numpy(float)
         larger = (self.tickets["side"] == self.side).to_numpy()
-        crossed = np.where(larger, _in_proportion(self.crossed, left * larger), left)
-        done = _in_proportion(quantity, left - crossed)
+        crossed = np.where(larger, _allocate_pro_rata(self.crossed_quantity, left * larger), left)
+        done = _allocate_pro_rata(quantity, left - crossed)
         inside, outside = (
-            [Share(name, part) for name, part in zip(ids, parts.tolist(), strict=True) if part]
+            [Allocation(name, part) for name, part in zip(ids, parts.tolist(), strict=True) if part]
             for parts in (crossed, done)
         )
         return inside, outside
 
-    def _left(self, side: str) -> float:
+    def _remaining_quantity(self, side: str) -> float:
         return float(self.tickets["left"][self.tickets["side"] == side].sum())
 
 
@@ -97,11 +97,11 @@ def limit_prices(tickets: pd.DataFrame, settings: Settings) -> Floats:
     worst = np.round(mid + sign * (cost / quantity / np.nan_to_num(multiplier, nan=1.0)), 6)
     ticks = np.full(len(tickets), _SWAP_TICK)
     for rows in Groups.by(symbol, instrument, root).rows():
-        product, facts = registry.products()[instrument[rows[0]]], settings.underlying(symbol[rows[0]])
+        product, terms = registry.products()[instrument[rows[0]]], settings.underlying(symbol[rows[0]])
         if product.right:
-            ticks[rows] = [facts.option_tick(price, root[rows[0]]) for price in worst[rows].tolist()]
+            ticks[rows] = [terms.option_tick(price, root[rows[0]]) for price in worst[rows].tolist()]
         elif product.listed:
-            ticks[rows] = facts.future_tick if product == FUTURE else facts.underlying_tick
+            ticks[rows] = terms.future_tick if product == FUTURE else terms.underlying_tick
     return np.asarray(np.round(np.maximum(sign * np.ceil(sign * worst / ticks - 1e-6), 1) * ticks, 8))
 
 
@@ -110,7 +110,7 @@ def crossing_notes(tickets: pd.DataFrame) -> Texts:
     same = Groups.by(*(tickets[name] for name in (*_TERMS, "start_date", "expiry")))
     quantity, buys = tickets["quantity"].to_numpy(float), _texts(tickets["side"]) == "buy"
     bought, sold = (same.sums(quantity * side)[same.number] for side in (buys, ~buys))
-    crossed, notes = quantity * np.minimum(bought, sold) / np.where(buys, bought, sold), blank(len(tickets))
+    crossed, notes = quantity * np.minimum(bought, sold) / np.where(buys, bought, sold), empty_texts(len(tickets))
     rows = np.flatnonzero(crossed >= 0.5)
     notes[rows] = [f"; {each:,.0f} of it is crossed with another book at mid" for each in crossed[rows].tolist()]
     return notes
@@ -120,7 +120,7 @@ def _texts(column: "pd.Series[str]") -> Texts:
     return column.to_numpy(dtype=object, na_value="")
 
 
-def _in_proportion(total: float, weights: Floats) -> Floats:
+def _allocate_pro_rata(total: float, weights: Floats) -> Floats:
     """Whole units, with those that are left over going to the largest remainders."""
     if not total:
         return np.zeros(len(weights))

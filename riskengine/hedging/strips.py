@@ -11,7 +11,7 @@ from riskengine.hedging.tradable import TradableExpiry
 from riskengine.pricing.spanning import piecewise_linear_weights
 from riskengine.settings import Policy
 
-Payoff = Callable[[Floats], Floats]
+LogMoneynessPayoff = Callable[[Floats], Floats]
 """Cash at expiry as a function of ln(S/F)."""
 
 # Giving up the strikes held means paying the spread on every leg twice, so it must gain this many bands.
@@ -38,7 +38,7 @@ class StripChange:
 
 
 def rebalance(
-    listing: TradableExpiry, wanted: Payoff, gross: Floats, held: Holding, policy: Policy, legs: int
+    listing: TradableExpiry, wanted: LogMoneynessPayoff, gross: Floats, held: Holding, policy: Policy, legs: int
 ) -> StripChange | None:
     """The orders, or None where they would close less of the gap than the band.
 
@@ -62,7 +62,7 @@ def rebalance(
         return change, listing.misfit(gap - listing.payoffs(listing.strikes[rows]) @ change[rows])
 
     ideal = listing.ladder(legs)
-    change, after = plan(_keeping(np.flatnonzero(now), ideal, listing.k, legs))
+    change, after = plan(_keep_held_strikes(np.flatnonzero(now), ideal, listing.k, legs))
     if now.any():
         fresh, fresh_after = plan(ideal)
         if np.any(after - fresh_after > _BANDS_TO_RESTRIKE * max(policy.band, 0.02) * gross) and gross.all():
@@ -73,7 +73,7 @@ def rebalance(
     return StripChange(rows, _sides(listing, rows, change[rows], held), change[rows])
 
 
-def _keeping(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
+def _keep_held_strikes(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
     """The strikes held, and while there is room the ideal ones that are furthest from any of them."""
     if not len(held):
         return ideal
@@ -85,7 +85,7 @@ def _keeping(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
     return np.union1d(held, ideal[missing[: legs - len(held)]])
 
 
-def _weights(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floats, rule: str) -> Floats:
+def _weights(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats, rule: str) -> Floats:
     """Fractional contracts at each strike of the ladder."""
     forward, k = listing.slice.forward, listing.k[ladder]
     if rule == "least_squares":
@@ -104,7 +104,7 @@ def _weights(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floa
     return np.asarray(weights / listing.slice.multiplier)
 
 
-def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: Payoff, target: Floats) -> Floats:
+def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats) -> Floats:
     """Broadie and Jain's (P1), on scenarios weighted by their probability."""
     forward, strikes = listing.slice.forward, listing.strikes[ladder]
     spots, curved = listing.spots, target - wanted(np.zeros(1))

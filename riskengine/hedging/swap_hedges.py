@@ -13,7 +13,7 @@ from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.units import POINTS
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import INDEX_FUTURE, VARIANCE, VOLATILITY, Exposures
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
 
 _INSTRUMENTS = {VARIANCE: VARIANCE_SWAP.name, VOLATILITY: VOLATILITY_SWAP.name, INDEX_FUTURE: FUTURE.name}
 _REASONS = {
@@ -24,7 +24,7 @@ _REASONS = {
 
 
 def swap_tickets(
-    exposures: Exposures, market: Snapshot, settings: Settings, policy: Policy, faults: dict[str, str]
+    exposures: Exposures, market: Market, settings: Settings, policy: Policy, faults: dict[str, str]
 ) -> list[Tickets]:
     """Tickets for what is left of the exposures once they are netted by book and maturity."""
     if not len(exposures):
@@ -37,7 +37,7 @@ def swap_tickets(
     if not len(net):
         return []
     future, variance = net.kind == INDEX_FUTURE, net.kind == VARIANCE
-    wanted = Tickets.filled(
+    wanted = Tickets.create(
         len(net),
         book=net.book,
         currency=net.currency,
@@ -53,5 +53,5 @@ def swap_tickets(
     returns = np.where(future, np.nan, returns_between(market, units.start_date, units.expiry))
     scale = POINTS**2 * SESSIONS_IN_YEAR / returns
     exposure = np.select([future, variance], [units.multiplier, scale / (2 * units.price)], np.sqrt(scale))
-    tickets = units.times(np.round(-net.amount / exposure))
+    tickets = units.scale(np.round(-net.amount / exposure))
     return [tickets.take(np.abs(tickets.units) >= np.where(future, policy.min_contracts, policy.min_vega))]

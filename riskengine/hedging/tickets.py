@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Columns, Dates, Floats, Texts, iso_dates
+from riskengine.arrays import Dates, Floats, ParallelArrays, Texts, iso_dates
 from riskengine.frames import Groups, as_frame
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT, UNDERLYING
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import DELTA, VEGA
@@ -19,7 +19,7 @@ _NOT_ISSUED = ("units", "open_interest", "vega", "delta")
 
 
 @dataclass(frozen=True, eq=False)
-class Tickets(Columns):
+class Tickets(ParallelArrays):
     """docs/hedging.md describes the columns. What does not apply is empty."""
 
     book: Texts
@@ -42,7 +42,7 @@ class Tickets(Columns):
     delta: Floats
     open_interest: Floats
 
-    def times(self, units: Floats) -> Self:
+    def scale(self, units: Floats) -> Self:
         """Tickets for that many of what are single units here."""
         return replace(
             self, units=units, cost=self.cost * np.abs(units), vega=self.vega * units, delta=self.delta * units
@@ -60,10 +60,10 @@ def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str
 
 def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
     """With symbols, sides, and the risk of each book on this underlying as its tickets are done one after another."""
-    is_option = are(tickets.instrument, CALL, PUT)
+    is_option = is_product(tickets.instrument, CALL, PUT)
     options = tickets.take(is_option)
-    symbols = np.where(are(tickets.instrument, UNDERLYING), tickets.underlying, "")
-    symbols[is_option] = occ_symbols(options.root, options.expiry, are(options.instrument, CALL), options.strike)
+    symbols = np.where(is_product(tickets.instrument, UNDERLYING), tickets.underlying, "")
+    symbols[is_option] = occ_symbols(options.root, options.expiry, is_product(options.instrument, CALL), options.strike)
     quantity, reason = np.abs(tickets.units), tickets.reason.copy()
     for row in np.flatnonzero(quantity > tickets.open_interest):
         reason[row] += f"; it is more than the open interest of {tickets.open_interest[row]:,.0f}"

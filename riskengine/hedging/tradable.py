@@ -32,12 +32,12 @@ class TradableExpiry:
     """Deltas are taken at this multiple of the forward, where the options will be marked."""
 
     @classmethod
-    def of(cls, listed: Slice, chain: Chain, forward_shift: float = 1.0) -> "TradableExpiry":
+    def of(cls, slice_: Slice, chain: Chain, forward_shift: float = 1.0) -> "TradableExpiry":
         """The slice's own quotes in the day's chain."""
-        same_day = chain.take(chain.expiry == as_days(listed.expiry))
+        same_day = chain.take(chain.expiry == as_days(slice_.expiry))
         live = same_day.take(
-            (same_day.root == listed.root)
-            & (same_day.am == listed.am)
+            (same_day.root == slice_.root)
+            & (same_day.am == slice_.am)
             & (same_day.bid > 0)
             & (same_day.ask >= same_day.bid)
         )
@@ -46,8 +46,8 @@ class TradableExpiry:
         bids[row, live.call.astype(int)], asks[row, live.call.astype(int)] = live.bid, live.ask
         interest = np.full(bids.shape, np.nan)
         interest[row, live.call.astype(int)] = live.open_interest
-        tradable = bids[np.arange(len(strikes)), (strikes >= listed.forward).astype(int)] > 0
-        return cls(listed, strikes[tradable], bids[tradable], asks[tradable], interest[tradable], forward_shift)
+        tradable = bids[np.arange(len(strikes)), (strikes >= slice_.forward).astype(int)] > 0
+        return cls(slice_, strikes[tradable], bids[tradable], asks[tradable], interest[tradable], forward_shift)
 
     @property
     def spans_forward(self) -> bool:
@@ -85,12 +85,12 @@ class TradableExpiry:
     @cached_property
     def vega_mass(self) -> Floats:
         """The change in those probabilities for one vol point on the variance strike."""
-        return (self._mass(self._bumped) - self.mass) / _VOL_BUMP
+        return (self._mass(self._bumped_smile) - self.mass) / _VOL_BUMP
 
     @cached_property
     def vegas(self) -> Floats:
         """Cash for a vol point, for one contract at each strike."""
-        change = (self._bumped.otm(self.k) - self._otm) / _VOL_BUMP
+        change = (self._bumped_smile.otm(self.k) - self._otm) / _VOL_BUMP
         return np.asarray(change * self._contract_value)
 
     @cached_property
@@ -121,8 +121,8 @@ class TradableExpiry:
         """Up to that many strikes, closest together where the log contract has most of its value."""
         if legs not in self._ladders:
             spread, first, last = self._spread
-            places = np.interp(np.linspace(spread[first], spread[last], legs), spread, np.arange(len(spread)))
-            self._ladders[legs] = np.unique(np.rint(places).astype(np.int64))
+            indices = np.interp(np.linspace(spread[first], spread[last], legs), spread, np.arange(len(spread)))
+            self._ladders[legs] = np.unique(np.rint(indices).astype(np.int64))
         return self._ladders[legs]
 
     @cached_property
@@ -146,7 +146,7 @@ class TradableExpiry:
         return np.append(0.0, np.cumsum(np.diff(self.k) * (density[1:] + density[:-1]))), first, last
 
     @cached_property
-    def _bumped(self) -> Smile:
+    def _bumped_smile(self) -> Smile:
         smile, years = self.slice.smile, self.slice.sessions / SESSIONS_IN_YEAR
         return smile.with_variance((np.sqrt(smile.total_variance / years) + _VOL_BUMP / POINTS) ** 2 * years)
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Ints
+from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays
 from riskengine.market.realized import History
 from riskengine.products.barriers import BARRIER_TEST, LOWER_BARRIER, UPPER_BARRIER
 from riskengine.products.trades import Trades
 
 # A close on a barrier stays on it when a split divides both.
 ROUNDING = 1e-12
-_TRADES_AT_ONCE = 500
+_BLOCK_SIZE = 500
 
 
 @dataclass(frozen=True, eq=False)
-class InRange(Columns):
+class RangeAccrual(ParallelArrays):
     """The returns that have counted so far."""
 
     days: Floats
@@ -33,35 +33,35 @@ def barriers(trades: Trades, history: History) -> tuple[Floats, Floats]:
     return np.where(np.isnan(lower), 0.0, lower) / splits, np.where(np.isnan(upper), np.inf, upper) / splits
 
 
-def in_range(trades: Trades, history: History) -> InRange:
+def range_accrual(trades: Trades, history: History) -> RangeAccrual:
     """By each contract's ``barrier_test``. NaN where its closes are not all known."""
     lower, upper = barriers(trades, history)
     lower, upper, tests = lower * (1 - ROUNDING), upper * (1 + ROUNDING), trades.own_texts(BARRIER_TEST.name)
     days, squares = np.zeros((2, len(trades)))
     for rows in _blocks(trades, history):
-        _, returns, before, after = history.daily(trades, rows)
+        _, returns, before, after = history.daily_returns(trades, rows)
         low, high = lower[rows, None], upper[rows, None]
         counts = ~np.isnan(returns)
         counts &= ((before >= low) & (before <= high)) | (tests[rows, None] == "current")
         counts &= ((after >= low) & (after <= high)) | (tests[rows, None] == "previous")
         days[rows], squares[rows] = counts.sum(axis=1), (returns**2).sum(axis=1, where=counts)
     unknown = 0 * history.accrue(trades).observations
-    return InRange(days + unknown, squares + unknown)
+    return RangeAccrual(days + unknown, squares + unknown)
 
 
-def knock_outs(trades: Trades, history: History) -> Dates:
+def knock_out_dates(trades: Trades, history: History) -> Dates:
     """The day of each contract's first observation at or past a barrier, or NaT."""
     lower, upper = barriers(trades, history)
     found = np.full(len(trades), "NaT", dtype="datetime64[D]")
     for rows in _blocks(trades, history):
-        days, returns, _, after = history.daily(trades, rows)
-        past = ~np.isnan(returns) & at_or_past(after, lower[rows, None], upper[rows, None])
+        days, returns, _, after = history.daily_returns(trades, rows)
+        past = ~np.isnan(returns) & is_knocked_out(after, lower[rows, None], upper[rows, None])
         hit = past.any(axis=1)
         found[rows[hit]] = days[past.argmax(axis=1)[hit]]
     return found
 
 
-def at_or_past(level: Floats, lower: Floats, upper: Floats) -> Bools:
+def is_knocked_out(level: Floats, lower: Floats, upper: Floats) -> Bools:
     """Whether a level knocks a contract out."""
     return np.asarray((level <= lower * (1 + ROUNDING)) | (level >= upper * (1 - ROUNDING)))
 
@@ -71,5 +71,5 @@ def _blocks(trades: Trades, history: History) -> Iterator[Ints]:
     first = history.accrue(trades).first_close
     rows = np.argsort(first, kind="stable")
     rows = rows[first[rows] >= 0]
-    for at in range(0, len(rows), _TRADES_AT_ONCE):
-        yield rows[at : at + _TRADES_AT_ONCE]
+    for at in range(0, len(rows), _BLOCK_SIZE):
+        yield rows[at : at + _BLOCK_SIZE]

@@ -16,7 +16,7 @@ from riskengine.errors import RiskEngineError
 SESSIONS_IN_YEAR = 252.0
 FIRST_DAY, LAST_DAY = dt.date(1990, 1, 1), dt.date(2070, 12, 31)
 
-Days = Dates | dt.date | np.datetime64
+DateLike = Dates | dt.date | np.datetime64
 
 _DAY = np.dtype("datetime64[D]")
 
@@ -30,12 +30,12 @@ _ANNOUNCED = {
 # Elsewhere the library's "ad hoc" list also holds ordinary holidays that follow no rule, such as lunar ones.
 _AD_HOC_IS_UNSCHEDULED = {"XNYS", "XCBF"}
 # These calendars go on past the last year for which the library lists their movable holidays.
-_LISTED_THROUGH = {"XIDX": 2026, "XKAR": 2026, "XBKK": 2029, "XKLS": 2029, "XTKS": 2040}
-_LISTED_THROUGH |= dict.fromkeys(("AIXK", "XIST", "XNZE", "XPHS", "XTAI"), 2049)
+_HOLIDAYS_KNOWN_THROUGH = {"XIDX": 2026, "XKAR": 2026, "XBKK": 2029, "XKLS": 2029, "XTKS": 2040}
+_HOLIDAYS_KNOWN_THROUGH |= dict.fromkeys(("AIXK", "XIST", "XNZE", "XPHS", "XTAI"), 2049)
 _IN_HOLIDAYS_LIBRARY = {"XTKS": "XJPX"}
 
 
-def as_days(days: Days) -> Dates:
+def as_days(days: DateLike) -> Dates:
     """Any date or array of dates as ``datetime64[D]``."""
     return np.asarray(days, dtype=_DAY)
 
@@ -64,9 +64,9 @@ class Calendar:
     def __reduce__(self) -> tuple[Any, ...]:
         # Every market that passes between processes has one, and most have the same.
         days = (each.tobytes() for each in (self.sessions, self.closures, self.announced))
-        return _received, (self.name, *days, self.known_through, self.close_time)
+        return _unpickle_calendar, (self.name, *days, self.known_through, self.close_time)
 
-    def index(self, days: Days) -> Ints:
+    def index(self, days: DateLike) -> Ints:
         """The position in ``sessions`` of the last session on or before each day."""
         # NaT is the least integer. The subtraction wraps it round, so it is later than any date, as it is when sorted.
         return np.asarray(
@@ -82,15 +82,15 @@ class Calendar:
         """``index`` for every calendar day, which is several times as quick as a search."""
         return np.cumsum(np.bincount(self.sessions.astype(np.int64) - self._day_before_first)) - 1
 
-    def count(self, start: Days, end: Days) -> Ints:
+    def count(self, start: DateLike, end: DateLike) -> Ints:
         """The sessions after ``start`` up to and including ``end``: the returns between them."""
         return self.index(end) - self.index(start)
 
-    def is_session(self, days: Days) -> Bools:
+    def is_session(self, days: DateLike) -> Bools:
         """Whether the exchange traded."""
         return np.asarray(self.sessions[self.index(days)] == as_days(days))
 
-    def shift(self, days: Days, sessions: int | Ints) -> Dates:
+    def shift(self, days: DateLike, sessions: int | Ints) -> Dates:
         """The session that many after each day; with 0, the last one on or before it."""
         return np.asarray(self.sessions.take(self.index(days) + sessions, mode="clip"))
 
@@ -98,11 +98,11 @@ class Calendar:
         """``shift`` for one date."""
         return cast(dt.date, self.shift(day, sessions).item())
 
-    def following(self, days: Days) -> Dates:
+    def following(self, days: DateLike) -> Dates:
         """The first session on or after each day."""
         return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
 
-    def between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+    def sessions_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
         """The sessions from ``first`` to ``last``, both included."""
         inside = (self.sessions >= as_days(first)) & (self.sessions <= as_days(last))
         return list(self.sessions[inside].tolist())
@@ -135,7 +135,7 @@ class Calendar:
 
 
 @lru_cache(maxsize=64)
-def _received(name: str, sessions: bytes, closures: bytes, announced: bytes, *rest: Any) -> Calendar:
+def _unpickle_calendar(name: str, sessions: bytes, closures: bytes, announced: bytes, *rest: Any) -> Calendar:
     return Calendar(
         name, np.frombuffer(sessions, _DAY), np.frombuffer(closures, _DAY), np.frombuffer(announced, _DAY), *rest
     )
@@ -160,8 +160,10 @@ def exchange_calendar(
         working = np.unique(sessions[-20:].view(np.int64) % 7)
         known_through = max(known_through, holidays_through or known_through)
         estimated = _estimated_holidays(name)
-        shut = np.isin(ahead, estimated[estimated > as_days(known_through)])
-        sessions = np.append(sessions[sessions < ahead[0]], ahead[np.isin(ahead.view(np.int64) % 7, working) & ~shut])
+        holiday = np.isin(ahead, estimated[estimated > as_days(known_through)])
+        sessions = np.append(
+            sessions[sessions < ahead[0]], ahead[np.isin(ahead.view(np.int64) % 7, working) & ~holiday]
+        )
     sessions = sessions[~np.isin(sessions, np.array(list(holidays), dtype="datetime64[D]"))]
     known = {
         day: dt.date.fromisoformat(_ANNOUNCED.get(str(day), str(day)))
@@ -177,8 +179,8 @@ def exchange_calendar(
 def _known_through(name: str) -> dt.date:
     rules = _rules(name)
     bound = type(rules).bound_max()
-    listed = dt.date(_LISTED_THROUGH.get(rules.name, LAST_DAY.year), 12, 31)
-    return min(listed, bound.date()) if bound else listed
+    last_known = dt.date(_HOLIDAYS_KNOWN_THROUGH.get(rules.name, LAST_DAY.year), 12, 31)
+    return min(last_known, bound.date()) if bound else last_known
 
 
 @cache
@@ -214,12 +216,12 @@ def _sessions(name: str) -> tuple[Dates, Dates]:
     kind = type(rules)
     first = max(pd.Timestamp(FIRST_DAY), kind.bound_min() or pd.Timestamp(FIRST_DAY))
     last = min(pd.Timestamp(LAST_DAY), kind.bound_max() or pd.Timestamp(LAST_DAY))
-    ad_hoc = _plain(rules.adhoc_holidays)
+    ad_hoc = _to_dates(rules.adhoc_holidays)
     ad_hoc = ad_hoc[ad_hoc >= as_days(FIRST_DAY)]
     if kind.day is not ExchangeCalendar.day or getattr(rules, "special_weekmasks", None):
         # This exchange has changed its working week, which only the full schedule knows.
-        return _plain(kind(start=first, end=last).sessions), ad_hoc
-    regular = _plain(rules.regular_holidays.holidays(first, last) if rules.regular_holidays else [])
+        return _to_dates(kind(start=first, end=last).sessions), ad_hoc
+    regular = _to_dates(rules.regular_holidays.holidays(first, last) if rules.regular_holidays else [])
     days = np.arange(np.datetime64(first.date()), np.datetime64(last.date()) + 1)
     return days[np.is_busday(days, rules.weekmask, np.concatenate([regular, ad_hoc]))], ad_hoc
 
@@ -234,13 +236,13 @@ def _early_closes(name: str, year: int) -> dict[dt.date, dt.time]:
             days = [day for day in pd.date_range(first, last) if day.weekday() == rule]
         else:
             days = rule.holidays(first, last)
-        closes = dict.fromkeys(_plain(days).tolist(), time) | closes
+        closes = dict.fromkeys(_to_dates(days).tolist(), time) | closes
     for time, days in rules.special_closes_adhoc:
-        closes.update(dict.fromkeys(_plain(days).tolist(), time))
+        closes.update(dict.fromkeys(_to_dates(days).tolist(), time))
     return closes
 
 
-def _plain(days: Any) -> Dates:
+def _to_dates(days: Any) -> Dates:
     return np.asarray(pd.DatetimeIndex(list(days)).tz_localize(None), dtype="datetime64[D]")
 
 

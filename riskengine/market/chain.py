@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
+from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 
 
 @dataclass(frozen=True, eq=False)
-class Chain(Columns):
+class Chain(ParallelArrays):
     """Parallel arrays with one entry for each option. A side with no quote is 0."""
 
     expiry: Dates

@@ -5,27 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskengine.arrays import Dates, Floats, Texts, blank, joined_texts
+from riskengine.arrays import Dates, Floats, Texts, empty_texts, join_texts
 from riskengine.market.calendar import Calendar, as_days
 from riskengine.market.instruments import Instrument
 from riskengine.market.realized import Closes
 
-_WINDOW, _FEWEST_RETURNS = 30, 5
+_WINDOW, _MIN_RETURNS = 30, 5
 """A usual move is judged from this many returns on each side, if there are enough."""
-_TYPICAL_MOVE, _QUIETEST_MOVE = 0.02, 0.005
+_TYPICAL_MOVE, _MIN_DAILY_MOVE = 0.02, 0.005
 _UNUSUAL, _EXTRAORDINARY = 3.0, 6.0
 """In usual moves: for a return that a recorded action makes, and for one that none explains."""
 _SMALLEST_FALL, _SMALLEST_RISE = 0.085, 0.18
 """A little short of an 11-for-10 split, and of a 4-for-5."""
 _RATIOS = ((11, 10), (6, 5), (5, 4), (4, 3), (7, 5), (3, 2), (5, 3), (4, 5), (3, 4), (2, 3))
-_DAYS_ASTRAY = 3
-_SURELY_SPECIAL = 0.1
+_MAX_SPLIT_DATE_ERROR = 3
+_SPECIAL_DIVIDEND_SHARE = 0.1
 """A dividend of this share of the price is taken for a special one, unless the desk says otherwise."""
-_CONFIRM = "or list the day under confirmed_jumps"
+_CONFIRM_ADVICE = "or list the day under confirmed_jumps"
 
 
 @dataclass(frozen=True)
-class Doubt:
+class DataWarning:
     """Something about a day that bears on every trade across it."""
 
     date: dt.date
@@ -47,23 +47,25 @@ class SpecialDividend:
 class CorporateActions:
     """What the review of an underlying's closes has found."""
 
-    doubts: tuple[Doubt, ...] = ()
+    warnings: tuple[DataWarning, ...] = ()
     special_dividends: tuple[SpecialDividend, ...] = ()
-    option_doubts: tuple[Doubt, ...] = ()
+    option_warnings: tuple[DataWarning, ...] = ()
     """Those that bear only on listed contracts."""
 
 
-def doubts_between(doubts: tuple[Doubt, ...], first: Dates, last: Dates, said: Texts | None = None) -> Texts:
+def warnings_between(
+    warnings: tuple[DataWarning, ...], first: Dates, last: Dates, reasons: Texts | None = None
+) -> Texts:
     """For each period, the doubts about the days after ``first`` up to ``last``, which may be NaT.
 
-    A day is passed over where what is ``said`` already tells of its move.
+    A day is passed over where what is ``reasons`` already tells of its move.
     """
-    found = blank(len(first))
-    for doubt in doubts:
-        across = (first < as_days(doubt.date)) & ~(last < as_days(doubt.date))
-        if said is not None and doubt.unexplained:
-            across &= np.array([f"% on {doubt.date}" not in text for text in said])
-        found = joined_texts(found, np.where(across, doubt.message, "").astype(object))
+    found = empty_texts(len(first))
+    for warning in warnings:
+        across = (first < as_days(warning.date)) & ~(last < as_days(warning.date))
+        if reasons is not None and warning.unexplained:
+            across &= np.array([f"% on {warning.date}" not in text for text in reasons])
+        found = join_texts(found, np.where(across, warning.message, "").astype(object))
     return found
 
 
@@ -71,25 +73,27 @@ def review_closes(
     closes: Closes, instrument: Instrument, calendar: Calendar, day: dt.date
 ) -> tuple[Closes, CorporateActions]:
     """The closes up to a day as they traded, with each action on the session on which it took effect."""
-    closes = _onto_sessions(closes.take(closes.date <= as_days(day)), calendar)
+    closes = _move_actions_to_sessions(closes.take(closes.date <= as_days(day)), calendar)
     if instrument.index and not closes.dividend.any() and (closes.split == 1).all():
         return closes, CorporateActions()
-    doubts = []
+    warnings = []
     for date in closes.date[closes.split != 1].tolist():
         if date not in instrument.confirmed_jumps:
-            closes, doubt = _held_against_prices(closes, date, instrument.symbol, calendar)
-            doubts += [doubt] if doubt else []
-    moves = _Moves.of(closes, calendar)
-    found = _unseen_dividends(moves, instrument.symbol)
+            closes, warning = _check_split(closes, date, instrument.symbol, calendar)
+            warnings += [warning] if warning else []
+    moves = _CloseReturns.of(closes, calendar)
+    found = _dividend_warnings(moves, instrument.symbol)
     if not instrument.index and not instrument.volatility_of:
-        explained = {doubt.date for doubt in found}
-        found += [doubt for doubt in _unexplained_moves(moves, instrument.symbol) if doubt.date not in explained]
-    doubts += [doubt for doubt in found if doubt.date not in instrument.confirmed_jumps]
-    return closes, CorporateActions(tuple(doubts), *_special_dividends(moves, instrument))
+        explained = {warning.date for warning in found}
+        found += [
+            warning for warning in _unexplained_move_warnings(moves, instrument.symbol) if warning.date not in explained
+        ]
+    warnings += [warning for warning in found if warning.date not in instrument.confirmed_jumps]
+    return closes, CorporateActions(tuple(warnings), *_special_dividends(moves, instrument))
 
 
 @dataclass(frozen=True, eq=False)
-class _Moves:
+class _CloseReturns:
     """From each good close to the next, in shares of the later day."""
 
     date: Dates
@@ -100,7 +104,7 @@ class _Moves:
     sessions: Floats
 
     @classmethod
-    def of(cls, closes: Closes, calendar: Calendar) -> "_Moves":
+    def of(cls, closes: Closes, calendar: Calendar) -> "_CloseReturns":
         good = ~closes.disrupted & ~np.isnan(closes.close)
         shares = np.cumprod(closes.split)
         paid = np.cumsum(closes.dividend * shares)[good]
@@ -109,18 +113,18 @@ class _Moves:
         log_return = np.log(close[1:] / np.maximum(before - dividend, 1e-9 * before))
         return cls(date[1:], before, dividend, log_return, np.diff(calendar.index(date)).astype(float))
 
-    def usual(self, at: int) -> float:
+    def typical_deviation(self, at: int) -> float:
         """The deviation of an ordinary return over the same time, from the median of those around it."""
         rows = np.arange(max(at - _WINDOW, 0), min(at + _WINDOW + 1, len(self.date)))
         rows = rows[rows != at]
         daily = _TYPICAL_MOVE
-        if len(rows) >= _FEWEST_RETURNS:
+        if len(rows) >= _MIN_RETURNS:
             # Half of a normal variable's values lie within 0.6745 deviations.
             daily = float(np.median(np.abs(self.log_return[rows]) / np.sqrt(self.sessions[rows]))) / 0.6745
-        return max(daily, _QUIETEST_MOVE) * float(np.sqrt(self.sessions[at]))
+        return max(daily, _MIN_DAILY_MOVE) * float(np.sqrt(self.sessions[at]))
 
 
-def _onto_sessions(closes: Closes, calendar: Calendar) -> Closes:
+def _move_actions_to_sessions(closes: Closes, calendar: Calendar) -> Closes:
     """An action that is dated on a day when the exchange was shut takes effect when it next opens."""
     traded = calendar.is_session(closes.date)
     if traded.all():
@@ -137,81 +141,84 @@ def _onto_sessions(closes: Closes, calendar: Calendar) -> Closes:
     return replace(closes, dividend=dividend, split=split).take(traded)
 
 
-def _held_against_prices(closes: Closes, date: dt.date, symbol: str, calendar: Calendar) -> tuple[Closes, Doubt | None]:
+def _check_split(closes: Closes, date: dt.date, symbol: str, calendar: Calendar) -> tuple[Closes, DataWarning | None]:
     """A split that the price does not show is on the wrong day, or the vendor has restated the closes before it."""
-    moves, row = _Moves.of(closes, calendar), int(np.searchsorted(closes.date, as_days(date)))
+    moves, row = _CloseReturns.of(closes, calendar), int(np.searchsorted(closes.date, as_days(date)))
     at, ratio = int(np.searchsorted(moves.date, as_days(date))), float(closes.split[row])
     if row == 0 or at == len(moves.date):
         return closes, None
-    made = moves.log_return[at]
-    if abs(made) < _UNUSUAL * moves.usual(at) or abs(made - np.log(ratio)) > abs(made) / 2:
+    move = moves.log_return[at]
+    if abs(move) < _UNUSUAL * moves.typical_deviation(at) or abs(move - np.log(ratio)) > abs(move) / 2:
         return closes, None
     unseen = f"{symbol}'s split of {ratio:g} for 1 on {date} does not show in its price"
-    near = np.arange(max(at - _DAYS_ASTRAY, 0), min(at + _DAYS_ASTRAY + 1, len(moves.date)))
+    near = np.arange(max(at - _MAX_SPLIT_DATE_ERROR, 0), min(at + _MAX_SPLIT_DATE_ERROR + 1, len(moves.date)))
     left = np.abs(moves.log_return[near] + np.log(ratio))
     if left.min() < abs(np.log(ratio)) / 3:
         seen, split = moves.date[near[left.argmin()]], closes.split.copy()
         split[row] = 1.0
         split[closes.date == seen] *= ratio
-        message = f"{unseen}, and is taken on {seen}, when it does: correct its date, {_CONFIRM}"
-        return replace(closes, split=split), Doubt(max(date, seen.item()), message)
+        message = f"{unseen}, and is taken on {seen}, when it does: correct its date, {_CONFIRM_ADVICE}"
+        return replace(closes, split=split), DataWarning(max(date, seen.item()), message)
     restore = np.where(closes.date < as_days(date), ratio, 1.0)
     restored = {name: getattr(closes, name) * restore for name in ("close", "dividend", "settlement")}
-    message = f"{unseen}, so the closes before it are taken as already adjusted: give them as traded, {_CONFIRM}"
-    return replace(closes, **restored), Doubt(date, message)
+    message = f"{unseen}, so the closes before it are taken as already adjusted: give them as traded, {_CONFIRM_ADVICE}"
+    return replace(closes, **restored), DataWarning(date, message)
 
 
-def _unseen_dividends(moves: _Moves, symbol: str) -> list[Doubt]:
-    doubts = []
-    for at in np.flatnonzero((moves.dividend > 0) & (moves.log_return > _UNUSUAL * _QUIETEST_MOVE)).tolist():
+def _dividend_warnings(moves: _CloseReturns, symbol: str) -> list[DataWarning]:
+    warnings = []
+    for at in np.flatnonzero((moves.dividend > 0) & (moves.log_return > _UNUSUAL * _MIN_DAILY_MOVE)).tolist():
         share = moves.dividend[at] / moves.price_before[at]
-        made = moves.log_return[at]
-        seen = made + np.log(max(1 - share, 1e-9))
-        if made > _UNUSUAL * moves.usual(at) and abs(seen) < made / 2:
+        move = moves.log_return[at]
+        seen = move + np.log(max(1 - share, 1e-9))
+        if move > _UNUSUAL * moves.typical_deviation(at) and abs(seen) < move / 2:
             message = (
                 f"{symbol}'s dividend of {moves.dividend[at]:g} on {moves.date[at]} is {share:.1%} of its price, which "
                 f"moves by {np.expm1(seen):+.1%}: correct its date or amount, or the closes if they are adjusted, "
-                f"{_CONFIRM}"
+                f"{_CONFIRM_ADVICE}"
             )
-            doubts.append(Doubt(moves.date[at].item(), message))
-    return doubts
+            warnings.append(DataWarning(moves.date[at].item(), message))
+    return warnings
 
 
-def _unexplained_moves(moves: _Moves, symbol: str) -> list[Doubt]:
-    doubts = []
+def _unexplained_move_warnings(moves: _CloseReturns, symbol: str) -> list[DataWarning]:
+    warnings = []
     for at in np.flatnonzero((moves.log_return < -_SMALLEST_FALL) | (moves.log_return > _SMALLEST_RISE)).tolist():
-        move, usual = moves.log_return[at], moves.usual(at)
+        move, usual = moves.log_return[at], moves.typical_deviation(at)
         new, old = min(_RATIOS, key=lambda ratio: abs(move + np.log(ratio[0] / ratio[1])))
         like = f"a split of {new} for {old}" if abs(move + np.log(new / old)) < _UNUSUAL * usual else "a split"
         if abs(move) > _EXTRAORDINARY * usual:
             message = (
                 f"{symbol}'s close moves by {np.expm1(move):+.0%} on {moves.date[at]}, {abs(move) / usual:.0f} times "
-                f"its usual move, like {like}{' or a special dividend' if move < 0 else ''}: record that, {_CONFIRM}"
+                f"its usual move, like {like}{' or a special dividend' if move < 0 else ''}: "
+                f"record that, {_CONFIRM_ADVICE}"
             )
-            doubts.append(Doubt(moves.date[at].item(), message, unexplained=True))
-    return doubts
+            warnings.append(DataWarning(moves.date[at].item(), message, unexplained=True))
+    return warnings
 
 
-def _special_dividends(moves: _Moves, instrument: Instrument) -> tuple[tuple[SpecialDividend, ...], tuple[Doubt, ...]]:
+def _special_dividends(
+    moves: _CloseReturns, instrument: Instrument
+) -> tuple[tuple[SpecialDividend, ...], tuple[DataWarning, ...]]:
     """Those that the desk lists or that are plainly special, and a doubt about each that is out of the ordinary."""
     if instrument.index:
         return (), ()
-    stated, specials, doubts = dict(instrument.special_dividends), [], []
+    given, specials, warnings = dict(instrument.special_dividends), [], []
     rows = np.flatnonzero(moves.dividend > 0)
     shares = moves.dividend[rows] / moves.price_before[rows]
     # American companies pay each quarter, and many others once a year.
     first_limit = 0.03 if instrument.in_united_states else 0.08
-    for place, at in enumerate(rows):
+    for index, at in enumerate(rows):
         date, amount = moves.date[at].item(), float(moves.dividend[at])
-        limit = max(3 * float(np.median(shares[max(place - 4, 0) : place])), 0.01) if place else first_limit
-        special = stated.get(date, amount if _SURELY_SPECIAL <= shares[place] < 1 else 0.0)
+        limit = max(3 * float(np.median(shares[max(index - 4, 0) : index])), 0.01) if index else first_limit
+        special = given.get(date, amount if _SPECIAL_DIVIDEND_SHARE <= shares[index] < 1 else 0.0)
         if special:
             specials.append(SpecialDividend(date, min(special, amount), float(moves.price_before[at])))
-        if date not in stated and (special or shares[place] > limit):
+        if date not in given and (special or shares[index] > limit):
             verdict = "is taken as special, and the strike is adjusted" if special else "may have changed its strike"
             message = (
                 f"{instrument.symbol}'s dividend of {amount:g} on {date} {verdict}: "
                 "state the special part, or 0, under special_dividends"
             )
-            doubts.append(Doubt(date, message))
-    return tuple(specials), tuple(doubts)
+            warnings.append(DataWarning(date, message))
+    return tuple(specials), tuple(warnings)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from riskengine.market.instruments import Instrument, Root
+from riskengine.market.instruments import Instrument, RootTerms
 
 _FUTURE = frozenset({"future_multiplier", "future_tick"})
 _OPTIONS = frozenset({"multiplier", "style", "settlement", "expiry", "tick"})
@@ -18,12 +18,12 @@ _PENNY = ((0.0, 0.01),)
 _INDEX = Instrument("", index=True, style="european")
 
 
-def _on_close(*names: str) -> tuple[Root, ...]:
-    return tuple(Root(name, "pm") for name in names)
+def _pm_settled_roots(*names: str) -> tuple[RootTerms, ...]:
+    return tuple(RootTerms(name, "pm") for name in names)
 
 
-def _alike(*names: str) -> tuple[Root, ...]:
-    return tuple(Root(name) for name in names)
+def _standard_roots(*names: str) -> tuple[RootTerms, ...]:
+    return tuple(RootTerms(name) for name in names)
 
 
 _UNITED_STATES = (
@@ -32,7 +32,7 @@ _UNITED_STATES = (
         symbol="SPX",
         spellings=("GSPC", "SP500", "S&P500", "INX"),
         settlement="monthly_am",
-        roots=_on_close("SPXW", "SPXPM", "SPXQ"),
+        roots=_pm_settled_roots("SPXW", "SPXPM", "SPXQ"),
         future_multiplier=50.0,
         future_tick=0.25,
     ),
@@ -41,7 +41,7 @@ _UNITED_STATES = (
         symbol="NDX",
         spellings=("NASDAQ100",),
         settlement="monthly_am",
-        roots=_on_close("NDXP"),
+        roots=_pm_settled_roots("NDXP"),
         future_multiplier=20.0,
         future_tick=0.25,
     ),
@@ -49,7 +49,7 @@ _UNITED_STATES = (
         _INDEX,
         symbol="RUT",
         settlement="monthly_am",
-        roots=_on_close("RUTW", "RUTQ"),
+        roots=_pm_settled_roots("RUTW", "RUTQ"),
         future_multiplier=50.0,
         future_tick=0.1,
     ),
@@ -60,11 +60,11 @@ _UNITED_STATES = (
         spellings=("VIXCLS", "VX"),
         settlement="am",
         expiry="vix",
-        roots=_alike("VIXW"),
+        roots=_standard_roots("VIXW"),
         future_multiplier=1000.0,
         future_tick=0.05,
     ),
-    replace(_INDEX, symbol="DJX", settlement="monthly_am", roots=_on_close("DJXW"), assumed=_FUTURE | {"tick"}),
+    replace(_INDEX, symbol="DJX", settlement="monthly_am", roots=_pm_settled_roots("DJXW"), assumed=_FUTURE | {"tick"}),
     replace(_INDEX, symbol="DJI", spellings=("DJIA",), future_multiplier=5.0, future_tick=1.0),
     replace(_INDEX, symbol="XSP", ticks=_PENNY, assumed=_FUTURE),
     replace(_INDEX, symbol="MRUT", ticks=_PENNY, assumed=_FUTURE),
@@ -87,7 +87,7 @@ _EUROPE = (
         multiplier=10.0,
         intraday_settlement=True,
         ticks=((0.0, 0.1),),
-        roots=_alike("OESX", "OES1", "OES2", "OES4", "OES5"),
+        roots=_standard_roots("OESX", "OES1", "OES2", "OES4", "OES5"),
         future_multiplier=10.0,
         future_tick=1.0,
     ),
@@ -100,7 +100,7 @@ _EUROPE = (
         multiplier=5.0,
         intraday_settlement=True,
         ticks=((0.0, 0.1), (25.0, 0.5), (250.0, 1.0)),
-        roots=(*_alike("ODAX", "ODX1", "ODX2", "ODX4", "ODX5"), Root("ODXS", multiplier=1.0)),
+        roots=(*_standard_roots("ODAX", "ODX1", "ODX2", "ODX4", "ODX5"), RootTerms("ODXS", multiplier=1.0)),
         future_multiplier=25.0,
         future_tick=1.0,
     ),
@@ -113,7 +113,7 @@ _EUROPE = (
         multiplier=10.0,
         intraday_settlement=True,
         ticks=((0.0, 0.1),),
-        roots=_alike("PXA", "1PX", "2PX", "4PX", "5PX"),
+        roots=_standard_roots("PXA", "1PX", "2PX", "4PX", "5PX"),
         future_multiplier=10.0,
         future_tick=0.5,
     ),
@@ -126,7 +126,7 @@ _EUROPE = (
         multiplier=10.0,
         settlement="monthly_am",
         ticks=((0.0, 0.1),),
-        roots=_alike("OSMI", "OSM1", "OSM2", "OSM4", "OSM5"),
+        roots=_standard_roots("OSMI", "OSM1", "OSM2", "OSM4", "OSM5"),
         future_multiplier=10.0,
         future_tick=1.0,
         assumed=frozenset({"settlement"}),
@@ -140,7 +140,7 @@ _EUROPE = (
         multiplier=10.0,
         settlement="monthly_am",
         ticks=((0.0, 0.5),),
-        roots=_alike("ESX"),
+        roots=_standard_roots("ESX"),
         future_multiplier=10.0,
         future_tick=0.5,
     ),
@@ -171,7 +171,7 @@ _ASIA = (
         future_multiplier=1000.0,
         future_tick=10.0,
     ),
-    replace(_HANG_SENG, symbol="HSI", spellings=("HANGSENG",), roots=(Root("MHI", multiplier=10.0),)),
+    replace(_HANG_SENG, symbol="HSI", spellings=("HANGSENG",), roots=(RootTerms("MHI", multiplier=10.0),)),
     replace(_HANG_SENG, symbol="HSCEI", spellings=("HSCE",)),
     replace(
         _INDEX,
@@ -231,15 +231,15 @@ def other_spellings(symbol: str) -> list[str]:
     return [name for name in names if name != symbol]
 
 
-def describe(symbol: str, stated: Mapping[str, Any], keys: frozenset[str]) -> Instrument:
-    """The fields that the desk has ``stated``, under those ``keys`` of its configuration, over what is built in."""
+def build_instrument(symbol: str, given: Mapping[str, Any], keys: frozenset[str]) -> Instrument:
+    """The fields that the desk has ``given``, under those ``keys`` of its configuration, over what is built in."""
     known = INDICES.get(SPELLINGS.get(symbol, symbol))
     if known:
-        roots = {root.name: root for root in (*known.roots, *stated.get("roots", ()))}
-        merged = {"roots": tuple(roots.values()), "spellings": (*known.spellings, *stated.get("spellings", ()))}
-        return replace(known, **{**stated, **merged}, symbol=symbol, assumed=known.assumed - keys, configured=keys)
-    index = stated.get("index", "volatility_of" in stated)
-    instrument = replace(_INDEX if index else Instrument(symbol), **stated, symbol=symbol, configured=keys)
+        roots = {root.name: root for root in (*known.roots, *given.get("roots", ()))}
+        merged = {"roots": tuple(roots.values()), "spellings": (*known.spellings, *given.get("spellings", ()))}
+        return replace(known, **{**given, **merged}, symbol=symbol, assumed=known.assumed - keys, configured=keys)
+    index = given.get("index", "volatility_of" in given)
+    instrument = replace(_INDEX if index else Instrument(symbol), **given, symbol=symbol, configured=keys)
     assumed = _FUTURE | _OPTIONS | {"calendar", "currency"}
     if "calendar" in keys and instrument.in_united_states:
         # The clearing house's terms are the same for every stock.

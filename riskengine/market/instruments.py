@@ -28,7 +28,7 @@ _NTH_WEEKDAY = {
 
 
 @dataclass(frozen=True)
-class Root:
+class RootTerms:
     """A class of options. A term that is None is that of the underlying's standard options."""
 
     name: str
@@ -61,7 +61,7 @@ class Instrument:
     """Contracts that are not ``am`` still settle on a price of their own, which is fixed before the close."""
     expiry: ExpiryRule = "third_friday"
     ticks: Ticks = ((0.0, 0.05), (3.0, 0.1))
-    roots: tuple[Root, ...] = ()
+    roots: tuple[RootTerms, ...] = ()
     future_multiplier: float = 50.0
     future_tick: float = 0.01
 
@@ -90,9 +90,9 @@ class Instrument:
         """The first day on or after each on which a currency can be paid."""
         return following_banking_day(days, currency)
 
-    def root(self, name: str = "") -> Root:
+    def root(self, name: str = "") -> RootTerms:
         """The stated terms of a class of options, which are none for the standard one."""
-        return next((root for root in self.roots if root.name == name), Root(name or self.symbol))
+        return next((root for root in self.roots if root.name == name), RootTerms(name or self.symbol))
 
     def option_multiplier(self, root: str = "") -> float:
         """Cash for one point of an option."""
@@ -107,8 +107,8 @@ class Instrument:
         """Whether a root, such as XYZ1, is of contracts that a corporate action has changed."""
         if self.root(root).shares is not None:
             return True
-        stated = root in (self.symbol, *self.spellings, *(each.name for each in self.roots))
-        return not self.index and not stated and root[-1:].isdigit() and root[:-1].isalpha()
+        known = root in (self.symbol, *self.spellings, *(each.name for each in self.roots))
+        return not self.index and not known and root[-1:].isdigit() and root[:-1].isalpha()
 
     def settles_on_opening(self, root: str, expiries: Dates) -> Bools:
         """For each expiry of a root. A future settles as the standard options do."""
@@ -148,12 +148,12 @@ class Instrument:
             "tick": f"an option tick of {self.ticks[0][1]:g}",
             "future_tick": f"a future tick of {self.future_tick:g}",
         }
-        doubtful = [term for term in terms if term in self.assumed]
-        if not doubtful:
+        unconfirmed = [term for term in terms if term in self.assumed]
+        if not unconfirmed:
             return ""
         table = self.symbol if self.symbol.isalnum() else f'"{self.symbol}"'
-        assumed = ", ".join(words[term] for term in doubtful)
-        return f"assumed for {self.symbol}: {assumed} (state {', '.join(doubtful)} under [underlyings.{table}])"
+        assumed = ", ".join(words[term] for term in unconfirmed)
+        return f"assumed for {self.symbol}: {assumed} (state {', '.join(unconfirmed)} under [underlyings.{table}])"
 
 
 @cache

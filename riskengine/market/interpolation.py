@@ -44,8 +44,8 @@ def _slopes(width: Floats, chords: Floats) -> Floats:
         return np.vstack([chords, chords])
     # A parabola leans on the shorter step, which between expiries a day apart is mostly noise.
     short, long = np.minimum(width[:-1], width[1:]), np.maximum(width[:-1], width[1:])
-    lean = np.minimum(long, 4 * short) / (short + long)
-    share = np.where(width[:-1] <= width[1:], lean, 1 - lean)
+    weight = np.minimum(long, 4 * short) / (short + long)
+    share = np.where(width[:-1] <= width[1:], weight, 1 - weight)
     inner = share * chords[:-1] + (1 - share) * chords[1:]
     slopes = np.vstack([2 * chords[0] - inner[0], inner, 2 * chords[-1] - inner[-1]])
     before, after = np.vstack([chords[:1], chords]), np.vstack([chords, chords[-1:]])
@@ -59,21 +59,23 @@ class TermStructure:
     def __init__(self, sessions: Floats, variance: Floats) -> None:
         x, y = np.append(0.0, sessions), np.maximum.accumulate(np.append(0.0, variance))
         self._x, self._y = x, y
-        self._cubic = MonotoneCubic(*_refined(x, y)) if len(sessions) >= 3 else None
+        self._cubic = MonotoneCubic(*_refine_grid(x, y)) if len(sessions) >= 3 else None
         # The last two expiries may be days apart, so the forward variance is read over a longer stretch.
         since = 0.6 * x[-1]
-        self._onward = max((y[-1] - self._listed(since)) / (x[-1] - since), 0.25 * y[-1] / x[-1])
+        self._forward_variance = max((y[-1] - self._interpolate(since)) / (x[-1] - since), 0.25 * y[-1] / x[-1])
 
     def __call__(self, sessions: ArrayLike) -> Floats:
         """Past the last expiry, variance accrues as it did over the last 40% of the way there."""
         sessions = np.asarray(sessions, dtype=float)
-        return np.asarray(self._listed(sessions) + self._onward * np.maximum(sessions - self._x[-1], 0.0))
+        return np.asarray(
+            self._interpolate(sessions) + self._forward_variance * np.maximum(sessions - self._x[-1], 0.0)
+        )
 
-    def _listed(self, sessions: Floats) -> Floats:
+    def _interpolate(self, sessions: Floats) -> Floats:
         return self._cubic(sessions)[..., 0] if self._cubic else np.interp(sessions, self._x, self._y)
 
 
-def _refined(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def _refine_grid(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """More points between the given ones, from the average variance, which is smoother than the total."""
     clock = np.log(x + _CLOCK_START)
     average = MonotoneCubic(clock[1:], (y[1:] / x[1:])[:, None])

@@ -8,22 +8,22 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank, ratio
-from riskengine.market.calendar import Calendar, Days, as_days
+from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays, Texts, empty_texts, ratio
+from riskengine.market.calendar import Calendar, DateLike, as_days
 from riskengine.products.trades import Trades
 
 _DIVIDEND_RULES = ("previous", "current", "none")
 # A close that leaps this far and comes straight back, or that moves this much at all, may well be mistyped.
 _SPIKE, _HUGE_MOVE = 0.1, 0.25
-_BEYOND_BELIEF = np.log(1.8)
+_MAX_CREDIBLE_RETURN = np.log(1.8)
 _LONGEST_POSTPONEMENT = 8
 """After so many disrupted days ISDA's terms have the calculation agent set the level."""
-_SWALLOWED = 1e8
-_LIKE_A_SPLIT = ", like a split: record the split"
+_DIVIDEND_OVER_PRICE_MOVE = 1e8
+_SPLIT_ADVICE = ", like a split: record the split"
 
 
 @dataclass(frozen=True, eq=False)
-class Closes(Columns):
+class Closes(ParallelArrays):
     """An underlying's raw closes, oldest first. ``split`` is new shares for each old one."""
 
     date: Dates
@@ -35,7 +35,7 @@ class Closes(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Accrual(Columns):
+class Accrual(ParallelArrays):
     """What each contract has observed. The sums are NaN where ``fault`` says why they are unknown."""
 
     observations: Floats
@@ -47,7 +47,7 @@ class Accrual(Columns):
     """Each weighted by its own last level over the contract's first."""
     growth: Floats
     """The latest close over the first level, or 1 until there is a first level."""
-    awaited: Floats
+    missing_closes: Floats
     """The latest sessions of the period whose closes have not arrived."""
     postponed: Floats
     """The sessions by which disruptions have put off the last observation so far."""
@@ -73,7 +73,7 @@ class Accrual(Columns):
 def looks_like_split(log_return: Floats) -> Bools:
     """A move near 3-for-2, or beyond 9-for-5 in either direction, is more often a split than a market."""
     size = np.abs(log_return)
-    return np.asarray((size > _BEYOND_BELIEF) | (np.abs(size - np.log(1.5)) < 0.03))
+    return np.asarray((size > _MAX_CREDIBLE_RETURN) | (np.abs(size - np.log(1.5)) < 0.03))
 
 
 def _dividend_rule(trades: Trades) -> Ints:
@@ -110,8 +110,8 @@ class History:
 
         self._close = spread(np.where(closes.disrupted, np.nan, closes.close), np.nan)
         self._settlement = spread(closes.settlement, np.nan)
-        self._absent = np.isnan(spread(np.zeros(len(at)), np.nan))
-        self._undisrupted = np.flatnonzero(np.append(self._absent | ~np.isnan(self._close), True))
+        self._is_missing = np.isnan(spread(np.zeros(len(at)), np.nan))
+        self._undisrupted = np.flatnonzero(np.append(self._is_missing | ~np.isnan(self._close), True))
         self.disrupted = bool(len(at) and at[-1] == self._today and np.isnan(self._close[-1]))
         """Whether the latest session is."""
         self.disrupted_close = float(closes.close[-1]) if self.disrupted else np.nan
@@ -149,12 +149,12 @@ class History:
             return object.__getattribute__(self, name)
 
     @property
-    def awaited(self) -> int:
+    def missing_closes(self) -> int:
         """Sessions since the latest close."""
         return self._today - self._latest
 
     @property
-    def lateness(self) -> str:
+    def missing_closes_message(self) -> str:
         """The closes that are awaited, in words."""
         first, last = self.calendar.sessions[[min(self._latest + 1, self._today), self._today]]
         if self._latest < 0:
@@ -166,7 +166,7 @@ class History:
         """The latest good close, or NaN."""
         return float(self._close[self._good[-1]]) if len(self._good) else np.nan
 
-    def running(self) -> tuple[float, int, float]:
+    def running_totals(self) -> tuple[float, int, float]:
         """The day's log return, and the count and sum of squared returns since the first stored close."""
         traded = self.calendar.is_session(self.day) and len(self._good) > 1 and self._good[-1] == self._today
         last = float(self._returns[0, -1]) if traded else np.nan
@@ -179,33 +179,33 @@ class History:
         latest, today = self._good[-1:], np.array([self._today])
         return self._log_return(latest, self._close[latest], today, np.array([level]), _dividend_rule(trades))
 
-    def level(self, days: Days, at_settlement: Bools | bool = False) -> Floats:
+    def level(self, days: DateLike, at_settlement: Bools | bool = False) -> Floats:
         """The close, or the exchange's settlement price, of past days. NaN where there is none."""
-        at = self._clipped(days)
+        at = self._session_index(days)
         return np.where(at_settlement, self._settlement[at], self._close[at])
 
     def log_levels(self, days: Dates, dividends: str) -> Floats:
         """The running sum of returns under that rule for dividends. NaN on a day with no good close."""
-        at = self._clipped(days)
+        at = self._session_index(days)
         return (
             np.where(self.calendar.is_session(days), self._sums[_DIVIDEND_RULES.index(dividends), at], np.nan)
             + 0 * self._close[at]
         )
 
-    def splits_since(self, days: Days) -> Floats:
+    def splits_since(self, days: DateLike) -> Floats:
         """Shares today for each one held at the close of those days."""
-        return np.asarray(self._shares[-1] / self._shares[self._clipped(days)])
+        return np.asarray(self._shares[-1] / self._shares[self._session_index(days)])
 
     def unrecorded_splits(self, first: Dates, last: Dates) -> Texts:
         """For each period, a move in it that looks like a split and is not recorded as one, in words."""
-        found = blank(len(first))
-        self._name_moves(found, self._jumps, self._clipped(first), self._clipped(last), _LIKE_A_SPLIT)
+        found = empty_texts(len(first))
+        self._report_moves(found, self._jumps, self._session_index(first), self._session_index(last), _SPLIT_ADVICE)
         return found
 
-    def dividends(self, bought: Days, sold: Days) -> Floats:
+    def dividends(self, bought: DateLike, sold: DateLike) -> Floats:
         """Dividends on one share that is held from one close to another. A seller on the ex-date keeps that day's."""
-        at = self._clipped(bought)
-        return np.asarray((self._paid[self._clipped(sold)] - self._paid[at]) / self._shares[at])
+        at = self._session_index(bought)
+        return np.asarray((self._paid[self._session_index(sold)] - self._paid[at]) / self._shares[at])
 
     def accrue(self, trades: Trades) -> Accrual:
         """Each contract's returns from its first level to today, or to its last level."""
@@ -214,7 +214,7 @@ class History:
             self._accruals[trades] = self._accrue(trades)
         return self._accruals[trades]
 
-    def daily(self, trades: Trades, rows: Ints) -> tuple[Dates, Floats, Floats, Floats]:
+    def daily_returns(self, trades: Trades, rows: Ints) -> tuple[Dates, Floats, Floats, Floats]:
         """Some sessions, and for those of the contracts that have begun: each return, and its level before and after.
 
         The tables have a column for each session. A return is NaN where the contract observes none.
@@ -256,7 +256,7 @@ class History:
 
         settles = begun & (trades.last_level == "settlement") & (last == end)
         final = np.where(settles, self._settlement[upto], self._close[upto])
-        fault, caution = blank(len(trades)), blank(len(trades))
+        fault, caution = empty_texts(len(trades)), empty_texts(len(trades))
         opening = np.zeros(len(trades))
         rows = np.flatnonzero(begun & agreed)
         level = np.where(first == upto, final, self._close[first])[rows]
@@ -272,9 +272,9 @@ class History:
             level = self._close[latest]
             opening[rows] = self._log_return(start[rows], trades.first_level[rows], latest, level, rule[rows])
         else:
-            fault[rows] = self.lateness
+            fault[rows] = self.missing_closes_message
         for row in np.flatnonzero(np.abs(opening) > _SPIKE):
-            verdict = fault if abs(opening[row]) > _BEYOND_BELIEF else caution
+            verdict = fault if abs(opening[row]) > _MAX_CREDIBLE_RETURN else caution
             verdict[row] = (
                 f"the first return, from a first_level of {trades.first_level[row]:g}, is {np.expm1(opening[row]):+.0%}"
             )
@@ -298,12 +298,12 @@ class History:
                     f"{disrupted}, and so are the next {_LONGEST_POSTPONEMENT}: "
                     "give the calculation agent's level as the close of the last of them"
                 )
-        self._name_moves(fault, self._jumps, start, last, _LIKE_A_SPLIT)
-        self._name_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
+        self._report_moves(fault, self._jumps, start, last, _SPLIT_ADVICE)
+        self._report_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
         # Closes that are merely late can be waited for, but not those of a contract that has ended.
-        self._name_holes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
+        self._report_missing_closes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
         known = np.where(fault == "", 1.0, np.nan)
-        awaited = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
+        missing_closes = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
         squares, pending = np.maximum(squares, 0.0), opening * waiting
         base = np.where(agreed, trades.first_level * self._shares.take(start, mode="clip"), self._levels[first] * begun)
         growth = ratio(self._levels[self._good[-1:]].sum(), base, 1.0)
@@ -315,7 +315,7 @@ class History:
             pending=pending,
             weighted_squared_returns=weighted,
             growth=growth,
-            awaited=awaited,
+            missing_closes=missing_closes,
             postponed=(end - scheduled).astype(float),
             first_level_known=(begun | agreed).astype(float),
             first_level=np.where(base > 0, base / self._shares[-1], np.nan),
@@ -329,7 +329,7 @@ class History:
             caution=caution,
         )
 
-    def _name_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
+    def _report_moves(self, texts: Texts, moves: Ints, start: Ints, last: Ints, advice: str) -> None:
         if not len(moves):
             return
         first = np.append(moves, self._today + 1)[np.searchsorted(moves, start, side="right")]
@@ -338,12 +338,12 @@ class History:
             text = (
                 f"{self.symbol}'s close moves by {move:+.0%} on {date}{advice}, or list the day under confirmed_jumps"
             )
-            if move > _SWALLOWED:
+            if move > _DIVIDEND_OVER_PRICE_MOVE:
                 text = f"{self.symbol}'s dividend on {date} is more than its price: are they in the same unit?"
             texts[(first == at) & (first <= last)] = text
 
-    def _name_holes(self, fault: Texts, first: Ints, last: Ints) -> None:
-        holes = np.flatnonzero(self._absent)
+    def _report_missing_closes(self, fault: Texts, first: Ints, last: Ints) -> None:
+        holes = np.flatnonzero(self._is_missing)
         lower, upper = np.searchsorted(holes, first), np.searchsorted(holes, last, side="right")
         for row in np.flatnonzero(upper > lower):
             count = upper[row] - lower[row]
@@ -358,5 +358,5 @@ class History:
         # A dividend that swallows the whole price then shows as a jump, and is refused as one.
         return np.asarray(np.log(top / np.maximum(bottom, 1e-9 * top)))
 
-    def _clipped(self, days: Days) -> Ints:
+    def _session_index(self, days: DateLike) -> Ints:
         return np.asarray(np.minimum(np.maximum(self.calendar.index(days), 0), self._today))

@@ -61,7 +61,7 @@ class Smile:
         """Rolloos's historically adjusted smile (3.4), for an accrued sum of squared returns."""
         return Smile(self.weights, self.means, np.sqrt(self.vols**2 + accrued))
 
-    def scaled(self, factor: float) -> "Smile":
+    def stretch(self, factor: float) -> "Smile":
         """The smile with its log returns stretched by ``factor``, and the same forward."""
         vols = factor * self.vols
         means = factor * (self.means - 0.5 * self.vols**2) + 0.5 * vols**2
@@ -74,7 +74,7 @@ class Smile:
             ratio = total_variance / smile.total_variance
             if abs(ratio - 1) < 1e-12:
                 break
-            smile = smile.scaled(ratio**0.5)
+            smile = smile.stretch(ratio**0.5)
         return smile
 
 

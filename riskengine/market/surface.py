@@ -19,12 +19,12 @@ from riskengine.market.curve import Curve
 from riskengine.market.fitting.american import Carry
 from riskengine.market.fitting.forwards import NO_PARITY
 from riskengine.market.fitting.quotes import OVERNIGHT_SHARE, check_quoted, split_series
-from riskengine.market.fitting.slices import Rejected, Slice, fit_slices
+from riskengine.market.fitting.slices import RejectedExpiry, Slice, fit_slices
 from riskengine.market.fitting.tilt import tilt_smiles
 from riskengine.market.interpolation import MonotoneCubic, TermStructure
 from riskengine.market.smile import Smile
 
-__all__ = ["OVERNIGHT_SHARE", "Rejected", "Slice", "Surface", "build_surface"]
+__all__ = ["OVERNIGHT_SHARE", "RejectedExpiry", "Slice", "Surface", "build_surface"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Surface:
     date: dt.date
     slices: tuple[Slice, ...]
     """By sessions, then by root."""
-    rejected: tuple[Rejected, ...]
+    rejected: tuple[RejectedExpiry, ...]
     node_rows: tuple[int, ...]
     """Where the nodes are among the slices."""
 
@@ -68,8 +68,8 @@ class Surface:
         """The share of the total variance that lies beyond the quoted strikes or after the last node."""
         sessions = np.asarray(sessions, dtype=float)
         wings = np.interp(sessions, self.node_sessions, [node.extrapolated_share for node in self.nodes])
-        listed = self.total_variance(np.minimum(sessions, self.node_sessions[-1]))
-        return np.asarray(1 - (1 - wings) * ratio(listed, self.total_variance(sessions), 1.0))
+        quoted = self.total_variance(np.minimum(sessions, self.node_sessions[-1]))
+        return np.asarray(1 - (1 - wings) * ratio(quoted, self.total_variance(sessions), 1.0))
 
     def interpolate(self, values: Floats, sessions: ArrayLike) -> Floats:
         """Values with a row for each node, at other maturities: monotone cubic, and level outside."""
@@ -81,8 +81,8 @@ class Surface:
         if not sessions > 0:
             raise PricingError(f"sessions must be above zero for a smile, not {sessions}")
         variance = float(self.total_variance(sessions))
-        place = np.interp(_clock(sessions), _clock(self.node_sessions), np.arange(len(self.nodes)))
-        before, share = int(place), float(place % 1)
+        index = np.interp(_clock(sessions), _clock(self.node_sessions), np.arange(len(self.nodes)))
+        before, share = int(index), float(index % 1)
         early = self.nodes[before].smile.with_variance(variance)
         if share == 0:
             return early
@@ -90,21 +90,21 @@ class Surface:
         weights = np.append((1 - share) * early.weights, share * late.weights)
         return Smile(weights, np.append(early.means, late.means), np.append(early.vols, late.vols))
 
-    def tilted(self) -> Self:
+    def with_tilt(self) -> Self:
         """The surface with one vol point less for each 10% more of strike, levelling off in the wings.
 
         Its smiles have some negative weights: they serve for a sensitivity, and not as laws to draw from.
         """
-        years = np.array([listed.sessions for listed in self.slices]) / SESSIONS_IN_YEAR
-        smiles = tilt_smiles([listed.smile for listed in self.slices], years)
-        slices = (replace(listed, smile=smile) for listed, smile in zip(self.slices, smiles, strict=True))
+        years = np.array([slice_.sessions for slice_ in self.slices]) / SESSIONS_IN_YEAR
+        smiles = tilt_smiles([slice_.smile for slice_ in self.slices], years)
+        slices = (replace(slice_, smile=smile) for slice_, smile in zip(self.slices, smiles, strict=True))
         return replace(self, slices=tuple(slices))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that survive JSON exactly."""
         return {
             "date": self.date.isoformat(),
-            "slices": [_slice_to_dict(listed) for listed in self.slices],
+            "slices": [_slice_to_dict(slice_) for slice_ in self.slices],
             "rejected": [asdict(each) | {"expiry": each.expiry.isoformat()} for each in self.rejected],
             "node_rows": list(self.node_rows),
         }
@@ -114,8 +114,8 @@ class Surface:
         """The inverse of ``to_dict``."""
         return cls(
             dt.date.fromisoformat(stored["date"]),
-            tuple(_slice_from_dict(listed) for listed in stored["slices"]),
-            tuple(Rejected(**_dated(each)) for each in stored["rejected"]),
+            tuple(_slice_from_dict(slice_) for slice_ in stored["slices"]),
+            tuple(RejectedExpiry(**_parse_expiry(each)) for each in stored["rejected"]),
             tuple(stored["node_rows"]),
         )
 
@@ -153,40 +153,44 @@ def _choose_nodes(slices: Sequence[Slice]) -> tuple[int, ...]:
     A PM expiry goes before the AM one of its day. Beside sound slices, an estimate counts only if it
     lies outside their span and has a forward of its own.
     """
-    sound = [listed.sessions for listed in slices if not listed.flag]
-    first, last = min(sound, default=np.inf), max(sound, default=0.0)
-    day = np.ceil([listed.sessions for listed in slices])
-    variance = np.array([listed.smile.total_variance for listed in slices])
-    worth, previous = np.full(len(slices), -np.inf), np.full(len(slices), -1)
-    for row, listed in enumerate(slices):
-        if sound and listed.flag and (first <= listed.sessions <= last or NO_PARITY in listed.flag):
+    reliable = [slice_.sessions for slice_ in slices if not slice_.flag]
+    first, last = min(reliable, default=np.inf), max(reliable, default=0.0)
+    day = np.ceil([slice_.sessions for slice_ in slices])
+    variance = np.array([slice_.smile.total_variance for slice_ in slices])
+    score, previous = np.full(len(slices), -np.inf), np.full(len(slices), -1)
+    for row, slice_ in enumerate(slices):
+        if reliable and slice_.flag and (first <= slice_.sessions <= last or NO_PARITY in slice_.flag):
             continue
-        merit = (1 - listed.extrapolated_share) + 1e-4 * np.log1p(listed.quotes) + 0.5 * (not listed.am)
-        before = np.where((day < day[row]) & (variance <= variance[row]), worth, -np.inf)
+        merit = (1 - slice_.extrapolated_share) + 1e-4 * np.log1p(slice_.quotes) + 0.5 * (not slice_.am)
+        before = np.where((day < day[row]) & (variance <= variance[row]), score, -np.inf)
         if before.max() > 0:
             previous[row] = before.argmax()
-        worth[row] = max(before.max(), 0.0) + (1 + merit) * (0.01 if listed.flag else 1.0)
-    rows = [int(worth.argmax())]
+        score[row] = max(before.max(), 0.0) + (1 + merit) * (0.01 if slice_.flag else 1.0)
+    rows = [int(score.argmax())]
     while previous[rows[-1]] >= 0:
         rows.append(int(previous[rows[-1]]))
     return tuple(reversed(rows))
 
 
-def _slice_to_dict(listed: Slice) -> dict[str, Any]:
-    return {field.name: getattr(listed, field.name) for field in fields(listed)} | {
-        "expiry": listed.expiry.isoformat(),
-        "smile": {field.name: getattr(listed.smile, field.name).tolist() for field in fields(Smile)},
-        "carry": asdict(listed.carry) if listed.carry else None,
+def _slice_to_dict(slice_: Slice) -> dict[str, Any]:
+    return {field.name: getattr(slice_, field.name) for field in fields(slice_)} | {
+        "expiry": slice_.expiry.isoformat(),
+        "smile": {field.name: getattr(slice_.smile, field.name).tolist() for field in fields(Smile)},
+        "carry": asdict(slice_.carry) if slice_.carry else None,
     }
 
 
 def _slice_from_dict(stored: Mapping[str, Any]) -> Slice:
     smile = Smile(**{name: np.array(values) for name, values in stored["smile"].items()})
     carry = None
-    if held := stored["carry"]:
-        carry = Carry(held["interest"], held["dividends"], tuple((time, fall) for time, fall in held.get("drops", ())))
-    return Slice(**_dated({**stored, "smile": smile, "carry": carry}))
+    if stored_carry := stored["carry"]:
+        carry = Carry(
+            stored_carry["interest"],
+            stored_carry["dividends"],
+            tuple((time, fall) for time, fall in stored_carry.get("drops", ())),
+        )
+    return Slice(**_parse_expiry({**stored, "smile": smile, "carry": carry}))
 
 
-def _dated(stored: Mapping[str, Any]) -> dict[str, Any]:
+def _parse_expiry(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {**stored, "expiry": dt.date.fromisoformat(stored["expiry"])}

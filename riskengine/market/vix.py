@@ -11,7 +11,7 @@ from riskengine.market.calendar import Calendar, as_days
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.fitting.forwards import NO_PARITY
-from riskengine.market.fitting.quotes import CALL, PUT, Series, split_series
+from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries, split_series
 
 MINUTES_IN_YEAR = 525_600
 _MINUTES_IN_DAY = 1_440
@@ -38,7 +38,7 @@ def vix(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve) -> float:
 
 def _index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, only_standard: bool) -> float:
     now = (calendar.closing(day) + _LATE_CLOSE).replace(tzinfo=None)
-    sides: tuple[list[tuple[bool, float, float, Series]], ...] = ([], [])
+    sides: tuple[list[tuple[bool, float, float, OptionSeries]], ...] = ([], [])
     for series in split_series(chain, day, calendar):
         last = calendar.session(series.expiry)
         settles = calendar.opening(last) if series.am else calendar.closing(last)
@@ -79,8 +79,8 @@ def term_variance(strike: Floats, bid: Floats, ask: Floats, minutes: float, rate
     if not len(below):
         raise PricingError("no strike at or below the forward has both a call and a put")
     centre = below[-1]
-    puts = _until_two_gaps(np.arange(centre - 1, -1, -1), bid[PUT], ask[PUT])[::-1]
-    calls = _until_two_gaps(np.arange(centre + 1, len(strike)), bid[CALL], ask[CALL])
+    puts = _strikes_until_two_gaps(np.arange(centre - 1, -1, -1), bid[PUT], ask[PUT])[::-1]
+    calls = _strikes_until_two_gaps(np.arange(centre + 1, len(strike)), bid[CALL], ask[CALL])
     if not (len(puts) and len(calls)):
         raise PricingError(f"no out-of-the-money {'call' if len(puts) else 'put'} has a bid")
     used = strike[np.concatenate([puts, [centre], calls])]
@@ -98,7 +98,7 @@ def thirty_day_index(near: tuple[float, float], far: tuple[float, float]) -> flo
     return float(100 * np.sqrt(((1 - share) * near[0] * near[1] + share * far[0] * far[1]) / _TARGET))
 
 
-def _until_two_gaps(outwards: Ints, bid: Floats, ask: Floats) -> Ints:
+def _strikes_until_two_gaps(outwards: Ints, bid: Floats, ask: Floats) -> Ints:
     """The strikes with a bid, up to the first two in a row without. One with no offer is not listed."""
     outwards = outwards[(ask[outwards] > 0) & (ask[outwards] >= bid[outwards])]
     empty = bid[outwards] == 0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
+from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 from riskengine.errors import PricingError
 from riskengine.market.black import black, black_vega
 from riskengine.market.calendar import as_days
@@ -24,13 +24,13 @@ ASSUMED_SPREAD = 0.5
 
 _FIT_SPREAD = 0.2
 """The fit treats each point as a market this many vol points wide."""
-_WIDEST = 0.2
+_MAX_HALF_SPREAD = 0.2
 """The most that half a spread may be, as a share of the price."""
 _STRIKES_IN_A_DEVIATION = 5
 
 
 @dataclass(frozen=True, eq=False)
-class VolGrid(Columns):
+class VolGrid(ParallelArrays):
     """One day's points on one underlying. Each has a strike, a moneyness or a delta; what is not stated is NaN."""
 
     expiry: Dates
@@ -62,7 +62,7 @@ def grid_prices(
 
     ``past_yield`` is the last year's dividends over spot.
     """
-    grid = _one_family(grid.take(grid.expiry > as_days(day)))
+    grid = _choose_surface(grid.take(grid.expiry > as_days(day)))
     if not len(grid):
         raise PricingError(f"no maturity is after {day}")
     days = (grid.expiry - as_days(day)).astype(float)
@@ -76,30 +76,30 @@ def grid_prices(
         assumed.append("moneyness is taken to be of spot")
     if (np.isfinite(grid.delta) & (grid.basis == "")).any():
         assumed.append("deltas are taken to be forward deltas")
-    rows = np.flatnonzero(np.isfinite(strike) & _preferred(grid, strike, forward))
+    rows = np.flatnonzero(np.isfinite(strike) & _is_preferred(grid, strike, forward))
     if not len(rows):
         raise PricingError("no point has a strike")
     k, unit = np.log(strike / forward)[rows], (forward * discount)[rows]
     half_spread = 0.5 * _FIT_SPREAD / POINTS * np.sqrt(years[rows]) * black_vega(k, total_vol[rows])
     otm = black(k, total_vol[rows], k >= 0)
-    return _both_sides(grid.expiry[rows], strike[rows], k, otm, half_spread, unit, instrument), tuple(assumed)
+    return _calls_and_puts(grid.expiry[rows], strike[rows], k, otm, half_spread, unit, instrument), tuple(assumed)
 
 
 def indicative_chain(surface: Surface, instrument: Instrument) -> Chain:
     """Options at round strikes within the grid's reach, priced on its surface. They need not be listed."""
     parts = []
-    for listed in surface.slices:
-        strike = _round_strikes(listed)
-        k = np.log(strike / listed.forward)
-        years = (listed.expiry - surface.date).days / DAYS_IN_YEAR
-        half_spread = 0.5 * ASSUMED_SPREAD / POINTS * np.sqrt(years) * black_vega(k, listed.quoted_vol(strike))
-        expiry, unit = np.full(len(k), as_days(listed.expiry)), np.full(len(k), listed.forward * listed.discount_factor)
-        parts.append((expiry, strike, k, listed.smile.otm(k), half_spread, unit))
+    for slice_ in surface.slices:
+        strike = _round_strikes(slice_)
+        k = np.log(strike / slice_.forward)
+        years = (slice_.expiry - surface.date).days / DAYS_IN_YEAR
+        half_spread = 0.5 * ASSUMED_SPREAD / POINTS * np.sqrt(years) * black_vega(k, slice_.quoted_vol(strike))
+        expiry, unit = np.full(len(k), as_days(slice_.expiry)), np.full(len(k), slice_.forward * slice_.discount_factor)
+        parts.append((expiry, strike, k, slice_.smile.otm(k), half_spread, unit))
     expiry, strike, k, otm, half_spread, unit = map(np.concatenate, zip(*parts, strict=True))
-    return _both_sides(expiry, strike, k, otm, half_spread, unit, instrument)
+    return _calls_and_puts(expiry, strike, k, otm, half_spread, unit, instrument)
 
 
-def _one_family(grid: VolGrid) -> VolGrid:
+def _choose_surface(grid: VolGrid) -> VolGrid:
     """A file may hold two surfaces, one by strike and one by delta. Interleaved, they would make a jagged third."""
     by_delta = np.isfinite(grid.delta)
     others, counts = np.unique(grid.expiry[~by_delta], return_counts=True)
@@ -119,13 +119,13 @@ def _forwards(grid: VolGrid, years: Floats, rates: Floats, spot: float, past_yie
         counts = np.bincount(which[known], minlength=len(times))
         return times[counts > 0], np.bincount(which[known], values[known], len(times))[counts > 0] / counts[counts > 0]
 
-    stated_times, stated = by_maturity(grid.forward)
-    if len(stated) == len(times):
-        return stated[which], []
+    given_times, given = by_maturity(grid.forward)
+    if len(given) == len(times):
+        return given[which], []
     if np.isnan(spot):
         raise PricingError("it lacks forwards, and there is no spot or close to work them out from")
-    if len(stated):
-        carry = np.interp(years, stated_times, np.log(stated / spot) / stated_times)
+    if len(given):
+        carry = np.interp(years, given_times, np.log(given / spot) / given_times)
         return spot * np.exp(carry * years), ["the forwards that it lacks come from its others"]
     if np.isfinite(grid.rate).any():
         rates = np.interp(years, *by_maturity(grid.rate))
@@ -145,7 +145,7 @@ def _strikes(grid: VolGrid, forward: Floats, total_vol: Floats, spot_share: Floa
     return np.select([np.isfinite(grid.strike), np.isfinite(grid.moneyness)], [grid.strike, by_moneyness], by_delta)
 
 
-def _preferred(grid: VolGrid, strike: Floats, forward: Floats) -> Bools:
+def _is_preferred(grid: VolGrid, strike: Floats, forward: Floats) -> Bools:
     """All but the in-the-money points on a side of the forward where the maturity has out-of-the-money ones."""
     above = strike >= forward
     in_the_money = grid.type == np.where(above, "put", "call")
@@ -153,19 +153,19 @@ def _preferred(grid: VolGrid, strike: Floats, forward: Floats) -> Bools:
     return np.asarray(~in_the_money | ~np.isin(side, side[~in_the_money]))
 
 
-def _round_strikes(listed: Slice) -> Floats:
-    wanted = listed.forward * np.sqrt(listed.smile.total_variance) / _STRIKES_IN_A_DEVIATION
+def _round_strikes(slice_: Slice) -> Floats:
+    wanted = slice_.forward * np.sqrt(slice_.smile.total_variance) / _STRIKES_IN_A_DEVIATION
     steps = 10.0 ** np.floor(np.log10(wanted)) * np.array([1, 2.5, 5])
     step = steps[steps <= wanted * (1 + 1e-9)].max()
-    return np.asarray(step * np.arange(np.ceil(listed.lowest_strike / step), listed.highest_strike // step + 1))
+    return np.asarray(step * np.arange(np.ceil(slice_.lowest_strike / step), slice_.highest_strike // step + 1))
 
 
-def _both_sides(
+def _calls_and_puts(
     expiry: Dates, strike: Floats, k: Floats, otm: Floats, half_spread: Floats, unit: Floats, instrument: Instrument
 ) -> Chain:
     """From out-of-the-money prices in the units of ``black``. ``unit`` is the discounted forward."""
     mid = np.concatenate([otm + np.maximum(-np.expm1(k), 0.0), otm + np.maximum(np.expm1(k), 0.0)])
-    half_spread, unit, count = np.tile(np.minimum(half_spread, _WIDEST * otm), 2), np.tile(unit, 2), len(mid)
+    half_spread, unit, count = np.tile(np.minimum(half_spread, _MAX_HALF_SPREAD * otm), 2), np.tile(unit, 2), len(mid)
     return Chain(
         expiry=np.tile(expiry, 2),
         root=np.full(count, instrument.symbol, dtype=object),

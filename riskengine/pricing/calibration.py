@@ -12,8 +12,8 @@ from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
 from riskengine.pricing.heston import Heston
-from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
-from riskengine.pricing.vvix import vvix_misses
+from riskengine.pricing.heston_fit import MAX_CORRELATION, MAX_FIT_ERROR, FitTargets, minimize_squares
+from riskengine.pricing.vvix import vvix_residuals
 
 # Strikes, in standard deviations of the variance strike. Under skew both ends are near 3 delta.
 _STRIKES = np.array([-2.5, -1.9, -1.35, -0.85, -0.4, 0.0, 0.4, 0.8, 1.2])
@@ -21,8 +21,8 @@ _MATURITIES = (10, 630)
 _EXPIRY_RATIO = 1.25
 
 # The search runs over ln v0, ln κ, ln θ, σ and ρ.
-_LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -STEEPEST])
-_UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, STEEPEST])
+_LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -MAX_CORRELATION])
+_UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, MAX_CORRELATION])
 # Moving one of them by 1 from the first guess costs as much as this error in every volatility.
 _STIFFNESS = 5e-5 * np.array([1.0, 1.0, 1.0, 0.0, 1.0])
 
@@ -47,12 +47,12 @@ def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | N
     when there is one expiry, is settled by a slight pull toward a guess made from the surface alone.
     ``vvix`` is a VIX chain's at a month, or at one and three, as decimals. It draws the model's toward it.
     """
-    nodes = spread_out(surface.nodes, "Heston", _MATURITIES, _EXPIRY_RATIO)
+    nodes = choose_expiries(surface.nodes, "Heston", _MATURITIES, _EXPIRY_RATIO)
     years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
     variances = np.array([node.smile.total_variance for node in nodes])
-    k = np.array([_listed_strikes(node) for node in nodes])
+    k = np.array([_fit_strikes(node) for node in nodes])
     prices = np.array([node.smile.otm(row) for node, row in zip(nodes, k, strict=True)])
-    targets = Targets(years, k, prices, variances)
+    targets = FitTargets(years, k, prices, variances)
     edges = np.log(np.concatenate([years[:1] / _EXPIRY_RATIO, years, years[-1:] * _EXPIRY_RATIO]))
     shares = edges[2:] - edges[:-2]
     weights = np.sqrt(shares / shares.sum() / len(_STRIKES))[:, None]
@@ -64,15 +64,15 @@ def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | N
         errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
         rmse = float(np.linalg.norm(weights * errors))
         level = float(np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years)))
-        if rmse <= WORST_FIT * level:
+        if rmse <= MAX_FIT_ERROR * level:
             return Calibration(model, 100 * rmse, 100 * float(np.abs(errors).max()), len(nodes))
     raise PricingError(
         f"Heston does not fit the surface: it misses by {100 * rmse:.1f} vol points, "
-        f"over {WORST_FIT:.0%} of the volatility"
+        f"over {MAX_FIT_ERROR:.0%} of the volatility"
     )
 
 
-def spread_out(nodes: Sequence[Slice], model_name: str, maturities: tuple[int, int], apart: float) -> list[Slice]:
+def choose_expiries(nodes: Sequence[Slice], model_name: str, maturities: tuple[int, int], apart: float) -> list[Slice]:
     """Expiries each ``apart`` times the one before or more. ``maturities`` gives way if it holds only one."""
     usable = sorted((node for node in nodes if node.sessions >= 1), key=lambda node: node.sessions)
     if not usable:
@@ -85,14 +85,14 @@ def spread_out(nodes: Sequence[Slice], model_name: str, maturities: tuple[int, i
     return chosen[::-1]
 
 
-def _listed_strikes(node: Slice) -> Floats:
+def _fit_strikes(node: Slice) -> Floats:
     """``_STRIKES`` as ln(strike / forward), kept to the range in which the smile rests on quotes."""
     k = _STRIKES * np.sqrt(node.smile.total_variance)
     lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
 
-def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvix: ArrayLike | None) -> Heston:
+def _search(targets: FitTargets, weights: Floats, first: Heston, guess: Heston, vvix: ArrayLike | None) -> Heston:
     anchor = _coordinates(guess)
     level = np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years))
 
@@ -102,7 +102,7 @@ def _search(targets: Targets, weights: Floats, first: Heston, guess: Heston, vvi
         misses = [errors.reshape(len(points), -1), _STIFFNESS * (points - anchor)]
         if vvix is not None:
             v0, kappa, theta, sigma, _ = parameters.T
-            misses.append(level * vvix_misses(vvix, v0, kappa, theta, sigma, 0.0))
+            misses.append(level * vvix_residuals(vvix, v0, kappa, theta, sigma, 0.0))
         return np.hstack(misses)
 
     point = minimize_squares(residuals, _coordinates(first), (_LOWER, _UPPER))

@@ -56,7 +56,7 @@ def displaced_lognormal(
     and the at-the-money ratios of the paper are infinite; those returned hedge the level alone.
     """
     inputs = (variance, volatility, accrued, swap_accrued, strike, on_variance, call)
-    return OptionValue(*_in_blocks(lambda options: [options.price(), *options.ratios()], 3, inputs))
+    return OptionValue(*_compute_in_blocks(lambda options: [options.price(), *options.ratios()], 3, inputs))
 
 
 def displaced_lognormal_price(
@@ -71,10 +71,10 @@ def displaced_lognormal_price(
 ) -> Floats:
     """The price of `displaced_lognormal` without its hedge ratios, for large arrays."""
     inputs = (variance, volatility, accrued, swap_accrued, strike, on_variance, call)
-    return _in_blocks(lambda options: [options.price()], 1, inputs)[0]
+    return _compute_in_blocks(lambda options: [options.price()], 1, inputs)[0]
 
 
-class _Options:
+class _OptionBlock:
     """A block of options. Index j of ``d`` and ``exercised`` is the law weighted by X^(2−j) (3.4)."""
 
     def __init__(
@@ -163,8 +163,8 @@ class _Options:
         return np.asarray(self.exercised[j][rows] * total / mass)
 
 
-def _in_blocks(
-    compute: Callable[[_Options], list[Floats]], outputs: int, inputs: tuple[ArrayLike, ...]
+def _compute_in_blocks(
+    compute: Callable[[_OptionBlock], list[Floats]], outputs: int, inputs: tuple[ArrayLike, ...]
 ) -> list[Floats]:
     arrays = [np.asarray(value, dtype=float) for value in inputs[:5]]
     arrays += [np.asarray(flag, dtype=bool) for flag in inputs[5:]]
@@ -173,20 +173,20 @@ def _in_blocks(
     done = 0
     for block in np.nditer(arrays, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_BLOCK):
         size = len(block[0])
-        results[:, done : done + size] = compute(_Options(*block))
+        results[:, done : done + size] = compute(_OptionBlock(*block))
         done += size
     return [result.reshape(shape) for result in results]
 
 
 def _check(variance: Floats, volatility: Floats, accrued: Floats, swap_accrued: Floats, strike: Floats) -> None:
-    named = {
+    arguments = {
         "variance": variance,
         "volatility": volatility,
         "accrued": accrued,
         "swap_accrued": swap_accrued,
         "strike": strike,
     }
-    for name, values in named.items():
+    for name, values in arguments.items():
         if (wrong := (values < 0) | (values == np.inf)).any():
             raise PricingError(f"{name} must be zero or more, not {values[wrong][0]}")
     square = volatility**2

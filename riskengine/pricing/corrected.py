@@ -12,8 +12,8 @@ from riskengine.errors import PricingError
 from riskengine.market.black import normal_density
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.smile import Smile
-from riskengine.pricing.heston import Heston, not_negative
-from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT, Targets, minimize_squares
+from riskengine.pricing.heston import Heston, require_non_negative
+from riskengine.pricing.heston_fit import MAX_CORRELATION, MAX_FIT_ERROR, FitTargets, minimize_squares
 from riskengine.pricing.laplace import volatility_swap
 from riskengine.pricing.rolloos import zero_vanna_vol
 
@@ -22,10 +22,10 @@ _NODES = _STEP * (np.arange(80) + 0.5)
 
 # In standard deviations of the variance strike. The put wing tells skew from volatility of volatility.
 _STRIKES = np.linspace(-4.0, 1.4, 9)
-_LEAST_VEGA = float(normal_density(2.75))
+_MIN_VEGA = float(normal_density(2.75))
 # A smile with little skew leaves κT open. Moving it by a factor of e costs as much as this relative error.
 _USUAL_REVERSION, _STIFFNESS = 3.0, 2e-4
-_INDEX_LIKE = (0.0, 1.5, 1.3, -1.0)
+_EQUITY_INDEX_START = (0.0, 1.5, 1.3, -1.0)
 
 
 def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
@@ -34,7 +34,7 @@ def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike 
     No one model fits every expiry, so the gap is that of `smile_model`. It is taken as a share of
     √(accrued + variance to come), at the same share of that sum accrued.
     """
-    accrued = not_negative("accrued", accrued)
+    accrued = require_non_negative("accrued", accrued)
     remaining = smile.total_variance
     if remaining <= 0 or model.total_variance(years) == 0:
         return zero_vanna_vol(smile, accrued)
@@ -53,9 +53,9 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
         raise PricingError("years and the smile's variance must be above zero for a fit")
     average = smile.total_variance / years
     k = _STRIKES * np.sqrt(smile.total_variance)
-    targets = Targets(np.array([years]), k[None], smile.otm(k)[None], np.array([smile.total_variance]))
+    targets = FitTargets(np.array([years]), k[None], smile.otm(k)[None], np.array([smile.total_variance]))
     # Far out, a quote says little about volatility.
-    weights = np.minimum(targets.vegas / (_LEAST_VEGA * np.sqrt(years) * np.exp(k)), 1.0)
+    weights = np.minimum(targets.vegas / (_MIN_VEGA * np.sqrt(years) * np.exp(k)), 1.0)
     weights /= np.linalg.norm(weights) * np.sqrt(average)
     today = model.v0 * years / model.total_variance(years)
 
@@ -66,7 +66,7 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
         memory = -np.expm1(-reversion) / reversion
         theta = level * np.maximum((1 - memory * today) / (1 - memory), 1e-3)
         sigma = width * np.sqrt(average / years) * reversion / (1 - memory)
-        return np.array([level * today, reversion / years, theta, sigma, STEEPEST * np.tanh(skew)]).T
+        return np.array([level * today, reversion / years, theta, sigma, MAX_CORRELATION * np.tanh(skew)]).T
 
     def residuals(points: Floats) -> Floats:
         errors = (weights * targets.errors(parameters(points)))[:, 0]
@@ -75,10 +75,10 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
     # The search can have two minima. It starts from the surface's model if that fits better than an index's.
     turns = model.kappa * years
     width = model.sigma * np.sqrt(years / average) * (turns + np.expm1(-turns)) / turns**2
-    skew = np.arctanh(np.clip(model.rho / STEEPEST, -0.99, 0.99))
-    starts = np.array([_INDEX_LIKE, [0.0, np.log(turns / _USUAL_REVERSION), width, skew]])
+    skew = np.arctanh(np.clip(model.rho / MAX_CORRELATION, -0.99, 0.99))
+    starts = np.array([_EQUITY_INDEX_START, [0.0, np.log(turns / _USUAL_REVERSION), width, skew]])
     point = minimize_squares(residuals, starts[np.argmin(np.square(residuals(starts)).sum(axis=1))])
-    if not np.linalg.norm(residuals(point[None])) <= WORST_FIT:
+    if not np.linalg.norm(residuals(point[None])) <= MAX_FIT_ERROR:
         raise PricingError(f"Heston does not fit the smile at {years * SESSIONS_IN_YEAR:.0f} trading days")
     v0, kappa, theta, sigma, rho = parameters(point[None])[0].tolist()
     # The search may cross σ = 0, which only turns the correlation round.

@@ -150,13 +150,13 @@ def riccati(s: Numbers, reversion: ArrayLike, sigma: ArrayLike, years: ArrayLike
 
 def period(years: ArrayLike, start: ArrayLike = 0.0) -> tuple[Floats, Floats]:
     """The length and the start of a period that ends ``years`` from today, once both are checked."""
-    years, start = not_negative("years", years), not_negative("start", start)
+    years, start = require_non_negative("years", years), require_non_negative("start", start)
     if np.any(start > years):
         raise PricingError("start must not come after years, the end of the period")
     return years - start, start
 
 
-def not_negative(name: str, values: ArrayLike) -> Floats:
+def require_non_negative(name: str, values: ArrayLike) -> Floats:
     """The values as an array, refused by name unless all are finite and zero or more."""
     values = np.asarray(values, dtype=float)
     wrong = ~(np.isfinite(values) & (values >= 0))

@@ -12,19 +12,19 @@ from riskengine.errors import PricingError
 from riskengine.market.black import black, black_vega, implied_total_vol
 from riskengine.pricing.heston import riccati
 
-WORST_FIT = 0.15
+MAX_FIT_ERROR = 0.15
 """The root mean square error, as a share of the volatility, past which a fit is refused."""
-STEEPEST = 0.96
+MAX_CORRELATION = 0.96
 """The largest correlation, of either sign, for which the integrand dies out along both paths."""
 
 _STEP = 0.14
 _NODES = _STEP * (np.arange(48) + 0.5)
 _TILT = np.array([[-0.25], [0.25]])
 _BUMP = 1e-6
-_CLOSE_ENOUGH: dict[str, Any] = {"ftol": 1e-5, "xtol": 1e-5, "gtol": 1e-14}
+_TOLERANCES: dict[str, Any] = {"ftol": 1e-5, "xtol": 1e-5, "gtol": 1e-14}
 
 
-class Targets:
+class FitTargets:
     """Out-of-the-money prices, a row for each expiry, set up so that pricing them again is cheap.
 
     A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry
@@ -75,10 +75,10 @@ def minimize_squares(
 
     if bounds:
         return np.asarray(
-            least_squares(misses, first, jacobian, bounds=bounds, x_scale=1.0, max_nfev=200, **_CLOSE_ENOUGH).x
+            least_squares(misses, first, jacobian, bounds=bounds, x_scale=1.0, max_nfev=200, **_TOLERANCES).x
         )
     # MINPACK directly, since the checks around it in ``least_squares`` cost a third of a smile's fit.
     scales = np.ones(len(first))
     return np.asarray(
-        leastsq(misses, first, Dfun=jacobian, full_output=True, diag=scales, maxfev=200, **_CLOSE_ENOUGH)[0]
+        leastsq(misses, first, Dfun=jacobian, full_output=True, diag=scales, maxfev=200, **_TOLERANCES)[0]
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
-from riskengine.pricing.heston import not_negative
+from riskengine.pricing.heston import require_non_negative
 
 
 def jump_correction(intensity: ArrayLike, mean: ArrayLike, deviation: ArrayLike) -> Floats:
@@ -17,18 +17,18 @@ def jump_correction(intensity: ArrayLike, mean: ArrayLike, deviation: ArrayLike)
 
     It is positive when jumps are mostly down.
     """
-    intensity, mean, deviation = _checked(intensity, mean, deviation)
+    intensity, mean, deviation = _check_parameters(intensity, mean, deviation)
     return np.asarray(intensity * (mean**2 + deviation**2 + 2 * (mean - np.expm1(mean + 0.5 * deviation**2))))
 
 
 def cubic_jump_correction(intensity: ArrayLike, mean: ArrayLike, deviation: ArrayLike) -> Floats:
     """The leading term of `jump_correction`, −λα(α² + 3δ²)/3: a third of the jumps' third moment."""
-    intensity, mean, deviation = _checked(intensity, mean, deviation)
+    intensity, mean, deviation = _check_parameters(intensity, mean, deviation)
     return np.asarray(-intensity * mean * (mean**2 + 3 * deviation**2) / 3)
 
 
-def _checked(intensity: ArrayLike, mean: ArrayLike, deviation: ArrayLike) -> tuple[Floats, Floats, Floats]:
+def _check_parameters(intensity: ArrayLike, mean: ArrayLike, deviation: ArrayLike) -> tuple[Floats, Floats, Floats]:
     mean = np.asarray(mean, dtype=float)
     if not np.isfinite(mean).all():
         raise PricingError("mean, the average log of a jump, must be finite")
-    return not_negative("intensity", intensity), mean, not_negative("deviation", deviation)
+    return require_non_negative("intensity", intensity), mean, require_non_negative("deviation", deviation)

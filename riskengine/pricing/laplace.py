@@ -15,7 +15,7 @@ from scipy.special import wofz
 
 from riskengine.arrays import Bools, Floats
 from riskengine.errors import PricingError
-from riskengine.pricing.heston import Heston, Numbers, not_negative, period
+from riskengine.pricing.heston import Heston, Numbers, period, require_non_negative
 
 _CHUNK = 512
 # The trapezoid rule in ln(s × mean variance), with steps that grow from 0.5 toward both tails.
@@ -49,28 +49,28 @@ class Sensitivities:
 
 def volatility_swap(model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, start: ArrayLike = 0.0) -> Floats:
     """E √(accrued + V), by Gatheral's (63)."""
-    return _in_chunks(_volatility_swap, model, years, start, not_negative("accrued", accrued))
+    return _compute_in_chunks(_volatility_swap, model, years, start, require_non_negative("accrued", accrued))
 
 
 def variance_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_variance: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
     """E (accrued + V − strike_variance)⁺."""
-    hurdle = not_negative("strike_variance", strike_variance) - not_negative("accrued", accrued)
-    return _in_chunks(_variance_call, model, years, start, hurdle)
+    hurdle = require_non_negative("strike_variance", strike_variance) - require_non_negative("accrued", accrued)
+    return _compute_in_chunks(_variance_call, model, years, start, hurdle)
 
 
 def volatility_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_vol: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
     """E (√(accrued + V) − strike_vol)⁺."""
-    terms = not_negative("accrued", accrued), not_negative("strike_vol", strike_vol)
-    return _in_chunks(_volatility_call, model, years, start, *terms)
+    terms = require_non_negative("accrued", accrued), require_non_negative("strike_vol", strike_vol)
+    return _compute_in_chunks(_volatility_call, model, years, start, *terms)
 
 
 def convexity_adjustment(model: Heston, years: ArrayLike) -> Floats:
     """The variance strike less the volatility strike of a fresh swap, as an annualized decimal."""
-    years = not_negative("years", years)
+    years = require_non_negative("years", years)
     gap = np.sqrt(model.total_variance(years)) - volatility_swap(model, years)
     return np.asarray(gap / np.sqrt(np.where(years > 0, years, 1.0)))
 
@@ -95,7 +95,7 @@ def sensitivities(value: Callable[[Heston], ArrayLike], model: Heston) -> Sensit
     return Sensitivities(slope("v0", 1e-3), slope("kappa", 0.1), slope("theta", 1e-3), slope("sigma", 0.1))
 
 
-def _in_chunks(
+def _compute_in_chunks(
     formula: Callable[..., Floats], model: Heston, years: ArrayLike, start: ArrayLike, *terms: Floats
 ) -> Floats:
     """A formula of flat arrays, applied a few trades at a time so that its nodes stay in the cache."""
@@ -123,7 +123,7 @@ def _volatility_swap(model: Heston, years: Floats, start: Floats, accrued: Float
 def _variance_call(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> Floats:
     """The put on V struck at ``hurdle`` is the inverse transform of E e^(−sV) / s²."""
     rows, crossing = _saddle(model, years, start, hurdle)
-    s, terms = _along_ray(model, years[rows], start[rows], hurdle[rows], crossing)
+    s, terms = _ray_terms(model, years[rows], start[rows], hurdle[rows], crossing)
     put = np.zeros(len(years))
     put[rows] = (terms / s**2).imag.sum(axis=1)
     return np.asarray(np.maximum(model.total_variance(years, start) - hurdle + np.maximum(put, 0.0), 0.0))
@@ -136,7 +136,7 @@ def _volatility_call(model: Heston, years: Floats, start: Floats, accrued: Float
     """
     hurdle = strike**2 - accrued
     rows, crossing = _saddle(model, years, start, hurdle)
-    s, terms = _along_ray(model, years[rows], start[rows], hurdle[rows], crossing)
+    s, terms = _ray_terms(model, years[rows], start[rows], hurdle[rows], crossing)
     root = np.sqrt(s)
     ray = -0.5 * np.sqrt(np.pi) * (terms * wofz(strike[rows, None] * root) / (s * root)).real.sum(axis=1)
     s = crossing[:, None] * (1 + _TAIL) ** 2
@@ -167,7 +167,7 @@ def _saddle(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> tupl
     return alive, (np.exp(log_rate) / hurdle)[alive]
 
 
-def _along_ray(
+def _ray_terms(
     model: Heston, years: Floats, start: Floats, hurdle: Floats, crossing: Floats
 ) -> tuple[Numbers, Numbers]:
     """The nodes s of the upper half of Bromwich's path, and e^(s hurdle) E e^(−sV) ds / π at each."""

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.pricing.heston import Heston, not_negative
+from riskengine.pricing.heston import Heston, require_non_negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,12 @@ def value(
     V is the integral of the variance, or with ``daily`` the sum of squared daily log returns. The payoff gets
     one total variance for each path, and may return a row for each of several contracts.
     """
-    days = int(not_negative("returns", returns) + not_negative("wait", wait))
+    days = int(require_non_negative("returns", returns) + require_non_negative("wait", wait))
     if paths < 2:
         raise PricingError(f"paths must be 2 or more for a standard error, not {paths}")
     # The scheme leaves out the variance's wandering within a step, which matters only over a few steps.
     split = math.ceil(40 / max(returns, 1))
-    total = np.full(paths, not_negative("accrued", accrued))
+    total = np.full(paths, require_non_negative("accrued", accrued))
     day_return = np.zeros(paths)
     moves = _moves(model, days / SESSIONS_IN_YEAR, days * split, paths, seed)
     for step, (log_return, integral, _) in enumerate(moves, start=1):
@@ -91,7 +91,7 @@ def daily_moves(model: Heston, days: int, paths: int, seed: int) -> Iterator[tup
 def _moves(model: Heston, years: float, steps: int, paths: int, seed: int) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each step: the forward's log return, the integral of the variance, and the variance at its end."""
     for name, number in (("years", years), ("steps", steps), ("paths", paths), ("seed", seed)):
-        not_negative(name, number)
+        require_non_negative(name, number)
     if years > 0 and steps == 0:
         raise PricingError("steps must be 1 or more, not 0")
     random = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
-from riskengine.pricing.heston import Heston, not_negative, period
+from riskengine.pricing.heston import Heston, period, require_non_negative
 from riskengine.pricing.laplace import Sensitivities
 
 
@@ -42,7 +42,7 @@ def solve(
     the paper leaves out.
     """
     length = float(period(years, start)[0])
-    not_negative("accrued", accrued)
+    require_non_negative("accrued", accrued)
     if points < 10:
         raise PricingError(f"points must be 10 or more, not {points}")
     if length == 0:
@@ -78,14 +78,14 @@ def _grid(model: Heston, years: float, start: float, points: int) -> tuple[Float
     highest = 1.5 * level + 8 * np.sqrt(level * tail) + 14 * tail
     mean = float(model.total_variance(years, start))
 
-    def stretched(scale: float, end: float, count: int) -> Floats:
+    def sinh_grid(scale: float, end: float, count: int) -> Floats:
         return np.asarray(scale * np.sinh(np.linspace(0, np.arcsinh(end / scale), count)))
 
     # The more the tail outweighs the level, the more of the law lies close to zero.
     closeness = level / (level + tail)
     return (
-        stretched(0.5 * closeness**2 * level, highest, points),
-        stretched(closeness**2 * mean, 0.7 * highest * (years - start), 4 * points),
+        sinh_grid(0.5 * closeness**2 * level, highest, points),
+        sinh_grid(closeness**2 * mean, 0.7 * highest * (years - start), 4 * points),
     )
 
 

@@ -11,7 +11,7 @@ from scipy.special import erfcx, log_ndtr, ndtr
 from riskengine.arrays import Floats, ratio
 from riskengine.errors import PricingError
 from riskengine.market.smile import Smile
-from riskengine.pricing.heston import not_negative
+from riskengine.pricing.heston import require_non_negative
 
 
 def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
@@ -20,7 +20,7 @@ def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
     That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth
     ½ − e^(−k) N(−Σ) of its strike there, so Newton's method finds Σ with no implied volatility inside it.
     """
-    accrued = not_negative("accrued", accrued)
+    accrued = require_non_negative("accrued", accrued)
     vols = np.maximum(np.sqrt(smile.vols**2 + accrued[..., None]), 1e-100)
     vol = np.sqrt(max(smile.total_variance, 0.0) + accrued)
     for _ in range(50):

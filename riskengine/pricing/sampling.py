@@ -6,7 +6,7 @@ from scipy.special import gammaln
 
 from riskengine.arrays import Floats, ratio
 from riskengine.errors import PricingError
-from riskengine.pricing.heston import not_negative
+from riskengine.pricing.heston import require_non_negative
 
 
 def sampled_volatility(
@@ -30,8 +30,8 @@ def sampled_volatility(
     variance to first order: days weigh unevenly, and a large return moves the variance that follows it.
     ``correlation`` is that ρ, between spot and variance. The default suits an equity index.
     """
-    accrued, remaining = not_negative("accrued", accrued), not_negative("remaining", remaining)
-    volatility, returns = not_negative("volatility", volatility), not_negative("returns", returns)
+    accrued, remaining = require_non_negative("accrued", accrued), require_non_negative("remaining", remaining)
+    volatility, returns = require_non_negative("volatility", volatility), require_non_negative("returns", returns)
     if not abs(correlation) <= 1:
         raise PricingError(f"correlation must be between -1 and 1, not {correlation}")
     floor = np.sqrt(accrued)

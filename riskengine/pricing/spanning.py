@@ -60,13 +60,13 @@ def option_payoffs(strikes: ArrayLike, call: ArrayLike, spot: ArrayLike) -> Floa
 
 def log_contract(forward: float) -> Payoff:
     """ln(S/F). Total variance is worth −2 of these (section 12.1)."""
-    positive("forward", forward)
+    require_positive("forward", forward)
     return lambda spot: np.log(spot / forward)
 
 
 def amortizing_call(strike: float) -> Payoff:
     """(S − strike)⁺ / S, which has a kink at the strike."""
-    positive("strike", strike)
+    require_positive("strike", strike)
     return lambda spot: np.maximum(1 - strike / spot, 0.0)
 
 
@@ -76,7 +76,7 @@ def european_value(payoff: Payoff, smile: Smile, forward: float, kinks: ArrayLik
     That form needs no derivative of the payoff. Panels are halved until they agree, which finds kinks
     and jumps; name the spots of a feature narrower than a tenth of a standard deviation in ``kinks``.
     """
-    positive("forward", forward)
+    require_positive("forward", forward)
     if not np.all(smile.vols > 0):
         raise PricingError("the smile has no variance left, so it has no density")
 
@@ -87,8 +87,8 @@ def european_value(payoff: Payoff, smile: Smile, forward: float, kinks: ArrayLik
 
     steps = np.linspace(-12.0, 12.0, 25)
     edges = (smile.means - 0.5 * smile.vols**2)[:, None] + smile.vols[:, None] * steps
-    named = np.log(positive("kinks", kinks) / forward)
-    edges = np.union1d(edges, np.clip(named, edges.min(), edges.max()))
+    log_kinks = np.log(require_positive("kinks", kinks) / forward)
+    edges = np.union1d(edges, np.clip(log_kinks, edges.min(), edges.max()))
     low, high = edges[:-1], edges[1:]
     coarse = integrals(low, high)
     total, tolerance = 0.0, 1e-13 * np.abs(coarse).sum()
@@ -112,7 +112,7 @@ def piecewise_linear_weights(nodes: ArrayLike, values: ArrayLike) -> Floats:
     Each is the change of slope there. The two outer nodes only set the slopes of the wings. ``values``
     may have leading axes. Puts and calls serve alike, and differ by forwards and cash.
     """
-    return np.diff(np.diff(np.asarray(values, dtype=float)) / np.diff(ascending("nodes", nodes)))
+    return np.diff(np.diff(np.asarray(values, dtype=float)) / np.diff(require_ascending("nodes", nodes)))
 
 
 def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, end_step: float | None = None) -> Strip:
@@ -121,9 +121,9 @@ def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, e
     It also does so ``end_step`` beyond the outer strikes: by default their own spacing, and on the left
     at most half the way to zero. Between strikes it overpays a convex payoff.
     """
-    strikes = ascending("strikes", strikes)
-    positive("forward", forward)
-    below, above = np.diff(strikes)[[0, -1]] if end_step is None else positive("end_step", [end_step] * 2)
+    strikes = require_ascending("strikes", strikes)
+    require_positive("forward", forward)
+    below, above = np.diff(strikes)[[0, -1]] if end_step is None else require_positive("end_step", [end_step] * 2)
     nodes = np.concatenate([[max(strikes[0] - below, 0.5 * strikes[0])], strikes, [strikes[-1] + above]])
     values = _evaluate(payoff, nodes)
     # The forwards and the cash are the one straight piece on which no option pays.
@@ -141,7 +141,7 @@ def variance_over_d2(smile: Smile) -> float:
     """
     z = np.linspace(-7.0, 7.0, 561)
     # d2 falls as the strike rises, so bisection finds each strike. It runs in asinh(k), to suit both wings.
-    scale = np.sqrt(positive("the smile's total variance", smile.total_variance))
+    scale = np.sqrt(require_positive("the smile's total variance", smile.total_variance))
     low, high = np.full(z.shape, -8.0), np.full(z.shape, 8.0)
     for _ in range(40):
         middle = 0.5 * (low + high)
@@ -155,7 +155,7 @@ def variance_over_d2(smile: Smile) -> float:
     return float((z[1] - z[0]) * normal_density(z) @ vol**2)
 
 
-def positive(name: str, values: ArrayLike) -> Floats:
+def require_positive(name: str, values: ArrayLike) -> Floats:
     """The values as an array, refused by name unless all are finite and above zero."""
     values = np.asarray(values, dtype=float)
     if (wrong := ~(np.isfinite(values) & (values > 0))).any():
@@ -163,9 +163,9 @@ def positive(name: str, values: ArrayLike) -> Floats:
     return values
 
 
-def ascending(name: str, strikes: ArrayLike) -> Floats:
+def require_ascending(name: str, strikes: ArrayLike) -> Floats:
     """The strikes as an array, refused by name unless there are two or more in rising order."""
-    strikes = positive(name, strikes)
+    strikes = require_positive(name, strikes)
     if strikes.ndim != 1 or len(strikes) < 2 or np.any(np.diff(strikes) <= 0):
         raise PricingError(f"{name} must be two or more different levels in rising order")
     return strikes

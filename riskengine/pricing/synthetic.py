@@ -17,8 +17,8 @@ from riskengine.arrays import Floats
 from riskengine.errors import PricingError
 from riskengine.market.black import black_vega, normal_density
 from riskengine.market.smile import Smile
-from riskengine.pricing.heston import not_negative
-from riskengine.pricing.spanning import Strip, ascending, piecewise_linear_strip, positive
+from riskengine.pricing.heston import require_non_negative
+from riskengine.pricing.spanning import Strip, piecewise_linear_strip, require_ascending, require_positive
 
 STRADDLES = float(np.sqrt(np.pi / 2))
 """A fresh volatility swap holds this many straddles struck at the forward, divided by the forward (2.6)."""
@@ -30,7 +30,7 @@ def volatility_swap(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
     It is exact when volatility is independent of the spot, and its error is of second order in their
     correlation.
     """
-    variances = smile.vols**2 + not_negative("accrued", accrued)[..., None]
+    variances = smile.vols**2 + require_non_negative("accrued", accrued)[..., None]
     return np.asarray(volatility_payoff(smile.means, variances) @ smile.weights)
 
 
@@ -52,8 +52,8 @@ def volatility_holdings(strikes: ArrayLike, forward: float, accrued: ArrayLike =
 
     A seasoned swap also holds √accrued in cash. A fresh one also holds `STRADDLES` / forward straddles.
     """
-    strikes = positive("strikes", strikes)
-    power, growth, score, vol = _powers(np.log(strikes / positive("forward", forward)), accrued)
+    strikes = require_positive("strikes", strikes)
+    power, growth, score, vol = _powers(np.log(strikes / require_positive("forward", forward)), accrued)
     smoothed_straddle = np.where(np.asarray(accrued)[..., None] > 0, 2 * normal_density(score) / vol, 0.0)
     curvature = growth * (smoothed_straddle + (power - 1) * erf(score / np.sqrt(2)))
     return np.asarray(STRADDLES * curvature.mean(axis=-1) / strikes**2)
@@ -61,7 +61,7 @@ def volatility_holdings(strikes: ArrayLike, forward: float, accrued: ArrayLike =
 
 def variance_holdings(strikes: ArrayLike) -> Floats:
     """Out-of-the-money options for each unit of strike, on a continuum: 2/K² (2.2)."""
-    return 2 / positive("strikes", strikes) ** 2
+    return 2 / require_positive("strikes", strikes) ** 2
 
 
 def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 0.0) -> Strip:
@@ -72,7 +72,7 @@ def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 
     the gap between strikes, so its strip joins the payoff's values at the strikes instead.
     """
     strikes, edges, first_call = _cells(strikes, forward)
-    if not_negative("accrued", accrued) > 0:
+    if require_non_negative("accrued", accrued) > 0:
         return piecewise_linear_strip(lambda spot: volatility_payoff(np.log(spot / forward), accrued), strikes, forward)
     straddles = STRADDLES / forward
     k = np.log(edges / forward)
@@ -98,7 +98,7 @@ def listed_variance_swap(strikes: ArrayLike, forward: float, accrued: float = 0.
     """
     strikes, edges, first_call = _cells(strikes, forward)
     split = float(edges[first_call])
-    cash = float(not_negative("accrued", accrued) - variance_payoff(np.log(forward / split)))
+    cash = float(require_non_negative("accrued", accrued) - variance_payoff(np.log(forward / split)))
     quantities = variance_holdings(strikes) * np.diff(edges)
     return Strip(forward, strikes, strikes > forward, quantities, 2 / forward - 2 / split, cash)
 
@@ -108,7 +108,7 @@ def skew_delta(k: ArrayLike, total_vol: ArrayLike, skew: ArrayLike, call: ArrayL
 
     `Smile.delta` is the same quantity for a fitted smile.
     """
-    k, vol = np.asarray(k, dtype=float), positive("total_vol", total_vol)
+    k, vol = np.asarray(k, dtype=float), require_positive("total_vol", total_vol)
     black_delta = ndtr(0.5 * vol - k / vol) - np.where(call, 0.0, 1.0)
     return np.asarray(black_delta - black_vega(k, vol) * np.asarray(skew, dtype=float))
 
@@ -118,7 +118,7 @@ def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, 
 
     They are E e^(pY), the mean of Y under that weight in standard deviations, and its standard deviation.
     """
-    k, variance = np.asarray(k, dtype=float)[..., None], not_negative("accrued", variance)[..., None]
+    k, variance = np.asarray(k, dtype=float)[..., None], require_non_negative("accrued", variance)[..., None]
     if not np.isfinite(k).all():
         raise PricingError("k, the log of spot over forward, must be finite")
     vol = np.maximum(np.sqrt(variance), 1e-100)
@@ -131,7 +131,7 @@ def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, 
 
 def _cells(strikes: ArrayLike, forward: float) -> tuple[Floats, Floats, int]:
     """The strikes, the edges of the cell that each stands for, and the index of the lowest call."""
-    strikes = ascending("strikes", strikes)
+    strikes = require_ascending("strikes", strikes)
     if not strikes[0] <= forward < strikes[-1]:
         raise PricingError(f"strikes must lie on both sides of the forward, {forward:.6g}")
     middles = 0.5 * (strikes[1:] + strikes[:-1])

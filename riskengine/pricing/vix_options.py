@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from riskengine.errors import PricingError
 from riskengine.pricing.carr_lee import OptionValue, displaced_lognormal
-from riskengine.pricing.heston import not_negative
+from riskengine.pricing.heston import require_non_negative
 
 
 def vix_option(
@@ -23,9 +23,9 @@ def vix_option(
     swaps and ``d_volatility`` futures.
     """
     forward_variance, future, displacement = np.broadcast_arrays(
-        not_negative("forward_variance", forward_variance),
-        not_negative("future", future),
-        not_negative("displacement", displacement),
+        require_non_negative("forward_variance", forward_variance),
+        require_non_negative("future", future),
+        require_non_negative("displacement", displacement),
     )
     if (wrong := future**2 > forward_variance * (1 + 1e-12)).any():
         raise PricingError(
@@ -41,7 +41,7 @@ def vix_option(
         volatility=future,
         accrued=displacement**2,
         swap_accrued=displacement**2,
-        strike=not_negative("strike", strike),
+        strike=require_non_negative("strike", strike),
         on_variance=False,
         call=call,
     )

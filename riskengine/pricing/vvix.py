@@ -46,7 +46,9 @@ def model_vvix(
     return np.asarray(np.sqrt(np.maximum(2 * (log_mean - mean_log), 0.0) / years))
 
 
-def vvix_misses(vvix: ArrayLike, v0: Floats, kappa: Floats, theta: Floats, sigma: Floats, jumps: ArrayLike) -> Floats:
+def vvix_residuals(
+    vvix: ArrayLike, v0: Floats, kappa: Floats, theta: Floats, sigma: Floats, jumps: ArrayLike
+) -> Floats:
     """A fit's residuals, in shares of volatility: models by horizons. ``vvix`` is a chain's at one or both."""
     targets = np.atleast_1d(vvix)
     own = [model_vvix(v0, kappa, theta, sigma, jumps, sessions) for sessions in HORIZONS[: len(targets)]]

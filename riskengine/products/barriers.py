@@ -34,7 +34,7 @@ class CorridorFamily(BarrierFamily):
 
     def fill_defaults(self, sheet: TermSheet) -> None:
         super().fill_defaults(sheet)
-        sheet.default(BARRIER_TEST.name, "both")
+        sheet.set_default(BARRIER_TEST.name, "both")
 
 
 class KnockOutFamily(BarrierFamily):

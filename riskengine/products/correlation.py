@@ -3,13 +3,13 @@
 import numpy as np
 
 from riskengine.arrays import Floats
-from riskengine.products.family import Product, default_payment_date
-from riskengine.products.realized import PAYMENT_LAG, RealizedFamily, default_accrual
+from riskengine.products.family import Product, fill_payment_date
+from riskengine.products.realized import PAYMENT_LAG, RealizedFamily, fill_accrual_defaults
 from riskengine.products.terms import Term, TermSheet
 from riskengine.products.trades import Trades
 
 CORRELATION_SWAP = Product(
-    "correlation_swap", "corrswap correlswap", gets_tickets=False, sized_by="correlation_notional"
+    "correlation_swap", "corrswap correlswap", gets_tickets=False, size_term="correlation_notional"
 )
 MEMBERS, WEIGHTS = Term("members", "text"), Term("weights", "text")
 NOTIONAL = Term("correlation_notional", "number")
@@ -31,8 +31,8 @@ class CorrelationFamily(RealizedFamily):
     own_terms = (MEMBERS, WEIGHTS, NOTIONAL)
 
     def fill_defaults(self, sheet: TermSheet) -> None:
-        default_accrual(sheet)
-        default_payment_date(sheet, PAYMENT_LAG)
+        fill_accrual_defaults(sheet)
+        fill_payment_date(sheet, PAYMENT_LAG)
 
     def check(self, sheet: TermSheet) -> None:
         terms = sheet.terms
@@ -43,15 +43,13 @@ class CorrelationFamily(RealizedFamily):
         sheet.refuse(terms[NOTIONAL.name] <= 0, f"{NOTIONAL.name} must be above zero")
         sheet.refuse(terms["strike"] > 100, "strike is above 100; a correlation of 0.5 is written as 50")
         sheet.refuse(terms["end_date"] <= terms["start_date"], "end_date is not after start_date")
-        stated = terms[[MEMBERS.name, WEIGHTS.name]].fillna("").to_numpy()
-        for label, (members, weights) in zip(terms.index, stated, strict=True):
+        given = terms[[MEMBERS.name, WEIGHTS.name]].fillna("").to_numpy()
+        for label, (members, weights) in zip(terms.index, given, strict=True):
             symbols, sizes = basket(members, weights)
             if members and (len(symbols) < 2 or len(set(symbols)) < len(symbols)):
-                sheet.findings.problems.append((label, "members must name two or more, once each, as in AAPL;MSFT"))
+                sheet.issues.problems.append((label, "members must name two or more, once each, as in AAPL;MSFT"))
             elif members and (len(sizes) != len(symbols) or not np.all((sizes > 0) & np.isfinite(sizes))):
-                sheet.findings.problems.append(
-                    (label, "weights must be a number above zero for each member, as in 2;1")
-                )
+                sheet.issues.problems.append((label, "weights must be a number above zero for each member, as in 2;1"))
 
     def notional(self, trades: Trades) -> Floats:
         return trades.sign * trades.outstanding * trades.own_numbers(NOTIONAL.name)

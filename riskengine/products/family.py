@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Texts, among
+from riskengine.arrays import Bools, Floats, Texts, isin
 from riskengine.products.terms import Term, TermSheet, TradingDays
 from riskengine.products.trades import Trades
 
@@ -28,17 +28,17 @@ class Product:
     pays_dividends: bool = False
     gets_tickets: bool = True
     """False for one that is only ever a hedge, or whose only hedge is to close it."""
-    sized_by: str = "vega_notional"
+    size_term: str = "vega_notional"
     """The term that sizes a quote which states no size."""
-    quoted: bool = True
+    quotable: bool = True
     """Whether ``quote`` prices it."""
     underlying: str | None = None
     """That of a row which names none."""
 
 
-def are(names: Texts, *products: Product) -> Bools:
+def is_product(names: Texts, *products: Product) -> Bools:
     """Whether each name is that of one of these products."""
-    return among(names, [product.name for product in products])
+    return isin(names, [product.name for product in products])
 
 
 class ProductFamily(ABC):
@@ -51,19 +51,21 @@ class ProductFamily(ABC):
 
     def complete(self, sheet: TermSheet) -> None:
         """Fills in every default, and records what is wrong."""
-        sheet.default("trade_date", sheet.terms["start_date"])
-        sheet.default("currency", sheet.facts.currency)
-        sheet.default("premium_date", sheet.payable(sheet.days("trade_date")), (sheet.terms["premium"] > 0).to_numpy())
-        sheet.default("premium_date", sheet.terms["trade_date"])
-        sheet.default("mean_adjusted", False)
+        sheet.set_default("trade_date", sheet.terms["start_date"])
+        sheet.set_default("currency", sheet.instrument.currency)
+        sheet.set_default(
+            "premium_date", sheet.payment_days(sheet.days("trade_date")), (sheet.terms["premium"] > 0).to_numpy()
+        )
+        sheet.set_default("premium_date", sheet.terms["trade_date"])
+        sheet.set_default("mean_adjusted", False)
         self.fill_defaults(sheet)
-        sheet.default("hedge", False)
+        sheet.set_default("hedge", False)
         sheet.require("book", "underlying", "side")
         self.check(sheet)
         self._check_dates(sheet)
-        if sheet.facts.volatility_of and not self.on_volatility_index:
+        if sheet.instrument.volatility_of and not self.on_volatility_index:
             sheet.refuse(True, "only vix_future, vix_call and vix_put can be booked on a volatility index")
-        if self.on_volatility_index and not sheet.facts.volatility_of:
+        if self.on_volatility_index and not sheet.instrument.volatility_of:
             sheet.refuse(True, "the underlying of this product must be a volatility index, such as VIX")
 
     @abstractmethod
@@ -86,13 +88,13 @@ class ProductFamily(ABC):
         """The markets that these trades need besides that of their own ``underlying``."""
         return set()
 
-    def expired(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
+    def is_expired(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
         """Whether each payoff is known by that day's close."""
         return np.asarray(~np.isnat(trades.end_date) & (calendar.following(trades.end_date) <= np.datetime64(day)))
 
-    def closed(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
+    def is_closed(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
         """Whether each trade has been paid out. One that is paid on its last day keeps that day's mark."""
-        ended = self.expired(trades, calendar, day - dt.timedelta(days=1))
+        ended = self.is_expired(trades, calendar, day - dt.timedelta(days=1))
         return np.asarray(ended & (trades.payment_date <= np.datetime64(day)))
 
     def _check_dates(self, sheet: TermSheet) -> None:
@@ -106,11 +108,11 @@ class ProductFamily(ABC):
             sheet.refuse(outside, f"{name} is outside {calendar.name}'s years, {first} to {last}")
 
 
-def default_payment_date(sheet: TermSheet, lag: int, where: Bools | bool = True) -> None:
+def fill_payment_date(sheet: TermSheet, lag: int, where: Bools | bool = True) -> None:
     """Pays ``payment_lag`` sessions after the end, or else ``lag``, and then on the next banking day."""
     lags = sheet.terms["payment_lag"].fillna(lag).to_numpy(dtype=np.int64)
-    end, stated = sheet.days("end_date"), sheet.days("payment_date")
+    end, given = sheet.days("end_date"), sheet.days("payment_date")
     due = np.where(np.isnat(end), end, sheet.calendar.shift(sheet.calendar.following(end), lags))
-    sheet.default("payment_date", sheet.payable(due), where)
-    for row in np.flatnonzero(sheet.payable(stated) > stated).tolist():
-        sheet.note(row, f"payment_date {stated[row]} is not a banking day for {sheet.terms['currency'].iloc[row]}")
+    sheet.set_default("payment_date", sheet.payment_days(due), where)
+    for row in np.flatnonzero(sheet.payment_days(given) > given).tolist():
+        sheet.note(row, f"payment_date {given[row]} is not a banking day for {sheet.terms['currency'].iloc[row]}")

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskengine.arrays import Dates, Floats
-from riskengine.products.family import Product, ProductFamily, are, default_payment_date
+from riskengine.products.family import Product, ProductFamily, fill_payment_date, is_product
 from riskengine.products.terms import Term, TermSheet, TradingDays
 from riskengine.products.trades import Trades
 
@@ -50,10 +50,10 @@ class RealizedFamily(ProductFamily):
 
     def fill_defaults(self, sheet: TermSheet) -> None:
         terms = sheet.terms
-        sheet.default("variance_notional", terms["vega_notional"] / (2 * terms["strike"]))
-        sheet.default("vega_notional", terms["variance_notional"] * 2 * terms["strike"])
-        default_accrual(sheet)
-        default_payment_date(sheet, PAYMENT_LAG)
+        sheet.set_default("variance_notional", terms["vega_notional"] / (2 * terms["strike"]))
+        sheet.set_default("vega_notional", terms["variance_notional"] * 2 * terms["strike"])
+        fill_accrual_defaults(sheet)
+        fill_payment_date(sheet, PAYMENT_LAG)
 
     def check(self, sheet: TermSheet) -> None:
         terms = sheet.terms
@@ -61,7 +61,7 @@ class RealizedFamily(ProductFamily):
         vega, variance = terms["vega_notional"], terms["variance_notional"]
         sheet.refuse(vega.isna() & variance.isna(), "vega_notional or variance_notional is missing")
         sheet.forbid("quantity", "price", "multiplier", why="applies only to listed instruments")
-        swaps = are(terms["product"].to_numpy(), *(product for product in self.products if not product.right))
+        swaps = is_product(terms["product"].to_numpy(), *(product for product in self.products if not product.right))
         sheet.refuse(swaps & (terms["premium"] > 0), "a swap has no premium")
         sheet.refuse(~swaps & terms[PACKAGE.name].notna().to_numpy(), "an option cannot be a leg of a package")
         sheet.refuse(terms[WEIGHT.name].notna() & terms[PACKAGE.name].isna(), "weight applies only to a package's legs")
@@ -80,34 +80,36 @@ class RealizedFamily(ProductFamily):
         sheet.refuse((terms["end_date"] > terms["start_date"]) & too_few, "the period holds too few returns")
 
     def notional(self, trades: Trades) -> Floats:
-        size = np.where(are(trades.product, *ON_VOLATILITY), trades.vega_notional, trades.variance_notional)
+        size = np.where(is_product(trades.product, *ON_VOLATILITY), trades.vega_notional, trades.variance_notional)
         return trades.sign * trades.outstanding * size
 
     def opening_cash(self, trades: Trades) -> Floats:
         return np.asarray(-trades.sign * np.nan_to_num(trades.premium))
 
 
-def default_accrual(sheet: TermSheet, fixed_on: str = "trade_date") -> None:
+def fill_accrual_defaults(sheet: TermSheet, fixed_on: str = "trade_date") -> None:
     """The usual rules for counting returns. ``fixed_on`` names the date on which N is fixed."""
-    sheet.default("annualization", ANNUALIZATION)
-    sheet.default("denominator", "n")
-    sheet.default("last_level", "close")
-    sheet.default("dividends", "previous")
-    sheet.default("closures", "disrupted")
-    _default_expected_n(sheet, sheet.days(fixed_on))
+    sheet.set_default("annualization", ANNUALIZATION)
+    sheet.set_default("denominator", "n")
+    sheet.set_default("last_level", "close")
+    sheet.set_default("dividends", "previous")
+    sheet.set_default("closures", "disrupted")
+    _fill_expected_n(sheet, sheet.days(fixed_on))
 
 
-def _default_expected_n(sheet: TermSheet, traded: Dates) -> None:
+def _fill_expected_n(sheet: TermSheet, traded: Dates) -> None:
     """The returns that were scheduled on those days. A stated number wins, with a note if it differs."""
     calendar, start, end = sheet.calendar, sheet.days("start_date"), sheet.days("end_date")
-    scheduled = calendar.expected_returns(_scheduled(start, calendar), _scheduled(end, calendar), traded)
-    unstated = sheet.terms["expected_n"].isna().to_numpy()
-    sheet.note_assumed("calendar", unstated)
-    estimated = unstated & (end > np.datetime64(calendar.known_through))
-    sheet.default("expected_n", scheduled.astype(float))
-    stated = sheet.terms["expected_n"].to_numpy()
-    for row in np.flatnonzero(stated != scheduled).tolist():
-        difference = f"expected_n is {stated[row]:g} but {calendar.name} has {scheduled[row]} returns"
+    scheduled = calendar.expected_returns(
+        _roll_holidays_forward(start, calendar), _roll_holidays_forward(end, calendar), traded
+    )
+    omitted = sheet.terms["expected_n"].isna().to_numpy()
+    sheet.note_assumed("calendar", omitted)
+    estimated = omitted & (end > np.datetime64(calendar.known_through))
+    sheet.set_default("expected_n", scheduled.astype(float))
+    given = sheet.terms["expected_n"].to_numpy()
+    for row in np.flatnonzero(given != scheduled).tolist():
+        difference = f"expected_n is {given[row]:g} but {calendar.name} has {scheduled[row]} returns"
         sheet.note(row, f"{difference}; the stated number is used")
     for row in np.flatnonzero(estimated).tolist():
         run_out = f"{calendar.name}'s holidays after {calendar.known_through} are estimates"
@@ -117,6 +119,6 @@ def _default_expected_n(sheet: TermSheet, traded: Dates) -> None:
             sheet.note(row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed")
 
 
-def _scheduled(days: Dates, calendar: TradingDays) -> Dates:
+def _roll_holidays_forward(days: Dates, calendar: TradingDays) -> Dates:
     """Holidays roll forward. A closure stays, since it was a trading day when the contract was written."""
     return np.where(np.isin(days, calendar.closures), days, calendar.following(days))

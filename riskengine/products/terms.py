@@ -16,11 +16,11 @@ _DTYPES = {"text": "object", "date": "datetime64[s]", "number": "float64", "flag
 
 @dataclass(frozen=True)
 class Term:
-    """A column of a trades file. ``words`` are the values that a text may take, each with its other spellings."""
+    """A column of a trades file. ``choices`` are the values that a text may take, each with its other spellings."""
 
     name: str
     kind: TermKind
-    words: Mapping[str, str] = field(default_factory=dict)
+    choices: Mapping[str, str] = field(default_factory=dict)
 
 
 def _terms(kind: TermKind, names: str) -> list[Term]:
@@ -37,10 +37,10 @@ STANDARD_TERMS = (
 )
 
 
-def as_terms(stated: pd.DataFrame, terms: Iterable[Term]) -> pd.DataFrame:
+def typed_terms(given: pd.DataFrame, terms: Iterable[Term]) -> pd.DataFrame:
     """A table with every one of those terms, each of its type, and missing where it is not stated."""
     types = {term.name: _DTYPES[term.kind] for term in terms}
-    return stated.reindex(columns=list(types)).astype(types)
+    return given.reindex(columns=list(types)).astype(types)
 
 
 class TradingDays(Protocol):
@@ -60,7 +60,7 @@ class TradingDays(Protocol):
     def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints: ...
 
 
-class UnderlyingFacts(Protocol):
+class InstrumentTerms(Protocol):
     """What contracts ask about their underlying. ``market.instruments.Instrument`` describes each."""
 
     @property
@@ -76,7 +76,7 @@ class UnderlyingFacts(Protocol):
 
 
 @dataclass
-class Findings:
+class TermIssues:
     """What is wrong with the terms, and what is worth a word, by index label of the row."""
 
     problems: list[tuple[int, str]] = field(default_factory=list)
@@ -89,31 +89,31 @@ class TermSheet:
 
     terms: pd.DataFrame
     calendar: TradingDays
-    facts: UnderlyingFacts
-    findings: Findings
+    instrument: InstrumentTerms
+    issues: TermIssues
 
     def days(self, name: str) -> Dates:
         """A term that is a date."""
         return np.asarray(self.terms[name], dtype="datetime64[D]")
 
-    def default(self, name: str, value: object, where: Bools | bool = True) -> None:
+    def set_default(self, name: str, value: object, where: Bools | bool = True) -> None:
         """Fills in a term, from one value or one for each trade, where it is not stated."""
         missing = self.terms[name].isna().to_numpy() & where
         if missing.any():
             filler = pd.Series(value, self.terms.index) if isinstance(value, np.ndarray) else value
             self.terms[name] = self.terms[name].mask(missing, filler)
 
-    def payable(self, days: Dates) -> Dates:
+    def payment_days(self, days: Dates) -> Dates:
         """For each trade, the first day from that one on which its currency can be paid."""
         days = days.copy()
         for currency, rows in self.terms.groupby("currency").indices.items():
-            days[rows] = self.facts.banking_days(days[rows], str(currency))
+            days[rows] = self.instrument.banking_days(days[rows], str(currency))
         return days
 
     def refuse(self, wrong: "pd.Series[bool] | Bools | bool", cause: str) -> None:
         """Records a problem with each trade that is wrong."""
         labels = self.terms.index[np.broadcast_to(wrong, len(self.terms))]
-        self.findings.problems.extend((label, cause) for label in labels)
+        self.issues.problems.extend((label, cause) for label in labels)
 
     def require(self, *names: str, where: Bools | bool = True) -> None:
         """Refuses trades that lack any of these terms."""
@@ -127,9 +127,9 @@ class TermSheet:
 
     def note(self, row: int, text: str) -> None:
         """Records a word about the trade at that position."""
-        self.findings.notes.append((self.terms.index[row], text))
+        self.issues.notes.append((self.terms.index[row], text))
 
     def note_assumed(self, term: str, where: Bools) -> None:
         """Says once that a default of these trades rests on a term of the underlying that is only assumed."""
-        if where.any() and (assumed := self.facts.assumptions(term)):
+        if where.any() and (assumed := self.instrument.assumptions(term)):
             self.note(int(where.argmax()), assumed)

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
+from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 
 
 @dataclass(frozen=True, eq=False)
-class Trades(Columns):
+class Trades(ParallelArrays):
     """The terms in force for each trade. Strikes are in vol points; what does not apply is NaN or NaT."""
 
     trade_id: Texts
@@ -60,9 +60,9 @@ class Trades(Columns):
     """The terms that only the trade's family has, as a JSON object."""
 
     @classmethod
-    def of(cls, **stated: Any) -> Self:
+    def of(cls, **given: Any) -> Self:
         """From an array or a single value for each term that applies. ``product`` must be an array."""
-        return cls.filled(len(stated["product"]), **stated)
+        return cls.create(len(given["product"]), **given)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:
@@ -71,7 +71,7 @@ class Trades(Columns):
         for field in fields(cls):
             column = frame[field.name]
             columns[field.name] = column.to_numpy(dtype=object, na_value="") if field.type == Texts else column
-        return cls.filled(len(frame), **columns)
+        return cls.create(len(frame), **columns)
 
     @property
     def sign(self) -> Floats:

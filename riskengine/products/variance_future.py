@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskengine.arrays import Floats
-from riskengine.products.family import Product, default_payment_date
-from riskengine.products.realized import RealizedFamily, default_accrual
+from riskengine.products.family import Product, fill_payment_date
+from riskengine.products.realized import RealizedFamily, fill_accrual_defaults
 from riskengine.products.terms import TermSheet
 from riskengine.products.trades import Trades
 
@@ -23,10 +23,10 @@ class VarianceFutureFamily(RealizedFamily):
         super().complete(sheet)
 
     def fill_defaults(self, sheet: TermSheet) -> None:
-        sheet.default("multiplier", 1.0)
-        sheet.default("last_level", "settlement")
-        default_accrual(sheet, fixed_on="start_date")
-        default_payment_date(sheet, 0)
+        sheet.set_default("multiplier", 1.0)
+        sheet.set_default("last_level", "settlement")
+        fill_accrual_defaults(sheet, fixed_on="start_date")
+        fill_payment_date(sheet, 0)
 
     def check(self, sheet: TermSheet) -> None:
         terms = sheet.terms

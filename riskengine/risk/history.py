@@ -10,15 +10,15 @@ from scipy.special import ndtri
 from riskengine.arrays import Floats, ratio
 from riskengine.market.black import normal_density
 from riskengine.risk import stress
-from riskengine.risk.scenarios import as_of_today, fixed_moves, past_shocks
+from riskengine.risk.scenarios import fixed_moves, past_shocks, rescale_moves
 from riskengine.settings import RiskRules
+from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import TENORS, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
+class ScenarioPnl:
     """The changes in value over a day of one book's trades on one underlying."""
 
     book: str
@@ -32,7 +32,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class TailLoss:
     """Losses are positive, and NaN where ``reason`` says why there are none."""
 
     days: int
@@ -43,21 +43,21 @@ class Tail:
     """Each part's share of the loss in the tail. They add up to one, and a hedge's is negative."""
 
 
-def outcomes(
+def scenario_pnl(
     marks: Marks, portfolios: stress.Portfolios, moves: Mapping[dt.date, Floats], rules: RiskRules
-) -> list[Outcomes]:
+) -> list[ScenarioPnl]:
     """Each portfolio aged by a day and revalued. ``moves`` are the underlying's, oldest first."""
     market, days = marks.market, list(moves)[-rules.var_days :]
     recent = [moves[day] for day in days]
     shocks, weights = past_shocks(recent), np.zeros(0)
-    if market.implied:
+    if market.calibrated:
         # Even a long history may share few days with that of another underlying in the same book.
         fixed = fixed_moves(market)
-        shocks, weights = rolled_down(Shocks.joined([as_of_today(market, recent), fixed.shocks]), market), fixed.weights
+        shocks, weights = roll_down(Shocks.concat([rescale_moves(market, recent), fixed.shocks]), market), fixed.weights
     changes = stress.revalue(marks, shocks, portfolios.number, len(portfolios.keys), ahead=1)
     changes += _carry(marks, portfolios)
     return [
-        Outcomes(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)
+        ScenarioPnl(*key, dict(zip(days, column[: len(days)].tolist(), strict=True)), column[len(days) :], weights)
         for key, column in zip(portfolios.keys, changes.T, strict=True)
     ]
 
@@ -76,7 +76,7 @@ def _carry(marks: Marks, portfolios: stress.Portfolios) -> Floats:
     return carry
 
 
-def rolled_down(shocks: Shocks, market: Snapshot) -> Shocks:
+def roll_down(shocks: Shocks, market: Market) -> Shocks:
     """Moves at constant maturities, as moves of a market that has been aged by a day.
 
     Ageing keeps each expiry's forward variance, whereas a day on which nothing moves keeps each maturity's.
@@ -85,7 +85,7 @@ def rolled_down(shocks: Shocks, market: Snapshot) -> Shocks:
     return replace(shocks, vol_factor=shocks.vol_factor * roll)
 
 
-def tail(parts: Sequence[Outcomes], rules: RiskRules) -> Tail:
+def tail_loss(parts: Sequence[ScenarioPnl], rules: RiskRules) -> TailLoss:
     """Of the parts together, over the days on which every one has a move.
 
     Until there are enough of those, the fixed moves weigh as much as the days that are missing.
@@ -97,9 +97,9 @@ def tail(parts: Sequence[Outcomes], rules: RiskRules) -> Tail:
     if len(days) >= needed:
         losses = value_at_risk(changes.sum(axis=0), rules.var_confidence)
         worst = np.argsort(changes.sum(axis=0), kind="stable")[: _tail_size(len(days), rules.var_confidence)]
-        return Tail(len(days), *losses, "", ratio(-changes[:, worst].mean(axis=1), losses[1]))
+        return TailLoss(len(days), *losses, "", ratio(-changes[:, worst].mean(axis=1), losses[1]))
     if not all(len(part.fixed) for part in parts):
-        return Tail(len(days), np.nan, np.nan, short, np.full(len(parts), np.nan))
+        return TailLoss(len(days), np.nan, np.nan, short, np.full(len(parts), np.nan))
     changes = np.hstack([changes, [part.fixed for part in parts]])
     weights = np.append(np.ones(len(days)), (needed - len(days)) * parts[0].fixed_weights) / needed
     reason = f"{short}; fixed moves for an equity index stand in for the rest"
@@ -121,8 +121,8 @@ def _tail_size(scenarios: int, confidence: float) -> int:
 
 
 def _from_moments(
-    parts: Sequence[Outcomes], changes: Floats, weights: Floats, confidence: float, days: int, reason: str
-) -> Tail:
+    parts: Sequence[ScenarioPnl], changes: Floats, weights: Floats, confidence: float, days: int, reason: str
+) -> TailLoss:
     """The fixed moves have a day's covariance but not its quantiles, so the tail is taken to be normal.
 
     They move all underlyings together, which would let one hedge another for nothing. So the variance is never
@@ -138,4 +138,4 @@ def _from_moments(
     quantile = float(ndtri(confidence))
     shortfalls = deviations * normal_density(quantile) / (1 - confidence) - means
     var = float(quantile * deviations.sum() - means.sum())
-    return Tail(days, var, float(shortfalls.sum()), reason, ratio(shortfalls, shortfalls.sum()))
+    return TailLoss(days, var, float(shortfalls.sum()), reason, ratio(shortfalls, shortfalls.sum()))

@@ -2,7 +2,7 @@
 
 import math
 
-REJECTED_BELOW = 0.05
+SIGNIFICANCE_LEVEL = 0.05
 
 
 def kupiec_p_value(breaches: int, days: int, expected_share: float) -> float:

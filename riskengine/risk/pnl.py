@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Floats, ratio
+from riskengine.arrays import Bools, Floats, ParallelArrays, ratio
 from riskengine.market.calendar import as_days
 from riskengine.risk.measures import CAUSES, GREEKS, MARKET_CAUSES, PREDICTED, names
 from riskengine.risk.predicted import predicted_pnl
-from riskengine.valuation.marks import Marks, Priced, value
-from riskengine.valuation.pricer import Sales
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
+from riskengine.valuation.marks import Marks, PricedGroup, value
+from riskengine.valuation.pricer import UnwindHistory
 
 _HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger(Columns):
+class LastValuation(ParallelArrays):
     """Where each trade stood when it was last valued. NaN for one that never was."""
 
     value: Floats
@@ -36,8 +36,13 @@ class Ledger(Columns):
 
 
 def explain_pnl(
-    marks: Marks, ledger: Ledger, before: Snapshot | None, settings_changed: bool, sales: Sales, by_cause: bool = True
-) -> tuple[dict[str, Floats], Ledger]:
+    marks: Marks,
+    previous: LastValuation,
+    before: Market | None,
+    settings_changed: bool,
+    unwinds: UnwindHistory,
+    by_cause: bool = True,
+) -> tuple[dict[str, Floats], LastValuation]:
     """Each of the catalogue's ``PNL`` and ``PREDICTED``, NaN if unpriced, and the ledger for the next day.
 
     Without ``by_cause``, all that the market did is left ``unexplained``.
@@ -45,13 +50,13 @@ def explain_pnl(
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
     settled = np.where(marks.closed, pv, 0.0)
-    income = marks.of_every_trade(lambda pricer: pricer.income(market, sales))
+    income = marks.map_pricers(lambda pricer: pricer.income(market, unwinds))
     cash = marks.opening_cash - np.nan_to_num(trades.fee) + trades.unwind_cash + income + settled
     # A premium counts as cash from the trade date. Until it is due, its discount is part of the trade's value.
     held = ~marks.closed & (trades.outstanding > 0)
     deferred = held * marks.premium_discount(market)
-    first = np.isnan(ledger.value)
-    last_value, last_cash = np.nan_to_num(ledger.value), np.nan_to_num(ledger.cash)
+    first = np.isnan(previous.value)
+    last_value, last_cash = np.nan_to_num(previous.value), np.nan_to_num(previous.cash)
     causes = {cause.name: np.zeros(len(trades)) for cause in CAUSES}
 
     since = as_days(before.day if before else market.calendar.shift(market.day, -1))
@@ -64,20 +69,20 @@ def explain_pnl(
 
     restated = np.where(trades.outstanding == 0, 0.0, np.nan)
     predicted = np.full((len(trades), len(GREEKS)), np.nan)
-    amended = trades.revision != ledger.revision
-    unwound = ~amended & (trades.outstanding != ledger.outstanding)
+    amended = trades.revision != previous.revision
+    unwound = ~amended & (trades.outstanding != previous.outstanding)
     if before:
-        needed = ledger.current & (amended | unwound | settings_changed | by_cause)
-        for group, old in _on_the_day_before(marks, before, needed):
+        needed = previous.current & (amended | unwound | settings_changed | by_cause)
+        for group, old in _value_on_previous_market(marks, before, needed):
             restated[old.rows] = old.pv
             if by_cause:
-                predicted[old.rows] = predicted_pnl(old, ledger.greeks[old.rows], before, market)
+                predicted[old.rows] = predicted_pnl(old, previous.greeks[old.rows], before, market)
                 _market_causes(group, old, before, market, causes)
-        was_deferred = np.where(np.isnan(restated) | ~ledger.current, 0.0, marks.premium_discount(before))
+        was_deferred = np.where(np.isnan(restated) | ~previous.current, 0.0, marks.premium_discount(before))
         restated += was_deferred
-        causes["rates_carry"] += np.where(np.isnan(restated) | ~ledger.current, 0.0, deferred) - was_deferred
+        causes["rates_carry"] += np.where(np.isnan(restated) | ~previous.current, 0.0, deferred) - was_deferred
     # Yesterday's market under today's terms and settings, against what was published yesterday.
-    change = np.nan_to_num(restated - ledger.value)
+    change = np.nan_to_num(restated - previous.value)
     causes["run_off"] += change * unwound
     causes["corrections"] = change * (~unwound & (amended | settings_changed))
 
@@ -85,22 +90,22 @@ def explain_pnl(
     priced = ~np.isnan(pv)
     columns = {"total": total, **causes, "unexplained": total - sum(causes.values())}
     # Yesterday's sensitivities were those of yesterday's size, terms and method.
-    predicted *= ratio(trades.outstanding, ledger.outstanding)[:, None]
+    predicted *= ratio(trades.outstanding, previous.outstanding)[:, None]
     predicted[np.abs(causes["corrections"]) > _HALF_A_CENT] = np.nan
     residual = sum(columns[name] for name in (*names(MARKET_CAUSES), "unexplained")) - predicted.sum(axis=1)
     columns |= dict(zip(names(PREDICTED), (*predicted.T, residual), strict=True))
-    carried = Ledger(
-        np.where(priced, pv - settled + deferred, ledger.value),
-        np.where(priced, cash, ledger.cash),
-        np.where(priced, trades.outstanding, ledger.outstanding),
-        np.where(priced, trades.revision, ledger.revision),
+    carried = LastValuation(
+        np.where(priced, pv - settled + deferred, previous.value),
+        np.where(priced, cash, previous.cash),
+        np.where(priced, trades.outstanding, previous.outstanding),
+        np.where(priced, trades.revision, previous.revision),
         priced,
-        ledger.greeks,
+        previous.greeks,
     )
     return {name: np.where(priced, column, np.nan) for name, column in columns.items()}, carried
 
 
-def _on_the_day_before(marks: Marks, before: Snapshot, needed: Bools) -> Iterator[tuple[Priced, Priced]]:
+def _value_on_previous_market(marks: Marks, before: Market, needed: Bools) -> Iterator[tuple[PricedGroup, PricedGroup]]:
     """Each group, with those of its trades that are needed, valued on that market under today's terms."""
     for group in marks.groups:
         kept = needed[group.rows]
@@ -110,9 +115,11 @@ def _on_the_day_before(marks: Marks, before: Snapshot, needed: Bools) -> Iterato
                 yield group, old
 
 
-def _market_causes(group: Priced, old: Priced, before: Snapshot, after: Snapshot, causes: dict[str, Floats]) -> None:
+def _market_causes(
+    group: PricedGroup, old: PricedGroup, before: Market, after: Market, causes: dict[str, Floats]
+) -> None:
     rolled = old.pricer.discount(before, on=after.day)
-    for name, step in old.pricer.causes(before, after).items():
+    for name, step in old.pricer.pnl_by_cause(before, after).items():
         causes[name][old.rows] = rolled * step
     today = np.searchsorted(group.rows, old.rows)
     carry = old.pv * (rolled / old.discount - 1)

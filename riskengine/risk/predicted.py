@@ -10,14 +10,14 @@ from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.risk import measures
 from riskengine.risk.measures import GREEKS
-from riskengine.valuation.marks import Priced
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
+from riskengine.valuation.marks import PricedGroup
 
 _BASIS_POINT = 1e-4
 _LARGE_SHARE, _LARGE_VOL_POINTS = 0.25, 0.1
 
 
-def predicted_pnl(old: Priced, greeks: Floats, before: Snapshot, after: Snapshot) -> Floats:
+def predicted_pnl(old: PricedGroup, greeks: Floats, before: Market, after: Market) -> Floats:
     """Trades by ``GREEKS``, as ``greeks`` is. ``old`` holds the trades on yesterday's market."""
     pricer, moves = old.pricer, old.pricer.moves(before, after)
     rolled, payment = pricer.discount(before, on=after.day), pricer.payment_dates(after)

@@ -17,8 +17,8 @@ import numpy as np
 
 from riskengine.arrays import Floats
 from riskengine.valuation.convexity import convexity
+from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import MONEYNESS, SEASONING, TENORS, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 _VOL, _GAP, _DEVIATION = slice(1, 1 + len(TENORS)), slice(1 + len(TENORS), 1 + 2 * len(TENORS)), 1 + 2 * len(TENORS)
 _MOVE_SIZE = _DEVIATION + 1 + len(TENORS) * len(MONEYNESS)
@@ -26,17 +26,17 @@ _MOVE_SIZE = _DEVIATION + 1 + len(TENORS) * len(MONEYNESS)
 _CONVEXITY_FLOOR = 1e-3
 
 # In deviations. Even a fresh swap's zero-vanna strike moves about with spot.
-_LEAST_BLUR = 0.25
+_MIN_BLUR = 0.25
 
-_MOST_DAYS, _DECAY = 60, 0.97
-FIXED_MOVES_WEIGH = 10.0
+_MAX_DAYS, _DECAY = 60, 0.97
+FIXED_MOVES_WEIGHT = 10.0
 """The number of days that the fixed moves count for."""
 
 # The fixed moves are round figures for an equity index. One-month volatility moves by some 6% of itself in a day,
 # mostly against spot, and later maturities by less. Each shape of the smile moves at all maturities together, the
 # short against the long, and the middle against both.
-_PLACE = np.log(TENORS / TENORS[0]) / np.log(TENORS[-1] / TENORS[0])
-_TERMS = (np.ones(len(TENORS)), 0.7 * np.cos(np.pi * _PLACE), 0.7 * np.cos(2 * np.pi * _PLACE))
+_TENOR_SCALE = np.log(TENORS / TENORS[0]) / np.log(TENORS[-1] / TENORS[0])
+_TERMS = (np.ones(len(TENORS)), 0.7 * np.cos(np.pi * _TENOR_SCALE), 0.7 * np.cos(2 * np.pi * _TENOR_SCALE))
 _FADING = (TENORS / 21) ** -0.4
 _FLAT = np.ones(len(MONEYNESS))
 _SHAPES = (
@@ -58,7 +58,7 @@ _SPOT_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class WeightedShocks:
     """Shocks with their probabilities."""
 
     shocks: Shocks
@@ -66,34 +66,34 @@ class Scenarios:
 
     def deviation(self, changes: Floats) -> Floats:
         """The standard deviation of changes in value, which have a row for each scenario."""
-        return np.asarray(np.linalg.norm(self.centred(changes), axis=0))
+        return np.asarray(np.linalg.norm(self.centre(changes), axis=0))
 
-    def centred(self, changes: Floats) -> Floats:
+    def centre(self, changes: Floats) -> Floats:
         """Changes less their mean, scaled so that the sum of their squares is their variance."""
         return np.asarray(((changes - self.weights @ changes).T * np.sqrt(self.weights)).T)
 
 
-def day_move(before: Snapshot | None, after: Snapshot) -> Floats | None:
+def day_move(before: Market | None, after: Market) -> Floats | None:
     """None unless both days have their own chain and close, one session apart."""
     if before is None or after.calendar.count(before.day, after.day) != 1:
         return None
-    if any(market.implied is None or market.age or market.history.awaited for market in (before, after)):
+    if any(market.calibrated is None or market.age or market.history.missing_closes for market in (before, after)):
         return None
-    spot = np.expm1(np.nan_to_num(after.history.running()[0]))
+    spot = np.expm1(np.nan_to_num(after.history.running_totals()[0]))
     vol = np.sqrt(after.variance_to(TENORS)) / np.sqrt(before.variance_to(TENORS))
-    gap = (_gaps(after) + _CONVEXITY_FLOOR) / (_gaps(before) + _CONVEXITY_FLOOR)
+    gap = (_convexity_gaps(after) + _CONVEXITY_FLOOR) / (_convexity_gaps(before) + _CONVEXITY_FLOOR)
     smile = np.log(after.smile_shapes / before.smile_shapes)
     return np.concatenate([[spot], vol, gap, [before.daily_deviation], smile.ravel()])
 
 
 def past_shocks(moves: Sequence[Floats]) -> Shocks:
     """Stored moves, as they happened."""
-    rows = _padded(moves)
+    rows = _pad_moves(moves)
     smile = rows[:, _DEVIATION + 1 :].reshape(len(rows), len(TENORS), len(MONEYNESS))
     return Shocks.of(len(rows), spot=rows[:, 0], vol_factor=rows[:, _VOL], convexity=rows[:, _GAP], smile=smile)
 
 
-def fixed_moves(market: Snapshot) -> Scenarios:
+def fixed_moves(market: Market) -> WeightedShocks:
     """Each factor up and down, so far that together they have an ordinary day's covariance."""
     factors = [*_SPOT_MOVES, *((0.0, move) for move in _SURFACE_MOVES)]
     counts = [len(_SPOT_MOVES), len(_SURFACE_MOVES)]
@@ -103,41 +103,41 @@ def fixed_moves(market: Snapshot) -> Scenarios:
     level = np.einsum("stm,tm->st", vols, market.smile_weights(spot_power=0))
     smile = vols - level[..., None]
     # The zero-vanna strike is all but at the money.
-    gaps = _gaps(market)
+    gaps = _convexity_gaps(market)
     moved = 1 - (1 - gaps) * np.exp(smile[..., MONEYNESS.tolist().index(0)])
     gap = np.clip((moved + _CONVEXITY_FLOOR) / (gaps + _CONVEXITY_FLOOR), 0.5, 2.0)
     returns = np.expm1(spot * market.daily_deviation)
     shocks = Shocks.of(len(spot), spot=returns, vol_factor=np.exp(level), convexity=gap, smile=smile)
-    return Scenarios(_with_mirrors(on_market(shocks, market)), np.tile(weights, 2) / 2)
+    return WeightedShocks(_with_mirrors(with_seasoning(shocks, market)), np.tile(weights, 2) / 2)
 
 
-def next_day(market: Snapshot, moves: Sequence[Floats]) -> Scenarios:
+def next_day_scenarios(market: Market, moves: Sequence[Floats]) -> WeightedShocks:
     """What may happen to this market in a day, from its stored moves up to its own day, oldest first.
 
     Each recent day counts with its mirror image, for less the older it is. The fixed moves make it work from the
     first day.
     """
-    past, fixed = as_of_today(market, moves[-_MOST_DAYS:]), fixed_moves(market)
+    past, fixed = rescale_moves(market, moves[-_MAX_DAYS:]), fixed_moves(market)
     ages = _DECAY ** np.arange(len(past))[::-1]
-    weights = np.concatenate([ages / 2, ages / 2, FIXED_MOVES_WEIGH * fixed.weights])
-    return Scenarios(Shocks.joined([_with_mirrors(past), fixed.shocks]), weights / weights.sum())
+    weights = np.concatenate([ages / 2, ages / 2, FIXED_MOVES_WEIGHT * fixed.weights])
+    return WeightedShocks(Shocks.concat([_with_mirrors(past), fixed.shocks]), weights / weights.sum())
 
 
-def as_of_today(market: Snapshot, moves: Sequence[Floats]) -> Shocks:
+def rescale_moves(market: Market, moves: Sequence[Floats]) -> Shocks:
     """Stored moves on this market, each return scaled from the volatility that was implied then to today's."""
-    past, deviations = on_market(past_shocks(moves), market), _padded(moves)[:, _DEVIATION]
+    past, deviations = with_seasoning(past_shocks(moves), market), _pad_moves(moves)[:, _DEVIATION]
     scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
     return replace(past, spot=np.expm1(scale * np.log1p(past.spot)))
 
 
-def on_market(shocks: Shocks, market: Snapshot) -> Shocks:
+def with_seasoning(shocks: Shocks, market: Market) -> Shocks:
     """With what each change of shape does to seasoned volatility swaps on this market.
 
     Adding accrued variance to a smile (Rolloos, 3.4) blurs it with a normal law of that variance. So a fresh swap
     moves with the volatility at the money, and an older one with ever more of the strip.
     """
     share = SEASONING[:-1] ** 2
-    blur = np.exp(-0.5 * MONEYNESS[:, None] ** 2 / (share / (1 - share) + _LEAST_BLUR**2))
+    blur = np.exp(-0.5 * MONEYNESS[:, None] ** 2 / (share / (1 - share) + _MIN_BLUR**2))
     weights = market.smile_weights(spot_power=0)[..., None] * blur
     seasoned = np.einsum("stm,tma->sta", shocks.smile, weights / weights.sum(axis=1, keepdims=True))
     # With all but nothing left to accrue, a swap is on variance, whose own change is not in ``smile``.
@@ -153,18 +153,18 @@ def _with_mirrors(shocks: Shocks) -> Shocks:
         smile=-shocks.smile,
         seasoned=-shocks.seasoned,
     )
-    return Shocks.joined([shocks, mirrors])
+    return Shocks.concat([shocks, mirrors])
 
 
-def _padded(moves: Sequence[Floats]) -> Floats:
+def _pad_moves(moves: Sequence[Floats]) -> Floats:
     rows = np.zeros((len(moves), _MOVE_SIZE))
     for row, move in zip(rows, moves, strict=True):
         row[: len(move)] = move
     return rows
 
 
-def _gaps(market: Snapshot) -> Floats:
+def _convexity_gaps(market: Market) -> Floats:
     """By bucket, the share of the variance strike by which Rolloos's strike lies below it."""
-    assert market.implied is not None
-    series = market.implied.convexity.series("rolloos", TENORS)
+    assert market.calibrated is not None
+    series = market.calibrated.convexity.series("rolloos", TENORS)
     return np.maximum(convexity(series, np.zeros(len(TENORS)), market.variance_to(TENORS)), 0.0)

@@ -11,9 +11,9 @@ from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.risk import measures
 from riskengine.risk.measures import GREEKS, SENSITIVITIES, VEGA_BUCKETS, Measure
-from riskengine.valuation.marks import Marks, Priced
+from riskengine.valuation.market import Market
+from riskengine.valuation.marks import Marks, PricedGroup
 from riskengine.valuation.shocks import VOL_OF_VOL_BUMP, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 Risk = dict[Measure, Floats]
 """Each sensitivity of each trade, NaN where the trade is unpriced."""
@@ -29,8 +29,8 @@ _OTHER_BUMPS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, 
 class Bumps:
     """One group of trades under small moves. Several measures share each revaluation."""
 
-    group: Priced
-    market: Snapshot
+    group: PricedGroup
+    market: Market
 
     @cached_property
     def vegas(self) -> Floats:
@@ -43,10 +43,10 @@ class Bumps:
         """The values with spot up, with spot down, and with a tenth more vol-of-vol."""
         return self.group.revalue(_OTHER_BUMPS)
 
-    def change_on(self, market: Snapshot, ahead: int = 0) -> Floats:
+    def change_on(self, market: Market, ahead: int = 0) -> Floats:
         """The change in value on another market, or after so many sessions in which nothing moves."""
         pricer = self.group.pricer
-        return self.group.discount * pricer.expected(pricer.state(market, ahead)) - self.group.pv
+        return self.group.discount * pricer.expected_payoff(pricer.state(market, ahead)) - self.group.pv
 
 
 def _delta(bumps: Bumps) -> Floats:
@@ -76,7 +76,7 @@ def _rho(bumps: Bumps) -> Floats:
 
 _FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
     measures.VEGA: lambda bumps: bumps.vegas.sum(axis=0),
-    measures.SKEW: lambda bumps: bumps.change_on(bumps.group.pricer.tilted(bumps.market)),
+    measures.SKEW: lambda bumps: bumps.change_on(bumps.group.pricer.tilt_market(bumps.market)),
     measures.VOL_OF_VOL: lambda bumps: bumps.others[2] - bumps.group.pv,
     measures.DELTA: _delta,
     measures.GAMMA: _gamma,

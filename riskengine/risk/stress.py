@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Floats, Ints, among
+from riskengine.arrays import Bools, Floats, Ints, isin
 from riskengine.frames import Groups, as_frame
 from riskengine.settings import RiskRules, Scenario
 from riskengine.valuation.marks import Marks
@@ -16,10 +16,10 @@ from riskengine.valuation.shocks import Shocks
 GRID = "grid"
 
 
-def scenarios(rules: RiskRules, named: Mapping[str, Scenario]) -> list[tuple[str, Scenario]]:
+def scenarios(rules: RiskRules, custom: Mapping[str, Scenario]) -> list[tuple[str, Scenario]]:
     """The grid of spot gaps and vol shifts, and then the desk's own scenarios."""
     grid = [(GRID, Scenario(spot=gap, vol=shift)) for gap in rules.spot_gaps for shift in rules.vol_shifts]
-    return grid + sorted(named.items())
+    return grid + sorted(custom.items())
 
 
 def as_shocks(chosen: list[Scenario]) -> Shocks:
@@ -67,10 +67,10 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
         revalue(marks, shocks, np.where(is_open, number + count * trades.hedge, -1), 2 * count), 2, axis=1
     )
 
-    def counted(*statuses: str) -> Ints:
-        return np.bincount(number[is_open & among(marks.status, statuses)], minlength=count)
+    def count_with_status(*statuses: str) -> Ints:
+        return np.bincount(number[is_open & isin(marks.status, statuses)], minlength=count)
 
-    nothing = np.where(counted("live", "stale", "expired") == 0, np.nan, 0.0)
+    nothing = np.where(count_with_status("live", "stale", "expired") == 0, np.nan, 0.0)
     columns: dict[str, Any] = {
         "place": np.arange(len(chosen)),
         "scenario": [name for name, _ in chosen],
@@ -82,5 +82,5 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
         {name: np.tile(key, len(chosen)) for name, key in zip(names, keys, strict=True)}
         | {name: np.repeat(values, count) for name, values in columns.items()}
         | {"pnl": (own + hedges + nothing).ravel(), "pnl_before_hedges": (own + nothing).ravel()}
-        | {"complete": np.tile(counted("unpriced", "stale") == 0, len(chosen))}
+        | {"complete": np.tile(count_with_status("unpriced", "stale") == 0, len(chosen))}
     )

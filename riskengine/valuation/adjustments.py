@@ -7,12 +7,12 @@ from riskengine.market.calendar import as_days
 from riskengine.market.corporate_actions import CorporateActions
 from riskengine.market.instruments import Instrument
 from riskengine.market.realized import History
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, UNDERLYING, ListedFamily
 from riskengine.products.trades import Trades
 
 DELIVERY_SUFFIX = "-delivery"
-_EXERCISED_FROM = 0.005
+_EXERCISE_THRESHOLD = 0.005
 """The clearing house exercises an option that is a cent in the money."""
 
 
@@ -30,7 +30,7 @@ def adjusted_terms(
     until = np.where(np.isnat(trades.end_date), as_days(history.day), trades.end_date)
     units = history.splits_since(trades.trade_date) / history.splits_since(until)
     strikes = trades.strike / units
-    contracts = ~are(trades.product, UNDERLYING)
+    contracts = ~is_product(trades.product, UNDERLYING)
     for dividend in actions.special_dividends:
         across = contracts & (trades.trade_date < as_days(dividend.date)) & (as_days(dividend.date) <= until)
         if instrument.in_united_states:
@@ -49,7 +49,7 @@ def adjusted_terms(
 def delivered_shares(options: Trades, history: History, actions: CorporateActions, instrument: Instrument) -> Floats:
     """The shares that the desk receives when these options expire, or gives if negative. NaN if that is not known."""
     strikes, units = adjusted_terms(options, history, actions, instrument)
-    direction = np.where(are(options.product, CALL), 1.0, -1.0)
+    direction = np.where(is_product(options.product, CALL), 1.0, -1.0)
     intrinsic = direction * (history.level(options.end_date) - strikes)
     shares = np.round(direction * ListedFamily().notional(options) * units, 6)
-    return np.where(np.isnan(intrinsic), np.nan, np.where(intrinsic > _EXERCISED_FROM, shares, 0.0))
+    return np.where(np.isnan(intrinsic), np.nan, np.where(intrinsic > _EXERCISE_THRESHOLD, shares, 0.0))

@@ -4,55 +4,55 @@ from typing import Any
 
 import numpy as np
 
-from riskengine.arrays import Texts, blank, joined_texts
+from riskengine.arrays import Texts, empty_texts, join_texts
 from riskengine.market.calendar import as_days
-from riskengine.market.corporate_actions import doubts_between
+from riskengine.market.corporate_actions import warnings_between
 from riskengine.market.instruments import Instrument
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
+from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import Pricer
-from riskengine.valuation.snapshot import Snapshot
 
 GRID_SHARE = r", with \d+% of the implied variance extrapolated"
 """The part of a mark's reason that every trade on a grid has, each with its own figure."""
 
 
-def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Snapshot, settings: Settings) -> Texts:
+def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settings: Settings) -> Texts:
     """The reasons on a group's marks, followed by whatever else they rest on."""
     trades, own = pricer.trades, settings.underlying(str(pricer.trades.underlying[0]))
-    if market.actions.doubts:
+    if market.actions.warnings:
         first = np.where(np.isnat(trades.start_date), trades.trade_date, trades.start_date)
-        reasons = joined_texts(reasons, doubts_between(market.actions.doubts, first, trades.end_date, reasons))
+        reasons = join_texts(reasons, warnings_between(market.actions.warnings, first, trades.end_date, reasons))
     if market.on_grid:
-        reasons = joined_texts(reasons, _grid_basis(pricer, market, reasons))
+        reasons = join_texts(reasons, _grid_notes(pricer, market, reasons))
     terms = _assumed_terms(pricer, market, own)
-    return joined_texts(reasons, _late_closures(trades, market), _estimated_holidays(trades, market), terms)
+    return join_texts(reasons, _late_closures(trades, market), _estimated_holidays(trades, market), terms)
 
 
-def _grid_basis(pricer: Pricer[Any], market: Snapshot, reasons: Texts) -> Texts:
+def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> Texts:
     """For each trade that has time to run: the grid, the share that lies beyond it, and what it left unsaid."""
-    assert market.implied is not None
-    ends, texts = pricer.trades.end_date, blank(len(pricer.trades))
+    assert market.calibrated is not None
+    ends, texts = pricer.trades.end_date, empty_texts(len(pricer.trades))
     rows = np.flatnonzero(ends > as_days(market.day))
     shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
     is_linear = pricer.product.listed and not pricer.product.right
     for row, share in zip(rows, shares, strict=True):
-        said = is_linear or "implied variance is extrapolated" in reasons[row]
-        extent = "" if said else f", with {share:.0%} of the implied variance extrapolated"
-        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.implied.assumed])
+        omit_share = is_linear or "implied variance is extrapolated" in reasons[row]
+        extent = "" if omit_share else f", with {share:.0%} of the implied variance extrapolated"
+        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.calibrated.assumed])
     return texts
 
 
-def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Texts:
-    product, trades, instrument = pricer.product, pricer.trades, market.believed
-    texts = blank(len(trades))
+def _assumed_terms(pricer: Pricer[Any], market: Market, own: Instrument) -> Texts:
+    product, trades, instrument = pricer.product, pricer.trades, market.effective_instrument
+    texts = empty_texts(len(trades))
     if not instrument.assumed and not own.assumed:
         return texts
     terms = ["calendar", "currency"]
     # A future on variance has the dates and the multiplier of no other.
     exchange_terms = product.listed and np.isnan(trades.expected_n).all()
     if not exchange_terms or product.right:
-        terms += ["style"] if market.implied and (product.right or not market.on_grid) else []
+        terms += ["style"] if market.calibrated and (product.right or not market.on_grid) else []
     if exchange_terms and (product.right or product.margined) and not own.volatility_of:
         terms += ["settlement"]
     texts[:] = instrument.assumptions(*terms)
@@ -60,20 +60,20 @@ def _assumed_terms(pricer: Pricer[Any], market: Snapshot, own: Instrument) -> Te
         # A multiplier that differs from the assumed one was stated on the trade.
         term = "future_multiplier" if product.margined else "multiplier"
         if own.volatility_of:
-            texts = joined_texts(texts, np.where(trades.multiplier == getattr(own, term), own.assumptions(term), ""))
+            texts = join_texts(texts, np.where(trades.multiplier == getattr(own, term), own.assumptions(term), ""))
         else:
             texts[trades.multiplier == getattr(own, term)] = instrument.assumptions(*terms, term)
     return texts
 
 
-def _estimated_holidays(trades: Trades, market: Snapshot) -> Texts:
+def _estimated_holidays(trades: Trades, market: Market) -> Texts:
     calendar, horizon = market.calendar, trades.end_date
-    if market.implied:
+    if market.calibrated:
         # The variance to a date is read from the expiries on both sides of it.
         expiries = np.array([node.expiry for node in market.surface.nodes], dtype="datetime64[D]")
         following = expiries[np.searchsorted(expiries, horizon).clip(max=len(expiries) - 1)]
         horizon = np.where(horizon > as_days(market.day), np.maximum(horizon, following), horizon)
-    texts = blank(len(trades))
+    texts = empty_texts(len(trades))
     texts[horizon > as_days(calendar.known_through)] = (
         f"the {calendar.name} calendar has run out: its holidays after {calendar.known_through} are estimates "
         "(state holidays and holidays_through)"
@@ -81,9 +81,9 @@ def _estimated_holidays(trades: Trades, market: Snapshot) -> Texts:
     return texts
 
 
-def _late_closures(trades: Trades, market: Snapshot) -> Texts:
+def _late_closures(trades: Trades, market: Market) -> Texts:
     """For a stated or filled Expected N, which is not worked out again when the desk adds a day to the calendar."""
-    calendar, instrument, texts = market.calendar, market.instrument, blank(len(trades))
+    calendar, instrument, texts = market.calendar, market.instrument, empty_texts(len(trades))
     at_risk = instrument.closures or instrument.holidays or (instrument.configured and any(trades.ticket_id))
     if not at_risk or np.isnan(trades.expected_n).all():
         return texts

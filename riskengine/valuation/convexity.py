@@ -12,7 +12,7 @@ import datetime as dt
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from riskengine.arrays import Floats, Ints, Texts, blank, ratio
+from riskengine.arrays import Floats, Ints, Texts, empty_texts, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
@@ -21,7 +21,7 @@ from riskengine.pricing.bates.law import RealizedLaw
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
 
-WorkedOut = dict[str, set[dt.date]]
+ExpiriesByMethod = dict[str, set[dt.date]]
 """For each method, some expiries."""
 
 TERMS = 13
@@ -39,8 +39,8 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_GRID, TERMS - 1))[:, :-1]
 def convexity(series: Floats, accrued: Floats, remaining: Floats) -> Floats:
     """The convexity of seasoned swaps. ``series`` is terms by trades; the others broadcast against trades."""
     share = ratio(accrued, accrued + remaining, 1.0)
-    place = (np.log((share + _EARLY) / (1 + _LATE - share)) - _FIRST) * (2 / (_LAST - _FIRST)) - 1
-    return np.asarray(chebyshev.chebval(place, series, tensor=False))
+    index = (np.log((share + _EARLY) / (1 + _LATE - share)) - _FIRST) * (2 / (_LAST - _FIRST)) - 1
+    return np.asarray(chebyshev.chebval(index, series, tensor=False))
 
 
 def constant_series(fresh: Floats) -> Floats:
@@ -74,19 +74,19 @@ class ConvexityTable:
     def series(self, method: str, sessions: Floats) -> Floats:
         """Terms by trades, for swaps that end so many trading days ahead."""
         distinct, which = np.unique(sessions, return_inverse=True)
-        values = self._of_model(distinct) if method == "heston" else self._of_smiles(method, distinct)
+        values = self._from_model(distinct) if method == "heston" else self._from_smiles(method, distinct)
         return np.asarray((_TO_SERIES @ values.T)[:, which])
 
     def faults(self, method: str, sessions: Floats) -> Texts:
         """For each maturity, why the method fails on an expiry that it rests on. ``series`` then has no meaning."""
-        fault = blank(len(sessions))
-        self._of_smiles(method, np.unique(sessions))
+        fault = empty_texts(len(sessions))
+        self._from_smiles(method, np.unique(sessions))
         for (failed, node), cause in self._faults.items():
             if failed == method:
-                fault[(self._nodes_read(sessions) == node).any(axis=1)] = cause
+                fault[(self._interpolation_nodes(sessions) == node).any(axis=1)] = cause
         return fault
 
-    def worked_out(self) -> WorkedOut:
+    def computed_expiries(self) -> ExpiriesByMethod:
         """What has been asked for so far."""
         nodes = self._surface.nodes
         return {
@@ -94,13 +94,13 @@ class ConvexityTable:
             for method, rows in self._rows.items()
         }
 
-    def work_out(self, wanted: WorkedOut) -> None:
+    def precompute(self, wanted: ExpiriesByMethod) -> None:
         """Does now what trades would otherwise ask for later."""
         for method, expiries in wanted.items():
             if method != "corrected" or self._model:
                 self._fill(method, [at for at, node in enumerate(self._surface.nodes) if node.expiry in expiries])
 
-    def _of_model(self, sessions: Floats) -> Floats:
+    def _from_model(self, sessions: Floats) -> Floats:
         assert self._model is not None
         if new := [each for each in sessions.tolist() if each not in self._by_maturity]:
             years = np.maximum(new, 0.01)[:, None] / SESSIONS_IN_YEAR
@@ -109,8 +109,8 @@ class ConvexityTable:
             self._by_maturity.update(zip(new, 1 - volatility / np.sqrt(remaining * (1 + _ACCRUED)), strict=True))
         return np.array([self._by_maturity[each] for each in sessions.tolist()])
 
-    def _of_smiles(self, method: str, sessions: Floats) -> Floats:
-        read = np.unique(self._nodes_read(sessions)).tolist()
+    def _from_smiles(self, method: str, sessions: Floats) -> Floats:
+        read = np.unique(self._interpolation_nodes(sessions)).tolist()
         return self._surface.interpolate(np.nan_to_num(self._fill(method, read)), sessions)
 
     def _fill(self, method: str, wanted: list[int]) -> Floats:
@@ -120,38 +120,40 @@ class ConvexityTable:
         for node in wanted:
             if np.isnan(rows[node, 0]):
                 try:
-                    rows[node] = self._of_slice(method, nodes[node])
+                    rows[node] = self._from_slice(method, nodes[node])
                 except PricingError as error:
                     if method != "corrected":
                         raise
-                    rows[node], self._faults[method, node] = self._stand_in(node), str(error)
+                    rows[node], self._faults[method, node] = self._fallback_row(node), str(error)
         return rows
 
-    def _stand_in(self, node: int) -> Floats:
+    def _fallback_row(self, node: int) -> Floats:
         """Rolloos's convexity. On a tilted surface it keeps the correction that it had before the tilt."""
-        row = self._of_slice("rolloos", self._surface.nodes[node])
+        row = self._from_slice("rolloos", self._surface.nodes[node])
         if self.untilted:
             sessions = self._surface.node_sessions[node : node + 1]
             row = (
                 row
-                + (self.untilted._of_smiles("corrected", sessions) - self.untilted._of_smiles("rolloos", sessions))[0]
+                + (self.untilted._from_smiles("corrected", sessions) - self.untilted._from_smiles("rolloos", sessions))[
+                    0
+                ]
             )
         return row
 
-    def _nodes_read(self, sessions: Floats) -> Ints:
+    def _interpolation_nodes(self, sessions: Floats) -> Ints:
         """A monotone cubic reads two expiries on each side, and three at either end of the surface."""
         last = len(self._surface.nodes) - 1
         after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(last, 1))
         return np.asarray(np.clip(after[:, None] + np.arange(-2, 3), 0, last))
 
-    def _of_slice(self, method: str, listed: Slice) -> Floats:
-        remaining = listed.smile.total_variance
+    def _from_slice(self, method: str, slice_: Slice) -> Floats:
+        remaining = slice_.smile.total_variance
         accrued = remaining * _ACCRUED
         if method == "corrected":
             assert self._model is not None
-            volatility = corrected_vol(listed.smile, self._model, listed.sessions / SESSIONS_IN_YEAR, accrued)
+            volatility = corrected_vol(slice_.smile, self._model, slice_.sessions / SESSIONS_IN_YEAR, accrued)
         elif method == "carr_lee":
-            volatility = synthetic.volatility_swap(listed.smile, accrued)
+            volatility = synthetic.volatility_swap(slice_.smile, accrued)
         else:
-            volatility = rolloos.zero_vanna_vol(listed.smile, accrued)
+            volatility = rolloos.zero_vanna_vol(slice_.smile, accrued)
         return np.asarray(1 - volatility / np.sqrt(remaining + accrued))

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank, joined_texts, ratio
+from riskengine.arrays import Bools, Floats, Ints, Texts, empty_texts, join_texts, ratio
 from riskengine.errors import PricingError
 from riskengine.pricing.correlation import average_correlation, sampling_bias
 from riskengine.products.correlation import CORRELATION_SWAP, MEMBERS, WEIGHTS, CorrelationFamily, basket
@@ -18,10 +18,17 @@ from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.moves import Moves
-from riskengine.valuation.pricer import Doubt, Line, Pricer, alike, first_of, lines
+from riskengine.valuation.market import Market
+from riskengine.valuation.moves import MarketMoves
+from riskengine.valuation.pricer import (
+    ExplanationLine,
+    Pricer,
+    ReserveScenario,
+    explanation_lines,
+    first_nonempty,
+    group_rows,
+)
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 _BELOW_IMPLIED = 0.1
 """Swaps have traded up to this far below the implied correlation."""
@@ -55,33 +62,35 @@ class CorrelationPricer(Pricer[CorrelationState]):
     family = CorrelationFamily()
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
         baskets = (trades.own_texts(MEMBERS.name), trades.own_texts(WEIGHTS.name))
-        for rows in alike(*baskets, trades.start_date, trades.end_date, trades.mean_adjusted, trades.dividends):
+        for rows in group_rows(*baskets, trades.start_date, trades.end_date, trades.mean_adjusted, trades.dividends):
             yield rows, cls(trades.take(rows))
 
     @property
     def method(self) -> str:
         return "implied_correlation"
 
-    def method_on(self, market: Snapshot) -> str:
-        return self.method if np.isnan(self._quoted(market)) else "dealer"
+    def method_on(self, market: Market) -> str:
+        return self.method if np.isnan(self._dealer_strike(market)) else "dealer"
 
-    def is_stale(self, market: Snapshot) -> bool:
-        return any(each.age or each.history.awaited for each in (market, *self._members(market)))
+    def is_stale(self, market: Market) -> bool:
+        return any(each.age or each.history.missing_closes for each in (market, *self._members(market)))
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
-        fault, caution = blank(len(self.trades)), blank(len(self.trades))
+    def check(self, market: Market) -> tuple[Texts, Texts]:
+        fault, caution = empty_texts(len(self.trades)), empty_texts(len(self.trades))
         for member in self._members(market):
             accrual, history = member.history.accrue(self.trades), member.history
-            late = np.where(accrual.awaited > member.rules.max_stale_days, history.lateness, "").astype(object)
-            fault, caution = first_of(fault, accrual.fault, late), first_of(caution, accrual.caution)
+            late = np.where(
+                accrual.missing_closes > member.rules.max_stale_days, history.missing_closes_message, ""
+            ).astype(object)
+            fault, caution = first_nonempty(fault, accrual.fault, late), first_nonempty(caution, accrual.caution)
         for each in (*self._members(market), market):
             lacking, thin = each.coverage(each.sessions_to(self.trades.end_date))
-            name = "" if each.implied is None else f"{each.history.symbol}: "
-            fault = first_of(fault, np.where(lacking == "", "", name + lacking))
-            caution = first_of(caution, np.where(thin == "", "", name + thin))
-        if any(fault) or self.expired(market)[0] or not np.isnan(self._quoted(market)):
+            name = "" if each.calibrated is None else f"{each.history.symbol}: "
+            fault = first_nonempty(fault, np.where(lacking == "", "", name + lacking))
+            caution = first_nonempty(caution, np.where(thin == "", "", name + thin))
+        if any(fault) or self.is_expired(market)[0] or not np.isnan(self._dealer_strike(market)):
             return fault, caution
         state, spread = self.state(market), market.rules.correlation_spread
         if not abs(state.correlation) <= 1:
@@ -91,62 +100,66 @@ class CorrelationPricer(Pricer[CorrelationState]):
         unquoted = (
             f"with no dealer's quote it is marked {spread:g} points below the implied correlation; swaps trade lower"
         )
-        return fault, joined_texts(caution, blank(len(fault)) + unquoted)
+        return fault, join_texts(caution, empty_texts(len(fault)) + unquoted)
 
-    def new_state(self, market: Snapshot, ahead: int) -> CorrelationState:
+    def new_state(self, market: Market, ahead: int) -> CorrelationState:
         dates = np.array([self.trades.start_date[0], self.trades.end_date[0]])
         sessions, today = market.sessions_to(dates, ahead=ahead), market.sessions_to(dates)
         markets = (market, *self._members(market))
         variances = np.array([each.variance_to(each.sessions_to(dates, ahead=ahead), ahead) for each in markets])
         now = np.array([each.variance_to(each.sessions_to(dates)) for each in markets])
-        implied, correlation = float(self._implied(np.diff(now).T)[0]), self._quoted(market)
+        implied, correlation = float(self._implied_correlation(np.diff(now).T)[0]), self._dealer_strike(market)
         if np.isnan(correlation):
             returns = max(float(self.trades.expected_n[0]), 1.0)
             correlation = implied - market.rules.correlation_spread / POINTS
             correlation -= float(sampling_bias(np.array(correlation), returns))
         observing = bool(today[0] == 0 < today[1])
-        return CorrelationState(*self._past(market), sessions, variances, implied, correlation, observing)
+        return CorrelationState(*self._realized_sums(market), sessions, variances, implied, correlation, observing)
 
     def payoff(self, state: CorrelationState, shocks: Shocks) -> Floats:
-        return np.asarray((POINTS * self._expected(state, shocks)[:, None] - self.trades.strike) * self.notional)
+        return np.asarray(
+            (POINTS * self._expected_correlation(state, shocks)[:, None] - self.trades.strike) * self.notional
+        )
 
     def fair_strike(self, state: CorrelationState) -> Floats:
-        return np.full(len(self.trades), POINTS * self._expected(state, NO_SHOCK)[0])
+        return np.full(len(self.trades), POINTS * self._expected_correlation(state, NO_SHOCK)[0])
 
     def has_delta(self, state: CorrelationState) -> Bools | bool:
         return False
 
-    def doubts(self, state: CorrelationState, market: Snapshot) -> list[Doubt]:
-        if not np.isnan(self._quoted(market)):
+    def reserve_scenarios(self, state: CorrelationState, market: Market) -> list[ReserveScenario]:
+        if not np.isnan(self._dealer_strike(market)):
             return []
         ends = (replace(state, correlation=each) for each in (state.implied - _BELOW_IMPLIED, state.implied))
-        return [Doubt("dealers", np.array([self.expected(each) for each in ends]))]
+        return [ReserveScenario("dealers", np.array([self.expected_payoff(each) for each in ends]))]
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.state(before), self.state(after)
         aged = self.state(before, int(after.calendar.count(before.day, after.day)))
         seen = replace(aged, products=new.products, squares=new.squares)
-        steps = np.diff([self.expected(state) for state in (old, seen, new)], axis=0)
+        steps = np.diff([self.expected_payoff(state) for state in (old, seen, new)], axis=0)
         return dict(zip(("realized", "implied_vol"), steps, strict=True))
 
-    def tilted(self, market: Snapshot) -> Snapshot:
-        return replace(market.tilted, others={symbol: each.tilted for symbol, each in market.others.items()})
+    def tilt_market(self, market: Market) -> Market:
+        return replace(market.with_tilt, others={symbol: each.with_tilt for symbol, each in market.others.items()})
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         """No sensitivity is to correlation, so they predict nothing."""
-        return Moves(np.nan, np.nan)
+        return MarketMoves(np.nan, np.nan)
 
-    def exposures(self, state: CorrelationState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: CorrelationState, market: Market, rules: HedgeRules) -> list[Exposures]:
         """No hedge is static."""
         return []
 
-    def workings(self, state: CorrelationState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
-        yield from lines(
+    def explanation(
+        self, state: CorrelationState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
+        yield from explanation_lines(
             "correlation",
             sessions_to_end=state.sessions[1],
             realized_correlation=POINTS * self._mean(ratio(state.products, np.sqrt(state.squares * state.squares.T))),
             implied_correlation=POINTS * state.implied,
-            dealer_quote=POINTS * self._quoted(market),
+            dealer_quote=POINTS * self._dealer_strike(market),
             correlation_to_come=POINTS * state.correlation,
         )
         for name, (to_start, to_end) in zip([market.history.symbol, *self._basket[0]], state.variances, strict=True):
@@ -156,13 +169,13 @@ class CorrelationPricer(Pricer[CorrelationState]):
     def _basket(self) -> tuple[list[str], Floats]:
         return basket(self.trades.own_texts(MEMBERS.name)[0], self.trades.own_texts(WEIGHTS.name)[0])
 
-    def _members(self, market: Snapshot) -> list[Snapshot]:
+    def _members(self, market: Market) -> list[Market]:
         markets = {**market.others, market.history.symbol: market}
         if absent := [symbol for symbol in self._basket[0] if symbol not in markets]:
             raise PricingError(f"the desk has no market for {absent[0]} on {market.day}")
         return [markets[symbol] for symbol in self._basket[0]]
 
-    def _quoted(self, market: Snapshot) -> float:
+    def _dealer_strike(self, market: Market) -> float:
         """The dealers' strike to the end, linear between their maturities. NaN outside them."""
         quotes = sorted(market.dealer.get(CORRELATION_SWAP.name, {}).items())
         if not quotes:
@@ -171,7 +184,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         wanted = market.sessions_to(self.trades.end_date[:1])[0]
         return float(np.interp(wanted, ends, [strike / POINTS for _, strike in quotes], np.nan, np.nan))
 
-    def _past(self, market: Snapshot) -> tuple[Floats, Floats]:
+    def _realized_sums(self, market: Market) -> tuple[Floats, Floats]:
         """A pair skips a day on which either has no close, and its next return spans that day."""
         trades, calendar = self.trades, market.calendar
         first, last = calendar.following(trades.start_date[0]), calendar.following(trades.end_date[0])
@@ -190,20 +203,22 @@ class CorrelationPricer(Pricer[CorrelationState]):
             squares[rows[:, None], columns] = ((x**2).sum(axis=1) - share * x.sum(axis=1) ** 2)[:, None]
         return products, squares
 
-    def _implied(self, variances: Floats) -> Floats:
+    def _implied_correlation(self, variances: Floats) -> Floats:
         vols = np.sqrt(np.maximum(variances, 0.0))
         return average_correlation(vols[:, 0], vols[:, 1:], self._basket[1])
 
-    def _expected(self, state: CorrelationState, shocks: Shocks) -> Floats:
+    def _expected_correlation(self, state: CorrelationState, shocks: Shocks) -> Floats:
         """The basket's correlation over the whole period, in each scenario."""
         common = replace(shocks, vol_factor=np.ones_like(shocks.vol_factor))
         to_come = np.column_stack(
             [
-                np.diff((common if place else shocks).total_variance(each, state.sessions))[:, 0]
-                for place, each in enumerate(state.variances)
+                np.diff((common if index else shocks).total_variance(each, state.sessions))[:, 0]
+                for index, each in enumerate(state.variances)
             ]
         )
-        change = np.nan_to_num(self._implied(to_come) - self._implied(np.diff(state.variances).T))
+        change = np.nan_to_num(
+            self._implied_correlation(to_come) - self._implied_correlation(np.diff(state.variances).T)
+        )
         correlation = np.clip(np.nan_to_num(state.correlation) + change, -1, 1)[:, None, None]
         vols = np.sqrt(np.maximum(to_come[:, 1:], 0.0))
         gap = (np.log1p(shocks.spot) ** 2 * state.observing)[:, None, None]

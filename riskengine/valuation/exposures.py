@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Texts
+from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy
 from riskengine.valuation.shocks import Shocks
@@ -30,7 +30,7 @@ class Weighting(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Exposures(Columns):
+class Exposures(ParallelArrays):
     """Hedges held appear beside the positions that they hedge, so what is left after netting is what to trade."""
 
     book: Texts
@@ -55,7 +55,7 @@ class Exposures(Columns):
         """A row for each trade."""
         gross = np.where(trades.hedge, 0.0, np.abs(amount))
         owner = {"book": trades.book, "currency": trades.currency, "symbol": trades.underlying}
-        return cls.filled(len(trades), kind=kind, amount=amount, gross=gross, **owner, **{"accrued": 0.0} | columns)
+        return cls.create(len(trades), kind=kind, amount=amount, gross=gross, **owner, **{"accrued": 0.0} | columns)
 
 
 @dataclass(frozen=True, eq=False)

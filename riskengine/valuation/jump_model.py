@@ -26,13 +26,13 @@ class JumpModel:
     """The last model fitted before this day, which steadied it."""
 
     @classmethod
-    def fitted(cls, surface: Surface, earlier: Bates | None, vvix: list[float] | None) -> Self:
+    def fit(cls, surface: Surface, earlier: Bates | None, vvix: list[float] | None) -> Self:
         """``vvix`` is a VIX chain's. One that no fit of the surface can meet is left out."""
         try:
             fit = calibrate(surface, earlier, vvix)
         except (PricingError, np.linalg.LinAlgError) as error:
             if vvix is not None:
-                return cls.fitted(surface, earlier, None)
+                return cls.fit(surface, earlier, None)
             return cls(fault=f"Bates's model could not be calibrated: {error}", earlier=earlier)
         return cls(fit.model, fit.rmse, "", earlier)
 

@@ -7,30 +7,37 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank, joined_texts
+from riskengine.arrays import Bools, Floats, Ints, Texts, empty_texts, join_texts
 from riskengine.market.black import black
-from riskengine.market.corporate_actions import doubts_between
+from riskengine.market.corporate_actions import warnings_between
 from riskengine.market.fitting.american import Carry
 from riskengine.market.instruments import Instrument
 from riskengine.market.smile import Smile
 from riskengine.market.surface import Slice
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, ListedFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.adjustments import DELIVERY_SUFFIX, adjusted_terms, delivered_shares
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.moves import Moves, skew_move
-from riskengine.valuation.pricer import Line, Pricer, Sales, alike, first_of, lines
+from riskengine.valuation.market import Market, annualized_vol, smile_shape
+from riskengine.valuation.moves import MarketMoves, skew_move
+from riskengine.valuation.pricer import (
+    ExplanationLine,
+    Pricer,
+    UnwindHistory,
+    explanation_lines,
+    first_nonempty,
+    group_rows,
+)
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot, annualized, smile_shape
 
 _SPOT_BUMP = 1e-4
 _FINE_MONEYNESS = np.sinh(np.linspace(-4.0, 2.0, 73))
 
 
 @dataclass(frozen=True, eq=False)
-class Exercise:
+class EarlyExercise:
     """What the right to exercise early depends on, besides the forward."""
 
     carry: Carry
@@ -51,7 +58,7 @@ class ListedState:
     """Units held today for each one traded."""
     strikes: Floats
     """For one unit of today."""
-    exercise: Exercise | None = None
+    exercise: EarlyExercise | None = None
     spot: float = np.nan
     """The close, at which an American option can be exercised."""
     funding: float = 1.0
@@ -65,10 +72,10 @@ class ListedPricer(Pricer[ListedState]):
     family = ListedFamily()
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
         # Calls and puts share their smile.
-        product = np.where(are(trades.product, PUT), CALL.name, trades.product)
-        for rows in alike(
+        product = np.where(is_product(trades.product, PUT), CALL.name, trades.product)
+        for rows in group_rows(
             product, trades.end_date.astype(np.int64), trades.underlying + trades.root + trades.settlement
         ):
             yield rows, cls(trades.take(rows))
@@ -77,21 +84,21 @@ class ListedPricer(Pricer[ListedState]):
     def method(self) -> str:
         return {UNDERLYING: "close", FUTURE: "forward"}.get(self.product, "smile")
 
-    def is_stale(self, market: Snapshot) -> bool:
-        return market.history.awaited > 0 if self.product == UNDERLYING else super().is_stale(market)
+    def is_stale(self, market: Market) -> bool:
+        return market.history.missing_closes > 0 if self.product == UNDERLYING else super().is_stale(market)
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         history, fault, caution = market.history, "", ""
-        sizes = blank(len(self.trades))
+        sizes = empty_texts(len(self.trades))
         if self.product == UNDERLYING:
-            fault = history.lateness if history.awaited > market.rules.max_stale_days else ""
-        elif self.expired(market)[0]:
+            fault = history.missing_closes_message if history.missing_closes > market.rules.max_stale_days else ""
+        elif self.is_expired(market)[0]:
             expiry = self.trades.end_date[0]
             if np.isnan(self._final_level(market)):
                 fault = f"no close for {history.symbol} on {expiry}"
-            elif self._on_settlement_price(market) and np.isnan(history.level(expiry, at_settlement=True)):
+            elif self._uses_settlement_price(market) and np.isnan(history.level(expiry, at_settlement=True)):
                 caution = f"settled at the close: no settlement price for {history.symbol} on {expiry}"
-        elif market.implied is None:
+        elif market.calibrated is None:
             fault = market.chain_fault
         elif self.product == FUTURE:
             # Booked before the desk knew the exchange's multiplier, it has the one that is assumed for any future.
@@ -104,60 +111,63 @@ class ListedPricer(Pricer[ListedState]):
             (fault,), _ = market.coverage(self._sessions(market, 0))
             american = market.instrument.style == "american"
             caution = "it has no quote" + (", and is valued without early exercise" if american else "")
-        elif listed := self._slice(market):
+        elif slice_ := self._slice(market):
             mismatch = (
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
             )
-            caution = mismatch if listed.am != self._at_opening else market.dividend_doubts.get(listed, "")
-            for row in np.flatnonzero(self.trades.multiplier != listed.multiplier):
+            caution = mismatch if slice_.am != self._settles_at_opening else market.dividend_doubts.get(slice_, "")
+            for row in np.flatnonzero(self.trades.multiplier != slice_.multiplier):
                 sizes[row] = (
-                    f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {listed.multiplier:g}"
+                    f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {slice_.multiplier:g}"
                 )
         else:
             (fault,), _ = market.coverage(self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
-        none, root = blank(len(self.trades)), self.trades.root[0]
+        none, root = empty_texts(len(self.trades)), self.trades.root[0]
         if not fault and np.isnan(self._terms(market)[1]).any():
             fault = (
                 f"{root} is an adjusted contract with no usable quotes: state the shares that it delivers under "
                 f"[underlyings.{history.symbol}.roots.{root}]"
             )
-        faults = first_of(self.currency_faults(market), none + fault, self._split_faults(market))
-        return faults, joined_texts(first_of(sizes, none + caution), self._corporate_cautions(market))
+        faults = first_nonempty(self.currency_faults(market), none + fault, self._split_faults(market))
+        return faults, join_texts(first_nonempty(sizes, none + caution), self._corporate_cautions(market))
 
-    def _corporate_cautions(self, market: Snapshot) -> Texts:
+    def _corporate_cautions(self, market: Market) -> Texts:
         """Dividends that may have changed the contracts, and the shares that they deliver on expiry."""
-        trades, instrument = self.trades, market.believed
+        trades, instrument = self.trades, market.effective_instrument
         if self.product == UNDERLYING or instrument.index:
-            return blank(len(trades))
-        cautions = doubts_between(market.actions.option_doubts, trades.trade_date, trades.end_date)
-        last_day = self.expired(market) & ~self.closed(market)
+            return empty_texts(len(trades))
+        cautions = warnings_between(market.actions.option_warnings, trades.trade_date, trades.end_date)
+        last_day = self.is_expired(market) & ~self.is_closed(market)
         if self.product.right and last_day.any() and instrument.style == "american":
-            shares, exercised = delivered_shares(trades, market.history, market.actions, instrument), blank(len(trades))
+            shares, exercised = (
+                delivered_shares(trades, market.history, market.actions, instrument),
+                empty_texts(len(trades)),
+            )
             for verb, rows in (("receives", shares > 0), ("delivers", shares < 0)):
                 exercised[rows & last_day] = (
                     f"it is exercised, and the desk {verb} shares; unless it books them itself, they are booked under "
                     f"the option's id with {DELIVERY_SUFFIX}"
                 )
-            cautions = joined_texts(cautions, exercised)
+            cautions = join_texts(cautions, exercised)
         return cautions
 
-    def _terms(self, market: Snapshot) -> tuple[Floats, Floats]:
+    def _terms(self, market: Market) -> tuple[Floats, Floats]:
         """Today's strikes and units. An adjusted contract that has quotes of its own is valued as it stands."""
         if self._has_own_quotes(market):
             return self.trades.strike, np.ones(len(self.trades))
         return adjusted_terms(self.trades, market.history, market.actions, market.instrument)
 
-    def _has_own_quotes(self, market: Snapshot) -> bool:
+    def _has_own_quotes(self, market: Market) -> bool:
         root = self.trades.root[0]
-        if market.implied is None or root not in market.implied.adjusted or self.expired(market)[0]:
+        if market.calibrated is None or root not in market.calibrated.adjusted or self.is_expired(market)[0]:
             return False
-        return market.series(self.trades.end_date[0].item(), self._at_opening, root) is not None
+        return market.find_slice(self.trades.end_date[0].item(), self._settles_at_opening, root) is not None
 
-    def _on_settlement_price(self, market: Snapshot) -> bool:
-        return self._at_opening or market.instrument.intraday_settlement
+    def _uses_settlement_price(self, market: Market) -> bool:
+        return self._settles_at_opening or market.instrument.intraday_settlement
 
-    def _split_faults(self, market: Snapshot) -> Texts:
+    def _split_faults(self, market: Market) -> Texts:
         """Why the number of units that each trade holds today is in doubt."""
         trades, history = self.trades, market.history
         fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
@@ -173,29 +183,29 @@ class ListedPricer(Pricer[ListedState]):
                 )
         return fault
 
-    def new_state(self, market: Snapshot, ahead: int) -> ListedState:
+    def new_state(self, market: Market, ahead: int) -> ListedState:
         history = market.history
         strikes, splits = self._terms(market)
         if self.product == UNDERLYING:
             return ListedState(history.spot, None, 0.0, False, splits, strikes)
-        if self.expired(market)[0]:
+        if self.is_expired(market)[0]:
             return ListedState(self._final_level(market), None, 0.0, True, splits, strikes)
-        listed = self._slice(market)
+        slice_ = self._slice(market)
         fitted = self._sessions(market, 0) + market.age
-        forward = listed.forward if listed else float(market.surface.forward(fitted)[0])
+        forward = slice_.forward if slice_ else float(market.surface.forward(fitted)[0])
         forward *= market.forward_shift
         sessions = self._sessions(market, ahead)
         if self.product == FUTURE or sessions[0] == 0:
             return ListedState(forward, None, 0.0, False, splits, strikes)
-        smile = listed.smile if listed else market.surface.smile(float(fitted[0]))
+        smile = slice_.smile if slice_ else market.surface.smile(float(fitted[0]))
         if ahead or market.age:
             share = market.variance_to(sessions, ahead) / market.surface.total_variance(fitted)
             smile = smile.with_variance(max(float(share[0]), 1e-6) * smile.total_variance)
         exercise = None
-        if listed and listed.carry:
-            vols = listed.quoted_vol(strikes) / np.sqrt(listed.smile.total_variance)
-            exercise = Exercise(listed.carry.later(market.age / listed.sessions), listed.discount_factor, vols)
-        funding = listed.parity_discount / listed.discount_factor if listed else 1.0
+        if slice_ and slice_.carry:
+            vols = slice_.quoted_vol(strikes) / np.sqrt(slice_.smile.total_variance)
+            exercise = EarlyExercise(slice_.carry.after(market.age / slice_.sessions), slice_.discount_factor, vols)
+        funding = slice_.parity_discount / slice_.discount_factor if slice_ else 1.0
         spot = np.nan if self._has_own_quotes(market) else history.spot
         return ListedState(forward, smile, float(sessions[0]), False, splits, strikes, exercise, spot, funding)
 
@@ -210,7 +220,7 @@ class ListedPricer(Pricer[ListedState]):
         """The part of ``price`` that a European option would not have."""
         return self.price(state) - self.price(replace(state, exercise=None))
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         passed = int(after.calendar.count(before.day, after.day))
         old, new = self.state(before), self.state(after)
         moved = replace(self.state(before, passed), forward=new.forward, spot=new.spot)
@@ -218,11 +228,11 @@ class ListedPricer(Pricer[ListedState]):
         shifted = moved
         if moved.smile and new.smile:
             shifted = replace(
-                moved, smile=moved.smile.scaled(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
+                moved, smile=moved.smile.stretch(float(new.smile.total_vol(0.0) / moved.smile.total_vol(0.0)))
             )
         reshaped = replace(shifted, smile=new.smile, exercise=new.exercise)
         states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
-        move, implied, shape, funding = np.diff([self.expected(state) for state in states], axis=0)
+        move, implied, shape, funding = np.diff([self.expected_payoff(state) for state in states], axis=0)
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
         # A special dividend that lowers the strike as much as the forward is no move.
         lowered = np.nan_to_num(old.strikes * old.splits - new.strikes * new.splits)
@@ -237,84 +247,88 @@ class ListedPricer(Pricer[ListedState]):
             "rates_carry": funding,
         }
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         """An option moves with its own forward, and with the volatility at the money."""
         old, new = self.state(before), self.state(after)
         spot = new.forward * new.splits / (old.forward * old.splits) - 1
         rolled = self.state(before, int(after.calendar.count(before.day, after.day)))
         if not (rolled.smile and new.smile):
-            return Moves(spot, spot**2)
+            return MarketMoves(spot, spot**2)
         stretch = new.smile.total_vol(0.0) / rolled.smile.total_vol(0.0) - 1
         vol = (
-            annualized(rolled.smile.total_variance, rolled.sessions) * stretch * np.sqrt(rolled.sessions / old.sessions)
+            annualized_vol(rolled.smile.total_variance, rolled.sessions)
+            * stretch
+            * np.sqrt(rolled.sessions / old.sessions)
         )
-        return Moves(spot, spot**2, vol, skew_move(before, after, np.array([new.sessions])))
+        return MarketMoves(spot, spot**2, vol, skew_move(before, after, np.array([new.sessions])))
 
-    def forward_carry(self, state: ListedState, market: Snapshot, day: dt.date) -> Floats:
-        if self.product == UNDERLYING or state.settled or market.implied is None:
+    def forward_carry(self, state: ListedState, market: Market, day: dt.date) -> Floats:
+        if self.product == UNDERLYING or state.settled or market.calibrated is None:
             return super().forward_carry(state, market, day)
         first, last = market.surface.nodes[0], market.surface.nodes[-1]
         # Over a few days, one dividend would pass for a large carry.
         carry = np.log(last.forward / first.forward) / max((last.expiry - first.expiry).days, 14)
         forward = state.forward * float(np.exp(-carry * (day - market.day).days))
-        return self.expected(replace(state, forward=forward)) - self.expected(state)
+        return self.expected_payoff(replace(state, forward=forward)) - self.expected_payoff(state)
 
-    def exposures(self, state: ListedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: ListedState, market: Market, rules: HedgeRules) -> list[Exposures]:
         """None: these are the instruments themselves, and a policy counts those that it holds as they are."""
         return []
 
-    def workings(self, state: ListedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
-        yield from lines("listed", forward=state.forward, splits=state.splits)
+    def explanation(
+        self, state: ListedState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
+        yield from explanation_lines("listed", forward=state.forward, splits=state.splits)
         if state.smile:
             total = state.smile.total_vol(np.log(state.strikes / state.forward))
-            vol, early = annualized(total**2, state.sessions), self.early_exercise(state)
-            yield from lines("listed", sessions=state.sessions, implied_vol=vol, early_exercise=early)
+            vol, early = annualized_vol(total**2, state.sessions), self.early_exercise(state)
+            yield from explanation_lines("listed", sessions=state.sessions, implied_vol=vol, early_exercise=early)
 
-    def income(self, market: Snapshot, sales: Sales) -> Floats:
+    def income(self, market: Market, unwinds: UnwindHistory) -> Floats:
         """The part of a holding that is unwound keeps the dividends that it had by then."""
         trades, history = self.trades, market.history
         if not self.product.pays_dividends:
-            return super().income(market, sales)
+            return super().income(market, unwinds)
         per_unit = trades.outstanding * history.dividends(trades.trade_date, market.day)
         for row in np.flatnonzero(trades.outstanding < 1):
             left = 1.0
-            for day, outstanding in sales[trades.trade_id[row]]:
+            for day, outstanding in unwinds[trades.trade_id[row]]:
                 per_unit[row] += (left - outstanding) * history.dividends(trades.trade_date[row], day)
                 left = outstanding
         return trades.sign * trades.quantity * trades.multiplier * per_unit
 
     @property
-    def _at_opening(self) -> bool:
+    def _settles_at_opening(self) -> bool:
         return bool(self.trades.settlement[0] == "am")
 
-    def _sessions(self, market: Snapshot, ahead: int) -> Floats:
-        return market.sessions_to(self.trades.end_date[:1], self._at_opening, ahead)
+    def _sessions(self, market: Market, ahead: int) -> Floats:
+        return market.sessions_to(self.trades.end_date[:1], self._settles_at_opening, ahead)
 
-    def _slice(self, market: Snapshot) -> Slice | None:
+    def _slice(self, market: Market) -> Slice | None:
         root = self.trades.root[0]
         if market.instrument.is_adjusted(root) and not self._has_own_quotes(market):
             root = ""
-        return market.series(self.trades.end_date[0].item(), self._at_opening, root)
+        return market.find_slice(self.trades.end_date[0].item(), self._settles_at_opening, root)
 
-    def _final_level(self, market: Snapshot) -> float:
+    def _final_level(self, market: Market) -> float:
         # As at booking, a contract whose expiry turns out to be no session settles on the one before.
         expiry = self.trades.end_date[0]
-        level = float(market.history.level(expiry, self._on_settlement_price(market)))
+        level = float(market.history.level(expiry, self._uses_settlement_price(market)))
         return float(market.history.level(expiry)) if np.isnan(level) else level
 
     def _unit_value(self, state: ListedState, shocks: Shocks) -> Floats:
         forward = state.forward * (1 + shocks.spot[:, None] * (not state.settled)) + np.zeros(len(self.trades))
         if not self.product.right:
             return np.asarray(forward)
-        strikes, call = state.strikes, are(self.trades.product, CALL)
+        strikes, call = state.strikes, is_product(self.trades.product, CALL)
         if state.smile is None:
             return np.asarray(np.maximum(np.where(call, forward - strikes, strikes - forward), 0.0))
         variance = shocks.total_variance(np.array([state.smile.total_variance]), np.array([state.sessions]))
         k = np.log(strikes / forward)
         if shocks.smile.any():
-            per_forward = _on_new_shapes(state, k, np.log(strikes / state.forward), call, variance, shocks)
+            per_forward = _prices_on_reshaped_smiles(state, k, np.log(strikes / state.forward), call, variance, shocks)
         else:
-            per_forward = _on_stretched_smiles(state.smile, k, call, variance)
+            per_forward = _prices_on_stretched_smiles(state.smile, k, call, variance)
         value = state.funding * forward * per_forward
         if american := state.exercise:
             premium = american.carry.premium(np.log(strikes / forward), american.vols * np.sqrt(variance), call)
@@ -324,7 +338,7 @@ class ListedPricer(Pricer[ListedState]):
         return np.asarray(value)
 
 
-def _on_new_shapes(
+def _prices_on_reshaped_smiles(
     state: ListedState, k: Floats, unmoved: Floats, call: Bools, variance: Floats, shocks: Shocks
 ) -> Floats:
     """Prices on smiles whose shape has changed, which are no longer mixtures: today's price, plus Black's change."""
@@ -336,18 +350,18 @@ def _on_new_shapes(
     return np.asarray(state.smile.price(unmoved, call) + black(k, vols, call) - before)
 
 
-def _on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: Floats) -> Floats:
+def _prices_on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: Floats) -> Floats:
     """Many fills share a strike, so each distinct option is priced once."""
     options = list(zip(k[0].tolist(), call.tolist(), strict=True))
     rows = {option: row for row, option in enumerate(options)}
-    distinct, places = list(rows.values()), {option: place for place, option in enumerate(rows)}
-    means, vols = _stretched(smile, variance)
+    distinct, indices = list(rows.values()), {option: index for index, option in enumerate(rows)}
+    means, vols = _stretch_components(smile, variance)
     parts = black(k.take(distinct, axis=1)[..., None] - means[:, None], vols[:, None], call[distinct, None])
     prices = np.einsum("stc,sc->st", parts, smile.weights * np.exp(means))
-    return np.asarray(prices.take([places[option] for option in options], axis=1))
+    return np.asarray(prices.take([indices[option] for option in options], axis=1))
 
 
-def _stretched(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
+def _stretch_components(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
     """The means and vols of ``smile.with_variance`` for a column of variances at once."""
     centres = smile.means - 0.5 * smile.vols**2
     factor = np.sqrt(variance / smile.total_variance)

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, among, blank, ratio
+from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays, Texts, empty_texts, isin, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
 from riskengine.valuation.assumptions import with_assumptions
-from riskengine.valuation.pricer import Observed, Pricer, first_of
-from riskengine.valuation.registry import by_family
+from riskengine.valuation.market import Market
+from riskengine.valuation.pricer import Pricer, RealizedToDate, first_nonempty
+from riskengine.valuation.registry import group_by_family
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)
-class MarkFigures(Columns):
+class MarkFigures(ParallelArrays):
     """What is published of each trade's mark. docs/marks.md describes the columns."""
 
     status: Texts
@@ -41,7 +41,7 @@ class MarkFigures(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class MethodMarks(Columns):
+class MethodMarks(ParallelArrays):
     """A value under one method, or the reason why there is none. ``row`` is the trade's."""
 
     row: Ints
@@ -52,7 +52,7 @@ class MethodMarks(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Priced:
+class PricedGroup:
     """Trades that one pricer has valued, and their rows among all the trades."""
 
     rows: Ints
@@ -71,10 +71,10 @@ class Marks:
     """A row for each trade. ``groups`` holds those that have a value."""
 
     trades: Trades
-    market: Snapshot
+    market: Market
     pricers: list[tuple[Ints, Pricer[Any]]]
     """Every trade's pricer, priced or not."""
-    groups: list[Priced]
+    groups: list[PricedGroup]
     status: Texts
     reason: Texts
     method: Texts
@@ -91,45 +91,45 @@ class Marks:
         """The present value of each trade."""
         return self.gather([group.pv for group in self.groups])
 
-    def of_every_trade(self, ask: Callable[[Pricer[Any]], Any], dtype: DTypeLike = float) -> Any:
+    def map_pricers(self, function: Callable[[Pricer[Any]], Any], dtype: DTypeLike = float) -> Any:
         """What each trade's pricer answers, whether or not the trade has a value."""
         column: Any = np.zeros(len(self.trades), dtype=dtype)
         for rows, pricer in self.pricers:
-            column[rows] = ask(pricer)
+            column[rows] = function(pricer)
         return column
 
     @cached_property
     def closed(self) -> Bools:
         """Whether each trade has been paid out."""
-        return np.asarray(self.of_every_trade(lambda pricer: pricer.closed(self.market), bool))
+        return np.asarray(self.map_pricers(lambda pricer: pricer.is_closed(self.market), bool))
 
     @cached_property
     def opening_cash(self) -> Floats:
         """Each trade's premium or purchase price, signed as cash received."""
-        return np.asarray(self.of_every_trade(lambda pricer: pricer.family.opening_cash(pricer.trades)))
+        return np.asarray(self.map_pricers(lambda pricer: pricer.family.opening_cash(pricer.trades)))
 
     @cached_property
     def payment_dates(self) -> Dates:
         """When each trade will be paid, as things stand."""
-        return np.asarray(self.of_every_trade(lambda pricer: pricer.payment_dates(self.market), "datetime64[D]"))
+        return np.asarray(self.map_pricers(lambda pricer: pricer.payment_dates(self.market), "datetime64[D]"))
 
-    def premium_discount(self, market: Snapshot) -> Floats:
+    def premium_discount(self, market: Market) -> Floats:
         """What each premium that is not yet due is worth on that market beyond its face value, signed as cash."""
         trades, discount = self.trades, np.zeros(len(self.trades))
-        due = (trades.premium_date > np.datetime64(market.day)) & among(trades.currency, market.curves)
+        due = (trades.premium_date > np.datetime64(market.day)) & isin(trades.currency, market.curves)
         factors = market.discount(trades.currency[due], trades.premium_date[due])
         discount[due] = self.opening_cash[due] * (factors - 1)
         return discount
 
     @cached_property
-    def observed(self) -> Observed:
+    def realized_to_date(self) -> RealizedToDate:
         """What each trade has seen so far."""
-        parts = Observed.joined([pricer.observed(self.market) for _, pricer in self.pricers])
+        parts = RealizedToDate.concat([pricer.realized_to_date(self.market) for _, pricer in self.pricers])
         return parts.take(np.argsort(np.concatenate([rows for rows, _ in self.pricers])))
 
     def figures(self) -> MarkFigures:
         """The published columns of the marks and of realized variance."""
-        observed = self.observed
+        observed = self.realized_to_date
         return MarkFigures(
             status=self.status,
             reason=self.reason,
@@ -153,64 +153,64 @@ class Marks:
         for rows, pricer in self.pricers:
             others = pricer.alternatives(self.market)
             for other in others if len(others) > 1 else ():
-                priced, fault = self._official(rows) if other is pricer else value(rows, other, self.market)[:2]
+                priced, fault = self._official_values(rows) if other is pricer else value(rows, other, self.market)[:2]
                 fair, pv = np.full((2, len(rows)), np.nan)
                 if priced:
                     fair[fault == ""], pv[fault == ""] = priced.pricer.fair_strike(priced.state), priced.pv
-                parts.append(MethodMarks(rows, blank(len(rows)) + other.method, fair, pv, fault))
-        return MethodMarks.joined(parts)
+                parts.append(MethodMarks(rows, empty_texts(len(rows)) + other.method, fair, pv, fault))
+        return MethodMarks.concat(parts)
 
-    def _official(self, rows: Ints) -> tuple[Priced | None, Texts]:
+    def _official_values(self, rows: Ints) -> tuple[PricedGroup | None, Texts]:
         """Those of one pricer's trades that have a value, and the others' faults."""
         priced = next((group for group in self.groups if group.rows[0] in rows), None)
         return priced, np.where(self.status[rows] == "unpriced", self.reason[rows], "")
 
 
-def mark(trades: Trades, market: Snapshot, settings: Settings) -> Marks:
+def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
     """Values each trade by its book's method. A trade that fails does so alone."""
-    status, reason, method = blank(len(trades)) + "unpriced", blank(len(trades)), blank(len(trades))
+    status, reason, method = empty_texts(len(trades)) + "unpriced", empty_texts(len(trades)), empty_texts(len(trades))
     pricers = [
         (family_rows[rows], pricer)
-        for kind, family_rows in by_family(trades.product)
-        for rows, pricer in kind.grouped(trades.take(family_rows), settings)
+        for kind, family_rows in group_by_family(trades.product)
+        for rows, pricer in kind.group_trades(trades.take(family_rows), settings)
     ]
-    groups: list[Priced] = []
+    groups: list[PricedGroup] = []
     for rows, pricer in pricers:
         method[rows] = pricer.method_on(market)
         priced, fault, caution = value(rows, pricer, market)
-        expired = pricer.expired(market)
+        expired = pricer.is_expired(market)
         stale = ~expired & pricer.is_stale(market)
-        late = blank(len(rows))
+        late = empty_texts(len(rows))
         late[stale] = _staleness(market)
         status[rows] = np.select([fault != "", expired, stale], ["unpriced", "expired", "stale"], "live")
-        reason[rows] = with_assumptions(first_of(fault, late, caution), pricer, market, settings)
+        reason[rows] = with_assumptions(first_nonempty(fault, late, caution), pricer, market, settings)
         groups += [priced] if priced else []
     return Marks(trades, market, pricers, groups, status, reason, method)
 
 
-def value(rows: Ints, pricer: Pricer[Any], market: Snapshot) -> tuple[Priced | None, Texts, Texts]:
+def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup | None, Texts, Texts]:
     """The trades that the pricer can value, each trade's fault, and each one's caution."""
     try:
         fault, caution = pricer.check(market)
-        sound: Bools = fault == ""
-        if not sound.any():
+        valid: Bools = fault == ""
+        if not valid.any():
             return None, fault, caution
-        pricer = pricer if sound.all() else pricer.take(sound)
+        pricer = pricer if valid.all() else pricer.take(valid)
         state = pricer.state(market)
         discount = pricer.discount(market)
-        pv = discount * pricer.expected(state)
+        pv = discount * pricer.expected_payoff(state)
     except PricingError as error:
-        return None, blank(len(rows)) + str(error), blank(len(rows))
+        return None, empty_texts(len(rows)) + str(error), empty_texts(len(rows))
     finite = np.isfinite(pv)
     if finite.all():
-        return Priced(rows[sound], pricer, state, discount, pv), fault, caution
-    fault[np.flatnonzero(sound)[~finite]] = f"{pricer.method} gives no finite value"
-    priced = value(rows[sound][finite], pricer.take(finite), market)[0] if finite.any() else None
+        return PricedGroup(rows[valid], pricer, state, discount, pv), fault, caution
+    fault[np.flatnonzero(valid)[~finite]] = f"{pricer.method} gives no finite value"
+    priced = value(rows[valid][finite], pricer.take(finite), market)[0] if finite.any() else None
     return priced, fault, caution
 
 
-def _staleness(market: Snapshot) -> str:
-    causes = [market.history.lateness] if market.history.awaited else []
+def _staleness(market: Market) -> str:
+    causes = [market.history.missing_closes_message] if market.history.missing_closes else []
     if market.age:
         causes.append(f"{market.chain_fault}: the surface of {market.surface.date} is used")
     return "; ".join(causes)

@@ -8,17 +8,17 @@ import numpy as np
 from riskengine.arrays import Floats, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.units import POINTS
+from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import VOL_OF_VOL_BUMP
-from riskengine.valuation.snapshot import Snapshot
 
-VarianceTo = Callable[[Snapshot, Floats, int], Floats]
+VarianceTo = Callable[[Market, Floats, int], Floats]
 """A market's total variance over so many sessions, from so many sessions after its close."""
 
 _NO_CONVEXITY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class MarketMoves:
     """Each is a number, or one for each trade."""
 
     spot: Floats | float
@@ -32,38 +32,38 @@ class Moves:
     """In tenths, beyond what the tilt explains."""
 
 
-def spot_moves(before: Snapshot, after: Snapshot) -> Moves:
+def spot_moves(before: Market, after: Market) -> MarketMoves:
     """The close's move, net of splits and dividends."""
     history = after.history
     worth = history.spot * history.splits_since(before.day) + history.dividends(before.day, after.day)
-    squares = history.running()[2] - before.history.running()[2]
-    return Moves(float(np.nan_to_num(worth / before.history.spot - 1)), squares)
+    squares = history.running_totals()[2] - before.history.running_totals()[2]
+    return MarketMoves(float(np.nan_to_num(worth / before.history.spot - 1)), squares)
 
 
-def skew_move(before: Snapshot, after: Snapshot, end: Floats) -> Floats:
+def skew_move(before: Market, after: Market, end: Floats) -> Floats:
     """The change in the lean of the smiles that end so many sessions after today, over what one tilt does to it."""
-    if before.implied is None or after.implied is None:
+    if before.calibrated is None or after.calibrated is None:
         return np.zeros(len(end))
 
-    def lean(market: Snapshot, passed: int = 0) -> Floats:
-        assert market.implied is not None
-        return np.interp(end + passed + market.age, market.surface.node_sessions, market.implied.leans)
+    def skew(market: Market, passed: int = 0) -> Floats:
+        assert market.calibrated is not None
+        return np.interp(end + passed + market.age, market.surface.node_sessions, market.calibrated.skews)
 
-    now = lean(after)
-    return np.nan_to_num(ratio(now - lean(before, _passed(before, after)), lean(after.tilted) - now, 0.0))
+    now = skew(after)
+    return np.nan_to_num(ratio(now - skew(before, _sessions_between(before, after)), skew(after.with_tilt) - now, 0.0))
 
 
 def vol_move(
-    before: Snapshot, after: Snapshot, start: Floats, end: Floats, skew: Floats, variance_to: VarianceTo
+    before: Market, after: Market, start: Floats, end: Floats, skew: Floats, variance_to: VarianceTo
 ) -> Floats:
     """The rise at every maturity that would have done to a period yesterday what the moves at its two ends have done.
 
     The days that have passed no longer feel a move, so a period that is nearly over takes less of it.
     """
-    ends, passed = np.array([start, end]), _passed(before, after)
+    ends, passed = np.array([start, end]), _sessions_between(before, after)
     was, now, tilted = (
         np.sqrt(variance_to(market, ends, ahead))
-        for market, ahead in ((before, passed), (after, 0), (before.tilted, passed))
+        for market, ahead in ((before, passed), (after, 0), (before.with_tilt, passed))
     )
     change = was * (now - was - skew * (tilted - was))
     earlier = np.array([start + passed * (start > 0), end + passed])
@@ -77,5 +77,5 @@ def vol_of_vol_move(was: Floats, now: Floats, tilted: Floats, skew: Floats) -> F
     return ratio(change, np.where(was > _NO_CONVEXITY, was, 0.0) * (VOL_OF_VOL_BUMP - 1), 0.0)
 
 
-def _passed(before: Snapshot, after: Snapshot) -> int:
+def _sessions_between(before: Market, after: Market) -> int:
     return int(after.calendar.count(before.day, after.day))

@@ -10,30 +10,30 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Bools, Columns, Dates, Floats, Ints, Texts, blank
+from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays, Texts, empty_texts
 from riskengine.frames import Groups
 from riskengine.products.family import Product, ProductFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.moves import Moves, spot_moves
+from riskengine.valuation.market import Market
+from riskengine.valuation.moves import MarketMoves, spot_moves
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
-Line = tuple[str, str, Any]
+ExplanationLine = tuple[str, str, Any]
 """A section, a name and a value of a mark's workings."""
 
-Sales = Mapping[str, list[tuple[dt.date, float]]]
+UnwindHistory = Mapping[str, list[tuple[dt.date, float]]]
 """For each holding that pays dividends and has been unwound, the share left from each date, oldest first."""
 
-State = TypeVar("State")
+StateT = TypeVar("StateT")
 
 # Scenarios are valued in blocks of about this many numbers, which stay in the processor's cache.
 _BLOCK = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class Observed(Columns):
+class RealizedToDate(ParallelArrays):
     """What each contract on realized returns has seen so far. NaN for any other."""
 
     observations: Floats
@@ -47,7 +47,7 @@ class Observed(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class ReserveScenario:
     """Other values that one source of the reserve allows: undiscounted, with a row for each."""
 
     source: str
@@ -57,7 +57,7 @@ class Doubt:
 
 
 @dataclass(frozen=True, eq=False)
-class Pricer(ABC, Generic[State]):
+class Pricer(ABC, Generic[StateT]):
     """Values trades of one product by one method. A state holds the market inputs that they depend on."""
 
     family: ClassVar[ProductFamily]
@@ -65,7 +65,7 @@ class Pricer(ABC, Generic[State]):
 
     @classmethod
     @abstractmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
         """The family's trades in groups that are valued alike: each group's rows, and its pricer."""
 
     @cached_property
@@ -84,94 +84,94 @@ class Pricer(ABC, Generic[State]):
         """The name under which the marks are published."""
 
     @abstractmethod
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         """For each trade, why it cannot be priced, and a caution about its price. Empty where there is none."""
 
     @abstractmethod
-    def new_state(self, market: Snapshot, ahead: int) -> State:
+    def new_state(self, market: Market, ahead: int) -> StateT:
         """The inputs at the close, or after ``ahead`` sessions in which nothing moves."""
 
-    def state(self, market: Snapshot, ahead: int = 0) -> State:
+    def state(self, market: Market, ahead: int = 0) -> StateT:
         """``new_state``, once: marks, risk and P&L ask for the same few."""
         if (market, ahead) not in self._states:
             self._states[market, ahead] = self.new_state(market, ahead)
         return self._states[market, ahead]
 
     @cached_property
-    def _states(self) -> dict[tuple[Snapshot, int], State]:
+    def _states(self) -> dict[tuple[Market, int], StateT]:
         return {}
 
     @abstractmethod
-    def payoff(self, state: State, shocks: Shocks) -> Floats:
+    def payoff(self, state: StateT, shocks: Shocks) -> Floats:
         """The expected cash at payment, signed from the desk's side: scenarios by trades."""
 
     @abstractmethod
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         """The change in expected cash as each group of inputs moves in turn from one day to the next."""
 
     @abstractmethod
-    def exposures(self, state: State, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: StateT, market: Market, rules: HedgeRules) -> list[Exposures]:
         """The live trades as amounts of the instruments that hedge them."""
 
     @abstractmethod
-    def workings(self, state: State, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+    def explanation(self, state: StateT, market: Market, settings: Settings, check: bool) -> Iterator[ExplanationLine]:
         """The intermediate values of one trade's mark. ``check`` asks for slow second opinions too."""
 
     def needs_volatility_hedge(self) -> Bools:
         """Which trades a variance swap cannot hedge by itself."""
         return np.zeros(len(self.trades), dtype=bool)
 
-    def has_delta(self, state: State) -> Bools | bool:
+    def has_delta(self, state: StateT) -> Bools | bool:
         """Whether a small move of spot changes the value in the first order."""
         return True
 
-    def observed(self, market: Snapshot) -> Observed:
+    def realized_to_date(self, market: Market) -> RealizedToDate:
         """What the trades have seen so far. It needs no chain."""
-        return Observed.filled(len(self.trades))
+        return RealizedToDate.create(len(self.trades))
 
-    def income(self, market: Snapshot, sales: Sales) -> Floats:
+    def income(self, market: Market, unwinds: UnwindHistory) -> Floats:
         """All the cash that each trade has earned by being held, such as dividends."""
         return np.zeros(len(self.trades))
 
-    def fair_strike(self, state: State) -> Floats:
+    def fair_strike(self, state: StateT) -> Floats:
         """The strike of the swap, or of the swap beneath the option, in vol points. NaN for listed products."""
         return np.full(len(self.trades), np.nan)
 
-    def price(self, state: State) -> Floats:
+    def price(self, state: StateT) -> Floats:
         """The undiscounted price of one unit of a listed instrument. NaN for other products."""
         return np.full(len(self.trades), np.nan)
 
-    def alternatives(self, market: Snapshot) -> list[Self]:
+    def alternatives(self, market: Market) -> list[Self]:
         """A pricer for every method that applies, this one among them."""
         return [self]
 
-    def method_on(self, market: Snapshot) -> str:
+    def method_on(self, market: Market) -> str:
         """``method``, for a pricer whose method depends on what the day's market holds."""
         return self.method
 
-    def doubts(self, state: State, market: Snapshot) -> list[Doubt]:
+    def reserve_scenarios(self, state: StateT, market: Market) -> list[ReserveScenario]:
         """What the reserve must cover besides the other methods."""
         return []
 
-    def tilted(self, market: Snapshot) -> Snapshot:
+    def tilt_market(self, market: Market) -> Market:
         """The market with more skew, and with any model that the value rests on fitted to it again."""
-        return market.tilted
+        return market.with_tilt
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         """The moves from one day to the next, by which the sensitivities are multiplied to predict P&L."""
         return spot_moves(before, after)
 
-    def forward_carry(self, state: State, market: Snapshot, day: dt.date) -> Floats:
+    def forward_carry(self, state: StateT, market: Market, day: dt.date) -> Floats:
         """The change in expected cash as forwards draw nearer to an unchanged spot, until that later day."""
         return np.zeros(len(self.trades))
 
-    def is_stale(self, market: Snapshot) -> bool:
+    def is_stale(self, market: Market) -> bool:
         """Whether an input that the trades need is from an earlier day."""
-        return market.age > 0 or market.history.awaited > 0
+        return market.age > 0 or market.history.missing_closes > 0
 
-    def currency_faults(self, market: Snapshot) -> Texts:
+    def currency_faults(self, market: Market) -> Texts:
         """For listed instruments, whose prices can be in no currency but their market's."""
-        fault = blank(len(self.trades))
+        fault = empty_texts(len(self.trades))
         fault[self.trades.currency != market.currency] = (
             f"it is listed in {market.currency}: correct its currency, or underlyings.{market.history.symbol}.currency"
         )
@@ -181,11 +181,11 @@ class Pricer(ABC, Generic[State]):
         """The same pricer for some of the trades."""
         return replace(self, trades=self.trades.take(rows))
 
-    def expected(self, state: State) -> Floats:
+    def expected_payoff(self, state: StateT) -> Floats:
         """The expected cash at payment, with no shock."""
         return np.asarray(self.payoff(state, NO_SHOCK)[0])
 
-    def revalue(self, state: State, shocks: Shocks) -> Floats:
+    def revalue(self, state: StateT, shocks: Shocks) -> Floats:
         """``payoff`` for any number of scenarios."""
         step = max(_BLOCK // len(self.trades), 1)
         if step >= len(shocks):
@@ -193,43 +193,43 @@ class Pricer(ABC, Generic[State]):
         blocks = np.split(np.arange(len(shocks)), range(step, len(shocks), step))
         return np.vstack([self.payoff(state, shocks.take(block)) for block in blocks])
 
-    def expired(self, market: Snapshot) -> Bools:
+    def is_expired(self, market: Market) -> Bools:
         """Whether each payoff is already known."""
-        return self.family.expired(self.trades, market.calendar, market.day)
+        return self.family.is_expired(self.trades, market.calendar, market.day)
 
-    def closed(self, market: Snapshot) -> Bools:
+    def is_closed(self, market: Market) -> Bools:
         """Whether each trade has been paid out."""
-        return self.family.closed(self.trades, market.calendar, market.day)
+        return self.family.is_closed(self.trades, market.calendar, market.day)
 
-    def payment_dates(self, market: Snapshot) -> Dates:
+    def payment_dates(self, market: Market) -> Dates:
         """When each trade will be paid, as things stand."""
         return self.trades.payment_date
 
-    def discount(self, market: Snapshot, on: dt.date | None = None) -> Floats:
+    def discount(self, market: Market, on: dt.date | None = None) -> Floats:
         """Discount factors to payment. A future is margined daily, so it has none."""
         if self.product.margined:
             return np.ones(len(self.trades))
         return market.discount(self.trades.currency, self.payment_dates(market), on)
 
 
-def alike(*keys: Any) -> list[Ints]:
+def group_rows(*keys: Any) -> list[Ints]:
     """The rows that agree on every one of these arrays, group by group."""
     return Groups.by(*keys).rows()
 
 
-def by_policy(trades: Trades, settings: Settings, choose: Callable[[Policy], Hashable]) -> Ints:
+def policy_keys(trades: Trades, settings: Settings, choose: Callable[[Policy], Hashable]) -> Ints:
     """A number for each trade, which is the same where ``choose`` gives the same for its book's policy."""
     books, names = pd.factorize(trades.book)
     choices = [choose(settings.policy(name)) for name in names]
     return np.asarray(np.array([choices.index(choice) for choice in choices])[books])
 
 
-def lines(section: str, **values: Any) -> Iterator[Line]:
+def explanation_lines(section: str, **values: Any) -> Iterator[ExplanationLine]:
     """Lines of workings, from numbers or arrays for one trade."""
     return ((section, name, np.ravel(value)[0]) for name, value in values.items())
 
 
-def first_of(*texts: Texts) -> Texts:
+def first_nonempty(*texts: Texts) -> Texts:
     """For each row, the first text that is not empty."""
     result = texts[0]
     for other in texts[1:]:

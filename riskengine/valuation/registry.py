@@ -8,8 +8,16 @@ import pandas as pd
 
 from riskengine.arrays import Ints, Texts
 from riskengine.errors import RiskEngineError
-from riskengine.products.family import Product, are
-from riskengine.products.terms import STANDARD_TERMS, Findings, Term, TermSheet, TradingDays, UnderlyingFacts, as_terms
+from riskengine.products.family import Product, is_product
+from riskengine.products.terms import (
+    STANDARD_TERMS,
+    InstrumentTerms,
+    Term,
+    TermIssues,
+    TermSheet,
+    TradingDays,
+    typed_terms,
+)
 from riskengine.products.trades import Trades
 from riskengine.valuation.correlation import CorrelationPricer
 from riskengine.valuation.listed import ListedPricer
@@ -48,13 +56,13 @@ def terms() -> dict[str, Term]:
     return {term.name: term for term in STANDARD_TERMS} | own_terms()
 
 
-def by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
+def group_by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
     """The pricer of each family among these names of products, with its rows."""
     codes, distinct = pd.factorize(names, use_na_sentinel=False)
     if unknown := [name for name in distinct if name not in products()]:
         raise RiskEngineError(f"{unknown[0]!r} is not a product; they are {', '.join(products())}")
     for pricer in PRICERS:
-        rows = np.flatnonzero(are(distinct, *pricer.family.products)[codes])
+        rows = np.flatnonzero(is_product(distinct, *pricer.family.products)[codes])
         if len(rows):
             yield pricer, rows
 
@@ -62,18 +70,18 @@ def by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
 def other_underlyings(trades: Trades) -> set[str]:
     """The markets that these trades declare, besides their own."""
     found: set[str] = set()
-    for pricer, rows in by_family(trades.product):
+    for pricer, rows in group_by_family(trades.product):
         found |= pricer.family.other_underlyings(trades.take(rows))
     return found
 
 
 def complete_terms(
-    stated: pd.DataFrame, calendar: TradingDays, facts: UnderlyingFacts, findings: Findings
+    given: pd.DataFrame, calendar: TradingDays, instrument: InstrumentTerms, issues: TermIssues
 ) -> pd.DataFrame:
-    """The terms of trades on one underlying, with every default filled in. Faults go to ``findings``."""
-    typed, parts = as_terms(stated, terms().values()), []
-    for pricer, rows in by_family(typed["product"].to_numpy()):
-        sheet = TermSheet(typed.iloc[rows].copy(), calendar, facts, findings)
+    """The terms of trades on one underlying, with every default filled in. Faults go to ``issues``."""
+    typed, parts = typed_terms(given, terms().values()), []
+    for pricer, rows in group_by_family(typed["product"].to_numpy()):
+        sheet = TermSheet(typed.iloc[rows].copy(), calendar, instrument, issues)
         foreign = [name for name, term in own_terms().items() if term not in pricer.family.own_terms]
         sheet.forbid(*foreign, why="does not apply to this product")
         pricer.family.complete(sheet)

@@ -31,7 +31,11 @@ def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
     """From the trades' other methods, and from what each pricer says that those leave open."""
     pv, by_source = marks.pv, {}
     low, high = pv.copy(), pv.copy()
-    doubts = [(group, doubt) for group in marks.groups for doubt in group.pricer.doubts(group.state, marks.market)]
+    scenarios = [
+        (group, scenario)
+        for group in marks.groups
+        for scenario in group.pricer.reserve_scenarios(group.state, marks.market)
+    ]
     remaining = ~np.isnan(pv[methods.row])
     sources = {"methods": remaining.copy()}
     for method, source in _SOURCE_OF_METHOD.items():
@@ -42,10 +46,10 @@ def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
         if source in sources:
             np.fmin.at(low, methods.row[sources[source]], methods.pv[sources[source]])
             np.fmax.at(high, methods.row[sources[source]], methods.pv[sources[source]])
-        for group, doubt in doubts:
-            if doubt.source == source:
-                rows, changes = group.rows, group.discount * doubt.expected - group.pv
-                bottom, top = (low[rows], high[rows]) if doubt.in_every_model else (group.pv, group.pv)
+        for group, scenario in scenarios:
+            if scenario.source == source:
+                rows, changes = group.rows, group.discount * scenario.expected - group.pv
+                bottom, top = (low[rows], high[rows]) if scenario.in_every_model else (group.pv, group.pv)
                 low[rows] = np.fmin(low[rows], bottom + changes.min(axis=0))
                 high[rows] = np.fmax(high[rows], top + changes.max(axis=0))
         by_source[source] = high - low - width

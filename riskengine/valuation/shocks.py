@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskengine.arrays import Columns, Floats, ratio
+from riskengine.arrays import Floats, ParallelArrays, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.units import BUCKETS, POINTS
 
@@ -23,7 +23,7 @@ _LOWEST_VOL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Shocks(Columns):
+class Shocks(ParallelArrays):
     """One scenario to a row. All but ``spot`` have a column for each bucket, and are linear between them."""
 
     spot: Floats
@@ -81,9 +81,9 @@ class Shocks(Columns):
         if not reshaped.any():
             return scaled
         share, weights = ratio(accrued, accrued + remaining, 1.0), bucket_weights(sessions)
-        place = np.sqrt(share) * (len(SEASONING) - 1)
+        index = np.sqrt(share) * (len(SEASONING) - 1)
         change = sum(
-            np.maximum(1 - np.abs(place - node), 0.0) * (self.seasoned[:, :, node] @ weights)
+            np.maximum(1 - np.abs(index - node), 0.0) * (self.seasoned[:, :, node] @ weights)
             for node in range(len(SEASONING))
         )
         to_come = np.maximum((1 - gap) ** 2 - share, 0.0)
@@ -92,16 +92,16 @@ class Shocks(Columns):
     def smile_at(self, sessions: float, moneyness: Floats) -> Floats:
         """The multiple of implied volatility at one maturity. ``moneyness`` has a row for each scenario."""
         shapes = self.smile.transpose(0, 2, 1) @ bucket_weights(np.array([sessions]))[:, 0]
-        place = np.interp(moneyness, MONEYNESS, np.arange(len(MONEYNESS)))
-        below = np.minimum(place.astype(int), len(MONEYNESS) - 2)
+        index = np.interp(moneyness, MONEYNESS, np.arange(len(MONEYNESS)))
+        below = np.minimum(index.astype(int), len(MONEYNESS) - 2)
         low, high = (np.take_along_axis(shapes, at, axis=1) for at in (below, below + 1))
-        return np.asarray(np.exp(low + (place - below) * (high - low)))
+        return np.asarray(np.exp(low + (index - below) * (high - low)))
 
 
 def bucket_weights(sessions: Floats) -> Floats:
     """Each maturity's split between its two nearest buckets: buckets by maturities, columns adding to one."""
-    place = np.interp(sessions, TENORS, np.arange(len(TENORS)))
-    return np.asarray(np.maximum(1 - np.abs(place - np.arange(len(TENORS))[:, None]), 0.0))
+    index = np.interp(sessions, TENORS, np.arange(len(TENORS)))
+    return np.asarray(np.maximum(1 - np.abs(index - np.arange(len(TENORS))[:, None]), 0.0))
 
 
 NO_SHOCK = Shocks.of(1)

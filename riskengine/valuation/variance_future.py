@@ -13,13 +13,13 @@ from riskengine.products.trades import Trades
 from riskengine.products.variance_future import VarianceFutureFamily
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.pricer import Doubt, Line, first_of
+from riskengine.valuation.market import Market
+from riskengine.valuation.pricer import ExplanationLine, ReserveScenario, first_nonempty
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.values import RealizedValues
-from riskengine.valuation.realized.wings import wing_doubt
+from riskengine.valuation.realized.wings import wing_scenarios
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
 from riskengine.valuation.weighted.plain import PlainSwaps
 
 
@@ -30,16 +30,16 @@ class VarianceFuturePricer(RealizedValues):
     family = VarianceFutureFamily()
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
         yield np.arange(len(trades)), cls(trades)
 
     @property
     def linear(self) -> bool:
         return True
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         fault, caution = super().check(market)
-        return first_of(self.currency_faults(market), fault), caution
+        return first_nonempty(self.currency_faults(market), fault), caution
 
     def payoff(self, state: RealizedState, shocks: Shocks) -> Floats:
         return np.asarray(self.notional * (state.scale * self.swaps(state, shocks).variance - self.trades.price))
@@ -47,20 +47,22 @@ class VarianceFuturePricer(RealizedValues):
     def price(self, state: RealizedState) -> Floats:
         return np.asarray(state.scale * self.swaps(state, NO_SHOCK).variance[0])
 
-    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
-        doubts = wing_doubt(self, state, market)
-        if market.implied and market.implied.jumps.model and state.end.any():
-            over_strip = market.implied.jumps.law.over_strip(state.start, state.end - state.start)
-            doubts.append(Doubt("jumps", self.payoff(replace(state, over_strip=over_strip), NO_SHOCK)))
-        return doubts
+    def reserve_scenarios(self, state: RealizedState, market: Market) -> list[ReserveScenario]:
+        scenarios = wing_scenarios(self, state, market)
+        if market.calibrated and market.calibrated.jumps.model and state.end.any():
+            over_strip = market.calibrated.jumps.law.over_strip(state.start, state.end - state.start)
+            scenarios.append(ReserveScenario("jumps", self.payoff(replace(state, over_strip=over_strip), NO_SHOCK)))
+        return scenarios
 
-    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
         """One that is held as a hedge offsets the strip that the book would otherwise need."""
         amount, last = self.notional * state.scale, period.last_days(self.trades, market)
         return [Exposures.of(self.trades, VARIANCE, amount, start=as_days(market.day), end=last, static=True)]
 
-    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
-        return (line for line in self._swaps.workings(state, market, settings, False) if line[0] == "replication")
+    def explanation(
+        self, state: RealizedState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
+        return (line for line in self._swaps.explanation(state, market, settings, False) if line[0] == "replication")
 
     @cached_property
     def _swaps(self) -> PlainSwaps:

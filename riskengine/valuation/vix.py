@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Floats, Ints, Texts, blank, ratio
+from riskengine.arrays import Floats, Ints, Texts, empty_texts, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.market.smile import Smile
@@ -18,10 +18,17 @@ from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import INDEX_FUTURE, VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.moves import Moves, vol_move, vol_of_vol_move
-from riskengine.valuation.pricer import Line, Pricer, alike, by_policy, first_of, lines
+from riskengine.valuation.market import Market
+from riskengine.valuation.moves import MarketMoves, vol_move, vol_of_vol_move
+from riskengine.valuation.pricer import (
+    ExplanationLine,
+    Pricer,
+    explanation_lines,
+    first_nonempty,
+    group_rows,
+    policy_keys,
+)
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 VIX_DAYS = 30
 VIX_SCALE = POINTS**2 * DAYS_IN_YEAR / VIX_DAYS
@@ -60,56 +67,56 @@ class VixPricer(Pricer[VixState]):
     displacement: float = 0.0
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
-        displacements = by_policy(trades, settings, lambda policy: policy.vix_displacement)
-        for rows in alike(trades.product, displacements, trades.end_date.astype(np.int64), trades.underlying):
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        displacements = policy_keys(trades, settings, lambda policy: policy.vix_displacement)
+        for rows in group_rows(trades.product, displacements, trades.end_date.astype(np.int64), trades.underlying):
             yield rows, cls(trades.take(rows), settings.policy(trades.book[rows[0]]).vix_displacement)
 
     @property
     def method(self) -> str:
         return "settlement" if self.product == VIX_FUTURE else "carr_lee"
 
-    def method_on(self, market: Snapshot) -> str:
+    def method_on(self, market: Market) -> str:
         return "smile" if self._slice(market) else self.method
 
-    def is_stale(self, market: Snapshot) -> bool:
+    def is_stale(self, market: Market) -> bool:
         return self.product != VIX_FUTURE and market.age > 0 and not self._slice(market)
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         fault, caution = "", ""
         symbol, expiry = self.trades.underlying[0], self.trades.end_date[0]
         if np.isnan(self._future(market)):
-            wanted = "final settlement" if self.expired(market)[0] else f"price on {market.day}"
+            wanted = "final settlement" if self.is_expired(market)[0] else f"price on {market.day}"
             fault = f"no {wanted} for the {symbol} future of {expiry}"
-        elif listed := self._slice(market):
-            caution = listed.flag and f"the {symbol} smile of {expiry} is an estimate: {listed.flag}"
-            if abs(listed.forward / self._future(market) - 1) > _TOLERATED_BASIS:
+        elif slice_ := self._slice(market):
+            caution = slice_.flag and f"the {symbol} smile of {expiry} is an estimate: {slice_.flag}"
+            if abs(slice_.forward / self._future(market) - 1) > _TOLERATED_BASIS:
                 caution = (
-                    f"the quotes hold a forward of {listed.forward:.2f}, but the future is {self._future(market):g}"
+                    f"the quotes hold a forward of {slice_.forward:.2f}, but the future is {self._future(market):g}"
                 )
-        elif self.product.right and not self.expired(market)[0]:
+        elif self.product.right and not self.is_expired(market)[0]:
             state = self.state(market)
             (fault,), (caution,) = market.coverage(state.sessions[1:])
             if not fault:
                 # It refuses a future that the forward variance cannot support, and the group fails with it.
-                self.hedged_option(state)
-                caution = caution or _basis_doubt(state)
+                self.option_with_ratios(state)
+                caution = caution or _basis_caution(state)
                 if symbol in market.index_surfaces:
                     caution = caution or f"the {symbol} chain has no usable quotes for this expiry"
-        none = blank(len(self.trades))
-        return first_of(self.currency_faults(market), none + fault), none + caution
+        none = empty_texts(len(self.trades))
+        return first_nonempty(self.currency_faults(market), none + fault), none + caution
 
-    def new_state(self, market: Snapshot, ahead: int) -> VixState:
+    def new_state(self, market: Market, ahead: int) -> VixState:
         future, expiry = self._future(market), self.trades.end_date[0]
         sessions = market.sessions_to(np.array([expiry, expiry + np.timedelta64(VIX_DAYS, "D")]), True, ahead)
-        variances, listed = market.variance_to(sessions, ahead), self._slice(market)
+        variances, slice_ = market.variance_to(sessions, ahead), self._slice(market)
         left = market.sessions_to(np.array([expiry]), True)[0]
-        state = VixState(future, sessions, variances, bool(self.expired(market)[0]))
-        if listed:
-            smile = listed.smile.with_variance(max(sessions[0] / left, 1e-6) * listed.smile.total_variance)
-            funding = listed.parity_discount / listed.discount_factor
-            state = replace(state, smile=smile, basis=listed.forward / future, funding=funding)
-        if variances[1] <= variances[0] and (listed or self.product == VIX_FUTURE):
+        state = VixState(future, sessions, variances, bool(self.is_expired(market)[0]))
+        if slice_:
+            smile = slice_.smile.with_variance(max(sessions[0] / left, 1e-6) * slice_.smile.total_variance)
+            funding = slice_.parity_discount / slice_.discount_factor
+            state = replace(state, smile=smile, basis=slice_.forward / future, funding=funding)
+        if variances[1] <= variances[0] and (slice_ or self.product == VIX_FUTURE):
             # With no surface the future still has a price, and its own level stands in when it is shocked.
             return replace(state, variances=sessions / SESSIONS_IN_YEAR * (future / POINTS) ** 2)
         if ahead and left:
@@ -118,7 +125,7 @@ class VixPricer(Pricer[VixState]):
             return replace(state, future=future + max(gap, 0.0) * (1 - sessions[0] / left))
         return state
 
-    def hedged_option(self, state: VixState) -> OptionValue:
+    def option_with_ratios(self, state: VixState) -> OptionValue:
         """The price in index points, with its ratios to the forward variance and the future."""
         if state.smile:
             k, call = np.log(self.trades.strike / (state.future * state.basis)), self.product == VIX_CALL
@@ -133,33 +140,33 @@ class VixPricer(Pricer[VixState]):
     def price(self, state: VixState) -> Floats:
         return np.asarray(self._unit_value(state, NO_SHOCK)[0])
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.state(before), self.state(after)
         shifted = replace(old, future=new.future, variances=old.variances * (new.future / old.future) ** 2)
-        implied, shape = np.diff([self.expected(state) for state in (old, shifted, new)], axis=0)
+        implied, shape = np.diff([self.expected_payoff(state) for state in (old, shifted, new)], axis=0)
         return {"implied_vol": implied, "skew_convexity": shape}
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         rolled, new = self.state(before, int(after.calendar.count(before.day, after.day))), self.state(after)
         if new.settled or rolled.smile or new.smile or self.product == VIX_FUTURE:
             # Only the future counts, so its move is taken as that of the forward variance strike.
             years = rolled.sessions / SESSIONS_IN_YEAR
             per_point = ratio(np.diff(np.sqrt(rolled.variances * years)) / POINTS, np.diff(rolled.variances))
-            return Moves(0.0, 0.0, vol=np.nan_to_num((new.future / rolled.future - 1) / per_point))
-        vol = vol_move(before, after, new.sessions[:1], new.sessions[1:], np.zeros(1), Snapshot.variance_to)
+            return MarketMoves(0.0, 0.0, vol=np.nan_to_num((new.future / rolled.future - 1) / per_point))
+        vol = vol_move(before, after, new.sessions[:1], new.sessions[1:], np.zeros(1), Market.variance_to)
         was, now = (np.array([1 - each.future / np.sqrt(each.forward_variance)]) for each in (rolled, new))
-        return Moves(0.0, 0.0, vol=vol, vol_of_vol=vol_of_vol_move(was, now, now, np.zeros(1)))
+        return MarketMoves(0.0, 0.0, vol=vol, vol_of_vol=vol_of_vol_move(was, now, now, np.zeros(1)))
 
     def has_delta(self, state: VixState) -> bool:
         return False
 
-    def exposures(self, state: VixState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: VixState, market: Market, rules: HedgeRules) -> list[Exposures]:
         trades, today = self.trades, as_days(market.day)
         if self.product == VIX_FUTURE:
             futures = Exposures.of(trades, INDEX_FUTURE, self.notional, start=today, end=trades.end_date)
             # A future that is the book's own view has no hedge but to close it.
             return [futures.take(trades.hedge)]
-        value = self.hedged_option(state)
+        value = self.option_with_ratios(state)
         found = [
             Exposures.of(trades, INDEX_FUTURE, self.notional * value.d_volatility, start=today, end=trades.end_date)
         ]
@@ -172,24 +179,28 @@ class VixPricer(Pricer[VixState]):
             )
         return found
 
-    def workings(self, state: VixState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
-        yield from lines("vix", future=state.future, forward_variance_strike=np.sqrt(max(state.forward_variance, 0.0)))
+    def explanation(
+        self, state: VixState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
+        yield from explanation_lines(
+            "vix", future=state.future, forward_variance_strike=np.sqrt(max(state.forward_variance, 0.0))
+        )
         if self.product.right and not state.settled:
-            ratios = self.hedged_option(state)
-            yield from lines(
+            ratios = self.option_with_ratios(state)
+            yield from explanation_lines(
                 "vix", displacement=self.displacement, variance_swaps=ratios.d_variance, futures=ratios.d_volatility
             )
 
-    def _future(self, market: Snapshot) -> float:
-        prices = market.settlements if self.expired(market)[0] else market.futures
-        listed = self._slice(market)
-        in_quotes = listed.forward if listed else np.nan
+    def _future(self, market: Market) -> float:
+        prices = market.settlements if self.is_expired(market)[0] else market.futures
+        slice_ = self._slice(market)
+        in_quotes = slice_.forward if slice_ else np.nan
         return prices.get(self.trades.underlying[0], {}).get(self.trades.end_date[0].item(), in_quotes)
 
-    def _slice(self, market: Snapshot) -> Slice | None:
+    def _slice(self, market: Market) -> Slice | None:
         """The options' own expiry in the day's chain of the index."""
         surface = market.index_surfaces.get(self.trades.underlying[0])
-        if surface is None or not self.product.right or self.expired(market)[0]:
+        if surface is None or not self.product.right or self.is_expired(market)[0]:
             return None
         same_day = [each for each in surface.slices if each.expiry == self.trades.end_date[0].item()]
         return max(same_day, key=lambda each: each.quotes, default=None)
@@ -219,7 +230,7 @@ class VixPricer(Pricer[VixState]):
             forward, widths = future * state.basis, np.sqrt(shocks.convexity_at(state.sessions[:1])[:, 0])
             k, call = np.log(self.trades.strike / forward), self.product == VIX_CALL
             prices = [
-                state.smile.scaled(max(width, 1e-3)).price(row, call) for width, row in zip(widths, k, strict=True)
+                state.smile.stretch(max(width, 1e-3)).price(row, call) for width, row in zip(widths, k, strict=True)
             ]
             return np.asarray(state.funding * forward * prices)
         # A shock may push the future down to the displacement, or a day's roll the variance below its square.
@@ -227,7 +238,7 @@ class VixPricer(Pricer[VixState]):
         return self._option(np.maximum(variance, future**2), future).price
 
 
-def _basis_doubt(state: VixState) -> str:
+def _basis_caution(state: VixState) -> str:
     """Near expiry, any basis between the future and the index options swamps the convexity between them."""
     variance = max(np.log(state.forward_variance / state.future**2), 0.0)
     vol = np.sqrt(variance * SESSIONS_IN_YEAR / state.sessions[0])

@@ -17,7 +17,7 @@ from riskengine.reports.rows import Rows
 from riskengine.web.context import desk, link, show, stated, uploaded
 from riskengine.web.queries import OFFERS
 from riskengine.web.tables import plain
-from riskengine.words import counted
+from riskengine.words import format_count
 
 routes = Blueprint("actions", __name__)
 
@@ -35,7 +35,7 @@ def work_tickets() -> Response:
         flash(f"Cancelled {', '.join(wanted.ticket_ids)}.")
     else:
         done = tickets.fill(desk(), wanted)
-        flash(" ".join([f"Recorded {counted(len(done.rows), 'fill')}. A run marks them.", *done.notes]))
+        flash(" ".join([f"Recorded {format_count(len(done.rows), 'fill')}. A run marks them.", *done.notes]))
     return redirect(link("/tickets", **stated(request.args, "book", "page")), 303)
 
 

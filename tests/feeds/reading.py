@@ -21,7 +21,7 @@ def sample(name):
 
 def read_options(**options):
     """Options as the engine gives them, with the products that can be booked."""
-    return ReadOptions(**options, trade_words=trade_words(), instruments=known_instruments(Settings()))
+    return ReadOptions(**options, trade_spec=trade_words(), instruments=known_instruments(Settings()))
 
 
 def read(content, **options):

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from riskengine.hedging.optimal import solver
-from riskengine.hedging.optimal.solver import Problem, solve
+from riskengine.hedging.optimal.solver import HedgeProblem, solve
 from tests.desks import BCC, SPOT, STEEP, chain, day, flat, listed, trade
 
 OPTIMAL = '[defaults]\nhedge_with = "optimal"\n'
@@ -16,7 +16,7 @@ OPTIONS_ONLY = OPTIMAL + 'hedge_instruments = ["options", "futures"]\n'
 
 def problem(**changes):
     """Two independent risks of 0.6 and 0.8, and a candidate for each whose unit is a thousandth."""
-    plain = Problem(
+    plain = HedgeProblem(
         book=np.array([0.6, -0.8]),
         daily=np.eye(2) / 1000,
         headroom=np.zeros(0),

@@ -15,7 +15,7 @@ from riskengine.market.calendar import exchange_calendar
 def test_sessions_and_closing_times_are_the_librarys(name):
     full = exchange_calendars.get_calendar(name, start="2010-01-01", end="2026-12-31")
     ours = exchange_calendar(name)
-    assert ours.between(dt.date(2010, 1, 1), dt.date(2026, 12, 31)) == list(full.sessions.date)
+    assert ours.sessions_between(dt.date(2010, 1, 1), dt.date(2026, 12, 31)) == list(full.sessions.date)
     for session in full.sessions[full.sessions.year == 2024]:
         assert ours.closing(session.date()) == full.session_close(session)
 
@@ -42,7 +42,7 @@ def test_days_past_the_librarys_last_year_have_estimated_holidays():
 def test_a_complete_list_of_holidays_replaces_the_estimates():
     shanghai = exchange_calendar("XSHG", holidays=[dt.date(2040, 10, 3)], holidays_through=dt.date(2040, 12, 31))
     assert shanghai.known_through == dt.date(2040, 12, 31)
-    assert [day.day for day in shanghai.between(dt.date(2040, 10, 1), dt.date(2040, 10, 7))] == [1, 2, 4, 5]
+    assert [day.day for day in shanghai.sessions_between(dt.date(2040, 10, 1), dt.date(2040, 10, 7))] == [1, 2, 4, 5]
     assert not shanghai.is_session(dt.date(2041, 10, 1))
 
 

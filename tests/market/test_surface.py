@@ -173,7 +173,7 @@ def test_wings_are_borrowed_from_well_listed_neighbours():
 
 def test_tilt_matches_tilted_black_prices(heston):
     surface = heston[1]
-    tilted = surface.tilted()
+    tilted = surface.with_tilt()
     assert np.array_equal(tilted.node_sessions, surface.node_sessions)
     for before, after in zip(surface.slices, tilted.slices, strict=True):
         root_time, smile = np.sqrt(before.sessions / 252), before.smile
@@ -186,7 +186,7 @@ def test_tilt_matches_tilted_black_prices(heston):
 
 
 def test_tilt_of_a_flat_smile_levels_off_and_raises_variance_by_dermans_rule():
-    smile = surface_of(simulated(flat(0.2), [252], STRIKES)).tilted().slices[0].smile
+    smile = surface_of(simulated(flat(0.2), [252], STRIKES)).with_tilt().slices[0].smile
     assert smile.total_vol([-0.1, 0.0, 0.1]) == pytest.approx([0.21, 0.2, 0.19], abs=2e-5)
     assert 0.25 < smile.total_vol(-0.9) < 0.26
     # σ²(1 + Tσb + 3Tb²) to second order in a skew b that is linear in log-strike.

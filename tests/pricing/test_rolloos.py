@@ -21,7 +21,7 @@ def test_it_is_exact_on_a_flat_smile(variance):
     assert zero_vanna_vol(Smile.flat(variance), accrued) == pytest.approx(np.sqrt(variance + accrued), 1e-11)
 
 
-@pytest.mark.parametrize("smile", [SKEWED, TILTED, SKEWED.scaled(0.03), SKEWED.scaled(4)])
+@pytest.mark.parametrize("smile", [SKEWED, TILTED, SKEWED.stretch(0.03), SKEWED.stretch(4)])
 @pytest.mark.parametrize("share", [0.0, 0.01, 1.0])
 def test_it_agrees_with_the_papers_integral_and_a_root_search(smile, share):
     accrued = share * smile.total_variance

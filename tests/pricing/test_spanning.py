@@ -11,7 +11,7 @@ from riskengine.pricing import spanning
 from tests.pricing.smiles import SKEWED, TILTED
 
 
-@pytest.mark.parametrize("smile", [Smile.flat(0.04), SKEWED, TILTED, SKEWED.scaled(0.03), SKEWED.scaled(3)])
+@pytest.mark.parametrize("smile", [Smile.flat(0.04), SKEWED, TILTED, SKEWED.stretch(0.03), SKEWED.stretch(3)])
 def test_the_log_contract_and_the_integral_over_d2_give_the_total_variance(smile):
     log_contract = spanning.european_value(spanning.log_contract(80), smile, 80)
     assert -2 * log_contract == pytest.approx(smile.total_variance, rel=1e-10)

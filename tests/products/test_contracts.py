@@ -73,7 +73,7 @@ def test_the_final_variance(desk, columns, terms, variance):
 )
 def test_an_unscheduled_closure_gives_no_return_and_leaves_n(desk, start, end, happened, expected):
     start, end = dt.date.fromisoformat(start), dt.date.fromisoformat(end)
-    days = NYSE.between(start, end)
+    days = NYSE.sessions_between(start, end)
     desk.give({"date": days, "underlying": "SIM", "close": 100 * np.exp(0.01 * np.arange(len(days)))})
     desk.give_trades(trade(start=start, end=end), trade("excluded", start=start, end=end, closures="excluded"))
     desk.run(end, end)
@@ -102,7 +102,7 @@ def test_a_desk_can_add_a_closure_after_booking(desk):
 def test_another_exchange_has_its_own_days_and_currency(new_desk):
     desk = new_desk('[underlyings.SIM]\ncalendar = "XLON"\ncurrency = "GBP"')
     start, end = dt.date(2025, 4, 14), dt.date(2025, 5, 9)
-    days = exchange_calendar("XLON").between(start, end)
+    days = exchange_calendar("XLON").sessions_between(start, end)
     desk.give({"date": days, "underlying": "SIM", "close": 100.0 + np.arange(len(days))})
     desk.give_trades(trade(start=start, end=end, payment_lag=3))
     desk.run(end, end)

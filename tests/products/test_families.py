@@ -11,7 +11,7 @@ from riskengine import RiskEngineError
 from riskengine.market.calendar import exchange_calendar
 from riskengine.products import realized
 from riskengine.products.listed import ListedFamily
-from riskengine.products.terms import Findings
+from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.registry import complete_terms
@@ -24,7 +24,7 @@ CALL |= {"quantity": 3.0, "price": 50.0}
 
 
 def booked(stated, underlying="SPX"):
-    findings = Findings()
+    findings = TermIssues()
     row = {"trade_id": "T", "book": "b", "side": "buy", "underlying": underlying} | stated
     terms = complete_terms(pd.DataFrame([row]), NYSE, Settings().underlying(underlying), findings)
     return terms.iloc[0], [cause for _, cause in findings.problems]
@@ -102,5 +102,5 @@ def test_an_option_is_paid_for_and_a_future_is_not():
 def test_a_swap_expires_on_its_last_day_and_closes_when_it_is_paid():
     trades = Trades.of(product=["variance_swap"], end_date="2025-03-21", payment_date="2025-03-25")
     family, days = realized.RealizedFamily(), [dt.date(2025, 3, each) for each in (20, 21, 24, 25)]
-    assert [family.expired(trades, NYSE, day).item() for day in days] == [False, True, True, True]
-    assert [family.closed(trades, NYSE, day).item() for day in days] == [False, False, False, True]
+    assert [family.is_expired(trades, NYSE, day).item() for day in days] == [False, True, True, True]
+    assert [family.is_closed(trades, NYSE, day).item() for day in days] == [False, False, False, True]

@@ -123,7 +123,7 @@ def test_vega_is_the_change_on_a_stretched_chain(valued, base):
 
 
 def test_skew_is_the_change_on_a_tilted_chain_with_the_models_fitted_again(valued, base):
-    tilted = quoted_surface(MODEL.price, EXPIRIES).tilted()
+    tilted = quoted_surface(MODEL.price, EXPIRIES).with_tilt()
     moved = valued(1.0, lambda k, years, call: tilted.smile(round(252 * years)).price(k, call))
     change = by_right(moved.marks(), "pv") - by_right(base.marks(TODAY), "pv")
     # A tilt moves these variance strikes by about half a point.

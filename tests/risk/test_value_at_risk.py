@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.stats import chi2
 
-from riskengine.risk.history import Outcomes, tail
+from riskengine.risk.history import ScenarioPnl, tail_loss
 from riskengine.risk.kupiec import kupiec_p_value
 from riskengine.settings import RiskRules
 from tests.desks import SPOT, TODAY, closes, day, flat, listed, trade
@@ -18,7 +18,7 @@ DAYS = [dt.date(2025, 1, 1) + dt.timedelta(days) for days in range(100)]
 
 def part(changes=(), fixed=(), underlying="A"):
     by_day = dict(zip(DAYS, changes, strict=False))
-    return Outcomes("b", underlying, "USD", by_day, np.array(fixed), np.full(len(fixed), 0.5))
+    return ScenarioPnl("b", underlying, "USD", by_day, np.array(fixed), np.full(len(fixed), 0.5))
 
 
 @pytest.mark.parametrize(("breaches", "passes"), [(6, False), (7, True), (20, True), (21, False), (0, False)])
@@ -33,16 +33,16 @@ def test_kupiecs_statistic_is_chi_square():
 
 def test_a_hedge_has_a_negative_share():
     changes = np.arange(-50.0, 50.0)
-    together = tail([part(3 * changes), part(-changes)], RiskRules())
+    together = tail_loss([part(3 * changes), part(-changes)], RiskRules())
     assert (together.var, together.shares.tolist()) == (92, approx([1.5, -0.5]))
 
 
 def test_fixed_moves_do_not_let_one_underlying_hedge_another():
     long, rules = part(fixed=[1.0, -1.0]), RiskRules()
-    assert tail([long], rules).var == approx(1.64485, rel=1e-5)
-    assert tail([long, part(fixed=[-1.0, 1.0])], rules).var == 0
-    assert tail([long, part(fixed=[-1.0, 1.0], underlying="B")], rules).var == approx(1.64485 * 2**0.5, rel=1e-5)
-    assert np.isnan(tail([long, part(underlying="B")], rules).var)
+    assert tail_loss([long], rules).var == approx(1.64485, rel=1e-5)
+    assert tail_loss([long, part(fixed=[-1.0, 1.0])], rules).var == 0
+    assert tail_loss([long, part(fixed=[-1.0, 1.0], underlying="B")], rules).var == approx(1.64485 * 2**0.5, rel=1e-5)
+    assert np.isnan(tail_loss([long, part(underlying="B")], rules).var)
 
 
 def test_the_first_day_has_a_figure_a_desk_total_limits_and_a_backtest(new_desk):

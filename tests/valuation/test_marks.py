@@ -245,7 +245,7 @@ def test_an_underlying_whose_risk_cannot_be_worked_out_fails_alone(desk, monkeyp
             raise PricingError("no tilt")
         return surface
 
-    monkeypatch.setattr("riskengine.market.surface.Surface.tilted", tilted)
+    monkeypatch.setattr("riskengine.market.surface.Surface.with_tilt", tilted)
     desk.market()
     desk.give_returns(spot=6000.0, underlying="TWO")
     desk.give_chain(spot=6000.0, underlying="TWO")

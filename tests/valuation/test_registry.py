@@ -10,14 +10,14 @@ from riskengine import RiskEngineError
 from riskengine.db.models import results
 from riskengine.engine.daily.tables import from_columns, from_records
 from riskengine.products.family import Product
-from riskengine.products.listed import Contracts
+from riskengine.products.listed import ContractFamily
 from riskengine.products.terms import Term
 from riskengine.valuation import registry
 from riskengine.valuation.pricer import Pricer
 from tests.desks import SPOT, day, listed
 
 
-class SpreadFamily(Contracts):
+class SpreadFamily(ContractFamily):
     products = (Product("spread", "pair", listed=True, margined=True),)
     own_terms = (Term("against", "text"), Term("gearing", "number"))
 
@@ -33,7 +33,7 @@ class SpreadPricer(Pricer):
     method = "closes"
 
     @classmethod
-    def grouped(cls, trades, settings):
+    def group_trades(cls, trades, settings):
         yield np.arange(len(trades)), cls(trades)
 
     def check(self, market):
@@ -46,13 +46,13 @@ class SpreadPricer(Pricer):
     def payoff(self, state, shocks):
         return np.outer(1 + shocks.spot, state * self.notional)
 
-    def causes(self, before, after):
-        return {"spot": self.expected(self.state(after)) - self.expected(self.state(before))}
+    def pnl_by_cause(self, before, after):
+        return {"spot": self.expected_payoff(self.state(after)) - self.expected_payoff(self.state(before))}
 
     def exposures(self, state, market, rules):
         return []
 
-    def workings(self, state, market, settings, check):
+    def explanation(self, state, market, settings, check):
         return iter(())
 
 

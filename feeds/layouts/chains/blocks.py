@@ -11,13 +11,13 @@ from dataclasses import dataclass, field, replace
 import pyarrow.compute as pc
 
 from riskengine.feeds.errors import refusal
-from riskengine.feeds.formats.grid import Grid, Row, from_records
+from riskengine.feeds.formats.grid import TextGrid, TextRow, from_records
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates
 from riskengine.feeds.parsing.cells import BLANKS
-from riskengine.feeds.parsing.headings import Found, Vocabulary, find, key
+from riskengine.feeds.parsing.headings import ColumnIndices, HeadingSpellings, find, key
 from riskengine.feeds.parsing.numbers import is_number
-from riskengine.feeds.parsing.sheet import is_units
+from riskengine.feeds.parsing.sheet import is_units_row
 
 # Of calls and puts side by side, these may be given once for both.
 _SHARED = ("strike", "expiry", "date", "underlying", "symbol", "spot", "quoted_at", "days_to_expiry", "root")
@@ -29,7 +29,7 @@ _BLOCK = re.compile(
     rf"(?i)(?:(?:calls?|puts?|exp[a-z]*|date|on|for)\W+)*(?P<expiry>{_DAY})(?![0-9]| +[0-9]+:)"
     r"(?: *\((?P<days>[0-9]+) ?(?:d|days)?\))?(?:(?:; *csize)? +(?P<size>[0-9]+)(?P<odd>/)?)?(?P<rest>.*)"
 )
-_TAKEN = re.compile(
+_DOWNLOAD_TIME = re.compile(
     rf"(?i)(?:{_DAY}),? +(?:at )?[0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}})?(?: ?[ap]m)?(?: [a-z]{{2,3}}t?)?"
 )
 _QUOTE_FOR = re.compile(r"(?i:quotes?|chain|options) for ([$^.]?[A-Z][A-Z./]{0,6})\b")
@@ -37,14 +37,14 @@ _SPOT = {"last", "lastprice", "currentprice", "underlyingprice", "spot", "spotpr
 
 
 @dataclass
-class _Panel:
+class _QuoteColumns:
     """The columns of one side or block, and what its titles have stated."""
 
-    places: dict[str, int]
-    stated: dict[str, str] = field(default_factory=dict)
+    indices: dict[str, int]
+    title_terms: dict[str, str] = field(default_factory=dict)
 
 
-def is_in_blocks(grid: Grid, found: Found) -> bool:
+def is_in_blocks(grid: TextGrid, found: ColumnIndices) -> bool:
     """Whether the quotes' headings repeat across the page, or titles give an expiry or a side that no column does."""
     if "bid" not in found or "ask" not in found:
         return False
@@ -54,7 +54,7 @@ def is_in_blocks(grid: Grid, found: Found) -> bool:
         return False
     first = (pc.fill_null(column[:2], "").to_pylist() for column in grid.columns)
     near = [cells for _, cells in grid.titles] + [list(cells) for cells in zip(*first, strict=True)]
-    alone = [filled[0] for cells in near if len(filled := [cell.strip() for cell in cells if cell.strip()]) == 1]
+    alone = [nonblank[0] for cells in near if len(nonblank := [cell.strip() for cell in cells if cell.strip()]) == 1]
     has_symbols = "option_symbol" in found
     return any(
         (_BLOCK.fullmatch(title) and not ("expiry" in found or has_symbols))
@@ -63,11 +63,11 @@ def is_in_blocks(grid: Grid, found: Found) -> bool:
     )
 
 
-def unfolded(grid: Grid, vocabulary: Vocabulary, options: ReadOptions) -> Grid:
+def unfold_blocks(grid: TextGrid, vocabulary: HeadingSpellings, options: ReadOptions) -> TextGrid:
     """The same quotes, one on each row, with what the titles say of each."""
-    whole = _about_the_file(grid.titles, options)
+    whole = _file_terms(grid.titles, options)
     quotes, lines, notes = [], [], list(grid.notes)
-    panels: list[_Panel] = []
+    panels: list[_QuoteColumns] = []
     titles: list[list[str]] = []
     width = 0
     for line, cells in _rows(grid):
@@ -84,11 +84,11 @@ def unfolded(grid: Grid, vocabulary: Vocabulary, options: ReadOptions) -> Grid:
             _apply_titles(titles, panels)
             titles = []
             for panel in panels:
-                quote = {column: _cell(cells, place) for column, place in panel.places.items()}
-                if "odd" in panel.stated:
-                    notes.append(f"the block {panel.stated['odd']!r} is of adjusted contracts, and is left out")
+                quote = {column: _cell(cells, index) for column, index in panel.indices.items()}
+                if "odd" in panel.title_terms:
+                    notes.append(f"the block {panel.title_terms['odd']!r} is of adjusted contracts, and is left out")
                 elif any(quote.get(column) for column in ("strike", "symbol", "option_symbol", "bid", "ask")):
-                    quotes.append(whole | panel.stated | quote)
+                    quotes.append(whole | panel.title_terms | quote)
                     lines.append(line)
     if not quotes:
         raise refusal(grid.name, grid.heading_line, "there are headings but no rows of data")
@@ -96,67 +96,69 @@ def unfolded(grid: Grid, vocabulary: Vocabulary, options: ReadOptions) -> Grid:
     return replace(made, heading_line=grid.heading_line, decimal=grid.decimal, notes=list(dict.fromkeys(notes)))
 
 
-def _rows(grid: Grid) -> Iterator[Row]:
+def _rows(grid: TextGrid) -> Iterator[TextRow]:
     yield from grid.titles
     yield grid.heading_line, grid.headings
     columns = [pc.utf8_trim_whitespace(pc.fill_null(column, "")).to_pylist() for column in grid.columns]
     for line, cells in zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True):
-        if any(cells) and not is_units(cells):
+        if any(cells) and not is_units_row(cells):
             yield line, list(cells)
 
 
 def _width(cells: list[str]) -> int:
-    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _cell(cells: list[str], place: int) -> str:
-    return cells[place] if place < len(cells) else ""
+def _cell(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
 
 
-def _panels(found: Found, name: str, line: int, earlier: list[_Panel]) -> list[_Panel]:
+def _panels(found: ColumnIndices, name: str, line: int, earlier: list[_QuoteColumns]) -> list[_QuoteColumns]:
     count = len(found["bid"])
     if len(found["ask"]) != count:
         raise refusal(name, line, f"there are {count} columns of bids, but {len(found['ask'])} of asks")
-    own = {column: places for column, places in found.items() if len(places) == count}
-    shared = {column: places[0] for column, places in found.items() if len(places) == 1 and column in _SHARED}
-    panels = [_Panel(shared | {column: places[at] for column, places in own.items()}) for at in range(count)]
+    own = {column: indices for column, indices in found.items() if len(indices) == count}
+    shared = {column: indices[0] for column, indices in found.items() if len(indices) == 1 and column in _SHARED}
+    panels = [_QuoteColumns(shared | {column: indices[at] for column, indices in own.items()}) for at in range(count)]
     if count == 2 and "strike" in shared and found["bid"][0] < shared["strike"] < found["bid"][1]:
         # The usual order. A title may say otherwise, and the prices are held against it.
-        panels[0].stated["type"], panels[1].stated["type"] = "call", "put"
+        panels[0].title_terms["type"], panels[1].title_terms["type"] = "call", "put"
     if len(earlier) == count:
         for panel, before in zip(panels, earlier, strict=True):
-            panel.stated |= before.stated
+            panel.title_terms |= before.title_terms
     return panels
 
 
-def _has_quote(panel: _Panel, cells: list[str]) -> bool:
+def _has_quote(panel: _QuoteColumns, cells: list[str]) -> bool:
     """A row with a price is data, however wrong its other cells. So is one with a strike and nothing quoted."""
-    bid, ask, strike = (_cell(cells, panel.places.get(column, len(cells))) for column in ("bid", "ask", "strike"))
-    named = any(_cell(cells, panel.places[each]) for each in ("symbol", "option_symbol") if each in panel.places)
-    return is_number(bid) or is_number(ask) or is_number(strike) or (named and bool(bid) and bid.lower() in BLANKS)
+    bid, ask, strike = (_cell(cells, panel.indices.get(column, len(cells))) for column in ("bid", "ask", "strike"))
+    symbol = any(_cell(cells, panel.indices[each]) for each in ("symbol", "option_symbol") if each in panel.indices)
+    return is_number(bid) or is_number(ask) or is_number(strike) or (symbol and bool(bid) and bid.lower() in BLANKS)
 
 
-def _apply_titles(titles: list[list[str]], panels: list[_Panel]) -> None:
+def _apply_titles(titles: list[list[str]], panels: list[_QuoteColumns]) -> None:
     """A row with a title for each panel gives each its own, and a row with one title gives it to all."""
     for cells in titles:
-        for read in (_side_in, _block_in):
-            stated = [terms for cell in cells if (terms := read(cell))]
-            above = [read(_cell(cells, panel.places["bid"])) for panel in panels]
+        for read in (_parse_side, _parse_block_title):
+            given = [terms for cell in cells if (terms := read(cell))]
+            above = [read(_cell(cells, panel.indices["bid"])) for panel in panels]
             if all(above):
-                stated = above
-            elif len(stated) == 1 and sum(map(bool, cells)) == 1:
-                stated *= len(panels)
-            for panel, terms in zip(panels, stated if len(stated) == len(panels) else (), strict=False):
+                given = above
+            elif len(given) == 1 and sum(map(bool, cells)) == 1:
+                given *= len(panels)
+            for panel, terms in zip(panels, given if len(given) == len(panels) else (), strict=False):
                 lapsed = ("odd", "days_to_expiry", "multiplier", "settlement") if "expiry" in terms else ()
-                panel.stated = {name: value for name, value in panel.stated.items() if name not in lapsed} | terms
+                panel.title_terms = {
+                    name: value for name, value in panel.title_terms.items() if name not in lapsed
+                } | terms
 
 
-def _side_in(title: str) -> dict[str, str]:
+def _parse_side(title: str) -> dict[str, str]:
     match = _SIDE.fullmatch(title) or (_BLOCK.fullmatch(title) and _SIDE.match(title))
     return {"type": match[1]} if match else {}
 
 
-def _block_in(title: str) -> dict[str, str]:
+def _parse_block_title(title: str) -> dict[str, str]:
     match = _BLOCK.fullmatch(title)
     if not match or not (dates.parse_date(match["expiry"], "mdy") or dates.parse_date(match["expiry"], "dmy")):
         return {}
@@ -165,19 +167,19 @@ def _block_in(title: str) -> dict[str, str]:
     return {name: value for name, value in terms.items() if value}
 
 
-def _about_the_file(titles: list[Row], options: ReadOptions) -> dict[str, str]:
+def _file_terms(titles: list[TextRow], options: ReadOptions) -> dict[str, str]:
     """The time of the download, the underlying and its price, from the lines above the first headings."""
     found: dict[str, str] = {}
     rows = [cells for _, cells in titles]
     for cells, below in zip(rows, [*rows[1:], []], strict=False):
         text = ", ".join(filter(None, cells))
-        if (taken := _TAKEN.search(text)) and (moment := _moment(taken[0], rows, options)):
+        if (taken := _DOWNLOAD_TIME.search(text)) and (moment := _moment(taken[0], rows, options)):
             found.setdefault("quoted_at", moment.isoformat())
-        if named := _QUOTE_FOR.search(text):
-            found.setdefault("underlier", named[1])
-        for place, cell in enumerate(cells):
+        if symbol := _QUOTE_FOR.search(text):
+            found.setdefault("underlier", symbol[1])
+        for index, cell in enumerate(cells):
             if key(cell) in _SPOT and (
-                levels := list(filter(is_number, (_cell(cells, place + 1), _cell(below, place))))
+                levels := list(filter(is_number, (_cell(cells, index + 1), _cell(below, index))))
             ):
                 found.setdefault("spot", levels[0])
     return found
@@ -189,8 +191,8 @@ def _moment(text: str, titles: list[list[str]], options: ReadOptions) -> dt.date
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), None)
     cells = [cell for row in titles for cell in row]
-    shown = {dates.order_shown(cell) for cell in cells}
-    for block in map(_block_in, cells):
+    shown = {dates.evident_order(cell) for cell in cells}
+    for block in map(_parse_block_title, cells):
         if "days_to_expiry" in block and (expiry := dates.parse_date(block["expiry"], "mdy")):
             day = expiry - dt.timedelta(days=int(block["days_to_expiry"]))
             shown |= {order for order, moment in readings.items() if abs((moment.date() - day).days) <= 1}

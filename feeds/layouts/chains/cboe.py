@@ -7,34 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from riskengine.feeds.errors import quoted, refusal
+from riskengine.feeds.errors import quote_text, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.layouts.chains import table as chains
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import dates, numbers
 from riskengine.feeds.parsing.headings import find
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 HEADINGS = {"calls": "", "puts": "", "bid": "", "ask": "", "strike": "", "open_interest": "openint"}
 _JSON_FIELDS = {"option": "", "bid": "", "ask": "", "open_interest": ""}
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """The CSV: title rows with the level and the time of the download, then a call and a put on each row."""
     sheet.tidy()
-    if len(sheet.found["bid"]) != 2 or len(sheet.found["ask"]) != 2:
-        sheet.problem("a Cboe download has Bid and Ask twice, for the calls and for the puts")
+    if len(sheet.indices["bid"]) != 2 or len(sheet.indices["ask"]) != 2:
+        sheet.add_problem("a Cboe download has Bid and Ask twice, for the calls and for the puts")
         sheet.check()
     titles = [(line, cells) for line, cells in sheet.grid.titles if any(cells)]
     ticker, spot = _ticker_and_level([cells for _, cells in titles])
-    shared = _shared(sheet, _download_time(sheet, titles), spot)
-    strikes = sheet.positive("strike")
+    shared = _shared_columns(sheet, _download_time(sheet, titles), spot)
+    strikes = sheet.positive_numbers("strike")
     sides = []
-    for side, column in enumerate(sorted(("calls", "puts"), key=sheet.found.__getitem__)):
-        sheet.found |= {f"{column}_{price}": [sheet.found[price][side]] for price in ("bid", "ask")}
-        if len(sheet.found.get("open_interest", ())) == 2:
-            sheet.found[f"{column}_open_interest"] = [sheet.found["open_interest"][side]]
+    for side, column in enumerate(sorted(("calls", "puts"), key=sheet.indices.__getitem__)):
+        sheet.indices |= {f"{column}_{price}": [sheet.indices[price][side]] for price in ("bid", "ask")}
+        if len(sheet.indices.get("open_interest", ())) == 2:
+            sheet.indices[f"{column}_open_interest"] = [sheet.indices["open_interest"][side]]
         values = _quotes(sheet, column, f"{column}_bid", f"{column}_ask", ticker)
         differs = (np.abs(values["strike"] - strikes) > 0.005) | (values["type"] == ("put", "call")[column == "puts"])
         sheet.reject_cells(column, differs.to_numpy(), "disagrees with its column or with the row's strike")
@@ -48,34 +48,34 @@ def is_json_chain(document: Any) -> bool:
     return isinstance(data, dict) and isinstance(data.get("options"), list)
 
 
-def read_json(document: dict[str, Any], name: str, options: ReadOptions) -> Table:
+def read_json(document: dict[str, Any], name: str, options: ReadOptions) -> InputTable:
     """The JSON behind Cboe's quote pages, whose ``timestamp`` is in UTC. A quote's line is its position."""
     data = document["data"]
     if not all(isinstance(quote, dict) for quote in data["options"]):
         raise refusal(name, None, "data.options must be a list of objects")
     records = [{field: quote.get(field) for field in _JSON_FIELDS} for quote in data["options"]]
     grid = from_records(name, records, range(1, len(records) + 1))
-    sheet = Sheet(grid, find(_JSON_FIELDS, grid.headings, {}), options)
+    sheet = InputSheet(grid, find(_JSON_FIELDS, grid.headings, {}), options)
     moment = dates.parse_moment(str(document.get("timestamp")), "mdy")
     level = data.get("current_price")
     spot = numbers.readings(str(level))[0]
-    shared = _shared(sheet, moment and moment.replace(tzinfo=moment.tzinfo or dt.UTC), spot)
+    shared = _shared_columns(sheet, moment and moment.replace(tzinfo=moment.tzinfo or dt.UTC), spot)
     ticker = data.get("symbol")
     values = _quotes(sheet, "option", "bid", "ask", ticker if isinstance(ticker, str) else None)
     return chains.chain_table(sheet, "Cboe JSON chain", [shared | values])
 
 
-def _quotes(sheet: Sheet, symbol: str, bid: str, ask: str, ticker: str | None) -> dict[str, Any]:
+def _quotes(sheet: InputSheet, symbol: str, bid: str, ask: str, ticker: str | None) -> dict[str, Any]:
     terms = chains.symbol_terms(sheet, symbol)
-    underlying = sheet.name_of(ticker) if ticker else chains.root_underlyings(sheet, terms["root"])
+    underlying = sheet.underlying_name(ticker) if ticker else chains.root_underlyings(sheet, terms["root"])
     series: dict[str, Any] = {str(column): terms[column] for column in terms}
     return series | chains.side_quotes(sheet, bid, ask) | {"underlying": underlying}
 
 
-def _shared(sheet: Sheet, moment: dt.datetime | None, spot: float) -> dict[str, Any]:
+def _shared_columns(sheet: InputSheet, moment: dt.datetime | None, spot: float) -> dict[str, Any]:
     """What is the same for every quote. The trading day is left open: finding it needs a calendar."""
     if moment is None and sheet.options.date is None:
-        sheet.problem("the time of the download is missing or cannot be read; pass --date", 1)
+        sheet.add_problem("the time of the download is missing or cannot be read; pass --date", 1)
     return {
         "date": np.datetime64(sheet.options.date, "D"),
         "quoted_at": chains.utc(moment) if moment else np.datetime64("NaT", "us"),
@@ -97,18 +97,18 @@ def _ticker_and_level(titles: list[list[str]]) -> tuple[str | None, float]:
     return None, math.nan
 
 
-def _download_time(sheet: Sheet, titles: list[tuple[int, list[str]]]) -> dt.datetime | None:
+def _download_time(sheet: InputSheet, titles: list[tuple[int, list[str]]]) -> dt.datetime | None:
     for line, cells in reversed(titles):
         # The date has a comma in it, and is not always in quotes.
         text = re.sub(r"(?i)^date: *|,? *\bbid\b.*", "", ", ".join(filter(None, cells)))
         if not re.search("[0-9]:[0-9]{2}", text):
             continue
-        order = dates.order_shown(text)
+        order = dates.evident_order(text)
         order = sheet.options.date_order if order == "either" else order or "mdy"
         moment = dates.parse_moment(text, order) if order else None
         if moment is None and sheet.options.date is None:
             remedy = "--date" if order else "--date-order"
-            sheet.problem(f"the time of the download, {quoted(text)}, is unclear; pass {remedy}", line)
+            sheet.add_problem(f"the time of the download, {quote_text(text)}, is unclear; pass {remedy}", line)
             sheet.check()
         if moment and moment.tzinfo is None:
             sheet.note("the time of the download names no zone, and is read as New York's")

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.layouts.chains.blocks import is_in_blocks, unfolded
+from riskengine.feeds.layouts.chains.blocks import is_in_blocks, unfold_blocks
 from riskengine.feeds.layouts.chains.checks import check_prices
 from riskengine.feeds.parsing import dates, file_names, headings
-from riskengine.feeds.parsing.cells import Days
+from riskengine.feeds.parsing.cells import Dates
 from riskengine.feeds.parsing.expiries import FRIDAY
 from riskengine.feeds.parsing.headings import find, key
 from riskengine.feeds.parsing.listings import live_options
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 from riskengine.feeds.parsing.symbols import option_terms
-from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
-from riskengine.feeds.table import TEXT, Table
+from riskengine.feeds.parsing.unknown_columns import check_unknown_columns
+from riskengine.feeds.table import TEXT, InputTable
 
 HEADINGS = {
     "date": headings.DATE + " tdate effectivedate",
@@ -47,7 +47,7 @@ HEADINGS = {
     "days_to_expiry": "dte daystoexpiration daystoexp",
     "non_standard": "ssflag",
 }
-SIGNS = (
+SIGNATURES = (
     "strike expiry",
     "strike bid",
     "option_symbol bid ask",
@@ -72,28 +72,30 @@ OPTIONAL = ("root", "settlement", "style", "multiplier")
 NATIVE = "native chain"
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A chain from any vendor whose headings are known or mapped."""
-    in_blocks = is_in_blocks(sheet.grid, sheet.found)
+    in_blocks = is_in_blocks(sheet.grid, sheet.indices)
     if in_blocks:
-        grid = unfolded(sheet.grid, HEADINGS, sheet.options)
-        sheet = Sheet(grid, find(HEADINGS, grid.headings, {}), sheet.options)
+        grid = unfold_blocks(sheet.grid, HEADINGS, sheet.options)
+        sheet = InputSheet(grid, find(HEADINGS, grid.headings, {}), sheet.options)
     sheet.tidy(optional=OPTIONAL)
     _sort_symbols(sheet)
-    layout = next((name for name, signs in VENDORS.items() if sheet.has_headings(*signs)), "option chain")
+    layout = next((name for name, signature in VENDORS.items() if sheet.has_headings(*signature)), "option chain")
     if not in_blocks and "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
         layout = NATIVE
-        review_unknown_columns(sheet, OPTIONAL)
+        check_unknown_columns(sheet, OPTIONAL)
     wide = "call_bid" in sheet or "put_bid" in sheet
     quotes = ("call_bid", "call_ask", "put_bid", "put_ask") if wide else ("bid", "ask")
     terms = () if "option_symbol" in sheet else ("expiry", "strike") if wide else ("expiry", "strike", "type")
-    named = "option_symbol" in sheet or "root" in sheet
+    has_symbols = "option_symbol" in sheet or "root" in sheet
     if layout not in (NATIVE, "option chain"):
         sheet.usual_order = "mdy"
-    if not named:
+    if not has_symbols:
         sheet.take_from_name("underlying")
     dated_by_name = _take_dates(sheet)
-    sheet.require(*quotes, *terms, *([] if named else ["underlying"]), *([] if "quoted_at" in sheet else ["date"]))
+    sheet.require(
+        *quotes, *terms, *([] if has_symbols else ["underlying"]), *([] if "quoted_at" in sheet else ["date"])
+    )
     sheet.rewrite("non_standard", "(true)|false", lambda true: float(bool(true)))
     if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
         sheet.note(f"quotes on contracts with a non-standard settlement are left out: {odd.sum():,}")
@@ -108,45 +110,45 @@ def read(sheet: Sheet) -> Table:
         sheet.reject(late, f"the option expired before {sheet.options.date}, the date in the file's name; pass --date")
     table = chain_table(sheet, layout, sides)
     if layout != NATIVE:
-        check_prices(sheet, table.frame, sides_by_place=in_blocks and "option_symbol" not in sheet)
+        check_prices(sheet, table.frame, sides_by_position=in_blocks and "option_symbol" not in sheet)
         sheet.check()
     return table
 
 
-def _take_dates(sheet: Sheet) -> bool:
+def _take_dates(sheet: InputSheet) -> bool:
     """Finds a day and an expiry that no column gives. True if the day is from the file's name."""
-    named = file_names.dates_in(sheet.grid.name, sheet.options)
-    named = [day for day in named if day != sheet.options.date]
-    if named and "expiry" not in sheet and "option_symbol" not in sheet:
-        sheet.add("expiry", str(expiry := named.pop()))
+    days_in_name = file_names.dates_in(sheet.grid.name, sheet.options)
+    days_in_name = [day for day in days_in_name if day != sheet.options.date]
+    if days_in_name and "expiry" not in sheet and "option_symbol" not in sheet:
+        sheet.add("expiry", str(expiry := days_in_name.pop()))
         sheet.note(f"the expiry, {expiry}, is taken from the file's name")
     if "date" in sheet or "quoted_at" in sheet or sheet.options.date or not len(sheet.lines):
         return False
     expiries = sheet.dates("expiry") if "expiry" in sheet else option_terms(sheet.text("option_symbol"))["expiry"]
     expiries = np.asarray(expiries, dtype="datetime64[D]")
     days = sheet.numbers("days_to_expiry")
-    counted = np.unique(expiries - np.floor(days).astype("timedelta64[D]"))
+    counted_back = np.unique(expiries - np.floor(days).astype("timedelta64[D]"))
     # The only date in the name of one expiry's file may well be that expiry.
-    named = [day for day in named if not np.all(expiries == np.datetime64(day))]
-    if len(counted) == 1 and days.max() > 0:
-        day = np.busday_offset(counted[0], 0, roll="backward").item()
+    days_in_name = [day for day in days_in_name if not np.all(expiries == np.datetime64(day))]
+    if len(counted_back) == 1 and days.max() > 0:
+        day = np.busday_offset(counted_back[0], 0, roll="backward").item()
         # Vendors count days to expiry in two ways, a day apart. A name that close to it is the surer.
-        if len(named) != 1 or abs((named[0] - day).days) > 1 or named[0].weekday() > FRIDAY:
+        if len(days_in_name) != 1 or abs((days_in_name[0] - day).days) > 1 or days_in_name[0].weekday() > FRIDAY:
             sheet.assume("date", day, "the days to expiry")
             return False
-    if len(named) == 1:
-        sheet.assume("date", named[0], "the file's name")
-    return len(named) == 1
+    if len(days_in_name) == 1:
+        sheet.assume("date", days_in_name[0], "the file's name")
+    return len(days_in_name) == 1
 
 
-def side_quotes(sheet: Sheet, bid: str, ask: str) -> dict[str, Any]:
+def side_quotes(sheet: InputSheet, bid: str, ask: str) -> dict[str, Any]:
     """Bids and asks, with zero where there is no quote."""
     columns = {"bid": bid, "ask": ask}
-    quotes = {name: np.nan_to_num(sheet.positive(column, or_zero=True)) for name, column in columns.items()}
+    quotes = {name: np.nan_to_num(sheet.positive_numbers(column, or_zero=True)) for name, column in columns.items()}
     return quotes | {"open_interest": _open_interest(sheet, bid.removesuffix("bid") + "open_interest")}
 
 
-def _open_interest(sheet: Sheet, column: str) -> Any:
+def _open_interest(sheet: InputSheet, column: str) -> Any:
     """No mark rests on it, so a cell that is no whole number is unknown, and no reason to refuse a chain."""
     if column not in sheet:
         return np.nan
@@ -155,7 +157,7 @@ def _open_interest(sheet: Sheet, column: str) -> Any:
     return pd.to_numeric(digits.where(digits.str.fullmatch("[0-9]{1,12}", na=False))).to_numpy(dtype=float)
 
 
-def symbol_terms(sheet: Sheet, column: str) -> pd.DataFrame:
+def symbol_terms(sheet: InputSheet, column: str) -> pd.DataFrame:
     """The terms in a column of option symbols, with a problem for each cell that is not one."""
     terms = option_terms(sheet.text(column))
     wrong = (terms["expiry"].isna() | (terms["strike"] == 0)).to_numpy()
@@ -163,7 +165,7 @@ def symbol_terms(sheet: Sheet, column: str) -> pd.DataFrame:
     return terms
 
 
-def chain_table(sheet: Sheet, layout: str, sides: list[dict[str, Any]]) -> Table:
+def chain_table(sheet: InputSheet, layout: str, sides: list[dict[str, Any]]) -> InputTable:
     """Join the calls and puts of a file, and keep those that are live."""
     frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
     if len(sides) > 1:
@@ -175,31 +177,31 @@ def chain_table(sheet: Sheet, layout: str, sides: list[dict[str, Any]]) -> Table
 
 def utc(moment: dt.datetime) -> np.datetime64:
     """A moment on the UTC clock. One without a zone is taken to be in New York."""
-    return np.datetime64(_zoned(moment).astimezone(dt.UTC).replace(tzinfo=None), "us")
+    return np.datetime64(_with_zone(moment).astimezone(dt.UTC).replace(tzinfo=None), "us")
 
 
-def _zoned(moment: dt.datetime) -> dt.datetime:
+def _with_zone(moment: dt.datetime) -> dt.datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=dates.NEW_YORK)
 
 
-def _sort_symbols(sheet: Sheet) -> None:
+def _sort_symbols(sheet: InputSheet) -> None:
     """Vendors use Symbol and Ticker for the option or for its underlying; the cells tell which."""
-    candidates = {c: sheet.found.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
-    for column, places in candidates.items():
-        head = pd.Series(sheet.trimmed(places[0])[:50], dtype=TEXT)
+    candidates = {c: sheet.indices.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
+    for column, indices in candidates.items():
+        head = pd.Series(sheet.cells_at(indices[0])[:50], dtype=TEXT)
         if option_terms(head).notna().any(axis=None):
-            sheet.found.setdefault("option_symbol", places)
+            sheet.indices.setdefault("option_symbol", indices)
         elif column != "option_symbol":
-            sheet.found.setdefault("underlying", places)
+            sheet.indices.setdefault("underlying", indices)
 
 
-def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
+def _series(sheet: InputSheet, layout: str, wide: bool) -> dict[str, Any]:
     """What each row is a quote on: from its columns, and from its symbol where those are lacking."""
-    sheet.filled("expiry", "strike", "type")
+    sheet.require_values("expiry", "strike", "type")
     values: dict[str, Any] = {
         "expiry": sheet.dates("expiry"),
-        "strike": sheet.positive("strike") / (1000 if layout == "OptionMetrics chain" else 1),
-        "type": sheet.words("type", TYPES),
+        "strike": sheet.positive_numbers("strike") / (1000 if layout == "OptionMetrics chain" else 1),
+        "type": sheet.choices("type", TYPES),
         "root": sheet.symbols("root"),
     }
     if "option_symbol" in sheet:
@@ -218,33 +220,33 @@ def _series(sheet: Sheet, layout: str, wide: bool) -> dict[str, Any]:
     return values | {"underlying": root_underlyings(sheet, values["root"])}
 
 
-def root_underlyings(sheet: Sheet, roots: "pd.Series[str]") -> "pd.Series[str]":
+def root_underlyings(sheet: InputSheet, roots: "pd.Series[str]") -> "pd.Series[str]":
     """The underlying of each root."""
     codes, distinct = pd.factorize(roots)
-    names = [sheet.underlying_of(root) for root in distinct]
+    names = [sheet.underlying_of_root(root) for root in distinct]
     return pd.Series(pd.array([*names, None], dtype=TEXT)[codes])
 
 
-def _conventions(sheet: Sheet, layout: str) -> dict[str, Any]:
+def _conventions(sheet: InputSheet, layout: str) -> dict[str, Any]:
     flagged = key(sheet.heading("settlement")) == "amsettlement"
     # Elsewhere Settlement may be the day's settlement price, and ContractSize a word such as REGULAR.
     if layout != NATIVE and not flagged and not sheet.matches("settlement", "^[a-z]").any():
-        sheet.found.pop("settlement", None)
+        sheet.indices.pop("settlement", None)
     if "multiplier" in sheet:
         sheet.rewrite("multiplier", "regular", lambda: 100.0)
-    spot = sheet.positive("spot", or_zero=True)
+    spot = sheet.positive_numbers("spot", or_zero=True)
     if "spot" not in sheet:
-        bid, ask = (sheet.positive(column, or_zero=True) for column in ("spot_bid", "spot_ask"))
+        bid, ask = (sheet.positive_numbers(column, or_zero=True) for column in ("spot_bid", "spot_ask"))
         spot = np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.nan)
     return {
-        "settlement": sheet.words("settlement", {"am": "1 10 true", "pm": "0 00 false"} if flagged else SETTLEMENTS),
-        "style": sheet.words("style", STYLES),
-        "multiplier": sheet.positive("multiplier"),
+        "settlement": sheet.choices("settlement", {"am": "1 10 true", "pm": "0 00 false"} if flagged else SETTLEMENTS),
+        "style": sheet.choices("style", STYLES),
+        "multiplier": sheet.positive_numbers("multiplier"),
         "spot": np.where(spot > 0, spot, np.nan),
     }
 
 
-def _times(sheet: Sheet) -> dict[str, Any]:
+def _times(sheet: InputSheet) -> dict[str, Any]:
     """The trading day if the file states it, and the time of the quotes if it states that."""
     if "quoted_at" not in sheet:
         return {"date": sheet.days(), "quoted_at": _moments(sheet, "date")}
@@ -256,15 +258,15 @@ def _times(sheet: Sheet) -> dict[str, Any]:
     return {"date": days, "quoted_at": moments}
 
 
-def _moments(sheet: Sheet, column: str) -> Days:
+def _moments(sheet: InputSheet, column: str) -> Dates:
     """The times in a column. Midnight is how programs write a bare date, so it is no time."""
-    encoded = sheet.raw(column).dictionary_encode()
+    encoded = sheet.cells(column).dictionary_encode()
     order = sheet.date_order(column)
     moments = np.full(len(encoded.dictionary), np.datetime64("NaT", "us"))
-    for place, cell in enumerate(encoded.dictionary.to_pylist()):
+    for index, cell in enumerate(encoded.dictionary.to_pylist()):
         moment = dates.parse_moment(cell, order)
-        if moment and dt.time() not in (moment.time(), _zoned(moment).astimezone(dates.NEW_YORK).time()):
-            moments[place] = utc(moment)
+        if moment and dt.time() not in (moment.time(), _with_zone(moment).astimezone(dates.NEW_YORK).time()):
+            moments[index] = utc(moment)
             if moment.tzinfo is None:
                 sheet.note(f"the times under {sheet.heading(column)} name no zone, and are read as New York's")
     return np.asarray(moments[encoded.indices.to_numpy()])

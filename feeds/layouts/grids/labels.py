@@ -21,7 +21,7 @@ _FRACTION = re.compile(r"([0-9]{1,4}(?:[.,][0-9]+)?) ?([dwmy])[a-z]*", re.IGNORE
 _DAYS_IN = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
 
 
-class Place(NamedTuple):
+class StrikeLabel(NamedTuple):
     """Where a point lies in its smile, as the text of the native columns."""
 
     axis: str
@@ -31,22 +31,22 @@ class Place(NamedTuple):
     basis: str = ""
 
 
-def place(label: str, axis: str) -> Place | None:
+def parse_strike_label(label: str, axis: str) -> StrikeLabel | None:
     """``axis`` is what a bare number stands for."""
     text = unicodedata.normalize("NFKC", label).strip().lower().replace("−", "-")
     if key(text) in ("atmf", "atmfwd", "atmforward"):
-        return Place("moneyness", "100%", basis="forward")
+        return StrikeLabel("moneyness", "100%", basis="forward")
     if key(text) in ("atm", "atmvol"):
-        return Place("delta", "50%") if axis == "delta" else Place("moneyness", "100%")
+        return StrikeLabel("delta", "50%") if axis == "delta" else StrikeLabel("moneyness", "100%")
     if plain := _PLAIN.fullmatch(text):
-        return Place("moneyness" if plain[2] and axis == "strike" else axis, plain[1] + plain[2])
+        return StrikeLabel("moneyness" if plain[2] and axis == "strike" else axis, plain[1] + plain[2])
     for pattern in _BY_DELTA:
         if found := pattern.fullmatch(text):
-            return Place("delta", found["number"], found["side"])
+            return StrikeLabel("delta", found["number"], found["side"])
     return None
 
 
-def is_bare(label: str) -> bool:
+def is_plain_number(label: str) -> bool:
     """Whether it is a number and nothing else."""
     return bool((plain := _PLAIN.fullmatch(label.strip())) and not plain[2])
 
@@ -59,9 +59,9 @@ def is_date_or_tenor(label: str) -> bool:
     return bool(fraction or is_maturity(label) or dates.parse_date(label, "mdy") or dates.parse_date(label, "dmy"))
 
 
-def tenor(label: str, unit: str = "") -> str | None:
+def parse_tenor(label: str, unit: str = "") -> str | None:
     """As a whole number and D, W, M or Y. ``unit`` is that of a bare number. A fraction comes to whole days."""
-    text = label + unit if is_bare(label) else label
+    text = label + unit if is_plain_number(label) else label
     found = _FRACTION.fullmatch(text)
     if not found or not TENOR.fullmatch(re.sub("[.,][0-9]+", "", text)):
         return None

@@ -6,24 +6,24 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.errors import quoted, refusal
+from riskengine.feeds.errors import quote_text, refusal
 from riskengine.feeds.layouts.grids import labels, points
 from riskengine.feeds.layouts.grids.points import AXES, HEADINGS, MATURITIES
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing import headings, numbers
-from riskengine.feeds.parsing.headings import Found, key
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
-from riskengine.words import abridged
+from riskengine.feeds.parsing.headings import ColumnIndices, key
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
+from riskengine.words import format_list
 
-_FEWEST_STRIKES, _FEWEST_MATURITIES = 3, 2
+_MIN_STRIKES, _MIN_MATURITIES = 3, 2
 _WIDEST_SMILE = 12.0
 """The most that a smile's highest volatility may be over its lowest. Prices and sizes range far wider."""
 _CORNER_WORDS = re.compile("expir|tenor|matur|term|strike|money|delta|vol")
 _SPOT = re.compile(r"(?i)\b(?:spot|ref(?:erence)?)(?: price| level)?[ :=]+([0-9][0-9.,]*[0-9])(?![-/0-9])")
 
 
-def find_headed(cells: Sequence[str], options: ReadOptions) -> Found | None:
+def find_with_row_heading(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
     """The columns of a matrix whose rows have a heading: a maturity beside strikes, or a strike beside maturities."""
     found = headings.find(HEADINGS, cells, options.columns)
     by_maturity = found.keys() & MATURITIES
@@ -32,11 +32,11 @@ def find_headed(cells: Sequence[str], options: ReadOptions) -> Found | None:
     return _with_body(found, cells, strikes_across=bool(by_maturity))
 
 
-def find_bare(cells: Sequence[str], options: ReadOptions) -> Found | None:
+def find_with_corner(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
     """Those of a matrix with nothing above its rows but a corner: empty, or words such as Tenor/Strike."""
     if not cells or (key(cells[0]) and not options.kind and not _CORNER_WORDS.search(key(cells[0]))):
         return None
-    if labels.is_bare(cells[0]) or labels.is_date_or_tenor(cells[0]):
+    if labels.is_plain_number(cells[0]) or labels.is_date_or_tenor(cells[0]):
         return None
     found = headings.find(HEADINGS, ["", *cells[1:]], options.columns) | {"corner": [0]}
     for strikes_across in (False, True):
@@ -46,25 +46,25 @@ def find_bare(cells: Sequence[str], options: ReadOptions) -> Found | None:
     return None
 
 
-def _with_body(found: Found, cells: Sequence[str], strikes_across: bool) -> Found | None:
-    taken = {place for places in found.values() for place in places}
-    spare = [(place, cell) for place, cell in enumerate(cells) if place not in taken]
+def _with_body(found: ColumnIndices, cells: Sequence[str], strikes_across: bool) -> ColumnIndices | None:
+    taken = {index for indices in found.values() for index in indices}
+    spare = [(index, cell) for index, cell in enumerate(cells) if index not in taken]
     if strikes_across:
-        body = [place for place, cell in spare if labels.place(cell, "strike")]
-        return found | {"strikes": body} if len(body) >= _FEWEST_STRIKES else None
+        body = [index for index, cell in spare if labels.parse_strike_label(cell, "strike")]
+        return found | {"strikes": body} if len(body) >= _MIN_STRIKES else None
     # 25D is a delta as well as a tenor.
-    body = [place for place, cell in spare if labels.is_date_or_tenor(cell)]
-    deltas = any(labels.place(cell, "strike") for place, cell in spare if place not in body)
-    return found | {"maturities": body} if len(body) >= _FEWEST_MATURITIES and not deltas else None
+    body = [index for index, cell in spare if labels.is_date_or_tenor(cell)]
+    deltas = any(labels.parse_strike_label(cell, "strike") for index, cell in spare if index not in body)
+    return found | {"maturities": body} if len(body) >= _MIN_MATURITIES and not deltas else None
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """Further columns, such as a forward, go with each point of their row."""
     sheet.tidy()
     names, across = sheet.grid.headings, "strikes" if "strikes" in sheet else "maturities"
-    used = {place for places in sheet.found.values() for place in places}
-    if unused := [quoted(name) for place, name in enumerate(names) if name and place not in used]:
-        sheet.note(f"these columns are left out: {abridged(unused)}")
+    used = {index for strikes in sheet.indices.values() for index in strikes}
+    if unused := [quote_text(name) for index, name in enumerate(names) if name and index not in used]:
+        sheet.note(f"these columns are left out: {format_list(unused)}")
     rows = points.text_cells(sheet).drop(columns="vol", errors="ignore")
     down = next((column for column in ("corner", *MATURITIES, *AXES) if column in sheet), "corner")
     title = " ".join(cell for _, cells in sheet.grid.titles for cell in cells if cell)
@@ -72,15 +72,15 @@ def read(sheet: Sheet) -> Table:
     if "spot" not in sheet and (spot := _SPOT.search(title)):
         rows["spot"] = spot[1]
         sheet.note(f"the spot, {spot[1]}, is taken from the title")
-    rows = rows.assign(down=sheet.raw(down).to_pylist())
-    body = [rows.assign(across=names[place], vol=sheet.trimmed(place).to_pylist()) for place in sheet.found[across]]
+    rows = rows.assign(down=sheet.cells(down).to_pylist())
+    body = [rows.assign(across=names[index], vol=sheet.cells_at(index).to_pylist()) for index in sheet.indices[across]]
     cells = pd.concat(body).sort_values("line", kind="stable")
-    places, maturities = ("across", "down") if across == "strikes" else ("down", "across")
+    strikes, maturities = ("across", "down") if across == "strikes" else ("down", "across")
     if down == "corner" or across == "maturities":
         cells["expiry"] = cells[maturities]
-    cells = _with_forwards(cells, places)
-    axis = _axis(sheet, cells[places].unique().tolist(), down if down in AXES else "", hint)
-    cells = cells.drop(columns=list(AXES), errors="ignore").assign(**{axis: cells[places].to_numpy()})
+    cells = _with_forwards(cells, strikes)
+    axis = _axis(sheet, cells[strikes].unique().tolist(), down if down in AXES else "", hint)
+    cells = cells.drop(columns=list(AXES), errors="ignore").assign(**{axis: cells[strikes].to_numpy()})
     table = points.read_points(sheet, cells, "volatility matrix", hint)
     smiles = table.frame.groupby(["date", "underlying", *MATURITIES], dropna=False)["vol"]
     if (spread := (smiles.max() / smiles.min()).median()) > _WIDEST_SMILE:
@@ -89,9 +89,9 @@ def read(sheet: Sheet) -> Table:
     return table
 
 
-def _with_forwards(cells: pd.DataFrame, places: str) -> pd.DataFrame:
+def _with_forwards(cells: pd.DataFrame, strikes: str) -> pd.DataFrame:
     """Where maturities run across, their forwards are a row among the strikes."""
-    is_forward = cells[places].map(key).isin(["forward", *HEADINGS["forward"].split()])
+    is_forward = cells[strikes].map(key).isin(["forward", *HEADINGS["forward"].split()])
     if not is_forward.any():
         return cells
     keys = [column for column in ("date", "underlying", "expiry") if column in cells]
@@ -99,22 +99,24 @@ def _with_forwards(cells: pd.DataFrame, places: str) -> pd.DataFrame:
     return cells[~is_forward].merge(forwards, on=keys, how="left").fillna({"forward": ""})
 
 
-def _axis(sheet: Sheet, stated: list[str], headed: str, hint: str) -> str:
+def _axis(sheet: InputSheet, texts: list[str], headed: str, hint: str) -> str:
     """What the bare numbers among the labels stand for."""
     if headed:
         return headed
     for word, axis in (("delta", "delta"), ("money", "moneyness"), ("ofspot", "moneyness"), ("offorward", "moneyness")):
         if word in hint:
             return axis
-    if any((place := labels.place(label, "strike")) and place.axis == "delta" for label in stated):
+    if any((parsed := labels.parse_strike_label(label, "strike")) and parsed.axis == "delta" for label in texts):
         return "delta"
-    bare = np.array([np.fmin(*numbers.readings(label)) for label in stated if labels.is_bare(label)])
+    bare = np.array([np.fmin(*numbers.readings(label)) for label in texts if labels.is_plain_number(label)])
     if "strike" in hint or not len(bare):
         return "strike"
-    if bare.min() < 1 <= bare.max() <= 3 and not any(re.search("[.,][0-9]{3}$", label) for label in stated):
+    if bare.min() < 1 <= bare.max() <= 3 and not any(re.search("[.,][0-9]{3}$", label) for label in texts):
         sheet.note("nothing says what the labels are; they lie around 1, and are read as moneyness")
         return "moneyness"
     if bare.max() < 1 or bare.min() < 0:
-        sheet.problem("nothing says what the labels are; write strike, moneyness or delta in the corner or the title")
+        sheet.add_problem(
+            "nothing says what the labels are; write strike, moneyness or delta in the corner or the title"
+        )
     sheet.note("the labels are read as strikes; if they are not, write moneyness or delta in the corner or the title")
     return "strike"

@@ -4,14 +4,14 @@ import re
 from collections import Counter
 
 from riskengine.feeds import limits
-from riskengine.feeds.errors import quoted, refusal
+from riskengine.feeds.errors import quote_text, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.text import HEAD_CHARACTERS
 from riskengine.feeds.layouts.grids import points
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
-from riskengine.words import abridged
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
+from riskengine.words import format_list
 
 _GAP = r"""["']?[,;|\t ][,;|\t"' ]*"""
 _LINE = re.compile(
@@ -34,22 +34,22 @@ _AT_THE_MONEY = {
 
 def is_market_data(text: str) -> bool:
     """Whether most of the first lines that are not comments have the form."""
-    lines = [line for line in text[:HEAD_CHARACTERS].split("\n") if not _is_idle(line)][:_TOP_LINES]
-    return 2 * sum(map(bool, map(_parsed, lines))) > len(lines)
+    lines = [line for line in text[:HEAD_CHARACTERS].split("\n") if not _is_blank_or_comment(line)][:_TOP_LINES]
+    return 2 * sum(map(bool, map(_parse_line, lines))) > len(lines)
 
 
-def read(text: str, name: str, options: ReadOptions) -> Table:
+def read(text: str, name: str, options: ReadOptions) -> InputTable:
     """Volatilities are decimals. Spots go with them, as do forwards and dividend yields at the same maturities."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     records, lines, others = [], [], Counter[str]()
     carried: dict[tuple[str, ...], dict[str, str]] = {}
     started = False
     for number, line in enumerate(text.split("\n"), 1):
-        if _is_idle(line):
+        if _is_blank_or_comment(line):
             continue
-        if not (found := _parsed(line)):
+        if not (found := _parse_line(line)):
             if started and "/" in line:
-                raise refusal(name, number, f"{quoted(line)} is not a date, a key and a value")
+                raise refusal(name, number, f"{quote_text(line)} is not a date, a key and a value")
             others["lines that are not data"] += 1
             continue
         started, (kind, quote, equity, *terms) = True, found["key"].split("/")
@@ -58,8 +58,8 @@ def read(text: str, name: str, options: ReadOptions) -> Table:
             carried[day, equity] = {"spot": value}
         elif kind in _CARRY and len(terms) == 2:
             carried.setdefault((day, equity, terms[1]), {})[_CARRY[kind]] = value
-        elif kind == _VOLATILITY and (place := _place(terms[2:])):
-            records.append({"date": day, "underlying": equity, "expiry": terms[1], "vol": value, **place})
+        elif kind == _VOLATILITY and (strike := _strike_columns(terms[2:])):
+            records.append({"date": day, "underlying": equity, "expiry": terms[1], "vol": value, **strike})
             lines.append(number)
         else:
             others["volatilities at strikes of another kind" if kind == _VOLATILITY else kind] += 1
@@ -70,22 +70,22 @@ def read(text: str, name: str, options: ReadOptions) -> Table:
         record |= carried.get((day, equity), {}) | carried.get((day, equity, record["expiry"]), {})
         record["underlying"] = equity.removeprefix("RIC:")
     grid = from_records(name, records, lines)
-    sheet = Sheet(grid, {heading: [place] for place, heading in enumerate(grid.headings)}, options)
+    sheet = InputSheet(grid, {heading: [strike] for strike, heading in enumerate(grid.headings)}, options)
     if others:
         counts = [f"{count:,} {kind}" for kind, count in others.most_common()]
-        sheet.note(f"only equity volatilities are read; these are left out: {abridged(counts)}")
+        sheet.note(f"only equity volatilities are read; these are left out: {format_list(counts)}")
     return points.read_points(sheet, points.text_cells(sheet), "ORE market data", decimals=True)
 
 
-def _is_idle(line: str) -> bool:
+def _is_blank_or_comment(line: str) -> bool:
     return line.strip(" \t,;|\"'")[:1] in ("", "#")
 
 
-def _parsed(line: str) -> re.Match[str] | None:
+def _parse_line(line: str) -> re.Match[str] | None:
     return _LINE.fullmatch(line) if len(line) < _LONGEST_LINE else None
 
 
-def _place(terms: list[str]) -> dict[str, str] | None:
+def _strike_columns(terms: list[str]) -> dict[str, str] | None:
     """From the end of a key. Deltas that are adjusted for the premium are not read."""
     side = {"type": terms[-1]} if terms and terms[-1] in ("C", "P") else {}
     match terms[:-1] if side else terms:

@@ -5,12 +5,12 @@ import re
 
 import pyarrow as pa
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.parsing import dates, shorthand
 from riskengine.feeds.parsing.headings import find, key
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 _SHORT = {
     "trade_id": "ref reference dealref dealno id",
@@ -24,70 +24,68 @@ _SHORT = {
     "counterparty": "cparty ctpy cp client",
 }
 HEADINGS = {column: f"{spellings} {_SHORT.get(column, '')}" for column, spellings in trades.HEADINGS.items()}
-SIGNS = ("product side", "trade_id product strike", "trade_id side vega_notional")
+SIGNATURES = ("product side", "trade_id product strike", "trade_id side vega_notional")
 _AMOUNTS = ("vega_notional", "variance_notional", "premium", "quantity", "amount", "fee")
-_MOST_ECHOED = 12
+_MAX_ECHOED = 12
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """As ``trades.read``, with a note of how each piece of shorthand was read."""
-    sheet.found = find(HEADINGS, sheet.grid.headings, sheet.options.columns)
+    sheet.indices = find(HEADINGS, sheet.grid.headings, sheet.options.columns)
     for column, other in (("vega_notional", "variance_notional"), ("product", "symbol"), ("end_date", "expiry")):
         # Beside the other, a short heading more likely means something else, such as a sensitivity.
         if other in sheet and key(sheet.heading(column)) in _SHORT[column].split():
-            del sheet.found[column]
-    echoes = [echo for column in _AMOUNTS for echo in _write_out_amounts(sheet, column)]
+            del sheet.indices[column]
+    echoes = [echo for column in _AMOUNTS for echo in _expand_amounts(sheet, column)]
     if "start_date" not in sheet and "trade_date" in sheet and "quantity" not in sheet and "action" not in sheet:
-        sheet.found["start_date"] = sheet.found["trade_date"]
+        sheet.indices["start_date"] = sheet.indices["trade_date"]
         sheet.note("there is no start date, so each trade starts on its trade date")
     for column, since in (("start_date", "trade_date"), ("end_date", "start_date"), ("expiry", "start_date")):
-        echoes += _write_out_dates(sheet, column, since)
+        echoes += _expand_dates(sheet, column, since)
     distinct = list(dict.fromkeys(echoes))
     if distinct:
-        more = f", and {len(distinct) - _MOST_ECHOED:,} more" if len(distinct) > _MOST_ECHOED else ""
-        sheet.note(f"shorthand is read so: {', '.join(distinct[:_MOST_ECHOED])}{more}")
+        more = f", and {len(distinct) - _MAX_ECHOED:,} more" if len(distinct) > _MAX_ECHOED else ""
+        sheet.note(f"shorthand is read so: {', '.join(distinct[:_MAX_ECHOED])}{more}")
     return trades.read(sheet)
 
 
-def _write_out_amounts(sheet: Sheet, column: str) -> list[str]:
+def _expand_amounts(sheet: InputSheet, column: str) -> list[str]:
     if column not in sheet:
         return []
-    short = sheet.raw(column).filter(sheet.matches(column, f"^{shorthand.AMOUNT}$")).unique().to_pylist()
+    short = sheet.cells(column).filter(sheet.matches(column, f"^{shorthand.AMOUNT}$")).unique().to_pylist()
     sheet.rewrite(column, shorthand.AMOUNT, shorthand.amount)
     matches = (re.fullmatch(shorthand.AMOUNT, cell, re.IGNORECASE) for cell in short)
     return [f"{match[0]} as {shorthand.amount(*match.groups()):,.0f}" for match in matches if match]
 
 
-def _write_out_dates(sheet: Sheet, column: str, since: str) -> list[str]:
-    if column not in sheet or not any(map(shorthand.is_maturity, sheet.raw(column).unique().to_pylist())):
+def _expand_dates(sheet: InputSheet, column: str, since: str) -> list[str]:
+    if column not in sheet or not any(map(shorthand.is_maturity, sheet.cells(column).unique().to_pylist())):
         return []
-    cells, echoes = sheet.raw(column).to_pylist(), []
+    cells, echoes = sheet.cells(column).to_pylist(), []
     starts = zip(_days(sheet, since), _days(sheet, "trade_date"), strict=True)
-    rows = zip(starts, sheet.raw("underlying").to_pylist(), sheet.raw("product").to_pylist(), strict=True)
+    rows = zip(starts, sheet.cells("underlying").to_pylist(), sheet.cells("product").to_pylist(), strict=True)
     for row, ((start, traded), name, product) in enumerate(rows):
         if shorthand.is_maturity(cells[row]):
-            symbol = sheet.name_of(name or _underlying_of(sheet, product))
+            symbol = sheet.underlying_name(name or _underlying_of(sheet, product))
             day = shorthand.maturity(cells[row], start or traded, symbol, sheet.options.instruments) if symbol else None
             if day is None:
-                cause = (
-                    f"{sheet.heading(column)} {quoted(cells[row])} needs the underlying and the trade date beside it"
-                )
-                sheet.problem(cause, int(sheet.lines[row]))
+                cell = f"{sheet.heading(column)} {quote_text(cells[row])}"
+                sheet.add_problem(f"{cell} needs the underlying and the trade date beside it", int(sheet.lines[row]))
             else:
                 echoes.append(f"{cells[row]} as {day}")
                 cells[row] = str(day)
     sheet.check()
-    sheet.columns[sheet.found[column][0]] = pa.array(cells, pa.string())
+    sheet.columns[sheet.indices[column][0]] = pa.array(cells, pa.string())
     return echoes
 
 
-def _days(sheet: Sheet, column: str) -> list[dt.date | None]:
+def _days(sheet: InputSheet, column: str) -> list[dt.date | None]:
     """Without a word about cells that are no dates, which may yet prove to be footers."""
     order = sheet.date_order(column)
-    return [dates.parse_date(cell, order) for cell in sheet.raw(column).to_pylist()]
+    return [dates.parse_date(cell, order) for cell in sheet.cells(column).to_pylist()]
 
 
-def _underlying_of(sheet: Sheet, product: str) -> str:
-    products = sheet.options.trade_words.products.items()
+def _underlying_of(sheet: InputSheet, product: str) -> str:
+    products = sheet.options.trade_spec.products.items()
     implied = (each.underlying for name, each in products if key(product) in (key(name), *each.spellings.split()))
     return next(implied, None) or sheet.options.underlying or ""

@@ -2,11 +2,11 @@
 
 import math
 
-from riskengine.feeds.errors import quoted, refusal
-from riskengine.feeds.formats.xml_tree import Node, UnsupportedTradeError, leg_ids
+from riskengine.feeds.errors import quote_text, refusal
+from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, XmlNode, leg_ids
 from riskengine.feeds.layouts.trades.fpml_features import correlation_terms, corridor_terms
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.table import Premise
+from riskengine.feeds.table import CalendarAssumption
 
 SWAPS = (
     "varianceSwap",
@@ -29,7 +29,7 @@ UNSUPPORTED = {
     "equityBermudaExercise": "its exercise is Bermudan",
 }
 # References, descriptions and legal terms. Any other element is read, or the trade is refused by its name.
-HARMLESS = frozenset(
+IGNORED_ELEMENTS = frozenset(
     """tradeHeader calculationAgent calculationAgentBusinessCenter documentation governingLaw collateral allocations
     approvals brokerPartyReference determiningParty hedgingParty productType productId primaryAssetClass
     secondaryAssetClass legIdentifier payerAccountReference receiverAccountReference buyerAccountReference
@@ -45,44 +45,46 @@ FOLLOWING = ("", "NONE", "NotApplicable", "FOLLOWING")
 EVENTS = ("amendment", "increase", "termination", "novation", "optionExercise", "optionExpiry", "withdrawal")
 
 
-class Document:
+class FpmlDocument:
     """The trades of an FpML message, seen from the party that the options name."""
 
     layout = "FpML"
 
-    def __init__(self, root: Node, name: str, options: ReadOptions) -> None:
+    def __init__(self, root: XmlNode, name: str, options: ReadOptions) -> None:
         self.root, self.name, self.party = root, name, options.party
-        self.trades = [trade for trade in root.all("trade") if trade.find("tradeHeader")]
+        self.trades = [trade for trade in root.find_all("trade") if trade.find("tradeHeader")]
         self.notes: list[str] = []
-        self.premises: list[Premise] = []
-        self._events = {id(trade): tag for tag in EVENTS for node in root.all(tag) for trade in node.all("trade")}
+        self.calendar_assumptions: list[CalendarAssumption] = []
+        self._events = {
+            id(trade): tag for tag in EVENTS for node in root.find_all(tag) for trade in node.find_all("trade")
+        }
         self._names = {
-            party.attributes.get("id", ""): [n.text for tag in ("partyName", "partyId") for n in party.all(tag)]
-            for party in root.all("party")
+            party.attributes.get("id", ""): [n.text for tag in ("partyName", "partyId") for n in party.find_all(tag)]
+            for party in root.find_all("party")
         }
         wanted = (options.party or "").strip().casefold()
         self._desk = {ref for ref, names in self._names.items() if wanted in map(str.casefold, [ref, *names])}
         if root.flag("isCorrection"):
             self.notes.append("the message is marked as a correction of an earlier one")
 
-    def trade_id(self, trade: Node) -> str:
+    def trade_id(self, trade: XmlNode) -> str:
         """The desk's own id for a trade, or failing that the first that it has."""
-        identifiers = list(trade.all("partyTradeIdentifier"))
+        identifiers = list(trade.find_all("partyTradeIdentifier"))
         own = [node for node in identifiers if _reference(node, "partyReference") in self._desk]
-        return next((found.text for node in own + identifiers for found in node.all("tradeId")), "")
+        return next((found.text for node in own + identifiers for found in node.find_all("tradeId")), "")
 
-    def legs(self, trade: Node) -> list[dict[str, object]]:
+    def legs(self, trade: XmlNode) -> list[dict[str, object]]:
         """A trade in the native columns, with a row for each leg."""
         product = self._product(trade)
-        swap = product.need("varianceSwapTransactionSupplement") if product.tag == OPTION else product
+        swap = product.require("varianceSwapTransactionSupplement") if product.tag == OPTION else product
         legs = [child for child in swap.children if child.tag in LEGS]
-        if not legs or (product.tag == OPTION and (len(legs) > 1 or any(legs[0].all("boundedVariance")))):
+        if not legs or (product.tag == OPTION and (len(legs) > 1 or any(legs[0].find_all("boundedVariance")))):
             raise UnsupportedTradeError("it has no leg, or is an option on a dispersion or a corridor")
         if len(legs) > 1 and len({_reference(leg, "payerPartyReference") for leg in legs}) == 1:
             raise UnsupportedTradeError(f"one party pays on all its {len(legs)} legs, so it is no dispersion trade")
         rows = []
         for leg in legs:
-            leg.seen, terms = True, self._leg_terms(leg, trade)
+            leg.was_read, terms = True, self._leg_terms(leg, trade)
             if product.tag == OPTION:
                 terms |= _option_terms(product, terms)
                 rows.append(terms | self._sides(product, "buyerPartyReference", "sellerPartyReference"))
@@ -90,22 +92,24 @@ class Document:
                 # The receiver of the leg is paid when realized ends above the strike, and so is long.
                 rows.append(terms | self._sides(leg, "receiverPartyReference", "payerPartyReference"))
         # Under an option, its buyer and its type say who gains, and not the parties of the leg.
-        trade.refuse_unseen(HARMLESS | {"payerPartyReference", "receiverPartyReference"})
+        trade.refuse_unread(IGNORED_ELEMENTS | {"payerPartyReference", "receiverPartyReference"})
         for leg_id, leg, terms in zip(leg_ids(self.trade_id(trade), len(legs)), legs, rows, strict=True):
-            self._keep_premises(leg_id, leg, terms)
+            self._record_calendar_assumptions(leg_id, leg, terms)
         return rows
 
-    def _keep_premises(self, trade_id: str, leg: Node, terms: dict[str, object]) -> None:
-        for exchange in leg.need("underlyer").all("exchangeId"):
-            self.premises.append(Premise(trade_id, "exchangeId", exchange=exchange.text))
+    def _record_calendar_assumptions(self, trade_id: str, leg: XmlNode, terms: dict[str, object]) -> None:
+        for exchange in leg.require("underlyer").find_all("exchangeId"):
+            self.calendar_assumptions.append(CalendarAssumption(trade_id, "exchangeId", exchange=exchange.text))
         start = leg.find("amount/observationStartDate") or leg.find("effectiveDate")
         for node, column in ((start, "start_date"), (leg.find("valuation/valuationDate"), "end_date")):
-            if node and not any(node.all("adjustedDate")):
-                for rule in (each.text for each in node.all("businessDayConvention") if each.text not in FOLLOWING):
+            if node and not any(node.find_all("adjustedDate")):
+                for rule in (
+                    each.text for each in node.find_all("businessDayConvention") if each.text not in FOLLOWING
+                ):
                     element = f"{node.tag}'s businessDayConvention {rule}"
-                    self.premises.append(Premise(trade_id, element, session=str(terms[column])))
+                    self.calendar_assumptions.append(CalendarAssumption(trade_id, element, session=str(terms[column])))
 
-    def _product(self, trade: Node) -> Node:
+    def _product(self, trade: XmlNode) -> XmlNode:
         if event := self._events.get(id(trade)):
             raise UnsupportedTradeError(f"it is part of an event ({event}); record that in a native trades file")
         if "Retracted" in self.root.tag or "Cancel" in self.root.tag:
@@ -114,14 +118,14 @@ class Document:
         if product.tag not in (*SWAPS, OPTION):
             raise UnsupportedTradeError(f"its product, {product.tag}, is not supported")
         for tag, reason in UNSUPPORTED.items():
-            if next(trade.all(tag), None):
+            if next(trade.find_all(tag), None):
                 raise UnsupportedTradeError(f"{reason}, which is not supported")
-        return trade.need(product.tag)
+        return trade.require(product.tag)
 
-    def _leg_terms(self, leg: Node, trade: Node) -> dict[str, object]:
-        amount, trade_date = leg.need("amount"), trade.need("tradeHeader/tradeDate").text[:10]
-        measure, underlyer = amount.need(LEGS[leg.tag]), leg.need("underlyer")
-        leg.allow("settlementType", "Cash")
+    def _leg_terms(self, leg: XmlNode, trade: XmlNode) -> dict[str, object]:
+        amount, trade_date = leg.require("amount"), trade.require("tradeHeader/tradeDate").text[:10]
+        measure, underlyer = amount.require(LEGS[leg.tag]), leg.require("underlyer")
+        leg.require_one_of("settlementType", "Cash")
         currencies = [
             measure.value("varianceAmount/currency") or measure.value("notionalAmount/currency"),
             leg.value("settlementCurrency"),
@@ -129,16 +133,16 @@ class Document:
         if len(set(filter(None, currencies))) > 1:
             raise UnsupportedTradeError("it settles in a currency other than that of its notional")
         starts = [_date(amount.find("observationStartDate")), _date(leg.find("effectiveDate")), trade_date]
-        end_date = _date(leg.need("valuation/valuationDate"))
+        end_date = _date(leg.require("valuation/valuationDate"))
         if (_date(leg.find("terminationDate")) or end_date) < end_date:
             raise UnsupportedTradeError("its terminationDate is before its valuationDate")
         terms: dict[str, object] = {
             "trade_date": trade_date,
             "start_date": next(filter(None, starts), ""),
             "end_date": end_date,
-            "expected_n": _optional(measure, "expectedN"),
+            "expected_n": _optional_number(measure, "expectedN"),
             "first_level": _first_level(measure),
-            "last_level": _last_level(leg.need("valuation")),
+            "last_level": _last_level(leg.require("valuation")),
             "mean_adjusted": measure.value("meanAdjustment"),
             "dividends": self._dividends(amount),
             "currency": next(filter(None, currencies), ""),
@@ -147,16 +151,16 @@ class Document:
             return terms | correlation_terms(measure, underlyer)
         if underlyer.find("basket"):
             raise UnsupportedTradeError("its underlyer is a basket, which is not supported")
-        single = underlyer.need("singleUnderlyer")
-        asset = single.find("index") or single.find("exchangeTradedFund") or single.need("equity")
+        single = underlyer.require("singleUnderlyer")
+        asset = single.find("index") or single.find("exchangeTradedFund") or single.require("equity")
         asset.find("exchangeId")
         listed_in = asset.value("currency")
-        terms |= {"underlying": asset.need("instrumentId").text, "currency": terms["currency"] or listed_in}
+        terms |= {"underlying": asset.require("instrumentId").text, "currency": terms["currency"] or listed_in}
         if measure.tag == "volatility":
             return terms | self._volatility(measure)
         return terms | self._variance(measure) | corridor_terms(measure)
 
-    def _dividends(self, amount: Node) -> str:
+    def _dividends(self, amount: XmlNode) -> str:
         every, by_exchange, additional = map(
             amount.flag, ("allDividends", "optionsExchangeDividends", "additionalDividends")
         )
@@ -168,19 +172,22 @@ class Document:
             self.notes.append("optionsExchangeDividends alone is read as no adjustment for ordinary dividends")
         return "none" if by_exchange or amount.value("allDividends") else ""
 
-    def _variance(self, variance: Node) -> dict[str, object]:
-        strike, squared = _optional(variance, "volatilityStrikePrice"), _optional(variance, "varianceStrikePrice")
+    def _variance(self, variance: XmlNode) -> dict[str, object]:
+        strike, squared = (
+            _optional_number(variance, "volatilityStrikePrice"),
+            _optional_number(variance, "varianceStrikePrice"),
+        )
         if strike is None:
             if variance.number("varianceStrikePrice") <= 0:
                 raise UnsupportedTradeError("its varianceStrikePrice is not above zero")
             strike = math.sqrt(variance.number("varianceStrikePrice"))
         elif squared is not None and not math.isclose(strike * strike, squared, rel_tol=_ROUNDED):
             raise UnsupportedTradeError("its volatilityStrikePrice is not the root of its varianceStrikePrice")
-        cap = _optional(variance, "unadjustedVarianceCap")
+        cap = _optional_number(variance, "unadjustedVarianceCap")
         if variance.value("varianceCap"):
             cap = (cap or self._standard_cap()) if variance.flag("varianceCap") else None
         # The variance amount is what the contract pays on; a vega beside it is a rounded memo.
-        notional, vega = variance.number("varianceAmount/amount"), _optional(variance, "vegaNotionalAmount")
+        notional, vega = variance.number("varianceAmount/amount"), _optional_number(variance, "vegaNotionalAmount")
         if vega is not None and not math.isclose(vega, 2 * strike * notional, rel_tol=_ROUNDED):
             self.notes.append(
                 f"line {variance.line}: vegaNotionalAmount is {vega:,.0f}, but varianceAmount, which is booked, "
@@ -188,10 +195,10 @@ class Document:
             )
         return {"product": "variance_swap", "strike": strike, "variance_notional": notional, "cap": cap}
 
-    def _volatility(self, volatility: Node) -> dict[str, object]:
+    def _volatility(self, volatility: XmlNode) -> dict[str, object]:
         strike = volatility.number("volatilityStrikePrice")
-        cap = _optional(volatility, "volatilityCap/volatilityCapFactor")
-        total = _optional(volatility, "volatilityCap/totalVolatilityCap")
+        cap = _optional_number(volatility, "volatilityCap/volatilityCapFactor")
+        total = _optional_number(volatility, "volatilityCap/totalVolatilityCap")
         if not volatility.flag("volatilityCap/applicable"):
             cap = None
         elif cap is None:
@@ -205,13 +212,13 @@ class Document:
         self.notes.append(f"a cap with no level is read as the usual {STANDARD_CAP} times the strike")
         return STANDARD_CAP
 
-    def _sides(self, node: Node, long_tag: str, short_tag: str) -> dict[str, object]:
+    def _sides(self, node: XmlNode, long_tag: str, short_tag: str) -> dict[str, object]:
         long, short = _reference(node, long_tag), _reference(node, short_tag)
         if not long or not short or long == short:
             raise UnsupportedTradeError(f"its {node.tag} does not name two parties")
         if not self.party or not self._desk:
             parties = " or ".join(f"{ref} ({', '.join(names)})" for ref, names in self._names.items())
-            cause = f"no party is {quoted(self.party)}" if self.party else "nothing says which party is the desk"
+            cause = f"no party is {quote_text(self.party)}" if self.party else "nothing says which party is the desk"
             raise refusal(self.name, node.line, f"{cause}; pass --party with {parties or 'its id'}")
         if (long in self._desk) == (short in self._desk):
             raise UnsupportedTradeError(f"{self.party} is not one, and only one, of its two parties")
@@ -219,16 +226,16 @@ class Document:
         return {"side": side, "counterparty": next(iter(self._names.get(other, [])), other)}
 
 
-def _reference(node: Node, tag: str) -> str:
+def _reference(node: XmlNode, tag: str) -> str:
     reference = node.find(tag)
     return reference.attributes.get("href", "") if reference else ""
 
 
-def _optional(node: Node, path: str) -> float | None:
+def _optional_number(node: XmlNode, path: str) -> float | None:
     return node.number(path) if node.value(path) else None
 
 
-def _date(node: Node | None) -> str:
+def _date(node: XmlNode | None) -> str:
     """The date in an element, adjusted for holidays if the file gives that too. A zone may follow it."""
     if node is None:
         return ""
@@ -236,13 +243,13 @@ def _date(node: Node | None) -> str:
     # The rule for holidays is a premise, where it matters.
     date.find("dateAdjustments/businessDayConvention")
     adjusted, unadjusted = date.value("adjustedDate"), date.value("unadjustedDate")
-    if not (stated := adjusted or unadjusted or node.text):
+    if not (given := adjusted or unadjusted or node.text):
         raise UnsupportedTradeError(f"its {node.tag} is not stated as a date")
-    return stated[:10]
+    return given[:10]
 
 
-def _first_level(measure: Node) -> float | None:
-    level, source = _optional(measure, "initialLevel"), measure.value("initialLevelSource")
+def _first_level(measure: XmlNode) -> float | None:
+    level, source = _optional_number(measure, "initialLevel"), measure.value("initialLevelSource")
     expiring, closing = measure.flag("expiringLevel"), measure.flag("closingLevel")
     if level is None and (expiring or source == "ExpiringContractLevel"):
         raise UnsupportedTradeError("its first level is an expiring contract's, which the file does not give")
@@ -252,14 +259,14 @@ def _first_level(measure: Node) -> float | None:
     return level
 
 
-def _last_level(valuation: Node) -> str:
-    valuation.allow("valuationTimeType", "Close", "OSP", "AsSpecifiedInMasterConfirmation")
-    valuation.allow("numberOfValuationDates", "1")
+def _last_level(valuation: XmlNode) -> str:
+    valuation.require_one_of("valuationTimeType", "Close", "OSP", "AsSpecifiedInMasterConfirmation")
+    valuation.require_one_of("numberOfValuationDates", "1")
     settled = [valuation.flag("futuresPriceValuation"), valuation.flag("optionsPriceValuation")]
     return "settlement" if any(settled) or valuation.value("valuationTimeType") == "OSP" else ""
 
 
-def _payment(node: Node) -> dict[str, object]:
+def _payment(node: XmlNode) -> dict[str, object]:
     relative = node.find("settlementDate/relativeDate")
     if relative is None:
         return {"payment_date": _date(node.find("settlementDate")), "payment_lag": None}
@@ -270,20 +277,20 @@ def _payment(node: Node) -> dict[str, object]:
     return {"payment_date": "", "payment_lag": relative.number("periodMultiplier")}
 
 
-def _option_terms(option: Node, swap: dict[str, object]) -> dict[str, object]:
-    exercise, end_date, currency = option.need("equityExercise"), swap["end_date"], str(swap["currency"])
-    expiry = _date(exercise.need("equityEuropeanExercise/expirationDate"))
+def _option_terms(option: XmlNode, swap: dict[str, object]) -> dict[str, object]:
+    exercise, end_date, currency = option.require("equityExercise"), swap["end_date"], str(swap["currency"])
+    expiry = _date(exercise.require("equityEuropeanExercise/expirationDate"))
     if expiry != end_date:
         raise UnsupportedTradeError(f"the option expires on {expiry}, but the swap beneath it ends on {end_date}")
-    kind = option.need("optionType").text
+    kind = option.require("optionType").text
     if kind.lower() not in ("call", "put"):
-        raise UnsupportedTradeError(f"its optionType {quoted(kind)} is neither Call nor Put")
+        raise UnsupportedTradeError(f"its optionType {quote_text(kind)} is neither Call nor Put")
     for tag in ("optionEntitlement", "multiplier"):
-        if _optional(option, tag) not in (None, 1):
+        if _optional_number(option, tag) not in (None, 1):
             raise UnsupportedTradeError(f"its {tag} is not 1, which is not supported")
     # A swap that is delivered on its own last day is worth the same as cash.
-    exercise.allow("settlementType", "Cash", "Physical")
-    exercise.allow("settlementCurrency", currency)
+    exercise.require_one_of("settlementType", "Cash", "Physical")
+    exercise.require_one_of("settlementCurrency", currency)
     terms: dict[str, object] = {"product": f"variance_{kind.lower()}"}
     if valuation := exercise.find("equityValuation"):
         terms["last_level"] = _last_level(valuation) or swap["last_level"]
@@ -294,7 +301,7 @@ def _option_terms(option: Node, swap: dict[str, object]) -> dict[str, object]:
             raise UnsupportedTradeError("its premium is not an amount in the currency of its notional")
         if _reference(premium, "payerPartyReference") not in ("", _reference(option, "buyerPartyReference")):
             raise UnsupportedTradeError("its premium is not paid by the buyer")
-        premium.allow("swapPremium", "false")
+        premium.require_one_of("swapPremium", "false")
         terms["premium"] = premium.number("paymentAmount/amount")
         terms["premium_date"] = _date(premium.find("paymentDate"))
     return terms

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.feeds.errors import quoted
+from riskengine.feeds.errors import quote_text
 from riskengine.feeds.parsing.cells import BLANKS, Floats, Mask
 from riskengine.feeds.parsing.expiries import last_trading_day
 from riskengine.feeds.parsing.headings import find
-from riskengine.feeds.parsing.sheet import Sheet
+from riskengine.feeds.parsing.sheet import InputSheet
 from riskengine.feeds.parsing.symbols import option_terms
-from riskengine.feeds.parsing.unknown_columns import review_unknown_columns
-from riskengine.feeds.table import COLUMNS, DATE, TEXT, Table
+from riskengine.feeds.parsing.unknown_columns import check_unknown_columns
+from riskengine.feeds.table import COLUMNS, DATE, TEXT, InputTable
 
 HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "trade_id": "traderef tradereference dealid tradeno tradenumber",
@@ -35,7 +35,7 @@ HEADINGS = dict.fromkeys(COLUMNS["trades"], "") | {
     "quantity": "qty contracts",
     "symbol": "occsymbol optionsymbol",
 }
-WORDS = {
+CHOICES = {
     "side": {"buy": "b long bought", "sell": "s short sold"},
     "denominator": {"n": "", "n-1": ""},
     "last_level": {"close": "", "settlement": ""},
@@ -48,33 +48,35 @@ ACTIONS = {"book": "new", "amend": "amendment", "cancel": "cancellation", "unwin
 LOWEST_POINTS, HIGHEST_POINTS = 2.0, 200.0
 
 
-def read(sheet: Sheet) -> Table:
+def read(sheet: InputSheet) -> InputTable:
     """A row for each trade or event."""
     sheet.tidy(optional=set(HEADINGS) - {"trade_id", "underlying", "product", "side"})
     sheet.require("trade_id")
     if not len(sheet.lines):
-        sheet.problem("there are headings but no trades")
-    for place, heading in enumerate(sheet.grid.headings):
-        if heading == "outstanding" and not set(sheet.trimmed(place).to_pylist()) <= {"1", "1.0", "", None}:
-            sheet.problem("these are positions net of unwinds, which would be taken off twice; give the booked terms")
+        sheet.add_problem("there are headings but no trades")
+    for index, heading in enumerate(sheet.grid.headings):
+        if heading == "outstanding" and not set(sheet.cells_at(index).to_pylist()) <= {"1", "1.0", "", None}:
+            sheet.add_problem(
+                "these are positions net of unwinds, which would be taken off twice; give the booked terms"
+            )
     if sheet.options.only:
         ids = sheet.text("trade_id")
         for absent in sorted(set(sheet.options.only) - set(ids)):
-            sheet.problem(f"--only names {quoted(absent)}, which is not in the file")
+            sheet.add_problem(f"--only names {quote_text(absent)}, which is not in the file")
         sheet.keep(ids.isin(sheet.options.only).to_numpy())
     frame = trade_frame(sheet)
-    return Table("trades", "native trades", sheet.grid.name, frame, sheet.notes)
+    return InputTable("trades", "native trades", sheet.grid.name, frame, sheet.notes)
 
 
-def trade_frame(sheet: Sheet) -> pd.DataFrame:
+def trade_frame(sheet: InputSheet) -> pd.DataFrame:
     """The terms that the rows state, checked for syntax and sign. Defaults are the engine's to apply."""
     # A formula that failed is not a term left out.
     sheet.blanks = tuple(blank for blank in BLANKS if blank != "#n/a")
-    values: dict[str, Any] = {column: sheet.words(column, allowed) for column, allowed in WORDS.items()}
-    products = sheet.options.trade_words.products
-    values["product"] = sheet.words("product", {name: product.spellings for name, product in products.items()})
-    values["action"] = sheet.words("action", ACTIONS)
-    booked = (values["action"] == "book").to_numpy() | sheet.blank("action")
+    values: dict[str, Any] = {column: sheet.choices(column, allowed) for column, allowed in CHOICES.items()}
+    products = sheet.options.trade_spec.products
+    values["product"] = sheet.choices("product", {name: product.spellings for name, product in products.items()})
+    values["action"] = sheet.choices("action", ACTIONS)
+    booked = (values["action"] == "book").to_numpy() | sheet.is_blank("action")
     values["action"] = values["action"].fillna("book")
     listed = values["product"].isin([name for name, product in products.items() if product.listed]).to_numpy()
     own = _own_terms(sheet)
@@ -84,7 +86,7 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
     values |= {column: sheet.flags(column) for column in ("mean_adjusted", "hedge")}
     values |= _amounts(sheet)
     values |= {
-        "underlying": sheet.symbols("underlying", sheet.name_of),
+        "underlying": sheet.symbols("underlying", sheet.underlying_name),
         "root": sheet.symbols("root"),
         "strike": vol_points(sheet, "strike", ~listed & ~sheet.matches("symbol", "[0-9]{6}[CP]")),
         "currency": sheet.currencies(),
@@ -99,13 +101,13 @@ def trade_frame(sheet: Sheet) -> pd.DataFrame:
     _check_ids(sheet, values["trade_id"], booked)
     books = values["book"].dropna().drop_duplicates()
     if len(alike := books[books.str.casefold().duplicated(keep=False)]):
-        sheet.note(f"books {', '.join(map(quoted, alike[:6]))} differ only in case, and are kept apart")
+        sheet.note(f"books {', '.join(map(quote_text, alike[:6]))} differ only in case, and are kept apart")
     return sheet.frame("trades", values).assign(**own)
 
 
-def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
+def vol_points(sheet: InputSheet, column: str, rows: Mask | bool = True) -> Floats:
     """Positive numbers, which on the given rows are volatilities and come back in vol points."""
-    values = sheet.positive(column, percent=1.0)
+    values = sheet.positive_numbers(column, percent=1.0)
     bare = rows & ~sheet.matches(column, "%")
     small = bare & (values > 0) & (values < LOWEST_POINTS)
     if sheet.options.strike_unit is None:
@@ -120,10 +122,10 @@ def vol_points(sheet: Sheet, column: str, rows: Mask | bool = True) -> Floats:
     return values
 
 
-def _own_terms(sheet: Sheet) -> dict[str, Any]:
+def _own_terms(sheet: InputSheet) -> dict[str, Any]:
     """The columns that only some family of products has, where the file states them."""
-    terms = sheet.options.trade_words.terms
-    sheet.found |= find(dict.fromkeys(terms, ""), sheet.grid.headings, sheet.options.columns)
+    terms = sheet.options.trade_spec.terms
+    sheet.indices |= find(dict.fromkeys(terms, ""), sheet.grid.headings, sheet.options.columns)
     readers: dict[str, Callable[[str], Any]] = {
         "number": sheet.numbers,
         "date": sheet.dates,
@@ -131,43 +133,44 @@ def _own_terms(sheet: Sheet) -> dict[str, Any]:
         "text": sheet.text,
     }
     own = {
-        name: pd.Series(sheet.words(name, term.words) if term.words else readers[term.kind](name))
+        name: pd.Series(sheet.choices(name, term.choices) if term.choices else readers[term.kind](name))
         for name, term in terms.items()
         if name in sheet
     }
     if "members" in own:
         own["members"] = own["members"].map(
-            lambda names: ";".join(sheet.name_of(name) for name in names.split(";") if name.strip()), na_action="ignore"
+            lambda names: ";".join(sheet.underlying_name(name) for name in names.split(";") if name.strip()),
+            na_action="ignore",
         )
     return {name: column.array for name, column in own.items()}
 
 
-def _implied_underlyings(sheet: Sheet, product: "pd.Series[str]") -> "pd.Series[str]":
-    return product.map({name: each.underlying for name, each in sheet.options.trade_words.products.items()})
+def _implied_underlyings(sheet: InputSheet, product: "pd.Series[str]") -> "pd.Series[str]":
+    return product.map({name: each.underlying for name, each in sheet.options.trade_spec.products.items()})
 
 
-def _require_columns(sheet: Sheet, booked: Mask, product: "pd.Series[str]", listed: Mask) -> None:
-    review_unknown_columns(sheet, [*HEADINGS, *sheet.options.trade_words.terms])
+def _require_columns(sheet: InputSheet, booked: Mask, product: "pd.Series[str]", listed: Mask) -> None:
+    check_unknown_columns(sheet, [*HEADINGS, *sheet.options.trade_spec.terms])
     needed = ["book", "side"] if booked.any() else []
     if booked.any() and "symbol" not in sheet:
         needed += ["product"] + ([] if _implied_underlyings(sheet, product).notna().all() else ["underlying"])
     if (booked & product.notna().to_numpy() & ~listed).any():
         needed += ["start_date", "strike"] + ([] if "expiry" in sheet else ["end_date"])
-        if not any(column.endswith("_notional") for column in sheet.found):
-            sheet.problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
+        if not any(column.endswith("_notional") for column in sheet.indices):
+            sheet.add_problem("there is no vega_notional or variance_notional column; name or map one under [columns]")
     if (booked & listed).any():
         needed += ["quantity"]
     if any(column not in sheet for column in needed):
         sheet.require(*needed)
 
 
-def _amounts(sheet: Sheet) -> dict[str, Floats]:
+def _amounts(sheet: InputSheet) -> dict[str, Floats]:
     positive = ("vega_notional", "variance_notional", "expected_n", "annualization", "first_level")
-    values = {column: sheet.positive(column) for column in (*positive, "quantity", "multiplier")}
-    values |= {column: sheet.positive(column, or_zero=True) for column in ("premium", "payment_lag", "price")}
+    values = {column: sheet.positive_numbers(column) for column in (*positive, "quantity", "multiplier")}
+    values |= {column: sheet.positive_numbers(column, or_zero=True) for column in ("premium", "payment_lag", "price")}
     if "cap" in sheet:
         sheet.rewrite("cap", r"([0-9]{1,3}(?:\.[0-9]+)?) ?[x×]", float)
-    values |= {column: sheet.positive(column, percent=0.01) for column in ("cap", "share")}
+    values |= {column: sheet.positive_numbers(column, percent=0.01) for column in ("cap", "share")}
     values |= {column: sheet.numbers(column) for column in ("amount", "fee")}
     for column in ("expected_n", "payment_lag"):
         sheet.reject_cells(column, values[column] % 1 > 0, "is not a whole number")
@@ -175,22 +178,22 @@ def _amounts(sheet: Sheet) -> dict[str, Floats]:
     if (high := values["cap"] > 10).any():
         sheet.note(f"line {sheet.lines[high][0]}: cap {values['cap'][high][0]:g} is read as a multiple of the strike")
     if "currency" not in sheet and not sheet.options.currency:
-        for column in {"vega_notional", "variance_notional", "premium"} & sheet.found.keys():
+        for column in {"vega_notional", "variance_notional", "premium"} & sheet.indices.keys():
             sheet.reject_cells(column, sheet.matches(column, "[€£¥]"), "needs a currency column or --currency")
     return values
 
 
-def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
+def _apply_symbols(sheet: InputSheet, values: dict[str, Any]) -> None:
     """An option symbol supplies the terms that its row leaves out. Any other symbol is an underlying's."""
     terms = option_terms(sheet.text("symbol"))
     option = terms["expiry"].notna()
     roots = terms["root"].where(option)
-    names = roots.map({root: sheet.underlying_of(root) for root in roots.dropna().unique()}).astype(TEXT)
+    names = roots.map({root: sheet.underlying_of_root(root) for root in roots.dropna().unique()}).astype(TEXT)
     product = terms["type"].mask(names == "VIX", "vix_" + terms["type"]).where(option)
     expiries = [last_trading_day(day.date()) if pd.notna(day) else None for day in terms["expiry"]]
-    stated = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)
-    values["product"] = stated
-    unread = ~option & stated.isin(("call", "put")) & np.isnan(values["strike"]) & ~sheet.blank("symbol")
+    products = values["product"].mask((names == "VIX") & (values["product"] == terms["type"]), product)
+    values["product"] = products
+    unread = ~option & products.isin(("call", "put")) & np.isnan(values["strike"]) & ~sheet.is_blank("symbol")
     sheet.reject_cells("symbol", unread.to_numpy(), "is not an option symbol such as SPX230616C04000000")
     implied = {
         "product": product,
@@ -204,19 +207,19 @@ def _apply_symbols(sheet: Sheet, values: dict[str, Any]) -> None:
         differs = given.notna() & term.notna() & (given != term)
         sheet.reject_cells("symbol", differs.to_numpy(), f"disagrees with the row's {column}")
         values[column] = given.fillna(term)
-    values["underlying"] = values["underlying"].fillna(sheet.mapped("symbol", sheet.name_of))
+    values["underlying"] = values["underlying"].fillna(sheet.map_cells("symbol", sheet.underlying_name))
 
 
-def _apply_options(sheet: Sheet, values: dict[str, Any], booked: Mask) -> None:
+def _apply_options(sheet: InputSheet, values: dict[str, Any], booked: Mask) -> None:
     """Options complete new trades only: on an amendment, a blank means that the term stays as it is."""
     options = sheet.options
     values["underlying"] = values["underlying"].fillna(_implied_underlyings(sheet, values["product"]).where(booked))
-    values["currency"] = values["currency"].mask(~booked & sheet.blank("currency"))
-    underlying = options.underlying and sheet.name_of(options.underlying)
+    values["currency"] = values["currency"].mask(~booked & sheet.is_blank("currency"))
+    underlying = options.underlying and sheet.underlying_name(options.underlying)
     if underlying:
-        stated = values["underlying"].dropna()
-        if len(stated) == len(sheet.lines) > 0 and not (stated == underlying).any():
-            sheet.problem(f"--underlying {underlying} contradicts the file, which has {stated.iloc[0]}")
+        in_file = values["underlying"].dropna()
+        if len(in_file) == len(sheet.lines) > 0 and not (in_file == underlying).any():
+            sheet.add_problem(f"--underlying {underlying} contradicts the file, which has {in_file.iloc[0]}")
     for column, given in (("book", options.book), ("underlying", underlying)):
         missing = booked & values[column].isna().to_numpy()
         if given:
@@ -224,16 +227,16 @@ def _apply_options(sheet: Sheet, values: dict[str, Any], booked: Mask) -> None:
         else:
             sheet.reject(missing, f"the {column} is missing; fill it in or pass --{column}")
     for column in ("product", "side"):
-        sheet.reject(booked & values[column].isna().to_numpy() & sheet.blank(column), f"the {column} is missing")
+        sheet.reject(booked & values[column].isna().to_numpy() & sheet.is_blank(column), f"the {column} is missing")
 
 
-def _check_ids(sheet: Sheet, ids: "pd.Series[str]", booked: Mask) -> None:
+def _check_ids(sheet: InputSheet, ids: "pd.Series[str]", booked: Mask) -> None:
     sheet.reject(ids.isna().to_numpy(), "trade_id is missing")
     new = ids.where(booked)
     again = (new.duplicated() & new.notna()).to_numpy()
 
     def cause(row: int) -> str:
         first = sheet.lines[(new == ids.iloc[row]).to_numpy()][0]
-        return f"trade_id {quoted(ids.iloc[row])} is already booked on line {first}"
+        return f"trade_id {quote_text(ids.iloc[row])} is already booked on line {first}"
 
     sheet.reject(again, cause)

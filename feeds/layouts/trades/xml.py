@@ -3,35 +3,35 @@
 import re
 from dataclasses import replace
 
-from riskengine.feeds.errors import FeedError, located, quoted, refusal
+from riskengine.feeds.errors import FeedError, format_problem, quote_text, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, leg_ids, parse
 from riskengine.feeds.layouts import executions
 from riskengine.feeds.layouts.trades import fpml, ore
 from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.options import ReadOptions
-from riskengine.feeds.parsing.sheet import Sheet
-from riskengine.feeds.table import Table
+from riskengine.feeds.parsing.sheet import InputSheet
+from riskengine.feeds.table import InputTable
 
 DEFAULT_BOOK = "imported"
 
 
-def read_xml(text: str, name: str, options: ReadOptions) -> Table:
+def read_xml(text: str, name: str, options: ReadOptions) -> InputTable:
     """The trades of an FpML or ORE file. Those that cannot be booked are listed with the reason."""
     if re.search(r"(?i)<html|<!doctype html", text[:1000]):
         raise refusal(name, None, "is a web page, not data; the download may have failed")
     root = parse(text, name)
     if root.tag == executions.FLEX_ROOT:
         return executions.read_flex(root, name, options)
-    reader = ore.Portfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.Document(root, name, options)
+    reader = ore.OrePortfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.FpmlDocument(root, name, options)
     entries = [(reader.trade_id(trade), trade) for trade in reader.trades]
     if not entries:
-        raise refusal(name, root.line, f"is XML with the root {quoted(root.tag)}, and has no FpML or ORE trades")
+        raise refusal(name, root.line, f"is XML with the root {quote_text(root.tag)}, and has no FpML or ORE trades")
     if options.only:
         absent = sorted(set(options.only) - {trade_id for trade_id, _ in entries})
         if absent:
             raise FeedError(
-                [located(name, None, f"--only names {quoted(i)}, which is not in the file") for i in absent]
+                [format_problem(name, None, f"--only names {quote_text(i)}, which is not in the file") for i in absent]
             )
         entries = [(trade_id, trade) for trade_id, trade in entries if trade_id in options.only]
     rows, lines, skipped = [], [], []
@@ -49,13 +49,19 @@ def read_xml(text: str, name: str, options: ReadOptions) -> Table:
     grid = from_records(name, rows, lines)
     # Both formats fix their own spelling. ORE fixes its units too, and puts the day first.
     own = replace(options, book=options.book or DEFAULT_BOOK, decimal=".", columns={})
-    if isinstance(reader, ore.Portfolio):
+    if isinstance(reader, ore.OrePortfolio):
         own = replace(own, strike_unit="points", date_order="dmy")
-    sheet = Sheet(grid, {heading: [place] for place, heading in enumerate(grid.headings)}, own)
+    sheet = InputSheet(grid, {heading: [index] for index, heading in enumerate(grid.headings)}, own)
     for note in reader.notes:
         sheet.note(note)
     if not options.book and not all(row["book"] for row in rows):
         sheet.note(f"the file names no book, so {DEFAULT_BOOK!r} is used; --book names another")
-    return Table(
-        "trades", reader.layout, name, trades.trade_frame(sheet), sheet.notes, skipped, premises=reader.premises
+    return InputTable(
+        "trades",
+        reader.layout,
+        name,
+        trades.trade_frame(sheet),
+        sheet.notes,
+        skipped,
+        calendar_assumptions=reader.calendar_assumptions,
     )

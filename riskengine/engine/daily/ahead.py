@@ -19,12 +19,12 @@ from riskengine.engine.daily.fitting.markets import FittedMarket, MarketInputs, 
 from riskengine.engine.daily.jobs import DayInputs, EarlierMarket, JobReader
 from riskengine.engine.log.held import settings_on
 from riskengine.errors import PricingError, RiskEngineError
-from riskengine.valuation.convexity import WorkedOut
+from riskengine.valuation.convexity import ExpiriesByMethod
 
 FEWEST_DAYS = 20
 """Fewer would not repay starting the worker."""
 
-Job = tuple[MarketInputs, WorkedOut, WorkedOut | None]
+Job = tuple[MarketInputs, ExpiriesByMethod, ExpiriesByMethod | None]
 """With the convexities to work out on its surface, and on the tilted one if that is wanted."""
 
 
@@ -53,7 +53,8 @@ class MarketsAhead:
         if following is None or uses_pool(self._compute, len(markets)):
             return
         earlier = {
-            symbol: EarlierMarket(day, each.packed, each.today.implied is not None) for symbol, each in markets.items()
+            symbol: EarlierMarket(day, each.packed, each.today.calibrated is not None)
+            for symbol, each in markets.items()
         }
         # What is wrong with tomorrow's inputs must not cost today.
         with suppress(RiskEngineError, StorageError):
@@ -65,13 +66,13 @@ class MarketsAhead:
 
     def _job(self, inputs: MarketInputs) -> Job:
         market = self._yesterday.get(inputs.symbol)
-        if market is None or market.today.implied is None:
+        if market is None or market.today.calibrated is None:
             return inputs, {}, None
-        implied = market.today.implied
+        implied = market.today.calibrated
         return (
             inputs,
-            implied.convexity.worked_out(),
-            implied.tilted.convexity.worked_out() if implied.was_tilted else None,
+            implied.convexity.computed_expiries(),
+            implied.with_tilt.convexity.computed_expiries() if implied.was_tilted else None,
         )
 
 
@@ -85,10 +86,10 @@ def _fitted(job: Job) -> FittedMarket:
     market = fit_market(inputs)
     # If this fails, the day meets the same fault when it asks, and knows what to do about it.
     with suppress(PricingError, np.linalg.LinAlgError):
-        if implied := market.today.implied:
-            implied.convexity.work_out(plain)
+        if implied := market.today.calibrated:
+            implied.convexity.precompute(plain)
             if tilted is not None:
-                implied.tilted.convexity.untilted = implied.convexity
-                implied.tilted.convexity.work_out(tilted)
-                _ = implied.leans, implied.tilted.leans, implied.surface.atm_variance(0.0)
+                implied.with_tilt.convexity.untilted = implied.convexity
+                implied.with_tilt.convexity.precompute(tilted)
+                _ = implied.skews, implied.with_tilt.skews, implied.surface.atm_variance(0.0)
     return market

@@ -12,7 +12,7 @@ from riskengine.engine.daily.valuation import Valuation
 from riskengine.frames import Groups
 from riskengine.hedging.orders import crossing_notes
 from riskengine.settings import Settings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 # Whole contracts and the band leave a little risk in any case, so less than this share of the book's is no news.
 _SLIGHT = 0.02
@@ -63,7 +63,7 @@ def _cautions(hedges: pd.DataFrame) -> Iterator[Notice]:
         else:
             verdict = f"leave {after[worst] / unhedged[worst]:.0%} of its unhedged daily risk"
         others = [name for name in dict.fromkeys(symbol[rows]) if name != symbol[worst]]
-        verdict += f", and fall short on {abridged(others)} too" if others else ""
+        verdict += f", and fall short on {format_list(others)} too" if others else ""
         advice = 'hedge_with = "optimal" may do better'
         if policy[worst] == "optimal":
             advice = "the optimal hedge is held back by its instruments, their size or cost, or the stress scenarios"

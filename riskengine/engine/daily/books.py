@@ -21,7 +21,7 @@ from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
 from riskengine.settings import Settings
 from riskengine.valuation.assumptions import GRID_SHARE
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 INCOMPLETE = ("unpriced", "stale")
 _KEYS = ["book", "underlying", "currency"]
@@ -89,7 +89,7 @@ def do_books(
     notices += [Notice("caution", "", each.symbol, caution) for each in valuations for caution in each.cautions]
     if unused := sorted(settings.books.keys() - set(books["book"])):
         notices.append(
-            Notice("caution", "", "", f"the configuration names books that have no trade: {abridged(unused)}")
+            Notice("caution", "", "", f"the configuration names books that have no trade: {format_list(unused)}")
         )
     hedging = book_tickets(valuations, incomplete, settings)
     complete = not incomplete and not unconverted and not any(each.no_tickets for each in valuations)
@@ -155,7 +155,7 @@ def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
             if number == _MOST_REASONS:
                 yield Notice(name, "", "", f"{groups.ngroups - number:,} more reasons are in the marks")
                 break
-            yield Notice(name, str(book), str(symbol), f"{reason}: {abridged(ids.tolist(), 12)}")
+            yield Notice(name, str(book), str(symbol), f"{reason}: {format_list(ids.tolist(), 12)}")
 
 
 def _residual_notices(column: dict[str, Any], books: Groups) -> Iterator[Notice]:

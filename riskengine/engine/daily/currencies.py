@@ -12,8 +12,8 @@ from sqlalchemy import Connection, select
 from riskengine.db.models import inputs, results
 from riskengine.engine.daily.limits import tail_risks
 from riskengine.engine.daily.tables import from_columns, from_records
-from riskengine.market.fx import ExchangeRates, Quote
-from riskengine.risk.history import Outcomes
+from riskengine.market.fx import ExchangeRates, FxQuote
+from riskengine.risk.history import ScenarioPnl
 from riskengine.risk.measures import GREEKS, names
 from riskengine.settings import Settings
 
@@ -31,28 +31,28 @@ def rates_on(connection: Connection, day: dt.date, settings: Settings) -> Exchan
     held = inputs.ExchangeRate
     oldest = np.busday_offset(day, -settings.market.max_stale_days, roll="backward").item()
     query = select(held.base, held.quote, held.rate, held.date).where(held.date.between(oldest, day))
-    quotes = [Quote(*row) for row in connection.execute(query)]
+    quotes = [FxQuote(*row) for row in connection.execute(query)]
     named = {currency for each in quotes for currency in (each.base, each.quote)}
     currency = settings.desk.currency or ("USD" if "USD" in named else min(named, default="USD"))
-    return ExchangeRates.crossed(day, currency, quotes)
+    return ExchangeRates.from_quotes(day, currency, quotes)
 
 
 def rate_rows(rates: ExchangeRates) -> pd.DataFrame:
     """What the day publishes of them."""
     records = [
         {"base": base, "quote": rates.currency, "rate": rate, "rate_date": np.datetime64(date)}
-        for base, (rate, date) in sorted(rates.worth.items())
+        for base, (rate, date) in sorted(rates.unit_values.items())
         if base != rates.currency
     ]
     return from_records(results.DayRate, records)
 
 
 def converted_tail_risks(
-    parts: Sequence[Outcomes], incomplete: set[str], rates: ExchangeRates, settings: Settings
+    parts: Sequence[ScenarioPnl], incomplete: set[str], rates: ExchangeRates, settings: Settings
 ) -> pd.DataFrame:
     """Each book's and the desk's, at today's rates, which no scenario moves. A desk in one currency has none."""
     found = {currency: rates.rate(currency, rates.currency) for currency in {part.currency for part in parts}}
-    several = len(found) > 1 and len(rates.worth) > 1
+    several = len(found) > 1 and len(rates.unit_values) > 1
     if not several and not (settings.desk.currency and found.keys() - {settings.desk.currency}):
         return from_records(results.ConvertedTailRisk, [])
     faults = {part.book: found[part.currency].fault for part in parts if found[part.currency].fault}

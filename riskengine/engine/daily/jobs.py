@@ -30,14 +30,14 @@ from riskengine.engine.log.held import (
 from riskengine.engine.log.tickets import unmatched_executions
 from riskengine.frames import Groups
 from riskengine.market.realized import Closes
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import GREEKS, names
-from riskengine.risk.pnl import Ledger
+from riskengine.risk.pnl import LastValuation
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.valuation.pricer import Sales
-from riskengine.words import abridged
+from riskengine.valuation.pricer import UnwindHistory
+from riskengine.words import format_list
 
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
@@ -120,7 +120,7 @@ class JobReader:
             warnings.append(f"the last day processed before this is {previous.date}, and P&L runs from then")
         if unmatched := unmatched_executions(connection, day):
             warnings.append(
-                f"executions that match no order are not in the books: {abridged(unmatched)}; "
+                f"executions that match no order are not in the books: {format_list(unmatched)}; "
                 "fill a ticket with that --fill-id, or book a trade of that id"
             )
         return DayInputs(markets, positions, warnings)
@@ -145,7 +145,7 @@ class JobReader:
             {} if self._refit else dict((self._surfaces or connection).execute(same_day).all())
         )
         symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
-        priced_from = {name: settings.priced_from(name) for name in (*quoted, *gridded)}
+        priced_from = {name: settings.pricing_underlying(name) for name in (*quoted, *gridded)}
         symbols |= {name for name, source in priced_from.items() if source == name}
         symbols |= {name for name, each in earlier.items() if each.has_surface}
         currencies = {settings.underlying(name).currency for name in symbols}
@@ -187,8 +187,8 @@ def booked_since(connection: Connection, day: dt.date, settings: Settings, event
     return _positions(connection, day, None, settings, frame, _ledger(never))
 
 
-def _ledger(last: pd.DataFrame) -> Ledger:
-    return Ledger(
+def _ledger(last: pd.DataFrame) -> LastValuation:
+    return LastValuation(
         **{name: last[f"last_{name}"].to_numpy(float) for name in ("value", "cash", "outstanding", "revision")},
         current=last["pv"].notna().to_numpy(),
         greeks=last[list(names(GREEKS))].to_numpy(float),
@@ -201,13 +201,13 @@ def _positions(
     previous: Row[Any] | None,
     settings: Settings,
     frame: pd.DataFrame,
-    ledger: Ledger,
+    ledger: LastValuation,
 ) -> list[Positions]:
     trades = Trades.from_frame(frame)
     sales, moves = _sales(connection, day, trades), past_moves(connection, day, settings.risk.var_days)
     changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
     which, underlyings = pd.factorize(trades.underlying)
-    priced_from = np.array([settings.priced_from(name) for name in underlyings], dtype=object)[which]
+    priced_from = np.array([settings.pricing_underlying(name) for name in underlyings], dtype=object)[which]
     positions = []
     for rows in Groups.by(priced_from).rows():
         symbol, own = priced_from[rows[0]], trades.take(rows)
@@ -224,7 +224,7 @@ def _trades(
     previous: Row[Any] | None,
     last: pd.DataFrame | None,
     added: pd.DataFrame | None,
-) -> tuple[pd.DataFrame, Ledger]:
+) -> tuple[pd.DataFrame, LastValuation]:
     """The trades that were open on the previous day processed or have come since, and where each stood."""
     trade, stood = inputs.Trade, results.TradeDay
     since = previous.date if previous else day - dt.timedelta(days=1)
@@ -248,9 +248,11 @@ def _trades(
     return trades, _ledger(last)
 
 
-def _sales(connection: Connection, day: dt.date, trades: Trades) -> Sales:
+def _sales(connection: Connection, day: dt.date, trades: Trades) -> UnwindHistory:
     trade, found = inputs.Trade, defaultdict(list)
-    paying = are(trades.product, *(product for product in registry.products().values() if product.pays_dividends))
+    paying = is_product(
+        trades.product, *(product for product in registry.products().values() if product.pays_dividends)
+    )
     for batch in events.batches(trades.trade_id[paying & (trades.outstanding < 1)].tolist()):
         query = select(trade.trade_id, trade.valid_from, trade.outstanding).order_by(trade.valid_from)
         for row in connection.execute(query.where(trade.trade_id.in_(batch), trade.valid_from <= day)):

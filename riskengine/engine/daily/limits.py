@@ -9,32 +9,34 @@ import pandas as pd
 
 from riskengine.db.models import results
 from riskengine.engine.daily.tables import Notice, from_records
-from riskengine.risk.history import Outcomes, Tail, tail
+from riskengine.risk.history import ScenarioPnl, TailLoss, tail_loss
 from riskengine.risk.measures import GREEKS, names
 from riskengine.settings import Limits, RiskRules, Settings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 
-def tail_risks(parts: Sequence[Outcomes], incomplete: set[str], rules: RiskRules) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tail_risks(
+    parts: Sequence[ScenarioPnl], incomplete: set[str], rules: RiskRules
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The books' rows and the desk's, in each currency. ``incomplete`` are the books with unpriced or stale trades."""
-    by_currency: dict[str, list[Outcomes]] = defaultdict(list)
+    by_currency: dict[str, list[ScenarioPnl]] = defaultdict(list)
     for part in parts:
         by_currency[part.currency].append(part)
     books, desk = [], []
     for currency, held in sorted(by_currency.items()):
-        owners, whole = np.array([part.book for part in held], dtype=object), tail(held, rules)
+        owners, whole = np.array([part.book for part in held], dtype=object), tail_loss(held, rules)
         lacking = sorted(incomplete & set(owners))
-        fault = f"these books have unpriced or stale trades: {abridged(lacking)}" if lacking else ""
+        fault = f"these books have unpriced or stale trades: {format_list(lacking)}" if lacking else ""
         desk.append(_row(whole, fault, rules) | {"currency": currency})
         for book in sorted(set(owners)):
-            own = tail([part for part in held if part.book == book], rules)
+            own = tail_loss([part for part in held if part.book == book], rules)
             share = np.nan if lacking else float(whole.shares[owners == book].sum())
             row = _row(own, "the book has unpriced or stale trades" if book in incomplete else "", rules)
             books.append(row | {"book": book, "currency": currency, "share": share, "contribution": share * whole.var})
     return from_records(results.TailRisk, books), from_records(results.DeskTailRisk, desk)
 
 
-def _row(losses: Tail, fault: str, rules: RiskRules) -> dict[str, Any]:
+def _row(losses: TailLoss, fault: str, rules: RiskRules) -> dict[str, Any]:
     row = {"confidence": rules.var_confidence, "scenarios": losses.days, "reason": fault or losses.reason}
     return row if fault else row | {"var": losses.var, "expected_shortfall": losses.expected_shortfall}
 

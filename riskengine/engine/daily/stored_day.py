@@ -14,7 +14,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
 
 
 def one_day(connection: Connection, selection: Selection) -> tuple[dt.date, int, list[str]]:
@@ -42,9 +42,9 @@ def stored_market(
     symbol: str,
     settings: Settings,
     currencies: set[str],
-) -> Snapshot:
+) -> Market:
     """The market that priced an underlying. ``inputs`` gives the closes, and curves that the day did not need."""
-    symbol = settings.priced_from(symbol)
+    symbol = settings.pricing_underlying(symbol)
     blob = published.scalar(select(results.UnderlyingDay.market).filter_by(day_id=day_id, underlying=symbol))
     if blob is None:
         raise RiskEngineError(f"the desk has no market for {symbol} on {day}")
@@ -54,10 +54,10 @@ def stored_market(
 
 def market_for(
     published: Connection, inputs: Connection, day: dt.date, day_id: int, trades: Trades, settings: Settings
-) -> Snapshot:
+) -> Market:
     """The market of trades on one underlying, with any others that they declare."""
 
-    def market(symbol: str) -> Snapshot:
+    def market(symbol: str) -> Market:
         return stored_market(published, inputs, day, day_id, symbol, settings, set(trades.currency))
 
     return replace(market(trades.underlying[0]), others={s: market(s) for s in registry.other_underlyings(trades)})

@@ -11,7 +11,7 @@ from riskengine.engine.daily.tables import from_columns
 from riskengine.market.calendar import as_days
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import GAMMA, THETA
-from riskengine.risk.pnl import Ledger
+from riskengine.risk.pnl import LastValuation
 from riskengine.risk.sensitivities import Risk, break_even
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
 from riskengine.valuation.reserve import Reserve
@@ -24,7 +24,7 @@ def trade_days(
     reserve: Reserve,
     risk: Risk,
     pnl: dict[str, Floats],
-    ledger: Ledger,
+    ledger: LastValuation,
 ) -> pd.DataFrame:
     """A trade that is no longer open has P&L, but neither value nor risk."""
     at_risk = {"pv": figures.pv} | reserve.columns() | {measure.name: risk[measure] for measure in risk}
@@ -53,7 +53,7 @@ def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataF
     return from_columns(results.MethodMark, columns)
 
 
-def cash_due(marks: Marks, figures: MarkFigures, before: Ledger, after: Ledger) -> pd.DataFrame:
+def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: LastValuation) -> pd.DataFrame:
     """The payments that are known, and that fall on the day or later."""
     trades, today = marks.trades, as_days(marks.market.day)
     unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)

@@ -24,12 +24,12 @@ from riskengine.hedging.tickets import ticket_table
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
 from riskengine.risk.measures import DELTA, GREEKS, VEGA
-from riskengine.risk.plausibility import DayResults, outliers
-from riskengine.risk.pnl import Ledger, explain_pnl
+from riskengine.risk.plausibility import ValuedTrades, outliers
+from riskengine.risk.pnl import LastValuation, explain_pnl
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Settings
 from riskengine.valuation.marks import MethodMarks, mark
-from riskengine.valuation.pricer import Sales
+from riskengine.valuation.pricer import UnwindHistory
 from riskengine.valuation.reserve import Reserve, model_reserve
 
 
@@ -52,8 +52,8 @@ class Positions:
     others: set[str]
     """The further underlyings that they declare."""
     trades: Trades
-    ledger: Ledger
-    sales: Sales
+    ledger: LastValuation
+    sales: UnwindHistory
     settings: Settings
     settings_changed: bool
     moves: dict[dt.date, Floats]
@@ -80,7 +80,7 @@ class Valuation:
     stress_results: pd.DataFrame
     accrued_pnl: Floats
     """For each trade, like ``trade_days``."""
-    outcomes: list[history.Outcomes]
+    outcomes: list[history.ScenarioPnl]
     hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
     no_tickets: dict[str, str]
@@ -117,20 +117,20 @@ def valuation(job: ValuationJob) -> Valuation:
     marks = mark(trades, market, settings)
     is_open = (trades.outstanding > 0) & (~marks.closed | (marks.status == "unpriced"))
     whole = job.scope == Scope.WHOLE
-    figures, methods = marks.figures(), marks.other_methods() if whole else MethodMarks.joined([])
+    figures, methods = marks.figures(), marks.other_methods() if whole else MethodMarks.concat([])
     reserve = model_reserve(marks, methods) if whole else Reserve(marks.pv, marks.pv, {})
     watch.lap("marks")
     risk = sensitivities(marks, _SENSITIVITIES[job.scope])
     pnl, ledger = explain_pnl(marks, positions.ledger, before, positions.settings_changed, positions.sales, whole)
-    odd = outliers(DayResults(marks, figures, risk, pnl, positions.ledger), settings) if whole else []
+    odd = outliers(ValuedTrades(marks, figures, risk, pnl, positions.ledger), settings) if whole else []
     moves = positions.moves | ({} if fitted.move is None else {market.day: fitted.move})
     scenarios = [] if job.scope == Scope.PNL else stress.scenarios(settings.risk, settings.scenarios)
     portfolios, stressed = stress.table(marks, is_open, scenarios)
-    outcomes = history.outcomes(marks, portfolios, moves, settings.risk) if whole else []
+    outcomes = history.scenario_pnl(marks, portfolios, moves, settings.risk) if whole else []
     watch.lap("risk")
-    tickets, no_tickets, hedges = None, {}, HedgeResults.filled(0)
+    tickets, no_tickets, hedges = None, {}, HedgeResults.create(0)
     cautions: list[str] = []
-    if fitted.chain is not None and market.implied and job.scope != Scope.PNL:
+    if fitted.chain is not None and market.calibrated and job.scope != Scope.PNL:
         hedger = Hedger(marks, risk, fitted.chain, settings, list(moves.values()), (portfolios, stressed))
         asked, cautions = with_assumed_terms(hedge_tickets(hedger), market, settings)
         if len(asked):
@@ -146,7 +146,7 @@ def valuation(job: ValuationJob) -> Valuation:
         method_marks=method_marks(marks, is_open, methods),
         cash_due=cash_due(marks, figures, positions.ledger, ledger),
         stress_results=from_columns(results.StressResult, stressed),
-        accrued_pnl=marks.observed.accrued_pnl,
+        accrued_pnl=marks.realized_to_date.accrued_pnl,
         outcomes=outcomes,
         hedge_results=from_columns(results.HedgeResult, hedges.columns() | {"underlying": positions.symbol}),
         tickets=tickets,

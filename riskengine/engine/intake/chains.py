@@ -16,13 +16,13 @@ from riskengine.engine.log import chains
 from riskengine.engine.log.chains import ChainReceived
 from riskengine.engine.log.events import Event
 from riskengine.errors import RefusedInput
-from riskengine.feeds import Table, limits
+from riskengine.feeds import InputTable, limits
 from riskengine.frames import Groups
 from riskengine.market.calendar import Calendar
 from riskengine.market.chain import Chain
-from riskengine.market.fitting.quotes import MOSTLY_UNQUOTED
+from riskengine.market.fitting.quotes import MAX_UNQUOTED_SHARE
 from riskengine.settings import Settings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 SPOT_TOLERANCE = 0.005
 """How far a chain's own spot may lie from the close before the desk is told."""
@@ -50,7 +50,7 @@ def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return frame
 
 
-def chain_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def chain_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """The events of each day in turn, so that a day is checked against those recorded before it."""
     unstated = [term for term in CHAIN_TERMS if table.frame[term].isna().all()]
     frame = with_trading_days(with_chain_terms(table, intake.settings, intake.notes), intake.settings)
@@ -98,10 +98,10 @@ def _event(
         if replaces or not same.all():
             faults.append(_lateness(taken, parts, day, calendar))
             lost = iso_dates(np.setdiff1d(held.expiry, chain.expiry)) if replaces else []
-            dropped = f", and drops {abridged(lost)}" if lost else ""
+            dropped = f", and drops {format_list(lost)}" if lost else ""
             intake.notes.append(f"corrects the {symbol} chain held for {day}{dropped}")
         if not replaces:
-            _check_size(Chain.joined([held, chain]), f"{where}, with the parts held already,")
+            _check_size(Chain.concat([held, chain]), f"{where}, with the parts held already,")
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
@@ -142,7 +142,7 @@ def _timing(taken: pd.Timestamp, day: dt.date, calendar: Calendar, intake: Intak
 def _emptiness(chain: Chain, day: dt.date) -> str:
     unquoted = ((chain.bid == 0) & (chain.ask == 0))[chain.expiry > np.datetime64(day)]
     empty = float(unquoted.mean()) if len(unquoted) else 0.0
-    return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > MOSTLY_UNQUOTED else ""
+    return f"is nearly all zeros: {empty:.0%} of its quotes are 0/0" if empty > MAX_UNQUOTED_SHARE else ""
 
 
 def _spot(spot: float | None, symbol: str, day: dt.date, calendar: Calendar, intake: Intake) -> str:
@@ -169,7 +169,7 @@ def _local(moment: pd.Timestamp, calendar: Calendar) -> str:
     return f"{moment.tz_convert(calendar.zone):%Y-%m-%d %H:%M %Z}"
 
 
-def _preview(table: Table, settings: Settings) -> pd.DataFrame:
+def _preview(table: InputTable, settings: Settings) -> pd.DataFrame:
     return with_trading_days(with_chain_terms(table, settings, table.notes), settings)
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from riskengine.db.models.base import Model
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.log.events import Event
-from riskengine.feeds import Table
+from riskengine.feeds import InputTable
 from riskengine.market.calendar import Calendar
 from riskengine.settings import Settings
 
@@ -38,13 +38,13 @@ class InputKind:
 
     name: str
     """The ``kind`` of the tables that it takes."""
-    events: Callable[[Table, Intake], Iterable[list[Event]]]
+    events: Callable[[InputTable, Intake], Iterable[list[Event]]]
     """Checks a table, and yields what is new in it. Each batch is recorded before the next is asked for."""
     handlers: Mapping[str, Handler]
     """By the kind of event."""
     models: tuple[type[Model], ...]
     """The tables that the handlers write, which ``verify`` rebuilds."""
-    preview: Callable[[Table, Settings], pd.DataFrame] = lambda table, settings: table.frame
+    preview: Callable[[InputTable, Settings], pd.DataFrame] = lambda table, settings: table.frame
     """The rows as ``read`` shows them."""
     is_market_data: bool = True
     """A backtest replays market data, and does its own dealing."""

@@ -16,10 +16,10 @@ from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Fact, Kind, payloads
 from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
 from riskengine.errors import RefusedInput
-from riskengine.feeds import Table
+from riskengine.feeds import InputTable
 from riskengine.hedging.orders import FUTURE_ROOTS, Order, order_ids
 from riskengine.products.listed import FUTURE
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 # A reference finds an order as old as this. Terms alone find only those of the day and the session before.
 _OLDEST = dt.timedelta(days=31)
@@ -47,7 +47,7 @@ class ExecutionReceived(Fact):
     reference: str | None = None
 
 
-def execution_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def execution_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """Each new execution with its fills, one after another, since each changes what its order has left."""
     rows = sorted(payloads(table.frame), key=lambda row: row["date"])
     known = events.about(intake.connection, [Kind.EXECUTION_RECEIVED], [row["execution_id"] for row in rows])
@@ -68,7 +68,7 @@ def execution_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     if known:
         intake.notes.append(f"executions that were recorded before count once: {len(known):,}")
     if unmatched:
-        intake.notes.append(f"kept, but not wholly in the books; `executions` lists them: {abridged(unmatched)}")
+        intake.notes.append(f"kept, but not wholly in the books; `executions` lists them: {format_list(unmatched)}")
 
 
 def _fills(name: str, day: dt.date, execution: ExecutionReceived, intake: Intake) -> tuple[list[Event], str]:

@@ -19,11 +19,11 @@ from riskengine.engine.log.held import publication
 from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
 from riskengine.engine.log.trade_history import BOOKINGS, TicketFilled
 from riskengine.errors import RefusedInput, RiskEngineError
-from riskengine.feeds import Table
+from riskengine.feeds import InputTable
 from riskengine.hedging.orders import Order, order_ids
 from riskengine.market.calendar import Calendar
 from riskengine.products.listed import VIX_FUTURE
-from riskengine.products.terms import Findings
+from riskengine.products.terms import TermIssues
 from riskengine.valuation import registry
 
 INTERNAL = "internal"
@@ -54,7 +54,7 @@ def order_fills(order: Order, whole: Fill) -> list[Fill]:
     quantity = order.quantity if whole.quantity is None else whole.quantity
     if quantity > order.quantity + NOTHING_LEFT or (order.quantity and not quantity > 0):
         raise RefusedInput([f"{whole.where}order {whole.ticket_id} has {order.quantity:,g} left, not {quantity:,g}"])
-    inside, outside = order.shares(quantity)
+    inside, outside = order.allocate(quantity)
     cross = Fill("", price=order.mid, date=whole.date, where=whole.where, counterparty=INTERNAL)
     fills = [replace(cross, ticket_id=share.ticket_id, quantity=share.quantity) for share in inside]
     for number, share in enumerate(outside, 1):
@@ -96,7 +96,7 @@ def cancellation_events(ticket_ids: Sequence[str], connection: Connection) -> li
     return [Event(Kind.TICKET_CANCELLED, key, str(tickets[key]["date"]), {}) for key in dict.fromkeys(ticket_ids)]
 
 
-def file_fill_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def file_fill_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """A file of fills."""
     requests = []
     for row in payloads(table.frame):
@@ -152,7 +152,7 @@ def fill_events(requests: Sequence[Fill], intake: Intake) -> list[Event]:
         return []
     if taken := events.about(intake.connection, BOOKINGS, [str(trade["trade_id"]) for trade in trades]):
         raise RiskEngineError(f"a trade is already booked as {next(iter(taken))}, the id that this fill would take")
-    findings = Findings()
+    findings = TermIssues()
     booked = completed(_as_trades(pd.DataFrame(trades)), intake.settings, findings)
     if findings.problems:
         raise RefusedInput(

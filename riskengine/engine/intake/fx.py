@@ -13,8 +13,8 @@ from riskengine.db.models import inputs
 from riskengine.engine.intake.context import InputKind, Intake
 from riskengine.engine.log.events import Event, Fact
 from riskengine.engine.log.handlers import replace_rows
-from riskengine.feeds import Table
-from riskengine.words import abridged
+from riskengine.feeds import InputTable
+from riskengine.words import format_list
 
 _KEY = ["base", "quote", "date"]
 _NEARBY = pd.Timedelta(days=7)
@@ -30,7 +30,7 @@ class ExchangeRatesReceived(Fact):
     rates: dict[str, float]
 
 
-def fx_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def fx_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """One event for each base and day, with the rates that are new or changed."""
     frame, model = table.frame, inputs.ExchangeRate
     span = model.date.between((frame["date"].min() - _NEARBY).date(), frame["date"].max().date())
@@ -39,9 +39,9 @@ def fx_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     both = frame.merge(held, on=_KEY, how="left", suffixes=("", "_held"))
     news = both[both["rate"] != both["rate_held"]]
     if corrected := _named(news[news["rate_held"].notna()]):
-        intake.notes.append(f"corrects the exchange rates held for {abridged(corrected)}")
+        intake.notes.append(f"corrects the exchange rates held for {format_list(corrected)}")
     if leaps := _named(_leaps(pd.concat([held, news]).drop_duplicates(_KEY, keep="last"))):
-        intake.notes.append(f"rates move by over 10%, as one that is upside down would: {abridged(leaps)}")
+        intake.notes.append(f"rates move by over 10%, as one that is upside down would: {format_list(leaps)}")
     days: dict[tuple[str, str], dict[str, float]] = {}
     columns = (news["base"].tolist(), iso_dates(news["date"]), news["quote"].tolist(), news["rate"].tolist())
     for base, day, quote, rate in zip(*columns, strict=True):

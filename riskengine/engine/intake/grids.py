@@ -13,10 +13,10 @@ from riskengine.engine.log import chains, grids
 from riskengine.engine.log.events import Event, payloads
 from riskengine.engine.log.grids import GridReceived, Point
 from riskengine.errors import RefusedInput
-from riskengine.feeds import Table, limits
+from riskengine.feeds import InputTable, limits
 
 
-def grid_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def grid_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """An event for each underlying and day that has something new."""
     for _, rows in table.frame.groupby(["underlying", "date"]):
         symbol, day, line = rows["underlying"].iloc[0], rows["date"].iloc[0].date(), int(rows["line"].iloc[0])

@@ -24,7 +24,7 @@ from riskengine.engine.intake.trades import trade_words
 from riskengine.engine.progress import Progress, silently
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RefusedInput, RiskEngineError
-from riskengine.feeds import FeedError, ReadOptions, Table, file_bytes, read_bytes, read_file
+from riskengine.feeds import FeedError, InputTable, ReadOptions, file_bytes, read_bytes, read_file
 from riskengine.reports.rows import Rows
 
 # Somebody waits for a run, so by default a file need be unchanged for less time than under `serve`.
@@ -54,7 +54,7 @@ class _Pending:
     options: str
     state: inbox.State | None
     data: bytes | None = None
-    tables: list[Table] = field(default_factory=list)
+    tables: list[InputTable] = field(default_factory=list)
 
     def rank(self) -> tuple[int, int]:
         """Kinds in the order of recording, and chains in the order in which they were taken."""
@@ -64,7 +64,7 @@ class _Pending:
         return kind, min(times, default=0)
 
 
-def read_tables(path: Path, config: Config, options: Mapping[str, Any]) -> list[Table]:
+def read_tables(path: Path, config: Config, options: Mapping[str, Any]) -> list[InputTable]:
     """A file's tables, as ``ingest`` would read them."""
     try:
         tables = read_file(path, _read_options(config, _stated(path, options)))
@@ -85,7 +85,7 @@ def parsed(path: Path, config: Config, options: Mapping[str, Any]) -> Rows:
     return Rows.from_frame(pd.concat(frames, ignore_index=True), notes)
 
 
-def _skipped(table: Table) -> list[str]:
+def _skipped(table: InputTable) -> list[str]:
     return [f"{table.name}: {trade} is not booked: {why}" for trade, why in table.skipped]
 
 
@@ -141,7 +141,7 @@ def _read_options(config: Config, stated: dict[str, Any]) -> ReadOptions:
         **defaults | stated,
         aliases=config.aliases,
         columns=config.columns,
-        trade_words=trade_words(),
+        trade_spec=trade_words(),
         instruments=known_instruments(config),
     )
 

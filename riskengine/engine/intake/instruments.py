@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.log.names import held_names
-from riskengine.feeds import KnownInstruments, Table
+from riskengine.feeds import InputTable, KnownInstruments
 from riskengine.feeds.layouts.chains.table import NATIVE
 from riskengine.feeds.table import TEXT
 from riskengine.market.calendar import as_days
@@ -36,7 +36,7 @@ def known_instruments(settings: Settings) -> KnownInstruments:
     return KnownInstruments(settings.spellings(), indices, zone_of, expiry_in, session_from)
 
 
-def under_held_names(table: Table, connection: Connection) -> Table:
+def under_held_names(table: InputTable, connection: Connection) -> InputTable:
     """The table with each underlying spelt as the desk first had it: BRK-B, say, for BRK.B."""
     if "underlying" not in table.frame:
         return table
@@ -47,7 +47,7 @@ def under_held_names(table: Table, connection: Connection) -> Table:
     return replace(table, frame=table.frame.replace({"underlying": renamed}), notes=table.notes + notes)
 
 
-def with_chain_terms(table: Table, settings: Settings, notes: list[str]) -> pd.DataFrame:
+def with_chain_terms(table: InputTable, settings: Settings, notes: list[str]) -> pd.DataFrame:
     """A chain's quotes, each with its root, multiplier, style and settlement. A doubtful reading adds to ``notes``."""
     frame, native, doubts = table.frame, table.layout == NATIVE, []
     roots = frame["root"].fillna(frame["underlying"])

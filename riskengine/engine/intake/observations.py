@@ -12,8 +12,8 @@ from riskengine.db.models.base import Model
 from riskengine.engine.intake.context import Handler, InputKind, Intake
 from riskengine.engine.log.events import Event, Fact, payloads
 from riskengine.engine.log.handlers import replace_rows
-from riskengine.feeds import Table
-from riskengine.words import abridged
+from riskengine.feeds import InputTable
+from riskengine.words import format_list
 
 # Some vendors print closes in single precision, which is no correction.
 _SAME = 1e-7
@@ -22,13 +22,13 @@ _SAME = 1e-7
 def observed_kind(name: str, fact: type[Fact], model: type[Model]) -> InputKind:
     """The kind of such an input that has no checks of its own. The model's key tells a correction from a new row."""
 
-    def events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+    def events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
         yield new_events(fact, compared(table, intake, model))
 
     return InputKind(name, events, {fact.kind: store_observations(model)}, (model,))
 
 
-def compared(table: Table, intake: Intake, model: type[Model], kept: Sequence[str] = ()) -> pd.DataFrame:
+def compared(table: InputTable, intake: Intake, model: type[Model], kept: Sequence[str] = ()) -> pd.DataFrame:
     """The rows, with ``news`` true on those that differ from what is held. The ``kept`` columns take the held value."""
     frame, columns, key = table.frame, model.__table__.columns, model.__table__.primary_key.columns.keys()
     names = [name for name in frame.columns if name != "line"]
@@ -53,7 +53,7 @@ def compared(table: Table, intake: Intake, model: type[Model], kept: Sequence[st
         which = [
             f"{symbol} {day}" for symbol, day in zip(corrected["underlying"], iso_dates(corrected["date"]), strict=True)
         ]
-        intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {abridged(which)}")
+        intake.notes.append(f"corrects the {table.kind.replace('_', ' ')} held for {format_list(which)}")
     return both[list(frame.columns)].assign(news=~same)
 
 

@@ -12,8 +12,8 @@ from riskengine.db.models import inputs
 from riskengine.engine.intake.context import InputKind, Intake
 from riskengine.engine.log.events import Event, Fact
 from riskengine.engine.log.handlers import replace_rows
-from riskengine.feeds import Table
-from riskengine.words import abridged
+from riskengine.feeds import InputTable
+from riskengine.words import format_list
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class RatesReceived(Fact):
     rate: list[float]
 
 
-def rate_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def rate_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """One event for each day's whole curve."""
     rate = inputs.Rate
     dates = table.frame["date"]
@@ -36,7 +36,7 @@ def rate_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
     )
     changed = {key: curve for key, curve in _curves(table.frame).items() if held.get(key) != curve}
     if corrected := [f"{currency} {day}" for currency, day in changed if (currency, day) in held]:
-        intake.notes.append(f"corrects the rates held for {abridged(corrected)}")
+        intake.notes.append(f"corrects the rates held for {format_list(corrected)}")
     yield [curve.event(currency, day) for (currency, day), curve in changed.items()]
 
 

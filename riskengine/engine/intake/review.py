@@ -9,11 +9,11 @@ import pandas as pd
 from riskengine.arrays import iso_dates
 from riskengine.engine.calendars import calendar_of
 from riskengine.errors import RefusedInput, RiskEngineError
-from riskengine.feeds import Table
-from riskengine.feeds.table import Premise
+from riskengine.feeds import InputTable
+from riskengine.feeds.table import CalendarAssumption
 from riskengine.market.calendar import Calendar, exchange_calendar
 from riskengine.settings import Settings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 _EASTERNMOST = dt.timezone(dt.timedelta(hours=14))
 
@@ -23,7 +23,7 @@ def latest_date(now: dt.datetime) -> dt.date:
     return now.astimezone(_EASTERNMOST).date()
 
 
-def refuse_future(table: Table, settings: Settings, now: dt.datetime) -> None:
+def refuse_future(table: InputTable, settings: Settings, now: dt.datetime) -> None:
     """Refuses market data for a day that has not begun on its exchange. An event could never be taken back."""
     frame = table.frame
     days = frame["date"]
@@ -42,29 +42,29 @@ def refuse_future(table: Table, settings: Settings, now: dt.datetime) -> None:
         raise RefusedInput(problems)
 
 
-def reviewed(table: Table, settings: Settings) -> Table:
+def reviewed(table: InputTable, settings: Settings) -> InputTable:
     """The table less the trades whose premises are false, and with a note of the closes that it lacks."""
     notes, skipped = list(table.notes), list(table.skipped)
     for symbol, blank in table.blank_days.items():
         days = np.array(blank, dtype="datetime64[D]")
         # Vendors leave holidays blank, and nothing is missing there.
         if missing := iso_dates(days[calendar_of(settings, symbol).is_session(days)]):
-            notes.append(f"{symbol} has a blank close, which is left out, on {abridged(missing)}")
+            notes.append(f"{symbol} has a blank close, which is left out, on {format_list(missing)}")
     frame = table.frame
-    trades = {row["trade_id"]: row for row in frame.to_dict("records")} if table.premises else {}
-    for premise in table.premises:
+    trades = {row["trade_id"]: row for row in frame.to_dict("records")} if table.calendar_assumptions else {}
+    for premise in table.calendar_assumptions:
         if trade := trades.get(premise.trade_id):
             life = (trade["start_date"].date(), trade["end_date"].date())
             if cause := _objection(premise, trade["underlying"], life, settings, notes):
                 skipped.append((premise.trade_id, cause))
                 del trades[premise.trade_id]
-    if table.premises:
+    if table.calendar_assumptions:
         frame = frame[frame["trade_id"].isin(trades)]
     return replace(table, frame=frame, notes=list(dict.fromkeys(notes)), skipped=skipped)
 
 
 def _objection(
-    premise: Premise, symbol: str, life: tuple[dt.date, dt.date], settings: Settings, notes: list[str]
+    premise: CalendarAssumption, symbol: str, life: tuple[dt.date, dt.date], settings: Settings, notes: list[str]
 ) -> str:
     own = calendar_of(settings, symbol)
     if premise.session and not own.is_session(dt.date.fromisoformat(premise.session)):
@@ -80,7 +80,9 @@ def _objection(
             f"{premise.element} {premise.exchange!r} is no calendar that is known; {symbol} follows {own.name}"
         )
         return ""
-    if differing := sorted(set(stated.between(*life)) ^ set(exchange_calendar(own.name).between(*life))):
+    if differing := sorted(
+        set(stated.sessions_between(*life)) ^ set(exchange_calendar(own.name).sessions_between(*life))
+    ):
         return (
             f"its {premise.element} is {premise.exchange}, but the desk counts {symbol}'s days on {own.name}, which "
             f'differs on {differing[0]}; if the trade is right, set calendar = "{premise.exchange}" under '

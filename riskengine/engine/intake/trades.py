@@ -30,12 +30,12 @@ from riskengine.engine.log.trade_history import (
     versions,
 )
 from riskengine.errors import RefusedInput
-from riskengine.feeds import ProductWords, Table, TermWords, TradeWords
-from riskengine.products.family import are
-from riskengine.products.terms import Findings, as_terms
+from riskengine.feeds import InputTable, ProductSpec, TermSpec, TradeSpec
+from riskengine.products.family import is_product
+from riskengine.products.terms import TermIssues, typed_terms
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
 _FROM_DATES = ("expected_n", "payment_date")
@@ -44,22 +44,22 @@ _MOST_NOTES = 10
 _SIZES = ("vega_notional", "variance_notional", "quantity")
 
 
-def trade_words() -> TradeWords:
+def trade_words() -> TradeSpec:
     """What a trades file may say, as the registry has it."""
     products = registry.products().values()
-    return TradeWords(
-        {each.name: ProductWords(each.spellings, each.listed, each.underlying) for each in products},
-        {name: TermWords(term.kind, term.words) for name, term in registry.own_terms().items()},
+    return TradeSpec(
+        {each.name: ProductSpec(each.spellings, each.listed, each.underlying) for each in products},
+        {name: TermSpec(term.kind, term.choices) for name, term in registry.own_terms().items()},
     )
 
 
-def completed(stated: pd.DataFrame, settings: Settings, findings: Findings) -> pd.DataFrame:
+def completed(stated: pd.DataFrame, settings: Settings, findings: TermIssues) -> pd.DataFrame:
     """Complete terms for trades on any underlyings, in the order given."""
     parts = [
         registry.complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
         for symbol, rows in stated.groupby("underlying", dropna=False)
     ]
-    return pd.concat(parts).loc[stated.index] if parts else as_terms(stated, registry.terms().values())
+    return pd.concat(parts).loc[stated.index] if parts else typed_terms(stated, registry.terms().values())
 
 
 def booking_payloads(stated: pd.DataFrame, terms: pd.DataFrame) -> list[Terms]:
@@ -70,7 +70,7 @@ def booking_payloads(stated: pd.DataFrame, terms: pd.DataFrame) -> list[Terms]:
     return payloads(terms.assign(**{DEFAULTS: names[which.ravel()]}))
 
 
-def trade_events(table: Table, intake: Intake) -> Iterator[list[Event]]:
+def trade_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     """The bookings, and then each change, so that a file can book a trade and amend it too."""
     frame = table.frame
     booked = frame["action"] == "book"
@@ -145,7 +145,7 @@ def _check_later_changes(history: list[Event], event: Event, where: str = "") ->
     return notes
 
 
-def previewed(table: Table, settings: Settings) -> pd.DataFrame:
+def previewed(table: InputTable, settings: Settings) -> pd.DataFrame:
     """A trades file with its bookings completed as they would be stored. Notes join the table's own."""
     booked = table.frame["action"] == "book"
     terms = checked_terms(table.frame[booked], table.name, settings, table.notes)
@@ -155,7 +155,7 @@ def previewed(table: Table, settings: Settings) -> pd.DataFrame:
 
 def checked_terms(stated: pd.DataFrame, name: str, settings: Settings, notes: list[str]) -> pd.DataFrame:
     """The complete terms of a file's bookings, or a refusal with each line that is wrong."""
-    findings = Findings()
+    findings = TermIssues()
     terms = completed(stated, settings, findings)
 
     def located(found: list[tuple[int, str]]) -> list[str]:
@@ -170,8 +170,8 @@ def checked_terms(stated: pd.DataFrame, name: str, settings: Settings, notes: li
         raise RefusedInput(located(findings.problems))
     notes += located(findings.notes[:_MOST_NOTES])
     options = [product for product in registry.products().values() if product.right and not product.listed]
-    if free := terms["trade_id"][are(terms["product"].to_numpy(), *options) & terms["premium"].isna()].tolist():
-        notes.append(f"options with no premium are booked as free: {abridged(free)}")
+    if free := terms["trade_id"][is_product(terms["product"].to_numpy(), *options) & terms["premium"].isna()].tolist():
+        notes.append(f"options with no premium are booked as free: {format_list(free)}")
     if len(findings.notes) > _MOST_NOTES:
         notes.append(f"and {len(findings.notes) - _MOST_NOTES:,} more notes like those")
     return terms
@@ -204,9 +204,9 @@ def _bookings(stated: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
         if trade_id in history:
             intake.notes += _check_later_changes(history[trade_id], found[-1], f"{name}:{line}: ")
     if voided:
-        intake.notes.append(f"cancelled earlier, and not booked again without --force: {abridged(voided)}")
+        intake.notes.append(f"cancelled earlier, and not booked again without --force: {format_list(voided)}")
     if corrected:
-        intake.notes.append(f"corrects the terms held for {abridged(corrected)}")
+        intake.notes.append(f"corrects the terms held for {format_list(corrected)}")
     return found
 
 
@@ -220,7 +220,7 @@ def _following_dates(payload: Terms, held: Terms, intake: Intake) -> Terms:
 
     def defaulted(terms: Terms, names: list[str]) -> Terms:
         stated = pd.DataFrame([{name: value for name, value in terms.items() if name not in names}])
-        return payloads(completed(stated, intake.settings, Findings()))[0]
+        return payloads(completed(stated, intake.settings, TermIssues()))[0]
 
     repeated = [name for name in _FROM_DATES if name in held and payload.get(name) == held[name]]
     if not repeated:
@@ -237,7 +237,7 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     """The stated changes, with the terms that follow from a change of dates."""
     changes = {name: value for name, value in row.items() if name in registry.terms() and value != terms.get(name)}
     if fixed := [name for name in _FIXED if name in changes]:
-        raise RefusedInput([f"an amendment cannot change {abridged(fixed)}: book the corrected trade under its id"])
+        raise RefusedInput([f"an amendment cannot change {format_list(fixed)}: book the corrected trade under its id"])
     if not changes:
         raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
     if changes.get("end_date", "9") < row["effective_date"]:
@@ -250,7 +250,7 @@ def _amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
     derived += ["end_date"] if "end_date" in changes else []
     derived += ["payment_date"] if changes.keys() & {"end_date", "payment_lag"} else []
     stated = {name: value for name, value in amended(terms, changes).items() if name not in derived or name in row}
-    findings = Findings()
+    findings = TermIssues()
     (complete,) = payloads(completed(pd.DataFrame([stated]), intake.settings, findings))
     if findings.problems:
         raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in findings.problems])

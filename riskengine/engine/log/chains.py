@@ -19,7 +19,7 @@ from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Fact
 from riskengine.frames import Groups
 from riskengine.market.chain import Chain
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 _REPEAT_SHARE = 0.99
 _FEWEST_TO_COMPARE = 20
@@ -78,7 +78,7 @@ def stored_chain(parts: Sequence[Event]) -> Chain:
     pieces = [_unpacked(part) for part in reversed(parts)]
     if len(pieces) == 1:
         return pieces[0]
-    whole = Chain.joined(pieces)
+    whole = Chain.concat(pieces)
     return whole.take(np.unique(_option_numbers(whole), return_index=True)[1])
 
 
@@ -121,7 +121,7 @@ def parts_on(
 
 def same_quotes(chain: Chain, other: Chain) -> Bools:
     """For each option that is in both chains, whether its quote and terms are the same."""
-    numbers = _option_numbers(Chain.joined([chain, other]))
+    numbers = _option_numbers(Chain.concat([chain, other]))
     _, mine, theirs = np.intersect1d(numbers[: len(chain)], numbers[len(chain) :], return_indices=True)
     names = ("bid", "ask", "american", "multiplier")
     return np.asarray(np.all([getattr(chain, name)[mine] == getattr(other, name)[theirs] for name in names], axis=0))
@@ -143,7 +143,7 @@ def shortfall(chain: Chain, earlier: Chain, day: dt.date) -> str:
     short = iso_dates(expiries[now < _THIN_EXPIRY * before])
     if not short and now.sum() >= _THIN_CHAIN * before.sum():
         return ""
-    lost = f", and few or none for {abridged(short)}" if short else ""
+    lost = f", and few or none for {format_list(short)}" if short else ""
     return f"it has {now.sum():,} quotes on expiries that had {before.sum():,}{lost}"
 
 

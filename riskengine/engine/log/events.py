@@ -15,7 +15,7 @@ from riskengine.arrays import iso_dates
 from riskengine.db.bulk import insert_rows, next_id, stamp
 from riskengine.db.database import decoding
 from riskengine.db.models import log
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 Payload = dict[str, Any]
 
@@ -155,7 +155,7 @@ def in_words(causes: Sequence[tuple[str, str]]) -> str:
     subjects: dict[str, dict[str, None]] = {}
     for kind, subject in causes:
         subjects.setdefault(kind.replace("_", " "), {})[subject] = None
-    return "; ".join(f"{kind} ({abridged(list(names), 3)})" for kind, names in subjects.items())
+    return "; ".join(f"{kind} ({format_list(list(names), 3)})" for kind, names in subjects.items())
 
 
 def recorded_time(event: Event) -> str:

@@ -15,7 +15,7 @@ from riskengine.engine.log.events import Event, Kind
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes
 from riskengine.settings import Settings
-from riskengine.valuation.snapshot import Prices
+from riskengine.valuation.market import PricesByExpiry
 
 _OLD_CURVE = dt.timedelta(days=7)
 _SETTLEMENT_MEMORY = dt.timedelta(days=400)
@@ -85,11 +85,11 @@ def curves_on(
 
 def volatility_futures(
     connection: Connection, day: dt.date, symbols: set[str]
-) -> tuple[dict[str, Prices], dict[str, Prices]]:
+) -> tuple[dict[str, PricesByExpiry], dict[str, PricesByExpiry]]:
     """The day's prices, and the final settlements: the index's own settlement price, or else the future's last."""
     future, close = inputs.FuturePrice, inputs.Close
-    prices: dict[str, Prices] = {}
-    finals: dict[str, Prices] = {}
+    prices: dict[str, PricesByExpiry] = {}
+    finals: dict[str, PricesByExpiry] = {}
     for symbol in sorted(symbols):
         query = select(future.expiry, future.price).filter_by(underlying=symbol).order_by(future.expiry)
         prices[symbol] = dict(connection.execute(query.filter_by(date=day)).all())
@@ -102,7 +102,7 @@ def volatility_futures(
     return prices, finals
 
 
-def dealer_quotes(connection: Connection, day: dt.date, symbol: str) -> dict[str, Prices]:
+def dealer_quotes(connection: Connection, day: dt.date, symbol: str) -> dict[str, PricesByExpiry]:
     """The day's mid quotes, by product and end date."""
     quote = inputs.SwapQuote
     found: dict[str, dict[dt.date, float]] = {}

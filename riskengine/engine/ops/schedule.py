@@ -11,7 +11,7 @@ from riskengine.db.models import inputs
 from riskengine.engine.calendars import calendar_of
 from riskengine.engine.config import Config
 from riskengine.engine.services.run import trading_days, underlyings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 # No exchange's date is further than this from the date in UTC.
 _ZONES = dt.timedelta(days=1)
@@ -57,7 +57,7 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
                 waiting = f"waiting for the close of {day}; it runs from {_utc(closed + delay)}"
                 break
             if day > reached and now < closed + deadline and (lacks := _lacks(connection, needed, day)):
-                waiting = f"{day} waits until {_utc(closed + deadline)} for {abridged(lacks)}"
+                waiting = f"{day} waits until {_utc(closed + deadline)} for {format_list(lacks)}"
                 break
         through = day
     if dormant:
@@ -77,7 +77,7 @@ def traded(connection: Connection, config: Config, day: dt.date) -> set[str]:
         or_(trade.valid_to.is_(None), trade.valid_to > day),
         or_(trade.end_date.is_(None), trade.end_date >= day),
     )
-    names = {config.priced_from(name) for name in connection.scalars(query.distinct())}
+    names = {config.pricing_underlying(name) for name in connection.scalars(query.distinct())}
     return {name for name in names if calendar_of(config, name).is_session(day)}
 
 

@@ -173,7 +173,7 @@ def _lacking(connection: Connection, config: Config, now: dt.datetime) -> Iterat
     for request in requests:
         source, calendar = request.source, calendar_of(config, request.symbol)
         kinds = ("closes", "chain") if source.provides == "any" else (source.provides,)
-        symbol = config.priced_from(request.symbol) if source.provides == "any" else request.symbol
+        symbol = config.pricing_underlying(request.symbol) if source.provides == "any" else request.symbol
         # An address without a date shows the market of the moment, which is that day's only until it reopens.
         gone = not request.date and now >= calendar.opening(calendar.shift(request.day, 1).tolist())
         if any(symbol not in held[request.day][kind] for kind in kinds) and not (gone and "chain" in kinds):

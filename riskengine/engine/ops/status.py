@@ -14,7 +14,7 @@ from riskengine.engine.ops import schedule
 from riskengine.engine.workspace import SERVE_LOCK, WRITER_LOCK, Workspace, file_lock
 from riskengine.errors import BusyError
 from riskengine.reports.rows import Rows
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 Finding = tuple[str, str]
 """A state, and the facts behind it."""
@@ -63,7 +63,7 @@ def _last_day(connection: Connection) -> Finding:
         return "ok", f"{day.date} is complete"
     notice = results.Notice
     causes = select(notice.message).where(notice.day_id == day.id, notice.kind.in_(("unpriced", "stale", "no_tickets")))
-    return "incomplete", f"{day.date}: {abridged(list(connection.scalars(causes.order_by(notice.place))), 1)}"
+    return "incomplete", f"{day.date}: {format_list(list(connection.scalars(causes.order_by(notice.place))), 1)}"
 
 
 def _inbox(workspace: Workspace) -> Finding:
@@ -71,14 +71,14 @@ def _inbox(workspace: Workspace) -> Finding:
     # A copy may keep a file's old time of change, but not the time at which its entry last changed.
     with suppress(FileNotFoundError):
         if old := [path.name for path in files if path.stat().st_ctime < since]:
-            return "behind", f"not taken after {_LEFT_WAITING.seconds // 60} minutes: {abridged(old, 3)}"
-    return "ok", f"just arrived: {abridged([path.name for path in files], 3)}" if files else "empty"
+            return "behind", f"not taken after {_LEFT_WAITING.seconds // 60} minutes: {format_list(old, 3)}"
+    return "ok", f"just arrived: {format_list([path.name for path in files], 3)}" if files else "empty"
 
 
 def _refused(workspace: Workspace) -> Finding:
     names = sorted({path.name.removesuffix(_REASON) for path in workspace.refused.glob("[!.]*")})
     if names:
-        return "refused", f"see and then clear {workspace.refused}: {abridged(names, 3)}"
+        return "refused", f"see and then clear {workspace.refused}: {format_list(names, 3)}"
     return "ok", "none"
 
 

@@ -20,7 +20,7 @@ from riskengine.engine.log.events import Event, Kind, payloads
 from riskengine.engine.log.held import closes_of
 from riskengine.engine.log.trade_history import DELIVERY_OF, TRADE_EVENTS, TradeCancelled, booked_terms, versions
 from riskengine.products.listed import CALL, PUT, UNDERLYING
-from riskengine.products.terms import Findings
+from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.adjustments import DELIVERY_SUFFIX, delivered_shares
@@ -103,7 +103,7 @@ def _deliveries(
         "currency": options.currency,
         "hedge": options.hedge,
     }
-    return {terms["trade_id"]: terms for terms in payloads(completed(pd.DataFrame(stated), settings, Findings()))}
+    return {terms["trade_id"]: terms for terms in payloads(completed(pd.DataFrame(stated), settings, TermIssues()))}
 
 
 def _is_american(connection: Connection, settings: Settings, symbol: str, day: dt.date) -> bool:

@@ -16,7 +16,7 @@ from riskengine.engine.log import events
 from riskengine.engine.log.events import Event, Kind
 from riskengine.engine.log.held import settings_event, settings_on
 from riskengine.engine.log.trade_history import BOOKINGS, DEFAULTS, booked_terms
-from riskengine.products.terms import Findings
+from riskengine.products.terms import TermIssues
 from riskengine.settings import Settings
 
 
@@ -64,7 +64,7 @@ def _rebookings(connection: Connection, settings: Settings, symbols: list[str]) 
         {name: value for name, value in booked_terms(each).items() if name not in each.payload[DEFAULTS].split()}
         for each in bookings
     )
-    findings = Findings()
+    findings = TermIssues()
     payloads = booking_payloads(stated, completed(stated, settings, findings))
     refused = {row for row, _ in findings.problems}
     return [

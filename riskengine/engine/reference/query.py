@@ -15,11 +15,11 @@ from riskengine.engine.log.names import desk_name
 from riskengine.engine.selection import Selection
 from riskengine.engine.workspace import Workspace
 from riskengine.market.chain import Chain
-from riskengine.market.chain_terms import with_stated_terms
+from riskengine.market.chain_terms import with_known_terms
 from riskengine.market.indices import INDICES
 from riskengine.market.instruments import Instrument
 from riskengine.reports.rows import Rows
-from riskengine.settings import EVERY_OTHER, Settings
+from riskengine.settings import ANY_OTHER_UNDERLYING, Settings
 
 _COLUMNS = [
     "symbol", "root", "currency", "calendar", "close_time", "multiplier", "future_multiplier", "style", "settlement",
@@ -45,7 +45,7 @@ def instruments(workspace: Workspace, selection: Selection) -> Rows:
             symbols = sorted(connection.scalars(traded.filter_by(book=selection.book)))
         else:
             held = {*connection.scalars(traded), *connection.scalars(select(inputs.ChainPart.underlying).distinct())}
-            symbols = list(dict.fromkeys([*sorted({*held, *settings.underlyings} - {EVERY_OTHER}), *INDICES]))
+            symbols = list(dict.fromkeys([*sorted({*held, *settings.underlyings} - {ANY_OTHER_UNDERLYING}), *INDICES]))
         rows = [row for symbol in symbols for row in _rows(connection, settings, symbol, day, known)]
     return Rows(_COLUMNS, [tuple(row[name] for name in _COLUMNS) for row in rows])
 
@@ -63,7 +63,7 @@ def _rows(
         parts = chains.parts_on(connection, quoted, symbol)[symbol]
         chain = chains.stored_chain(parts)
         unstated = chains.unstated_terms(parts, chain)
-        chain = with_stated_terms(chain, instrument, unstated)
+        chain = with_known_terms(chain, instrument, unstated)
     roots = [symbol, *(root.name for root in instrument.roots), *(sorted(set(chain.root)) if chain else [])]
     for root in dict.fromkeys(roots):
         ticks = instrument.root(root).ticks or instrument.ticks

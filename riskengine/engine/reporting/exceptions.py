@@ -10,7 +10,7 @@ from riskengine.engine.intake.ingest import Outcome
 from riskengine.engine.reporting.reader import DayReader
 from riskengine.reports.formats import shown
 from riskengine.reports.morning import Excerpt, Record, grouped
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
 
@@ -56,7 +56,7 @@ def _notices(reader: DayReader) -> Iterator[Record]:
     view = reader.today("exceptions")
     notices = reader.records(select(view).order_by(view.c.place))
     for same in grouped(notices, "kind", "underlying", "message").values():
-        yield same[0] | {"book": abridged([each["book"] for each in same if each["book"]], 8) or None}
+        yield same[0] | {"book": format_list([each["book"] for each in same if each["book"]], 8) or None}
 
 
 def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:

@@ -44,10 +44,10 @@ def surfaces(reader: DayReader, underlyings: Excerpt, settings: Settings) -> lis
     assert reader.date
     connection, views = reader.connection, []
     for symbol in (each["underlying"] for each in underlyings.records):
-        if settings.priced_from(symbol) != symbol:
+        if settings.pricing_underlying(symbol) != symbol:
             continue
         market = stored_market(connection, connection, reader.date, reader.day_id, symbol, settings, set())
-        if market.implied:
+        if market.calibrated:
             views.append(surface_view(reader, symbol, market.surface))
         if len(views) == MOST_SURFACES:
             break

@@ -30,7 +30,7 @@ def change_trade(workspace: Workspace, request: Change) -> list[str]:
     row |= {"trade_id": request.trade_id, "action": request.action}
     write_csv(Rows(list(row), [tuple(row.values())]), text)
     try:
-        (table,) = read_bytes(text.getvalue().encode(), _NAME, ReadOptions(trade_words=trade_words()))
+        (table,) = read_bytes(text.getvalue().encode(), _NAME, ReadOptions(trade_spec=trade_words()))
     except FeedError as error:
         raise RiskEngineError(str(error).replace(f"{_NAME}:2: ", "").partition("; pass --")[0]) from None
     with workspace.lock(), workspace.writing() as connection:

@@ -17,8 +17,8 @@ from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
-from riskengine.risk.workings import workings
-from riskengine.valuation.pricer import Line
+from riskengine.risk.explanation import explanation
+from riskengine.valuation.pricer import ExplanationLine
 
 
 def explain(workspace: Workspace, request: Explanation) -> Rows:
@@ -38,7 +38,7 @@ def explain(workspace: Workspace, request: Explanation) -> Rows:
         settings, trades = settings_on(connection, day), Trades.from_frame(frame)
         market = market_for(published, connection, day, day_id, trades, settings)
         used = [int(frame["event_id"].iloc[0])]
-        if market.implied:
+        if market.calibrated:
             parts = (grids if market.on_grid else chains).parts_on(connection, market.surface.date)
             used += [part.id for part in parts.get(market.history.symbol, [])]
         event, source = log.Event, log.Source
@@ -47,7 +47,7 @@ def explain(workspace: Workspace, request: Explanation) -> Rows:
             .outerjoin(source)
             .where(event.id.in_(used))
         )
-        lines: list[Line] = [
+        lines: list[ExplanationLine] = [
             (
                 "sources",
                 row.kind,
@@ -60,7 +60,7 @@ def explain(workspace: Workspace, request: Explanation) -> Rows:
     lines = (
         [("terms", name, value) for name, value in terms.items()]
         + lines
-        + list(workings(trades, market, settings, request.check))
+        + list(explanation(trades, market, settings, request.check))
     )
     lines.append(("mark", "published_pv", stood.pv))
     plain = [

@@ -17,7 +17,7 @@ from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.reports.rows import Rows
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 _COLUMNS = """date order_id instrument symbol side quantity crossed limit_price package ticket_ids underlying start_date
     expiry strike root settlement multiplier price cost currency books"""
@@ -41,11 +41,11 @@ def orders(workspace: Workspace, request: Orders) -> Rows:
         tickets = tickets[tickets["order_id"].isin(tickets["order_id"][tickets["book"] == selection.book])]
     rows = Rows.from_frame(_netted(tickets).reindex(columns=_COLUMNS.split()), found.notes)
     if unquoted := list(dict.fromkeys(tickets["order_id"][[NO_QUOTE in reason for reason in tickets["reason"]]])):
-        rows.notes.append(f"options with no quote, which are left out of a basket: {abridged(unquoted)}")
+        rows.notes.append(f"options with no quote, which are left out of a basket: {format_list(unquoted)}")
     if request.layout is None:
         return rows
     if crossed := [each["order_id"] for each in rows.records() if not each["quantity"]]:
-        rows.notes.append(f"wholly crossed between the books, which `fill` records: {abridged(crossed)}")
+        rows.notes.append(f"wholly crossed between the books, which `fill` records: {format_list(crossed)}")
     outgoing = [each for each in rows.records() if each["quantity"]]
     if request.layout == "basket":
         return _basket([each for each in outgoing if each["order_id"] not in unquoted], workspace.config, rows.notes)
@@ -109,9 +109,11 @@ def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Row
             }
             rows.append(tuple(map(row.get, _BASKET.split())))
     if swaps:
-        notes.append(f"swaps are not in the basket, but in `orders --as rfq`: {abridged(swaps)}")
+        notes.append(f"swaps are not in the basket, but in `orders --as rfq`: {format_list(swaps)}")
     if indices:
-        notes.append(f'not in the basket, as an index cannot be traded; set delta_with = "future": {abridged(indices)}')
+        notes.append(
+            f'not in the basket, as an index cannot be traded; set delta_with = "future": {format_list(indices)}'
+        )
     return Rows(_BASKET.split(), list(rows), notes)
 
 

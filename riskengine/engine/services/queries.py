@@ -15,7 +15,7 @@ from riskengine.engine.services.var_backtest import with_kupiec
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 DATE_COLUMNS, TIME_COLUMNS = queries.DATES, queries.TIMES
 TEXT_COLUMNS = {
@@ -143,7 +143,7 @@ def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:
     _, rows = queries.select(connection, views.FIRST_TRADED, day + dt.timedelta(days=1), dt.date.max)
     if not rows:
         return []
-    names = abridged([trade_id for _, trade_id in rows])
+    names = format_list([trade_id for _, trade_id in rows])
     return [f"not marked, since traded after {day}: {names}. A trade with no trade_date is traded on its start_date"]
 
 

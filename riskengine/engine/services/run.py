@@ -128,7 +128,9 @@ def trading_days(
     for name, day in underlyings(connection).items():
         calendar = calendar_of(settings, name)
         since[calendar] = min(day, since.get(calendar, day))
-    days = sorted({day for calendar, start in since.items() for day in calendar.between(max(begin, start), end)})
+    days = sorted(
+        {day for calendar, start in since.items() for day in calendar.sessions_between(max(begin, start), end)}
+    )
 
     def deserted(day: dt.date) -> bool:
         at = bisect_right(chains, day)

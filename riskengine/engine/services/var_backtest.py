@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from riskengine.reports.rows import Rows
-from riskengine.risk.kupiec import REJECTED_BELOW, kupiec_p_value
+from riskengine.risk.kupiec import SIGNIFICANCE_LEVEL, kupiec_p_value
 
 
 @dataclass
@@ -33,7 +33,7 @@ def with_kupiec(found: Rows) -> Rows:
         rows.append((*row, count.days, count.breaches, count.expected, count.p_value))
     notes = [
         f"{book or 'the desk'}, {currency}: breached on {count.breaches} of {count.days} days, against "
-        f"{count.expected:.1f} expected: Kupiec's test {'fails' if count.p_value < REJECTED_BELOW else 'passes'} "
+        f"{count.expected:.1f} expected: Kupiec's test {'fails' if count.p_value < SIGNIFICANCE_LEVEL else 'passes'} "
         f"with p = {count.p_value:.3f}"
         for (book, currency), count in counts.items()
     ]

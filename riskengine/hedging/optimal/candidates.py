@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskengine.arrays import Bools, Dates, Floats, Ints, blank
+from riskengine.arrays import Bools, Dates, Floats, Ints, empty_texts
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.instruments import (
     FUTURE_ROLL_DAYS,
@@ -18,7 +18,7 @@ from riskengine.hedging.strips import Holding
 from riskengine.hedging.tickets import Tickets
 from riskengine.hedging.tradable import TradableExpiry
 from riskengine.market.calendar import as_days
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
@@ -26,12 +26,12 @@ from riskengine.risk.measures import VEGA
 from riskengine.settings import Policy
 
 _STRIKES = 22
-_MOST_MATURITIES = 6
+_MAX_MATURITIES = 6
 # A maturity stands in for those within this distance of it, in the log of trading days.
 _NEARBY = 0.1
 # An expiry with ten times the open interest is taken even if it lies a quarter further off.
 _LIQUIDITY = 0.1
-_LOYALTY = 0.15
+_HELD_EXPIRY_BONUS = 0.15
 # A ticket is done on the next day, so an option with no more sessions left than this is as good as gone.
 _ROLL_SESSIONS = 2
 
@@ -51,12 +51,12 @@ class Candidates:
         return cls(units, np.zeros(len(units)), np.full(len(units), -np.inf), np.full(len(units), np.inf))
 
     @classmethod
-    def joined(cls, parts: list["Candidates"]) -> "Candidates":
+    def concat(cls, parts: list["Candidates"]) -> "Candidates":
         """Those of each part in turn."""
         columns = [
             np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in ("held", "lowest", "highest")
         ]
-        return cls(Tickets.joined([part.units for part in parts]), *columns)
+        return cls(Tickets.concat([part.units for part in parts]), *columns)
 
     def take(self, rows: Bools) -> "Candidates":
         """The chosen ones."""
@@ -74,13 +74,13 @@ def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Cand
     # A grid does not say what options cost, so they cannot be weighed against swaps.
     unquoted = market.on_grid and "variance_swaps" in allowed
     if "options" in allowed and currency == market.currency and not unquoted:
-        parts += _options(hedger, maturities, held.take(are(held.product, CALL, PUT)), policy)
+        parts += _options(hedger, maturities, held.take(is_product(held.product, CALL, PUT)), policy)
     if "futures" in allowed and currency == market.currency:
-        parts += _delta_hedges(hedger, held.take(are(held.product, FUTURE)), policy)
+        parts += _delta_hedges(hedger, held.take(is_product(held.product, FUTURE)), policy)
         parts.append(Candidates.unbounded(variance_future_units(market, hedger.settings, policy)))
     swaps = {"variance_swaps": VARIANCE_SWAP, "volatility_swaps": VOLATILITY_SWAP}
     wanted = [
-        Tickets.filled(
+        Tickets.create(
             len(maturities),
             underlying=market.history.symbol,
             instrument=product.name,
@@ -93,13 +93,13 @@ def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Cand
     if "futures" in allowed:
         on_index = own & (trades.underlying != market.history.symbol)
         for symbol, expiry in sorted(set(zip(trades.underlying[on_index], trades.end_date[on_index], strict=True))):
-            wanted.append(Tickets.filled(1, underlying=symbol, instrument=FUTURE.name, expiry=expiry))
-    if len(asked := Tickets.joined(wanted)):
-        asked = replace(asked, book=blank(len(asked)) + book, currency=blank(len(asked)) + currency)
+            wanted.append(Tickets.create(1, underlying=symbol, instrument=FUTURE.name, expiry=expiry))
+    if len(asked := Tickets.concat(wanted)):
+        asked = replace(asked, book=empty_texts(len(asked)) + book, currency=empty_texts(len(asked)) + currency)
         units, unpriced = swap_units(market, hedger.settings, policy, asked)
         parts.append(Candidates.unbounded(units.take(unpriced == "")))
-    found = Candidates.joined(parts)
-    return replace(found, units=replace(found.units, book=blank(len(found.units)) + book))
+    found = Candidates.concat(parts)
+    return replace(found, units=replace(found.units, book=empty_texts(len(found.units)) + book))
 
 
 def _maturities(hedger: Hedger, dates: Dates, vegas: Floats) -> Dates:
@@ -107,24 +107,26 @@ def _maturities(hedger: Hedger, dates: Dates, vegas: Floats) -> Dates:
     market = hedger.marks.market
     ahead = ~np.isnat(dates) & (dates > as_days(market.day))
     days, which = np.unique(market.calendar.following(dates[ahead]), return_inverse=True)
-    weight, place = np.bincount(which, vegas[ahead], len(days)), np.log(market.sessions_to(days))
+    weight, log_sessions = np.bincount(which, vegas[ahead], len(days)), np.log(market.sessions_to(days))
     chosen: list[int] = []
     reach = (
-        max(_NEARBY, np.ptp(place) / (2 * _MOST_MATURITIES - 1) * (len(days) > _MOST_MATURITIES)) if len(days) else 0.0
+        max(_NEARBY, np.ptp(log_sessions) / (2 * _MAX_MATURITIES - 1) * (len(days) > _MAX_MATURITIES))
+        if len(days)
+        else 0.0
     )
-    while weight.any() and len(chosen) < _MOST_MATURITIES:
+    while weight.any() and len(chosen) < _MAX_MATURITIES:
         chosen.append(int(weight.argmax()))
-        weight[np.abs(place - place[chosen[-1]]) <= reach] = 0.0
+        weight[np.abs(log_sessions - log_sessions[chosen[-1]]) <= reach] = 0.0
     return days[sorted(chosen)]
 
 
 def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) -> list[Candidates]:
-    market, expiries = hedger.marks.market, hedger.listed.expiries
-    holdings, _ = hedger.listed.holdings(held)
-    today, _ = hedger.listed.holdings(held.take(held.trade_date >= as_days(market.day)))
+    market, expiries = hedger.marks.market, hedger.listed_hedger.expiries
+    holdings, _ = hedger.listed_hedger.holdings(held)
+    today, _ = hedger.listed_hedger.holdings(held.take(held.trade_date >= as_days(market.day)))
     sessions, wanted = np.array([each.slice.sessions for each in expiries]), market.sessions_to(maturities)
     merit = _LIQUIDITY * np.log([each.liquidity for each in expiries])
-    merit += _LOYALTY * np.isin(np.arange(len(expiries)), list(holdings))
+    merit += _HELD_EXPIRY_BONUS * np.isin(np.arange(len(expiries)), list(holdings))
     chosen = set()
     for maturity in wanted if expiries else ():
         # An option that is about to expire still hedges a trade that ends with it.
@@ -134,7 +136,7 @@ def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) ->
     parts = []
     for at in sorted(chosen | holdings.keys()):
         expiry = expiries[at]
-        contracts = _by_strike(expiry, holdings.get(at))
+        contracts = _contracts_by_strike(expiry, holdings.get(at))
         offered = contracts != 0
         if at in chosen:
             rows = _round_strikes(expiry)
@@ -143,7 +145,7 @@ def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) ->
         units, now = option_units(market, expiry, rows, sides == 1), contracts[rows, sides]
         most = np.floor(policy.max_open_interest_share * np.nan_to_num(units.open_interest, nan=np.inf, posinf=np.inf))
         # What was done today has used up its part of the open interest. A position can always be closed.
-        done = _by_strike(expiry, today.get(at))[rows, sides]
+        done = _contracts_by_strike(expiry, today.get(at))[rows, sides]
         closing = -np.round(now)
         lowest = np.minimum(np.minimum(-most - done, 0), closing)
         highest = np.maximum(np.maximum(most - done, 0), closing)
@@ -153,7 +155,7 @@ def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) ->
     return parts
 
 
-def _by_strike(expiry: TradableExpiry, holding: Holding | None) -> Floats:
+def _contracts_by_strike(expiry: TradableExpiry, holding: Holding | None) -> Floats:
     """The contracts held: strikes by (put, call)."""
     contracts = np.zeros(expiry.bids.shape)
     if holding:

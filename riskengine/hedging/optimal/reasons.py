@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from riskengine.arrays import Floats, Texts, blank
-from riskengine.hedging.optimal.solver import Problem
+from riskengine.arrays import Floats, Texts, empty_texts
+from riskengine.hedging.optimal.solver import HedgeProblem
 from riskengine.hedging.tickets import Tickets
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING
 from riskengine.products.realized import VOLATILITY_SWAP
+from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 # An option this many deviations from the forward is in the wings, and one with these few sessions left is gamma.
 _WING, _GAMMA_SESSIONS = 0.75, 21
 
 
-def reasons(problem: Problem, trades: Floats, units: Tickets, stresses: Shocks, market: Snapshot) -> Texts:
+def reasons(problem: HedgeProblem, trades: Floats, units: Tickets, stresses: Shocks, market: Market) -> Texts:
     """A reason for each candidate that is traded."""
-    found = blank(len(trades))
+    found = empty_texts(len(trades))
     for at in np.flatnonzero(trades):
         without = np.where(np.arange(len(trades)) == at, 0.0, trades)
         daily, beyond = _parts(problem, without)
@@ -35,19 +35,19 @@ def reasons(problem: Problem, trades: Floats, units: Tickets, stresses: Shocks, 
     return found
 
 
-def _parts(problem: Problem, trades: Floats) -> tuple[float, Floats]:
+def _parts(problem: HedgeProblem, trades: Floats) -> tuple[float, Floats]:
     daily = float(np.sum((problem.book + problem.daily @ trades) ** 2))
     return daily, np.minimum(problem.headroom + problem.stressed @ trades, 0.0) ** 2
 
 
-def _exposure(unit: Tickets, trade: float, market: Snapshot) -> str:
+def _exposure(unit: Tickets, trade: float, market: Market) -> str:
     side, expiry = "short" if trade > 0 else "long", unit.expiry[0]
     if unit.underlying[0] != market.history.symbol:
         return f"takes off the book's {side} exposure to the {unit.underlying[0]} future of {expiry}"
-    if are(unit.instrument, FUTURE, UNDERLYING)[0]:
+    if is_product(unit.instrument, FUTURE, UNDERLYING)[0]:
         return f"takes off {side} delta, with the part of vega that moves with spot"
-    if not are(unit.instrument, CALL, PUT)[0]:
-        kind = "vega and vol-of-vol" if are(unit.instrument, VOLATILITY_SWAP)[0] else "vega and gamma"
+    if not is_product(unit.instrument, CALL, PUT)[0]:
+        kind = "vega and vol-of-vol" if is_product(unit.instrument, VOLATILITY_SWAP)[0] else "vega and gamma"
         return f"takes off {side} {kind} to {expiry}"
     sessions = market.sessions_to(unit.expiry)
     distance = np.log(unit.strike / market.surface.forward(sessions)) / np.sqrt(market.variance_to(sessions))

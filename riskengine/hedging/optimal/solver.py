@@ -17,11 +17,11 @@ from riskengine.arrays import Bools, Floats
 from riskengine.errors import PricingError
 
 _RIDGE = 1e-9
-_MOST_ROUNDS = 30
+_MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class HedgeProblem:
     """Arrays have a row for each scenario and a column for one unit of each candidate."""
 
     book: Floats
@@ -49,18 +49,18 @@ class Problem:
         return np.asarray(risk + np.abs(trades) @ self.cost + self.ticket_cost * np.count_nonzero(trades, axis=-1))
 
 
-def solve(problem: Problem) -> Floats:
+def solve(problem: HedgeProblem) -> Floats:
     """Whole units of each candidate. Raises ``PricingError`` if the least squares fail."""
     forced = np.clip(0.0, problem.lowest, problem.highest)
     try:
-        trades = _fractional(problem, forced, problem.lowest < problem.highest)
-        trades = _improved(problem, _whole(problem, _pruned(problem, trades, forced), forced))
+        trades = _solve_fractional(problem, forced, problem.lowest < problem.highest)
+        trades = _improve(problem, _round_to_units(problem, _prune(problem, trades, forced), forced))
     except (RuntimeError, ValueError, np.linalg.LinAlgError) as error:
         raise PricingError(f"the solver of the optimal hedge failed: {error}") from None
     return trades if problem.objective(trades) < problem.objective(forced) else forced
 
 
-def _fractional(problem: Problem, fixed: Floats, free: Bools) -> Floats:
+def _solve_fractional(problem: HedgeProblem, fixed: Floats, free: Bools) -> Floats:
     """The best sizes of the free candidates, with the others as in ``fixed``. One that passes its bound stays on it."""
     trades, free = np.where(free, 0.0, fixed), free.copy()
     while free.any():
@@ -74,7 +74,7 @@ def _fractional(problem: Problem, fixed: Floats, free: Bools) -> Floats:
     return trades
 
 
-def _least_squares(problem: Problem, fixed: Floats, free: Bools) -> Floats:
+def _least_squares(problem: HedgeProblem, fixed: Floats, free: Bools) -> Floats:
     daily, stressed, noise = problem.daily[:, free], problem.stressed[:, free], problem.noise[free]
     count, slacks = daily.shape[1], np.eye(len(stressed))
     design = np.block([[daily, -daily, np.zeros((len(daily), len(slacks)))], [stressed, -stressed, -slacks]])
@@ -89,7 +89,7 @@ def _least_squares(problem: Problem, fixed: Floats, free: Bools) -> Floats:
     return np.asarray(found[:count] - found[count : 2 * count])
 
 
-def _pruned(problem: Problem, trades: Floats, forced: Floats) -> Floats:
+def _prune(problem: HedgeProblem, trades: Floats, forced: Floats) -> Floats:
     """Drops each trade, the smallest first, whose work the others can take over for less than a ticket's cost."""
     optional = forced == 0
     weight = np.abs(trades) * np.linalg.norm(np.vstack([problem.daily, problem.stressed]), axis=0)
@@ -97,26 +97,26 @@ def _pruned(problem: Problem, trades: Floats, forced: Floats) -> Floats:
         if trades[at] and optional[at]:
             free = (trades != 0) & optional
             free[at] = False
-            without = _fractional(problem, forced, free)
+            without = _solve_fractional(problem, forced, free)
             if problem.objective(without) < problem.objective(trades):
                 trades = without
     return trades
 
 
-def _whole(problem: Problem, trades: Floats, forced: Floats) -> Floats:
+def _round_to_units(problem: HedgeProblem, trades: Floats, forced: Floats) -> Floats:
     """Rounds the coarsest trade, lets the others make up for it, and so on down to the finest."""
     free = (trades != 0) & (forced == 0)
     for at in np.argsort(-np.linalg.norm(problem.daily, axis=0), kind="stable"):
         if free[at]:
             whole = np.round(trades[at])
             trades[at], free[at] = (whole if abs(whole) >= problem.smallest[at] else 0.0), False
-            trades = _fractional(problem, trades, free)
+            trades = _solve_fractional(problem, trades, free)
     return trades
 
 
-def _improved(problem: Problem, trades: Floats) -> Floats:
+def _improve(problem: HedgeProblem, trades: Floats) -> Floats:
     """Takes the best step of one unit, or drops a ticket, for as long as that gains."""
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         plans = trades + np.vstack([np.eye(len(trades)), -np.eye(len(trades)), -np.diag(trades)])
         allowed = (problem.lowest <= plans) & (plans <= problem.highest)
         allowed &= (plans == trades) | (plans == 0) | (np.abs(plans) >= problem.smallest)

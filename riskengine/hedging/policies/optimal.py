@@ -10,9 +10,9 @@ from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.instruments import unit_changes
 from riskengine.hedging.optimal.candidates import candidates
 from riskengine.hedging.optimal.reasons import reasons
-from riskengine.hedging.optimal.solver import Problem, solve
+from riskengine.hedging.optimal.solver import HedgeProblem, solve
 from riskengine.hedging.tickets import Tickets
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.settings import Policy
@@ -32,13 +32,13 @@ def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
         # A book with no priced trade gets no tickets in any case.
         if changes.book in books and np.isfinite(changes.stressed).all():
             try:
-                found += _of_book(hedger, changes, policy)
+                found += _book_tickets(hedger, changes, policy)
             except PricingError as error:
                 hedger.faults[changes.book] = str(error)
     return found
 
 
-def _of_book(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Tickets]:
+def _book_tickets(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Tickets]:
     market, scenarios, stresses = hedger.marks.market, hedger.book_risks.scenarios, hedger.book_risks.stresses
     # Once a book's own trades have run off, the hedges that are left are its risk.
     deviation = float(scenarios.deviation(changes.daily_unhedged)) or float(scenarios.deviation(changes.daily))
@@ -51,10 +51,10 @@ def _of_book(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Ticke
     units, largest = offered.units, np.max(np.abs(changes.stressed_unhedged), initial=10 * deviation)
     limit = min(_STRESS_LIMIT * largest, max(worst_loss(changes.stressed_unhedged), 2 * deviation))
     stress_scale = np.sqrt(_STRESS_WEIGHT) / largest
-    swap, option = are(units.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), are(units.instrument, CALL, PUT)
-    problem = Problem(
-        book=scenarios.centred(changes.daily) / deviation,
-        daily=scenarios.centred(daily) / deviation,
+    swap, option = is_product(units.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), is_product(units.instrument, CALL, PUT)
+    problem = HedgeProblem(
+        book=scenarios.centre(changes.daily) / deviation,
+        daily=scenarios.centre(daily) / deviation,
         headroom=(changes.stressed + limit) * stress_scale,
         stressed=stressed * stress_scale,
         noise=_OWN_NOISE * np.abs(units.vega) * option / deviation,
@@ -67,5 +67,5 @@ def _of_book(hedger: Hedger, changes: BookChanges, policy: Policy) -> list[Ticke
         ticket_cost=(policy.band / 2) ** 2,
     )
     trades = solve(problem)
-    explained = replace(units.times(trades), reason=reasons(problem, trades, units, stresses, market))
+    explained = replace(units.scale(trades), reason=reasons(problem, trades, units, stresses, market))
     return [explained.take(trades != 0)]

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskengine.arrays import among, joined_texts
+from riskengine.arrays import isin, join_texts
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies import optimal, strip, swaps, synthetic
 from riskengine.hedging.tickets import NO_QUOTE, Tickets
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT
 from riskengine.settings import Policy
 
@@ -30,11 +30,11 @@ def hedge_tickets(hedger: Hedger) -> Tickets:
     packages = []
     for policy, books in by_policy.items():
         packages += POLICIES[policy.hedge_with](hedger, books, policy)
-    tickets = Tickets.joined(packages)
+    tickets = Tickets.concat(packages)
     for book in tickets.book[~np.isfinite(tickets.price + tickets.cost)]:
         hedger.faults.setdefault(book, "one of its hedges has no price")
-    tickets = tickets.take(~among(tickets.book, list(hedger.faults)))
+    tickets = tickets.take(~isin(tickets.book, list(hedger.faults)))
     if not hedger.marks.market.on_grid:
         return tickets
-    unquoted = np.where(are(tickets.instrument, CALL, PUT), NO_QUOTE, "").astype(object)
-    return replace(tickets, reason=joined_texts(tickets.reason, unquoted))
+    unquoted = np.where(is_product(tickets.instrument, CALL, PUT), NO_QUOTE, "").astype(object)
+    return replace(tickets, reason=join_texts(tickets.reason, unquoted))

@@ -10,8 +10,8 @@ from riskengine.hedging.tickets import Tickets
 from riskengine.market.calendar import as_days
 from riskengine.settings import Policy
 from riskengine.valuation.exposures import INDEX_FUTURE
+from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import Pricer
-from riskengine.valuation.snapshot import Snapshot
 
 
 def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
@@ -19,9 +19,9 @@ def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
     exposures = hedger.exposures(books, policy, _starts_later)
     futures = exposures.kind == INDEX_FUTURE
     in_futures, in_options = exposures.take(futures), exposures.take(~futures)
-    return hedger.with_swaps(in_futures, policy) + hedger.with_options(in_options, books, policy)
+    return hedger.hedge_with_swaps(in_futures, policy) + hedger.hedge_with_options(in_options, books, policy)
 
 
-def _starts_later(pricer: Pricer[Any], market: Snapshot) -> Bools:
+def _starts_later(pricer: Pricer[Any], market: Market) -> Bools:
     """No strip of options that are listed today replicates a volatility swap that starts later."""
     return np.asarray(market.calendar.following(pricer.trades.start_date) > as_days(market.day))

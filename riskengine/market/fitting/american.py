@@ -15,8 +15,8 @@ from riskengine.arrays import Bools, Floats
 from riskengine.market.black import implied_total_vol
 from riskengine.market.curve import DAYS_IN_YEAR
 from riskengine.market.fitting.forwards import Forward, parity_forward
-from riskengine.market.fitting.lattice import STEPS, Drops, dated_premium
-from riskengine.market.fitting.quotes import CALL, PUT, Series
+from riskengine.market.fitting.lattice import STEPS, DividendDrops, dated_premium
+from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 
 
 def _quadrature(count: int) -> tuple[Floats, Floats]:
@@ -43,7 +43,7 @@ class Carry:
 
     interest: float
     dividends: float
-    drops: Drops = ()
+    drops: DividendDrops = ()
     """The part of ``dividends`` that is paid on dates. The rest is a yield."""
 
     @property
@@ -51,7 +51,7 @@ class Carry:
         """The part of ``dividends`` that has no date."""
         return self.dividends - sum(fall for _, fall in self.drops)
 
-    def later(self, passed: float) -> "Carry":
+    def after(self, passed: float) -> "Carry":
         """The carry without the dividends that go ex in this first share of the option's life."""
         ahead = tuple(((time - passed) / (1 - passed), fall) for time, fall in self.drops if time > passed)
         return Carry(self.interest, self.dividend_yield + sum(fall for _, fall in ahead), ahead)
@@ -125,7 +125,9 @@ def smile_in_prices(k: Floats, prices: Floats, quoted: Bools, carry: Carry) -> F
     return np.asarray(np.interp(k, k[known], vol[known])) if known.any() else None
 
 
-def as_european(series: Series, forward: Forward, spot: float, drops: Drops = ()) -> tuple[Series, Forward, Carry]:
+def as_european(
+    series: OptionSeries, forward: Forward, spot: float, drops: DividendDrops = ()
+) -> tuple[OptionSeries, Forward, Carry]:
     """The series with the premium taken out of its quotes, and the forward that parity then gives.
 
     The premium depends on the forward and on the European volatilities, so all three are iterated.
@@ -154,8 +156,8 @@ def as_european(series: Series, forward: Forward, spot: float, drops: Drops = ()
         european = replace(series, bid=bid, ask=ask)
         if not forward.flag:
             # A call that will be exercised before a dividend says nothing of the forward after it.
-            telling = replace(european, bid=np.where(k >= dated, bid, 0.0)) if drops else european
-            forward = parity_forward(telling, forward.discount) or forward
+            informative = replace(european, bid=np.where(k >= dated, bid, 0.0)) if drops else european
+            forward = parity_forward(informative, forward.discount) or forward
         if np.abs(premium - last)[otm].max() < 1e-4 * forward.level * vol.min():
             break
     # Exercise before a dividend pays on the spot, so the carry must lead from the last forward to it exactly.

@@ -13,18 +13,18 @@ from scipy.optimize import least_squares
 from riskengine.arrays import Floats
 from riskengine.market.fitting.american import Carry, smile_in_prices
 from riskengine.market.fitting.forwards import Forward
-from riskengine.market.fitting.lattice import Drops
-from riskengine.market.fitting.quotes import CALL, PUT, Series
+from riskengine.market.fitting.lattice import DividendDrops
+from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 
-_SMALLEST, _LARGEST = 0.002, 0.3
+_MIN_FALL, _MAX_FALL = 0.002, 0.3
 """The range of falls in log price that are looked for. A yield serves for smaller ones."""
-_FEWEST_PAIRS, _MOST_PAIRS = 6, 24
-_CLEARLY_BETTER = 0.5
+_MIN_PAIRS, _MAX_PAIRS = 6, 24
+_MAX_COST_RATIO = 0.5
 """The share of the yield's squared misses that a dividend may leave."""
 _OUTLIER = 5.0
 """A pair that misses by more half spreads than this counts for less."""
 _SEARCH_STEPS = 48
-_FURTHEST = 300
+_MAX_SESSIONS = 300
 """Beyond this many trading days, expiries are several dividends apart and a yield serves as well."""
 
 
@@ -36,13 +36,13 @@ class Dividend:
     fall: float
 
 
-def drops_before(dividends: list[Dividend], series: Series) -> Drops:
+def drops_before(dividends: list[Dividend], series: OptionSeries) -> DividendDrops:
     """Those that go ex during the life of a series."""
     return tuple((each.sessions / series.sessions, each.fall) for each in dividends if each.sessions < series.sessions)
 
 
 def implied_dividends(
-    forwards: dict[Series, Forward], close: float | None, spot: float
+    forwards: dict[OptionSeries, Forward], close: float | None, spot: float
 ) -> tuple[list[Dividend], float]:
     """The dividends in American series that are in order of expiry, and the spot that goes with them.
 
@@ -52,11 +52,11 @@ def implied_dividends(
     since, explained = 0.0, 0.0
     for series, forward in forwards.items():
         pairs = _Pairs.of(series, forward)
-        if pairs is None or not since + 0.5 < series.sessions <= _FURTHEST:
+        if pairs is None or not since + 0.5 < series.sessions <= _MAX_SESSIONS:
             continue
         start = spot if since or close is None else close
         shortfall = float(np.log(start / (forward.level * forward.discount)))
-        if shortfall - explained > 0.75 * _SMALLEST and (found := _search(pairs, dividends, since, start, spot)):
+        if shortfall - explained > 0.75 * _MIN_FALL and (found := _search(pairs, dividends, since, start, spot)):
             dividends.append(found)
             spot = start
         # Parity on American quotes understates a dividend, so what has been found is a floor.
@@ -69,23 +69,23 @@ def implied_dividends(
 class _Pairs:
     """The strikes of a series at which both the call and the put are quoted."""
 
-    series: Series
+    series: OptionSeries
     forward: Forward
     strike: Floats
     mid: Floats
     width: Floats
 
     @classmethod
-    def of(cls, series: Series, forward: Forward) -> "_Pairs | None":
+    def of(cls, series: OptionSeries, forward: Forward) -> "_Pairs | None":
         both = np.flatnonzero(series.two_sided.all(axis=0))
-        if len(both) < _FEWEST_PAIRS:
+        if len(both) < _MIN_PAIRS:
             return None
-        both = both[np.unique(np.linspace(0, len(both) - 1, _MOST_PAIRS).round().astype(int))]
+        both = both[np.unique(np.linspace(0, len(both) - 1, _MAX_PAIRS).round().astype(int))]
         spread = np.maximum(series.ask - series.bid, max(series.tick, 1e-4 * forward.level))[:, both]
         mid = 0.5 * (series.bid + series.ask)[:, both]
         return cls(series, forward, series.strike[both], mid, 0.5 * np.hypot(*spread))
 
-    def misses(self, spot: float, dividend_yield: float, drops: Drops) -> Floats:
+    def residuals(self, spot: float, dividend_yield: float, drops: DividendDrops) -> Floats:
         """How far each pair is from European parity, in half spreads, once the premium is taken out."""
         discount = self.forward.discount
         carry = Carry(-float(np.log(discount)), dividend_yield + sum(fall for _, fall in drops), drops)
@@ -109,17 +109,17 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
     first, last = since + 0.01, series.sessions - 0.25
 
     def with_yield(x: Floats) -> Floats:
-        return pairs.misses(spot, float(x[0]), drops)
+        return pairs.residuals(spot, float(x[0]), drops)
 
     def with_dividend(x: Floats) -> Floats:
         time = (first + x[1] * (last - first)) / series.sessions
-        return pairs.misses(start, 0.0, (*drops, (float(time), float(x[0]))))
+        return pairs.residuals(start, 0.0, (*drops, (float(time), float(x[0]))))
 
-    guess = float(np.clip(np.log(spot / prepaid) - paid, -_LARGEST, _LARGEST))
+    guess = float(np.clip(np.log(spot / prepaid) - paid, -_MAX_FALL, _MAX_FALL))
     smooth = least_squares(
         with_yield,
         [guess],
-        bounds=(-_LARGEST, _LARGEST),
+        bounds=(-_MAX_FALL, _MAX_FALL),
         x_scale=0.01,
         loss="soft_l1",
         f_scale=_OUTLIER,
@@ -127,12 +127,12 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
         max_nfev=6,
     )
     # Parity on the American quotes may show only half of a dividend, and a search that starts far off can go astray.
-    guess = float(np.clip(np.log(start / prepaid) - paid, _SMALLEST, _LARGEST / 2))
+    guess = float(np.clip(np.log(start / prepaid) - paid, _MIN_FALL, _MAX_FALL / 2))
     starts = [np.array([size * guess, time]) for size in (1.0, 1.7) for time in (0.15, 0.5, 0.85)]
     dated = least_squares(
         with_dividend,
         min(starts, key=lambda x: float(np.abs(with_dividend(x)).sum())),
-        bounds=([0.0, 0.0], [_LARGEST, 1.0]),
+        bounds=([0.0, 0.0], [_MAX_FALL, 1.0]),
         x_scale=[0.01, 1.0],
         diff_step=[0.02, 0.02],
         loss="soft_l1",
@@ -140,6 +140,6 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
         ftol=1e-3,
         max_nfev=20,
     )
-    if dated.x[0] < _SMALLEST or dated.cost > _CLEARLY_BETTER * smooth.cost:
+    if dated.x[0] < _MIN_FALL or dated.cost > _MAX_COST_RATIO * smooth.cost:
         return None
     return Dividend(float(first + dated.x[1] * (last - first)), float(dated.x[0]))

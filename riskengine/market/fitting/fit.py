@@ -18,7 +18,7 @@ _SPACING = 0.125
 _LOWEST, _HIGHEST = -16.0, 8.0
 _NEGLIGIBLE = 1e-7
 """An option worth less than this share of its strike × the at-the-money volatility ends the wing."""
-_GAP_DOUBT, _WING_DOUBT = 0.01, 0.03
+_GAP_TOLERANCE, _WING_TOLERANCE = 0.01, 0.03
 """How closely the sketch is followed between firm quotes and beyond them, as a share of its volatility."""
 
 
@@ -41,29 +41,29 @@ def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
     if sketch.flat_error is not None:
         return Smile.flat(sketch.scale**2)
     quotes = sketch.quotes
-    k, price, doubt = _guides(sketch, ceiling)
+    k, price, tolerance = _sketch_targets(sketch, ceiling)
     k, price = np.append(quotes.k, k), np.append(quotes.mid, price)
     vega = black_vega(quotes.k, quotes.total_vol) * quotes.total_vol
-    doubt = np.append(np.maximum(quotes.half_spread, 1e-4 * vega), doubt)
-    doubt = np.maximum(doubt, _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0)))
+    tolerance = np.append(np.maximum(quotes.half_spread, 1e-4 * vega), tolerance)
+    tolerance = np.maximum(tolerance, _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0)))
     means, vols = lognormals(sketch.scale, max(k.min(), _LOWEST), min(k.max(), _HIGHEST), _SPACING)
     design = component_prices(k, means, vols)
 
     count = len(quotes)
     for _ in range(2):
-        weights = _solve(design / doubt[:, None], price / doubt, np.exp(means))
-        miss = np.abs(design[:count] @ weights - quotes.mid) / doubt[:count]
+        weights = _solve(design / tolerance[:, None], price / tolerance, np.exp(means))
+        miss = np.abs(design[:count] @ weights - quotes.mid) / tolerance[:count]
         # Least squares leaves a few quotes just outside their spreads, which more weight brings in.
         near = (miss > 1) & (miss < 3)
         if near.sum() <= 0.01 * count:
             break
-        doubt[:count][near] *= 0.5
+        tolerance[:count][near] *= 0.5
     kept = weights > 0
     weights = weights[kept] / weights.sum()
     return Smile(weights, means[kept] - np.log(weights @ np.exp(means[kept])), vols[kept])
 
 
-def _guides(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
+def _sketch_targets(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
     """Log-strikes, prices and tolerances from the sketch, in the wings and the gaps between quotes."""
     k, vol = sketch.k[::2], np.sqrt(sketch.variance[::2])
     inside = (k > _LOWEST) & (k < _HIGHEST)
@@ -76,8 +76,8 @@ def _guides(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
     crowd = np.diff(np.searchsorted(quoted, np.concatenate([k[:1], 0.5 * (k[1:] + k[:-1]), k[-1:]])))
     wanted = matters & (crowd == 0)
     drawn = (k >= sketch.k[sketch.first]) & (k <= sketch.k[sketch.last])
-    doubt = np.where(drawn, _GAP_DOUBT, _WING_DOUBT) * vol * black_vega(k, vol)
-    return k[wanted], price[wanted], doubt[wanted]
+    tolerance = np.where(drawn, _GAP_TOLERANCE, _WING_TOLERANCE) * vol * black_vega(k, vol)
+    return k[wanted], price[wanted], tolerance[wanted]
 
 
 def _solve(design: Floats, target: Floats, forwards: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from riskengine.arrays import Bools, Floats
 from riskengine.errors import PricingError
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
-from riskengine.market.fitting.quotes import CALL, PUT, Series
+from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 
 NO_PARITY = "no strike has both a call and a put"
 
-_RATE_DOUBT = 0.02
+_RATE_UNCERTAINTY = 0.02
 """How far the rate inside option prices may plausibly be from the curve's."""
 _LARGEST_RATE_GAP = 0.25
 
@@ -26,7 +26,7 @@ class Forward:
     flag: str = ""
 
 
-def parity_forward(series: Series, discount: float) -> Forward | None:
+def parity_forward(series: OptionSeries, discount: float) -> Forward | None:
     """The line through call less put by strike; None if no strike has both.
 
     Its slope is the options' own discount factor, drawn towards the curve's as far as the quotes leave it
@@ -42,40 +42,42 @@ def parity_forward(series: Series, discount: float) -> Forward | None:
         near = np.sort(np.argsort(-mid.min(axis=0), kind="stable")[:7])
         strike, gap, width = strike[near], gap[near], width[near]
     elif len(strike) >= 3:
-        free = _regress(strike, gap, width, discount, _RATE_DOUBT * series.days / DAYS_IN_YEAR)
+        free = _regress(strike, gap, width, discount, _RATE_UNCERTAINTY * series.days / DAYS_IN_YEAR)
         allowed = _LARGEST_RATE_GAP * series.days / DAYS_IN_YEAR + 1e-3
         if free.level > 0 and abs(free.discount / discount - 1) < allowed:
             return free
     levels = strike + gap / discount
-    sound = _agreeing(levels, width)
-    level = float(np.average(levels[sound], weights=width[sound] ** -2))
+    inliers = _inliers(levels, width)
+    level = float(np.average(levels[inliers], weights=width[inliers] ** -2))
     return Forward(level, discount) if level > 0 else None
 
 
-def _regress(strike: Floats, gap: Floats, width: Floats, discount: float, doubt: float) -> Forward:
+def _regress(strike: Floats, gap: Floats, width: Floats, discount: float, uncertainty: float) -> Forward:
     # Medians give a first line that stale quotes cannot move.
     half = len(strike) // 2
     slope = np.median((gap[:-half] - gap[half:]) / (strike[half:] - strike[:-half]))
-    sound = _agreeing(gap + slope * strike, width)
-    strike, gap, weight = strike[sound], gap[sound], width[sound] ** -2
+    inliers = _inliers(gap + slope * strike, width)
+    strike, gap, weight = strike[inliers], gap[inliers], width[inliers] ** -2
     centre, height = weight @ strike / weight.sum(), weight @ gap / weight.sum()
     x, y = strike - centre, height - gap
     leverage = weight @ x**2
     if len(strike) >= 3:
         slope = weight @ (x * y) / leverage
         noise = weight @ (y - slope * x) ** 2 / (len(strike) - 2)
-        trust = leverage / (leverage + noise / doubt**2)
+        trust = leverage / (leverage + noise / uncertainty**2)
         discount = max(trust * slope + (1 - trust) * discount, 1e-9)
     return Forward(float(centre + height / discount), float(discount))
 
 
-def _agreeing(values: Floats, width: Floats) -> Bools:
+def _inliers(values: Floats, width: Floats) -> Bools:
     """The values that are within their own width of the median, or within the usual scatter."""
     distance = np.abs(values - np.median(values)) / width
     return np.asarray(distance <= max(1.5, 4 * float(np.median(distance))))
 
 
-def carried_forward(series: Series, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None) -> Forward:
+def carried_forward(
+    series: OptionSeries, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None
+) -> Forward:
     """The forward of a series without parity: from others' ``known`` (days, forward), or else from spot."""
     discount = float(curve.discount(series.days))
     if known:

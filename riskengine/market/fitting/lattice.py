@@ -12,18 +12,24 @@ import numpy as np
 
 from riskengine.arrays import Bools, Floats, Ints
 
-Drops = tuple[tuple[float, float], ...]
+DividendDrops = tuple[tuple[float, float], ...]
 """For each dividend, the share of the option's life that passes before it, and the fall in the log of the price."""
 
 STEPS = 200
 _REACH = 6.0
 """The lattice spans this many deviations on each side of the strike."""
-_RUNG = np.log(1.3)
+_LOG_VOL_STEP = np.log(1.3)
 """The gap between the logs of the volatilities for which lattices are solved."""
 
 
 def dated_premium(
-    k: Floats, vol: Floats, call: Bools, interest: float, dividend_yield: float, drops: Drops, steps: int = STEPS
+    k: Floats,
+    vol: Floats,
+    call: Bools,
+    interest: float,
+    dividend_yield: float,
+    drops: DividendDrops,
+    steps: int = STEPS,
 ) -> Floats:
     """American less European value, today and per unit of forward, for flat arrays of options.
 
@@ -32,7 +38,7 @@ def dated_premium(
     if not len(k):
         return np.zeros(0)
     vol = np.clip(np.nan_to_num(vol), 1e-3, 3.0)
-    rungs, rung_weights = _cubic_weights(np.log(vol) / _RUNG)
+    rungs, rung_weights = _cubic_weights(np.log(vol) / _LOG_VOL_STEP)
     lowest = int(rungs.min())
     table = _solve(lowest, int(rungs.max()), interest, dividend_yield, drops, steps)
     moneyness = -k / vol
@@ -41,19 +47,19 @@ def dated_premium(
     premium = np.exp(k) * np.einsum("onr,on,or->o", around, node_weights, rung_weights)
     far = np.abs(moneyness) > _REACH
     if far.any():
-        premium[far] = _certain_premium(k[far], call[far], interest, dividend_yield, drops)
+        premium[far] = _deterministic_premium(k[far], call[far], interest, dividend_yield, drops)
     return np.asarray(np.maximum(premium, 0.0))
 
 
-def _cubic_weights(place: Floats) -> tuple[Ints, Floats]:
+def _cubic_weights(index: Floats) -> tuple[Ints, Floats]:
     """The four whole numbers around each place, and their weights in Catmull and Rom's cubic, which has no kink."""
-    below = np.floor(place)
-    x = place - below
+    below = np.floor(index)
+    x = index - below
     weights = [-x * (1 - x) ** 2, 2 + x**2 * (3 * x - 5), x * (1 + x * (4 - 3 * x)), x**2 * (x - 1)]
     return below.astype(np.int64)[:, None] + np.arange(-1, 3), 0.5 * np.array(weights).T
 
 
-def _exercise_times(interest: float, dividend_yield: float, drops: Drops, steps: int) -> tuple[Floats, Floats]:
+def _exercise_times(interest: float, dividend_yield: float, drops: DividendDrops, steps: int) -> tuple[Floats, Floats]:
     """Rising times, and the spot per unit of forward at each. A dividend's time comes twice: before it and after."""
     times, ahead = [], []
     for start, end in pairwise(sorted({0.0, 1.0, *(time for time, _ in drops)})):
@@ -65,12 +71,14 @@ def _exercise_times(interest: float, dividend_yield: float, drops: Drops, steps:
 
 
 @lru_cache(maxsize=256)
-def _solve(lowest: int, highest: int, interest: float, dividend_yield: float, drops: Drops, steps: int) -> Floats:
+def _solve(
+    lowest: int, highest: int, interest: float, dividend_yield: float, drops: DividendDrops, steps: int
+) -> Floats:
     """The premium for a strike of one: by node of ln(forward / strike) in deviations, by put or call, and by rung."""
     gap = np.sqrt(3 / steps)
     count = int(np.ceil(_REACH / gap)) + 2
     nodes = gap * np.arange(-count, count + 1)
-    vols = np.exp(_RUNG * np.arange(lowest, highest + 1))
+    vols = np.exp(_LOG_VOL_STEP * np.arange(lowest, highest + 1))
     forward = np.exp(nodes[:, None, None] * vols)
     sign = np.array([[-1.0], [1.0]])
     # Values are carried forward to expiry. The last axis but two holds the American and the European.
@@ -87,7 +95,9 @@ def _solve(lowest: int, highest: int, interest: float, dividend_yield: float, dr
     return np.asarray(np.exp(-interest) * (american - values[:, 1]))
 
 
-def _certain_premium(k: Floats, call: Bools, interest: float, dividend_yield: float, drops: Drops) -> Floats:
+def _deterministic_premium(
+    k: Floats, call: Bools, interest: float, dividend_yield: float, drops: DividendDrops
+) -> Floats:
     """Far from the money the best time to exercise is known today."""
     times, spots = _exercise_times(interest, dividend_yield, drops, steps=12)
     gains = np.where(call, 1.0, -1.0)[:, None] * (spots - np.exp(k)[:, None]) * np.exp(-interest * times)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Bools, Columns, Floats, Ints
+from riskengine.arrays import Bools, Floats, Ints, ParallelArrays
 from riskengine.errors import PricingError
 from riskengine.frames import Groups
 from riskengine.market.black import implied_total_vol
@@ -18,13 +18,13 @@ OVERNIGHT_SHARE = 0.25
 """The share of a trading day's variance that has passed by the opening."""
 CALL, PUT = 0, 1
 
-_FEWEST_QUOTES = 3
-MOSTLY_UNQUOTED = 0.75
+_MIN_QUOTES = 3
+MAX_UNQUOTED_SHARE = 0.75
 _TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class OptionSeries:
     """The options of one expiry and root, by rising strike.
 
     ``bid`` and ``ask`` have a row of calls and a row of puts, and are 0 where nothing is quoted.
@@ -56,13 +56,13 @@ class Series:
         """The index of the puts below the forward and the calls from it up."""
         return np.where(self.strike >= forward, CALL, PUT), np.arange(len(self.strike))
 
-    def markets(self, forward: float) -> Bools:
+    def has_market(self, forward: float) -> Bools:
         """The strikes whose out-of-the-money option has 0 < bid < ask."""
         return ((self.bid > 0) & (self.bid < self.ask))[self.out_of_the_money(forward)]
 
 
 @dataclass(frozen=True, eq=False)
-class Quotes(Columns):
+class OtmQuotes(ParallelArrays):
     """Out-of-the-money prices by rising ``k``, in the units of ``black``."""
 
     k: Floats
@@ -71,7 +71,7 @@ class Quotes(Columns):
     total_vol: Floats
 
 
-def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]:
+def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[OptionSeries]:
     """The series that expire after ``day``, by time to settlement and then by root."""
     live = (chain.expiry > as_days(day)) & np.isfinite(chain.strike) & (chain.strike > 0)
     chain = chain.take(live & (calendar.count(day, chain.expiry) > 0))
@@ -94,7 +94,7 @@ def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[Series]
 def check_quoted(bid: Floats, ask: Floats) -> None:
     """Refuse options that were caught while their market was closed: the few quotes left are stale."""
     unquoted = float(np.mean(~((bid > 0) | (ask > 0))))
-    if unquoted > MOSTLY_UNQUOTED:
+    if unquoted > MAX_UNQUOTED_SHARE:
         raise PricingError(f"{unquoted:.0%} of the options have neither bid nor ask")
 
 
@@ -108,17 +108,17 @@ def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> I
     merged: dict[str, Ints] = {}
     for code in codes[np.argsort(-counts, kind="stable")]:
         own = rows[roots[rows] == code]
-        for name, held in merged.items():
+        for name, merged_rows in merged.items():
             adjusted = name[-1:].isdigit() or names[code][-1:].isdigit()
-            if not adjusted and np.isin(strike[own], strike[held]).mean() < 0.25:
-                merged[name] = np.concatenate([held, own])
+            if not adjusted and np.isin(strike[own], strike[merged_rows]).mean() < 0.25:
+                merged[name] = np.concatenate([merged_rows, own])
                 break
         else:
             merged[names[code]] = own
     yield from merged.items()
 
 
-def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> Series:
+def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> OptionSeries:
     bid, ask = (np.where(np.isfinite(side) & (side > 0), side, 0.0) for side in (chain.bid, chain.ask))
     strikes, column = np.unique(chain.strike, return_inverse=True)
     cell = np.where(chain.call, CALL, PUT) * len(strikes) + column
@@ -129,7 +129,7 @@ def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> Series
     table[:, cell[kept]] = bid[kept], ask[kept], np.ones(len(kept))
     bids, asks, listed = table.reshape(3, 2, -1)
     expiry, am = chain.expiry[0].item(), bool(chain.am[0])
-    return Series(
+    return OptionSeries(
         expiry=expiry,
         root=root,
         am=am,
@@ -154,7 +154,7 @@ def _tick(prices: Floats) -> float:
     return 0.0
 
 
-def usable_quotes(series: Series, forward: float, discount: float) -> tuple[Quotes, dict[str, int]]:
+def usable_quotes(series: OptionSeries, forward: float, discount: float) -> tuple[OtmQuotes, dict[str, int]]:
     """One European price for each strike that has one, and the count of the others by reason.
 
     Where the out-of-the-money option is not quoted at all, its twin stands in through parity.
@@ -182,13 +182,13 @@ def usable_quotes(series: Series, forward: float, discount: float) -> tuple[Quot
     ):
         dropped[reason] = int(np.count_nonzero(left & fails))
         left = left & ~fails
-    if left.sum() < _FEWEST_QUOTES:
-        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {_FEWEST_QUOTES}")
+    if left.sum() < _MIN_QUOTES:
+        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {_MIN_QUOTES}")
     half_spread = 0.5 * np.maximum(ask - bid, series.tick) / unit
-    return Quotes(k, mid, half_spread, total_vol).take(left), dropped
+    return OtmQuotes(k, mid, half_spread, total_vol).take(left), dropped
 
 
-def price_ceiling(series: Series, forward: float, discount: float, k: Floats) -> Floats:
+def price_ceiling(series: OptionSeries, forward: float, discount: float, k: Floats) -> Floats:
     """The most that out-of-the-money options can be worth, given the offers that have no bid."""
     otm = series.out_of_the_money(forward)
     offered = (series.bid[otm] == 0) & (series.ask[otm] > 0)

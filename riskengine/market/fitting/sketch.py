@@ -12,17 +12,17 @@ import numpy as np
 from riskengine.arrays import Bools, Floats
 from riskengine.errors import PricingError
 from riskengine.market.black import black, black_vega
-from riskengine.market.fitting.quotes import Quotes
+from riskengine.market.fitting.quotes import OtmQuotes
 
 STEP = 1 / 16
 GRID = STEP * np.arange(-80, 65)
 
-_FIRM = 0.25
+_MAX_FIRM_SPREAD = 0.25
 """A price with a larger share than this as its half spread says little about the slope of a wing."""
 _KNOT_STEP = 0.25
 _ROUGHNESS = {1: 3.0, 2: 0.3, 3: 0.03}
 """The usual size of the first, second and third differences of log volatility from knot to knot."""
-_FINEST = 5e-4
+_MIN_VOL_ERROR = 5e-4
 """No quote is taken to fix its volatility to a smaller share than this."""
 
 
@@ -30,7 +30,7 @@ _FINEST = 5e-4
 class Sketch:
     """Total variance on ``GRID``. Only the points from ``first`` to ``last`` rest on quotes."""
 
-    quotes: Quotes
+    quotes: OtmQuotes
     """Those that are not stray."""
     scale: float
     """About the at-the-money total volatility."""
@@ -46,19 +46,19 @@ class Sketch:
         return np.asarray(self.scale * np.sinh(GRID))
 
 
-def draw(quotes: Quotes, tick: float) -> Sketch:
+def draw_sketch(quotes: OtmQuotes, tick: float) -> Sketch:
     """A penalized cubic spline through the log volatilities. ``tick`` is in the units of the prices."""
     nearest = np.argsort(np.abs(quotes.k), kind="stable")[:3]
     scale = float(np.median(quotes.total_vol[nearest]))
     if np.min(np.abs(quotes.k) / quotes.total_vol - 0.5 * quotes.total_vol) > 2.5:
         raise PricingError("no usable quote is near the money")
     u = np.arcsinh(quotes.k / scale)
-    doubt = quotes.half_spread / (black_vega(quotes.k, quotes.total_vol) * quotes.total_vol)
+    uncertainty = quotes.half_spread / (black_vega(quotes.k, quotes.total_vol) * quotes.total_vol)
     knots = _KNOT_STEP * np.arange(np.floor(u[0] / _KNOT_STEP) - 2, np.ceil(u[-1] / _KNOT_STEP) + 3)
-    heights, sound = _smooth(_basis(u, knots), np.log(quotes.total_vol / scale), doubt)
-    quotes, u = quotes.take(sound), u[sound]
+    heights, valid = _smooth(_basis(u, knots), np.log(quotes.total_vol / scale), uncertainty)
+    quotes, u = quotes.take(valid), u[valid]
 
-    firm = quotes.half_spread < _FIRM * quotes.mid
+    firm = quotes.half_spread < _MAX_FIRM_SPREAD * quotes.mid
     ends = (u[firm] if firm.sum() >= 3 else u)[[0, -1]]
     first, last = np.clip(np.rint((ends - GRID[0]) / STEP).astype(int), 0, len(GRID) - 1)
     flat_vol = _flat_vol(quotes, scale, tick)
@@ -93,11 +93,11 @@ def _penalty(knots: int) -> Floats:
     return np.asarray(rough.T @ rough)
 
 
-def _smooth(basis: Floats, log_vol: Floats, doubt: Floats) -> tuple[Floats, Bools]:
+def _smooth(basis: Floats, log_vol: Floats, uncertainty: Floats) -> tuple[Floats, Bools]:
     """The spline's coefficients, once the quotes that their neighbours contradict are left out."""
     penalty = _penalty(basis.shape[1])
     # A mid lies well inside its spread.
-    weight = np.clip(0.3 * doubt, _FINEST, 1.0) ** -2
+    weight = np.clip(0.3 * uncertainty, _MIN_VOL_ERROR, 1.0) ** -2
     while True:
         pull = np.linalg.inv(basis.T * weight @ basis + penalty) @ basis.T
         heights = pull @ (weight * log_vol)
@@ -105,13 +105,13 @@ def _smooth(basis: Floats, log_vol: Floats, doubt: Floats) -> tuple[Floats, Bool
         # Each quote's distance from the spline through the others, in vol and in standard errors.
         miss = np.abs(log_vol - basis @ heights) / freedom
         surprise = miss * np.sqrt(weight * freedom)
-        stray = (surprise > 8) & (miss > 0.02 + 2 * doubt)
+        stray = (surprise > 8) & (miss > 0.02 + 2 * uncertainty)
         if not stray.any() or np.count_nonzero(weight) <= max(5, 0.7 * len(weight)):
             return heights, weight > 0
         weight[np.argmax(surprise * stray)] = 0.0
 
 
-def _flat_vol(quotes: Quotes, vol: float, tick: float) -> float | None:
+def _flat_vol(quotes: OtmQuotes, vol: float, tick: float) -> float | None:
     """The one volatility that gives every mid to within rounding, if there is one."""
     call = quotes.k >= 0
     rounding = 2 * tick / black_vega(quotes.k, quotes.total_vol) + 0.01 * vol

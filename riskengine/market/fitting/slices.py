@@ -13,14 +13,14 @@ from riskengine.market.fitting.american import Carry, as_european
 from riskengine.market.fitting.dividends import Dividend, drops_before, implied_dividends
 from riskengine.market.fitting.fit import fit_smile, share_beyond
 from riskengine.market.fitting.forwards import Forward, carried_forward, parity_forward
-from riskengine.market.fitting.quotes import Series, check_quoted, price_ceiling, usable_quotes
-from riskengine.market.fitting.sketch import Sketch, draw, pool_flat
+from riskengine.market.fitting.quotes import OptionSeries, check_quoted, price_ceiling, usable_quotes
+from riskengine.market.fitting.sketch import Sketch, draw_sketch, pool_flat
 from riskengine.market.fitting.wings import with_wings
 from riskengine.market.smile import Smile
 
-_THIN = 5
-_MOSTLY_EXTRAPOLATED = 0.5
-_MUCH_GUESSED = 0.2
+_MIN_RELIABLE_QUOTES = 5
+_MAX_EXTRAPOLATED_SHARE = 0.5
+_MAX_SHARE_BEYOND_CHAIN = 0.2
 """The same limit for the strikes at which no expiry is quoted, so that there is no wing to borrow."""
 
 
@@ -71,7 +71,7 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class Rejected:
+class RejectedExpiry:
     """An expiry that gave no smile. ``quotes`` counts its strikes that have a two-sided market."""
 
     expiry: dt.date
@@ -81,20 +81,20 @@ class Rejected:
 
 
 @dataclass(frozen=True, eq=False)
-class _Draft:
-    listed: Series
-    european: Series
+class _SliceDraft:
+    series: OptionSeries
+    european: OptionSeries
     forward: Forward
     carry: Carry | None
     sketch: Sketch
     dropped: dict[str, int]
 
     @property
-    def doubtful(self) -> bool:
-        return bool(self.forward.flag) or len(self.sketch.quotes) < _THIN
+    def is_unreliable(self) -> bool:
+        return bool(self.forward.flag) or len(self.sketch.quotes) < _MIN_RELIABLE_QUOTES
 
 
-def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[list[Slice], list[Rejected]]:
+def fit_slices(chain: list[OptionSeries], curve: Curve, spot: float | None) -> tuple[list[Slice], list[RejectedExpiry]]:
     """Every series, in the order given, as a slice or with the reason why it has none."""
     forwards, drafts, slices, reasons = {}, [], [], {}
     for series in chain:
@@ -116,15 +116,15 @@ def fit_slices(chain: list[Series], curve: Curve, spot: float | None) -> tuple[l
         except PricingError as error:
             reasons[series] = str(error)
     sketches = _sketch_together(drafts) if drafts else []
-    ends = [draft.sketch.quotes.k[[0, -1]] for draft in drafts if not draft.doubtful]
+    ends = [draft.sketch.quotes.k[[0, -1]] for draft in drafts if not draft.is_unreliable]
     reach = (float(np.min(ends, initial=0.0)), float(np.max(ends, initial=0.0)))
     for draft, sketch in zip(drafts, sketches, strict=True):
         try:
             slices.append(_slice(draft, sketch, curve, reach))
         except PricingError as error:
-            reasons[draft.listed] = str(error)
+            reasons[draft.series] = str(error)
     rejected = [
-        Rejected(series.expiry, series.root, int(series.two_sided.any(axis=0).sum()), reasons[series])
+        RejectedExpiry(series.expiry, series.root, int(series.two_sided.any(axis=0).sum()), reasons[series])
         for series in chain
         if series in reasons
     ]
@@ -144,27 +144,27 @@ def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | 
     return spot if agrees else prepaid
 
 
-def _draft(series: Series, forward: Forward, spot: float | None, dividends: list[Dividend]) -> _Draft:
+def _draft(series: OptionSeries, forward: Forward, spot: float | None, dividends: list[Dividend]) -> _SliceDraft:
     european, carry = series, None
     if series.american and spot is not None:
         european, forward, carry = as_european(series, forward, spot, drops_before(dividends, series))
     quotes, dropped = usable_quotes(european, forward.level, forward.discount)
-    sketch = draw(quotes, series.tick / (forward.level * forward.discount))
+    sketch = draw_sketch(quotes, series.tick / (forward.level * forward.discount))
     dropped["out of line with its neighbours"] = len(quotes) - len(sketch.quotes)
-    return _Draft(series, european, forward, carry, sketch, dropped)
+    return _SliceDraft(series, european, forward, carry, sketch, dropped)
 
 
-def _sketch_together(drafts: list[_Draft]) -> list[Sketch]:
-    sessions = np.array([draft.listed.sessions for draft in drafts])
+def _sketch_together(drafts: list[_SliceDraft]) -> list[Sketch]:
+    sessions = np.array([draft.series.sessions for draft in drafts])
     sketches = pool_flat([draft.sketch for draft in drafts], sessions)
-    return with_wings(sketches, sessions, np.array([0.01 if draft.doubtful else 1.0 for draft in drafts]))
+    return with_wings(sketches, sessions, np.array([0.01 if draft.is_unreliable else 1.0 for draft in drafts]))
 
 
-def _slice(draft: _Draft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
+def _slice(draft: _SliceDraft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
     """``reach`` is the lowest and highest log-strike that any sound expiry quotes."""
     series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
     smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
-    markets, otm = draft.listed.markets(forward), series.out_of_the_money(forward)
+    markets, otm = draft.series.has_market(forward), series.out_of_the_money(forward)
     price = forward * discount * smile.otm(np.log(series.strike[markets] / forward))
     inside = (price >= series.bid[otm][markets]) & (price <= series.ask[otm][markets])
     lowest, highest = sketch.quotes.k[[0, -1]]
@@ -194,14 +194,18 @@ def _slice(draft: _Draft, sketch: Sketch, curve: Curve, reach: tuple[float, floa
 
 def _flag(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float], fits: bool) -> str:
     quotes = sketch.quotes
-    if len(quotes) < _THIN:
+    if len(quotes) < _MIN_RELIABLE_QUOTES:
         return f"only {len(quotes)} usable quotes"
     if quotes.k[0] > 0 or quotes.k[-1] < 0:
         return f"no usable quote {'below' if quotes.k[0] > 0 else 'above'} the forward"
-    if share > _MOSTLY_EXTRAPOLATED:
+    if share > _MAX_EXTRAPOLATED_SHARE:
         return f"{share:.0%} of the variance lies beyond the quoted strikes"
     if not fits and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5:
         return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
-    if share > _MUCH_GUESSED and sketch.flat_error is None and (guessed := share_beyond(smile, *reach)) > _MUCH_GUESSED:
+    if (
+        share > _MAX_SHARE_BEYOND_CHAIN
+        and sketch.flat_error is None
+        and (guessed := share_beyond(smile, *reach)) > _MAX_SHARE_BEYOND_CHAIN
+    ):
         return f"{guessed:.0%} of the variance lies beyond the strikes of every expiry"
     return ""

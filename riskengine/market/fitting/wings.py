@@ -29,16 +29,16 @@ _SHARED, _NEARBY, _OWN = (0.5, 0.4), (0.15, 0.15), (0.005, 0.005)
 """The usual slope and bending of the chain's shape, of nearby expiries' departure, and of an expiry's own."""
 _REACH = 1.4
 """The distance in log time over which departures are alike."""
-_EVENTFUL = 50
+_EVENT_SESSIONS = 50
 """Under this many sessions an expiry's shape is more and more its own: a single event can make it."""
-_MOST_AT_ONCE = 100
+_MAX_GROUP_SIZE = 100
 _BIN = 0.25
 """Quotes within this much of the grid's coordinate make one mark."""
 _MISFIT = 0.03
 """The share of its volatility by which even an exact quote may lie off the surface."""
 _STEEPEST_VOL = 0.35
 """Of total volatility in log-strike. Index wings stay under it, and the skew at the money does not."""
-_UNPRICED = 1e-4
+_NEGLIGIBLE_PRICE = 1e-4
 """A put worth this share of its strike, or a call of the forward, is a few ticks, and the steepening that
 such quotes show is rounding. From there total variance is at most a straight line, as under power tails."""
 _FAR = (2.5, 3.0)
@@ -51,13 +51,13 @@ the log contract weighs them without limit: at a slope of 2 it would be worth in
 def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
     """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender, up to one."""
     # Kriging takes memory as the square of the expiries, so very many are dealt into groups that each span them all.
-    groups, extended = math.ceil(len(sketches) / _MOST_AT_ONCE), list(sketches)
+    groups, extended = math.ceil(len(sketches) / _MAX_GROUP_SIZE), list(sketches)
     for group in range(groups):
-        extended[group::groups] = _extended(sketches[group::groups], sessions[group::groups], trust[group::groups])
+        extended[group::groups] = _extend_group(sketches[group::groups], sessions[group::groups], trust[group::groups])
     return extended
 
 
-def _extended(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
+def _extend_group(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
     variance = np.array([sketch.variance for sketch in sketches])
     scale = np.array([[sketch.scale] for sketch in sketches])
     first, last = np.array([(sketch.first, sketch.last) for sketch in sketches]).T
@@ -66,20 +66,20 @@ def _extended(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> li
     for side, edge in ((1, last), (-1, len(GRID) - 1 - first)):
         outwards = variance[:, ::side]
         k = side * scale * np.sinh(GRID[::side])
-        vol = _krige([_marks(sketch, side) for sketch in sketches], covariance, scale, _depth(k, scale))
+        vol = _krige([_observations(sketch, side) for sketch in sketches], covariance, scale, _depth(k, scale))
         beyond = np.arange(len(GRID)) > edge[:, None]
-        np.copyto(outwards, _joined(outwards[rows, edge, None], vol, k, scale, beyond), where=beyond)
+        np.copyto(outwards, _join_wing(outwards[rows, edge, None], vol, k, scale, beyond), where=beyond)
     return [replace(sketch, variance=row) for sketch, row in zip(sketches, variance, strict=True)]
 
 
-def _joined(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: Bools) -> Floats:
+def _join_wing(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: Bools) -> Floats:
     """Total variance that starts from ``at_edge`` and follows the changes in ``vol``, within the bounds."""
     step = np.diff(k, prepend=0.0)
     rise = np.minimum(np.diff(vol, prepend=0.0), _STEEPEST_VOL * step)
     # A falling wing levels off.
     vol = np.maximum(np.sqrt(at_edge) + (beyond * rise).cumsum(axis=1), 0.5 * np.sqrt(at_edge))
     slope = np.diff(vol**2, prepend=0.0) / step
-    unpriced = beyond & (black(k, vol, True) < _UNPRICED)
+    unpriced = beyond & (black(k, vol, True) < _NEGLIGIBLE_PRICE)
     straight = np.minimum.accumulate(np.where(unpriced, np.maximum(slope, 0.0), np.inf), axis=1)
     steepest = np.minimum(np.interp(k, _FAR, [_STEEPEST, _FAR_SLOPE]) + scale**2, _STEEPEST)
     return np.asarray(at_edge + (beyond * step * np.minimum(slope, np.minimum(straight, steepest))).cumsum(axis=1))
@@ -92,15 +92,15 @@ def _depth(k: Floats, scale: Floats | float) -> Floats:
     return np.asarray(x * np.hypot(x, 1.0) ** (_POWER - 1))
 
 
-def _marks(sketch: Sketch, side: int) -> Floats:
+def _observations(sketch: Sketch, side: int) -> Floats:
     """Rows of depth, total volatility and squared error, from a standard deviation out to the last quote."""
     quotes = sketch.quotes
     u = np.arcsinh(side * quotes.k / sketch.scale)
     outer = u >= min(1.0, u.max() - 3 * _BIN)
     k, vol, spread = quotes.k[outer], quotes.total_vol[outer], quotes.half_spread[outer]
     # The mid of a market as wide as its price is mostly the smallest bid and the usual offer.
-    doubt = 0.5 * spread / black_vega(k, vol) * (1 + 3 * spread / quotes.mid[outer])
-    weight = 1 / (doubt**2 + (_MISFIT * vol) ** 2)
+    uncertainty = 0.5 * spread / black_vega(k, vol) * (1 + 3 * spread / quotes.mid[outer])
+    weight = 1 / (uncertainty**2 + (_MISFIT * vol) ** 2)
     bins = np.unique(np.rint((u.max() - u[outer]) / _BIN), return_inverse=True)[1]
     sums = [np.bincount(bins, weight * each) for each in (_depth(side * k, sketch.scale), vol)]
     # Neighbouring quotes err together, so n of them count as √n.
@@ -113,14 +113,14 @@ def _covariance(scale: Floats, sessions: Floats, trust: Floats) -> Floats:
     apart = np.abs(np.log(sessions[:, None] / sessions)) / _REACH
     shared = np.outer(size, size) ** 1.25
     nearby = (1 + apart) * np.exp(-apart)
-    own = np.diag((size * (1 + _EVENTFUL / sessions) / trust) ** 2)
+    own = np.diag((size * (1 + _EVENT_SESSIONS / sessions) / trust) ** 2)
     return np.asarray(np.tensordot(np.array([_SHARED, _NEARBY, _OWN]).T ** 2, [shared, nearby, own], 1))
 
 
-def _krige(marks: list[Floats], covariance: Floats, scale: Floats, wanted: Floats) -> Floats:
+def _krige(observations: list[Floats], covariance: Floats, scale: Floats, wanted: Floats) -> Floats:
     """Total volatility at the ``wanted`` depths, a row for each expiry, up to a constant in each row."""
-    row = np.repeat(np.arange(len(marks)), [each.shape[1] for each in marks])
-    depth, vol, error = np.hstack(marks)
+    row = np.repeat(np.arange(len(observations)), [each.shape[1] for each in observations])
+    depth, vol, error = np.hstack(observations)
     slopes, bends = covariance[:, :, row]
     hinges = _hinges(depth)
     level = (row[:, None] == row) * (10 * scale[row]) ** 2

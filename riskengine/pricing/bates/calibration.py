@@ -19,11 +19,11 @@ from riskengine.errors import PricingError
 from riskengine.market.black import black_vega, implied_total_vol, normal_density
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.surface import Slice, Surface
-from riskengine.pricing.bates.europeans import Europeans
+from riskengine.pricing.bates.europeans import EuropeanOptions
 from riskengine.pricing.bates.model import Bates
-from riskengine.pricing.calibration import spread_out
-from riskengine.pricing.heston_fit import STEEPEST, WORST_FIT
-from riskengine.pricing.vvix import vvix_misses
+from riskengine.pricing.calibration import choose_expiries
+from riskengine.pricing.heston_fit import MAX_CORRELATION, MAX_FIT_ERROR
+from riskengine.pricing.vvix import vvix_residuals
 
 # The farthest put is 4 standard deviations of the variance strike out, or a third of the forward if that is nearer.
 # Beyond it index puts price a disaster that no one size of jump fits, and the volatility of variance takes the blame.
@@ -33,7 +33,7 @@ _PUTS = np.array([1.0, 0.75, 0.52, 0.32, 0.15])
 _CALLS = np.array([0.0, 0.5, 1.0, 1.5])
 """In standard deviations."""
 _MATURITIES, _EXPIRY_RATIO = (8, 380), 1.5
-_LEAST_VEGA = float(normal_density(2.5))
+_MIN_VEGA = float(normal_density(2.5))
 """Farther out a tick is a large error in volatility, so errors count as errors in price."""
 _LEVEL_WEIGHT = 0.3
 """For the error that all strikes of an expiry share. Marks take their level from the strip, not from the model."""
@@ -47,8 +47,8 @@ _EVIDENCE = 20.0
 _PRIOR = np.array([0.0, 0.9, -0.2, 3.0, -0.5, 0.4, 0.75, -0.7])
 _PRIOR_DEVIATION = np.array([3.0, 0.8, 0.7, 3.0, 0.5, 0.5, 0.5, 0.5])
 _DAILY_DEVIATION = np.array([np.inf, 0.3, 0.3, 1.0, 0.1, 0.15, 0.15, 0.15])
-_LOWER = np.array([-7.0, -3.0, -5.0, 0.0, -STEEPEST, 0.0, 0.05, -1.3])
-_UPPER = np.array([5.0, 4.0, 4.0, 40.0, STEEPEST, 12.0, 5.0, 1.3])
+_LOWER = np.array([-7.0, -3.0, -5.0, 0.0, -MAX_CORRELATION, 0.0, 0.05, -1.3])
+_UPPER = np.array([5.0, 4.0, 4.0, 40.0, MAX_CORRELATION, 12.0, 5.0, 1.3])
 _BUMP = 1e-6
 
 
@@ -69,17 +69,17 @@ def calibrate(surface: Surface, yesterday: Bates | None = None, vvix: ArrayLike 
     ``vvix`` is a VIX chain's at a month, or at one and three, as decimals. It draws the model's toward it. A fit that
     misses by over 15% of the volatility is refused.
     """
-    problem = _Problem(surface, yesterday, vvix)
+    problem = _BatesObjective(surface, yesterday, vvix)
     starts = [problem.first_guess] if problem.yesterday is None else [problem.yesterday, problem.first_guess]
     for start in starts:
         point = problem.solve(start)
         rmse = problem.relative_error(point)
-        if rmse <= WORST_FIT:
+        if rmse <= MAX_FIT_ERROR:
             model = Bates(*problem.parameters(point).tolist())
             return BatesFit(model, 100 * rmse * problem.usual_vol, len(problem.prices))
     raise PricingError(
         f"Bates's model does not fit the surface: it misses by {100 * rmse * problem.usual_vol:.1f} vol points, "
-        f"over {WORST_FIT:.0%} of the volatility"
+        f"over {MAX_FIT_ERROR:.0%} of the volatility"
     )
 
 
@@ -91,18 +91,18 @@ def _strikes(node: Slice) -> Floats:
     return np.asarray(np.clip(np.append(farthest * _PUTS, deviation * _CALLS), lowest, highest))
 
 
-class _Problem:
+class _BatesObjective:
     """The options to fit, the pulls on the parameters, and the residuals of both."""
 
     def __init__(self, surface: Surface, yesterday: Bates | None, vvix: ArrayLike | None) -> None:
-        nodes = spread_out(surface.nodes, "Bates's model", _MATURITIES, _EXPIRY_RATIO)
+        nodes = choose_expiries(surface.nodes, "Bates's model", _MATURITIES, _EXPIRY_RATIO)
         years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
         variances = np.array([node.smile.total_variance for node in nodes])
         k = np.array([_strikes(node) for node in nodes])
         self.prices = np.array([node.smile.otm(row) for node, row in zip(nodes, k, strict=True)])
-        self.options, self.vvix = Europeans(years, k, variances), vvix
+        self.options, self.vvix = EuropeanOptions(years, k, variances), vvix
         vega = np.nan_to_num(black_vega(k, implied_total_vol(k, self.prices)))
-        least = _LEAST_VEGA * np.exp(np.minimum(k, 0.0))
+        least = _MIN_VEGA * np.exp(np.minimum(k, 0.0))
         # These turn errors in price into shares of the volatility, whose squares add up to their mean.
         self.weights = 1 / (np.maximum(vega, least) * np.sqrt(variances[:, None] * k.size))
         self.level = float(np.sqrt(variances[-1] / years[-1]))
@@ -170,7 +170,7 @@ class _Problem:
         if self.vvix is not None:
             v0, kappa, theta, sigma, _, intensity, mean, deviation = around.T
             jumps = 2 * intensity * (np.expm1(mean + 0.5 * deviation**2) - mean)
-            misses = vvix_misses(self.vvix, v0, kappa, theta, sigma, jumps)
+            misses = vvix_residuals(self.vvix, v0, kappa, theta, sigma, jumps)
             errors = np.vstack([errors, np.column_stack([misses[-1], (misses[:-1] - misses[-1]).T / _BUMP])])
         misfit = np.sqrt(errors[:, 0] @ errors[:, 0] + _FLOOR**2)
         distance, slopes = self._distances(point)

@@ -18,7 +18,7 @@ _LARGEST_EXPONENT = 300.0
 _BUMP = 1e-6
 
 
-class Europeans:
+class EuropeanOptions:
     """Out-of-the-money options, a row of strikes for each expiry.
 
     Each expiry has one path that leans left and one that leans right. An option takes the one along which its

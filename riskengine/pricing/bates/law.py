@@ -101,13 +101,13 @@ class RealizedLaw:
 
     def convexity(self, start: Floats, returns: Floats, accrued: Floats) -> Floats:
         """1 − E √(a + V) / √(a + E V): trades by each a of ``accrued``, which is in multiples of E V."""
-        transform, rows = self._interpolated(self._transforms, self._transform_gap, start, returns)
+        transform, rows = self._interpolate(self._transforms, self._transform_gap, start, returns)
         weights = np.exp(-np.outer(_RATES, accrued)) * _RATE_WEIGHTS[:, None] / np.sqrt(1 + accrued)
         return np.asarray(np.maximum(transform @ weights, 0.0)[rows])
 
     def options(self, start: Floats, returns: Floats) -> OptionTable:
         """The table that prices options on those periods."""
-        return OptionTable(*self._interpolated(self._calls, self._call_prices, start, returns))
+        return OptionTable(*self._interpolate(self._calls, self._call_prices, start, returns))
 
     def _transform_gap(self, start: Floats, returns: Floats) -> Floats:
         gap = laplace_transform(self.model, _RATES, start, returns) - np.exp(-_RATES)
@@ -121,8 +121,8 @@ class RealizedLaw:
         gap = (transform - 1 / (1 + rates)) / rates**2
         return np.asarray((gap @ inversion).real + np.exp(-_STRIKES))
 
-    def _interpolated(
-        self, known: dict[int, Floats], work_out: Callable[[Floats, Floats], Floats], start: Floats, returns: Floats
+    def _interpolate(
+        self, computed: dict[int, Floats], compute: Callable[[Floats, Floats], Floats], start: Floats, returns: Floats
     ) -> tuple[Floats, Ints]:
         """A row for each distinct period, cubic between the grid's, and the row of each trade."""
         starts, which_start = np.unique(start, return_inverse=True)
@@ -136,21 +136,21 @@ class RealizedLaw:
         weights = np.array(by_start)[:, None] * np.array(by_length)
         used = weights != 0
         needed, column = np.unique(nodes[used], return_inverse=True)
-        new = np.array([node for node in needed.tolist() if node not in known])
+        new = np.array([node for node in needed.tolist() if node not in computed])
         if len(new):
-            values = work_out(_START_SCALE * np.expm1(new // width * _START_STEP), np.exp(new % width * _LENGTH_STEP))
+            values = compute(_START_SCALE * np.expm1(new // width * _START_STEP), np.exp(new % width * _LENGTH_STEP))
             if not np.isfinite(values).all():
                 raise PricingError(f"the Laplace transform cannot be inverted under {self.model}")
-            known.update(zip(new.tolist(), values, strict=True))
+            computed.update(zip(new.tolist(), values, strict=True))
         blend = np.zeros((len(periods), len(needed)))
         blend[np.nonzero(used)[2], column] = weights[used]
-        return blend @ np.array([known[node] for node in needed.tolist()]), rows
+        return blend @ np.array([computed[node] for node in needed.tolist()]), rows
 
 
-def _cubic(place: Floats, points: int) -> tuple[Ints, list[Floats]]:
+def _cubic(index: Floats, points: int) -> tuple[Ints, list[Floats]]:
     """The first of the four points of an even grid around each place, and Lagrange's weights for the four."""
-    first = np.clip(place.astype(np.int64) - 1, 0, points - 4)
-    a = place - first
+    first = np.clip(index.astype(np.int64) - 1, 0, points - 4)
+    a = index - first
     b, c, d = a - 1, a - 2, a - 3
     return first, [b * c * d / -6, a * c * d / 2, a * b * d / -2, a * b * c / 6]
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats
 from riskengine.errors import PricingError
-from riskengine.pricing.bates.europeans import Europeans
-from riskengine.pricing.heston import Heston, not_negative, period
+from riskengine.pricing.bates.europeans import EuropeanOptions
+from riskengine.pricing.heston import Heston, period, require_non_negative
 from riskengine.pricing.jumps import jump_correction
 
 
@@ -36,8 +36,8 @@ class Bates:
 
     def __post_init__(self) -> None:
         Heston(self.v0, self.kappa, self.theta, self.sigma, self.rho)
-        not_negative("intensity", self.intensity)
-        not_negative("jump_deviation", self.jump_deviation)
+        require_non_negative("intensity", self.intensity)
+        require_non_negative("jump_deviation", self.jump_deviation)
         if not math.isfinite(self.jump_mean):
             raise PricingError(f"jump_mean must be finite, not {self.jump_mean}")
 
@@ -71,11 +71,11 @@ class Bates:
         if not np.isfinite(k).all():
             raise PricingError("k, the log of strike over forward, must be finite")
         intrinsic = np.maximum(np.where(call, -1.0, 1.0) * np.expm1(k), 0.0)
-        if not_negative("years", years) == 0:
+        if require_non_negative("years", years) == 0:
             return np.asarray(intrinsic)
         # The paths of integration suit jumps whose size varies. Finer steps make up for those that hardly do.
         sharpness = abs(self.jump_mean) / max(self.jump_deviation, 1e-3) if self.intensity else 0.0
         maturity = np.array([years])
-        options = Europeans(maturity, k.reshape(1, -1), self.strip_variance(maturity), min(2 + sharpness, 40.0))
+        options = EuropeanOptions(maturity, k.reshape(1, -1), self.strip_variance(maturity), min(2 + sharpness, 40.0))
         otm = options.prices_and_slopes(np.array(astuple(self)))[0]
         return np.asarray(np.maximum(otm.reshape(k.shape), 0.0) + intrinsic)

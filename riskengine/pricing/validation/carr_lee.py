@@ -44,7 +44,7 @@ def carr_lee_checks() -> Iterator[Check]:
     """Table B.1, the options of B.3, and the comparisons under Heston of sections 2.3 and 3.1.1."""
     yield from _table_b1()
     yield from _options_b3()
-    yield from _under_heston()
+    yield from _heston_comparisons()
 
 
 def _quotes(strip: Strip) -> tuple[Floats, Floats]:
@@ -102,7 +102,7 @@ def _options_b3() -> Iterator[Check]:
             yield _check(f"B.3 {kind} call, {name}", notional * ours, paper=printed, checked=recomputed)
 
 
-def _under_heston() -> Iterator[Check]:
+def _heston_comparisons() -> Iterator[Check]:
     for years, checked, synthetic_gap, atm_gap in (
         (0.25, "19.3701", ("-1", "1.2"), ("-13", "-12.5")),
         (0.5, "19.0162", ("-6", "-5.9"), ("-30", "-30.1")),

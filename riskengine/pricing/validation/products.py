@@ -17,8 +17,8 @@ from riskengine.pricing.validation.basis import BCC, Check, check, heston_smile
 from riskengine.pricing.weighted.corridor import CorridorTable, next_return
 from riskengine.pricing.weighted.gamma import weighted_variance
 from riskengine.pricing.weighted.knock_out import PATHS, KnockOutTable
-from riskengine.pricing.weighted.laws import DailyLaws, shapes_of
-from riskengine.pricing.weighted.paths import heston_days, local_vol_days
+from riskengine.pricing.weighted.laws import DailyLaws, strip_shapes
+from riskengine.pricing.weighted.paths import heston_steps, local_vol_steps
 
 _row = partial(check, "Daily simulation")
 _DAYS, _NODES = np.arange(253.0), np.array([2.0, 5, 10, 21, 42, 63, 95, 126, 189, 252])
@@ -38,7 +38,7 @@ def product_checks() -> Iterator[Check]:
         "Heston": [heston_smile(BCC, days / 252) for days in _NODES],
     }
     flat, heston = (
-        DailyLaws.between(shapes_of(each), _NODES, 0.04 * _DAYS / 252, 0.03 * _DAYS / 252, 0.2 / 252**0.5)
+        DailyLaws.from_shapes(strip_shapes(each), _NODES, 0.04 * _DAYS / 252, 0.03 * _DAYS / 252, 0.2 / 252**0.5)
         for each in smiles.values()
     )
     # The reference formula has a smile for every day. Ours are blended from ten, and read from a grid of barriers.
@@ -49,11 +49,11 @@ def product_checks() -> Iterator[Check]:
             yield from _swap(f"{name}, {test}, {kind}", table, lower, upper, test, reference, tolerance)
     # Ours have a standard error of up to 0.03, and so has the reference for local volatility.
     for kind, laws, days, reference, tolerance in (
-        ("flat", flat, heston_days(replace(BCC, sigma=0.0, rho=0.0), flat, PATHS), ("20.000", "0.581"), 0.01),
-        ("Heston", heston, heston_days(BCC, heston, PATHS), ("21.406", "0.620"), 0.06),
-        ("local vol", heston, local_vol_days(heston, PATHS), ("22.66", "0.590"), 0.09),
+        ("flat", flat, heston_steps(replace(BCC, sigma=0.0, rho=0.0), flat, PATHS), ("20.000", "0.581"), 0.01),
+        ("Heston", heston, heston_steps(BCC, heston, PATHS), ("21.406", "0.620"), 0.06),
+        ("local vol", heston, local_vol_steps(heston, PATHS), ("22.66", "0.590"), 0.09),
     ):
-        paths = KnockOutTable.simulated(laws, days)
+        paths = KnockOutTable.from_paths(laws, days)
         yield from _swap(f"Knock-out at 110, {kind}", paths, 0, 110, "previous", reference, tolerance)
     for (kind, each), strike in zip(smiles.items(), ("20.154", "19.301"), strict=True):
         weighted = np.interp(_DAYS, [0, *_NODES], [0, *map(weighted_variance, each)])

@@ -5,26 +5,26 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from riskengine.arrays import Floats, ratio
-from riskengine.pricing.weighted.paths import Days
+from riskengine.pricing.weighted.paths import DailySteps
 
 PATHS = 8_192
 _EDGES = np.unique(np.round(PATHS * (1 - np.linspace(0, 1, 41)[1:] ** 2.5)).astype(np.int64) % PATHS)
 _EDGES = np.union1d(0, _EDGES)
-CHANCES = np.diff(np.append(_EDGES, PATHS)) / PATHS
+BAND_PROBABILITIES = np.diff(np.append(_EDGES, PATHS)) / PATHS
 """Of each band of outcomes, from the lowest to the highest. The bands narrow toward the tail, where a cap bites."""
 
-Key = tuple[str, int, int, float, float, float]
+BandKey = tuple[str, int, int, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
+class CapPaths:
     """Daily paths, with a row for each close from today's."""
 
     levels: Floats
-    known: dict[Key, Floats] = field(default_factory=dict)
+    known: dict[BandKey, Floats] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, days: Days) -> "Outcomes":
+    def of(cls, days: DailySteps) -> "CapPaths":
         """From ``PATHS`` paths."""
         return cls(np.array([np.zeros(PATHS), *(level for level, _ in days)], dtype=np.float32))
 
@@ -51,5 +51,5 @@ class Outcomes:
             weights = (inside[:-1] | (weight == "current")) & (inside[1:] | (weight == "previous"))
         sums = np.array([(weights * np.diff(levels, axis=0) ** 2).sum(axis=0), weights.sum(axis=0)], dtype=float)
         ordered = sums[:, np.argsort(sums[0] - per_day * sums[1], kind="stable")]
-        means = np.add.reduceat(ordered, _EDGES, axis=1) / (PATHS * CHANCES)
+        means = np.add.reduceat(ordered, _EDGES, axis=1) / (PATHS * BAND_PROBABILITIES)
         return ratio(means, sums.mean(axis=1, keepdims=True), 1.0)

@@ -14,14 +14,14 @@ from riskengine.arrays import Floats, Ints
 from riskengine.market.black import normal_density
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.pricing.heston import Heston
-from riskengine.pricing.weighted.grid import BarrierGrid, read
-from riskengine.pricing.weighted.laws import DailyLaws, at_deviations
+from riskengine.pricing.weighted.grid import BarrierGrid, interpolate_table
+from riskengine.pricing.weighted.laws import DailyLaws, interpolate_at_deviations
 
 # Gauss's three-point rules on z > 0, for the normal density and for z² times it. Each has half of the mass.
 _SIZES = ((0.26948, 0.25165), (1.19961, 0.22367), (2.54527, 0.02468))
 _SIZES_BY_VARIANCE = ((0.77889, 0.16276), (1.82053, 0.29393), (3.14024, 0.04331))
 _FAR = 8.0
-_MOST_RANDOMNESS = 2.0
+_MAX_RANDOMNESS = 2.0
 NARROW = 4.0
 """In daily deviations: the width of a corridor that one return can jump."""
 
@@ -55,17 +55,17 @@ class CorridorTable:
             return np.zeros_like(local)
         years = np.arange(len(local))[:, None] / SESSIONS_IN_YEAR
         own = model.sigma**2 * (1 - model.rho**2) * -np.expm1(-2 * model.kappa * years) / (2 * model.kappa)
-        return np.asarray(np.minimum(own / local, _MOST_RANDOMNESS))
+        return np.asarray(np.minimum(own / local, _MAX_RANDOMNESS))
 
     def variance(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
         """The expected squares of those that count, among the second to the last of so many returns."""
-        return self._in_range(self._variance, returns, lower, upper, test, by_variance=True)
+        return self._sum_in_range(self._variance, returns, lower, upper, test, by_variance=True)
 
     def days(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
         """The expected number of them that count."""
-        return self._in_range(self._days, returns, lower, upper, test, by_variance=False)
+        return self._sum_in_range(self._days, returns, lower, upper, test, by_variance=False)
 
-    def _in_range(
+    def _sum_in_range(
         self,
         sums: dict[str, tuple[Floats, Floats]],
         returns: Ints,
@@ -78,7 +78,9 @@ class CorridorTable:
         (low, low_share), (high, high_share) = self.grid.locate(lower), self.grid.locate(upper)
 
         def between(test: str) -> Floats:
-            return read(sums[test][1], row + high, high_share) - read(sums[test][0], row + low, low_share)
+            return interpolate_table(sums[test][1], row + high, high_share) - interpolate_table(
+                sums[test][0], row + low, low_share
+            )
 
         inside = between(test)
         width = (upper - lower) / self.laws.daily_deviation
@@ -94,11 +96,12 @@ class CorridorTable:
     ) -> dict[str, tuple[Floats, Floats]]:
         """For each test, the flat tables of what lies below a lower barrier and below an upper one."""
         laws = self.laws
-        place = (self.grid.nodes - laws.log_forward[:-1, None]) / laws.deviation
-        step = at_deviations(laws.local_deviation * widening, place) / laws.deviation
-        still = at_deviations(below, place)
+        index = (self.grid.nodes - laws.log_forward[:-1, None]) / laws.deviation
+        step = interpolate_at_deviations(laws.local_deviation * widening, index) / laws.deviation
+        still = interpolate_at_deviations(below, index)
         raised, lowered = (
-            still / 2 + sum(weight * at_deviations(below, place + way * size * step) for size, weight in sizes)
+            still / 2
+            + sum(weight * interpolate_at_deviations(below, index + way * size * step) for size, weight in sizes)
             for way in (1, -1)
         )
 

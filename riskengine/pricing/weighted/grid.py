@@ -22,15 +22,15 @@ class BarrierGrid:
         """The distances."""
         return np.asarray(self.scale * np.sinh(self.step * np.arange(self.first, self.last + 1)))
 
-    def place(self, distance: Floats) -> Floats:
+    def fractional_index(self, distance: Floats) -> Floats:
         """The fractional number of the node at each distance."""
         return np.asarray(np.arcsinh(distance / self.scale) / self.step - self.first)
 
     def locate(self, distance: Floats) -> tuple[Ints, Floats]:
         """The second of the four nodes around each distance, and the share of the way to the third."""
-        place = np.clip(self.place(distance), 1, self.last - self.first - 1 - 1e-9)
-        node = place.astype(np.int64)
-        return node, place - node
+        index = np.clip(self.fractional_index(distance), 1, self.last - self.first - 1 - 1e-9)
+        node = index.astype(np.int64)
+        return node, index - node
 
 
 def cubic(before: Floats, low: Floats, high: Floats, after: Floats, share: Floats) -> Floats:
@@ -40,6 +40,6 @@ def cubic(before: Floats, low: Floats, high: Floats, after: Floats, share: Float
     return np.asarray(low + 0.5 * share * (high - before + share * (second + share * third)))
 
 
-def read(values: Floats, at: Ints, share: Floats) -> Floats:
+def interpolate_table(values: Floats, at: Ints, share: Floats) -> Floats:
     """A flat table, between the places ``at`` and the next."""
     return cubic(values[at - 1], values[at], values[at + 1], values[at + 2], share)

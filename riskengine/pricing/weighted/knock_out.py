@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import Floats, Ints
-from riskengine.pricing.weighted.grid import BarrierGrid, cubic, read
+from riskengine.pricing.weighted.grid import BarrierGrid, cubic, interpolate_table
 from riskengine.pricing.weighted.laws import DailyLaws
-from riskengine.pricing.weighted.paths import Days
+from riskengine.pricing.weighted.paths import DailySteps
 
 PATHS = 30_000
 """Enough for a standard error under 0.03 vol points on a year."""
@@ -26,7 +26,7 @@ class KnockOutTable:
     """The variance and the days, each as a flat table."""
 
     @classmethod
-    def simulated(cls, laws: DailyLaws, days: Days, start: int = 0) -> "KnockOutTable":
+    def from_paths(cls, laws: DailyLaws, days: DailySteps, start: int = 0) -> "KnockOutTable":
         """For swaps whose first level is the close ``start`` days ahead."""
         grid = BarrierGrid(2 * laws.daily_deviation, 0.2, -13, 33)
         size = len(grid.nodes) + 1
@@ -39,9 +39,9 @@ class KnockOutTable:
                 daily[1, day] = np.bincount(cell, None, size**2).reshape(size, size) / len(level)
             if day >= start:
                 # Each path's first barrier on each side that it has not reached.
-                place = grid.place(level) + grid.first
-                down = np.maximum(down, (1 - grid.first - place).astype(np.int64))
-                up = np.maximum(up, (1 - grid.first + place).astype(np.int64))
+                index = grid.fractional_index(level) + grid.first
+                down = np.maximum(down, (1 - grid.first - index).astype(np.int64))
+                up = np.maximum(up, (1 - grid.first + index).astype(np.int64))
                 cell = np.minimum(down, size - 3) * size + np.minimum(up, size - 3)
         sums = daily.cumsum(axis=1).cumsum(axis=2).cumsum(axis=3)[:, :, :-1, :-1]
         return cls(laws, grid, sums.reshape(2, -1))
@@ -58,6 +58,6 @@ class KnockOutTable:
         size = len(self.grid.nodes)
         (down, down_share), (up, up_share) = self.grid.locate(-lower), self.grid.locate(upper)
         before, low, high, after = (
-            read(sums, (returns * size + down + offset) * size + up, up_share) for offset in (-1, 0, 1, 2)
+            interpolate_table(sums, (returns * size + down + offset) * size + up, up_share) for offset in (-1, 0, 1, 2)
         )
         return np.maximum(cubic(before, low, high, after, down_share), 0.0)

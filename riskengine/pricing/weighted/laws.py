@@ -13,11 +13,11 @@ from riskengine.market.smile import Smile
 _STEP, _SCALE, _HALF = 0.025, 0.7, 180
 DEVIATIONS = _SCALE * np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
 """Strikes as ln(strike / forward) over the root of the total variance."""
-_LEAST_VARIANCE = 1e-12
+_MIN_VARIANCE = 1e-12
 _WIDEST_LOCAL_FACTOR = 3.0
 
 
-def shapes_of(smiles: Sequence[Smile]) -> Floats:
+def strip_shapes(smiles: Sequence[Smile]) -> Floats:
     """For each smile at ``DEVIATIONS``: the share of its strip below, that share's slope, and the probability below."""
     shapes = []
     for smile in smiles:
@@ -38,28 +38,28 @@ class DailyLaws:
     log_forward: Floats
     """ln(forward / today's spot)."""
     shapes: Floats
-    """As ``shapes_of`` gives them."""
+    """As ``strip_shapes`` gives them."""
     daily_deviation: float
     """Of an ordinary day. It only spaces the grids of barriers."""
 
     @classmethod
-    def between(
+    def from_shapes(
         cls, shapes: Floats, sessions: Floats, variance: Floats, log_forward: Floats, daily_deviation: float
     ) -> "DailyLaws":
         """From the shapes at some maturities, blended as ``Surface.smile`` blends them."""
-        place = np.interp(np.log(np.arange(len(variance)) + 21), np.log(sessions + 21), np.arange(len(sessions)))
-        weights = np.maximum(1 - np.abs(place[:, None] - np.arange(len(sessions))), 0.0)
+        index = np.interp(np.log(np.arange(len(variance)) + 21), np.log(sessions + 21), np.arange(len(sessions)))
+        weights = np.maximum(1 - np.abs(index[:, None] - np.arange(len(sessions))), 0.0)
         return cls(variance, log_forward, np.tensordot(weights, shapes, 1), daily_deviation)
 
     @cached_property
     def steps(self) -> Floats:
         """The variance of the return that follows each close but the last."""
-        return np.maximum(np.diff(self.variance), _LEAST_VARIANCE)
+        return np.maximum(np.diff(self.variance), _MIN_VARIANCE)
 
     @cached_property
     def deviation(self) -> Floats:
         """The root of the variance to each close but the last, as a column."""
-        return np.asarray(np.sqrt(np.maximum(self.variance[:-1], _LEAST_VARIANCE))[:, None])
+        return np.asarray(np.sqrt(np.maximum(self.variance[:-1], _MIN_VARIANCE))[:, None])
 
     @cached_property
     def variance_below(self) -> Floats:
@@ -85,10 +85,10 @@ class DailyLaws:
         return np.asarray(np.sqrt(self.steps[:, None] * np.clip(multiple, 1 / limit, limit)))
 
 
-def at_deviations(rows: Floats, deviations: Floats) -> Floats:
+def interpolate_at_deviations(rows: Floats, deviations: Floats) -> Floats:
     """Each row of values at ``DEVIATIONS``, read at its own row of places. It is level outside them."""
-    place = np.clip(np.arcsinh(deviations / _SCALE) / _STEP + _HALF, 0, 2 * _HALF - 1e-9)
-    below = place.astype(np.int64)
+    index = np.clip(np.arcsinh(deviations / _SCALE) / _STEP + _HALF, 0, 2 * _HALF - 1e-9)
+    below = index.astype(np.int64)
     at, flat = below + len(DEVIATIONS) * np.arange(len(rows))[:, None], rows.ravel()
     low = flat[at]
-    return np.asarray(low + (place - below) * (flat[at + 1] - low))
+    return np.asarray(low + (index - below) * (flat[at + 1] - low))

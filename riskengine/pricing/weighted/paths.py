@@ -7,34 +7,36 @@ import numpy as np
 from riskengine.arrays import Floats
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.monte_carlo import daily_moves
-from riskengine.pricing.weighted.laws import DailyLaws, at_deviations
+from riskengine.pricing.weighted.laws import DailyLaws, interpolate_at_deviations
 
-Days = Iterator[tuple[Floats, Floats]]
+DailySteps = Iterator[tuple[Floats, Floats]]
 """For each day, every path's ln(close / today's spot), and the expected square of the return that led to it."""
 
 _SEED = 1
 
 
-def heston_days(model: Heston, laws: DailyLaws, paths: int) -> Days:
+def heston_steps(model: Heston, laws: DailyLaws, paths: int) -> DailySteps:
     """Under Heston's model."""
     level = np.zeros(paths)
     for day, (move, integral, _) in enumerate(daily_moves(model, len(laws.steps), paths, _SEED)):
         factor = laws.steps[day] / max(float(integral.mean()), 1e-300)
-        level = _moved(level, np.sqrt(factor) * (move + integral / 2), factor * integral)
+        level = _advance(level, np.sqrt(factor) * (move + integral / 2), factor * integral)
         yield level + laws.log_forward[day + 1], factor * integral
 
 
-def local_vol_days(laws: DailyLaws, paths: int) -> Days:
+def local_vol_steps(laws: DailyLaws, paths: int) -> DailySteps:
     """Under Dupire's model, which has the same smiles and no volatility of its own."""
     level, random = np.zeros(paths), np.random.default_rng(_SEED)
     for day, step in enumerate(laws.steps):
-        variance = at_deviations(laws.local_deviation[day : day + 1], level[None] / laws.deviation[day])[0] ** 2
+        variance = (
+            interpolate_at_deviations(laws.local_deviation[day : day + 1], level[None] / laws.deviation[day])[0] ** 2
+        )
         variance *= step / variance.mean()
         normal = random.standard_normal(paths // 2)
-        level = _moved(level, np.sqrt(variance) * np.append(normal, -normal), variance)
+        level = _advance(level, np.sqrt(variance) * np.append(normal, -normal), variance)
         yield level + laws.log_forward[day + 1], variance
 
 
-def _moved(level: Floats, surprise: Floats, variance: Floats) -> Floats:
+def _advance(level: Floats, surprise: Floats, variance: Floats) -> Floats:
     """Taking out the sample's own mean keeps the paths on the forward."""
     return np.asarray(level + surprise - surprise.mean() - variance / 2)

@@ -8,16 +8,16 @@ from riskengine.arrays import Floats
 from riskengine.market.calendar import as_days
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.valuation.exposures import VARIANCE, VOLATILITY, Exposures, HedgeRules
+from riskengine.valuation.market import Market
 from riskengine.valuation.realized import period
 from riskengine.valuation.realized.ratios import hedge_ratio
 from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.realized.values import RealizedValues
-from riskengine.valuation.snapshot import Snapshot
 
 
 def realized_exposures(
-    pricer: RealizedValues, state: RealizedState, market: Snapshot, rules: HedgeRules
+    pricer: RealizedValues, state: RealizedState, market: Market, rules: HedgeRules
 ) -> list[Exposures]:
     """Variance to each end, variance the other way to a later start, and the volatility that is left."""
     trades, policy, today = pricer.trades, rules.policy, as_days(market.day)
@@ -57,7 +57,7 @@ def _ratios(pricer: RealizedValues, state: RealizedState, swaps: SwapPair) -> tu
     ones, zeros = np.ones(len(strike)), np.zeros(len(strike))
 
     def option(level: Floats, call: bool = True) -> Floats:
-        value = swaps.hedged_option(level, pricer.on_variance, call)
+        value = swaps.option_with_ratios(level, pricer.on_variance, call)
         return np.array([value.d_variance[0], value.d_volatility[0]])
 
     if pricer.product == VARIANCE_SWAP:

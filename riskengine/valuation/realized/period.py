@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskengine.arrays import Dates, Floats, Texts, blank
+from riskengine.arrays import Dates, Floats, Texts, empty_texts
 from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.market.realized import Accrual
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.valuation.market import Market
 
 _QUARTER = 63.0
 _SMALLEST_DIVIDEND = 0.0025
@@ -22,13 +22,13 @@ _TOLERATED_N = 0.1
 """The share by which a stated N may differ from the calendar's without a caution."""
 
 
-def accrual(trades: Trades, market: Snapshot) -> Accrual:
+def accrual(trades: Trades, market: Market) -> Accrual:
     """What the trades have observed. A disrupted day's move is pending: it will be part of the next return."""
     history, observed = market.history, market.history.accrue(trades)
     if not history.disrupted:
         return observed
     level = history.disrupted_close
-    if np.isnan(level) and market.implied and not market.age:
+    if np.isnan(level) and market.calibrated and not market.age:
         level = float(market.surface.forward(0.0))
     running = (observed.first_level_known > 0) & (last_days(trades, market) > as_days(market.day))
     caution = observed.caution.copy()
@@ -38,18 +38,18 @@ def accrual(trades: Trades, market: Snapshot) -> Accrual:
     return replace(observed, pending=observed.pending + move, growth=observed.growth * np.exp(move), caution=caution)
 
 
-def last_days(trades: Trades, market: Snapshot) -> Dates:
+def last_days(trades: Trades, market: Market) -> Dates:
     """The day of each last observation, as far as it has been postponed by now."""
-    return postponed(market.calendar.following(trades.end_date), trades, market)
+    return postpone(market.calendar.following(trades.end_date), trades, market)
 
 
-def postponed(days: Dates, trades: Trades, market: Snapshot) -> Dates:
+def postpone(days: Dates, trades: Trades, market: Market) -> Dates:
     """Those dates, later by as many sessions as disruptions have put off each trade's last observation."""
     delay = market.history.accrue(trades).postponed.astype(np.int64)
     return np.where(delay > 0, market.calendar.shift(days, delay), days) if delay.any() else days
 
 
-def sessions(trades: Trades, market: Snapshot, ahead: int = 0) -> tuple[Floats, Floats]:
+def sessions(trades: Trades, market: Market, ahead: int = 0) -> tuple[Floats, Floats]:
     """The trading days to the first level and to the last, from the close or from ``ahead`` sessions later."""
     start = market.sessions_to(trades.start_date, ahead=ahead)
     end = market.sessions_to(last_days(trades, market), trades.last_level == "settlement", ahead)
@@ -59,7 +59,7 @@ def sessions(trades: Trades, market: Snapshot, ahead: int = 0) -> tuple[Floats, 
     return start, end
 
 
-def returns_in_n(trades: Trades, market: Snapshot) -> Floats:
+def returns_in_n(trades: Trades, market: Market) -> Floats:
     """N, less the closures announced since the trade date for contracts that take them out."""
     returns, calendar = trades.expected_n.copy(), market.calendar
     rows = np.flatnonzero(trades.closures == "excluded")
@@ -70,13 +70,13 @@ def returns_in_n(trades: Trades, market: Snapshot) -> Floats:
     return returns
 
 
-def cautions(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> Texts:
+def cautions(trades: Trades, market: Market, start: Floats, end: Floats) -> Texts:
     """Where N is far from the calendar's, or a dividend that counts may fall on either side of the period's edge."""
-    caution, calendar = blank(len(trades)), market.calendar
+    caution, calendar = empty_texts(len(trades)), market.calendar
     scheduled = calendar.count(calendar.following(trades.start_date), calendar.following(trades.end_date))
     for row in np.flatnonzero(np.abs(trades.expected_n - scheduled) > np.maximum(_TOLERATED_N * scheduled, 3)):
         caution[row] = f"expected_n is {trades.expected_n[row]:g}, but its dates hold {scheduled[row]} returns"
-    if market.implied and (trades.dividends == "none").any():
+    if market.calibrated and (trades.dividends == "none").any():
         unsure = _dividends(trades, market, start, end)[1] * SESSIONS_IN_YEAR / trades.expected_n
         caution[POINTS**2 * unsure / (2 * trades.strike) > _TOLERATED_VOL_POINTS] = (
             "the forwards show a dividend near its start or end, but not its date: the mark holds a share of it"
@@ -84,22 +84,22 @@ def cautions(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> Te
     return caution
 
 
-def dividends_to_come(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> Floats:
+def dividends_to_come(trades: Trades, market: Market, start: Floats, end: Floats) -> Floats:
     """The squares of the falls on ex-dates, for contracts that do not adjust their returns for them."""
-    if market.implied is None or not (trades.dividends == "none").any():
+    if market.calibrated is None or not (trades.dividends == "none").any():
         return np.zeros(len(trades))
     return _dividends(trades, market, start, end)[0]
 
 
-def _dividends(trades: Trades, market: Snapshot, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+def _dividends(trades: Trades, market: Market, start: Floats, end: Floats) -> tuple[Floats, Floats]:
     """The expected squares, and the most by which the unknown ex-dates can move them.
 
     The fall in the discounted forward from one expiry to the next is one dividend, or one for each quarter in between.
     """
-    assert market.implied is not None
+    assert market.calibrated is not None
     nodes = market.surface.nodes
     edges = np.append(0.0, market.surface.node_sessions) - market.age
-    prepaid = np.array([market.implied.spot, *(node.forward * node.discount_factor for node in nodes)])
+    prepaid = np.array([market.calibrated.spot, *(node.forward * node.discount_factor for node in nodes)])
     falls, lengths = np.nan_to_num(-np.diff(np.log(prepaid))), np.diff(edges)
     payments = np.maximum(np.round(lengths / _QUARTER), 1.0)
     squares = np.where(falls > _SMALLEST_DIVIDEND * payments, falls**2 / payments, 0.0)

@@ -6,26 +6,26 @@ from typing import Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Ints, Texts, blank
+from riskengine.arrays import Bools, Ints, Texts, empty_texts
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
 from riskengine.products.trades import Trades
 from riskengine.settings import Policy, Settings
-from riskengine.valuation.calibrations import refitted
+from riskengine.valuation.calibrations import refit_model
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.pricer import Doubt, Line, alike, by_policy, first_of
+from riskengine.valuation.market import Market, annualized_vol
+from riskengine.valuation.pricer import ExplanationLine, ReserveScenario, first_nonempty, group_rows, policy_keys
 from riskengine.valuation.realized import period
+from riskengine.valuation.realized.explanation import realized_explanation
 from riskengine.valuation.realized.exposures import realized_exposures
 from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.values import RealizedValues
-from riskengine.valuation.realized.wings import wing_cautions, wing_doubt
-from riskengine.valuation.realized.workings import realized_workings
+from riskengine.valuation.realized.wings import wing_cautions, wing_scenarios
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot, annualized
 
 SWAP_METHODS = ("rolloos", "carr_lee", "heston", "corrected", "bates")
 OPTION_METHODS = ("carr_lee", "heston", "bates")
 _MODELS = ("heston", "bates")
-_VOL_OF_VOL_DOUBT = Shocks.of(2, convexity=[0.85**2, 1.15**2])
+_VOL_OF_VOL_RANGE = Shocks.of(2, convexity=[0.85**2, 1.15**2])
 """Vol-of-vol 15% either side of Bates's: about as far as models with the same smiles differ in it."""
 _TOLERATED_VOL_POINTS = 0.05
 
@@ -34,51 +34,51 @@ _TOLERATED_VOL_POINTS = 0.05
 class RealizedPricer(RealizedValues):
     """The family's values, with its exposures and its workings."""
 
-    swaps_marked_by: str = ""
+    book_swap_method: str = ""
     """For options, the method of their books' swaps if that takes its variance from another source than they do."""
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
-        methods = by_policy(trades, settings, lambda p: (p.volatility_swap_method, p.option_method, p.daily_sampling))
-        for rows in alike(trades.product, methods, ~np.isnan(trades.cap)):
-            yield rows, cls(trades.take(rows))._under(settings.policy(trades.book[rows[0]]))
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        methods = policy_keys(trades, settings, lambda p: (p.volatility_swap_method, p.option_method, p.daily_sampling))
+        for rows in group_rows(trades.product, methods, ~np.isnan(trades.cap)):
+            yield rows, cls(trades.take(rows))._with_policy(settings.policy(trades.book[rows[0]]))
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         fault, caution = super().check(market)
-        if self.swaps_marked_by and market.implied:
-            caution = first_of(caution, self._parity_cautions(market))
-        if market.implied and self.swap_method != "dealer":
-            caution = first_of(caution, wing_cautions(market, *period.sessions(self.trades, market)))
+        if self.book_swap_method and market.calibrated:
+            caution = first_nonempty(caution, self._parity_cautions(market))
+        if market.calibrated and self.swap_method != "dealer":
+            caution = first_nonempty(caution, wing_cautions(market, *period.sessions(self.trades, market)))
         return fault, caution
 
-    def _parity_cautions(self, market: Snapshot) -> Texts:
+    def _parity_cautions(self, market: Market) -> Texts:
         """Where an option rests on another variance swap than the one at which its book marks its swaps."""
-        theirs = replace(self, swap_method=self.swaps_marked_by)
-        caution = blank(len(self.trades))
+        theirs = replace(self, swap_method=self.book_swap_method)
+        caution = empty_texts(len(self.trades))
         start, end = period.sessions(self.trades, market)
         own, other = (
-            annualized(each.implied_variance(market, start, end), np.maximum(end - start, 1e-9))
+            annualized_vol(each.implied_variance(market, start, end), np.maximum(end - start, 1e-9))
             for each in (self, theirs)
         )
         caution[np.abs(own - other) > _TOLERATED_VOL_POINTS] = (
             f"by {self.option_method} it rests on another variance strike than the book's swaps by "
-            f"{self.swaps_marked_by}, so parity with them fails: set option_method and volatility_swap_method alike"
+            f"{self.book_swap_method}, so parity with them fails: set option_method and volatility_swap_method alike"
         )
         return caution
 
-    def _under(self, policy: Policy) -> Self:
+    def _with_policy(self, policy: Policy) -> Self:
         swaps, options = policy.volatility_swap_method, policy.option_method
         sampled = replace(self, daily_sampling=policy.daily_sampling)
         if not self.product.right:
             # A cap is an option, valued by Carr and Lee unless the swap beneath it is a model's too.
             return replace(sampled, swap_method=swaps, option_method=swaps if swaps in _MODELS else "carr_lee")
         if swaps != options and ("dealer" in (swaps, options) or options == "bates"):
-            sampled = replace(sampled, swaps_marked_by=swaps)
+            sampled = replace(sampled, book_swap_method=swaps)
         if options != "carr_lee":
             return replace(sampled, swap_method=options, option_method=options)
         return replace(sampled, swap_method="rolloos" if swaps == "dealer" else swaps, option_method=options)
 
-    def using(self, method: str) -> Self:
+    def with_method(self, method: str) -> Self:
         """The same trades under another method. The models and dealers' quotes value swap and option alike."""
         if method in (*_MODELS, "dealer"):
             return replace(self, swap_method=method, option_method=method)
@@ -88,7 +88,7 @@ class RealizedPricer(RealizedValues):
         inputs = "rolloos" if tied else self.swap_method
         return replace(self, swap_method=inputs, option_method="carr_lee")
 
-    def alternatives(self, market: Snapshot) -> list[Self]:
+    def alternatives(self, market: Market) -> list[Self]:
         names = {VARIANCE_SWAP: ("replication", "bates"), VOLATILITY_SWAP: SWAP_METHODS}.get(
             self.product, OPTION_METHODS
         )
@@ -97,45 +97,53 @@ class RealizedPricer(RealizedValues):
             if market.dealer.keys() & {VARIANCE_SWAP.name, VOLATILITY_SWAP.name} or self.method == "dealer"
             else ()
         )
-        return [self if name == self.method else self.using(name) for name in names]
+        return [self if name == self.method else self.with_method(name) for name in names]
 
-    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
-        if market.implied is None or not state.end.any():
+    def reserve_scenarios(self, state: RealizedState, market: Market) -> list[ReserveScenario]:
+        if market.calibrated is None or not state.end.any():
             return []
-        doubts = wing_doubt(self, state, market)
+        scenarios = wing_scenarios(self, state, market)
         if self.linear:
-            return doubts
+            return scenarios
         sampled = replace(self, daily_sampling=not self.daily_sampling)
-        doubts.append(Doubt("daily_sampling", sampled.payoff(state, NO_SHOCK)))
+        scenarios.append(ReserveScenario("daily_sampling", sampled.payoff(state, NO_SHOCK)))
         # Smiles do not fix the volatility of volatility, and models that fit them alike differ in it.
-        with_jumps = self.using("bates") if market.implied.jumps.model else self
+        with_jumps = self.with_method("bates") if market.calibrated.jumps.model else self
         beneath = with_jumps.state(market)
-        doubts.append(Doubt("vol_of_vol", with_jumps.revalue(beneath, _VOL_OF_VOL_DOUBT)))
+        scenarios.append(ReserveScenario("vol_of_vol", with_jumps.revalue(beneath, _VOL_OF_VOL_RANGE)))
         if self.product == VARIANCE_SWAP:
             # The cap is an option, which has methods of its own, and the swap beneath it has its jump correction.
-            others = [self.using("rolloos"), *([self.using("heston")] if market.implied.model else [])]
-            if market.implied.model or not state.start.any():
-                doubts.append(Doubt("methods", np.array([other.expected(other.state(market)) for other in others])))
-            doubts.append(Doubt("jumps", self.payoff(replace(state, over_strip=beneath.over_strip), NO_SHOCK)))
-        return doubts
+            others = [self.with_method("rolloos"), *([self.with_method("heston")] if market.calibrated.model else [])]
+            if market.calibrated.model or not state.start.any():
+                scenarios.append(
+                    ReserveScenario(
+                        "methods", np.array([other.expected_payoff(other.state(market)) for other in others])
+                    )
+                )
+            scenarios.append(
+                ReserveScenario("jumps", self.payoff(replace(state, over_strip=beneath.over_strip), NO_SHOCK))
+            )
+        return scenarios
 
-    def tilted(self, market: Snapshot) -> Snapshot:
-        tilted = market.tilted
-        if tilted.implied is None or market.implied is None:
+    def tilt_market(self, market: Market) -> Market:
+        tilted = market.with_tilt
+        if tilted.calibrated is None or market.calibrated is None:
             return tilted
-        implied = tilted.implied
+        implied = tilted.calibrated
         by_heston = self.swap_method in ("heston", "corrected") or period.sessions(self.trades, market)[0].any()
         if self.swap_method == "bates" or (by_heston and not self.linear):
-            implied = refitted(implied, with_jumps=self.swap_method == "bates")
-        implied.convexity.untilted = market.implied.convexity
-        return tilted if implied is tilted.implied else replace(tilted, implied=implied)
+            implied = refit_model(implied, with_jumps=self.swap_method == "bates")
+        implied.convexity.untilted = market.calibrated.convexity
+        return tilted if implied is tilted.calibrated else replace(tilted, calibrated=implied)
 
     def needs_volatility_hedge(self) -> Bools:
         """Options are hedged with volatility swaps, so those that are held must be counted in the same swaps."""
         return np.asarray(bool(self.product.right) | (self.trades.hedge & (self.product == VOLATILITY_SWAP)))
 
-    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
         return realized_exposures(self, state, market, rules)
 
-    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
-        return realized_workings(self, state, market, settings.risk.jumps, check)
+    def explanation(
+        self, state: RealizedState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
+        return realized_explanation(self, state, market, settings.risk.jumps, check)

@@ -9,10 +9,10 @@ from riskengine.arrays import Bools, Floats, ratio
 from riskengine.pricing.bates.law import OptionTable
 from riskengine.pricing.heston import Heston
 from riskengine.valuation.convexity import convexity
+from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
-_MOST_CONVEXITY = 0.9
+_MAX_CONVEXITY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,14 @@ class RealizedState:
     def volatility_swap(self, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
         """E √(accrued + V), from the method's convexity."""
         gap = shocks.volatility_gap(convexity(self.series, accrued, remaining), self.end, accrued, remaining)
-        volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MOST_CONVEXITY))
+        volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MAX_CONVEXITY))
         return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
 
 
 AnyState = TypeVar("AnyState", bound=RealizedState)
 
 
-def at_todays_level(state: AnyState, before: Snapshot, after: Snapshot) -> AnyState:
+def rescale_to_today(state: AnyState, before: Market, after: Market) -> AnyState:
     """Yesterday's variances, aged to today, and stretched as the at-the-money ones have been."""
     passed = int(after.calendar.count(before.day, after.day))
 

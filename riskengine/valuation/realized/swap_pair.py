@@ -51,7 +51,7 @@ class SwapPair:
         share = np.clip(ratio(after - before, gain, 0.0), -1.0, 1.0)
         return np.asarray(np.maximum(before + share * (seasoned - self.volatility), 0.0))
 
-    def hedged_option(self, strike: Floats, on_variance: bool, call: bool) -> OptionValue:
+    def option_with_ratios(self, strike: Floats, on_variance: bool, call: bool) -> OptionValue:
         """The same price, with its ratios to the two swaps."""
         return displaced_lognormal(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
 
@@ -71,9 +71,9 @@ class SwapPair:
             forward = volatility - strike
         if self.swap_accrued is not self.accrued:
             volatility = root * laplace.volatility_swap(model, years, self.swap_accrued / anchor, start)
-        return self.moved_from_model(value if call else value - forward, volatility, strike, on_variance, call)
+        return self.adjust_model_price(value if call else value - forward, volatility, strike, on_variance, call)
 
-    def moved_from_model(
+    def adjust_model_price(
         self, value: Floats, volatility: Floats, strike: Floats, on_variance: bool, call: bool
     ) -> Floats:
         """A model's ``value`` of an option, where its own ``volatility`` swap is not the one here.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskengine.arrays import Bools, Dates, Floats, Texts, blank, ratio
+from riskengine.arrays import Bools, Dates, Floats, Texts, empty_texts, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.realized import Accrual
 from riskengine.pricing.heston import Heston
@@ -13,16 +13,16 @@ from riskengine.pricing.sampling import sampled_volatility
 from riskengine.products.realized import ON_VOLATILITY, VARIANCE_SWAP, VOLATILITY_SWAP, RealizedFamily
 from riskengine.products.units import POINTS
 from riskengine.valuation.convexity import TERMS, bates_series, constant_series, convexity, heston_convexity
-from riskengine.valuation.moves import Moves, skew_move, spot_moves, vol_move, vol_of_vol_move
-from riskengine.valuation.pricer import Observed, Pricer, first_of
+from riskengine.valuation.market import Market
+from riskengine.valuation.moves import MarketMoves, skew_move, spot_moves, vol_move, vol_of_vol_move
+from riskengine.valuation.pricer import Pricer, RealizedToDate, first_nonempty
 from riskengine.valuation.realized import dealer, period
-from riskengine.valuation.realized.state import RealizedState, at_todays_level
+from riskengine.valuation.realized.state import RealizedState, rescale_to_today
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 _MONTH = 21.0
-_SAMPLED = ("dealer", "bates")
+_DAILY_SAMPLED_METHODS = ("dealer", "bates")
 """The methods whose swaps are sampled daily already."""
 
 
@@ -53,7 +53,7 @@ class RealizedValues(Pricer[RealizedState]):
     @property
     def adds_sampling(self) -> bool:
         """Whether the allowance for daily sampling is made."""
-        return self.daily_sampling and self.swap_method not in _SAMPLED
+        return self.daily_sampling and self.swap_method not in _DAILY_SAMPLED_METHODS
 
     @property
     def method(self) -> str:
@@ -63,40 +63,42 @@ class RealizedValues(Pricer[RealizedState]):
             return self.swap_method
         return "replication"
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         accrual, (start, end) = period.accrual(self.trades, market), period.sessions(self.trades, market)
         fault, caution = market.coverage(end)
-        late = np.where(accrual.awaited > market.rules.max_stale_days, market.history.lateness, "")
-        fault = first_of(accrual.fault, late.astype(object), fault)
-        caution = first_of(accrual.caution, period.cautions(self.trades, market, start, end), caution)
-        if market.implied is None:
+        late = np.where(accrual.missing_closes > market.rules.max_stale_days, market.history.missing_closes_message, "")
+        fault = first_nonempty(accrual.fault, late.astype(object), fault)
+        caution = first_nonempty(accrual.caution, period.cautions(self.trades, market, start, end), caution)
+        if market.calibrated is None:
             return fault, caution
         if self.swap_method == "dealer":
-            fault = first_of(fault, dealer.faults(market, end, with_volatility=not self.linear))
+            fault = first_nonempty(fault, dealer.faults(market, end, with_volatility=not self.linear))
         flat = (start > 0) & (market.variance_to(end) <= market.variance_to(start))
         fault[flat & (fault == "")] = "the surface implies no variance between the start and the end"
         if self.swap_method == "bates":
-            fault[(end > 0) & (fault == "")] = market.implied.jumps.fault
-        elif not self.linear and market.implied.model is None:
+            fault[(end > 0) & (fault == "")] = market.calibrated.jumps.fault
+        elif not self.linear and market.calibrated.model is None:
             always = bool({self.swap_method, self.option_method} & {"heston", "corrected"})
-            fault[((start > 0) | always) & (end > 0) & (fault == "")] = market.implied.model_fault
+            fault[((start > 0) | always) & (end > 0) & (fault == "")] = market.calibrated.model_fault
         elif not self.linear and self.swap_method == "corrected" and (live := (end > 0) & (fault == "")).any():
             # Theta needs the next day's maturity too.
-            fault[live] = first_of(*(market.implied.convexity.faults("corrected", end[live] - age) for age in (0, 1)))
-        quanto = blank(len(end))
+            fault[live] = first_nonempty(
+                *(market.calibrated.convexity.faults("corrected", end[live] - age) for age in (0, 1))
+            )
+        quanto = empty_texts(len(end))
         quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
-        return fault, first_of(caution, quanto)
+        return fault, first_nonempty(caution, quanto)
 
-    def new_state(self, market: Snapshot, ahead: int) -> RealizedState:
+    def new_state(self, market: Market, ahead: int) -> RealizedState:
         start, end = period.sessions(self.trades, market, ahead)
         returns = period.returns_in_n(self.trades, market)
         divisor = np.maximum(returns - (self.trades.denominator == "n-1"), 1.0)
         kept = np.where(self.trades.mean_adjusted, 1 - 1 / np.maximum(returns, 1.0), 1.0)
         accrual = period.accrual(self.trades, market)
-        accrued = self._accrued(market, accrual, kept)
+        accrued = self._accrued_variance(market, accrual, kept)
         scale = POINTS**2 * self.trades.annualization / divisor
-        model = market.implied.model if market.implied else None
-        law = market.implied.jumps.law if market.implied and self.swap_method == "bates" and end.any() else None
+        model = market.calibrated.model if market.calibrated else None
+        law = market.calibrated.jumps.law if market.calibrated and self.swap_method == "bates" and end.any() else None
         has_options = self.option_method == "bates" and (self.capped or self.product.right)
         series = bates_series(law, start, end) if law and not self.linear else self._series(market, model, start, end)
         first, last = period.sessions(self.trades, market) if ahead else (start, end)
@@ -163,7 +165,7 @@ class RealizedValues(Pricer[RealizedState]):
         level = np.sqrt(swaps.variance) if self.on_variance else swaps.seasoned_volatility()
         return np.asarray(np.sqrt(state.scale) * level[0])
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         passed = int(after.calendar.count(before.day, after.day))
         old, rolled, new = self.state(before), self.state(before, passed), self.state(after)
         observed = replace(rolled, accrued=new.accrued, dividends=new.dividends, scale=new.scale, kept=new.kept)
@@ -173,7 +175,7 @@ class RealizedValues(Pricer[RealizedState]):
             observed = replace(
                 observed, start=new.start, end=new.end, variance_to_start=to_start, variance_to_end=to_end
             )
-        shifted = at_todays_level(observed, before, after)
+        shifted = rescale_to_today(observed, before, after)
         reshaped = replace(
             shifted,
             variance_to_start=new.variance_to_start,
@@ -183,10 +185,10 @@ class RealizedValues(Pricer[RealizedState]):
             over_strip=new.over_strip,
             options=new.options,
         )
-        steps = np.diff([self.expected(state) for state in (old, observed, shifted, reshaped)], axis=0)
+        steps = np.diff([self.expected_payoff(state) for state in (old, observed, shifted, reshaped)], axis=0)
         return dict(zip(("realized", "implied_vol", "skew_convexity"), steps, strict=True))
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         start, end = period.sessions(self.trades, after)
         skew = skew_move(before, after, end) * (self.swap_method != "dealer")
         vol = vol_move(before, after, start, end, skew, self._variance_to)
@@ -194,7 +196,7 @@ class RealizedValues(Pricer[RealizedState]):
         if self.linear:
             return moves
         rolled = self.state(before, int(after.calendar.count(before.day, after.day)))
-        states = (rolled, self.state(after), self.state(self.tilted(after)))
+        states = (rolled, self.state(after), self.state(self.tilt_market(after)))
         swaps = self.swaps(states[1])
         was, now, tilted = (convexity(each.series, swaps.swap_accrued, swaps.remaining)[0] for each in states)
         return replace(moves, vol_of_vol=vol_of_vol_move(was, now, tilted, skew))
@@ -203,56 +205,56 @@ class RealizedValues(Pricer[RealizedState]):
         """A gap of either sign adds to realized variance, so only a return that has begun or a mean gives a delta."""
         return np.asarray(state.slope != 0)
 
-    def expired(self, market: Snapshot) -> Bools:
+    def is_expired(self, market: Market) -> Bools:
         return np.asarray(period.last_days(self.trades, market) <= np.datetime64(market.day))
 
-    def closed(self, market: Snapshot) -> Bools:
+    def is_closed(self, market: Market) -> Bools:
         today = np.datetime64(market.day)
         return np.asarray((period.last_days(self.trades, market) < today) & (self.payment_dates(market) <= today))
 
-    def payment_dates(self, market: Snapshot) -> Dates:
-        return period.postponed(self.trades.payment_date, self.trades, market)
+    def payment_dates(self, market: Market) -> Dates:
+        return period.postpone(self.trades.payment_date, self.trades, market)
 
-    def observed(self, market: Snapshot) -> Observed:
+    def realized_to_date(self, market: Market) -> RealizedToDate:
         trades, accrual = self.trades, market.history.accrue(self.trades)
         realized = POINTS**2 * trades.annualization * accrual.sum_squared_returns
         earned = self.notional * (realized - trades.strike**2 * accrual.observations) / trades.expected_n
         accrued_pnl = earned if self.product == VARIANCE_SWAP else np.zeros(len(trades))
-        return Observed.filled(
+        return RealizedToDate.create(
             len(trades),
             observations=accrual.observations,
             sum_squared_returns=accrual.sum_squared_returns,
             accrued_pnl=accrued_pnl,
         )
 
-    def implied_variance(self, market: Snapshot, start: Floats, end: Floats) -> Floats:
+    def implied_variance(self, market: Market, start: Floats, end: Floats) -> Floats:
         """The variance swap that the method rests on, between so many trading days ahead."""
         variance = self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
-        if self.swap_method == "bates" and market.implied and market.implied.jumps.model:
-            return variance * market.implied.jumps.law.over_strip(start, end - start)
+        if self.swap_method == "bates" and market.calibrated and market.calibrated.jumps.model:
+            return variance * market.calibrated.jumps.law.over_strip(start, end - start)
         return variance
 
-    def _variance_to(self, market: Snapshot, sessions: Floats, ahead: int) -> Floats:
+    def _variance_to(self, market: Market, sessions: Floats, ahead: int) -> Floats:
         quoted = self.swap_method == "dealer"
         return dealer.variance_to(market, sessions, ahead) if quoted else market.variance_to(sessions, ahead)
 
-    def _accrued(self, market: Snapshot, accrual: Accrual, kept: Floats) -> Floats:
+    def _accrued_variance(self, market: Market, accrual: Accrual, kept: Floats) -> Floats:
         accrued = accrual.sum_squared_returns + accrual.pending**2
         accrued = accrued - (1 - kept) * (accrual.sum_returns + accrual.pending) ** 2
-        if accrual.awaited.any():
+        if accrual.missing_closes.any():
             # The mark is stale: the implied daily variance stands in for returns that are not known yet.
-            accrued = accrued + accrual.awaited * market.variance_to(np.array([_MONTH])) / _MONTH
+            accrued = accrued + accrual.missing_closes * market.variance_to(np.array([_MONTH])) / _MONTH
         return np.asarray(np.maximum(accrued, 0.0))
 
-    def _series(self, market: Snapshot, model: Heston | None, start: Floats, end: Floats) -> Floats:
+    def _series(self, market: Market, model: Heston | None, start: Floats, end: Floats) -> Floats:
         series = np.zeros((TERMS, len(end)))
         live = end > 0
-        if self.linear or market.implied is None or not live.any():
+        if self.linear or market.calibrated is None or not live.any():
             return series
         if self.swap_method == "dealer":
             series[:, live] = constant_series(dealer.convexity(market, end[live]))
         else:
-            series[:, live] = market.implied.convexity.series(self.swap_method, end[live])
+            series[:, live] = market.calibrated.convexity.series(self.swap_method, end[live])
         forward = start > 0
         if forward.any():
             # No smile reveals the convexity of a period that starts later. Heston says how it compares with
@@ -309,4 +311,4 @@ def _bates_option(
     if np.all(shocks.convexity == 1) and not shocks.seasoned.any():
         return np.asarray(value)
     own = state.volatility_swap(NO_SHOCK, swaps.swap_accrued, swaps.remaining)
-    return swaps.moved_from_model(value, own, strike, on_variance, call)
+    return swaps.adjust_model_price(value, own, strike, on_variance, call)

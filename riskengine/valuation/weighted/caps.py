@@ -4,49 +4,51 @@ from typing import Any
 
 import numpy as np
 
-from riskengine.arrays import Floats, Texts, blank
-from riskengine.pricing.weighted.caps import CHANCES
-from riskengine.valuation.pricer import Doubt, Pricer
+from riskengine.arrays import Floats, Texts, empty_texts
+from riskengine.pricing.weighted.caps import BAND_PROBABILITIES
+from riskengine.valuation.market import Market
+from riskengine.valuation.pricer import Pricer, ReserveScenario
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
-from riskengine.valuation.weighted.models import cap_outcomes, horizon
+from riskengine.valuation.weighted.models import cap_paths, horizon
 
-_VOL_OF_VOL_DOUBT = Shocks.of(2, convexity=[0.75**2, 1.25**2])
+_VOL_OF_VOL_RANGE = Shocks.of(2, convexity=[0.75**2, 1.25**2])
 """Wider than for a plain swap's cap, since these paths have no jumps."""
 
 
-def model_faults(market: Snapshot, end: Floats) -> Texts:
+def model_faults(market: Market, end: Floats) -> Texts:
     """For trades that need the day's Heston model, why there is none."""
-    fault = blank(len(end))
-    if market.implied and market.implied.model is None:
-        fault[end > 0] = market.implied.model_fault
+    fault = empty_texts(len(end))
+    if market.calibrated and market.calibrated.model is None:
+        fault[end > 0] = market.calibrated.model_fault
     return fault
 
 
-def cap_bands(market: Snapshot, weight: str, start: Floats, end: Floats, *terms: Floats | float) -> Floats:
+def cap_bands(market: Market, weight: str, start: Floats, end: Floats, *terms: Floats | float) -> Floats:
     """The variance and the days to come, as multiples of their means, by band and trade.
 
-    ``terms`` are the barriers and the cap's rise for a day, as ``Outcomes.bands`` takes them.
+    ``terms`` are the barriers and the cap's rise for a day, as ``CapPaths.bands`` takes them.
     """
-    bands = np.ones((2, len(CHANCES), len(end)))
+    bands = np.ones((2, len(BAND_PROBABILITIES), len(end)))
     columns = np.broadcast_arrays(np.ceil(start), np.ceil(end), *terms)
     for row in np.flatnonzero(end > 0):
-        bands[:, :, row] = cap_outcomes(market, horizon(end)).bands(weight, *(each[row] for each in columns))
+        bands[:, :, row] = cap_paths(market, horizon(end)).bands(weight, *(each[row] for each in columns))
     return bands
 
 
-def over_the_cap(bands: Floats, convexity: Floats, known: Floats, variance: Floats, allowed: Floats | float) -> Floats:
+def excess_over_cap(
+    bands: Floats, convexity: Floats, known: Floats, variance: Floats, allowed: Floats | float
+) -> Floats:
     """E (known + variance to come − allowance to come)⁺, from the means of those two: scenarios by trades.
 
     The variance's spread grows with vol-of-vol, which is the root of ``convexity``.
     """
     width, excess = np.sqrt(convexity), np.zeros_like(variance)
-    for chance, multiple, days in zip(CHANCES, *bands, strict=True):
+    for chance, multiple, days in zip(BAND_PROBABILITIES, *bands, strict=True):
         spread = variance * (multiple - 1) - allowed * (days - 1)
         excess += chance * np.maximum(known + variance - allowed + width * spread, 0.0)
     return excess
 
 
-def cap_doubt(pricer: Pricer[Any], state: Any) -> Doubt:
+def cap_scenario(pricer: Pricer[Any], state: Any) -> ReserveScenario:
     """The values with less vol-of-vol, and with more."""
-    return Doubt("vol_of_vol", pricer.revalue(state, _VOL_OF_VOL_DOUBT))
+    return ReserveScenario("vol_of_vol", pricer.revalue(state, _VOL_OF_VOL_RANGE))

@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
-from riskengine.market.barriers import ROUNDING, InRange, barriers, in_range
+from riskengine.arrays import Bools, Floats, Ints, Texts, empty_texts, ratio
+from riskengine.market.barriers import ROUNDING, RangeAccrual, barriers, range_accrual
 from riskengine.market.calendar import as_days
 from riskengine.market.realized import History
 from riskengine.pricing.weighted.corridor import CorridorTable
@@ -17,23 +17,30 @@ from riskengine.products.barriers import BARRIER_TEST, CORRIDOR_SWAP, BarrierFam
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.moves import Moves, vol_move
-from riskengine.valuation.pricer import Doubt, Line, Observed, alike, first_of, lines
+from riskengine.valuation.market import Market
+from riskengine.valuation.moves import MarketMoves, vol_move
+from riskengine.valuation.pricer import (
+    ExplanationLine,
+    RealizedToDate,
+    ReserveScenario,
+    explanation_lines,
+    first_nonempty,
+    group_rows,
+)
 from riskengine.valuation.realized import period
-from riskengine.valuation.realized.state import RealizedState, at_todays_level
+from riskengine.valuation.realized.state import RealizedState, rescale_to_today
 from riskengine.valuation.realized.values import RealizedValues
-from riskengine.valuation.realized.wings import wing_doubt
+from riskengine.valuation.realized.wings import wing_scenarios
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
-from riskengine.valuation.snapshot import Snapshot
-from riskengine.valuation.weighted.caps import cap_bands, cap_doubt, model_faults, over_the_cap
+from riskengine.valuation.weighted.caps import cap_bands, cap_scenario, excess_over_cap, model_faults
 from riskengine.valuation.weighted.models import corridor_table, horizon
 from riskengine.valuation.weighted.plain import PlainSwaps
 from riskengine.valuation.weighted.state import BarrierState
-from riskengine.valuation.weighted.strips import Range
+from riskengine.valuation.weighted.strips import RangeWeighting
 
 _VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 _FAR_BARRIER = np.log(10.0)
-_SHIFT_DOUBT = 0.25
+_SHIFT_UNCERTAINTY = 0.25
 """The share by which jumps may add to what a test on both closes takes away."""
 
 
@@ -43,12 +50,12 @@ class CorridorPricer(RealizedValues):
 
     family: ClassVar[BarrierFamily] = CorridorFamily()
     test: str = "previous"
-    _seen: WeakKeyDictionary[History, InRange] = field(default_factory=WeakKeyDictionary, init=False)
+    _range_accruals: WeakKeyDictionary[History, RangeAccrual] = field(default_factory=WeakKeyDictionary, init=False)
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
         tests = trades.own_texts(BARRIER_TEST.name)
-        for rows in alike(trades.product, tests, ~np.isnan(trades.cap)):
+        for rows in group_rows(trades.product, tests, ~np.isnan(trades.cap)):
             yield rows, cls(trades if len(rows) == len(trades) else trades.take(rows), test=tests[rows[0]])
 
     @property
@@ -60,41 +67,45 @@ class CorridorPricer(RealizedValues):
         """Whether the strike is paid only for the days that count."""
         return self.product != CORRIDOR_SWAP
 
-    def plain(self, market: Snapshot) -> RealizedValues:
+    def plain_swaps(self, market: Market) -> RealizedValues:
         """The variance swaps over the same days."""
         return PlainSwaps(self.trades)
 
-    def counted(self, market: Snapshot) -> InRange:
+    def range_accrual(self, market: Market) -> RangeAccrual:
         """The returns that have counted so far."""
-        if market.history not in self._seen:
-            self._seen[market.history] = in_range(self.trades, market.history)
-        return self._seen[market.history]
+        if market.history not in self._range_accruals:
+            self._range_accruals[market.history] = range_accrual(self.trades, market.history)
+        return self._range_accruals[market.history]
 
-    def table(self, market: Snapshot, start: Floats, end: Floats) -> CorridorTable | KnockOutTable:
+    def table(self, market: Market, start: Floats, end: Floats) -> CorridorTable | KnockOutTable:
         """What the returns to come are read from."""
         return corridor_table(market, horizon(end))
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
-        plain = self.plain(market)
+    def check(self, market: Market) -> tuple[Texts, Texts]:
+        plain = self.plain_swaps(market)
         (fault, caution), end = plain.check(market), period.sessions(plain.trades, market)[1]
         if np.isnan(market.history.spot):
-            return first_of(fault, blank(len(end)) + market.history.lateness), caution
+            return first_nonempty(fault, empty_texts(len(end)) + market.history.missing_closes_message), caution
         if self.capped:
-            fault = first_of(fault, model_faults(market, end))
+            fault = first_nonempty(fault, model_faults(market, end))
         lower, upper = self._distances(market, market.history.spot)
-        nearest, near = np.minimum(np.abs(lower), np.abs(upper)), blank(len(end))
-        if market.implied:
+        nearest, near = np.minimum(np.abs(lower), np.abs(upper)), empty_texts(len(end))
+        if market.calibrated:
             near[(end > 0) & (nearest < market.daily_deviation)] = (
                 "spot is within a day's move of a barrier, so its delta and gamma can change fast"
             )
         near[(end > 0) & (nearest > _FAR_BARRIER) & ((lower > 0) | (upper < 0))] = (
             "its range is far from spot: barriers are levels of the underlying, and not percentages"
         )
-        return fault, first_of(caution, near)
+        return fault, first_nonempty(caution, near)
 
-    def new_state(self, market: Snapshot, ahead: int) -> BarrierState:
-        swaps = self.plain(market)
-        plain, accrual, seen = swaps.state(market, ahead), period.accrual(swaps.trades, market), self.counted(market)
+    def new_state(self, market: Market, ahead: int) -> BarrierState:
+        swaps = self.plain_swaps(market)
+        plain, accrual, seen = (
+            swaps.state(market, ahead),
+            period.accrual(swaps.trades, market),
+            self.range_accrual(market),
+        )
         start, end = period.sessions(swaps.trades, market)
         lower, upper = self._distances(market, accrual.latest_level)
         from_in_range = (lower <= ROUNDING) & (upper >= -ROUNDING)
@@ -102,7 +113,7 @@ class CorridorPricer(RealizedValues):
         in_range_now = (lower <= ROUNDING) & (upper >= -ROUNDING)
         # Spot is taken to stay where it is over closes that are late, and over the days by which the state is aged.
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
-        idle = accrual.awaited + np.ceil(end - start) - np.ceil(plain.end - plain.start)
+        idle = accrual.missing_closes + np.ceil(end - start) - np.ceil(plain.end - plain.start)
         returns, bands = period.returns_in_n(self.trades, market), None
         if self.capped:
             per_day = self.conditional * self._cap(plain) / returns
@@ -131,9 +142,9 @@ class CorridorPricer(RealizedValues):
         if state.bands is not None:
             # A gap that counts is known, and has no spread.
             gap = (state.pending + np.log1p(shocks.spot)[:, None] * state.observing) ** 2
-            gap, cap = np.minimum(gap * self._gap_counts(state, shocks), to_come), self._cap(state)
+            gap, cap = np.minimum(gap * self._is_gap_in_range(state, shocks), to_come), self._cap(state)
             known, convexity = state.accrued + gap - cap * past, shocks.convexity_at(state.end)
-            variance = variance - over_the_cap(state.bands, convexity, known, to_come - gap, cap * future)
+            variance = variance - excess_over_cap(state.bands, convexity, known, to_come - gap, cap * future)
         return np.asarray((state.scale * variance - self.trades.strike**2 * (past + future)) * self.notional)
 
     def fair_strike(self, state: RealizedState) -> Floats:
@@ -144,25 +155,27 @@ class CorridorPricer(RealizedValues):
         share = (state.days + state.days_to_come(NO_SHOCK)[0]) / state.returns
         return np.asarray(np.sqrt(ratio(variance, np.where(share > 1e-9, share, 0.0))))
 
-    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
+    def reserve_scenarios(self, state: RealizedState, market: Market) -> list[ReserveScenario]:
         assert isinstance(state, BarrierState)
         if state.table is None:
             return []
-        doubts = wing_doubt(self, state, market) + ([cap_doubt(self, state)] if self.capped else [])
+        scenarios = wing_scenarios(self, state, market) + ([cap_scenario(self, state)] if self.capped else [])
         if self.test == "both":
-            value, unshifted = self.expected(state), self.expected(replace(state, test="previous"))
-            doubts.append(Doubt("daily_sampling", (value + _SHIFT_DOUBT * (value - unshifted))[None]))
-        return doubts
+            value, unshifted = self.expected_payoff(state), self.expected_payoff(replace(state, test="previous"))
+            scenarios.append(
+                ReserveScenario("daily_sampling", (value + _SHIFT_UNCERTAINTY * (value - unshifted))[None])
+            )
+        return scenarios
 
     def has_delta(self, state: RealizedState) -> Bools:
         return np.asarray(state.end > 0)
 
-    def observed(self, market: Snapshot) -> Observed:
-        seen = self.counted(market)
-        plain = self.plain(market).observed(market)
+    def realized_to_date(self, market: Market) -> RealizedToDate:
+        seen = self.range_accrual(market)
+        plain = self.plain_swaps(market).realized_to_date(market)
         return replace(plain, days_in_range=seen.days, squared_returns_in_range=seen.sum_squared_returns)
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.new_state(before, 0), self.new_state(after, 0)
         aged = self.new_state(before, int(after.calendar.count(before.day, after.day)))
         seen = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, dividends=new.dividends)
@@ -172,22 +185,22 @@ class CorridorPricer(RealizedValues):
         # A trade that has been knocked out has no future left.
         seen = replace(seen, end=np.where(new.end > 0, seen.end, 0.0), life=np.where(new.end > 0, seen.life, 0.0))
         moved = replace(old, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper)
-        states = (old, moved, seen, at_todays_level(seen, before, after), new)
-        steps = np.diff([self.expected(state) for state in states], axis=0)
+        states = (old, moved, seen, rescale_to_today(seen, before, after), new)
+        steps = np.diff([self.expected_payoff(state) for state in states], axis=0)
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity"), steps, strict=True))
 
-    def moves(self, before: Snapshot, after: Snapshot) -> Moves:
+    def moves(self, before: Market, after: Market) -> MarketMoves:
         """A range with a floor holds no far puts, so it follows the volatility at the money."""
         moves, (start, end) = super().moves(before, after), period.sessions(self.trades, after)
 
-        def at_the_money(market: Snapshot, sessions: Floats, ahead: int) -> Floats:
+        def at_the_money(market: Market, sessions: Floats, ahead: int) -> Floats:
             multiple = ratio(before.variance_to(sessions), before.variance_to(sessions, at_the_money=True), 1.0)
             return multiple * market.variance_to(sessions, ahead, at_the_money=True)
 
         central = vol_move(before, after, start, end, np.asarray(moves.skew), at_the_money)
         return replace(moves, vol=np.where(barriers(self.trades, after.history)[0] > 0, central, moves.vol))
 
-    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
         """The range's strip. Where days, a cap or lost crossings matter too, it is sized to the trade's vega."""
         assert isinstance(state, BarrierState)
         trades, today = self.trades, as_days(market.day)
@@ -197,17 +210,21 @@ class CorridorPricer(RealizedValues):
             strip = replace(state, table=corridor_table(market, horizon(state.end)), test="previous", life=state.end)
             own, theirs = self.payoff(state, _VOL_BUMPS), amount * strip.variance_to_come(_VOL_BUMPS)
             amount = amount * np.clip(ratio(own[0] - own[1], theirs[0] - theirs[1], 1.0), -2.0, 2.0)
-        ranges = np.fromiter(map(Range, *(each.tolist() for each in barriers(trades, market.history))), dtype=object)
+        ranges = np.fromiter(
+            map(RangeWeighting, *(each.tolist() for each in barriers(trades, market.history))), dtype=object
+        )
         terms = {"start": today, "weighting": ranges, "static": True}
         return [
             Exposures.of(trades, WEIGHTED_VARIANCE, amount, end=last, **terms),
             Exposures.of(trades, WEIGHTED_VARIANCE, -amount, end=first, **terms).take(first > today),
         ]
 
-    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+    def explanation(
+        self, state: RealizedState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
         assert isinstance(state, BarrierState)
         days = state.days_to_come(NO_SHOCK)
-        yield from lines(
+        yield from explanation_lines(
             self.method,
             sessions_to_start=state.start,
             sessions_to_end=state.end,
@@ -220,7 +237,9 @@ class CorridorPricer(RealizedValues):
             scale=state.scale,
         )
         if self.capped:
-            yield from lines("heston", cap_value=self.expected(state) - self.expected(replace(state, bands=None)))
+            yield from explanation_lines(
+                "heston", cap_value=self.expected_payoff(state) - self.expected_payoff(replace(state, bands=None))
+            )
 
     @property
     def _cap_weight(self) -> str:
@@ -230,12 +249,12 @@ class CorridorPricer(RealizedValues):
         """As a sum of squared returns."""
         return np.asarray((self.trades.cap * self.trades.strike) ** 2 / state.scale)
 
-    def _gap_counts(self, state: BarrierState, shocks: Shocks) -> Bools:
+    def _is_gap_in_range(self, state: BarrierState, shocks: Shocks) -> Bools:
         move = np.log1p(shocks.spot)[:, None]
         lands = ((state.lower <= move) & (move <= state.upper)) | (self.test == "previous")
         return np.asarray(lands & (state.from_in_range | (self.test == "current")))
 
-    def _distances(self, market: Snapshot, level: Floats | float) -> tuple[Floats, Floats]:
+    def _distances(self, market: Market, level: Floats | float) -> tuple[Floats, Floats]:
         lower, upper = barriers(self.trades, market.history)
         with np.errstate(divide="ignore"):
             return np.log(lower / level), np.log(upper / level)

@@ -10,21 +10,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Floats, Ints, Texts, blank, ratio
+from riskengine.arrays import Bools, Floats, Ints, Texts, empty_texts, ratio
 from riskengine.market.calendar import as_days
 from riskengine.pricing.weighted.gamma import weighted_variance
 from riskengine.products.gamma import GammaFamily
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.exposures import WEIGHTED_VARIANCE, Exposures, HedgeRules
-from riskengine.valuation.pricer import Doubt, Line, alike, first_of, lines
+from riskengine.valuation.market import Market
+from riskengine.valuation.pricer import ExplanationLine, ReserveScenario, explanation_lines, first_nonempty, group_rows
 from riskengine.valuation.realized import period
-from riskengine.valuation.realized.state import RealizedState, at_todays_level
+from riskengine.valuation.realized.state import RealizedState, rescale_to_today
 from riskengine.valuation.realized.values import RealizedValues
-from riskengine.valuation.realized.wings import wing_doubt
+from riskengine.valuation.realized.wings import wing_scenarios
 from riskengine.valuation.shocks import MONEYNESS, NO_SHOCK, TENORS, Shocks, bucket_weights
-from riskengine.valuation.snapshot import Snapshot
-from riskengine.valuation.weighted.caps import cap_bands, cap_doubt, model_faults, over_the_cap
+from riskengine.valuation.weighted.caps import cap_bands, cap_scenario, excess_over_cap, model_faults
 
 _VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 
@@ -62,23 +62,23 @@ class GammaPricer(RealizedValues):
     family = GammaFamily()
 
     @classmethod
-    def grouped(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
-        for rows in alike(~np.isnan(trades.cap)):
+    def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
+        for rows in group_rows(~np.isnan(trades.cap)):
             yield rows, cls(trades.take(rows))
 
     @property
     def linear(self) -> bool:
         return True
 
-    def check(self, market: Snapshot) -> tuple[Texts, Texts]:
+    def check(self, market: Market) -> tuple[Texts, Texts]:
         fault, caution = super().check(market)
         if self.capped:
-            fault = first_of(fault, model_faults(market, period.sessions(self.trades, market)[1]))
-        later = blank(len(self.trades))
+            fault = first_nonempty(fault, model_faults(market, period.sessions(self.trades, market)[1]))
+        later = empty_texts(len(self.trades))
         later[market.sessions_to(self.trades.start_date) > 0] = "the skew at its start is taken to be today's"
-        return fault, first_of(caution, later)
+        return fault, first_nonempty(caution, later)
 
-    def new_state(self, market: Snapshot, ahead: int) -> GammaState:
+    def new_state(self, market: Market, ahead: int) -> GammaState:
         plain, accrual = super().new_state(market, ahead), period.accrual(self.trades, market)
         # What stands in for late closes is weighted by the latest one.
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
@@ -103,29 +103,31 @@ class GammaPricer(RealizedValues):
         variance = known + to_come
         if state.bands is not None:
             cap = (self.trades.cap * self.trades.strike) ** 2 / state.scale
-            variance = variance - over_the_cap(state.bands, shocks.convexity_at(state.end), known - cap, to_come, 0.0)
+            variance = variance - excess_over_cap(
+                state.bands, shocks.convexity_at(state.end), known - cap, to_come, 0.0
+            )
         return np.asarray((state.scale * variance - self.trades.strike**2) * self.notional)
 
     def fair_strike(self, state: RealizedState) -> Floats:
         return np.asarray(np.sqrt(state.scale * np.add(*self._variance(state, NO_SHOCK))[0]))
 
-    def doubts(self, state: RealizedState, market: Snapshot) -> list[Doubt]:
-        return wing_doubt(self, state, market) + ([cap_doubt(self, state)] if self.capped else [])
+    def reserve_scenarios(self, state: RealizedState, market: Market) -> list[ReserveScenario]:
+        return wing_scenarios(self, state, market) + ([cap_scenario(self, state)] if self.capped else [])
 
     def has_delta(self, state: RealizedState) -> Bools:
         return state.observing
 
-    def causes(self, before: Snapshot, after: Snapshot) -> dict[str, Floats]:
+    def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.new_state(before, 0), self.new_state(after, 0)
         moved = replace(old, growth=np.where(old.observing, new.growth, old.growth))
         aged = self.new_state(before, int(after.calendar.count(before.day, after.day)))
         observed = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, growth=new.growth)
         observed = replace(observed, dividends=new.dividends)
-        states = (old, moved, observed, at_todays_level(observed, before, after), replace(new, drift=aged.drift), new)
-        steps = np.diff([self.expected(state) for state in states], axis=0)
+        states = (old, moved, observed, rescale_to_today(observed, before, after), replace(new, drift=aged.drift), new)
+        steps = np.diff([self.expected_payoff(state) for state in states], axis=0)
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity", "rates_carry"), steps, strict=True))
 
-    def exposures(self, state: RealizedState, market: Snapshot, rules: HedgeRules) -> list[Exposures]:
+    def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
         """The drift is in the size of the strip, and gets no options at earlier expiries."""
         assert isinstance(state, GammaState)
         trades, today = self.trades, as_days(market.day)
@@ -140,10 +142,12 @@ class GammaPricer(RealizedValues):
             Exposures.of(trades, WEIGHTED_VARIANCE, -amount, end=first, **terms).take(first > today),
         ]
 
-    def workings(self, state: RealizedState, market: Snapshot, settings: Settings, check: bool) -> Iterator[Line]:
+    def explanation(
+        self, state: RealizedState, market: Market, settings: Settings, check: bool
+    ) -> Iterator[ExplanationLine]:
         assert isinstance(state, GammaState)
         remaining = state.variance_to_end - state.variance_to_start
-        return lines(
+        return explanation_lines(
             "replication",
             sessions_to_start=state.start,
             sessions_to_end=state.end,
@@ -166,20 +170,20 @@ class GammaPricer(RealizedValues):
         return state.accrued + weight * (state.pending + move) ** 2, weight * to_come
 
 
-def _tilt(market: Snapshot, sessions: Floats) -> Floats:
+def _tilt(market: Market, sessions: Floats) -> Floats:
     smiles = [node.smile for node in market.surface.nodes]
     tilts = [np.log(weighted_variance(smile) / smile.total_variance) / smile.total_variance**0.5 for smile in smiles]
     return market.surface.interpolate(np.array(tilts)[:, None], sessions)[:, 0]
 
 
-def _drift(market: Snapshot, start: Floats, end: Floats, ahead: int) -> Floats:
+def _drift(market: Market, start: Floats, end: Floats, ahead: int) -> Floats:
     days = np.arange(np.ceil(end.max()) + 1)
     plain, passed = market.variance_to(days, ahead), market.age + ahead
     weighted = plain * np.exp(_tilt(market, days) * np.sqrt(plain))
     with_forwards = np.append(0.0, np.cumsum(market.surface.forward(days[1:] - 0.5 + passed) * np.diff(weighted)))
 
-    def over_the_period(sums: Floats) -> Floats:
+    def period_total(sums: Floats) -> Floats:
         return np.asarray(np.interp(end, days, sums) - np.interp(start, days, sums))
 
     first = market.surface.forward(start + passed)
-    return ratio(over_the_period(with_forwards), first * over_the_period(weighted), 1.0)
+    return ratio(period_total(with_forwards), first * period_total(weighted), 1.0)

@@ -9,9 +9,9 @@ from riskengine.market.surface import Surface
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.weighted import caps, knock_out
 from riskengine.pricing.weighted.corridor import CorridorTable
-from riskengine.pricing.weighted.laws import DailyLaws, shapes_of
-from riskengine.pricing.weighted.paths import heston_days, local_vol_days
-from riskengine.valuation.snapshot import Snapshot
+from riskengine.pricing.weighted.laws import DailyLaws, strip_shapes
+from riskengine.pricing.weighted.paths import heston_steps, local_vol_steps
+from riskengine.valuation.market import Market
 
 _BLOCK = 21
 
@@ -23,16 +23,16 @@ def horizon(end: Floats) -> int:
 
 @lru_cache(maxsize=4)
 def _shapes(surface: Surface) -> Floats:
-    return shapes_of([node.smile for node in surface.nodes])
+    return strip_shapes([node.smile for node in surface.nodes])
 
 
 @lru_cache(maxsize=4)
-def daily_laws(market: Snapshot, days: int) -> DailyLaws:
+def daily_laws(market: Market, days: int) -> DailyLaws:
     """Of so many closes after today's."""
     surface, history, sessions = market.surface, market.history, np.arange(days + 1.0)
     forwards = surface.forward(sessions + market.age)
-    spot = forwards[0] if history.disrupted or history.awaited else history.spot / market.forward_shift
-    return DailyLaws.between(
+    spot = forwards[0] if history.disrupted or history.missing_closes else history.spot / market.forward_shift
+    return DailyLaws.from_shapes(
         _shapes(surface),
         surface.node_sessions,
         market.variance_to(sessions),
@@ -42,27 +42,27 @@ def daily_laws(market: Snapshot, days: int) -> DailyLaws:
 
 
 @lru_cache(maxsize=4)
-def corridor_table(market: Snapshot, days: int) -> CorridorTable:
+def corridor_table(market: Market, days: int) -> CorridorTable:
     """From the smiles, with a small allowance from Heston's model if there is one."""
-    return CorridorTable(daily_laws(market, days), market.implied.model if market.implied else None)
+    return CorridorTable(daily_laws(market, days), market.calibrated.model if market.calibrated else None)
 
 
 @lru_cache(maxsize=8)
-def knock_out_table(market: Snapshot, days: int, method: str, start: int) -> knock_out.KnockOutTable:
+def knock_out_table(market: Market, days: int, method: str, start: int) -> knock_out.KnockOutTable:
     """By ``heston`` or ``local_vol``."""
     laws = daily_laws(market, days)
     if method == "local_vol":
-        return knock_out.KnockOutTable.simulated(laws, local_vol_days(laws, knock_out.PATHS), start)
-    return knock_out.KnockOutTable.simulated(laws, heston_days(_heston(market), laws, knock_out.PATHS), start)
+        return knock_out.KnockOutTable.from_paths(laws, local_vol_steps(laws, knock_out.PATHS), start)
+    return knock_out.KnockOutTable.from_paths(laws, heston_steps(_heston(market), laws, knock_out.PATHS), start)
 
 
 @lru_cache(maxsize=3)
-def cap_outcomes(market: Snapshot, days: int) -> caps.Outcomes:
+def cap_paths(market: Market, days: int) -> caps.CapPaths:
     """Under the day's Heston model."""
-    return caps.Outcomes.of(heston_days(_heston(market), daily_laws(market, days), caps.PATHS))
+    return caps.CapPaths.of(heston_steps(_heston(market), daily_laws(market, days), caps.PATHS))
 
 
-def _heston(market: Snapshot) -> Heston:
-    assert market.implied is not None
-    assert market.implied.model is not None
-    return market.implied.model
+def _heston(market: Market) -> Heston:
+    assert market.calibrated is not None
+    assert market.calibrated.model is not None
+    return market.calibrated.model

@@ -9,13 +9,13 @@ import numpy as np
 from riskengine.arrays import Bools, Floats, Ints, ratio
 from riskengine.pricing.weighted.corridor import CorridorTable, next_return
 from riskengine.pricing.weighted.knock_out import KnockOutTable
+from riskengine.valuation.market import Market
 from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 from riskengine.valuation.weighted.reshaping import chance_weights, variance_weights
 
-Sums = Callable[[Ints, Floats, Floats, str], Floats]
-_LEAST_STRETCH = 1e-4
+RangeSums = Callable[[Ints, Floats, Floats, str], Floats]
+_MIN_STRETCH = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class BarrierState(RealizedState):
     paths, which is the same as drawing the barriers in, so one table serves every scenario.
     """
 
-    market: Snapshot
+    market: Market
     table: CorridorTable | KnockOutTable | None
     """None once every trade has ended."""
     test: str
@@ -58,7 +58,7 @@ class BarrierState(RealizedState):
             later = later + shocks.smile.reshape(len(shocks), -1) @ self._variance_weights
         if self.dividends.any():
             later = later * (1 + ratio(self.dividends, stretch**2 * self._table_variance(self.end), 0.0))
-        return np.asarray(np.maximum(later, 0.0) + self._next(shocks, known, stretch)[0])
+        return np.asarray(np.maximum(later, 0.0) + self._next_return(shocks, known, stretch)[0])
 
     def days_to_come(self, shocks: Shocks) -> Floats:
         """The expected number of them."""
@@ -70,7 +70,7 @@ class BarrierState(RealizedState):
             later = later - self._sums(self.table.days, shocks, self.start, stretch)
         if shocks.smile.any():
             later = later + shocks.smile.reshape(len(shocks), -1) @ self._day_weights
-        chance = self._next(shocks, np.zeros(1), stretch)[1]
+        chance = self._next_return(shocks, np.zeros(1), stretch)[1]
         return np.asarray(np.maximum(later, 0.0) + chance * (self.end > 0))
 
     @property
@@ -94,9 +94,9 @@ class BarrierState(RealizedState):
         reference = self._table_variance(moved_at) * ratio(moved_at, np.ceil(moved_at), 0.0)
         reference = np.where(moved_at == sessions, variance, reference)
         level = ratio(variance, self._table_variance(sessions) * reference, 0.0)
-        return np.asarray(np.maximum(np.sqrt(level * shocks.total_variance(reference, moved_at)), _LEAST_STRETCH))
+        return np.asarray(np.maximum(np.sqrt(level * shocks.total_variance(reference, moved_at)), _MIN_STRETCH))
 
-    def _sums(self, sums: Sums, shocks: Shocks, sessions: Floats, stretch: Floats) -> Floats:
+    def _sums(self, sums: RangeSums, shocks: Shocks, sessions: Floats, stretch: Floats) -> Floats:
         assert self.table is not None
         returns = np.ceil(sessions).astype(np.int64)
         # The paths stretch about their mean, which is that of the forward less half the variance so far.
@@ -104,7 +104,7 @@ class BarrierState(RealizedState):
         offset = drift - sag + sag * stretch - (self._move(shocks) + drift) / stretch
         return sums(returns, self.lower / stretch + offset, self.upper / stretch + offset, self.test)
 
-    def _next(self, shocks: Shocks, known: Floats, stretch: Floats) -> tuple[Floats, Floats]:
+    def _next_return(self, shocks: Shocks, known: Floats, stretch: Floats) -> tuple[Floats, Floats]:
         """The next return's expected square and its chance of counting."""
         assert self.table is not None
         running, begun = self.end > 0, self.start == 0

@@ -8,7 +8,7 @@ import numpy as np
 from riskengine.arrays import Floats
 
 
-class Range(NamedTuple):
+class RangeWeighting(NamedTuple):
     """A weight of 1 between two levels, of which the lower may be 0 and the upper infinite."""
 
     lower: float
@@ -19,16 +19,16 @@ class Range(NamedTuple):
         """See ``Weighting``. One pays 2x (1/a − 1/c) − 2 ln(c/a), with spot x and F held in range as c and a."""
         lower, upper = np.array(weightings).T
         spots = forward * np.exp(np.append(k, 0.0))
-        inverse, logs = (_held_in_range(f, lower, upper, amounts, spots) for f in (np.reciprocal, np.log))
+        inverse, logs = (_clipped_sum(f, lower, upper, amounts, spots) for f in (np.reciprocal, np.log))
         return np.asarray(2 * (spots * (inverse[-1] - inverse) - (logs - logs[-1]))[:-1])
 
 
-def _held_in_range(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, amounts: Floats, x: Floats) -> Floats:
+def _clipped_sum(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, amounts: Floats, x: Floats) -> Floats:
     """Σ amount × f(x held between its barriers), by running sums over the barriers in order."""
 
     def beyond(barriers: Floats, way: int) -> Floats:
-        stated = np.flatnonzero((barriers > 0) & np.isfinite(barriers))
-        order = stated[np.argsort(way * barriers[stated])]
+        finite = np.flatnonzero((barriers > 0) & np.isfinite(barriers))
+        order = finite[np.argsort(way * barriers[finite])]
         passed = np.searchsorted(way * barriers[order], way * x)
         sizes, values = (np.append(0.0, np.cumsum(amounts[order] * each)) for each in (1.0, f(barriers[order])))
         return np.asarray(values[passed] - sizes[passed] * f(x))

@@ -6,7 +6,7 @@ from scipy.stats import poisson
 
 from riskengine.errors import PricingError
 from riskengine.market.black import black
-from riskengine.pricing.bates.europeans import Europeans
+from riskengine.pricing.bates.europeans import EuropeanOptions
 from riskengine.pricing.bates.model import Bates
 from studies.markets import AffineMarket, Factor
 from tests.pricing.models import STEEP
@@ -47,7 +47,7 @@ def test_the_quick_prices_and_their_slopes_hold_over_random_models():
         model = Bates(*parameters)
         deviation = np.sqrt(model.strip_variance(years))[:, None]
         k = deviation * np.linspace(-4, 1.5, 7)
-        options = Europeans(years, k, deviation[:, 0] ** 2)
+        options = EuropeanOptions(years, k, deviation[:, 0] ** 2)
         prices, slopes = options.prices_and_slopes(parameters)
         market = AffineMarket((Factor(*parameters[:5]),), *parameters[5:])
         assert prices[1] == pytest.approx(market.prices(k[1], years[1], k[1] >= 0), abs=2e-5 * deviation[1, 0])

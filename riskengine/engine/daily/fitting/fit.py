@@ -10,8 +10,8 @@ from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History
 from riskengine.market.surface import build_surface
-from riskengine.valuation.calibrations import calibrated
-from riskengine.valuation.snapshot import Implied
+from riskengine.valuation.calibrations import calibrate_market
+from riskengine.valuation.market import CalibratedMarket
 
 
 def fit_chain(
@@ -19,13 +19,13 @@ def fit_chain(
     history: History,
     quoted_spot: float | None,
     curve: Curve,
-    earlier: Implied | None,
+    earlier: CalibratedMarket | None,
     vvix: list[float] | None,
     published: bytes | None,
     origin: str = "",
-) -> Implied:
+) -> CalibratedMarket:
     """``earlier`` is the last chain's, from which the models start. ``origin`` is what computed prices came from."""
-    spot = quoted_spot or (np.nan if history.awaited else history.spot)
+    spot = quoted_spot or (np.nan if history.missing_closes else history.spot)
     starts = (earlier.model, earlier.jumps.model or earlier.jumps.earlier) if earlier else (None, None)
     parameters = [number for model in starts for number in (astuple(model) if model else [None])]
     # Computed numbers stay out of the digest: their last digits depend on the machine, and ``verify`` allows for that.
@@ -35,7 +35,7 @@ def fit_chain(
     if published and (known := implied_in(published)) and known.source == source:
         return known
     surface = build_surface(chain, history.day, history.calendar, curve, spot)
-    return replace(calibrated(surface, history.spot, earlier, vvix), source=source)
+    return replace(calibrate_market(surface, history.spot, earlier, vvix), source=source)
 
 
 def _digest(chain: Chain, history: History, origin: str) -> str:

@@ -13,7 +13,7 @@ from riskengine.market.curve import Curve
 from riskengine.market.instruments import Instrument
 from riskengine.market.realized import History
 from riskengine.market.vol_grid import grid_prices
-from riskengine.valuation.snapshot import Implied
+from riskengine.valuation.market import CalibratedMarket
 
 _YEAR = dt.timedelta(days=365)
 
@@ -23,14 +23,14 @@ def fit_grid(
     history: History,
     instrument: Instrument,
     curve: Curve,
-    earlier: Implied | None,
+    earlier: CalibratedMarket | None,
     vvix: list[float] | None,
     published: bytes | None,
-) -> tuple[Implied, float | None]:
+) -> tuple[CalibratedMarket, float | None]:
     """The fit, and the spot that the grid states."""
     points, day = grids.stored_points(parts), history.day
     grid = grids.as_grid(points, day, history.calendar)
-    spot = grid.quoted_spot or (np.nan if history.awaited else history.spot)
+    spot = grid.quoted_spot or (np.nan if history.missing_closes else history.spot)
     paid = float(history.dividends(day - _YEAR, day) / history.splits_since(day - _YEAR))
     past_yield = round(paid / spot, 6) if np.isfinite(spot) else 0.0
     prices, assumed = grid_prices(grid, day, instrument, curve, spot, past_yield)

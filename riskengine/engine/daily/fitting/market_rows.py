@@ -17,26 +17,26 @@ from riskengine.market.surface import Surface
 from riskengine.market.vix import vix
 from riskengine.pricing.vvix import model_vvix
 from riskengine.products.units import POINTS
-from riskengine.valuation.snapshot import Implied, Snapshot, annualized
+from riskengine.valuation.market import CalibratedMarket, Market, annualized_vol
 
 
-def underlying_day(market: Snapshot, packed: bytes, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
+def underlying_day(market: Market, packed: bytes, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
     """Running variance, the stored market, and what the day's own chain gave."""
-    log_return, observations, squares = market.history.running()
+    log_return, observations, squares = market.history.running_totals()
     row: dict[str, Any] = {
         "underlying": market.history.symbol,
-        "surface_date": np.datetime64(market.surface.date) if market.implied else np.datetime64("NaT", "D"),
-        "close": np.nan if market.history.awaited else market.history.spot,
+        "surface_date": np.datetime64(market.surface.date) if market.calibrated else np.datetime64("NaT", "D"),
+        "close": np.nan if market.history.missing_closes else market.history.spot,
         "log_return": log_return,
         "observations": observations,
         "sum_squared_returns": squares,
         "move": None if move is None else pack(move.tolist()),
         "market": packed,
     }
-    if chain is not None and market.implied:
-        row |= _models(market.implied)
+    if chain is not None and market.calibrated:
+        row |= _models(market.calibrated)
         try:
-            if market.implied.from_grid:
+            if market.calibrated.from_grid:
                 raise PricingError("Cboe's method needs quotes, and the day has only a volatility grid")
             row["vix"] = vix(chain, market.day, market.calendar, market.curves[market.currency])
         except PricingError as error:
@@ -44,7 +44,7 @@ def underlying_day(market: Snapshot, packed: bytes, chain: Chain | None, move: F
     return from_records(results.UnderlyingDay, [row])
 
 
-def _models(implied: Implied) -> dict[str, Any]:
+def _models(implied: CalibratedMarket) -> dict[str, Any]:
     """Each model's parameters and fit, and its VVIX beside the VIX chain's."""
     heston, bates = implied.model, implied.jumps.model
     row = {"fit_error": implied.model_error, "heston_reason": implied.model_fault}
@@ -72,8 +72,8 @@ def slices(symbol: str, surface: Surface) -> pd.DataFrame:
             "sessions": listed.sessions,
             "forward": listed.forward,
             "discount_factor": listed.discount_factor,
-            "atm_vol": annualized(vol**2, listed.sessions),
-            "variance_strike": annualized(listed.smile.total_variance, listed.sessions),
+            "atm_vol": annualized_vol(vol**2, listed.sessions),
+            "variance_strike": annualized_vol(listed.smile.total_variance, listed.sessions),
             "total_variance": listed.smile.total_variance,
             "extrapolated_share": listed.extrapolated_share,
             "quotes": listed.quotes,

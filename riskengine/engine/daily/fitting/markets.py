@@ -21,7 +21,7 @@ from riskengine.engine.log import chains, grids
 from riskengine.engine.log.events import Event
 from riskengine.errors import PricingError
 from riskengine.market.chain import Chain
-from riskengine.market.chain_terms import apart_from_adjusted, old_strikes, with_stated_terms
+from riskengine.market.chain_terms import pre_split_strikes, separate_adjusted_roots, with_known_terms
 from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import Surface, build_surface
@@ -30,7 +30,7 @@ from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
 from riskengine.valuation.calibrations import chain_vvix
-from riskengine.valuation.snapshot import Implied, Prices, Snapshot
+from riskengine.valuation.market import CalibratedMarket, Market, PricesByExpiry
 
 _FORWARD_TOLERANCE = 0.04
 # Beyond this many trading days, carry alone can take a forward far from the close.
@@ -56,9 +56,9 @@ class MarketInputs:
     earlier_grid: list[Event]
     index_chains: Mapping[str, list[Event]]
     """The day's chains of the volatility indices on this underlying."""
-    futures: Mapping[str, Prices]
-    settlements: Mapping[str, Prices]
-    dealer: Mapping[str, Prices]
+    futures: Mapping[str, PricesByExpiry]
+    settlements: Mapping[str, PricesByExpiry]
+    dealer: Mapping[str, PricesByExpiry]
     before: tuple[dt.date, bytes] | None
     """The previous day processed, and its stored market."""
     published: bytes | None
@@ -69,8 +69,8 @@ class MarketInputs:
 class FittedMarket:
     """``chain`` is the day's own, or its grid's prices. ``move`` is from ``before``, if both days had one."""
 
-    today: Snapshot
-    before: Snapshot | None
+    today: Market
+    before: Market | None
     chain: Chain | None
     move: Floats | None
     warnings: list[str]
@@ -96,31 +96,31 @@ def fit_market(inputs: MarketInputs) -> FittedMarket:
     index_surfaces, index_warnings = _index_surfaces(inputs, before)
     today, chain, warnings = _snapshot(inputs, before, chain_vvix(index_surfaces))
     today, warnings = replace(today, index_surfaces=index_surfaces), warnings + index_warnings
-    if chain is not None and today.implied and today.implied.jumps.fault:
-        warnings.append(f"the reserve leaves out jumps, since {today.implied.jumps.fault}")
+    if chain is not None and today.calibrated and today.calibrated.jumps.fault:
+        warnings.append(f"the reserve leaves out jumps, since {today.calibrated.jumps.fault}")
     try:
         return _with_rows(today, before, chain, warnings)
     except (PricingError, np.linalg.LinAlgError) as error:
         return without_surface(today, before, warnings, str(error))
 
 
-def without_surface(today: Snapshot, before: Snapshot | None, warnings: list[str], cause: str) -> FittedMarket:
+def without_surface(today: Market, before: Market | None, warnings: list[str], cause: str) -> FittedMarket:
     """A surface that defeats the risk or the hedges is no basis for marks either. Other underlyings go on."""
     fault = f"the {today.history.symbol} surface cannot be used: {cause}"
-    before = before and replace(before, implied=None, chain_fault=fault)
-    return _with_rows(replace(today, implied=None, chain_fault=fault), before, None, warnings)
+    before = before and replace(before, calibrated=None, chain_fault=fault)
+    return _with_rows(replace(today, calibrated=None, chain_fault=fault), before, None, warnings)
 
 
-def _with_rows(today: Snapshot, before: Snapshot | None, chain: Chain | None, warnings: list[str]) -> FittedMarket:
+def _with_rows(today: Market, before: Market | None, chain: Chain | None, warnings: list[str]) -> FittedMarket:
     packed = pack_market(today)
-    today = replace(today, implied=implied_in(packed))
+    today = replace(today, calibrated=implied_in(packed))
     move, symbol = day_move(before, today), today.history.symbol
     slices = from_records(results.Slice, []) if chain is None else market_rows.slices(symbol, today.surface)
     row = market_rows.underlying_day(today, packed, chain, move)
     return FittedMarket(today, before, chain, move, warnings, row, slices)
 
 
-def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapping[str, Surface], list[str]]:
+def _index_surfaces(inputs: MarketInputs, before: Market | None) -> tuple[Mapping[str, Surface], list[str]]:
     """The smiles of the options on each volatility index, and why any chain gives none."""
     settings, day = inputs.settings, inputs.day
     calendar, curve = calendar_of(settings, inputs.symbol), inputs.curves[settings.underlying(inputs.symbol).currency]
@@ -130,7 +130,7 @@ def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapp
     for name, parts in inputs.index_chains.items():
         try:
             quotes = chains.stored_chain(parts)
-            quotes = with_stated_terms(quotes, settings.underlying(name), chains.unstated_terms(parts, quotes))
+            quotes = with_known_terms(quotes, settings.underlying(name), chains.unstated_terms(parts, quotes))
             # The index itself cannot be held, so only parity gives the forwards.
             surfaces[name] = build_surface(quotes, day, calendar, curve, None)
         except PricingError as error:
@@ -139,14 +139,14 @@ def _index_surfaces(inputs: MarketInputs, before: Snapshot | None) -> tuple[Mapp
 
 
 def _snapshot(
-    inputs: MarketInputs, before: Snapshot | None, vvix: list[float] | None
-) -> tuple[Snapshot, Chain | None, list[str]]:
+    inputs: MarketInputs, before: Market | None, vvix: list[float] | None
+) -> tuple[Market, Chain | None, list[str]]:
     """The day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market
     history, actions = history_on(symbol, day, inputs.closes, inputs.settings)
     instrument = inputs.settings.underlying(symbol)
     currency = instrument.currency
-    implied, chain, warnings = before.implied if before else None, None, []
+    implied, chain, warnings = before.calibrated if before else None, None, []
     fault = f"no {implied.kind if implied else 'chain'} for {symbol} on {history.calendar.shift(day, 0)}"
     if before and not history.calendar.count(before.day, day):
         fault = before.chain_fault
@@ -158,12 +158,12 @@ def _snapshot(
                 raise PricingError(f"it repeats the quotes of {inputs.earlier_chain[0].date}")
             lacking = earlier and chains.shortfall(quotes, earlier, day)
             unstated, curve = chains.unstated_terms(inputs.chain, quotes), inputs.curves[currency]
-            quotes, adjusted = apart_from_adjusted(with_stated_terms(quotes, instrument, unstated), instrument)
+            quotes, adjusted = separate_adjusted_roots(with_known_terms(quotes, instrument, unstated), instrument)
             quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
             spot = None if mixed else payload["spot"]
             fitted = fit_chain(quotes, history, spot, curve, implied, vvix, inputs.published)
             doubtful = tuple(term for term in unstated if term in instrument.assumed or not instrument.index)
-            fitted = replace(fitted, unstated=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
+            fitted = replace(fitted, omitted_terms=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
             warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
             if lacking:
                 warnings.append(f"the chain is shorter than the last session's, and may be cut off: {lacking}")
@@ -184,17 +184,17 @@ def _snapshot(
     if before and not history.calendar.is_session(day):
         prices = (before.futures, inputs.settlements, before.dealer)
     return (
-        Snapshot(history, currency, inputs.curves, implied, fault, *prices, rules, instrument, actions),
+        Market(history, currency, inputs.curves, implied, fault, *prices, rules, instrument, actions),
         chain,
         warnings,
     )
 
 
 def _from_grid(
-    inputs: MarketInputs, history: History, before: Snapshot | None, vvix: list[float] | None
-) -> tuple[Implied, list[str]]:
+    inputs: MarketInputs, history: History, before: Market | None, vvix: list[float] | None
+) -> tuple[CalibratedMarket, list[str]]:
     instrument = inputs.settings.underlying(inputs.symbol)
-    curve, earlier = inputs.curves[instrument.currency], before.implied if before else None
+    curve, earlier = inputs.curves[instrument.currency], before.calibrated if before else None
     fitted, spot = fit_grid(inputs.grid, history, instrument, curve, earlier, vvix, inputs.published)
     warnings = _warnings(fitted, history, spot, inputs.grid[-1].payload["forced"])
     # Unlike prices, volatilities by tenor may rightly be left as they were.
@@ -206,10 +206,10 @@ def _from_grid(
 
 
 def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[str]]:
-    if history.awaited or np.isnan(history.spot):
+    if history.missing_closes or np.isnan(history.spot):
         return chain, []
     split = float(history.splits_since(history.calendar.shift(history.day, -_AFTER_A_SPLIT)))
-    old = old_strikes(chain, history.spot, split)
+    old = pre_split_strikes(chain, history.spot, split)
     if not old.any():
         return chain, []
     return chain.take(~old), [f"the chain mixes two sets of strikes, as after a split: {old.sum():,} are left out"]
@@ -224,10 +224,10 @@ def _adjusted_surfaces(adjusted: Mapping[str, Chain], history: History, curve: C
     return surfaces
 
 
-def _warnings(implied: Implied, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
+def _warnings(implied: CalibratedMarket, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
     """Holds the chain against the close. If they are far apart one is wrong, and no mark on both can be trusted."""
     nearest = implied.surface.nodes[0]
-    if history.awaited or np.isnan(history.level(history.day)) or not (quoted_spot or nearest.sessions < _NEAR):
+    if history.missing_closes or np.isnan(history.level(history.day)) or not (quoted_spot or nearest.sessions < _NEAR):
         return []
     name, level = ("spot", quoted_spot) if quoted_spot else ("nearest forward", nearest.forward)
     gap, warning = (

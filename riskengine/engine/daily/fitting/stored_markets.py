@@ -11,15 +11,15 @@ from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import Surface
 from riskengine.settings import Settings
-from riskengine.valuation.snapshot import Implied, Snapshot
+from riskengine.valuation.market import CalibratedMarket, Market
 
 _PRICES = ("futures", "settlements", "dealer")
 
 
-def pack_market(market: Snapshot) -> bytes:
+def pack_market(market: Market) -> bytes:
     """All but the closes, which have their own table."""
     stored: dict[str, Any] = {
-        "implied": market.implied.to_dict() if market.implied else None,
+        "implied": market.calibrated.to_dict() if market.calibrated else None,
         "chain_fault": market.chain_fault,
         "curves": {currency: [curve.days, curve.rates] for currency, curve in sorted(market.curves.items())},
     }
@@ -31,7 +31,7 @@ def pack_market(market: Snapshot) -> bytes:
     return pack(stored)
 
 
-def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Snapshot:
+def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Market:
     """The inverse of ``pack_market``."""
     stored, implied = _unpacked(blob)
     futures, settlements, dealer = (
@@ -42,7 +42,7 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         for name in _PRICES
     )
     history, actions = history_on(symbol, day, closes, settings)
-    return Snapshot(
+    return Market(
         history,
         settings.underlying(symbol).currency,
         {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
@@ -58,17 +58,17 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
     )
 
 
-def implied_in(blob: bytes) -> Implied | None:
+def implied_in(blob: bytes) -> CalibratedMarket | None:
     """The surface and the models of a stored market."""
     return _unpacked(blob)[1]
 
 
 @lru_cache(maxsize=4)
-def _unpacked(blob: bytes) -> tuple[dict[str, Any], Implied | None]:
-    """Today is tomorrow's day before, and is run again after its fills. One ``Implied`` keeps its tables for all."""
+def _unpacked(blob: bytes) -> tuple[dict[str, Any], CalibratedMarket | None]:
+    """Today is tomorrow's day before, and is run again after its fills. One object keeps its tables for all."""
     stored = unpack(blob)
     implied = stored.pop("implied")
-    return stored, Implied.from_dict(implied) if implied else None
+    return stored, CalibratedMarket.from_dict(implied) if implied else None
 
 
 def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> tuple[History, CorporateActions]:

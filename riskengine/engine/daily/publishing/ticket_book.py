@@ -15,7 +15,7 @@ from riskengine.engine.daily.day import Day
 from riskengine.engine.log import events
 from riskengine.engine.log.tickets import NOTHING_LEFT, held_tickets
 from riskengine.frames import Groups, as_frame
-from riskengine.products.family import are
+from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT
 
 _GROUP = ["book", "priced_from"]
@@ -48,7 +48,7 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     prefix = f"{day.date:%Y%m%d}"
     ids = np.array(_identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"])), dtype=object)
     # A strip's id follows from that of its first leg, and any other ticket is a package by itself.
-    is_leg = are(wanted["instrument"].to_numpy(), CALL, PUT)
+    is_leg = is_product(wanted["instrument"].to_numpy(), CALL, PUT)
     strips = Groups.by(
         *(wanted[name].to_numpy()[is_leg] for name in ("book", "underlying", "expiry", "root", "settlement"))
     )

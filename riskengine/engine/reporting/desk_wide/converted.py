@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from riskengine.db import queries, views
 from riskengine.engine.log.day_rates import published_rates
-from riskengine.market.fx import Rate
+from riskengine.market.fx import ConversionRate
 from riskengine.reports.rows import Rows
 
 Record = dict[str, Any]
@@ -57,10 +57,10 @@ class Converter:
         notes = [*rows.notes, *dict.fromkeys(filter(None, faults))]
         return Rows(columns, [tuple(record[name] for name in columns) for record in records], notes)
 
-    def _rate(self, base: str, day: str) -> Rate:
+    def _rate(self, base: str, day: str) -> ConversionRate:
         return self._rates(day).rate(base, self._currency)
 
-    def _fx(self, record: Record, rate: Rate) -> tuple[float | None, str]:
+    def _fx(self, record: Record, rate: ConversionRate) -> tuple[float | None, str]:
         before = self._day_before.get(record["date"])
         if before is None or record["currency"] == self._currency:
             return 0.0, ""

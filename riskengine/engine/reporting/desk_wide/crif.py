@@ -11,7 +11,7 @@ from riskengine.products.units import BUCKETS
 from riskengine.reports.morning import Record
 from riskengine.reports.rows import Rows
 from riskengine.valuation import registry
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 COLUMNS = [
     "TradeID", "PortfolioID", "ProductClass", "RiskType", "Qualifier", "Bucket", "Label1", "Label2", "Amount",
@@ -29,7 +29,7 @@ def crif_rows(trades: Sequence[Record], rates: ExchangeRates, config: Config) ->
     names = {symbol.upper(): each for symbol, each in config.crif.items()}
     for status in ("unpriced", "stale"):
         if ids := [trade["trade_id"] for trade in trades if trade["status"] == status]:
-            faults.append(f"{status}{', and left out' if status == 'unpriced' else ''}: {abridged(ids)}")
+            faults.append(f"{status}{', and left out' if status == 'unpriced' else ''}: {format_list(ids)}")
     for trade in (each for each in trades if each["status"] != "unpriced"):
         symbol, currency, rate = trade["underlying"], trade["currency"], rates.rate(trade["currency"], "USD")
         named = names.get(symbol)
@@ -46,7 +46,7 @@ def crif_rows(trades: Sequence[Record], rates: ExchangeRates, config: Config) ->
         f"no bucket under [crif], so {_RESIDUAL}": [s for s in symbols if s not in names or not names[s].bucket],
         "no isin under [crif], so the symbol": [s for s in stocks if s not in names or not names[s].isin],
     }
-    return Rows(COLUMNS, rows, [f"{what}: {abridged(which)}" for what, which in lacking.items() if which]), faults
+    return Rows(COLUMNS, rows, [f"{what}: {format_list(which)}" for what, which in lacking.items() if which]), faults
 
 
 def _amounts(

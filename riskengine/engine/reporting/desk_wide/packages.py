@@ -17,8 +17,8 @@ from riskengine.pricing.correlation import average_correlation
 from riskengine.products.realized import PACKAGE, WEIGHT
 from riskengine.products.units import POINTS
 from riskengine.reports.morning import Record, grouped
-from riskengine.valuation.snapshot import Snapshot, annualized
-from riskengine.words import abridged
+from riskengine.valuation.market import Market, annualized_vol
+from riskengine.words import format_list
 
 COLUMNS = [
     "date", "package", "book", "underlying", "side", "legs", "complete", "implied_correlation",
@@ -61,12 +61,12 @@ def _legs(published: Connection, terms: Connection, day: dt.date, day_id: int) -
     return [{"date": str(day)} | stated[row.trade_id] | row._asdict() for row in rows if row.trade_id in stated]
 
 
-def _implied_vol(market: Snapshot, leg: Record) -> float | None:
+def _implied_vol(market: Market, leg: Record) -> float | None:
     """The variance strike from today, or from a later start, to the leg's end."""
     sessions = market.sessions_to(np.array([leg["start_date"], leg["end_date"]], dtype="datetime64[D]"))
-    if market.implied is None or sessions[1] == 0 or market.coverage(sessions[1:])[0][0]:
+    if market.calibrated is None or sessions[1] == 0 or market.coverage(sessions[1:])[0][0]:
         return None
-    return float(annualized(np.diff(market.variance_to(sessions)), np.diff(sessions))[0])
+    return float(annualized_vol(np.diff(market.variance_to(sessions)), np.diff(sessions))[0])
 
 
 def _package(legs: list[Record], rates: ExchangeRates) -> Record:
@@ -75,7 +75,7 @@ def _package(legs: list[Record], rates: ExchangeRates) -> Record:
     head = index or held[0]
     row: Record = {name: head[name] for name in ("date", PACKAGE.name, "book", "currency")} | {"legs": len(held)}
     if lacking := [leg["trade_id"] for leg in legs if leg["status"] in ("unpriced", "stale")]:
-        reasons.append(f"unpriced or stale: {abridged(lacking)}")
+        reasons.append(f"unpriced or stale: {format_list(lacking)}")
     for leg in legs:
         leg["rate"], fault = rates.rate(leg["currency"], head["currency"])
         reasons += [fault] if fault and fault not in reasons else []

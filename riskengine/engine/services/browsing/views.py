@@ -82,7 +82,7 @@ def market(workspace: Workspace, date: dt.date, symbol: str | None) -> tuple[Exc
             return table, None
         symbol = symbol or table.records[0]["underlying"]
         held = stored_market(connection, connection, date, reader.day_id, symbol, settings_on(connection, date), set())
-        return table, surface_view(reader, held.history.symbol, held.surface) if held.implied else None
+        return table, surface_view(reader, held.history.symbol, held.surface) if held.calibrated else None
 
 
 def ticket_packages(

@@ -12,9 +12,9 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
+from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks, mark
 from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.snapshot import Snapshot
 
 NONE_FOUND = "none found"
 
@@ -38,7 +38,7 @@ class Trial:
     may_leave: float
 
 
-def likely_causes(trades: Trades, broken: pd.DataFrame, market: Snapshot, settings: Settings) -> list[tuple[str, str]]:
+def likely_causes(trades: Trades, broken: pd.DataFrame, market: Market, settings: Settings) -> list[tuple[str, str]]:
     """The cause and the detail of each break on one underlying."""
     marks, records = mark(trades, market, settings), broken.to_dict("records")
     shifts, fair = _implied_shifts(marks, broken["difference"].to_numpy(float)), marks.figures().fair_strike
@@ -72,7 +72,7 @@ def likely_causes(trades: Trades, broken: pd.DataFrame, market: Snapshot, settin
     return [found[row] for row in range(len(records))]
 
 
-def _other_terms(one: Trades, record: Record, market: Snapshot, settings: Settings) -> Iterator[Trial]:
+def _other_terms(one: Trades, record: Record, market: Market, settings: Settings) -> Iterator[Trial]:
     n, cap, stated = one.expected_n[0], one.cap[0], record["their_expected_n"]
     counts = [n + step for step in _OTHER_N if n + step > 1] if np.isnan(stated) else [stated] * (stated != n > 1)
     caps = [other for other in _USUAL_CAPS if not np.array_equal(other, cap, equal_nan=True)]
@@ -90,7 +90,7 @@ def _cap(cap: float) -> str:
     return "no cap" if np.isnan(cap) else f"cap of {cap:g}"
 
 
-def _other_fixings(one: Trades, record: Record, market: Snapshot, settings: Settings) -> Iterator[Trial]:
+def _other_fixings(one: Trades, record: Record, market: Market, settings: Settings) -> Iterator[Trial]:
     """A close that they skipped, a return that they left out, or the realized volatility that they state."""
     history, sessions = market.history, market.calendar.sessions
     dates = sessions[(sessions >= one.start_date[0]) & (sessions <= min(one.end_date[0], np.datetime64(market.day)))]
@@ -103,7 +103,7 @@ def _other_fixings(one: Trades, record: Record, market: Snapshot, settings: Sett
     pair = one.take(np.zeros(2, dtype=np.int64))
     further = np.array([np.nan, levels[0] * np.exp(-np.copysign(0.005, returns[0]))])
     marks = mark(replace(pair, first_level=np.where(np.isnan(further), pair.first_level, further)), market, settings)
-    squares, count = marks.observed.sum_squared_returns, marks.observed.observations[0]
+    squares, count = marks.realized_to_date.sum_squared_returns, marks.realized_to_date.observations[0]
     if not abs(squares[1] - squares[0]) > 0:
         return
     slope = (marks.pv[1] - marks.pv[0]) / (squares[1] - squares[0])

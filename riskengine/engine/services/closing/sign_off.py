@@ -14,7 +14,7 @@ from riskengine.engine.selection import Selection, chosen_days
 from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
 from riskengine.reports.rows import Rows
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 
 def sign_off(workspace: Workspace, request: SignOff) -> str:
@@ -29,7 +29,7 @@ def sign_off(workspace: Workspace, request: SignOff) -> str:
             raise RiskEngineError(f"the desk has had news since {outdated[0]} was processed: run, and then sign off")
         if not reason and (doubtful := _doubtful(connection, date)):
             raise RiskEngineError(
-                f"{date} has unpriced or stale trades: {abridged(doubtful)}. Mend them, or sign off with a --reason"
+                f"{date} has unpriced or stale trades: {format_list(doubtful)}. Mend them, or sign off with a --reason"
             )
         events.append(connection, [DaySignedOff(reason).event(str(date), str(date))], workspace.now(), None)
     return f"The books are signed off through {date}."

@@ -34,16 +34,16 @@ from riskengine.market.chain import Chain
 from riskengine.market.vol_grid import indicative_chain
 from riskengine.pricing.spanning import amortizing_call, european_value, log_contract, piecewise_linear_strip
 from riskengine.products.family import Product
-from riskengine.products.terms import Findings
+from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
 from riskengine.reports.rows import Rows
 from riskengine.risk import stress
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Policy, Settings
 from riskengine.valuation import registry
+from riskengine.valuation.market import Market
 from riskengine.valuation.marks import mark
 from riskengine.valuation.reserve import model_reserve
-from riskengine.valuation.snapshot import Snapshot
 
 EUROPEAN = ("log_contract", "amortizing_call")
 Payoff = Callable[[Floats], Floats]
@@ -76,7 +76,7 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
     product = terms["product"] = terms["product"] if callable(terms["product"]) else product_named(terms["product"])
     if unknown := [name for name in terms if name not in registry.terms()]:
         raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
-    contracts = {name: each for name, each in registry.products().items() if each.quoted}
+    contracts = {name: each for name, each in registry.products().items() if each.quotable}
     if not callable(product) and product not in (allowed := [*contracts, *EUROPEAN]):
         raise RiskEngineError(f"the product is one of {', '.join(allowed)}, not {product!r}")
     if terms.setdefault("side", "buy") not in ("buy", "sell"):
@@ -113,18 +113,18 @@ def quote(workspace: Workspace, request: Quote) -> Rows:
 
 def _contract(
     connection: Connection,
-    market: Snapshot,
+    market: Market,
     product: Product,
     terms: dict[str, Any],
     show: str,
     settings: Settings,
-    other: Callable[[str], Snapshot],
+    other: Callable[[str], Market],
 ) -> Rows:
     day = market.day
     if not product.listed:
         terms.setdefault("start_date", day)
         if not any(name.endswith("_notional") for name in terms):
-            terms[product.sized_by] = _DEFAULT_VEGA
+            terms[product.size_term] = _DEFAULT_VEGA
     else:
         # A future is entered at the market. An option's price is the answer.
         futures = market.futures.get(terms["underlying"], {}) if product.margined else {}
@@ -139,7 +139,7 @@ def _contract(
 
 
 def quoted(
-    connection: Connection, market: Snapshot, product: Product, trades: Trades, show: str, settings: Settings
+    connection: Connection, market: Market, product: Product, trades: Trades, show: str, settings: Settings
 ) -> Rows:
     """One trade's price and risk, its value under each method, or its hedge."""
     day, marks = market.day, mark(trades, market, settings)
@@ -180,7 +180,7 @@ def quoted(
     return Rows.from_frame(pd.DataFrame(row | {measure.name: risk[measure] for measure in risk}), notes)
 
 
-def _par_strike(product: Product, terms: dict[str, Any], market: Snapshot, settings: Settings) -> float:
+def _par_strike(product: Product, terms: dict[str, Any], market: Market, settings: Settings) -> float:
     """The swap's own fair strike, moved until a capped swap is worth nothing too. An option is struck at the money."""
     strike = 20.0
     for _ in range(30):
@@ -199,7 +199,7 @@ def _par_strike(product: Product, terms: dict[str, Any], market: Snapshot, setti
 
 
 def _trades(terms: dict[str, Any], settings: Settings) -> Trades:
-    findings = Findings()
+    findings = TermIssues()
     frame = completed(pd.DataFrame([terms]), settings, findings)
     if findings.problems:
         raise RefusedInput([cause for _, cause in findings.problems])
@@ -208,16 +208,16 @@ def _trades(terms: dict[str, Any], settings: Settings) -> Trades:
     )
 
 
-def _chain(connection: Connection, market: Snapshot) -> Chain:
+def _chain(connection: Connection, market: Market) -> Chain:
     symbol = market.history.symbol
-    if market.implied is None or market.age:
+    if market.calibrated is None or market.age:
         raise RiskEngineError(f"no hedge: {market.chain_fault}")
     if market.on_grid:
         return indicative_chain(market.surface, market.instrument)
     return chains.stored_chain(chains.parts_on(connection, market.surface.date, symbol)[symbol])
 
 
-def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], hedge: bool, legs: int) -> Rows:
+def _european(connection: Connection, market: Market, terms: dict[str, Any], hedge: bool, legs: int) -> Rows:
     """A payoff on the final spot, by spanning (Gatheral, section 12). ``quantity`` is cash for each unit of it."""
     end = np.array([terms["end_date"]], dtype="datetime64[D]")
     sessions, product = market.sessions_to(end), terms["product"]
@@ -236,8 +236,8 @@ def _european(connection: Connection, market: Snapshot, terms: dict[str, Any], h
     )
     size = terms.get("quantity", 1.0) * (1 if terms["side"] == "buy" else -1)
     notes = [text for text in (caution, market.chain_fault) if text]
-    if market.implied and market.on_grid:
-        notes += ["it rests on a volatility grid, so no option has a quote", *market.implied.assumed]
+    if market.calibrated and market.on_grid:
+        notes += ["it rests on a volatility grid, so no option has a quote", *market.calibrated.assumed]
     if not hedge:
         smile = market.surface.smile(float(sessions[0] + market.age))
         value = european_value(payoff, smile, forward, [terms["strike"]] if "strike" in terms else [])

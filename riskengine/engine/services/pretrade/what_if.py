@@ -28,7 +28,7 @@ from riskengine.market.fx import ExchangeRates
 from riskengine.reports.rows import Rows
 from riskengine.risk.measures import GREEKS, names
 from riskengine.settings import Settings
-from riskengine.words import abridged
+from riskengine.words import format_list
 
 DESK = "(desk)"
 _MEASURES = ("pv", *names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
@@ -44,7 +44,7 @@ def what_if(workspace: Workspace, request: WhatIf) -> Rows:
         rates = rates_on(connection, day, settings)
         added = _added(connection, workspace, request, day, notes)
         held, joined = (reader.read(connection, day, settings, added=more) for more in (None, added))
-    touched = {settings.priced_from(symbol) for symbol in added["underlying"]}
+    touched = {settings.pricing_underlying(symbol) for symbol in added["underlying"]}
     with executor(workspace.config.compute) as execute:
         markets = fitted_markets(joined, execute)
         after = value_positions(joined.positions, markets, execute)
@@ -84,7 +84,7 @@ def _added(
     notes += [note for table in tables for note in table.notes]
     held = trades_on(connection, day)
     if taken := frame["trade_id"][frame["trade_id"].isin(held["trade_id"]) | frame["trade_id"].duplicated()].tolist():
-        raise RiskEngineError(f"these ids are taken already: {abridged(taken)}")
+        raise RiskEngineError(f"these ids are taken already: {format_list(taken)}")
     own_terms = [own_terms_text(terms) or "" for terms in payloads(frame)]
     traded = frame["trade_date"].mask(frame["trade_date"] > pd.Timestamp(day), pd.Timestamp(day))
     frame = frame.assign(trade_date=traded, outstanding=1.0, unwind_cash=0.0, revision=0.0, own_terms=own_terms)

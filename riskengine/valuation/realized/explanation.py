@@ -15,17 +15,17 @@ from riskengine.pricing.spanning import variance_over_d2
 from riskengine.products import realized
 from riskengine.products.units import POINTS
 from riskengine.settings import Jumps
-from riskengine.valuation.pricer import Line, lines
+from riskengine.valuation.market import Market, annualized_vol
+from riskengine.valuation.pricer import ExplanationLine, explanation_lines
 from riskengine.valuation.realized.ratios import hedge_ratio
 from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.shocks import NO_SHOCK
-from riskengine.valuation.snapshot import Snapshot, annualized
 
 
-def realized_workings(
-    pricer: RealizedValues, state: RealizedState, market: Snapshot, jumps: Jumps, check: bool
-) -> Iterator[Line]:
+def realized_explanation(
+    pricer: RealizedValues, state: RealizedState, market: Market, jumps: Jumps, check: bool
+) -> Iterator[ExplanationLine]:
     """The strip, the convexity on top of it, and each model's view of both."""
     yield from _replication(pricer, state, market, jumps)
     yield from _convexity(pricer, state, market)
@@ -33,11 +33,15 @@ def realized_workings(
     yield from _bates(state, market)
 
 
-def _replication(pricer: RealizedValues, state: RealizedState, market: Snapshot, jumps: Jumps) -> Iterator[Line]:
+def _replication(
+    pricer: RealizedValues, state: RealizedState, market: Market, jumps: Jumps
+) -> Iterator[ExplanationLine]:
     swaps, end = pricer.swaps(state), float(state.end[0])
-    yield from lines("replication", sessions_to_start=state.start, sessions_to_end=end, accrued_variance=state.accrued)
+    yield from explanation_lines(
+        "replication", sessions_to_start=state.start, sessions_to_end=end, accrued_variance=state.accrued
+    )
     if state.dividends[0] or state.pending[0]:
-        yield from lines("replication", dividend_variance=state.dividends, pending_return=state.pending)
+        yield from explanation_lines("replication", dividend_variance=state.dividends, pending_return=state.pending)
     if end > 0:
         nodes, fitted = market.surface.nodes, end + market.age
         after = int(np.searchsorted(market.surface.node_sessions, fitted))
@@ -47,23 +51,23 @@ def _replication(pricer: RealizedValues, state: RealizedState, market: Snapshot,
             yield (
                 "replication",
                 f"{side}_variance_strike",
-                annualized(node.smile.total_variance, node.sessions),
+                annualized_vol(node.smile.total_variance, node.sessions),
             )
         remaining = end - state.start
         corrected = (
             swaps.remaining
             + jump_correction(jumps.intensity, jumps.mean, jumps.deviation) * remaining / SESSIONS_IN_YEAR
         )
-        yield from lines(
+        yield from explanation_lines(
             "replication",
             total_variance_to_start=state.variance_to_start,
             total_variance_to_end=state.variance_to_end,
             total_variance_over_d2=variance_over_d2(market.surface.smile(fitted)),
             extrapolated_share=market.surface.extrapolated_share(fitted),
-            implied_vol=annualized(swaps.remaining, remaining),
+            implied_vol=annualized_vol(swaps.remaining, remaining),
             variance_strike_with_jumps=np.sqrt(state.scale * (swaps.accrued + corrected)),
         )
-    yield from lines(
+    yield from explanation_lines(
         "replication",
         remaining_variance=swaps.remaining,
         scale=state.scale,
@@ -71,32 +75,36 @@ def _replication(pricer: RealizedValues, state: RealizedState, market: Snapshot,
     )
 
 
-def _convexity(pricer: RealizedValues, state: RealizedState, market: Snapshot) -> Iterator[Line]:
+def _convexity(pricer: RealizedValues, state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
     if pricer.linear or state.end[0] == 0:
         return
     swaps, root = pricer.swaps(state), np.sqrt(state.scale)
     volatility = swaps.seasoned_volatility()
-    yield from lines("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.adds_sampling)
+    yield from explanation_lines("volatility_swap", method=pricer.swap_method, daily_sampling=pricer.adds_sampling)
     if state.start[0] == 0:
         smile = market.surface.smile(float(state.end[0]) + market.age).with_variance(float(swaps.remaining[0, 0]))
-        yield from lines("volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, swaps.accrued))
-    yield from lines(
+        yield from explanation_lines(
+            "volatility_swap", zero_vanna_on_blended_smile=root * zero_vanna_vol(smile, swaps.accrued)
+        )
+    yield from explanation_lines(
         "volatility_swap",
         convexity=root * (np.sqrt(swaps.variance) - volatility),
         volatility_strike=root * volatility,
         rolloos_ratio=hedge_ratio("rolloos", pricer, state, NO_SHOCK) / root,
     )
     if state.model:
-        yield from lines("volatility_swap", heston_ratio=hedge_ratio("heston", pricer, state, NO_SHOCK) / root)
+        yield from explanation_lines(
+            "volatility_swap", heston_ratio=hedge_ratio("heston", pricer, state, NO_SHOCK) / root
+        )
     is_swap = not pricer.product.right
     if is_swap and not pricer.capped:
         return
     strike = pricer.trades.strike * (pricer.trades.cap if is_swap else 1.0)
-    option = swaps.hedged_option(strike / root, pricer.on_variance, pricer.product.right != "put")
+    option = swaps.option_with_ratios(strike / root, pricer.on_variance, pricer.product.right != "put")
     first = swaps.volatility - np.sqrt(swaps.swap_accrued)
     second = first**2 + np.maximum(swaps.swap_accrued + swaps.remaining - swaps.volatility**2, 0.0)
     unit, spread = pricer.unit(state), np.log(second / first**2) if first[0, 0] > 0 else 0.0
-    yield from lines(
+    yield from explanation_lines(
         "carr_lee_cap" if is_swap else "carr_lee",
         strike=strike,
         mu_1=root * first,
@@ -108,20 +116,20 @@ def _convexity(pricer: RealizedValues, state: RealizedState, market: Snapshot) -
     )
 
 
-def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, check: bool) -> Iterator[Line]:
+def _heston(pricer: RealizedValues, state: RealizedState, market: Market, check: bool) -> Iterator[ExplanationLine]:
     """The model's value of one unit of the payoff, in its own points, with its variance anchored to the strip's."""
     model, swaps = state.model, pricer.swaps(state)
-    if model is None or market.implied is None or state.end[0] == 0:
+    if model is None or market.calibrated is None or state.end[0] == 0:
         return
     years, start = float(state.end[0]) / SESSIONS_IN_YEAR, float(state.start[0]) / SESSIONS_IN_YEAR
     anchor = float(swaps.remaining[0, 0] / model.total_variance(years, start))
     accrued, scale = float(swaps.accrued[0, 0]) / anchor, float(state.scale[0]) * anchor
-    yield from lines("heston", **asdict(model), fit_error=market.implied.model_error, anchor=anchor)
+    yield from explanation_lines("heston", **asdict(model), fit_error=market.calibrated.model_error, anchor=anchor)
     yield "heston", "convexity_adjustment", POINTS * float(laplace.convexity_adjustment(model, years))
     power, strike = (2 if pricer.on_variance else 1), float(pricer.trades.strike[0])
     cap = float(np.nan_to_num(pricer.trades.cap[0], nan=np.inf)) * strike
 
-    def by_laplace(model: Any) -> Any:
+    def laplace_value(model: Any) -> Any:
         def call(level: float) -> Any:
             price: Callable[..., Floats] = laplace.variance_call if pricer.on_variance else laplace.volatility_call
             return price(model, years, accrued, (level**2 / scale) ** (power / 2), start) * scale ** (power / 2)
@@ -134,10 +142,10 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, chec
     def payoff(variance: Floats) -> Floats:
         return realized.payoff(pricer.product, np.sqrt(scale * variance), strike, pricer.trades.cap[0])
 
-    yield from lines("heston", value_by_laplace=by_laplace(model))
-    yield from lines(
+    yield from explanation_lines("heston", value_by_laplace=laplace_value(model))
+    yield from explanation_lines(
         "heston",
-        **{f"d_{name}": value for name, value in vars(laplace.sensitivities(by_laplace, model)).items()},
+        **{f"d_{name}": value for name, value in vars(laplace.sensitivities(laplace_value, model)).items()},
     )
     if check:
         wait = int(state.start[0])
@@ -145,7 +153,7 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, chec
             model, payoff, int(np.ceil(state.end[0])) - wait, accrued, wait=wait, paths=40_000
         )
         solved = pde.solve(model, payoff, years, accrued, start)
-        yield from lines(
+        yield from explanation_lines(
             "heston",
             value_by_pde=solved.value,
             value_by_simulation=simulated.value,
@@ -153,12 +161,12 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Snapshot, chec
         )
 
 
-def _bates(state: RealizedState, market: Snapshot) -> Iterator[Line]:
-    if market.implied is None or state.end[0] == 0:
+def _bates(state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
+    if market.calibrated is None or state.end[0] == 0:
         return
-    jumps = market.implied.jumps
+    jumps = market.calibrated.jumps
     if jumps.model is None:
         yield "bates", "reason", jumps.fault
         return
     over_strip = jumps.law.over_strip(state.start, state.end - state.start)
-    yield from lines("bates", **asdict(jumps.model), fit_error=jumps.error, variance_over_strip=over_strip)
+    yield from explanation_lines("bates", **asdict(jumps.model), fit_error=jumps.error, variance_over_strip=over_strip)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskengine.arrays import Bools, Dates, Floats, Texts, blank
+from riskengine.arrays import Bools, Dates, Floats, Texts, empty_texts
 from riskengine.market.black import black_vega, implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR, Calendar, as_days
 from riskengine.market.corporate_actions import CorporateActions
@@ -28,7 +28,7 @@ from riskengine.valuation.shocks import MONEYNESS, TENORS
 _FAR_PUTS = np.log(0.2)
 """Below this log-strike a put is worth a few ticks, and its spread is most of its price."""
 
-Prices = Mapping[dt.date, float]
+PricesByExpiry = Mapping[dt.date, float]
 """Prices or strikes by maturity."""
 
 # A dividend D just before expiry lets a call be exercised as if the forward were D higher. Near the money that adds
@@ -37,14 +37,14 @@ _DIVIDEND_ERROR = 0.4
 _TOLERATED_VOL = 0.005
 _SHORT_GAP = 15
 """Trading days before the first expiry over which its variance serves without a word."""
-_GRID_FLAG = 1 / 3
+_GRID_THRESHOLD_FACTOR = 1 / 3
 """A grid has no far quotes to draw its wings from, so it is flagged at this share of a chain's threshold."""
-_FAR_APART = 3.0
+_SPARSE_MATURITY_RATIO = 3.0
 """Between maturities in this ratio, such as a week and a month, a grid does not show when events fall."""
 
 
 @dataclass(frozen=True, eq=False)
-class Implied:
+class CalibratedMarket:
     """What one chain says: its surface, and Heston fitted to it or the reason why that failed."""
 
     surface: Surface
@@ -54,7 +54,7 @@ class Implied:
     model_error: float
     """The fit's root mean square error in vol points."""
     model_fault: str
-    unstated: tuple[str, ...] = ()
+    omitted_terms: tuple[str, ...] = ()
     """The terms of the options that the chain's file did not give, and that are not known for certain."""
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
     """The smiles of each root that a corporate action has changed. They price only its own options."""
@@ -74,19 +74,19 @@ class Implied:
         return "grid" if self.from_grid else "chain"
 
     @cached_property
-    def tilted(self) -> "Implied":
+    def with_tilt(self) -> "CalibratedMarket":
         """With one vol point more skew for each 10% of strike. The models are as they were."""
-        adjusted = {root: surface.tilted() for root, surface in self.adjusted.items()}
-        return replace(self, surface=self.surface.tilted(), adjusted=adjusted)
+        adjusted = {root: surface.with_tilt() for root, surface in self.adjusted.items()}
+        return replace(self, surface=self.surface.with_tilt(), adjusted=adjusted)
 
     @property
     def was_tilted(self) -> bool:
-        """Whether anything has asked for ``tilted``."""
-        return "tilted" in vars(self)
+        """Whether anything has asked for ``with_tilt``."""
+        return "with_tilt" in vars(self)
 
     @cached_property
     def smile_shapes(self) -> Floats:
-        """``Snapshot.smile_shapes`` on the chain's own day."""
+        """``Market.smile_shapes`` on the chain's own day."""
         return _shapes(self.surface, TENORS)
 
     @cached_property
@@ -100,7 +100,7 @@ class Implied:
         return np.array([_far_share(node) for node in self.surface.nodes])
 
     @cached_property
-    def leans(self) -> Floats:
+    def skews(self) -> Floats:
         """For each node, volatility a deviation below the forward less that above, over that at the money."""
         smiles = [node.smile for node in self.surface.nodes]
         at_the_money = implied_total_vol(0.0, [smile.otm(0.0) for smile in smiles])
@@ -113,7 +113,12 @@ class Implied:
         model = asdict(self.model) if self.model else None
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
-        optional = {"unstated": list(self.unstated), "adjusted": adjusted, "vvix": self.vvix, "source": self.source}
+        optional = {
+            "unstated": list(self.omitted_terms),
+            "adjusted": adjusted,
+            "vvix": self.vvix,
+            "source": self.source,
+        }
         grid = {"from_grid": True, "assumed": list(self.assumed)} if self.from_grid else {}
         return {
             **{key: value for key, value in optional.items() if value},
@@ -131,38 +136,38 @@ class Implied:
         """The inverse of ``to_dict``."""
         model = Heston(**stored["model"]) if stored["model"] else None
         surface = Surface.from_dict(stored["surface"])
-        unstated = tuple(stored.get("unstated", ()))
+        omitted = tuple(stored.get("unstated", ()))
         adjusted = {root: Surface.from_dict(each) for root, each in stored.get("adjusted", {}).items()}
         # A desk in the first format stored no jumps.
-        jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fitted(surface, None, None)
+        jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fit(surface, None, None)
         heston = (model, stored["model_error"], stored["model_fault"])
         source = tuple(stored.get("source", ()))
         grid = (stored.get("from_grid", False), tuple(stored.get("assumed", ())))
-        return cls(surface, stored["spot"], *heston, unstated, adjusted, jumps, stored.get("vvix"), source, *grid)
+        return cls(surface, stored["spot"], *heston, omitted, adjusted, jumps, stored.get("vvix"), source, *grid)
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class Market:
     """The market for one underlying and for the volatility index on it.
 
-    ``implied`` may come from an earlier day. ``chain_fault`` then says why there is none from this one.
+    ``calibrated`` may come from an earlier day. ``chain_fault`` then says why there is none from this one.
     """
 
     history: History
     currency: str
     curves: Mapping[str, Curve]
-    implied: Implied | None
+    calibrated: CalibratedMarket | None
     chain_fault: str
-    futures: Mapping[str, Prices]
+    futures: Mapping[str, PricesByExpiry]
     """The day's futures prices for each volatility index."""
-    settlements: Mapping[str, Prices]
+    settlements: Mapping[str, PricesByExpiry]
     """The final settlement prices of expired ones."""
-    dealer: Mapping[str, Prices]
+    dealer: Mapping[str, PricesByExpiry]
     """Dealers' mid strikes for each kind of swap, in vol points."""
     rules: MarketRules
     instrument: Instrument
     actions: CorporateActions
-    others: Mapping[str, "Snapshot"] = field(default_factory=dict)
+    others: Mapping[str, "Market"] = field(default_factory=dict)
     """The markets of the further underlyings that the trades on this one declare."""
     index_surfaces: Mapping[str, Surface] = field(default_factory=dict)
     """The day's smiles of the options on each volatility index."""
@@ -180,29 +185,29 @@ class Snapshot:
     @property
     def surface(self) -> Surface:
         """The surface. Trades that need one have been refused already if there is none."""
-        assert self.implied is not None
-        return self.implied.surface
+        assert self.calibrated is not None
+        return self.calibrated.surface
 
     @property
     def on_grid(self) -> bool:
         """Whether the surface comes from a volatility grid."""
-        return self.implied is not None and self.implied.from_grid
+        return self.calibrated is not None and self.calibrated.from_grid
 
     @cached_property
-    def believed(self) -> Instrument:
+    def effective_instrument(self) -> Instrument:
         """The instrument, with nothing assumed that the chain states, and with the style that it was read in."""
-        if self.implied is None or self.on_grid:
+        if self.calibrated is None or self.on_grid:
             return self.instrument
-        assumed = self.instrument.assumed - ({"multiplier", "style", "settlement"} - set(self.implied.unstated))
+        assumed = self.instrument.assumed - ({"multiplier", "style", "settlement"} - set(self.calibrated.omitted_terms))
         american = self.surface.slices[0].american
-        if "style" in self.implied.unstated and american != (self.instrument.style == "american"):
+        if "style" in self.calibrated.omitted_terms and american != (self.instrument.style == "american"):
             assumed |= {"style"}
         return replace(self.instrument, style="american" if american else "european", assumed=assumed)
 
     @cached_property
     def age(self) -> int:
         """Trading days since the surface was fitted."""
-        return int(self.calendar.count(self.surface.date, self.day)) if self.implied else 0
+        return int(self.calendar.count(self.surface.date, self.day)) if self.calibrated else 0
 
     @cached_property
     def forward_shift(self) -> float:
@@ -211,36 +216,36 @@ class Snapshot:
         They move with spot since a stale chain was taken. With ``listed_marks = "close"`` they are also moved back
         from the time of the quotes to the close, at which swaps accrue and the underlying is marked.
         """
-        assert self.implied is not None
-        to_close = self.rules.listed_marks == "close" and (self.age or not self.history.awaited)
+        assert self.calibrated is not None
+        to_close = self.rules.listed_marks == "close" and (self.age or not self.history.missing_closes)
         # The forwards of a stale chain have already lost the dividends that spot has lost since.
         taken = self.surface.date
         spot = self.history.spot + float(self.history.dividends(taken, self.day) / self.history.splits_since(taken))
-        shift = spot / (float(self.surface.forward(0.0)) if to_close else self.implied.spot)
+        shift = spot / (float(self.surface.forward(0.0)) if to_close else self.calibrated.spot)
         return shift if np.isfinite(shift) else 1.0
 
     @cached_property
     def dividend_doubts(self) -> dict[Slice, str]:
         """The American expiries whose volatility may be far off, from a large dividend whose date they do not show."""
-        assert self.implied is not None
-        doubts, before, dated_before = {}, self.implied.spot, 0.0
-        for listed in self.surface.slices:
-            prepaid = listed.forward * listed.discount_factor
-            dated = listed.carry.dividends - listed.carry.dividend_yield if listed.carry else dated_before
+        assert self.calibrated is not None
+        warnings, before, dated_before = {}, self.calibrated.spot, 0.0
+        for slice_ in self.surface.slices:
+            prepaid = slice_.forward * slice_.discount_factor
+            dated = slice_.carry.dividends - slice_.carry.dividend_yield if slice_.carry else dated_before
             dividend = 1 - prepaid / before * np.exp(dated - dated_before)
             before, dated_before = prepaid, dated
-            error = _DIVIDEND_ERROR * dividend / np.sqrt(listed.sessions / SESSIONS_IN_YEAR)
-            if listed.american and error > _TOLERATED_VOL:
-                doubts[listed] = (
-                    f"the American options of {listed.expiry} show a dividend of {dividend:.1%}: "
+            error = _DIVIDEND_ERROR * dividend / np.sqrt(slice_.sessions / SESSIONS_IN_YEAR)
+            if slice_.american and error > _TOLERATED_VOL:
+                warnings[slice_] = (
+                    f"the American options of {slice_.expiry} show a dividend of {dividend:.1%}: "
                     f"early exercise before it may put their volatility {100 * error:.1f} points too high"
                 )
-        return doubts
+        return warnings
 
     @cached_property
-    def tilted(self) -> "Snapshot":
+    def with_tilt(self) -> "Market":
         """The same market with one vol point more skew for each 10% of strike."""
-        return replace(self, implied=self.implied.tilted) if self.implied else self
+        return replace(self, calibrated=self.calibrated.with_tilt) if self.calibrated else self
 
     @cached_property
     def daily_deviation(self) -> float:
@@ -250,8 +255,8 @@ class Snapshot:
     @cached_property
     def smile_shapes(self) -> Floats:
         """Implied volatility over the variance strike: buckets by ``MONEYNESS``."""
-        assert self.implied is not None
-        return _shapes(self.surface, TENORS + self.age) if self.age else self.implied.smile_shapes
+        assert self.calibrated is not None
+        return _shapes(self.surface, TENORS + self.age) if self.age else self.calibrated.smile_shapes
 
     def smile_weights(self, spot_power: int) -> Floats:
         """Each point's share in the vega of a strip that weights variance by this power of spot, for each bucket."""
@@ -267,7 +272,7 @@ class Snapshot:
 
     def variance_to(self, sessions: Floats, ahead: int = 0, at_the_money: bool = False) -> Floats:
         """Implied total variance over so many sessions from the close, or from ``ahead`` sessions later."""
-        if self.implied is None:
+        if self.calibrated is None:
             return np.zeros_like(sessions)
         curve = self.surface.atm_variance if at_the_money else self.surface.total_variance
         if not self.age + ahead:
@@ -275,10 +280,10 @@ class Snapshot:
         passed = np.array([float(self.age + ahead)])
         return np.asarray(np.maximum(curve(sessions + passed) - curve(passed), 0.0))
 
-    def series(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
+    def find_slice(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
         """The slice of a listed option: that of its settlement, or else that day's under its own root or none."""
-        assert self.implied is not None
-        own = self.implied.adjusted.get(root)
+        assert self.calibrated is not None
+        own = self.calibrated.adjusted.get(root)
         slices = (own.slices if own else ()) if self.instrument.is_adjusted(root) else self.surface.slices
         # If the exchange is shut on an expiry, the chain and the trade may have it on different days.
         last_session = self.calendar.index(expiry)
@@ -292,16 +297,16 @@ class Snapshot:
         """Discount factors to payment dates, from today or from the day ``on`` with today's curves."""
         ahead = np.where(np.isnat(days), 0, (days - as_days(on or self.day)).astype(np.int64))
         factors = np.ones(len(days))
-        named = set(currencies.tolist())
-        for currency in named:
-            rows = currencies == currency if len(named) > 1 else slice(None)
+        distinct = set(currencies.tolist())
+        for currency in distinct:
+            rows = currencies == currency if len(distinct) > 1 else slice(None)
             factors[rows] = self.curves[currency].discount(ahead[rows])
         return factors
 
     def coverage(self, sessions: Floats) -> tuple[Texts, Texts]:
         """For each maturity, why the surface cannot price it, and a caution where it barely can."""
-        fault, caution = blank(len(sessions)), blank(len(sessions))
-        if self.implied is None:
+        fault, caution = empty_texts(len(sessions)), empty_texts(len(sessions))
+        if self.calibrated is None:
             fault[sessions > 0] = self.chain_fault
             return fault, caution
         share = self.surface.extrapolated_share(sessions + self.age)
@@ -310,8 +315,8 @@ class Snapshot:
         between = self.surface.node_sessions[after] > sessions + self.age
         for at, node in enumerate(nodes):
             estimate = node.flag and f"the expiry of {node.expiry} is an estimate: {node.flag}"
-            if doubt := estimate or self.dividend_doubts.get(node):
-                caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = doubt
+            if warning := estimate or self.dividend_doubts.get(node):
+                caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = warning
         first = nodes[0]
         early = (sessions > 0) & (sessions + self.age < min(first.sessions / 2, first.sessions - _SHORT_GAP))
         caution[early & (caution == "")] = (
@@ -319,14 +324,16 @@ class Snapshot:
         )
         if self.on_grid:
             times = self.surface.node_sessions
-            sparse = between & (sessions > 0) & (times[after] > _FAR_APART * times[np.maximum(after - 1, 0)])
+            sparse = (
+                between & (sessions > 0) & (times[after] > _SPARSE_MATURITY_RATIO * times[np.maximum(after - 1, 0)])
+            )
             caution[sparse & (caution == "")] = "its variance is interpolated between maturities that are far apart"
             early = (sessions > 0) & (sessions + self.age < first.sessions)
             caution[early] = f"its variance is extrapolated: it ends before the grid's first maturity, {first.expiry}"
-        threshold = self.rules.flag_extrapolation * (_GRID_FLAG if self.on_grid else 1.0)
+        threshold = self.rules.flag_extrapolation * (_GRID_THRESHOLD_FACTOR if self.on_grid else 1.0)
         beyond = sessions + self.age > last.sessions + 1
         for row in np.flatnonzero((sessions > 0) & (beyond | (share > threshold))):
-            thin = f"the {self.implied.kind} is thin"
+            thin = f"the {self.calibrated.kind} is thin"
             cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else thin
             verdict = fault if share[row] > self.rules.max_extrapolation else caution
             verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
@@ -342,7 +349,7 @@ def _far_share(node: Slice) -> float:
     return node.extrapolated_share if lowest > _FAR_PUTS else share_beyond(node.smile, _FAR_PUTS, highest)
 
 
-def annualized(variance: Any, sessions: Any) -> Any:
+def annualized_vol(variance: Any, sessions: Any) -> Any:
     """A sum of squared returns over so many sessions, in vol points."""
     return POINTS * np.sqrt(SESSIONS_IN_YEAR * variance / sessions)
 
