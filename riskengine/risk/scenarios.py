@@ -165,6 +165,5 @@ def _pad_moves(moves: Sequence[Floats]) -> Floats:
 
 def _convexity_gaps(market: Market) -> Floats:
     """By bucket, the share of the variance strike by which Rolloos's strike lies below it."""
-    assert market.calibrated is not None
-    series = market.calibrated.convexity.series("rolloos", TENORS)
+    series = market.require_calibrated().convexity.series("rolloos", TENORS)
     return np.maximum(convexity(series, np.zeros(len(TENORS)), market.variance_to(TENORS)), 0.0)

@@ -31,7 +31,6 @@ def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settin
 
 def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> Texts:
     """For each trade that has time to run: the grid, the share that lies beyond it, and what it left unsaid."""
-    assert market.calibrated is not None
     ends, texts = pricer.trades.end_date, empty_texts(len(pricer.trades))
     rows = np.flatnonzero(ends > as_days(market.day))
     shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
@@ -39,7 +38,7 @@ def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> Texts:
     for row, share in zip(rows, shares, strict=True):
         omit_share = is_linear or "implied variance is extrapolated" in reasons[row]
         extent = "" if omit_share else f", with {share:.0%} of the implied variance extrapolated"
-        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.calibrated.assumed])
+        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.require_calibrated().assumed])
     return texts
 
 

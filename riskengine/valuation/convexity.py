@@ -63,10 +63,9 @@ def heston_convexity(model: Heston, end: Floats, start: Floats) -> Floats:
 class ConvexityTable:
     """One surface's series for every method. An expiry is worked out when a trade first needs it."""
 
-    def __init__(self, surface: Surface, model: Heston | None) -> None:
-        self._surface, self._model = surface, model
-        self.untilted: ConvexityTable | None = None
-        """For a tilted surface, the table of the surface that it came from."""
+    def __init__(self, surface: Surface, model: Heston | None, untilted: "ConvexityTable | None" = None) -> None:
+        """For a tilted surface, ``untilted`` is the table of the surface that it came from."""
+        self._surface, self._model, self._untilted = surface, model, untilted
         self._rows: dict[str, Floats] = {}
         self._faults: dict[tuple[str, int], str] = {}
         self._by_maturity: dict[float, Floats] = {}
@@ -130,14 +129,9 @@ class ConvexityTable:
     def _fallback_row(self, node: int) -> Floats:
         """Rolloos's convexity. On a tilted surface it keeps the correction that it had before the tilt."""
         row = self._from_slice("rolloos", self._surface.nodes[node])
-        if self.untilted:
+        if untilted := self._untilted:
             sessions = self._surface.node_sessions[node : node + 1]
-            row = (
-                row
-                + (self.untilted._from_smiles("corrected", sessions) - self.untilted._from_smiles("rolloos", sessions))[
-                    0
-                ]
-            )
+            row = row + (untilted._from_smiles("corrected", sessions) - untilted._from_smiles("rolloos", sessions))[0]
         return row
 
     def _interpolation_nodes(self, sessions: Floats) -> Ints:

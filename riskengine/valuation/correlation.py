@@ -17,6 +17,7 @@ from riskengine.products.correlation import CORRELATION_SWAP, MEMBERS, WEIGHTS, 
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
+from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.market import Market
 from riskengine.valuation.moves import MarketMoves
@@ -86,7 +87,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
             ).astype(object)
             fault, caution = first_nonempty(fault, accrual.fault, late), first_nonempty(caution, accrual.caution)
         for each in (*self._members(market), market):
-            lacking, thin = each.coverage(each.sessions_to(self.trades.end_date))
+            lacking, thin = check_coverage(each, each.sessions_to(self.trades.end_date))
             name = "" if each.calibrated is None else f"{each.history.symbol}: "
             fault = first_nonempty(fault, np.where(lacking == "", "", name + lacking))
             caution = first_nonempty(caution, np.where(thin == "", "", name + thin))

@@ -19,8 +19,10 @@ from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, ListedFami
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
 from riskengine.valuation.adjustments import DELIVERY_SUFFIX, adjusted_terms, delivered_shares
+from riskengine.valuation.calibrations import smile_shape
+from riskengine.valuation.coverage import check_coverage, dividend_caution
 from riskengine.valuation.exposures import Exposures, HedgeRules
-from riskengine.valuation.market import Market, annualized_vol, smile_shape
+from riskengine.valuation.market import Market, annualized_vol
 from riskengine.valuation.moves import MarketMoves, skew_move
 from riskengine.valuation.pricer import (
     ExplanationLine,
@@ -108,20 +110,20 @@ class ListedPricer(Pricer[ListedState]):
                     f"its multiplier is {Instrument.future_multiplier:g}, but the exchange's is {exchanges:,g}"
                 )
         elif market.on_grid:
-            (fault,), _ = market.coverage(self._sessions(market, 0))
+            (fault,), _ = check_coverage(market, self._sessions(market, 0))
             american = market.instrument.style == "american"
             caution = "it has no quote" + (", and is valued without early exercise" if american else "")
         elif slice_ := self._slice(market):
             mismatch = (
                 f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
             )
-            caution = mismatch if slice_.am != self._settles_at_opening else market.dividend_doubts.get(slice_, "")
+            caution = mismatch if slice_.am != self._settles_at_opening else dividend_caution(market.calibrated, slice_)
             for row in np.flatnonzero(self.trades.multiplier != slice_.multiplier):
                 sizes[row] = (
                     f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {slice_.multiplier:g}"
                 )
         else:
-            (fault,), _ = market.coverage(self._sessions(market, 0))
+            (fault,), _ = check_coverage(market, self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
         none, root = empty_texts(len(self.trades)), self.trades.root[0]
         if not fault and np.isnan(self._terms(market)[1]).any():

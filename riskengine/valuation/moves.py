@@ -46,8 +46,7 @@ def skew_move(before: Market, after: Market, end: Floats) -> Floats:
         return np.zeros(len(end))
 
     def skew(market: Market, passed: int = 0) -> Floats:
-        assert market.calibrated is not None
-        return np.interp(end + passed + market.age, market.surface.node_sessions, market.calibrated.skews)
+        return np.interp(end + passed + market.age, market.surface.node_sessions, market.require_calibrated().skews)
 
     now = skew(after)
     return np.nan_to_num(ratio(now - skew(before, _sessions_between(before, after)), skew(after.with_tilt) - now, 0.0))

@@ -17,6 +17,7 @@ from riskengine.products.listed import VIX_CALL, VIX_FUTURE, VixFamily
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
+from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.exposures import INDEX_FUTURE, VARIANCE, Exposures, HedgeRules
 from riskengine.valuation.market import Market
 from riskengine.valuation.moves import MarketMoves, vol_move, vol_of_vol_move
@@ -96,7 +97,7 @@ class VixPricer(Pricer[VixState]):
                 )
         elif self.product.right and not self.is_expired(market)[0]:
             state = self.state(market)
-            (fault,), (caution,) = market.coverage(state.sessions[1:])
+            (fault,), (caution,) = check_coverage(market, state.sessions[1:])
             if not fault:
                 # It refuses a future that the forward variance cannot support, and the group fails with it.
                 self.option_with_ratios(state)

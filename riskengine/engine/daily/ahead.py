@@ -72,7 +72,7 @@ class MarketsAhead:
         return (
             inputs,
             implied.convexity.computed_expiries(),
-            implied.with_tilt.convexity.computed_expiries() if implied.was_tilted else None,
+            implied.with_tilt.convexity.computed_expiries() if "with_tilt" in vars(implied) else None,
         )
 
 
@@ -89,7 +89,6 @@ def _fitted(job: Job) -> FittedMarket:
         if implied := market.today.calibrated:
             implied.convexity.precompute(plain)
             if tilted is not None:
-                implied.with_tilt.convexity.untilted = implied.convexity
                 implied.with_tilt.convexity.precompute(tilted)
                 _ = implied.skews, implied.with_tilt.skews, implied.surface.atm_variance(0.0)
     return market

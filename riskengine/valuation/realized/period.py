@@ -96,10 +96,9 @@ def _dividends(trades: Trades, market: Market, start: Floats, end: Floats) -> tu
 
     The fall in the discounted forward from one expiry to the next is one dividend, or one for each quarter in between.
     """
-    assert market.calibrated is not None
     nodes = market.surface.nodes
     edges = np.append(0.0, market.surface.node_sessions) - market.age
-    prepaid = np.array([market.calibrated.spot, *(node.forward * node.discount_factor for node in nodes)])
+    prepaid = np.array([market.require_calibrated().spot, *(node.forward * node.discount_factor for node in nodes)])
     falls, lengths = np.nan_to_num(-np.diff(np.log(prepaid))), np.diff(edges)
     payments = np.maximum(np.round(lengths / _QUARTER), 1.0)
     squares = np.where(falls > _SMALLEST_DIVIDEND * payments, falls**2 / payments, 0.0)

@@ -127,14 +127,12 @@ class RealizedPricer(RealizedValues):
 
     def tilt_market(self, market: Market) -> Market:
         tilted = market.with_tilt
-        if tilted.calibrated is None or market.calibrated is None:
+        if tilted.calibrated is None:
             return tilted
-        implied = tilted.calibrated
         by_heston = self.swap_method in ("heston", "corrected") or period.sessions(self.trades, market)[0].any()
         if self.swap_method == "bates" or (by_heston and not self.linear):
-            implied = refit_model(implied, with_jumps=self.swap_method == "bates")
-        implied.convexity.untilted = market.calibrated.convexity
-        return tilted if implied is tilted.calibrated else replace(tilted, calibrated=implied)
+            return replace(tilted, calibrated=refit_model(tilted.calibrated, with_jumps=self.swap_method == "bates"))
+        return tilted
 
     def needs_volatility_hedge(self) -> Bools:
         """Options are hedged with volatility swaps, so those that are held must be counted in the same swaps."""

@@ -13,6 +13,7 @@ from riskengine.pricing.sampling import sampled_volatility
 from riskengine.products.realized import ON_VOLATILITY, VARIANCE_SWAP, VOLATILITY_SWAP, RealizedFamily
 from riskengine.products.units import POINTS
 from riskengine.valuation.convexity import TERMS, bates_series, constant_series, convexity, heston_convexity
+from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market
 from riskengine.valuation.moves import MarketMoves, skew_move, spot_moves, vol_move, vol_of_vol_move
 from riskengine.valuation.pricer import Pricer, RealizedToDate, first_nonempty
@@ -65,7 +66,7 @@ class RealizedValues(Pricer[RealizedState]):
 
     def check(self, market: Market) -> tuple[Texts, Texts]:
         accrual, (start, end) = period.accrual(self.trades, market), period.sessions(self.trades, market)
-        fault, caution = market.coverage(end)
+        fault, caution = check_coverage(market, end)
         late = np.where(accrual.missing_closes > market.rules.max_stale_days, market.history.missing_closes_message, "")
         fault = first_nonempty(accrual.fault, late.astype(object), fault)
         caution = first_nonempty(accrual.caution, period.cautions(self.trades, market, start, end), caution)

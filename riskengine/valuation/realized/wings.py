@@ -44,8 +44,7 @@ def wing_cautions(market: Market, start: Floats, end: Floats) -> Texts:
 
 
 def _uncertain_variance(market: Market, start: Floats, end: Floats) -> Floats:
-    assert market.calibrated is not None
     surface, ends = market.surface, np.array([start, end])
-    far = np.interp(ends + market.age, surface.node_sessions, market.calibrated.far_shares)
+    far = np.interp(ends + market.age, surface.node_sessions, market.require_calibrated().far_shares)
     shares = np.maximum(far, surface.extrapolated_share(ends + market.age))
     return np.asarray(_WING_UNCERTAINTY * (shares * market.variance_to(ends)).sum(axis=0))

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from riskengine.arrays import Floats
+from riskengine.errors import PricingError
 from riskengine.market.surface import Surface
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.weighted import caps, knock_out
@@ -63,6 +64,7 @@ def cap_paths(market: Market, days: int) -> caps.CapPaths:
 
 
 def _heston(market: Market) -> Heston:
-    assert market.calibrated is not None
-    assert market.calibrated.model is not None
-    return market.calibrated.model
+    calibrated = market.require_calibrated()
+    if calibrated.model is None:
+        raise PricingError(calibrated.model_fault)
+    return calibrated.model

@@ -10,8 +10,7 @@ from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve
 from riskengine.market.realized import History
 from riskengine.market.surface import build_surface
-from riskengine.valuation.calibrations import calibrate_market
-from riskengine.valuation.market import CalibratedMarket
+from riskengine.valuation.calibrations import CalibratedMarket, calibrate_market
 
 
 def fit_chain(

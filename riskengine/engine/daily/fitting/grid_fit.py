@@ -13,7 +13,7 @@ from riskengine.market.curve import Curve
 from riskengine.market.instruments import Instrument
 from riskengine.market.realized import History
 from riskengine.market.vol_grid import grid_prices
-from riskengine.valuation.market import CalibratedMarket
+from riskengine.valuation.calibrations import CalibratedMarket
 
 _YEAR = dt.timedelta(days=365)
 

@@ -17,7 +17,8 @@ from riskengine.market.surface import Surface
 from riskengine.market.vix import vix
 from riskengine.pricing.vvix import model_vvix
 from riskengine.products.units import POINTS
-from riskengine.valuation.market import CalibratedMarket, Market, annualized_vol
+from riskengine.valuation.calibrations import CalibratedMarket
+from riskengine.valuation.market import Market, annualized_vol
 
 
 def underlying_day(market: Market, packed: bytes, chain: Chain | None, move: Floats | None) -> pd.DataFrame:

@@ -29,8 +29,8 @@ from riskengine.market.vol_grid import indicative_chain
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
-from riskengine.valuation.calibrations import chain_vvix
-from riskengine.valuation.market import CalibratedMarket, Market, PricesByExpiry
+from riskengine.valuation.calibrations import CalibratedMarket, chain_vvix
+from riskengine.valuation.market import Market, PricesByExpiry
 
 _FORWARD_TOLERANCE = 0.04
 # Beyond this many trading days, carry alone can take a forward far from the close.

@@ -11,7 +11,8 @@ from riskengine.market.curve import Curve
 from riskengine.market.realized import Closes, History
 from riskengine.market.surface import Surface
 from riskengine.settings import Settings
-from riskengine.valuation.market import CalibratedMarket, Market
+from riskengine.valuation.calibrations import CalibratedMarket
+from riskengine.valuation.market import Market
 
 _PRICES = ("futures", "settlements", "dealer")
 

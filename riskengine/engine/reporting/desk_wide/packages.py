@@ -17,6 +17,7 @@ from riskengine.pricing.correlation import average_correlation
 from riskengine.products.realized import PACKAGE, WEIGHT
 from riskengine.products.units import POINTS
 from riskengine.reports.morning import Record, grouped
+from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market, annualized_vol
 from riskengine.words import format_list
 
@@ -64,7 +65,7 @@ def _legs(published: Connection, terms: Connection, day: dt.date, day_id: int) -
 def _implied_vol(market: Market, leg: Record) -> float | None:
     """The variance strike from today, or from a later start, to the leg's end."""
     sessions = market.sessions_to(np.array([leg["start_date"], leg["end_date"]], dtype="datetime64[D]"))
-    if market.calibrated is None or sessions[1] == 0 or market.coverage(sessions[1:])[0][0]:
+    if market.calibrated is None or sessions[1] == 0 or check_coverage(market, sessions[1:])[0][0]:
         return None
     return float(annualized_vol(np.diff(market.variance_to(sessions)), np.diff(sessions))[0])
 

@@ -41,6 +41,7 @@ from riskengine.risk import stress
 from riskengine.risk.sensitivities import sensitivities
 from riskengine.settings import Policy, Settings
 from riskengine.valuation import registry
+from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import mark
 from riskengine.valuation.reserve import model_reserve
@@ -221,7 +222,7 @@ def _european(connection: Connection, market: Market, terms: dict[str, Any], hed
     """A payoff on the final spot, by spanning (Gatheral, section 12). ``quantity`` is cash for each unit of it."""
     end = np.array([terms["end_date"]], dtype="datetime64[D]")
     sessions, product = market.sessions_to(end), terms["product"]
-    (fault,), (caution,) = market.coverage(sessions)
+    (fault,), (caution,) = check_coverage(market, sessions)
     if fault or sessions[0] == 0:
         raise RiskEngineError(f"no quote: {fault or f'the end date is not after {market.day}'}")
     if product == "amortizing_call" and "strike" not in terms:
