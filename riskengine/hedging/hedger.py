@@ -17,6 +17,7 @@ from riskengine.hedging.tickets import Tickets
 from riskengine.market.chain import Chain
 from riskengine.products.family import is_product
 from riskengine.products.listed import ListedFamily
+from riskengine.products.status import TradeStatus
 from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.scenarios import next_day_scenarios, past_shocks
 from riskengine.risk.sensitivities import Risk
@@ -75,7 +76,7 @@ class Hedger:
     def hedge_with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
         """Offsets them with strips, less those that are held, and then flattens each book's delta."""
         trades, market, packages = self.marks.trades, self.marks.market, []
-        held = trades.hedge & self._is_listed & (self.marks.status == "live")
+        held = trades.hedge & self._is_listed & (self.marks.status == TradeStatus.LIVE)
         # A swap with an agreed first level has a delta until its first return is observed.
         directional = held | (~self._is_listed & (np.abs(self.risk[DELTA]) > 0) & (trades.currency == market.currency))
         for book in sorted({*exposures.book, *trades.book[directional]}.intersection(books)):

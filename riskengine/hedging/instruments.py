@@ -14,6 +14,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
 from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.settings import Policy, Settings
@@ -95,7 +96,7 @@ def swap_units(market: Market, settings: Settings, policy: Policy, wanted: Ticke
         vega=(up - down) / (2 * _VOL_BUMP) / np.where(variance, 2 * price, 1.0),
         delta=np.zeros(len(wanted)),
     )
-    return units, np.where(marks.status == "unpriced", marks.reason, "")
+    return units, np.where(marks.status == TradeStatus.UNPRICED, marks.reason, "")
 
 
 def variance_future_units(market: Market, settings: Settings, policy: Policy) -> Tickets:

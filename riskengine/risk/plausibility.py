@@ -13,6 +13,7 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
 from riskengine.market.surface import Surface
 from riskengine.products.family import is_product
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.risk.measures import DELTA, GAMMA, VEGA
@@ -101,7 +102,7 @@ def _price_outliers(valued: ValuedTrades, new: Bools) -> Iterator[Outlier]:
         is_product(trades.product, *(each for each in registry.products().values() if each.right)),
     )
     # An option with no premium was noted as free when it was booked.
-    new = new & (figures.status == "live") & (listed | ~option | ~np.isnan(trades.premium))
+    new = new & (figures.status == TradeStatus.LIVE) & (listed | ~option | ~np.isnan(trades.premium))
     off = np.abs(figures.pv + paid) > _tolerance(valued.marks, valued.risk)
     off |= option & ~listed & _is_likely_error(-paid, figures.pv, _PREMIUM_POINTS * _vega(trades, valued.risk))
     for row in np.flatnonzero(new & off).tolist():
@@ -159,7 +160,7 @@ def _unwind_outliers(
     received = np.where(new[rows], trades.unwind_cash, valued.pnl["cash_flows"][rows])
     off = np.abs(received - closed.pv) > _tolerance(closed, risk)
     off |= ~_is_listed(trades) & _is_likely_error(received, closed.pv, _UNWIND_POINTS * _vega(closed.trades, risk))
-    for at in np.flatnonzero(off & (closed.status == "live")).tolist():
+    for at in np.flatnonzero(off & (closed.status == TradeStatus.LIVE)).tolist():
         yield int(rows[at]), f"it is unwound for {received[at]:z,.0f}, but that part is worth {closed.pv[at]:z,.0f}"
 
 

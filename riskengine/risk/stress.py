@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskengine.arrays import Bools, Floats, Ints, isin
 from riskengine.frames import Groups, as_frame
+from riskengine.products.status import TradeStatus
 from riskengine.settings import RiskRules, Scenario
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import Shocks
@@ -70,7 +71,7 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
     def count_with_status(*statuses: str) -> Ints:
         return np.bincount(number[is_open & isin(marks.status, statuses)], minlength=count)
 
-    nothing = np.where(count_with_status("live", "stale", "expired") == 0, np.nan, 0.0)
+    nothing = np.where(count_with_status(TradeStatus.LIVE, TradeStatus.STALE, TradeStatus.EXPIRED) == 0, np.nan, 0.0)
     columns: dict[str, Any] = {
         "place": np.arange(len(chosen)),
         "scenario": [name for name, _ in chosen],
@@ -82,5 +83,5 @@ def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> t
         {name: np.tile(key, len(chosen)) for name, key in zip(names, keys, strict=True)}
         | {name: np.repeat(values, count) for name, values in columns.items()}
         | {"pnl": (own + hedges + nothing).ravel(), "pnl_before_hedges": (own + nothing).ravel()}
-        | {"complete": np.tile(count_with_status("unpriced", "stale") == 0, len(chosen))}
+        | {"complete": np.tile(count_with_status(TradeStatus.UNPRICED, TradeStatus.STALE) == 0, len(chosen))}
     )

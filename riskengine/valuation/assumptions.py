@@ -13,33 +13,40 @@ from riskengine.settings import Settings
 from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import Pricer
 
-GRID_SHARE = r", with \d+% of the implied variance extrapolated"
-"""The part of a mark's reason that every trade on a grid has, each with its own figure."""
+_ON_GRID = "it rests on a volatility grid"
 
 
-def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settings: Settings) -> Texts:
-    """The reasons on a group's marks, followed by whatever else they rest on."""
+def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settings: Settings) -> tuple[Texts, Texts]:
+    """The reasons on a group's marks, followed by whatever else they rest on.
+
+    Returns them in full, and without each trade's own extrapolated share of a grid.
+    """
     trades, own = pricer.trades, settings.underlying(str(pricer.trades.underlying[0]))
     if market.actions.warnings:
         first = np.where(np.isnat(trades.start_date), trades.trade_date, trades.start_date)
         reasons = join_texts(reasons, warnings_between(market.actions.warnings, first, trades.end_date, reasons))
-    if market.on_grid:
-        reasons = join_texts(reasons, _grid_notes(pricer, market, reasons))
     terms = _assumed_terms(pricer, market, own)
-    return join_texts(reasons, _late_closures(trades, market), _estimated_holidays(trades, market), terms)
+    notes = join_texts(_late_closures(trades, market), _estimated_holidays(trades, market), terms)
+    if not market.on_grid:
+        reasons = join_texts(reasons, notes)
+        return reasons, reasons
+    with_share, without_share = _grid_notes(pricer, market, reasons)
+    return join_texts(reasons, with_share, notes), join_texts(reasons, without_share, notes)
 
 
-def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> Texts:
-    """For each trade that has time to run: the grid, the share that lies beyond it, and what it left unsaid."""
-    ends, texts = pricer.trades.end_date, empty_texts(len(pricer.trades))
+def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> tuple[Texts, Texts]:
+    """For each trade that has time to run: the grid and what it left unsaid, with and without the share beyond it."""
+    ends, assumed = pricer.trades.end_date, market.require_calibrated().assumed
+    with_share, without_share = empty_texts(len(ends)), empty_texts(len(ends))
     rows = np.flatnonzero(ends > as_days(market.day))
     shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
     is_linear = pricer.product.listed and not pricer.product.right
     for row, share in zip(rows, shares, strict=True):
         omit_share = is_linear or "implied variance is extrapolated" in reasons[row]
         extent = "" if omit_share else f", with {share:.0%} of the implied variance extrapolated"
-        texts[row] = "; ".join([f"it rests on a volatility grid{extent}", *market.require_calibrated().assumed])
-    return texts
+        with_share[row] = "; ".join([_ON_GRID + extent, *assumed])
+    without_share[rows] = "; ".join([_ON_GRID, *assumed])
+    return with_share, without_share
 
 
 def _assumed_terms(pricer: Pricer[Any], market: Market, own: Instrument) -> Texts:

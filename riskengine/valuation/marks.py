@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays, Texts, empty_texts, isin, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
 from riskengine.settings import Settings
@@ -76,7 +77,10 @@ class Marks:
     """Every trade's pricer, priced or not."""
     groups: list[PricedGroup]
     status: Texts
+    """Each is the value of a ``TradeStatus``."""
     reason: Texts
+    shared_reason: Texts
+    """``reason`` without the trade's own extrapolated share of a grid. Notices group the trades by it."""
     method: Texts
 
     def gather(self, values: list[Floats]) -> Floats:
@@ -163,12 +167,12 @@ class Marks:
     def _official_values(self, rows: Ints) -> tuple[PricedGroup | None, Texts]:
         """Those of one pricer's trades that have a value, and the others' faults."""
         priced = next((group for group in self.groups if group.rows[0] in rows), None)
-        return priced, np.where(self.status[rows] == "unpriced", self.reason[rows], "")
+        return priced, np.where(self.status[rows] == TradeStatus.UNPRICED, self.reason[rows], "")
 
 
 def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
     """Values each trade by its book's method. A trade that fails does so alone."""
-    status, reason, method = empty_texts(len(trades)) + "unpriced", empty_texts(len(trades)), empty_texts(len(trades))
+    status, reason, shared_reason, method = (empty_texts(len(trades)) for _ in range(4))
     pricers = [
         (family_rows[rows], pricer)
         for kind, family_rows in group_by_family(trades.product)
@@ -182,10 +186,15 @@ def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
         stale = ~expired & pricer.is_stale(market)
         late = empty_texts(len(rows))
         late[stale] = _staleness(market)
-        status[rows] = np.select([fault != "", expired, stale], ["unpriced", "expired", "stale"], "live")
-        reason[rows] = with_assumptions(first_nonempty(fault, late, caution), pricer, market, settings)
+        status[rows] = np.select(
+            [fault != "", expired, stale],
+            [TradeStatus.UNPRICED, TradeStatus.EXPIRED, TradeStatus.STALE],
+            TradeStatus.LIVE,
+        )
+        causes = first_nonempty(fault, late, caution)
+        reason[rows], shared_reason[rows] = with_assumptions(causes, pricer, market, settings)
         groups += [priced] if priced else []
-    return Marks(trades, market, pricers, groups, status, reason, method)
+    return Marks(trades, market, pricers, groups, status, reason, shared_reason, method)
 
 
 def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup | None, Texts, Texts]:

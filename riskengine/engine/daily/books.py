@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, ratio
+from riskengine.arrays import Floats, Texts, ratio
 from riskengine.db.models import results
 from riskengine.engine.daily.book_tickets import book_tickets
 from riskengine.engine.daily.currencies import DeskRisk, as_one_desk, converted_tail_risks
@@ -16,11 +16,11 @@ from riskengine.engine.daily.tables import Notice, from_columns, joined
 from riskengine.engine.daily.valuation import Positions, Valuation
 from riskengine.frames import Groups
 from riskengine.market.fx import ExchangeRates
+from riskengine.products.status import TradeStatus
 from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, names
 from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
 from riskengine.settings import Settings
-from riskengine.valuation.assumptions import GRID_SHARE
 from riskengine.words import format_list
 
 INCOMPLETE = ("unpriced", "stale")
@@ -76,7 +76,7 @@ def do_books(
     converted_tails = converted_tail_risks(outcomes, incomplete, rates, settings)
     desk, unconverted = as_one_desk(DeskRisk(books, stress, desk_tails), converted_tails, rates, settings)
     notices = [
-        *_trade_notices(trades),
+        *_trade_notices(trades, np.concatenate([each.shared_reasons for each in valuations])),
         *_residual_notices(columns, by_book),
         *(Notice("data", "", "", f"the totals in {rates.currency} are incomplete: {fault}") for fault in unconverted),
         *desk_breaches(*desk, settings),
@@ -114,7 +114,7 @@ def _book_days(
     """Sums for each book, underlying and currency. A sum over nothing that is priced is NaN, never zero."""
     status, observations = column["status"], column["observations"]
     # Realized variance needs no chain, so a trade that is unpriced for the lack of one still counts.
-    live = column["open"] & (status != "expired") & ~np.isnan(observations)
+    live = column["open"] & (status != TradeStatus.EXPIRED) & ~np.isnan(observations)
     size = np.where(live, notional, 0.0)
     weight = size * (observations > 0)
     parts = {
@@ -123,8 +123,8 @@ def _book_days(
     } | {
         **{f"{name}_before_hedges": column[name] * ~column["hedge"] for name in names(GREEKS)},
         "trades": column["open"],
-        "unpriced": status == "unpriced",
-        "stale": status == "stale",
+        "unpriced": status == TradeStatus.UNPRICED,
+        "stale": status == TradeStatus.STALE,
         "live_swaps_and_options": live,
         "accrued_pnl": np.where(live, accrued_pnl, 0.0),
         "size": size,
@@ -141,13 +141,13 @@ def _book_days(
     return from_columns(results.BookDay, sums | {name: column[name][books.first] for name in _KEYS})
 
 
-def _trade_notices(trades: pd.DataFrame) -> Iterator[Notice]:
+def _trade_notices(trades: pd.DataFrame, shared_reasons: Texts) -> Iterator[Notice]:
     """One notice for each reason, naming the trades that it affects."""
     has_reason = trades["reason"].to_numpy() != ""
     if not has_reason.any():
         return
-    flagged = trades.loc[has_reason, ["trade_id", "book", "underlying", "status", "reason"]]
-    flagged = flagged.assign(reason=flagged["reason"].str.replace(GRID_SHARE, "", regex=True))
+    flagged = trades.loc[has_reason, ["trade_id", "book", "underlying", "status"]]
+    flagged = flagged.assign(reason=shared_reasons[has_reason])
     kind = flagged["status"].where(flagged["status"].isin(INCOMPLETE), "caution")
     for name in (*INCOMPLETE, "caution"):
         groups = flagged[kind == name].groupby(["book", "underlying", "reason"])["trade_id"]

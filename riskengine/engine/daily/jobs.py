@@ -31,6 +31,7 @@ from riskengine.engine.log.tickets import unmatched_executions
 from riskengine.frames import Groups
 from riskengine.market.realized import Closes
 from riskengine.products.family import is_product
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import GREEKS, names
 from riskengine.risk.pnl import LastValuation
@@ -44,8 +45,7 @@ _LINGER = dt.timedelta(days=7)
 
 STOOD = ("open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *names(GREEKS))
 """What a day needs of each trade's row on the day before."""
-CORRECTED = "corrected"
-"""The status of a row that holds nothing but prior-period P&L."""
+CORRECTED = TradeStatus.CORRECTED.value
 
 
 @dataclass(frozen=True, eq=False)

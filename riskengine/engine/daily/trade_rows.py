@@ -9,6 +9,7 @@ from riskengine.arrays import Bools, Floats
 from riskengine.db.models import results
 from riskengine.engine.daily.tables import from_columns
 from riskengine.market.calendar import as_days
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import GAMMA, THETA
 from riskengine.risk.pnl import LastValuation
@@ -38,7 +39,7 @@ def trade_days(
         **at_risk,
         **pnl,
         **{f"last_{name}": getattr(ledger, name) for name in ("value", "cash", "outstanding", "revision")},
-        "status": np.where(gone, "closed", figures.status),
+        "status": np.where(gone, TradeStatus.CLOSED, figures.status),
         "reason": np.where(gone, "", figures.reason),
         "open": is_open,
         "break_even": break_even(at_risk[THETA.name], at_risk[GAMMA.name]),
@@ -58,7 +59,7 @@ def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: L
     trades, today = marks.trades, as_days(marks.market.day)
     unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
     repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
-    settling = (marks.status == "expired") & (marks.payment_dates >= today)
+    settling = (marks.status == TradeStatus.EXPIRED) & (marks.payment_dates >= today)
     paid = np.nan_to_num(after.cash - before.cash - np.nan_to_num(figures.pv) * marks.closed)
     now = np.full(len(trades), today)
     flows = {

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Floats, Texts
 from riskengine.db.models import results
 from riskengine.engine.daily.fitting.markets import FittedMarket
 from riskengine.engine.daily.tables import from_columns
@@ -21,6 +21,7 @@ from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.orders import limit_prices
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
 from riskengine.risk.measures import DELTA, GREEKS, VEGA
@@ -80,6 +81,8 @@ class Valuation:
     stress_results: pd.DataFrame
     accrued_pnl: Floats
     """For each trade, like ``trade_days``."""
+    shared_reasons: Texts
+    """For each trade, the reason under which a notice names it."""
     outcomes: list[history.ScenarioPnl]
     hedge_results: pd.DataFrame
     tickets: pd.DataFrame | None
@@ -115,7 +118,7 @@ def valuation(job: ValuationJob) -> Valuation:
         market = replace(market, others={symbol: each.today for symbol, each in others.items()})
         before = before and replace(before, others={name: each.before for name, each in others.items() if each.before})
     marks = mark(trades, market, settings)
-    is_open = (trades.outstanding > 0) & (~marks.closed | (marks.status == "unpriced"))
+    is_open = (trades.outstanding > 0) & (~marks.closed | (marks.status == TradeStatus.UNPRICED))
     whole = job.scope == Scope.WHOLE
     figures, methods = marks.figures(), marks.other_methods() if whole else MethodMarks.concat([])
     reserve = model_reserve(marks, methods) if whole else Reserve(marks.pv, marks.pv, {})
@@ -147,6 +150,7 @@ def valuation(job: ValuationJob) -> Valuation:
         cash_due=cash_due(marks, figures, positions.ledger, ledger),
         stress_results=from_columns(results.StressResult, stressed),
         accrued_pnl=marks.realized_to_date.accrued_pnl,
+        shared_reasons=marks.shared_reason,
         outcomes=outcomes,
         hedge_results=from_columns(results.HedgeResult, hedges.columns() | {"underlying": positions.symbol}),
         tickets=tickets,

@@ -21,6 +21,7 @@ from riskengine.market.calendar import as_days
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
+from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import VEGA
 from riskengine.settings import Policy
@@ -66,7 +67,7 @@ class Candidates:
 def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Candidates:
     """Listed instruments serve only the trades in their own currency."""
     trades, market, allowed = hedger.marks.trades, hedger.marks.market, policy.hedge_instruments
-    mine = (trades.book == book) & (trades.currency == currency) & (hedger.marks.status == "live")
+    mine = (trades.book == book) & (trades.currency == currency) & (hedger.marks.status == TradeStatus.LIVE)
     own, held = mine & ~trades.hedge & (trades.outstanding > 0), trades.take(mine & trades.hedge)
     dates = np.concatenate([trades.end_date[own], trades.start_date[own]])
     maturities = _maturities(hedger, dates, np.tile(np.abs(hedger.risk[VEGA][own]), 2))

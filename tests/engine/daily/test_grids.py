@@ -71,3 +71,13 @@ def test_moneyness_under_the_heading_of_strikes_is_refused(desk):
     outcome = desk.command("ingest", desk.write(grid().rename(columns={"moneyness": "strike"})))
     assert outcome.status != 0
     assert "if they are moneyness or deltas" in outcome.out + outcome.err
+
+
+def test_trades_that_differ_only_in_their_extrapolated_share_are_in_one_notice(desk):
+    desk.give_trades(trade("LONGER", end=126))
+    desk.give(grid(moneyness=(70, 80, 90, 100, 110, 120, 130)))
+    desk.run()
+    assert desk.mark().reason != desk.mark("LONGER").reason
+    (message,) = desk.exceptions().query("message.str.contains('LONGER')").message
+    assert message.startswith("it rests on a volatility grid; ")
+    assert set(message.rpartition(": ")[2].split(", ")) == {"T", "LONGER"}
