@@ -36,7 +36,7 @@ def hedgeable_with_variance(pricer: Pricer[Any], market: Market) -> Bools:
     return ~pricer.needs_volatility_hedge()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Hedger:
     """One underlying's day. ``faults`` gathers the books whose hedge cannot be worked out, with the reason."""
 

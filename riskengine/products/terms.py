@@ -83,7 +83,7 @@ class TermIssues:
     notes: list[tuple[int, str]] = field(default_factory=list)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TermSheet:
     """One family's trades on one underlying, on their way from what a file states to what is booked."""
 

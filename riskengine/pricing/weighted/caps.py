@@ -1,7 +1,5 @@
 """How widely a weighted variance is spread about its mean, which is all that a cap needs from a model."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from riskengine.arrays import Floats, ratio
@@ -16,12 +14,12 @@ BAND_PROBABILITIES = np.diff(np.append(_EDGES, PATHS)) / PATHS
 BandKey = tuple[str, int, int, float, float, float]
 
 
-@dataclass(frozen=True, eq=False)
 class CapPaths:
     """Daily paths, with a row for each close from today's."""
 
-    levels: Floats
-    known: dict[BandKey, Floats] = field(default_factory=dict)
+    def __init__(self, levels: Floats) -> None:
+        self.levels = levels
+        self._known: dict[BandKey, Floats] = {}
 
     @classmethod
     def of(cls, days: DailySteps) -> "CapPaths":
@@ -36,9 +34,9 @@ class CapPaths:
         """
         weight, start, end, lower, upper, per_day = key
         typed = (str(weight), int(start), int(end), float(lower), float(upper), float(per_day))
-        if typed not in self.known:
-            self.known[typed] = self._bands(*typed)
-        return self.known[typed]
+        if typed not in self._known:
+            self._known[typed] = self._bands(*typed)
+        return self._known[typed]
 
     def _bands(self, weight: str, start: int, end: int, lower: float, upper: float, per_day: float) -> Floats:
         levels = self.levels[start : end + 1]
