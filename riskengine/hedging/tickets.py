@@ -6,16 +6,25 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Dates, Floats, ParallelArrays, Texts, iso_dates
+from riskengine.arrays import Dates, Floats, ParallelArrays, Texts, empty_texts, iso_dates, join_texts
 from riskengine.frames import Groups, as_frame
 from riskengine.products.family import is_product
-from riskengine.products.listed import CALL, PUT, UNDERLYING
+from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING
 from riskengine.products.trades import Trades
 from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.sensitivities import Risk
+from riskengine.settings import Settings
+from riskengine.valuation.market import Market
 
 NO_QUOTE = "it has no quote: its price comes from a volatility grid, and its strike and expiry may not be listed"
 _NOT_ISSUED = ("units", "open_interest", "vega", "delta")
+
+_OPTION_TERMS = ("multiplier", "settlement")
+_CONTRACT_TERMS = {
+    CALL.name: _OPTION_TERMS,
+    PUT.name: _OPTION_TERMS,
+    FUTURE.name: ("future_multiplier", "expiry", "settlement"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +91,16 @@ def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
         after = np.where(np.isnan(added), np.nan, running[len(trades) :])
         columns |= {f"{name}_after": after, f"{name}_before": after - added}
     return as_frame(columns)
+
+
+def with_assumed_terms(tickets: Tickets, market: Market, settings: Settings) -> tuple[Tickets, list[str]]:
+    """The tickets with those terms in their reasons, and a word on the terms of contracts, which marks may not need."""
+    texts, cautions = empty_texts(len(tickets)), []
+    for symbol, kind in sorted(set(zip(tickets.underlying, tickets.instrument, strict=True))):
+        own = market.effective_instrument if symbol == market.history.symbol else settings.underlying(symbol)
+        contract = _CONTRACT_TERMS.get(kind, ())
+        rows = (tickets.underlying == symbol) & (tickets.instrument == kind)
+        texts[rows] = own.assumptions("calendar", "currency", "style", *contract)
+        if assumed := own.assumptions(*contract):
+            cautions.append(f"tickets rest on what is {assumed}")
+    return replace(tickets, reason=join_texts(tickets.reason, texts)), list(dict.fromkeys(cautions))

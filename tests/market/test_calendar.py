@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from riskengine import RiskEngineError
-from riskengine.market.banking import following_banking_day
 from riskengine.market.calendar import exchange_calendar
+from riskengine.market.instruments import following_banking_day
 
 
 @pytest.mark.parametrize("name", ["XNYS", "XLON", "XEUR", "XTKS", "XTAE"])

@@ -4,7 +4,6 @@ import math
 
 from riskengine.feeds.errors import quote_text, refusal
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, XmlNode, leg_ids
-from riskengine.feeds.layouts.trades.fpml_features import correlation_terms, corridor_terms
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.table import CalendarAssumption
 
@@ -148,7 +147,7 @@ class FpmlDocument:
             "currency": next(filter(None, currencies), ""),
         } | _payment(leg)
         if measure.tag == "correlation":
-            return terms | correlation_terms(measure, underlyer)
+            return terms | _correlation_terms(measure, underlyer)
         if underlyer.find("basket"):
             raise UnsupportedTradeError("its underlyer is a basket, which is not supported")
         single = underlyer.require("singleUnderlyer")
@@ -158,7 +157,7 @@ class FpmlDocument:
         terms |= {"underlying": asset.require("instrumentId").text, "currency": terms["currency"] or listed_in}
         if measure.tag == "volatility":
             return terms | self._volatility(measure)
-        return terms | self._variance(measure) | corridor_terms(measure)
+        return terms | self._variance(measure) | _corridor_terms(measure)
 
     def _dividends(self, amount: XmlNode) -> str:
         every, by_exchange, additional = map(
@@ -305,3 +304,41 @@ def _option_terms(option: XmlNode, swap: dict[str, object]) -> dict[str, object]
         terms["premium"] = premium.number("paymentAmount/amount")
         terms["premium_date"] = _date(premium.find("paymentDate"))
     return terms
+
+
+def _corridor_terms(variance: XmlNode) -> dict[str, object]:
+    """Those of its ``boundedVariance``, if it has one."""
+    if variance.find("boundedVariance") is None:
+        return {}
+    bounds = variance.require("boundedVariance")
+    bounds.require("daysInRangeAdjustment")
+    bounds.require_one_of("realisedVarianceMethod", "Both", "Previous", "Last")
+    barriers = {f"{side}_barrier": f"{side}Barrier" for side in ("lower", "upper")}
+    return {
+        "product": "conditional_variance_swap" if bounds.flag("daysInRangeAdjustment") else "corridor_variance_swap",
+        "barrier_test": bounds.require("realisedVarianceMethod").text,
+        **{column: bounds.number(tag) for column, tag in barriers.items() if bounds.value(tag)},
+    }
+
+
+def _correlation_terms(correlation: XmlNode, underlyer: XmlNode) -> dict[str, object]:
+    """The basket, the size and the strike, which is taken to be a decimal."""
+    members, weights = [], []
+    for member in underlyer.require("basket").find_all("basketConstituent"):
+        member.was_read = True
+        asset = member.find("index") or member.require("equity")
+        members.append(asset.require("instrumentId").text)
+        asset.find("exchangeId")
+        asset.find("currency")
+        if member.find("constituentWeight"):
+            weights.append(member.require("constituentWeight/basketPercentage").text)
+    correlation.require_one_of("numberOfDataSeries", str(len(members)))
+    if abs(strike := correlation.number("correlationStrikePrice")) > 1:
+        raise UnsupportedTradeError(f"its correlationStrikePrice {strike:g} is no decimal")
+    return {
+        "product": "correlation_swap",
+        "members": ";".join(members),
+        "weights": ";".join(weights),
+        "strike": round(100 * strike, 10),
+        "correlation_notional": correlation.number("notionalAmount/amount"),
+    }

@@ -15,12 +15,11 @@ from riskengine.engine.daily.tables import from_columns
 from riskengine.engine.daily.trade_rows import cash_due, method_marks, trade_days
 from riskengine.engine.timing import Stopwatch
 from riskengine.errors import PricingError
-from riskengine.hedging.assumed_terms import with_assumed_terms
 from riskengine.hedging.book_risk import HedgeResults, hedge_results
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.orders import limit_prices
 from riskengine.hedging.policies.registry import hedge_tickets
-from riskengine.hedging.tickets import ticket_table
+from riskengine.hedging.tickets import ticket_table, with_assumed_terms
 from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress

@@ -17,7 +17,7 @@ from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market
 from riskengine.valuation.moves import MarketMoves, skew_move, spot_moves, vol_move, vol_of_vol_move
 from riskengine.valuation.pricer import Pricer, RealizedToDate, first_nonempty
-from riskengine.valuation.realized import dealer, period
+from riskengine.valuation.realized import period
 from riskengine.valuation.realized.state import RealizedState, rescale_to_today
 from riskengine.valuation.realized.swap_pair import SwapPair
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
@@ -73,7 +73,7 @@ class RealizedValues(Pricer[RealizedState]):
         if market.calibrated is None:
             return fault, caution
         if self.swap_method == "dealer":
-            fault = first_nonempty(fault, dealer.faults(market, end, with_volatility=not self.linear))
+            fault = first_nonempty(fault, _dealer_faults(market, end, with_volatility=not self.linear))
         flat = (start > 0) & (market.variance_to(end) <= market.variance_to(start))
         fault[flat & (fault == "")] = "the surface implies no variance between the start and the end"
         if self.swap_method == "bates":
@@ -237,7 +237,7 @@ class RealizedValues(Pricer[RealizedState]):
 
     def _variance_to(self, market: Market, sessions: Floats, ahead: int) -> Floats:
         quoted = self.swap_method == "dealer"
-        return dealer.variance_to(market, sessions, ahead) if quoted else market.variance_to(sessions, ahead)
+        return _dealer_variance_to(market, sessions, ahead) if quoted else market.variance_to(sessions, ahead)
 
     def _accrued_variance(self, market: Market, accrual: Accrual, kept: Floats) -> Floats:
         accrued = accrual.sum_squared_returns + accrual.pending**2
@@ -253,7 +253,7 @@ class RealizedValues(Pricer[RealizedState]):
         if self.linear or market.calibrated is None or not live.any():
             return series
         if self.swap_method == "dealer":
-            series[:, live] = constant_series(dealer.convexity(market, end[live]))
+            series[:, live] = constant_series(_dealer_convexity(market, end[live]))
         else:
             series[:, live] = market.calibrated.convexity.series(self.swap_method, end[live])
         forward = start > 0
@@ -313,3 +313,40 @@ def _bates_option(
         return np.asarray(value)
     own = state.volatility_swap(NO_SHOCK, swaps.swap_accrued, swaps.remaining)
     return swaps.adjust_model_price(value, own, strike, on_variance, call)
+
+
+# Dealers' strikes for swaps that start today, at any maturity that their quotes span.
+
+
+def _dealer_faults(market: Market, sessions: Floats, with_volatility: bool) -> Texts:
+    """For each maturity, why the day's quotes cannot price it."""
+    fault = empty_texts(len(sessions))
+    for product in (VARIANCE_SWAP.name, VOLATILITY_SWAP.name) if with_volatility else (VARIANCE_SWAP.name,):
+        quoted, _ = _dealer_quotes(market, product)
+        outside = (sessions < quoted[0] - 1) | (sessions > quoted[-1]) if len(quoted) else np.True_
+        fault[outside] = f"no dealer quotes for a {product} on {market.day} span this maturity"
+    if with_volatility:
+        inverted = (fault == "") & (_dealer_convexity(market, sessions) < 0)
+        fault[inverted] = "the dealers' volatility strike is above their variance strike"
+    fault[sessions == 0] = ""
+    return fault
+
+
+def _dealer_variance_to(market: Market, sessions: Floats, ahead: int = 0, product: str = VARIANCE_SWAP.name) -> Floats:
+    """The squared strike times the time to maturity, linear in trading days between quotes."""
+    quoted, strikes = _dealer_quotes(market, product)
+    totals = np.append(0.0, (strikes / POINTS) ** 2 * quoted / SESSIONS_IN_YEAR)
+    times = np.append(0.0, quoted)
+    return np.asarray(np.maximum(np.interp(sessions + ahead, times, totals) - np.interp(ahead, times, totals), 0.0))
+
+
+def _dealer_convexity(market: Market, sessions: Floats) -> Floats:
+    """One less the volatility strike over the variance strike."""
+    volatility = _dealer_variance_to(market, sessions, product=VOLATILITY_SWAP.name)
+    return 1 - np.sqrt(ratio(volatility, _dealer_variance_to(market, sessions), 1.0))
+
+
+def _dealer_quotes(market: Market, product: str) -> tuple[Floats, Floats]:
+    quotes = sorted(market.dealer.get(product, {}).items())
+    sessions = market.sessions_to(np.array([end for end, _ in quotes], dtype="datetime64[D]"))
+    return sessions[sessions > 0], np.array([strike for _, strike in quotes])[sessions > 0]

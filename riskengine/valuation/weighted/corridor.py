@@ -1,8 +1,8 @@
 """Marks for corridor and conditional variance swaps, by replication. docs/products.md gives the method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -36,12 +36,42 @@ from riskengine.valuation.weighted.caps import cap_bands, cap_scenario, excess_o
 from riskengine.valuation.weighted.models import corridor_table, horizon
 from riskengine.valuation.weighted.plain import PlainSwaps
 from riskengine.valuation.weighted.state import BarrierState
-from riskengine.valuation.weighted.strips import RangeWeighting
 
 _VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 _FAR_BARRIER = np.log(10.0)
 _SHIFT_UNCERTAINTY = 0.25
 """The share by which jumps may add to what a test on both closes takes away."""
+
+
+class RangeWeighting(NamedTuple):
+    """A weight of 1 between two levels, of which the lower may be 0 and the upper infinite.
+
+    Its strip holds 2/x² options at each strike x in the range.
+    """
+
+    lower: float
+    upper: float
+
+    @staticmethod
+    def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
+        """See ``Weighting``. One pays 2x (1/a − 1/c) − 2 ln(c/a), with spot x and F held in range as c and a."""
+        lower, upper = np.array(weightings).T
+        spots = forward * np.exp(np.append(k, 0.0))
+        inverse, logs = (_clipped_sum(f, lower, upper, amounts, spots) for f in (np.reciprocal, np.log))
+        return np.asarray(2 * (spots * (inverse[-1] - inverse) - (logs - logs[-1]))[:-1])
+
+
+def _clipped_sum(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, amounts: Floats, x: Floats) -> Floats:
+    """Σ amount × f(x held between its barriers), by running sums over the barriers in order."""
+
+    def beyond(barriers: Floats, way: int) -> Floats:
+        finite = np.flatnonzero((barriers > 0) & np.isfinite(barriers))
+        order = finite[np.argsort(way * barriers[finite])]
+        passed = np.searchsorted(way * barriers[order], way * x)
+        sizes, values = (np.append(0.0, np.cumsum(amounts[order] * each)) for each in (1.0, f(barriers[order])))
+        return np.asarray(values[passed] - sizes[passed] * f(x))
+
+    return np.asarray(amounts.sum() * f(x) + beyond(upper, 1) + beyond(lower, -1))
 
 
 @dataclass(frozen=True, eq=False)

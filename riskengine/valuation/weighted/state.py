@@ -11,11 +11,14 @@ from riskengine.pricing.weighted.corridor import CorridorTable, next_return
 from riskengine.pricing.weighted.knock_out import KnockOutTable
 from riskengine.valuation.market import Market
 from riskengine.valuation.realized.state import RealizedState
-from riskengine.valuation.shocks import Shocks
-from riskengine.valuation.weighted.reshaping import chance_weights, variance_weights
+from riskengine.valuation.shocks import MONEYNESS, Shocks, bucket_weights
 
 RangeSums = Callable[[Ints, Floats, Floats, str], Floats]
 _MIN_STRETCH = 1e-4
+
+_WIDTHS = np.gradient(MONEYNESS)[:, None]
+_LOWER_EDGES = np.append(1.5 * MONEYNESS[0] - 0.5 * MONEYNESS[1], (MONEYNESS[1:] + MONEYNESS[:-1]) / 2)[:, None]
+_HALF_STEP = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +121,48 @@ class BarrierState(RealizedState):
 
     @cached_property
     def _variance_weights(self) -> Floats:
-        weights = variance_weights(self.market, self.life, self.lower, self.upper)
+        weights = _smile_weights_of_variance(self.market, self.life, self.lower, self.upper)
         if self.start.any():
-            weights -= variance_weights(self.market, self.start, self.lower, self.upper)
+            weights -= _smile_weights_of_variance(self.market, self.start, self.lower, self.upper)
         return weights
 
     @cached_property
     def _day_weights(self) -> Floats:
-        return (self.end - self.start) * chance_weights(self.market, self._middle, self.lower, self.upper)
+        return (self.end - self.start) * _smile_weights_of_chance(self.market, self._middle, self.lower, self.upper)
+
+
+# What a change in the smile's shape does to a corridor, to first order. Barriers are log distances from spot.
+# Each function gives the change for a unit of ``Shocks.smile`` at each bucket and moneyness, a column to a trade.
+
+
+def _smile_weights_of_variance(market: Market, sessions: Floats, lower: Floats, upper: Floats) -> Floats:
+    """For the variance in range up to those maturities: the vega of the options that lie in range."""
+    variance, buckets, vegas = _strip(market, sessions)
+    low, high = (np.clip((each / np.sqrt(variance) - _LOWER_EDGES) / _WIDTHS, 0, 1) for each in (lower, upper))
+    inside = vegas * (high - low)
+    # A change of shape leaves the whole strip's value as it is.
+    return _spread_over_buckets(buckets, 2 * variance * (inside - vegas * inside.sum(axis=0)))
+
+
+def _smile_weights_of_chance(market: Market, sessions: Floats, lower: Floats, upper: Floats) -> Floats:
+    """For the chance of a close in range at those maturities: a spread of options across each barrier."""
+    variance, buckets, vegas = _strip(market, sessions)
+
+    def shares(moneyness: Floats) -> Floats:
+        index = np.interp(moneyness, MONEYNESS, np.arange(len(MONEYNESS)), left=-1, right=len(MONEYNESS))
+        return np.asarray(np.maximum(1 - np.abs(index - np.arange(len(MONEYNESS))[:, None]), 0.0))
+
+    low, high = (
+        shares(each / np.sqrt(variance) + _HALF_STEP) - shares(each / np.sqrt(variance) - _HALF_STEP)
+        for each in (lower, upper)
+    )
+    return _spread_over_buckets(buckets, vegas / _WIDTHS * (high - low) / (2 * _HALF_STEP))
+
+
+def _strip(market: Market, sessions: Floats) -> tuple[Floats, Floats, Floats]:
+    buckets = bucket_weights(sessions)
+    return np.maximum(market.variance_to(sessions), 1e-16), buckets, market.smile_weights(spot_power=0).T @ buckets
+
+
+def _spread_over_buckets(buckets: Floats, weights: Floats) -> Floats:
+    return np.asarray((buckets[:, None] * weights).reshape(-1, weights.shape[1]))
