@@ -111,7 +111,7 @@ def _apply_events(events: Sequence[Event]) -> tuple[list[Terms], list[Event]]:
     if booking is None:
         return [], []
     terms = booked_terms(booking)
-    rows = [
+    rows: list[Terms] = [
         terms
         | {
             "valid_from": terms["trade_date"],
