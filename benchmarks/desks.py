@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskengine import Desk
-from riskengine.engine.services.simulated import INDEX_LIKE, Exchange, write_market
+from riskengine.demo.simulated import INDEX_LIKE, Exchange, write_market
 from riskengine.market.calendar import exchange_calendar
 
 FIRST_DAY = dt.date(2025, 2, 7)

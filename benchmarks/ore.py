@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import desks
-from riskengine.engine.services.simulated import INDEX_LIKE, SPOT, Exchange, market_path
+from riskengine.demo.simulated import INDEX_LIKE, SPOT, Exchange, market_path
 from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import exchange_calendar
 

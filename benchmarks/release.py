@@ -17,7 +17,7 @@ import pandas as pd
 from benchmarks import desks
 from benchmarks.ore import ore_seconds
 from benchmarks.timing import Timing, timed
-from riskengine.engine.services.simulated import Exchange
+from riskengine.demo.simulated import Exchange
 
 CHECKOUT = Path(__file__).parents[1]
 JOBS = ("swaps", "firm", "history", "backtest", "report")

@@ -19,7 +19,7 @@ from benchmarks import desks, pages
 from benchmarks.release import JOBS, Comparison
 from benchmarks.timing import Timing, timed
 from riskengine import Desk
-from riskengine.engine.services.simulated import Exchange
+from riskengine.demo.simulated import Exchange
 from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.policies import optimal
 from riskengine.hedging.policies.registry import POLICIES

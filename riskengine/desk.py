@@ -11,21 +11,26 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 import pandas as pd
 
-from riskengine.engine import arguments, requests
-from riskengine.engine.arguments import argument, naming_bad_arguments
-from riskengine.engine.config import Config
-from riskengine.engine.intake import ingest
-from riskengine.engine.reference.query import instruments
-from riskengine.engine.selection import Selection
-from riskengine.engine.services import backtest, changes, explain, orders, queries, run, tickets, verify
-from riskengine.engine.services.closing import history, reconcile, sign_off
-from riskengine.engine.services.demo import prepare_demo
-from riskengine.engine.services.pretrade import quote, unwind, what_if
-from riskengine.engine.services.rewind import rewind
-from riskengine.engine.services.summary import RunSummary
-from riskengine.engine.workspace import Workspace
+from riskengine.analysis import backtest, explain, orders, queries
+from riskengine.analysis.closing import history, reconcile
+from riskengine.analysis.instruments import instruments
+from riskengine.analysis.pretrade import quote, unwind, what_if
+from riskengine.commands import arguments, requests
+from riskengine.commands.arguments import argument, naming_bad_arguments
+from riskengine.demo.desk import prepare_demo
+from riskengine.eod import verify
+from riskengine.eod.rewind import rewind
 from riskengine.errors import BadArgument, RiskEngineError
+from riskengine.ledger import changes
+from riskengine.ledger import signing as sign_off
+from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger.files import ingest
+from riskengine.ops import run
+from riskengine.ops.summary import RunSummary
 from riskengine.reports.rows import Rows
+from riskengine.workspace.config import Config
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import Workspace
 
 Location = str | PathLike[str]
 Day = dt.date | str | None
@@ -362,40 +367,40 @@ class Desk:
 
     def report(self, date: Day = None, *, as_known_at: dt.datetime | str | None = None) -> Path:
         """Writes a day's page and workbook, and gives the page's path."""
-        from riskengine.engine.reporting.report import write_report
+        from riskengine.reports.writing import write_report
 
         selection = Selection.of(date=date, as_known_at=as_known_at)
         return write_report(self._open(), selection.date, known=selection.known)
 
     def serve(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Runs the desk on schedule, until ``stop`` says so."""
-        from riskengine.engine.ops.serve import serve
+        from riskengine.ops.serve import serve
 
         serve(self._open(), argument("stop", Callable, stop))
 
     def fetch(self, start: Day = None, through: Day = None) -> pd.DataFrame:
         """Downloads from the configured sources into the inbox."""
-        from riskengine.engine.ops.sources import fetch
+        from riskengine.ops.sources import fetch
 
         days = requests.Span.of(start=start, through=through)
         return _frame(fetch(self._open(), days.first, days.last))
 
     def status(self) -> pd.DataFrame:
         """The checks that a monitor would make."""
-        from riskengine.engine.ops.status import status
+        from riskengine.ops.status import status
 
         return _frame(status(self._open()))
 
     def backup(self, destination: Location | None = None) -> Path:
         """Makes a consistent copy, even during a run, and gives its path."""
-        from riskengine.engine.ops.backup import backup
+        from riskengine.ops.backup import backup
 
         return backup(self._open(), None if destination is None else _path("destination", destination))
 
     @classmethod
     def restore(cls, backup: Location, folder: Location) -> Self:
         """Makes a desk from a backup."""
-        from riskengine.engine.ops.backup import restore
+        from riskengine.ops.backup import restore
 
         restore(_path("backup", backup), _path("folder", folder))
         return cls(folder)

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from riskengine.arrays import Floats
-from riskengine.engine.log.chains import as_chain
-from riskengine.engine.services.simulated import SPOT, Exchange, Prices, chain_frame
+from riskengine.demo.simulated import SPOT, Exchange, Prices, chain_frame
+from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.calendar import exchange_calendar
 from riskengine.market.curve import Curve
 from riskengine.market.smile import Smile

@@ -24,14 +24,15 @@ from pathlib import Path
 
 import numpy as np
 
+from riskengine.analysis.queries import query
 from riskengine.db.views import VIEWS
-from riskengine.engine.files import lay_out
-from riskengine.engine.intake import ingest
-from riskengine.engine.selection import Selection
-from riskengine.engine.services import run, tickets
-from riskengine.engine.services.queries import query
-from riskengine.engine.services.simulated import Exchange, write_market
-from riskengine.engine.workspace import WRITER_LOCK, Workspace
+from riskengine.demo.simulated import Exchange, write_market
+from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger.files import ingest
+from riskengine.ops import run
+from riskengine.workspace.files import lay_out
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import WRITER_LOCK, Workspace
 
 SEED = 2008
 FIRST_FORMAT = Path(__file__).parents[1] / "tests" / "db" / "desks" / "0001"

@@ -14,15 +14,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from riskengine import Desk
-from riskengine.engine.intake.chains import with_trading_days
-from riskengine.engine.intake.ingest import read_tables
-from riskengine.engine.intake.instruments import with_chain_terms
-from riskengine.engine.log.chains import as_chain
-from riskengine.engine.workspace import Workspace
 from riskengine.feeds.parsing.shorthand import after_tenor
+from riskengine.ledger.files.ingest import read_tables
+from riskengine.ledger.files.instruments import with_chain_terms
+from riskengine.ledger.market.chains import with_trading_days
+from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.calendar import exchange_calendar
 from riskengine.market.curve import Curve
 from riskengine.market.surface import Surface, build_surface
+from riskengine.workspace.workspace import Workspace
 
 NYSE = exchange_calendar("XNYS")
 TENORS = ("1W", "1M", "2M", "3M", "6M", "9M", "1Y", "2Y")

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from riskengine import Desk
-from riskengine.engine.services.simulated import Exchange, write_market
+from riskengine.demo.simulated import Exchange, write_market
 from riskengine.pricing.heston import Heston
 
 # At one year, about 17 vol at the money, 20 for the variance swap, and 3.5 points of skew for 10% of strike.

@@ -18,7 +18,7 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.arrays import Floats
-from riskengine.engine.services.simulated import SPOT, Exchange, chain_frame
+from riskengine.demo.simulated import SPOT, Exchange, chain_frame
 from riskengine.market.calendar import exchange_calendar
 from studies.markets import MARKETS, YEAR, Market, simulate
 

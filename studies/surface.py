@@ -15,8 +15,8 @@ import numpy as np
 
 from riskengine import feeds
 from riskengine.arrays import Bools
-from riskengine.engine.intake.instruments import known_instruments, with_chain_terms
-from riskengine.engine.log.chains import as_chain
+from riskengine.ledger.files.instruments import known_instruments, with_chain_terms
+from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.calendar import SESSIONS_IN_YEAR, exchange_calendar
 from riskengine.market.chain import Chain
 from riskengine.market.curve import Curve

@@ -18,10 +18,10 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.arrays import Dates, Floats
-from riskengine.engine.services.run import run
-from riskengine.engine.services.simulated import INDEX_LIKE, Exchange, chain_frame, market_path
-from riskengine.engine.workspace import Workspace
+from riskengine.demo.simulated import INDEX_LIKE, Exchange, chain_frame, market_path
 from riskengine.market.calendar import exchange_calendar
+from riskengine.ops.run import run
+from riskengine.workspace.workspace import Workspace
 
 FIRST_DAY = dt.date(2022, 1, 3)
 CONFIG = """

@@ -16,12 +16,12 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.cli import main
-from riskengine.engine.services.run import run
-from riskengine.engine.services.simulated import Exchange, chain_frame
-from riskengine.engine.workspace import Workspace
+from riskengine.demo.simulated import Exchange, chain_frame
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar
+from riskengine.ops.run import run
 from riskengine.pricing.heston import Heston
+from riskengine.workspace.workspace import Workspace
 from tests.postgres import fresh_database
 
 NYSE = exchange_calendar("XNYS")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from riskengine import Desk, RiskEngineError
-from riskengine.engine.catalogue import QUERIES
+from riskengine.commands.catalogue import QUERIES
 from tests.desks import TODAY, day, desk_maker, trade
 
 METHODS = [name for name in vars(Desk) if not name.startswith("_")]

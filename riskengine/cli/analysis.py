@@ -22,8 +22,8 @@ def explain(
     check: Annotated[bool, typer.Option("--check", help="Check Heston's value by its PDE and by simulation.")] = False,
 ) -> None:
     """Every input and intermediate value of one mark."""
-    from riskengine.engine.requests import Explanation
-    from riskengine.engine.services import explain as explaining
+    from riskengine.analysis import explain as explaining
+    from riskengine.commands.requests import Explanation
 
     request = Explanation.of(trade_id=trade_id, date=date, as_known_at=known, check=check)
     show("explain", explaining.explain(open_desk(context), request))
@@ -62,10 +62,10 @@ def quote(
     unwind: Annotated[str | None, typer.Option(metavar="TRADE_ID", help="Price the closing of a booked trade.")] = None,
 ) -> None:
     """Price, risk and hedge of a trade that is not booked."""
-    from riskengine.engine.requests import Unwinding, quote_grid
-    from riskengine.engine.services.backtest import parse_policy
-    from riskengine.engine.services.pretrade.quote import quotes
-    from riskengine.engine.services.pretrade.unwind import quote_unwind
+    from riskengine.analysis.backtest import parse_policy
+    from riskengine.analysis.pretrade.quote import quotes
+    from riskengine.analysis.pretrade.unwind import quote_unwind
+    from riskengine.commands.requests import Unwinding, quote_grid
 
     if methods and hedge:
         raise typer.BadParameter("give --methods or --hedge, not both")
@@ -108,8 +108,8 @@ def what_if(
     tickets: Annotated[bool, typer.Option("--tickets", help="Show the tickets that the books would get.")] = False,
 ) -> None:
     """Risk, stress, value at risk, limits and tickets with a file's trades added."""
-    from riskengine.engine.requests import WhatIf
-    from riskengine.engine.services.pretrade import what_if as service
+    from riskengine.analysis.pretrade import what_if as service
+    from riskengine.commands.requests import WhatIf
 
     rows = service.what_if(open_desk(context), WhatIf.of(file=file, date=date, book=book, tickets=tickets))
     show("what_if_tickets" if tickets else "what_if", rows)
@@ -129,8 +129,8 @@ def backtest(
     each_trade: Annotated[bool, typer.Option("--each-trade", help="Hedge each trade by itself.")] = False,
 ) -> None:
     """Compare hedge policies on stored history."""
-    from riskengine.engine.requests import Backtest
-    from riskengine.engine.services import backtest as backtesting
+    from riskengine.analysis import backtest as backtesting
+    from riskengine.commands.requests import Backtest
 
     request = Backtest.of(policies=policy, start=first, through=last, book=book, each_trade=each_trade)
     show(
@@ -157,7 +157,7 @@ def validate(show: Printer) -> None:
 @printing
 def verify(context: typer.Context, show: Printer) -> None:
     """Rebuild the desk from its event log, and compare."""
-    from riskengine.engine.services import verify as verifying
+    from riskengine.eod import verify as verifying
 
     rows = verifying.verify(open_desk(context), progress)
     if rows.rows or show.format != "table":

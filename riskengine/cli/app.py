@@ -13,7 +13,7 @@ from riskengine.errors import BadArgument
 from riskengine.version import __version__
 
 if TYPE_CHECKING:
-    from riskengine.engine.workspace import Workspace
+    from riskengine.workspace.workspace import Workspace
 
 INCOMPLETE = 3
 """The exit status of a run that finished with something unpriced, stale or refused."""
@@ -39,7 +39,7 @@ def _amount(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        from riskengine.engine.intake.shorthand import amount_in
+        from riskengine.ledger.files.shorthand import amount_in
 
     if (amount := amount_in(text)) is None:
         raise typer.BadParameter(f"{text!r} is not a number such as 100000 or 100k")
@@ -98,7 +98,7 @@ def riskengine(
 
 def open_desk(context: typer.Context) -> "Workspace":
     """The desk that the command line names."""
-    from riskengine.engine.workspace import Workspace
+    from riskengine.workspace.workspace import Workspace
 
     return Workspace(context.obj)
 

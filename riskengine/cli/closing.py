@@ -18,8 +18,8 @@ def sign_off(
     reason: Annotated[str | None, typer.Option(help="Why a day with unpriced or stale trades is signed.")] = None,
 ) -> None:
     """Close the books through a day. This cannot be undone."""
-    from riskengine.engine.requests import SignOff
-    from riskengine.engine.services.closing import sign_off as service
+    from riskengine.commands.requests import SignOff
+    from riskengine.ledger import signing as service
 
     if date is None and reason is None:
         show("sign_offs", service.sign_offs(open_desk(context)))
@@ -36,8 +36,8 @@ def history(
     known: Known = None,
 ) -> None:
     """Each event of a trade, and the file that it came from."""
-    from riskengine.engine.requests import TradeHistory
-    from riskengine.engine.services.closing import history as service
+    from riskengine.analysis.closing import history as service
+    from riskengine.commands.requests import TradeHistory
 
     show("history", service.history(open_desk(context), TradeHistory.of(trade_id=trade_id, as_known_at=known)))
 
@@ -59,8 +59,8 @@ def reconcile(
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="As for ingest.")] = None,
 ) -> None:
     """Our marks against a counterparty's, with the likely cause of each break."""
-    from riskengine.engine.requests import Reconciliation
-    from riskengine.engine.services.closing import reconcile as service
+    from riskengine.analysis.closing import reconcile as service
+    from riskengine.commands.requests import Reconciliation
 
     request = Reconciliation.of(
         file=file,

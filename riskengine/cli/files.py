@@ -15,9 +15,9 @@ from riskengine.cli.output import Printer, printing, progress, tell
 from riskengine.words import format_count
 
 if TYPE_CHECKING:
-    from riskengine.engine.intake.ingest import Outcome
-    from riskengine.engine.services.summary import RunSummary
-    from riskengine.engine.workspace import Workspace
+    from riskengine.ledger.files.ingest import Outcome
+    from riskengine.ops.summary import RunSummary
+    from riskengine.workspace.workspace import Workspace
 
 _MOST_LINES = 15
 
@@ -46,7 +46,7 @@ reading = with_options("options", _file_options)
 @command()
 def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="DIR")] = None) -> None:
     """Make an empty desk."""
-    from riskengine.engine.workspace import Workspace
+    from riskengine.workspace.workspace import Workspace
 
     workspace = Workspace.create(folder or context.obj)
     tell(f"Made a desk in {workspace.folder}. Put closes, chains and trades in {workspace.inbox}, then type")
@@ -56,11 +56,11 @@ def init(context: typer.Context, folder: Annotated[Path | None, typer.Argument(m
 @command()
 def demo(context: typer.Context, folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None) -> None:
     """Make a desk on a simulated market, and run it."""
-    from riskengine.engine.selection import Selection
-    from riskengine.engine.services import run as runs
-    from riskengine.engine.services.demo import prepare_demo
-    from riskengine.engine.services.queries import query
+    from riskengine.analysis.queries import query
+    from riskengine.demo.desk import prepare_demo
+    from riskengine.ops import run as runs
     from riskengine.reports.rows import Rows
+    from riskengine.workspace.selection import Selection
 
     workspace = prepare_demo(folder or (context.obj if context.obj != Path() else Path("demo-desk")))
     tell("The market here is SIMULATED (Heston, with a sell-off), and the trades are made up.")
@@ -95,8 +95,8 @@ def ingest(
     ] = False,
 ) -> None:
     """Record files as events."""
-    from riskengine.engine.intake import ingest as ingesting
-    from riskengine.engine.requests import Files
+    from riskengine.commands.requests import Files
+    from riskengine.ledger.files import ingest as ingesting
 
     request = Files.of(files=files, force=force, **options)
     outcomes = ingesting.ingest(open_desk(context), request.files, request.options, request.force, progress=progress)
@@ -109,9 +109,9 @@ def ingest(
 @reading
 def read(context: typer.Context, file: Path, options: dict[str, Any], show: Printer) -> None:
     """Show how a file is read, and store nothing."""
-    from riskengine.engine.config import FILE_NAME, Config, read_config
-    from riskengine.engine.intake.ingest import parsed
-    from riskengine.engine.requests import Files
+    from riskengine.commands.requests import Files
+    from riskengine.ledger.files.ingest import parsed
+    from riskengine.workspace.config import FILE_NAME, Config, read_config
 
     settings = context.obj / FILE_NAME
     config = read_config(settings) if settings.is_file() else Config()
@@ -128,7 +128,7 @@ def run(
     timings: Annotated[bool, typer.Option("--timings", help="Print the seconds spent in each stage.")] = False,
 ) -> None:
     """Ingest the inbox, and process each day that is due."""
-    from riskengine.engine.services import run as runs
+    from riskengine.ops import run as runs
 
     workspace = open_desk(context)
     summary = runs.run(workspace, first, last, progress=progress)
@@ -141,7 +141,7 @@ def run(
 @command()
 def rewind(context: typer.Context, last: Annotated[dt.date, date_option("--to", help="The last day to keep.")]) -> None:
     """Withdraw days that were processed too soon."""
-    from riskengine.engine.services import rewind as rewinding
+    from riskengine.eod import rewind as rewinding
 
     count = rewinding.rewind(open_desk(context), last)
     tell(f"Withdrew {format_count(count, 'day')}; `run` writes the report of {last} again.")
@@ -163,9 +163,9 @@ def _describe_files(outcomes: "list[Outcome]") -> None:
 
 
 def _describe(workspace: "Workspace", summary: "RunSummary") -> None:
-    from riskengine.engine.selection import Selection
-    from riskengine.engine.services.closing.sign_off import sign_offs
-    from riskengine.engine.services.queries import query
+    from riskengine.analysis.queries import query
+    from riskengine.ledger.signing import sign_offs
+    from riskengine.workspace.selection import Selection
 
     _describe_files(summary.files)
     if any(outcome.status == "refused" for outcome in summary.files):

@@ -25,8 +25,8 @@ def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: received.append(number))
 
-    from riskengine.engine.ops import serve as serving
-    from riskengine.engine.ops.logs import logging_as
+    from riskengine.ops import serve as serving
+    from riskengine.ops.logs import logging_as
 
     workspace = open_desk(context)
     with logging_as(log_format or workspace.config.serve.log_format):
@@ -46,8 +46,8 @@ def fetch(
     last: Annotated[dt.date | None, date_option("--through", help="The last day. By default today.")] = None,
 ) -> None:
     """Download missing files from the sources to the inbox."""
-    from riskengine.engine.ops import sources
-    from riskengine.engine.selection import Selection
+    from riskengine.ops import sources
+    from riskengine.workspace.selection import Selection
 
     days = Selection.of(date=date, start=first, through=last)
     rows = sources.fetch(open_desk(context), days.date or days.first, days.date or days.last)
@@ -60,7 +60,7 @@ def fetch(
 @printing
 def status(context: typer.Context, show: Printer) -> None:
     """Check the desk: exit 0 if healthy, 3 if behind, 1 if failed."""
-    from riskengine.engine.ops import status as checking
+    from riskengine.ops import status as checking
 
     rows = checking.status(open_desk(context))
     show("status", rows)
@@ -76,7 +76,7 @@ def backup(
     ] = None,
 ) -> None:
     """Copy the desk, even during a run, and print where to."""
-    from riskengine.engine.ops import backup as backups
+    from riskengine.ops import backup as backups
 
     print_path(backups.backup(open_desk(context), destination))
 
@@ -84,7 +84,7 @@ def backup(
 @command()
 def restore(context: typer.Context, source: Annotated[Path, typer.Argument(metavar="BACKUP")]) -> None:
     """Put a backup into a new desk, or one that has lost its database."""
-    from riskengine.engine.ops import backup as backups
+    from riskengine.ops import backup as backups
 
     backups.restore(source, context.obj)
     tell(f"Restored {source} to {context.obj}. `verify` checks it, and `run` brings it up to date.")

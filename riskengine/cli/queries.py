@@ -7,7 +7,7 @@ import typer
 
 from riskengine.cli.app import Book, Date, From, Known, Through, Underlying, command, open_desk, with_options
 from riskengine.cli.output import Printer, printing
-from riskengine.engine.catalogue import QUERIES, Option, Query
+from riskengine.commands.catalogue import QUERIES, Option, Query
 
 
 def selection_options(
@@ -41,8 +41,8 @@ def _register(query: Query) -> None:
     @with_options("selection", selection_options)
     @with_options("options", own_options)
     def answer(context: typer.Context, options: dict[str, Any], selection: dict[str, Any], show: Printer) -> None:
-        from riskengine.engine.requests import question
-        from riskengine.engine.services import queries
+        from riskengine.analysis import queries
+        from riskengine.commands.requests import question
 
         request = question(query.command, **options, **selection)
         rows = queries.answer(open_desk(context), request)
@@ -65,8 +65,8 @@ def instruments(
     symbol: Annotated[str | None, typer.Argument(help="Only this underlying, under any of its names.")] = None,
 ) -> None:
     """What the desk believes about each underlying and option root."""
-    from riskengine.engine.reference import query
-    from riskengine.engine.selection import Selection
+    from riskengine.analysis import instruments as query
+    from riskengine.workspace.selection import Selection
 
     chosen = Selection.of(**selection | {"underlying": symbol or selection["underlying"]})
     show("instruments", query.instruments(open_desk(context), chosen))

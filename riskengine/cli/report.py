@@ -13,7 +13,7 @@ from riskengine.errors import RiskEngineError
 @command()
 def report(context: typer.Context, date: Date = None, known: Known = None) -> None:
     """Write a day's page and workbook, and print the page's path."""
-    from riskengine.engine.reporting.report import write_report
+    from riskengine.reports.writing import write_report
 
     print_path(write_report(open_desk(context), date, known=known))
 

@@ -1,6 +1,6 @@
 """What a terminal shows of each command's rows, by the name of their sheet. CSV and JSON have every column."""
 
-from riskengine.engine.catalogue import QUERIES
+from riskengine.commands.catalogue import QUERIES
 from riskengine.reports.terminal import TextTable
 from riskengine.risk.measures import GREEKS, names
 

@@ -30,9 +30,9 @@ def orders(
     ] = None,
 ) -> None:
     """The open tickets, netted across books, each with a limit."""
-    from riskengine.engine.requests import Orders
-    from riskengine.engine.selection import Selection
-    from riskengine.engine.services import orders as service
+    from riskengine.analysis import orders as service
+    from riskengine.commands.requests import Orders
+    from riskengine.workspace.selection import Selection
 
     rows = service.orders(open_desk(context), Orders.of(selection=Selection.of(**selection), layout=layout))
     if layout and show.format == "table":
@@ -54,8 +54,8 @@ def fill(
     fee: Annotated[float | None, typer.Option(help="The commission paid, in cash.")] = None,
 ) -> None:
     """Record that tickets, packages or orders were done."""
-    from riskengine.engine.requests import Fills
-    from riskengine.engine.services import tickets
+    from riskengine.commands.requests import Fills
+    from riskengine.ledger import ticket_changes as tickets
 
     if (
         every == bool(ticket_ids)
@@ -83,7 +83,7 @@ def fill(
 @command()
 def cancel(context: typer.Context, ticket_ids: Annotated[list[str], typer.Argument(metavar="TICKET_ID...")]) -> None:
     """Record that tickets will not be done."""
-    from riskengine.engine.services import tickets
+    from riskengine.ledger import ticket_changes as tickets
 
     tickets.cancel(open_desk(context), ticket_ids)
     tell(f"Cancelled {', '.join(ticket_ids)}.")
@@ -125,8 +125,8 @@ def void(
 
 
 def _change(context: typer.Context, action: str, trade_id: str, date: dt.date | None, terms: dict[str, Any]) -> None:
-    from riskengine.engine.requests import Change
-    from riskengine.engine.services.changes import change_trade
+    from riskengine.commands.requests import Change
+    from riskengine.ledger.changes import change_trade
 
     request = Change.of(action=action, trade_id=trade_id, effective_date=date, terms=terms)
     for note in change_trade(open_desk(context), request):

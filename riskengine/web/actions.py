@@ -7,16 +7,16 @@ from typing import Any
 from flask import Blueprint, current_app, flash, redirect, request
 from werkzeug import Response
 
-from riskengine.engine import requests
-from riskengine.engine.intake import ingest
-from riskengine.engine.services import tickets
-from riskengine.engine.services.browsing.uploads import leave_in_inbox
-from riskengine.engine.services.closing import sign_off as signing
+from riskengine.commands import requests
 from riskengine.errors import BusyError, RiskEngineError
+from riskengine.ledger import signing
+from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger.files import ingest
 from riskengine.reports.rows import Rows
 from riskengine.web.context import desk, link, show, stated, uploaded
 from riskengine.web.queries import OFFERS
 from riskengine.web.tables import plain
+from riskengine.web.uploads import leave_in_inbox
 from riskengine.words import format_count
 
 routes = Blueprint("actions", __name__)

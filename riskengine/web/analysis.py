@@ -7,13 +7,13 @@ from typing import Any
 
 from flask import Blueprint, Response, request
 
-from riskengine.engine import requests
-from riskengine.engine.intake.ingest import Outcome
-from riskengine.engine.services.closing.reconcile import reconcile as reconciled
-from riskengine.engine.services.pretrade.quote import quotes
-from riskengine.engine.services.pretrade.unwind import quote_unwind
-from riskengine.engine.services.pretrade.what_if import what_if as tried
+from riskengine.analysis.closing.reconcile import reconcile as reconciled
+from riskengine.analysis.pretrade.quote import quotes
+from riskengine.analysis.pretrade.unwind import quote_unwind
+from riskengine.analysis.pretrade.what_if import what_if as tried
+from riskengine.commands import requests
 from riskengine.errors import BadArgument, RiskEngineError
+from riskengine.ledger.files.ingest import Outcome
 from riskengine.reports.export import write_csv
 from riskengine.reports.morning import grouped
 from riskengine.reports.rows import Rows

@@ -6,7 +6,7 @@ from typing import Any
 from flask import Blueprint, Response, request
 from pydantic import TypeAdapter
 
-from riskengine.engine.catalogue import Option
+from riskengine.commands.catalogue import Option
 from riskengine.errors import BadArgument
 from riskengine.version import __version__
 from riskengine.web.context import desk

@@ -8,12 +8,12 @@ from flask import Flask, Response, jsonify, render_template, request
 from jinja2 import FileSystemLoader, StrictUndefined
 from werkzeug.exceptions import HTTPException
 
-from riskengine.engine.services.browsing.uploads import MOST_BYTES
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
 from riskengine.reports import page
 from riskengine.web import actions, analysis, api, context, guards, pages
 from riskengine.web.runner import Runner
+from riskengine.web.uploads import MOST_BYTES
+from riskengine.workspace.workspace import Workspace
 
 _LOOPBACK = "127.0.0.1"
 

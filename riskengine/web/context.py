@@ -10,11 +10,11 @@ from urllib.parse import urlencode
 
 from flask import current_app, g, render_template, request
 
-from riskengine.engine.selection import Selection
-from riskengine.engine.services.browsing import views
-from riskengine.engine.services.browsing.uploads import plain_name
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
+from riskengine.web import contents as views
+from riskengine.web.uploads import plain_name
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import Workspace
 
 _TITLES = {"Pnl": "P&L", "pnl": "P&L", "Var": "VaR", "Vix": "VIX", "Fx": "FX", "Crif": "CRIF", "greek": "Greek"}
 

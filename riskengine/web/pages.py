@@ -4,17 +4,17 @@ from typing import Any
 
 from flask import Blueprint, Response, request, send_file
 
-from riskengine.engine import requests
-from riskengine.engine.catalogue import QUERIES
-from riskengine.engine.ops.status import status
-from riskengine.engine.services.browsing import views
-from riskengine.engine.services.browsing.listing import Page, listed, paged
-from riskengine.engine.services.closing.sign_off import sign_offs
+from riskengine.analysis.paging import Page, listed, paged
+from riskengine.commands import requests
+from riskengine.commands.catalogue import QUERIES
 from riskengine.errors import RiskEngineError
+from riskengine.ledger.signing import sign_offs
+from riskengine.ops.status import status
 from riskengine.reports import page as report
 from riskengine.reports.morning import grouped
 from riskengine.reports.page_tables import html_table, package_row
 from riskengine.risk.measures import CAUSES, names
+from riskengine.web import contents as views
 from riskengine.web.context import day, desk, heading, link, show, stated, titled
 from riskengine.web.queries import OFFERS, ORDER_COLUMNS, TABLES, offer
 from riskengine.web.tables import browsable, download, grid, listing, plain, precise

@@ -6,19 +6,19 @@ from typing import Any, Literal, get_args
 
 from flask import abort
 
-from riskengine.engine import requests
-from riskengine.engine.catalogue import QUERIES, Option
-from riskengine.engine.ops.status import status
-from riskengine.engine.reference.query import instruments
-from riskengine.engine.selection import Selection
-from riskengine.engine.services.closing.history import history
-from riskengine.engine.services.closing.sign_off import sign_offs
-from riskengine.engine.services.explain import explain
-from riskengine.engine.services.orders import orders
-from riskengine.engine.services.queries import answer
-from riskengine.engine.workspace import Workspace
+from riskengine.analysis.closing.history import history
+from riskengine.analysis.explain import explain
+from riskengine.analysis.instruments import instruments
+from riskengine.analysis.orders import orders
+from riskengine.analysis.queries import answer
+from riskengine.commands import requests
+from riskengine.commands.catalogue import QUERIES, Option
+from riskengine.ledger.signing import sign_offs
+from riskengine.ops.status import status
 from riskengine.reports.rows import Rows
 from riskengine.web.context import stated
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import Workspace
 
 _DATE = Option("date", str, None, "The day, as 2025-03-21. By default the last one processed.")
 _KNOWN = Option("as_known_at", str, None, "What was published at that time, as 2025-03-21T18:30:00Z.")

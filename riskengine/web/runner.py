@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from riskengine.engine.services.run import run
-from riskengine.engine.services.summary import RunSummary
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
+from riskengine.ops.run import run
+from riskengine.ops.summary import RunSummary
+from riskengine.workspace.workspace import Workspace
 
 Item = TypeVar("Item")
 _log = logging.getLogger(__name__)

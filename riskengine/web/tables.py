@@ -9,8 +9,8 @@ from typing import Any
 
 from flask import Response, request, send_file
 
-from riskengine.engine.requests import Listing
-from riskengine.engine.services.browsing.listing import Page
+from riskengine.analysis.paging import Page
+from riskengine.commands.requests import Listing
 from riskengine.errors import BadArgument
 from riskengine.reports.export import write_csv, write_json
 from riskengine.reports.formats import shown

@@ -12,12 +12,14 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from riskengine.commands.requests import Change
 from riskengine.db import schema, views
-from riskengine.engine.requests import Change
-from riskengine.engine.services import changes, run, tickets
-from riskengine.engine.services.simulated import Exchange, write_market
-from riskengine.engine.workspace import Workspace
-from tests.engine.ops.desks import MONDAY, TUESDAY, Clock, records
+from riskengine.demo.simulated import Exchange, write_market
+from riskengine.ledger import changes
+from riskengine.ledger import ticket_changes as tickets
+from riskengine.ops import run
+from riskengine.workspace.workspace import Workspace
+from tests.ops.desks import MONDAY, TUESDAY, Clock, records
 
 DESKS = Path(__file__).parent / "desks"
 BEFORE_THE_CORRECTION = dt.datetime(2025, 3, 5, 23)

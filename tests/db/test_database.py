@@ -2,10 +2,10 @@ import pytest
 from sqlalchemy import make_url
 
 from riskengine.db import views
-from riskengine.engine.services import run
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import BusyError, RiskEngineError
-from tests.engine.ops.desks import monday_desk, new_desk, records
+from riskengine.ops import run
+from riskengine.workspace.workspace import Workspace
+from tests.ops.desks import monday_desk, new_desk, records
 from tests.postgres import fresh_database
 
 

@@ -4,13 +4,14 @@ import datetime as dt
 
 from sqlalchemy import event
 
+from riskengine.analysis.queries import query
 from riskengine.db.models import results
 from riskengine.db.storing import store_tickets
-from riskengine.engine.reporting.report import write_report
-from riskengine.engine.selection import Selection
-from riskengine.engine.services import run, tickets
-from riskengine.engine.services.queries import query
-from riskengine.engine.workspace import Workspace
+from riskengine.ledger import ticket_changes as tickets
+from riskengine.ops import run
+from riskengine.reports.writing import write_report
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import Workspace
 from tests.db.test_storing import NOW, made_up
 from tests.desks import TODAY, trade
 

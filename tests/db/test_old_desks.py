@@ -15,14 +15,14 @@ from python_calamine import CalamineWorkbook
 from riskengine.db import schema, views
 from riskengine.db.models import metadata
 from riskengine.db.queries import columns
-from riskengine.engine.files import lay_out
-from riskengine.engine.ops.backup import restore
-from riskengine.engine.reporting.report import write_report
-from riskengine.engine.services import run
-from riskengine.engine.services.verify import verify
-from riskengine.engine.workspace import Workspace
+from riskengine.eod.verify import verify
+from riskengine.ops import run
+from riskengine.ops.backup import restore
+from riskengine.reports.writing import write_report
+from riskengine.workspace.files import lay_out
+from riskengine.workspace.workspace import Workspace
 from tests.db.make_fixture import DESKS, answers
-from tests.engine.ops.desks import THURSDAY, Clock, records
+from tests.ops.desks import THURSDAY, Clock, records
 
 
 def unpacked(path):

@@ -13,10 +13,10 @@ from sqlalchemy.exc import DBAPIError
 from riskengine.db import schema, views
 from riskengine.db.assembly import assembled_views
 from riskengine.db.models import metadata
-from riskengine.engine.services import run
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
-from tests.engine.ops.desks import TUESDAY, deliver, monday_desk, new_desk, records
+from riskengine.ops import run
+from riskengine.workspace.workspace import Workspace
+from tests.ops.desks import TUESDAY, deliver, monday_desk, new_desk, records
 
 REBUILD = """
     recreate = "always" if op.get_bind().dialect.name == "sqlite" else "auto"

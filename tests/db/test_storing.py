@@ -10,7 +10,7 @@ from sqlalchemy import Boolean, Date, Float, Integer, func, insert, select
 from riskengine.db.bulk import read_frame
 from riskengine.db.models import compact, log, results
 from riskengine.db.storing import store_tickets, store_trade_days
-from tests.engine.ops.desks import new_desk
+from tests.ops.desks import new_desk
 
 NOW = dt.datetime(2025, 3, 3, 22)
 REASONS = ["no number", "; 1,200 of it", "7", "", "2 of 3 legs,", "line one\nline 2 '%", "١٢ of it", "; 13 of it"]

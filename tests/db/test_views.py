@@ -1,6 +1,6 @@
+from riskengine.commands.catalogue import QUERIES
 from riskengine.db import views
 from riskengine.db.models import results
-from riskengine.engine.catalogue import QUERIES
 from riskengine.risk import measures
 
 

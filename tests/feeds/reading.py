@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from riskengine.engine.intake.instruments import known_instruments, with_chain_terms
-from riskengine.engine.intake.trades import trade_words
 from riskengine.feeds import FeedError, ReadOptions, read_bytes
+from riskengine.ledger.files.instruments import known_instruments, with_chain_terms
+from riskengine.ledger.trades.bookings import trade_words
 from riskengine.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"

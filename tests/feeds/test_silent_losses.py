@@ -6,7 +6,7 @@ import zipfile
 import pytest
 import xlsxwriter
 
-from riskengine.engine import arguments
+from riskengine.commands import arguments
 from riskengine.feeds import limits
 from tests.feeds.reading import column, read, refusal
 

@@ -6,8 +6,8 @@ import json
 import types
 import typing
 
-from riskengine.engine.config import Config
 from riskengine.settings import Section
+from riskengine.workspace.config import Config
 
 WORDS = {str: "text", float: "number", int: "integer", bool: "boolean", dt.date: "date", dt.time: "time"}
 

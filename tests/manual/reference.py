@@ -5,10 +5,10 @@ from pathlib import Path
 
 import typer
 
+from riskengine.commands.catalogue import QUERIES
 from riskengine.db import queries
 from riskengine.db.views import VIEWS
-from riskengine.engine.catalogue import QUERIES
-from riskengine.engine.workspace import Workspace
+from riskengine.workspace.workspace import Workspace
 from tests.desks import command
 from tests.manual import keys
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from riskengine.engine.config import Config
 from riskengine.settings import Policy, Scenario, Section
+from riskengine.workspace.config import Config
 from tests.manual import keys, reference
 
 ROOT = Path(__file__).parents[2]

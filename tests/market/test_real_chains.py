@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from riskengine import feeds
-from riskengine.engine.log.chains import as_chain
 from riskengine.errors import PricingError
+from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.curve import Curve
 from riskengine.market.surface import build_surface
 from riskengine.market.vix import vix

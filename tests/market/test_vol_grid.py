@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from riskengine.engine.log.grids import as_grid
+from riskengine.ledger.market.stored_grids import as_grid
 from riskengine.market.curve import Curve
 from riskengine.market.instruments import Instrument
 from riskengine.market.vol_grid import grid_prices

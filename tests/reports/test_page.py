@@ -12,20 +12,20 @@ import pytest
 from python_calamine import CalamineWorkbook
 from typer.testing import CliRunner
 
+from riskengine.analysis.queries import query
 from riskengine.cli import queries, report  # noqa: F401 (each registers its commands)
 from riskengine.cli.app import app
+from riskengine.demo.simulated import Exchange, write_market
 from riskengine.desk import Desk
-from riskengine.engine.intake.ingest import Outcome
-from riskengine.engine.reporting import books as reporting_books
-from riskengine.engine.reporting import long_tables
-from riskengine.engine.reporting import report as reporting
-from riskengine.engine.reporting.report import write_report
-from riskengine.engine.selection import Selection
-from riskengine.engine.services.queries import query
-from riskengine.engine.services.run import run
-from riskengine.engine.services.simulated import Exchange, write_market
-from riskengine.engine.workspace import Workspace
 from riskengine.errors import RiskEngineError
+from riskengine.ledger.files.ingest import Outcome
+from riskengine.ops.run import run
+from riskengine.reports import writing as reporting
+from riskengine.reports.contents import books as reporting_books
+from riskengine.reports.contents import long_tables
+from riskengine.reports.writing import write_report
+from riskengine.workspace.selection import Selection
+from riskengine.workspace.workspace import Workspace
 from tests.postgres import fresh_database
 
 DAYS = [dt.date(2025, 3, 31), dt.date(2025, 4, 1), dt.date(2025, 4, 2)]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from pytest import approx
 
-from riskengine.engine.workspace import Workspace
 from riskengine.risk.history import value_at_risk
+from riskengine.workspace.workspace import Workspace
 from tests.desks import BCC, SPOT, TODAY, chain, closes, day, flat, listed, trade
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 
 from riskengine import RiskEngineError
 from riskengine.db.models import results
-from riskengine.engine.daily.tables import from_columns, from_records
+from riskengine.eod.stages.tables import from_columns, from_records
 from riskengine.products.family import Product
 from riskengine.products.listed import ContractFamily
 from riskengine.products.terms import Term

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from riskengine.engine.services.simulated import Exchange, chain_frame
+from riskengine.demo.simulated import Exchange, chain_frame
 from riskengine.market.black import black
 from tests.desks import BCC, NYSE, TODAY, closes, day, flat, listed
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from riskengine import Desk
-from riskengine.engine.services.demo import prepare_demo
+from riskengine.demo.desk import prepare_demo
 
 pytestmark = pytest.mark.slow
 

@@ -4,9 +4,9 @@ import io
 
 import pytest
 
-from riskengine.engine.workspace import Workspace
 from riskengine.web.app import create_app
 from riskengine.web.queries import OFFERS, TABLES
+from riskengine.workspace.workspace import Workspace
 from tests.desks import TODAY, day, desk_maker, trade
 
 HOME, TOKEN = "http://localhost:8750", "the-token"

@@ -1,0 +1,1 @@
+"""Answers to queries, and those that are computed and not stored."""

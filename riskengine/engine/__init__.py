@@ -1,1 +1,0 @@
-"""The event handlers, the daily run and the scheduler: all that touches files or the database."""

@@ -1,1 +1,0 @@
-"""From files to events, and the checks on them."""

@@ -1,1 +1,0 @@
-"""The event log, and the tables of inputs that follow from it."""

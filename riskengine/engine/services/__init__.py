@@ -1,1 +1,0 @@
-"""Each query and command, once."""

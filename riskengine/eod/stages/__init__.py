@@ -1,0 +1,1 @@
+"""The stages of a day after the fit: valuing the trades, and aggregating the books."""

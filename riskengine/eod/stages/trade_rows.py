@@ -1,0 +1,78 @@
+"""What a day publishes of each trade."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskengine.arrays import Bools, Floats
+from riskengine.db.models import results
+from riskengine.eod.stages.tables import from_columns
+from riskengine.market.calendar import as_days
+from riskengine.products.status import TradeStatus
+from riskengine.products.trades import Trades
+from riskengine.risk.measures import GAMMA, THETA
+from riskengine.risk.pnl import LastValuation
+from riskengine.risk.sensitivities import Risk, break_even
+from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
+from riskengine.valuation.reserve import Reserve
+
+
+def trade_days(
+    trades: Trades,
+    is_open: Bools,
+    figures: MarkFigures,
+    reserve: Reserve,
+    risk: Risk,
+    pnl: dict[str, Floats],
+    ledger: LastValuation,
+) -> pd.DataFrame:
+    """A trade that is no longer open has P&L, but neither value nor risk."""
+    at_risk = {"pv": figures.pv} | reserve.columns() | {measure.name: risk[measure] for measure in risk}
+    at_risk = {name: np.where(is_open, values, 0.0) for name, values in at_risk.items()}
+    # A trade that is gone needs no price, so the lack of one is no fault.
+    gone = trades.outstanding == 0
+    terms = ("trade_id", "book", "underlying", "product", "currency", "hedge", "expected_n")
+    columns: dict[str, Any] = {
+        **{name: getattr(trades, name) for name in terms},
+        **figures.columns(),
+        **at_risk,
+        **pnl,
+        **{f"last_{name}": getattr(ledger, name) for name in ("value", "cash", "outstanding", "revision")},
+        "status": np.where(gone, TradeStatus.CLOSED, figures.status),
+        "reason": np.where(gone, "", figures.reason),
+        "open": is_open,
+        "break_even": break_even(at_risk[THETA.name], at_risk[GAMMA.name]),
+    }
+    return from_columns(results.TradeDay, columns)
+
+
+def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataFrame:
+    """The open trades' values under each method but the official one."""
+    columns = methods.take(is_open[methods.row] & (methods.method != marks.method[methods.row])).columns()
+    columns["trade_id"] = marks.trades.trade_id[columns.pop("row")]
+    return from_columns(results.MethodMark, columns)
+
+
+def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: LastValuation) -> pd.DataFrame:
+    """The payments that are known, and that fall on the day or later."""
+    trades, today = marks.trades, as_days(marks.market.day)
+    unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
+    repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
+    settling = (marks.status == TradeStatus.EXPIRED) & (marks.payment_dates >= today)
+    paid = np.nan_to_num(after.cash - before.cash - np.nan_to_num(figures.pv) * marks.closed)
+    now = np.full(len(trades), today)
+    flows = {
+        "premium": (trades.premium_date >= today, trades.premium_date, marks.opening_cash),
+        "fee": (trades.trade_date >= today, trades.trade_date, -np.nan_to_num(trades.fee)),
+        "settlement": (settling, marks.payment_dates, figures.pv / figures.discount_factor),
+        "unwind": (unwound, now, paid),
+        "amendment": (repriced, now, paid.round(6)),
+    }
+    applies, due, amount = map(np.array, zip(*flows.values(), strict=True))
+    kind, row = np.nonzero(applies & (amount != 0))
+    columns = {
+        name: getattr(trades, name)[row] for name in ("trade_id", "book", "underlying", "currency", "counterparty")
+    }
+    columns |= {"kind": np.take(list(flows), kind), "due_date": due[kind, row], "amount": amount[kind, row]}
+    return from_columns(results.CashDue, columns)

@@ -1,0 +1,1 @@
+"""From files and commands to events, and from events to the tables of inputs."""

@@ -1,0 +1,63 @@
+"""Closes, with their dividends and splits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskengine.arrays import iso_dates
+from riskengine.db.models import inputs
+from riskengine.feeds import InputTable
+from riskengine.ledger.context import InputKind, Intake
+from riskengine.ledger.market.observations import compared, new_events, store_observations
+from riskengine.ledger.payloads import Event, Fact
+from riskengine.market.realized import looks_like_split
+from riskengine.words import format_list
+
+
+@dataclass(frozen=True)
+class CloseObserved(Fact):
+    """An underlying's raw close. A disrupted day may have none."""
+
+    kind = "close_observed"
+
+    close: float | None = None
+    dividend: float = 0.0
+    split: float = 1.0
+    settlement: float | None = None
+    disrupted: bool = False
+
+
+def close_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
+    """A dividend, split, settlement price or disruption that is held stays, unless the file has that column."""
+    kept = [name for name in ("dividend", "split", "settlement", "disrupted") if name not in table.given_columns]
+    rows = compared(table, intake, inputs.Close, kept)
+    for symbol, closes in rows.sort_values("date").groupby("underlying"):
+        calendar, days = intake.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")
+        traded = calendar.is_session(days)
+        shut = ~traded & (days >= calendar.sessions[0]) & ~closes["disrupted"].to_numpy()
+        if shut.any():
+            intake.notes.append(
+                f"{calendar.name} was shut on {format_list(iso_dates(days[shut]))}; those {symbol} closes are not used"
+            )
+        if (moved := shut & ((closes["dividend"] > 0) | (closes["split"] != 1)).to_numpy()).any():
+            intake.notes.append(
+                f"{symbol}'s dividend or split of {format_list(iso_dates(days[moved]))} counts on the next session"
+            )
+        if "disrupted" in kept and (unused := (closes["news"] & closes["disrupted"]).to_numpy()).any():
+            intake.notes.append(
+                f"{symbol} stays disrupted on {format_list(iso_dates(days[unused]))}; "
+                "to use it, state disrupted = false"
+            )
+        moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
+        jumps = looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)
+        if jumps.any() and not intake.settings.underlying(str(symbol)).volatility_of:
+            intake.notes.append(
+                f"{symbol} jumps like an unrecorded split on {format_list(iso_dates(days[traded][1:][jumps]))}; "
+                "a trade across it stays unpriced until the split is recorded or the day is listed under "
+                "confirmed_jumps"
+            )
+    yield new_events(CloseObserved, rows)
+
+
+CLOSES = InputKind("closes", close_events, {CloseObserved.kind: store_observations(inputs.Close)}, (inputs.Close,))

@@ -1,0 +1,1 @@
+"""What becomes of tickets: fills, cancellations and the brokers' executions."""

@@ -1,0 +1,1 @@
+"""A trade's life: bookings, amendments, unwinds and cancellations."""

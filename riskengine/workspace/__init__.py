@@ -1,0 +1,1 @@
+"""A desk's folder, configuration and lock, and opening and migrating its database."""
