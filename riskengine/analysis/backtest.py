@@ -24,7 +24,8 @@ from riskengine.ledger.ticket_changes import fill
 from riskengine.ledger.trades.versions import TRADE_EVENTS
 from riskengine.ops.run import trading_days
 from riskengine.reports.rows import Rows
-from riskengine.risk import measures
+from riskengine.schema import measures
+from riskengine.schema.table import column_names
 from riskengine.settings import Policy
 from riskengine.workspace.config import validated
 from riskengine.workspace.progress import Progress, silently
@@ -114,7 +115,7 @@ def _history(
 def _daily_pnl(trades: pd.DataFrame) -> pd.DataFrame:
     """Each book's day. What a trade made when it was struck, amended or unwound is no risk that a hedge can take."""
     at_risk = (
-        trades[[*measures.names(measures.MARKET_CAUSES), "unexplained"]]
+        trades[[*column_names(measures.MARKET_CAUSES), "unexplained"]]
         .sum(axis=1)
         .where(trades["hedge"].eq(False), trades["total"])
     )

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from riskengine.market.fx import ExchangeRates
-from riskengine.products.units import BUCKETS
 from riskengine.reports.morning import Record
 from riskengine.reports.rows import Rows
+from riskengine.schema.measures import BUCKETS
 from riskengine.valuation import registry
 from riskengine.words import format_list
 from riskengine.workspace.config import Config

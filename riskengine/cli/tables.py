@@ -2,7 +2,8 @@
 
 from riskengine.commands.catalogue import QUERIES
 from riskengine.reports.terminal import TextTable
-from riskengine.risk.measures import GREEKS, names
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 
 _QUOTED = "product side start_date end_date strike method forward fair_strike price premium pv cash model_reserve"
 
@@ -13,7 +14,7 @@ TABLES = {
     "backtest": TextTable(
         "book trade_id policy days pnl_std share_of_unhedged worst_day pnl tickets turnover cost", keys=2
     ),
-    "quote": TextTable(" ".join([_QUOTED, *names(GREEKS)]), precise=True),
+    "quote": TextTable(" ".join([_QUOTED, *column_names(GREEKS)]), precise=True),
     "hedge": TextTable("instrument symbol side quantity start_date expiry strike price cost", precise=True),
     "instruments": TextTable(
         "symbol root currency calendar close_time multiplier future_multiplier style settlement tick source",

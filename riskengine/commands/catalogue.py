@@ -9,7 +9,9 @@ from typing import Any, Literal
 
 from riskengine.errors import BadArgument
 from riskengine.reports.terminal import TextTable
-from riskengine.risk.measures import GREEKS, PNL, VEGA_BUCKETS, Measure, names
+from riskengine.schema.column import Column
+from riskengine.schema.measures import GREEKS, PNL, VEGA_BUCKETS
+from riskengine.schema.table import column_names
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Query:
     help: str
     variants: list[Variant]
     options: list[Option] = field(default_factory=list)
-    measures: tuple[Measure, ...] = ()
+    measures: tuple[Column, ...] = ()
 
     def variant(self, options: Mapping[str, Any]) -> Variant:
         """The one that is meant by the options which are not at their defaults."""
@@ -52,8 +54,8 @@ class Query:
         raise BadArgument(min(choosing), f"{' and '.join(choosing)} do not go together")
 
 
-_GREEKS, _BUCKETS, _PNL = (" ".join(names(measures)) for measures in (GREEKS, VEGA_BUCKETS, PNL))
-_BEFORE = " ".join(f"{name}_before_hedges" for name in names(GREEKS))
+_GREEKS, _BUCKETS, _PNL = (" ".join(column_names(measures)) for measures in (GREEKS, VEGA_BUCKETS, PNL))
+_BEFORE = " ".join(f"{name}_before_hedges" for name in column_names(GREEKS))
 _BY_GREEK = f"total {_GREEKS} residual other fx"
 _VAR, _BACKTEST = "confidence scenarios var expected_shortfall", "var pnl breach days breaches kupiec_p"
 _BY_BOOK = Option("by", Literal["trade", "book"], "trade", "A row for each trade, or for each book.")

@@ -32,10 +32,11 @@ from riskengine.ledger.market import stored_grids as grids
 from riskengine.ledger.tickets.balances import unmatched_executions
 from riskengine.market.realized import Closes
 from riskengine.products.family import is_product
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
-from riskengine.risk.measures import GREEKS, names
 from riskengine.risk.pnl import LastValuation
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.valuation.pricer import UnwindHistory
@@ -45,7 +46,7 @@ from riskengine.workspace.calendars import calendar_of
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
 
-STOOD = ("open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *names(GREEKS))
+STOOD = ("open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *column_names(GREEKS))
 """What a day needs of each trade's row on the day before."""
 CORRECTED = TradeStatus.CORRECTED.value
 
@@ -193,7 +194,7 @@ def _ledger(last: pd.DataFrame) -> LastValuation:
     return LastValuation(
         **{name: last[f"last_{name}"].to_numpy(float) for name in ("value", "cash", "outstanding", "revision")},
         current=last["pv"].notna().to_numpy(),
-        greeks=last[list(names(GREEKS))].to_numpy(float),
+        greeks=last[list(column_names(GREEKS))].to_numpy(float),
     )
 
 

@@ -17,11 +17,11 @@ from riskengine.hedging.tickets import Tickets
 from riskengine.market.chain import Chain
 from riskengine.products.family import is_product
 from riskengine.products.listed import ListedFamily
-from riskengine.products.status import TradeStatus
-from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.scenarios import next_day_scenarios, past_shocks
 from riskengine.risk.sensitivities import Risk
 from riskengine.risk.stress import Portfolios
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import DELTA, VEGA
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.exposures import Exposures, HedgeRules
 from riskengine.valuation.market import Market

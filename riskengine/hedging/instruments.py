@@ -14,9 +14,9 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR, as_days
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING, VIX_FUTURE
 from riskengine.products.realized import PAYMENT_LAG, VARIANCE_SWAP, VOLATILITY_SWAP
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.variance_future import VARIANCE_FUTURE
+from riskengine.schema.common import TradeStatus
 from riskengine.settings import Policy, Settings
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks, mark

@@ -11,8 +11,8 @@ from riskengine.frames import Groups, as_frame
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT, UNDERLYING
 from riskengine.products.trades import Trades
-from riskengine.risk.measures import DELTA, VEGA
 from riskengine.risk.sensitivities import Risk
+from riskengine.schema.measures import DELTA, VEGA
 from riskengine.settings import Settings
 from riskengine.valuation.market import Market
 

@@ -16,13 +16,14 @@ from riskengine.reports.charts import Chart
 from riskengine.reports.formats import shown
 from riskengine.reports.morning import BookView, Excerpt, Morning, Record, SurfaceView, grouped
 from riskengine.reports.page_tables import HtmlTable, heading, html_table, packages
-from riskengine.risk.measures import GREEKS, MARKET_CAUSES, VEGA_BUCKETS, names
+from riskengine.schema.measures import GREEKS, MARKET_CAUSES, VEGA_BUCKETS
+from riskengine.schema.table import column_names
 from riskengine.version import __version__
 
 TEMPLATES = Path(__file__).with_name("templates")
 FILTERS: dict[str, Any] = {"shown": lambda value: shown(value, 0), "heading": heading}
-_HEDGED = (*names(GREEKS), "worst_stress")
-_USUAL_CAUSES = (*names(MARKET_CAUSES), "unexplained")
+_HEDGED = (*column_names(GREEKS), "worst_stress")
+_USUAL_CAUSES = (*column_names(MARKET_CAUSES), "unexplained")
 _ACHIEVED = "risk_unhedged risk_before risk_after stress_before stress_after"
 _EXCHANGES = ("new_trades", "cash_flows", "run_off")
 _MOST_CURRENCIES_CHARTED = 3
@@ -91,7 +92,7 @@ def _day(morning: Morning) -> dict[str, Any]:
         {currency} cost vega_after purpose"""
     hedged = any(map(_is_hedged, tables["risk_by_book"].records))
     risk = " ".join(f"{name}_before_hedges {name}" if hedged else name for name in ("vega", "gamma", "worst_stress"))
-    others = " ".join(name for name in names(GREEKS) if name not in ("vega", "gamma"))
+    others = " ".join(name for name in column_names(GREEKS) if name not in ("vega", "gamma"))
     trades = f"""trade_id book underlying product side end_date strike vega_notional quantity status
         realized_vol fair_strike {currency} pv vega gamma theta"""
     largest = sorted(totals, key=lambda total: -(total["trades"] or 0))[:_MOST_CURRENCIES_CHARTED]
@@ -134,7 +135,7 @@ def desk_panel(total: Record, causes: list[str], stress: Excerpt) -> Panel:
     scenarios = [each for each in stress.records if each["currency"] == currency]
     drawn = _drawn(
         charts.explain(bars, currency),
-        charts.vega_buckets(total, names(VEGA_BUCKETS)),
+        charts.vega_buckets(total, column_names(VEGA_BUCKETS)),
         charts.stress_grid(scenarios, "pnl", "Stress, after hedges"),
     )
     return Panel("", lacks and f"{currency} {lacks}", drawn)
@@ -146,7 +147,7 @@ def book_panel(book: BookView) -> Panel:
     before = {name: figures.get(f"{name}_before_hedges") for name in _HEDGED} | {"risk": "before hedges"}
     rows = [before, figures | {"risk": "after hedges"}] if hedged else [figures | {"risk": "before and after hedges"}]
     drawn = _drawn(
-        charts.vega_buckets(figures, names(VEGA_BUCKETS)),
+        charts.vega_buckets(figures, column_names(VEGA_BUCKETS)),
         charts.realized_against_strike(book.realized),
         charts.stress_grid(book.stress, "pnl_before_hedges", "Stress, before hedges") if hedged else None,
         charts.stress_grid(book.stress, "pnl", "Stress, after hedges"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from riskengine.reports.formats import decimals, shown
 from riskengine.reports.morning import Excerpt, Record, grouped
-from riskengine.risk.measures import GREEKS, PNL
+from riskengine.schema.measures import GREEKS, PNL
 
 _HEADINGS = {measure.name: measure.heading for measure in (*GREEKS, *PNL)} | {
     "trade_id": "Trade", "ticket_id": "Ticket", "pv": "Value", "pnl": "Day's P&L", "var": "VaR",

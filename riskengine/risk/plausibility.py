@@ -13,12 +13,12 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.curve import DAYS_IN_YEAR, Curve
 from riskengine.market.surface import Surface
 from riskengine.products.family import is_product
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
-from riskengine.risk.measures import DELTA, GAMMA, VEGA
 from riskengine.risk.pnl import LastValuation
 from riskengine.risk.sensitivities import Risk, sensitivities
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import DELTA, GAMMA, VEGA
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.valuation.market import Market, annualized_vol

@@ -11,8 +11,9 @@ import numpy as np
 
 from riskengine.arrays import Bools, Floats, ParallelArrays, ratio
 from riskengine.market.calendar import as_days
-from riskengine.risk.measures import CAUSES, GREEKS, MARKET_CAUSES, PREDICTED, names
 from riskengine.risk.predicted import predicted_pnl
+from riskengine.schema.measures import CAUSES, GREEKS, MARKET_CAUSES, PREDICTED
+from riskengine.schema.table import column_names
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks, PricedGroup, value
 from riskengine.valuation.pricer import UnwindHistory
@@ -92,8 +93,8 @@ def explain_pnl(
     # Yesterday's sensitivities were those of yesterday's size, terms and method.
     predicted *= ratio(trades.outstanding, previous.outstanding)[:, None]
     predicted[np.abs(causes["corrections"]) > _HALF_A_CENT] = np.nan
-    residual = sum(columns[name] for name in (*names(MARKET_CAUSES), "unexplained")) - predicted.sum(axis=1)
-    columns |= dict(zip(names(PREDICTED), (*predicted.T, residual), strict=True))
+    residual = sum(columns[name] for name in (*column_names(MARKET_CAUSES), "unexplained")) - predicted.sum(axis=1)
+    columns |= dict(zip(column_names(PREDICTED), (*predicted.T, residual), strict=True))
     carried = LastValuation(
         np.where(priced, pv - settled + deferred, previous.value),
         np.where(priced, cash, previous.cash),

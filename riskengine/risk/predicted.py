@@ -8,8 +8,8 @@ import numpy as np
 from riskengine.arrays import Bools, Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
-from riskengine.risk import measures
-from riskengine.risk.measures import GREEKS
+from riskengine.schema import measures
+from riskengine.schema.measures import GREEKS
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import PricedGroup
 

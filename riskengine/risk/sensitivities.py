@@ -9,13 +9,14 @@ import numpy as np
 from riskengine.arrays import Dates, Floats, ratio
 from riskengine.market.calendar import as_days
 from riskengine.market.curve import DAYS_IN_YEAR
-from riskengine.risk import measures
-from riskengine.risk.measures import GREEKS, SENSITIVITIES, VEGA_BUCKETS, Measure
+from riskengine.schema import measures
+from riskengine.schema.column import Column
+from riskengine.schema.measures import GREEKS, SENSITIVITIES, VEGA_BUCKETS
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import Marks, PricedGroup
 from riskengine.valuation.shocks import VOL_OF_VOL_BUMP, Shocks
 
-Risk = dict[Measure, Floats]
+Risk = dict[Column, Floats]
 """Each sensitivity of each trade, NaN where the trade is unpriced."""
 
 _VOL_BUMP = 0.01
@@ -74,7 +75,7 @@ def _rho(bumps: Bumps) -> Floats:
     return np.asarray(rho)
 
 
-_FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
+_FORMULAS: dict[Column, Callable[[Bumps], Floats]] = {
     measures.VEGA: lambda bumps: bumps.vegas.sum(axis=0),
     measures.SKEW: lambda bumps: bumps.change_on(bumps.group.pricer.tilt_market(bumps.market)),
     measures.VOL_OF_VOL: lambda bumps: bumps.others[2] - bumps.group.pv,
@@ -85,7 +86,7 @@ _FORMULAS: dict[Measure, Callable[[Bumps], Floats]] = {
 }
 
 
-def sensitivities(marks: Marks, greeks: Sequence[Measure] = GREEKS) -> Risk:
+def sensitivities(marks: Marks, greeks: Sequence[Column] = GREEKS) -> Risk:
     """Every sensitivity in the catalogue. Those that are not among ``greeks`` are NaN, and vega brings its buckets."""
     risk = {measure: np.full(len(marks.trades), np.nan) for measure in SENSITIVITIES}
     for group in marks.groups:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskengine.arrays import Bools, Floats, Ints, isin
 from riskengine.frames import Groups, as_frame
-from riskengine.products.status import TradeStatus
+from riskengine.schema.common import TradeStatus
 from riskengine.settings import RiskRules, Scenario
 from riskengine.valuation.marks import Marks
 from riskengine.valuation.shocks import Shocks

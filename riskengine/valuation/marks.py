@@ -11,9 +11,9 @@ from numpy.typing import DTypeLike
 from riskengine.arrays import Bools, Dates, Floats, Ints, ParallelArrays, Texts, empty_texts, isin, ratio
 from riskengine.errors import PricingError
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.products.units import POINTS
+from riskengine.schema.common import TradeStatus
 from riskengine.settings import Settings
 from riskengine.valuation.assumptions import with_assumptions
 from riskengine.valuation.market import Market

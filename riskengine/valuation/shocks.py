@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from riskengine.arrays import Floats, ParallelArrays, ratio
 from riskengine.market.calendar import SESSIONS_IN_YEAR
-from riskengine.products.units import BUCKETS, POINTS
+from riskengine.products.units import POINTS
+from riskengine.schema.measures import BUCKETS
 
 TENORS = np.array(list(BUCKETS.values()), dtype=float)
 MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])

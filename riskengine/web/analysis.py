@@ -17,7 +17,8 @@ from riskengine.ledger.files.ingest import Outcome
 from riskengine.reports.export import write_csv
 from riskengine.reports.morning import grouped
 from riskengine.reports.rows import Rows
-from riskengine.risk.measures import GREEKS, names
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 from riskengine.valuation import registry
 from riskengine.web.actions import as_read, file_request
 from riskengine.web.context import day, desk, show, stated, uploaded
@@ -26,7 +27,9 @@ from riskengine.web.tables import download, grid, plain
 routes = Blueprint("analysis", __name__)
 
 _TERMS = ("product", "underlying", "side", "book", "end_date", "strike", "vega_notional")
-_QUOTED = f"end_date strike side method fair_strike price premium pv cash model_reserve {' '.join(names(GREEKS))}"
+_QUOTED = (
+    f"end_date strike side method fair_strike price premium pv cash model_reserve {' '.join(column_names(GREEKS))}"
+)
 _BREAKS = "trade_id their_id status our_pv their_pv difference difference_in_vol_points likely_cause detail"
 _MOST_BREAKS = 500
 

@@ -13,7 +13,8 @@ from riskengine.ops.status import status
 from riskengine.reports import page as report
 from riskengine.reports.morning import grouped
 from riskengine.reports.page_tables import html_table, package_row
-from riskengine.risk.measures import CAUSES, names
+from riskengine.schema.measures import CAUSES
+from riskengine.schema.table import column_names
 from riskengine.web import contents as views
 from riskengine.web.context import day, desk, heading, link, show, stated, titled
 from riskengine.web.queries import OFFERS, ORDER_COLUMNS, TABLES, offer
@@ -51,7 +52,9 @@ def today() -> str:
         exceptions=tables["exceptions"].records,
         totals=[(total, report.lacking(total)) for total in totals],
         books=grid(books.records, _BOOKS if len(totals) > 1 else _BOOKS.replace("currency", "")),
-        desks=[report.desk_panel(total, [*names(CAUSES), "unexplained"], tables["stress"]) for total in totals[:3]],
+        desks=[
+            report.desk_panel(total, [*column_names(CAUSES), "unexplained"], tables["stress"]) for total in totals[:3]
+        ],
         converted=html_table(tables["converted"], report.CONVERTED) if tables["converted"].records else None,
         limits=tables["limits"].records[:_MOST_LIMITS],
         hedges=grid(tables["hedges"].records, _HEDGES),

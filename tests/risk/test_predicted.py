@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from riskengine.risk import measures, sensitivities
+from riskengine.schema import measures
+from riskengine.schema.table import column_names, sensitivities
 from tests.desks import SPOT, STEEP, TODAY, day, listed, trade
 
 NEXT = replace(STEEP, v0=0.036, rho=-0.8)
@@ -34,7 +35,7 @@ def test_the_columns_are_yesterdays_greeks_times_the_moves(desk):
     rows, risk = two_days(desk), desk.risk(TODAY).set_index("trade_id")
     assert set(rows.index) == {"T", "LATER", "VOL", "PUT"}
     assert rows.total.to_dict() == approx(desk.pnl().set_index("trade_id").total.drop("NEW").to_dict())
-    assert rows[[*measures.names(measures.GREEKS), "residual"]].sum(axis=1).tolist() == approx(rows.total.tolist())
+    assert rows[[*column_names(measures.GREEKS), "residual"]].sum(axis=1).tolist() == approx(rows.total.tolist())
     assert rows.theta.to_dict() == approx(risk.theta.to_dict())
     assert rows.gamma["T"] == approx(risk.gamma["T"] * 1.5**2 / 200, rel=0.02)
     assert rows.delta["PUT"] == approx(-0.015 * risk.delta["PUT"], rel=0.01)

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from riskengine.market.black import black, implied_total_vol
-from riskengine.risk.measures import VEGA_BUCKETS, names
+from riskengine.schema.measures import VEGA_BUCKETS
+from riskengine.schema.table import column_names
 from tests.desks import BCC, SPOT, day, desk_maker, flat, listed, trade
 
 EXPIRIES = (21, 42, 63, 126)
@@ -70,7 +71,7 @@ def test_vega_is_the_smile_stretched_by_a_point_of_variance_strike(valued, base)
 
     # Stretching strikes and vols together moves the variance strike in proportion only to first order in skew.
     assert risk(base).vega.to_dict() == approx((stretched(0.5) - stretched(-0.5)).to_dict(), rel=0.035)
-    assert risk(base)[list(names(VEGA_BUCKETS))].sum(axis=1).tolist() == approx(risk(base).vega.tolist())
+    assert risk(base)[list(column_names(VEGA_BUCKETS))].sum(axis=1).tolist() == approx(risk(base).vega.tolist())
 
 
 def test_a_bucket_is_the_move_of_its_own_maturity(valued):

@@ -24,14 +24,15 @@ from riskengine.ledger.trades.bookings import checked_terms
 from riskengine.ledger.trades.versions import own_terms_text
 from riskengine.market.fx import ExchangeRates
 from riskengine.reports.rows import Rows
-from riskengine.risk.measures import GREEKS, names
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 from riskengine.settings import Settings
 from riskengine.words import format_list
 from riskengine.workspace.selection import Selection
 from riskengine.workspace.workspace import Workspace
 
 DESK = "(desk)"
-_MEASURES = ("pv", *names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
+_MEASURES = ("pv", *column_names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
 _COLUMNS = ["date", "book", "currency", "measure", "before", "after", "change", "limit", "breach"]
 _TICKETS = "book underlying instrument symbol side quantity start_date expiry strike price cost currency reason"
 

@@ -16,10 +16,11 @@ from riskengine.eod.stages.tables import Notice, from_columns, joined
 from riskengine.eod.stages.valuation import Positions, Valuation
 from riskengine.frames import Groups
 from riskengine.market.fx import ExchangeRates
-from riskengine.products.status import TradeStatus
-from riskengine.risk.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES, names
 from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import GREEKS, PNL, PREDICTED, SENSITIVITIES
+from riskengine.schema.table import column_names
 from riskengine.settings import Settings
 from riskengine.words import format_list
 
@@ -119,9 +120,9 @@ def _book_days(
     weight = size * (observations > 0)
     parts = {
         name: column[name]
-        for name in ("pv", "model_reserve", "pv_low", "pv_high", *names(SENSITIVITIES + PNL + PREDICTED))
+        for name in ("pv", "model_reserve", "pv_low", "pv_high", *column_names(SENSITIVITIES + PNL + PREDICTED))
     } | {
-        **{f"{name}_before_hedges": column[name] * ~column["hedge"] for name in names(GREEKS)},
+        **{f"{name}_before_hedges": column[name] * ~column["hedge"] for name in column_names(GREEKS)},
         "trades": column["open"],
         "unpriced": status == TradeStatus.UNPRICED,
         "stale": status == TradeStatus.STALE,
@@ -160,7 +161,7 @@ def _trade_notices(trades: pd.DataFrame, shared_reasons: Texts) -> Iterator[Noti
 
 def _residual_notices(column: dict[str, Any], books: Groups) -> Iterator[Notice]:
     """The books whose P&L was far from what yesterday's sensitivities predicted."""
-    *parts, residual = names(PREDICTED)
+    *parts, residual = column_names(PREDICTED)
     missed, gross = books.sums(column[residual]), books.sums(sum(np.abs(column[name]) for name in parts))
     vega = books.sums(np.where(np.isnan(column[residual]), 0.0, np.abs(column["vega"])))
     for at in np.flatnonzero(is_large(missed, gross, vega)):

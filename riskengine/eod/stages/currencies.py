@@ -14,7 +14,8 @@ from riskengine.eod.stages.limits import tail_risks
 from riskengine.eod.stages.tables import from_columns, from_records
 from riskengine.market.fx import ExchangeRates, FxQuote
 from riskengine.risk.history import ScenarioPnl
-from riskengine.risk.measures import GREEKS, names
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 from riskengine.settings import Settings
 
 
@@ -84,6 +85,6 @@ def as_one_desk(
     if not settings.desk.currency or converted_tails.empty:
         return own, []
     faults = [rates.rate(currency, rates.currency).fault for currency in sorted(set(own.books["currency"]))]
-    books = in_reporting_currency(own.books, ("pv", *names(GREEKS)), rates)
+    books = in_reporting_currency(own.books, ("pv", *column_names(GREEKS)), rates)
     desk = DeskRisk(books, in_reporting_currency(own.stress, ["pnl"], rates), converted_tails.tail(1))
     return desk, list(filter(None, faults))

@@ -10,7 +10,8 @@ import pandas as pd
 from riskengine.db.models import results
 from riskengine.eod.stages.tables import Notice, from_records
 from riskengine.risk.history import ScenarioPnl, TailLoss, tail_loss
-from riskengine.risk.measures import GREEKS, names
+from riskengine.schema.measures import GREEKS
+from riskengine.schema.table import column_names
 from riskengine.settings import Limits, RiskRules, Settings
 from riskengine.words import format_list
 
@@ -65,7 +66,7 @@ def book_breaches(
 
 def usage(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, keys: list[str]) -> list[dict[Any, Any]]:
     """What is used of each limit, for each value of the keys."""
-    used = books.groupby(keys)[list(names(GREEKS))].sum(min_count=1)
+    used = books.groupby(keys)[list(column_names(GREEKS))].sum(min_count=1)
     losses = stress.groupby([*keys, "place"])["pnl"].sum(min_count=1)
     used["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
     used["var"] = tails.set_index(keys)["var"].astype(float).clip(lower=0)

@@ -22,12 +22,13 @@ from riskengine.eod.stages.tables import Notice, from_records, joined
 from riskengine.ledger.configuration import trades_on
 from riskengine.ledger.payloads import Kind, in_words
 from riskengine.ledger.trades.versions import TRADE_EVENTS
-from riskengine.risk.measures import PNL, SENSITIVITIES, names
+from riskengine.schema.measures import PNL, SENSITIVITIES
+from riskengine.schema.table import column_names
 
 _BOOK = ["book", "underlying", "currency"]
 _LABELS = [*_BOOK, "product", "hedge"]
 _LEDGER = ["last_value", "last_cash", "last_outstanding", "last_revision"]
-_NOTHING = dict.fromkeys(("pv", "model_reserve", "pv_low", "pv_high", *names(SENSITIVITIES + PNL)), 0.0)
+_NOTHING = dict.fromkeys(("pv", "model_reserve", "pv_low", "pv_high", *column_names(SENSITIVITIES + PNL)), 0.0)
 _NO_TRADES = dict.fromkeys(("trades", "unpriced", "stale", "live_swaps_and_options"), 0)
 _ROUNDING, _HALF_A_CENT = 1e-6, 0.005
 _AS_SIGNED = " (as signed)"

@@ -9,11 +9,11 @@ from riskengine.arrays import Bools, Floats
 from riskengine.db.models import results
 from riskengine.eod.stages.tables import from_columns
 from riskengine.market.calendar import as_days
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
-from riskengine.risk.measures import GAMMA, THETA
 from riskengine.risk.pnl import LastValuation
 from riskengine.risk.sensitivities import Risk, break_even
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import GAMMA, THETA
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
 from riskengine.valuation.reserve import Reserve
 

@@ -19,13 +19,13 @@ from riskengine.hedging.hedger import Hedger
 from riskengine.hedging.orders import limit_prices
 from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table, with_assumed_terms
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
 from riskengine.risk import history, stress
-from riskengine.risk.measures import DELTA, GREEKS, VEGA
 from riskengine.risk.plausibility import ValuedTrades, outliers
 from riskengine.risk.pnl import LastValuation, explain_pnl
 from riskengine.risk.sensitivities import sensitivities
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import DELTA, GREEKS, VEGA
 from riskengine.settings import Settings
 from riskengine.valuation.marks import MethodMarks, mark
 from riskengine.valuation.pricer import UnwindHistory

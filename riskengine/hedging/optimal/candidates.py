@@ -21,9 +21,9 @@ from riskengine.market.calendar import as_days
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, FUTURE, PUT
 from riskengine.products.realized import VARIANCE_SWAP, VOLATILITY_SWAP
-from riskengine.products.status import TradeStatus
 from riskengine.products.trades import Trades
-from riskengine.risk.measures import VEGA
+from riskengine.schema.common import TradeStatus
+from riskengine.schema.measures import VEGA
 from riskengine.settings import Policy
 
 _STRIKES = 22

@@ -6,14 +6,15 @@ from sqlalchemy import Label, Select, Subquery, case, func, select
 
 from riskengine.reports.contents.reader import DayReader, size, summed, sums
 from riskengine.reports.morning import BookView, Excerpt, Record, grouped
-from riskengine.risk.measures import GREEKS, PNL, VEGA_BUCKETS, names
 from riskengine.risk.stress import GRID
+from riskengine.schema.measures import GREEKS, PNL, VEGA_BUCKETS
+from riskengine.schema.table import column_names
 
 MOST_BOOKS, MOST_CHARTED, MOST_DAYS = 50, 6, 250
 
 _KEYS = ("book", "currency")
-_GREEKS, _PNL = names(GREEKS), names(PNL)
-_RISK = [*_GREEKS, *(f"{name}_before_hedges" for name in _GREEKS), *names(VEGA_BUCKETS)]
+_GREEKS, _PNL = column_names(GREEKS), column_names(PNL)
+_RISK = [*_GREEKS, *(f"{name}_before_hedges" for name in _GREEKS), *column_names(VEGA_BUCKETS)]
 _OF_TOTALS = ["trades", "unpriced", "stale", "pv", "model_reserve", "pnl"]
 _VALUES = [*_OF_TOTALS, "month_to_date", "since_inception"]
 _SCENARIO = ("scenario", "spot_gap", "vol_shift", "vol_of_vol_shift")

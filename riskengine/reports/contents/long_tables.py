@@ -16,7 +16,8 @@ from riskengine.ledger.payloads import batches
 from riskengine.reports.contents.reader import DayReader
 from riskengine.reports.morning import Excerpt
 from riskengine.reports.rows import Rows
-from riskengine.risk.measures import GREEKS, PNL, names
+from riskengine.schema.measures import GREEKS, PNL
+from riskengine.schema.table import column_names
 from riskengine.workspace.workspace import Workspace
 
 MOST_PACKAGES, MOST_TRADES, MOST_COMPARED = 30, 100, 12
@@ -28,8 +29,8 @@ _TICKET = [
 _NAMES = ["trade_id", "book", "underlying", "product", "hedge"]
 _TERMS = ["side", "end_date", "strike", "vega_notional", "quantity"]
 _MARK = ["status", "method", "realized_vol", "fair_strike", "currency", "pv", "model_reserve", "vega", "reason"]
-_RISK = [name for name in names(GREEKS) if name != "vega"]
-_OF_TRADE_DAYS = ["open", *_NAMES, *_MARK, *_RISK, *names(PNL)]
+_RISK = [name for name in column_names(GREEKS) if name != "vega"]
+_OF_TRADE_DAYS = ["open", *_NAMES, *_MARK, *_RISK, *column_names(PNL)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class LongTables:
     def pnl(self) -> Excerpt:
         """The trades that made or lost the most, with those that closed on the day."""
         order = np.argsort(-_size(self.trades["total"]), kind="stable")
-        whole = self.trades[["trade_id", "book", "currency", *names(PNL)]].iloc[order]
+        whole = self.trades[["trade_id", "book", "currency", *column_names(PNL)]].iloc[order]
         return self._excerpt(whole, whole[: MOST_TRADES // 4], "trades", "pnl")
 
     def methods(self) -> Excerpt:
