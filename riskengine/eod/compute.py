@@ -7,7 +7,6 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from riskengine.db.models import results
-from riskengine.eod.ahead import MarketsAhead
 from riskengine.eod.executors import Executor
 from riskengine.eod.fitting.markets import FittedMarket, fit_market, without_surface
 from riskengine.eod.inputs import DayInputs, JobReader
@@ -53,15 +52,12 @@ def process_day(
     executor: Executor,
     watch: Stopwatch,
     scope: Scope = Scope.WHOLE,
-    ahead: MarketsAhead | None = None,
 ) -> Day:
     """The day's results, from the inputs and the previous day as the database holds them."""
     settings = settings_on(connection, date)
     inputs, prior = _inputs(connection, date, settings, reader, executor)
     watch.lap("database")
-    markets = (ahead and ahead.ready(inputs)) or fitted_markets(inputs, executor)
-    if ahead:
-        ahead.start_next(connection, date, inputs, markets)
+    markets = fitted_markets(inputs, executor)
     watch.lap("surface")
     valuations = value_positions(inputs.positions, markets, executor, scope)
     watch.share_lap([each.seconds for each in valuations])

@@ -14,7 +14,6 @@ from sqlalchemy import Connection, func, insert, select, update
 from riskengine.db import queries
 from riskengine.db.bulk import next_id
 from riskengine.db.models import inputs, log, results
-from riskengine.eod.ahead import MarketsAhead
 from riskengine.eod.compute import process_day
 from riskengine.eod.executors import executor, warm_up
 from riskengine.eod.inputs import JobReader
@@ -221,7 +220,7 @@ def _process(
     if not days:
         return None
     assert summary.run_id is not None
-    published, ahead = None, MarketsAhead(days, reader, workspace.config.compute)
+    published = None
     with executor(workspace.config.compute, stop_workers=True) as execute:
         for date in progress(days, "Processing"):
             if stop():
@@ -232,7 +231,7 @@ def _process(
                     continue
                 # A large day's tables are let go before the next day's are made.
                 day = published = None
-                day = process_day(connection, date, reader, execute, watch, ahead=ahead)
+                day = process_day(connection, date, reader, execute, watch)
                 published = publish(connection, day, summary.run_id, workspace.now())
             summary.days.append(date)
             if published and published.restated:

@@ -7,8 +7,6 @@ Any number of trades and scenarios then cost one polynomial each, and a move in 
 the series as it is.
 """
 
-import datetime as dt
-
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -20,9 +18,6 @@ from riskengine.pricing import laplace, rolloos, synthetic
 from riskengine.pricing.bates.law import RealizedLaw
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
-
-ExpiriesByMethod = dict[str, set[dt.date]]
-"""For each method, some expiries."""
 
 TERMS = 13
 # Convexity bends most at either end, so the series runs in the log odds of the share, kept finite by these.
@@ -84,20 +79,6 @@ class ConvexityTable:
             if failed == method:
                 fault[(self._interpolation_nodes(sessions) == node).any(axis=1)] = cause
         return fault
-
-    def computed_expiries(self) -> ExpiriesByMethod:
-        """What has been asked for so far."""
-        nodes = self._surface.nodes
-        return {
-            method: {nodes[at].expiry for at in np.flatnonzero(~np.isnan(rows[:, 0]))}
-            for method, rows in self._rows.items()
-        }
-
-    def precompute(self, wanted: ExpiriesByMethod) -> None:
-        """Does now what trades would otherwise ask for later."""
-        for method, expiries in wanted.items():
-            if method != "corrected" or self._model:
-                self._fill(method, [at for at, node in enumerate(self._surface.nodes) if node.expiry in expiries])
 
     def _from_model(self, sessions: Floats) -> Floats:
         assert self._model is not None
