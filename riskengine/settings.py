@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 if TYPE_CHECKING:
+    from riskengine.market.calendar import Calendar
     from riskengine.market.instruments import Instrument
 
 Positive = Annotated[float, Field(gt=0)]
@@ -210,6 +211,10 @@ class Settings(Section):
     def pricing_underlying(self, symbol: str) -> str:
         """The underlying whose options price trades on this one: itself, or SPX for VIX."""
         return (self.underlying(symbol).volatility_of or symbol).upper()
+
+    def calendar(self, symbol: str) -> "Calendar":
+        """Return an underlying's calendar, with the desk's own closures. VIX follows SPX's."""
+        return self.underlying(self.pricing_underlying(symbol)).trading_calendar()
 
 
 def _given_values(section: Section) -> dict[str, Any]:

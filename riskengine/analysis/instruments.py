@@ -18,7 +18,6 @@ from riskengine.market.indices import INDICES
 from riskengine.market.instruments import Instrument
 from riskengine.reports.rows import Rows
 from riskengine.settings import ANY_OTHER_UNDERLYING, Settings
-from riskengine.workspace.calendars import calendar_of
 from riskengine.workspace.selection import Selection
 from riskengine.workspace.workspace import Workspace
 
@@ -54,7 +53,7 @@ def instruments(workspace: Workspace, selection: Selection) -> Rows:
 def _rows(
     connection: Connection, settings: Settings, symbol: str, day: dt.date | None, known: list[Any]
 ) -> Iterator[dict[str, Any]]:
-    instrument, calendar, part = settings.underlying(symbol), calendar_of(settings, symbol), inputs.ChainPart
+    instrument, calendar, part = settings.underlying(symbol), settings.calendar(symbol), inputs.ChainPart
     quoted = connection.scalar(
         chains.latest_chain(part.underlying == symbol, part.date <= (day or dt.date.max), *known)
     )

@@ -16,7 +16,6 @@ from riskengine.reports.rows import Rows
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 from riskengine.workspace.workspace import Workspace
 
 _COLUMNS = """date order_id instrument symbol side quantity crossed limit_price package ticket_ids underlying start_date
@@ -128,7 +127,7 @@ def _contract(order: Record, settings: Settings) -> Record:
         return month | {"Symbol": root, "SecType": "FUT", "Exchange": _FUTURES_EXCHANGES.get(root, "SMART")}
     # American index options that settle on the opening stop trading the evening before.
     stops_early = order["settlement"] == "am" and settings.underlying(symbol).in_united_states
-    last_day = calendar_of(settings, symbol).session(expiry, -1 if stops_early else 0)
+    last_day = settings.calendar(symbol).session(expiry, -1 if stops_early else 0)
     return {
         "Symbol": symbol,
         "SecType": "OPT",
@@ -155,7 +154,7 @@ def _requests(outgoing: list[Record], settings: Settings, notes: list[str]) -> R
 
 
 def _swap_request(order: Record, settings: Settings) -> str:
-    calendar = calendar_of(settings, order["underlying"])
+    calendar = settings.calendar(order["underlying"])
     start, end = (dt.date.fromisoformat(order[name]) for name in ("start_date", "expiry"))
     fresh = order["start_date"] == order["date"]
     first = "the close of the trade date" if fresh else f"the close of {start}"

@@ -41,7 +41,6 @@ from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.valuation.pricer import UnwindHistory
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 
 # A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
 _LINGER = dt.timedelta(days=7)
@@ -159,7 +158,7 @@ class JobReader:
         for symbol in sorted(symbols):
             if symbol not in self._closes:
                 self._closes[symbol] = closes_of(connection, symbol)
-            session_before = calendar_of(settings, symbol).session(day, -1)
+            session_before = settings.calendar(symbol).session(day, -1)
             futures, settlements = volatility_futures(connection, day, indices.get(symbol, set()))
             markets.append(
                 MarketInputs(

@@ -11,7 +11,6 @@ from riskengine.feeds import InputTable
 from riskengine.ledger.payloads import Event
 from riskengine.market.calendar import Calendar
 from riskengine.settings import Settings
-from riskengine.workspace.calendars import calendar_of
 
 
 @dataclass
@@ -25,7 +24,7 @@ class Intake:
 
     def calendar(self, symbol: str) -> Calendar:
         """The calendar of an underlying."""
-        return calendar_of(self.settings, symbol)
+        return self.settings.calendar(symbol)
 
 
 Handler = Callable[[Connection, list[Event]], None]

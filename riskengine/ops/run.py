@@ -35,7 +35,6 @@ from riskengine.ops.hook import after_run
 from riskengine.ops.summary import RunSummary
 from riskengine.settings import Settings
 from riskengine.version import __version__
-from riskengine.workspace.calendars import calendar_of
 from riskengine.workspace.config import FILE_NAME
 from riskengine.workspace.progress import Progress, silently
 from riskengine.workspace.timing import Stopwatch
@@ -125,7 +124,7 @@ def trading_days(
     assert begin is not None
     since: dict[Calendar, dt.date] = {}
     for name, day in underlyings(connection).items():
-        calendar = calendar_of(settings, name)
+        calendar = settings.calendar(name)
         since[calendar] = min(day, since.get(calendar, day))
     days = sorted(
         {day for calendar, start in since.items() for day in calendar.sessions_between(max(begin, start), end)}
@@ -167,7 +166,7 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
     payload = workspace.config.recorded()
     for symbol in workspace.config.underlyings:
         try:
-            calendar_of(workspace.config, symbol)
+            workspace.config.calendar(symbol)
         except RiskEngineError as error:
             raise RiskEngineError(f"{FILE_NAME}: underlyings.{symbol}.calendar: {error}") from None
     published = queries.processed_days(connection)
@@ -188,7 +187,7 @@ def _record_settings(connection: Connection, workspace: Workspace, first: dt.dat
 
 def _withdraw_shut_days(connection: Connection, workspace: Workspace, published: Collection[dt.date]) -> None:
     """Takes back the days that were processed before the desk knew that no exchange of its was open."""
-    calendars = {calendar_of(workspace.config, symbol) for symbol in underlyings(connection)}
+    calendars = {workspace.config.calendar(symbol) for symbol in underlyings(connection)}
     shut = [day for day in published if calendars and not any(each.is_session(day) for each in calendars)]
     if shut := [day for day in shut if day > signed_through(connection)]:
         current = update(results.Day).where(results.Day.date.in_(shut), results.Day.superseded_at.is_(None))

@@ -10,7 +10,6 @@ from riskengine.db import queries
 from riskengine.db.models import inputs
 from riskengine.ops.run import trading_days, underlyings
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 from riskengine.workspace.config import Config
 
 # No exchange's date is further than this from the date in UTC.
@@ -78,7 +77,7 @@ def traded(connection: Connection, config: Config, day: dt.date) -> set[str]:
         or_(trade.end_date.is_(None), trade.end_date >= day),
     )
     names = {config.pricing_underlying(name) for name in connection.scalars(query.distinct())}
-    return {name for name in names if calendar_of(config, name).is_session(day)}
+    return {name for name in names if config.calendar(name).is_session(day)}
 
 
 def held(connection: Connection, day: dt.date) -> dict[str, set[str]]:
@@ -92,7 +91,7 @@ def held(connection: Connection, day: dt.date) -> dict[str, set[str]]:
 
 def last_close(config: Config, symbols: Collection[str], day: dt.date) -> dt.datetime:
     """When the last of their exchanges closes. One of them has a session that day."""
-    calendars = {calendar_of(config, symbol) for symbol in symbols}
+    calendars = {config.calendar(symbol) for symbol in symbols}
     # In UTC, since a sum in local time is an hour out across a change of the clocks.
     return max(each.closing(day).astimezone(dt.UTC) for each in calendars if each.is_session(day))
 

@@ -15,7 +15,6 @@ from riskengine.ledger.files.named_options import name_with_options
 from riskengine.ops import schedule
 from riskengine.ops.download import DownloadError, Unreachable, address, download
 from riskengine.reports.rows import Rows
-from riskengine.workspace.calendars import calendar_of
 from riskengine.workspace.config import Config, Source
 from riskengine.workspace.files import write_whole
 from riskengine.workspace.waiting import Stop, never
@@ -154,7 +153,7 @@ def _requests(
         with_trades = sorted(schedule.traded(connection, config, day))
         for source in config.sources:
             for symbol in source.symbols or with_trades:
-                if calendar_of(config, symbol).is_session(day):
+                if config.calendar(symbol).is_session(day):
                     closed = schedule.last_close(config, [symbol], day)
                     if now >= closed + delay:
                         yield Request(source, symbol, day, closed)
@@ -171,7 +170,7 @@ def _lacking(connection: Connection, config: Config, now: dt.datetime) -> Iterat
         requests = list({(request.source.name, request.symbol): request for request in requests}.values())
     held = {day: schedule.held(connection, day) for day in {request.day for request in requests}}
     for request in requests:
-        source, calendar = request.source, calendar_of(config, request.symbol)
+        source, calendar = request.source, config.calendar(request.symbol)
         kinds = ("closes", "chain") if source.provides == "any" else (source.provides,)
         symbol = config.pricing_underlying(request.symbol) if source.provides == "any" else request.symbol
         # An address without a date shows the market of the moment, which is that day's only until it reopens.

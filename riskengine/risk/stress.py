@@ -54,10 +54,15 @@ class Portfolios:
     number: Ints
 
 
-def table(marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]]) -> tuple[Portfolios, pd.DataFrame]:
-    """Each portfolio's change in value in each scenario, with and without its hedges."""
+def table(
+    marks: Marks, is_open: Bools, chosen: list[tuple[str, Scenario]], by: str = "book"
+) -> tuple[Portfolios, pd.DataFrame]:
+    """Return each portfolio's change in value in each scenario, with and without its hedges.
+
+    A portfolio is the open trades that share an underlying, a currency and the term named by ``by``.
+    """
     trades = marks.trades
-    names = ("book", "underlying", "currency")
+    names = (by, "underlying", "currency")
     held = [getattr(trades, name)[is_open] for name in names]
     groups = Groups.by(*held)
     number = np.full(len(trades), -1)

@@ -64,10 +64,9 @@ def _worst(
     for _, frame in held.groupby("underlying"):
         trades = Trades.from_frame(frame)
         marks = mark(trades, market_for(published, connection, day, day_id, trades, settings), settings)
-        # A book decides the method, so counterparties take the books' place only once the trades are marked.
-        marks.trades.book[:] = trades.counterparty
-        parts.append(stress.table(marks, ~marks.closed, stress.scenarios(settings.risk, settings.scenarios))[1])
-    table = pd.concat(parts).rename(columns={"book": "counterparty"})
+        scenarios = stress.scenarios(settings.risk, settings.scenarios)
+        parts.append(stress.table(marks, ~marks.closed, scenarios, by="counterparty")[1])
+    table = pd.concat(parts)
     sums = table.groupby([*_KEYS, "scenario", "spot_gap", "vol_shift"])["pnl"].sum(min_count=1).reset_index()
     worst = sums.dropna().sort_values("pnl").drop_duplicates(_KEYS, keep="last").set_index(_KEYS)
     moves = zip(worst["scenario"], worst["spot_gap"], worst["vol_shift"], strict=True)

@@ -31,7 +31,6 @@ from riskengine.risk.scenarios import day_move
 from riskengine.settings import Settings
 from riskengine.valuation.calibrations import CalibratedMarket, chain_vvix
 from riskengine.valuation.market import Market, PricesByExpiry
-from riskengine.workspace.calendars import calendar_of
 
 _FORWARD_TOLERANCE = 0.04
 # Beyond this many trading days, carry alone can take a forward far from the close.
@@ -124,7 +123,7 @@ def _with_rows(today: Market, before: Market | None, chain: Chain | None, warnin
 def _index_surfaces(inputs: MarketInputs, before: Market | None) -> tuple[Mapping[str, Surface], list[str]]:
     """The smiles of the options on each volatility index, and why any chain gives none."""
     settings, day = inputs.settings, inputs.day
-    calendar, curve = calendar_of(settings, inputs.symbol), inputs.curves[settings.underlying(inputs.symbol).currency]
+    calendar, curve = settings.calendar(inputs.symbol), inputs.curves[settings.underlying(inputs.symbol).currency]
     if before and not calendar.is_session(day):
         return before.index_surfaces, []
     surfaces, warnings = {}, []

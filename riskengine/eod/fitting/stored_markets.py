@@ -12,7 +12,6 @@ from riskengine.market.surface import Surface
 from riskengine.settings import Settings
 from riskengine.valuation.calibrations import CalibratedMarket
 from riskengine.valuation.market import Market
-from riskengine.workspace.calendars import calendar_of
 
 _PRICES = ("futures", "settlements", "dealer")
 
@@ -74,6 +73,6 @@ def _unpacked(blob: bytes) -> tuple[dict[str, Any], CalibratedMarket | None]:
 
 def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> tuple[History, CorporateActions]:
     """The closes up to a day, on the underlying's own calendar, and what their splits and dividends come to."""
-    instrument, calendar = settings.underlying(symbol), calendar_of(settings, symbol)
+    instrument, calendar = settings.underlying(symbol), settings.calendar(symbol)
     closes, actions = review_closes(closes, instrument, calendar, day)
     return History(symbol, closes, calendar, day, instrument.confirmed_jumps), actions

@@ -15,7 +15,6 @@ from riskengine.ledger.names import held_names
 from riskengine.market.calendar import as_days
 from riskengine.market.indices import INDICES
 from riskengine.settings import Settings
-from riskengine.workspace.calendars import calendar_of
 
 CHAIN_TERMS = ("multiplier", "style", "settlement")
 
@@ -24,13 +23,13 @@ def known_instruments(settings: Settings) -> KnownInstruments:
     """What readers need to know of the desk's instruments."""
 
     def zone_of(symbol: str) -> dt.tzinfo | None:
-        return None if "calendar" in settings.underlying(symbol).assumed else calendar_of(settings, symbol).zone
+        return None if "calendar" in settings.underlying(symbol).assumed else settings.calendar(symbol).zone
 
     def expiry_in(symbol: str, month: dt.date) -> dt.date:
         return cast(dt.date, settings.underlying(symbol).monthly_expiry(as_days(month).reshape(1)).item())
 
     def session_from(symbol: str, day: dt.date) -> dt.date:
-        return cast(dt.date, calendar_of(settings, symbol).following(day).item())
+        return cast(dt.date, settings.calendar(symbol).following(day).item())
 
     indices = {*INDICES, *(symbol for symbol, stated in settings.underlyings.items() if stated.index)}
     return KnownInstruments(settings.spellings(), indices, zone_of, expiry_in, session_from)

@@ -13,7 +13,6 @@ from riskengine.feeds.table import CalendarAssumption
 from riskengine.market.calendar import Calendar, exchange_calendar
 from riskengine.settings import Settings
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 
 _EASTERNMOST = dt.timezone(dt.timedelta(hours=14))
 
@@ -35,7 +34,7 @@ def refuse_future(table: InputTable, settings: Settings, now: dt.datetime) -> No
     recent = frame[[name for name in ("underlying", "line") if name in frame]].assign(date=days)[is_recent]
     problems = []
     for row in recent.drop_duplicates([name for name in ("underlying", "date") if name in frame]).to_dict("records"):
-        zone = calendar_of(settings, row["underlying"]).zone if "underlying" in row else _EASTERNMOST
+        zone = settings.calendar(row["underlying"]).zone if "underlying" in row else _EASTERNMOST
         if (day := row["date"].date()) > (today := now.astimezone(zone).date()):
             problems.append(f"{table.name}:{row['line']}: the date {day} is in the future, since today is {today}")
     if problems:
@@ -48,7 +47,7 @@ def reviewed(table: InputTable, settings: Settings) -> InputTable:
     for symbol, blank in table.blank_days.items():
         days = np.array(blank, dtype="datetime64[D]")
         # Vendors leave holidays blank, and nothing is missing there.
-        if missing := iso_dates(days[calendar_of(settings, symbol).is_session(days)]):
+        if missing := iso_dates(days[settings.calendar(symbol).is_session(days)]):
             notes.append(f"{symbol} has a blank close, which is left out, on {format_list(missing)}")
     frame = table.frame
     trades = {row["trade_id"]: row for row in frame.to_dict("records")} if table.calendar_assumptions else {}
@@ -66,7 +65,7 @@ def reviewed(table: InputTable, settings: Settings) -> InputTable:
 def _objection(
     premise: CalendarAssumption, symbol: str, life: tuple[dt.date, dt.date], settings: Settings, notes: list[str]
 ) -> str:
-    own = calendar_of(settings, symbol)
+    own = settings.calendar(symbol)
     if premise.session and not own.is_session(dt.date.fromisoformat(premise.session)):
         return (
             f"{own.name} is shut on {premise.session}, and its {premise.element} is not supported; add an adjustedDate"

@@ -22,7 +22,6 @@ from riskengine.market.chain import Chain
 from riskengine.market.fitting.quotes import MAX_UNQUOTED_SHARE
 from riskengine.settings import Settings
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 
 SPOT_TOLERANCE = 0.005
 """How far a chain's own spot may lie from the close before the desk is told."""
@@ -43,7 +42,7 @@ def with_trading_days(frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         return frame
     frame = frame.copy()
     for symbol, moment in frame.loc[undated, ["underlying", "quoted_at"]].drop_duplicates().itertuples(index=False):
-        calendar = calendar_of(settings, symbol)
+        calendar = settings.calendar(symbol)
         day = calendar.session(moment.tz_convert(calendar.zone).date())
         rows = undated & (frame["underlying"] == symbol) & (frame["quoted_at"] == moment)
         frame.loc[rows, "date"] = pd.Timestamp(calendar.session(day, -int(moment < calendar.opening(day))))

@@ -35,7 +35,6 @@ from riskengine.products.terms import TermIssues, typed_terms
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.words import format_list
-from riskengine.workspace.calendars import calendar_of
 
 _FIXED = ("underlying", "product", "currency", "trade_date")
 _FROM_DATES = ("expected_n", "payment_date")
@@ -56,7 +55,7 @@ def trade_words() -> TradeSpec:
 def completed(stated: pd.DataFrame, settings: Settings, findings: TermIssues) -> pd.DataFrame:
     """Complete terms for trades on any underlyings, in the order given."""
     parts = [
-        registry.complete_terms(rows, calendar_of(settings, str(symbol)), settings.underlying(str(symbol)), findings)
+        registry.complete_terms(rows, settings.calendar(str(symbol)), settings.underlying(str(symbol)), findings)
         for symbol, rows in stated.groupby("underlying", dropna=False)
     ]
     return pd.concat(parts).loc[stated.index] if parts else typed_terms(stated, registry.terms().values())
