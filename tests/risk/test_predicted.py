@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from riskengine.risk import sensitivities
 from riskengine.schema import measures
-from riskengine.schema.table import column_names, sensitivities
+from riskengine.schema.table import column_names
 from tests.desks import SPOT, STEEP, TODAY, day, listed, trade
 
 NEXT = replace(STEEP, v0=0.036, rho=-0.8)
