@@ -15,7 +15,7 @@ BARRIER_TEST = Term("barrier_test", "text", {"both": "", "previous": "", "curren
 
 
 class BarrierFamily(RealizedFamily):
-    """The terms of a variance swap, and one barrier or two. They are levels of the trade date."""
+    """Variance swaps with one or two barriers, given as levels of the underlying as of the trade date."""
 
     def check(self, sheet: TermSheet) -> None:
         super().check(sheet)
@@ -27,7 +27,7 @@ class BarrierFamily(RealizedFamily):
 
 
 class CorridorFamily(BarrierFamily):
-    """A return counts only in range. A conditional swap's strike does too."""
+    """Swaps that count a return only while spot is in range. A conditional swap's strike accrues likewise."""
 
     products = (CORRIDOR_SWAP, CONDITIONAL_SWAP)
     own_terms = (LOWER_BARRIER, UPPER_BARRIER, BARRIER_TEST)
@@ -38,7 +38,7 @@ class CorridorFamily(BarrierFamily):
 
 
 class KnockOutFamily(BarrierFamily):
-    """The first close at or past a barrier is the last that counts."""
+    """Swaps that stop accruing after the first close at or past a barrier."""
 
     products = (KNOCK_OUT_SWAP,)
     own_terms = (LOWER_BARRIER, UPPER_BARRIER)

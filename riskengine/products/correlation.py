@@ -16,7 +16,7 @@ NOTIONAL = Term("correlation_notional", "number")
 
 
 def basket(members: str, weights: str) -> tuple[list[str], Floats]:
-    """The symbols, and their weights, which are equal unless stated. A weight that is no number is NaN."""
+    """Parse a basket into its symbols and weights. Weights default to equal, and are NaN if any is not a number."""
     symbols = [name.strip().upper() for name in members.split(";") if name.strip()]
     try:
         return symbols, np.array(weights.split(";") if weights else [1] * len(symbols), dtype=float)
@@ -25,7 +25,10 @@ def basket(members: str, weights: str) -> tuple[list[str], Floats]:
 
 
 class CorrelationFamily(RealizedFamily):
-    """``underlying`` is the index, which gives the calendar and the implied correlation. The strike is in points."""
+    """Correlation swaps, with strikes in correlation points.
+
+    ``underlying`` is the index, which supplies the calendar and the implied correlation.
+    """
 
     products = (CORRELATION_SWAP,)
     own_terms = (MEMBERS, WEIGHTS, NOTIONAL)
@@ -39,7 +42,7 @@ class CorrelationFamily(RealizedFamily):
         sheet.require("start_date", "end_date", "strike", MEMBERS.name, NOTIONAL.name)
         others = ("vega_notional", "variance_notional", "cap", "premium", "quantity", "price", "multiplier")
         sheet.forbid(*others, "first_level", why="does not apply to a correlation swap")
-        sheet.refuse(terms["last_level"] != "close", "a correlation swap's last_level is the close")
+        sheet.refuse(terms["last_level"] != "close", "a correlation swap's last_level must be close")
         sheet.refuse(terms[NOTIONAL.name] <= 0, f"{NOTIONAL.name} must be above zero")
         sheet.refuse(terms["strike"] > 100, "strike is above 100; a correlation of 0.5 is written as 50")
         sheet.refuse(terms["end_date"] <= terms["start_date"], "end_date is not after start_date")

@@ -1,4 +1,4 @@
-"""What a family of products says about its contracts, with no word of any market's prices."""
+"""The interface of a product family: its contracts' terms and life cycle, independent of market prices."""
 
 import datetime as dt
 from abc import ABC, abstractmethod
@@ -14,43 +14,43 @@ from riskengine.products.trades import Trades
 
 @dataclass(frozen=True)
 class Product:
-    """A value of the ``product`` column, and what the rest of the engine may ask about it."""
+    """A value of the ``product`` column, with the traits that the rest of the engine depends on."""
 
     name: str
     spellings: str = ""
-    """Other names in files, in lower case and without punctuation."""
+    """Other names accepted in files, separated by spaces, in lower case and without punctuation."""
     right: Literal["call", "put"] | None = None
-    """For an option."""
+    """Whether an option is a call or a put. None for any other product."""
     listed: bool = False
-    """Traded in contracts at a price, and not in notional at a strike."""
+    """Whether the product trades in contracts at a price, rather than in notional at a strike."""
     margined: bool = False
-    """Costs nothing and pays its change in price each day, so its value is not discounted."""
+    """Whether the product costs nothing up front and pays its price change daily, so is not discounted."""
     pays_dividends: bool = False
     gets_tickets: bool = True
-    """False for one that is only ever a hedge, or whose only hedge is to close it."""
+    """Whether the product is hedged. False if it is only ever a hedge, or its only hedge is to close it."""
     size_term: str = "vega_notional"
-    """The term that sizes a quote which states no size."""
+    """The term that is set to size a quote when the request gives no size."""
     quotable: bool = True
-    """Whether ``quote`` prices it."""
+    """Whether the ``quote`` command prices the product."""
     underlying: str | None = None
-    """That of a row which names none."""
+    """The default underlying, for a row that names none."""
 
 
 def is_product(names: Texts, *products: Product) -> Bools:
-    """Whether each name is that of one of these products."""
+    """Return whether each name belongs to one of the given products."""
     return isin(names, [product.name for product in products])
 
 
 class ProductFamily(ABC):
-    """Products that share their terms and their life cycle."""
+    """A group of products that share their terms and their life cycle."""
 
     products: ClassVar[tuple[Product, ...]]
     own_terms: ClassVar[tuple[Term, ...]] = ()
-    """Terms beyond the standard ones. They are stored together in one column, so a new one needs no migration."""
+    """The family's terms beyond the standard ones. They share one stored column, so need no migration."""
     on_volatility_index: ClassVar[bool] = False
 
     def complete(self, sheet: TermSheet) -> None:
-        """Fills in every default, and records what is wrong."""
+        """Fill in every default on the sheet, and record the problems with its terms."""
         sheet.set_default("trade_date", sheet.terms["start_date"])
         sheet.set_default("currency", sheet.instrument.currency)
         sheet.set_default(
@@ -70,30 +70,30 @@ class ProductFamily(ABC):
 
     @abstractmethod
     def fill_defaults(self, sheet: TermSheet) -> None:
-        """Fills in the terms that follow from the others or from the exchange."""
+        """Fill in the terms that follow from other terms or from the exchange's rules."""
 
     @abstractmethod
     def check(self, sheet: TermSheet) -> None:
-        """Refuses terms that are missing, that do not apply, or that contradict each other."""
+        """Refuse trades whose terms are missing, do not apply, or contradict each other."""
 
     @abstractmethod
     def notional(self, trades: Trades) -> Floats:
-        """Signed cash for one unit of the outstanding payoff: a variance point, a vol point or an index point."""
+        """Return the signed outstanding cash per unit of payoff: a variance point, vol point or index point."""
 
     @abstractmethod
     def opening_cash(self, trades: Trades) -> Floats:
-        """The premium or purchase price, signed as cash received."""
+        """Return each trade's premium or purchase price, positive when the desk receives it."""
 
     def other_underlyings(self, trades: Trades) -> set[str]:
-        """The markets that these trades need besides that of their own ``underlying``."""
+        """Return the symbols whose markets the trades need besides their own ``underlying``."""
         return set()
 
     def is_expired(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
-        """Whether each payoff is known by that day's close."""
+        """Return whether each trade's payoff is known by the close of ``day``."""
         return np.asarray(~np.isnat(trades.end_date) & (calendar.following(trades.end_date) <= np.datetime64(day)))
 
     def is_closed(self, trades: Trades, calendar: TradingDays, day: dt.date) -> Bools:
-        """Whether each trade has been paid out. One that is paid on its last day keeps that day's mark."""
+        """Return whether each trade has been paid out. A trade paid on its last day keeps that day's mark."""
         ended = self.is_expired(trades, calendar, day - dt.timedelta(days=1))
         return np.asarray(ended & (trades.payment_date <= np.datetime64(day)))
 
@@ -109,7 +109,10 @@ class ProductFamily(ABC):
 
 
 def fill_payment_date(sheet: TermSheet, lag: int, where: Bools | bool = True) -> None:
-    """Pays ``payment_lag`` sessions after the end, or else ``lag``, and then on the next banking day."""
+    """Default ``payment_date`` to ``payment_lag`` sessions after the end, rolled forward to a banking day.
+
+    ``lag`` is used for trades with no ``payment_lag``. A given date that is not a banking day gets a note.
+    """
     lags = sheet.terms["payment_lag"].fillna(lag).to_numpy(dtype=np.int64)
     end, given = sheet.days("end_date"), sheet.days("payment_date")
     due = np.where(np.isnat(end), end, sheet.calendar.shift(sheet.calendar.following(end), lags))

@@ -8,7 +8,7 @@ GAMMA_SWAP = Product("gamma_swap", "weightedvarianceswap")
 
 
 class GammaFamily(RealizedFamily):
-    """The terms are those of a variance swap."""
+    """Gamma swaps, which have the same terms as variance swaps."""
 
     products = (GAMMA_SWAP,)
     own_terms = ()

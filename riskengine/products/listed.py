@@ -1,4 +1,4 @@
-"""What exchanges list: options, futures and the underlying itself, and futures and options on a volatility index."""
+"""Listed products: options, futures, the underlying itself, and futures and options on a volatility index."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ VIX_PUT = Product("vix_put", right="put", listed=True, underlying="VIX")
 
 
 class ContractFamily(ProductFamily):
-    """Anything that is bought by the contract, at a price."""
+    """The base of the families whose products are bought by the contract, at a price."""
 
     def fill_defaults(self, sheet: TermSheet) -> None:
         product = sheet.terms["product"].to_numpy()
@@ -56,7 +56,7 @@ class ContractFamily(ProductFamily):
 
 
 class ListedFamily(ContractFamily):
-    """The instruments on the underlying itself. They are hedges unless the trade says otherwise."""
+    """Options, futures and units of the underlying. Each counts as a hedge unless the trade says otherwise."""
 
     products = (CALL, PUT, FUTURE, UNDERLYING)
 
@@ -81,7 +81,7 @@ class VixFamily(ContractFamily):
 
 
 def _roll_expiries(sheet: TermSheet) -> None:
-    """A contract that is dated on a Saturday or a holiday stops trading, and settles, on the session before."""
+    """Move an expiry that is not a trading day back to the previous session, when the contract settles."""
     given, calendar = sheet.days("end_date"), sheet.calendar
     closed = (given > calendar.sessions[0]) & (given < calendar.sessions[-1]) & ~calendar.is_session(given)
     expiry = np.where(closed, calendar.shift(given, 0), given)

@@ -27,7 +27,11 @@ _NOTIONAL_TOLERANCE = 0.005
 
 
 def payoff(product: Product, volatility: Floats, strike: float, cap: float) -> Floats:
-    """What one unit pays at a realized volatility, all in vol points. ``cap`` is a multiple of the strike, or NaN."""
+    """Return the payoff of one unit of notional at a realized volatility.
+
+    ``volatility`` and ``strike`` are in vol points. ``cap`` is a multiple of the strike, or NaN for no cap. The result
+    is in variance points or vol points, according to the product.
+    """
     power = 1 if product in ON_VOLATILITY else 2
     swap = np.fmin(volatility, cap * strike) ** power - strike**power
     if product.right is None:
@@ -88,7 +92,7 @@ class RealizedFamily(ProductFamily):
 
 
 def fill_accrual_defaults(sheet: TermSheet, fixed_on: str = "trade_date") -> None:
-    """The usual rules for counting returns. ``fixed_on`` names the date on which N is fixed."""
+    """Fill in the usual conventions for counting returns. ``fixed_on`` names the date on which N is fixed."""
     sheet.set_default("annualization", ANNUALIZATION)
     sheet.set_default("denominator", "n")
     sheet.set_default("last_level", "close")
@@ -98,7 +102,10 @@ def fill_accrual_defaults(sheet: TermSheet, fixed_on: str = "trade_date") -> Non
 
 
 def _fill_expected_n(sheet: TermSheet, traded: Dates) -> None:
-    """The returns that were scheduled on those days. A stated number wins, with a note if it differs."""
+    """Default ``expected_n`` to the number of returns that were scheduled as of the dates in ``traded``.
+
+    A number given on the trade is kept, with a note if it differs from the calendar's.
+    """
     calendar, start, end = sheet.calendar, sheet.days("start_date"), sheet.days("end_date")
     scheduled = calendar.expected_returns(
         _roll_holidays_forward(start, calendar), _roll_holidays_forward(end, calendar), traded
@@ -112,13 +119,13 @@ def _fill_expected_n(sheet: TermSheet, traded: Dates) -> None:
         difference = f"expected_n is {given[row]:g} but {calendar.name} has {scheduled[row]} returns"
         sheet.note(row, f"{difference}; the stated number is used")
     for row in np.flatnonzero(estimated).tolist():
-        run_out = f"{calendar.name}'s holidays after {calendar.known_through} are estimates"
-        sheet.note(row, f"{run_out}, and so is an expected_n of {scheduled[row]}; state the confirmed one")
+        warning = f"{calendar.name}'s holidays after {calendar.known_through} are estimates"
+        sheet.note(row, f"{warning}, and so is an expected_n of {scheduled[row]}; state the confirmed one")
     for name, days in (("start_date", start), ("end_date", end)):
         for row in np.flatnonzero(~np.isnat(days) & ~calendar.is_session(days)).tolist():
             sheet.note(row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed")
 
 
 def _roll_holidays_forward(days: Dates, calendar: TradingDays) -> Dates:
-    """Holidays roll forward. A closure stays, since it was a trading day when the contract was written."""
+    """Roll holidays to the next session, but not closures, which were sessions when the contract was written."""
     return np.where(np.isin(days, calendar.closures), days, calendar.following(days))

@@ -1,4 +1,4 @@
-"""The terms that all families share, and the sheet on which a family fills in and checks its trades' terms."""
+"""The trade terms that all product families share, and the sheet on which a family completes and checks them."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,10 @@ _DTYPES = {"text": "object", "date": "datetime64[s]", "number": "float64", "flag
 
 @dataclass(frozen=True)
 class Term:
-    """A column of a trades file. ``choices`` are the values that a text may take, each with its other spellings."""
+    """A column of a trades file.
+
+    For a text column, ``choices`` maps each allowed value to its other spellings.
+    """
 
     name: str
     kind: TermKind
@@ -38,13 +41,13 @@ STANDARD_TERMS = (
 
 
 def typed_terms(given: pd.DataFrame, terms: Iterable[Term]) -> pd.DataFrame:
-    """A table with every one of those terms, each of its type, and missing where it is not stated."""
+    """Return a table with one correctly typed column for each term. Values that were not given are missing."""
     types = {term.name: _DTYPES[term.kind] for term in terms}
     return given.reindex(columns=list(types)).astype(types)
 
 
 class TradingDays(Protocol):
-    """What contracts ask of their exchange's calendar. ``market.calendar.Calendar`` describes each."""
+    """The exchange calendar that contracts need. ``market.calendar.Calendar`` documents each member."""
 
     @property
     def name(self) -> str: ...
@@ -61,7 +64,7 @@ class TradingDays(Protocol):
 
 
 class InstrumentTerms(Protocol):
-    """What contracts ask about their underlying. ``market.instruments.Instrument`` describes each."""
+    """The underlying's terms that contracts need. ``market.instruments.Instrument`` documents each member."""
 
     @property
     def currency(self) -> str: ...
@@ -77,7 +80,7 @@ class InstrumentTerms(Protocol):
 
 @dataclass
 class TermIssues:
-    """What is wrong with the terms, and what is worth a word, by index label of the row."""
+    """The problems that refuse a trade and the notes that do not, each with its row's index label."""
 
     problems: list[tuple[int, str]] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
@@ -85,7 +88,7 @@ class TermIssues:
 
 @dataclass(eq=False)
 class TermSheet:
-    """One family's trades on one underlying, on their way from what a file states to what is booked."""
+    """The terms of one family's trades on one underlying, while they are completed and checked for booking."""
 
     terms: pd.DataFrame
     calendar: TradingDays
@@ -93,43 +96,43 @@ class TermSheet:
     issues: TermIssues
 
     def days(self, name: str) -> Dates:
-        """A term that is a date."""
+        """Return a date term as an array of whole days."""
         return np.asarray(self.terms[name], dtype="datetime64[D]")
 
     def set_default(self, name: str, value: object, where: Bools | bool = True) -> None:
-        """Fills in a term, from one value or one for each trade, where it is not stated."""
+        """Fill in a term where it is missing, from a single value or from an array with one for each trade."""
         missing = self.terms[name].isna().to_numpy() & where
         if missing.any():
             filler = pd.Series(value, self.terms.index) if isinstance(value, np.ndarray) else value
             self.terms[name] = self.terms[name].mask(missing, filler)
 
     def payment_days(self, days: Dates) -> Dates:
-        """For each trade, the first day from that one on which its currency can be paid."""
+        """Return each trade's first banking day, in its own currency, on or after the given day."""
         days = days.copy()
         for currency, rows in self.terms.groupby("currency").indices.items():
             days[rows] = self.instrument.banking_days(days[rows], str(currency))
         return days
 
     def refuse(self, wrong: "pd.Series[bool] | Bools | bool", cause: str) -> None:
-        """Records a problem with each trade that is wrong."""
+        """Record ``cause`` as a problem with each trade for which ``wrong`` is true."""
         labels = self.terms.index[np.broadcast_to(wrong, len(self.terms))]
         self.issues.problems.extend((label, cause) for label in labels)
 
     def require(self, *names: str, where: Bools | bool = True) -> None:
-        """Refuses trades that lack any of these terms."""
+        """Refuse the trades that lack any of the named terms."""
         for name in names:
             self.refuse(self.terms[name].isna().to_numpy() & where, f"{name} is missing")
 
     def forbid(self, *names: str, why: str) -> None:
-        """Refuses trades that state any of these terms."""
+        """Refuse the trades that give any of the named terms."""
         for name in names:
             self.refuse(self.terms[name].notna(), f"{name} {why}")
 
     def note(self, row: int, text: str) -> None:
-        """Records a word about the trade at that position."""
+        """Record a note about the trade in position ``row``."""
         self.issues.notes.append((self.terms.index[row], text))
 
     def note_assumed(self, term: str, where: Bools) -> None:
-        """Says once that a default of these trades rests on a term of the underlying that is only assumed."""
+        """Record one note if the selected trades take a default from an unconfirmed term of the underlying."""
         if where.any() and (assumed := self.instrument.assumptions(term)):
             self.note(int(where.argmax()), assumed)

@@ -13,7 +13,10 @@ from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 
 @dataclass(frozen=True, eq=False)
 class Trades(ParallelArrays):
-    """The terms in force for each trade. Strikes are in vol points; what does not apply is NaN or NaT."""
+    """The terms in force for each trade, as parallel arrays.
+
+    Strikes on variance and volatility are in vol points. A term that does not apply is NaN, NaT or empty text.
+    """
 
     trade_id: Texts
     book: Texts
@@ -23,7 +26,7 @@ class Trades(ParallelArrays):
     currency: Texts
     counterparty: Texts
     hedge: Bools
-    """A hedge held, which is not itself hedged again."""
+    """Whether the trade is held as a hedge, and so is not itself hedged again."""
     trade_date: Dates
     start_date: Dates
     end_date: Dates
@@ -36,7 +39,7 @@ class Trades(ParallelArrays):
     expected_n: Floats
     premium: Floats
     fee: Floats
-    """Commission, paid on the trade date."""
+    """The commission, paid on the trade date."""
     annualization: Floats
     denominator: Texts
     mean_adjusted: Bools
@@ -61,12 +64,12 @@ class Trades(ParallelArrays):
 
     @classmethod
     def of(cls, **given: Any) -> Self:
-        """From an array or a single value for each term that applies. ``product`` must be an array."""
+        """Build trades from an array or a single value for each term that applies. ``product`` must be an array."""
         return cls.create(len(given["product"]), **given)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:
-        """From rows of the table of trades."""
+        """Build trades from rows of the trades table."""
         columns: dict[str, Any] = {}
         for field in fields(cls):
             column = frame[field.name]
@@ -75,15 +78,15 @@ class Trades(ParallelArrays):
 
     @property
     def sign(self) -> Floats:
-        """1 where the desk is long and −1 where it is short."""
+        """The sign of each position: 1 where the desk is long and −1 where it is short."""
         return np.where(self.side == "buy", 1.0, -1.0)
 
     def own_numbers(self, name: str) -> Floats:
-        """One of the family's own terms, NaN where it is not stated."""
+        """Return a numeric term that is specific to the family, with NaN where it is not given."""
         return np.array([terms.get(name, np.nan) for terms in self._own_terms], dtype=float)
 
     def own_texts(self, name: str) -> Texts:
-        """One of the family's own terms, empty where it is not stated."""
+        """Return a text term that is specific to the family, with empty text where it is not given."""
         return np.array([terms.get(name, "") for terms in self._own_terms], dtype=object)
 
     @cached_property

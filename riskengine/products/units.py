@@ -1,4 +1,4 @@
 """The units in which a volatility desk quotes its trades and its risk."""
 
 POINTS = 100.0
-"""Vol points in a volatility of one."""
+"""The factor that converts a volatility from a decimal to vol points."""

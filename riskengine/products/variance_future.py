@@ -12,13 +12,13 @@ VARIANCE_FUTURE = Product("variance_future", "varfuture", listed=True, margined=
 
 
 class VarianceFutureFamily(RealizedFamily):
-    """A variance swap that is bought by the contract. ``start_date`` is the listing day."""
+    """Variance futures: variance swaps that are bought by the contract. ``start_date`` is the listing day."""
 
     products = (VARIANCE_FUTURE,)
     own_terms = ()
 
     def complete(self, sheet: TermSheet) -> None:
-        # The listing day is no default for it.
+        # Otherwise trade_date would default to start_date, which here is the listing day.
         sheet.require("trade_date")
         super().complete(sheet)
 

@@ -1,6 +1,7 @@
 """Contract terms against hand calculations."""
 
 import datetime as dt
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ def squares(*levels):
 
 
 def settle(desk, columns=None, **terms):
-    """The mark, on its last day, of a swap over LEVELS."""
+    """Return the mark, on its last day, of a swap over LEVELS."""
     desk.give({"date": [day(each) for each in range(-4, 1)], "underlying": "SIM", "close": LEVELS} | (columns or {}))
     desk.give_trades(trade(start=-4, end=0, **terms))
     desk.run(TODAY, TODAY)
@@ -162,7 +163,7 @@ def test_one_bad_trade_refuses_the_file_by_line(desk, terms, cause):
     assert desk.positions().empty
 
 
-def three_days(desk):
+def run_three_days(desk):
     desk.market(returns=[0.01] * 10)
     desk.give_trades(trade(start=-10))
     for on, spot in ((1, 4040.0), (2, 3990.0)):
@@ -172,21 +173,39 @@ def three_days(desk):
     return desk.marks(start=TODAY).pv.to_numpy()
 
 
-def test_an_amendment_applies_from_its_date_and_shows_as_a_correction(desk):
-    before = three_days(desk)
+@pytest.fixture(scope="module")
+def amended(new_shared_desk):
+    """A swap whose size is amended on its second day and whose end date is then amended on its third."""
+    desk = new_shared_desk()
+    before = run_three_days(desk)
     desk.amend("T", day(1), vega_notional=150_000)
     desk.run()
-    assert desk.marks(start=TODAY).pv.tolist() == approx(before * [1, 1.5, 1.5])
-    pnl = desk.pnl(day(1)).iloc[0]
-    assert (pnl.corrections, pnl.unexplained) == approx((0.5 * before[0], 0), abs=1e-6)
+    resized, pnl = desk.marks(start=TODAY).pv, desk.pnl(day(1)).iloc[0]
     desk.amend("T", day(2), end_date=day(70))
     desk.run()
+    return SimpleNamespace(desk=desk, pv_before=before, pv_resized=resized, pnl_resized=pnl)
+
+
+def test_an_amendment_applies_from_its_date(amended):
+    assert amended.pv_resized.tolist() == approx(amended.pv_before * [1, 1.5, 1.5])
+
+
+def test_an_amendment_shows_in_pnl_as_a_correction(amended):
+    pnl = amended.pnl_resized
+    assert (pnl.corrections, pnl.unexplained) == approx((0.5 * amended.pv_before[0], 0), abs=1e-6)
+
+
+def test_an_amended_end_date_moves_n_and_the_payment_and_keeps_the_size(amended):
+    desk = amended.desk
     assert desk.marks(start=TODAY).expected_n.tolist() == [73, 73, 80]
     assert desk.positions()[["vega_notional", "payment_date"]].values.tolist() == [[150_000, pd.Timestamp(day(72))]]
 
 
-def test_unwinds_close_a_share_for_cash(desk):
-    before = three_days(desk)
+@pytest.fixture(scope="module")
+def unwound(new_shared_desk):
+    """A swap of which a quarter is unwound on its second day and the rest on its third, from a file sent twice."""
+    desk = new_shared_desk()
+    before = run_three_days(desk)
     rows = {
         "trade_id": "T",
         "action": "unwind",
@@ -195,33 +214,59 @@ def test_unwinds_close_a_share_for_cash(desk):
         "amount": [-9000, -20_000],
     }
     desk.give(rows)
-    assert desk.give(rows | {"counterparty": None}).events.item() == 0
+    resent = desk.give(rows | {"counterparty": None})
     desk.run()
-    assert desk.mark(date=day(1)).pv == approx(0.75 * before[1])
+    return SimpleNamespace(desk=desk, pv_before=before, resent=resent)
+
+
+def test_unwinds_close_a_share_for_cash(unwound):
+    desk = unwound.desk
+    assert desk.mark(date=day(1)).pv == approx(0.75 * unwound.pv_before[1])
     assert desk.marks().empty
     assert desk.positions().empty
     assert desk.pnl(start=TODAY).unexplained.abs().max() < 1e-6
     assert desk.pnl(to_date="inception").total.item() == approx(-29_000)
+
+
+def test_unwinds_that_are_sent_again_record_nothing(unwound):
+    assert unwound.resent.events.item() == 0
+
+
+def test_a_trade_that_is_wholly_unwound_cannot_be_amended(unwound):
     with pytest.raises(RiskEngineError, match="is closed by"):
-        desk.amend("T", day(2), strike=19)
+        unwound.desk.amend("T", day(2), strike=19)
 
 
 def test_a_cancelled_trade_is_struck_from_every_day(desk):
-    three_days(desk)
+    run_three_days(desk)
     desk.void("T")
     assert desk.run().restated == [day(0), day(1), day(2)]
     assert desk.marks(start=TODAY).empty
     assert desk.tickets().empty
+
+
+def test_an_unknown_trade_cannot_be_voided(desk):
+    desk.give_trades(trade())
     with pytest.raises(RiskEngineError, match="there is no trade other"):
         desk.void("other")
 
 
-def test_going_back_to_an_earlier_amendment_is_recorded_but_a_file_sent_again_is_not(desk):
-    desk.give_trades(trade(cap=2.5))
+def test_going_back_to_an_earlier_amendment_is_recorded(desk):
+    desk.give_trades(trade())
     for strike in (21, 22, 21):
         desk.amend("T", day(1), strike=strike)
+    assert desk.positions().strike.item() == 21
+
+
+def test_an_amendment_can_remove_a_cap_and_keep_other_amendments(desk):
+    desk.give_trades(trade(cap=2.5))
+    desk.amend("T", day(1), strike=21)
     desk.amend("T", day(1), cap="none")
     assert (desk.positions().strike.item(), desk.positions().cap.isna().item()) == (21, True)
+
+
+def test_a_file_of_amendments_that_is_sent_again_records_only_its_new_rows(desk):
+    desk.give_trades(trade())
     rows = pd.DataFrame({"trade_id": "T", "action": "amend", "effective_date": day(2), "strike": [23, 24, 25]})
     assert [desk.give(rows[:count]).events.item() for count in (2, 3)] == [2, 1]
     assert desk.positions().strike.item() == 25
@@ -266,19 +311,36 @@ def test_a_first_level_far_from_the_closes_is_named(desk, level, status):
     assert f"first_level of {level:g}" in mark.reason
 
 
-def test_the_gap_from_a_first_level_is_in_the_mark_on_the_first_day(desk):
+GAP, CASH_PER_SQUARED_RETURN = np.log(4000 / 3840), 2500 * 252e4 / 63
+
+
+@pytest.fixture(scope="module")
+def first_level_desk(new_shared_desk):
+    """Two days at a spot of 4,000, with swaps whose agreed first level is 3,840 and a plain swap beside them."""
+    desk = new_shared_desk()
     desk.market()
     desk.give_trades(
         trade(first_level=3840.0), trade("plain"), trade("forward", start=21, first_level=3840.0, book="other")
     )
     desk.next_day(1, 4000.0)
     desk.run()
-    gap, weight = np.log(4000 / 3840), 2500 * 252e4 / 63
+    return desk
+
+
+def test_the_gap_from_a_first_level_is_in_the_mark_from_the_first_day(first_level_desk):
+    desk = first_level_desk
     for on in (0, 1):
-        assert desk.mark(date=day(on)).pv - desk.mark("plain", day(on)).pv == approx(weight * gap**2)
-    assert desk.risk(TODAY).set_index("trade_id").delta[["T", "plain"]].tolist() == approx([2 * weight * gap, 0], 1e-4)
+        assert desk.mark(date=day(on)).pv - desk.mark("plain", day(on)).pv == approx(CASH_PER_SQUARED_RETURN * GAP**2)
     assert desk.pnl().set_index("trade_id").unexplained["T"] == approx(0, abs=1e-6)
-    assert desk.mark("forward").status == "unpriced"
+
+
+def test_the_gap_from_a_first_level_gives_a_delta_on_the_first_day(first_level_desk):
+    delta = first_level_desk.risk(TODAY).set_index("trade_id").delta
+    assert delta[["T", "plain"]].tolist() == approx([2 * CASH_PER_SQUARED_RETURN * GAP, 0], 1e-4)
+
+
+def test_a_forward_start_with_a_first_level_is_unpriced(first_level_desk):
+    assert first_level_desk.mark("forward").status == "unpriced"
 
 
 def test_closes_sent_again_without_their_split_do_not_look_like_one(desk, recwarn):

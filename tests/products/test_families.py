@@ -23,15 +23,15 @@ CALL = {"product": "call", "trade_date": "2025-01-02", "end_date": "2025-03-21",
 CALL |= {"quantity": 3.0, "price": 50.0}
 
 
-def booked(stated, underlying="SPX"):
-    findings = TermIssues()
-    row = {"trade_id": "T", "book": "b", "side": "buy", "underlying": underlying} | stated
-    terms = complete_terms(pd.DataFrame([row]), NYSE, Settings().underlying(underlying), findings)
-    return terms.iloc[0], [cause for _, cause in findings.problems]
+def complete_trade(given, underlying="SPX"):
+    issues = TermIssues()
+    row = {"trade_id": "T", "book": "b", "side": "buy", "underlying": underlying} | given
+    terms = complete_terms(pd.DataFrame([row]), NYSE, Settings().underlying(underlying), issues)
+    return terms.iloc[0], [cause for _, cause in issues.problems]
 
 
 def test_a_swap_gets_the_markets_usual_terms():
-    terms, problems = booked(SWAP)
+    terms, problems = complete_trade(SWAP)
     assert not problems
     # New York shut on 2025-01-09, which nobody knew on the trade date.
     assert (terms.expected_n, terms.variance_notional, terms.hedge) == (61, 2500, False)
@@ -39,7 +39,7 @@ def test_a_swap_gets_the_markets_usual_terms():
 
 
 @pytest.mark.parametrize(
-    ("stated", "settlement", "expiry"),
+    ("given", "settlement", "expiry"),
     [
         ({}, "am", "2025-03-21"),
         ({"root": "SPXW"}, "pm", "2025-03-21"),
@@ -47,15 +47,15 @@ def test_a_swap_gets_the_markets_usual_terms():
         ({"end_date": "2025-04-18"}, "am", "2025-04-17"),
     ],
 )
-def test_a_listed_option_settles_as_its_series_does(stated, settlement, expiry):
-    terms, problems = booked(CALL | stated)
+def test_a_listed_option_settles_as_its_series_does(given, settlement, expiry):
+    terms, problems = complete_trade(CALL | given)
     assert not problems
     assert (terms.settlement, terms.end_date, terms.multiplier) == (settlement, pd.Timestamp(expiry), 100)
     assert terms.hedge
 
 
 @pytest.mark.parametrize(
-    ("stated", "cause"),
+    ("given", "cause"),
     [
         (SWAP | {"premium": 10.0}, "a swap has no premium"),
         (SWAP | {"variance_notional": 3000.0}, "is not 2 × strike"),
@@ -67,14 +67,14 @@ def test_a_listed_option_settles_as_its_series_does(stated, settlement, expiry):
         (CALL | {"product": "vix_call"}, "must be a volatility index"),
     ],
 )
-def test_terms_that_cannot_be_are_refused(stated, cause):
-    (problem,) = booked(stated)[1]
+def test_invalid_terms_are_refused(given, cause):
+    (problem,) = complete_trade(given)[1]
     assert cause in problem
 
 
 def test_a_product_that_is_not_registered_is_an_error():
     with pytest.raises(RiskEngineError, match="'rainbow_put' is not a product"):
-        booked(SWAP | {"product": "rainbow_put"})
+        complete_trade(SWAP | {"product": "rainbow_put"})
 
 
 @pytest.mark.parametrize(
@@ -91,12 +91,18 @@ def test_payoffs_at_10_30_and_60_vol_against_20(product, cap, pays):
     assert realized.payoff(product, np.array([10.0, 30.0, 60.0]), 20.0, cap).tolist() == approx(pays)
 
 
-def test_an_option_is_paid_for_and_a_future_is_not():
-    trades = Trades.of(
+def half_unwound_sales():
+    return Trades.of(
         product=["call", "future"], side="sell", quantity=3, multiplier=[100, 50], price=20, outstanding=0.5
     )
-    assert ListedFamily().opening_cash(trades).tolist() == [6000, 0]
-    assert ListedFamily().notional(trades).tolist() == [-150, -75]
+
+
+def test_an_option_is_paid_for_and_a_future_is_not():
+    assert ListedFamily().opening_cash(half_unwound_sales()).tolist() == [6000, 0]
+
+
+def test_a_listed_notional_is_signed_and_net_of_unwinds():
+    assert ListedFamily().notional(half_unwound_sales()).tolist() == [-150, -75]
 
 
 def test_a_swap_expires_on_its_last_day_and_closes_when_it_is_paid():
