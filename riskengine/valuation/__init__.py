@@ -1,1 +1,1 @@
-"""One pricer for each family of products, their registry, and the markets that they value on."""
+"""A pricer for each family of products, the registry of pricers, and the market that they value trades on."""

@@ -13,17 +13,18 @@ from riskengine.products.trades import Trades
 
 DELIVERY_SUFFIX = "-delivery"
 _EXERCISE_THRESHOLD = 0.005
-"""The clearing house exercises an option that is a cent in the money."""
+"""The intrinsic value above which an option is exercised. The clearing house exercises at one cent."""
 
 
 def adjusted_terms(
     trades: Trades, history: History, actions: CorporateActions, instrument: Instrument
 ) -> tuple[Floats, Floats]:
-    """Each contract's strike on one share of today, or of its expiry, and the shares held for each unit traded.
+    """Return each contract's strike after corporate actions, and the shares held for each unit traded.
 
-    For a special dividend, the Options Clearing Corporation lowers the strike by its amount. Other clearing houses
-    scale strike and size by the ratio of the prices after and before. An adjusted root delivers the shares that the
-    desk states, and gives NaN until it does.
+    The strike is per share as of today, or as of the contract's expiry. For a special dividend, the Options Clearing
+    Corporation lowers the strike by its amount. Other clearing houses scale strike and size by the ratio of the prices
+    after and before. An adjusted root delivers the number of shares in the configuration, and gives NaN if there is
+    none.
     """
     if not (history.has_splits or actions.special_dividends or any(map(instrument.is_adjusted, set(trades.root)))):
         return trades.strike, np.ones(len(trades))
@@ -47,7 +48,7 @@ def adjusted_terms(
 
 
 def delivered_shares(options: Trades, history: History, actions: CorporateActions, instrument: Instrument) -> Floats:
-    """The shares that the desk receives when these options expire, or gives if negative. NaN if that is not known."""
+    """Return the shares that the desk receives when each option expires: negative if it delivers, NaN if unknown."""
     strikes, units = adjusted_terms(options, history, actions, instrument)
     direction = np.where(is_product(options.product, CALL), 1.0, -1.0)
     intrinsic = direction * (history.level(options.end_date) - strikes)

@@ -1,4 +1,4 @@
-"""What a mark rests on that nobody has confirmed: assumed terms, estimated holidays and doubtful corporate actions."""
+"""Notes on a mark's unconfirmed inputs: assumed terms, estimated holidays and doubtful corporate actions."""
 
 from typing import Any
 
@@ -17,9 +17,9 @@ _ON_GRID = "it rests on a volatility grid"
 
 
 def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settings: Settings) -> tuple[Texts, Texts]:
-    """The reasons on a group's marks, followed by whatever else they rest on.
+    """Append a note of each unconfirmed input to the reasons on a group's marks.
 
-    Returns them in full, and without each trade's own extrapolated share of a grid.
+    Returns the full reasons, and the same reasons without each trade's extrapolated share of a volatility grid.
     """
     trades, own = pricer.trades, settings.underlying(str(pricer.trades.underlying[0]))
     if market.actions.warnings:
@@ -35,7 +35,7 @@ def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settin
 
 
 def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> tuple[Texts, Texts]:
-    """For each trade that has time to run: the grid and what it left unsaid, with and without the share beyond it."""
+    """Return each unexpired trade's note on the grid and its assumptions, with and without the extrapolated share."""
     ends, assumed = pricer.trades.end_date, market.require_calibrated().assumed
     with_share, without_share = empty_texts(len(ends)), empty_texts(len(ends))
     rows = np.flatnonzero(ends > as_days(market.day))
@@ -55,7 +55,7 @@ def _assumed_terms(pricer: Pricer[Any], market: Market, own: Instrument) -> Text
     if not instrument.assumed and not own.assumed:
         return texts
     terms = ["calendar", "currency"]
-    # A future on variance has the dates and the multiplier of no other.
+    # A variance future has its own dates and multiplier, so the underlying's contract terms do not apply to it.
     exchange_terms = product.listed and np.isnan(trades.expected_n).all()
     if not exchange_terms or product.right:
         terms += ["style"] if market.calibrated and (product.right or not market.on_grid) else []
@@ -88,7 +88,10 @@ def _estimated_holidays(trades: Trades, market: Market) -> Texts:
 
 
 def _late_closures(trades: Trades, market: Market) -> Texts:
-    """For a stated or filled Expected N, which is not worked out again when the desk adds a day to the calendar."""
+    """Return a caution where ``expected_n`` no longer matches the calendar.
+
+    An N that was given on the trade or came from a fill is not recomputed when the desk adds a closure or holiday.
+    """
     calendar, instrument, texts = market.calendar, market.instrument, empty_texts(len(trades))
     at_risk = instrument.closures or instrument.holidays or (instrument.configured and any(trades.ticket_id))
     if not at_risk or np.isnan(trades.expected_n).all():

@@ -1,4 +1,4 @@
-"""A day's surface with its two models, fitted under the discipline of a VIX chain if the desk has one."""
+"""A day's surface with its Heston and Bates models, whose fits are constrained by a VIX chain if there is one."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -23,7 +23,7 @@ from riskengine.valuation.shocks import MONEYNESS, TENORS
 
 _MAX_EXTRAPOLATED_SHARE = 0.5
 _FAR_PUTS = np.log(0.2)
-"""Below this log-strike a put is worth a few ticks, and its spread is most of its price."""
+"""The log-strike below which a put is worth a few ticks, so that its spread is most of its price."""
 
 # A dividend D just before expiry lets a call be exercised as if the forward were D higher. Near the money that adds
 # D/2F to the price, or 1.25 D/F√T to the volatility of the calls, and about a third of it reaches the variance strike.
@@ -40,60 +40,60 @@ class UndatedDividend(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CalibratedMarket:
-    """What one chain says: its surface, and Heston fitted to it or the reason why that failed."""
+    """The surface fitted to one chain or grid, with its calibrated models or the reasons why they failed."""
 
     surface: Surface
     spot: float
     """The latest close when the chain was taken, or NaN."""
     model: Heston | None
     model_error: float
-    """The fit's root mean square error in vol points."""
+    """The Heston fit's root mean square error, in vol points."""
     model_fault: str
     omitted_terms: tuple[str, ...] = ()
     """The terms of the options that the chain's file did not give, and that are not known for certain."""
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
-    """The smiles of each root that a corporate action has changed. They price only its own options."""
+    """The surface of each root that a corporate action has adjusted. It prices only that root's options."""
     jumps: JumpModel = field(default_factory=JumpModel)
     vvix: list[float] | None = None
-    """That of the day's VIX chain at a month, and at three if it reaches so far, as decimals."""
+    """The VVIX of the day's VIX chain at one month, and at three if the chain reaches that far, as decimals."""
     source: tuple[str | float | None, ...] = ()
-    """All that the surface and the models were fitted from."""
+    """The inputs that the surface and the models were fitted from: a digest of the chain, and then numbers."""
     from_grid: bool = False
-    """It was fitted to a grid of volatilities, so no option has a quote."""
+    """Whether the surface was fitted to a grid of volatilities, in which case no option has a quote."""
     assumed: tuple[str, ...] = ()
-    """What a grid left unsaid and was taken to mean, in words."""
+    """Notes on what was assumed about conventions that a grid did not specify."""
     untilted_convexity: ConvexityTable | None = None
-    """For a tilted surface, the convexities of the one that it came from. It is not stored."""
+    """The convexity table of the original surface, if this surface is tilted. It is not stored."""
 
     @property
     def kind(self) -> str:
-        """What it was fitted to, as messages name it."""
+        """The surface's source as messages name it: "grid" or "chain"."""
         return "grid" if self.from_grid else "chain"
 
     @cached_property
     def with_tilt(self) -> "CalibratedMarket":
-        """With one vol point more skew for each 10% of strike. The models are as they were."""
+        """A copy with one vol point more skew for each 10% of strike. The models are not refitted."""
         adjusted = {root: surface.with_tilt() for root, surface in self.adjusted.items()}
         return replace(self, surface=self.surface.with_tilt(), adjusted=adjusted, untilted_convexity=self.convexity)
 
     @cached_property
     def smile_shapes(self) -> Floats:
-        """``Market.smile_shapes`` on the chain's own day."""
+        """The ratio of implied volatility to the variance strike on the chain's day: buckets by ``MONEYNESS``."""
         return smile_shapes(self.surface, TENORS)
 
     @cached_property
     def convexity(self) -> ConvexityTable:
-        """The volatility swap methods on this surface."""
+        """The table of every volatility swap method's convexity on this surface."""
         return ConvexityTable(self.surface, self.model, self.untilted_convexity)
 
     @cached_property
     def far_shares(self) -> Floats:
-        """For each node, the share of its variance that lies beyond its quotes or in its farthest puts."""
+        """The share of each node's variance that lies beyond its quotes or in its farthest puts."""
         return np.array([_far_share(node) for node in self.surface.nodes])
 
     @cached_property
     def skews(self) -> Floats:
-        """For each node, volatility a deviation below the forward less that above, over that at the money."""
+        """Each node's skew: volatility one deviation below the forward less one above, over that at the money."""
         smiles = [node.smile for node in self.surface.nodes]
         at_the_money = implied_total_vol(0.0, [smile.otm(0.0) for smile in smiles])
         k = np.outer(at_the_money, [-1, 1])
@@ -102,7 +102,7 @@ class CalibratedMarket:
 
     @cached_property
     def undated_dividends(self) -> dict[Slice, UndatedDividend]:
-        """The American expiries whose volatility may be far off, from a large dividend whose date they do not show."""
+        """The American expiries whose volatility may be distorted by a large dividend of unknown date."""
         found, before, dated_before = {}, self.spot, 0.0
         for slice_ in self.surface.slices:
             prepaid = slice_.forward * slice_.discount_factor
@@ -115,7 +115,7 @@ class CalibratedMarket:
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for storage."""
+        """Return the calibration as plain values, for storage."""
         model = asdict(self.model) if self.model else None
         adjusted = {root: surface.to_dict() for root, surface in self.adjusted.items()}
         # These are left out if empty, so that a market without them keeps the form that it always had.
@@ -139,12 +139,12 @@ class CalibratedMarket:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """The inverse of ``to_dict``."""
+        """Rebuild a calibration from the output of ``to_dict``."""
         model = Heston(**stored["model"]) if stored["model"] else None
         surface = Surface.from_dict(stored["surface"])
         omitted = tuple(stored.get("unstated", ()))
         adjusted = {root: Surface.from_dict(each) for root, each in stored.get("adjusted", {}).items()}
-        # A desk in the first format stored no jumps.
+        # The first database format stored no Bates model, so fit one now.
         jumps = JumpModel.from_dict(stored["jumps"]) if "jumps" in stored else JumpModel.fit(surface, None, None)
         heston = (model, stored["model_error"], stored["model_fault"])
         source = tuple(stored.get("source", ()))
@@ -153,7 +153,10 @@ class CalibratedMarket:
 
 
 def chain_vvix(index_surfaces: Mapping[str, Surface]) -> list[float] | None:
-    """The variance strikes of a volatility index's own options, as decimals, at the ``HORIZONS`` that they reveal."""
+    """Return the variance strikes of a volatility index's options, as decimals, at the ``HORIZONS`` they cover.
+
+    The result is None if no index has a chain that covers the first horizon.
+    """
     for _, surface in sorted(index_surfaces.items()):
         quoted = surface.extrapolated_share(HORIZONS) < _MAX_EXTRAPOLATED_SHARE
         if quoted[0] and surface.node_sessions[0] <= 2 * HORIZONS[0]:
@@ -165,14 +168,17 @@ def chain_vvix(index_surfaces: Mapping[str, Surface]) -> list[float] | None:
 def calibrate_market(
     surface: Surface, spot: float, earlier: CalibratedMarket | None, vvix: list[float] | None
 ) -> CalibratedMarket:
-    """The surface with both models. ``earlier`` is the last chain's."""
+    """Calibrate Heston's and Bates's models to a surface. ``earlier`` is the previous chain's calibration."""
     jumps = JumpModel.fit(surface, (earlier.jumps.model or earlier.jumps.earlier) if earlier else None, vvix)
     model, error, fault = fit_heston(surface, earlier.model if earlier else None, vvix)
     return CalibratedMarket(surface, spot, model, error, fault, jumps=jumps, vvix=vvix)
 
 
 def fit_heston(surface: Surface, start: Heston | None, vvix: list[float] | None) -> tuple[Heston | None, float, str]:
-    """The model and its error, or the fault. A ``vvix`` that no fit of the surface can meet is left out."""
+    """Calibrate Heston's model, and return it with its error in vol points and the reason for any failure.
+
+    If the fit fails with ``vvix`` as a constraint, it is tried again without.
+    """
     try:
         fit = calibrate(surface, start, vvix)
     except PricingError as error:
@@ -184,7 +190,7 @@ def fit_heston(surface: Surface, start: Heston | None, vvix: list[float] | None)
 
 @lru_cache(maxsize=4)
 def refit_model(tilted: CalibratedMarket, with_jumps: bool) -> CalibratedMarket:
-    """A tilted surface with one of its models fitted to it again. The model stays as it was if that fails."""
+    """Refit Bates's model, or else Heston's, to a tilted surface. The old model is kept if the fit fails."""
     if with_jumps:
         jumps = JumpModel.fit(tilted.surface, tilted.jumps.earlier, tilted.vvix)
         return replace(tilted, jumps=jumps if jumps.model else tilted.jumps)
@@ -192,12 +198,15 @@ def refit_model(tilted: CalibratedMarket, with_jumps: bool) -> CalibratedMarket:
 
 
 def smile_shapes(surface: Surface, maturities: Floats) -> Floats:
-    """Implied volatility over the variance strike: maturities by ``MONEYNESS``."""
+    """Return the ratio of implied volatility to the variance strike: maturities by ``MONEYNESS``."""
     return np.array([smile_shape(surface.smile(sessions), MONEYNESS) for sessions in maturities])
 
 
 def smile_shape(smile: Smile, moneyness: Floats) -> Floats:
-    """Implied volatility over the variance strike, at rising moneyness. It is level where options are worthless."""
+    """Return one smile's ratio of implied volatility to the variance strike, at increasing ``moneyness``.
+
+    The ratio is held flat where options are worthless.
+    """
     deviation = np.sqrt(smile.total_variance)
     vols = smile.total_vol(moneyness * deviation)
     known = np.isfinite(vols)

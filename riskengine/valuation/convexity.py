@@ -32,47 +32,50 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_GRID, TERMS - 1))[:, :-1]
 
 
 def convexity(series: Floats, accrued: Floats, remaining: Floats) -> Floats:
-    """The convexity of seasoned swaps. ``series`` is terms by trades; the others broadcast against trades."""
+    """Return the convexity of seasoned swaps. ``series`` is terms by trades; the rest broadcast against trades."""
     share = ratio(accrued, accrued + remaining, 1.0)
     index = (np.log((share + _EARLY) / (1 + _LATE - share)) - _FIRST) * (2 / (_LAST - _FIRST)) - 1
     return np.asarray(chebyshev.chebval(index, series, tensor=False))
 
 
 def constant_series(fresh: Floats) -> Floats:
-    """Series that know only the convexity of a swap that starts today."""
+    """Return series that give the convexity ``fresh``, that of a swap which starts today, at any seasoning."""
     return np.vstack([fresh, np.zeros((TERMS - 1, len(fresh)))])
 
 
 def bates_series(law: RealizedLaw, start: Floats, end: Floats) -> Floats:
-    """Terms by trades, for swaps on daily returns that start and end so many trading days ahead."""
+    """Return Bates's series, terms by trades, for daily-sampled swaps from ``start`` to ``end`` sessions ahead."""
     return np.asarray(_TO_SERIES @ law.convexity(start, end - start, _ACCRUED).T)
 
 
 def heston_convexity(model: Heston, end: Floats, start: Floats) -> Floats:
-    """The model's convexity for unseasoned swaps that start and end so many trading days ahead."""
+    """Return Heston's convexity for unseasoned swaps that run from ``start`` to ``end`` sessions ahead."""
     years, first = end / SESSIONS_IN_YEAR, start / SESSIONS_IN_YEAR
     volatility = laplace.volatility_swap(model, years, 0.0, first)
     return 1 - ratio(volatility, np.sqrt(model.total_variance(years, first)), 1.0)
 
 
 class ConvexityTable:
-    """One surface's series for every method. An expiry is worked out when a trade first needs it."""
+    """The convexity series of every method on one surface. Each expiry is computed when a trade first needs it."""
 
     def __init__(self, surface: Surface, model: Heston | None, untilted: "ConvexityTable | None" = None) -> None:
-        """For a tilted surface, ``untilted`` is the table of the surface that it came from."""
+        """Start an empty table. For a tilted surface, ``untilted`` is the original surface's table."""
         self._surface, self._model, self._untilted = surface, model, untilted
         self._rows: dict[str, Floats] = {}
         self._faults: dict[tuple[str, int], str] = {}
         self._by_maturity: dict[float, Floats] = {}
 
     def series(self, method: str, sessions: Floats) -> Floats:
-        """Terms by trades, for swaps that end so many trading days ahead."""
+        """Return a method's series, terms by trades, for swaps that end ``sessions`` trading days ahead."""
         distinct, which = np.unique(sessions, return_inverse=True)
         values = self._from_model(distinct) if method == "heston" else self._from_smiles(method, distinct)
         return np.asarray((_TO_SERIES @ values.T)[:, which])
 
     def faults(self, method: str, sessions: Floats) -> Texts:
-        """For each maturity, why the method fails on an expiry that it rests on. ``series`` then has no meaning."""
+        """Return, for each maturity, why the method fails on an expiry that it is interpolated from.
+
+        The text is empty where the method works. Elsewhere ``series`` has no meaning.
+        """
         fault = empty_texts(len(sessions))
         self._from_smiles(method, np.unique(sessions))
         for (failed, node), cause in self._faults.items():
@@ -94,7 +97,7 @@ class ConvexityTable:
         return self._surface.interpolate(np.nan_to_num(self._fill(method, read)), sessions)
 
     def _fill(self, method: str, wanted: list[int]) -> Floats:
-        """The method's row for each node. Those that nobody has wanted yet are NaN."""
+        """Compute the method's convexities at the wanted nodes, and return all rows, NaN where not yet computed."""
         nodes = self._surface.nodes
         rows = self._rows.setdefault(method, np.full((len(nodes), len(_ACCRUED)), np.nan))
         for node in wanted:
@@ -108,7 +111,7 @@ class ConvexityTable:
         return rows
 
     def _fallback_row(self, node: int) -> Floats:
-        """Rolloos's convexity. On a tilted surface it keeps the correction that it had before the tilt."""
+        """Return Rolloos's convexity at a node, plus on a tilted surface the correction from before the tilt."""
         row = self._from_slice("rolloos", self._surface.nodes[node])
         if untilted := self._untilted:
             sessions = self._surface.node_sessions[node : node + 1]
@@ -116,7 +119,7 @@ class ConvexityTable:
         return row
 
     def _interpolation_nodes(self, sessions: Floats) -> Ints:
-        """A monotone cubic reads two expiries on each side, and three at either end of the surface."""
+        """Return the nodes that the monotone cubic reads: two on each side, or three at an end of the surface."""
         last = len(self._surface.nodes) - 1
         after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(last, 1))
         return np.asarray(np.clip(after[:, None] + np.arange(-2, 3), 0, last))

@@ -1,6 +1,8 @@
-"""Marks for correlation swaps. Each pair's expected sums join its past ones, and the mark is the mean of the ratios.
+"""Marks for correlation swaps.
 
-No smile gives the correlation to come. It is a dealer's quote, or else the implied one less a configured spread.
+Each pair's expected sums of products and squares are added to its realized sums, and the mark is the weighted mean of
+the pairs' correlations. No smile gives the future correlation, so it is a dealer's quote, or else the implied
+correlation less a configured spread.
 """
 
 from collections.abc import Iterator
@@ -32,32 +34,33 @@ from riskengine.valuation.pricer import (
 from riskengine.valuation.shocks import NO_SHOCK, Shocks
 
 _BELOW_IMPLIED = 0.1
-"""Swaps have traded up to this far below the implied correlation."""
+"""The furthest below the implied correlation that swaps have traded, as a decimal."""
 
 
 @dataclass(frozen=True, eq=False)
 class CorrelationState:
-    """One basket over one period. The sums of returns have a row and a column for each member."""
+    """The market inputs for one basket over one period. Correlations are decimals."""
 
     products: Floats
+    """The sum of the products of each pair's returns so far: members by members."""
     squares: Floats
-    """The row's member's, over the days that it shares with the column's."""
+    """The sum of the row member's squared returns, over the days that it shares with the column member."""
     sessions: Floats
-    """To the start and to the end."""
+    """The trading days to the start and to the end of the period."""
     variances: Floats
-    """The index's and then each member's, to those two."""
+    """The total variances to the start and to the end, with a row for the index and then one for each member."""
     implied: float
     correlation: float
-    """That of the returns to come."""
+    """The correlation expected of the remaining returns."""
     observing: bool
 
 
 @dataclass(frozen=True, eq=False)
 class CorrelationPricer(Pricer[CorrelationState]):
-    """Swaps with the same basket and dates.
+    """A pricer for correlation swaps that have the same basket and dates.
 
-    A gap in spot and a shift in vol points move the index and its members alike. A past day's move is known for the
-    index alone, so it moves the correlation as it would move the implied one.
+    A gap in spot and a shift in vol points move the index and its members alike. A past day's move is known only for
+    the index, so it changes the expected correlation by as much as it would change the implied correlation.
     """
 
     family = CorrelationFamily()
@@ -87,19 +90,21 @@ class CorrelationPricer(Pricer[CorrelationState]):
             ).astype(object)
             fault, caution = first_nonempty(fault, accrual.fault, late), first_nonempty(caution, accrual.caution)
         for each in (*self._members(market), market):
-            lacking, thin = check_coverage(each, each.sessions_to(self.trades.end_date))
+            faults, cautions = check_coverage(each, each.sessions_to(self.trades.end_date))
             name = "" if each.calibrated is None else f"{each.history.symbol}: "
-            fault = first_nonempty(fault, np.where(lacking == "", "", name + lacking))
-            caution = first_nonempty(caution, np.where(thin == "", "", name + thin))
+            fault = first_nonempty(fault, np.where(faults == "", "", name + faults))
+            caution = first_nonempty(caution, np.where(cautions == "", "", name + cautions))
         if any(fault) or self.is_expired(market)[0] or not np.isnan(self._dealer_strike(market)):
             return fault, caution
         state, spread = self.state(market), market.rules.correlation_spread
         if not abs(state.correlation) <= 1:
             raise PricingError(
-                f"its members imply a correlation of {POINTS * state.implied:.0f}: give a dealer's quote"
+                f"the volatilities of {market.history.symbol} and the swap's members imply a correlation of "
+                f"{POINTS * state.implied:.0f}%, which cannot be used: ingest a dealer's quote for this maturity"
             )
         unquoted = (
-            f"with no dealer's quote it is marked {spread:g} points below the implied correlation; swaps trade lower"
+            f"with no dealer's quote it is marked {spread:g} points below the implied correlation; "
+            "dealers usually quote below implied, so its fair strike may be too high"
         )
         return fault, join_texts(caution, empty_texts(len(fault)) + unquoted)
 
@@ -137,19 +142,19 @@ class CorrelationPricer(Pricer[CorrelationState]):
     def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.state(before), self.state(after)
         aged = self.state(before, int(after.calendar.count(before.day, after.day)))
-        seen = replace(aged, products=new.products, squares=new.squares)
-        steps = np.diff([self.expected_payoff(state) for state in (old, seen, new)], axis=0)
+        observed = replace(aged, products=new.products, squares=new.squares)
+        steps = np.diff([self.expected_payoff(state) for state in (old, observed, new)], axis=0)
         return dict(zip(("realized", "implied_vol"), steps, strict=True))
 
     def tilt_market(self, market: Market) -> Market:
         return replace(market.with_tilt, others={symbol: each.with_tilt for symbol, each in market.others.items()})
 
     def moves(self, before: Market, after: Market) -> MarketMoves:
-        """No sensitivity is to correlation, so they predict nothing."""
+        """Return unknown moves: there is no sensitivity to correlation, so no P&L can be predicted."""
         return MarketMoves(np.nan, np.nan)
 
     def exposures(self, state: CorrelationState, market: Market, rules: HedgeRules) -> list[Exposures]:
-        """No hedge is static."""
+        """Return no exposures, since a correlation swap has no static hedge."""
         return []
 
     def explanation(
@@ -158,7 +163,8 @@ class CorrelationPricer(Pricer[CorrelationState]):
         yield from explanation_lines(
             "correlation",
             sessions_to_end=state.sessions[1],
-            realized_correlation=POINTS * self._mean(ratio(state.products, np.sqrt(state.squares * state.squares.T))),
+            realized_correlation=POINTS
+            * self._mean_over_pairs(ratio(state.products, np.sqrt(state.squares * state.squares.T))),
             implied_correlation=POINTS * state.implied,
             dealer_quote=POINTS * self._dealer_strike(market),
             correlation_to_come=POINTS * state.correlation,
@@ -177,7 +183,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         return [markets[symbol] for symbol in self._basket[0]]
 
     def _dealer_strike(self, market: Market) -> float:
-        """The dealers' strike to the end, linear between their maturities. NaN outside them."""
+        """Return the dealers' strike as a decimal, interpolated linearly in maturity. NaN outside their quotes."""
         quotes = sorted(market.dealer.get(CORRELATION_SWAP.name, {}).items())
         if not quotes:
             return np.nan
@@ -186,7 +192,10 @@ class CorrelationPricer(Pricer[CorrelationState]):
         return float(np.interp(wanted, ends, [strike / POINTS for _, strike in quotes], np.nan, np.nan))
 
     def _realized_sums(self, market: Market) -> tuple[Floats, Floats]:
-        """A pair skips a day on which either has no close, and its next return spans that day."""
+        """Return the sums of products and of squares of the members' returns so far, each members by members.
+
+        A pair skips a day on which either member has no close, and the pair's next return spans that day.
+        """
         trades, calendar = self.trades, market.calendar
         first, last = calendar.following(trades.start_date[0]), calendar.following(trades.end_date[0])
         days = calendar.sessions[
@@ -209,7 +218,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         return average_correlation(vols[:, 0], vols[:, 1:], self._basket[1])
 
     def _expected_correlation(self, state: CorrelationState, shocks: Shocks) -> Floats:
-        """The basket's correlation over the whole period, in each scenario."""
+        """Return the basket's expected correlation over the whole period, in each scenario."""
         common = replace(shocks, vol_factor=np.ones_like(shocks.vol_factor))
         to_come = np.column_stack(
             [
@@ -225,9 +234,9 @@ class CorrelationPricer(Pricer[CorrelationState]):
         gap = (np.log1p(shocks.spot) ** 2 * state.observing)[:, None, None]
         products = state.products + gap + correlation * vols[:, :, None] * vols[:, None, :]
         squares = state.squares + gap + vols[:, :, None] ** 2
-        return self._mean(ratio(products, np.sqrt(squares * squares.transpose(0, 2, 1))))
+        return self._mean_over_pairs(ratio(products, np.sqrt(squares * squares.transpose(0, 2, 1))))
 
-    def _mean(self, pairs: Floats) -> Floats:
+    def _mean_over_pairs(self, pairs: Floats) -> Floats:
         weights = self._basket[1]
         one, other = np.triu_indices(len(weights), 1)
         return np.asarray(np.average(pairs[..., one, other], axis=-1, weights=weights[one] * weights[other]))

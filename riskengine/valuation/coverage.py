@@ -1,4 +1,4 @@
-"""The maturities that a day's surface cannot price, or prices poorly, each with the reason."""
+"""Checks for the maturities that a day's surface cannot price, or prices poorly."""
 
 import numpy as np
 
@@ -8,15 +8,15 @@ from riskengine.valuation.calibrations import CalibratedMarket
 from riskengine.valuation.market import Market
 
 _SHORT_GAP = 15
-"""Trading days before the first expiry over which its variance serves without a word."""
+"""The trading days by which a trade may end before the first expiry and use its variance without a caution."""
 _GRID_THRESHOLD_FACTOR = 1 / 3
-"""A grid has no far quotes to draw its wings from, so it is flagged at this share of a chain's threshold."""
+"""A grid's threshold for flagging extrapolation, relative to a chain's. A grid has no far quotes for its wings."""
 _SPARSE_MATURITY_RATIO = 3.0
-"""Between maturities in this ratio, such as a week and a month, a grid does not show when events fall."""
+"""The ratio of neighbouring maturities, such as a month to a week, above which a grid hides when events fall."""
 
 
 def check_coverage(market: Market, sessions: Floats) -> tuple[Texts, Texts]:
-    """For each maturity, why the surface cannot price it, and a caution where it barely can."""
+    """Return, for each maturity, why the surface cannot price it and a caution if it prices it poorly."""
     fault, caution = empty_texts(len(sessions)), empty_texts(len(sessions))
     if market.calibrated is None:
         fault[sessions > 0] = market.chain_fault

@@ -1,4 +1,4 @@
-"""A position as amounts of the instruments that hedge it. Pricers give these, and hedge policies trade them."""
+"""Positions expressed as amounts of their hedge instruments. Pricers produce these, and hedge policies offset them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,26 +12,29 @@ from riskengine.settings import Policy
 from riskengine.valuation.shocks import Shocks
 
 VARIANCE = "variance"
-"""The sum of squared returns from today to ``end``."""
+"""An exposure to the sum of squared returns from today to ``end``."""
 WEIGHTED_VARIANCE = "weighted_variance"
-"""The same, with each return weighted by where spot stands. Only a strip of options replicates it."""
+"""An exposure to squared returns that are weighted by the level of spot. Only a strip of options replicates it."""
 VOLATILITY = "volatility"
-"""The square root of the sum of squared returns from ``start`` to ``end``."""
+"""An exposure to the square root of the sum of squared returns from ``start`` to ``end``."""
 INDEX_FUTURE = "vix_future"
-"""The price of the volatility index's future that expires at ``end``."""
+"""An exposure to the price of the volatility index's future that expires at ``end``."""
 
 
 class Weighting(Protocol):
-    """How a weighted variance depends on spot. Those of one type are summed together, for speed."""
+    """The dependence of a weighted variance on spot. Weightings of one type are summed together, for speed."""
 
     @staticmethod
     def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
-        """The European payoff, at k = ln(S/F), whose delta-hedged value is those amounts of weightings of this type."""
+        """Return the European payoff at k = ln(S/F) that, delta-hedged, replicates the weighted variances.
+
+        ``weightings`` are all of this type, and ``amounts`` has the size of each.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Exposures(ParallelArrays):
-    """Hedges held appear beside the positions that they hedge, so what is left after netting is what to trade."""
+    """A table of exposures. Hedges appear beside the positions they hedge, so the net amount is what to offset."""
 
     book: Texts
     currency: Texts
@@ -40,19 +43,19 @@ class Exposures(ParallelArrays):
     start: Dates
     end: Dates
     amount: Floats
-    """Undiscounted cash for one unit of the kind."""
+    """The undiscounted cash for one unit of the quantity that ``kind`` names."""
     gross: Floats
-    """The same without its sign, and nothing for a hedge."""
+    """The absolute value of ``amount``, or zero for a hedge."""
     accrued: Floats
-    """For volatility, the sum of squared returns since ``start``."""
+    """The sum of squared returns since ``start``, for a volatility exposure."""
     weighting: Texts
-    """For weighted variance, its ``Weighting``."""
+    """The ``Weighting`` of a weighted variance exposure."""
     static: Bools
-    """Whether it comes from a trade of the book's own that a strip replicates once and for all."""
+    """Whether the exposure comes from one of the book's own trades that a strip replicates without rebalancing."""
 
     @classmethod
     def of(cls, trades: Trades, kind: str, amount: Floats, **columns: Any) -> Self:
-        """A row for each trade."""
+        """Build one exposure of the given kind for each trade."""
         gross = np.where(trades.hedge, 0.0, np.abs(amount))
         owner = {"book": trades.book, "currency": trades.currency, "symbol": trades.underlying}
         return cls.create(len(trades), kind=kind, amount=amount, gross=gross, **owner, **{"accrued": 0.0} | columns)
@@ -60,10 +63,10 @@ class Exposures(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class HedgeRules:
-    """What a hedge policy tells a pricer."""
+    """The inputs that a hedge policy gives a pricer when it asks for exposures."""
 
     policy: Policy
     in_variance: Bools
-    """The trades whose exposure to volatility is to be given as variance, by the policy's hedge ratio."""
+    """Whether each trade's volatility exposure is converted to variance, at the policy's hedge ratio."""
     past: Shocks
-    """The latest days' moves, for the empirical ratio."""
+    """The market's moves on the most recent days, for the empirical hedge ratio."""

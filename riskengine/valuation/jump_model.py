@@ -16,18 +16,18 @@ from riskengine.pricing.bates.model import Bates
 
 @dataclass(frozen=True, eq=False)
 class JumpModel:
-    """The model, or the reason why there is none."""
+    """A day's calibrated Bates model, or the reason why there is none."""
 
     model: Bates | None = None
     error: float = np.nan
     """The fit's root mean square error in vol points."""
     fault: str = "Bates's model has not been calibrated"
     earlier: Bates | None = None
-    """The last model fitted before this day, which steadied it."""
+    """The last model fitted before this day, which was used to stabilise this fit."""
 
     @classmethod
     def fit(cls, surface: Surface, earlier: Bates | None, vvix: list[float] | None) -> Self:
-        """``vvix`` is a VIX chain's. One that no fit of the surface can meet is left out."""
+        """Calibrate Bates's model to a surface. If the fit fails with a VIX chain's ``vvix``, try without it."""
         try:
             fit = calibrate(surface, earlier, vvix)
         except (PricingError, np.linalg.LinAlgError) as error:
@@ -38,17 +38,17 @@ class JumpModel:
 
     @cached_property
     def law(self) -> RealizedLaw:
-        """The model's tables."""
+        """The model's distribution of realized variance. Raises ``PricingError`` if there is no model."""
         if self.model is None:
             raise PricingError(self.fault)
         return RealizedLaw(self.model)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for storage."""
+        """Return the fit as plain values, for storage."""
         return asdict(self)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """The inverse of ``to_dict``."""
+        """Rebuild a fit from the output of ``to_dict``."""
         model, earlier = (Bates(**stored[name]) if stored[name] else None for name in ("model", "earlier"))
         return cls(model, stored["error"], stored["fault"], earlier)

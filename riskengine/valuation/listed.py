@@ -40,7 +40,7 @@ _FINE_MONEYNESS = np.sinh(np.linspace(-4.0, 2.0, 73))
 
 @dataclass(frozen=True, eq=False)
 class EarlyExercise:
-    """What the right to exercise early depends on, besides the forward."""
+    """The inputs to an American option's early-exercise premium, besides the forward."""
 
     carry: Carry
     discount: float
@@ -50,26 +50,29 @@ class EarlyExercise:
 
 @dataclass(frozen=True, eq=False)
 class ListedState:
-    """One expiry's inputs. ``smile`` is None where the value does not depend on volatility."""
+    """The market inputs for one expiry. ``smile`` is None where the value does not depend on volatility."""
 
     forward: float
     smile: Smile | None
     sessions: float
     settled: bool
     splits: Floats
-    """Units held today for each one traded."""
+    """The units held today for each unit traded."""
     strikes: Floats
-    """For one unit of today."""
+    """The strikes, adjusted to one unit as of today."""
     exercise: EarlyExercise | None = None
     spot: float = np.nan
     """The close, at which an American option can be exercised."""
     funding: float = 1.0
-    """The discount factor inside the quotes over the curve's, so that a mark meets the market's price."""
+    """The discount factor implied by the quotes over the curve's, so that a mark matches the market price."""
 
 
 @dataclass(frozen=True, eq=False)
 class ListedPricer(Pricer[ListedState]):
-    """Options of one expiry and root on the fitted smile, futures at the forward, the underlying at its close."""
+    """A pricer for listed instruments of one expiry and root.
+
+    Options are valued on the fitted smile, futures at the forward, and the underlying at its close.
+    """
 
     family = ListedFamily()
 
@@ -91,7 +94,7 @@ class ListedPricer(Pricer[ListedState]):
 
     def check(self, market: Market) -> tuple[Texts, Texts]:
         history, fault, caution = market.history, "", ""
-        sizes = empty_texts(len(self.trades))
+        size_cautions = empty_texts(len(self.trades))
         if self.product == UNDERLYING:
             fault = history.missing_closes_message if history.missing_closes > market.rules.max_stale_days else ""
         elif self.is_expired(market)[0]:
@@ -103,11 +106,12 @@ class ListedPricer(Pricer[ListedState]):
         elif market.calibrated is None:
             fault = market.chain_fault
         elif self.product == FUTURE:
-            # Booked before the desk knew the exchange's multiplier, it has the one that is assumed for any future.
-            exchanges = market.instrument.future_multiplier
-            if exchanges != Instrument.future_multiplier:
-                sizes[self.trades.multiplier == Instrument.future_multiplier] = (
-                    f"its multiplier is {Instrument.future_multiplier:g}, but the exchange's is {exchanges:,g}"
+            # A future booked before the exchange's multiplier was configured still has the default one.
+            exchange_multiplier = market.instrument.future_multiplier
+            if exchange_multiplier != Instrument.future_multiplier:
+                size_cautions[self.trades.multiplier == Instrument.future_multiplier] = (
+                    f"its multiplier is {Instrument.future_multiplier:g}, "
+                    f"but the exchange's is {exchange_multiplier:,g}"
                 )
         elif market.on_grid:
             (fault,), _ = check_coverage(market, self._sessions(market, 0))
@@ -119,23 +123,23 @@ class ListedPricer(Pricer[ListedState]):
             )
             caution = mismatch if slice_.am != self._settles_at_opening else dividend_caution(market.calibrated, slice_)
             for row in np.flatnonzero(self.trades.multiplier != slice_.multiplier):
-                sizes[row] = (
+                size_cautions[row] = (
                     f"its multiplier is {self.trades.multiplier[row]:g}, but the chain's is {slice_.multiplier:g}"
                 )
         else:
             (fault,), _ = check_coverage(market, self._sessions(market, 0))
             caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
-        none, root = empty_texts(len(self.trades)), self.trades.root[0]
-        if not fault and np.isnan(self._terms(market)[1]).any():
+        blank, root = empty_texts(len(self.trades)), self.trades.root[0]
+        if not fault and np.isnan(self._strikes_and_units(market)[1]).any():
             fault = (
                 f"{root} is an adjusted contract with no usable quotes: state the shares that it delivers under "
                 f"[underlyings.{history.symbol}.roots.{root}]"
             )
-        faults = first_nonempty(self.currency_faults(market), none + fault, self._split_faults(market))
-        return faults, join_texts(first_nonempty(sizes, none + caution), self._corporate_cautions(market))
+        faults = first_nonempty(self.currency_faults(market), blank + fault, self._split_faults(market))
+        return faults, join_texts(first_nonempty(size_cautions, blank + caution), self._corporate_cautions(market))
 
     def _corporate_cautions(self, market: Market) -> Texts:
-        """Dividends that may have changed the contracts, and the shares that they deliver on expiry."""
+        """Return cautions about dividends that may have adjusted the contracts, and shares delivered at expiry."""
         trades, instrument = self.trades, market.effective_instrument
         if self.product == UNDERLYING or instrument.index:
             return empty_texts(len(trades))
@@ -148,14 +152,14 @@ class ListedPricer(Pricer[ListedState]):
             )
             for verb, rows in (("receives", shares > 0), ("delivers", shares < 0)):
                 exercised[rows & last_day] = (
-                    f"it is exercised, and the desk {verb} shares; unless it books them itself, they are booked under "
-                    f"the option's id with {DELIVERY_SUFFIX}"
+                    f"it is exercised, and the desk {verb} shares; unless you book them yourself, they are booked "
+                    f"under the option's id followed by {DELIVERY_SUFFIX}"
                 )
             cautions = join_texts(cautions, exercised)
         return cautions
 
-    def _terms(self, market: Market) -> tuple[Floats, Floats]:
-        """Today's strikes and units. An adjusted contract that has quotes of its own is valued as it stands."""
+    def _strikes_and_units(self, market: Market) -> tuple[Floats, Floats]:
+        """Return today's strikes and units held. An adjusted root with its own quotes keeps its booked terms."""
         if self._has_own_quotes(market):
             return self.trades.strike, np.ones(len(self.trades))
         return adjusted_terms(self.trades, market.history, market.actions, market.instrument)
@@ -170,24 +174,24 @@ class ListedPricer(Pricer[ListedState]):
         return self._settles_at_opening or market.instrument.intraday_settlement
 
     def _split_faults(self, market: Market) -> Texts:
-        """Why the number of units that each trade holds today is in doubt."""
+        """Return a fault for each trade whose number of units is uncertain because of a split."""
         trades, history = self.trades, market.history
         fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
         if not history.has_splits:
             return fault
         day_before = market.calendar.shift(trades.trade_date, -1)
         for row in np.flatnonzero(history.splits_since(day_before) != history.splits_since(trades.trade_date)):
-            # A ticket's id begins with its day.
+            # A ticket's id begins with its issue date, so this finds tickets issued the day before the split.
             if trades.ticket_id[row].startswith(f"{day_before[row].item():%Y%m%d}"):
                 fault[row] = (
-                    "it was filled on the day of a split, on a ticket with the terms from before: "
-                    "void it, and book what was done from a trades file"
+                    f"it was filled on the day of a split, {trades.trade_date[row]}, from a ticket with pre-split "
+                    "terms: void it, and book the actual trade from a trades file"
                 )
         return fault
 
     def new_state(self, market: Market, ahead: int) -> ListedState:
         history = market.history
-        strikes, splits = self._terms(market)
+        strikes, splits = self._strikes_and_units(market)
         if self.product == UNDERLYING:
             return ListedState(history.spot, None, 0.0, False, splits, strikes)
         if self.is_expired(market)[0]:
@@ -219,7 +223,7 @@ class ListedPricer(Pricer[ListedState]):
         return np.asarray(self._unit_value(state, NO_SHOCK)[0])
 
     def early_exercise(self, state: ListedState) -> Floats:
-        """The part of ``price`` that a European option would not have."""
+        """Return the early-exercise premium: the part of ``price`` that a European option would not have."""
         return self.price(state) - self.price(replace(state, exercise=None))
 
     def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
@@ -236,7 +240,7 @@ class ListedPricer(Pricer[ListedState]):
         states = (old, moved, shifted, reshaped, replace(reshaped, funding=new.funding))
         move, implied, shape, funding = np.diff([self.expected_payoff(state) for state in states], axis=0)
         down, up = self.payoff(old, Shocks.of(2, spot=[-_SPOT_BUMP, _SPOT_BUMP]))
-        # A special dividend that lowers the strike as much as the forward is no move.
+        # A special dividend lowers the strike as much as the forward, so it must not count as a move in spot.
         lowered = np.nan_to_num(old.strikes * old.splits - new.strikes * new.splits)
         moves = (new.forward * new.splits + lowered) / (old.forward * old.splits) - 1
         spot = (up - down) / (2 * _SPOT_BUMP) * moves
@@ -250,7 +254,7 @@ class ListedPricer(Pricer[ListedState]):
         }
 
     def moves(self, before: Market, after: Market) -> MarketMoves:
-        """An option moves with its own forward, and with the volatility at the money."""
+        """Return the moves in the instrument's own forward and in its at-the-money volatility."""
         old, new = self.state(before), self.state(after)
         spot = new.forward * new.splits / (old.forward * old.splits) - 1
         rolled = self.state(before, int(after.calendar.count(before.day, after.day)))
@@ -268,13 +272,13 @@ class ListedPricer(Pricer[ListedState]):
         if self.product == UNDERLYING or state.settled or market.calibrated is None:
             return super().forward_carry(state, market, day)
         first, last = market.surface.nodes[0], market.surface.nodes[-1]
-        # Over a few days, one dividend would pass for a large carry.
+        # Measure over at least two weeks, or a single dividend would look like a large carry.
         carry = np.log(last.forward / first.forward) / max((last.expiry - first.expiry).days, 14)
         forward = state.forward * float(np.exp(-carry * (day - market.day).days))
         return self.expected_payoff(replace(state, forward=forward)) - self.expected_payoff(state)
 
     def exposures(self, state: ListedState, market: Market, rules: HedgeRules) -> list[Exposures]:
-        """None: these are the instruments themselves, and a policy counts those that it holds as they are."""
+        """Return no exposures: these are hedge instruments, and a policy counts its holdings of them directly."""
         return []
 
     def explanation(
@@ -287,7 +291,7 @@ class ListedPricer(Pricer[ListedState]):
             yield from explanation_lines("listed", sessions=state.sessions, implied_vol=vol, early_exercise=early)
 
     def income(self, market: Market, unwinds: UnwindHistory) -> Floats:
-        """The part of a holding that is unwound keeps the dividends that it had by then."""
+        """Return the dividends earned by each holding. An unwound part keeps those paid up to its unwind."""
         trades, history = self.trades, market.history
         if not self.product.pays_dividends:
             return super().income(market, unwinds)
@@ -313,7 +317,7 @@ class ListedPricer(Pricer[ListedState]):
         return market.find_slice(self.trades.end_date[0].item(), self._settles_at_opening, root)
 
     def _final_level(self, market: Market) -> float:
-        # As at booking, a contract whose expiry turns out to be no session settles on the one before.
+        # As at booking, a contract whose expiry is not a trading day settles on the previous session.
         expiry = self.trades.end_date[0]
         level = float(market.history.level(expiry, self._uses_settlement_price(market)))
         return float(market.history.level(expiry)) if np.isnan(level) else level
@@ -343,7 +347,10 @@ class ListedPricer(Pricer[ListedState]):
 def _prices_on_reshaped_smiles(
     state: ListedState, k: Floats, unmoved: Floats, call: Bools, variance: Floats, shocks: Shocks
 ) -> Floats:
-    """Prices on smiles whose shape has changed, which are no longer mixtures: today's price, plus Black's change."""
+    """Return option prices, per unit of forward, after shocks that change the smile's shape.
+
+    A reshaped smile is no longer a lognormal mixture, so each price is today's plus the change in Black's price.
+    """
     assert state.smile is not None
     shape, today = smile_shape(state.smile, _FINE_MONEYNESS), np.sqrt(state.smile.total_variance)
     moneyness = k / np.sqrt(variance)
@@ -353,7 +360,10 @@ def _prices_on_reshaped_smiles(
 
 
 def _prices_on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: Floats) -> Floats:
-    """Many fills share a strike, so each distinct option is priced once."""
+    """Return option prices, per unit of forward, on the smile stretched to each scenario's variance.
+
+    Many fills share a strike, so each distinct option is priced only once.
+    """
     options = list(zip(k[0].tolist(), call.tolist(), strict=True))
     rows = {option: row for row, option in enumerate(options)}
     distinct, indices = list(rows.values()), {option: index for index, option in enumerate(rows)}
@@ -364,7 +374,7 @@ def _prices_on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: 
 
 
 def _stretch_components(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
-    """The means and vols of ``smile.with_variance`` for a column of variances at once."""
+    """Return the means and vols of ``smile.with_variance`` for a whole column of variances at once."""
     centres = smile.means - 0.5 * smile.vols**2
     factor = np.sqrt(variance / smile.total_variance)
     for _ in range(20):

@@ -1,4 +1,4 @@
-"""All that is known about one underlying at one day's close."""
+"""The market data for one underlying at one day's close."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -30,7 +30,7 @@ PricesByExpiry = Mapping[dt.date, float]
 class Market:
     """The market for one underlying and for the volatility index on it.
 
-    ``calibrated`` may come from an earlier day. ``chain_fault`` then says why there is none from this one.
+    ``calibrated`` may come from an earlier day. ``chain_fault`` then says why the valuation date has no usable chain.
     """
 
     history: History
@@ -41,14 +41,14 @@ class Market:
     futures: Mapping[str, PricesByExpiry]
     """The day's futures prices for each volatility index."""
     settlements: Mapping[str, PricesByExpiry]
-    """The final settlement prices of expired ones."""
+    """The final settlement prices of each volatility index's expired futures."""
     dealer: Mapping[str, PricesByExpiry]
     """Dealers' mid strikes for each kind of swap, in vol points."""
     rules: MarketRules
     instrument: Instrument
     actions: CorporateActions
     others: Mapping[str, "Market"] = field(default_factory=dict)
-    """The markets of the further underlyings that the trades on this one declare."""
+    """The markets of the other underlyings that trades on this underlying need, by symbol."""
     index_surfaces: Mapping[str, Surface] = field(default_factory=dict)
     """The day's smiles of the options on each volatility index."""
 
@@ -59,7 +59,7 @@ class Market:
 
     @property
     def calendar(self) -> Calendar:
-        """The underlying's exchange."""
+        """The trading calendar of the underlying's exchange."""
         return self.history.calendar
 
     def require_calibrated(self) -> CalibratedMarket:
@@ -70,7 +70,7 @@ class Market:
 
     @property
     def surface(self) -> Surface:
-        """The surface. Trades that need one have been refused already if there is none."""
+        """The volatility surface. Raises ``PricingError`` if there is none, so pricers check for that first."""
         return self.require_calibrated().surface
 
     @property
@@ -80,7 +80,10 @@ class Market:
 
     @cached_property
     def effective_instrument(self) -> Instrument:
-        """The instrument, with nothing assumed that the chain states, and with the style that it was read in."""
+        """The instrument's terms, updated with what the option chain shows.
+
+        Terms that the chain gives are no longer marked as assumed, and the exercise style is the one used in the fit.
+        """
         if self.calibrated is None or self.on_grid:
             return self.instrument
         assumed = self.instrument.assumed - ({"multiplier", "style", "settlement"} - set(self.calibrated.omitted_terms))
@@ -91,15 +94,15 @@ class Market:
 
     @cached_property
     def age(self) -> int:
-        """Trading days since the surface was fitted."""
+        """The number of trading days since the surface was fitted."""
         return int(self.calendar.count(self.surface.date, self.day)) if self.calibrated else 0
 
     @cached_property
     def forward_shift(self) -> float:
-        """What the chain's forwards are multiplied by to value listed options and futures.
+        """The factor applied to the chain's forwards when valuing listed options and futures.
 
-        They move with spot since a stale chain was taken. With ``listed_marks = "close"`` they are also moved back
-        from the time of the quotes to the close, at which swaps accrue and the underlying is marked.
+        It moves the forwards of a stale chain with spot. With ``listed_marks = "close"`` it also moves them from the
+        time of the quotes back to the close, at which swaps accrue and the underlying is marked.
         """
         to_close = self.rules.listed_marks == "close" and (self.age or not self.history.missing_closes)
         # The forwards of a stale chain have already lost the dividends that spot has lost since.
@@ -120,23 +123,29 @@ class Market:
 
     @cached_property
     def smile_shapes(self) -> Floats:
-        """Implied volatility over the variance strike: buckets by ``MONEYNESS``."""
+        """The ratio of implied volatility to the variance strike: buckets by ``MONEYNESS``."""
         return smile_shapes(self.surface, TENORS + self.age) if self.age else self.require_calibrated().smile_shapes
 
     def smile_weights(self, spot_power: int) -> Floats:
-        """Each point's share in the vega of a strip that weights variance by this power of spot, for each bucket."""
+        """Return each strike's share of a strip's vega: buckets by ``MONEYNESS``, with rows summing to one.
+
+        The strip weights variance by spot to the power ``spot_power``: 0 for a variance swap and 1 for a gamma swap.
+        """
         deviation = np.sqrt(self.variance_to(TENORS))[:, None]
         k, vols = MONEYNESS * deviation, self.smile_shapes * deviation
         weights = black_vega(k, vols) * vols * np.exp((spot_power - 1) * k) * np.gradient(MONEYNESS)
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def sessions_to(self, days: Dates, at_opening: Bools | bool = False, ahead: int = 0) -> Floats:
-        """Trading days of variance from the close, or ``ahead`` sessions later, until those dates."""
+        """Return the trading days of variance to each date, from the close or from ``ahead`` sessions later.
+
+        Where ``at_opening`` is true, the last day counts only for its overnight share of variance.
+        """
         whole = self.calendar.count(self.day, self.calendar.following(days)) - ahead
         return np.asarray(np.maximum(whole - np.where(at_opening, 1 - OVERNIGHT_SHARE, 0.0), 0.0))
 
     def variance_to(self, sessions: Floats, ahead: int = 0, at_the_money: bool = False) -> Floats:
-        """Implied total variance over so many sessions from the close, or from ``ahead`` sessions later."""
+        """Return the implied total variance over ``sessions``, from the close or from ``ahead`` sessions later."""
         if self.calibrated is None:
             return np.zeros_like(sessions)
         curve = self.surface.atm_variance if at_the_money else self.surface.total_variance
@@ -146,7 +155,11 @@ class Market:
         return np.asarray(np.maximum(curve(sessions + passed) - curve(passed), 0.0))
 
     def find_slice(self, expiry: dt.date, am: bool, root: str) -> Slice | None:
-        """The slice of a listed option: that of its settlement, or else that day's under its own root or none."""
+        """Return the surface's slice for a listed option, or None if the chain has none.
+
+        The slice with the option's settlement time is preferred. Failing that, one of the same day serves if it has the
+        option's root, or if the option names no root.
+        """
         own = self.require_calibrated().adjusted.get(root)
         slices = (own.slices if own else ()) if self.instrument.is_adjusted(root) else self.surface.slices
         # If the exchange is shut on an expiry, the chain and the trade may have it on different days.
@@ -158,7 +171,7 @@ class Market:
         return max(matching, key=lambda each: (each.am == am, each.root == root, each.quotes), default=None)
 
     def discount(self, currencies: Texts, days: Dates, on: dt.date | None = None) -> Floats:
-        """Discount factors to payment dates, from today or from the day ``on`` with today's curves."""
+        """Return discount factors to the payment dates on today's curves, from today or from the day ``on``."""
         ahead = np.where(np.isnat(days), 0, (days - as_days(on or self.day)).astype(np.int64))
         factors = np.ones(len(days))
         distinct = set(currencies.tolist())
@@ -169,5 +182,5 @@ class Market:
 
 
 def annualized_vol(variance: Any, sessions: Any) -> Any:
-    """A sum of squared returns over so many sessions, in vol points."""
+    """Convert a sum of squared returns over ``sessions`` trading days to an annual volatility in vol points."""
     return POINTS * np.sqrt(SESSIONS_IN_YEAR * variance / sessions)

@@ -24,7 +24,7 @@ from riskengine.valuation.shocks import Shocks
 
 @dataclass(frozen=True, eq=False)
 class MarkFigures(ParallelArrays):
-    """What is published of each trade's mark. docs/marks.md describes the columns."""
+    """The published columns of each trade's mark. docs/marks.md describes them."""
 
     status: Texts
     reason: Texts
@@ -43,7 +43,7 @@ class MarkFigures(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class MethodMarks(ParallelArrays):
-    """A value under one method, or the reason why there is none. ``row`` is the trade's."""
+    """Values by method, or the reasons why there are none. ``row`` is the trade's position among all trades."""
 
     row: Ints
     method: Texts
@@ -63,28 +63,28 @@ class PricedGroup:
     pv: Floats
 
     def revalue(self, shocks: Shocks) -> Floats:
-        """The present values under shocks: scenarios by trades."""
+        """Return the present values under shocks: scenarios by trades."""
         return self.discount * self.pricer.revalue(self.state, shocks)
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """A row for each trade. ``groups`` holds those that have a value."""
+    """The marks of every trade on one underlying. ``groups`` holds only the trades that have a value."""
 
     trades: Trades
     market: Market
     pricers: list[tuple[Ints, Pricer[Any]]]
-    """Every trade's pricer, priced or not."""
+    """The rows and pricer of each group of trades, including the trades that could not be priced."""
     groups: list[PricedGroup]
     status: Texts
-    """Each is the value of a ``TradeStatus``."""
+    """Each trade's status, as the value of a ``TradeStatus``."""
     reason: Texts
     shared_reason: Texts
-    """``reason`` without the trade's own extrapolated share of a grid. Notices group the trades by it."""
+    """Each trade's ``reason`` without its own extrapolated share of a grid, so that notices can group trades."""
     method: Texts
 
     def gather(self, values: list[Floats]) -> Floats:
-        """One array for each group as one for all the trades, NaN for the unpriced."""
+        """Combine one array for each group into one array for all trades, with NaN for unpriced trades."""
         column = np.full(len(self.trades), np.nan)
         for group, part in zip(self.groups, values, strict=True):
             column[group.rows] = part
@@ -96,7 +96,7 @@ class Marks:
         return self.gather([group.pv for group in self.groups])
 
     def map_pricers(self, function: Callable[[Pricer[Any]], Any], dtype: DTypeLike = float) -> Any:
-        """What each trade's pricer answers, whether or not the trade has a value."""
+        """Apply a function to each pricer, and return its results in trade order, including unpriced trades."""
         column: Any = np.zeros(len(self.trades), dtype=dtype)
         for rows, pricer in self.pricers:
             column[rows] = function(pricer)
@@ -109,16 +109,16 @@ class Marks:
 
     @cached_property
     def opening_cash(self) -> Floats:
-        """Each trade's premium or purchase price, signed as cash received."""
+        """Each trade's premium or purchase price, positive when the desk receives it."""
         return np.asarray(self.map_pricers(lambda pricer: pricer.family.opening_cash(pricer.trades)))
 
     @cached_property
     def payment_dates(self) -> Dates:
-        """When each trade will be paid, as things stand."""
+        """Each trade's payment date, including any postponement so far."""
         return np.asarray(self.map_pricers(lambda pricer: pricer.payment_dates(self.market), "datetime64[D]"))
 
     def premium_discount(self, market: Market) -> Floats:
-        """What each premium that is not yet due is worth on that market beyond its face value, signed as cash."""
+        """Return the present value less the face value of each premium not yet due, signed as cash received."""
         trades, discount = self.trades, np.zeros(len(self.trades))
         due = (trades.premium_date > np.datetime64(market.day)) & isin(trades.currency, market.curves)
         factors = market.discount(trades.currency[due], trades.premium_date[due])
@@ -127,12 +127,12 @@ class Marks:
 
     @cached_property
     def realized_to_date(self) -> RealizedToDate:
-        """What each trade has seen so far."""
+        """Each trade's observed returns to date."""
         parts = RealizedToDate.concat([pricer.realized_to_date(self.market) for _, pricer in self.pricers])
         return parts.take(np.argsort(np.concatenate([rows for rows, _ in self.pricers])))
 
     def figures(self) -> MarkFigures:
-        """The published columns of the marks and of realized variance."""
+        """Return the published columns of the marks and of realized variance."""
         observed = self.realized_to_date
         return MarkFigures(
             status=self.status,
@@ -152,7 +152,7 @@ class Marks:
         )
 
     def other_methods(self) -> MethodMarks:
-        """The value under every method, of the trades to which more than one applies."""
+        """Return the value under every method, for the trades to which more than one method applies."""
         parts = []
         for rows, pricer in self.pricers:
             others = pricer.alternatives(self.market)
@@ -165,13 +165,13 @@ class Marks:
         return MethodMarks.concat(parts)
 
     def _official_values(self, rows: Ints) -> tuple[PricedGroup | None, Texts]:
-        """Those of one pricer's trades that have a value, and the others' faults."""
+        """Return the priced group among one pricer's rows, if any, and the fault of each unpriced row."""
         priced = next((group for group in self.groups if group.rows[0] in rows), None)
         return priced, np.where(self.status[rows] == TradeStatus.UNPRICED, self.reason[rows], "")
 
 
 def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
-    """Values each trade by its book's method. A trade that fails does so alone."""
+    """Value each trade by its book's method. A trade that cannot be priced does not affect the others."""
     status, reason, shared_reason, method = (empty_texts(len(trades)) for _ in range(4))
     pricers = [
         (family_rows[rows], pricer)
@@ -184,21 +184,21 @@ def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
         priced, fault, caution = value(rows, pricer, market)
         expired = pricer.is_expired(market)
         stale = ~expired & pricer.is_stale(market)
-        late = empty_texts(len(rows))
-        late[stale] = _staleness(market)
+        stale_reasons = empty_texts(len(rows))
+        stale_reasons[stale] = _stale_reason(market)
         status[rows] = np.select(
             [fault != "", expired, stale],
             [TradeStatus.UNPRICED, TradeStatus.EXPIRED, TradeStatus.STALE],
             TradeStatus.LIVE,
         )
-        causes = first_nonempty(fault, late, caution)
+        causes = first_nonempty(fault, stale_reasons, caution)
         reason[rows], shared_reason[rows] = with_assumptions(causes, pricer, market, settings)
         groups += [priced] if priced else []
     return Marks(trades, market, pricers, groups, status, reason, shared_reason, method)
 
 
 def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup | None, Texts, Texts]:
-    """The trades that the pricer can value, each trade's fault, and each one's caution."""
+    """Value a pricer's trades, and return the priced group, if any, with each trade's fault and caution."""
     try:
         fault, caution = pricer.check(market)
         valid: Bools = fault == ""
@@ -218,7 +218,7 @@ def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup 
     return priced, fault, caution
 
 
-def _staleness(market: Market) -> str:
+def _stale_reason(market: Market) -> str:
     causes = [market.history.missing_closes_message] if market.history.missing_closes else []
     if market.age:
         causes.append(f"{market.chain_fault}: the surface of {market.surface.date} is used")

@@ -12,28 +12,28 @@ from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import VOL_OF_VOL_BUMP
 
 VarianceTo = Callable[[Market, Floats, int], Floats]
-"""A market's total variance over so many sessions, from so many sessions after its close."""
+"""A function of a market, maturities in sessions, and sessions ahead, that returns total variances."""
 
 _NO_CONVEXITY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class MarketMoves:
-    """Each is a number, or one for each trade."""
+    """The market's moves between two days. Each field is a single number, or one for each trade."""
 
     spot: Floats | float
-    """The simple return."""
+    """The simple return of spot."""
     squared_returns: Floats | float
     vol: Floats | float = 0.0
-    """The variance strike's rise in vol points, beyond its roll along yesterday's curve and what the tilt explains."""
+    """The rise in the variance strike in vol points, net of its roll along yesterday's curve and of ``skew``."""
     skew: Floats | float = 0.0
-    """In vol points for each 10% of strike."""
+    """The rise in skew, in vol points for each 10% of strike."""
     vol_of_vol: Floats | float = 0.0
-    """In tenths, beyond what the tilt explains."""
+    """The rise in vol-of-vol in units of 10%, net of the part that ``skew`` explains."""
 
 
 def spot_moves(before: Market, after: Market) -> MarketMoves:
-    """The close's move, net of splits and dividends."""
+    """Return the move in the close between two days, adjusted for splits and dividends."""
     history = after.history
     worth = history.spot * history.splits_since(before.day) + history.dividends(before.day, after.day)
     squares = history.running_totals()[2] - before.history.running_totals()[2]
@@ -41,7 +41,7 @@ def spot_moves(before: Market, after: Market) -> MarketMoves:
 
 
 def skew_move(before: Market, after: Market, end: Floats) -> Floats:
-    """The change in the lean of the smiles that end so many sessions after today, over what one tilt does to it."""
+    """Return the change in skew at maturities ``end`` sessions ahead, in units of the standard tilt."""
     if before.calibrated is None or after.calibrated is None:
         return np.zeros(len(end))
 
@@ -55,9 +55,10 @@ def skew_move(before: Market, after: Market, end: Floats) -> Floats:
 def vol_move(
     before: Market, after: Market, start: Floats, end: Floats, skew: Floats, variance_to: VarianceTo
 ) -> Floats:
-    """The rise at every maturity that would have done to a period yesterday what the moves at its two ends have done.
+    """Return the parallel shift of yesterday's vols, in points, that matches the change in a period's variance.
 
-    The days that have passed no longer feel a move, so a period that is nearly over takes less of it.
+    The period runs from ``start`` to ``end`` sessions after today, and the part that ``skew`` explains is left out.
+    Days that have since passed are unaffected by the move, so a period that is nearly over gets a smaller shift.
     """
     ends, passed = np.array([start, end]), _sessions_between(before, after)
     was, now, tilted = (
@@ -71,7 +72,11 @@ def vol_move(
 
 
 def vol_of_vol_move(was: Floats, now: Floats, tilted: Floats, skew: Floats) -> Floats:
-    """From the convexity of yesterday rolled, of today, and of today's tilted surface."""
+    """Return the change in vol-of-vol in units of 10%, net of the part that ``skew`` explains.
+
+    ``was``, ``now`` and ``tilted`` are the convexities on yesterday's surface aged to today, on today's surface, and on
+    today's tilted surface.
+    """
     change = now - was - skew * (tilted - now)
     return ratio(change, np.where(was > _NO_CONVEXITY, was, 0.0) * (VOL_OF_VOL_BUMP - 1), 0.0)
 

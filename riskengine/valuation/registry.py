@@ -1,4 +1,4 @@
-"""Every family of products, by its pricer. A product that is not here cannot be booked or valued."""
+"""The registry of pricers, one for each product family. A product that is not here cannot be booked or valued."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -42,22 +42,22 @@ PRICERS: list[type[Pricer[Any]]] = [
 
 
 def products() -> dict[str, Product]:
-    """Each product, by its name."""
+    """Return every registered product, keyed by name."""
     return {product.name: product for pricer in PRICERS for product in pricer.family.products}
 
 
 def own_terms() -> dict[str, Term]:
-    """The terms that some family has beyond the standard ones."""
+    """Return the terms that any family has beyond the standard ones, keyed by name."""
     return {term.name: term for pricer in PRICERS for term in pricer.family.own_terms}
 
 
 def terms() -> dict[str, Term]:
-    """Every term that a trade can state."""
+    """Return every term that a trade can have, keyed by name."""
     return {term.name: term for term in STANDARD_TERMS} | own_terms()
 
 
 def group_by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
-    """The pricer of each family among these names of products, with its rows."""
+    """Yield the pricer class of each family among the product names, with the rows that belong to it."""
     codes, distinct = pd.factorize(names, use_na_sentinel=False)
     if unknown := [name for name in distinct if name not in products()]:
         raise RiskEngineError(f"{unknown[0]!r} is not a product; they are {', '.join(products())}")
@@ -68,7 +68,7 @@ def group_by_family(names: Texts) -> Iterator[tuple[type[Pricer[Any]], Ints]]:
 
 
 def other_underlyings(trades: Trades) -> set[str]:
-    """The markets that these trades declare, besides their own."""
+    """Return the symbols whose markets the trades need besides their own underlyings."""
     found: set[str] = set()
     for pricer, rows in group_by_family(trades.product):
         found |= pricer.family.other_underlyings(trades.take(rows))
@@ -78,7 +78,7 @@ def other_underlyings(trades: Trades) -> set[str]:
 def complete_terms(
     given: pd.DataFrame, calendar: TradingDays, instrument: InstrumentTerms, issues: TermIssues
 ) -> pd.DataFrame:
-    """The terms of trades on one underlying, with every default filled in. Faults go to ``issues``."""
+    """Return the terms of trades on one underlying with every default filled in. Problems go to ``issues``."""
     typed, parts = typed_terms(given, terms().values()), []
     for pricer, rows in group_by_family(typed["product"].to_numpy()):
         sheet = TermSheet(typed.iloc[rows].copy(), calendar, instrument, issues)

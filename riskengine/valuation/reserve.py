@@ -16,19 +16,19 @@ _SOURCE_OF_METHOD = {"dealer": "dealers", "bates": "jumps"}
 
 @dataclass(frozen=True, eq=False)
 class Reserve:
-    """In cash, and NaN for a trade that is unpriced."""
+    """Each trade's range of values, and each source's part of its width. In cash, and NaN if unpriced."""
 
     pv_low: Floats
     pv_high: Floats
     by_source: dict[str, Floats]
 
     def columns(self) -> dict[str, Floats]:
-        """What is published."""
+        """Return the published columns: the reserve and the two ends of its range."""
         return {"model_reserve": self.pv_high - self.pv_low, "pv_low": self.pv_low, "pv_high": self.pv_high}
 
 
 def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
-    """From the trades' other methods, and from what each pricer says that those leave open."""
+    """Return each trade's reserve, from its values under other methods and its pricer's reserve scenarios."""
     pv, by_source = marks.pv, {}
     low, high = pv.copy(), pv.copy()
     scenarios = [
@@ -36,10 +36,10 @@ def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
         for group in marks.groups
         for scenario in group.pricer.reserve_scenarios(group.state, marks.market)
     ]
-    remaining = ~np.isnan(pv[methods.row])
-    sources = {"methods": remaining.copy()}
+    priced = ~np.isnan(pv[methods.row])
+    sources = {"methods": priced.copy()}
     for method, source in _SOURCE_OF_METHOD.items():
-        sources[source] = remaining & (methods.method == method)
+        sources[source] = priced & (methods.method == method)
         sources["methods"] &= ~sources[source]
     for source in SOURCES:
         width = high - low

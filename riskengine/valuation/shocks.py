@@ -1,4 +1,4 @@
-"""Moves of the market, many at once, for sensitivities, stress and value at risk."""
+"""Batches of market scenarios, for sensitivities, stress and value at risk."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,34 +13,44 @@ from riskengine.schema.measures import BUCKETS
 
 TENORS = np.array(list(BUCKETS.values()), dtype=float)
 MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5])
-"""Strikes as ln(strike / forward) over the root of the total variance. Far puts hold much of an index's."""
+"""The grid of strikes, as ln(strike / forward) / √(total variance).
+
+It reaches far below the forward because far puts hold much of an index's variance.
+"""
 SEASONING = np.linspace(0.0, 1.0, 6)
-"""The root of the share of a swap's variance that has accrued."""
+"""The grid of seasoning, as the square root of the share of a swap's variance that has accrued."""
 
 VOL_OF_VOL_BUMP = 1.1**2
-"""The multiple of convexity for a tenth more vol-of-vol, with whose square it grows."""
+"""The factor on convexity when vol-of-vol rises by a tenth. Convexity grows with the square of vol-of-vol."""
 
 _LOWEST_VOL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Shocks(ParallelArrays):
-    """One scenario to a row. All but ``spot`` have a column for each bucket, and are linear between them."""
+    """Market scenarios, one to a row.
+
+    Every field but ``spot`` has a column for each maturity bucket, and is interpolated linearly between buckets.
+    """
 
     spot: Floats
     """An instant gap in spot, as a simple return. The smile moves with it, and it adds to realized variance."""
     vol_shift: Floats
     """Vol points added to the variance strike. The smile is stretched to match."""
     vol_factor: Floats
-    """A multiple of the variance strike, applied before the shift."""
+    """The factor on the variance strike, applied before ``vol_shift``."""
     convexity: Floats
-    """A multiple of the gap between the variance strike and the volatility strike."""
+    """The factor on the gap between the variance strike and the volatility strike."""
     smile: Floats
-    """A change of the smile's shape, with a last axis for ``MONEYNESS``: the log of the multiple of implied volatility,
-    beyond that of the variance strike."""
+    """The change in the smile's shape, with a last axis for ``MONEYNESS``.
+
+    Each value is the log of the factor on implied volatility, less the log of the factor on the variance strike.
+    """
     seasoned: Floats
-    """What ``smile`` does to the volatility that a volatility swap has still to see, with a last axis for
-    ``SEASONING``. A scenario that has it needs no ``convexity`` for these swaps."""
+    """The log change that ``smile`` causes in a volatility swap's remaining volatility.
+
+    Its last axis is for ``SEASONING``. Where a scenario has it, these swaps ignore ``convexity``.
+    """
 
     @classmethod
     def of(
@@ -52,7 +62,7 @@ class Shocks(ParallelArrays):
         convexity: ArrayLike = 1,
         smile: ArrayLike = 0,
     ) -> Self:
-        """Scenarios from numbers, one number for each scenario, or whole rows of buckets."""
+        """Build ``count`` scenarios. Each shock is a scalar, one number per scenario, or rows of buckets."""
 
         def by_bucket(values: ArrayLike) -> Floats:
             array = np.asarray(values, dtype=float)
@@ -64,7 +74,7 @@ class Shocks(ParallelArrays):
         return cls(gaps, by_bucket(vol_shift), by_bucket(vol_factor), by_bucket(convexity), shapes, seasoned)
 
     def total_variance(self, variance: Floats, sessions: Floats) -> Floats:
-        """Total variances to those maturities in each scenario: scenarios by maturities."""
+        """Return the shocked total variance to each maturity: scenarios by maturities."""
         years = sessions / SESSIONS_IN_YEAR
         vol = np.sqrt(ratio(variance, years, 0.0))
         weights = bucket_weights(sessions)
@@ -72,11 +82,14 @@ class Shocks(ParallelArrays):
         return np.asarray(np.maximum(moved, np.minimum(vol, _LOWEST_VOL)) ** 2 * years)
 
     def convexity_at(self, sessions: Floats) -> Floats:
-        """The multiple of convexity at those maturities: scenarios by maturities."""
+        """Return the factor on convexity at each maturity: scenarios by maturities."""
         return self.convexity @ bucket_weights(sessions)
 
     def volatility_gap(self, gap: Floats, sessions: Floats, accrued: Floats, remaining: Floats) -> Floats:
-        """From the share by which volatility swaps lie below the root of their variance, that in each scenario."""
+        """Return the shocked convexity of volatility swaps: scenarios by trades.
+
+        ``gap`` is the unshocked convexity: the share by which each swap lies below the square root of its variance.
+        """
         scaled = self.convexity_at(sessions) * gap
         reshaped = np.asarray(self.seasoned.any(axis=(1, 2)))
         if not reshaped.any():
@@ -91,7 +104,7 @@ class Shocks(ParallelArrays):
         return np.where(reshaped[:, None], 1 - np.sqrt(share + to_come * np.exp(2 * change)), scaled)
 
     def smile_at(self, sessions: float, moneyness: Floats) -> Floats:
-        """The multiple of implied volatility at one maturity. ``moneyness`` has a row for each scenario."""
+        """Return the factor on implied volatility at one maturity. ``moneyness`` has a row for each scenario."""
         shapes = self.smile.transpose(0, 2, 1) @ bucket_weights(np.array([sessions]))[:, 0]
         index = np.interp(moneyness, MONEYNESS, np.arange(len(MONEYNESS)))
         below = np.minimum(index.astype(int), len(MONEYNESS) - 2)
@@ -100,7 +113,7 @@ class Shocks(ParallelArrays):
 
 
 def bucket_weights(sessions: Floats) -> Floats:
-    """Each maturity's split between its two nearest buckets: buckets by maturities, columns adding to one."""
+    """Return each maturity's weights on its two nearest buckets: buckets by maturities, columns summing to one."""
     index = np.interp(sessions, TENORS, np.arange(len(TENORS)))
     return np.asarray(np.maximum(1 - np.abs(index - np.arange(len(TENORS))[:, None]), 0.0))
 

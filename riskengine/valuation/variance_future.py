@@ -25,7 +25,7 @@ from riskengine.valuation.weighted.plain import PlainSwaps
 
 @dataclass(frozen=True, eq=False)
 class VarianceFuturePricer(RealizedValues):
-    """Daily margin is taken to be worth what one payment at the end would be."""
+    """A pricer for variance futures. Daily margin is assumed to be worth the same as one payment at the end."""
 
     family = VarianceFutureFamily()
 
@@ -55,7 +55,7 @@ class VarianceFuturePricer(RealizedValues):
         return scenarios
 
     def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
-        """One that is held as a hedge offsets the strip that the book would otherwise need."""
+        """Return each future's variance exposure. Held as a hedge, it offsets the strip that the book needs."""
         amount, last = self.notional * state.scale, period.last_days(self.trades, market)
         return [Exposures.of(self.trades, VARIANCE, amount, start=as_days(market.day), end=last, static=True)]
 

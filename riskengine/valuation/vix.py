@@ -41,28 +41,31 @@ _TOLERATED_BASIS = 0.05
 
 @dataclass(frozen=True, eq=False)
 class VixState:
-    """One expiry's inputs. The pairs are for the start and the end of the thirty days after it."""
+    """The market inputs for one expiry.
+
+    ``sessions`` and ``variances`` each hold two values: to the expiry, and to thirty days after it.
+    """
 
     future: float
     sessions: Floats
     variances: Floats
     settled: bool
     smile: Smile | None = None
-    """The options' own, where the desk has their chain."""
+    """The smile of the VIX options themselves, if the desk has their chain."""
     basis: float = 1.0
-    """The forward in their quotes over the future."""
+    """The forward implied by the option quotes, over the future's price."""
     funding: float = 1.0
-    """The discount factor in their quotes over the curve's."""
+    """The discount factor implied by the option quotes, over the curve's."""
 
     @property
     def forward_variance(self) -> float:
-        """The square of the forward variance strike, in index points."""
+        """The square of the forward variance strike, in squared index points."""
         return float(VIX_SCALE * (self.variances[1] - self.variances[0]))
 
 
 @dataclass(frozen=True, eq=False)
 class VixPricer(Pricer[VixState]):
-    """Futures or options of one expiry, from the future's price and the forward variance of the index."""
+    """A pricer for VIX futures or options of one expiry, from the future's price and the forward variance."""
 
     family = VixFamily()
     displacement: float = 0.0
@@ -93,19 +96,20 @@ class VixPricer(Pricer[VixState]):
             caution = slice_.flag and f"the {symbol} smile of {expiry} is an estimate: {slice_.flag}"
             if abs(slice_.forward / self._future(market) - 1) > _TOLERATED_BASIS:
                 caution = (
-                    f"the quotes hold a forward of {slice_.forward:.2f}, but the future is {self._future(market):g}"
+                    f"the {symbol} option quotes of {expiry} imply a forward of {slice_.forward:.2f}, "
+                    f"but the future is {self._future(market):g}: check both prices"
                 )
         elif self.product.right and not self.is_expired(market)[0]:
             state = self.state(market)
             (fault,), (caution,) = check_coverage(market, state.sessions[1:])
             if not fault:
-                # It refuses a future that the forward variance cannot support, and the group fails with it.
+                # Called to raise PricingError, for the whole group, if the future is above the forward variance strike.
                 self.option_with_ratios(state)
                 caution = caution or _basis_caution(state)
                 if symbol in market.index_surfaces:
                     caution = caution or f"the {symbol} chain has no usable quotes for this expiry"
-        none = empty_texts(len(self.trades))
-        return first_nonempty(self.currency_faults(market), none + fault), none + caution
+        blank = empty_texts(len(self.trades))
+        return first_nonempty(self.currency_faults(market), blank + fault), blank + caution
 
     def new_state(self, market: Market, ahead: int) -> VixState:
         future, expiry = self._future(market), self.trades.end_date[0]
@@ -118,7 +122,7 @@ class VixPricer(Pricer[VixState]):
             funding = slice_.parity_discount / slice_.discount_factor
             state = replace(state, smile=smile, basis=slice_.forward / future, funding=funding)
         if variances[1] <= variances[0] and (slice_ or self.product == VIX_FUTURE):
-            # With no surface the future still has a price, and its own level stands in when it is shocked.
+            # The future has a price even with no surface, so shocks use its level as the forward volatility.
             return replace(state, variances=sessions / SESSIONS_IN_YEAR * (future / POINTS) ** 2)
         if ahead and left:
             # Convexity runs off with time, as a volatility swap's does: the future drifts up to the forward strike.
@@ -127,7 +131,7 @@ class VixPricer(Pricer[VixState]):
         return state
 
     def option_with_ratios(self, state: VixState) -> OptionValue:
-        """The price in index points, with its ratios to the forward variance and the future."""
+        """Return the options' prices in index points, with their ratios to the forward variance and the future."""
         if state.smile:
             k, call = np.log(self.trades.strike / (state.future * state.basis)), self.product == VIX_CALL
             delta = state.funding * state.basis * state.smile.delta(k, call)
@@ -150,7 +154,7 @@ class VixPricer(Pricer[VixState]):
     def moves(self, before: Market, after: Market) -> MarketMoves:
         rolled, new = self.state(before, int(after.calendar.count(before.day, after.day))), self.state(after)
         if new.settled or rolled.smile or new.smile or self.product == VIX_FUTURE:
-            # Only the future counts, so its move is taken as that of the forward variance strike.
+            # The value depends only on the future, so treat its move as a move in the forward variance strike.
             years = rolled.sessions / SESSIONS_IN_YEAR
             per_point = ratio(np.diff(np.sqrt(rolled.variances * years)) / POINTS, np.diff(rolled.variances))
             return MarketMoves(0.0, 0.0, vol=np.nan_to_num((new.future / rolled.future - 1) / per_point))
@@ -165,7 +169,7 @@ class VixPricer(Pricer[VixState]):
         trades, today = self.trades, as_days(market.day)
         if self.product == VIX_FUTURE:
             futures = Exposures.of(trades, INDEX_FUTURE, self.notional, start=today, end=trades.end_date)
-            # A future that is the book's own view has no hedge but to close it.
+            # A future that is not held as a hedge is a deliberate position, and its only hedge would be to close it.
             return [futures.take(trades.hedge)]
         value = self.option_with_ratios(state)
         found = [
@@ -199,7 +203,7 @@ class VixPricer(Pricer[VixState]):
         return prices.get(self.trades.underlying[0], {}).get(self.trades.end_date[0].item(), in_quotes)
 
     def _slice(self, market: Market) -> Slice | None:
-        """The options' own expiry in the day's chain of the index."""
+        """Return the slice of the options' expiry in the day's VIX chain, or None if there is blank."""
         surface = market.index_surfaces.get(self.trades.underlying[0])
         if surface is None or not self.product.right or self.is_expired(market)[0]:
             return None
@@ -240,7 +244,10 @@ class VixPricer(Pricer[VixState]):
 
 
 def _basis_caution(state: VixState) -> str:
-    """Near expiry, any basis between the future and the index options swamps the convexity between them."""
+    """Return a caution if the future's gap below the forward variance strike implies an incredible volatility.
+
+    Near expiry, any basis between the future and the index options swamps the convexity between them.
+    """
     variance = max(np.log(state.forward_variance / state.future**2), 0.0)
     vol = np.sqrt(variance * SESSIONS_IN_YEAR / state.sessions[0])
     if vol <= _CREDIBLE_VOL_OF_VIX:

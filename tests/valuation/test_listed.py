@@ -36,7 +36,9 @@ def test_a_multiplier_that_is_not_the_chains_is_named(desk):
         ("put", "2026-06-19", None, "2026-06-18", "am"),
     ],
 )
-def test_when_a_contract_on_spx_settles(desk, product, stated, root, expiry, settlement):
+def test_a_booked_or_amended_contract_on_spx_follows_the_exchanges_expiry_rules(
+    desk, product, stated, root, expiry, settlement
+):
     strike = None if product == "future" else SPOT
     desk.give_trades(listed("T", product, 1, 150, underlying="SPX", end_date=stated, strike=strike, root=root))
     booked = desk.positions().iloc[0]
@@ -53,12 +55,17 @@ def test_shares_that_are_unwound_keep_the_dividends_paid_by_then(desk):
     assert desk.pnl(start=TODAY).total.tolist() == approx([0, 100 * 1, 100 * 2, 50 * 4])
 
 
-def test_shares_across_a_split_that_is_not_recorded_are_unpriced(desk):
+def test_shares_across_a_split_are_unpriced_until_it_is_recorded(desk):
     desk.give_trades(listed("T", "underlying", 100, 200), listed("after", "underlying", 1, 100, trade_date=day(1)))
     give_closes(desk, [200.0, 100.0])
     assert desk.marks().set_index("trade_id").status.to_dict() == {"T": "unpriced", "after": "live"}
     give_closes(desk, [200.0, 100.0], split=[1, 2])
     assert desk.mark().pv == approx(20_000)
+
+
+def test_amending_a_quantity_after_a_split_warns_that_it_is_in_the_old_units(desk):
+    desk.give_trades(listed("T", "underlying", 100, 200))
+    desk.give({"date": [TODAY, day(1)], "underlying": "SIM", "close": [200.0, 100.0], "split": [1, 2]})
     with pytest.warns(UserWarning, match="splits have made each unit 2"):
         desk.amend("T", day(1), quantity=200)
 
@@ -97,7 +104,7 @@ STRIKES = np.arange(50.0, 180.0, 2.5)
 
 
 def american(spot, strikes, call, dividend=0.0, ex_step=STEPS - 20):
-    """Cox, Ross and Rubinstein's tree at 30 vol, with one escrowed dividend."""
+    """Return American prices on Cox, Ross and Rubinstein's tree at 30 vol, with one escrowed dividend."""
     step, sign = YEARS / STEPS, 1 if call else -1
     up = np.exp(0.3 * np.sqrt(step))
     chance = (np.exp(RATE * step) - 1 / up) / (up - 1 / up)

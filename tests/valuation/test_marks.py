@@ -15,7 +15,10 @@ BP = 0.01
 TWENTY_VOL = 0.2 / np.sqrt(252)
 
 
-def test_cases_that_other_software_gets_wrong(desk):
+@pytest.fixture(scope="module")
+def after_a_crash(new_shared_desk):
+    """A flat 20-vol market with rates and dividends, on the day of a 5% fall."""
+    desk = new_shared_desk()
     desk.market(returns=[0.01] * 19 + [-0.05], rate=0.03, dividend_yield=0.02, expiries=(20, 21, 42))
     desk.give_trades(
         trade("forward", start=21, end=42),
@@ -23,9 +26,19 @@ def test_cases_that_other_software_gets_wrong(desk):
         trade("dividends", end=21),
     )
     assert desk.run().ok
-    assert desk.mark("forward").fair_strike == approx(20, abs=BP)
-    assert desk.mark("dividends").fair_strike == approx(20, abs=BP)
-    crash = desk.mark("crash")
+    return desk
+
+
+def test_a_forward_start_on_a_flat_surface_is_struck_at_its_volatility(after_a_crash):
+    assert after_a_crash.mark("forward").fair_strike == approx(20, abs=BP)
+
+
+def test_a_dividend_yield_does_not_move_the_variance_strike(after_a_crash):
+    assert after_a_crash.mark("dividends").fair_strike == approx(20, abs=BP)
+
+
+def test_the_valuation_days_own_return_is_in_the_mark(after_a_crash):
+    crash = after_a_crash.mark("crash")
     assert crash.fair_strike == approx(100 * np.sqrt((252 * 0.05**2 + 20 * 0.04) / 21), abs=BP)
     assert round(crash.fair_strike, 1) == 26.1
 
@@ -102,7 +115,10 @@ def test_heston_chains_give_the_exact_strikes_on_and_between_expiries(desk, mode
         assert volatility[["heston", "corrected"]].tolist() == approx([true, true], abs=5 * BP)
 
 
-def test_options_keep_parity_and_caps_are_swaps_less_calls(desk):
+@pytest.fixture(scope="module")
+def seasoned_marks(new_shared_desk):
+    """The marks of a swap, a call, a put, a capped swap and a call at that cap, on variance and on volatility."""
+    desk = new_shared_desk()
     desk.market(STEEP, returns=[0.012] * 30, rate=0.03)
     rows = []
     for kind in ("variance", "volatility"):
@@ -120,14 +136,29 @@ def test_options_keep_parity_and_caps_are_swaps_less_calls(desk):
         ]
     desk.give_trades(*rows)
     desk.run()
-    marks = desk.marks().set_index("trade_id")
-    for kind in ("variance", "volatility"):
-        pv = {each: marks.pv[f"{kind}_{each}"] for each in ("swap", "call", "put", "capped", "cap")}
-        assert pv["call"] - pv["put"] == approx(pv["swap"], abs=0.01)
-        assert pv["capped"] == approx(pv["swap"] - pv["cap"], abs=0.01)
-        assert pv["cap"] > 10_000
-    variance, volatility = marks.fair_strike[["variance_swap", "volatility_swap"]]
+    return desk.marks().set_index("trade_id")
+
+
+@pytest.mark.parametrize("kind", ["variance", "volatility"])
+def test_a_call_less_a_put_is_the_swap(seasoned_marks, kind):
+    pv = seasoned_marks.pv
+    assert pv[f"{kind}_call"] - pv[f"{kind}_put"] == approx(pv[f"{kind}_swap"], abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["variance", "volatility"])
+def test_a_capped_swap_is_the_swap_less_a_call(seasoned_marks, kind):
+    pv = seasoned_marks.pv
+    assert pv[f"{kind}_capped"] == approx(pv[f"{kind}_swap"] - pv[f"{kind}_cap"], abs=0.01)
+    assert pv[f"{kind}_cap"] > 10_000
+
+
+def test_the_volatility_strike_is_below_the_variance_strike(seasoned_marks):
+    variance, volatility = seasoned_marks.fair_strike[["variance_swap", "volatility_swap"]]
     assert volatility < variance
+
+
+def test_a_variance_call_is_the_displaced_lognormal_on_its_two_swaps(seasoned_marks):
+    variance, volatility = seasoned_marks.fair_strike[["variance_swap", "volatility_swap"]]
     accrued = 1e4 * 252 / 156 * 30 * 0.012**2
     price = displaced_lognormal_price(
         variance=variance**2,
@@ -138,7 +169,7 @@ def test_options_keep_parity_and_caps_are_swaps_less_calls(desk):
         on_variance=True,
         call=True,
     )
-    assert marks.pv["variance_call"] == approx(2500 * price * marks.discount_factor["variance_call"])
+    assert seasoned_marks.pv["variance_call"] == approx(2500 * price * seasoned_marks.discount_factor["variance_call"])
 
 
 def test_heston_marks_forward_starts_and_options_as_the_model_does(new_desk):
@@ -167,8 +198,10 @@ def test_daily_sampling_gives_a_short_call_its_value_on_a_flat_smile(new_desk):
     assert desk.mark().pv / 2500 == approx(np.maximum(realized - 400, 0).mean(), rel=0.03)
 
 
-def test_dealer_quotes_mark_options_on_genuine_swaps(new_desk):
-    desk = new_desk('[defaults]\noption_method = "dealer"')
+@pytest.fixture(scope="module")
+def dealer_desk(new_shared_desk):
+    """Options that are marked on dealers' quotes, which reach only half a year."""
+    desk = new_shared_desk('[defaults]\noption_method = "dealer"')
     desk.market(rate=0.04, expiries=(63, 126, 252))
     # Carr and Lee's B.3 quotes discounted values over half a year.
     growth = np.exp(0.04 * 0.5)
@@ -183,13 +216,24 @@ def test_dealer_quotes_mark_options_on_genuine_swaps(new_desk):
         trade("far", "variance_call", end=252),
     )
     desk.run()
-    marks = desk.marks().set_index("trade_id")
+    return desk
+
+
+def test_dealer_quotes_mark_options_on_genuine_swaps(dealer_desk):
+    marks, growth = dealer_desk.marks().set_index("trade_id"), np.exp(0.04 * 0.5)
     assert (marks.pv / marks.discount_factor / growth / 100_000)[["variance", "volatility"]].tolist() == approx(
         [1.3396, 1.1990], abs=0.002
     )
-    assert marks.status["far"] == "unpriced"
-    assert "no dealer quotes" in marks.reason["far"]
-    assert set(desk.marks(methods=True).query("trade_id == 'variance'").method) == {
+
+
+def test_an_option_beyond_the_dealers_quotes_is_unpriced(dealer_desk):
+    far = dealer_desk.mark("far")
+    assert far.status == "unpriced"
+    assert "no dealer quotes" in far.reason
+
+
+def test_an_option_on_dealer_quotes_also_shows_every_other_method(dealer_desk):
+    assert set(dealer_desk.marks(methods=True).query("trade_id == 'variance'").method) == {
         "carr_lee",
         "heston",
         "bates",

@@ -1,6 +1,7 @@
 """A family that is only registered gets files, storage, marks and P&L, with its own terms and a second market."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ class SpreadFamily(ContractFamily):
 
 @dataclass(frozen=True, eq=False)
 class SpreadPricer(Pricer):
-    """One close, less a multiple of another."""
+    """A pricer for one underlying's close less a multiple of another's."""
 
     family = SpreadFamily()
     method = "closes"
@@ -56,22 +57,43 @@ class SpreadPricer(Pricer):
         return iter(())
 
 
-def test_a_trade_on_two_underlyings_with_terms_of_its_own(desk, monkeypatch):
-    monkeypatch.setattr(registry, "PRICERS", [*registry.PRICERS, SpreadPricer])
-    desk.market()
-    desk.next_day(1, SPOT + 10)
-    desk.give_returns([np.log(1.03)], last=1, spot=1030.0, underlying="OTHER")
-    desk.give_trades(listed("T", "pair", 2, 1.0, end_date=day(20), multiplier=1, against="OTHER", gearing=3))
-    desk.run()
-    assert desk.mark().pv == approx(2 * (4010 - 3 * 1030))
-    assert desk.pnl()[["spot", "unexplained"]].values.tolist() == [approx([2 * (10 - 3 * 30), 0])]
-    desk.amend("T", day(1), gearing=2)
-    desk.run()
-    assert desk.mark().pv == approx(2 * (4010 - 2 * 1030))
-    assert desk.positions()[["against", "gearing"]].values.tolist() == [["OTHER", 2]]
-    assert desk.verify().empty
+@pytest.fixture(scope="module")
+def spread(new_shared_desk):
+    """A desk with the spread family registered, and one spread whose gearing is amended from 3 to 2."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry, "PRICERS", [*registry.PRICERS, SpreadPricer])
+        desk = new_shared_desk()
+        desk.market()
+        desk.next_day(1, SPOT + 10)
+        desk.give_returns([np.log(1.03)], last=1, spot=1030.0, underlying="OTHER")
+        desk.give_trades(listed("T", "pair", 2, 1.0, end_date=day(20), multiplier=1, against="OTHER", gearing=3))
+        desk.run()
+        mark, pnl = desk.mark(), desk.pnl()
+        desk.amend("T", day(1), gearing=2)
+        desk.run()
+        yield SimpleNamespace(desk=desk, mark_as_booked=mark, pnl_as_booked=pnl)
+
+
+def test_a_registered_family_is_marked_on_two_underlyings(spread):
+    assert spread.mark_as_booked.pv == approx(2 * (4010 - 3 * 1030))
+
+
+def test_a_registered_family_gets_pnl_by_cause(spread):
+    assert spread.pnl_as_booked[["spot", "unexplained"]].values.tolist() == [approx([2 * (10 - 3 * 30), 0])]
+
+
+def test_a_familys_own_terms_can_be_amended(spread):
+    assert spread.desk.mark().pv == approx(2 * (4010 - 2 * 1030))
+    assert spread.desk.positions()[["against", "gearing"]].values.tolist() == [["OTHER", 2]]
+
+
+def test_a_registered_familys_results_follow_from_the_log(spread):
+    assert spread.desk.verify().empty
+
+
+def test_a_familys_own_terms_are_refused_on_other_products(spread):
     with pytest.raises(RiskEngineError, match="gearing does not apply to this product"):
-        desk.give_trades(listed("U", "underlying", 1, SPOT, gearing=3))
+        spread.desk.give_trades(listed("U", "underlying", 1, SPOT, gearing=3))
 
 
 def test_a_misnamed_column_is_never_stored_as_null():

@@ -18,19 +18,31 @@ UNHEDGED = '[defaults]\nhedge_with = "none"\n'
 BATES = '[books.jumps]\nvolatility_swap_method = "bates"\noption_method = "bates"\n'
 
 
-def test_bates_is_near_a_daily_simulation_and_the_reserve_covers_it():
+@pytest.fixture(scope="module")
+def simulated_rows():
     market = AffineMarket((Factor(0.03, 2.5, 0.035, 0.45, -0.6),), 0.8, -0.1, 0.07)
-    rows = study(market, 40_000, periods=((0, 21), (-21, 42), (21, 42)))
-    swap, call = fresh(rows, "volatility", "swap", 21), fresh(rows, "variance", "call", 21)
+    return study(market, 40_000, periods=((0, 21), (-21, 42), (21, 42)))
+
+
+def test_bates_is_near_a_daily_simulation(simulated_rows):
+    swap, call = fresh(simulated_rows, "volatility", "swap", 21), fresh(simulated_rows, "variance", "call", 21)
     assert abs(swap.bates - swap.truth) < 0.1 < 0.5 < abs(swap.rolloos - swap.truth)
     assert call.bates == approx(call.truth, rel=0.05)
-    covered = coverage(rows)
+
+
+def test_the_reserve_covers_the_simulated_value_without_being_far_too_wide(simulated_rows):
+    covered = coverage(simulated_rows)
     assert covered["within the reserve"] >= 0.95
     assert covered["median reserve"] < 5 * covered["median error"]
 
 
-def test_explain_splits_the_reserve_and_a_variance_swaps_is_the_jump_correction(new_desk):
-    desk = new_desk(UNHEDGED + BATES)
+JUMP_CORRECTION = 2500 * 1e4 * jump_correction(0.8, -0.1, 0.07)
+
+
+@pytest.fixture(scope="module")
+def jumpy(new_shared_desk):
+    """A market with jumps, two swaps by the default methods, and a call less a put and a swap by Bates's."""
+    desk = new_shared_desk(UNHEDGED + BATES)
     desk.market(JUMPY.price, expiries=(10, 21, 63, 126))
     legs = {"variance_call": "buy", "variance_put": "sell", "variance_swap": "sell"}
     desk.give_trades(
@@ -39,19 +51,40 @@ def test_explain_splits_the_reserve_and_a_variance_swaps_is_the_jump_correction(
         *(trade(leg, leg, side=side, book="jumps") for leg, side in legs.items()),
     )
     assert desk.run().ok
-    assert desk.bates().iloc[0][["intensity", "jump_mean"]].tolist() == approx([0.8, -0.1], rel=0.03)
-    correction = 2500 * 1e4 * jump_correction(0.8, -0.1, 0.07)
-    for trade_id in ("T", "CAPPED"):
-        mark, parts = desk.mark(trade_id), desk.explain(trade_id).query("section == 'reserve'").set_index("name").value
-        assert parts[list(SOURCES)].astype(float).sum() == approx(mark.model_reserve) == mark.pv_high - mark.pv_low
-    assert desk.mark("CAPPED").model_reserve > 2 * correction
-    assert desk.mark().pv - desk.mark().pv_low == approx(correction, rel=0.1)
-    assert desk.mark("variance_swap").pv == approx(desk.mark().pv - correction, abs=0.05 * correction)
-    assert desk.marks(book="jumps").pv.sum() == approx(0, abs=1e-3)
-    assert desk.totals(book="b").pv_low.item() == approx(desk.marks(book="b").pv_low.sum())
+    return desk
 
 
-def test_a_failed_fit_with_jumps_costs_only_its_own_marks_and_is_told(new_desk, monkeypatch):
+def test_the_bates_fit_recovers_the_markets_jumps(jumpy):
+    assert jumpy.bates().iloc[0][["intensity", "jump_mean"]].tolist() == approx([0.8, -0.1], rel=0.03)
+
+
+@pytest.mark.parametrize("trade_id", ["T", "CAPPED"])
+def test_explain_splits_the_reserve_by_source(jumpy, trade_id):
+    mark, parts = jumpy.mark(trade_id), jumpy.explain(trade_id).query("section == 'reserve'").set_index("name").value
+    assert parts[list(SOURCES)].astype(float).sum() == approx(mark.model_reserve) == mark.pv_high - mark.pv_low
+
+
+def test_a_variance_swaps_reserve_is_the_jump_correction(jumpy):
+    assert jumpy.mark().pv - jumpy.mark().pv_low == approx(JUMP_CORRECTION, rel=0.1)
+
+
+def test_a_cap_widens_the_reserve(jumpy):
+    assert jumpy.mark("CAPPED").model_reserve > 2 * JUMP_CORRECTION
+
+
+def test_bates_marks_a_variance_swap_with_the_jump_correction(jumpy):
+    assert jumpy.mark("variance_swap").pv == approx(jumpy.mark().pv - JUMP_CORRECTION, abs=0.05 * JUMP_CORRECTION)
+
+
+def test_bates_keeps_put_call_parity(jumpy):
+    assert jumpy.marks(book="jumps").pv.sum() == approx(0, abs=1e-3)
+
+
+def test_a_books_lowest_value_is_the_sum_of_its_trades(jumpy):
+    assert jumpy.totals(book="b").pv_low.item() == approx(jumpy.marks(book="b").pv_low.sum())
+
+
+def test_a_failed_bates_fit_is_reported_and_leaves_only_bates_marks_unpriced(new_desk, monkeypatch):
     def fail(*_):
         raise PricingError("no fit")
 
@@ -88,9 +121,9 @@ def test_wings_that_are_not_quoted_widen_a_forward_start_most(new_desk, lowest, 
     desk.give_trades(trade(end=126, strike=30.0), trade("LATER", start=105, end=126, strike=30.0))
     desk.run()
     shares = desk.surface().extrapolated_share.to_numpy()
-    doubt = 0.25 * 900 * np.array([shares[1], shares @ [105, 126] / 21])
+    uncertainty = 0.25 * 900 * np.array([shares[1], shares @ [105, 126] / 21])
     reserve = desk.marks().set_index("trade_id").model_reserve[["T", "LATER"]] / desk.mark().discount_factor
-    assert reserve.tolist() == approx(2 * doubt * 100_000 / 60, rel=0.01, abs=100)
+    assert reserve.tolist() == approx(2 * uncertainty * 100_000 / 60, rel=0.01, abs=100)
     assert ("far wings" in str(desk.mark("LATER").reason)) == cautioned
 
 

@@ -1,4 +1,4 @@
-"""The intermediate values of a swap's or an option's mark, and second opinions on it. Volatilities are in points."""
+"""The intermediate values of a swap's or an option's mark, with cross-checks. Volatilities are in vol points."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -26,14 +26,14 @@ from riskengine.valuation.shocks import NO_SHOCK
 def realized_explanation(
     pricer: RealizedValues, state: RealizedState, market: Market, jumps: Jumps, check: bool
 ) -> Iterator[ExplanationLine]:
-    """The strip, the convexity on top of it, and each model's view of both."""
-    yield from _replication(pricer, state, market, jumps)
-    yield from _convexity(pricer, state, market)
-    yield from _heston(pricer, state, market, check)
-    yield from _bates(state, market)
+    """Yield the explanation of a mark: its replication, its convexity, and its Heston and Bates values."""
+    yield from _replication_lines(pricer, state, market, jumps)
+    yield from _convexity_lines(pricer, state, market)
+    yield from _heston_lines(pricer, state, market, check)
+    yield from _bates_lines(state, market)
 
 
-def _replication(
+def _replication_lines(
     pricer: RealizedValues, state: RealizedState, market: Market, jumps: Jumps
 ) -> Iterator[ExplanationLine]:
     swaps, end = pricer.swaps(state), float(state.end[0])
@@ -75,7 +75,7 @@ def _replication(
     )
 
 
-def _convexity(pricer: RealizedValues, state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
+def _convexity_lines(pricer: RealizedValues, state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
     if pricer.linear or state.end[0] == 0:
         return
     swaps, root = pricer.swaps(state), np.sqrt(state.scale)
@@ -116,8 +116,13 @@ def _convexity(pricer: RealizedValues, state: RealizedState, market: Market) -> 
     )
 
 
-def _heston(pricer: RealizedValues, state: RealizedState, market: Market, check: bool) -> Iterator[ExplanationLine]:
-    """The model's value of one unit of the payoff, in its own points, with its variance anchored to the strip's."""
+def _heston_lines(
+    pricer: RealizedValues, state: RealizedState, market: Market, check: bool
+) -> Iterator[ExplanationLine]:
+    """Yield Heston's value of one unit of the payoff, with the model's variance scaled to match the strip's.
+
+    Values are in variance points or vol points, according to the product.
+    """
     model, swaps = state.model, pricer.swaps(state)
     if model is None or market.calibrated is None or state.end[0] == 0:
         return
@@ -161,7 +166,7 @@ def _heston(pricer: RealizedValues, state: RealizedState, market: Market, check:
         )
 
 
-def _bates(state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
+def _bates_lines(state: RealizedState, market: Market) -> Iterator[ExplanationLine]:
     if market.calibrated is None or state.end[0] == 0:
         return
     jumps = market.calibrated.jumps

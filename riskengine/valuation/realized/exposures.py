@@ -19,28 +19,32 @@ from riskengine.valuation.realized.values import RealizedValues
 def realized_exposures(
     pricer: RealizedValues, state: RealizedState, market: Market, rules: HedgeRules
 ) -> list[Exposures]:
-    """Variance to each end, variance the other way to a later start, and the volatility that is left."""
+    """Return the trades' exposures to variance and volatility.
+
+    The three tables hold the variance to each trade's end, the opposite variance to a forward start, and the volatility
+    exposure that has not been converted to variance.
+    """
     trades, policy, today = pricer.trades, rules.policy, as_days(market.day)
     first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)
     cash = pricer.notional * pricer.unit(state)
-    on_variance, on_volatility = _ratios(pricer, state, pricer.swaps(state))
+    on_variance, on_volatility = _swap_ratios(pricer, state, pricer.swaps(state))
     accrued, start = state.accrued + state.dividends, first
     # Dealers quote swaps that start today. The whole book must agree, or options and their hedges would not net.
     if policy.hedge_start == "rolling" or "dealer" in (policy.volatility_swap_method, policy.option_method):
         rolled = pricer.needs_volatility_hedge()
         if rolled.any():
-            fresh = _ratios(pricer, state, pricer.swaps(state, rolling=True))
+            fresh = _swap_ratios(pricer, state, pricer.swaps(state, rolling=True))
             on_variance, on_volatility = np.where(rolled, fresh, (on_variance, on_volatility))
         rolled = rolled | (pricer.swap_method == "dealer")
         accrued, start = np.where(rolled, 0.0, accrued), np.where(rolled, np.maximum(first, today), first)
     in_variance = rules.in_variance | (pricer.product == VARIANCE_SWAP)
     if not pricer.linear and in_variance.any():
-        beneath = state
+        ratio_state = state
         if pricer.swap_method == "dealer" and pricer.product == VOLATILITY_SWAP and not pricer.capped:
             on_variance, on_volatility = np.where(in_variance, [[0.0], [1.0]], (on_variance, on_volatility))
         elif pricer.swap_method == "dealer":
-            beneath = replace(state, accrued=np.zeros(len(trades)), dividends=np.zeros(len(trades)))
-        ratio = hedge_ratio(policy.hedge_ratio, pricer, beneath, rules.past)
+            ratio_state = replace(state, accrued=np.zeros(len(trades)), dividends=np.zeros(len(trades)))
+        ratio = hedge_ratio(policy.hedge_ratio, pricer, ratio_state, rules.past)
         on_variance = on_variance + in_variance * on_volatility * ratio
     amount, static = cash * on_variance * state.kept, ~trades.hedge & (pricer.product == VARIANCE_SWAP)
     volatility = Exposures.of(trades, VOLATILITY, cash * on_volatility, start=start, end=last, accrued=accrued)
@@ -51,8 +55,8 @@ def realized_exposures(
     ]
 
 
-def _ratios(pricer: RealizedValues, state: RealizedState, swaps: SwapPair) -> tuple[Floats, Floats]:
-    """Carr and Lee's ratios of one unit of the payoff to the variance swap and the volatility swap of ``swaps``."""
+def _swap_ratios(pricer: RealizedValues, state: RealizedState, swaps: SwapPair) -> tuple[Floats, Floats]:
+    """Return Carr and Lee's hedge ratios of one unit of payoff to the variance swap and the volatility swap."""
     strike = pricer.trades.strike / np.sqrt(state.scale)
     ones, zeros = np.ones(len(strike)), np.zeros(len(strike))
 

@@ -1,4 +1,4 @@
-"""A contract's period as it stands today: the days that are left, and what is already known of its variance.
+"""A contract's observation period as of today: the days that remain, and the variance that is already known.
 
 Variances are sums of squared returns, and times are trading days from the valuation date.
 """
@@ -16,14 +16,14 @@ from riskengine.valuation.market import Market
 
 _QUARTER = 63.0
 _SMALLEST_DIVIDEND = 0.0025
-"""A smaller fall in the forwards may be no more than the noise in them."""
+"""The smallest relative fall in the forwards that is read as a dividend. A smaller fall may be noise."""
 _TOLERATED_VOL_POINTS = 0.1
 _TOLERATED_N = 0.1
 """The share by which a stated N may differ from the calendar's without a caution."""
 
 
 def accrual(trades: Trades, market: Market) -> Accrual:
-    """What the trades have observed. A disrupted day's move is pending: it will be part of the next return."""
+    """Return the trades' observed returns. A disrupted day's move is pending, and joins the next return."""
     history, observed = market.history, market.history.accrue(trades)
     if not history.disrupted:
         return observed
@@ -32,25 +32,25 @@ def accrual(trades: Trades, market: Market) -> Accrual:
         level = float(market.surface.forward(0.0))
     running = (observed.first_level_known > 0) & (last_days(trades, market) > as_days(market.day))
     caution = observed.caution.copy()
-    held = "no level is known, so the mark leaves out" if np.isnan(level) else f"at {level:,.2f} the mark holds"
-    caution[running & (caution == "")] = f"{history.symbol} is disrupted: {held} the move since the last good close"
+    effect = "no level is known, so the mark leaves out" if np.isnan(level) else f"at {level:,.2f} the mark includes"
+    caution[running & (caution == "")] = f"{history.symbol} is disrupted: {effect} the move since the last good close"
     move = running * np.nan_to_num(history.return_to(level, trades))
     return replace(observed, pending=observed.pending + move, growth=observed.growth * np.exp(move), caution=caution)
 
 
 def last_days(trades: Trades, market: Market) -> Dates:
-    """The day of each last observation, as far as it has been postponed by now."""
+    """Return the date of each trade's last observation, including any postponement so far."""
     return postpone(market.calendar.following(trades.end_date), trades, market)
 
 
 def postpone(days: Dates, trades: Trades, market: Market) -> Dates:
-    """Those dates, later by as many sessions as disruptions have put off each trade's last observation."""
+    """Delay each date by the number of sessions that disruptions have postponed the trade's last observation."""
     delay = market.history.accrue(trades).postponed.astype(np.int64)
     return np.where(delay > 0, market.calendar.shift(days, delay), days) if delay.any() else days
 
 
 def sessions(trades: Trades, market: Market, ahead: int = 0) -> tuple[Floats, Floats]:
-    """The trading days to the first level and to the last, from the close or from ``ahead`` sessions later."""
+    """Return the trading days to each first and last observation, from the close or ``ahead`` sessions later."""
     start = market.sessions_to(trades.start_date, ahead=ahead)
     end = market.sessions_to(last_days(trades, market), trades.last_level == "settlement", ahead)
     if market.history.disrupted and not ahead:
@@ -60,7 +60,7 @@ def sessions(trades: Trades, market: Market, ahead: int = 0) -> tuple[Floats, Fl
 
 
 def returns_in_n(trades: Trades, market: Market) -> Floats:
-    """N, less the closures announced since the trade date for contracts that take them out."""
+    """Return each trade's N, less any closures announced since the trade date if the contract excludes them."""
     returns, calendar = trades.expected_n.copy(), market.calendar
     rows = np.flatnonzero(trades.closures == "excluded")
     if len(rows):
@@ -71,30 +71,32 @@ def returns_in_n(trades: Trades, market: Market) -> Floats:
 
 
 def cautions(trades: Trades, market: Market, start: Floats, end: Floats) -> Texts:
-    """Where N is far from the calendar's, or a dividend that counts may fall on either side of the period's edge."""
+    """Return a caution where N is far from the calendar's, or a dividend may fall on either side of the period."""
     caution, calendar = empty_texts(len(trades)), market.calendar
     scheduled = calendar.count(calendar.following(trades.start_date), calendar.following(trades.end_date))
     for row in np.flatnonzero(np.abs(trades.expected_n - scheduled) > np.maximum(_TOLERATED_N * scheduled, 3)):
         caution[row] = f"expected_n is {trades.expected_n[row]:g}, but its dates hold {scheduled[row]} returns"
     if market.calibrated and (trades.dividends == "none").any():
-        unsure = _dividends(trades, market, start, end)[1] * SESSIONS_IN_YEAR / trades.expected_n
-        caution[POINTS**2 * unsure / (2 * trades.strike) > _TOLERATED_VOL_POINTS] = (
-            "the forwards show a dividend near its start or end, but not its date: the mark holds a share of it"
+        uncertainty = _dividend_variance(trades, market, start, end)[1] * SESSIONS_IN_YEAR / trades.expected_n
+        caution[POINTS**2 * uncertainty / (2 * trades.strike) > _TOLERATED_VOL_POINTS] = (
+            "the forwards show a dividend near the trade's start or end, but not its ex-date: "
+            "the mark includes only part of that dividend's variance"
         )
     return caution
 
 
 def dividends_to_come(trades: Trades, market: Market, start: Floats, end: Floats) -> Floats:
-    """The squares of the falls on ex-dates, for contracts that do not adjust their returns for them."""
+    """Return the expected squared returns from future ex-dates, for contracts that do not adjust for dividends."""
     if market.calibrated is None or not (trades.dividends == "none").any():
         return np.zeros(len(trades))
-    return _dividends(trades, market, start, end)[0]
+    return _dividend_variance(trades, market, start, end)[0]
 
 
-def _dividends(trades: Trades, market: Market, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    """The expected squares, and the most by which the unknown ex-dates can move them.
+def _dividend_variance(trades: Trades, market: Market, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """Return the expected squared returns from dividends, and the most that unknown ex-dates could change them.
 
-    The fall in the discounted forward from one expiry to the next is one dividend, or one for each quarter in between.
+    The fall in the discounted forward from one expiry to the next is read as one dividend, or as one for each quarter
+    between them.
     """
     nodes = market.surface.nodes
     edges = np.append(0.0, market.surface.node_sessions) - market.age

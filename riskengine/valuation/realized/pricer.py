@@ -1,4 +1,4 @@
-"""Which method values each swap and option on realized variance and volatility, and which others apply."""
+"""The choice of method for each swap and option on realized variance and volatility, and its alternatives."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -26,16 +26,16 @@ SWAP_METHODS = ("rolloos", "carr_lee", "heston", "corrected", "bates")
 OPTION_METHODS = ("carr_lee", "heston", "bates")
 _MODELS = ("heston", "bates")
 _VOL_OF_VOL_RANGE = Shocks.of(2, convexity=[0.85**2, 1.15**2])
-"""Vol-of-vol 15% either side of Bates's: about as far as models with the same smiles differ in it."""
+"""Shocks to vol-of-vol of 15% either way, which is about how much models that fit the same smiles differ."""
 _TOLERATED_VOL_POINTS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class RealizedPricer(RealizedValues):
-    """The family's values, with its exposures and its workings."""
+    """A pricer for swaps and options on realized variance, adding methods, exposures and explanations to values."""
 
     book_swap_method: str = ""
-    """For options, the method of their books' swaps if that takes its variance from another source than they do."""
+    """The method of the book's swaps, set only for options that take their variance from a different source."""
 
     @classmethod
     def group_trades(cls, trades: Trades, settings: Settings) -> Iterator[tuple[Ints, Self]]:
@@ -52,17 +52,18 @@ class RealizedPricer(RealizedValues):
         return fault, caution
 
     def _parity_cautions(self, market: Market) -> Texts:
-        """Where an option rests on another variance swap than the one at which its book marks its swaps."""
-        theirs = replace(self, swap_method=self.book_swap_method)
+        """Return a caution for each option that is valued on a different variance strike from its book's swaps."""
+        swap_pricer = replace(self, swap_method=self.book_swap_method)
         caution = empty_texts(len(self.trades))
         start, end = period.sessions(self.trades, market)
         own, other = (
             annualized_vol(each.implied_variance(market, start, end), np.maximum(end - start, 1e-9))
-            for each in (self, theirs)
+            for each in (self, swap_pricer)
         )
         caution[np.abs(own - other) > _TOLERATED_VOL_POINTS] = (
-            f"by {self.option_method} it rests on another variance strike than the book's swaps by "
-            f"{self.book_swap_method}, so parity with them fails: set option_method and volatility_swap_method alike"
+            f"this option's method, {self.option_method}, uses a different variance strike from the book's swap "
+            f"method, {self.book_swap_method}, so put-call parity with the swaps fails: "
+            "set option_method and volatility_swap_method to the same method"
         )
         return caution
 
@@ -70,7 +71,7 @@ class RealizedPricer(RealizedValues):
         swaps, options = policy.volatility_swap_method, policy.option_method
         sampled = replace(self, daily_sampling=policy.daily_sampling)
         if not self.product.right:
-            # A cap is an option, valued by Carr and Lee unless the swap beneath it is a model's too.
+            # A cap is an option. It uses the swap's model if the swap has one, and otherwise Carr and Lee's formula.
             return replace(sampled, swap_method=swaps, option_method=swaps if swaps in _MODELS else "carr_lee")
         if swaps != options and ("dealer" in (swaps, options) or options == "bates"):
             sampled = replace(sampled, book_swap_method=swaps)
@@ -79,7 +80,10 @@ class RealizedPricer(RealizedValues):
         return replace(sampled, swap_method="rolloos" if swaps == "dealer" else swaps, option_method=options)
 
     def with_method(self, method: str) -> Self:
-        """The same trades under another method. The models and dealers' quotes value swap and option alike."""
+        """Return a pricer for the same trades by another method.
+
+        Heston, Bates and dealers' quotes each set both the swap method and the option method.
+        """
         if method in (*_MODELS, "dealer"):
             return replace(self, swap_method=method, option_method=method)
         if self.product == VOLATILITY_SWAP:
@@ -109,10 +113,10 @@ class RealizedPricer(RealizedValues):
         scenarios.append(ReserveScenario("daily_sampling", sampled.payoff(state, NO_SHOCK)))
         # Smiles do not fix the volatility of volatility, and models that fit them alike differ in it.
         with_jumps = self.with_method("bates") if market.calibrated.jumps.model else self
-        beneath = with_jumps.state(market)
-        scenarios.append(ReserveScenario("vol_of_vol", with_jumps.revalue(beneath, _VOL_OF_VOL_RANGE)))
+        jump_state = with_jumps.state(market)
+        scenarios.append(ReserveScenario("vol_of_vol", with_jumps.revalue(jump_state, _VOL_OF_VOL_RANGE)))
         if self.product == VARIANCE_SWAP:
-            # The cap is an option, which has methods of its own, and the swap beneath it has its jump correction.
+            # A capped variance swap has two more sources: the cap's option methods, and the swap's jump correction.
             others = [self.with_method("rolloos"), *([self.with_method("heston")] if market.calibrated.model else [])]
             if market.calibrated.model or not state.start.any():
                 scenarios.append(
@@ -121,7 +125,7 @@ class RealizedPricer(RealizedValues):
                     )
                 )
             scenarios.append(
-                ReserveScenario("jumps", self.payoff(replace(state, over_strip=beneath.over_strip), NO_SHOCK))
+                ReserveScenario("jumps", self.payoff(replace(state, over_strip=jump_state.over_strip), NO_SHOCK))
             )
         return scenarios
 
@@ -135,7 +139,7 @@ class RealizedPricer(RealizedValues):
         return tilted
 
     def needs_volatility_hedge(self) -> Bools:
-        """Options are hedged with volatility swaps, so those that are held must be counted in the same swaps."""
+        """Return True for options, and for the volatility swaps held as hedges, which must net against them."""
         return np.asarray(bool(self.product.right) | (self.trades.hedge & (self.product == VOLATILITY_SWAP)))
 
     def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:

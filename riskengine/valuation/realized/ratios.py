@@ -1,4 +1,4 @@
-"""Variance swaps for each volatility swap: ∂(volatility swap)/∂(variance swap), both on the same period."""
+"""The hedge ratio of a volatility swap in variance swaps on the same period: ∂(volatility swap)/∂(variance swap)."""
 
 from dataclasses import replace
 
@@ -14,23 +14,23 @@ from riskengine.valuation.realized.values import RealizedValues
 from riskengine.valuation.shocks import Shocks
 
 LOOKBACK = 20
-"""Days in the regression behind the empirical ratio."""
+"""The number of days in the regression for the empirical ratio."""
 _BOUNDS = (0.25, 1.5)
 # The prior that Rolloos's ratio is right counts for as much as one day on which variance moved by this share.
 _PRIOR_MOVE = 0.02
 
 
 def hedge_ratio(name: str, pricer: RealizedValues, state: RealizedState, past: Shocks) -> Floats:
-    """The ratio by ``rolloos``, ``heston`` or ``empirical``. ``past`` holds the latest days' moves."""
+    """Return the hedge ratio by ``rolloos``, ``heston`` or ``empirical``. ``past`` holds the latest days' moves."""
     swaps = pricer.swaps(state)
     if name == "heston":
-        return _heston(state, swaps)
+        return _heston_ratio(state, swaps)
     rolloos = ratio(0.5, swaps.seasoned_volatility()[0], 0.0)
     return rolloos * _empirical_factor(pricer, state, swaps, rolloos, past) if name == "empirical" else rolloos
 
 
-def _heston(state: RealizedState, swaps: SwapPair) -> Floats:
-    """Broadie and Jain's (63): the ratio of the two swaps' sensitivities to today's variance."""
+def _heston_ratio(state: RealizedState, swaps: SwapPair) -> Floats:
+    """Return the ratio of the two swaps' sensitivities to today's variance (Broadie and Jain, equation 63)."""
     if state.model is None:
         raise PricingError("the Heston hedge ratio needs a calibration, and today's failed")
     years, start = state.end / SESSIONS_IN_YEAR, state.start / SESSIONS_IN_YEAR
@@ -44,7 +44,7 @@ def _heston(state: RealizedState, swaps: SwapPair) -> Floats:
 def _empirical_factor(
     pricer: RealizedValues, state: RealizedState, swaps: SwapPair, rolloos: Floats, past: Shocks
 ) -> Floats:
-    """The slope of the swap's changes on its Rolloos hedge's, had each past day's move happened today."""
+    """Return the regression slope of the swap's P&L on its Rolloos hedge's, with past moves applied to today."""
     if not len(past):
         return np.ones(len(rolloos))
     moved = pricer.swaps(state, past)

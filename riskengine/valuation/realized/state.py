@@ -17,7 +17,10 @@ _MAX_CONVEXITY = 0.9
 
 @dataclass(frozen=True, eq=False)
 class RealizedState:
-    """Variances are sums of squared returns, and times are trading days from the valuation date."""
+    """The market inputs of swaps and options on realized variance.
+
+    Variances are sums of squared returns, and times are trading days from the valuation date.
+    """
 
     scale: Floats
     """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
@@ -25,27 +28,27 @@ class RealizedState:
     pending: Floats
     """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
     slope: Floats
-    """Half the rise in ``accrued`` for a small log move of spot: from ``pending``, or a mean that is taken out."""
+    """Half the derivative of ``accrued`` with respect to log spot. It comes from ``pending`` or a mean adjustment."""
     dividends: Floats
-    """The squares of the falls on ex-dates to come, where they count."""
+    """The expected squared returns from future ex-dates, for contracts that count them."""
     observing: Bools
-    """Whether a move from the valuation date's close counts, however far the rest has been aged."""
+    """Whether a move in spot from the valuation date's close counts, even if the state has been aged."""
     start: Floats
     end: Floats
     variance_to_start: Floats
     variance_to_end: Floats
     kept: Floats
-    """The share of each future squared return that is left once a mean-adjusted contract takes out the mean."""
+    """The share of each future squared return that is left after a mean-adjusted contract subtracts the mean."""
     series: Floats
-    """The method's convexity as a function of seasoning: terms by trades."""
+    """The Chebyshev series of the method's convexity as a function of seasoning: terms by trades."""
     model: Heston | None
     over_strip: Floats
     """The fair variance as a multiple of the strip's. It is 1 unless the method has jumps."""
     options: OptionTable | None
-    """Bates's, where they are needed."""
+    """The table of option values under Bates's model, or None if the trades do not need it."""
 
     def volatility_swap(self, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
-        """E √(accrued + V), from the method's convexity."""
+        """Return E √(accrued + V) in each scenario, from the method's convexity. V is the future variance."""
         gap = shocks.volatility_gap(convexity(self.series, accrued, remaining), self.end, accrued, remaining)
         volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MAX_CONVEXITY))
         return np.asarray(np.maximum(volatility, np.sqrt(accrued)))
@@ -55,7 +58,7 @@ AnyState = TypeVar("AnyState", bound=RealizedState)
 
 
 def rescale_to_today(state: AnyState, before: Market, after: Market) -> AnyState:
-    """Yesterday's variances, aged to today, and stretched as the at-the-money ones have been."""
+    """Scale the variances of yesterday's state, already aged to today, by the change in at-the-money variance."""
     passed = int(after.calendar.count(before.day, after.day))
 
     def move(sessions: Floats) -> Floats:

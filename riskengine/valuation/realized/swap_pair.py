@@ -1,4 +1,4 @@
-"""A variance swap and a volatility swap on one period, and the options that they price."""
+"""A variance swap and a volatility swap on one period, and the option prices that follow from them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,35 +13,39 @@ from riskengine.pricing.heston import Heston
 
 @dataclass(frozen=True, eq=False)
 class SwapPair:
-    """Undiscounted values in sums of squared returns, and strikes in their square root: scenarios by trades."""
+    """The undiscounted values of a variance swap and a volatility swap: scenarios by trades.
+
+    Variances are sums of squared returns. Volatilities and strikes are square roots of such sums.
+    """
 
     accrued: Floats
-    """Since the trade's start."""
+    """The variance accrued since the trade's start."""
     remaining: Floats
-    """Expected from now to the trade's end."""
+    """The variance expected from now to the trade's end."""
     swap_accrued: Floats
-    """Since the volatility swap's start, Carr and Lee's τ."""
+    """The variance accrued since the volatility swap's start, the time that Carr and Lee call τ."""
     volatility: Floats
-    """E√(swap_accrued + what is to come)."""
+    """The volatility swap's value, E √(swap_accrued + future variance)."""
 
     @property
     def variance(self) -> Floats:
-        """The variance swap on the trade's whole period."""
+        """The value of the variance swap on the trade's whole period."""
         return self.accrued + self.remaining
 
     def seasoned_volatility(self) -> Floats:
-        """The volatility swap on the trade's whole period, which is a call struck at zero."""
+        """Return the value of the volatility swap on the trade's whole period, which is a call struck at zero."""
         return self.volatility if self.swap_accrued is self.accrued else self.option(np.zeros(1), False, True)
 
     def option(self, strike: Floats, on_variance: bool, call: bool) -> Floats:
-        """Carr and Lee's displaced lognormal price."""
+        """Return an option's price by Carr and Lee's displaced lognormal formula."""
         return displaced_lognormal_price(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
 
     def volatility_option(self, seasoned: Floats, strike: Floats, call: bool) -> Floats:
-        """``option`` on volatility, for swaps that started with the trade and are worth ``seasoned`` after a gap.
+        """Return the price of a volatility option after a gap in spot that takes its swap's value to ``seasoned``.
 
-        The lognormal law and the swap's own method differ a little on what a gap adds. The option takes the share of
-        the swap's gain that the law gives it, so that parity holds and no option gains more than its swap.
+        The swaps must have started with the trade. The lognormal law and the swap's own method differ a little on what
+        a gap adds. The option takes the share of the swap's gain that the law gives it, so that parity holds and no
+        option gains more than its swap.
         """
         after = self.option(strike, False, call)
         if self.swap_accrued is self.accrued:
@@ -52,13 +56,13 @@ class SwapPair:
         return np.asarray(np.maximum(before + share * (seasoned - self.volatility), 0.0))
 
     def option_with_ratios(self, strike: Floats, on_variance: bool, call: bool) -> OptionValue:
-        """The same price, with its ratios to the two swaps."""
+        """Return an option's displaced lognormal price, with its hedge ratios to the two swaps."""
         return displaced_lognormal(**self._inputs(), strike=strike, on_variance=on_variance, call=call)
 
     def heston_option(
         self, model: Heston, start: Floats, years: Floats, strike: Floats, on_variance: bool, call: bool
     ) -> Floats:
-        """Heston's price, with the model's variance scaled until its variance swap is this one."""
+        """Return an option's Heston price, with the model's variance scaled to match this variance swap."""
         years = np.maximum(years, 1e-5)
         anchor = np.maximum(self.remaining / model.total_variance(years, start), 1e-8)
         accrued, root = self.accrued / anchor, np.sqrt(anchor)
@@ -76,9 +80,9 @@ class SwapPair:
     def adjust_model_price(
         self, value: Floats, volatility: Floats, strike: Floats, on_variance: bool, call: bool
     ) -> Floats:
-        """A model's ``value`` of an option, where its own ``volatility`` swap is not the one here.
+        """Adjust a model's option ``value`` for the gap between the model's ``volatility`` swap and this pair's.
 
-        Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures them.
+        Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures their effect.
         """
         lognormal = self.option(strike, on_variance, call)
         own = replace(self, volatility=volatility).option(strike, on_variance, call)

@@ -24,12 +24,15 @@ from riskengine.valuation.shocks import NO_SHOCK, Shocks
 
 _MONTH = 21.0
 _DAILY_SAMPLED_METHODS = ("dealer", "bates")
-"""The methods whose swaps are sampled daily already."""
+"""The methods whose swap values already allow for daily sampling."""
 
 
 @dataclass(frozen=True, eq=False)
 class RealizedValues(Pricer[RealizedState]):
-    """``swap_method`` values the volatility swap; ``option_method`` values options and caps on top of it."""
+    """The valuation of swaps and options on realized variance and volatility.
+
+    ``swap_method`` values the volatility swap. ``option_method`` values options and caps from that swap.
+    """
 
     family = RealizedFamily()
     swap_method: str = "rolloos"
@@ -38,7 +41,7 @@ class RealizedValues(Pricer[RealizedState]):
 
     @cached_property
     def capped(self) -> bool:
-        """Whether the trades here have caps."""
+        """Whether this pricer's trades have caps."""
         return bool(np.any(~np.isnan(self.trades.cap)))
 
     @property
@@ -48,12 +51,12 @@ class RealizedValues(Pricer[RealizedState]):
 
     @property
     def linear(self) -> bool:
-        """Whether the strip alone gives the value."""
+        """Whether the payoff is linear in variance, so that the strip alone gives its value."""
         return self.product == VARIANCE_SWAP and not self.capped
 
     @property
     def adds_sampling(self) -> bool:
-        """Whether the allowance for daily sampling is made."""
+        """Whether the volatility swap's value is adjusted for daily sampling."""
         return self.daily_sampling and self.swap_method not in _DAILY_SAMPLED_METHODS
 
     @property
@@ -123,11 +126,13 @@ class RealizedValues(Pricer[RealizedState]):
         )
 
     def swaps(self, state: RealizedState, shocks: Shocks = NO_SHOCK, rolling: bool = False) -> SwapPair:
-        """The swaps that value the trades: they start with the trade, or today if ``rolling`` or quoted so.
+        """Return the variance swap and volatility swap from which the trades are valued, in each scenario.
 
-        A gap in spot adds to the trade's accrued variance and leaves the law of the rest as it is, so the volatility
-        swap is the one from before the gap. Carr and Lee's law would otherwise move with the root of what has accrued,
-        which gives a new trade an infinite gamma.
+        The volatility swap starts with the trade, or today if ``rolling`` is true or the method is ``dealer``.
+
+        A gap in spot adds to the trade's accrued variance and leaves the distribution of the rest unchanged, so the
+        volatility swap is the one from before the gap. Carr and Lee's distribution would otherwise move with the square
+        root of the accrued variance, which would give a new trade an infinite gamma.
         """
         remaining = shocks.total_variance(state.variance_to_end, state.end)
         if state.start.any():
@@ -158,7 +163,7 @@ class RealizedValues(Pricer[RealizedState]):
         return np.asarray(value * (self.notional * self.unit(state)))
 
     def unit(self, state: RealizedState) -> Floats:
-        """Variance points or vol points, whichever the payoff is in, for one unit of the swaps."""
+        """Return the factor that converts ``SwapPair`` values to the payoff's variance points or vol points."""
         return state.scale if self.on_variance else np.sqrt(state.scale)
 
     def fair_strike(self, state: RealizedState) -> Floats:
@@ -203,7 +208,10 @@ class RealizedValues(Pricer[RealizedState]):
         return replace(moves, vol_of_vol=vol_of_vol_move(was, now, tilted, skew))
 
     def has_delta(self, state: RealizedState) -> Bools:
-        """A gap of either sign adds to realized variance, so only a return that has begun or a mean gives a delta."""
+        """Return whether each trade has a pending return or a mean adjustment, the only sources of delta.
+
+        Otherwise a gap of either sign adds equally to realized variance.
+        """
         return np.asarray(state.slope != 0)
 
     def is_expired(self, market: Market) -> Bools:
@@ -229,7 +237,7 @@ class RealizedValues(Pricer[RealizedState]):
         )
 
     def implied_variance(self, market: Market, start: Floats, end: Floats) -> Floats:
-        """The variance swap that the method rests on, between so many trading days ahead."""
+        """Return the method's expected variance between ``start`` and ``end`` trading days ahead."""
         variance = self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
         if self.swap_method == "bates" and market.calibrated and market.calibrated.jumps.model:
             return variance * market.calibrated.jumps.law.over_strip(start, end - start)
@@ -258,15 +266,15 @@ class RealizedValues(Pricer[RealizedState]):
             series[:, live] = market.calibrated.convexity.series(self.swap_method, end[live])
         forward = start > 0
         if forward.any():
-            # No smile reveals the convexity of a period that starts later. Heston says how it compares with
-            # the one from today, and the mark runs into the method's own as the start draws near.
+            # No smile gives the convexity of a forward-starting period, so scale the convexity from today by Heston's
+            # ratio of the two. The mark then converges to the method's own as the start approaches.
             assert model is not None
             later = heston_convexity(model, end[forward], start[forward])
             series[:, forward] *= ratio(later, heston_convexity(model, end[forward], 0 * end[forward]), 1.0)
         return series
 
     def seasoned_volatility(self, state: RealizedState, shocks: Shocks, swaps: SwapPair) -> Floats:
-        """The volatility swap on the trade's whole period, after the gap."""
+        """Return the value of the volatility swap on the trade's whole period, after any gap in spot."""
         if self.swap_method == "dealer" or not shocks.spot.any():
             return swaps.seasoned_volatility()
         volatility = state.volatility_swap(shocks, swaps.accrued, swaps.remaining)
@@ -287,7 +295,7 @@ class RealizedValues(Pricer[RealizedState]):
         strike: Floats,
         call: bool,
     ) -> Floats:
-        """``volatility`` is the swap beneath an option on volatility."""
+        """Return an option's value by ``option_method``. ``volatility`` is a volatility option's underlying swap."""
         if self.option_method == "heston" and state.model is not None:
             start, end = state.start / SESSIONS_IN_YEAR, state.end / SESSIONS_IN_YEAR
             return swaps.heston_option(state.model, start, end, strike, self.on_variance, call)
@@ -315,11 +323,11 @@ def _bates_option(
     return swaps.adjust_model_price(value, own, strike, on_variance, call)
 
 
-# Dealers' strikes for swaps that start today, at any maturity that their quotes span.
+# The functions below interpolate dealers' strikes, which are for swaps that start today.
 
 
 def _dealer_faults(market: Market, sessions: Floats, with_volatility: bool) -> Texts:
-    """For each maturity, why the day's quotes cannot price it."""
+    """Return, for each maturity, why the day's dealer quotes cannot price it."""
     fault = empty_texts(len(sessions))
     for product in (VARIANCE_SWAP.name, VOLATILITY_SWAP.name) if with_volatility else (VARIANCE_SWAP.name,):
         quoted, _ = _dealer_quotes(market, product)
@@ -333,7 +341,7 @@ def _dealer_faults(market: Market, sessions: Floats, with_volatility: bool) -> T
 
 
 def _dealer_variance_to(market: Market, sessions: Floats, ahead: int = 0, product: str = VARIANCE_SWAP.name) -> Floats:
-    """The squared strike times the time to maturity, linear in trading days between quotes."""
+    """Return the dealers' total variance, strike² × years, interpolated linearly in trading days."""
     quoted, strikes = _dealer_quotes(market, product)
     totals = np.append(0.0, (strikes / POINTS) ** 2 * quoted / SESSIONS_IN_YEAR)
     times = np.append(0.0, quoted)
@@ -341,7 +349,7 @@ def _dealer_variance_to(market: Market, sessions: Floats, ahead: int = 0, produc
 
 
 def _dealer_convexity(market: Market, sessions: Floats) -> Floats:
-    """One less the volatility strike over the variance strike."""
+    """Return 1 − (volatility strike / variance strike), from the dealers' quotes."""
     volatility = _dealer_variance_to(market, sessions, product=VOLATILITY_SWAP.name)
     return 1 - np.sqrt(ratio(volatility, _dealer_variance_to(market, sessions), 1.0))
 

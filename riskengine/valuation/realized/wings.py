@@ -1,4 +1,4 @@
-"""How far the far wings of the smile leave a variance swap open."""
+"""The uncertainty in a variance swap's value that comes from the far wings of the smile."""
 
 from dataclasses import replace
 
@@ -11,13 +11,13 @@ from riskengine.valuation.realized.state import RealizedState
 from riskengine.valuation.realized.values import RealizedValues
 
 _WING_UNCERTAINTY = 0.25
-"""The share of the wings' variance that may be wrong. Cutting real chains short moved it by up to this much."""
+"""The share of the wings' variance that may be wrong. Truncating real chains changed it by up to this much."""
 _TOLERATED_SHARE = 0.25
-"""Of a forward start's variance, past which its mark carries a caution."""
+"""The uncertain share of a forward start's variance above which its mark carries a caution."""
 
 
 def wing_scenarios(pricer: RealizedValues, state: RealizedState, market: Market) -> list[ReserveScenario]:
-    """The values with less variance in the wings, and with more. Dealers' quotes do not rest on them."""
+    """Return the reserve scenario of less and of more variance in the wings. Dealers' quotes need none."""
     if market.calibrated is None or pricer.swap_method == "dealer":
         return []
     uncertainty = _uncertain_variance(market, state.start, state.end)
@@ -27,7 +27,10 @@ def wing_scenarios(pricer: RealizedValues, state: RealizedState, market: Market)
 
 
 def wing_cautions(market: Market, start: Floats, end: Floats) -> Texts:
-    """A short period far ahead is the difference of two long ones, and takes on the errors of both."""
+    """Return a caution for each forward start whose strike is made uncertain by the wings.
+
+    A short period far ahead is the difference of two long periods, and inherits the errors of both.
+    """
     caution, rows = empty_texts(len(end)), np.flatnonzero((start > 0) & (end > start))
     if len(rows):
         start, end = start[rows], end[rows]
@@ -39,7 +42,10 @@ def wing_cautions(market: Market, start: Floats, end: Floats) -> Texts:
             np.abs(variance), end - start
         )
         for at in np.flatnonzero(uncertainty > _TOLERATED_SHARE * variance):
-            caution[rows[at]] = f"the far wings of two expiries leave its strike open by {points[at]:.0f} vol points"
+            caution[rows[at]] = (
+                f"its fair strike is uncertain by {points[at]:.0f} vol points, "
+                "because it depends on the far wings of the smiles at its start and end"
+            )
     return caution
 
 

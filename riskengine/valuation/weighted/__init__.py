@@ -1,1 +1,1 @@
-"""Pricers of swaps whose squared returns are weighted by where spot stands."""
+"""Pricers for swaps whose squared returns are weighted by the level of spot."""

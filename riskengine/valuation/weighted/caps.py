@@ -1,4 +1,4 @@
-"""Caps on weighted swaps. The means come from each swap's own method, and the spread about them from Heston's paths."""
+"""Caps on weighted swaps. Each swap's own method gives the mean, and Heston's paths give the spread around it."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from riskengine.valuation.shocks import Shocks
 from riskengine.valuation.weighted.models import cap_paths, horizon
 
 _VOL_OF_VOL_RANGE = Shocks.of(2, convexity=[0.75**2, 1.25**2])
-"""Wider than for a plain swap's cap, since these paths have no jumps."""
+"""Shocks to vol-of-vol of 25% either way: wider than for a plain swap's cap, since these paths have no jumps."""
 
 
 def model_faults(market: Market, end: Floats) -> Texts:
-    """For trades that need the day's Heston model, why there is none."""
+    """Return, for each unexpired trade, why the day has no Heston model. The texts are empty if it has one."""
     fault = empty_texts(len(end))
     if market.calibrated and market.calibrated.model is None:
         fault[end > 0] = market.calibrated.model_fault
@@ -24,9 +24,10 @@ def model_faults(market: Market, end: Floats) -> Texts:
 
 
 def cap_bands(market: Market, weight: str, start: Floats, end: Floats, *terms: Floats | float) -> Floats:
-    """The variance and the days to come, as multiples of their means, by band and trade.
+    """Return the remaining variance and counted days in each band of outcomes, as multiples of their means.
 
-    ``terms`` are the barriers and the cap's rise for a day, as ``CapPaths.bands`` takes them.
+    The shape is (2, bands, trades). ``terms`` are the two barriers and the rise in the cap for each counted day, as
+    ``CapPaths.bands`` takes them.
     """
     bands = np.ones((2, len(BAND_PROBABILITIES), len(end)))
     columns = np.broadcast_arrays(np.ceil(start), np.ceil(end), *terms)
@@ -38,9 +39,10 @@ def cap_bands(market: Market, weight: str, start: Floats, end: Floats, *terms: F
 def excess_over_cap(
     bands: Floats, convexity: Floats, known: Floats, variance: Floats, allowed: Floats | float
 ) -> Floats:
-    """E (known + variance to come − allowance to come)⁺, from the means of those two: scenarios by trades.
+    """Return the expected variance above the cap, E (known + future variance − future cap)⁺: scenarios by trades.
 
-    The variance's spread grows with vol-of-vol, which is the root of ``convexity``.
+    ``variance`` and ``allowed`` are the means of the future variance and of the cap still to accrue. The spread around
+    the means grows with vol-of-vol, which is the square root of ``convexity``.
     """
     width, excess = np.sqrt(convexity), np.zeros_like(variance)
     for chance, multiple, days in zip(BAND_PROBABILITIES, *bands, strict=True):
@@ -50,5 +52,5 @@ def excess_over_cap(
 
 
 def cap_scenario(pricer: Pricer[Any], state: Any) -> ReserveScenario:
-    """The values with less vol-of-vol, and with more."""
+    """Return the reserve scenario for a cap: the values with less vol-of-vol and with more."""
     return ReserveScenario("vol_of_vol", pricer.revalue(state, _VOL_OF_VOL_RANGE))

@@ -40,7 +40,7 @@ from riskengine.valuation.weighted.state import BarrierState
 _VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 _FAR_BARRIER = np.log(10.0)
 _SHIFT_UNCERTAINTY = 0.25
-"""The share by which jumps may add to what a test on both closes takes away."""
+"""The share by which jumps may increase the variance that is lost by testing both closes of a return."""
 
 
 class RangeWeighting(NamedTuple):
@@ -54,7 +54,11 @@ class RangeWeighting(NamedTuple):
 
     @staticmethod
     def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
-        """See ``Weighting``. One pays 2x (1/a − 1/c) − 2 ln(c/a), with spot x and F held in range as c and a."""
+        """Return the payoff that replicates variance in these ranges, as ``Weighting.payoff`` describes.
+
+        One range pays 2x (1/a − 1/c) − 2 ln(c/a), where c is the final spot x and a is the forward, each clipped to the
+        range.
+        """
         lower, upper = np.array(weightings).T
         spots = forward * np.exp(np.append(k, 0.0))
         inverse, logs = (_clipped_sum(f, lower, upper, amounts, spots) for f in (np.reciprocal, np.log))
@@ -62,7 +66,7 @@ class RangeWeighting(NamedTuple):
 
 
 def _clipped_sum(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, amounts: Floats, x: Floats) -> Floats:
-    """Σ amount × f(x held between its barriers), by running sums over the barriers in order."""
+    """Return Σ amount × f(x clipped to each range), computed by running sums over the sorted barriers."""
 
     def beyond(barriers: Floats, way: int) -> Floats:
         finite = np.flatnonzero((barriers > 0) & np.isfinite(barriers))
@@ -76,7 +80,7 @@ def _clipped_sum(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, am
 
 @dataclass(frozen=True, eq=False)
 class CorridorPricer(RealizedValues):
-    """A variance swap's dates, faults and scale, for the returns that pass ``test``."""
+    """A pricer for variance swaps that count only the returns that pass the barrier ``test``."""
 
     family: ClassVar[BarrierFamily] = CorridorFamily()
     test: str = "previous"
@@ -98,17 +102,17 @@ class CorridorPricer(RealizedValues):
         return self.product != CORRIDOR_SWAP
 
     def plain_swaps(self, market: Market) -> RealizedValues:
-        """The variance swaps over the same days."""
+        """Return a pricer for plain variance swaps over the same dates."""
         return PlainSwaps(self.trades)
 
     def range_accrual(self, market: Market) -> RangeAccrual:
-        """The returns that have counted so far."""
+        """Return the number and the sum of squares of the returns that have counted so far."""
         if market.history not in self._range_accruals:
             self._range_accruals[market.history] = range_accrual(self.trades, market.history)
         return self._range_accruals[market.history]
 
     def table(self, market: Market, start: Floats, end: Floats) -> CorridorTable | KnockOutTable:
-        """What the returns to come are read from."""
+        """Return the table of the variance and days expected to count."""
         return corridor_table(market, horizon(end))
 
     def check(self, market: Market) -> tuple[Texts, Texts]:
@@ -118,7 +122,7 @@ class CorridorPricer(RealizedValues):
             return first_nonempty(fault, empty_texts(len(end)) + market.history.missing_closes_message), caution
         if self.capped:
             fault = first_nonempty(fault, model_faults(market, end))
-        lower, upper = self._distances(market, market.history.spot)
+        lower, upper = self._barrier_distances(market, market.history.spot)
         nearest, near = np.minimum(np.abs(lower), np.abs(upper)), empty_texts(len(end))
         if market.calibrated:
             near[(end > 0) & (nearest < market.daily_deviation)] = (
@@ -131,13 +135,13 @@ class CorridorPricer(RealizedValues):
 
     def new_state(self, market: Market, ahead: int) -> BarrierState:
         swaps = self.plain_swaps(market)
-        plain, accrual, seen = (
+        plain, accrual, counted = (
             swaps.state(market, ahead),
             period.accrual(swaps.trades, market),
             self.range_accrual(market),
         )
         start, end = period.sessions(swaps.trades, market)
-        lower, upper = self._distances(market, accrual.latest_level)
+        lower, upper = self._barrier_distances(market, accrual.latest_level)
         from_in_range = (lower <= ROUNDING) & (upper >= -ROUNDING)
         lower, upper = lower - accrual.pending, upper - accrual.pending
         in_range_now = (lower <= ROUNDING) & (upper >= -ROUNDING)
@@ -149,14 +153,14 @@ class CorridorPricer(RealizedValues):
             per_day = self.conditional * self._cap(plain) / returns
             bands = cap_bands(market, self._cap_weight, start, end, lower, upper, per_day)
         return BarrierState(
-            **vars(replace(plain, accrued=seen.sum_squared_returns + late * in_range_now)),
+            **vars(replace(plain, accrued=counted.sum_squared_returns + late * in_range_now)),
             market=market,
             table=self.table(market, plain.start, end) if end.any() else None,
             test=self.test,
             lower=lower,
             upper=upper,
             from_in_range=from_in_range,
-            days=seen.days + idle * in_range_now,
+            days=counted.days + idle * in_range_now,
             returns=returns,
             life=plain.end,
             bands=bands,
@@ -170,7 +174,7 @@ class CorridorPricer(RealizedValues):
             past, future = state.days / state.returns, state.days_to_come(shocks) / state.returns
         variance = state.accrued + to_come
         if state.bands is not None:
-            # A gap that counts is known, and has no spread.
+            # A gap that counts is already known, so it is kept out of the uncertain variance.
             gap = (state.pending + np.log1p(shocks.spot)[:, None] * state.observing) ** 2
             gap, cap = np.minimum(gap * self._is_gap_in_range(state, shocks), to_come), self._cap(state)
             known, convexity = state.accrued + gap - cap * past, shocks.convexity_at(state.end)
@@ -201,26 +205,36 @@ class CorridorPricer(RealizedValues):
         return np.asarray(state.end > 0)
 
     def realized_to_date(self, market: Market) -> RealizedToDate:
-        seen = self.range_accrual(market)
+        counted = self.range_accrual(market)
         plain = self.plain_swaps(market).realized_to_date(market)
-        return replace(plain, days_in_range=seen.days, squared_returns_in_range=seen.sum_squared_returns)
+        return replace(plain, days_in_range=counted.days, squared_returns_in_range=counted.sum_squared_returns)
 
     def pnl_by_cause(self, before: Market, after: Market) -> dict[str, Floats]:
         old, new = self.new_state(before, 0), self.new_state(after, 0)
         aged = self.new_state(before, int(after.calendar.count(before.day, after.day)))
-        seen = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, dividends=new.dividends)
-        seen = replace(
-            seen, days=new.days, returns=new.returns, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper
+        observed = replace(aged, accrued=new.accrued, pending=new.pending, scale=new.scale, dividends=new.dividends)
+        observed = replace(
+            observed,
+            days=new.days,
+            returns=new.returns,
+            from_in_range=new.from_in_range,
+            lower=new.lower,
+            upper=new.upper,
         )
-        # A trade that has been knocked out has no future left.
-        seen = replace(seen, end=np.where(new.end > 0, seen.end, 0.0), life=np.where(new.end > 0, seen.life, 0.0))
+        # A trade that has been knocked out has no remaining period.
+        observed = replace(
+            observed, end=np.where(new.end > 0, observed.end, 0.0), life=np.where(new.end > 0, observed.life, 0.0)
+        )
         moved = replace(old, from_in_range=new.from_in_range, lower=new.lower, upper=new.upper)
-        states = (old, moved, seen, rescale_to_today(seen, before, after), new)
+        states = (old, moved, observed, rescale_to_today(observed, before, after), new)
         steps = np.diff([self.expected_payoff(state) for state in states], axis=0)
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity"), steps, strict=True))
 
     def moves(self, before: Market, after: Market) -> MarketMoves:
-        """A range with a floor holds no far puts, so it follows the volatility at the money."""
+        """Return the market's moves, using at-the-money volatility for a range with a lower barrier.
+
+        Such a range holds no far puts, so it does not follow the variance strike.
+        """
         moves, (start, end) = super().moves(before, after), period.sessions(self.trades, after)
 
         def at_the_money(market: Market, sessions: Floats, ahead: int) -> Floats:
@@ -231,15 +245,18 @@ class CorridorPricer(RealizedValues):
         return replace(moves, vol=np.where(barriers(self.trades, after.history)[0] > 0, central, moves.vol))
 
     def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
-        """The range's strip. Where days, a cap or lost crossings matter too, it is sized to the trade's vega."""
+        """Return each trade's exposure to the variance in its range.
+
+        For a conditional swap, a cap or a test on both closes, the strip is inexact and is sized to the trade's vega.
+        """
         assert isinstance(state, BarrierState)
         trades, today = self.trades, as_days(market.day)
         first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)
         amount = self.notional * state.scale
         if self.conditional or self.capped or self.test == "both":
             strip = replace(state, table=corridor_table(market, horizon(state.end)), test="previous", life=state.end)
-            own, theirs = self.payoff(state, _VOL_BUMPS), amount * strip.variance_to_come(_VOL_BUMPS)
-            amount = amount * np.clip(ratio(own[0] - own[1], theirs[0] - theirs[1], 1.0), -2.0, 2.0)
+            own, strip_values = self.payoff(state, _VOL_BUMPS), amount * strip.variance_to_come(_VOL_BUMPS)
+            amount = amount * np.clip(ratio(own[0] - own[1], strip_values[0] - strip_values[1], 1.0), -2.0, 2.0)
         ranges = np.fromiter(
             map(RangeWeighting, *(each.tolist() for each in barriers(trades, market.history))), dtype=object
         )
@@ -276,7 +293,7 @@ class CorridorPricer(RealizedValues):
         return self.test
 
     def _cap(self, state: RealizedState) -> Floats:
-        """As a sum of squared returns."""
+        """Return each trade's cap as a sum of squared returns."""
         return np.asarray((self.trades.cap * self.trades.strike) ** 2 / state.scale)
 
     def _is_gap_in_range(self, state: BarrierState, shocks: Shocks) -> Bools:
@@ -284,7 +301,7 @@ class CorridorPricer(RealizedValues):
         lands = ((state.lower <= move) & (move <= state.upper)) | (self.test == "previous")
         return np.asarray(lands & (state.from_in_range | (self.test == "current")))
 
-    def _distances(self, market: Market, level: Floats | float) -> tuple[Floats, Floats]:
+    def _barrier_distances(self, market: Market, level: Floats | float) -> tuple[Floats, Floats]:
         lower, upper = barriers(self.trades, market.history)
         with np.errstate(divide="ignore"):
             return np.log(lower / level), np.log(upper / level)

@@ -31,33 +31,33 @@ _VOL_BUMPS = Shocks.of(2, vol_factor=[1.01, 0.99])
 
 @dataclass(frozen=True)
 class ProportionalToSpot:
-    """A weight of S/F, which takes 2/(xF) options at each strike x."""
+    """A weight of S/F on each squared return. Its strip holds 2/(xF) options at each strike x."""
 
     @staticmethod
     def payoff(weightings: Sequence[Any], amounts: Floats, k: Floats, forward: float) -> Floats:
-        """See ``Weighting``."""
+        """Return the payoff that replicates gamma swaps, 2 (k exp(k) − exp(k) + 1) for each unit of amount."""
         return np.asarray(amounts.sum() * 2 * (k * np.exp(k) - np.expm1(k)))
 
 
 @dataclass(frozen=True, eq=False)
 class GammaState(RealizedState):
-    """``accrued`` is weighted, and leaves out the ``pending`` return."""
+    """The market inputs of gamma swaps. ``accrued`` is weighted, and leaves out the ``pending`` return."""
 
     growth: Floats
-    """The latest close over the first level."""
+    """The ratio of the latest close to the first level."""
     drift: Floats
-    """The mean forward over the variance to come, as a multiple of the latest close or of the forward at the start."""
+    """The mean forward, weighted by remaining variance, over the latest close or the forward at a later start."""
     smile_weights: Floats
-    """What a change in the smile's shape does to the weighted variance: buckets by moneyness."""
+    """The sensitivity of the weighted variance to the smile's shape: buckets by moneyness."""
     tilt: Floats
-    """ln(G/W) / √W. It measures skewness, and stays as it is when the smile is stretched."""
+    """The skewness measure ln(G/W) / √W, which does not change when the smile is stretched."""
     bands: Floats | None
-    """For caps."""
+    """The result of ``cap_bands`` for capped trades, or None."""
 
 
 @dataclass(frozen=True, eq=False)
 class GammaPricer(RealizedValues):
-    """A variance swap's dates, faults and scale, with weights on both its past and its future."""
+    """A pricer for gamma swaps, which weights both the realized and the expected returns of a variance swap."""
 
     family = GammaFamily()
 
@@ -80,7 +80,7 @@ class GammaPricer(RealizedValues):
 
     def new_state(self, market: Market, ahead: int) -> GammaState:
         plain, accrual = super().new_state(market, ahead), period.accrual(self.trades, market)
-        # What stands in for late closes is weighted by the latest one.
+        # The implied variance that stands in for missing closes is weighted by the latest known close.
         late = np.maximum(plain.accrued - accrual.sum_squared_returns - accrual.pending**2, 0.0)
         accrued = accrual.weighted_squared_returns + accrual.growth * late
         drift, tilt = np.ones(len(self.trades)), np.zeros(len(self.trades))
@@ -128,14 +128,17 @@ class GammaPricer(RealizedValues):
         return dict(zip(("spot", "realized", "implied_vol", "skew_convexity", "rates_carry"), steps, strict=True))
 
     def exposures(self, state: RealizedState, market: Market, rules: HedgeRules) -> list[Exposures]:
-        """The drift is in the size of the strip, and gets no options at earlier expiries."""
+        """Return each trade's exposure to spot-weighted variance.
+
+        The forward's drift scales the size of the strip, and is not hedged with options at earlier expiries.
+        """
         assert isinstance(state, GammaState)
         trades, today = self.trades, as_days(market.day)
         first, last = market.calendar.following(trades.start_date), market.calendar.following(trades.end_date)
         amount = self.notional * state.scale * state.growth * state.drift
         if self.capped:
-            own, free = (self.payoff(each, _VOL_BUMPS) for each in (state, replace(state, bands=None)))
-            amount = amount * ratio(own[0] - own[1], free[0] - free[1], 1.0)
+            capped, uncapped = (self.payoff(each, _VOL_BUMPS) for each in (state, replace(state, bands=None)))
+            amount = amount * ratio(capped[0] - capped[1], uncapped[0] - uncapped[1], 1.0)
         terms = {"start": today, "weighting": ProportionalToSpot(), "static": True}
         return [
             Exposures.of(trades, WEIGHTED_VARIANCE, amount, end=last, **terms),
@@ -160,7 +163,7 @@ class GammaPricer(RealizedValues):
         )
 
     def _variance(self, state: RealizedState, shocks: Shocks) -> tuple[Floats, Floats]:
-        """The weighted sum of squared returns that is known, and that which is expected: scenarios by trades."""
+        """Return the known and the expected weighted sums of squared returns, each scenarios by trades."""
         assert isinstance(state, GammaState)
         plain = self.swaps(state, shocks).remaining
         move = np.log1p(shocks.spot)[:, None] * state.observing

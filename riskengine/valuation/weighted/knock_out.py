@@ -1,4 +1,4 @@
-"""Marks for knock-out variance swaps. The smiles do not fix their value, so two models of them are simulated."""
+"""Marks for knock-out variance swaps. The smiles do not determine their value, so either of two models is simulated."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -31,7 +31,7 @@ METHODS = ("heston", "local_vol")
 
 @dataclass(frozen=True, eq=False)
 class KnockOutPricer(CorridorPricer):
-    """A conditional swap whose range, once left, is never entered again."""
+    """A pricer for knock-out swaps, treated as conditional swaps whose range is never re-entered."""
 
     family = KnockOutFamily()
     model: str = "heston"
@@ -75,7 +75,7 @@ class KnockOutPricer(CorridorPricer):
         fault[(start != start.min()) & (fault == "")] = "its first level is not known yet, since the day is disrupted"
         notes = empty_texts(len(end))
         notes[end > 0] = f"the smile does not fix a knock-out's value: the mark rests on {self.model}"
-        notes[start > 0] += ", and takes a first level past a barrier to void the trade"
+        notes[start > 0] += ", and assumes that the trade is void if it starts past a barrier"
         for row in np.flatnonzero(~np.isnat(days)):
             caution[row], notes[row] = accrual.caution[row], f"knocked out on {days[row]}"
         return fault, join_texts(caution, notes)
@@ -116,7 +116,7 @@ class KnockOutPricer(CorridorPricer):
         return "knock_out"
 
     def _knock_outs(self, market: Market) -> tuple[Dates, PlainSwaps]:
-        """The day of each knock-out, and the variance swaps that end on it."""
+        """Return each trade's knock-out date, or NaT, and a pricer for plain swaps that end on any knock-out."""
         if market.history not in self._knock_outs_by_history:
             trades, days = self.trades, knock_out_dates(self.trades, market.history)
             early = days < market.calendar.following(trades.end_date)

@@ -1,4 +1,4 @@
-"""A day's market as the tables and paths that weighted swaps are read from. Each is built once, and only if needed."""
+"""The tables and simulated paths that value weighted swaps on a day's market. Each is built on first use and cached."""
 
 from functools import lru_cache
 
@@ -18,23 +18,23 @@ _BLOCK = 21
 
 
 def horizon(end: Floats) -> int:
-    """The days that serve those maturities, rounded up so that groups of trades share their tables."""
+    """Return the number of days that covers the maturities, rounded up so that groups of trades share tables."""
     return int(np.ceil((end.max() + 1) / _BLOCK) * _BLOCK)
 
 
 @lru_cache(maxsize=4)
-def _shapes(surface: Surface) -> Floats:
+def _node_shapes(surface: Surface) -> Floats:
     return strip_shapes([node.smile for node in surface.nodes])
 
 
 @lru_cache(maxsize=4)
 def daily_laws(market: Market, days: int) -> DailyLaws:
-    """Of so many closes after today's."""
+    """Return the distribution of each of the next ``days`` closes."""
     surface, history, sessions = market.surface, market.history, np.arange(days + 1.0)
     forwards = surface.forward(sessions + market.age)
     spot = forwards[0] if history.disrupted or history.missing_closes else history.spot / market.forward_shift
     return DailyLaws.from_shapes(
-        _shapes(surface),
+        _node_shapes(surface),
         surface.node_sessions,
         market.variance_to(sessions),
         np.log(forwards / spot),
@@ -44,26 +44,26 @@ def daily_laws(market: Market, days: int) -> DailyLaws:
 
 @lru_cache(maxsize=4)
 def corridor_table(market: Market, days: int) -> CorridorTable:
-    """From the smiles, with a small allowance from Heston's model if there is one."""
+    """Return the corridor table, built from the smiles with a small correction from Heston's model if it exists."""
     return CorridorTable(daily_laws(market, days), market.calibrated.model if market.calibrated else None)
 
 
 @lru_cache(maxsize=8)
 def knock_out_table(market: Market, days: int, method: str, start: int) -> knock_out.KnockOutTable:
-    """By ``heston`` or ``local_vol``."""
+    """Return the knock-out table, simulated by ``method``, which is ``heston`` or ``local_vol``."""
     laws = daily_laws(market, days)
     if method == "local_vol":
         return knock_out.KnockOutTable.from_paths(laws, local_vol_steps(laws, knock_out.PATHS), start)
-    return knock_out.KnockOutTable.from_paths(laws, heston_steps(_heston(market), laws, knock_out.PATHS), start)
+    return knock_out.KnockOutTable.from_paths(laws, heston_steps(_require_heston(market), laws, knock_out.PATHS), start)
 
 
 @lru_cache(maxsize=3)
 def cap_paths(market: Market, days: int) -> caps.CapPaths:
-    """Under the day's Heston model."""
-    return caps.CapPaths.of(heston_steps(_heston(market), daily_laws(market, days), caps.PATHS))
+    """Return the daily paths that value caps, simulated under the day's Heston model."""
+    return caps.CapPaths.of(heston_steps(_require_heston(market), daily_laws(market, days), caps.PATHS))
 
 
-def _heston(market: Market) -> Heston:
+def _require_heston(market: Market) -> Heston:
     calibrated = market.require_calibrated()
     if calibrated.model is None:
         raise PricingError(calibrated.model_fault)

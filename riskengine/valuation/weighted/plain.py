@@ -1,4 +1,4 @@
-"""The plain variance swap beneath another product."""
+"""The plain variance swap that underlies another product."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from riskengine.valuation.realized.pricer import RealizedPricer
 
 @dataclass(frozen=True, eq=False)
 class PlainSwaps(RealizedPricer):
-    """Trades of any product, as variance swaps over their dates with no weights and no cap."""
+    """A pricer that treats trades of any product as variance swaps on the same dates, with no weights or cap."""
 
     @cached_property
     def product(self) -> Product:

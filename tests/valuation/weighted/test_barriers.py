@@ -1,6 +1,7 @@
 """Swaps with barriers, against sums by hand, identities, normal integrals and a daily simulation."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,8 +19,8 @@ OTHER = Heston(0.05, 2.0, 0.035, 0.5, -0.7)
 DRIFT, AHEAD, PAST = 0.05, 126, 40
 
 
-def by_hand(terms, levels):
-    """Each path's A and D/N, from its levels in a row."""
+def variance_and_share(terms, levels):
+    """Return each path's weighted variance A and the share D/N of its strike that is paid. Each row is one path."""
     lower, upper = terms.get("lower_barrier", 0), terms.get("upper_barrier", np.inf)
     inside, test = (levels >= lower) & (levels <= upper), terms.get("barrier_test", "both")
     weights = {"previous": inside[:, :-1], "current": inside[:, 1:], "both": inside[:, :-1] & inside[:, 1:]}[test]
@@ -32,7 +33,7 @@ def by_hand(terms, levels):
 
 
 def payoff(terms, levels):
-    variance, paid = by_hand(terms, levels)
+    variance, paid = variance_and_share(terms, levels)
     strike = terms["strike"]
     return (
         100_000 / (2 * strike) * (np.fmin(variance, (terms.get("cap", np.nan) * strike) ** 2 * paid) - strike**2 * paid)
@@ -40,23 +41,24 @@ def payoff(terms, levels):
 
 
 @cache
-def simulated():
+def simulated_paths():
     return SPOT * np.exp(simulate(OTHER, AHEAD / 252, AHEAD, 40_000, seed=7, drift=DRIFT).log_spot)
 
 
-def controlled(samples):
-    """The mean, less the noise that it shares with each month's level and squared returns, whose means are known."""
-    paths, ends = simulated(), np.arange(21, AHEAD + 1, 21)
+def controlled_mean(samples):
+    """Return the samples' mean, with each month's level and squared returns as control variates."""
+    paths, ends = simulated_paths(), np.arange(21, AHEAD + 1, 21)
     squares = np.cumsum(np.diff(np.log(paths)) ** 2, axis=1)[:, ends - 1] - OTHER.total_variance(ends / 252)
     noise = np.hstack([paths[:, ends] / SPOT - np.exp(DRIFT * ends / 252), squares])
     return np.linalg.lstsq(np.column_stack([np.ones(len(paths)), noise]), samples)[0][0]
 
 
-def test_seasoned_trades_with_a_drifting_forward_agree_with_a_daily_simulation(new_desk):
-    desk, returns = new_desk(UNHEDGED), np.random.default_rng(3).normal(0, 0.008, PAST)
+@pytest.fixture(scope="module")
+def seasoned(new_shared_desk):
+    """Seasoned weighted swaps on a drifting forward, with and without caps, and simulated paths over their lives."""
+    desk, returns = new_shared_desk(UNHEDGED), np.random.default_rng(3).normal(0, 0.008, PAST)
     desk.market(OTHER, returns, rate=DRIFT * AHEAD / 252 * 365 / (day(AHEAD) - TODAY).days, expiries=(10, 21, 63, 126))
     dates = {"start": -PAST, "end": AHEAD}
-    allowed = {CORRIDOR: 0.15, KNOCK_OUT: 0.15, CONDITIONAL: 0.10, "gamma_swap": 0.04}
     rows = [
         trade("down", CORRIDOR, upper_barrier=3900, **dates),
         trade("band", CORRIDOR, lower_barrier=3600, upper_barrier=4300, barrier_test="previous", **dates),
@@ -71,22 +73,38 @@ def test_seasoned_trades_with_a_drifting_forward_agree_with_a_daily_simulation(n
     desk.give_trades(*rows, *capped)
     assert desk.run().ok
     past, marks = closes(returns).close.to_numpy()[:-1], desk.marks().set_index("trade_id")
-    levels = np.hstack([np.tile(past, (len(simulated()), 1)), simulated()])
-    for row in rows:
-        variance, paid = by_hand(row, levels)
-        fair = np.sqrt(controlled(variance) / controlled(paid))
+    levels = np.hstack([np.tile(past, (len(simulated_paths()), 1)), simulated_paths()])
+    return SimpleNamespace(desk=desk, marks=marks, uncapped=rows, capped=capped, levels=levels)
+
+
+def test_seasoned_fair_strikes_agree_with_a_daily_simulation(seasoned):
+    marks, allowed = seasoned.marks, {CORRIDOR: 0.15, KNOCK_OUT: 0.15, CONDITIONAL: 0.10, "gamma_swap": 0.04}
+    for row in seasoned.uncapped:
+        variance, paid = variance_and_share(row, seasoned.levels)
+        fair = np.sqrt(controlled_mean(variance) / controlled_mean(paid))
         assert marks.fair_strike[row["trade_id"]] == approx(fair, abs=allowed[row["product"]]), row["trade_id"]
-    for row in capped:
-        mark = marks.loc[row["trade_id"]]
-        assert mark.pv / mark.discount_factor == approx(controlled(payoff(row, levels)), abs=15_000), row["trade_id"]
-    methods = desk.marks(methods=True).query("trade_id == 'out'").set_index("method").pv
+
+
+def test_capped_values_agree_with_a_daily_simulation(seasoned):
+    for row in seasoned.capped:
+        mark, expected = seasoned.marks.loc[row["trade_id"]], controlled_mean(payoff(row, seasoned.levels))
+        assert mark.pv / mark.discount_factor == approx(expected, abs=15_000), row["trade_id"]
+
+
+def test_a_knock_outs_reserve_spans_heston_and_local_volatility(seasoned):
+    marks = seasoned.marks
+    methods = seasoned.desk.marks(methods=True).query("trade_id == 'out'").set_index("method").pv
     assert marks.pv_low["out"] <= methods["heston"] < methods["local_vol"] - 10_000 <= marks.pv_high["out"]
-    assert "rests on heston" in marks.reason["out"]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_up_plus_down_is_the_plain_swap_and_a_far_barrier_is_none(new_desk, seed):
-    desk, random = new_desk(UNHEDGED), np.random.default_rng(seed)
+def test_a_knock_outs_caution_names_its_model(seasoned):
+    assert "rests on heston" in seasoned.marks.reason["out"]
+
+
+@pytest.fixture(scope="module", params=[0, 1])
+def figures(new_shared_desk, request):
+    """The Greeks and fair variance of swaps with barriers on random dates, and of plain swaps on the same dates."""
+    desk, random = new_shared_desk(UNHEDGED), np.random.default_rng(request.param)
     desk.market(BCC, random.normal(0, 0.01, 30), rate=0.04, expiries=(21, 63))
     rows = []
     for at in range(6):
@@ -102,10 +120,18 @@ def test_up_plus_down_is_the_plain_swap_and_a_far_barrier_is_none(new_desk, seed
     desk.run()
     figures = desk.risk().set_index("trade_id")[["vega", "theta", "gamma"]]
     figures["variance"] = desk.marks().set_index("trade_id").fair_strike ** 2
+    return figures
+
+
+def test_an_up_corridor_plus_a_down_corridor_is_the_plain_swap(figures):
     for at in range(6):
         plain = approx(figures.loc[f"plain{at}"].to_dict(), rel=1e-4, abs=0.01)
         assert (figures.loc[f"up{at}"] + figures.loc[f"down{at}"]).to_dict() == plain
-        assert figures.loc[f"far{at}"].to_dict() == plain
+
+
+def test_a_swap_whose_barriers_are_out_of_reach_is_the_plain_swap(figures):
+    for at in range(6):
+        assert figures.loc[f"far{at}"].to_dict() == approx(figures.loc[f"plain{at}"].to_dict(), rel=1e-4, abs=0.01)
     assert figures.loc["out"].to_dict() == approx(figures.loc["beneath"].to_dict(), rel=1e-4)
 
 
@@ -140,48 +166,95 @@ def test_at_expiry_each_mark_is_its_payoff_across_a_split(desk, seed):
     assert desk.marks().set_index("trade_id").pv.to_dict() == approx(expected)
 
 
-def test_risk_and_stress_on_a_flat_smile_are_normal_integrals(new_desk):
-    def value(spot=SPOT, vol=0.2):
-        years = np.arange(1, 63) / 252
-        below = ndtr(np.log(3800 / spot) / (vol * np.sqrt(years)) + vol * np.sqrt(years) / 2).sum()
-        return 2500 * 1e4 * (vol**2 - 0.15**2) * below / 63 * 20 / 15
+def normal_value(spot=SPOT, vol=0.2):
+    """Return the value on a flat smile of the conditional swap in ``flat_smile``, as a sum of normal integrals."""
+    years = np.arange(1, 63) / 252
+    below = ndtr(np.log(3800 / spot) / (vol * np.sqrt(years)) + vol * np.sqrt(years) / 2).sum()
+    return 2500 * 1e4 * (vol**2 - 0.15**2) * below / 63 * 20 / 15
 
-    desk = new_desk(UNHEDGED)
+
+@pytest.fixture(scope="module")
+def flat_smile(new_shared_desk):
+    """A conditional swap below 3,800 at 20 vol. On the next day spot falls 2% and volatility goes to 22."""
+    desk = new_shared_desk(UNHEDGED)
     desk.market()
     desk.give_trades(trade("T", CONDITIONAL, strike=15.0, upper_barrier=3800, barrier_test="previous"))
+    desk.next_day(1, SPOT * 0.98, flat(22))
     desk.run()
-    risk = desk.risk().iloc[0]
-    assert desk.mark().pv == approx(value(), rel=3e-3)
+    return desk
+
+
+def test_the_mark_on_a_flat_smile_is_a_normal_integral(flat_smile):
+    assert flat_smile.mark(date=TODAY).pv == approx(normal_value(), rel=3e-3)
+
+
+def test_the_greeks_on_a_flat_smile_are_the_integrals_derivatives(flat_smile):
+    risk, value = flat_smile.risk(TODAY).iloc[0], normal_value
     assert risk.delta == approx((value(SPOT + 1) - value(SPOT - 1)) * SPOT / 2, rel=0.01)
     assert risk.gamma == approx((value(SPOT * 1.001) + value(SPOT * 0.999) - 2 * value()) * 1e4, rel=0.1)
     assert risk.vega == approx((value(vol=0.201) - value(vol=0.199)) * 5, rel=0.01)
-    assert desk.stress(spot=-10, vol=15).pnl.item() == approx(value(0.9 * SPOT, 0.35) - value(), rel=0.01)
-    desk.next_day(1, SPOT * 0.98, flat(22))
-    desk.run()
-    pnl = desk.pnl().iloc[0]
-    assert pnl.spot == approx(value(0.98 * SPOT) - value(), rel=0.01)
+
+
+def test_stress_moves_spot_against_a_fixed_barrier(flat_smile):
+    change = normal_value(0.9 * SPOT, 0.35) - normal_value()
+    assert flat_smile.stress(TODAY, spot=-10, vol=15).pnl.item() == approx(change, rel=0.01)
+
+
+def test_a_move_toward_the_range_is_explained_as_spot_and_not_as_skew(flat_smile):
+    pnl = flat_smile.pnl().iloc[0]
+    assert pnl.spot == approx(normal_value(0.98 * SPOT) - normal_value(), rel=0.01)
     assert abs(pnl.unexplained) < 1e-6
     assert abs(pnl.skew_convexity) < 0.01 * pnl.total
 
 
-def test_a_knock_out_is_stored_and_a_corrected_close_takes_it_back(new_desk):
-    desk = new_desk(UNHEDGED)
+@pytest.fixture(scope="module")
+def knock_out(new_shared_desk):
+    """The results of a swap that closes on its barrier, and its desk once that close is corrected to just below."""
+    desk = new_shared_desk(UNHEDGED)
     desk.market(returns=[0.01] * 5, expiries=(21,))
     desk.give_trades(trade("T", KNOCK_OUT, -5, 15, upper_barrier=4100))
     desk.next_day(1, 4100.0, expiries=(21,))
     desk.next_day(2, 4050.0, expiries=(21,))
     desk.run()
-    seen = desk.realized().iloc[0]
-    assert (seen.days_in_range, seen.knock_out_date.date(), desk.mark().status) == (6, day(1), "expired")
-    owed = 2500 * (252e4 * (5e-4 + np.log(1.025) ** 2) - 400 * 6) / 20
-    assert desk.cashflows()[["amount", "due_date"]].values.tolist() == [[approx(owed), np.datetime64(day(17))]]
-    assert desk.pnl(day(1)).unexplained.item() == approx(0, abs=1e-6)
-    assert desk.command("verify").status == 0
+    results = SimpleNamespace(
+        realized=desk.realized().iloc[0],
+        mark=desk.mark(),
+        cashflows=desk.cashflows(),
+        pnl=desk.pnl(day(1)),
+        verify=desk.command("verify"),
+    )
     desk.give_returns(last=1, spot=4099.0)
     desk.run()
+    results.corrected_desk = desk
+    return results
+
+
+def test_a_close_on_the_barrier_knocks_the_swap_out(knock_out):
+    realized = knock_out.realized
+    assert (realized.days_in_range, realized.knock_out_date.date(), knock_out.mark.status) == (6, day(1), "expired")
+
+
+def test_a_knocked_out_swap_pays_for_its_counted_days_on_the_original_date(knock_out):
+    owed = 2500 * (252e4 * (5e-4 + np.log(1.025) ** 2) - 400 * 6) / 20
+    assert knock_out.cashflows[["amount", "due_date"]].values.tolist() == [[approx(owed), np.datetime64(day(17))]]
+
+
+def test_the_pnl_on_the_day_of_a_knock_out_is_fully_explained(knock_out):
+    assert knock_out.pnl.unexplained.item() == approx(0, abs=1e-6)
+
+
+def test_a_stored_knock_out_follows_from_the_log(knock_out):
+    assert knock_out.verify.status == 0
+
+
+def test_a_corrected_close_takes_a_knock_out_back(knock_out):
+    desk = knock_out.corrected_desk
     assert (desk.mark().status, desk.realized().days_in_range.item()) == ("live", 7)
-    assert "within a day's move of a barrier" in desk.mark(date=day(1)).reason
     assert len(desk.restatements()) == 2
+
+
+def test_spot_near_a_barrier_gets_a_caution(knock_out):
+    assert "within a day's move of a barrier" in knock_out.corrected_desk.mark(date=day(1)).reason
 
 
 @pytest.mark.parametrize("policy", ["strip", "optimal"])
@@ -214,8 +287,10 @@ def test_terms_that_contradict_each_other_are_refused(desk, row, cause):
         desk.give_trades(row)
 
 
-def test_a_later_start_a_disrupted_day_and_an_unwind(new_desk):
-    desk = new_desk(UNHEDGED)
+@pytest.fixture(scope="module")
+def edge_cases(new_shared_desk):
+    """Three knock-outs: one with a disrupted day and an unwind, a forward start, and one born past its barrier."""
+    desk = new_shared_desk(UNHEDGED)
     table = closes([0.01, 0.05, -0.05, 0.01])
     desk.give(table.assign(disrupted=[False, False, True, False, False]))
     desk.give_rate(0.0)
@@ -228,11 +303,25 @@ def test_a_later_start_a_disrupted_day_and_an_unwind(new_desk):
     desk.next_day(1, SPOT, expiries=(21,))
     desk.give_trades({"trade_id": "T", "action": "unwind", "effective_date": day(1), "amount": 0, "share": 0.5})
     desk.run()
-    # The disrupted close was past the barrier, and is no observation.
+    return desk
+
+
+def test_a_disrupted_close_past_the_barrier_is_no_knock_out(edge_cases):
+    desk = edge_cases
     assert (desk.mark(date=TODAY).status, desk.realized(TODAY).set_index("trade_id").days_in_range["T"]) == ("live", 3)
-    assert "already at or past a barrier" in desk.mark("past").reason
+
+
+def test_a_first_close_past_the_barrier_is_reported(edge_cases):
+    assert "already at or past a barrier" in edge_cases.mark("past").reason
+
+
+def test_a_forward_starts_barrier_is_watched_only_from_its_start(edge_cases):
+    desk = edge_cases
     paths = SPOT * np.exp(np.cumsum(np.random.default_rng(0).normal(-0.02 / 252, 0.2 / 252**0.5, (50_000, 19)), axis=1))
     share = np.logical_and.accumulate(paths[:, 4:] < 4100, axis=1).mean()
     assert desk.mark("later", TODAY).pv == approx(100_000 / 30 * (400 - 225) * share, rel=0.015)
     assert abs(desk.risk(TODAY).set_index("trade_id").theta["later"]) < 0.025 * desk.mark("later", TODAY).pv
-    assert desk.pnl().set_index("trade_id").unexplained[["T", "later"]].tolist() == approx([0, 0], abs=1e-6)
+
+
+def test_the_pnl_of_an_unwound_or_forward_starting_knock_out_is_fully_explained(edge_cases):
+    assert edge_cases.pnl().set_index("trade_id").unexplained[["T", "later"]].tolist() == approx([0, 0], abs=1e-6)
