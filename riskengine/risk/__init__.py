@@ -1,1 +1,1 @@
-"""Marks, sensitivities, P&L explain and stress."""
+"""Sensitivities, P&L explain, stress, value at risk, and plausibility checks on new trades."""

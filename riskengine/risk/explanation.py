@@ -12,7 +12,7 @@ from riskengine.valuation.reserve import model_reserve
 
 
 def explanation(trades: Trades, market: Market, settings: Settings, check: bool) -> Iterator[ExplanationLine]:
-    """The lines for a table of one trade."""
+    """Yield every line of the explanation for ``trades``, which holds a single trade."""
     marks = mark(trades, market, settings)
     figures = marks.figures()
     yield "market", "close", market.history.spot

@@ -1,4 +1,4 @@
-"""Value at risk, from the changes in value under past days' moves, and under fixed ones while those are few."""
+"""Historical value at risk. Fixed moves stand in for past days until the history is long enough."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -19,34 +19,37 @@ from riskengine.valuation.shocks import TENORS, Shocks
 
 @dataclass(frozen=True, eq=False)
 class ScenarioPnl:
-    """The changes in value over a day of one book's trades on one underlying."""
+    """The one-day changes in value of one book's trades on one underlying, in each scenario."""
 
     book: str
     underlying: str
     currency: str
     by_day: dict[dt.date, float]
-    """Under each past day's move."""
+    """The change in value under each past day's move."""
     fixed: Floats
-    """Under each fixed move. Empty if the underlying has no surface."""
+    """The change in value under each fixed move. Empty if the underlying has no surface."""
     fixed_weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class TailLoss:
-    """Losses are positive, and NaN where ``reason`` says why there are none."""
+    """Value at risk and expected shortfall, as positive losses. If they are NaN, ``reason`` says why."""
 
     days: int
     var: float
     expected_shortfall: float
     reason: str
     shares: Floats
-    """Each part's share of the loss in the tail. They add up to one, and a hedge's is negative."""
+    """Each part's share of the loss in the tail. The shares sum to one, and a hedge's is negative."""
 
 
 def scenario_pnl(
     marks: Marks, portfolios: stress.Portfolios, moves: Mapping[dt.date, Floats], rules: RiskRules
 ) -> list[ScenarioPnl]:
-    """Each portfolio aged by a day and revalued. ``moves`` are the underlying's, oldest first."""
+    """Return each portfolio's changes in value when it is aged by a day and revalued under each scenario.
+
+    ``moves`` holds the underlying's stored daily moves, oldest first.
+    """
     market, days = marks.market, list(moves)[-rules.var_days :]
     recent = [moves[day] for day in days]
     shocks, weights = past_shocks(recent), np.zeros(0)
@@ -63,9 +66,9 @@ def scenario_pnl(
 
 
 def _carry(marks: Marks, portfolios: stress.Portfolios) -> Floats:
-    """Each portfolio's interest and roll of forwards until the next session, which ageing leaves out.
+    """Return each portfolio's interest and roll of forwards until the next session, which ageing leaves out.
 
-    It is small, but so is the risk of a book that is well hedged.
+    Carry is small, but so is the risk of a book that is well hedged.
     """
     market, carry = marks.market, np.zeros(len(portfolios.keys))
     day = market.calendar.session(market.day, 1)
@@ -77,18 +80,18 @@ def _carry(marks: Marks, portfolios: stress.Portfolios) -> Floats:
 
 
 def roll_down(shocks: Shocks, market: Market) -> Shocks:
-    """Moves at constant maturities, as moves of a market that has been aged by a day.
+    """Convert moves at constant maturities into shocks to a market that has been aged by a day.
 
-    Ageing keeps each expiry's forward variance, whereas a day on which nothing moves keeps each maturity's.
+    Ageing keeps each expiry's forward variance, whereas a day on which nothing moves keeps each maturity's variance.
     """
     roll = np.sqrt(ratio(market.variance_to(TENORS), market.variance_to(TENORS, ahead=1), 1.0))
     return replace(shocks, vol_factor=shocks.vol_factor * roll)
 
 
 def tail_loss(parts: Sequence[ScenarioPnl], rules: RiskRules) -> TailLoss:
-    """Of the parts together, over the days on which every one has a move.
+    """Return the combined tail loss of the parts, over the days on which every part has a move.
 
-    Until there are enough of those, the fixed moves weigh as much as the days that are missing.
+    If there are too few such days, the fixed moves are added with the weight of the missing days.
     """
     days = sorted(set.intersection(*(set(part.by_day) for part in parts)))
     changes = np.array([[part.by_day[day] for day in days] for part in parts])
@@ -103,14 +106,14 @@ def tail_loss(parts: Sequence[ScenarioPnl], rules: RiskRules) -> TailLoss:
     changes = np.hstack([changes, [part.fixed for part in parts]])
     weights = np.append(np.ones(len(days)), (needed - len(days)) * parts[0].fixed_weights) / needed
     reason = f"{short}; fixed moves for an equity index stand in for the rest"
-    return _from_moments(parts, changes, weights, rules.var_confidence, len(days), reason)
+    return _normal_tail_loss(parts, changes, weights, rules.var_confidence, len(days), reason)
 
 
 def value_at_risk(changes: Floats, confidence: float) -> tuple[float, float]:
-    """Value at risk and expected shortfall of equally likely changes in value, as positive losses.
+    """Return the value at risk and expected shortfall of equally likely changes in value, as positive losses.
 
-    The tail is the worst (1 − confidence) of the scenarios, rounded up. Value at risk is the smallest
-    loss in it, and expected shortfall its mean.
+    The tail is the worst (1 − confidence) of the scenarios, rounded up. Value at risk is the smallest loss in the tail,
+    and expected shortfall is the tail's mean.
     """
     worst = np.sort(changes)[: _tail_size(len(changes), confidence)]
     return float(-worst[-1]), float(-worst.mean())
@@ -120,20 +123,21 @@ def _tail_size(scenarios: int, confidence: float) -> int:
     return int(np.ceil(round((1 - confidence) * scenarios, 9)))
 
 
-def _from_moments(
+def _normal_tail_loss(
     parts: Sequence[ScenarioPnl], changes: Floats, weights: Floats, confidence: float, days: int, reason: str
 ) -> TailLoss:
-    """The fixed moves have a day's covariance but not its quantiles, so the tail is taken to be normal.
+    """Return the tail loss of a normal distribution with the scenarios' mean and variance.
 
-    They move all underlyings together, which would let one hedge another for nothing. So the variance is never
-    less than that of underlyings which move apart.
+    The fixed moves have a day's covariance but not its quantiles, hence the normal tail. They also move all underlyings
+    together, which would let one hedge another perfectly. So the variance used is at least that of independent
+    underlyings.
     """
     means = changes @ weights
     centred = (changes - means[:, None]) * np.sqrt(weights)
     which = np.unique([part.underlying for part in parts], return_inverse=True)[1]
     by_underlying = (which == np.arange(which.max() + 1)[:, None]) @ centred
-    together, apart = centred @ centred.sum(axis=0), (centred * by_underlying[which]).sum(axis=1)
-    covariances = together if together.sum() >= apart.sum() else apart
+    correlated, independent = centred @ centred.sum(axis=0), (centred * by_underlying[which]).sum(axis=1)
+    covariances = correlated if correlated.sum() >= independent.sum() else independent
     deviations = ratio(covariances, np.sqrt(max(covariances.sum(), 0.0)), 0.0)
     quantile = float(ndtri(confidence))
     shortfalls = deviations * normal_density(quantile) / (1 - confidence) - means

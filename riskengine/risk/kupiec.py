@@ -6,7 +6,7 @@ SIGNIFICANCE_LEVEL = 0.05
 
 
 def kupiec_p_value(breaches: int, days: int, expected_share: float) -> float:
-    """The chance of a count at least this far from the expected one, too few or too many, if the model is right."""
+    """Return Kupiec's p-value: the chance of a breach count this far from expected, either way, if VaR is right."""
 
     def log_likelihood(share: float) -> float:
         counts = ((breaches, share), (days - breaches, 1 - share))

@@ -1,4 +1,4 @@
-"""New terms and rates, held against the day's market. An outlier is still booked and marked, but it is named.
+"""Checks of new trade terms and rates against the day's market. An outlier is still booked and marked, but reported.
 
 A deal is struck during the day and marked at the close, so each rule allows for a day's move.
 """
@@ -25,19 +25,19 @@ from riskengine.valuation.market import Market, annualized_vol
 from riskengine.valuation.marks import MarkFigures, Marks, mark
 
 Outlier = tuple[int, str]
-"""A trade's row, and what is odd about it."""
+"""A trade's row, and a description of what is implausible about the trade."""
 
-# A deal may be this far from its mark: in vol points or as a share of volatility, and in daily deviations of spot.
+# How far a deal may be from its mark: in vol points or as a share of volatility, and in daily deviations of spot.
 _VOL_POINTS, _SHARE_OF_VOL, _DEVIATIONS = 3.0, 0.15, 2.0
 # A listed price also has a spread: a share of itself, and at least a tick, taken as a share of the strike.
 _SPREAD, _TICK = 0.1, 2e-4
-# Cash that is this many times its mark, or that share of it, is a slip if it is off by so many vol points.
+# A premium or unwind amount is an outlier if it is off its mark by this factor, and by at least these vol points.
 _ERROR_FACTOR, _PREMIUM_POINTS, _UNWIND_POINTS = 4.0, 0.25, 1.0
-# A trade from before the desk's first day is held only against today's levels, from which it may be far.
+# A trade from before the desk's first day can be compared only with today's levels, so these factors are wide.
 _FAR_STRIKE, _FAR_LEVEL = 4.0, 7.0
-# A notional that is this many times the largest of at least two others, or that share of the smallest.
+# A notional is an outlier at this multiple of the largest of at least two others, or this share of the smallest.
 _LARGE, _SMALL = 8.0, 1 / 50
-# More vega and cash delta than one trade has, in dollars, and the rough size of a dollar in other currencies.
+# The most vega and cash delta that is plausible for one trade, in dollars, and rough exchange rates to convert them.
 _MAX_VEGA, _MAX_DELTA = 2e7, 1e10
 _PER_DOLLAR = {
     "USD": 1,
@@ -51,7 +51,7 @@ _PER_DOLLAR = {
     "INR": 100,
     "KRW": 1000,
 }
-# The options' own rate may differ from the curve's by the first, and the curve from the last one by the second.
+# How far the options' implied rate may be from the curve, and how far the curve may move from the previous one.
 _RATE_GAP, _RATE_MOVE = 0.025, 0.015
 _MIN_DAYS_FOR_RATE = 30
 _UNITS_ADVICE = "check that the rates are decimals, in which 0.045 is 4.5%"
@@ -61,7 +61,7 @@ _UNKNOWN_VOL = 60.0
 
 @dataclass(frozen=True, eq=False)
 class ValuedTrades:
-    """What has been worked out for the trades of one underlying, and where they stood before."""
+    """The day's marks, risk and P&L for the trades on one underlying, with their previous valuation."""
 
     marks: Marks
     figures: MarkFigures
@@ -71,7 +71,10 @@ class ValuedTrades:
 
 
 def outliers(valued: ValuedTrades, settings: Settings) -> list[Outlier]:
-    """The trades whose terms, as booked, amended or unwound since they were last valued, look like slips."""
+    """Return the trades booked, amended or unwound since their last valuation whose terms look like mistakes.
+
+    They are sorted by the size of the day's P&L, largest first.
+    """
     trades, before = valued.marks.trades, valued.before
     priced = np.isfinite(valued.pnl["total"])
     first = priced & np.isnan(before.value)
@@ -95,16 +98,16 @@ def outliers(valued: ValuedTrades, settings: Settings) -> list[Outlier]:
 
 
 def _price_outliers(valued: ValuedTrades, new: Bools) -> Iterator[Outlier]:
-    """The strikes, premiums and prices of the trades struck since the last close."""
+    """Yield the trades struck since the last close whose strike, premium or price is far from the mark."""
     trades, figures, paid = valued.marks.trades, valued.figures, valued.marks.opening_cash
     listed, option = (
         _is_listed(trades),
         is_product(trades.product, *(each for each in registry.products().values() if each.right)),
     )
-    # An option with no premium was noted as free when it was booked.
+    # An option with no premium already got a note when it was booked.
     new = new & (figures.status == TradeStatus.LIVE) & (listed | ~option | ~np.isnan(trades.premium))
     off = np.abs(figures.pv + paid) > _tolerance(valued.marks, valued.risk)
-    off |= option & ~listed & _is_likely_error(-paid, figures.pv, _PREMIUM_POINTS * _vega(trades, valued.risk))
+    off |= option & ~listed & _is_likely_error(-paid, figures.pv, _PREMIUM_POINTS * _floored_vega(trades, valued.risk))
     for row in np.flatnonzero(new & off).tolist():
         if listed[row]:
             struck = f" at a strike of {trades.strike[row]:,g}" if option[row] else ""
@@ -117,7 +120,7 @@ def _price_outliers(valued: ValuedTrades, new: Bools) -> Iterator[Outlier]:
 
 
 def _term_outliers(valued: ValuedTrades, changed: Bools) -> Iterator[Outlier]:
-    """Strikes and prices that no move of the market since the trade date would explain."""
+    """Yield the trades whose strike or price no market move since the trade date could explain."""
     trades, figures, history = valued.marks.trades, valued.figures, valued.marks.market.history
     listed = _is_listed(trades)
     for row in np.flatnonzero(changed & ~listed & _is_far(trades.strike, figures.fair_strike, _FAR_STRIKE)).tolist():
@@ -132,7 +135,7 @@ def _term_outliers(valued: ValuedTrades, changed: Bools) -> Iterator[Outlier]:
 
 
 def _size_outliers(valued: ValuedTrades, changed: Bools) -> Iterator[Outlier]:
-    """Notionals beyond what the market deals in, or unlike those of the desk's other trades on the underlying."""
+    """Yield the trades that are implausibly large, or far in size from the desk's others on the underlying."""
     trades, found = valued.marks.trades, {}
     for currency in sorted(set(trades.currency[changed])):
         own = trades.currency == currency
@@ -153,25 +156,27 @@ def _size_outliers(valued: ValuedTrades, changed: Bools) -> Iterator[Outlier]:
 def _unwind_outliers(
     valued: ValuedTrades, rows: Ints, held: Floats, new: Bools, settings: Settings
 ) -> Iterator[Outlier]:
-    """The cash received, against what the part that was closed would have been worth at the close."""
+    """Yield the unwinds whose cash is far from the closing value of the part that was unwound."""
     trades = valued.marks.trades.take(rows)
     closed = mark(replace(trades, outstanding=held[rows] - trades.outstanding), valued.marks.market, settings)
     risk = sensitivities(closed)
     received = np.where(new[rows], trades.unwind_cash, valued.pnl["cash_flows"][rows])
     off = np.abs(received - closed.pv) > _tolerance(closed, risk)
-    off |= ~_is_listed(trades) & _is_likely_error(received, closed.pv, _UNWIND_POINTS * _vega(closed.trades, risk))
+    off |= ~_is_listed(trades) & _is_likely_error(
+        received, closed.pv, _UNWIND_POINTS * _floored_vega(closed.trades, risk)
+    )
     for at in np.flatnonzero(off & (closed.status == TradeStatus.LIVE)).tolist():
         yield int(rows[at]), f"it is unwound for {received[at]:z,.0f}, but that part is worth {closed.pv[at]:z,.0f}"
 
 
 def _tolerance(marks: Marks, risk: Risk) -> Floats:
-    """How far each trade's value may have been from its mark at some time of the day, in cash."""
+    """Return how far, in cash, each trade's value may have been from its closing mark during the day."""
     trades, market, month = marks.trades, marks.market, np.array([21.0])
     vol = float(annualized_vol(market.variance_to(month), month)[0]) if market.calibrated else _UNKNOWN_VOL
     move = _DEVIATIONS * vol / POINTS / np.sqrt(SESSIONS_IN_YEAR) + abs(
         np.nan_to_num(market.history.running_totals()[0])
     )
-    in_vol = max(_VOL_POINTS, _SHARE_OF_VOL * vol) * _vega(trades, risk)
+    in_vol = max(_VOL_POINTS, _SHARE_OF_VOL * vol) * _floored_vega(trades, risk)
     # Cash gamma is the change in cash delta for a move of 1%.
     in_spot = np.abs(risk[DELTA]) * move + 50 * np.abs(risk[GAMMA]) * move**2
     ticks = _TICK * trades.strike * trades.quantity * trades.multiplier * trades.outstanding
@@ -179,8 +184,11 @@ def _tolerance(marks: Marks, risk: Risk) -> Floats:
     return np.asarray(in_vol + np.where(_is_listed(trades), in_spot + spread, 0.0))
 
 
-def _vega(trades: Trades, risk: Risk) -> Floats:
-    """At least a quarter of the notional, since models differ by more than a far option's own vega would allow."""
+def _floored_vega(trades: Trades, risk: Risk) -> Floats:
+    """Return each trade's absolute vega, floored at a quarter of its vega notional.
+
+    Without the floor, a far option's small vega would not cover the differences between models.
+    """
     return np.fmax(np.abs(risk[VEGA]), trades.outstanding * trades.vega_notional / 4)
 
 
@@ -200,7 +208,10 @@ def _is_listed(trades: Trades) -> Bools:
 def rate_warnings(
     surface: Surface, currency: str, curve: Curve, before: Market | None, default_rate: float
 ) -> list[str]:
-    """Holds a curve against put-call parity, or else against the last one. ``default_rate`` serves for no curve."""
+    """Return a warning if the rate curve is far from put-call parity, or else from the previous curve.
+
+    A flat curve at ``default_rate`` means that the desk has no rates, and is not checked.
+    """
     if curve == Curve.flat(default_rate):
         return []
     days = np.array([(slice_.expiry - surface.date).days for slice_ in surface.slices])

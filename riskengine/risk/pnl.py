@@ -23,17 +23,17 @@ _HALF_A_CENT = 0.005
 
 @dataclass(frozen=True, eq=False)
 class LastValuation(ParallelArrays):
-    """Where each trade stood when it was last valued. NaN for one that never was."""
+    """Each trade's position when it was last valued. NaN for a trade that has never been valued."""
 
     value: Floats
     cash: Floats
-    """All that it had paid or received."""
+    """The net cash that the trade had received since inception."""
     outstanding: Floats
     revision: Floats
     current: Bools
-    """Whether that was on the previous day processed."""
+    """Whether the last valuation was on the previous day processed."""
     greeks: Floats
-    """The ``GREEKS`` that were published on that day, a row for each trade."""
+    """The ``GREEKS`` that were published at the last valuation: trades by Greeks."""
 
 
 def explain_pnl(
@@ -44,9 +44,10 @@ def explain_pnl(
     unwinds: UnwindHistory,
     by_cause: bool = True,
 ) -> tuple[dict[str, Floats], LastValuation]:
-    """Each of the catalogue's ``PNL`` and ``PREDICTED``, NaN if unpriced, and the ledger for the next day.
+    """Return each trade's P&L columns, and the ``LastValuation`` to carry to the next day.
 
-    Without ``by_cause``, all that the market did is left ``unexplained``.
+    The columns are the total, its causes, ``unexplained`` and ``PREDICTED``, and are NaN for an unpriced trade. If
+    ``by_cause`` is false, all P&L from market moves is left in ``unexplained``.
     """
     trades, market = marks.trades, marks.market
     pv = np.where(trades.outstanding == 0, 0.0, marks.pv)
@@ -78,7 +79,7 @@ def explain_pnl(
             restated[old.rows] = old.pv
             if by_cause:
                 predicted[old.rows] = predicted_pnl(old, previous.greeks[old.rows], before, market)
-                _market_causes(group, old, before, market, causes)
+                _add_market_causes(group, old, before, market, causes)
         was_deferred = np.where(np.isnan(restated) | ~previous.current, 0.0, marks.premium_discount(before))
         restated += was_deferred
         causes["rates_carry"] += np.where(np.isnan(restated) | ~previous.current, 0.0, deferred) - was_deferred
@@ -107,7 +108,7 @@ def explain_pnl(
 
 
 def _value_on_previous_market(marks: Marks, before: Market, needed: Bools) -> Iterator[tuple[PricedGroup, PricedGroup]]:
-    """Each group, with those of its trades that are needed, valued on that market under today's terms."""
+    """Yield each group, paired with its ``needed`` trades valued on the previous market under today's terms."""
     for group in marks.groups:
         kept = needed[group.rows]
         if kept.any() and set(group.pricer.trades.currency) <= set(before.curves):
@@ -116,7 +117,7 @@ def _value_on_previous_market(marks: Marks, before: Market, needed: Bools) -> It
                 yield group, old
 
 
-def _market_causes(
+def _add_market_causes(
     group: PricedGroup, old: PricedGroup, before: Market, after: Market, causes: dict[str, Floats]
 ) -> None:
     rolled = old.pricer.discount(before, on=after.day)

@@ -1,6 +1,7 @@
 """The P&L that yesterday's published sensitivities predict for today's moves.
 
-The causes in ``pnl`` are full revaluations, which always add up. This does not, and so it checks the sensitivities.
+The causes in ``pnl`` are full revaluations, which always add up to the total. The prediction need not, so its residual
+is a check on the sensitivities.
 """
 
 import numpy as np
@@ -18,7 +19,10 @@ _LARGE_SHARE, _LARGE_VOL_POINTS = 0.25, 0.1
 
 
 def predicted_pnl(old: PricedGroup, greeks: Floats, before: Market, after: Market) -> Floats:
-    """Trades by ``GREEKS``, as ``greeks`` is. ``old`` holds the trades on yesterday's market."""
+    """Return the P&L that each of yesterday's Greeks predicts: trades by ``GREEKS``, the shape of ``greeks``.
+
+    ``old`` holds the trades valued on yesterday's market.
+    """
     pricer, moves = old.pricer, old.pricer.moves(before, after)
     rolled, payment = pricer.discount(before, on=after.day), pricer.payment_dates(after)
     years = np.where(np.isnat(payment), 0, (payment - as_days(after.day)).astype(np.int64)) / DAYS_IN_YEAR
@@ -39,5 +43,5 @@ def predicted_pnl(old: PricedGroup, greeks: Floats, before: Market, after: Marke
 
 
 def is_large(residual: Floats, gross_predicted: Floats, gross_vega: Floats) -> Bools:
-    """Whether a book's residual is over a quarter of all that was predicted for its trades, and over 0.1 vol point."""
+    """Return whether a book's residual exceeds both a quarter of its gross predicted P&L and 0.1 vol points."""
     return np.asarray(np.abs(residual) > np.maximum(_LARGE_SHARE * gross_predicted, _LARGE_VOL_POINTS * gross_vega + 1))

@@ -1,13 +1,13 @@
-"""One day's moves of the whole surface with spot: past days', and fixed ones. Hedges and value at risk share them.
+"""One-day scenarios for spot and the whole surface, historical and fixed. Hedging and value at risk share them.
 
 A day's move is stored as one row of numbers:
 
 - the return of spot
-- by bucket, the multiple of the variance strike, and then that of Rolloos's convexity
+- by bucket, the factor on the variance strike, and then the factor on Rolloos's convexity
 - the daily deviation of spot that the day before had implied
-- by bucket and moneyness, the change in the log of implied volatility beyond that of the variance strike
+- by bucket and moneyness, the change in log implied volatility, less the change in the log variance strike
 
-Desks in the first format have only the first two.
+Rows stored in the first database format have only the first two items.
 """
 
 from collections.abc import Sequence
@@ -25,12 +25,12 @@ _MOVE_SIZE = _DEVIATION + 1 + len(TENORS) * len(MONEYNESS)
 # Keeps the ratio of two convexities steady when the smile is nearly flat.
 _CONVEXITY_FLOOR = 1e-3
 
-# In deviations. Even a fresh swap's zero-vanna strike moves about with spot.
+# The least blur, in standard deviations, since even a fresh swap's zero-vanna strike moves with spot.
 _MIN_BLUR = 0.25
 
 _MAX_DAYS, _DECAY = 60, 0.97
 FIXED_MOVES_WEIGHT = 10.0
-"""The number of days that the fixed moves count for."""
+"""The total weight of the fixed moves, in days of history."""
 
 # The fixed moves are round figures for an equity index. One-month volatility moves by some 6% of itself in a day,
 # mostly against spot, and later maturities by less. Each shape of the smile moves at all maturities together, the
@@ -46,9 +46,12 @@ _SHAPES = (
     np.interp(MONEYNESS, [-6, -1.5], [0.015, 0]),
     np.interp(MONEYNESS, [-13, -6], [0.015, 0]),
 )
-"""The level, the skew, the calls, the puts and the far puts."""
+"""The fixed changes in the smile's shape: its level, its skew, the calls, the puts and the far puts."""
 _SPOT_MOVES = ((-0.85, np.outer(0.05 * _FADING, _FLAT)), (0.53, np.outer(0 * _FADING, _FLAT)))
-"""A standard deviation of each: spot in daily deviations, and the log of implied volatility by bucket and moneyness."""
+"""The two factors that move spot, each at one standard deviation.
+
+Each gives spot's move in daily deviations, and the change in log implied volatility by bucket and moneyness.
+"""
 _SURFACE_MOVES = (
     np.outer(0.03 * _FADING, _FLAT),
     *(np.outer(term, shape) for shape in _SHAPES for term in _TERMS),
@@ -65,16 +68,19 @@ class WeightedShocks:
     weights: Floats
 
     def deviation(self, changes: Floats) -> Floats:
-        """The standard deviation of changes in value, which have a row for each scenario."""
+        """Return the standard deviation of changes in value that have a row for each scenario."""
         return np.asarray(np.linalg.norm(self.centre(changes), axis=0))
 
     def centre(self, changes: Floats) -> Floats:
-        """Changes less their mean, scaled so that the sum of their squares is their variance."""
+        """Return the changes less their mean, scaled so that their sum of squares is their variance."""
         return np.asarray(((changes - self.weights @ changes).T * np.sqrt(self.weights)).T)
 
 
 def day_move(before: Market | None, after: Market) -> Floats | None:
-    """None unless both days have their own chain and close, one session apart."""
+    """Return the market's move between two days as one row, in the layout that the module describes.
+
+    The result is None unless the days are one session apart and each has its own chain and close.
+    """
     if before is None or after.calendar.count(before.day, after.day) != 1:
         return None
     if any(market.calibrated is None or market.age or market.history.missing_closes for market in (before, after)):
@@ -87,14 +93,14 @@ def day_move(before: Market | None, after: Market) -> Floats | None:
 
 
 def past_shocks(moves: Sequence[Floats]) -> Shocks:
-    """Stored moves, as they happened."""
+    """Return stored daily moves as shocks, without rescaling."""
     rows = _pad_moves(moves)
     smile = rows[:, _DEVIATION + 1 :].reshape(len(rows), len(TENORS), len(MONEYNESS))
     return Shocks.of(len(rows), spot=rows[:, 0], vol_factor=rows[:, _VOL], convexity=rows[:, _GAP], smile=smile)
 
 
 def fixed_moves(market: Market) -> WeightedShocks:
-    """Each factor up and down, so far that together they have an ordinary day's covariance."""
+    """Return the fixed scenarios: each factor up and down, sized to give an ordinary day's covariance."""
     factors = [*_SPOT_MOVES, *((0.0, move) for move in _SURFACE_MOVES)]
     counts = [len(_SPOT_MOVES), len(_SURFACE_MOVES)]
     weights = np.repeat(np.divide([_SPOT_SHARE, 1 - _SPOT_SHARE], counts), counts)
@@ -102,7 +108,7 @@ def fixed_moves(market: Market) -> WeightedShocks:
     spot, vols = spot / np.sqrt(weights), vols / np.sqrt(weights)[:, None, None]
     level = np.einsum("stm,tm->st", vols, market.smile_weights(spot_power=0))
     smile = vols - level[..., None]
-    # The zero-vanna strike is all but at the money.
+    # The zero-vanna strike is almost at the money, so the volatility strike follows the smile at that point.
     gaps = _convexity_gaps(market)
     moved = 1 - (1 - gaps) * np.exp(smile[..., MONEYNESS.tolist().index(0)])
     gap = np.clip((moved + _CONVEXITY_FLOOR) / (gaps + _CONVEXITY_FLOOR), 0.5, 2.0)
@@ -112,10 +118,10 @@ def fixed_moves(market: Market) -> WeightedShocks:
 
 
 def next_day_scenarios(market: Market, moves: Sequence[Floats]) -> WeightedShocks:
-    """What may happen to this market in a day, from its stored moves up to its own day, oldest first.
+    """Return weighted scenarios for the market's next day, from its stored moves to date, oldest first.
 
-    Each recent day counts with its mirror image, for less the older it is. The fixed moves make it work from the
-    first day.
+    Each recent day is used with its mirror image, and older days weigh less. The fixed moves are included so that there
+    are scenarios from the first day.
     """
     past, fixed = rescale_moves(market, moves[-_MAX_DAYS:]), fixed_moves(market)
     ages = _DECAY ** np.arange(len(past))[::-1]
@@ -124,23 +130,23 @@ def next_day_scenarios(market: Market, moves: Sequence[Floats]) -> WeightedShock
 
 
 def rescale_moves(market: Market, moves: Sequence[Floats]) -> Shocks:
-    """Stored moves on this market, each return scaled from the volatility that was implied then to today's."""
+    """Return stored moves as shocks, with each return rescaled from that day's implied volatility to today's."""
     past, deviations = with_seasoning(past_shocks(moves), market), _pad_moves(moves)[:, _DEVIATION]
     scale = market.daily_deviation / np.where(deviations > 0, deviations, market.daily_deviation)
     return replace(past, spot=np.expm1(scale * np.log1p(past.spot)))
 
 
 def with_seasoning(shocks: Shocks, market: Market) -> Shocks:
-    """With what each change of shape does to seasoned volatility swaps on this market.
+    """Return the shocks with ``seasoned`` set to each smile change's effect on seasoned volatility swaps.
 
-    Adding accrued variance to a smile (Rolloos, 3.4) blurs it with a normal law of that variance. So a fresh swap
-    moves with the volatility at the money, and an older one with ever more of the strip.
+    Adding accrued variance to a smile (Rolloos, 3.4) blurs it with a normal distribution of that variance. So a fresh
+    swap moves with the volatility at the money, and an older swap with more and more of the strip.
     """
     share = SEASONING[:-1] ** 2
     blur = np.exp(-0.5 * MONEYNESS[:, None] ** 2 / (share / (1 - share) + _MIN_BLUR**2))
     weights = market.smile_weights(spot_power=0)[..., None] * blur
     seasoned = np.einsum("stm,tma->sta", shocks.smile, weights / weights.sum(axis=1, keepdims=True))
-    # With all but nothing left to accrue, a swap is on variance, whose own change is not in ``smile``.
+    # A fully seasoned swap moves like a variance swap, which ``smile`` does not affect, so the last point is zero.
     return replace(shocks, seasoned=np.pad(seasoned, ((0, 0), (0, 0), (0, 1))))
 
 
@@ -164,6 +170,6 @@ def _pad_moves(moves: Sequence[Floats]) -> Floats:
 
 
 def _convexity_gaps(market: Market) -> Floats:
-    """By bucket, the share of the variance strike by which Rolloos's strike lies below it."""
+    """Return, for each bucket, the share by which Rolloos's volatility strike lies below the variance strike."""
     series = market.require_calibrated().convexity.series("rolloos", TENORS)
     return np.maximum(convexity(series, np.zeros(len(TENORS)), market.variance_to(TENORS)), 0.0)

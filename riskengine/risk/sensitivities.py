@@ -28,14 +28,14 @@ _OTHER_BUMPS = Shocks.of(3, spot=[_SPOT_BUMP, -_SPOT_BUMP, 0], convexity=[1, 1, 
 
 @dataclass(frozen=True, eq=False)
 class Bumps:
-    """One group of trades under small moves. Several measures share each revaluation."""
+    """Revaluations of one group of trades under small moves, cached because several measures share them."""
 
     group: PricedGroup
     market: Market
 
     @cached_property
     def vegas(self) -> Floats:
-        """Buckets by trades."""
+        """The vega in each maturity bucket: buckets by trades."""
         higher, lower = np.split(self.group.revalue(_VOL_BUMPS), 2)
         return np.asarray((higher - lower) / (2 * _VOL_BUMP))
 
@@ -45,7 +45,7 @@ class Bumps:
         return self.group.revalue(_OTHER_BUMPS)
 
     def change_on(self, market: Market, ahead: int = 0) -> Floats:
-        """The change in value on another market, or after so many sessions in which nothing moves."""
+        """Return the change in value on another market, or after ``ahead`` sessions in which nothing moves."""
         pricer = self.group.pricer
         return self.group.discount * pricer.expected_payoff(pricer.state(market, ahead)) - self.group.pv
 
@@ -87,7 +87,10 @@ _FORMULAS: dict[Column, Callable[[Bumps], Floats]] = {
 
 
 def sensitivities(marks: Marks, greeks: Sequence[Column] = GREEKS) -> Risk:
-    """Every sensitivity in the catalogue. Those that are not among ``greeks`` are NaN, and vega brings its buckets."""
+    """Return every sensitivity of every trade. Only ``greeks`` are computed, and the rest are NaN.
+
+    The vega buckets are computed whenever vega is.
+    """
     risk = {measure: np.full(len(marks.trades), np.nan) for measure in SENSITIVITIES}
     for group in marks.groups:
         bumps = Bumps(group, marks.market)
@@ -100,6 +103,6 @@ def sensitivities(marks: Marks, greeks: Sequence[Column] = GREEKS) -> Risk:
 
 
 def break_even(theta: Floats, gamma: Floats) -> Floats:
-    """The day's move in spot, in percent, at which cash gamma pays for theta. NaN where they have one sign."""
+    """Return the daily move in spot, in percent, at which cash gamma pays for theta. NaN if their signs agree."""
     square = ratio(-theta, 50 * gamma)
     return 100 * np.sqrt(np.where(square > 0, square, np.nan))

@@ -18,13 +18,13 @@ GRID = "grid"
 
 
 def scenarios(rules: RiskRules, custom: Mapping[str, Scenario]) -> list[tuple[str, Scenario]]:
-    """The grid of spot gaps and vol shifts, and then the desk's own scenarios."""
+    """Return the named stress scenarios: the grid of spot gaps and vol shifts, and then the desk's own."""
     grid = [(GRID, Scenario(spot=gap, vol=shift)) for gap in rules.spot_gaps for shift in rules.vol_shifts]
     return grid + sorted(custom.items())
 
 
 def as_shocks(chosen: list[Scenario]) -> Shocks:
-    """Scenarios in the desk's units as shocks."""
+    """Convert scenarios from the configuration's units, percent and vol points, to shocks."""
     return Shocks.of(
         len(chosen),
         spot=[scenario.spot / 100 for scenario in chosen],
@@ -34,9 +34,9 @@ def as_shocks(chosen: list[Scenario]) -> Shocks:
 
 
 def revalue(marks: Marks, shocks: Shocks, portfolio: Ints, portfolios: int, ahead: int = 0) -> Floats:
-    """The change in value of each portfolio in each scenario, after ``ahead`` sessions: scenarios by portfolios.
+    """Return each portfolio's change in value after ``ahead`` sessions: scenarios by portfolios.
 
-    ``portfolio`` numbers the trades' portfolios; a trade numbered −1 is left out, as is one that is unpriced.
+    ``portfolio`` holds each trade's portfolio number. Trades numbered −1 and unpriced trades are left out.
     """
     changes = np.zeros((len(shocks), portfolios))
     for group in marks.groups if len(shocks) else ():
@@ -48,7 +48,10 @@ def revalue(marks: Marks, shocks: Shocks, portfolio: Ints, portfolios: int, ahea
 
 @dataclass(frozen=True, eq=False)
 class Portfolios:
-    """Each book, underlying and currency that has open trades, and every trade's number among them, or −1."""
+    """The open trades, grouped by book, underlying and currency.
+
+    ``number`` is each trade's position in ``keys``, or −1 if the trade is not open.
+    """
 
     keys: list[tuple[str, str, str]]
     number: Ints
@@ -76,7 +79,9 @@ def table(
     def count_with_status(*statuses: str) -> Ints:
         return np.bincount(number[is_open & isin(marks.status, statuses)], minlength=count)
 
-    nothing = np.where(count_with_status(TradeStatus.LIVE, TradeStatus.STALE, TradeStatus.EXPIRED) == 0, np.nan, 0.0)
+    nan_if_unpriced = np.where(
+        count_with_status(TradeStatus.LIVE, TradeStatus.STALE, TradeStatus.EXPIRED) == 0, np.nan, 0.0
+    )
     columns: dict[str, Any] = {
         "place": np.arange(len(chosen)),
         "scenario": [name for name, _ in chosen],
@@ -87,6 +92,6 @@ def table(
     return Portfolios(list(zip(*keys, strict=True)), number), as_frame(
         {name: np.tile(key, len(chosen)) for name, key in zip(names, keys, strict=True)}
         | {name: np.repeat(values, count) for name, values in columns.items()}
-        | {"pnl": (own + hedges + nothing).ravel(), "pnl_before_hedges": (own + nothing).ravel()}
+        | {"pnl": (own + hedges + nan_if_unpriced).ravel(), "pnl_before_hedges": (own + nan_if_unpriced).ravel()}
         | {"complete": np.tile(count_with_status(TradeStatus.UNPRICED, TradeStatus.STALE) == 0, len(chosen))}
     )

@@ -26,7 +26,7 @@ STRETCH, MOVE = 0.005, 0.002
 
 
 def random_trades():
-    """Sets of long trades on the same terms, named by book, set, kind and right."""
+    """Yield sets of long trades on the same terms, named by book, set, kind and right."""
     random = np.random.default_rng(14)
     for book in BOOKS:
         # Dealers quote swaps that start today.
@@ -50,7 +50,7 @@ def random_trades():
 
 
 def stretched(factor):
-    """The model's prices with every return larger by that factor."""
+    """Return the model's pricing function with every return scaled by ``factor``."""
     scales = (factor**2, 1, factor**2, factor, 1, 1, factor, factor)
     return Bates(*np.multiply(astuple(MODEL), scales)).price
 
@@ -87,26 +87,35 @@ def base(valued):
 
 
 def by_right(frame, column):
-    """A row for each set and kind, and a column for each right."""
+    """Pivot one column into a row for each set and kind, and a column for each right."""
     parts = frame.trade_id.str.rsplit(" ", n=1, expand=True)
     return frame.assign(terms=parts[0], right=parts[1]).pivot(index="terms", columns="right", values=column)
 
 
 def assert_near(found, expected, scale, share):
-    """Each trade's figure is within a share of its plain swap's."""
+    """Assert that each trade's error is less than ``share`` of its plain swap's figure in ``scale``."""
     miss = (found - expected).abs().div(scale.abs(), axis=0)
     assert miss.max().max() < share, miss.stack().nlargest(5)
 
 
-@pytest.mark.parametrize("greek", ["gamma", "vega"])
-def test_a_cap_or_an_option_passes_on_part_of_its_swaps_risk_and_parity_holds(base, greek):
-    risk = by_right(base.risk(TODAY), greek)
-    shares = risk.div(risk.swap, axis=0)
+def shares_of_swap(desk, greek):
+    """Return each trade's Greek as a share of its plain swap's, where the swap has any."""
+    risk = by_right(desk.risk(TODAY), greek)
     assert (risk.swap >= 0).all()
-    live = shares[risk.swap > 0]
+    return risk.div(risk.swap, axis=0)[risk.swap > 0]
+
+
+@pytest.mark.parametrize("greek", ["gamma", "vega"])
+def test_a_cap_or_an_option_passes_on_part_of_its_swaps_risk(base, greek):
+    live = shares_of_swap(base, greek)
     assert live.capped.between(0, 1 + 1e-6).all(), live.capped.sort_values()
     assert live.call.between(-1e-3, 1 + 1e-3).all(), live.call.sort_values()
     assert live.put.between(-1 - 1e-3, 1e-3).all(), live.put.sort_values()
+
+
+@pytest.mark.parametrize("greek", ["gamma", "vega"])
+def test_a_calls_risk_less_a_puts_is_the_swaps(base, greek):
+    live = shares_of_swap(base, greek)
     assert (live.call - live.put).tolist() == approx([1.0] * len(live), abs=2e-3)
 
 

@@ -1,4 +1,4 @@
-"""Slips of the finger on a flat 20-vol market, beside deals that are merely good or bad."""
+"""Typing mistakes in trades on a flat 20-vol market, beside deals that are merely good or bad."""
 
 import re
 
@@ -36,7 +36,7 @@ FAIR = [
 UNWINDS = {"half-fair": 115_000, "half-as-whole": 2_100_000, "wrong-sign": -105_000}
 
 
-def named(desk, date=None):
+def outliers(desk, date=None):
     found = (re.match(r"check (\S+): (.*)", message) for message in desk.exceptions(date).message)
     return {each[1]: each[2] for each in found if each}
 
@@ -56,22 +56,25 @@ def desk(tmp_path_factory):
 
 
 def test_the_slips_are_named_on_their_first_day_and_no_fair_deal_is(desk):
-    assert named(desk, TODAY).keys() == {each["trade_id"] for each in SLIPS} - {"amended"}
+    assert outliers(desk, TODAY).keys() == {each["trade_id"] for each in SLIPS} - {"amended"}
 
 
 def test_the_first_day_pnl_is_given(desk):
-    stated = re.search(r"first-day P&L is (\S+) USD", named(desk, TODAY)["high-strike"])[1]
+    stated = re.search(r"first-day P&L is (\S+) USD", outliers(desk, TODAY)["high-strike"])[1]
     assert float(stated.replace(",", "")) == pytest.approx(100_000 / 52 * (20**2 - 26**2), rel=0.002)
 
 
 def test_the_next_day_names_only_its_own_amendment_and_unwinds(desk):
-    assert named(desk).keys() == {"amended", "half-as-whole", "wrong-sign"}
-    worth = re.search(r"worth ([0-9,]+)", named(desk)["wrong-sign"])[1]
+    assert outliers(desk).keys() == {"amended", "half-as-whole", "wrong-sign"}
+
+
+def test_an_implausible_unwind_is_reported_with_the_value_of_the_part_closed(desk):
+    worth = re.search(r"worth ([0-9,]+)", outliers(desk)["wrong-sign"])[1]
     assert float(worth.replace(",", "")) == pytest.approx(0.5 * 100_000 / 36 * (20**2 - 18**2), rel=0.01)
 
 
 @pytest.mark.parametrize(("rate", "odd"), [(0.005, True), (0.12, True), (0.044, False)])
-def test_a_rate_is_held_against_put_call_parity(new_desk, rate, odd):
+def test_a_rate_is_checked_against_put_call_parity(new_desk, rate, odd):
     desk = new_desk()
     desk.give_returns()
     desk.give_chain(rate=0.05)
@@ -80,7 +83,7 @@ def test_a_rate_is_held_against_put_call_parity(new_desk, rate, odd):
     assert any("parity in the chain gives 5.00%" in message for message in desk.exceptions().message) == odd
 
 
-def test_a_rate_is_held_against_the_last_one(new_desk):
+def test_a_rate_is_checked_against_the_previous_days(new_desk):
     desk = new_desk()
     desk.market(rate=0.02)
     desk.next_day(1, SPOT, rate=0.02)

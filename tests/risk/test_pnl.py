@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from riskengine.risk.history import value_at_risk
@@ -56,27 +57,44 @@ def test_a_change_that_no_cause_made_is_left_unexplained(desk):
     assert desk.pnl().set_index("trade_id").unexplained["T"] == approx(777)
 
 
-def test_daily_pnl_adds_up_to_an_options_final_cash(desk):
+@pytest.fixture(scope="module")
+def settled_option(new_shared_desk):
+    """A desk that has run over the whole life of a three-day volatility call with a deferred premium."""
+    desk = new_shared_desk()
     desk.market()
     desk.give_trades(trade(product="volatility_call", end=3, strike=10.0, premium=900_000, premium_date=day(2)))
     spots = SPOT * np.exp(np.cumsum([0.02, -0.02, 0.02, 0, 0]))
     for on, spot in enumerate(spots, 1):
         desk.next_day(on, spot)
     desk.run()
-    pnl = desk.pnl(start=TODAY)
+    return desk
+
+
+def test_daily_pnl_adds_up_to_an_options_final_cash(settled_option):
+    pnl = settled_option.pnl(start=TODAY)
     assert pnl.total.sum() == approx(100_000 * (2 * np.sqrt(252) - 10) - 900_000)
     assert pnl.cash_flows.sum() == approx(pnl.total.sum())
+
+
+def test_a_premium_is_in_pnl_on_the_trade_date_and_in_cashflows_until_due(settled_option):
+    desk, pnl = settled_option, settled_option.pnl(start=TODAY)
     assert (pnl.new_trades[0], pnl.cash_flows[0]) == approx((desk.mark(date=TODAY).pv, -900_000))
     assert desk.cashflows(day(1))[["kind", "amount"]].values.tolist() == [["premium", -900_000]]
-    assert desk.pnl(by="book", to_date="month").total.item() == approx(pnl.total.sum())
+
+
+def test_month_to_date_pnl_is_the_sum_of_the_days(settled_option):
+    desk = settled_option
+    assert desk.pnl(by="book", to_date="month").total.item() == approx(desk.pnl(start=TODAY).total.sum())
 
 
 def test_value_at_risk_is_the_edge_and_the_mean_of_the_tail():
     assert value_at_risk(np.arange(-50.0, 50.0), 0.95) == (46, 48)
 
 
-def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new_desk):
-    desk = new_desk(
+@pytest.fixture(scope="module")
+def twenty_moves(new_shared_desk):
+    """A desk with twenty days of history, each return scaled to the last day's volatility, and each day's vol."""
+    desk = new_shared_desk(
         "[risk]\nvar_min_days = 20\nvar_confidence = 0.9\n"
         '[books.b]\nhedge_with = "none"\nlimits = { var = 1000, vega = 1e9 }'
     )
@@ -92,33 +110,59 @@ def test_value_at_risk_revalues_under_each_stored_day_and_limits_are_checked(new
         trade("starting", start=21, side="sell", book="starting"),
     )
     desk.run()
+    return desk, returns * vols[-1] / vols[:-1], vols
+
+
+def test_value_at_risk_on_a_short_history_says_so(twenty_moves):
+    desk, *_ = twenty_moves
     early = desk.var(day(19)).iloc[0]
     assert early["var"] > 0
     assert "too little history: 19 of the 20" in early.reason
+
+
+def test_value_at_risk_revalues_under_each_stored_day(twenty_moves):
+    desk, returns, vols = twenty_moves
     today = (vols[-1] / 100) ** 2 / 252
-    returns = returns * vols[-1] / vols[:-1]
     changes = -2500 * 252e4 / 63 * (returns**2 + 42 * today * (vols[1:] / vols[:-1]) ** 2 - 43 * today)
     worst = -np.sort(changes)[:2]
     tails = desk.var().set_index("book")
     assert tails.loc["b", ["var", "expected_shortfall"]].tolist() == approx([worst[1], worst.mean()], rel=0.005)
+
+
+def test_value_at_risk_counts_tomorrows_return_only_for_swaps_that_observe_it(twenty_moves):
+    desk, returns, vols = twenty_moves
+    today, tails = (vols[-1] / 100) ** 2 / 252, desk.var().set_index("book")
     # Tomorrow's return is the last of one swap, and comes just before the first of the other.
     assert tails["var"]["ending"] == approx(2500 * 252e4 / 21 * (np.sort(returns**2)[-2] - today), rel=0.005)
     rise = np.sort(vols[1:] / vols[:-1])[-2] ** 2 - 1
     assert tails["var"]["starting"] == approx(2500 * 252e4 * today * rise, rel=0.005)
+
+
+def test_value_at_risk_over_its_limit_is_a_breach(twenty_moves):
+    desk, *_ = twenty_moves
     (breach,) = desk.exceptions(book="b").itertuples()
     assert (breach.kind, breach.book) == ("breach", "b")
     assert breach.message.startswith("var is")
 
 
-def test_totals_never_add_currencies(desk):
+@pytest.fixture(scope="module")
+def two_currencies(new_shared_desk):
+    desk = new_shared_desk()
     desk.market()
     desk.give_trades(trade(strike=19.0), trade("abroad", "volatility_swap", strike=19.0, currency="EUR"))
     desk.run()
-    assert desk.totals().currency.tolist() == ["EUR", "USD"]
-    assert "quanto" in desk.mark("abroad").reason
-    table = desk.command("marks").out
+    return desk
+
+
+def test_totals_never_add_currencies(two_currencies):
+    assert two_currencies.totals().currency.tolist() == ["EUR", "USD"]
+    table = two_currencies.command("marks").out
     assert "total EUR" in table
     assert "total USD" in table
+
+
+def test_a_swap_in_another_currency_gets_a_quanto_caution(two_currencies):
+    assert "quanto" in two_currencies.mark("abroad").reason
 
 
 def test_a_holiday_is_no_scenario(new_desk):

@@ -32,19 +32,39 @@ def residual_exceptions(desk):
     return set(notices.book[notices.message.str.contains("residual")])
 
 
-def test_the_columns_are_yesterdays_greeks_times_the_moves(desk):
-    rows, risk = two_days(desk), desk.risk(TODAY).set_index("trade_id")
+@pytest.fixture(scope="module")
+def predicted(new_shared_desk):
+    """A desk after two days, and its second day's P&L by Greek."""
+    desk = new_shared_desk()
+    return desk, two_days(desk)
+
+
+def test_a_new_trade_has_no_prediction_and_counts_as_other_in_its_book(predicted):
+    desk, rows = predicted
     assert set(rows.index) == {"T", "LATER", "VOL", "PUT"}
+    book = desk.pnl(greeks=True, by="book", book="b", to_date="inception").iloc[0]
+    assert (book.residual, book.other) == approx((rows.residual["T"], desk.mark("NEW").pv))
+
+
+def test_the_predictions_and_the_residual_add_up_to_the_days_pnl(predicted):
+    desk, rows = predicted
     assert rows.total.to_dict() == approx(desk.pnl().set_index("trade_id").total.drop("NEW").to_dict())
     assert rows[[*column_names(measures.GREEKS), "residual"]].sum(axis=1).tolist() == approx(rows.total.tolist())
+
+
+def test_the_columns_are_yesterdays_greeks_times_the_moves(predicted):
+    desk, rows = predicted
+    risk = desk.risk(TODAY).set_index("trade_id")
     assert rows.theta.to_dict() == approx(risk.theta.to_dict())
     assert rows.gamma["T"] == approx(risk.gamma["T"] * 1.5**2 / 200, rel=0.02)
     assert rows.delta["PUT"] == approx(-0.015 * risk.delta["PUT"], rel=0.01)
     assert (rows["skew"] / risk["skew"])["PUT"] > 0
+
+
+def test_correct_greeks_leave_a_small_residual_and_no_exception(predicted):
+    desk, rows = predicted
     assert (rows.residual.abs() < 0.1 * rows.total.abs()).all(), rows
     assert residual_exceptions(desk) == set()
-    book = desk.pnl(greeks=True, by="book", book="b", to_date="inception").iloc[0]
-    assert (book.residual, book.other) == approx((rows.residual["T"], desk.mark("NEW").pv))
 
 
 @pytest.mark.parametrize(("wrong", "books"), [(measures.VEGA, {"b", "forward", "vol"}), (measures.DELTA, {"listed"})])

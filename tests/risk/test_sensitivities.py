@@ -23,7 +23,7 @@ BOOK = [
 
 
 def reshaped(move):
-    """BCC's prices, with ``move(k, years, total vol at)`` as the new total vol."""
+    """Return BCC's pricing function with its total volatility replaced by ``move(k, years, total_vol)``."""
 
     def prices(k, years, call):
         def total_vol(k):
@@ -71,6 +71,9 @@ def test_vega_is_the_smile_stretched_by_a_point_of_variance_strike(valued, base)
 
     # Stretching strikes and vols together moves the variance strike in proportion only to first order in skew.
     assert risk(base).vega.to_dict() == approx((stretched(0.5) - stretched(-0.5)).to_dict(), rel=0.035)
+
+
+def test_the_vega_buckets_add_up_to_vega(base):
     assert risk(base)[list(column_names(VEGA_BUCKETS))].sum(axis=1).tolist() == approx(risk(base).vega.tolist())
 
 
@@ -106,7 +109,10 @@ def test_rho_is_a_basis_point_on_the_curve(valued, base):
     assert risk(base).rho.drop("listed").to_dict() == approx(swaps.to_dict(), rel=0.01, abs=0.01)
 
 
-def test_theta_delta_and_gamma_are_what_the_next_day_brings(valued):
+@pytest.fixture(scope="module")
+def one_day_later(valued):
+    """The Greeks on a flat smile, and the next day's change in value with spot unchanged, up 0.4% and down 0.4%."""
+
     def next_day(move):
         desk = valued(flat(20), rate=0.0, book=[BOOK[0], BOOK[2], BOOK[6]])
         today = risk(desk), pv(desk)
@@ -115,10 +121,27 @@ def test_theta_delta_and_gamma_are_what_the_next_day_brings(valued):
         return today[0], pv(desk) - today[1]
 
     (greeks, still), (_, up), (_, down) = next_day(0), next_day(0.004), next_day(-0.004)
+    return greeks, still, up, down
+
+
+def test_theta_is_the_change_over_a_day_with_no_move(one_day_later):
+    greeks, still, _, _ = one_day_later
     assert greeks.theta.to_dict() == approx(still.to_dict(), rel=0.01)
+
+
+def test_gamma_is_the_curvature_of_the_next_days_value(one_day_later):
+    greeks, still, up, down = one_day_later
     assert greeks.gamma.to_dict() == approx(((up + down - 2 * still) / 0.004**2 / 100).to_dict(), rel=0.02)
+
+
+def test_delta_is_the_slope_of_the_next_days_value(one_day_later):
+    greeks, _, up, down = one_day_later
     assert greeks.delta["listed"] == approx((up - down)["listed"] / 0.008, rel=0.01)
     assert greeks.delta[["var", "vol"]].tolist() == [0, 0]
+
+
+def test_the_break_even_move_is_the_implied_daily_move(one_day_later):
+    greeks, *_ = one_day_later
     assert greeks.break_even.tolist() == approx([20 / np.sqrt(252)] * 3, rel=0.01)
 
 

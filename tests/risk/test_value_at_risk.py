@@ -45,8 +45,11 @@ def test_fixed_moves_do_not_let_one_underlying_hedge_another():
     assert np.isnan(tail_loss([long, part(underlying="B")], rules).var)
 
 
-def test_the_first_day_has_a_figure_a_desk_total_limits_and_a_backtest(new_desk):
-    desk = new_desk(f"{UNHEDGED}[desk]\nlimits = {{ delta = 3e6, vega = 1 }}\n[books.long]\nlimits = {{ delta = 5e6 }}")
+@pytest.fixture(scope="module")
+def shares(new_shared_desk):
+    """A long book and a short book of shares at 32 vol, over a fall of 5% and then of 1%."""
+    limits = "[desk]\nlimits = { delta = 3e6, vega = 1 }\n[books.long]\nlimits = { delta = 5e6 }"
+    desk = new_shared_desk(UNHEDGED + limits)
     desk.market(flat(32))
     desk.give_trades(
         listed("L", "underlying", 1000, SPOT, book="long"),
@@ -55,18 +58,31 @@ def test_the_first_day_has_a_figure_a_desk_total_limits_and_a_backtest(new_desk)
     desk.next_day(1, 0.95 * SPOT, flat(32))
     desk.next_day(2, 0.94 * SPOT, flat(32))
     desk.run()
-    books, (whole,) = desk.var(TODAY).set_index("book"), desk.var(TODAY, by="desk").itertuples()
+    return desk
+
+
+def test_the_first_days_value_at_risk_comes_from_the_fixed_moves(shares):
+    (whole,) = shares.var(TODAY, by="desk").itertuples()
     assert whole.var == approx(1.645 * 0.32 / 252**0.5 * 800 * SPOT, rel=0.02)
     assert "fixed moves" in whole.reason
+
+
+def test_the_books_contributions_add_up_to_the_desks_value_at_risk(shares):
+    books, (whole,) = shares.var(TODAY).set_index("book"), shares.var(TODAY, by="desk").itertuples()
     assert books.contribution.to_dict() == approx({"long": 1.25 * whole.var, "short": -0.25 * whole.var})
-    (breach,) = desk.exceptions(TODAY).query("kind == 'breach'").message
+
+
+def test_a_desk_limit_applies_to_the_sum_of_the_books(shares):
+    (breach,) = shares.exceptions(TODAY).query("kind == 'breach'").message
     assert breach == "the desk's delta is 3,200,000 USD, over its limit of 3,000,000"
 
-    outcome = desk.command("var", "--backtest", "--book", "long", "--format", "json")
+
+def test_the_backtest_compares_each_days_value_at_risk_with_the_next_days_pnl(shares):
+    outcome = shares.command("var", "--backtest", "--book", "long", "--format", "json")
     found = [(row["date"], row["pnl"], row["breach"], row["breaches"]) for row in outcome.rows]
     assert found == [(str(TODAY), approx(-200_000), True, 1), (str(day(1)), approx(-40_000), False, 1)]
     assert "breached on 1 of 2 days" in outcome.err
-    assert desk.var(by="desk", backtest=True).pnl.tolist() == approx([-160_000, -32_000])
+    assert shares.var(by="desk", backtest=True).pnl.tolist() == approx([-160_000, -32_000])
 
 
 @pytest.mark.slow
