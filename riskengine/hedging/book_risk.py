@@ -1,4 +1,4 @@
-"""What a book can lose in a day and under stress, and what its tickets do about it."""
+"""Each book's daily risk and stress loss, before and after its tickets."""
 
 from dataclasses import dataclass
 
@@ -29,7 +29,7 @@ class BookChanges:
 
 @dataclass(frozen=True, eq=False)
 class BookRisks:
-    """Every book on one underlying, with the scenarios that move it."""
+    """The changes in value of every book on one underlying, with the scenarios that produced them."""
 
     scenarios: WeightedShocks
     stresses: Shocks
@@ -38,7 +38,10 @@ class BookRisks:
 
 @dataclass(frozen=True, eq=False)
 class HedgeResults(ParallelArrays):
-    """Risk is one day's standard deviation, and stress the worst loss, both in cash and never negative."""
+    """Each book's risk unhedged, before its tickets and after them.
+
+    Risk is one day's standard deviation, and stress is the worst loss. Both are in cash and never negative.
+    """
 
     book: Texts
     currency: Texts
@@ -56,7 +59,10 @@ class HedgeResults(ParallelArrays):
 def book_risks(
     marks: Marks, portfolios: stress.Portfolios, stressed: pd.DataFrame, scenarios: WeightedShocks, settings: Settings
 ) -> BookRisks:
-    """``portfolios`` and ``stressed`` are those of ``stress.table``. Trades on VIX count with those on its index."""
+    """Return each book's changes in value under the daily scenarios and the stresses.
+
+    ``portfolios`` and ``stressed`` come from ``stress.table``. Trades on VIX are summed with trades on its index.
+    """
     count = len(portfolios.keys)
     number = np.where(portfolios.number < 0, -1, portfolios.number + count * marks.trades.hedge)
     own, hedges = np.split(stress.revalue(marks, scenarios.shocks, number, 2 * count), 2, axis=1)
@@ -73,12 +79,12 @@ def book_risks(
 
 
 def worst_loss(changes: Floats) -> float:
-    """The largest loss among the scenarios, or nothing if none loses."""
+    """Return the largest loss among the scenarios as a positive number, or zero if none loses."""
     return float(np.max(-changes, initial=0.0))
 
 
 def hedge_results(risks: BookRisks, tickets: Tickets, marks: Marks, settings: Settings) -> HedgeResults:
-    """Each book before its tickets and after them, by full revaluation."""
+    """Return each book's risk and stress loss before and after its tickets, by full revaluation."""
     daily, stressed = np.zeros((len(risks.scenarios.shocks), 0)), np.zeros((len(risks.stresses), 0))
     if len(tickets):
         daily, stressed = unit_changes(tickets, marks.market, settings, risks.scenarios.shocks, risks.stresses)

@@ -1,4 +1,4 @@
-"""Which listed expiries stand in for each maturity."""
+"""The choice of listed expiries that hedge each maturity."""
 
 from collections.abc import Sequence
 
@@ -8,12 +8,12 @@ from riskengine.arrays import Floats, Ints
 from riskengine.hedging.tradable import TradableExpiry
 
 _Bracket = tuple[Ints, Ints, Floats]
-"""For each maturity, the listings before and after it, and the later one's share."""
+"""The indices of the listed expiries before and after each maturity, and the later expiry's share."""
 
 # Expiries already held are kept while they lie this many trading days or fewer from the maturity.
 _HELD_REACH = 25
 _THIN_WINGS = 0.1
-# An expiry that is held is given up only for one that matters this many times as much.
+# Rolling costs spread, so an expiry that is already held counts this many times as much when choosing which to drop.
 _HELD_EXPIRY_WEIGHT = 10.0
 # Implied variance moves by about this share of itself in a day.
 _DAILY_MOVE = 0.1
@@ -22,14 +22,16 @@ _DAILY_MOVE = 0.1
 def split_maturities(
     listings: Sequence[TradableExpiry], sessions: Floats, sizes: Floats, held: set[int], max_expiries: int
 ) -> list[tuple[Ints, Floats]]:
-    """Splits maturities, in trading days, over at most ``max_expiries`` expiries. ``sizes`` are their gross exposures.
+    """Split the exposure at each maturity between two listed expiries, using at most ``max_expiries`` in all.
 
-    Gives the earlier listing of each maturity with its share of the exposure, and then the later.
+    ``sessions`` are the maturities in trading days, and ``sizes`` their gross exposures. ``held`` has the indices of
+    the listings in which the book holds options. Returns two pairs of arrays: the index of each maturity's earlier
+    listing with its share of the exposure, and the same for the later listing.
     """
     times = np.ceil([listing.slice.sessions for listing in listings])
-    deep = [at for at, each in enumerate(listings) if each.slice.extrapolated_share <= _THIN_WINGS or at in held]
+    well_quoted = [at for at, each in enumerate(listings) if each.slice.extrapolated_share <= _THIN_WINGS or at in held]
     # Of two series on one day, keep the one held, or else the one that settles on the close as swaps do.
-    ranked = sorted(deep or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
+    ranked = sorted(well_quoted or range(len(listings)), key=lambda at: (at in held, not listings[at].slice.am))
     usable = sorted({times[at]: at for at in ranked}.values())
     near, far, share = _bracket(usable, times, sessions)
     if kept := [at for at in usable if at in held]:
@@ -42,21 +44,24 @@ def split_maturities(
         loads = np.bincount(near, sizes * (1 - share), len(times)) + np.bincount(far, sizes * share, len(times))
         fewer = _drop_expiries(sorted({*used, *kept}), times.tolist(), loads.tolist(), held, max_expiries)
         near, far, share = _bracket(fewer, times, sessions)
-    alone = np.where(near == far, _minimum_variance_ratio(sessions, times[near]), 1.0)
-    return [(near, (1 - share) * alone), (far, share)]
+    single_expiry_ratio = np.where(near == far, _minimum_variance_ratio(sessions, times[near]), 1.0)
+    return [(near, (1 - share) * single_expiry_ratio), (far, share)]
 
 
 def _minimum_variance_ratio(maturity: Floats, expiry: Floats) -> Floats:
-    """How much of one expiry best hedges another maturity, between matching its gamma and matching its vega.
+    """Return the amount of one expiry that best hedges another maturity, between matching gamma and vega.
 
-    In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has
-    a standard deviation of t times its daily relative move.
+    In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has a
+    standard deviation of t times its daily relative move.
     """
     return np.minimum((2 + maturity * expiry * _DAILY_MOVE**2) / (2 + expiry * expiry * _DAILY_MOVE**2), 2.0)
 
 
 def _bracket(usable: list[int], times: Floats, sessions: Floats) -> _Bracket:
-    """Linear in trading days, as total variance nearly is. Outside the expiries, the nearest takes it all."""
+    """Return the usable expiries on either side of each maturity, and the later expiry's share.
+
+    Shares are linear in trading days, as total variance nearly is. Outside the expiries, the nearest takes it all.
+    """
     days = times[usable]
     near = np.clip(np.searchsorted(days, sessions, side="right") - 1, 0, None)
     far = np.clip(np.searchsorted(days, sessions), None, len(days) - 1)
@@ -67,7 +72,7 @@ def _bracket(usable: list[int], times: Floats, sessions: Floats) -> _Bracket:
 def _drop_expiries(
     nodes: list[int], times: list[float], loads: list[float], held: set[int], max_expiries: int
 ) -> list[int]:
-    """Drops, one by one, the inner expiry whose exposure its neighbours can best take over."""
+    """Reduce to ``max_expiries`` by repeatedly dropping the inner expiry that its neighbours can best replace."""
 
     def loss(index: int) -> float:
         before, here, after = (times[at] for at in nodes[index - 1 : index + 2])

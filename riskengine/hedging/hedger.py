@@ -1,4 +1,4 @@
-"""What every hedge policy works with: the books' exposures on one underlying, and ways to trade them."""
+"""The inputs that every hedge policy uses: the books' exposures on one underlying, and ways to offset them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -32,13 +32,16 @@ from riskengine.valuation.shocks import Shocks
 
 
 def hedgeable_with_variance(pricer: Pricer[Any], market: Market) -> Bools:
-    """Hedges with variance alone every trade that can be."""
+    """Return whether each of the pricer's trades can be hedged with variance alone."""
     return ~pricer.needs_volatility_hedge()
 
 
 @dataclass(eq=False)
 class Hedger:
-    """One underlying's day. ``faults`` gathers the books whose hedge cannot be worked out, with the reason."""
+    """The hedging inputs for one underlying on one day.
+
+    ``faults`` collects the reason for each book whose hedge cannot be computed.
+    """
 
     marks: Marks
     risk: Risk
@@ -53,7 +56,10 @@ class Hedger:
     def exposures(
         self, books: list[str], policy: Policy, in_variance: Callable[[Pricer[Any], Market], Bools]
     ) -> Exposures:
-        """Those of the books' live trades. ``in_variance`` picks the trades that are hedged with variance alone."""
+        """Return the exposures of the books' live trades.
+
+        ``in_variance`` selects the trades that are hedged with variance alone.
+        """
         market, parts = self.marks.market, []
         for group in self.marks.groups:
             rows = isin(group.pricer.trades.book, books) & ~group.pricer.is_expired(market)
@@ -70,11 +76,11 @@ class Hedger:
         return Exposures.concat(parts)
 
     def hedge_with_swaps(self, exposures: Exposures, policy: Policy) -> list[Tickets]:
-        """Offsets them with variance swaps, volatility swaps and the volatility index's futures."""
+        """Return tickets that offset the exposures with variance swaps, volatility swaps and VIX futures."""
         return swap_tickets(exposures, self.marks.market, self.settings, policy, self.faults)
 
     def hedge_with_options(self, exposures: Exposures, books: list[str], policy: Policy) -> list[Tickets]:
-        """Offsets them with strips, less those that are held, and then flattens each book's delta."""
+        """Return tickets that offset the exposures with strips, net of those held, and flatten each book's delta."""
         trades, market, packages = self.marks.trades, self.marks.market, []
         held = trades.hedge & self._is_listed & (self.marks.status == TradeStatus.LIVE)
         # A swap with an agreed first level has a delta until its first return is observed.
@@ -101,7 +107,7 @@ class Hedger:
 
     @cached_property
     def listed_hedger(self) -> ListedHedger:
-        """The day's chain, as a hedger sees it."""
+        """The builder of listed hedges from the day's chain."""
         return ListedHedger(self.marks.market, self.chain, self.settings)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Tickets for each kind of hedge instrument, and their values as the trades that they would become."""
+"""Unit tickets for each kind of hedge instrument, and their valuation as the trades that they would become."""
 
 import datetime as dt
 from dataclasses import replace
@@ -29,7 +29,7 @@ _VIX_FUTURE_SPREAD = 0.05
 
 
 def option_units(market: Market, expiry: TradableExpiry, rows: Ints, call: Bools) -> Tickets:
-    """One contract of each, at its mid."""
+    """Return a ticket for one contract of each chosen option, priced at mid."""
     slice_, side = expiry.slice, call.astype(int)
     bid, ask = expiry.bids[rows, side], expiry.asks[rows, side]
     return Tickets.create(
@@ -52,7 +52,7 @@ def option_units(market: Market, expiry: TradableExpiry, rows: Ints, call: Bools
 
 
 def delta_unit(market: Market, settings: Settings, policy: Policy, expiry: np.datetime64 | None) -> Tickets:
-    """One future of that expiry, or with none one unit of the underlying."""
+    """Return a ticket for one future of the given expiry, or for one unit of the underlying if it is None."""
     symbol = market.history.symbol
     terms: dict[str, Any] = {"instrument": UNDERLYING.name, "multiplier": 1.0, "price": market.history.spot}
     if expiry is not None:
@@ -68,14 +68,15 @@ def delta_unit(market: Market, settings: Settings, policy: Policy, expiry: np.da
 
 
 def next_future(market: Market) -> np.datetime64:
-    """The expiry of the first quarterly future that is not about to expire."""
+    """Return the expiry of the first quarterly future that is not about to expire."""
     return np.datetime64(market.instrument.next_future(market.day + dt.timedelta(days=FUTURE_ROLL_DAYS)))
 
 
 def swap_units(market: Market, settings: Settings, policy: Policy, wanted: Tickets) -> tuple[Tickets, Texts]:
-    """A vega of one in each swap, or one future on the volatility index, at today's price; and why any has none.
+    """Return unit tickets for swaps and VIX futures at today's prices, and the reason for any that has no price.
 
-    ``wanted`` gives the book, currency, underlying, instrument and dates.
+    A unit is a vega notional of one, or one future. ``wanted`` gives the book, currency, underlying, instrument and
+    dates.
     """
     future = is_product(wanted.instrument, FUTURE)
     multipliers = {symbol: settings.underlying(symbol).future_multiplier for symbol in set(wanted.underlying[future])}
@@ -100,7 +101,7 @@ def swap_units(market: Market, settings: Settings, policy: Policy, wanted: Ticke
 
 
 def variance_future_units(market: Market, settings: Settings, policy: Policy) -> Tickets:
-    """One contract of each variance future that has a price today, and that can be marked."""
+    """Return a ticket for one contract of each variance future that has a price today and can be marked."""
     listed = [
         (name.partition(" ")[2], expiry, price)
         for name, prices in sorted(market.dealer.items())
@@ -118,12 +119,12 @@ def variance_future_units(market: Market, settings: Settings, policy: Policy) ->
 
 
 def returns_between(market: Market, start: Dates, end: Dates) -> Ints:
-    """The N of swaps that are traded today."""
+    """Return the expected number of returns, N, of swaps between these dates that are traded today."""
     return market.calendar.expected_returns(start, end, np.full(len(end), as_days(market.day)))
 
 
 def as_trades(tickets: Tickets, market: Market) -> Trades:
-    """The positions that the tickets become if they are done today, at their prices."""
+    """Return the trades that the tickets would become if they were filled today at their prices."""
     swap, size = is_product(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP), np.abs(tickets.units)
     future = is_product(tickets.instrument, VARIANCE_FUTURE)
     paid = market.calendar.shift(tickets.expiry, np.where(swap, PAYMENT_LAG, 0))
@@ -154,9 +155,9 @@ def as_trades(tickets: Tickets, market: Market) -> Trades:
 
 
 def unit_changes(tickets: Tickets, market: Market, settings: Settings, *shocks: Shocks) -> list[Floats]:
-    """The change in value of one unit of each ticket under each set of shocks: scenarios by tickets.
+    """Return the change in value of one unit of each ticket under each set of shocks: scenarios by tickets.
 
-    Books that trade the same listed instrument share its valuation. One that cannot be valued has NaN.
+    Books that trade the same listed instrument share its valuation. A ticket that cannot be valued has NaN.
     """
     swap = is_product(tickets.instrument, VARIANCE_SWAP, VOLATILITY_SWAP)
     terms = ("currency", "underlying", "instrument", "root", "settlement", "start_date", "expiry", "strike")

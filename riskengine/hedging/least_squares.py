@@ -18,14 +18,14 @@ def least_squares_weights(
     value: float,
     weights: ArrayLike | None = None,
 ) -> Floats:
-    """The number of each option that comes closest to ``payoff`` and costs exactly ``value`` (56).
+    """Return the option quantities that best match ``payoff`` and cost exactly ``value`` (Broadie and Jain, 56).
 
     ``strikes``, ``call`` and the forward ``prices`` describe the options. ``payoff`` is the target at each
     final spot in ``scenarios``, and ``weights`` multiply the squared errors; the paper's are equal.
 
     A combination of legs that pays nothing in any scenario is never held. Otherwise the smallest
-    inconsistency in the prices of collinear legs would meet the cost with a huge position. So twins
-    share their quantity, and a leg beyond all the scenarios gets none.
+    inconsistency in the prices of collinear legs would meet the cost with a huge position. So identical
+    options share their quantity, and an option that pays in no scenario gets none.
     """
     strikes, prices = require_non_negative("strikes", strikes), require_non_negative("prices", prices)
     scenarios, payoff = require_non_negative("scenarios", scenarios), np.asarray(payoff, dtype=float)

@@ -31,13 +31,13 @@ _NO_HOLDING = Holding(np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0))
 
 @dataclass
 class _ExpiryTarget:
-    """What the options of one expiry are to offset."""
+    """The exposures that the options of one expiry must offset."""
 
     forward: float
     variance: Floats = field(default_factory=lambda: np.zeros(2))
-    """The amount and the gross amount."""
+    """The net and the gross amount of plain variance."""
     weighted: list[tuple[list[Weighting], Floats]] = field(default_factory=list)
-    """Weightings of one type, with a row of the same for each."""
+    """The weightings of each type, with a row of net and gross amounts for each weighting."""
     volatility: list[tuple[float, float, float]] = field(default_factory=list)
     """The amount, gross amount and accrued variance of each volatility exposure."""
     shared: bool = False
@@ -59,13 +59,16 @@ class _ExpiryTarget:
 
 
 class ListedHedger:
-    """Works out the listed hedges of every book on one underlying, from one day's chain."""
+    """A builder of the listed hedges for every book on one underlying, from one day's chain."""
 
     def __init__(self, market: Market, chain: Chain, settings: Settings) -> None:
         self._market, self._chain, self._settings = market, chain, settings
 
     def tickets(self, exposures: Exposures, held: Trades, vegas: Floats, delta: float, policy: Policy) -> list[Tickets]:
-        """One book's packages. ``held`` are its live listed hedges, with ``vegas``; ``delta`` is to be flattened."""
+        """Return one book's tickets, as a package for each expiry's strip and one for delta.
+
+        ``held`` are the book's live listed hedges, and ``vegas`` their vegas. ``delta`` is the cash delta to flatten.
+        """
         options = is_product(held.product, CALL, PUT)
         holdings, untradable = self.holdings(held.take(options))
         if len(exposures) and untradable.any():
@@ -91,14 +94,14 @@ class ListedHedger:
 
     @cached_property
     def expiries(self) -> list[TradableExpiry]:
-        """Those that have enough live puts and calls for a strip."""
+        """The listed expiries that have enough quoted puts and calls for a strip."""
         listings = (
             TradableExpiry.of(slice_, self._chain, self._market.forward_shift) for slice_ in self._market.surface.slices
         )
         return [listing for listing in listings if listing.spans_forward]
 
     def holdings(self, options: Trades) -> tuple[dict[int, Holding], Bools]:
-        """What is held at each listing, and which options are of an expiry that cannot be traded today."""
+        """Return the options held, keyed by index in ``expiries``, and a mask of those in no tradable expiry."""
         index_of: dict[Slice | None, int] = {listing.slice: at for at, listing in enumerate(self.expiries)}
         series = list(zip(options.end_date.tolist(), (options.settlement == "am").tolist(), options.root, strict=True))
         found = {key: index_of.get(self._market.find_slice(*key), -1) for key in set(series)}
@@ -113,13 +116,13 @@ class ListedHedger:
         return holdings, index == -1
 
     def _as_variance(self, ends: Dates, vegas: Floats) -> Exposures:
-        """Options that cannot be traded still hedge, so they count as the variance that has their vega."""
+        """Return variance exposures with the same vega as held options that cannot be traded but still hedge."""
         sessions = self._market.sessions_to(ends)
         per_point = 2 * np.sqrt(self._market.variance_to(sessions) * sessions / SESSIONS_IN_YEAR) / POINTS
         amount = ratio(vegas, per_point, 0.0)
         return Exposures.create(len(ends), kind=VARIANCE, end=ends, amount=amount, gross=0.0, accrued=0.0)
 
-    def _targets(self, exposures: Exposures, held: set[int], most: int) -> dict[int, _ExpiryTarget]:
+    def _targets(self, exposures: Exposures, held: set[int], max_expiries: int) -> dict[int, _ExpiryTarget]:
         targets: dict[int, _ExpiryTarget] = {}
         if not len(exposures):
             return targets
@@ -135,7 +138,7 @@ class ListedHedger:
         # In vega, so that variance and volatility exposures can be weighed together.
         vegas = exposures.gross * np.where(volatility, 1.0, 2 * np.sqrt(remaining)) * np.sqrt(sessions)[which]
         sizes = np.bincount(which, vegas).astype(float)
-        for nodes, shares in split_maturities(self.expiries, sessions, sizes, held, most):
+        for nodes, shares in split_maturities(self.expiries, sessions, sizes, held, max_expiries):
             for at in np.unique(nodes[shares > 0]).tolist():
                 rows, slice_ = ((nodes == at) & (shares > 0))[which], self.expiries[at].slice
                 here, target = rows * shares[which], targets.setdefault(at, _ExpiryTarget(slice_.forward))

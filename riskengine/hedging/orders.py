@@ -1,6 +1,6 @@
-"""Orders: the books' tickets for one instrument, netted. What offsets is crossed between the books at mid.
+"""Orders, which net the books' tickets for one instrument. Offsetting quantities are crossed between books at mid.
 
-Tickets here are rows of a table with the columns of the ``tickets`` query, where ``left`` is what is still to do.
+Tickets here are rows of a table with the columns of the ``tickets`` query, where ``left`` is the unfilled quantity.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ from riskengine.settings import Settings
 from riskengine.valuation import registry
 
 FUTURE_ROOTS = {"SPX": "ES", "NDX": "NQ", "RUT": "RTY", "DJI": "YM", "SX5E": "ESTX50"}
-"""What brokers call an index's future, where that is not the index's own symbol."""
+"""The brokers' symbol for each index's future, where it differs from the index's symbol."""
 
 _SWAP_TICK = 0.01
 _TERMS = ["underlying", "currency", "instrument", "symbol", "settlement"]
@@ -32,55 +32,65 @@ class Allocation:
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """The tickets of one day for one instrument that still have something left."""
+    """One day's tickets for one instrument that are not yet completely filled."""
 
     tickets: pd.DataFrame
 
     @property
     def side(self) -> str:
-        """That of the larger quantity."""
+        """The side of the net order: "sell" if the sells exceed the buys, otherwise "buy"."""
         return "buy" if self._remaining_quantity("buy") >= self._remaining_quantity("sell") else "sell"
 
     @property
     def quantity(self) -> float:
-        """What goes to the market."""
+        """The net quantity to trade in the market, after crossing between books."""
         return abs(self._remaining_quantity("buy") - self._remaining_quantity("sell"))
 
     @property
     def crossed_quantity(self) -> float:
-        """What the books trade with each other."""
+        """The quantity that the books trade with each other."""
         return min(self._remaining_quantity("buy"), self._remaining_quantity("sell"))
 
     @property
     def mid(self) -> float:
-        """Books that mark a swap by different methods have different prices for it, and meet in between."""
+        """The tickets' mean price, weighted by unfilled quantity.
+
+        The prices differ when books mark the same swap by different methods.
+        """
         return round(float(np.average(self.tickets["price"], weights=self.tickets["left"])), 6)
 
     def allocate(self, quantity: float) -> tuple[list[Allocation], list[Allocation]]:
-        """Each ticket's part of the cross, and of that much done in the market, in proportion to what it has left."""
+        """Return the tickets' allocations of the internal cross, and of ``quantity`` filled in the market.
+
+        Each is shared in proportion to the tickets' unfilled quantities.
+        """
         ids, left = self.tickets["ticket_id"], self.tickets["left"].to_numpy(float)
         larger = (self.tickets["side"] == self.side).to_numpy()
         crossed = np.where(larger, _allocate_pro_rata(self.crossed_quantity, left * larger), left)
         done = _allocate_pro_rata(quantity, left - crossed)
-        inside, outside = (
+        internal, external = (
             [Allocation(name, part) for name, part in zip(ids, parts.tolist(), strict=True) if part]
             for parts in (crossed, done)
         )
-        return inside, outside
+        return internal, external
 
     def _remaining_quantity(self, side: str) -> float:
         return float(self.tickets["left"][self.tickets["side"] == side].sum())
 
 
 def instrument_keys(tickets: pd.DataFrame) -> list[str]:
-    """The same text for tickets that trade the same thing."""
+    """Return a text key for each ticket, which is equal for tickets that trade the same instrument."""
     texts = [tickets[name].fillna("").tolist() for name in _TERMS]
     dates = [iso_dates(pd.to_datetime(tickets[name])) for name in ("start_date", "expiry")]
     return list(map("|".join, zip(*texts, *dates, strict=True)))
 
 
 def order_ids(tickets: pd.DataFrame) -> list[str]:
-    """From the day and the instrument, so that an id lasts through partial fills. Brokers take no punctuation."""
+    """Return each ticket's order id.
+
+    The id depends only on the day and the instrument, so it survives partial fills. It has no punctuation, which
+    brokers do not accept.
+    """
     return [
         f"O{day.replace('-', '')}{hashlib.blake2s(key.encode(), digest_size=4).hexdigest().upper()}"
         for day, key in zip(iso_dates(pd.to_datetime(tickets["date"])), instrument_keys(tickets), strict=True)
@@ -88,7 +98,10 @@ def order_ids(tickets: pd.DataFrame) -> list[str]:
 
 
 def limit_prices(tickets: pd.DataFrame, settings: Settings) -> Floats:
-    """The mid and half the spread, on the next valid tick: the worst price that a ticket's cost allows for."""
+    """Return each ticket's limit price: the worst price that its estimated cost allows for.
+
+    That is the mid plus half the spread for a buy, or minus it for a sell, rounded outward to a valid tick.
+    """
     symbol, instrument, root, side = (_texts(tickets[name]) for name in ("underlying", "instrument", "root", "side"))
     cost, quantity, multiplier, mid = (
         tickets[name].to_numpy(float) for name in ("cost", "quantity", "multiplier", "price")
@@ -106,7 +119,7 @@ def limit_prices(tickets: pd.DataFrame, settings: Settings) -> Floats:
 
 
 def crossing_notes(tickets: pd.DataFrame) -> Texts:
-    """For each of a day's new tickets, how much of its instrument other books trade the other way, in words."""
+    """Return a suffix for each new ticket's reason, saying how much of it is crossed with other books."""
     same = Groups.by(*(tickets[name] for name in (*_TERMS, "start_date", "expiry")))
     quantity, buys = tickets["quantity"].to_numpy(float), _texts(tickets["side"]) == "buy"
     bought, sold = (same.sums(quantity * side)[same.number] for side in (buys, ~buys))
@@ -121,7 +134,7 @@ def _texts(column: "pd.Series[str]") -> Texts:
 
 
 def _allocate_pro_rata(total: float, weights: Floats) -> Floats:
-    """Whole units, with those that are left over going to the largest remainders."""
+    """Split a total into whole units in proportion to the weights, by the largest-remainder method."""
     if not total:
         return np.zeros(len(weights))
     exact = total * weights / weights.sum()

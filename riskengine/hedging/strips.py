@@ -12,7 +12,7 @@ from riskengine.pricing.spanning import piecewise_linear_weights
 from riskengine.settings import Policy
 
 LogMoneynessPayoff = Callable[[Floats], Floats]
-"""Cash at expiry as a function of ln(S/F)."""
+"""A cash payoff at expiry, as a function of ln(S/F)."""
 
 # Giving up the strikes held means paying the spread on every leg twice, so it must gain this many bands.
 _BANDS_TO_RESTRIKE = 5
@@ -21,7 +21,7 @@ _TANGENT_STEP = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Holding:
-    """Signed contracts held at one expiry."""
+    """The options held at one expiry, in signed contracts."""
 
     strikes: Floats
     call: Bools
@@ -30,7 +30,7 @@ class Holding:
 
 @dataclass(frozen=True, eq=False)
 class StripChange:
-    """Signed whole contracts to trade, at rows of the listing."""
+    """The options to trade at one expiry, in signed whole contracts. ``rows`` index the listing's strikes."""
 
     rows: Ints
     call: Bools
@@ -40,10 +40,10 @@ class StripChange:
 def rebalance(
     listing: TradableExpiry, wanted: LogMoneynessPayoff, gross: Floats, held: Holding, policy: Policy, legs: int
 ) -> StripChange | None:
-    """The orders, or None where they would close less of the gap than the band.
+    """Return the trades that bring the held strip closer to ``wanted``, or None if they gain less than the band.
 
     ``gross`` is the listing's ``misfit`` of the exposures before any netting. A put and a call at one strike differ
-    only by delta, which is hedged apart, so the strip is worked out by strike alone.
+    only by delta, which is hedged separately, so the strip is computed by strike alone.
     """
     at = np.clip(np.searchsorted(listing.strikes, held.strikes), 0, len(listing.strikes) - 1)
     tradable = listing.strikes[at] == held.strikes
@@ -56,7 +56,7 @@ def rebalance(
 
     def plan(ladder: Ints) -> tuple[Floats, Floats]:
         change = -now
-        change[ladder] += _weights(listing, ladder, wanted, target, policy.strip_weights)
+        change[ladder] += _ladder_contracts(listing, ladder, wanted, target, policy.strip_weights)
         change = _whole_contracts(change, policy.min_contracts)
         rows = np.flatnonzero(change)
         return change, listing.misfit(gap - listing.payoffs(listing.strikes[rows]) @ change[rows])
@@ -70,11 +70,11 @@ def rebalance(
     rows = np.flatnonzero(change)
     if not len(rows) or not np.any(before - after > policy.band * gross):
         return None
-    return StripChange(rows, _sides(listing, rows, change[rows], held), change[rows])
+    return StripChange(rows, _choose_calls(listing, rows, change[rows], held), change[rows])
 
 
 def _keep_held_strikes(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
-    """The strikes held, and while there is room the ideal ones that are furthest from any of them."""
+    """Return the held strikes, plus the ideal strikes furthest from them, up to ``legs`` in all."""
     if not len(held):
         return ideal
     distance = np.abs(k[ideal, None] - k[held])
@@ -85,11 +85,13 @@ def _keep_held_strikes(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
     return np.union1d(held, ideal[missing[: legs - len(held)]])
 
 
-def _weights(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats, rule: str) -> Floats:
-    """Fractional contracts at each strike of the ladder."""
+def _ladder_contracts(
+    listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats, rule: str
+) -> Floats:
+    """Return the fractional number of contracts at each strike of the ladder."""
     forward, k = listing.slice.forward, listing.k[ladder]
     if rule == "least_squares":
-        return _least_squares(listing, ladder, wanted, target)
+        return _least_squares_contracts(listing, ladder, wanted, target)
     nodes = np.concatenate([[k[0] - _TANGENT_STEP], k, [k[-1] + _TANGENT_STEP]])
     spots, values = forward * np.exp(nodes), wanted(nodes)
     weights = piecewise_linear_weights(spots, values)
@@ -104,8 +106,10 @@ def _weights(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, 
     return np.asarray(weights / listing.slice.multiplier)
 
 
-def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats) -> Floats:
-    """Broadie and Jain's (P1), on scenarios weighted by their probability."""
+def _least_squares_contracts(
+    listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats
+) -> Floats:
+    """Return the contracts that solve Broadie and Jain's problem (P1), with scenarios weighted by probability."""
     forward, strikes = listing.slice.forward, listing.strikes[ladder]
     spots, curved = listing.spots, target - wanted(np.zeros(1))
     prices = listing.mass @ listing.payoffs(strikes) / listing.slice.multiplier
@@ -116,7 +120,7 @@ def _least_squares(listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPa
 
 
 def _whole_contracts(contracts: Floats, smallest: int) -> Floats:
-    """Rounds strike by strike and carries each remainder to the next, so that small legs merge into one."""
+    """Round to whole contracts strike by strike, carrying each remainder forward so that small legs merge."""
     whole, carried, rows = np.zeros(len(contracts)), 0.0, np.flatnonzero(contracts)
     for row, wanted in zip(rows.tolist(), contracts[rows].tolist(), strict=True):
         carried += wanted
@@ -126,8 +130,11 @@ def _whole_contracts(contracts: Floats, smallest: int) -> Floats:
     return whole
 
 
-def _sides(listing: TradableExpiry, rows: Ints, contracts: Floats, held: Holding) -> Bools:
-    """Calls or puts: the one out of the money, unless the order reduces the other and that can be traded."""
+def _choose_calls(listing: TradableExpiry, rows: Ints, contracts: Floats, held: Holding) -> Bools:
+    """Return whether to trade the call, rather than the put, at each strike.
+
+    The out-of-the-money option is used, unless the trade would reduce a holding of the other and that one has a bid.
+    """
     call = listing.strikes[rows] >= listing.slice.forward
     other = (listing.strikes[rows, None] == held.strikes) & (call[:, None] != held.call)
     reduces = (other @ held.contracts) * contracts < 0

@@ -26,7 +26,10 @@ _REASONS = {
 def swap_tickets(
     exposures: Exposures, market: Market, settings: Settings, policy: Policy, faults: dict[str, str]
 ) -> list[Tickets]:
-    """Tickets for what is left of the exposures once they are netted by book and maturity."""
+    """Return the tickets that offset the exposures, after netting them by book and maturity.
+
+    A book whose hedge cannot be priced is added to ``faults``, with the reason.
+    """
     if not len(exposures):
         return []
     symbols = np.where(exposures.kind == INDEX_FUTURE, exposures.symbol, market.history.symbol)
@@ -49,7 +52,9 @@ def swap_tickets(
     )
     units, unpriced = swap_units(market, settings, policy, wanted)
     for row in np.flatnonzero(unpriced != ""):
-        faults[units.book[row]] = f"its {units.instrument[row]} hedge to {units.expiry[row]}: {unpriced[row]}"
+        faults[units.book[row]] = (
+            f"its {units.instrument[row]} hedge to {units.expiry[row]} has no price: {unpriced[row]}"
+        )
     returns = np.where(future, np.nan, returns_between(market, units.start_date, units.expiry))
     scale = POINTS**2 * SESSIONS_IN_YEAR / returns
     exposure = np.select([future, variance], [units.multiplier, scale / (2 * units.price)], np.sqrt(scale))

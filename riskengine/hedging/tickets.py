@@ -29,7 +29,7 @@ _CONTRACT_TERMS = {
 
 @dataclass(frozen=True, eq=False)
 class Tickets(ParallelArrays):
-    """docs/hedging.md describes the columns. What does not apply is empty."""
+    """Hedge trades as parallel arrays, empty or NaN where a column does not apply. See docs/hedging.md."""
 
     book: Texts
     currency: Texts
@@ -41,25 +41,26 @@ class Tickets(ParallelArrays):
     start_date: Dates
     expiry: Dates
     units: Floats
-    """Vega notional or contracts, and negative to sell."""
+    """The vega notional or the number of contracts, negative for a sale."""
     strike: Floats
     multiplier: Floats
     price: Floats
     cost: Floats
     vega: Floats
-    """What the ticket adds to its book, like ``delta``."""
+    """The vega that the ticket adds to its book."""
     delta: Floats
+    """The cash delta that the ticket adds to its book."""
     open_interest: Floats
 
     def scale(self, units: Floats) -> Self:
-        """Tickets for that many of what are single units here."""
+        """Return these one-unit tickets resized to ``units``, with their cost, vega and delta scaled to match."""
         return replace(
             self, units=units, cost=self.cost * np.abs(units), vega=self.vega * units, delta=self.delta * units
         )
 
 
 def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str]:
-    """OCC symbols: the root, YYMMDD, C or P, and the strike in thousandths."""
+    """Return OCC option symbols: the root, YYMMDD, C or P, and the strike in thousandths."""
     days = iso_dates(expiry)
     return [
         f"{name}{day[2:4]}{day[5:7]}{day[8:]}{'C' if is_call else 'P'}{round(level * 1000):08d}"
@@ -68,7 +69,10 @@ def occ_symbols(root: Texts, expiry: Any, call: Any, strike: Floats) -> list[str
 
 
 def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
-    """With symbols, sides, and the risk of each book on this underlying as its tickets are done one after another."""
+    """Return the tickets as the table that is issued, with symbols, sides and quantities.
+
+    Each row also has its book's vega and delta on this underlying before and after it, as tickets are filled in order.
+    """
     is_option = is_product(tickets.instrument, CALL, PUT)
     options = tickets.take(is_option)
     symbols = np.where(is_product(tickets.instrument, UNDERLYING), tickets.underlying, "")
@@ -94,7 +98,10 @@ def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
 
 
 def with_assumed_terms(tickets: Tickets, market: Market, settings: Settings) -> tuple[Tickets, list[str]]:
-    """The tickets with those terms in their reasons, and a word on the terms of contracts, which marks may not need."""
+    """Return the tickets with any assumed terms added to their reasons, and cautions about assumed contract terms.
+
+    The cautions are needed because the marks may not depend on those terms, and so may not mention them.
+    """
     texts, cautions = empty_texts(len(tickets)), []
     for symbol, kind in sorted(set(zip(tickets.underlying, tickets.instrument, strict=True))):
         own = market.effective_instrument if symbol == market.history.symbol else settings.underlying(symbol)

@@ -1,4 +1,4 @@
-"""One listed expiry as a hedger sees it: the options that can be traded, and how well a strip of them fits."""
+"""The options of one listed expiry that can be traded, and measures of how well a strip of them fits a payoff."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,20 +20,23 @@ _VOL_BUMP = 0.01
 
 @dataclass(frozen=True, eq=False)
 class TradableExpiry:
-    """Strikes whose out-of-the-money option has a live two-sided quote. Quotes are strikes by (put, call)."""
+    """The strikes of one expiry whose out-of-the-money option has a two-sided quote.
+
+    ``bids``, ``asks`` and ``open_interest`` have a row for each strike, and columns for the put and the call.
+    """
 
     slice: Slice
     strikes: Floats
     bids: Floats
     asks: Floats
     open_interest: Floats
-    """NaN where the chain does not give it."""
+    """The open interest in contracts, or NaN where the chain does not give it."""
     forward_shift: float
-    """Deltas are taken at this multiple of the forward, where the options will be marked."""
+    """The multiple of the forward at which the options will be marked, and so at which deltas are taken."""
 
     @classmethod
     def of(cls, slice_: Slice, chain: Chain, forward_shift: float = 1.0) -> "TradableExpiry":
-        """The slice's own quotes in the day's chain."""
+        """Build a tradable expiry from a slice's own quotes in the day's chain."""
         same_day = chain.take(chain.expiry == as_days(slice_.expiry))
         live = same_day.take(
             (same_day.root == slice_.root)
@@ -57,17 +60,17 @@ class TradableExpiry:
 
     @cached_property
     def liquidity(self) -> float:
-        """The open interest, or where the chain gives none the number of strikes."""
+        """A score for liquidity: the total open interest plus the number of strikes, in case the chain has none."""
         return float(np.nansum(self.open_interest)) + len(self.strikes)
 
     @cached_property
     def k(self) -> Floats:
-        """ln(strike / forward)."""
+        """The log-moneyness of each strike, ln(strike / forward)."""
         return np.log(self.strikes / self.slice.forward)
 
     @cached_property
     def grid(self) -> Floats:
-        """Values of ln(S/F) at expiry, dense near the forward, on which payoffs are compared."""
+        """The values of ln(S/F) at expiry on which payoffs are compared. They are densest near the forward."""
         deviation = np.sqrt(self.slice.smile.total_variance)
         reach = np.linspace(np.arcsinh(-16.0), np.arcsinh(6.0), _GRID_POINTS)
         return np.asarray(np.clip(deviation * np.sinh(reach), -8.0, 4.0))
@@ -84,12 +87,12 @@ class TradableExpiry:
 
     @cached_property
     def vega_mass(self) -> Floats:
-        """The change in those probabilities for one vol point on the variance strike."""
+        """The change in each grid point's probability for one vol point on the variance strike."""
         return (self._mass(self._bumped_smile) - self.mass) / _VOL_BUMP
 
     @cached_property
     def vegas(self) -> Floats:
-        """Cash for a vol point, for one contract at each strike."""
+        """The vega of one contract at each strike, in cash for a vol point."""
         change = (self._bumped_smile.otm(self.k) - self._otm) / _VOL_BUMP
         return np.asarray(change * self._contract_value)
 
@@ -98,30 +101,32 @@ class TradableExpiry:
         return self.slice.smile.delta(self.k - np.log(self.forward_shift), False)
 
     def deltas(self, rows: Ints, call: Bools) -> Floats:
-        """The cash delta of one contract, with the smile moving with the forward."""
+        """Return the cash delta of one contract of each option, with the smile moving with the forward."""
         return np.asarray((self._put_deltas[rows] + call) * self._contract_value * self.forward_shift)
 
     def payoffs(self, strikes: Floats) -> Floats:
-        """Cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
+        """Return the cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
         moneyness = self.spots[:, None] - strikes
         return np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0) * self.slice.multiplier
 
     def misfit(self, payoff: Floats) -> Floats:
-        """A payoff's absolute vega, and its standard deviation at expiry once its delta is hedged."""
-        curved = payoff - self.mass @ payoff - self._spot * (self.mass @ (self._spot * payoff))
+        """Return a payoff's absolute vega, and its standard deviation at expiry once its delta is hedged."""
+        curved = (
+            payoff - self.mass @ payoff - self._standardised_spot * (self.mass @ (self._standardised_spot * payoff))
+        )
         return np.array([abs(self.vega_mass @ curved), np.sqrt(self.mass @ curved**2)])
 
     @cached_property
-    def _spot(self) -> Floats:
-        """The final spot, with mean zero and variance one."""
+    def _standardised_spot(self) -> Floats:
+        """The final spot at each grid point, standardised to mean zero and variance one."""
         spot = np.exp(self.grid) - self.mass @ np.exp(self.grid)
         return np.asarray(spot / np.sqrt(self.mass @ spot**2))
 
     def ladder(self, legs: int) -> Ints:
-        """Up to that many strikes, closest together where the log contract has most of its value."""
+        """Return the rows of up to ``legs`` strikes, closest together where the log contract has most value."""
         if legs not in self._ladders:
-            spread, first, last = self._spread
-            indices = np.interp(np.linspace(spread[first], spread[last], legs), spread, np.arange(len(spread)))
+            spacing, first, last = self._strike_spacing
+            indices = np.interp(np.linspace(spacing[first], spacing[last], legs), spacing, np.arange(len(spacing)))
             self._ladders[legs] = np.unique(np.rint(indices).astype(np.int64))
         return self._ladders[legs]
 
@@ -134,7 +139,8 @@ class TradableExpiry:
         return self.slice.smile.otm(self.k)
 
     @cached_property
-    def _spread(self) -> tuple[Floats, int, int]:
+    def _strike_spacing(self) -> tuple[Floats, int, int]:
+        """The cumulative ideal density of strikes, and the rows of the first and last strike to use."""
         value = np.maximum(self._otm, 1e-12) * np.exp(-self.k)
         widths = np.gradient(self.k)
         share = np.cumsum(value * widths) / (value @ widths)

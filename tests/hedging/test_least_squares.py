@@ -16,7 +16,7 @@ def legs(puts, calls):
 
 
 @pytest.mark.parametrize("weights", [None, np.exp(-(((SPOTS - 100) / 25) ** 2))])
-def test_it_solves_the_lagrangian_system(weights):
+def test_the_weights_solve_the_lagrangian_system(weights):
     strikes, call, prices = legs([70, 85, 100], [100, 120, 140])
     pays = option_payoffs(strikes, call, SPOTS)
     weighted = pays.T * (1 if weights is None else weights)
@@ -32,7 +32,7 @@ def test_a_payoff_that_the_options_span_is_recovered():
     assert least_squares_weights(strikes, call, prices, SPOTS, payoff, prices @ held) == pytest.approx(held)
 
 
-def test_twins_share_and_a_leg_that_never_pays_gets_nothing():
+def test_identical_legs_share_and_a_leg_that_never_pays_gets_nothing():
     plain = least_squares_weights(*legs([80, 100], [100, 130]), SPOTS, TARGET, 0.04)
     strikes, call, prices = legs([80, 80, 100], [100, 130, 180])
     prices[:2] += [0.01, -0.01]

@@ -1,6 +1,7 @@
 """The hedge of least risk and cost: its solver against closed forms, and its tickets against what they promise."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ OPTIONS_ONLY = OPTIMAL + 'hedge_instruments = ["options", "futures"]\n'
 
 
 def problem(**changes):
-    """Two independent risks of 0.6 and 0.8, and a candidate for each whose unit is a thousandth."""
+    """Return a problem with independent risks of 0.6 and 0.8, and a candidate for each whose unit is a thousandth."""
     plain = HedgeProblem(
         book=np.array([0.6, -0.8]),
         daily=np.eye(2) / 1000,
@@ -59,28 +60,58 @@ def hedged(desk, *trades, model=STEEP):
     return desk.hedges().set_index("book")
 
 
-def test_risk_and_stress_after_are_what_the_filled_books_have_and_nothing_more_is_asked(new_desk):
-    desk = new_desk(OPTIMAL)
-    products = ("variance_swap", "volatility_swap", "variance_call", "gamma_swap")
-    promised = hedged(desk, *(trade(name, name, -10, 126, side="sell", book=name) for name in products))
-    assert (promised.risk_after < 0.15 * promised.risk_unhedged).all()
-    assert (promised.stress_after < 0.3 * promised.stress_before).all()
-    tickets = desk.tickets()
-    assert (tickets.quantity % 1 == 0).all()
-    assert tickets.reason.str.match("takes off|cuts the loss").all()
-    assert promised.cost.tolist() == approx(tickets.groupby("book").cost.sum().tolist())
+PRODUCTS = ("variance_swap", "volatility_swap", "variance_call", "gamma_swap")
+
+
+@pytest.fixture(scope="module")
+def optimal(new_shared_desk):
+    """The results of a book for each product as its tickets are issued, filled, and held for a day."""
+    desk, results = new_shared_desk(OPTIMAL), SimpleNamespace()
+    results.promised = hedged(desk, *(trade(name, name, -10, 126, side="sell", book=name) for name in PRODUCTS))
+    results.tickets = desk.tickets()
     desk.fill_all()
-    # News makes the run work the tickets out afresh.
+    # A new input makes the run compute the tickets again.
     desk.give_returns(underlying="ELSEWHERE")
     desk.run()
-    assert set(desk.tickets().status) == {"filled"}
-    assert desk.hedges().risk_before.tolist() == approx(promised.risk_after.tolist(), rel=1e-6)
-    assert (-desk.stress().groupby("book").pnl.min().clip(upper=0)).tolist() == approx(promised.stress_after.tolist())
+    results.tickets_after_fills, results.hedges, results.stress = desk.tickets(), desk.hedges(), desk.stress()
     # A day that no scenario held: a fall of 2%, with a higher and steeper smile.
     desk.next_day(1, 0.98 * SPOT, replace(STEEP, v0=0.04, sigma=1.05), tick=0.05)
     desk.run()
-    pnl = desk.pnl()
-    own = pnl[pnl.trade_id.isin(products)].set_index("book").total
+    results.next_days_pnl = desk.pnl()
+    return results
+
+
+def test_the_optimal_hedge_removes_most_of_the_risk_and_stress(optimal):
+    promised = optimal.promised
+    assert (promised.risk_after < 0.15 * promised.risk_unhedged).all()
+    assert (promised.stress_after < 0.3 * promised.stress_before).all()
+
+
+def test_optimal_tickets_are_for_whole_units(optimal):
+    assert (optimal.tickets.quantity % 1 == 0).all()
+
+
+def test_each_optimal_ticket_names_the_risk_that_it_removes(optimal):
+    assert optimal.tickets.reason.str.match("takes off|cuts the loss").all()
+
+
+def test_a_hedges_cost_is_the_sum_of_its_tickets(optimal):
+    assert optimal.promised.cost.tolist() == approx(optimal.tickets.groupby("book").cost.sum().tolist())
+
+
+def test_a_filled_optimal_hedge_needs_no_more_tickets(optimal):
+    assert set(optimal.tickets_after_fills.status) == {"filled"}
+
+
+def test_the_filled_books_have_the_promised_risk_and_stress(optimal):
+    promised, worst_losses = optimal.promised, -optimal.stress.groupby("book").pnl.min().clip(upper=0)
+    assert optimal.hedges.risk_before.tolist() == approx(promised.risk_after.tolist(), rel=1e-6)
+    assert worst_losses.tolist() == approx(promised.stress_after.tolist())
+
+
+def test_the_optimal_hedge_works_on_a_day_unlike_its_scenarios(optimal):
+    pnl = optimal.next_days_pnl
+    own = pnl[pnl.trade_id.isin(PRODUCTS)].set_index("book").total
     assert (pnl.groupby("book").total.sum().abs() < 0.15 * own.abs().sort_index()).all()
 
 

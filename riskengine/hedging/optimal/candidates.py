@@ -1,4 +1,4 @@
-"""What the optimal hedge may trade for one book: a short list, however many trades the book has."""
+"""The instruments that the optimal hedge may trade for one book. The list is short however large the book is."""
 
 from dataclasses import dataclass, replace
 
@@ -33,7 +33,7 @@ _NEARBY = 0.1
 # An expiry with ten times the open interest is taken even if it lies a quarter further off.
 _LIQUIDITY = 0.1
 _HELD_EXPIRY_BONUS = 0.15
-# A ticket is done on the next day, so an option with no more sessions left than this is as good as gone.
+# Tickets are filled on the next day, so an option with this many sessions left or fewer is treated as expiring.
 _ROLL_SESSIONS = 2
 
 
@@ -48,36 +48,39 @@ class Candidates:
 
     @classmethod
     def unbounded(cls, units: Tickets) -> "Candidates":
-        """Instruments that can be traded in any size."""
+        """Build candidates that are not held and can be traded in any size."""
         return cls(units, np.zeros(len(units)), np.full(len(units), -np.inf), np.full(len(units), np.inf))
 
     @classmethod
     def concat(cls, parts: list["Candidates"]) -> "Candidates":
-        """Those of each part in turn."""
+        """Join several sets of candidates, in order."""
         columns = [
             np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in ("held", "lowest", "highest")
         ]
         return cls(Tickets.concat([part.units for part in parts]), *columns)
 
     def take(self, rows: Bools) -> "Candidates":
-        """The chosen ones."""
+        """Return the candidates in the selected rows."""
         return Candidates(self.units.take(rows), self.held[rows], self.lowest[rows], self.highest[rows])
 
 
 def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Candidates:
-    """Listed instruments serve only the trades in their own currency."""
+    """Return the instruments that the policy allows as hedges for one book's trades in one currency.
+
+    Listed options and futures on the underlying are offered only if that currency is the underlying's.
+    """
     trades, market, allowed = hedger.marks.trades, hedger.marks.market, policy.hedge_instruments
-    mine = (trades.book == book) & (trades.currency == currency) & (hedger.marks.status == TradeStatus.LIVE)
-    own, held = mine & ~trades.hedge & (trades.outstanding > 0), trades.take(mine & trades.hedge)
+    live = (trades.book == book) & (trades.currency == currency) & (hedger.marks.status == TradeStatus.LIVE)
+    own, held = live & ~trades.hedge & (trades.outstanding > 0), trades.take(live & trades.hedge)
     dates = np.concatenate([trades.end_date[own], trades.start_date[own]])
     maturities = _maturities(hedger, dates, np.tile(np.abs(hedger.risk[VEGA][own]), 2))
     parts = []
     # A grid does not say what options cost, so they cannot be weighed against swaps.
     unquoted = market.on_grid and "variance_swaps" in allowed
     if "options" in allowed and currency == market.currency and not unquoted:
-        parts += _options(hedger, maturities, held.take(is_product(held.product, CALL, PUT)), policy)
+        parts += _option_candidates(hedger, maturities, held.take(is_product(held.product, CALL, PUT)), policy)
     if "futures" in allowed and currency == market.currency:
-        parts += _delta_hedges(hedger, held.take(is_product(held.product, FUTURE)), policy)
+        parts += _delta_candidates(hedger, held.take(is_product(held.product, FUTURE)), policy)
         parts.append(Candidates.unbounded(variance_future_units(market, hedger.settings, policy)))
     swaps = {"variance_swaps": VARIANCE_SWAP, "volatility_swaps": VOLATILITY_SWAP}
     wanted = [
@@ -104,7 +107,7 @@ def candidates(hedger: Hedger, book: str, currency: str, policy: Policy) -> Cand
 
 
 def _maturities(hedger: Hedger, dates: Dates, vegas: Floats) -> Dates:
-    """The few dates around which the book has most vega: ends, and starts that are still to come."""
+    """Return the few future dates, among trades' ends and starts, around which the book has the most vega."""
     market = hedger.marks.market
     ahead = ~np.isnat(dates) & (dates > as_days(market.day))
     days, which = np.unique(market.calendar.following(dates[ahead]), return_inverse=True)
@@ -121,35 +124,35 @@ def _maturities(hedger: Hedger, dates: Dates, vegas: Floats) -> Dates:
     return days[sorted(chosen)]
 
 
-def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) -> list[Candidates]:
+def _option_candidates(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) -> list[Candidates]:
     market, expiries = hedger.marks.market, hedger.listed_hedger.expiries
     holdings, _ = hedger.listed_hedger.holdings(held)
     today, _ = hedger.listed_hedger.holdings(held.take(held.trade_date >= as_days(market.day)))
     sessions, wanted = np.array([each.slice.sessions for each in expiries]), market.sessions_to(maturities)
-    merit = _LIQUIDITY * np.log([each.liquidity for each in expiries])
-    merit += _HELD_EXPIRY_BONUS * np.isin(np.arange(len(expiries)), list(holdings))
+    score = _LIQUIDITY * np.log([each.liquidity for each in expiries])
+    score += _HELD_EXPIRY_BONUS * np.isin(np.arange(len(expiries)), list(holdings))
     chosen = set()
     for maturity in wanted if expiries else ():
         # An option that is about to expire still hedges a trade that ends with it.
         usable = sessions > min(_ROLL_SESSIONS, maturity - 1)
         if usable.any():
-            chosen.add(int(np.argmax(np.where(usable, merit - np.abs(np.log(sessions / maturity)), -np.inf))))
+            chosen.add(int(np.argmax(np.where(usable, score - np.abs(np.log(sessions / maturity)), -np.inf))))
     parts = []
     for at in sorted(chosen | holdings.keys()):
         expiry = expiries[at]
         contracts = _contracts_by_strike(expiry, holdings.get(at))
         offered = contracts != 0
         if at in chosen:
-            rows = _round_strikes(expiry)
+            rows = _liquid_strikes(expiry)
             offered[rows, (expiry.strikes[rows] >= expiry.slice.forward).astype(int)] = True
         rows, sides = np.nonzero(offered & (expiry.bids > 0))
         units, now = option_units(market, expiry, rows, sides == 1), contracts[rows, sides]
-        most = np.floor(policy.max_open_interest_share * np.nan_to_num(units.open_interest, nan=np.inf, posinf=np.inf))
-        # What was done today has used up its part of the open interest. A position can always be closed.
+        limit = np.floor(policy.max_open_interest_share * np.nan_to_num(units.open_interest, nan=np.inf, posinf=np.inf))
+        # Today's fills count against the limit on open interest, but closing a position is always allowed.
         done = _contracts_by_strike(expiry, today.get(at))[rows, sides]
         closing = -np.round(now)
-        lowest = np.minimum(np.minimum(-most - done, 0), closing)
-        highest = np.maximum(np.maximum(most - done, 0), closing)
+        lowest = np.minimum(np.minimum(-limit - done, 0), closing)
+        highest = np.maximum(np.maximum(limit - done, 0), closing)
         if expiry.slice.sessions <= _ROLL_SESSIONS and not np.any(wanted <= expiry.slice.sessions + 1):
             lowest = highest = closing
         parts.append(Candidates(units, now, lowest, highest))
@@ -157,7 +160,7 @@ def _options(hedger: Hedger, maturities: Dates, held: Trades, policy: Policy) ->
 
 
 def _contracts_by_strike(expiry: TradableExpiry, holding: Holding | None) -> Floats:
-    """The contracts held: strikes by (put, call)."""
+    """Return the contracts held, with a row for each strike and columns for the put and the call."""
     contracts = np.zeros(expiry.bids.shape)
     if holding:
         rows = np.searchsorted(expiry.strikes, holding.strikes).clip(max=len(expiry.strikes) - 1)
@@ -166,8 +169,8 @@ def _contracts_by_strike(expiry: TradableExpiry, holding: Holding | None) -> Flo
     return contracts.round(6)
 
 
-def _round_strikes(expiry: TradableExpiry) -> Ints:
-    """Near each strike of a strip, the one with most open interest, or else the roundest."""
+def _liquid_strikes(expiry: TradableExpiry) -> Ints:
+    """Return the row near each strike of a strip that has the most open interest, or else the roundest strike."""
     ladder, strikes = expiry.ladder(_STRIKES), expiry.strikes
     interest = np.nan_to_num(
         expiry.open_interest[np.arange(len(strikes)), (strikes >= expiry.slice.forward).astype(int)]
@@ -179,7 +182,7 @@ def _round_strikes(expiry: TradableExpiry) -> Ints:
     return np.asarray(order[np.append(np.diff(nearest[order]) > 0, True)])
 
 
-def _delta_hedges(hedger: Hedger, futures: Trades, policy: Policy) -> list[Candidates]:
+def _delta_candidates(hedger: Hedger, futures: Trades, policy: Policy) -> list[Candidates]:
     market, settings = hedger.marks.market, hedger.settings
     expiry = next_future(market) if policy.delta_with == "future" else None
     parts = [Candidates.unbounded(delta_unit(market, settings, policy, expiry))]

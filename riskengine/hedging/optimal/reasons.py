@@ -1,4 +1,4 @@
-"""Each ticket of an optimal hedge in a trader's words: the risk that the book would have without it."""
+"""The reason for each ticket of an optimal hedge, in a trader's words: the risk that the ticket removes."""
 
 import numpy as np
 
@@ -11,22 +11,22 @@ from riskengine.products.realized import VOLATILITY_SWAP
 from riskengine.valuation.market import Market
 from riskengine.valuation.shocks import Shocks
 
-# An option this many deviations from the forward is in the wings, and one with these few sessions left is gamma.
+# An option counts as a wing from this many deviations out, and as a gamma hedge up to this many sessions from expiry.
 _WING, _GAMMA_SESSIONS = 0.75, 21
 
 
 def reasons(problem: HedgeProblem, trades: Floats, units: Tickets, stresses: Shocks, market: Market) -> Texts:
-    """A reason for each candidate that is traded."""
+    """Return a reason for each candidate that is traded, and empty text for the others."""
     found = empty_texts(len(trades))
     for at in np.flatnonzero(trades):
         without = np.where(np.arange(len(trades)) == at, 0.0, trades)
-        daily, beyond = _parts(problem, without)
-        daily_with, beyond_with = _parts(problem, trades)
-        found[at] = _exposure(units.take(np.array([at])), trades[at], market)
+        daily, beyond = _risk_terms(problem, without)
+        daily_with, beyond_with = _risk_terms(problem, trades)
+        found[at] = _describe_exposure(units.take(np.array([at])), trades[at], market)
         if problem.lowest[at] == problem.highest[at]:
             found[at] = "closes a hedge that is about to expire, so as to roll it"
         elif beyond.sum() > beyond_with.sum() and daily - daily_with < problem.cost[at] * abs(trades[at]):
-            # Daily risk alone would not pay for it.
+            # The fall in daily risk does not cover the trade's cost, so the trade is there for a stress.
             worst = int(np.argmax(beyond - beyond_with))
             move = f"spot gaps {stresses.spot[worst]:+.0%} and volatility moves {stresses.vol_shift[worst, 0]:+g}"
             found[at] = f"cuts the loss if {move} points"
@@ -35,12 +35,13 @@ def reasons(problem: HedgeProblem, trades: Floats, units: Tickets, stresses: Sho
     return found
 
 
-def _parts(problem: HedgeProblem, trades: Floats) -> tuple[float, Floats]:
+def _risk_terms(problem: HedgeProblem, trades: Floats) -> tuple[float, Floats]:
+    """Return the book's daily variance after the trades, and each stress's squared loss beyond its limit."""
     daily = float(np.sum((problem.book + problem.daily @ trades) ** 2))
     return daily, np.minimum(problem.headroom + problem.stressed @ trades, 0.0) ** 2
 
 
-def _exposure(unit: Tickets, trade: float, market: Market) -> str:
+def _describe_exposure(unit: Tickets, trade: float, market: Market) -> str:
     side, expiry = "short" if trade > 0 else "long", unit.expiry[0]
     if unit.underlying[0] != market.history.symbol:
         return f"takes off the book's {side} exposure to the {unit.underlying[0]} future of {expiry}"

@@ -1,4 +1,4 @@
-"""The few whole trades that take most risk off a book for their cost. It knows nothing of products.
+"""A solver for the few whole trades that remove the most risk from a book for their cost, whatever the products.
 
 In units of the unhedged book's daily deviation, the trades x minimise
 
@@ -22,27 +22,31 @@ _MAX_ROUNDS = 30
 
 @dataclass(frozen=True, eq=False)
 class HedgeProblem:
-    """Arrays have a row for each scenario and a column for one unit of each candidate."""
+    """The inputs of the optimal hedge, scaled as in the module's objective.
+
+    ``daily`` and ``stressed`` are changes in value, with a row for each scenario and a column for one unit of each
+    candidate. ``book`` and ``headroom`` have an element for each scenario, and other arrays one for each candidate.
+    """
 
     book: Floats
     daily: Floats
     headroom: Floats
-    """How much more the book may lose in each stress before that counts against it."""
+    """The further loss that the book may take in each stress before it is penalised."""
     stressed: Floats
     noise: Floats
-    """A candidate's own risk, which nothing else hedges. It stops large offsetting legs."""
+    """Each candidate's own risk, which nothing else hedges. It prevents large offsetting legs."""
     held: Floats
     cost: Floats
     lowest: Floats
     highest: Floats
-    """The bounds on each trade, in whole units. Where they are equal, the trade is forced."""
+    """The upper bound on each trade, in whole units. Where it equals ``lowest``, the trade is forced."""
     smallest: Floats
-    """The least size that is worth a ticket."""
+    """The smallest size of each candidate that is worth a ticket."""
     ticket_cost: float
-    """What each ticket must gain, beyond its spread."""
+    """The fixed cost of a ticket, which each trade must gain on top of its spread."""
 
     def objective(self, trades: Floats) -> Floats:
-        """Of one plan, or of a row of trades for each of several."""
+        """Return the objective for one vector of trades, or for each row of a matrix of them."""
         risk = np.sum((self.book + trades @ self.daily.T) ** 2, axis=-1)
         risk += np.sum((self.noise * (self.held + trades)) ** 2, axis=-1)
         risk += np.sum(np.minimum(self.headroom + trades @ self.stressed.T, 0.0) ** 2, axis=-1)
@@ -50,7 +54,7 @@ class HedgeProblem:
 
 
 def solve(problem: HedgeProblem) -> Floats:
-    """Whole units of each candidate. Raises ``PricingError`` if the least squares fail."""
+    """Return the whole units of each candidate to trade. Raises ``PricingError`` if the least squares fail."""
     forced = np.clip(0.0, problem.lowest, problem.highest)
     try:
         trades = _solve_fractional(problem, forced, problem.lowest < problem.highest)
@@ -61,7 +65,10 @@ def solve(problem: HedgeProblem) -> Floats:
 
 
 def _solve_fractional(problem: HedgeProblem, fixed: Floats, free: Bools) -> Floats:
-    """The best sizes of the free candidates, with the others as in ``fixed``. One that passes its bound stays on it."""
+    """Return the best fractional sizes of the ``free`` candidates, with the others as in ``fixed``.
+
+    A size that passes its bound is held at the bound.
+    """
     trades, free = np.where(free, 0.0, fixed), free.copy()
     while free.any():
         trades[free] = 0.0
@@ -90,7 +97,7 @@ def _least_squares(problem: HedgeProblem, fixed: Floats, free: Bools) -> Floats:
 
 
 def _prune(problem: HedgeProblem, trades: Floats, forced: Floats) -> Floats:
-    """Drops each trade, the smallest first, whose work the others can take over for less than a ticket's cost."""
+    """Drop each trade, smallest first, that the others can replace for less than the cost of a ticket."""
     optional = forced == 0
     weight = np.abs(trades) * np.linalg.norm(np.vstack([problem.daily, problem.stressed]), axis=0)
     for at in np.argsort(weight, kind="stable"):
@@ -104,7 +111,7 @@ def _prune(problem: HedgeProblem, trades: Floats, forced: Floats) -> Floats:
 
 
 def _round_to_units(problem: HedgeProblem, trades: Floats, forced: Floats) -> Floats:
-    """Rounds the coarsest trade, lets the others make up for it, and so on down to the finest."""
+    """Round the trades one at a time, from the coarsest unit to the finest, re-solving the rest after each."""
     free = (trades != 0) & (forced == 0)
     for at in np.argsort(-np.linalg.norm(problem.daily, axis=0), kind="stable"):
         if free[at]:
@@ -115,7 +122,7 @@ def _round_to_units(problem: HedgeProblem, trades: Floats, forced: Floats) -> Fl
 
 
 def _improve(problem: HedgeProblem, trades: Floats) -> Floats:
-    """Takes the best step of one unit, or drops a ticket, for as long as that gains."""
+    """Repeatedly make the best change of one unit, or drop a ticket, while that lowers the objective."""
     for _ in range(_MAX_ROUNDS):
         plans = trades + np.vstack([np.eye(len(trades)), -np.eye(len(trades)), -np.diag(trades)])
         allowed = (problem.lowest <= plans) & (plans <= problem.highest)

@@ -1,4 +1,4 @@
-"""``optimal``: the few trades that take most risk off the whole book, for what they cost."""
+"""The ``optimal`` policy: the few trades that remove the most risk from the whole book for their cost."""
 
 from dataclasses import replace
 
@@ -19,14 +19,14 @@ from riskengine.settings import Policy
 
 # Vol points by which one option may move in a day against the rest of its smile.
 _OWN_NOISE = 0.1
-# A stress may cost this share of the most that any moves the unhedged book, and no more than that book's worst.
+# The allowed stress loss, as a share of the unhedged book's largest stress move, but at most that book's worst loss.
 _STRESS_LIMIT = 0.2
-# A loss of that largest move again, beyond the limit, weighs as this many times the unhedged book's daily variance.
+# The penalty for exceeding the allowed loss by that largest move, in multiples of the unhedged book's daily variance.
 _STRESS_WEIGHT = 1.0
 
 
 def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
-    """The tickets of books that share this policy."""
+    """Return the optimal hedge's tickets for the books that share this policy."""
     found = []
     for changes in hedger.book_risks.books:
         # A book with no priced trade gets no tickets in any case.

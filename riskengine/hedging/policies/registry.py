@@ -1,4 +1,4 @@
-"""Each policy by its name, and the day's tickets on one underlying under the books' own policies."""
+"""The hedge policies by name, and the day's tickets on one underlying under each book's own policy."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,7 @@ POLICIES: dict[str, Callable[[Hedger, list[str], Policy], list[Tickets]]] = {
 
 
 def hedge_tickets(hedger: Hedger) -> Tickets:
-    """Every book's tickets. One that cannot be given any is named in ``hedger.faults``."""
+    """Return every book's tickets. A book that cannot be hedged gets none, and is named in ``hedger.faults``."""
     by_policy: dict[Policy, list[str]] = {}
     for book in sorted(set(hedger.marks.trades.book)):
         by_policy.setdefault(hedger.settings.policy(book), []).append(book)

@@ -1,4 +1,4 @@
-"""``strip``: strips against all variance, and volatility swaps against the vol-of-vol of options."""
+"""The ``strip`` policy: strips against all variance, and volatility swaps against the vol-of-vol of options."""
 
 from riskengine.arrays import isin
 from riskengine.hedging.hedger import Hedger, hedgeable_with_variance
@@ -8,7 +8,7 @@ from riskengine.valuation.exposures import VARIANCE, WEIGHTED_VARIANCE
 
 
 def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
-    """The tickets of books that share this policy."""
+    """Return the ``strip`` policy's tickets for the books that share it."""
     exposures = hedger.exposures(books, policy, hedgeable_with_variance)
     variance = isin(exposures.kind, (VARIANCE, WEIGHTED_VARIANCE))
     in_swaps, in_options = exposures.take(~variance), exposures.take(variance)

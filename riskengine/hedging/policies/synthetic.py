@@ -1,4 +1,4 @@
-"""``synthetic``: strips against variance, and Carr and Lee's strips against volatility (their section 2)."""
+"""The ``synthetic`` policy: strips against variance, and Carr and Lee's strips (section 2) against volatility."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from riskengine.valuation.pricer import Pricer
 
 
 def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
-    """The tickets of books that share this policy."""
+    """Return the ``synthetic`` policy's tickets for the books that share it."""
     exposures = hedger.exposures(books, policy, _starts_later)
     futures = exposures.kind == INDEX_FUTURE
     in_futures, in_options = exposures.take(futures), exposures.take(~futures)
@@ -23,5 +23,5 @@ def tickets(hedger: Hedger, books: list[str], policy: Policy) -> list[Tickets]:
 
 
 def _starts_later(pricer: Pricer[Any], market: Market) -> Bools:
-    """No strip of options that are listed today replicates a volatility swap that starts later."""
+    """Return whether each trade starts after today. No strip of today's options replicates its volatility."""
     return np.asarray(market.calendar.following(pricer.trades.start_date) > as_days(market.day))
