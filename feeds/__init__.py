@@ -1,7 +1,8 @@
-"""Files in, validated tables out. Private to riskengine.
+"""Readers that turn input files into validated tables. Private to riskengine.
 
-A format turns bytes into a ``TextGrid`` of text. The ``FileLayout`` that its headings belong to reads it, through an
-``InputSheet`` that parses cells and gathers problems, into an ``InputTable``: the typed rows of one kind of data.
+A module in ``formats`` turns bytes into a ``TextGrid``, whose cells are text. The grid's headings identify its
+``FileLayout``. The layout reads the grid through an ``InputSheet``, which parses cells and collects problems, and
+returns an ``InputTable``: the typed rows of one kind of data.
 """
 
 from riskengine.feeds.errors import FeedError

@@ -1,4 +1,4 @@
-"""Why a file is refused."""
+"""The errors that refuse a file, and the formatting of their messages."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,10 @@ MAX_PROBLEMS_SHOWN = 20
 
 
 class FeedError(Exception):
-    """A refusal that lists its problems, each as ``file:line: cause``, and counts those beyond twenty."""
+    """An error that refuses a file and lists its problems, each as ``file:line: cause``.
+
+    The first twenty problems are kept in ``problems``, and the rest are counted in ``more``.
+    """
 
     def __init__(self, problems: Sequence[str], more: int = 0) -> None:
         super().__init__(problems, more)
@@ -19,19 +22,19 @@ class FeedError(Exception):
 
 
 class UnknownLayoutError(FeedError):
-    """No row holds the headings of a known layout, as on the cover sheet of a workbook."""
+    """An error for a file or worksheet in which no row has known headings, such as a workbook's cover sheet."""
 
 
 def format_problem(name: str, line: int | None, cause: str) -> str:
-    """A problem as users see it. One that concerns the whole file has no line."""
+    """Return a problem as ``file:line: cause``, or as ``file: cause`` if it concerns the whole file."""
     return f"{name}: {cause}" if line is None else f"{name}:{line}: {cause}"
 
 
 def refusal(name: str, line: int | None, cause: str) -> FeedError:
-    """The error for a single problem."""
+    """Return the error that refuses a file for a single problem."""
     return FeedError([format_problem(name, line, cause)])
 
 
 def quote_text(text: str) -> str:
-    """A user's text, short and free of control characters, for a message."""
+    """Return a user's text quoted for a message, cut to 60 characters and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,4 +1,4 @@
-"""Bounds on input, well above real files, so that a wrong or broken file is refused quickly."""
+"""Limits on input, set well above real files, so that a wrong or broken file is refused quickly."""
 
 from riskengine.feeds.errors import refusal
 
@@ -14,13 +14,13 @@ MEMBERS = 5_000
 ARCHIVE_DEPTH = 3
 XML_DEPTH = 64
 TITLE_ROWS = 50
-EXPIRIES = 400  # of one underlying on one day, counting each root's
+EXPIRIES = 400  # for one underlying on one day, counted separately for each root
 NUMBER = 1e15  # a float still holds every whole number up to this
 LABEL = 200  # characters in an id, a book or a counterparty
 
 
 def check(name: str, count: int, limit: int, unit: str) -> None:
-    """Refuse a file that has more of something than the limit."""
+    """Refuse the named file if ``count`` exceeds ``limit``. ``unit`` says what was counted."""
     if count > limit:
         bound = f"{limit / MEGABYTE:g} MB" if unit.endswith("size") else f"{limit:,}"
         raise refusal(name, None, f"is over the limit on {unit}, which is {bound}")

@@ -1,4 +1,4 @@
-"""What the user supplies where a file is silent."""
+"""The options and desk settings that supply what a file does not state."""
 
 import codecs
 import datetime as dt
@@ -10,17 +10,20 @@ from riskengine.feeds.errors import refusal
 
 @dataclass(frozen=True)
 class ProductSpec:
-    """How a trades file names a product. A listed one has a quantity, and any other a notional and a strike in vols."""
+    """A product as a trades file names it.
+
+    A listed product has a quantity. Any other has a notional and a strike in vol points.
+    """
 
     spellings: str
     listed: bool
     underlying: str | None
-    """That of a row which names none."""
+    """The underlying to assume when a row names none."""
 
 
 @dataclass(frozen=True)
 class TermSpec:
-    """A further column of a trades file: ``text``, ``date``, ``number`` or ``flag``, and the words that it allows."""
+    """An extra column of a trades file: its kind (``text``, ``date``, ``number`` or ``flag``) and its allowed words."""
 
     kind: str
     choices: Mapping[str, str]
@@ -36,22 +39,22 @@ class TradeSpec:
 
 @dataclass(frozen=True)
 class KnownInstruments:
-    """What a reader needs from the desk's table of instruments."""
+    """The parts of the desk's table of instruments that a reader needs."""
 
     spellings: Mapping[str, str] = field(default_factory=dict)
-    """Other names and option roots, each with its underlying."""
+    """The underlying for each alternative name and option root."""
     indices: Collection[str] = ()
     zone_of: Callable[[str], dt.tzinfo | None] = lambda _: None
-    """The time zone of an underlying's exchange, if that is known."""
+    """A function that returns the time zone of an underlying's exchange, or None if it is unknown."""
     expiry_in: Callable[[str, dt.date], dt.date | None] = lambda symbol, month: None
-    """The day on which an underlying's monthly options expire, in a date's month."""
+    """A function that returns the expiry of an underlying's monthly options in a given date's month."""
     session_from: Callable[[str, dt.date], dt.date] = lambda symbol, day: day
-    """An underlying's first trading day on or after a date."""
+    """A function that returns an underlying's first trading day on or after a date."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Answers to what a file leaves open. docs/files.md describes each."""
+    """The options for reading a file, which settle what it leaves unclear. docs/files.md describes each."""
 
     underlying: str | None = None
     date: dt.date | None = None
@@ -65,14 +68,14 @@ class ReadOptions:
     only: Collection[str] | None = None
     kind: str | None = None
     statement: bool = False
-    """The file is a statement of marks, whose headings might otherwise pass for those of trades."""
+    """Whether the file is a statement of marks, whose headings could otherwise be mistaken for those of trades."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     trade_spec: TradeSpec = field(default_factory=TradeSpec)
     instruments: KnownInstruments = field(default_factory=KnownInstruments)
 
     def check(self, name: str) -> None:
-        """Refuse to read the named file with an option that has no meaning."""
+        """Refuse the named file if an option has an invalid value."""
         choices = (
             ("--date-order", self.date_order, ("dmy", "mdy")),
             ("--decimal", self.decimal, (".", ",")),

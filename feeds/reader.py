@@ -1,4 +1,4 @@
-"""From a file to its tables: unpack it, tell its format from its content, and hand it to a layout."""
+"""The entry points for reading a file: unpack it, detect its format from its content, and pass it to a layout."""
 
 import json
 import stat
@@ -22,12 +22,12 @@ NO_OPTIONS = ReadOptions()
 
 
 def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[InputTable]:
-    """The tables in a file. Raises ``FeedError``, and nothing else, if any part of it cannot be read."""
+    """Return the tables in a file. If any part of it cannot be read, raise ``FeedError`` and no other exception."""
     return read_bytes(file_bytes(path), path.name, options)
 
 
 def file_bytes(path: Path) -> bytes:
-    """A file's content, unless it is beyond the limit on size."""
+    """Return a file's content, or refuse the file if it cannot be opened or is over the size limit."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -42,7 +42,7 @@ def file_bytes(path: Path) -> bytes:
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[InputTable]:
-    """The tables in a file's content. ``name`` may supply a date or an underlying, but never the kind."""
+    """Return the tables in a file's content. ``name`` may supply a date or an underlying, but never the kind."""
     options.check(name)
     kinds = list(dict.fromkeys(layout.kind for layout in LAYOUTS))
     if options.kind not in (None, *kinds):

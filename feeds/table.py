@@ -1,4 +1,4 @@
-"""The result of reading a file, and the columns of each kind."""
+"""The table that results from reading a file, and the columns of each kind of data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -127,19 +127,19 @@ COLUMNS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class CalendarAssumption:
-    """What an element of a trade takes for granted, and only a calendar can confirm."""
+    """An assumption made in reading an element of an XML trade, which the engine must check against a calendar."""
 
     trade_id: str
     element: str
     exchange: str = ""
-    """The trade is observed on this exchange's days."""
+    """The exchange on whose trading days the trade is assumed to be observed."""
     session: str = ""
-    """This date is a trading day, so that the element's rule for holidays does not matter."""
+    """A date that is assumed to be a trading day, so that the element's business-day convention has no effect."""
 
 
 @dataclass(frozen=True)
 class InputTable:
-    """One kind of data from one file, archive member or worksheet.
+    """A table of one kind of data from one file, archive member or worksheet.
 
     ``layout`` is the name of the layout that was read, as users see it.
     ``frame`` has the kind's ``COLUMNS`` and then ``line``. ``notes`` are warnings for the user, and
@@ -153,14 +153,14 @@ class InputTable:
     notes: list[str] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)
     given_columns: frozenset[str] = frozenset()
-    """The columns of market data that the file has itself. The others hold defaults."""
+    """The columns of market data that the file itself has. The other columns hold defaults."""
     calendar_assumptions: list[CalendarAssumption] = field(default_factory=list)
     blank_days: dict[str, list[str]] = field(default_factory=dict)
-    """For each underlying, the dates whose rows are left out for having no close."""
+    """For each underlying, the dates whose rows were left out because they have no close."""
 
 
 def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
-    """A frame of a kind, from an array or a constant for each of its columns and for ``line``."""
+    """Return a frame with a kind's columns and types, from an array or a constant for each column and for ``line``."""
     index = pd.RangeIndex(len(values["line"]))
     dtypes = {**COLUMNS[kind], "line": "int64"}
     columns = {}

@@ -1,4 +1,4 @@
-"""Unpacking gzip and zip in memory, within the limits."""
+"""Unpacking of gzip and zip archives in memory, within the limits on size and depth."""
 
 import gzip
 import io
@@ -17,13 +17,13 @@ _DOCUMENTATION = re.compile(r"(?i)(^|/)(readme|licen[cs]e|copying)[^/]*$|\.(md|p
 
 
 def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
-    """The name and content of each file inside, or of the file itself. Documentation has no content.
+    """Yield the name and content of each file in an archive, or of the file itself if it is not an archive.
 
-    A workbook is a zip too, and is passed on whole.
+    The content of a documentation file, such as a README, is None. A workbook is also a zip, but is yielded whole.
     """
     unpacked = members = 0
 
-    def spend(size: int, count: int) -> None:
+    def count_against_limits(size: int, count: int) -> None:
         nonlocal unpacked, members
         unpacked, members = unpacked + size, members + count
         limits.check(name, unpacked, limits.UNPACKED_BYTES, "unpacked size")
@@ -35,13 +35,13 @@ def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
             with refuse_if_damaged(path), gzip.open(io.BytesIO(data)) as stream:
                 content = bytearray()
                 while chunk := stream.read(limits.MEGABYTE):
-                    spend(len(chunk), 0)
+                    count_against_limits(len(chunk), 0)
                     content += chunk
             yield from walk(bytes(content), path, depth + 1)
         elif data.startswith((ZIP, EMPTY_ZIP)):
             with refuse_if_damaged(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
                 entries = archive.infolist()
-                spend(sum(entry.file_size for entry in entries), len(entries))
+                count_against_limits(sum(entry.file_size for entry in entries), len(entries))
                 if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                     yield path, data
                     return
@@ -60,7 +60,7 @@ def unpack(data: bytes, name: str) -> Iterator[tuple[str, bytes | None]]:
 
 
 def member_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> bytes:
-    """A member's content, of no more than the size that the archive declares."""
+    """Return a zip member's content, reading no more than the size that the archive declares."""
     if entry.flag_bits & 1:
         raise refusal(name, None, "is protected by a password; unpack it first")
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -1,4 +1,4 @@
-"""Cells of text under a row of headings: the form that every tabular file is first brought to."""
+"""The grid of text cells under a row of headings, to which every tabular file is first converted."""
 
 import datetime as dt
 import re
@@ -12,24 +12,25 @@ from numpy.typing import NDArray
 
 from riskengine.feeds import limits
 
-# One mark with three digits after it may be the decimal mark or may group thousands.
+# A single point or comma before three digits is ambiguous: it may be the decimal mark or separate thousands.
 AMBIGUOUS_MARK = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
-# Stands in a cell whose value the file does not hold.
+# The placeholder for a workbook cell whose formula has no saved value.
 NO_VALUE = "#a formula with no saved value"
 
 TextRow = tuple[int, list[str]]  # a line number and its cells
-# From ways to split the top of a file, and the file's name: which way shows headings, the titles, and the headings.
-# Only the layouts know headings, so the reader hands this to the formats that must search for them.
+# Takes the candidate splits of a file's first rows, and the file's name. Returns the index of the split that has
+# headings, the title rows above them, and the heading row. Only the layouts know the headings, so the reader passes
+# this function to the formats that must search for them.
 HeadingFinder = Callable[[Iterable[list[TextRow]], str], tuple[int, list[TextRow], TextRow]]
 
 
 @dataclass(frozen=True)
 class TextGrid:
-    """Rows and columns of text, whose meaning is not yet known.
+    """Rows and columns of text whose meaning is not yet known.
 
-    ``columns`` are Arrow string arrays, in which a null is a cell that its row stops short of. They may
-    outnumber the headings. ``decimal`` is the mark that the format implies, if it implies one.
+    ``columns`` are Arrow string arrays, and may outnumber the headings. A null is a cell beyond the end of a short row.
+    ``decimal`` is the decimal mark that the file format implies, or None if it implies none.
     """
 
     name: str
@@ -43,7 +44,7 @@ class TextGrid:
 
 
 def transpose(name: str, rows: Iterable[TextRow], width: int) -> tuple[list[Any], NDArray[np.int64]]:
-    """The columns and line numbers of rows that may differ in length."""
+    """Return the columns and line numbers of the non-empty rows. Short rows are padded with nulls."""
     kept = [(line, cells) for line, cells in rows if any(cells)]
     width = max(width, max((len(cells) for _, cells in kept), default=0))
     limits.check_shape(name, len(kept), width)
@@ -55,7 +56,7 @@ def transpose(name: str, rows: Iterable[TextRow], width: int) -> tuple[list[Any]
 
 
 def from_records(name: str, records: Sequence[dict[str, Any]], lines: Sequence[int]) -> TextGrid:
-    """A grid with a row for each record, and a heading for each field that any of them has."""
+    """Return a grid with a row for each record, and a heading for each field that any record has."""
     headings = list(dict.fromkeys(heading for record in records for heading in record))
     limits.check_shape(name, len(records), len(headings))
     columns = [pa.array([cell_text(record.get(heading)) for record in records], pa.string()) for heading in headings]
@@ -63,7 +64,7 @@ def from_records(name: str, records: Sequence[dict[str, Any]], lines: Sequence[i
 
 
 def cell_text(value: object) -> str:
-    """A typed cell as text that reads back as the same value, whatever the file's other cells are like."""
+    """Return a typed cell as text that parses back to the same value, whichever decimal mark the file uses."""
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
         return text + "0" if re.match(AMBIGUOUS_MARK, text) else text

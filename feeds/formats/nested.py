@@ -1,11 +1,12 @@
-"""The records of a JSON document, wherever they sit, each with what its parents state."""
+"""Flattening of nested JSON into records, each of which inherits its parents' fields."""
 
 import re
 from collections.abc import Callable
 from typing import Any
 
 JsonRecord = dict[str, Any]
-# From a key to the field that it is a value of, such as an expiry or a strike; empty for the name of a field.
+# Maps a JSON key that is itself data, such as an expiry or a strike, to that field and value. Returns an empty record
+# for a key that is only a field's name.
 KeyReader = Callable[[str], JsonRecord]
 
 _UNDERLYING_KEYS = re.compile(r"(?i)underlying.*|quote|stock")
@@ -17,7 +18,10 @@ TIME = "quoted_at"
 
 
 def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[JsonRecord]:
-    """The flat records beneath a node. Where lists under plain names compete, the longest is taken, with a note."""
+    """Return the flat records beneath a JSON node.
+
+    If several ordinary keys each hold records, only the longest list is read, and the others are named in ``notes``.
+    """
     if isinstance(node, list):
         return [record for item in node if _is_nested(item) for record in records(item, read_key, notes)]
     if columns := _columns(node):
@@ -31,10 +35,10 @@ def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[JsonRecord
             by_name[name] = records(child, read_key, notes)
     if not keyed and not by_name:
         return [_own_fields(node)]
-    taken = None if keyed else max(by_name, key=lambda name: len(by_name[name]))
-    notes += [f"the records under {name!r} are left out" for name in by_name if name != taken]
+    longest = None if keyed else max(by_name, key=lambda name: len(by_name[name]))
+    notes += [f"the records under {name!r} are left out" for name in by_name if name != longest]
     parent = _parent_fields(node, read_key)
-    return [_merge_with_parent(parent, record) for record in (keyed if taken is None else by_name[taken])]
+    return [_merge_with_parent(parent, record) for record in (keyed if longest is None else by_name[longest])]
 
 
 def _is_nested(node: Any) -> bool:
@@ -51,7 +55,7 @@ def _holds_records(node: Any, read_key: KeyReader) -> bool:
 
 
 def _columns(node: JsonRecord) -> dict[str, list[Any]]:
-    """A table that is given as a list for each column."""
+    """Return the node's columns if it is a table stored as one list for each column, and otherwise nothing."""
     lists = {name: cells for name, cells in node.items() if isinstance(cells, list) and not _is_nested(cells)}
     is_table = len(lists) >= 3 and len({len(cells) for cells in lists.values()}) == 1
     return lists if is_table and all(lists.values()) else {}
@@ -62,7 +66,11 @@ def _scalar_fields(node: JsonRecord) -> JsonRecord:
 
 
 def _own_fields(node: JsonRecord) -> JsonRecord:
-    """An object that holds the quote or the strike speaks of the record. Any other keeps its name before its fields."""
+    """Flatten one record's nested objects into fields.
+
+    The fields of an object that holds a bid or a strike keep their names. Those of any other object are prefixed with
+    the object's name.
+    """
     fields: JsonRecord = {}
     for name, child in node.items():
         if not isinstance(child, dict):
@@ -80,7 +88,7 @@ def _own_fields(node: JsonRecord) -> JsonRecord:
 
 
 def _parent_fields(node: JsonRecord, read_key: KeyReader) -> JsonRecord:
-    """A parent's own bid and ask are the underlying's, and no option's."""
+    """Return the fields that a parent passes to its records, except its bid and ask, which are the underlying's."""
     fields: JsonRecord = {}
     for name, child in node.items():
         if isinstance(child, dict) and not read_key(name) and not _holds_records(child, read_key):
@@ -96,6 +104,6 @@ def _prefix_underlying(fields: JsonRecord) -> JsonRecord:
 
 
 def _merge_with_parent(parent: JsonRecord, record: JsonRecord) -> JsonRecord:
-    """Where both have a symbol, the parent's is the underlying's."""
+    """Merge a parent's fields into a record. If both have a symbol, the parent's is taken as the underlying's."""
     names = {name: value for name, value in parent.items() if _NAME.fullmatch(name) and name in record}
     return _prefix_underlying(names) | parent | record

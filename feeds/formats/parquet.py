@@ -1,4 +1,4 @@
-"""Parquet files. A row's line is its position."""
+"""The reader of Parquet files. A row's position serves as its line number."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from riskengine.feeds.formats.grid import AMBIGUOUS_MARK, TextGrid
 
 
 def parquet_grid(data: bytes, name: str) -> TextGrid:
-    """The file's flat columns, as text."""
+    """Return a Parquet file's columns as a grid of text. A nested column's cells are replaced by a placeholder."""
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         shape = file.metadata
@@ -28,14 +28,14 @@ def parquet_grid(data: bytes, name: str) -> TextGrid:
             batches.append(batch)
         table = pa.Table.from_batches(batches, file.schema_arrow)
         table.validate(full=True)
-        columns = [_text(column.combine_chunks()) for column in table.columns]
+        columns = [_column_as_text(column.combine_chunks()) for column in table.columns]
         headings = ["" if heading.startswith("__index_level_") else heading for heading in table.column_names]
     except (pa.ArrowException, OSError, ValueError) as error:
         raise refusal(name, None, f"is a damaged Parquet file: {error}") from None
     return TextGrid(name, headings, columns, np.arange(1, table.num_rows + 1, dtype=np.int64))
 
 
-def _text(column: Any) -> Any:
+def _column_as_text(column: Any) -> Any:
     if pa.types.is_nested(column.type):
         return pa.repeat("(nested)", len(column))
     text = pc.fill_null(pc.cast(column, pa.string()), "")

@@ -1,4 +1,4 @@
-"""From bytes to text, and from delimited text to a grid."""
+"""Decoding of bytes to text, and splitting of delimited text into a grid."""
 
 import codecs
 import csv
@@ -34,8 +34,8 @@ _BYTE_ORDER_MARKS = (
 
 
 def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]]:
-    """A file's text with plain line ends, and a note if its encoding had to be inferred."""
-    encoding = _marked_encoding(data) or options.encoding
+    """Return a file's text with its line ends normalized, and a note if the encoding had to be inferred."""
+    encoding = _declared_encoding(data) or options.encoding
     notes = []
     try:
         text = data.decode(encoding or "utf-8")
@@ -45,7 +45,7 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
         if encoding:
             raise refusal(name, line, f"is not {encoding} text; name its encoding with --encoding") from None
         if _is_mostly_utf8(data):
-            raise refusal(name, line, "has a byte that is not UTF-8, in a file that otherwise is") from None
+            raise refusal(name, line, "has a byte that is not UTF-8, though the rest is; retype this line") from None
         encoding = _legacy_encoding(data)
         text = data.decode(encoding, errors="replace")
         sample = data[max(start - 10, data.rfind(b"\n", 0, start) + 1) : start + 10].splitlines()[0]
@@ -61,7 +61,7 @@ def decode(data: bytes, name: str, options: ReadOptions) -> tuple[str, list[str]
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a")), notes
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def _declared_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -73,7 +73,7 @@ def _marked_encoding(data: bytes) -> str | None:
         if zeros.count(0) > 0.7 * len(zeros) and 0 not in others:
             return encoding
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
-    # Editors leave the declaration alone when they save, so one of UTF-16 on single bytes is stale.
+    # Editors do not update the declaration when they save, so a declared UTF-16 on single-byte text is out of date.
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
 
 
@@ -83,7 +83,10 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def _legacy_encoding(data: bytes) -> str:
-    """Windows-1252 where accented letters stand alone, since statistics mislead on so few of them."""
+    """Guess the encoding of text that is not UTF-8.
+
+    Isolated accented letters are read as Windows-1252, since statistical detection is unreliable on so few bytes.
+    """
     if not re.search(rb"[\x80-\xff]{3}|[\x80-\xff]{2} [0-9]", data):
         return "cp1252"
     from charset_normalizer import from_bytes
@@ -94,7 +97,7 @@ def _legacy_encoding(data: bytes) -> str:
 
 
 def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> TextGrid:
-    """Split text at whichever separator shows the headings of a known layout."""
+    """Return delimited text as a grid, split at whichever separator yields the headings of a known layout."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     head = text[:HEAD_CHARACTERS].split("\n")
     nonblank = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
@@ -103,7 +106,7 @@ def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> TextGr
     separator = SEPARATORS[choice]
     body = text[sum(len(line) + 1 for line in head[:heading_line]) :].rstrip("\n")
     limits.check_shape(name, body.count("\n"), len(headings))
-    columns, lines = _regular_columns(body, separator, len(headings), heading_line) or transpose(
+    columns, lines = _parse_regular_rows(body, separator, len(headings), heading_line) or transpose(
         name, _rows(body, separator, name, heading_line), len(headings)
     )
     if "'" in body:
@@ -115,7 +118,10 @@ def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> TextGr
 
 
 def _has_all_its_decimals(column: pa.Array) -> bool:
-    """Whether the last cell is as long after its point as any near it. The Treasury's files have no last line end."""
+    """Return whether a column's last cell has as many decimals as any of the cells just above it.
+
+    Such a cell is unlikely to have been cut short. The Treasury's files, for example, have no final line end.
+    """
     matches = [re.fullmatch(r"-?\d+[.,](\d+)", cell or "") for cell in column[-20:].to_pylist()]
     lengths = [len(found[1]) if found else 0 for found in matches]
     return len(lengths) > 1 and lengths[-1] == max(lengths) > 0
@@ -128,10 +134,10 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
-def _regular_columns(
+def _parse_regular_rows(
     body: str, separator: str, width: int, heading_line: int
 ) -> tuple[list[Any], NDArray[np.int64]] | None:
-    """The quick way, for the usual file in which each line is one full row; None for any other."""
+    """Parse the rows quickly with Arrow if each line is one full row, as is usual. Otherwise return None."""
     if separator == " " or ('"' in body and (f'{separator} "' in body or body.count('"') % 2)):
         return None
     names = [str(index) for index in range(width)]
@@ -151,7 +157,7 @@ def _regular_columns(
 
 
 def _rows(body: str, separator: str, name: str, heading_line: int) -> Iterator[TextRow]:
-    # Strict quoting, so that a stray quote cannot swallow the rows after it; but padding is no fault.
+    # Quoting is strict, so that a stray quote cannot swallow later rows. Padding is harmless, so it is removed first.
     padded = r"(?m)(?<! ) +$" if separator == " " else rf'(?m)(?<=") +(?={re.escape(separator)}|$)'
     stream = io.StringIO(re.sub(padded, "", body))
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)

@@ -1,4 +1,4 @@
-"""Excel workbooks. A row's line is its number on the worksheet."""
+"""The reader of Excel workbooks. A row's number on the worksheet serves as its line number."""
 
 import io
 import re
@@ -23,7 +23,7 @@ _FORMULA_CELL = re.compile(
 
 
 def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[TextRow]]], list[str]]:
-    """The name and rows of each visible worksheet that has any, and notes on those that are hidden."""
+    """Return the name and rows of each visible, non-empty worksheet, and a note for each hidden one."""
     if not data.startswith(archives.ZIP):
         raise refusal(name, None, "is an old or password-protected Office file; save it as .xlsx or CSV")
     content = _prepare_workbook(data, name)
@@ -43,7 +43,7 @@ def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[TextRow]]],
 
 
 def sheet_grid(name: str, rows: list[TextRow], find_headings: HeadingFinder) -> TextGrid:
-    """The grid on a worksheet, below any titles."""
+    """Return the grid on a worksheet, below any title rows."""
     head = [(line, [cell.strip() for cell in cells]) for line, cells in rows[: limits.TITLE_ROWS + 1]]
     _, titles, (heading_line, headings) = find_headings([head], name)
     columns, lines = transpose(name, rows[len(titles) + 1 :], len(headings))
@@ -51,10 +51,10 @@ def sheet_grid(name: str, rows: list[TextRow], find_headings: HeadingFinder) -> 
 
 
 def _prepare_workbook(data: bytes, name: str) -> io.BytesIO:
-    """The workbook, once its sheets are known to fit in memory, with error cells turned into text.
+    """Return a copy of the workbook that Calamine can read safely.
 
-    Calamine allocates the whole rectangle that a sheet spans, and would read #REF!, or a formula that no
-    spreadsheet has worked out, as an empty cell.
+    Calamine allocates the whole rectangle that a sheet spans, so each sheet's extent is checked first. It would read an
+    error such as #REF!, or a formula that was never calculated, as an empty cell, so those cells become text.
     """
     content = io.BytesIO()
     with archives.refuse_if_damaged(name), zipfile.ZipFile(io.BytesIO(data)) as source:
@@ -75,7 +75,10 @@ def _prepare_workbook(data: bytes, name: str) -> io.BytesIO:
 
 
 def _mark_unsaved_formula(is_calculated: bool, cell: re.Match[bytes]) -> bytes:
-    """A script leaves a formula with no value, or with 0 in a workbook that asks to be calculated on opening."""
+    """Replace a formula cell that was never calculated with the ``NO_VALUE`` placeholder.
+
+    Scripts write such a formula with no value, or with 0 in a workbook that asks to be calculated on opening.
+    """
     value = re.search(rb"<(?:\w+:)?v(?:\s[^<>]*)?>([^<]*)<", cell["rest"])
     saved = value[1].strip() if value else b""
     is_empty_text = is_calculated and re.search(rb"\bt=.(str|inlineStr)", cell["attributes"])

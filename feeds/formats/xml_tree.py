@@ -1,4 +1,4 @@
-"""XML as a tree that knows its lines, read without entities and to a limited depth."""
+"""An XML parser that records line numbers, refuses entities and limits the depth of nesting."""
 
 import math
 import re
@@ -18,17 +18,17 @@ _YES, _NO = ("true", "1", "y", "yes"), ("false", "0", "n", "no")
 
 
 class UnsupportedTradeError(Exception):
-    """A trade that cannot be booked as it is written. The message is the reason."""
+    """An error for a trade that cannot be booked as it is written. The message gives the reason."""
 
 
 def leg_ids(trade_id: str, count: int) -> list[str]:
-    """The ids under which a trade's legs are booked."""
+    """Return the ids under which a trade's legs are booked: the trade's own id, numbered if there are several legs."""
     return [trade_id] if count == 1 else [f"{trade_id}-{number + 1}" for number in range(count)]
 
 
 @dataclass(slots=True)
 class XmlNode:
-    """An element, named without its namespace. ``was_read`` is true once ``find`` has passed through it."""
+    """An XML element, named without its namespace. ``was_read`` is true once ``find`` has passed through it."""
 
     tag: str
     line: int
@@ -38,14 +38,14 @@ class XmlNode:
     was_read: bool = False
 
     def find_all(self, tag: str) -> Iterator["XmlNode"]:
-        """Every element of a name beneath this one, in document order."""
+        """Yield every descendant with the given tag, in document order."""
         for child in self.children:
             if child.tag == tag:
                 yield child
             yield from child.find_all(tag)
 
     def find(self, path: str) -> "XmlNode | None":
-        """The first element down a path of children, such as ``premium/amount``."""
+        """Return the first element at a path such as ``premium/amount``, or None. Mark the path as read."""
         tag, _, rest = path.partition("/")
         child = next((child for child in self.children if child.tag == tag), None)
         if child is None:
@@ -54,7 +54,7 @@ class XmlNode:
         return child.find(rest) if rest else child
 
     def refuse_unread(self, ignored: Collection[str]) -> None:
-        """Refuses the trade if it has an element that was not read, and is not known to leave the payoff alone."""
+        """Refuse the trade if it has an unread element, other than the ``ignored`` ones that cannot affect a payoff."""
         if unread := list(dict.fromkeys(self._unread_tags(ignored))):
             raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unread[:10])}")
 
@@ -64,29 +64,29 @@ class XmlNode:
                 yield from child._unread_tags(ignored) if child.was_read else [child.tag]
 
     def require(self, path: str) -> "XmlNode":
-        """An element without which the trade cannot be booked."""
+        """Return the element at a path, and refuse the trade if the element is missing or empty."""
         node = self.find(path)
         if node is None or not (node.text or node.children or node.attributes):
             raise UnsupportedTradeError(f"its {self.tag} has no {path}")
         return node
 
     def value(self, path: str) -> str:
-        """An element's text, empty if there is no such element."""
+        """Return the text of the element at a path, or an empty string if there is no such element."""
         node = self.find(path)
         return node.text if node else ""
 
     def flag(self, path: str) -> bool:
-        """Whether an element says yes."""
+        """Return whether the element at a path is true. A missing element is false."""
         self.require_one_of(path, *_YES, *_NO)
         return self.value(path).lower() in _YES
 
     def require_one_of(self, path: str, *values: str) -> None:
-        """Refuses the trade if an element has a value other than these, in any case."""
+        """Refuse the trade if the element at a path has a value other than the given ones, ignoring case."""
         if (text := self.value(path)) and text.lower() not in map(str.lower, values):
             raise UnsupportedTradeError(f"its {path} is {quote_text(text)}, which is not supported")
 
     def number(self, path: str) -> float:
-        """An element's number, which the trade needs."""
+        """Return the number at a path, and refuse the trade if it is missing or is not a number."""
         text = self.require(path).text
         plain = re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text)
         if not plain or not math.isfinite(float(text)):
@@ -115,7 +115,7 @@ class _Builder(ContentHandler):
 
 
 def parse(text: str, name: str) -> XmlNode:
-    """The root element of a document."""
+    """Parse an XML document and return its root element."""
     limits.check(name, len(text), limits.DOCUMENT_BYTES, "XML size")
     # The text is already decoded, so the encoding that it declares no longer holds.
     text = re.sub(r"\A\s*<\?xml[^>]*>", lambda declaration: "\n" * declaration[0].count("\n"), text)

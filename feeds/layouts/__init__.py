@@ -1,1 +1,1 @@
-"""One module for each kind of file or vendor."""
+"""File layouts, with one module for each kind of file or vendor."""

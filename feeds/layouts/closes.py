@@ -1,4 +1,4 @@
-"""Daily closes: the native layout, the downloads of price sites, and files with a column for each series."""
+"""Layouts of daily closes: the native one, price sites' downloads, and files with a column for each series."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -37,30 +37,32 @@ _NEW_YORK_SESSION_TIMES = (dt.time(9, 30), dt.time(13), dt.time(16))
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A file with one close a row."""
+    """Read a file with one close on each row, or with yfinance's stacked headings."""
     refuse_trade_records(sheet)
     stacked = "date" not in sheet and key(sheet.grid.headings[0]) == "price"
     if "close" not in sheet and "price" in sheet and not stacked:
         sheet.indices["close"] = sheet.indices.pop("price")
     if "close" not in sheet:
-        sheet.add_problem("there are only adjusted closes, which are never fixings; export the closes as traded")
+        sheet.add_problem(
+            "there are only adjusted closes, but swaps fix on unadjusted ones; export the closes as traded"
+        )
         sheet.check()
     sheet.tidy(optional=OPTIONAL)
     if stacked:
         return sheet.table("closes", "yfinance closes", _stacked_frame(sheet), IDENTITY)
-    # One date cannot be that of several closes of one underlying.
+    # The file's name can give the date only if the rows name their underlyings: an underlying has one close a day.
     sheet.take_from_name(*(["date"] if "underlying" in sheet else ["underlying"]))
     sheet.require("date", "underlying")
     native = sheet.has_headings("date", "underlying", "close")
     if native:
         check_unknown_columns(sheet, OPTIONAL)
-    return sheet.table("closes", "native closes" if native else "price history", _frame(sheet), IDENTITY)
+    return sheet.table("closes", "native closes" if native else "price history", _closes_frame(sheet), IDENTITY)
 
 
 def find_series(names: Sequence[str], options: ReadOptions) -> ColumnIndices:
-    """The columns of a grid such as FRED's, whose headings name underlyings; empty for any other grid.
+    """Return the date and series columns of a grid such as FRED's, whose headings name underlyings.
 
-    Only a name that is known counts, or any series of numbers would pass for closes.
+    The result is empty for any other grid. Only known names count, or any series of numbers would pass for closes.
     """
     found = headings.find({c: HEADINGS[c] for c in ("date", "underlying")}, names, options.columns)
     if list(found) != ["date"]:
@@ -73,14 +75,14 @@ def find_series(names: Sequence[str], options: ReadOptions) -> ColumnIndices:
 
 
 def read_series(sheet: InputSheet) -> InputTable:
-    """A file with a column of closes for each underlying."""
+    """Read a file with a column of closes for each underlying."""
     refuse_trade_records(sheet)
     sheet.tidy()
     frames = []
     for index, heading in enumerate(sheet.grid.headings):
         if index in sheet.indices["series"]:
             sheet.indices["close"] = [index]
-            frames.append(_frame(sheet, sheet.underlying_name(heading)))
+            frames.append(_closes_frame(sheet, sheet.underlying_name(heading)))
         elif heading and index not in sheet.indices["date"]:
             sheet.note(f"column {quote_text(heading)} is left out; if it holds closes, name it under [aliases]")
     layout = "FRED closes" if sheet.has_headings("observation_date") else "closes by series"
@@ -104,11 +106,11 @@ def _stacked_frame(sheet: InputSheet) -> pd.DataFrame:
         name = sheet.underlying_name(ticker)
         if "adjusted_close" not in sheet and name not in sheet.options.instruments.indices:
             sheet.note(f"without Adj Close beside it, {name}'s Close may be adjusted; use auto_adjust=False")
-        frames.append(_frame(sheet, name))
+        frames.append(_closes_frame(sheet, name))
     return pd.concat(frames, ignore_index=True)
 
 
-def _frame(sheet: InputSheet, underlying: str | None = None) -> pd.DataFrame:
+def _closes_frame(sheet: InputSheet, underlying: str | None = None) -> pd.DataFrame:
     split, names = _splits(sheet), underlying or sheet.underlyings()
     frame = sheet.frame(
         "closes",
@@ -123,8 +125,8 @@ def _frame(sheet: InputSheet, underlying: str | None = None) -> pd.DataFrame:
         },
     )
     blank = frame["close"].isna() & ~frame["disrupted"]
-    eventful = (frame["dividend"] > 0) | (frame["split"] != 1) | frame["settlement"].notna()
-    sheet.reject((blank & eventful).to_numpy(), "the close is missing on a day that is not marked disrupted")
+    has_event = (frame["dividend"] > 0) | (frame["split"] != 1) | frame["settlement"].notna()
+    sheet.reject((blank & has_event).to_numpy(), "the close is missing on a day that is not marked disrupted")
     for name, days in frame["date"][blank].dt.strftime("%Y-%m-%d").groupby(frame["underlying"]):
         sheet.blank_days[str(name)] = days.tolist()
     frame = frame[~blank]
@@ -135,7 +137,7 @@ def _frame(sheet: InputSheet, underlying: str | None = None) -> pd.DataFrame:
 
 
 def _trading_days(sheet: InputSheet, names: "pd.Series[str]") -> Dates:
-    """The dates on each exchange's own clock. In UTC, a midnight in Tokyo or Frankfurt falls on the day before."""
+    """Return each row's date in its exchange's time zone. In UTC, midnight in Tokyo or Frankfurt is the day before."""
     days = sheet.days()
     if "date" not in sheet:
         return days
@@ -156,38 +158,39 @@ def _trading_days(sheet: InputSheet, names: "pd.Series[str]") -> Dates:
 
 
 def _check_dividends(sheet: InputSheet, frame: pd.DataFrame, adjusted: Floats, restated: bool) -> pd.DataFrame:
-    """The dividends, held against the steps in the ratio of the adjusted close to the close.
+    """Check the dividends against the steps in the ratio of adjusted close to close, and return the rows.
 
-    In a ``restated`` file, a dividend that was left as it was paid is put in the same shares as the closes.
+    ``restated`` means that the file's closes are adjusted for later splits. In such a file, a dividend that was not
+    adjusted is divided by those splits, so that it is in the same shares as the closes.
     """
     rows = frame.assign(factor=adjusted / frame["close"]).drop_duplicates(IDENTITY).sort_values("date")
     before = rows.groupby("underlying")[["close", "factor"]].shift()
     split = 1.0 if restated else rows["split"]
     share = 1 - before["factor"] * split / rows["factor"]
-    shown = share * before["close"] / split
+    implied = share * before["close"] / split
     # Both closes may be rounded to cents.
-    clear = share > np.maximum(0.001, 0.03 / (rows["factor"] * rows["close"]))
-    later = rows[::-1].groupby("underlying")["split"].cumprod()[::-1] / rows["split"]
-    agrees = (rows["dividend"] / shown - 1).abs() < 0.25
-    as_paid = restated & clear & ~agrees & ((rows["dividend"] / later / shown - 1).abs() < 0.25)
+    significant = share > np.maximum(0.001, 0.03 / (rows["factor"] * rows["close"]))
+    later_splits = rows[::-1].groupby("underlying")["split"].cumprod()[::-1] / rows["split"]
+    agrees = (rows["dividend"] / implied - 1).abs() < 0.25
+    as_paid = restated & significant & ~agrees & ((rows["dividend"] / later_splits / implied - 1).abs() < 0.25)
     if as_paid.any():
         sheet.note(
             f"the dividend on line {rows['line'][as_paid].iloc[0]} is not restated for later splits, as the closes "
             "are; it is taken as paid, and the others likewise"
         )
-        frame = frame.assign(dividend=frame["dividend"] / later[as_paid].reindex(frame.index, fill_value=1.0))
-    if (unmatched := clear & ~agrees & ~as_paid).any():
-        first = rows.assign(shown=shown)[unmatched].iloc[0]
+        frame = frame.assign(dividend=frame["dividend"] / later_splits[as_paid].reindex(frame.index, fill_value=1.0))
+    if (unmatched := significant & ~agrees & ~as_paid).any():
+        first = rows.assign(implied=implied)[unmatched].iloc[0]
         sheet.note(
-            f"the adjusted close shows a dividend or split worth {first['shown']:.4g} on {first['date']:%Y-%m-%d}, "
+            f"the adjusted close shows a dividend or split worth {first['implied']:.4g} on {first['date']:%Y-%m-%d}, "
             f"but the dividend there is {first['dividend']:g} (days like that: {unmatched.sum():,}); "
-            "realized variance needs each as it was paid"
+            "check the file's dividends and splits, since realized variance is adjusted for them"
         )
     return frame
 
 
 def _splits(sheet: InputSheet) -> Floats:
-    """New shares for one old, written 7 or 7:1. Yahoo writes 0 on days without a split."""
+    """Return the split ratios, as new shares for one old, written 7 or 7:1. Yahoo writes 0 on days without a split."""
     if "split" not in sheet:
         return sheet.numbers("split")
     sheet.rewrite("split", r"([1-9][0-9]{0,5}) ?(?::|/|for|-for-) ?([1-9][0-9]{0,5})", _ratio)
@@ -202,13 +205,13 @@ def _undo_split_adjustment(sheet: InputSheet, frame: pd.DataFrame) -> pd.DataFra
     """Undo Yahoo's restatement of earlier closes and dividends for the splits in the file."""
     if "adjusted_close" not in sheet and (frame["dividend"] > 0).any():
         sheet.add_problem(
-            "Yahoo's Close is adjusted for dividends when no Adj Close stands beside it, and is then no "
-            "fixing; download with auto_adjust=False"
+            "Yahoo's Close is adjusted for dividends when the file has no Adj Close, but swaps fix on unadjusted "
+            "closes; download with auto_adjust=False"
         )
     if (frame["split"] == 1).all():
         return frame
     newest_first = sheet.drop_repeats(frame, IDENTITY).sort_values("date", ascending=False)
-    later = newest_first.groupby("underlying")["split"].cumprod() / newest_first["split"]
+    later_splits = newest_first.groupby("underlying")["split"].cumprod() / newest_first["split"]
     sheet.note("Yahoo's closes and dividends before a split are multiplied back to the prices that traded")
-    restored = {column: newest_first[column] * later for column in ("close", "dividend")}
+    restored = {column: newest_first[column] * later_splits for column in ("close", "dividend")}
     return newest_first.assign(**restored).sort_index()

@@ -1,4 +1,4 @@
-"""A broker's executions: Interactive Brokers' Flex queries, as CSV or XML, and tables like them."""
+"""Layouts of a broker's executions: Interactive Brokers' Flex queries, as CSV or XML, and similar tables."""
 
 from typing import Any
 
@@ -46,7 +46,7 @@ _IB_HEADINGS = {"ibexecid", "ibcommission", "clientaccountid", "accountid", "lev
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A row for each execution. Rows that only sum up others, such as an order's, are left out."""
+    """Read a table of executions, leaving out summary rows such as an order's total."""
     sheet.tidy(optional=set(HEADINGS) - {"quantity"})
     _keep_executions(sheet)
     for column, fallback in (("price", "trade_price"), ("date", "time"), ("execution_id", "broker_id")):
@@ -55,15 +55,15 @@ def read(sheet: InputSheet) -> InputTable:
     sheet.require("execution_id", "date", "symbol", "quantity", "price")
     sheet.require_values("date", "symbol", "quantity", "price")
     names = sheet.text("execution_id").fillna(sheet.text("broker_id"))
-    sheet.reject(names.isna().to_numpy(), "the execution has no id, so a repeat of it could not be told")
+    sheet.reject(names.isna().to_numpy(), "the execution has no id, which is needed to detect repeats; fill it in")
     quantity = sheet.numbers("quantity")
-    sheet.reject_cells("quantity", quantity == 0, "is nothing")
+    sheet.reject_cells("quantity", quantity == 0, "must not be zero")
     given = sheet.choices("side", _SIDES)
     side = np.where(given.isna(), np.where(quantity < 0, "sell", "buy"), given)
     from_ib = bool(_IB_HEADINGS & {key(heading) for heading in sheet.grid.headings})
-    values = _terms(sheet) | {
+    values = _instrument_terms(sheet) | {
         "execution_id": names,
-        "date": _days(sheet, "date"),
+        "date": _flex_dates(sheet, "date"),
         "side": side,
         "quantity": np.abs(quantity),
         "price": sheet.positive_numbers("price", or_zero=True),
@@ -82,7 +82,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def read_flex(root: XmlNode, name: str, options: ReadOptions) -> InputTable:
-    """The trades of an activity query, or of a trade confirmation query."""
+    """Read the executions in the XML of a Flex activity query or trade confirmation query."""
     trades = [*root.find_all("Trade"), *root.find_all("TradeConfirm")]
     if not trades:
         raise refusal(name, root.line, "is a Flex query with no Trade or TradeConfirm in it")
@@ -97,17 +97,20 @@ def _keep_executions(sheet: InputSheet) -> None:
         sheet.keep(~summary)
 
 
-def _days(sheet: InputSheet, column: str) -> Any:
-    """Flex queries write a time as 20230302;093512."""
+def _flex_dates(sheet: InputSheet, column: str) -> Any:
+    """Return a column's dates, accepting the Flex form of a date and time, 20230302;093512."""
     sheet.rewrite(column, r"([0-9]{4})-?([0-9]{2})-?([0-9]{2})[;,] ?[0-9:]{4,8}.*", lambda *parts: int("".join(parts)))
     return sheet.dates(column)
 
 
-def _terms(sheet: InputSheet) -> dict[str, Any]:
-    """An option's symbol says it all. What is neither an option, a future nor a stock keeps the broker's word."""
-    # A symbol that is copied from a web page is padded with spaces that do not break.
+def _instrument_terms(sheet: InputSheet) -> dict[str, Any]:
+    """Return the instrument and terms of each execution, from its option symbol or else from its columns.
+
+    An instrument that is not an option, a future or a stock keeps the broker's name for its asset class.
+    """
+    # A symbol copied from a web page may be padded with non-breaking spaces.
     occ, classes = option_terms(sheet.text("symbol").str.replace("\xa0", " ")), sheet.map_cells("asset_class", key)
-    expiry = occ["expiry"].fillna(pd.Series(_days(sheet, "expiry")))
+    expiry = occ["expiry"].fillna(pd.Series(_flex_dates(sheet, "expiry")))
     right = occ["type"].fillna(sheet.choices("right", _RIGHTS)).mask(classes == "fop")
     plain = classes.replace(_CLASSES).fillna(expiry.notna().map({True: "future", False: "underlying"}))
     cancelled = sheet.matches("side", r"\(ca")

@@ -1,4 +1,4 @@
-"""Fills of hedge tickets."""
+"""The layout of fills of hedge tickets."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ TICKET_HEADINGS = {"status", "reason", "instrument"}
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A row for each fill. What it leaves blank is taken from the ticket."""
+    """Read a table of fills. A blank date, quantity or price is later taken from the fill's ticket."""
     sheet.tidy(optional=set(HEADINGS) - {"ticket_id"})
     exported = len(TICKET_HEADINGS & {key(heading) for heading in sheet.grid.headings}) >= 2
     if exported:
@@ -58,7 +58,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def _keep_filled_tickets(sheet: InputSheet) -> None:
-    """In a list of tickets, only the rows that someone has written a fill on have traded."""
+    """Keep only the rows of an exported list of tickets on which a fill has been entered."""
     given = [column for column in ("fill_id", "fill_price", "fill_quantity") if column in sheet]
     if not given:
         sheet.add_problem(

@@ -1,4 +1,4 @@
-"""VIX futures settlements: the native layout and the Cboe Futures Exchange's files."""
+"""Layouts of VIX futures settlements: the native one and the Cboe Futures Exchange's."""
 
 import re
 
@@ -22,37 +22,37 @@ HEADINGS = {
 }
 SIGNATURES = ("contract settle", "expiry settle", "expiry price")
 IDENTITY = ["date", "underlying", "expiry"]
-# A file that starts later than this before the monthly expiry may be of a weekly contract.
+# A history that starts less than this long before the monthly expiry may belong to a weekly contract.
 WEEKLY_LIFE = np.timedelta64(70, "D")
 # Until this day the contract was quoted at ten times the index.
 RESCALING_DATE = np.datetime64("2007-03-26")
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """One settlement price a row, for a contract named by its expiry or by its month."""
+    """Read a file with one settlement price on each row, for a contract named by its expiry or its month."""
     refuse_trade_records(sheet)
     sheet.tidy()
-    exchange = "expiry" not in sheet
+    is_cfe = "expiry" not in sheet
     price = "settle" if "settle" in sheet else "price"
-    sheet.require("date", *([] if exchange else ["underlying"]))
-    sheet.usual_order = "mdy" if exchange else None
+    sheet.require("date", *([] if is_cfe else ["underlying"]))
+    sheet.usual_order = "mdy" if is_cfe else None
     sheet.require_values("expiry", price)
-    days, prices = sheet.days(), sheet.positive_numbers(price, or_zero=exchange)
-    expiries = _contract_expiries(sheet) if exchange else sheet.dates("expiry")
+    days, prices = sheet.days(), sheet.positive_numbers(price, or_zero=is_cfe)
+    expiries = _contract_expiries(sheet) if is_cfe else sheet.dates("expiry")
     sheet.reject(days > expiries, lambda row: f"the date is after the contract's expiry, {expiries[row]}")
-    if "underlying" in sheet or not exchange:
+    if "underlying" in sheet or not is_cfe:
         names = sheet.underlyings()
         other = (names.notna() & (names != "VIX")).to_numpy()
         sheet.reject(other, lambda row: f"only VIX futures are read, and these are on {names.iloc[row]}")
-    if exchange and len(set(expiries)) == 1 and days.min() > expiries[0] - WEEKLY_LIFE:
+    if is_cfe and len(set(expiries)) == 1 and days.min() > expiries[0] - WEEKLY_LIFE:
         sheet.note(f"the contract is taken to expire on {expiries[0]}; a weekly one needs an expiry column")
-    if exchange and (tenfold := (days < RESCALING_DATE) & (prices > 90)).any():
+    if is_cfe and (tenfold := (days < RESCALING_DATE) & (prices > 90)).any():
         prices = np.where(tenfold, prices / 10, prices)
         sheet.note("prices from before 2007-03-26, when the contract was rescaled, are divided by ten")
     frame = sheet.frame("futures", {"date": days, "underlying": "VIX", "expiry": expiries, "price": prices})
     if (prices == 0).any():
         sheet.note(f"days without a settlement price are left out: {(prices == 0).sum():,}")
-    return sheet.table("futures", "CFE VIX futures" if exchange else "native futures", frame[prices > 0], IDENTITY)
+    return sheet.table("futures", "CFE VIX futures" if is_cfe else "native futures", frame[prices > 0], IDENTITY)
 
 
 def _contract_expiries(sheet: InputSheet) -> Dates:

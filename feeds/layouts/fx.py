@@ -1,4 +1,4 @@
-"""Exchange rates: the native layout, the European Central Bank's reference rates, and FRED's daily series."""
+"""Layouts of exchange rates: the native one, the European Central Bank's reference rates, and FRED's daily series."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ HEADINGS = {
 SIGNATURES = ("base quote rate",)
 IDENTITY = ["date", "base", "quote"]
 
-# The ECB's files name no base. They are known by having these beside each other, and no column for the euro.
+# The ECB's files name no base currency. They are recognised by these four currencies and no column for the euro.
 ECB_HEADINGS = {"date": headings.DATE} | dict.fromkeys(("USD", "JPY", "GBP", "CHF"), "")
 ECB_SIGNATURES = ("date USD JPY GBP CHF",)
 _DOLLARS_FOR_A_EURO = (0.6, 2.0)
@@ -38,7 +38,7 @@ FRED_SIGNATURES = tuple(f"date {series}" for series in _SERIES)
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A row for each day and pair: units of ``quote`` for one ``base``."""
+    """Read a file with a row for each day and currency pair. A rate is in units of ``quote`` for one ``base``."""
     sheet.tidy()
     check_unknown_columns(sheet, HEADINGS)
     sheet.require("date")
@@ -53,7 +53,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def read_ecb(sheet: InputSheet) -> InputTable:
-    """A column for each currency, in units of it for one euro."""
+    """Read the ECB's reference rates, which have a column for each currency, in units of that currency for one euro."""
     sheet.tidy()
     pairs = {}
     for index, heading in enumerate(sheet.grid.headings):
@@ -69,7 +69,7 @@ def read_ecb(sheet: InputSheet) -> InputTable:
 
 
 def read_fred(sheet: InputSheet) -> InputTable:
-    """A column for each of the Federal Reserve's noon rates."""
+    """Read FRED's exchange rates, which have a column for each of the Federal Reserve's noon rates."""
     sheet.tidy()
     sheet.usual_order = "mdy"
     check_unknown_columns(sheet, [name for name in FRED_HEADINGS if name in sheet])
@@ -78,7 +78,7 @@ def read_fred(sheet: InputSheet) -> InputTable:
 
 
 def _read_rate_columns(sheet: InputSheet, layout: str, pairs: dict[str, tuple[str, str]], days: Dates) -> InputTable:
-    """A blank is a holiday, or a currency that was not quoted then."""
+    """Read a column of rates for each currency pair, skipping blanks, which are holidays or days with no quote."""
     rates = {column: sheet.positive_numbers(column) for column in pairs}
     frames = [
         sheet.frame("fx", {"date": days, "base": base, "quote": quote, "rate": rates[column]})[~np.isnan(rates[column])]

@@ -1,4 +1,4 @@
-"""JSON in no vendor's fixed form, as a grid."""
+"""Conversion of JSON with no known vendor's structure into a grid."""
 
 import re
 from dataclasses import replace
@@ -16,7 +16,7 @@ _SIDES["put"] = re.compile(r"pe|puts?(_?(options?|map|expdatemap))?", re.IGNOREC
 
 
 def json_grid(document: Any, name: str) -> TextGrid:
-    """A row for each record, whose line is its position."""
+    """Return a grid with a row for each record in a JSON document. A record's position serves as its line number."""
     notes: list[str] = []
     is_flat = isinstance(document, list) and all(isinstance(record, dict) for record in document)
     if is_flat and not any(isinstance(value, dict | list) for record in document for value in record.values()):
@@ -34,7 +34,10 @@ def json_grid(document: Any, name: str) -> TextGrid:
 
 @lru_cache(maxsize=4096)
 def _read_key(key: str) -> JsonRecord:
-    """Maps may be keyed by side, strike, option symbol, underlying or expiry, the last as in ``2024-06-21:30``."""
+    """Return the field that a JSON key gives, if it is a side, strike, option symbol, underlying or expiry.
+
+    An expiry may be followed by its days to expiry, as in ``2024-06-21:30``.
+    """
     for side, spelling in _SIDES.items():
         if spelling.fullmatch(key):
             return {"call_put": side}
@@ -49,7 +52,10 @@ def _read_key(key: str) -> JsonRecord:
 
 
 def _use_latest_time(found: list[JsonRecord]) -> None:
-    """Each quote has the time of its last change, which may be days ago. The latest is that of the snapshot."""
+    """Stamp every record with the latest quote time, which is taken as the time of the snapshot.
+
+    A quote's own time is when it last changed, which may be days earlier.
+    """
     given = {str(record[TIME]) for record in found if record.get(TIME)}
     moments = {text: moment.timestamp() for text in given if (moment := dates.parse_moment(text, "mdy"))}
     if moments and not any("date" in record for record in found):

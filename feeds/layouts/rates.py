@@ -1,4 +1,4 @@
-"""Zero rates in the native layout."""
+"""The native layout of zero rates."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ PERCENT_THRESHOLD = 0.25
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Continuously compounded Act/365 rates: decimals, unless the cell or the heading has a percent sign."""
+    """Read continuously compounded Act/365 rates, which are decimals unless the cell or heading has a percent sign."""
     sheet.tidy(optional=("currency",))
     check_unknown_columns(sheet, HEADINGS)
     sheet.require("date")

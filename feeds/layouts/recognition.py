@@ -1,4 +1,4 @@
-"""Telling from its headings what a grid holds."""
+"""Recognition of a grid's layout from its headings."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,7 +19,7 @@ _ORDERS = {"action", "ordertype"}
 
 
 def recognise(headings: Sequence[str], options: ReadOptions) -> tuple[FileLayout, ColumnIndices] | None:
-    """The layout that a row of headings belongs to, and where its columns are."""
+    """Return the layout that a row of headings belongs to and the positions of its columns, or None."""
     if fit := next(_matching_layouts(headings, options), None):
         return fit
     if options.statement or options.kind not in (None, "closes"):
@@ -33,7 +33,7 @@ def _candidates(options: ReadOptions) -> list[FileLayout]:
 
 
 def _matching_layouts(headings: Sequence[str], options: ReadOptions) -> Iterator[tuple[FileLayout, ColumnIndices]]:
-    """Each layout with evidence for it, and none against it unless the user has named its kind."""
+    """Yield each layout that the headings match. Excluded headings rule a layout out, unless --kind is given."""
     keys = set(mapped_keys(headings, options.columns))
     for layout in _candidates(options):
         if layout.find:
@@ -48,7 +48,10 @@ def _matching_layouts(headings: Sequence[str], options: ReadOptions) -> Iterator
 def find_headings(
     heads: Iterable[list[TextRow]], name: str, options: ReadOptions
 ) -> tuple[int, list[TextRow], TextRow]:
-    """Among ways to split the top of a file, the one that shows headings, with its titles and headings."""
+    """Find the heading row among the candidate splits of a file's first rows.
+
+    Return the index of the best split, the title rows above the headings, and the heading row.
+    """
     best: tuple[int, list[TextRow], TextRow] | None = None
     best_score = 0
     widest: TextRow = (1, [])
@@ -58,7 +61,7 @@ def find_headings(
                 widest = row
             refuse_coin_options(name, row)
             match = recognise(row[1], options)
-            # A title may happen to hold a heading or two, so a poor match must wait for a better one.
+            # A title may happen to contain a heading or two, so keep searching after a weak match.
             score = len(match[1]) if match else 0
             if score > best_score:
                 best, best_score = (choice, rows[:index], row), score
@@ -81,7 +84,9 @@ def read_grid(grid: TextGrid, options: ReadOptions) -> InputTable:
     layout, found = match
     if set(mapped_keys(grid.headings, options.columns)) >= _ORDERS and layout.kind == "chain":
         raise refusal(
-            grid.name, grid.heading_line, "is a basket of orders, which says what to trade and not what traded"
+            grid.name,
+            grid.heading_line,
+            "is a basket of orders, not a record of what traded; ingest the broker's executions instead",
         )
     if layout.complete_columns:
         _refuse_two_kinds(grid, options)
@@ -122,7 +127,7 @@ def _unknown_layout_error(name: str, row: TextRow, options: ReadOptions) -> Unkn
 
 
 def _nearest_layout_advice(headings: list[str], options: ReadOptions) -> str:
-    """The kind that the headings come closest to, and the lines of configuration that would complete it."""
+    """Return advice that names the kind closest to the headings, with the configuration that would complete it."""
     fits = [
         (each, find(each.spellings, headings, options.columns))
         for each in _candidates(options)
@@ -138,15 +143,18 @@ def _nearest_layout_advice(headings: list[str], options: ReadOptions) -> str:
         ),
     )
     keys = set(mapped_keys(headings, options.columns))
-    if against := next((signature for signature in layout.excluded_headings if keys >= set(signature.split())), None):
-        return f"It is nearest to {layout.kind}, but the heading {against} speaks against that; --kind overrules it"
+    if excluded := next((signature for signature in layout.excluded_headings if keys >= set(signature.split())), None):
+        return (
+            f"It is nearest to {layout.kind}, but such files do not have the heading {excluded}; "
+            f"pass --kind {layout.kind} to read it anyway"
+        )
     taken = {index for indices in found.values() for index in indices}
-    spare = {key(heading): heading for index, heading in enumerate(headings) if index not in taken}
+    unmatched = {key(heading): heading for index, heading in enumerate(headings) if index not in taken}
     lines = ["[columns]"]
     for column in _missing_columns(layout, found):
         spellings = (key(column), *layout.spellings[column].split())
-        alike = [match for spelling in spellings for match in get_close_matches(spelling, spare, 1, 0.7)]
-        heading = spare.pop(alike[0]) if alike else f"YOUR HEADING FOR {column}"
+        similar = [match for spelling in spellings for match in get_close_matches(spelling, unmatched, 1, 0.7)]
+        heading = unmatched.pop(similar[0]) if similar else f"YOUR HEADING FOR {column}"
         lines.append(f'{json.dumps(heading[:100], ensure_ascii=False)} = "{column}"')
     lacking = f"It is nearest to {layout.kind}, and lacks {', '.join(_missing_columns(layout, found))}"
     return f"{lacking}. Check these lines, and add them to riskengine.toml:\n" + "\n".join(lines)

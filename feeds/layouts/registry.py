@@ -1,4 +1,4 @@
-"""Every layout that a grid or a JSON document may have. A vendor's module is named here and nowhere else."""
+"""The registry of every layout that a grid or a JSON document may have. Add a new vendor's module here."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -16,22 +16,22 @@ from riskengine.feeds.table import InputTable
 
 
 class FileLayout(NamedTuple):
-    """A family of files: its kind, its headings, those that give it away, and how to read it."""
+    """A family of tabular files: its kind of data, its headings, the columns that identify it, and its reader."""
 
     kind: str
     spellings: HeadingSpellings
-    signatures: tuple[str, ...]  # any one of these sets of columns
+    signatures: tuple[str, ...]  # a file must have all the columns of any one signature
     read: Callable[[InputSheet], InputTable]
     complete_columns: str = ""
-    """The columns of a complete file. One that is complete as two kinds is refused."""
+    """The columns of a complete file, separated by spaces. A file that is complete as two kinds is refused."""
     excluded_headings: tuple[str, ...] = ()
-    """Headings that no such file has, as keys: any one of these sets."""
+    """Sets of heading keys that rule the layout out. A file is excluded if it has all the keys of any one set."""
     find: Callable[[Sequence[str], ReadOptions], ColumnIndices | None] | None = None
-    """Takes the place of ``signatures``, where a fixed set of headings cannot tell."""
+    """A function that finds the columns, for a layout that fixed ``signatures`` cannot identify."""
 
 
 class JsonLayout(NamedTuple):
-    """A family of JSON documents that are no flat list of records: how to know one, and how to read it."""
+    """A family of JSON documents with a vendor's own structure: a test that recognises one, and its reader."""
 
     matches: Callable[[Any], bool]
     read: Callable[[Any, str, ReadOptions], InputTable]
@@ -42,7 +42,7 @@ _QUOTES = ("bid ask",)
 _OPTIONS = ("strike", "strikeprice", "putcall", "callput", "optiontype", "markiv", "impliedvolatility")
 _EXPIRIES = ("expiry", *EXPIRY.split())
 
-# The first that fits is taken, so the more particular come first.
+# The first layout that matches is used, so the more specific ones come first.
 LAYOUTS = (
     FileLayout("trades", trades.HEADINGS, ("trade_id product", "trade_id action"), blotter.read),
     FileLayout("fills", fills.HEADINGS, ("ticket_id",), fills.read),

@@ -1,4 +1,4 @@
-"""A counterparty's or an administrator's statement of marks. It is compared with the desk's, and never recorded."""
+"""The layout of a counterparty's or administrator's marks, which are compared with the desk's and never recorded."""
 
 from riskengine.feeds.parsing import headings
 from riskengine.feeds.parsing.sheet import InputSheet
@@ -26,7 +26,7 @@ SIGNATURES = ("trade_id pv", "client_id pv")
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """An id and a value for each trade, and whatever else helps to match it or to explain a break."""
+    """Read each trade's id and value, and any other columns that help to match it or to explain a difference."""
     sheet.tidy()
     sheet.require_values("pv")
     sheet.reject(sheet.is_blank("trade_id") & sheet.is_blank("client_id"), "the trade's id is missing")

@@ -1,4 +1,4 @@
-"""Dealers' quotes on variance, volatility and correlation swaps that start on the day of the quote.
+"""The layout of dealers' quotes on variance, volatility and correlation swaps that start on the day of the quote.
 
 A variance future started on its listing day, which becomes part of its product: ``variance_future 2024-09-23``.
 """
@@ -31,7 +31,7 @@ PRODUCTS = {
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A bid and an ask in vol points, or one strike that stands for both."""
+    """Read swap quotes, each a bid and an ask in vol points, or one strike that stands for both."""
     sheet.tidy(optional=("strike", "start_date"))
     sheet.require("date", "underlying", *([] if "strike" in sheet else ["bid", "ask"]))
     sheet.require_values("product", "end_date")

@@ -1,4 +1,4 @@
-"""The US Treasury's par yield curve, from its own downloads or from FRED."""
+"""The layout of the US Treasury's par yield curve, from the Treasury's own downloads or from FRED."""
 
 import numpy as np
 
@@ -26,14 +26,14 @@ SIGNATURES = tuple(f"date {tenor}" for tenor, years in TENORS.items() if years <
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Par yields in percent, with a row for each day, as zero rates with a row for each day and tenor."""
+    """Read par yields in percent, one row for each day, and return zero rates with a row for each day and tenor."""
     sheet.tidy()
     sheet.usual_order = "mdy"
     columns = [column for column in TENORS if column in sheet]
     years = np.array([TENORS[column] for column in columns])
     percent = np.column_stack([sheet.numbers(column, percent=1.0) for column in columns])
     for column, values in zip(columns, percent.T, strict=True):
-        sheet.reject_cells(column, (values < -5) | (values > 25), "is no Treasury yield in percent")
+        sheet.reject_cells(column, (values < -5) | (values > 25), "is not a plausible Treasury yield in percent")
     long = percent[:, years >= 5]
     decimals = np.asarray(np.isfinite(long).any(axis=1) & ~(long > 0.2).any(axis=1))
     sheet.reject(decimals, "the yields look like decimals; the Treasury's are in percent")
@@ -59,7 +59,9 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def zero_rates(years: Floats, yields: Floats) -> Floats:
-    """Continuous zero rates from par yields, with a row for each day; NaN where a yield is.
+    """Bootstrap continuously compounded zero rates from par yields.
+
+    ``yields`` and the result are decimals of shape (days, tenors). A missing yield gives NaN.
 
     Up to six months a yield is bond-equivalent: the discount factor is 1 / (1 + y t). Beyond, it is the
     coupon of a semi-annual bond priced at par, so D(n) = (1 - y/2 × Σ D(i < n)) / (1 + y/2), with yields

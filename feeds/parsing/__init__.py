@@ -1,1 +1,1 @@
-"""From cells to dates, numbers, symbols and headings."""
+"""Parsers of the dates, numbers, symbols and headings in a grid's cells."""

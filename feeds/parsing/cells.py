@@ -1,4 +1,4 @@
-"""Reading a grid's columns as text, words, numbers and dates, and gathering what is wrong with them."""
+"""Parsing of a grid's columns as text, choices, numbers and dates, with a record of the problems found."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -47,9 +47,9 @@ _FLAGS = {"true": "t yes y 1 10 x wahr vrai", "false": "f no n 0 00 falsch faux"
 
 
 class CellReader:
-    """The columns that a layout found in a grid. Each distinct cell is parsed once.
+    """A parser of the columns that a layout found in a grid. Each distinct cell is parsed once.
 
-    A column that the file lacks reads as all missing. Problems are gathered, to be listed at once.
+    A column that the file lacks reads as all missing. Problems are collected, and ``check`` raises them together.
     """
 
     def __init__(self, grid: TextGrid, found: ColumnIndices, options: ReadOptions) -> None:
@@ -68,20 +68,20 @@ class CellReader:
         return column in self.indices
 
     def heading(self, column: str) -> str:
-        """A column's heading as the file spells it."""
+        """Return a column's heading as the file spells it."""
         return self.grid.headings[self.indices[column][0]] if column in self else column
 
     def note(self, text: str) -> None:
-        """Tell the user, once, of something that does not stop the file being read."""
+        """Add a note for the user, unless it is already there. A note does not stop the file from being read."""
         if text not in self.notes:
             self.notes.append(text)
 
     def add_problem(self, cause: str, line: int | None = None) -> None:
-        """Record a problem on a line, by default that of the headings."""
+        """Record a problem on a line, by default the heading line."""
         self._problems.append((line or self.grid.heading_line, cause))
 
     def reject(self, rows: Mask, cause: str | Callable[[int], str], lines: Any = None) -> None:
-        """Record a problem on each of some rows. ``cause`` may be a function of the row's position."""
+        """Record a problem on each row in a mask. ``cause`` is text, or a function of the row's position."""
         indices = np.flatnonzero(rows)
         lines = self.lines if lines is None else np.asarray(lines)
         for index in indices[:MAX_PROBLEMS_SHOWN]:
@@ -89,13 +89,13 @@ class CellReader:
         self._problems_not_shown += max(len(indices) - MAX_PROBLEMS_SHOWN, 0)
 
     def reject_cells(self, column: str, rows: Mask, cause: str) -> None:
-        """Record a problem on each of some cells, quoting the cell."""
+        """Record a problem for each of a column's cells in a mask, quoting the cell."""
         if rows.any():
             cells = self.cells(column)
             self.reject(rows, lambda row: f"{self.heading(column)} {quote_text(cells[row].as_py())} {cause}")
 
     def check(self) -> None:
-        """Raise all the problems recorded so far, in the order of their lines."""
+        """Raise a ``FeedError`` with all the problems recorded so far, in line order, if there are any."""
         if self._problems:
             problems = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[0])
             raise FeedError(
@@ -103,17 +103,17 @@ class CellReader:
             )
 
     def keep(self, rows: Mask) -> None:
-        """Go on with only some rows."""
+        """Keep only the rows in a mask."""
         if not rows.all():
             self.columns = [column.filter(rows) for column in self.columns]
             self.lines = self.lines[rows]
 
     def cells_at(self, index: int) -> Any:
-        """The cells at a place, as an Arrow array without padding or nulls."""
+        """Return the cells of the column at a position, trimmed, as an Arrow array with no nulls."""
         return pc.utf8_trim(pc.fill_null(self.columns[index], ""), _PADDING)
 
     def cells(self, column: str) -> Any:
-        """A column's trimmed cells."""
+        """Return a named column's trimmed cells, as an Arrow array."""
         if column not in self:
             return pa.repeat("", len(self.lines))
         first, *others = (self.cells_at(index) for index in self.indices[column])
@@ -122,7 +122,7 @@ class CellReader:
         return first
 
     def rewrite(self, column: str, pattern: str, value: Callable[..., float]) -> None:
-        """Replace each cell that is spelt as a pattern with the number that its groups give."""
+        """Replace each cell that matches a pattern with the number that ``value`` computes from the match's groups."""
         if self.matches(column, f"^(?:{pattern})$").any():
             cells = self.cells(column).to_pylist()
             matches = (re.fullmatch(pattern, cell, re.IGNORECASE) for cell in cells)
@@ -131,15 +131,15 @@ class CellReader:
             self.columns[self.indices[column][0]] = pa.array(texts, pa.string())
 
     def matches(self, column: str, pattern: str) -> Mask:
-        """Which cells hold a regular expression, in any case."""
+        """Return a mask of the cells that contain a match for a regular expression, ignoring case."""
         return mask(pc.match_substring_regex(self.cells(column), pattern, ignore_case=True))
 
     def is_blank(self, column: str) -> Mask:
-        """Which cells are empty, or hold a mark such as N/A."""
+        """Return a mask of the cells that are empty or hold a placeholder such as N/A."""
         return mask(pc.is_in(pc.utf8_lower(self.cells(column)), pa.array(self.blanks)))
 
     def text(self, column: str) -> "pd.Series[str]":
-        """The user's own text. Only an empty cell is missing: a book may be called NA."""
+        """Return a column of free text. Only an empty cell is missing, since a book may be called NA."""
         cells = self.cells(column)
         too_long = mask(pc.greater(pc.utf8_length(cells), limits.LABEL))
         self.reject_cells(column, too_long, f"is over the limit on length, which is {limits.LABEL} characters")
@@ -147,13 +147,16 @@ class CellReader:
         return pd.Series(pc.if_else(pc.equal(cells, ""), None, cells), dtype=TEXT)
 
     def map_cells(self, column: str, convert: Callable[[str], str | None]) -> "pd.Series[str]":
-        """Text, converted cell by cell."""
+        """Return a column's text with ``convert`` applied to each non-empty cell."""
         encoded = self.cells(column).dictionary_encode()
         values = [convert(cell) if cell else None for cell in encoded.dictionary.to_pylist()]
         return pd.Series(pa.array(values, pa.string()).take(encoded.indices), dtype=TEXT)
 
     def choices(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
-        """One of some words, each given with the keys of its other spellings."""
+        """Return each cell as one of the ``allowed`` words, and record a problem for any other text.
+
+        ``allowed`` maps each word to the keys of its other spellings, separated by spaces.
+        """
         spellings = {other: word for word, others in allowed.items() for other in (key(word), *others.split())}
         words = self.map_cells(column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell)))
         if column in self and words.hasnans:
@@ -162,12 +165,15 @@ class CellReader:
         return words
 
     def flags(self, column: str) -> "pd.Series[bool]":
-        """Yes, no or missing."""
+        """Return a column of yes-or-no cells as nullable booleans."""
         words = self.choices(column, _FLAGS)
         return (words == "true").astype("boolean").mask(words.isna())
 
     def numbers(self, column: str, *, percent: float | None = None) -> Floats:
-        """Numbers. Those with a percent sign are multiplied by ``percent``, and refused without it."""
+        """Return a column's numbers, with NaN for blanks.
+
+        A number with a percent sign is multiplied by ``percent``, or is refused if ``percent`` is None.
+        """
         if column not in self:
             return np.full(len(self.lines), np.nan)
         encoded = self.cells(column).dictionary_encode()
@@ -194,7 +200,7 @@ class CellReader:
         return np.asarray(np.where(too_large, np.nan, values)[codes] + 0.0)
 
     def positive_numbers(self, column: str, *, or_zero: bool = False, percent: float | None = None) -> Floats:
-        """Numbers above zero."""
+        """Return a column's numbers, and record a problem for each negative one, and for zero unless ``or_zero``."""
         values = self.numbers(column, percent=percent)
         self.reject_cells(column, values < 0, "is negative")
         if not or_zero:
@@ -202,7 +208,7 @@ class CellReader:
         return values
 
     def dates(self, column: str) -> Dates:
-        """Calendar dates."""
+        """Return a column's dates, with NaT for blanks."""
         encoded = self.cells(column).dictionary_encode()
         cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
         order = self.date_order(column)
@@ -216,23 +222,23 @@ class CellReader:
         return np.asarray(days[codes])
 
     def date_order(self, column: str) -> str:
-        """Whether day or month comes first, as this column or any other date in the file shows."""
+        """Return ``dmy`` or ``mdy`` for a column, judging by all the dates in the file and then by --date-order."""
         cells = _numeric_dates(self.cells(column))
         if not cells:
             return "mdy"
         everywhere = (cell for index in range(len(self.columns)) for cell in _numeric_dates(self.cells_at(index)))
-        shown = {dates.evident_order(cell): cell for cell in everywhere}
-        proven = [order for order in ("dmy", "mdy") if order in shown]
+        evident = {dates.evident_order(cell): cell for cell in everywhere}
+        proven = [order for order in ("dmy", "mdy") if order in evident]
         given = self.options.date_order
         unclear = next((cell for cell in cells if dates.evident_order(cell) == "either"), None)
         if len(proven) == 1:
             if given not in (None, proven[0]):
-                self.note(f"--date-order {given} is set aside, since the file has {quote_text(shown[proven[0]])}")
+                self.note(f"--date-order {given} is ignored, since the file has {quote_text(evident[proven[0]])}")
             return proven[0]
         if proven and not given:
             self.add_problem(
-                f"the file has both {quote_text(shown['dmy'])} and {quote_text(shown['mdy'])}, so its dates are in "
-                "no one order; --date-order dmy or --date-order mdy lists those to correct"
+                f"the file has both {quote_text(evident['dmy'])} and {quote_text(evident['mdy'])}, so it mixes "
+                "day-first and month-first dates; pass --date-order dmy or --date-order mdy to list those to correct"
             )
             self.check()
         if given or unclear is None:
@@ -247,7 +253,7 @@ class CellReader:
         return "mdy"
 
     def _decimal_mark(self, point: Floats, comma: Floats) -> str | None:
-        """The file's mark: as its numbers show, else as the user says, else as its format implies."""
+        """Return the file's decimal mark: from its numbers, else from --decimal, else from its format, else None."""
         points, commas = np.isfinite(point), np.isfinite(comma)
         if self._mark is None and (points != commas).any():
             self._mark = "." if points.sum() >= commas.sum() else ","
@@ -256,17 +262,17 @@ class CellReader:
         labels = {index for column in _LABELS for index in self.indices.get(column, ())}
         indices = set(range(len(self.columns))) - labels
         heads = (self.cells_at(index)[:200].unique().to_pylist() for index in indices)
-        shown = {numbers.evident_decimal_mark(cell) for cells in heads for cell in cells} - {None}
-        if len(shown) == 1:
-            self._mark = shown.pop()
-        # A comma between thousands makes the smaller number under the other mark; no format implies that.
+        evident = {numbers.evident_decimal_mark(cell) for cells in heads for cell in cells} - {None}
+        if len(evident) == 1:
+            self._mark = evident.pop()
+        # A comma before three digits may separate thousands in any format, so the format's mark cannot settle it.
         grouped = (np.abs(point) > np.abs(comma)).any()
         self._mark = self._mark or self.options.decimal or (None if grouped else self.grid.decimal)
         return self._mark
 
 
 def mask(flags: Any) -> Mask:
-    """An Arrow array of flags as a NumPy one."""
+    """Convert an Arrow boolean array to a NumPy mask."""
     return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)
 
 

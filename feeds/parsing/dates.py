@@ -1,4 +1,4 @@
-"""Dates and times as people, spreadsheets and web pages write them."""
+"""Parsing of dates and times as people, spreadsheets and web pages write them."""
 
 import datetime as dt
 import re
@@ -51,7 +51,7 @@ _UNIX = re.compile(r"([0-9]{9,10})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?")
 
 
 def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
-    """A cell's date part, in lower case, and its time of day if it has one."""
+    """Split a cell into its date part, in lower case, and the match for its time of day, if it has one."""
     text = unicodedata.normalize("NFKC", text[:100]).casefold().lstrip("'")
     text = re.sub("[‐-―−]", "-", text)
     clock = _CLOCK.search(text)
@@ -61,7 +61,10 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 
 
 def evident_order(text: str) -> str | None:
-    """``dmy`` or ``mdy`` if a date can only be read so, ``either`` if that changes it, otherwise None."""
+    """Return ``dmy`` or ``mdy`` if a date can only be read that way, or ``either`` if it is ambiguous.
+
+    Return None if the order makes no difference, or if the text is not a numeric date with the year last.
+    """
     match = NUMERIC.fullmatch(split_clock(text)[0])
     if match is None:
         return None
@@ -72,7 +75,7 @@ def evident_order(text: str) -> str | None:
 
 
 def parse_date(text: str, order: str) -> dt.date | None:
-    """The calendar date as written, whatever time follows it; None if the text is no date."""
+    """Return the calendar date as written, ignoring any time after it, or None if the text is not a date."""
     day = split_clock(text)[0]
     try:
         if match := _YEAR_FIRST.fullmatch(day) or _COMPACT.fullmatch(day):
@@ -92,7 +95,7 @@ def parse_date(text: str, order: str) -> dt.date | None:
 
 
 def parse_moment(text: str, order: str) -> dt.datetime | None:
-    """A date with a time of day, naive if it names no zone; None if the text is not one."""
+    """Return the date and time in a text, or None if it lacks either. The result is naive if no zone is named."""
     if match := _UNIX.fullmatch(text):
         return dt.datetime.fromtimestamp(int(match[1]), dt.UTC)
     date, clock = parse_date(text, order), split_clock(text)[1]
@@ -109,13 +112,13 @@ def parse_moment(text: str, order: str) -> dt.datetime | None:
 
 
 def full_year(digits: str) -> int:
-    """Two-digit years run from 1969 to 2068, as in POSIX."""
+    """Return the four-digit year. Two-digit years run from 1969 to 2068, as in POSIX."""
     year = int(digits)
     return year if len(digits) > 2 else year + (1900 if year >= 69 else 2000)
 
 
 def month_number(name: str) -> int | None:
-    """The month that a name or its abbreviation stands for."""
+    """Return the number, 1 to 12, of a month's name or abbreviation, or None if it is not one."""
     return _MONTHS.get(name.casefold())
 
 

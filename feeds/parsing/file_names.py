@@ -1,4 +1,4 @@
-"""What a file's name says of its day, expiry and underlying. It counts only where the content is silent."""
+"""Dates and underlyings in a file's name, which are used only if the file's content lacks them."""
 
 import datetime as dt
 import re
@@ -19,7 +19,7 @@ _NO_TICKER = re.compile(
 
 
 def dates_in(name: str, options: ReadOptions) -> list[dt.date]:
-    """The dates in a name, the earliest first. One whose day and month could be swapped needs --date-order."""
+    """Return the dates in a file's name, earliest first. An ambiguous date is skipped unless --date-order is given."""
     found = set()
     for match in _DATE.finditer(_stem(name)):
         text = match[0].replace("_", "-")
@@ -30,7 +30,10 @@ def dates_in(name: str, options: ReadOptions) -> list[dt.date]:
 
 
 def underlying_in(name: str, options: ReadOptions) -> str | None:
-    """The one known index or alias in a name, or else its one word in capitals that could be a ticker."""
+    """Return the underlying in a file's name, or None unless there is exactly one candidate.
+
+    A candidate is a known index, an alias, or a word in capitals that could be a ticker.
+    """
     words = re.findall(r"[A-Za-z][A-Za-z0-9]*(?:[.-][A-C](?![A-Za-z0-9]))?", _DATE.sub(" ", _stem(name)))
     known = {*options.instruments.indices, *(alias.upper() for alias in options.aliases.values())}
     names = {word: underlying_name(word, options.aliases, options.instruments.spellings) for word in words}
@@ -41,5 +44,5 @@ def underlying_in(name: str, options: ReadOptions) -> str | None:
 
 
 def _stem(name: str) -> str:
-    """The last part of a path into an archive."""
+    """Return the last part of a path inside an archive."""
     return name.rpartition("/")[2]

@@ -1,13 +1,13 @@
-"""Finding columns by what their headings mean."""
+"""Matching of a file's headings to a layout's columns."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-# For each column, its other spellings as keys, the most telling first.
+# For each column, the keys of its other spellings, separated by spaces and in order of preference.
 HeadingSpellings = Mapping[str, str]
-# For each column found, the places of the headings that spell it.
+# For each column that was found, the positions of the headings that match it.
 ColumnIndices = dict[str, list[int]]
 
 IGNORE = "ignore"
@@ -20,21 +20,22 @@ ASK = "askeod bestoffer bestask offer askprice offerprice askpx closeask pxask"
 
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
-    """A heading or a word without its case, spacing and punctuation."""
+    """Return the key by which a heading or word is compared: its text without case, spacing or punctuation."""
     text = unicodedata.normalize("NFKC", text[:200]).casefold().replace("(usd)", "")
     return re.sub(r"[\W_]+", "", text)
 
 
 def mapped_keys(headings: Sequence[str], mapping: Mapping[str, str]) -> list[str]:
-    """The headings as keys, with the user's own name in place of each one that is mapped."""
+    """Return the headings as keys, after renaming those that the user has mapped under [columns]."""
     renamed = {key(heading): key(column) for heading, column in mapping.items()}
     return [renamed.get(key(heading), key(heading)) for heading in headings]
 
 
 def find(spellings: HeadingSpellings, headings: Sequence[str], mapping: Mapping[str, str]) -> ColumnIndices:
-    """Where each column of a vocabulary stands. A mapped heading beats a native one, and that a synonym.
+    """Return the positions of each of a layout's columns among a file's headings.
 
-    One mapping serves all of a desk's files, so an entry counts only in layouts that have its column.
+    A mapped heading is preferred to a native one, and a native one to a synonym. One mapping serves all of a desk's
+    files, so an entry applies only in layouts that have its column.
     """
     native = {key(column) for column in spellings} | {IGNORE}
     indices: dict[str, list[int]] = {}

@@ -1,4 +1,4 @@
-"""Which of the options in a chain file are live, and can be priced."""
+"""Selection of the options in a chain file that are live and can be priced."""
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,18 @@ from riskengine.feeds.parsing.sheet import InputSheet
 
 BINARY_ROOTS = frozenset({"BSZ", "BVZ"})
 MINI = ("7", "8", "9")
-"""The last digit in the roots of options on ten shares."""
+"""The digits that end the roots of mini options, which are on ten shares."""
 # Until the symbology change of 2010, one class was spread over many roots, each for a range of strikes.
 ROOTS_CONSOLIDATED = pd.Timestamp("2010-05-15")
 LONGEST_CLOSURE = pd.Timedelta(days=7)
 
 
 def live_options(sheet: InputSheet, frame: pd.DataFrame, *, native: bool) -> pd.DataFrame:
-    """The quotes with their last trading days, less what is not a live call or put. Unstated terms stay blank."""
+    """Return the quotes on live calls and puts, with each expiry moved to its last trading day.
+
+    A native file is refused for an expired option, while a vendor's file only loses that row. Terms that the file does
+    not give stay blank.
+    """
     codes, expiries = pd.factorize(frame["expiry"])
     days = [last_trading_day(expiry.date()) for expiry in expiries]
     frame = frame.assign(expiry=np.array(days, dtype="datetime64[us]")[codes])
@@ -36,20 +40,20 @@ def _standard_contracts(sheet: InputSheet, frame: pd.DataFrame) -> pd.DataFrame:
     for root in frame["root"].dropna().unique():
         binary = root in BINARY_ROOTS
         if binary or root.endswith(MINI):
-            odd = (frame["root"] == root) & (frame["underlying"] != root)
-            if binary or (frame["underlying"][odd] == sheet.underlying_name(root[:-1])).any():
+            excluded = (frame["root"] == root) & (frame["underlying"] != root)
+            if binary or (frame["underlying"][excluded] == sheet.underlying_name(root[:-1])).any():
                 what = "binary options" if binary else "mini contracts"
-                sheet.note(f"root {root} is left out, since it is of {what}: {odd.sum():,} quotes")
-                frame = frame[~odd]
-    split_up = (frame["date"] < ROOTS_CONSOLIDATED) & frame["root"].notna()
-    if split_up.any() and (split_up := split_up & (frame["root"] != frame["underlying"])).any():
+                sheet.note(f"root {root} is left out, since it is of {what}: {excluded.sum():,} quotes")
+                frame = frame[~excluded]
+    has_old_root = (frame["date"] < ROOTS_CONSOLIDATED) & frame["root"].notna()
+    if has_old_root.any() and (has_old_root := has_old_root & (frame["root"] != frame["underlying"])).any():
         sheet.note("roots from before 2010 only mark ranges of strikes, and are merged into the underlying's")
-        frame = frame.assign(root=frame["root"].mask(split_up, frame["underlying"]))
+        frame = frame.assign(root=frame["root"].mask(has_old_root, frame["underlying"]))
     return frame
 
 
 def _check_date(sheet: InputSheet, frame: pd.DataFrame) -> None:
-    """Quotes cannot be of a day after they were taken, nor of one long before."""
+    """Record a problem if --date is after the day on which the quotes were taken, or a week or more before it."""
     if sheet.options.date is None:
         return
     day = pd.Timestamp(sheet.options.date).normalize()

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Parsing of numbers as people and spreadsheets write them."""
 
 import math
 import re
@@ -24,7 +24,7 @@ _FORMS = {
 
 
 def plain_readings(cells: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """``readings`` of a whole Arrow array at once, for cells of digits and at most one mark; else NaN."""
+    """Return ``readings`` for a whole Arrow array, with NaN for any cell that is not digits with at most one mark."""
     plain = pc.match_substring_regex(cells, r"^-?[0-9]{1,15}([.,][0-9]+)?$")
     pointed = pc.replace_substring(pc.if_else(plain, cells, "nan"), ",", ".")
     as_decimal = pc.cast(pointed, pa.float64())
@@ -35,7 +35,7 @@ def plain_readings(cells: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]
 
 
 def readings(text: str) -> tuple[float, float]:
-    """The value of a cell if the decimal mark is a point, and if it is a comma; NaN where it has none.
+    """Return a cell's value with a decimal point and its value with a decimal comma. An invalid reading is NaN.
 
     A currency or percent sign is dropped. Brackets or a trailing minus make the value negative.
     """
@@ -65,11 +65,11 @@ def _value(text: str, mark: str, group: str) -> float:
 
 
 def is_number(text: str) -> bool:
-    """Under either decimal mark."""
+    """Return whether a text is a number under either decimal mark."""
     return any(map(math.isfinite, readings(text)))
 
 
 def evident_decimal_mark(text: str) -> str | None:
-    """The decimal mark that a cell proves, if it is a number under only one of them."""
+    """Return the decimal mark under which a text is a number, or None if it is a number under both or neither."""
     point, comma = map(math.isfinite, readings(text))
     return None if point == comma else "." if point else ","

@@ -1,4 +1,4 @@
-"""What all layouts share: rows that hold no data, required columns, the options, and duplicates."""
+"""The steps that all layouts share: dropping non-data rows, requiring columns, applying options and finding repeats."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -30,7 +30,7 @@ _FOOTER = re.compile(r"(?i)(grand )?totals?:?|(\W*[^\W\d]\S*|[0-9]+|\([0-9]+) .*
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
-    """Whether a row only gives the columns' units. One that would scale the numbers, such as thousands, is not."""
+    """Return whether a row holds only units. A unit that would scale the numbers, such as thousands, does not count."""
     return any(cells) and all(not cell or _UNIT.fullmatch(cell) for cell in cells)
 
 
@@ -38,13 +38,13 @@ class InputSheet(CellReader):
     """The cells of one grid, with the steps that every layout takes to turn them into an ``InputTable``."""
 
     def has_headings(self, *columns: str) -> bool:
-        """Whether the file has all of these headings, whatever their case and spacing."""
+        """Return whether the file has all the given headings, ignoring case and spacing."""
         return {key(column) for column in columns} <= {key(heading) for heading in self.grid.headings}
 
     def tidy(self, optional: Collection[str] = ()) -> None:
-        """Drop empty rows, comments, repeated headings and footers; refuse rows of the wrong length.
+        """Drop empty rows, comments, repeated headings and footers, and refuse rows of the wrong length.
 
-        A row may stop before optional columns. Any other short or long row has had its cells shifted.
+        A row may stop before ``optional`` columns. Any other short or long row probably has shifted cells.
         """
         first = self.cells_at(next(index for index, text in enumerate(self.grid.headings) if text))
         skipped = mask(pc.match_substring_regex(first, _COMMENT))
@@ -76,7 +76,7 @@ class InputSheet(CellReader):
         self._check_lengths(optional)
 
     def take_from_name(self, *columns: str) -> None:
-        """Let the file's name stand in for the date or the underlying, where no column and no option gives it."""
+        """Take the date or the underlying from the file's name, if no column and no option gives it."""
         days = file_names.dates_in(self.grid.name, self.options)
         underlying = file_names.underlying_in(self.grid.name, self.options)
         from_name = {"date": days[0] if len(days) == 1 else None, "underlying": underlying}
@@ -85,18 +85,18 @@ class InputSheet(CellReader):
                 self.assume(column, from_name[column], "the file's name")
 
     def assume(self, option: str, value: Any, source: str) -> None:
-        """Go on as if an option had been given, and say where its value is from."""
+        """Set an option to an inferred value, and add a note that says where the value came from."""
         self.options = replace(self.options, **{option: value})
         self.note(f"the {option}, {value}, is taken from {source}")
 
     def add(self, column: str, text: str) -> None:
-        """Go on as if the file had a further column with one value."""
+        """Add a column that has the same text on every row."""
         self.indices[column] = [len(self.columns)]
         self.columns.append(pa.repeat(text, len(self.lines)))
         self.grid = replace(self.grid, headings=[*self.grid.headings, *[""] * len(self.columns)][: len(self.columns)])
 
     def require(self, *columns: str) -> None:
-        """Refuse a file that lacks one of these columns, unless an option stands in for it."""
+        """Refuse the file if it lacks one of the given columns and no option stands in for that column."""
         for column in columns:
             flag = _FLAG_FOR.get(column)
             if column in self or (flag and getattr(self.options, column)):
@@ -106,30 +106,30 @@ class InputSheet(CellReader):
         self.check()
 
     def require_values(self, *columns: str, rows: Mask | bool = True) -> None:
-        """Record a problem where one of these columns is blank."""
+        """Record a problem for each blank cell in the given columns."""
         for column in columns:
             if column in self:
                 self.reject(self.is_blank(column) & rows, f"{self.heading(column)} is missing")
 
     def underlying_name(self, text: str) -> str:
-        """The desk's name for an underlying."""
+        """Return the desk's name for an underlying."""
         return underlying_name(text, self.options.aliases, self.options.instruments.spellings)
 
     def underlying_of_root(self, root: str) -> str:
-        """That of an option root. A digit at its end marks a contract adjusted for a corporate action."""
+        """Return the underlying of an option root. A final digit marks a contract adjusted for a corporate action."""
         name, stem = self.underlying_name(root), root[:-1]
         adjusted = name == root and root[-1:].isdigit() and stem.isalpha()
         return self.underlying_name(stem) if adjusted else name
 
     def symbols(self, column: str, convert: Callable[[str], str] = plain_symbol) -> "pd.Series[str]":
-        """Tickers or roots."""
+        """Return a column of tickers or option roots, and record a problem for each cell that cannot be one."""
         names = self.map_cells(column, convert)
-        odd = [name for name in names.dropna().unique() if not _SYMBOL.fullmatch(name)]
-        self.reject_cells(column, names.isin(odd).to_numpy(), "is not a symbol")
+        invalid = [name for name in names.dropna().unique() if not _SYMBOL.fullmatch(name)]
+        self.reject_cells(column, names.isin(invalid).to_numpy(), "is not a symbol")
         return names
 
     def underlyings(self) -> "pd.Series[str]":
-        """Each row's underlying, from its cell or else from --underlying."""
+        """Return each row's underlying, from its cell or else from --underlying."""
         names = self.symbols("underlying", self.underlying_name)
         if self.options.underlying:
             return names.fillna(self.underlying_name(self.options.underlying))
@@ -137,14 +137,14 @@ class InputSheet(CellReader):
         return names
 
     def days(self) -> Dates:
-        """Each row's date, from its cell or, in a file without dates, from --date."""
+        """Return each row's date, from its cell or, in a file without dates, from --date."""
         if "date" not in self:
             return np.full(len(self.lines), np.datetime64(self.options.date, "D"))
         self.require_values("date")
         return self.dates("date")
 
     def currencies(self) -> "pd.Series[str]":
-        """Each row's currency code, from its cell or else from --currency."""
+        """Return each row's currency code, from its cell or else from --currency."""
         codes = self.map_cells("currency", lambda cell: None if cell.lower() in self.blanks else cell.upper())
         if "currency" in self:
             wrong = ~self.matches("currency", "^[a-z]{3}$") & ~self.is_blank("currency")
@@ -155,12 +155,12 @@ class InputSheet(CellReader):
         return codes.fillna(given.upper()) if given else codes
 
     def frame(self, kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
-        """The rows of a kind, once every cell has been read without a problem."""
+        """Raise any recorded problems, and otherwise return the values as a frame with the kind's columns."""
         self.check()
         return typed_frame(kind, {"line": self.lines, **values})
 
     def table(self, kind: str, layout: str, frame: pd.DataFrame, identity: list[str]) -> InputTable:
-        """Finish a table of market data, in which rows with the same ``identity`` must agree."""
+        """Return the finished table of market data. Rows that have the same ``identity`` columns must agree."""
         if frame.empty:
             self.add_problem("there are headings but no rows of data")
         self.check()
@@ -192,7 +192,7 @@ class InputSheet(CellReader):
         return kept
 
     def _select_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The rows for --underlying and --date, which must be in the file if it states its own."""
+        """Return the rows that --underlying and --date select, and refuse the file if there are none."""
         wanted: dict[str, Any] = {}
         if self.options.underlying and "underlying" in frame:
             wanted["underlying"] = self.underlying_name(self.options.underlying)
@@ -204,7 +204,7 @@ class InputSheet(CellReader):
             if not chosen.any():
                 present = sorted(frame[column].drop_duplicates().astype(TEXT))
                 summary = ", ".join(present) if len(present) <= 3 else f"{present[0]} to {present[-1]}"
-                remedy = "; [aliases] makes two names one" if column == "underlying" else ""
+                remedy = "; if they are the same, add the name under [aliases]" if column == "underlying" else ""
                 self.add_problem(f"{asked} contradicts the file, which has {summary}{remedy}")
                 self.check()
             if not chosen.all():
@@ -213,16 +213,16 @@ class InputSheet(CellReader):
         return frame
 
     def _row(self, row: int) -> list[str]:
-        """A row's cells that are not empty."""
+        """Return a row's non-empty cells."""
         cells = ((column[row].as_py() or "").strip() for column in self.columns)
         return [cell for cell in cells if cell] or [""]
 
     def _check_lengths(self, optional: Collection[str]) -> None:
         headings = self.grid.headings
         width = max(index for index, text in enumerate(headings) if text) + 1
-        spare = {index for column in optional for index in self.indices.get(column, ())}
-        spare |= {index for index, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
-        last_needed = max(set(range(width)) - spare, default=0)
+        omissible = {index for column in optional for index in self.indices.get(column, ())}
+        omissible |= {index for index, text in enumerate(headings) if not text or key(text) in _REMARK_HEADINGS}
+        last_needed = max(set(range(width)) - omissible, default=0)
         self.reject(mask(self.columns[last_needed].is_null()), f"the row has fewer cells than the {width} headings")
         if (short := mask(self.columns[width - 1].is_null())).any():
             self.note(f"line {self.lines[short][0]} stops before the last column; what it lacks is read as blank")

@@ -1,4 +1,4 @@
-"""A trader's shorthand for amounts and dates."""
+"""Parsing of a trader's shorthand for amounts and dates."""
 
 import calendar
 import datetime as dt
@@ -16,18 +16,22 @@ _ZEROS = {"k": 3, "m": 6, "b": 9}
 
 
 def amount(sign: str, digits: str, suffix: str) -> float:
-    """From the groups of ``AMOUNT``: 100k is 100,000, and 1.5m or 1.5mm is 1,500,000."""
+    """Return the amount that the groups of ``AMOUNT`` give: 100k is 100,000, and 1.5m or 1.5mm is 1,500,000."""
     return float(f"{sign}{digits.replace(',', '.')}e{_ZEROS[suffix[0].lower()]}")
 
 
 def is_maturity(text: str) -> bool:
-    """Whether it is a tenor such as 3M, a month such as Jun23, or a futures code such as Z3."""
+    """Return whether a text is a tenor such as 3M, a month such as Jun23, or a futures code such as Z3."""
     month = _MONTH.fullmatch(text)
     return bool(TENOR.fullmatch(text) or _CODE.fullmatch(text) or (month and dates.month_number(month[1])))
 
 
 def maturity(text: str, start: dt.date | None, underlying: str, instruments: KnownInstruments) -> dt.date | None:
-    """A month means its listed expiry. A tenor runs from ``start`` to a trading day. None if that lacks a start."""
+    """Return the date that a tenor, month or futures code stands for.
+
+    A month or code means that month's listed expiry. A tenor runs from ``start`` and rolls forward to a trading day.
+    The result is None if a tenor, or a code with a one-digit year, has no ``start``.
+    """
     if tenor := TENOR.fullmatch(text):
         return start and instruments.session_from(underlying, after_tenor(start, int(tenor[1]), tenor[2]))
     if code := _CODE.fullmatch(text):
@@ -44,7 +48,10 @@ def maturity(text: str, start: dt.date | None, underlying: str, instruments: Kno
 
 
 def after_tenor(start: dt.date, count: int, unit: str) -> dt.date:
-    """So many calendar days, weeks, months or years later. A month that is too short ends on its last day."""
+    """Return the date ``count`` calendar days, weeks, months or years after ``start``.
+
+    ``unit`` is D, W, M or Y. A day that the final month lacks becomes that month's last day.
+    """
     if unit.lower() in "dw":
         return start + dt.timedelta(days=count * (7 if unit.lower() == "w" else 1))
     year, month = divmod(start.year * 12 + start.month - 1 + count * (12 if unit.lower() == "y" else 1), 12)

@@ -1,4 +1,4 @@
-"""Names of underlyings and of listed options."""
+"""Parsing of the symbols of underlyings and listed options."""
 
 import re
 import unicodedata
@@ -37,24 +37,24 @@ _VENDORS = (
 
 
 def plain_symbol(text: str) -> str:
-    """A ticker or root in plain capitals."""
+    """Return a ticker or option root in capitals, without padding or a final full stop."""
     return unicodedata.normalize("NFKC", text).strip().upper().removesuffix(".") or text
 
 
 def underlying_name(text: str, aliases: Mapping[str, str], spellings: Mapping[str, str]) -> str:
-    """The desk's name for an underlying: upper case, without a vendor's index mark, and aliased.
+    """Return the desk's name for an underlying: in capitals, without a vendor's index mark, and with aliases applied.
 
     ``spellings`` are the other names of known instruments, which the user's ``aliases`` override.
     """
-    own = {plain_symbol(spelling): plain_symbol(name) for spelling, name in aliases.items()}
+    user_names = {plain_symbol(spelling): plain_symbol(name) for spelling, name in aliases.items()}
     written = plain_symbol(text)
     bare = re.sub(r"^(?:RIC:|I:)?[\^.$_]?| INDEX$|(?: US)? EQUITY$|\.X$", "", written) or written
     name = spellings.get(bare.replace(" ", ""), bare)
-    return own.get(written) or own.get(bare) or own.get(name) or name
+    return user_names.get(written) or user_names.get(bare) or user_names.get(name) or name
 
 
 def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
-    """The root, expiry, type and strike in each option symbol; all missing where it is not one."""
+    """Return the root, expiry, type and strike of each option symbol. All four are missing for any other text."""
     text = pc.utf8_upper(pa.array(symbols))
     if pc.any(pc.invert(pc.match_substring_regex(text, _OCC))).as_py():
         text = pa.array([as_occ((symbol or "")[:100]) for symbol in text.to_pylist()], pa.string())
@@ -74,7 +74,7 @@ def option_terms(symbols: "pd.Series[str]") -> pd.DataFrame:
 
 
 def as_occ(symbol: str) -> str | None:
-    """A vendor's option symbol, in capitals, as OCC writes it. None if it is no such symbol."""
+    """Convert a vendor's option symbol, given in capitals, to the OCC form. Return None if it is not recognised."""
     for pattern in _VENDORS:
         if terms := pattern.fullmatch(symbol):
             # A dollar marks an index, whose weekly options have a root of their own.

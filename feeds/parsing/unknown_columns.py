@@ -1,4 +1,4 @@
-"""Columns of a native file that are not read. A misspelt term would otherwise be lost without a word."""
+"""Checks on the columns that a layout does not read, so that a misspelt term is not silently lost."""
 
 import re
 from collections.abc import Collection
@@ -19,15 +19,15 @@ _REMEDY = f'rename it, or under [columns] map it to a column or to "{IGNORE}"'
 
 
 def check_unknown_columns(sheet: InputSheet, known: Collection[str]) -> None:
-    """Note each column that is not read, and refuse one that may be a term under another name."""
+    """Add a note for each unread column, or a problem if it may be a misspelt column or a term of the payoff."""
     used = {index for indices in sheet.indices.values() for index in indices}
     absent = [column for column in known if column not in sheet]
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
     for index, heading in enumerate(sheet.grid.headings):
         if index in used or keys[index] in (IGNORE, "line") or not heading:
             continue
-        if meant := next((column for column in absent if _resembles(key(heading), key(column))), None):
-            sheet.add_problem(f"column {quote_text(heading)} looks like a misspelling of {meant}; {_REMEDY}")
+        if intended := next((column for column in absent if _resembles(key(heading), key(column))), None):
+            sheet.add_problem(f"column {quote_text(heading)} looks like a misspelling of {intended}; {_REMEDY}")
         elif "cap" in known and _PAYOFF_WORDS.search(heading) and any(sheet.cells_at(index).to_pylist()):
             sheet.add_problem(f"column {quote_text(heading)} seems to change the payoff, and is not known; {_REMEDY}")
         else:
@@ -35,7 +35,7 @@ def check_unknown_columns(sheet: InputSheet, known: Collection[str]) -> None:
 
 
 def refuse_trade_records(sheet: InputSheet) -> None:
-    """Refuse executions, orders or positions where market prices are expected. They too have a symbol and a price."""
+    """Refuse executions, orders or positions, which have a symbol and a price and so could pass for market prices."""
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
     for index, heading in enumerate(sheet.grid.headings):
         cells = {cell.lower() for cell in sheet.cells_at(index)[:_SAMPLE].to_pylist()} - {""}
@@ -47,12 +47,12 @@ def refuse_trade_records(sheet: InputSheet) -> None:
         ):
             sheet.add_problem(
                 f"column {quote_text(heading)} shows that these are executions, orders or positions, and not the "
-                f'market\'s closing prices; if they are, map it to "{IGNORE}" under [columns]'
+                f'market\'s closing prices; if they really are closing prices, map it to "{IGNORE}" under [columns]'
             )
             sheet.check()
 
 
 def _resembles(heading: str, column: str) -> bool:
     shuffled = sorted(heading) == sorted(column)
-    one_slip = len(heading) == len(column) and sum(a != b for a, b in zip(heading, column, strict=True)) == 1
-    return shuffled or one_slip or SequenceMatcher(None, heading, column).ratio() >= 0.8
+    one_typo = len(heading) == len(column) and sum(a != b for a, b in zip(heading, column, strict=True)) == 1
+    return shuffled or one_typo or SequenceMatcher(None, heading, column).ratio() >= 0.8

@@ -1,4 +1,4 @@
-"""Shorthand for reading made-up files."""
+"""Helpers that read made-up files and return their contents as plain values."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +20,7 @@ def sample(name):
 
 
 def read_options(**options):
-    """Options as the engine gives them, with the products that can be booked."""
+    """Return read options as the engine builds them, with the products that can be booked."""
     return ReadOptions(**options, trade_spec=trade_words(), instruments=known_instruments(Settings()))
 
 
@@ -30,12 +30,12 @@ def read(content, **options):
 
 
 def completed(table):
-    """A chain with the terms that the engine adds; any other table as it is."""
+    """Return a chain with the terms that the engine adds, or any other table unchanged."""
     return replace(table, frame=with_chain_terms(table, Settings(), table.notes)) if table.kind == "chain" else table
 
 
 def refusal(content, **options):
-    """The message with which a file is refused, on purpose rather than by the last resort."""
+    """Return the message that refuses a file, and check that it did not come from an unexpected exception."""
     with pytest.raises(FeedError) as caught:
         read(content, **options)
     assert caught.value.__cause__ is None
@@ -43,7 +43,7 @@ def refusal(content, **options):
 
 
 def rows(table, columns):
-    """Some columns as plain tuples, with ISO text for dates and None for what is missing."""
+    """Return the named columns as plain tuples, with ISO text for dates and None for what is missing."""
 
     def plain(value):
         if isinstance(value, pd.Timestamp):

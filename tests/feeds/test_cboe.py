@@ -52,12 +52,15 @@ def test_options_may_not_contradict_the_download():
     assert "--underlying SPY contradicts" in refusal(CURRENT, underlying="SPY")
 
 
-def test_2020_download_keeps_adjusted_contracts_and_leaves_out_minis():
+def test_2020_download_keeps_adjusted_contracts():
     table = read(sample("cboe_2020.dat"))
     assert rows(table, "underlying root strike bid style spot quoted_at") == [
         ("ACME", root, 102.5, bid, "american", 101.5, "2019-08-25 14:55")
         for root, bid in (("ACME", 2.1), ("ACME", 3.1), ("ACME1", 7.1), ("ACME1", 1.1))
     ]
+
+
+def test_mini_contracts_are_left_out_with_a_note():
     table = read(sample("cboe_2020.dat").replace("ACME1190", "ACME7190"))
     assert (len(table.frame), "ACME7" in table.notes[0]) == (2, True)
 

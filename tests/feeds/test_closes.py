@@ -83,14 +83,22 @@ def test_an_exact_repeat_counts_once():
     assert column(read("date,close\n2024-03-13,25\n2024-03-13,25.0\n", underlying="A"), "line") == [2]
 
 
-def test_options_select_from_a_file_that_has_many():
+def test_options_select_rows_from_a_file_that_has_many():
     table = read(sample("closes.csv"), underlying="acme", date=dt.date(2024, 3, 15))
     assert column(table, "close") == [101.125]
+
+
+def test_a_date_option_that_selects_no_rows_is_refused():
     assert "--date 2024-03-13 contradicts" in refusal(sample("closes.csv"), date=dt.date(2024, 3, 13))
 
 
-def test_a_mapping_beats_a_heading_and_is_idle_in_other_layouts():
-    columns = {"When": "date", "Fixing": "close", "Name": "underlying", "Close": "bid"}
-    table = read("When,Name,Close,Fixing\n2024-03-13,us500,1,25\n", columns=columns, aliases={"US500": "spx"})
+MAPPING = {"When": "date", "Fixing": "close", "Name": "underlying", "Close": "bid"}
+
+
+def test_a_mapped_heading_is_preferred_to_a_native_one():
+    table = read("When,Name,Close,Fixing\n2024-03-13,us500,1,25\n", columns=MAPPING, aliases={"US500": "spx"})
     assert rows(table, "underlying close") == [("SPX", 25)]
-    assert column(read("date,underlying,close\n2024-03-13,NA,7\n", columns=columns), "close") == [7]
+
+
+def test_a_mapping_to_another_layouts_column_has_no_effect():
+    assert column(read("date,underlying,close\n2024-03-13,NA,7\n", columns=MAPPING), "close") == [7]

@@ -17,5 +17,5 @@ def test_an_execution_with_no_id_is_refused_by_line():
     assert refusal(TEXT.replace("e.02", "")).startswith("f:4: the execution has no id")
 
 
-def test_a_symbol_padded_with_no_break_spaces_is_still_an_option():
+def test_a_symbol_padded_with_non_breaking_spaces_is_still_an_option():
     assert rows(read(TEXT.replace("SPXW  ", "SPXW\xa0\xa0")), "instrument strike")[0] == ("put", 4800)

@@ -14,6 +14,9 @@ def test_native_futures():
         "2024-04-17",
         15.125,
     )
+
+
+def test_futures_on_other_underlyings_are_refused():
     assert "only VIX futures" in refusal(sample("futures.csv").replace("VIX", "ES"))
 
 

@@ -14,6 +14,9 @@ def test_native_rates():
         (1095, 0.0431, "USD"),
         (365, -0.002, "CHF"),
     ]
+
+
+def test_the_currency_option_sets_the_currency_of_rates():
     assert column(read("date,days,rate\n2024-03-14,30,0.05\n", currency="eur"), "currency") == ["EUR"]
 
 
@@ -56,6 +59,9 @@ def test_one_treasury_day_is_month_first_with_a_note():
     assert "month first" in table.notes[0]
 
 
-def test_other_curves_are_not_taken_for_par_yields():
+def test_par_yields_in_decimals_are_refused():
     assert "look like decimals" in refusal(HEADINGS + "03/15/2024" + ",0.05" * 10)
+
+
+def test_real_yields_are_not_taken_for_par_yields():
     assert "known layout" in refusal("Date,5 YR,7 YR,10 YR\n03/15/2024,1.9,1.9,2\n")

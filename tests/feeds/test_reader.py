@@ -73,7 +73,8 @@ def test_a_bad_member_refuses_the_archive():
     assert refusal(zipped(members)) == "f/bad:3: close 'x' is not a number\nf/empty: is empty"
 
 
-def test_a_workbooks_typed_cells_need_no_options():
+@pytest.fixture(scope="module")
+def workbook_table():
     def fill(book):
         book.add_worksheet("Cover").write("A1", "Monthly pack")
         closes_sheet(book)
@@ -81,12 +82,18 @@ def test_a_workbooks_typed_cells_need_no_options():
         hidden.write_column("A1", ["ticket_id", "T-1"])
         hidden.hide()
 
-    table = read(workbook(fill), decimal=",")
-    assert (table.name, rows(table, "date underlying close line")) == (
+    return read(workbook(fill), decimal=",")
+
+
+def test_a_workbooks_typed_cells_need_no_options(workbook_table):
+    assert (workbook_table.name, rows(workbook_table, "date underlying close line")) == (
         "f[Closes]",
         [("2024-03-04", "7203", 4.125, 4)],
     )
-    assert [note.split()[0] for note in table.notes] == ["f[Old]", "f[Cover]", "lines"]
+
+
+def test_hidden_sheets_cover_sheets_and_titles_are_noted(workbook_table):
+    assert [note.split()[0] for note in workbook_table.notes] == ["f[Old]", "f[Cover]", "lines"]
 
 
 def test_a_failed_formula_is_not_an_empty_cell():
@@ -141,8 +148,11 @@ def test_files_that_hold_no_table(content, message):
     assert message in refusal(content)
 
 
-def test_paths(tmp_path):
+def test_a_table_is_named_after_its_file():
     assert read_file(SAMPLES / "closes.csv")[0].name == "closes.csv"
+
+
+def test_a_folder_or_a_missing_file_is_refused(tmp_path):
     for path, message in ((tmp_path, "is a folder"), (tmp_path / "absent.csv", "cannot be read")):
         with pytest.raises(FeedError, match=message):
             read_file(path)
@@ -197,7 +207,7 @@ def test_a_mangled_file_gives_tables_or_a_reasoned_refusal(data, edits, options)
     for table in tables:
         assert_well_formed(table)
     if not tables:
-        assert error.__cause__ is None, "the last resort caught what a check should have"
+        assert error.__cause__ is None, "an unexpected exception was raised where a check should have refused the file"
         assert all(problem.startswith("mangled") for problem in error.problems)
 
 

@@ -48,10 +48,18 @@ def test_parity_puts_the_nearest_forward_at_the_spot(market_data, pattern, optio
     assert (mids["call"] - mids["put"] + mids.index).median() == pytest.approx(first["spot"].iloc[0], rel=0.005)
 
 
-def test_chains_that_parity_cannot_check(market_data):
+def test_optionmetrics_strikes_are_scaled_to_index_points(market_data):
     chains = market_data / "chains"
     assert frame(next(chains.glob("vendors/optionmetrics*")))["strike"].between(50, 5000).all()
+
+
+def test_a_yfinance_file_of_calls_gives_only_calls(market_data):
+    chains = market_data / "chains"
     assert set(frame(next(chains.glob("vendors/yfinance*")), date=dt.date(2026, 3, 13))["type"]) == {"call"}
+
+
+def test_a_vix_chain_has_the_vix_root(market_data):
+    chains = market_data / "chains"
     assert set(frame(next(chains.glob("cboe/vix_*")))["root"]) == {"VIX"}
 
 

@@ -34,15 +34,20 @@ def test_a_chain_with_a_vega_column_is_no_blotter():
     assert read(text, date=dt.date(2024, 5, 3)).kind == "chain"
 
 
-def test_two_kinds_are_both_named_and_the_option_settles_it():
-    text = "date,underlying,close,days,rate\n2024-05-03,SPX,5100,30,0.05\n"
-    assert "--kind rates or --kind closes" in refusal(text)
-    assert [read(text, kind=kind).kind for kind in ("rates", "closes")] == ["rates", "closes"]
-    assert "--kind is one of" in refusal(text, kind="close")
+TWO_KINDS = "date,underlying,close,days,rate\n2024-05-03,SPX,5100,30,0.05\n"
+
+
+def test_a_file_that_fits_two_kinds_needs_the_kind_option():
+    assert "--kind rates or --kind closes" in refusal(TWO_KINDS)
+    assert [read(TWO_KINDS, kind=kind).kind for kind in ("rates", "closes")] == ["rates", "closes"]
+
+
+def test_an_unknown_kind_is_refused():
+    assert "--kind is one of" in refusal(TWO_KINDS, kind="close")
 
 
 def test_options_last_prices_are_not_closes():
-    assert "strike speaks against" in refusal("date,symbol,strike,last\n2024-05-03,SPX,5000,12.5\n")
+    assert "do not have the heading strike" in refusal("date,symbol,strike,last\n2024-05-03,SPX,5000,12.5\n")
 
 
 def test_the_lines_that_a_refusal_offers_make_the_file_readable():

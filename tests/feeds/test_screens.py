@@ -37,19 +37,19 @@ def quotes(table):
     return sorted(rows(table, QUOTES))
 
 
-def dated(table):
-    """A download's time stands in for its date until a calendar is asked."""
+def dated_quotes(table):
+    """Return the quotes, dated by their download time if they have no date. The engine would use a calendar."""
     table.frame["date"] = table.frame["date"].fillna(table.frame["quoted_at"].dt.tz_localize(None).dt.normalize())
     return quotes(table)
 
 
-def named(name, content, **options):
+def read_named(name, content, **options):
     return read_bytes(content if isinstance(content, bytes) else content.encode(), name, read_options(**options))[0]
 
 
 @pytest.mark.parametrize("screen", SCREENS)
 def test_each_screen_gives_the_same_quotes(screen):
-    assert dated(read(SCREENS[screen])) == EXPECTED
+    assert dated_quotes(read(SCREENS[screen])) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -101,27 +101,36 @@ DOCUMENTS = {
 
 @pytest.mark.parametrize("document", DOCUMENTS)
 def test_each_document_gives_the_same_quotes(document):
-    assert dated(read(json.dumps(DOCUMENTS[document]))) == EXPECTED
+    assert dated_quotes(read(json.dumps(DOCUMENTS[document]))) == EXPECTED
 
 
 def test_the_name_gives_what_the_content_lacks_and_says_so():
-    table = named("XYZ_2024-05-03_21-Jun-2024.csv.gz", gzip.compress(MIRRORED.encode()))
+    table = read_named("XYZ_2024-05-03_21-Jun-2024.csv.gz", gzip.compress(MIRRORED.encode()))
     assert quotes(table) == EXPECTED
     assert [note.split(",")[0] for note in table.notes] == ["the underlying", "the expiry", "the date"]
 
 
+UNDATED = "underlying,expiry,strike,type,bid,ask\nXYZ,2024-06-21,95,call,7.1,7.3\n"
+
+
 def test_the_content_and_the_options_come_before_the_name():
-    text = "underlying,expiry,strike,type,bid,ask\nXYZ,2024-06-21,95,call,7.1,7.3\n"
-    assert quotes(named("ABC 2024-05-03.csv", text)) == quotes(named("2024-05-06.csv", text, date=DAY)) == EXPECTED[:1]
+    assert (
+        quotes(read_named("ABC 2024-05-03.csv", UNDATED))
+        == quotes(read_named("2024-05-06.csv", UNDATED, date=DAY))
+        == EXPECTED[:1]
+    )
+
+
+def test_a_date_in_the_name_on_or_after_the_expiry_is_not_the_quote_date():
     for name, cause in (("2024-07-01.csv", "expired before 2024-07-01"), ("2024-06-21.csv", "no date column")):
         with pytest.raises(FeedError, match=cause):
-            named(name, text)
+            read_named(name, UNDATED)
 
 
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        ("Bid,Ask,Strike,Bid,Ask\n1.4,1.5,95,7.1,7.3\n5.5,5.8,105,1.2,1.3\n", "taken for calls rise with the strike"),
+        ("Bid,Ask,Strike,Bid,Ask\n1.4,1.5,95,7.1,7.3\n5.5,5.8,105,1.2,1.3\n", "read as calls rise with the strike"),
         ("Bid,Ask,Strike,Bid,Ask\n,7.1,7.3,95,1.4,1.5\n", "f:3: the row has more cells than the 5 headings"),
         ("Bid,Ask,Strike,Bid,Ask\n7.1,7.3,9x5,1.4,1.5\n", "f:3: strike '9x5' is not a number"),
         (
@@ -139,7 +148,7 @@ def test_a_block_of_adjusted_contracts_is_left_out():
     table = read(
         SCREENS["a title for the expiry"] + f"21 JUN 24  (49)  100/25 (US$ 12)\n{MIRRORED.replace('7.', '9.')}"
     )
-    assert dated(table) == EXPECTED
+    assert dated_quotes(table) == EXPECTED
     assert "adjusted contracts" in table.notes[0]
 
 
@@ -156,5 +165,5 @@ def test_a_block_of_adjusted_contracts_is_left_out():
     ],
 )
 def test_real_files_give_every_quote_on_their_day(market_data, name, options, day, count):
-    found = dated(named(name, (market_data / "more" / "chains" / name).read_bytes(), **options))
+    found = dated_quotes(read_named(name, (market_data / "more" / "chains" / name).read_bytes(), **options))
     assert (len(found), {quote[0] for quote in found}) == (count, {day})

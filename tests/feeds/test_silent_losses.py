@@ -1,4 +1,4 @@
-"""What a reader would otherwise drop or misread without a word."""
+"""Input that a reader could silently drop or misread must give a note or a refusal."""
 
 import io
 import zipfile
@@ -26,10 +26,17 @@ def test_a_last_cell_with_all_its_decimals_needs_no_line_end():
     assert (read(text).notes, len(read(text[:-1]).notes), len(read(text[:-3]).notes)) == ([], 1, 1)
 
 
-def test_titles_and_repeated_headings_are_noted_and_a_rule_is_no_trade():
-    table = read(f"Blotter\n{TRADES}\n{'---,' * 9}-\n{ROW}\n{TRADES}\n====={ROW[1:]}\n")
-    assert column(table, "trade_id") == ["A", "====="]
-    assert [note.partition(" are left out")[0] for note in table.notes] == [
+@pytest.fixture(scope="module")
+def cluttered():
+    return read(f"Blotter\n{TRADES}\n{'---,' * 9}-\n{ROW}\n{TRADES}\n====={ROW[1:]}\n")
+
+
+def test_a_ruled_line_is_skipped_but_a_trade_named_like_one_is_kept(cluttered):
+    assert column(cluttered, "trade_id") == ["A", "====="]
+
+
+def test_titles_and_repeated_headings_are_noted(cluttered):
+    assert [note.partition(" are left out")[0] for note in cluttered.notes] == [
         "lines above the headings",
         "rows that repeat the headings",
     ]
@@ -44,12 +51,15 @@ def test_titles_and_repeated_headings_are_noted_and_a_rule_is_no_trade():
         "Date,Symbol,Expiry,Lots,Price\n2024-01-05,VX,2024-01-17,5,14.2\n",
     ],
 )
-def test_dealings_are_never_market_prices(text):
+def test_trade_records_are_never_read_as_market_prices(text):
     assert "executions, orders or positions" in refusal(text)
 
 
-def test_volume_is_no_sign_of_dealings_and_a_sign_can_be_ignored():
+def test_a_volume_column_does_not_suggest_trade_records():
     assert len(read("Date,Symbol,Close,Volume,Trades\n2024-01-05,A,10,900,3\n").frame) == 1
+
+
+def test_a_column_that_suggests_trade_records_can_be_ignored():
     assert len(read("Date,Symbol,Close,Qty\n2024-01-05,A,10,900\n", columns={"Qty": "ignore"}).frame) == 1
 
 

@@ -10,13 +10,13 @@ import pytest
 from tests.feeds.reading import NATIVE, assert_same_data, column, read, refusal, sample
 
 
-def saved(text, cell=str, **dialect):
+def rewrite_csv(text, cell=str, **dialect):
     stream = io.StringIO()
     csv.writer(stream, **dialect).writerows([cell(c) for c in row] for row in csv.reader(io.StringIO(text)))
     return stream.getvalue()
 
 
-def dated(text, form):
+def reformat_dates(text, form):
     return re.sub(r"\d{4}-\d\d-\d\d", lambda day: dt.date.fromisoformat(day[0]).strftime(form), text)
 
 
@@ -28,11 +28,11 @@ def european(cell):
 WAYS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "cp1252 with old Mac line ends": lambda text: text.replace("\n", "\r").encode("cp1252"),
-    "quoted, with a mark": lambda text: saved(text, quoting=csv.QUOTE_ALL).encode("utf-8-sig"),
-    "padded tabs": lambda text: saved(text, lambda cell: f" {cell}\u00a0", delimiter="\t"),
-    "german": lambda text: "sep=;\n" + saved(dated(text, "%d.%m.%Y"), european, delimiter=";"),
-    "american": lambda text: dated(text, "%m/%d/%y"),
-    "month names": lambda text: dated(text, '"%a, %B %d, %Y"'),
+    "quoted, with a mark": lambda text: rewrite_csv(text, quoting=csv.QUOTE_ALL).encode("utf-8-sig"),
+    "padded tabs": lambda text: rewrite_csv(text, lambda cell: f" {cell}\u00a0", delimiter="\t"),
+    "german": lambda text: "sep=;\n" + rewrite_csv(reformat_dates(text, "%d.%m.%Y"), european, delimiter=";"),
+    "american": lambda text: reformat_dates(text, "%m/%d/%y"),
+    "month names": lambda text: reformat_dates(text, '"%a, %B %d, %Y"'),
     "titles and gaps": lambda text: "Desk export\n\nRun by,ops\n" + text.replace("\n", "\n\n,,\n") + "End of report",
     "headings in words": lambda text: re.sub(r"\A.*", lambda line: line[0].replace("_", " ").upper(), text),
     "headings repeated": lambda text: text + text.split("\n")[0],
@@ -86,7 +86,10 @@ def test_day_and_month_are_never_guessed():
     assert "f:2: date '03/04/2023' may have the day" in refusal("date,underlying,close\n03/04/2023,A,5\n")
     assert column(close("03/04/2023", date_order="dmy"), "date") == ["2023-04-03"]
     assert column(close("03/04/2023", date_order="mdy"), "date") == ["2023-03-04"]
-    assert "no one order" in refusal("date,underlying,close\n13/04/2023,A,5\n04/14/2023,A,5\n")
+
+
+def test_a_file_that_mixes_date_orders_is_refused():
+    assert "mixes day-first and month-first" in refusal("date,underlying,close\n13/04/2023,A,5\n04/14/2023,A,5\n")
 
 
 def test_another_column_can_show_the_order():
@@ -99,17 +102,31 @@ def test_the_decimal_mark_is_never_guessed():
         assert "--decimal" in refusal(text)
     assert column(close(level="4.123", decimal=","), "close") == [4123]
     assert column(close(level="4.123", decimal="."), "close") == [4.123]
+
+
+def test_another_column_can_show_the_decimal_mark():
     assert column(read("date;underlying;close;dividend\n2024-03-14;A;4.123;0,5"), "close") == [4123]
+
+
+def test_a_number_with_the_other_decimal_mark_is_refused():
     assert "f:4: close '7.5' does not fit" in refusal(
         "date;SPX\n2024-03-13;5,5\n2024-03-14;6,5\n2024-03-15;7.5"
     ).replace("SPX", "close")
 
 
+CP1250 = "ticket_id\nŁódź-1\n".encode("cp1250")
+
+
 def test_an_inferred_encoding_is_shown_and_can_be_overruled():
-    data = "ticket_id\nŁódź-1\n".encode("cp1250")
-    assert "--encoding" in read(data).notes[0]
-    assert column(read(data, encoding="cp1250"), "ticket_id") == ["Łódź-1"]
-    assert refusal(data, encoding="utf-8").startswith("f:2: is not utf-8")
+    assert "--encoding" in read(CP1250).notes[0]
+    assert column(read(CP1250, encoding="cp1250"), "ticket_id") == ["Łódź-1"]
+
+
+def test_a_wrong_encoding_option_is_refused():
+    assert refusal(CP1250, encoding="utf-8").startswith("f:2: is not utf-8")
+
+
+def test_a_stray_byte_in_utf8_is_refused_by_line():
     assert refusal("ticket_id\néèê\n".encode() + b"\xff").startswith("f:3: has a byte that is not UTF-8")
 
 

@@ -48,24 +48,32 @@ def test_events_state_only_what_changes_whatever_the_options():
 def test_options_complete_new_trades():
     table = read(trade(book=None, underlying=None), book="007", underlying=".SPX", currency="usd")
     assert rows(table, "book underlying currency") == [("007", "SPX", "USD")]
+
+
+def test_a_trades_own_terms_come_before_the_options():
     assert rows(read(trade(currency="EUR"), book="other", currency="USD"), "book currency") == [("flow", "EUR")]
 
 
+LISTED = (
+    "trade_id,book,side,quantity,symbol,product,underlying,expiry,strike\n"
+    "1,b,buy,5,SPXW  240419P04000000,,,,\n"
+    "2,b,sell,5,VIX240417C00020000,call,,,\n"
+    "3,b,buy,5,,call,ACME,2024-04-19,1.5\n"
+    "4,b,buy,5,,vix_future,,2024-04-17,\n"
+)
+
+
 def test_listed_trades_by_symbol_or_by_terms():
-    text = (
-        "trade_id,book,side,quantity,symbol,product,underlying,expiry,strike\n"
-        "1,b,buy,5,SPXW  240419P04000000,,,,\n"
-        "2,b,sell,5,VIX240417C00020000,call,,,\n"
-        "3,b,buy,5,,call,ACME,2024-04-19,1.5\n"
-        "4,b,buy,5,,vix_future,,2024-04-17,\n"
-    )
-    assert rows(read(text), "product underlying root end_date strike") == [
+    assert rows(read(LISTED), "product underlying root end_date strike") == [
         ("put", "SPX", "SPXW", "2024-04-19", 4000),
         ("vix_call", "VIX", "VIX", "2024-04-17", 20),
         ("call", "ACME", None, "2024-04-19", 1.5),
         ("vix_future", "VIX", None, "2024-04-17", None),
     ]
-    assert "disagrees with the row's product" in refusal(text.replace("0,call,", "0,put,"))
+
+
+def test_a_symbol_must_agree_with_its_rows_product():
+    assert "disagrees with the row's product" in refusal(LISTED.replace("0,call,", "0,put,"))
 
 
 def test_a_decimal_strike_is_settled_by_an_option_or_a_percent_sign():
@@ -73,6 +81,9 @@ def test_a_decimal_strike_is_settled_by_an_option_or_a_percent_sign():
     assert column(read(trade(strike="0.20"), strike_unit="decimal"), "strike") == [20]
     assert column(read(trade(strike="0.20"), strike_unit="points"), "strike") == [0.2]
     assert column(read(trade(strike="20%"), strike_unit="decimal"), "strike") == [20]
+
+
+def test_strikes_in_mixed_units_are_refused():
     mixed = trade(strike="0.20") + trade(trade_id="B").split("\n")[1]
     assert "f:3: strike '20' is in vol points" in refusal(mixed, strike_unit="decimal")
 
@@ -122,4 +133,8 @@ def test_an_id_is_booked_once():
 def test_only_takes_some_trades_and_passes_over_the_faults_of_others():
     text = sample("trades.csv").replace("volatility_swap", "gamma_swap")
     assert column(read(text, only=("007", "O-3")), "trade_id") == ["007", "O-3"]
+
+
+def test_only_refuses_an_id_that_is_not_in_the_file():
+    text = sample("trades.csv").replace("volatility_swap", "gamma_swap")
     assert "--only names '7'" in refusal(text, only=("7",))

@@ -17,7 +17,7 @@ BASKETS |= {"Weights2": [1], "Strikes2": [0.2], "Notionals2": [900], "Caps2": [0
 BASKETS |= {"Floors1": [0, 0], "Spreads1": [0, 0], "Floors2": [0], "Spreads2": [0]}
 
 
-def scripted(node, terms):
+def scripted_trade(node, terms):
     def text(value):
         return "".join(f"<Value>{each}</Value>" for each in value) if isinstance(value, list) else value
 
@@ -26,7 +26,7 @@ def scripted(node, terms):
     return f'<Portfolio><Trade id="T"><TradeType>ScriptedTrade</TradeType><{node}>{data}</{node}></Trade></Portfolio>'
 
 
-def booked(desk, text, **options):
+def book_xml(desk, text, **options):
     path = desk.folder / "trades.xml"
     path.write_text(text)
     desk.ingest(path, book="b", **options)
@@ -56,11 +56,11 @@ def booked(desk, text, **options):
     ],
 )
 def test_ores_scripts(desk, node, terms, expected):
-    assert booked(desk, scripted(node, terms), underlying="SPX").iloc[0][list(expected)].to_dict() == expected
+    assert book_xml(desk, scripted_trade(node, terms), underlying="SPX").iloc[0][list(expected)].to_dict() == expected
 
 
 def test_ores_dispersion_is_a_package_of_legs(desk):
-    legs = booked(desk, scripted("VarianceDispersionSwapData", BASKETS))
+    legs = book_xml(desk, scripted_trade("VarianceDispersionSwapData", BASKETS))
     assert legs[["trade_id", "package", "underlying", "side", "vega_notional"]].values.tolist() == [
         ["T-1", "T", "AAA", "buy", 600],
         ["T-2", "T", "BBB", "buy", 400],
@@ -79,7 +79,7 @@ def test_ores_dispersion_is_a_package_of_legs(desk):
 )
 def test_other_payoffs_are_listed_and_not_booked(desk, node, terms, cause):
     with pytest.raises(RiskEngineError, match=cause):
-        booked(desk, scripted(node, terms))
+        book_xml(desk, scripted_trade(node, terms))
 
 
 PARTY = re.search(r'<payerPartyReference href="(\w+)"', LEG)[1]
@@ -88,13 +88,13 @@ PARTY = re.search(r'<payerPartyReference href="(\w+)"', LEG)[1]
 def test_fpmls_bounded_variance(desk):
     bounds = """<boundedVariance><realisedVarianceMethod>Last</realisedVarianceMethod>
     <daysInRangeAdjustment>true</daysInRangeAdjustment><lowerBarrier>5000</lowerBarrier></boundedVariance>"""
-    row = booked(desk, FPML.replace("<expectedN>", bounds + "<expectedN>"), party=PARTY).iloc[0]
+    row = book_xml(desk, FPML.replace("<expectedN>", bounds + "<expectedN>"), party=PARTY).iloc[0]
     assert (row["product"], row.barrier_test, row.lower_barrier) == ("conditional_variance_swap", "current", 5000)
 
 
 def test_fpmls_legs_on_opposite_sides_are_a_package(desk):
     other = LEG.replace("payerParty", "@").replace("receiverParty", "payerParty").replace("@", "receiverParty")
-    legs = booked(desk, FPML.replace(LEG, LEG + other), party=PARTY)
+    legs = book_xml(desk, FPML.replace(LEG, LEG + other), party=PARTY)
     assert (legs.side.tolist(), legs.package.nunique()) == (["sell", "buy"], 1)
 
 
@@ -108,5 +108,5 @@ def test_fpmls_correlation_swap(desk):
     text = re.sub("(?s)<amount>.*</amount>", terms, text)
     text = re.sub("<(futuresPriceValuation|optionsPriceValuation)>true", r"<\1>false", text).replace(">OSP<", ">Close<")
     text = re.sub("variance(Swap|Leg)(TransactionSupplement)?", r"correlation\1", text)
-    row = booked(desk, text, party=PARTY, underlying="SPX").iloc[0]
+    row = book_xml(desk, text, party=PARTY, underlying="SPX").iloc[0]
     assert (row.members, row.strike, row.correlation_notional, row.side) == ("A;B", 40, 900, "sell")

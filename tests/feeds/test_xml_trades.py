@@ -26,11 +26,18 @@ def test_fpml_variance_swap():
     ]
     terms = "strike variance_notional vega_notional cap expected_n first_level last_level payment_lag"
     assert rows(table, terms) == [(16, 3125, None, 3, 115, 4700.125, "settlement", 3)]
+
+
+def test_a_file_with_no_book_gets_a_note():
+    table = read(FPML, party="fnd")
     assert "--book" in table.notes[0]
 
 
 def test_the_party_decides_the_side_and_the_id():
     assert rows(read(FPML, party="Example Dealer", book="b"), "trade_id book side") == [("D-1", "b", "sell")]
+
+
+def test_a_missing_or_unknown_party_is_refused():
     assert "pass --party with dealer (Example Dealer, DLR) or fund (FND)" in refusal(FPML)
     assert "no party is 'other'" in refusal(FPML, party="other")
 
@@ -84,6 +91,9 @@ def test_ore_portfolio():
 
 def test_only_narrows_the_skipped_trades_too():
     assert read(ORE, only=["vol-1"]).skipped == []
+
+
+def test_only_refuses_an_id_that_is_not_in_the_file():
     assert "--only names 'x'" in refusal(ORE, only=["x"])
 
 
@@ -158,8 +168,14 @@ def test_a_decimal_variance_strike_is_questioned():
     assert column(read(text, party="fund", strike_unit="decimal"), "strike") == [16]
 
 
-def test_ore_puts_the_day_first_and_names_what_it_does_not_know():
+def test_ore_dates_put_the_day_first_whatever_the_option():
     assert column(read(ORE.replace("2024-01-05", "05.01.2024"), date_order="mdy"), "start_date") == ["2024-01-05"]
+
+
+def test_an_ore_underlying_with_a_weight_is_skipped():
     basket = "<Underlying><Name>SPX</Name><Weight>0.5</Weight></Underlying>"
     assert "Weight" in read(ORE.replace("<Name>RIC:.SPX</Name>", basket)).skipped[0][1]
+
+
+def test_an_unknown_ore_element_is_named():
     assert "Premiums" in read(ORE.replace("<Envelope>", "<Premiums/><Envelope>")).skipped[0][1]

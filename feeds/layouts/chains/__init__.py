@@ -1,1 +1,1 @@
-"""Option chains: any table of quotes, those in blocks, and Cboe's downloads."""
+"""Layouts of option chains: plain tables of quotes, screens arranged in blocks, and Cboe's downloads."""

@@ -1,6 +1,6 @@
-"""Chains as screens show them: calls beside puts under the same headings, and a titled block for each expiry.
+"""Chains as brokers' screens show them: calls beside puts, and a titled block for each expiry.
 
-They are unfolded into a grid with one quote on each row, which is then read as any chain is.
+Such a screen is unfolded into a grid with one quote on each row, which is then read like any other chain.
 """
 
 import datetime as dt
@@ -19,7 +19,7 @@ from riskengine.feeds.parsing.headings import ColumnIndices, HeadingSpellings, f
 from riskengine.feeds.parsing.numbers import is_number
 from riskengine.feeds.parsing.sheet import is_units_row
 
-# Of calls and puts side by side, these may be given once for both.
+# When calls and puts are side by side, these columns may appear once for both.
 _SHARED = ("strike", "expiry", "date", "underlying", "symbol", "spot", "quoted_at", "days_to_expiry", "root")
 _SIDE = re.compile(r"(?i)(call|put)s?(?: options)?")
 _DAY = r"[0-9]{1,2}[- ]?[A-Za-z]{3,9}[- ]?[0-9]{2,4}|[A-Za-z]{3,9}\.? [0-9]{1,2},? '?[0-9]{2,4}"
@@ -38,14 +38,17 @@ _SPOT = {"last", "lastprice", "currentprice", "underlyingprice", "spot", "spotpr
 
 @dataclass
 class _QuoteColumns:
-    """The columns of one side or block, and what its titles have stated."""
+    """The columns of one side or block of a screen, and the terms that its titles have given so far."""
 
     indices: dict[str, int]
     title_terms: dict[str, str] = field(default_factory=dict)
 
 
 def is_in_blocks(grid: TextGrid, found: ColumnIndices) -> bool:
-    """Whether the quotes' headings repeat across the page, or titles give an expiry or a side that no column does."""
+    """Return whether a chain is laid out in blocks.
+
+    It is if the bid heading repeats across the page, or if a title gives an expiry or a side that no column gives.
+    """
     if "bid" not in found or "ask" not in found:
         return False
     if len(found["bid"]) > 1:
@@ -53,19 +56,21 @@ def is_in_blocks(grid: TextGrid, found: ColumnIndices) -> bool:
     if "strike" not in found:
         return False
     first = (pc.fill_null(column[:2], "").to_pylist() for column in grid.columns)
-    near = [cells for _, cells in grid.titles] + [list(cells) for cells in zip(*first, strict=True)]
-    alone = [nonblank[0] for cells in near if len(nonblank := [cell.strip() for cell in cells if cell.strip()]) == 1]
+    top_rows = [cells for _, cells in grid.titles] + [list(cells) for cells in zip(*first, strict=True)]
+    lone_titles = [
+        nonblank[0] for cells in top_rows if len(nonblank := [cell.strip() for cell in cells if cell.strip()]) == 1
+    ]
     has_symbols = "option_symbol" in found
     return any(
         (_BLOCK.fullmatch(title) and not ("expiry" in found or has_symbols))
         or (_SIDE.match(title) and not ("type" in found or has_symbols))
-        for title in alone
+        for title in lone_titles
     )
 
 
 def unfold_blocks(grid: TextGrid, vocabulary: HeadingSpellings, options: ReadOptions) -> TextGrid:
-    """The same quotes, one on each row, with what the titles say of each."""
-    whole = _file_terms(grid.titles, options)
+    """Return a screen's quotes as a grid with one quote on each row, completed with the terms from the titles."""
+    file_terms = _file_terms(grid.titles, options)
     quotes, lines, notes = [], [], list(grid.notes)
     panels: list[_QuoteColumns] = []
     titles: list[list[str]] = []
@@ -78,7 +83,7 @@ def unfold_blocks(grid: TextGrid, vocabulary: HeadingSpellings, options: ReadOpt
         elif not panels or key(cells[0]) == "total" or not any(_has_quote(panel, cells) for panel in panels):
             titles.append(cells)
         elif _width(cells) > width:
-            cause = f"the row has more cells than the {width} headings, so they may not stand above their columns"
+            cause = f"the row has more cells than the {width} headings, so its columns may be shifted"
             raise refusal(grid.name, line, cause)
         else:
             _apply_titles(titles, panels)
@@ -88,12 +93,12 @@ def unfold_blocks(grid: TextGrid, vocabulary: HeadingSpellings, options: ReadOpt
                 if "odd" in panel.title_terms:
                     notes.append(f"the block {panel.title_terms['odd']!r} is of adjusted contracts, and is left out")
                 elif any(quote.get(column) for column in ("strike", "symbol", "option_symbol", "bid", "ask")):
-                    quotes.append(whole | panel.title_terms | quote)
+                    quotes.append(file_terms | panel.title_terms | quote)
                     lines.append(line)
     if not quotes:
         raise refusal(grid.name, grid.heading_line, "there are headings but no rows of data")
-    made = from_records(grid.name, quotes, lines)
-    return replace(made, heading_line=grid.heading_line, decimal=grid.decimal, notes=list(dict.fromkeys(notes)))
+    unfolded = from_records(grid.name, quotes, lines)
+    return replace(unfolded, heading_line=grid.heading_line, decimal=grid.decimal, notes=list(dict.fromkeys(notes)))
 
 
 def _rows(grid: TextGrid) -> Iterator[TextRow]:
@@ -117,11 +122,13 @@ def _panels(found: ColumnIndices, name: str, line: int, earlier: list[_QuoteColu
     count = len(found["bid"])
     if len(found["ask"]) != count:
         raise refusal(name, line, f"there are {count} columns of bids, but {len(found['ask'])} of asks")
-    own = {column: indices for column, indices in found.items() if len(indices) == count}
+    per_panel = {column: indices for column, indices in found.items() if len(indices) == count}
     shared = {column: indices[0] for column, indices in found.items() if len(indices) == 1 and column in _SHARED}
-    panels = [_QuoteColumns(shared | {column: indices[at] for column, indices in own.items()}) for at in range(count)]
+    panels = [
+        _QuoteColumns(shared | {column: indices[at] for column, indices in per_panel.items()}) for at in range(count)
+    ]
     if count == 2 and "strike" in shared and found["bid"][0] < shared["strike"] < found["bid"][1]:
-        # The usual order. A title may say otherwise, and the prices are held against it.
+        # Calls usually stand on the left. A title may override this, and check_prices tests it against the prices.
         panels[0].title_terms["type"], panels[1].title_terms["type"] = "call", "put"
     if len(earlier) == count:
         for panel, before in zip(panels, earlier, strict=True):
@@ -130,14 +137,17 @@ def _panels(found: ColumnIndices, name: str, line: int, earlier: list[_QuoteColu
 
 
 def _has_quote(panel: _QuoteColumns, cells: list[str]) -> bool:
-    """A row with a price is data, however wrong its other cells. So is one with a strike and nothing quoted."""
+    """Return whether a row holds a quote, and so is not a title.
+
+    A row with a price counts, however wrong its other cells are. So does one with a strike or symbol and no prices.
+    """
     bid, ask, strike = (_cell(cells, panel.indices.get(column, len(cells))) for column in ("bid", "ask", "strike"))
     symbol = any(_cell(cells, panel.indices[each]) for each in ("symbol", "option_symbol") if each in panel.indices)
     return is_number(bid) or is_number(ask) or is_number(strike) or (symbol and bool(bid) and bid.lower() in BLANKS)
 
 
 def _apply_titles(titles: list[list[str]], panels: list[_QuoteColumns]) -> None:
-    """A row with a title for each panel gives each its own, and a row with one title gives it to all."""
+    """Apply title rows to the panels. A row has either a title for each panel, or one title for all of them."""
     for cells in titles:
         for read in (_parse_side, _parse_block_title):
             given = [terms for cell in cells if (terms := read(cell))]
@@ -147,9 +157,9 @@ def _apply_titles(titles: list[list[str]], panels: list[_QuoteColumns]) -> None:
             elif len(given) == 1 and sum(map(bool, cells)) == 1:
                 given *= len(panels)
             for panel, terms in zip(panels, given if len(given) == len(panels) else (), strict=False):
-                lapsed = ("odd", "days_to_expiry", "multiplier", "settlement") if "expiry" in terms else ()
+                reset = ("odd", "days_to_expiry", "multiplier", "settlement") if "expiry" in terms else ()
                 panel.title_terms = {
-                    name: value for name, value in panel.title_terms.items() if name not in lapsed
+                    name: value for name, value in panel.title_terms.items() if name not in reset
                 } | terms
 
 
@@ -168,12 +178,14 @@ def _parse_block_title(title: str) -> dict[str, str]:
 
 
 def _file_terms(titles: list[TextRow], options: ReadOptions) -> dict[str, str]:
-    """The time of the download, the underlying and its price, from the lines above the first headings."""
+    """Return the download time, underlying and spot that the lines above the first headings give."""
     found: dict[str, str] = {}
     rows = [cells for _, cells in titles]
     for cells, below in zip(rows, [*rows[1:], []], strict=False):
         text = ", ".join(filter(None, cells))
-        if (taken := _DOWNLOAD_TIME.search(text)) and (moment := _moment(taken[0], rows, options)):
+        if (time_match := _DOWNLOAD_TIME.search(text)) and (
+            moment := _parse_download_time(time_match[0], rows, options)
+        ):
             found.setdefault("quoted_at", moment.isoformat())
         if symbol := _QUOTE_FOR.search(text):
             found.setdefault("underlier", symbol[1])
@@ -185,16 +197,20 @@ def _file_terms(titles: list[TextRow], options: ReadOptions) -> dict[str, str]:
     return found
 
 
-def _moment(text: str, titles: list[list[str]], options: ReadOptions) -> dt.datetime | None:
-    """Whether day or month comes first is shown by any date in the titles, or by a block's days to its expiry."""
+def _parse_download_time(text: str, titles: list[list[str]], options: ReadOptions) -> dt.datetime | None:
+    """Parse the download time, or return None if it is invalid or ambiguous.
+
+    The order of day and month comes from any other date in the titles, from a block's days to expiry, or else from
+    --date-order.
+    """
     readings = {order: moment for order in ("mdy", "dmy") if (moment := dates.parse_moment(text, order))}
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), None)
     cells = [cell for row in titles for cell in row]
-    shown = {dates.evident_order(cell) for cell in cells}
+    evident_orders = {dates.evident_order(cell) for cell in cells}
     for block in map(_parse_block_title, cells):
         if "days_to_expiry" in block and (expiry := dates.parse_date(block["expiry"], "mdy")):
             day = expiry - dt.timedelta(days=int(block["days_to_expiry"]))
-            shown |= {order for order, moment in readings.items() if abs((moment.date() - day).days) <= 1}
-    orders = shown & readings.keys()
+            evident_orders |= {order for order, moment in readings.items() if abs((moment.date() - day).days) <= 1}
+    orders = evident_orders & readings.keys()
     return readings.get(str(orders.pop() if len(orders) == 1 else options.date_order))

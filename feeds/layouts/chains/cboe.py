@@ -1,4 +1,4 @@
-"""Cboe's delayed-quote downloads: the CSV in each generation and language, and the JSON."""
+"""The layouts of Cboe's delayed-quote downloads: every version and language of the CSV, and the JSON."""
 
 import datetime as dt
 import math
@@ -21,7 +21,7 @@ _JSON_FIELDS = {"option": "", "bid": "", "ask": "", "open_interest": ""}
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """The CSV: title rows with the level and the time of the download, then a call and a put on each row."""
+    """Read Cboe's CSV, which has title rows with the spot and download time, then a call and a put on each row."""
     sheet.tidy()
     if len(sheet.indices["bid"]) != 2 or len(sheet.indices["ask"]) != 2:
         sheet.add_problem("a Cboe download has Bid and Ask twice, for the calls and for the puts")
@@ -43,13 +43,13 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def is_json_chain(document: Any) -> bool:
-    """Whether a JSON document is Cboe's."""
+    """Return whether a JSON document is a Cboe option chain."""
     data = document.get("data") if isinstance(document, dict) else None
     return isinstance(data, dict) and isinstance(data.get("options"), list)
 
 
 def read_json(document: dict[str, Any], name: str, options: ReadOptions) -> InputTable:
-    """The JSON behind Cboe's quote pages, whose ``timestamp`` is in UTC. A quote's line is its position."""
+    """Read the JSON behind Cboe's quote pages. Its ``timestamp`` is in UTC, and a quote's position is its line."""
     data = document["data"]
     if not all(isinstance(quote, dict) for quote in data["options"]):
         raise refusal(name, None, "data.options must be a list of objects")
@@ -73,7 +73,7 @@ def _quotes(sheet: InputSheet, symbol: str, bid: str, ask: str, ticker: str | No
 
 
 def _shared_columns(sheet: InputSheet, moment: dt.datetime | None, spot: float) -> dict[str, Any]:
-    """What is the same for every quote. The trading day is left open: finding it needs a calendar."""
+    """Return the columns that all quotes share. Without --date the trading day is blank, since it needs a calendar."""
     if moment is None and sheet.options.date is None:
         sheet.add_problem("the time of the download is missing or cannot be read; pass --date", 1)
     return {
@@ -87,7 +87,7 @@ def _shared_columns(sheet: InputSheet, moment: dt.datetime | None, spot: float) 
 
 
 def _ticker_and_level(titles: list[list[str]]) -> tuple[str | None, float]:
-    """From ``Name,Last: 4000.5,...``, or from the older ``^SPX (Name),4000.5,...``."""
+    """Return the ticker and spot from a title such as ``Name,Last: 4000.5`` or the older ``^SPX (Name),4000.5``."""
     for cells in titles:
         older = re.fullmatch(r"([\^$_.]?[A-Za-z.]{1,6}) \(.*\)", cells[0])
         levels = [cell[5:] for cell in cells if cell.lower().startswith("last:")]

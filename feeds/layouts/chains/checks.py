@@ -1,4 +1,4 @@
-"""A chain's prices held against what its headings are taken to mean."""
+"""Checks that a chain's prices are consistent with how its headings were understood."""
 
 import re
 
@@ -11,12 +11,13 @@ from riskengine.feeds.parsing.sheet import InputSheet
 
 _COIN_OPTION = re.compile(r"(BTC|ETH|SOL)-[0-9]{1,2}[A-Z]{3}[0-9]{2}-[0-9]+-[CP]")
 _MIN_STRIKES = 5
-# A call and a put together are worth at least half the range of their strikes, at one end of it.
+# At one end of a range of strikes, a call or a put is worth at least half that range. Prices that are all below this
+# fraction of the range must be in another unit.
 _MIN_PRICE = 1e-3
 
 
 def refuse_coin_options(name: str, row: TextRow) -> None:
-    """Deribit's strikes are in dollars and its prices in the coin, whatever the headings."""
+    """Refuse a row with a Deribit option, whose strike is in dollars but whose prices are in the coin."""
     line, cells = row
     for coin in filter(None, map(_COIN_OPTION.fullmatch, cells)):
         unit = "bitcoin" if coin[1] == "BTC" else coin[1]
@@ -25,7 +26,10 @@ def refuse_coin_options(name: str, row: TextRow) -> None:
 
 
 def check_prices(sheet: InputSheet, frame: pd.DataFrame, sides_by_position: bool) -> None:
-    """Prices must be in the unit of the strikes. Where only their place tells calls from puts, calls must fall."""
+    """Record a problem if prices are not in the strikes' unit, or if many bids are above their asks.
+
+    If only their position tells calls from puts, also check that call prices fall as the strike rises.
+    """
     strike, ask, call = frame["strike"].to_numpy(), frame["ask"].to_numpy(), (frame["type"] == "call").to_numpy()
     both = np.intersect1d(strike[call & (ask > 0)], strike[~call & (ask > 0)])
     if len(both) >= _MIN_STRIKES and ask.max() < _MIN_PRICE * np.ptp(both):
@@ -34,9 +38,12 @@ def check_prices(sheet: InputSheet, frame: pd.DataFrame, sides_by_position: bool
             "the prices are in another unit than the strikes, such as bitcoin"
         )
     if len(frame) >= _MIN_STRIKES and np.mean((frame["bid"].to_numpy() > ask) & (ask > 0)) > 1 / 3:
-        sheet.add_problem("over a third of the bids are above their asks, so those columns do not hold what they say")
+        sheet.add_problem("over a third of the bids are above their asks; check that the columns are not swapped")
     if sides_by_position:
         quotes = frame[ask > 0].sort_values(["expiry", "strike"])
         steps = np.sign(quotes.groupby(["expiry", "type"])["ask"].diff())
         if (steps * np.where(quotes["type"] == "call", 1, -1)).sum() > 0:
-            sheet.add_problem("what are taken for calls rise with the strike; title the two sides Calls and Puts")
+            sheet.add_problem(
+                "the prices read as calls rise with the strike, so calls and puts may be swapped; "
+                "add a row above the headings that titles the two sides Calls and Puts"
+            )

@@ -73,13 +73,13 @@ NATIVE = "native chain"
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A chain from any vendor whose headings are known or mapped."""
+    """Read an option chain from any vendor whose headings are known or mapped."""
     in_blocks = is_in_blocks(sheet.grid, sheet.indices)
     if in_blocks:
         grid = unfold_blocks(sheet.grid, HEADINGS, sheet.options)
         sheet = InputSheet(grid, find(HEADINGS, grid.headings, {}), sheet.options)
     sheet.tidy(optional=OPTIONAL)
-    _sort_symbols(sheet)
+    _classify_symbol_columns(sheet)
     layout = next((name for name, signature in VENDORS.items() if sheet.has_headings(*signature)), "option chain")
     if not in_blocks and "option_symbol" not in sheet and sheet.has_headings("expiry", "strike", "type", "bid", "ask"):
         layout = NATIVE
@@ -92,15 +92,15 @@ def read(sheet: InputSheet) -> InputTable:
         sheet.usual_order = "mdy"
     if not has_symbols:
         sheet.take_from_name("underlying")
-    dated_by_name = _take_dates(sheet)
+    dated_by_name = _infer_dates(sheet)
     sheet.require(
         *quotes, *terms, *([] if has_symbols else ["underlying"]), *([] if "quoted_at" in sheet else ["date"])
     )
     sheet.rewrite("non_standard", "(true)|false", lambda true: float(bool(true)))
-    if "non_standard" in sheet and (odd := sheet.numbers("non_standard") > 0).any():
-        sheet.note(f"quotes on contracts with a non-standard settlement are left out: {odd.sum():,}")
-        sheet.keep(~odd)
-    values = _series(sheet, layout, wide) | _conventions(sheet, layout) | _times(sheet)
+    if "non_standard" in sheet and (non_standard := sheet.numbers("non_standard") > 0).any():
+        sheet.note(f"quotes on contracts with a non-standard settlement are left out: {non_standard.sum():,}")
+        sheet.keep(~non_standard)
+    values = _option_series(sheet, layout, wide) | _conventions(sheet, layout) | _times(sheet)
     if wide:
         sides = [values | side_quotes(sheet, f"{side}_bid", f"{side}_ask") | {"type": side} for side in TYPES]
     else:
@@ -115,8 +115,8 @@ def read(sheet: InputSheet) -> InputTable:
     return table
 
 
-def _take_dates(sheet: InputSheet) -> bool:
-    """Finds a day and an expiry that no column gives. True if the day is from the file's name."""
+def _infer_dates(sheet: InputSheet) -> bool:
+    """Infer the quote date and the expiry if no column gives them. Return whether the date came from the file name."""
     days_in_name = file_names.dates_in(sheet.grid.name, sheet.options)
     days_in_name = [day for day in days_in_name if day != sheet.options.date]
     if days_in_name and "expiry" not in sheet and "option_symbol" not in sheet:
@@ -132,7 +132,7 @@ def _take_dates(sheet: InputSheet) -> bool:
     days_in_name = [day for day in days_in_name if not np.all(expiries == np.datetime64(day))]
     if len(counted_back) == 1 and days.max() > 0:
         day = np.busday_offset(counted_back[0], 0, roll="backward").item()
-        # Vendors count days to expiry in two ways, a day apart. A name that close to it is the surer.
+        # Vendors count days to expiry in two ways, a day apart, so a date in the name within a day is more reliable.
         if len(days_in_name) != 1 or abs((days_in_name[0] - day).days) > 1 or days_in_name[0].weekday() > FRIDAY:
             sheet.assume("date", day, "the days to expiry")
             return False
@@ -142,14 +142,17 @@ def _take_dates(sheet: InputSheet) -> bool:
 
 
 def side_quotes(sheet: InputSheet, bid: str, ask: str) -> dict[str, Any]:
-    """Bids and asks, with zero where there is no quote."""
+    """Return the bids, asks and open interest of one pair of columns. A missing bid or ask is zero."""
     columns = {"bid": bid, "ask": ask}
     quotes = {name: np.nan_to_num(sheet.positive_numbers(column, or_zero=True)) for name, column in columns.items()}
     return quotes | {"open_interest": _open_interest(sheet, bid.removesuffix("bid") + "open_interest")}
 
 
 def _open_interest(sheet: InputSheet, column: str) -> Any:
-    """No mark rests on it, so a cell that is no whole number is unknown, and no reason to refuse a chain."""
+    """Return the open interest, with NaN for a cell that is not a whole number.
+
+    No mark depends on open interest, so a bad cell is no reason to refuse the chain.
+    """
     if column not in sheet:
         return np.nan
     digits = sheet.text(column).str.replace(r"\.00?$", "", regex=True)
@@ -158,7 +161,7 @@ def _open_interest(sheet: InputSheet, column: str) -> Any:
 
 
 def symbol_terms(sheet: InputSheet, column: str) -> pd.DataFrame:
-    """The terms in a column of option symbols, with a problem for each cell that is not one."""
+    """Return the terms in a column of option symbols, and record a problem for each cell that is not a symbol."""
     terms = option_terms(sheet.text(column))
     wrong = (terms["expiry"].isna() | (terms["strike"] == 0)).to_numpy()
     sheet.reject_cells(column, wrong, "is not an option symbol such as SPX230616C04000000")
@@ -166,7 +169,7 @@ def symbol_terms(sheet: InputSheet, column: str) -> pd.DataFrame:
 
 
 def chain_table(sheet: InputSheet, layout: str, sides: list[dict[str, Any]]) -> InputTable:
-    """Join the calls and puts of a file, and keep those that are live."""
+    """Combine a file's calls and puts into one table, keeping only the live options."""
     frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
     if len(sides) > 1:
         frame = frame.sort_values("line", kind="stable")
@@ -176,7 +179,7 @@ def chain_table(sheet: InputSheet, layout: str, sides: list[dict[str, Any]]) -> 
 
 
 def utc(moment: dt.datetime) -> np.datetime64:
-    """A moment on the UTC clock. One without a zone is taken to be in New York."""
+    """Convert a time to UTC. A time without a zone is taken to be New York time."""
     return np.datetime64(_with_zone(moment).astimezone(dt.UTC).replace(tzinfo=None), "us")
 
 
@@ -184,8 +187,8 @@ def _with_zone(moment: dt.datetime) -> dt.datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=dates.NEW_YORK)
 
 
-def _sort_symbols(sheet: InputSheet) -> None:
-    """Vendors use Symbol and Ticker for the option or for its underlying; the cells tell which."""
+def _classify_symbol_columns(sheet: InputSheet) -> None:
+    """Decide from their cells whether columns such as Symbol and Ticker name the option or its underlying."""
     candidates = {c: sheet.indices.pop(c) for c in ("underlying", "option_symbol", "symbol") if c in sheet}
     for column, indices in candidates.items():
         head = pd.Series(sheet.cells_at(indices[0])[:50], dtype=TEXT)
@@ -195,8 +198,8 @@ def _sort_symbols(sheet: InputSheet) -> None:
             sheet.indices.setdefault("underlying", indices)
 
 
-def _series(sheet: InputSheet, layout: str, wide: bool) -> dict[str, Any]:
-    """What each row is a quote on: from its columns, and from its symbol where those are lacking."""
+def _option_series(sheet: InputSheet, layout: str, wide: bool) -> dict[str, Any]:
+    """Return each row's underlying, root, expiry, strike and type, from its columns or else from its option symbol."""
     sheet.require_values("expiry", "strike", "type")
     values: dict[str, Any] = {
         "expiry": sheet.dates("expiry"),
@@ -221,7 +224,7 @@ def _series(sheet: InputSheet, layout: str, wide: bool) -> dict[str, Any]:
 
 
 def root_underlyings(sheet: InputSheet, roots: "pd.Series[str]") -> "pd.Series[str]":
-    """The underlying of each root."""
+    """Return the underlying of each option root."""
     codes, distinct = pd.factorize(roots)
     names = [sheet.underlying_of_root(root) for root in distinct]
     return pd.Series(pd.array([*names, None], dtype=TEXT)[codes])
@@ -229,7 +232,7 @@ def root_underlyings(sheet: InputSheet, roots: "pd.Series[str]") -> "pd.Series[s
 
 def _conventions(sheet: InputSheet, layout: str) -> dict[str, Any]:
     flagged = key(sheet.heading("settlement")) == "amsettlement"
-    # Elsewhere Settlement may be the day's settlement price, and ContractSize a word such as REGULAR.
+    # In vendors' files, Settlement may be the day's settlement price, and ContractSize a word such as REGULAR.
     if layout != NATIVE and not flagged and not sheet.matches("settlement", "^[a-z]").any():
         sheet.indices.pop("settlement", None)
     if "multiplier" in sheet:
@@ -247,10 +250,10 @@ def _conventions(sheet: InputSheet, layout: str) -> dict[str, Any]:
 
 
 def _times(sheet: InputSheet) -> dict[str, Any]:
-    """The trading day if the file states it, and the time of the quotes if it states that."""
+    """Return each row's trading day and quote time. Either may be missing if the file gives the other."""
     if "quoted_at" not in sheet:
-        return {"date": sheet.days(), "quoted_at": _moments(sheet, "date")}
-    moments, days = _moments(sheet, "quoted_at"), sheet.dates("date")
+        return {"date": sheet.days(), "quoted_at": _quote_times(sheet, "date")}
+    moments, days = _quote_times(sheet, "quoted_at"), sheet.dates("date")
     days = np.where(np.isnat(days) & np.isnat(moments), sheet.dates("quoted_at"), days)
     if sheet.options.date:
         days = np.where(np.isnat(days), np.datetime64(sheet.options.date, "D"), days)
@@ -258,8 +261,8 @@ def _times(sheet: InputSheet) -> dict[str, Any]:
     return {"date": days, "quoted_at": moments}
 
 
-def _moments(sheet: InputSheet, column: str) -> Dates:
-    """The times in a column. Midnight is how programs write a bare date, so it is no time."""
+def _quote_times(sheet: InputSheet, column: str) -> Dates:
+    """Return a column's times in UTC. Midnight counts as missing, since programs write a bare date that way."""
     encoded = sheet.cells(column).dictionary_encode()
     order = sheet.date_order(column)
     moments = np.full(len(encoded.dictionary), np.datetime64("NaT", "us"))

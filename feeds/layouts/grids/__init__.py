@@ -1,1 +1,1 @@
-"""Grids of implied volatilities. Each layout is brought to a row for each point, and ``points`` reads those."""
+"""Layouts of implied volatility grids. Each is converted to one row for each point, which ``points`` then reads."""

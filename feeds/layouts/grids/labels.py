@@ -1,4 +1,4 @@
-"""How grids name their maturities and strikes: 3M, Jun25, 4000, 90%, 25P, ATMF."""
+"""Parsing of the labels that grids give their maturities and strikes, such as 3M, Jun25, 4000, 90%, 25P and ATMF."""
 
 import re
 import unicodedata
@@ -22,17 +22,17 @@ _DAYS_IN = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
 
 
 class StrikeLabel(NamedTuple):
-    """Where a point lies in its smile, as the text of the native columns."""
+    """A point's position in its smile, as text for the native layout's columns."""
 
     axis: str
-    """``strike``, ``moneyness`` or ``delta``."""
+    """The column that ``number`` belongs in: ``strike``, ``moneyness`` or ``delta``."""
     number: str
     type: str = ""
     basis: str = ""
 
 
 def parse_strike_label(label: str, axis: str) -> StrikeLabel | None:
-    """``axis`` is what a bare number stands for."""
+    """Parse a label such as 4000, 90%, 25P or ATMF, or return None. ``axis`` is what a bare number stands for."""
     text = unicodedata.normalize("NFKC", label).strip().lower().replace("−", "-")
     if key(text) in ("atmf", "atmfwd", "atmforward"):
         return StrikeLabel("moneyness", "100%", basis="forward")
@@ -47,12 +47,12 @@ def parse_strike_label(label: str, axis: str) -> StrikeLabel | None:
 
 
 def is_plain_number(label: str) -> bool:
-    """Whether it is a number and nothing else."""
+    """Return whether a label is a bare number, with no percent sign or letters."""
     return bool((plain := _PLAIN.fullmatch(label.strip())) and not plain[2])
 
 
 def is_date_or_tenor(label: str) -> bool:
-    """Five digits could be a spreadsheet's date, but are more often a strike."""
+    """Return whether a label is a date or a tenor. Five digits count as a strike, not as a spreadsheet's date."""
     if dates.SERIAL.fullmatch(label):
         return False
     fraction = _FRACTION.fullmatch(label) and TENOR.fullmatch(re.sub("[.,]", "", label))
@@ -60,7 +60,10 @@ def is_date_or_tenor(label: str) -> bool:
 
 
 def parse_tenor(label: str, unit: str = "") -> str | None:
-    """As a whole number and D, W, M or Y. ``unit`` is that of a bare number. A fraction comes to whole days."""
+    """Return a tenor as a whole number followed by D, W, M or Y, or None if the label is not a tenor.
+
+    ``unit`` is the unit of a bare number. A fractional tenor is rounded to whole days.
+    """
     text = label + unit if is_plain_number(label) else label
     found = _FRACTION.fullmatch(text)
     if not found or not TENOR.fullmatch(re.sub("[.,][0-9]+", "", text)):

@@ -1,4 +1,4 @@
-"""Volatility grids as a matrix: strikes across and maturities down, or the other way round."""
+"""Volatility grids laid out as a matrix, with strikes across and maturities down, or the other way round."""
 
 import re
 from collections.abc import Sequence
@@ -18,48 +18,48 @@ from riskengine.words import format_list
 
 _MIN_STRIKES, _MIN_MATURITIES = 3, 2
 _WIDEST_SMILE = 12.0
-"""The most that a smile's highest volatility may be over its lowest. Prices and sizes range far wider."""
+"""The largest plausible ratio of a smile's highest volatility to its lowest. Prices and sizes vary far more."""
 _CORNER_WORDS = re.compile("expir|tenor|matur|term|strike|money|delta|vol")
 _SPOT = re.compile(r"(?i)\b(?:spot|ref(?:erence)?)(?: price| level)?[ :=]+([0-9][0-9.,]*[0-9])(?![-/0-9])")
 
 
 def find_with_row_heading(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
-    """The columns of a matrix whose rows have a heading: a maturity beside strikes, or a strike beside maturities."""
+    """Return the columns of a matrix whose row labels are headed as maturities or strikes, or None."""
     found = headings.find(HEADINGS, cells, options.columns)
     by_maturity = found.keys() & MATURITIES
     if not (by_maturity or found.keys() & AXES) or points.has_prices(cells, options):
         return None
-    return _with_body(found, cells, strikes_across=bool(by_maturity))
+    return _add_body_columns(found, cells, strikes_across=bool(by_maturity))
 
 
 def find_with_corner(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
-    """Those of a matrix with nothing above its rows but a corner: empty, or words such as Tenor/Strike."""
+    """Return the columns of a matrix whose first heading is empty or reads like Tenor/Strike, or None."""
     if not cells or (key(cells[0]) and not options.kind and not _CORNER_WORDS.search(key(cells[0]))):
         return None
     if labels.is_plain_number(cells[0]) or labels.is_date_or_tenor(cells[0]):
         return None
     found = headings.find(HEADINGS, ["", *cells[1:]], options.columns) | {"corner": [0]}
     for strikes_across in (False, True):
-        whole = _with_body(found, cells, strikes_across)
-        if whole and sum(map(len, whole.values())) - 1 == sum(map(bool, cells[1:])):
-            return whole
+        columns = _add_body_columns(found, cells, strikes_across)
+        if columns and sum(map(len, columns.values())) - 1 == sum(map(bool, cells[1:])):
+            return columns
     return None
 
 
-def _with_body(found: ColumnIndices, cells: Sequence[str], strikes_across: bool) -> ColumnIndices | None:
+def _add_body_columns(found: ColumnIndices, cells: Sequence[str], strikes_across: bool) -> ColumnIndices | None:
     taken = {index for indices in found.values() for index in indices}
-    spare = [(index, cell) for index, cell in enumerate(cells) if index not in taken]
+    unmatched = [(index, cell) for index, cell in enumerate(cells) if index not in taken]
     if strikes_across:
-        body = [index for index, cell in spare if labels.parse_strike_label(cell, "strike")]
+        body = [index for index, cell in unmatched if labels.parse_strike_label(cell, "strike")]
         return found | {"strikes": body} if len(body) >= _MIN_STRIKES else None
     # 25D is a delta as well as a tenor.
-    body = [index for index, cell in spare if labels.is_date_or_tenor(cell)]
-    deltas = any(labels.parse_strike_label(cell, "strike") for index, cell in spare if index not in body)
+    body = [index for index, cell in unmatched if labels.is_date_or_tenor(cell)]
+    deltas = any(labels.parse_strike_label(cell, "strike") for index, cell in unmatched if index not in body)
     return found | {"maturities": body} if len(body) >= _MIN_MATURITIES and not deltas else None
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Further columns, such as a forward, go with each point of their row."""
+    """Read a volatility matrix. Any further column, such as a forward, applies to every point in its row."""
     sheet.tidy()
     names, across = sheet.grid.headings, "strikes" if "strikes" in sheet else "maturities"
     used = {index for strikes in sheet.indices.values() for index in strikes}
@@ -79,7 +79,7 @@ def read(sheet: InputSheet) -> InputTable:
     if down == "corner" or across == "maturities":
         cells["expiry"] = cells[maturities]
     cells = _with_forwards(cells, strikes)
-    axis = _axis(sheet, cells[strikes].unique().tolist(), down if down in AXES else "", hint)
+    axis = _infer_axis(sheet, cells[strikes].unique().tolist(), down if down in AXES else "", hint)
     cells = cells.drop(columns=list(AXES), errors="ignore").assign(**{axis: cells[strikes].to_numpy()})
     table = points.read_points(sheet, cells, "volatility matrix", hint)
     smiles = table.frame.groupby(["date", "underlying", *MATURITIES], dropna=False)["vol"]
@@ -90,7 +90,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def _with_forwards(cells: pd.DataFrame, strikes: str) -> pd.DataFrame:
-    """Where maturities run across, their forwards are a row among the strikes."""
+    """Move a row of forwards into a ``forward`` column. A matrix may have such a row if its maturities run across."""
     is_forward = cells[strikes].map(key).isin(["forward", *HEADINGS["forward"].split()])
     if not is_forward.any():
         return cells
@@ -99,10 +99,10 @@ def _with_forwards(cells: pd.DataFrame, strikes: str) -> pd.DataFrame:
     return cells[~is_forward].merge(forwards, on=keys, how="left").fillna({"forward": ""})
 
 
-def _axis(sheet: InputSheet, texts: list[str], headed: str, hint: str) -> str:
-    """What the bare numbers among the labels stand for."""
-    if headed:
-        return headed
+def _infer_axis(sheet: InputSheet, texts: list[str], heading_axis: str, hint: str) -> str:
+    """Return what the bare numbers among the labels stand for: ``strike``, ``moneyness`` or ``delta``."""
+    if heading_axis:
+        return heading_axis
     for word, axis in (("delta", "delta"), ("money", "moneyness"), ("ofspot", "moneyness"), ("offorward", "moneyness")):
         if word in hint:
             return axis

@@ -1,4 +1,4 @@
-"""The equity volatilities in a market data file of the Open Source Risk Engine: a date, a key and a value a line."""
+"""Equity volatilities in Open Source Risk Engine (ORE) market data, whose lines each hold a date, key and value."""
 
 import re
 from collections import Counter
@@ -27,22 +27,25 @@ _TOP_LINES, _LONGEST_LINE = 50, 300
 _AT_THE_MONEY = {
     "AtmFwd": {"moneyness": "100%", "basis": "forward"},
     "AtmSpot": {"moneyness": "100%", "basis": "spot"},
-    # A straddle has no delta where d₁ is zero, whether its deltas are spot or forward ones.
+    # A straddle's delta is zero where d₁ is zero, under both the spot and the forward convention.
     "AtmDeltaNeutral": {"delta": "50%", "basis": "forward"},
 }
 
 
 def is_market_data(text: str) -> bool:
-    """Whether most of the first lines that are not comments have the form."""
+    """Return whether a text is ORE market data, judging by most of its first lines that are not comments."""
     lines = [line for line in text[:HEAD_CHARACTERS].split("\n") if not _is_blank_or_comment(line)][:_TOP_LINES]
     return 2 * sum(map(bool, map(_parse_line, lines))) > len(lines)
 
 
 def read(text: str, name: str, options: ReadOptions) -> InputTable:
-    """Volatilities are decimals. Spots go with them, as do forwards and dividend yields at the same maturities."""
+    """Read the equity volatilities, which are decimals, with their spots, forwards and dividend yields.
+
+    A forward or dividend yield is used only for the volatilities at the same maturity.
+    """
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
-    records, lines, others = [], [], Counter[str]()
-    carried: dict[tuple[str, ...], dict[str, str]] = {}
+    records, lines, skipped = [], [], Counter[str]()
+    market_levels: dict[tuple[str, ...], dict[str, str]] = {}
     started = False
     for number, line in enumerate(text.split("\n"), 1):
         if _is_blank_or_comment(line):
@@ -50,29 +53,29 @@ def read(text: str, name: str, options: ReadOptions) -> InputTable:
         if not (found := _parse_line(line)):
             if started and "/" in line:
                 raise refusal(name, number, f"{quote_text(line)} is not a date, a key and a value")
-            others["lines that are not data"] += 1
+            skipped["lines that are not data"] += 1
             continue
         started, (kind, quote, equity, *terms) = True, found["key"].split("/")
         kind, day, value = f"{kind}/{quote}", found["date"], found["value"]
         if kind == _SPOT:
-            carried[day, equity] = {"spot": value}
+            market_levels[day, equity] = {"spot": value}
         elif kind in _CARRY and len(terms) == 2:
-            carried.setdefault((day, equity, terms[1]), {})[_CARRY[kind]] = value
+            market_levels.setdefault((day, equity, terms[1]), {})[_CARRY[kind]] = value
         elif kind == _VOLATILITY and (strike := _strike_columns(terms[2:])):
             records.append({"date": day, "underlying": equity, "expiry": terms[1], "vol": value, **strike})
             lines.append(number)
         else:
-            others["volatilities at strikes of another kind" if kind == _VOLATILITY else kind] += 1
+            skipped["volatilities at strikes of another kind" if kind == _VOLATILITY else kind] += 1
     if not records:
         raise refusal(name, None, f"is ORE market data with no {_VOLATILITY} lines, and only those are read")
     for record in records:
         day, equity = record["date"], record["underlying"]
-        record |= carried.get((day, equity), {}) | carried.get((day, equity, record["expiry"]), {})
+        record |= market_levels.get((day, equity), {}) | market_levels.get((day, equity, record["expiry"]), {})
         record["underlying"] = equity.removeprefix("RIC:")
     grid = from_records(name, records, lines)
     sheet = InputSheet(grid, {heading: [strike] for strike, heading in enumerate(grid.headings)}, options)
-    if others:
-        counts = [f"{count:,} {kind}" for kind, count in others.most_common()]
+    if skipped:
+        counts = [f"{count:,} {kind}" for kind, count in skipped.most_common()]
         sheet.note(f"only equity volatilities are read; these are left out: {format_list(counts)}")
     return points.read_points(sheet, points.text_cells(sheet), "ORE market data", decimals=True)
 
@@ -86,7 +89,7 @@ def _parse_line(line: str) -> re.Match[str] | None:
 
 
 def _strike_columns(terms: list[str]) -> dict[str, str] | None:
-    """From the end of a key. Deltas that are adjusted for the premium are not read."""
+    """Return the strike columns that the end of an ORE key gives, or None, as for a premium-adjusted delta."""
     side = {"type": terms[-1]} if terms and terms[-1] in ("C", "P") else {}
     match terms[:-1] if side else terms:
         case [strike] | ["ABS", strike]:

@@ -1,4 +1,4 @@
-"""Volatility grids with a row for each point: the native layout, and what the others are brought to."""
+"""Volatility grids with a row for each point. This is the native layout, to which the others are converted."""
 
 import re
 from collections.abc import Sequence
@@ -48,20 +48,20 @@ _LARGEST_RATE = 0.25
 
 
 def has_prices(cells: Sequence[str], options: ReadOptions) -> bool:
-    """Whether the headings are of quotes or dealings, which may give volatilities too."""
+    """Return whether the headings belong to quotes or trades, which may give volatilities without being a grid."""
     keys = headings.mapped_keys(cells, options.columns)
     return not options.kind and any(_PRICES.fullmatch(each) and not re.search("vol|iv", each) for each in keys)
 
 
 def find(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
-    """The columns of a file with a volatility, a maturity and a strike in each row."""
+    """Return the columns of a file with a volatility, a maturity and a strike on each row, or None."""
     found = headings.find(HEADINGS, cells, options.columns)
-    whole = "vol" in found and found.keys() & MATURITIES and found.keys() & AXES
-    return found if whole and not has_prices(cells, options) else None
+    complete = "vol" in found and found.keys() & MATURITIES and found.keys() & AXES
+    return found if complete and not has_prices(cells, options) else None
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """The native layout, under any of its headings."""
+    """Read a volatility grid in the native layout."""
     sheet.tidy()
     check_unknown_columns(sheet, [column for column in HEADINGS if column in sheet or column == "forward"])
     axis = next(column for column in AXES if column in sheet)
@@ -69,7 +69,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def text_cells(sheet: InputSheet) -> pd.DataFrame:
-    """The text of the native columns that a sheet has, with each row's line."""
+    """Return the sheet's native grid columns as text, with each row's line number."""
     cells = {column: sheet.cells(column).to_pylist() for column in HEADINGS if column in sheet}
     return pd.DataFrame(cells, dtype=object).assign(line=sheet.lines)
 
@@ -77,7 +77,11 @@ def text_cells(sheet: InputSheet) -> pd.DataFrame:
 def read_points(
     source: InputSheet, cells: pd.DataFrame, layout: str, hint: str = "", decimals: bool = False
 ) -> InputTable:
-    """``hint`` is what the file says of its strikes. ``decimals`` says that the layout fixes the unit of ``vol``."""
+    """Parse text cells, one row for each point, into a table of volatilities in vol points.
+
+    ``hint`` is the heading or title that describes the strikes, as a key. ``decimals`` is true if the layout always
+    gives ``vol`` as a decimal.
+    """
     source.check()
     _take_from_name_or_title(source)
     source.require("date", "underlying")
@@ -85,7 +89,7 @@ def read_points(
     cells = cells.mask(cells.isin([*BLANKS, *map(str.upper, BLANKS), "NaN"]) & (cells.columns != "underlying"), "")
     if (empty := (cells["vol"] == "") | cells["vol"].str.fullmatch(r"0([.,]0*)?%?")).any():
         source.note(f"points with no volatility are left out: {empty.sum():,}")
-    cells = _with_strike_labels(source, _with_maturities(source, cells[~empty]), hint)
+    cells = _parse_strike_labels(source, _parse_maturities(source, cells[~empty]), hint)
     given = [column for column in HEADINGS if column in source or (cells[column] != "").any()]
     columns = [pa.array(cells[column].tolist(), pa.string()) for column in given]
     grid = replace(source.grid, headings=given, columns=columns, lines=cells["line"].to_numpy(), notes=source.notes)
@@ -110,12 +114,15 @@ def read_points(
 
 
 def _take_from_name_or_title(sheet: InputSheet) -> None:
-    """The file's name, or else its title, may give the date and the underlying."""
+    """Take a missing date or underlying from the file's name, or else from its title."""
     sheet.take_from_name("date", "underlying")
     title = " ".join(cell for _, cells in sheet.grid.titles for cell in cells).replace("/", "-")
     days = file_names.dates_in(title, sheet.options)
-    titled = {"date": days[0] if len(days) == 1 else None, "underlying": file_names.underlying_in(title, sheet.options)}
-    for column, value in titled.items():
+    from_title = {
+        "date": days[0] if len(days) == 1 else None,
+        "underlying": file_names.underlying_in(title, sheet.options),
+    }
+    for column, value in from_title.items():
         if value and column not in sheet:
             if (given := getattr(sheet.options, column)) is None:
                 sheet.assume(column, value, "the title")
@@ -123,8 +130,11 @@ def _take_from_name_or_title(sheet: InputSheet) -> None:
                 sheet.note(f"the {column} is taken to be {given}, though the title has {value}")
 
 
-def _with_maturities(sheet: InputSheet, cells: pd.DataFrame) -> pd.DataFrame:
-    """Either column may hold dates or tenors. A row with both goes by its expiry."""
+def _parse_maturities(sheet: InputSheet, cells: pd.DataFrame) -> pd.DataFrame:
+    """Sort each row's maturity into the ``expiry`` or ``tenor`` column.
+
+    In the file, either column may hold dates or tenors. A row that has both uses its expiry.
+    """
     heading = key(sheet.heading("tenor"))
     unit = next((unit for unit, spellings in _UNITS.items() if heading in spellings.split()), "")
     in_expiry = cells["expiry"] != ""
@@ -138,8 +148,11 @@ def _with_maturities(sheet: InputSheet, cells: pd.DataFrame) -> pd.DataFrame:
     return cells.assign(tenor=tenors, expiry=given.where(tenors == "", ""))
 
 
-def _with_strike_labels(sheet: InputSheet, cells: pd.DataFrame, hint: str) -> pd.DataFrame:
-    """Each row's label, in the column of its own axis. A strike goes before a moneyness, and that before a delta."""
+def _parse_strike_labels(sheet: InputSheet, cells: pd.DataFrame, hint: str) -> pd.DataFrame:
+    """Parse each row's strike label into the ``strike``, ``moneyness`` or ``delta`` column.
+
+    A row that has several of these uses the first, in that order.
+    """
     axes = np.select([cells[axis] != "" for axis in AXES], AXES, "strike").tolist()
     given = [(row[AXES.index(axis)], axis) for axis, row in zip(axes, cells[list(AXES)].to_numpy(), strict=True)]
     known = {each: labels.parse_strike_label(*each) for each in set(given)}
@@ -163,7 +176,7 @@ def _basis(hint: str) -> str:
 
 
 def _expiries(sheet: InputSheet, days: Dates, underlyings: "pd.Series[str]") -> Dates:
-    """A month such as Jun25 means its listed expiry."""
+    """Return the expiry dates, reading a month such as Jun25 as its listed expiry."""
     if "expiry" in sheet and any(map(is_maturity, sheet.cells("expiry").unique().to_pylist())):
         sheet.check()
         texts = sheet.cells("expiry").to_pylist()
@@ -176,7 +189,7 @@ def _expiries(sheet: InputSheet, days: Dates, underlyings: "pd.Series[str]") -> 
 
 
 def _as_ratio(sheet: InputSheet, column: str, values: Floats, percent_above: float) -> Floats:
-    """Bare numbers are all in percent if any is too large to be a ratio."""
+    """Return a column as ratios. If any bare number exceeds ``percent_above``, all bare numbers are in percent."""
     bare = ~sheet.matches(column, "%")
     in_percent = (np.abs(values[bare]) > percent_above).any()
     return np.asarray(np.round(np.where(bare & in_percent, values / 100, values), 12))
@@ -186,7 +199,7 @@ def _moneyness(sheet: InputSheet) -> Floats:
     values = _as_ratio(sheet, "moneyness", sheet.positive_numbers("moneyness", percent=0.01), 10.0)
     sheet.reject_cells("moneyness", (values > 10) | ((values > 0) & (values < 0.03)), "is not like 0.9, 90 or 90%")
     if (np.isfinite(values) & sheet.is_blank("basis")).any():
-        sheet.note("moneyness is taken to be of spot; if it is not, head it forward moneyness")
+        sheet.note("moneyness is taken to be of spot; if it is not, use the heading 'forward moneyness'")
     return values
 
 
@@ -194,9 +207,11 @@ def _deltas(sheet: InputSheet, put: np.ndarray) -> Floats:
     values = _as_ratio(sheet, "delta", sheet.numbers("delta", percent=0.01), 1.0)
     sheet.reject_cells("delta", np.abs(values) > 1, "is not like 0.25, 25, -25 or 25P")
     if ((values > 0) & (values != 0.5) & sheet.is_blank("type")).any() and not (values < 0).any():
-        sheet.note("deltas are taken to be those of calls, so 75 is a low strike; if they are not, head them put delta")
+        sheet.note(
+            "deltas are taken to be those of calls, so 75 is a low strike; if they are not, use the heading 'put delta'"
+        )
     if (np.isfinite(values) & sheet.is_blank("basis")).any():
-        sheet.note("deltas are taken to be forward deltas; if they are not, head them spot delta")
+        sheet.note("deltas are taken to be forward deltas; if they are not, use the heading 'spot delta'")
     if (ends := np.isin(np.abs(values), (0, 1))).any():
         sheet.note(f"a delta of 0 or 100 has no strike, so these points are kept but not fitted: {ends.sum():,}")
     return np.where(put, -np.abs(values), values)
@@ -208,8 +223,8 @@ def _vols(sheet: InputSheet, decimals: bool) -> Floats:
     if decimals or (bare.any() and np.median(vols[bare]) < _DECIMALS_BELOW):
         vols = np.where(bare, np.round(100 * vols, 10), vols)
         sheet.note("volatilities are read as decimals, so 0.2 is 20 vol points")
-    odd = (vols > _MAX_VOL) | ((vols > 0) & (vols < _MIN_VOL) & (not decimals))
-    sheet.reject_cells("vol", odd, "is not in the unit of the others, or is no volatility")
+    out_of_range = (vols > _MAX_VOL) | ((vols > 0) & (vols < _MIN_VOL) & (not decimals))
+    sheet.reject_cells("vol", out_of_range, "is not in the unit of the others, or is not a plausible volatility")
     return vols
 
 

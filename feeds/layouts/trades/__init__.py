@@ -1,1 +1,1 @@
-"""Trades: tables, blotters, FpML and ORE."""
+"""Layouts of trades: native tables, blotters, FpML and ORE."""

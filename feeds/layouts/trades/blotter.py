@@ -1,4 +1,4 @@
-"""A trader's blotter: short headings and shorthand, written out so that it reads as a file of trades."""
+"""A trader's blotter, whose short headings and shorthand are expanded so that it reads as a native trades file."""
 
 import datetime as dt
 import re
@@ -30,19 +30,19 @@ _MAX_ECHOED = 12
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """As ``trades.read``, with a note of how each piece of shorthand was read."""
+    """Read a blotter as ``trades.read`` does, adding a note of how its shorthand was expanded."""
     sheet.indices = find(HEADINGS, sheet.grid.headings, sheet.options.columns)
     for column, other in (("vega_notional", "variance_notional"), ("product", "symbol"), ("end_date", "expiry")):
-        # Beside the other, a short heading more likely means something else, such as a sensitivity.
+        # If the other column is present, the short heading probably means something else, such as a sensitivity.
         if other in sheet and key(sheet.heading(column)) in _SHORT[column].split():
             del sheet.indices[column]
-    echoes = [echo for column in _AMOUNTS for echo in _expand_amounts(sheet, column)]
+    expansions = [expansion for column in _AMOUNTS for expansion in _expand_amounts(sheet, column)]
     if "start_date" not in sheet and "trade_date" in sheet and "quantity" not in sheet and "action" not in sheet:
         sheet.indices["start_date"] = sheet.indices["trade_date"]
         sheet.note("there is no start date, so each trade starts on its trade date")
     for column, since in (("start_date", "trade_date"), ("end_date", "start_date"), ("expiry", "start_date")):
-        echoes += _expand_dates(sheet, column, since)
-    distinct = list(dict.fromkeys(echoes))
+        expansions += _expand_dates(sheet, column, since)
+    distinct = list(dict.fromkeys(expansions))
     if distinct:
         more = f", and {len(distinct) - _MAX_ECHOED:,} more" if len(distinct) > _MAX_ECHOED else ""
         sheet.note(f"shorthand is read so: {', '.join(distinct[:_MAX_ECHOED])}{more}")
@@ -61,8 +61,8 @@ def _expand_amounts(sheet: InputSheet, column: str) -> list[str]:
 def _expand_dates(sheet: InputSheet, column: str, since: str) -> list[str]:
     if column not in sheet or not any(map(shorthand.is_maturity, sheet.cells(column).unique().to_pylist())):
         return []
-    cells, echoes = sheet.cells(column).to_pylist(), []
-    starts = zip(_days(sheet, since), _days(sheet, "trade_date"), strict=True)
+    cells, expansions = sheet.cells(column).to_pylist(), []
+    starts = zip(_dates_or_none(sheet, since), _dates_or_none(sheet, "trade_date"), strict=True)
     rows = zip(starts, sheet.cells("underlying").to_pylist(), sheet.cells("product").to_pylist(), strict=True)
     for row, ((start, traded), name, product) in enumerate(rows):
         if shorthand.is_maturity(cells[row]):
@@ -72,15 +72,15 @@ def _expand_dates(sheet: InputSheet, column: str, since: str) -> list[str]:
                 cell = f"{sheet.heading(column)} {quote_text(cells[row])}"
                 sheet.add_problem(f"{cell} needs the underlying and the trade date beside it", int(sheet.lines[row]))
             else:
-                echoes.append(f"{cells[row]} as {day}")
+                expansions.append(f"{cells[row]} as {day}")
                 cells[row] = str(day)
     sheet.check()
     sheet.columns[sheet.indices[column][0]] = pa.array(cells, pa.string())
-    return echoes
+    return expansions
 
 
-def _days(sheet: InputSheet, column: str) -> list[dt.date | None]:
-    """Without a word about cells that are no dates, which may yet prove to be footers."""
+def _dates_or_none(sheet: InputSheet, column: str) -> list[dt.date | None]:
+    """Return a column's dates, with None and no recorded problem for other cells, which may prove to be footers."""
     order = sheet.date_order(column)
     return [dates.parse_date(cell, order) for cell in sheet.cells(column).to_pylist()]
 

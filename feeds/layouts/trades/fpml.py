@@ -1,4 +1,4 @@
-"""FpML equity variance swaps, volatility swaps, variance options and correlation swaps."""
+"""The reader of FpML equity variance swaps, volatility swaps, variance options and correlation swaps."""
 
 import math
 
@@ -27,7 +27,7 @@ UNSUPPORTED = {
     "equityAmericanExercise": "its exercise is American",
     "equityBermudaExercise": "its exercise is Bermudan",
 }
-# References, descriptions and legal terms. Any other element is read, or the trade is refused by its name.
+# References, descriptions and legal terms, which cannot affect a payoff. Any other unread element refuses the trade.
 IGNORED_ELEMENTS = frozenset(
     """tradeHeader calculationAgent calculationAgentBusinessCenter documentation governingLaw collateral allocations
     approvals brokerPartyReference determiningParty hedgingParty productType productId primaryAssetClass
@@ -39,13 +39,13 @@ IGNORED_ELEMENTS = frozenset(
     equityExpirationTimeType equityExpirationTime clearingInstructions exchangeLookAlike methodOfAdjustment
     premiumType pricePerOption percentageOfNotional""".split()  # noqa: SIM905
 )
-# A holiday moves to the next trading day under these, as it does here.
+# Under these conventions a holiday rolls to the next trading day, as it does in the engine.
 FOLLOWING = ("", "NONE", "NotApplicable", "FOLLOWING")
 EVENTS = ("amendment", "increase", "termination", "novation", "optionExercise", "optionExpiry", "withdrawal")
 
 
 class FpmlDocument:
-    """The trades of an FpML message, seen from the party that the options name."""
+    """The trades of an FpML message, seen from the side of the party that --party names."""
 
     layout = "FpML"
 
@@ -67,20 +67,20 @@ class FpmlDocument:
             self.notes.append("the message is marked as a correction of an earlier one")
 
     def trade_id(self, trade: XmlNode) -> str:
-        """The desk's own id for a trade, or failing that the first that it has."""
+        """Return the desk's own id for a trade, or else the trade's first id."""
         identifiers = list(trade.find_all("partyTradeIdentifier"))
         own = [node for node in identifiers if _reference(node, "partyReference") in self._desk]
         return next((found.text for node in own + identifiers for found in node.find_all("tradeId")), "")
 
     def legs(self, trade: XmlNode) -> list[dict[str, object]]:
-        """A trade in the native columns, with a row for each leg."""
+        """Return a trade's terms in the native columns, with a row for each leg."""
         product = self._product(trade)
         swap = product.require("varianceSwapTransactionSupplement") if product.tag == OPTION else product
         legs = [child for child in swap.children if child.tag in LEGS]
         if not legs or (product.tag == OPTION and (len(legs) > 1 or any(legs[0].find_all("boundedVariance")))):
             raise UnsupportedTradeError("it has no leg, or is an option on a dispersion or a corridor")
         if len(legs) > 1 and len({_reference(leg, "payerPartyReference") for leg in legs}) == 1:
-            raise UnsupportedTradeError(f"one party pays on all its {len(legs)} legs, so it is no dispersion trade")
+            raise UnsupportedTradeError(f"one party pays on all its {len(legs)} legs, so it is not a dispersion trade")
         rows = []
         for leg in legs:
             leg.was_read, terms = True, self._leg_terms(leg, trade)
@@ -90,7 +90,7 @@ class FpmlDocument:
             else:
                 # The receiver of the leg is paid when realized ends above the strike, and so is long.
                 rows.append(terms | self._sides(leg, "receiverPartyReference", "payerPartyReference"))
-        # Under an option, its buyer and its type say who gains, and not the parties of the leg.
+        # For an option, the buyer and the option type decide who gains, so the leg's own parties are ignored.
         trade.refuse_unread(IGNORED_ELEMENTS | {"payerPartyReference", "receiverPartyReference"})
         for leg_id, leg, terms in zip(leg_ids(self.trade_id(trade), len(legs)), legs, rows, strict=True):
             self._record_calendar_assumptions(leg_id, leg, terms)
@@ -185,7 +185,7 @@ class FpmlDocument:
         cap = _optional_number(variance, "unadjustedVarianceCap")
         if variance.value("varianceCap"):
             cap = (cap or self._standard_cap()) if variance.flag("varianceCap") else None
-        # The variance amount is what the contract pays on; a vega beside it is a rounded memo.
+        # The contract pays on the variance amount. A vega notional beside it is rounded, and only for information.
         notional, vega = variance.number("varianceAmount/amount"), _optional_number(variance, "vegaNotionalAmount")
         if vega is not None and not math.isclose(vega, 2 * strike * notional, rel_tol=_ROUNDED):
             self.notes.append(
@@ -235,11 +235,11 @@ def _optional_number(node: XmlNode, path: str) -> float | None:
 
 
 def _date(node: XmlNode | None) -> str:
-    """The date in an element, adjusted for holidays if the file gives that too. A zone may follow it."""
+    """Return an element's date as ISO text without any time zone, preferring the adjusted date if there is one."""
     if node is None:
         return ""
     date = node.find("adjustableDate") or node
-    # The rule for holidays is a premise, where it matters.
+    # Only mark the convention as read. Where it matters, it is recorded as a CalendarAssumption.
     date.find("dateAdjustments/businessDayConvention")
     adjusted, unadjusted = date.value("adjustedDate"), date.value("unadjustedDate")
     if not (given := adjusted or unadjusted or node.text):
@@ -271,7 +271,7 @@ def _payment(node: XmlNode) -> dict[str, object]:
         return {"payment_date": _date(node.find("settlementDate")), "payment_lag": None}
     if relative.value("period") != "D" or relative.value("dayType") == "Calendar":
         raise UnsupportedTradeError("its settlementDate is not a number of business days after the end")
-    # A count of business days ends on one, so no rule for holidays applies.
+    # A count of business days always ends on a business day, so the convention has no effect.
     relative.find("businessDayConvention")
     return {"payment_date": "", "payment_lag": relative.number("periodMultiplier")}
 
@@ -307,7 +307,7 @@ def _option_terms(option: XmlNode, swap: dict[str, object]) -> dict[str, object]
 
 
 def _corridor_terms(variance: XmlNode) -> dict[str, object]:
-    """Those of its ``boundedVariance``, if it has one."""
+    """Return the corridor terms of a variance element's ``boundedVariance``, or nothing if it has none."""
     if variance.find("boundedVariance") is None:
         return {}
     bounds = variance.require("boundedVariance")
@@ -322,7 +322,7 @@ def _corridor_terms(variance: XmlNode) -> dict[str, object]:
 
 
 def _correlation_terms(correlation: XmlNode, underlyer: XmlNode) -> dict[str, object]:
-    """The basket, the size and the strike, which is taken to be a decimal."""
+    """Return a correlation swap's basket, notional and strike. FpML's strike is read as a decimal."""
     members, weights = [], []
     for member in underlyer.require("basket").find_all("basketConstituent"):
         member.was_read = True
@@ -334,7 +334,7 @@ def _correlation_terms(correlation: XmlNode, underlyer: XmlNode) -> dict[str, ob
             weights.append(member.require("constituentWeight/basketPercentage").text)
     correlation.require_one_of("numberOfDataSeries", str(len(members)))
     if abs(strike := correlation.number("correlationStrikePrice")) > 1:
-        raise UnsupportedTradeError(f"its correlationStrikePrice {strike:g} is no decimal")
+        raise UnsupportedTradeError(f"its correlationStrikePrice {strike:g} is not a decimal between -1 and 1")
     return {
         "product": "correlation_swap",
         "members": ";".join(members),

@@ -1,4 +1,4 @@
-"""Portfolios of the Open Source Risk Engine."""
+"""The reader of Open Source Risk Engine (ORE) portfolios."""
 
 from riskengine.feeds.errors import quote_text
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, XmlNode, leg_ids
@@ -6,7 +6,7 @@ from riskengine.feeds.layouts.trades.ore_scripts import LegTerms, scripted_legs,
 from riskengine.feeds.table import CalendarAssumption
 
 PRODUCTS = {"variance": "variance_swap", "volatility": "volatility_swap"}
-# Any other element is read, or the trade is refused by its name.
+# These cannot affect a payoff. Any other unread element refuses the trade.
 IGNORED_ELEMENTS = ("Envelope", "IdentifierType", "Exchange")
 # ORE's names for the calendars of countries that have one main exchange.
 EXCHANGES = {
@@ -22,7 +22,7 @@ EXCHANGES = {
 
 
 class OrePortfolio:
-    """The trades of an ORE file, of which equity variance swaps and their kin can be booked."""
+    """The trades of an ORE file. Equity variance swaps and some related scripted trades can be booked."""
 
     layout = "ORE portfolio"
 
@@ -32,11 +32,14 @@ class OrePortfolio:
         self.calendar_assumptions: list[CalendarAssumption] = []
 
     def trade_id(self, trade: XmlNode) -> str:
-        """The trade's id, empty if it has none."""
+        """Return the trade's id, or an empty string if it has none."""
         return trade.attributes.get("id", "").strip()
 
     def legs(self, trade: XmlNode) -> list[LegTerms]:
-        """A trade in the native columns, a row to a leg. ORE's strike is a decimal, and its notional is vega."""
+        """Return a trade's terms in the native columns, with a row for each leg.
+
+        ORE's strike is a decimal, and its notional is a vega notional.
+        """
         kind = trade.require("TradeType").text
         if kind not in ("EquityVarianceSwap", "ScriptedTrade"):
             raise UnsupportedTradeError(f"its type is {kind}; only EquityVarianceSwap and some scripts are read")

@@ -1,4 +1,4 @@
-"""ORE's scripted trades, each known by its data node. Strikes are decimals, and notionals are vega."""
+"""ORE's scripted trades, each identified by its data element. Strikes are decimals, and notionals are vega."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,7 @@ _SIDES = {"long": "buy", "l": "buy", "short": "sell", "s": "sell"}
 
 
 def scripted_legs(trade: XmlNode) -> tuple[list[LegTerms], str]:
-    """The trade's legs in the native columns, and the calendar of its schedule."""
+    """Return a scripted trade's legs in the native columns, and the name of its schedule's calendar."""
     tag = next((child.tag for child in trade.children if child.tag.endswith("Data")), "script")
     if tag == "KIKOVarianceSwapData":
         raise UnsupportedTradeError(
@@ -43,9 +43,9 @@ def scripted_legs(trade: XmlNode) -> tuple[list[LegTerms], str]:
 
 
 def to_vol_points(strike: float) -> float:
-    """One of ORE's decimals."""
+    """Convert an ORE strike from a decimal to vol points. A strike of 5 or more is refused."""
     if strike >= 5:
-        raise UnsupportedTradeError(f"its Strike {strike:g} is no decimal; in ORE, 20% is 0.20")
+        raise UnsupportedTradeError(f"its Strike {strike:g} is not a decimal; in ORE, 20% is 0.20")
     return round(100 * strike, 10)
 
 
@@ -75,7 +75,7 @@ def _range_terms(data: XmlNode) -> LegTerms:
 
 def _corridor(data: XmlNode) -> list[LegTerms]:
     lower, upper = data.number("LowerBarrierLevel"), data.number("UpperBarrierLevel")
-    # With neither it is still a corridor, from zero up.
+    # A trade with neither barrier is still booked as a corridor, with a lower barrier of zero.
     barriers = {"lower_barrier": lower or None, "upper_barrier": upper}
     return [_range_terms(data) | (barriers if upper < _NO_UPPER_BARRIER else {"lower_barrier": lower})]
 
@@ -102,7 +102,7 @@ def _values(data: XmlNode, name: str) -> list[XmlNode]:
 
 
 def _dispersion(data: XmlNode) -> list[LegTerms]:
-    """A long position buys the first basket and sells the second."""
+    """Return the legs of a dispersion swap. A long position buys the first basket and sells the second."""
     data.require_one_of("LongShort", *_SIDES)
     if data.flag("DividendAdjustment"):
         raise UnsupportedTradeError("it has a DividendAdjustment, which is not supported")

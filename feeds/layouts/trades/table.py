@@ -1,4 +1,4 @@
-"""Trades and their amendments, cancellations and unwinds, in the native layout."""
+"""The native layout of trades and their amendments, cancellations and unwinds."""
 
 from collections.abc import Callable
 from typing import Any
@@ -44,12 +44,12 @@ CHOICES = {
     "settlement": {"am": "", "pm": ""},
 }
 ACTIONS = {"book": "new", "amend": "amendment", "cancel": "cancellation", "unwind": ""}
-# A strike under this many vol points is more likely a decimal; one over that many, a variance.
+# A strike below the first bound is probably a decimal, and one above the second is probably a variance.
 LOWEST_POINTS, HIGHEST_POINTS = 2.0, 200.0
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """A row for each trade or event."""
+    """Read a native trades file, which has a row for each new trade, amendment, cancellation or unwind."""
     sheet.tidy(optional=set(HEADINGS) - {"trade_id", "underlying", "product", "side"})
     sheet.require("trade_id")
     if not len(sheet.lines):
@@ -57,7 +57,8 @@ def read(sheet: InputSheet) -> InputTable:
     for index, heading in enumerate(sheet.grid.headings):
         if heading == "outstanding" and not set(sheet.cells_at(index).to_pylist()) <= {"1", "1.0", "", None}:
             sheet.add_problem(
-                "these are positions net of unwinds, which would be taken off twice; give the booked terms"
+                "these are positions net of unwinds, so the unwinds would be counted twice; "
+                "give the trades as they were first booked"
             )
     if sheet.options.only:
         ids = sheet.text("trade_id")
@@ -69,8 +70,8 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def trade_frame(sheet: InputSheet) -> pd.DataFrame:
-    """The terms that the rows state, checked for syntax and sign. Defaults are the engine's to apply."""
-    # A formula that failed is not a term left out.
+    """Return the terms that the rows give, checked for syntax and sign. The engine applies defaults later."""
+    # #N/A is a failed formula, so it must not be read as an omitted term.
     sheet.blanks = tuple(blank for blank in BLANKS if blank != "#n/a")
     values: dict[str, Any] = {column: sheet.choices(column, allowed) for column, allowed in CHOICES.items()}
     products = sheet.options.trade_spec.products
@@ -79,7 +80,7 @@ def trade_frame(sheet: InputSheet) -> pd.DataFrame:
     booked = (values["action"] == "book").to_numpy() | sheet.is_blank("action")
     values["action"] = values["action"].fillna("book")
     listed = values["product"].isin([name for name, product in products.items() if product.listed]).to_numpy()
-    own = _own_terms(sheet)
+    product_terms = _product_terms(sheet)
     _require_columns(sheet, booked, values["product"], listed)
     values |= {column: sheet.dates(column) for column, dtype in COLUMNS["trades"].items() if dtype == DATE}
     values |= {column: sheet.text(column) for column in ("trade_id", "book", "counterparty")}
@@ -100,13 +101,13 @@ def trade_frame(sheet: InputSheet) -> pd.DataFrame:
     _apply_options(sheet, values, booked)
     _check_ids(sheet, values["trade_id"], booked)
     books = values["book"].dropna().drop_duplicates()
-    if len(alike := books[books.str.casefold().duplicated(keep=False)]):
-        sheet.note(f"books {', '.join(map(quote_text, alike[:6]))} differ only in case, and are kept apart")
-    return sheet.frame("trades", values).assign(**own)
+    if len(similar := books[books.str.casefold().duplicated(keep=False)]):
+        sheet.note(f"books {', '.join(map(quote_text, similar[:6]))} differ only in case, and are kept apart")
+    return sheet.frame("trades", values).assign(**product_terms)
 
 
 def vol_points(sheet: InputSheet, column: str, rows: Mask | bool = True) -> Floats:
-    """Positive numbers, which on the given rows are volatilities and come back in vol points."""
+    """Return a column of positive numbers. Those on ``rows`` are volatilities, and are converted to vol points."""
     values = sheet.positive_numbers(column, percent=1.0)
     bare = rows & ~sheet.matches(column, "%")
     small = bare & (values > 0) & (values < LOWEST_POINTS)
@@ -122,8 +123,8 @@ def vol_points(sheet: InputSheet, column: str, rows: Mask | bool = True) -> Floa
     return values
 
 
-def _own_terms(sheet: InputSheet) -> dict[str, Any]:
-    """The columns that only some family of products has, where the file states them."""
+def _product_terms(sheet: InputSheet) -> dict[str, Any]:
+    """Return the file's columns for terms that only some product families have."""
     terms = sheet.options.trade_spec.terms
     sheet.indices |= find(dict.fromkeys(terms, ""), sheet.grid.headings, sheet.options.columns)
     readers: dict[str, Callable[[str], Any]] = {
@@ -132,17 +133,17 @@ def _own_terms(sheet: InputSheet) -> dict[str, Any]:
         "flag": sheet.flags,
         "text": sheet.text,
     }
-    own = {
+    product_terms = {
         name: pd.Series(sheet.choices(name, term.choices) if term.choices else readers[term.kind](name))
         for name, term in terms.items()
         if name in sheet
     }
-    if "members" in own:
-        own["members"] = own["members"].map(
+    if "members" in product_terms:
+        product_terms["members"] = product_terms["members"].map(
             lambda names: ";".join(sheet.underlying_name(name) for name in names.split(";") if name.strip()),
             na_action="ignore",
         )
-    return {name: column.array for name, column in own.items()}
+    return {name: column.array for name, column in product_terms.items()}
 
 
 def _implied_underlyings(sheet: InputSheet, product: "pd.Series[str]") -> "pd.Series[str]":
@@ -184,7 +185,7 @@ def _amounts(sheet: InputSheet) -> dict[str, Floats]:
 
 
 def _apply_symbols(sheet: InputSheet, values: dict[str, Any]) -> None:
-    """An option symbol supplies the terms that its row leaves out. Any other symbol is an underlying's."""
+    """Fill in missing terms from each row's option symbol. Any other symbol is taken as the underlying."""
     terms = option_terms(sheet.text("symbol"))
     option = terms["expiry"].notna()
     roots = terms["root"].where(option)
@@ -211,7 +212,7 @@ def _apply_symbols(sheet: InputSheet, values: dict[str, Any]) -> None:
 
 
 def _apply_options(sheet: InputSheet, values: dict[str, Any], booked: Mask) -> None:
-    """Options complete new trades only: on an amendment, a blank means that the term stays as it is."""
+    """Apply --book, --underlying and --currency to new trades only. On an amendment, a blank means no change."""
     options = sheet.options
     values["underlying"] = values["underlying"].fillna(_implied_underlyings(sheet, values["product"]).where(booked))
     values["currency"] = values["currency"].mask(~booked & sheet.is_blank("currency"))
@@ -233,10 +234,10 @@ def _apply_options(sheet: InputSheet, values: dict[str, Any], booked: Mask) -> N
 def _check_ids(sheet: InputSheet, ids: "pd.Series[str]", booked: Mask) -> None:
     sheet.reject(ids.isna().to_numpy(), "trade_id is missing")
     new = ids.where(booked)
-    again = (new.duplicated() & new.notna()).to_numpy()
+    repeated = (new.duplicated() & new.notna()).to_numpy()
 
     def cause(row: int) -> str:
         first = sheet.lines[(new == ids.iloc[row]).to_numpy()][0]
         return f"trade_id {quote_text(ids.iloc[row])} is already booked on line {first}"
 
-    sheet.reject(again, cause)
+    sheet.reject(repeated, cause)

@@ -1,4 +1,4 @@
-"""Trades in XML. Each is turned into a native row, and so passes the same checks as one."""
+"""The reader of trades in XML. Each trade is converted to native rows, so that it passes the same checks."""
 
 import re
 from dataclasses import replace
@@ -17,7 +17,7 @@ DEFAULT_BOOK = "imported"
 
 
 def read_xml(text: str, name: str, options: ReadOptions) -> InputTable:
-    """The trades of an FpML or ORE file. Those that cannot be booked are listed with the reason."""
+    """Read an FpML, ORE or Flex file. Trades that cannot be booked are listed in ``skipped``, with the reason."""
     if re.search(r"(?i)<html|<!doctype html", text[:1000]):
         raise refusal(name, None, "is a web page, not data; the download may have failed")
     root = parse(text, name)
@@ -47,11 +47,11 @@ def read_xml(text: str, name: str, options: ReadOptions) -> InputTable:
         except UnsupportedTradeError as reason:
             skipped.append((trade_id or f"line {trade.line}", str(reason)))
     grid = from_records(name, rows, lines)
-    # Both formats fix their own spelling. ORE fixes its units too, and puts the day first.
-    own = replace(options, book=options.book or DEFAULT_BOOK, decimal=".", columns={})
+    # Both formats fix their column names and decimal mark. ORE also fixes its units, and puts the day first.
+    xml_options = replace(options, book=options.book or DEFAULT_BOOK, decimal=".", columns={})
     if isinstance(reader, ore.OrePortfolio):
-        own = replace(own, strike_unit="points", date_order="dmy")
-    sheet = InputSheet(grid, {heading: [index] for index, heading in enumerate(grid.headings)}, own)
+        xml_options = replace(xml_options, strike_unit="points", date_order="dmy")
+    sheet = InputSheet(grid, {heading: [index] for index, heading in enumerate(grid.headings)}, xml_options)
     for note in reader.notes:
         sheet.note(note)
     if not options.book and not all(row["book"] for row in rows):
