@@ -1,4 +1,4 @@
-"""What contracts with barriers have observed: the returns in range, and the day of a knock-out.
+"""The past of contracts with barriers: the returns that fell in range, and the day of a knock-out.
 
 Closes are tested as they were printed, with no adjustment for dividends. A split rescales the barriers.
 """
@@ -13,28 +13,28 @@ from riskengine.market.realized import History
 from riskengine.products.barriers import BARRIER_TEST, LOWER_BARRIER, UPPER_BARRIER
 from riskengine.products.trades import Trades
 
-# A close on a barrier stays on it when a split divides both.
+# This relative tolerance keeps a close that is on a barrier on it after a split divides both.
 ROUNDING = 1e-12
 _BLOCK_SIZE = 500
 
 
 @dataclass(frozen=True, eq=False)
 class RangeAccrual(ParallelArrays):
-    """The returns that have counted so far."""
+    """The number and the sum of squares of each contract's returns that have been in range so far."""
 
     days: Floats
     sum_squared_returns: Floats
 
 
 def barriers(trades: Trades, history: History) -> tuple[Floats, Floats]:
-    """The lower and the upper, on one share of today. One that is not stated is 0 or infinite."""
+    """Return each contract's lower and upper barriers, adjusted for splits. A missing barrier is 0 or infinity."""
     splits = history.splits_since(trades.trade_date)
     lower, upper = trades.own_numbers(LOWER_BARRIER.name), trades.own_numbers(UPPER_BARRIER.name)
     return np.where(np.isnan(lower), 0.0, lower) / splits, np.where(np.isnan(upper), np.inf, upper) / splits
 
 
 def range_accrual(trades: Trades, history: History) -> RangeAccrual:
-    """By each contract's ``barrier_test``. NaN where its closes are not all known."""
+    """Return what each contract has accrued in range under its ``barrier_test``, or NaN if a close is unknown."""
     lower, upper = barriers(trades, history)
     lower, upper, tests = lower * (1 - ROUNDING), upper * (1 + ROUNDING), trades.own_texts(BARRIER_TEST.name)
     days, squares = np.zeros((2, len(trades)))
@@ -50,7 +50,7 @@ def range_accrual(trades: Trades, history: History) -> RangeAccrual:
 
 
 def knock_out_dates(trades: Trades, history: History) -> Dates:
-    """The day of each contract's first observation at or past a barrier, or NaT."""
+    """Return the day of each contract's first observation at or beyond a barrier, or NaT if there is none."""
     lower, upper = barriers(trades, history)
     found = np.full(len(trades), "NaT", dtype="datetime64[D]")
     for rows in _blocks(trades, history):
@@ -62,12 +62,12 @@ def knock_out_dates(trades: Trades, history: History) -> Dates:
 
 
 def is_knocked_out(level: Floats, lower: Floats, upper: Floats) -> Bools:
-    """Whether a level knocks a contract out."""
+    """Return whether each level is at or beyond a barrier."""
     return np.asarray((level <= lower * (1 + ROUNDING)) | (level >= upper * (1 - ROUNDING)))
 
 
 def _blocks(trades: Trades, history: History) -> Iterator[Ints]:
-    """The contracts that have begun, with those of like age together, so that each block's table is short."""
+    """Yield the rows of the contracts that have begun, in blocks of similar age, to keep each block's table short."""
     first = history.accrue(trades).first_close
     rows = np.argsort(first, kind="stable")
     rows = rows[first[rows] >= 0]

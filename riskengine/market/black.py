@@ -14,12 +14,12 @@ _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 def normal_density(x: ArrayLike) -> Floats:
-    """The standard normal density."""
+    """Return the standard normal density at ``x``."""
     return np.asarray(np.exp(-0.5 * np.square(x)) / _ROOT_TWO_PI, dtype=float)
 
 
 def black(k: ArrayLike, total_vol: ArrayLike, call: ArrayLike) -> Floats:
-    """The price of a call, or of a put where ``call`` is false. Arguments broadcast."""
+    """Return Black's price of a call, or of a put where ``call`` is false. Arguments broadcast."""
     k = np.asarray(k, dtype=float)
     vol = np.maximum(total_vol, _TINY)
     sign = np.where(call, 1.0, -1.0)
@@ -28,16 +28,16 @@ def black(k: ArrayLike, total_vol: ArrayLike, call: ArrayLike) -> Floats:
 
 
 def black_vega(k: ArrayLike, total_vol: ArrayLike) -> Floats:
-    """The derivative of the price with respect to total volatility."""
+    """Return the derivative of Black's price with respect to total volatility."""
     vol = np.maximum(total_vol, _TINY)
     return normal_density(0.5 * vol - np.asarray(k, dtype=float) / vol)
 
 
 def implied_total_vol(k: ArrayLike, otm_price: ArrayLike) -> Floats:
-    """The total volatility of an out-of-the-money price; NaN where none gives that price.
+    """Return the total volatility that an out-of-the-money price implies, or NaN if no volatility gives that price.
 
-    Newton's method on the log of the price, which is concave in volatility, so that the steps
-    rise to the root from below and stay accurate far into the wings.
+    This uses Newton's method on the log of the price, which is concave in volatility, so the steps rise to the root
+    from below and stay accurate far into the wings.
     """
     k, price = np.broadcast_arrays(np.asarray(k, dtype=float), np.asarray(otm_price, dtype=float))
     # A put at k is worth e^k calls at -k.

@@ -29,26 +29,26 @@ _ANNOUNCED = {
 }
 # Elsewhere the library's "ad hoc" list also holds ordinary holidays that follow no rule, such as lunar ones.
 _AD_HOC_IS_UNSCHEDULED = {"XNYS", "XCBF"}
-# These calendars go on past the last year for which the library lists their movable holidays.
+# These calendars continue past the last year for which the library lists their movable holidays.
 _HOLIDAYS_KNOWN_THROUGH = {"XIDX": 2026, "XKAR": 2026, "XBKK": 2029, "XKLS": 2029, "XTKS": 2040}
 _HOLIDAYS_KNOWN_THROUGH |= dict.fromkeys(("AIXK", "XIST", "XNZE", "XPHS", "XTAI"), 2049)
 _IN_HOLIDAYS_LIBRARY = {"XTKS": "XJPX"}
 
 
 def as_days(days: DateLike) -> Dates:
-    """Any date or array of dates as ``datetime64[D]``."""
+    """Convert a date or an array of dates to ``datetime64[D]``."""
     return np.asarray(days, dtype=_DAY)
 
 
 def third_friday(days: Dates) -> Dates:
-    """That of each date's month, on which monthly contracts expire."""
+    """Return the third Friday of each date's month, on which monthly contracts expire."""
     first = days.astype("datetime64[M]").astype("datetime64[D]")
     return np.asarray(np.busday_offset(first, 2, roll="forward", weekmask="Fri"))
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """The sessions of one exchange. Methods take a date or an array of dates."""
+    """The trading sessions of one exchange. Methods take a date or an array of dates."""
 
     name: str
     sessions: Dates
@@ -57,18 +57,18 @@ class Calendar:
     announced: Dates
     """For each closure, the first trade date on which it was known."""
     known_through: dt.date = LAST_DAY
-    """After this day the exchange has not published its holidays, and they are estimates."""
+    """The last day for which the exchange has published its holidays. Later holidays are estimates."""
     close_time: dt.time | None = None
-    """When the underlying closes, if that is not when the exchange does."""
+    """The local time at which the underlying closes, if it differs from the exchange's."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Every market that passes between processes has one, and most have the same.
+        # Every market sent between processes carries a calendar, usually the same one, so unpickling is cached.
         days = (each.tobytes() for each in (self.sessions, self.closures, self.announced))
         return _unpickle_calendar, (self.name, *days, self.known_through, self.close_time)
 
     def index(self, days: DateLike) -> Ints:
-        """The position in ``sessions`` of the last session on or before each day."""
-        # NaT is the least integer. The subtraction wraps it round, so it is later than any date, as it is when sorted.
+        """Return the position in ``sessions`` of the last session on or before each day."""
+        # NaT is the smallest integer. The subtraction wraps it around, so it comes after every date, as in a sort.
         return np.asarray(
             self._index.take(np.subtract(as_days(days).view(np.int64), self._day_before_first), mode="clip")
         )
@@ -79,40 +79,40 @@ class Calendar:
 
     @cached_property
     def _index(self) -> Ints:
-        """``index`` for every calendar day, which is several times as quick as a search."""
+        """A lookup table of ``index`` for every calendar day, which is several times faster than a search."""
         return np.cumsum(np.bincount(self.sessions.astype(np.int64) - self._day_before_first)) - 1
 
     def count(self, start: DateLike, end: DateLike) -> Ints:
-        """The sessions after ``start`` up to and including ``end``: the returns between them."""
+        """Return the number of sessions after ``start`` up to and including ``end``, which is the number of returns."""
         return self.index(end) - self.index(start)
 
     def is_session(self, days: DateLike) -> Bools:
-        """Whether the exchange traded."""
+        """Return whether each day is a trading session."""
         return np.asarray(self.sessions[self.index(days)] == as_days(days))
 
     def shift(self, days: DateLike, sessions: int | Ints) -> Dates:
-        """The session that many after each day; with 0, the last one on or before it."""
+        """Return the session that is ``sessions`` after each day. With 0, return the last session on or before it."""
         return np.asarray(self.sessions.take(self.index(days) + sessions, mode="clip"))
 
     def session(self, day: dt.date, sessions: int = 0) -> dt.date:
-        """``shift`` for one date."""
+        """Return the session that is ``sessions`` after one date, as ``shift`` does for an array."""
         return cast(dt.date, self.shift(day, sessions).item())
 
     def following(self, days: DateLike) -> Dates:
-        """The first session on or after each day."""
+        """Return the first session on or after each day."""
         return self.shift(as_days(days) - np.timedelta64(1, "D"), 1)
 
     def sessions_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
-        """The sessions from ``first`` to ``last``, both included."""
+        """Return the sessions from ``first`` to ``last``, inclusive."""
         inside = (self.sessions >= as_days(first)) & (self.sessions <= as_days(last))
         return list(self.sessions[inside].tolist())
 
     def expected_returns(self, start: Dates, end: Dates, traded: Dates) -> Ints:
-        """Expected N: the returns that were scheduled, as known on the trade date."""
-        surprises = (
+        """Return Expected N: the number of returns scheduled from ``start`` to ``end``, as known on the trade date."""
+        unforeseen_closures = (
             (self.closures > start[:, None]) & (self.closures <= end[:, None]) & (self.announced > traded[:, None])
         )
-        return np.asarray(self.count(start, end) + surprises.sum(axis=1))
+        return np.asarray(self.count(start, end) + unforeseen_closures.sum(axis=1))
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -120,15 +120,15 @@ class Calendar:
         return ZoneInfo(str(_rules(self.name).tz))
 
     def opening(self, day: dt.date) -> dt.datetime:
-        """When the session opens."""
+        """Return the time at which a day's session opens."""
         return dt.datetime.combine(day, _time_on(day, _rules(self.name).open_times), self.zone)
 
     def regular_close(self, day: dt.date) -> dt.time:
-        """The local time at which a full session closes."""
+        """Return the local time at which a full session closes."""
         return self.close_time or _time_on(day, _rules(self.name).close_times)
 
     def closing(self, day: dt.date) -> dt.datetime:
-        """When the session closes, half days included."""
+        """Return the time at which a day's session closes, allowing for half days."""
         regular = self.regular_close(day)
         time = min(_early_closes(self.name, day.year).get(day, regular), self.close_time or dt.time.max)
         return dt.datetime.combine(day + dt.timedelta(days=_rules(self.name).close_offset), time, self.zone)
@@ -148,28 +148,29 @@ def exchange_calendar(
     holidays_through: dt.date | None = None,
     close_time: dt.time | None = None,
 ) -> Calendar:
-    """The calendar with this exchange_calendars code. ``closures`` maps further ones to their announcement.
+    """Return the calendar for an exchange_calendars code, such as XNYS.
 
-    ``holidays`` are further scheduled ones. Past the library's last year they are estimated, unless
-    ``holidays_through`` says that the list is complete up to that day.
+    ``closures`` maps further unscheduled closures to the days on which they were announced, and ``holidays`` lists
+    further scheduled holidays. Holidays after the library's last year are estimated, except up to ``holidays_through``,
+    the day through which ``holidays`` is complete.
     """
     sessions, ad_hoc = _sessions(name)
     known_through = _known_through(name)
     if known_through < LAST_DAY:
         ahead = np.arange(np.datetime64(known_through), np.datetime64(LAST_DAY)) + 1
-        working = np.unique(sessions[-20:].view(np.int64) % 7)
+        working_weekdays = np.unique(sessions[-20:].view(np.int64) % 7)
         known_through = max(known_through, holidays_through or known_through)
         estimated = _estimated_holidays(name)
         holiday = np.isin(ahead, estimated[estimated > as_days(known_through)])
         sessions = np.append(
-            sessions[sessions < ahead[0]], ahead[np.isin(ahead.view(np.int64) % 7, working) & ~holiday]
+            sessions[sessions < ahead[0]], ahead[np.isin(ahead.view(np.int64) % 7, working_weekdays) & ~holiday]
         )
     sessions = sessions[~np.isin(sessions, np.array(list(holidays), dtype="datetime64[D]"))]
     known = {
         day: dt.date.fromisoformat(_ANNOUNCED.get(str(day), str(day)))
         for day in (ad_hoc.tolist() if _rules(name).name in _AD_HOC_IS_UNSCHEDULED else [])
     }
-    # A closure on a day that was no session anyway takes nothing from Expected N.
+    # A closure on a day that was not a session anyway does not affect Expected N.
     known.update({day: since for day, since in (closures or {}).items() if day in known or as_days(day) in sessions})
     closed = np.array(list(known), dtype="datetime64[D]")
     announced = np.array(list(known.values()), dtype="datetime64[D]")
@@ -185,7 +186,7 @@ def _known_through(name: str) -> dt.date:
 
 @cache
 def _estimated_holidays(name: str) -> Dates:
-    """Those that the ``holidays`` library expects from the country's rules, or else New Year's Day alone."""
+    """Return the ``holidays`` library's forecast of an exchange's holidays, or only New Year's Days if it has none."""
     import holidays
 
     code, years = _rules(name).name, range(_known_through(name).year, LAST_DAY.year + 1)
@@ -198,7 +199,7 @@ def _estimated_holidays(name: str) -> Dates:
 
 @cache
 def _rules(name: str) -> Any:
-    """The library's rules for an exchange, without its schedule, which takes ten times as long to build."""
+    """Return the library's rules for an exchange without its schedule, which takes ten times as long to build."""
     from exchange_calendars import calendar_utils, errors
 
     try:
@@ -219,7 +220,7 @@ def _sessions(name: str) -> tuple[Dates, Dates]:
     ad_hoc = _to_dates(rules.adhoc_holidays)
     ad_hoc = ad_hoc[ad_hoc >= as_days(FIRST_DAY)]
     if kind.day is not ExchangeCalendar.day or getattr(rules, "special_weekmasks", None):
-        # This exchange has changed its working week, which only the full schedule knows.
+        # This exchange has changed its working week, and only the full schedule allows for that.
         return _to_dates(kind(start=first, end=last).sessions), ad_hoc
     regular = _to_dates(rules.regular_holidays.holidays(first, last) if rules.regular_holidays else [])
     days = np.arange(np.datetime64(first.date()), np.datetime64(last.date()) + 1)

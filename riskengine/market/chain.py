@@ -7,7 +7,7 @@ from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 
 @dataclass(frozen=True, eq=False)
 class Chain(ParallelArrays):
-    """Parallel arrays with one entry for each option. A side with no quote is 0."""
+    """An option chain, as parallel arrays with one entry for each option. A missing bid or ask is 0."""
 
     expiry: Dates
     root: Texts
@@ -16,8 +16,8 @@ class Chain(ParallelArrays):
     bid: Floats
     ask: Floats
     am: Bools
-    """Settles on the opening of its expiry day."""
+    """Whether the option settles on the opening of its expiry day."""
     american: Bools
     multiplier: Floats
     open_interest: Floats
-    """NaN where the vendor does not give it."""
+    """The number of open contracts, or NaN if the vendor does not give it."""

@@ -1,4 +1,4 @@
-"""A chain under the exchange's terms: what its file left unsaid, and the options that are not standard ones."""
+"""The exchange's terms applied to a chain: filling in what its file omitted, and finding non-standard options."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -13,11 +13,14 @@ from riskengine.market.instruments import Instrument
 
 _MIN_STRIKES = 3
 _MIN_FORWARD_GAP = 0.07
-"""The least gap between the logs of two forwards at one expiry that carry and early exercise cannot explain."""
+"""The smallest gap between two log forwards at one expiry that carry and early exercise cannot explain."""
 
 
 def with_known_terms(chain: Chain, instrument: Instrument, omitted: Collection[str]) -> Chain:
-    """The terms that the file left out, from what is known of the instrument now, which may be more than was then."""
+    """Return the chain with the terms that its file omitted taken from the instrument.
+
+    The instrument may have been configured since the file was read, so it can know more than the reader did.
+    """
     known = set(omitted) - instrument.assumed
     if "multiplier" in known:
         codes, roots = pd.factorize(chain.root)
@@ -28,7 +31,7 @@ def with_known_terms(chain: Chain, instrument: Instrument, omitted: Collection[s
 
 
 def separate_adjusted_roots(chain: Chain, instrument: Instrument) -> tuple[Chain, dict[str, Chain]]:
-    """The standard options, and those of each adjusted root, which deliver something else."""
+    """Split a chain into its standard options and a chain for each adjusted root, whose deliverable differs."""
     roots = [] if instrument.index else [root for root in sorted(set(chain.root)) if instrument.is_adjusted(root)]
     if not roots:
         return chain, {}
@@ -36,9 +39,10 @@ def separate_adjusted_roots(chain: Chain, instrument: Instrument) -> tuple[Chain
 
 
 def pre_split_strikes(chain: Chain, close: float, split: float) -> Bools:
-    """The options that are still quoted on the price before a split. ``split`` is 1 if none is recorded lately.
+    """Return a mask of the options whose strikes still refer to the price before a split.
 
-    Put-call parity gives a forward at each strike. Those of an expiry agree, unless it mixes two sets of strikes.
+    ``split`` is the ratio of a recently recorded split, or 1 if there is none. Put-call parity gives a forward at each
+    strike, and an expiry's forwards agree unless it mixes two sets of strikes.
     """
     old, mid = np.zeros(len(chain), dtype=bool), 0.5 * (chain.bid + chain.ask)
     for rows in Groups.by(chain.expiry).rows():
@@ -48,21 +52,21 @@ def pre_split_strikes(chain: Chain, close: float, split: float) -> Bools:
             continue
         gap = np.log(np.maximum(strikes + mid[calls[at_call]] - mid[puts[at_put]], 1e-9 * close) / close)
         ordered = np.sort(gap)
-        # With no split recorded, the two sets show as a leap between forwards, with several strikes on each side.
-        leaps = np.diff(ordered)[_MIN_STRIKES - 1 : len(gap) - _MIN_STRIKES]
+        # With no split recorded, the two sets show as a jump between forwards, with several strikes on each side.
+        jumps = np.diff(ordered)[_MIN_STRIKES - 1 : len(gap) - _MIN_STRIKES]
         other = np.log(split)
-        if len(leaps) and leaps.max() > _MIN_FORWARD_GAP:
-            low, high = np.split(ordered, [_MIN_STRIKES + int(leaps.argmax())])
+        if len(jumps) and jumps.max() > _MIN_FORWARD_GAP:
+            low, high = np.split(ordered, [_MIN_STRIKES + int(jumps.argmax())])
             near, other = sorted((float(np.median(low)), float(np.median(high))), key=abs)
             scatter = max(float(np.median(np.abs(part - np.median(part)))) for part in (low, high))
-            if scatter > leaps.max() / 4:
+            if scatter > jumps.max() / 4:
                 continue
         elif abs(other) > 2 * _MIN_FORWARD_GAP:
             near = 0.0
         else:
             continue
         stale = np.abs(gap - other) < np.abs(gap - near)
-        # An option without its twin goes with the nearest strike that has one.
+        # An option with no matching call or put is classed with the nearest strike that has both.
         old[rows] = np.interp(chain.strike[rows], strikes, stale.astype(float)) > 0.5
-    # If nothing else is left, the chain or the close is wrong as a whole.
+    # If every option looks old, then the whole chain or the close is wrong, so none is marked.
     return old & ~old.all()

@@ -1,4 +1,4 @@
-"""Splits and dividends, each held against the prices around it: recorded but not seen, and seen but not recorded."""
+"""Checks of splits and dividends against prices: recorded actions that do not show, and moves with no action."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -11,32 +11,32 @@ from riskengine.market.instruments import Instrument
 from riskengine.market.realized import Closes
 
 _WINDOW, _MIN_RETURNS = 30, 5
-"""A usual move is judged from this many returns on each side, if there are enough."""
+"""A typical move is estimated from up to 30 returns on each side of a day, if there are at least 5 in all."""
 _TYPICAL_MOVE, _MIN_DAILY_MOVE = 0.02, 0.005
 _UNUSUAL, _EXTRAORDINARY = 3.0, 6.0
-"""In usual moves: for a return that a recorded action makes, and for one that none explains."""
+"""Thresholds in typical moves: for a return on the day of a recorded action, and for a return with no action."""
 _SMALLEST_FALL, _SMALLEST_RISE = 0.085, 0.18
-"""A little short of an 11-for-10 split, and of a 4-for-5."""
+"""The smallest log returns checked for an unrecorded split: just under those of 11-for-10 and of 4-for-5."""
 _RATIOS = ((11, 10), (6, 5), (5, 4), (4, 3), (7, 5), (3, 2), (5, 3), (4, 5), (3, 4), (2, 3))
 _MAX_SPLIT_DATE_ERROR = 3
 _SPECIAL_DIVIDEND_SHARE = 0.1
-"""A dividend of this share of the price is taken for a special one, unless the desk says otherwise."""
+"""A dividend of at least this share of the price counts as special, unless the configuration says otherwise."""
 _CONFIRM_ADVICE = "or list the day under confirmed_jumps"
 
 
 @dataclass(frozen=True)
 class DataWarning:
-    """Something about a day that bears on every trade across it."""
+    """A warning about one day's data, which applies to every trade whose period spans that day."""
 
     date: dt.date
     message: str
     unexplained: bool = False
-    """It is of a move that no recorded action explains."""
+    """Whether the warning is about a price move that no recorded action explains."""
 
 
 @dataclass(frozen=True)
 class SpecialDividend:
-    """One for which listed options are adjusted. ``amount`` and ``price_before`` are for a share of the ex-date."""
+    """A dividend for which listed options are adjusted. Amounts and prices are per share as of the ex-date."""
 
     date: dt.date
     amount: float
@@ -45,20 +45,21 @@ class SpecialDividend:
 
 @dataclass(frozen=True)
 class CorporateActions:
-    """What the review of an underlying's closes has found."""
+    """The warnings and special dividends found by reviewing an underlying's closes."""
 
     warnings: tuple[DataWarning, ...] = ()
     special_dividends: tuple[SpecialDividend, ...] = ()
     option_warnings: tuple[DataWarning, ...] = ()
-    """Those that bear only on listed contracts."""
+    """The warnings that apply only to listed contracts."""
 
 
 def warnings_between(
     warnings: tuple[DataWarning, ...], first: Dates, last: Dates, reasons: Texts | None = None
 ) -> Texts:
-    """For each period, the doubts about the days after ``first`` up to ``last``, which may be NaT.
+    """Return, for each period, the joined warnings about the days after ``first`` up to and including ``last``.
 
-    A day is passed over where what is ``reasons`` already tells of its move.
+    ``last`` may be NaT, for a period with no end. A warning of an unexplained move is skipped where ``reasons`` already
+    mentions that move.
     """
     found = empty_texts(len(first))
     for warning in warnings:
@@ -72,7 +73,10 @@ def warnings_between(
 def review_closes(
     closes: Closes, instrument: Instrument, calendar: Calendar, day: dt.date
 ) -> tuple[Closes, CorporateActions]:
-    """The closes up to a day as they traded, with each action on the session on which it took effect."""
+    """Check an underlying's splits and dividends up to ``day``, and return the corrected closes and the findings.
+
+    The closes returned are as traded, with each action on the session on which it took effect.
+    """
     closes = _move_actions_to_sessions(closes.take(closes.date <= as_days(day)), calendar)
     if instrument.index and not closes.dividend.any() and (closes.split == 1).all():
         return closes, CorporateActions()
@@ -94,13 +98,13 @@ def review_closes(
 
 @dataclass(frozen=True, eq=False)
 class _CloseReturns:
-    """From each good close to the next, in shares of the later day."""
+    """The returns from each good close to the next, with prices and dividends per share as of the later day."""
 
     date: Dates
     price_before: Floats
     dividend: Floats
     log_return: Floats
-    """After the recorded splits and dividends."""
+    """The log return, adjusted for the recorded splits and dividends."""
     sessions: Floats
 
     @classmethod
@@ -114,7 +118,7 @@ class _CloseReturns:
         return cls(date[1:], before, dividend, log_return, np.diff(calendar.index(date)).astype(float))
 
     def typical_deviation(self, at: int) -> float:
-        """The deviation of an ordinary return over the same time, from the median of those around it."""
+        """Estimate the standard deviation of the return at ``at`` from the median size of the returns around it."""
         rows = np.arange(max(at - _WINDOW, 0), min(at + _WINDOW + 1, len(self.date)))
         rows = rows[rows != at]
         daily = _TYPICAL_MOVE
@@ -125,7 +129,7 @@ class _CloseReturns:
 
 
 def _move_actions_to_sessions(closes: Closes, calendar: Calendar) -> Closes:
-    """An action that is dated on a day when the exchange was shut takes effect when it next opens."""
+    """Move each split or dividend that is dated on a non-trading day to the next session."""
     traded = calendar.is_session(closes.date)
     if traded.all():
         return closes
@@ -142,7 +146,10 @@ def _move_actions_to_sessions(closes: Closes, calendar: Calendar) -> Closes:
 
 
 def _check_split(closes: Closes, date: dt.date, symbol: str, calendar: Calendar) -> tuple[Closes, DataWarning | None]:
-    """A split that the price does not show is on the wrong day, or the vendor has restated the closes before it."""
+    """Correct a recorded split that the price does not show, and return the closes with a warning.
+
+    Either the split is dated a few days wrong, or the vendor has already adjusted the closes before it.
+    """
     moves, row = _CloseReturns.of(closes, calendar), int(np.searchsorted(closes.date, as_days(date)))
     at, ratio = int(np.searchsorted(moves.date, as_days(date))), float(closes.split[row])
     if row == 0 or at == len(moves.date):
@@ -150,18 +157,20 @@ def _check_split(closes: Closes, date: dt.date, symbol: str, calendar: Calendar)
     move = moves.log_return[at]
     if abs(move) < _UNUSUAL * moves.typical_deviation(at) or abs(move - np.log(ratio)) > abs(move) / 2:
         return closes, None
-    unseen = f"{symbol}'s split of {ratio:g} for 1 on {date} does not show in its price"
+    problem = f"{symbol}'s split of {ratio:g} for 1 on {date} does not show in its price"
     near = np.arange(max(at - _MAX_SPLIT_DATE_ERROR, 0), min(at + _MAX_SPLIT_DATE_ERROR + 1, len(moves.date)))
-    left = np.abs(moves.log_return[near] + np.log(ratio))
-    if left.min() < abs(np.log(ratio)) / 3:
-        seen, split = moves.date[near[left.argmin()]], closes.split.copy()
+    residual_moves = np.abs(moves.log_return[near] + np.log(ratio))
+    if residual_moves.min() < abs(np.log(ratio)) / 3:
+        actual_date, split = moves.date[near[residual_moves.argmin()]], closes.split.copy()
         split[row] = 1.0
-        split[closes.date == seen] *= ratio
-        message = f"{unseen}, and is taken on {seen}, when it does: correct its date, {_CONFIRM_ADVICE}"
-        return replace(closes, split=split), DataWarning(max(date, seen.item()), message)
+        split[closes.date == actual_date] *= ratio
+        message = f"{problem}, and is taken on {actual_date}, when it does: correct its date, {_CONFIRM_ADVICE}"
+        return replace(closes, split=split), DataWarning(max(date, actual_date.item()), message)
     restore = np.where(closes.date < as_days(date), ratio, 1.0)
     restored = {name: getattr(closes, name) * restore for name in ("close", "dividend", "settlement")}
-    message = f"{unseen}, so the closes before it are taken as already adjusted: give them as traded, {_CONFIRM_ADVICE}"
+    message = (
+        f"{problem}, so the closes before it are taken as already adjusted: give them as traded, {_CONFIRM_ADVICE}"
+    )
     return replace(closes, **restored), DataWarning(date, message)
 
 
@@ -170,11 +179,11 @@ def _dividend_warnings(moves: _CloseReturns, symbol: str) -> list[DataWarning]:
     for at in np.flatnonzero((moves.dividend > 0) & (moves.log_return > _UNUSUAL * _MIN_DAILY_MOVE)).tolist():
         share = moves.dividend[at] / moves.price_before[at]
         move = moves.log_return[at]
-        seen = move + np.log(max(1 - share, 1e-9))
-        if move > _UNUSUAL * moves.typical_deviation(at) and abs(seen) < move / 2:
+        raw_move = move + np.log(max(1 - share, 1e-9))
+        if move > _UNUSUAL * moves.typical_deviation(at) and abs(raw_move) < move / 2:
             message = (
                 f"{symbol}'s dividend of {moves.dividend[at]:g} on {moves.date[at]} is {share:.1%} of its price, which "
-                f"moves by {np.expm1(seen):+.1%}: correct its date or amount, or the closes if they are adjusted, "
+                f"moves by {np.expm1(raw_move):+.1%}: correct its date or amount, or the closes if they are adjusted, "
                 f"{_CONFIRM_ADVICE}"
             )
             warnings.append(DataWarning(moves.date[at].item(), message))
@@ -186,11 +195,11 @@ def _unexplained_move_warnings(moves: _CloseReturns, symbol: str) -> list[DataWa
     for at in np.flatnonzero((moves.log_return < -_SMALLEST_FALL) | (moves.log_return > _SMALLEST_RISE)).tolist():
         move, usual = moves.log_return[at], moves.typical_deviation(at)
         new, old = min(_RATIOS, key=lambda ratio: abs(move + np.log(ratio[0] / ratio[1])))
-        like = f"a split of {new} for {old}" if abs(move + np.log(new / old)) < _UNUSUAL * usual else "a split"
+        resembles = f"a split of {new} for {old}" if abs(move + np.log(new / old)) < _UNUSUAL * usual else "a split"
         if abs(move) > _EXTRAORDINARY * usual:
             message = (
                 f"{symbol}'s close moves by {np.expm1(move):+.0%} on {moves.date[at]}, {abs(move) / usual:.0f} times "
-                f"its usual move, like {like}{' or a special dividend' if move < 0 else ''}: "
+                f"its usual move, like {resembles}{' or a special dividend' if move < 0 else ''}: "
                 f"record that, {_CONFIRM_ADVICE}"
             )
             warnings.append(DataWarning(moves.date[at].item(), message, unexplained=True))
@@ -200,7 +209,10 @@ def _unexplained_move_warnings(moves: _CloseReturns, symbol: str) -> list[DataWa
 def _special_dividends(
     moves: _CloseReturns, instrument: Instrument
 ) -> tuple[tuple[SpecialDividend, ...], tuple[DataWarning, ...]]:
-    """Those that the desk lists or that are plainly special, and a doubt about each that is out of the ordinary."""
+    """Return the special dividends, and a warning for each unusually large dividend that is not configured.
+
+    A dividend is special if the configuration lists it, or if it is at least a tenth of the price.
+    """
     if instrument.index:
         return (), ()
     given, specials, warnings = dict(instrument.special_dividends), [], []
@@ -215,9 +227,9 @@ def _special_dividends(
         if special:
             specials.append(SpecialDividend(date, min(special, amount), float(moves.price_before[at])))
         if date not in given and (special or shares[index] > limit):
-            verdict = "is taken as special, and the strike is adjusted" if special else "may have changed its strike"
+            effect = "is taken as special, and the strike is adjusted" if special else "may have changed its strike"
             message = (
-                f"{instrument.symbol}'s dividend of {amount:g} on {date} {verdict}: "
+                f"{instrument.symbol}'s dividend of {amount:g} on {date} {effect}: "
                 "state the special part, or 0, under special_dividends"
             )
             warnings.append(DataWarning(date, message))

@@ -1,4 +1,4 @@
-"""A day's exchange rates, all against one currency. It loads no numerical library."""
+"""A day's exchange rates, all against one currency. This module imports no numerical library."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class FxQuote(NamedTuple):
-    """Units of ``quote`` for one ``base``."""
+    """An exchange rate on a date, in units of ``quote`` for one ``base``."""
 
     base: str
     quote: str
@@ -16,7 +16,7 @@ class FxQuote(NamedTuple):
 
 
 class ConversionRate(NamedTuple):
-    """What an amount is multiplied by, or None. ``fault`` says why it is absent, or not the day's own."""
+    """A conversion factor, or None if there is none. ``fault`` says why it is missing or comes from an earlier day."""
 
     value: float | None
     fault: str
@@ -24,7 +24,10 @@ class ConversionRate(NamedTuple):
 
 @dataclass(frozen=True)
 class ExchangeRates:
-    """``unit_values`` is one unit of each currency in ``currency``, with the date of the oldest quote behind it."""
+    """A day's exchange rates against one ``currency``.
+
+    ``unit_values`` gives the value of one unit of each currency, and the date of the oldest quote used to derive it.
+    """
 
     day: dt.date
     currency: str
@@ -32,7 +35,7 @@ class ExchangeRates:
 
     @classmethod
     def from_quotes(cls, day: dt.date, currency: str, quotes: Iterable[FxQuote]) -> "ExchangeRates":
-        """Inverts and crosses as needed. The freshest path wins, and then the shortest."""
+        """Build the rates by inverting and crossing quotes, preferring the most recent path and then the shortest."""
         newest_first = sorted(quotes, key=lambda each: (day - each.date, each.base, each.quote))
         unit_values = {currency: (1.0, day)}
         for oldest in sorted({each.date for each in newest_first}, reverse=True):
@@ -48,7 +51,7 @@ class ExchangeRates:
         return cls(day, currency, unit_values)
 
     def rate(self, base: str, quote: str) -> ConversionRate:
-        """Units of ``quote`` for one ``base``. One that is not known is never 1."""
+        """Return the units of ``quote`` for one ``base``. An unknown rate is None, and never defaults to 1."""
         if base == quote:
             return ConversionRate(1.0, "")
         if base not in self.unit_values or quote not in self.unit_values:

@@ -1,4 +1,4 @@
-"""The indices that a desk need not describe, with the terms in their exchanges' contract specifications.
+"""The built-in indices, with the terms from their exchanges' contract specifications.
 
 A term that could not be confirmed there is listed as assumed.
 """
@@ -200,7 +200,7 @@ _ASIA = (
         future_tick=1.0,
         assumed=frozenset({"multiplier", "tick"}),
     ),
-    # The library has no calendar of the NSE's, so Bombay's stands in. The lot and the expiry day change often.
+    # The library has no calendar for the NSE, so Bombay's is used. The lot size and the expiry day change often.
     replace(
         _INDEX,
         symbol="NIFTY",
@@ -217,11 +217,11 @@ SPELLINGS = {
     for index in INDICES.values()
     for spelling in (*index.spellings, *(root.name for root in index.roots))
 }
-"""Vendors' names for these indices, and the roots of their options."""
+"""The built-in index for each vendor's name and option root."""
 
 
 def other_spellings(symbol: str) -> list[str]:
-    """The other names of an index, or the other ways to write a class of shares: BRK-B, BRK.B, BRK/B, BRK B, BRKB."""
+    """Return an index's other names, or a share class's other spellings: BRK-B, BRK.B, BRK/B, BRK B and BRKB."""
     names: list[str] = []
     if symbol in INDICES or symbol in SPELLINGS:
         index = INDICES[SPELLINGS.get(symbol, symbol)]
@@ -232,7 +232,10 @@ def other_spellings(symbol: str) -> list[str]:
 
 
 def build_instrument(symbol: str, given: Mapping[str, Any], keys: frozenset[str]) -> Instrument:
-    """The fields that the desk has ``given``, under those ``keys`` of its configuration, over what is built in."""
+    """Return an instrument whose ``given`` fields override the built-in or default terms.
+
+    ``keys`` are the configuration keys that were set. Their terms no longer count as assumed.
+    """
     known = INDICES.get(SPELLINGS.get(symbol, symbol))
     if known:
         roots = {root.name: root for root in (*known.roots, *given.get("roots", ()))}

@@ -1,4 +1,4 @@
-"""What is known about an underlying and its listed contracts, and which of it is only assumed."""
+"""The terms of an underlying and its listed contracts, and which of those terms are only assumed."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -12,10 +12,10 @@ from riskengine.market.calendar import Calendar, as_days, exchange_calendar
 
 Style = Literal["european", "american"]
 Settlement = Literal["am", "pm", "monthly_am"]
-"""On the opening, on the close, or on the opening for monthly expiries and on the close for the others."""
+"""When contracts settle: on the opening, on the close, or on the opening for monthly expiries only."""
 ExpiryRule = Literal["third_friday", "second_friday", "third_thursday", "second_thursday", "month_end", "vix"]
 Ticks = tuple[tuple[float, float], ...]
-"""Rising prices, each with the step that applies from it up."""
+"""Pairs of a price and the tick size that applies from that price up, in ascending order."""
 
 US_CALENDARS = frozenset({"XNYS", "XNAS", "XASE", "ARCX", "BATS", "NYSE", "NASDAQ", "XCBF"})
 _NTH_WEEKDAY = {
@@ -34,7 +34,7 @@ _FINANCIAL_CENTRES = {
     "THB": "TH", "MYR": "MY", "IDR": "ID", "PHP": "PH", "AUD": "AU NSW", "NZD": "NZ", "CAD": "CA ON", "MXN": "MX",
     "ZAR": "ZA", "TRY": "TR",
 }  # fmt: skip
-# Categories in which the library keeps the days on which banks shut although the law does not make them.
+# The library's categories for days on which banks close although they are not public holidays.
 _BANK_HOLIDAY_CATEGORIES = {
     "CH": ("optional", "de_facto"),
     "HK": ("optional",),
@@ -45,7 +45,7 @@ _BANK_HOLIDAY_CATEGORIES = {
 
 @dataclass(frozen=True)
 class RootTerms:
-    """A class of options. A term that is None is that of the underlying's standard options."""
+    """The terms of one option class. Where a term is None, the underlying's standard term applies."""
 
     name: str
     settlement: Settlement | None = None
@@ -57,15 +57,15 @@ class RootTerms:
 
 @dataclass(frozen=True)
 class Instrument:
-    """One underlying. The defaults are those of a stock in the United States."""
+    """The terms of one underlying and its listed contracts. The defaults are those of a United States stock."""
 
     symbol: str
     currency: str = "USD"
     calendar: str = "XNYS"
     close_time: dt.time | None = None
-    """Local time of the close, where the calendar's exchange trades on after it."""
+    """The local time of the close, if the calendar's exchange keeps trading after it."""
     index: bool = False
-    """An index settles in cash, and has no corporate actions."""
+    """Whether the underlying is an index, which settles in cash and has no corporate actions."""
     volatility_of: str | None = None
     spellings: tuple[str, ...] = ()
     underlying_tick: float = 0.01
@@ -74,7 +74,7 @@ class Instrument:
     style: Style = "american"
     settlement: Settlement = "pm"
     intraday_settlement: bool = False
-    """Contracts that are not ``am`` still settle on a price of their own, which is fixed before the close."""
+    """Whether contracts that are not ``am`` settle on a special price that is fixed before the close."""
     expiry: ExpiryRule = "third_friday"
     ticks: Ticks = ((0.0, 0.05), (3.0, 0.1))
     roots: tuple[RootTerms, ...] = ()
@@ -95,46 +95,46 @@ class Instrument:
 
     @property
     def in_united_states(self) -> bool:
-        """Whether its options follow the rules of the Options Clearing Corporation."""
+        """Whether the underlying's options follow the rules of the Options Clearing Corporation."""
         return self.calendar.upper() in US_CALENDARS
 
     def trading_calendar(self) -> Calendar:
-        """Its exchange's calendar, with the desk's own closures and holidays."""
+        """Return the exchange's calendar, with the desk's own closures and holidays."""
         return _calendar(self.calendar, self.closures, self.holidays, self.holidays_through, self.close_time)
 
     def banking_days(self, days: Dates, currency: str) -> Dates:
-        """The first day on or after each on which a currency can be paid."""
+        """Return the first day on or after each of ``days`` on which a currency can be paid."""
         return following_banking_day(days, currency)
 
     def root(self, name: str = "") -> RootTerms:
-        """The stated terms of a class of options, which are none for the standard one."""
+        """Return the terms of an option class. For the standard class or an unknown one, every term is None."""
         return next((root for root in self.roots if root.name == name), RootTerms(name or self.symbol))
 
     def option_multiplier(self, root: str = "") -> float:
-        """Cash for one point of an option."""
+        """Return the cash value of one point of an option's price."""
         return self.root(root).multiplier or self.multiplier
 
     def option_tick(self, price: float, root: str = "") -> float:
-        """The step in which an option trades at this price: for SPX 0.05 below 3.00, and 0.10 from there."""
+        """Return an option's tick size at a price. For SPX it is 0.05 below 3.00, and 0.10 from there."""
         ticks = self.root(root).ticks or self.ticks
         return next((step for start, step in reversed(ticks) if price >= start), ticks[0][1])
 
     def is_adjusted(self, root: str) -> bool:
-        """Whether a root, such as XYZ1, is of contracts that a corporate action has changed."""
+        """Return whether a root, such as XYZ1, names contracts that were adjusted for a corporate action."""
         if self.root(root).shares is not None:
             return True
         known = root in (self.symbol, *self.spellings, *(each.name for each in self.roots))
         return not self.index and not known and root[-1:].isdigit() and root[:-1].isalpha()
 
     def settles_on_opening(self, root: str, expiries: Dates) -> Bools:
-        """For each expiry of a root. A future settles as the standard options do."""
+        """Return whether each of a root's expiries settles on the opening. Futures settle as standard options do."""
         rule = self.root(root).settlement or self.settlement
         if rule == "monthly_am":
             return np.asarray(expiries == self.monthly_expiry(expiries))
         return np.full(len(expiries), rule == "am")
 
     def monthly_expiry(self, days: Dates) -> Dates:
-        """The day in each date's month on which the monthly contracts settle."""
+        """Return the day in each date's month on which the monthly contracts settle."""
         month, calendar = days.astype("datetime64[M]"), self.trading_calendar()
         if self.expiry == "month_end":
             return calendar.shift(as_days(month + 1) - 1, -1)
@@ -145,14 +145,14 @@ class Instrument:
         return calendar.shift(np.busday_offset(as_days(month), nth - 1, roll="forward", weekmask=weekday), 0)
 
     def next_future(self, after: dt.date) -> dt.date:
-        """The expiry of the first future of March, June, September or December after a day."""
+        """Return the first quarterly futures expiry (March, June, September or December) after a day."""
         months = np.datetime64(after, "M") + np.arange(5)
         expiries = self.monthly_expiry(as_days(months[months.astype(int) % 3 == 2]))
         day: dt.date = expiries[expiries > as_days(after)][0].item()
         return day
 
     def assumptions(self, *terms: str) -> str:
-        """Those of these terms that are only assumed, in words; empty if none is."""
+        """Return a message that names which of the given terms are only assumed, or an empty string if none is."""
         words = {
             "calendar": f"the {self.calendar} calendar",
             "currency": self.currency,
@@ -180,12 +180,12 @@ def _calendar(
     holidays_through: dt.date | None,
     close_time: dt.time | None,
 ) -> Calendar:
-    """Underlyings with the same days share one calendar."""
+    """Return a cached calendar, so that underlyings with the same trading days share one."""
     return exchange_calendar(name, dict(closures), holidays, holidays_through, close_time)
 
 
 def following_banking_day(days: Dates, currency: str) -> Dates:
-    """The first day on or after each on which banks pay. For a currency that is not listed, the day itself."""
+    """Return the first banking day on or after each of ``days``. For an unknown currency, return the days unchanged."""
     known = days[~np.isnat(days)]
     if not len(known) or currency not in _PAYMENT_SYSTEMS | _FINANCIAL_CENTRES:
         return days

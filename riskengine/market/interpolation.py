@@ -1,6 +1,6 @@
-"""Monotone cubic interpolation, which neither overshoots nor rings, and the term structure made of it.
+"""Monotone cubic interpolation, which neither overshoots nor oscillates, and a variance term structure built on it.
 
-SciPy's takes longer to import than a surface takes to fit, and its slopes are less accurate.
+SciPy's interpolator takes longer to import than a surface takes to fit, and its slopes are less accurate.
 """
 
 import numpy as np
@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from riskengine.arrays import Floats
 
 _CLOCK_START = 63.0
-"""Average variance is nearly a parabola in the log of trading days plus this many."""
+"""The offset that makes average variance nearly a parabola in ln(trading days + offset)."""
 _PIECES = 4
 _WEEK = 5
 
 
 class MonotoneCubic:
-    """A curve for each column of ``y`` over rising ``x``, level outside it. Two points give a line.
+    """A monotone cubic through each column of ``y`` over ascending ``x``, flat outside it. Two points give a line.
 
-    The slope at a point is that of the parabola through it and its neighbours, held within Hyman's (1983)
+    The slope at a point is that of the parabola through the point and its neighbours, held within Hyman's (1983)
     bounds. A value thus depends on the two points on each side of it, or on the three at an end.
     """
 
@@ -31,7 +31,7 @@ class MonotoneCubic:
         self._powers = np.array([y[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
 
     def __call__(self, x: ArrayLike) -> Floats:
-        """The curves' values, along a new last axis."""
+        """Return the curves' values at ``x``, along a new last axis."""
         x = np.minimum(np.maximum(x, self._x[0]), self._x[-1])
         piece = self._x[1:-1].searchsorted(x, side="right")
         t = ((x - self._x[piece]) / self._width[piece])[..., None]
@@ -42,7 +42,7 @@ class MonotoneCubic:
 def _slopes(width: Floats, chords: Floats) -> Floats:
     if len(chords) == 1:
         return np.vstack([chords, chords])
-    # A parabola leans on the shorter step, which between expiries a day apart is mostly noise.
+    # A parabola gives most weight to the shorter step, which between expiries a day apart is mostly noise.
     short, long = np.minimum(width[:-1], width[1:]), np.maximum(width[:-1], width[1:])
     weight = np.minimum(long, 4 * short) / (short + long)
     share = np.where(width[:-1] <= width[1:], weight, 1 - weight)
@@ -54,7 +54,7 @@ def _slopes(width: Floats, chords: Floats) -> Floats:
 
 
 class TermStructure:
-    """Total variance by trading days ahead, from 0 today through each expiry's, and never falling."""
+    """Total variance as a non-decreasing function of trading days ahead, from 0 today through each expiry's value."""
 
     def __init__(self, sessions: Floats, variance: Floats) -> None:
         x, y = np.append(0.0, sessions), np.maximum.accumulate(np.append(0.0, variance))
@@ -65,7 +65,7 @@ class TermStructure:
         self._forward_variance = max((y[-1] - self._interpolate(since)) / (x[-1] - since), 0.25 * y[-1] / x[-1])
 
     def __call__(self, sessions: ArrayLike) -> Floats:
-        """Past the last expiry, variance accrues as it did over the last 40% of the way there."""
+        """Return the total variance. Past the last expiry it accrues at its rate over the last 40% of that time."""
         sessions = np.asarray(sessions, dtype=float)
         return np.asarray(
             self._interpolate(sessions) + self._forward_variance * np.maximum(sessions - self._x[-1], 0.0)
@@ -76,15 +76,15 @@ class TermStructure:
 
 
 def _refine_grid(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """More points between the given ones, from the average variance, which is smoother than the total."""
+    """Add points between the given ones by interpolating average variance, which is smoother than total variance."""
     clock = np.log(x + _CLOCK_START)
     average = MonotoneCubic(clock[1:], (y[1:] / x[1:])[:, None])
     shares = np.arange(_PIECES) / _PIECES
     finer = x[:-1, None] + np.diff(x)[:, None] * shares
     at = np.log(finer + _CLOCK_START)
     rate = average(at)[..., 0]
-    # Before the first expiry, the trend just after it is continued backwards. A step that does not go on is an
-    # event, such as earnings, and says nothing of the weeks before.
+    # Before the first expiry, extend the trend just after it backwards. A step that the next one does not continue is
+    # an event, such as earnings, and says nothing about the weeks before.
     steps = np.diff(y[1:4] / x[1:4])
     if x[1] <= _WEEK or steps[0] * steps[1] > 0:
         rate[0] = np.clip(3 * rate[0] - 2 * average(1.5 * clock[1] - 0.5 * at[0])[:, 0], rate[0] / 2, 2 * rate[0])

@@ -1,4 +1,4 @@
-"""Running realized variance: cumulative sums for an underlying, and each contract's share of them."""
+"""Realized variance to date: an underlying's cumulative sums, and the part of them that each contract has observed."""
 
 import datetime as dt
 from collections.abc import Collection
@@ -13,11 +13,11 @@ from riskengine.market.calendar import Calendar, DateLike, as_days
 from riskengine.products.trades import Trades
 
 _DIVIDEND_RULES = ("previous", "current", "none")
-# A close that leaps this far and comes straight back, or that moves this much at all, may well be mistyped.
+# A close may be mistyped if it moves by _SPIKE and comes straight back, or if it moves by _HUGE_MOVE at all.
 _SPIKE, _HUGE_MOVE = 0.1, 0.25
 _MAX_CREDIBLE_RETURN = np.log(1.8)
 _LONGEST_POSTPONEMENT = 8
-"""After so many disrupted days ISDA's terms have the calculation agent set the level."""
+"""The number of disrupted days after which, under ISDA's terms, the calculation agent sets the level."""
 _DIVIDEND_OVER_PRICE_MOVE = 1e8
 _SPLIT_ADVICE = ", like a split: record the split"
 
@@ -36,7 +36,7 @@ class Closes(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class Accrual(ParallelArrays):
-    """What each contract has observed. The sums are NaN where ``fault`` says why they are unknown."""
+    """The returns that each contract has observed. The sums are NaN where ``fault`` says why they are unknown."""
 
     observations: Floats
     sum_squared_returns: Floats
@@ -44,34 +44,35 @@ class Accrual(ParallelArrays):
     pending: Floats
     """The part of the first return that is known before it is observed: from an agreed level to the latest close."""
     weighted_squared_returns: Floats
-    """Each weighted by its own last level over the contract's first."""
+    """The sum of squared returns, each weighted by its closing level over the contract's first level."""
     growth: Floats
     """The latest close over the first level, or 1 until there is a first level."""
     missing_closes: Floats
-    """The latest sessions of the period whose closes have not arrived."""
+    """The number of sessions at the end of the period so far whose closes have not arrived."""
     postponed: Floats
-    """The sessions by which disruptions have put off the last observation so far."""
+    """The number of sessions by which disruptions have postponed the last observation so far."""
     first_level_known: Floats
-    """1 once there is a level for the next return to start from, and else 0."""
+    """A flag that is 1 once the next return has a level to start from, and otherwise 0."""
     first_level: Floats
-    """On one share of today, as are the other levels. NaN until it is known."""
+    """The contract's first level, or NaN until it is known. All the levels are adjusted for splits to today."""
     latest_level: Floats
-    """That which the next return starts from: an agreed one until there is a return, and else the latest close."""
+    """The level from which the next return starts: the agreed level until there is a return, then the latest close."""
     first_close: Ints
+    """The session index of the first good close, or −1 until there is one."""
     last_close: Ints
-    """The sessions of the first good close and of the latest observation. The first is −1 until there is one."""
+    """The session index of the latest observation."""
     opening_return: Floats
-    """From an agreed level to the first observation, or NaN."""
+    """The log return from an agreed first level to the first observation, or NaN."""
     closing_return: Floats
-    """To a settlement price that is the last level, or NaN."""
+    """The last log return if it ends on a settlement price, and otherwise NaN."""
     last_level: Floats
-    """That of the latest observation."""
+    """The level of the latest observation."""
     fault: Texts
     caution: Texts
 
 
 def looks_like_split(log_return: Floats) -> Bools:
-    """A move near 3-for-2, or beyond 9-for-5 in either direction, is more often a split than a market."""
+    """Return whether each log return is more likely a split than a market move: near 3-for-2, or beyond 9-for-5."""
     size = np.abs(log_return)
     return np.asarray((size > _MAX_CREDIBLE_RETURN) | (np.abs(size - np.log(1.5)) < 0.03))
 
@@ -81,10 +82,10 @@ def _dividend_rule(trades: Trades) -> Ints:
 
 
 class History:
-    """An underlying's closes up to a day, on its exchange's sessions.
+    """An underlying's closes up to a day, aligned with its exchange's sessions.
 
-    A disrupted day gives no return, and the next close is compared with the last good one. A session
-    with no close at all is a hole: no contract is accrued across it.
+    A good close is one that is present and not disrupted. A disrupted day gives no return, and the next close is
+    compared with the last good one. A session with no close at all is a gap, across which no contract accrues.
     """
 
     def __init__(
@@ -103,24 +104,24 @@ class History:
         self._today = int(calendar.index(day))
         size = self._today + 1
 
-        def spread(values: Floats, otherwise: float) -> Floats:
-            laid = np.full(size, otherwise)
-            laid[at] = values
-            return laid
+        def by_session(values: Floats, otherwise: float) -> Floats:
+            aligned = np.full(size, otherwise)
+            aligned[at] = values
+            return aligned
 
-        self._close = spread(np.where(closes.disrupted, np.nan, closes.close), np.nan)
-        self._settlement = spread(closes.settlement, np.nan)
-        self._is_missing = np.isnan(spread(np.zeros(len(at)), np.nan))
+        self._close = by_session(np.where(closes.disrupted, np.nan, closes.close), np.nan)
+        self._settlement = by_session(closes.settlement, np.nan)
+        self._is_missing = np.isnan(by_session(np.zeros(len(at)), np.nan))
         self._undisrupted = np.flatnonzero(np.append(self._is_missing | ~np.isnan(self._close), True))
         self.disrupted = bool(len(at) and at[-1] == self._today and np.isnan(self._close[-1]))
-        """Whether the latest session is."""
+        """Whether the latest session is disrupted."""
         self.disrupted_close = float(closes.close[-1]) if self.disrupted else np.nan
         self._latest = int(at[-1]) if len(at) else -1
         self._good = np.flatnonzero(~np.isnan(self._close))
-        # Levels and dividends per share held on the first day, which makes splits vanish.
-        self._shares = np.cumprod(spread(closes.split, 1.0))
+        # Levels and dividends are per share held on the first day, which removes the effect of splits.
+        self._shares = np.cumprod(by_session(closes.split, 1.0))
         self.has_splits = bool((closes.split != 1).any())
-        self._paid = np.cumsum(spread(closes.dividend, 0.0) * self._shares)
+        self._paid = np.cumsum(by_session(closes.dividend, 0.0) * self._shares)
         before, after = self._good[:-1], self._good[1:]
         returns = np.zeros((len(_DIVIDEND_RULES), size))
         for rule in range(len(_DIVIDEND_RULES)):
@@ -137,25 +138,25 @@ class History:
         self._spikes = np.flatnonzero((reverses | (move > _HUGE_MOVE)) & ~confirmed)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A worker builds the sums again in less time than it takes to send them.
+        # A worker can rebuild the sums faster than they can be sent.
         return {name: getattr(self, name) for name in ("symbol", "calendar", "day", "_arguments")}
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            """Builds the sums of one that has been sent. A process that only passes it on never needs them."""
+            """Rebuild the sums on first use after unpickling. A process that only forwards a history skips this."""
             if "_arguments" in vars(self) and "_today" not in vars(self) and not name.startswith("__"):
                 History.__init__(self, *self._arguments)
             return object.__getattribute__(self, name)
 
     @property
     def missing_closes(self) -> int:
-        """Sessions since the latest close."""
+        """The number of sessions since the latest close."""
         return self._today - self._latest
 
     @property
     def missing_closes_message(self) -> str:
-        """The closes that are awaited, in words."""
+        """A message that names the sessions whose closes have not arrived."""
         first, last = self.calendar.sessions[[min(self._latest + 1, self._today), self._today]]
         if self._latest < 0:
             return f"no close for {self.symbol} up to {last}"
@@ -167,25 +168,25 @@ class History:
         return float(self._close[self._good[-1]]) if len(self._good) else np.nan
 
     def running_totals(self) -> tuple[float, int, float]:
-        """The day's log return, and the count and sum of squared returns since the first stored close."""
+        """Return the day's log return, and the count and sum of squares of all returns since the first stored close."""
         traded = self.calendar.is_session(self.day) and len(self._good) > 1 and self._good[-1] == self._today
         last = float(self._returns[0, -1]) if traded else np.nan
         return last, max(len(self._good) - 1, 0), float(self._squares[0, -1])
 
     def return_to(self, level: float, trades: Trades) -> Floats:
-        """The log return from the latest good close to a level today, under each contract's rule for dividends."""
+        """Return the log return from the latest good close to a level today, under each contract's dividend rule."""
         if not len(self._good):
             return np.full(len(trades), np.nan)
         latest, today = self._good[-1:], np.array([self._today])
         return self._log_return(latest, self._close[latest], today, np.array([level]), _dividend_rule(trades))
 
     def level(self, days: DateLike, at_settlement: Bools | bool = False) -> Floats:
-        """The close, or the exchange's settlement price, of past days. NaN where there is none."""
+        """Return each day's close, or its settlement price where ``at_settlement``. A missing level is NaN."""
         at = self._session_index(days)
         return np.where(at_settlement, self._settlement[at], self._close[at])
 
     def log_levels(self, days: Dates, dividends: str) -> Floats:
-        """The running sum of returns under that rule for dividends. NaN on a day with no good close."""
+        """Return the cumulative log return to each day under a dividend rule, or NaN on a day with no good close."""
         at = self._session_index(days)
         return (
             np.where(self.calendar.is_session(days), self._sums[_DIVIDEND_RULES.index(dividends), at], np.nan)
@@ -193,50 +194,51 @@ class History:
         )
 
     def splits_since(self, days: DateLike) -> Floats:
-        """Shares today for each one held at the close of those days."""
+        """Return the number of shares today for each share held at the close of each of ``days``."""
         return np.asarray(self._shares[-1] / self._shares[self._session_index(days)])
 
     def unrecorded_splits(self, first: Dates, last: Dates) -> Texts:
-        """For each period, a move in it that looks like a split and is not recorded as one, in words."""
+        """Return, for each period, a message about its first move that looks like an unrecorded split, if any."""
         found = empty_texts(len(first))
         self._report_moves(found, self._jumps, self._session_index(first), self._session_index(last), _SPLIT_ADVICE)
         return found
 
     def dividends(self, bought: DateLike, sold: DateLike) -> Floats:
-        """Dividends on one share that is held from one close to another. A seller on the ex-date keeps that day's."""
+        """Return the dividends on one share held between two closes. A seller on the ex-date keeps that dividend."""
         at = self._session_index(bought)
         return np.asarray((self._paid[self._session_index(sold)] - self._paid[at]) / self._shares[at])
 
     def accrue(self, trades: Trades) -> Accrual:
-        """Each contract's returns from its first level to today, or to its last level."""
-        # Every method, bump and step of P&L asks again for the same trades.
+        """Return what each contract has accrued from its first level to today, or to its last level."""
+        # Every method, bump and P&L step asks for the same trades' accrual, so it is cached.
         if trades not in self._accruals:
             self._accruals[trades] = self._accrue(trades)
         return self._accruals[trades]
 
     def daily_returns(self, trades: Trades, rows: Ints) -> tuple[Dates, Floats, Floats, Floats]:
-        """Some sessions, and for those of the contracts that have begun: each return, and its level before and after.
+        """Return the sessions, log returns, and levels before and after each return, for the contracts in ``rows``.
 
-        The tables have a column for each session. A return is NaN where the contract observes none.
+        The contracts must have begun. The last three arrays have shape (contracts, sessions). A return is NaN where the
+        contract observes none.
         """
-        seen = self.accrue(trades).take(rows)
-        at, each = np.arange(seen.first_close.min(), seen.last_close.max() + 1), np.arange(len(rows))
-        first, last = seen.first_close - at[0], seen.last_close - at[0]
+        accrual = self.accrue(trades).take(rows)
+        at, each = np.arange(accrual.first_close.min(), accrual.last_close.max() + 1), np.arange(len(rows))
+        first, last = accrual.first_close - at[0], accrual.last_close - at[0]
         levels = self._close * self._shares / self._shares[-1]
         before = np.tile(levels[self._good[np.searchsorted(self._good, at) - 1]], (len(rows), 1))
         after = np.tile(levels[at], (len(rows), 1))
         returns = (self._returns[:, at] + 0 * levels[at])[_dividend_rule(trades)[rows]]
-        returns[(at <= seen.first_close[:, None]) | (at > seen.last_close[:, None])] = np.nan
-        before[each, first], returns[each, first] = seen.first_level, seen.opening_return
-        after[each, last] = seen.last_level
-        returns[each, last] = np.where(np.isnan(seen.closing_return), returns[each, last], seen.closing_return)
+        returns[(at <= accrual.first_close[:, None]) | (at > accrual.last_close[:, None])] = np.nan
+        before[each, first], returns[each, first] = accrual.first_level, accrual.opening_return
+        after[each, last] = accrual.last_level
+        returns[each, last] = np.where(np.isnan(accrual.closing_return), returns[each, last], accrual.closing_return)
         return self.calendar.sessions[at], returns, before, after
 
     def _accrue(self, trades: Trades) -> Accrual:
         calendar = self.calendar
         start = calendar.index(calendar.following(trades.start_date))
         scheduled = calendar.index(calendar.following(trades.end_date))
-        # A last close that is disrupted is postponed to the next that is not.
+        # If the last close is disrupted, the observation is postponed to the next undisrupted session.
         next_good = self._undisrupted.take(np.searchsorted(self._undisrupted, scheduled), mode="clip")
         end = np.where(trades.last_level == "settlement", scheduled, np.maximum(next_good, scheduled))
         agreed = ~np.isnan(trades.first_level)
@@ -274,8 +276,8 @@ class History:
         else:
             fault[rows] = self.missing_closes_message
         for row in np.flatnonzero(np.abs(opening) > _SPIKE):
-            verdict = fault if abs(opening[row]) > _MAX_CREDIBLE_RETURN else caution
-            verdict[row] = (
+            messages = fault if abs(opening[row]) > _MAX_CREDIBLE_RETURN else caution
+            messages[row] = (
                 f"the first return, from a first_level of {trades.first_level[row]:g}, is {np.expm1(opening[row]):+.0%}"
             )
         rows = np.flatnonzero(settles & (first < upto))
@@ -300,7 +302,7 @@ class History:
                 )
         self._report_moves(fault, self._jumps, start, last, _SPLIT_ADVICE)
         self._report_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
-        # Closes that are merely late can be waited for, but not those of a contract that has ended.
+        # A running contract can wait for closes that are merely late, but a contract that has ended cannot.
         self._report_missing_closes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
         known = np.where(fault == "", 1.0, np.nan)
         missing_closes = np.maximum(due - np.maximum(self._latest, start), 0).astype(float)
@@ -343,11 +345,11 @@ class History:
             texts[(first == at) & (first <= last)] = text
 
     def _report_missing_closes(self, fault: Texts, first: Ints, last: Ints) -> None:
-        holes = np.flatnonzero(self._is_missing)
-        lower, upper = np.searchsorted(holes, first), np.searchsorted(holes, last, side="right")
+        gaps = np.flatnonzero(self._is_missing)
+        lower, upper = np.searchsorted(gaps, first), np.searchsorted(gaps, last, side="right")
         for row in np.flatnonzero(upper > lower):
             count = upper[row] - lower[row]
-            days = self.calendar.sessions[holes[[lower[row], upper[row] - 1]]]
+            days = self.calendar.sessions[gaps[[lower[row], upper[row] - 1]]]
             when = f"on {days[0]}" if count == 1 else f"on {count} trading days from {days[0]} to {days[1]}"
             fault[row] = f"no close for {self.symbol} {when}"
 

@@ -29,18 +29,21 @@ __all__ = ["OVERNIGHT_SHARE", "RejectedExpiry", "Slice", "Surface", "build_surfa
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Methods take trading days ahead of ``date``. Variances are decimals that are not annualized."""
+    """One day's implied volatility surface on one underlying.
+
+    Methods take maturities in trading days after ``date``. Variances are decimals that are not annualized.
+    """
 
     date: dt.date
     slices: tuple[Slice, ...]
-    """By sessions, then by root."""
+    """The fitted expiries, ordered by time to settlement and then by root."""
     rejected: tuple[RejectedExpiry, ...]
     node_rows: tuple[int, ...]
-    """Where the nodes are among the slices."""
+    """The positions in ``slices`` of the nodes."""
 
     @cached_property
     def nodes(self) -> tuple[Slice, ...]:
-        """The slices that carry the term structure, strictly rising in sessions."""
+        """The slices through which the term structure runs, in strictly ascending order of maturity."""
         return tuple(self.slices[row] for row in self.node_rows)
 
     @cached_property
@@ -49,15 +52,15 @@ class Surface:
         return np.array([node.sessions for node in self.nodes])
 
     def total_variance(self, sessions: ArrayLike) -> Floats:
-        """The value of the log contract: 0 today, and never falling."""
+        """Return the value of the log contract at each maturity. It is 0 today, and never falls."""
         return self._total(sessions)
 
     def atm_variance(self, sessions: ArrayLike) -> Floats:
-        """Black's total variance at the forward: 0 today, and never falling."""
+        """Return Black's total variance at the forward for each maturity. It is 0 today, and never falls."""
         return self._at_the_money(sessions)
 
     def forward(self, sessions: ArrayLike) -> Floats:
-        """The forward, log-linear between the nodes and at their average carry outside them."""
+        """Return the forward at each maturity, log-linear between the nodes and at their average carry outside them."""
         times, logs = self.node_sessions, np.log([node.forward for node in self.nodes])
         # Over a few days, one dividend would pass for a large carry.
         carry = (logs[-1] - logs[0]) / max(times[-1] - times[0], 10.0)
@@ -65,23 +68,23 @@ class Surface:
         return np.asarray(np.exp(np.interp(np.asarray(sessions, dtype=float), times, logs) + carry * outside))
 
     def extrapolated_share(self, sessions: ArrayLike) -> Floats:
-        """The share of the total variance that lies beyond the quoted strikes or after the last node."""
+        """Return the share of the total variance that lies beyond the quoted strikes or after the last node."""
         sessions = np.asarray(sessions, dtype=float)
         wings = np.interp(sessions, self.node_sessions, [node.extrapolated_share for node in self.nodes])
         quoted = self.total_variance(np.minimum(sessions, self.node_sessions[-1]))
         return np.asarray(1 - (1 - wings) * ratio(quoted, self.total_variance(sessions), 1.0))
 
     def interpolate(self, values: Floats, sessions: ArrayLike) -> Floats:
-        """Values with a row for each node, at other maturities: monotone cubic, and level outside."""
-        cubic = MonotoneCubic(_clock(self.node_sessions), np.asarray(values, dtype=float))
-        return cubic(_clock(sessions))
+        """Interpolate values, a row for each node, to other maturities by a monotone cubic that is flat outside."""
+        cubic = MonotoneCubic(_smile_time(self.node_sessions), np.asarray(values, dtype=float))
+        return cubic(_smile_time(sessions))
 
     def smile(self, sessions: float) -> Smile:
-        """The smile at one maturity: the nodes on each side, stretched to its variance and then blended."""
+        """Return the smile at one maturity, a blend of the nodes on each side, each stretched to its variance."""
         if not sessions > 0:
             raise PricingError(f"sessions must be above zero for a smile, not {sessions}")
         variance = float(self.total_variance(sessions))
-        index = np.interp(_clock(sessions), _clock(self.node_sessions), np.arange(len(self.nodes)))
+        index = np.interp(_smile_time(sessions), _smile_time(self.node_sessions), np.arange(len(self.nodes)))
         before, share = int(index), float(index % 1)
         early = self.nodes[before].smile.with_variance(variance)
         if share == 0:
@@ -91,9 +94,9 @@ class Surface:
         return Smile(weights, np.append(early.means, late.means), np.append(early.vols, late.vols))
 
     def with_tilt(self) -> Self:
-        """The surface with one vol point less for each 10% more of strike, levelling off in the wings.
+        """Return the surface with one vol point less for each 10% more of strike, levelling off in the wings.
 
-        Its smiles have some negative weights: they serve for a sensitivity, and not as laws to draw from.
+        The tilted smiles have some negative weights. They are for computing a sensitivity, not for drawing samples.
         """
         years = np.array([slice_.sessions for slice_ in self.slices]) / SESSIONS_IN_YEAR
         smiles = tilt_smiles([slice_.smile for slice_ in self.slices], years)
@@ -101,7 +104,7 @@ class Surface:
         return replace(self, slices=tuple(slices))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that survive JSON exactly."""
+        """Return the surface as plain values that round-trip exactly through JSON."""
         return {
             "date": self.date.isoformat(),
             "slices": [_slice_to_dict(slice_) for slice_ in self.slices],
@@ -111,7 +114,7 @@ class Surface:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """The inverse of ``to_dict``."""
+        """Rebuild a surface from the result of ``to_dict``."""
         return cls(
             dt.date.fromisoformat(stored["date"]),
             tuple(_slice_from_dict(slice_) for slice_ in stored["slices"]),
@@ -130,7 +133,10 @@ class Surface:
 
 
 def build_surface(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, spot: float | None) -> Surface:
-    """Fit every expiry after ``day``. ``spot`` serves only American options and expiries without parity."""
+    """Fit a surface to the chain's expiries after ``day``.
+
+    ``spot`` is used only for American options, and for expiries that have no call-put pair.
+    """
     series = split_series(chain, day, calendar)
     if not series:
         raise PricingError(f"the chain has no option that expires after {day}")
@@ -142,16 +148,16 @@ def build_surface(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, 
     return Surface(day, tuple(slices), tuple(rejected), _choose_nodes(slices))
 
 
-def _clock(sessions: ArrayLike) -> Floats:
-    """The measure of time in which a smile's shape changes most evenly: logarithmic after a month or so."""
+def _smile_time(sessions: ArrayLike) -> Floats:
+    """Return the measure of time in which a smile's shape changes most evenly: logarithmic after about a month."""
     return np.asarray(np.log(np.maximum(sessions, 0.0) + 21))
 
 
 def _choose_nodes(slices: Sequence[Slice]) -> tuple[int, ...]:
-    """The best-quoted run of slices, one to a day, along which total variance does not fall.
+    """Return the positions of the best-quoted slices, at most one a day, along which total variance does not fall.
 
-    A PM expiry goes before the AM one of its day. Beside sound slices, an estimate counts only if it
-    lies outside their span and has a forward of its own.
+    A PM expiry is preferred to the AM expiry of the same day. If there are reliable slices, a flagged one counts only
+    if it lies outside their span and has a forward from put-call parity.
     """
     reliable = [slice_.sessions for slice_ in slices if not slice_.flag]
     first, last = min(reliable, default=np.inf), max(reliable, default=0.0)

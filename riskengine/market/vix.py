@@ -18,25 +18,27 @@ _MINUTES_IN_DAY = 1_440
 _TARGET = 30 * _MINUTES_IN_DAY
 _FRIDAY = 4
 _NEAREST_DAYS, _FURTHEST_DAYS = 20, 45
-"""Wide enough for every standard expiry, whichever date a chain lists it under."""
+"""A range of calendar days wide enough for every standard expiry, whichever date a chain lists it under."""
 _LATE_CLOSE = dt.timedelta(minutes=15)
-"""Index options trade this long after the shares, and the index closes with them."""
+"""Index options trade this long after the shares close, and the index is fixed when the options close."""
 
 
 def vix(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve) -> float:
-    """The index at the day's close, in vol points.
+    """Return the chain's 30-day volatility index at the day's close, in vol points.
 
-    It uses the Friday expiries on each side of 30 days, between 23 and 37 days ahead, and the AM series
-    where a day has two. A chain without them gives the usable expiries nearest to 30 days on each side.
+    The index uses the Friday expiries on each side of 30 days, between 23 and 37 days ahead, and the AM series where a
+    day has two. If the chain lacks those, it uses the usable expiries nearest to 30 days on each side.
     """
-    # No expiry outside those days is preferred to one within them, so the rest are seldom needed.
+    # The standard expiries are preferred and lie within this range, so the rest of the chain is seldom needed.
     with suppress(PricingError):
         days = (chain.expiry - as_days(day)).astype(np.int64)
-        return _index(chain.take((days >= _NEAREST_DAYS) & (days <= _FURTHEST_DAYS)), day, calendar, curve, True)
-    return _index(chain, day, calendar, curve, False)
+        return _compute_index(
+            chain.take((days >= _NEAREST_DAYS) & (days <= _FURTHEST_DAYS)), day, calendar, curve, True
+        )
+    return _compute_index(chain, day, calendar, curve, False)
 
 
-def _index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, only_standard: bool) -> float:
+def _compute_index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, only_standard: bool) -> float:
     now = (calendar.closing(day) + _LATE_CLOSE).replace(tzinfo=None)
     sides: tuple[list[tuple[bool, float, float, OptionSeries]], ...] = ([], [])
     for series in split_series(chain, day, calendar):
@@ -65,7 +67,7 @@ def _index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, only_st
 
 
 def term_variance(strike: Floats, bid: Floats, ask: Floats, minutes: float, rate: float) -> float:
-    """One expiry's annualized variance. ``bid`` and ``ask`` have a row of calls and a row of puts."""
+    """Return one expiry's annualized variance. ``bid`` and ``ask`` have a row of calls and a row of puts."""
     years = minutes / MINUTES_IN_YEAR
     growth = np.exp(rate * years)
     mid, quoted = 0.5 * (bid + ask), (bid > 0) & (ask >= bid)
@@ -93,13 +95,13 @@ def term_variance(strike: Floats, bid: Floats, ask: Floats, minutes: float, rate
 
 
 def thirty_day_index(near: tuple[float, float], far: tuple[float, float]) -> float:
-    """The index from two terms, each given as its minutes and its annualized variance."""
+    """Interpolate the index, in vol points, from two terms that are each (minutes to expiry, annualized variance)."""
     share = (_TARGET - near[0]) / (far[0] - near[0])
     return float(100 * np.sqrt(((1 - share) * near[0] * near[1] + share * far[0] * far[1]) / _TARGET))
 
 
 def _strikes_until_two_gaps(outwards: Ints, bid: Floats, ask: Floats) -> Ints:
-    """The strikes with a bid, up to the first two in a row without. One with no offer is not listed."""
+    """Return the strikes with a bid, stopping at two zero bids in a row. A strike with no offer counts as unlisted."""
     outwards = outwards[(ask[outwards] > 0) & (ask[outwards] >= bid[outwards])]
     empty = bid[outwards] == 0
     stopped = np.cumsum(empty & np.append(False, empty[:-1])) > 0

@@ -1,4 +1,4 @@
-"""A grid of implied volatilities, and the option prices that it stands for.
+"""A grid of implied volatilities, and its conversion to option prices.
 
 The volatilities are Black's, of European options, and annualized over calendar days (Act/365) as vendors quote them.
 """
@@ -20,30 +20,33 @@ from riskengine.market.surface import Slice, Surface
 from riskengine.products.units import POINTS
 
 ASSUMED_SPREAD = 0.5
-"""Vol points from bid to ask, for the cost of an option that has no quote."""
+"""The bid-ask spread in vol points that is assumed for the cost of an option with no quote."""
 
 _FIT_SPREAD = 0.2
 """The fit treats each point as a market this many vol points wide."""
 _MAX_HALF_SPREAD = 0.2
-"""The most that half a spread may be, as a share of the price."""
+"""The largest half spread, as a share of the price."""
 _STRIKES_IN_A_DEVIATION = 5
 
 
 @dataclass(frozen=True, eq=False)
 class VolGrid(ParallelArrays):
-    """One day's points on one underlying. Each has a strike, a moneyness or a delta; what is not stated is NaN."""
+    """One day's implied volatilities on one underlying.
+
+    Each point has a strike, a moneyness or a delta. Numbers that the file does not give are NaN.
+    """
 
     expiry: Dates
     strike: Floats
     moneyness: Floats
     """The strike over spot, or over the forward."""
     delta: Floats
-    """A call's from 0 to 1, or a put's from −1 to 0, not adjusted for the premium."""
+    """The delta, from 0 to 1 for a call or from −1 to 0 for a put, not adjusted for the premium."""
     basis: Texts
-    """``spot`` or ``forward``, for a moneyness or a delta; or empty."""
+    """The basis of a moneyness or a delta: ``spot``, ``forward``, or empty if the file does not say."""
     type: Texts
     vol: Floats
-    """In vol points."""
+    """The implied volatility, in vol points."""
     forward: Floats
     spot: Floats
     rate: Floats
@@ -58,7 +61,7 @@ class VolGrid(ParallelArrays):
 def grid_prices(
     grid: VolGrid, day: dt.date, instrument: Instrument, curve: Curve, spot: float, past_yield: float
 ) -> tuple[Chain, tuple[str, ...]]:
-    """A call and a put for each point, to be fitted as a chain is; and what had to be assumed, in words.
+    """Return a chain with a call and a put for each point of the grid, and a message for each assumption made.
 
     ``past_yield`` is the last year's dividends over spot.
     """
@@ -86,7 +89,7 @@ def grid_prices(
 
 
 def indicative_chain(surface: Surface, instrument: Instrument) -> Chain:
-    """Options at round strikes within the grid's reach, priced on its surface. They need not be listed."""
+    """Return options at round strikes within the grid's range, priced on its surface. They may not be listed."""
     parts = []
     for slice_ in surface.slices:
         strike = _round_strikes(slice_)
@@ -100,7 +103,10 @@ def indicative_chain(surface: Surface, instrument: Instrument) -> Chain:
 
 
 def _choose_surface(grid: VolGrid) -> VolGrid:
-    """A file may hold two surfaces, one by strike and one by delta. Interleaved, they would make a jagged third."""
+    """Drop the points by delta wherever the grid also has smiles by strike or moneyness.
+
+    A file may hold one surface of each kind, and interleaving the two would give jagged smiles.
+    """
     by_delta = np.isfinite(grid.delta)
     others, counts = np.unique(grid.expiry[~by_delta], return_counts=True)
     smiles = others[counts >= 3]
@@ -110,7 +116,11 @@ def _choose_surface(grid: VolGrid) -> VolGrid:
 
 
 def _forwards(grid: VolGrid, years: Floats, rates: Floats, spot: float, past_yield: float) -> tuple[Floats, list[str]]:
-    """One for each maturity: the file's, or at the carry of the file's others, or from spot, rates and dividends."""
+    """Return each point's forward, and a message for each assumption made.
+
+    A maturity's forward comes from the file, or else from the carry of the file's other forwards, or else from spot,
+    rates and dividends.
+    """
     _, first, which = np.unique(grid.expiry, return_index=True, return_inverse=True)
     times = years[first]
 
@@ -136,7 +146,10 @@ def _forwards(grid: VolGrid, years: Floats, rates: Floats, spot: float, past_yie
 
 
 def _strikes(grid: VolGrid, forward: Floats, total_vol: Floats, spot_share: Floats, spot: float) -> Floats:
-    """A forward delta is N(d₁), and a spot delta ``spot_share`` of that. One of 0 or 1 has no strike, and gives NaN."""
+    """Return each point's strike, converted from its moneyness or delta if necessary.
+
+    A forward delta is N(d₁), and a spot delta is ``spot_share`` times that. A delta of 0 or 1 gives NaN.
+    """
     delta = np.where(grid.basis == "spot", grid.delta / spot_share, grid.delta)
     call_delta = np.where(delta < 0, 1 + delta, delta)
     d1 = ndtri(np.where((call_delta > 0) & (call_delta < 1), call_delta, np.nan))
@@ -146,7 +159,7 @@ def _strikes(grid: VolGrid, forward: Floats, total_vol: Floats, spot_share: Floa
 
 
 def _is_preferred(grid: VolGrid, strike: Floats, forward: Floats) -> Bools:
-    """All but the in-the-money points on a side of the forward where the maturity has out-of-the-money ones."""
+    """Return a mask that drops in-the-money points where the maturity has out-of-the-money ones on the same side."""
     above = strike >= forward
     in_the_money = grid.type == np.where(above, "put", "call")
     side = 2 * grid.expiry.astype(np.int64) + above
@@ -163,7 +176,7 @@ def _round_strikes(slice_: Slice) -> Floats:
 def _calls_and_puts(
     expiry: Dates, strike: Floats, k: Floats, otm: Floats, half_spread: Floats, unit: Floats, instrument: Instrument
 ) -> Chain:
-    """From out-of-the-money prices in the units of ``black``. ``unit`` is the discounted forward."""
+    """Build a chain from out-of-the-money prices in the units of ``black``. ``unit`` is the discounted forward."""
     mid = np.concatenate([otm + np.maximum(-np.expm1(k), 0.0), otm + np.maximum(np.expm1(k), 0.0)])
     half_spread, unit, count = np.tile(np.minimum(half_spread, _MAX_HALF_SPREAD * otm), 2), np.tile(unit, 2), len(mid)
     return Chain(

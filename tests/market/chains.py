@@ -52,7 +52,7 @@ def joined(*chains):
 
 
 def simulated(model, sessions, strikes, spot=100.0, dividend_yield=0.0, spread=0.0, decimals=None, **terms):
-    """Calls and puts from ``model(k, years, call)``, quoted ``spread`` wide."""
+    """Return a chain of calls and puts from ``model(k, years, call)``, quoted ``spread`` wide."""
     strike, call = np.tile(strikes, 2), np.repeat([True, False], len(strikes))
     chains = []
     for ahead in sessions:
@@ -70,13 +70,13 @@ def surface_of(chain, spot=100.0, rate=RATE):
 
 
 def in_bp(total_variance, sessions):
-    """An annualized volatility in hundredths of a vol point."""
+    """Return a total variance as an annualized volatility in hundredths of a vol point."""
     return 1e4 * np.sqrt(252 * total_variance / sessions)
 
 
 @cache
 def real_chain(path):
-    """The chain in a file of one underlying, its first day and its spot."""
+    """Return the first day's chain in a file of one underlying, with that day and its spot."""
     frame = next(completed(table).frame for table in feeds.read_file(path, read_options()) if table.kind == "chain")
     if frame.date.notna().all():
         frame = frame[frame.date == frame.date.iloc[0]]

@@ -12,7 +12,7 @@ CALL = np.repeat([True, False], len(STRIKE) // 2)
 
 
 def tree_premium(total_vol, interest, dividends, steps=600):
-    """American less European value on a binomial tree, for a spot of 100."""
+    """Return the American less the European value on a binomial tree, for a spot of 100."""
     move = total_vol / np.sqrt(steps)
     up = (np.exp((interest - dividends) / steps) - np.exp(-move)) / (2 * np.sinh(move))
     sign = np.where(CALL, 1.0, -1.0)

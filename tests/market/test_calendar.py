@@ -1,4 +1,4 @@
-"""Our quick calendars against the library's full schedules."""
+"""The engine's calendars, checked against the full schedules of exchange_calendars."""
 
 import datetime as dt
 

@@ -14,9 +14,10 @@ CALL = np.repeat([True, False], len(STRIKE) // 2)
 
 
 def tree(total_vol, interest, dividends, cash=False, steps=500):
-    """American and European values from a spot of 100. A dividend is a share of the life and one of the price.
+    """Return American and European values on a binomial tree, for a spot of 100.
 
-    With ``cash`` it is a fixed amount, which is set aside from the price that moves.
+    Each dividend is (fraction of the option's life, share of the price). With ``cash`` it is a fixed amount, whose
+    present value is kept apart from the part of the price that moves.
     """
     move = total_vol / np.sqrt(steps)
     up = (np.exp(interest / steps) - np.exp(-move)) / (2 * np.sinh(move))
@@ -55,12 +56,28 @@ def test_premium_matches_a_tree(vol, interest, dividends):
     assert forward * carry.premium(np.log(STRIKE / forward), vol, CALL) == pytest.approx(american - european, abs=0.01)
 
 
-@pytest.mark.parametrize(("cash", "cents"), [(False, 3), (True, 7)])
-@pytest.mark.parametrize(
-    ("vol", "expiries", "dividends"),
-    [(0.2, [10, 30, 120], [(25.5, 0.01), (88.5, 0.01)]), (0.4, [20, 40], [(1.5, 0.05)]), (0.25, [21, 63], [])],
-)
-def test_a_chain_gives_its_dividends_its_volatility_and_its_own_prices(vol, expiries, dividends, cash, cents):
+MARKETS = {
+    "two dividends": (0.2, [10, 30, 120], [(25.5, 0.01), (88.5, 0.01)]),
+    "a large early dividend": (0.4, [20, 40], [(1.5, 0.05)]),
+    "no dividends": (0.25, [21, 63], []),
+}
+
+
+@pytest.fixture(scope="module", params=MARKETS)
+def market(request):
+    """The volatility, the expiries in sessions, and the dividends as (session, share of the price)."""
+    return MARKETS[request.param]
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["proportional", "cash"])
+def cash(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def fit(market, cash):
+    """The tree's prices by sessions to expiry, and the slices fitted to them after a round trip through JSON."""
+    vol, expiries, dividends = market
     prices = {}
     for sessions in expiries:
         paid = [(day / sessions, share) for day, share in dividends if day < sessions]
@@ -71,8 +88,23 @@ def test_a_chain_gives_its_dividends_its_volatility_and_its_own_prices(vol, expi
         for sessions, price in prices.items()
     )
     surface = Surface.from_dict(json.loads(json.dumps(surface_of(joined(*quotes)).to_dict())))
-    for fitted, (sessions, price) in zip(surface.slices, prices.items(), strict=True):
+    return prices, surface.slices
+
+
+def test_a_chain_gives_its_volatility(market, fit):
+    (vol, expiries, _), (_, slices) = market, fit
+    for fitted, sessions in zip(slices, expiries, strict=True):
         assert in_bp(fitted.smile.total_variance, sessions) == pytest.approx(1e4 * vol, abs=6)
+
+
+def test_a_chain_gives_back_its_own_prices(fit, cash):
+    prices, slices = fit
+    cents = 7 if cash else 3
+    for fitted, price in zip(slices, prices.values(), strict=True):
         european = fitted.discount_factor * fitted.forward * fitted.smile.price(np.log(STRIKE / fitted.forward), CALL)
         assert european + fitted.early_exercise(STRIKE, CALL) == pytest.approx(price, abs=cents / 100)
-    assert [fall for _, fall in fitted.carry.drops] == pytest.approx([share for _, share in dividends], rel=0.08)
+
+
+def test_a_chain_gives_its_dividends(market, fit):
+    (*_, dividends), (_, slices) = market, fit
+    assert [fall for _, fall in slices[-1].carry.drops] == pytest.approx([share for _, share in dividends], rel=0.08)

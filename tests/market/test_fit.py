@@ -41,11 +41,11 @@ def test_a_mangled_chain_gives_a_surface_or_a_reason(seed, share, american):
     rng = np.random.default_rng(seed)
     chain = simulated(flat(0.3), [2, 30, 200], STRIKES, spread=0.1, decimals=2, american=american)
 
-    def mangled(values):
+    def mangle(values):
         factors = rng.choice([0.0, -1.0, 0.1, 1.5, 10.0, 1e6, np.nan], len(values))
         return values * np.where(rng.random(len(values)) < share**2, factors, 1.0)
 
-    chain = replace(chain, bid=mangled(chain.bid), ask=mangled(chain.ask), strike=mangled(chain.strike))
+    chain = replace(chain, bid=mangle(chain.bid), ask=mangle(chain.ask), strike=mangle(chain.strike))
     try:
         surface = surface_of(chain.take(rng.random(len(chain)) > rng.random() ** 2))
     except PricingError:
@@ -58,17 +58,17 @@ def test_a_mangled_chain_gives_a_surface_or_a_reason(seed, share, american):
 def test_stray_quotes_are_dropped_and_change_nothing():
     chain = simulated(STEEP.price, [126], STRIKES, spread=0.02)
     slip = np.where(~chain.call & np.isin(chain.strike, [60, 90]), 3.0, 1.0)
-    [listed] = surface_of(replace(chain, bid=chain.bid * slip, ask=chain.ask * slip)).slices
-    assert listed.dropped["out of line with its neighbours"] == 2
-    assert listed.quotes_in_spread == listed.quotes - 2
-    assert in_bp(listed.smile.total_variance, 126) == pytest.approx(in_bp(STEEP.total_variance(0.5), 126), abs=2)
+    [fitted] = surface_of(replace(chain, bid=chain.bid * slip, ask=chain.ask * slip)).slices
+    assert fitted.dropped["out of line with its neighbours"] == 2
+    assert fitted.quotes_in_spread == fitted.quotes - 2
+    assert in_bp(fitted.smile.total_variance, 126) == pytest.approx(in_bp(STEEP.total_variance(0.5), 126), abs=2)
 
 
 def test_quotes_that_no_smile_can_meet_are_flagged():
     chain = simulated(flat(0.3), [126], STRIKES, spread=0.02)
     zigzag = 0.2 * (np.arange(len(chain)) % len(STRIKES) % 2)
-    [listed] = surface_of(replace(chain, bid=chain.bid + zigzag, ask=chain.ask + zigzag)).slices
-    assert "contradict" in listed.flag
+    [fitted] = surface_of(replace(chain, bid=chain.bid + zigzag, ask=chain.ask + zigzag)).slices
+    assert "contradict" in fitted.flag
 
 
 @pytest.mark.parametrize("ends", [(-0.3, 0.1), (0.05, 0.4), (-0.5, -0.1)])

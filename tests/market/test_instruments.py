@@ -30,6 +30,9 @@ def test_monthly_expiries(symbol, month, expiry):
 def test_ticks_rise_with_the_price():
     assert [instrument("SPX").option_tick(price, "SPXW") for price in (0.05, 2.95, 3.0)] == [0.05, 0.05, 0.1]
     assert [instrument("DAX").option_tick(price) for price in (24.9, 25, 300)] == [0.1, 0.5, 1.0]
+
+
+def test_futures_have_their_exchanges_ticks():
     assert (instrument("SPX").future_tick, instrument("NKY").future_tick) == (0.25, 10)
 
 
@@ -43,14 +46,17 @@ def test_the_configuration_overrides_a_term_under_any_spelling_and_leaves_the_ot
     assert (ftse.currency, ftse.future_multiplier, ftse.assumed) == ("GBP", 10, frozenset())
 
 
-def test_the_table_for_all_others_reaches_neither_an_index_nor_a_stock_abroad():
+def test_the_wildcard_table_skips_built_in_indices_and_stocks_with_their_own_calendar():
     tables = {"*": {"calendar": "XNYS", "currency": "USD"}, "SAP": {"calendar": "XETR"}}
     assert instrument("IBM", **tables).assumed == {"future_multiplier", "future_tick"}
     assert instrument("DAX", **tables).currency == "EUR"
     assert {"currency", "multiplier"} <= instrument("SAP", **tables).assumed
 
 
-def test_an_index_closes_before_its_futures_and_earlier_still_on_a_half_day():
+def test_an_index_closes_before_its_futures():
     assert instrument("SX5E").trading_calendar().closing(dt.date(2025, 6, 2)).time() == dt.time(17, 30)
+
+
+def test_a_half_day_closes_before_the_configured_close_time():
     early = instrument("ABC", ABC={"close_time": "15:45"}).trading_calendar()
     assert early.closing(dt.date(2025, 11, 28)).time() == dt.time(13)

@@ -12,9 +12,15 @@ def test_a_parabola_is_reproduced_and_the_ends_are_level():
     assert values == pytest.approx(np.column_stack([np.clip(at, 1, 8) ** 2, -np.clip(at, 1, 8)]))
 
 
-def test_one_point_is_a_constant_and_two_are_a_line():
+def test_one_point_is_a_constant():
     assert MonotoneCubic(np.array([3.0]), np.array([[7.0]]))([0, 3.5, 9]).tolist() == [[7], [7], [7]]
+
+
+def test_two_points_are_a_line():
     assert MonotoneCubic(np.array([0.0, 4]), np.array([[0.0], [8]]))([1.0])[0, 0] == pytest.approx(2)
+
+
+def test_a_term_structure_of_two_expiries_is_piecewise_linear():
     assert TermStructure(np.array([10.0, 30]), np.array([1.0, 5]))([5, 20, 40]) == pytest.approx([0.5, 3, 7])
 
 

@@ -18,7 +18,7 @@ from tests.feeds.reading import completed, read_options
 from tests.market.chains import CALENDAR, in_bp, real_chain
 
 
-def fitted(path, rate=0.048):
+def fit_file(path, rate=0.048):
     chain, day, spot = real_chain(path)
     return build_surface(chain, day, CALENDAR, Curve.flat(rate), spot)
 
@@ -28,8 +28,8 @@ def strikes(slices):
 
 
 @pytest.mark.parametrize("name", ["20230301", "20230314", "20230406"])
-def test_fair_strikes_match_those_worked_out_apart(market_data, name):
-    surface = fitted(market_data / "spx-2023" / "chains" / f"spx_{name}.csv")
+def test_fair_strikes_match_independently_computed_values(market_data, name):
+    surface = fit_file(market_data / "spx-2023" / "chains" / f"spx_{name}.csv")
     expected = pd.read_csv(market_data / "spx-2023" / "expected.csv").fillna(0.0)
     rows = expected[expected.date == str(surface.date)]
     assert len(rows) == 5
@@ -43,25 +43,38 @@ def test_fair_strikes_match_those_worked_out_apart(market_data, name):
         assert in_bp(variance, row.expected_n) / 100 == pytest.approx(row.fair_strike, abs=0.25)
 
 
-def test_the_reference_run_fits_the_quotes_and_tracks_the_published_index(market_data):
-    published = pd.read_csv(market_data / "vix" / "VIX_History.csv", index_col="DATE").CLOSE
-    counts, gaps = [], []
-    for path in sorted((market_data / "spx-2023" / "chains").iterdir())[::4]:
-        chain, day, _ = real_chain(path)
+@pytest.fixture(scope="module")
+def reference_chains(market_data):
+    return sorted((market_data / "spx-2023" / "chains").iterdir())[::4]
+
+
+def test_the_reference_chains_are_fitted_inside_their_spreads(reference_chains):
+    counts = []
+    for path in reference_chains:
+        _, day, _ = real_chain(path)
         week = day + dt.timedelta(days=7)
-        counts += [(s.quotes_in_spread, s.quotes) for s in fitted(path).slices if s.expiry >= week]
-        gaps.append(vix(chain, day, CALENDAR, Curve.flat(0.048)) - published[f"{day:%m/%d/%Y}"])
+        counts += [(s.quotes_in_spread, s.quotes) for s in fit_file(path).slices if s.expiry >= week]
     inside, quotes = np.sum(counts, axis=0)
-    share, gap = inside / quotes, np.median(np.abs(gaps))
-    print(f"{share:.2%} of {quotes} quotes in spread; median gap to the VIX {gap:.3f}")
+    share = inside / quotes
+    print(f"{share:.2%} of {quotes} quotes in spread")
     assert share >= 0.98
+
+
+def test_the_index_of_the_reference_chains_tracks_the_published_vix(market_data, reference_chains):
+    published = pd.read_csv(market_data / "vix" / "VIX_History.csv", index_col="DATE").CLOSE
+    gaps = []
+    for path in reference_chains:
+        chain, day, _ = real_chain(path)
+        gaps.append(vix(chain, day, CALENDAR, Curve.flat(0.048)) - published[f"{day:%m/%d/%Y}"])
+    gap = np.median(np.abs(gaps))
+    print(f"median gap to the VIX {gap:.3f}")
     assert gap <= 0.15
 
 
 def test_spy_agrees_with_spx(market_data):
     sessions = np.arange(21, 64)
     spy, spx = (
-        fitted(market_data / "chains" / "cboe" / f"{name}_2023-09-14_quotedata.csv", 0.054) for name in ("spy", "spx")
+        fit_file(market_data / "chains" / "cboe" / f"{name}_2023-09-14_quotedata.csv", 0.054) for name in ("spy", "spx")
     )
     gap = np.abs(in_bp(spy.total_variance(sessions), sessions) - in_bp(spx.total_variance(sessions), sessions))
     print(f"SPY is within {gap.max() / 100:.2f} vol of SPX")
@@ -70,16 +83,19 @@ def test_spy_agrees_with_spx(market_data):
 
 
 def test_total_variance_rises_across_the_monthlies_in_the_2020_crash(market_data):
-    surface = fitted(market_data / "chains" / "cboe" / "spx_2020-03-20_quotedata.dat", 0.002)
+    surface = fit_file(market_data / "chains" / "cboe" / "spx_2020-03-20_quotedata.dat", 0.002)
     monthly = [each.smile.total_variance for each in surface.slices if each.root == "SPX"]
     assert len(monthly) == 14
     assert np.all(np.diff(monthly) > 0)
 
 
 def cut_moves(path, rate):
-    """The size of each cut slice's move out to a year, and its extrapolated share, by date and by series."""
+    """Remove the low strikes from every other expiry, and return each cut slice's move and extrapolated share.
+
+    Expiries alternate by series and then by date. Moves are in vol points, for slices out to a year.
+    """
     chain, day, spot = real_chain(path)
-    full = fitted(path, rate).slices
+    full = fit_file(path, rate).slices
     dates = sorted({each.expiry for each in full})
     before, moves = strikes(full), []
     for cut in (full[::2], full[1::2], *([s for s in full if s.expiry in dates[phase::2]] for phase in (0, 1))):
@@ -126,4 +142,4 @@ def test_every_expiry_of_a_chain_of_calls_is_flagged(market_data):
 @pytest.mark.parametrize("name", ["20230228", "20230407"])
 def test_a_chain_of_zeros_is_refused(market_data, name):
     with pytest.raises(PricingError, match="neither bid nor ask"):
-        fitted(market_data / "chains" / "awkward" / f"spx_{name}.csv")
+        fit_file(market_data / "chains" / "awkward" / f"spx_{name}.csv")

@@ -82,27 +82,56 @@ def test_json_round_trip_is_exact(heston):
     assert np.array_equal(restored.total_variance(np.arange(600)), surface.total_variance(np.arange(600)))
 
 
-@pytest.mark.parametrize("vol", [0.05, 0.2, 1.5])
-@pytest.mark.parametrize("quoting", [{}, {"spread": 1e-4}, {"decimals": 2}, {"spread": 0.02, "decimals": 2}], ids=str)
-def test_flat_black_is_exact_whatever_the_curve_and_the_dividends(vol, quoting):
-    chain = simulated(flat(vol), [21, 63, 252, 756], STRIKES, dividend_yield=0.02, **quoting)
-    surface = surface_of(chain, rate=0.0)
+@pytest.fixture(scope="module", params=[0.05, 0.2, 1.5])
+def vol(request):
+    return request.param
+
+
+@pytest.fixture(
+    scope="module", params=[{}, {"spread": 1e-4}, {"decimals": 2}, {"spread": 0.02, "decimals": 2}], ids=str
+)
+def flat_black(request, vol):
+    """A flat chain with dividends, fitted on a curve whose rate is wrong."""
+    chain = simulated(flat(vol), [21, 63, 252, 756], STRIKES, dividend_yield=0.02, **request.param)
+    return surface_of(chain, rate=0.0)
+
+
+def test_flat_black_is_exact_whatever_the_curve_and_the_dividends(vol, flat_black):
     sessions = np.array([1, 21, 40, 252, 756, 1000])
-    assert in_bp(surface.total_variance(sessions), sessions) == pytest.approx(1e4 * vol, abs=0.5)
-    assert surface.forward(252) == pytest.approx(forward_in(252, dividend_yield=0.02), rel=1e-4)
-    year = surface.slices[2]
+    assert in_bp(flat_black.total_variance(sessions), sessions) == pytest.approx(1e4 * vol, abs=0.5)
+
+
+def test_the_forward_comes_from_the_quotes_and_not_from_the_curve(flat_black):
+    assert flat_black.forward(252) == pytest.approx(forward_in(252, dividend_yield=0.02), rel=1e-4)
+
+
+def test_a_slice_has_both_the_curves_and_the_quotes_discount_factor(flat_black):
+    year = flat_black.slices[2]
     assert year.discount_factor == 1
     assert year.parity_discount == pytest.approx(100 / forward_in(252), rel=1e-4)
 
 
-def test_one_expiry_with_coarse_strikes():
-    surface = surface_of(simulated(flat(0.3), [126], np.arange(70.0, 131, 10), spread=0.1))
-    assert surface.total_variance([0, 63, 126, 252]) == pytest.approx([0, 0.0225, 0.045, 0.09])
-    wings = surface.slices[0].extrapolated_share
-    assert surface.extrapolated_share([126, 252]) == pytest.approx([wings, 0.5 + wings / 2])
-    assert surface.smile(63).total_vol([-0.2, 0.2]) == pytest.approx(0.15)
+@pytest.fixture(scope="module")
+def one_expiry():
+    return surface_of(simulated(flat(0.3), [126], np.arange(70.0, 131, 10), spread=0.1))
+
+
+def test_one_expiry_with_coarse_strikes_gives_a_flat_term_structure(one_expiry):
+    assert one_expiry.total_variance([0, 63, 126, 252]) == pytest.approx([0, 0.0225, 0.045, 0.09])
+
+
+def test_variance_after_the_last_expiry_counts_as_extrapolated(one_expiry):
+    wings = one_expiry.slices[0].extrapolated_share
+    assert one_expiry.extrapolated_share([126, 252]) == pytest.approx([wings, 0.5 + wings / 2])
+
+
+def test_a_smile_before_the_first_expiry_is_scaled_to_its_maturity(one_expiry):
+    assert one_expiry.smile(63).total_vol([-0.2, 0.2]) == pytest.approx(0.15)
+
+
+def test_a_smile_for_today_is_refused(one_expiry):
     with pytest.raises(PricingError, match="sessions"):
-        surface.smile(0)
+        one_expiry.smile(0)
 
 
 def test_a_small_term_structure_is_not_pooled_away():
@@ -137,22 +166,39 @@ def test_an_expiry_in_calendar_arbitrage_is_no_node(wrong):
     assert surface.total_variance(63) == pytest.approx(0.01)
 
 
-def test_an_expiry_fails_alone():
+@pytest.fixture(scope="module")
+def with_rejection():
     few = simulated(flat(0.2), [42], np.array([95.0, 105.0]))
-    surface = surface_of(joined(simulated(flat(0.2), [0, 21], STRIKES), few))
-    assert [each.expiry for each in surface.slices] == [expiry_in(21)]
-    [rejected] = surface.rejected
+    return surface_of(joined(simulated(flat(0.2), [0, 21], STRIKES), few))
+
+
+def test_an_expiry_fails_alone(with_rejection):
+    assert [each.expiry for each in with_rejection.slices] == [expiry_in(21)]
+    [rejected] = with_rejection.rejected
     assert (rejected.expiry, rejected.quotes) == (expiry_in(42), 2)
     assert "2 usable quotes" in rejected.reason
-    assert Surface.from_dict(surface.to_dict()).rejected == surface.rejected
 
 
-def test_a_chain_with_nothing_usable_is_refused():
-    chain = simulated(flat(0.2), [21, 42, 63, 84, 105, 126], STRIKES)
+def test_rejected_expiries_survive_storage(with_rejection):
+    assert Surface.from_dict(with_rejection.to_dict()).rejected == with_rejection.rejected
+
+
+@pytest.fixture(scope="module")
+def chain():
+    return simulated(flat(0.2), [21, 42, 63, 84, 105, 126], STRIKES)
+
+
+def test_an_expired_chain_is_refused(chain):
     with pytest.raises(PricingError, match="no option that expires after"):
         build_surface(chain, DAY + dt.timedelta(days=400), CALENDAR, Curve.flat(RATE), 100)
+
+
+def test_a_chain_with_no_quote_near_the_money_is_refused():
     with pytest.raises(PricingError, match="near the money"):
         surface_of(simulated(flat(0.2), [63], np.arange(60.0, 70.0)))
+
+
+def test_a_mostly_unquoted_chain_is_refused(chain):
     left = chain.expiry == chain.expiry.max()
     with pytest.raises(PricingError, match="neither bid nor ask"):
         surface_of(replace(chain, bid=chain.bid * left, ask=chain.ask * left))
@@ -171,23 +217,44 @@ def test_wings_are_borrowed_from_well_listed_neighbours():
     assert abs(among - exact) < min(5, abs(alone - exact) / 3)
 
 
-def test_tilt_matches_tilted_black_prices(heston):
+@pytest.fixture(scope="module")
+def tilted(heston):
+    return heston[1].with_tilt()
+
+
+def test_tilt_keeps_the_nodes(heston, tilted):
+    assert np.array_equal(tilted.node_sessions, heston[1].node_sessions)
+
+
+def test_tilt_matches_tilted_black_prices(heston, tilted):
     surface = heston[1]
-    tilted = surface.with_tilt()
-    assert np.array_equal(tilted.node_sessions, surface.node_sessions)
     for before, after in zip(surface.slices, tilted.slices, strict=True):
         root_time, smile = np.sqrt(before.sessions / 252), before.smile
         k = smile.total_vol(0.0) * np.linspace(-1, 0.8, 10)
         direct = black(k, smile.total_vol(k) - 0.1 * k * root_time, k >= 0)
         change = np.abs(direct - smile.otm(k)).max()
         assert after.smile.otm(k) == pytest.approx(direct, abs=0.02 * change)
+
+
+def test_tilt_keeps_the_mass_and_the_forward(tilted):
+    for after in tilted.slices:
         assert after.smile.weights.sum() == pytest.approx(1, abs=1e-10)
         assert after.smile.weights @ np.exp(after.smile.means) == pytest.approx(1, abs=1e-10)
 
 
-def test_tilt_of_a_flat_smile_levels_off_and_raises_variance_by_dermans_rule():
-    smile = surface_of(simulated(flat(0.2), [252], STRIKES)).with_tilt().slices[0].smile
-    assert smile.total_vol([-0.1, 0.0, 0.1]) == pytest.approx([0.21, 0.2, 0.19], abs=2e-5)
-    assert 0.25 < smile.total_vol(-0.9) < 0.26
+@pytest.fixture(scope="module")
+def tilted_flat():
+    return surface_of(simulated(flat(0.2), [252], STRIKES)).with_tilt().slices[0].smile
+
+
+def test_tilt_is_one_vol_point_for_each_ten_percent_of_strike(tilted_flat):
+    assert tilted_flat.total_vol([-0.1, 0.0, 0.1]) == pytest.approx([0.21, 0.2, 0.19], abs=2e-5)
+
+
+def test_tilt_levels_off_in_the_wing(tilted_flat):
+    assert 0.25 < tilted_flat.total_vol(-0.9) < 0.26
+
+
+def test_tilt_raises_variance_by_dermans_rule(tilted_flat):
     # σ²(1 + Tσb + 3Tb²) to second order in a skew b that is linear in log-strike.
-    assert smile.total_variance == pytest.approx(0.04 * (1 + 0.02 + 0.03), rel=5e-3)
+    assert tilted_flat.total_variance == pytest.approx(0.04 * (1 + 0.02 + 0.03), rel=5e-3)

@@ -12,7 +12,7 @@ STRIKES = np.arange(50.0, 180.0, 0.25)
 
 
 def term(days, vol, **terms):
-    """An expiry so many calendar days ahead, with this volatility in calendar time."""
+    """Return a flat chain that expires in ``days`` calendar days, with ``vol`` annualized in calendar time."""
     sessions = int(CALENDAR.count(DAY, DAY + dt.timedelta(days=days)))
     years = (expiry_in(sessions) - DAY).days / 365
     return simulated(flat(vol * np.sqrt(252 * years / sessions)), [sessions], STRIKES, **terms)
@@ -55,9 +55,12 @@ def test_without_fridays_the_nearest_expiries_are_interpolated_in_total_variance
     assert index_of(term(7, 0.5), term(14, 0.2), term(49, 0.3)) == pytest.approx(by_hand, abs=0.02)
 
 
-def test_refusals_name_their_cause():
+def test_a_chain_with_no_expiry_beyond_thirty_days_is_refused():
     with pytest.raises(PricingError, match="beyond 30 days: the chain has none"):
         index_of(term(14, 0.2))
+
+
+def test_a_near_expiry_with_no_puts_is_refused():
     near = term(14, 0.2)
     with pytest.raises(PricingError, match=r"within 30 days.*both a call and a put"):
         index_of(near.take(near.call), term(49, 0.2))

@@ -17,7 +17,7 @@ def expiry(sessions, lowest=0.0):
 
 
 def errors(surface):
-    """In bp of variance strike, against Heston's closed form."""
+    """Return the error in each slice's variance strike against Heston's closed form, in bp."""
     return [
         in_bp(each.smile.total_variance, each.sessions)
         - in_bp(MODEL.total_variance(each.sessions / 252), each.sessions)
@@ -34,10 +34,10 @@ def test_every_other_expiry_cut_keeps_its_exact_variance_strike(phase):
 
 
 def test_a_wide_far_quote_does_not_turn_the_wings_of_others():
-    lender = expiry(189)
-    far = ~lender.call & (lender.strike <= 700)
-    wide = replace(lender, ask=np.where(far, 10 * lender.ask, lender.ask))
-    sound, noisy = (errors(surface_of(joined(expiry(126, 0.7), each), 4000))[0] for each in (lender, wide))
+    neighbour = expiry(189)
+    far = ~neighbour.call & (neighbour.strike <= 700)
+    wide = replace(neighbour, ask=np.where(far, 10 * neighbour.ask, neighbour.ask))
+    sound, noisy = (errors(surface_of(joined(expiry(126, 0.7), each), 4000))[0] for each in (neighbour, wide))
     assert noisy == pytest.approx(sound, abs=2)
 
 

@@ -1,1 +1,1 @@
-"""From one expiry's quotes to its smile."""
+"""The steps that fit a smile to each expiry's quotes."""

@@ -20,13 +20,13 @@ from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 
 
 def _quadrature(count: int) -> tuple[Floats, Floats]:
-    """Points and weights on (0, 1), crowded at both ends, where the integrands behave like square roots."""
+    """Return quadrature points and weights on (0, 1), dense at both ends, where integrands are like square roots."""
     x, weights = np.polynomial.legendre.leggauss(count)
     angle = np.pi / 4 * (x + 1)
     return np.sin(angle) ** 2, weights * np.pi / 4 * np.sin(2 * angle)
 
 
-# Times are shares of the option's life that remain. The boundary is a polynomial in their square root.
+# Times are the fractions of the option's life that remain. The boundary is a polynomial in their square root.
 _ROOTS = 0.5 - 0.5 * np.cos(np.pi * np.arange(7) / 6)
 _TIMES = _ROOTS[1:, None] ** 2
 _INNER, _INNER_WEIGHTS = _quadrature(8)
@@ -39,7 +39,7 @@ _BOUNDARIES = 8
 
 @dataclass(frozen=True)
 class Carry:
-    """Interest and dividends to an expiry, each as rate × time."""
+    """The interest and dividends up to an expiry, each as rate × time."""
 
     interest: float
     dividends: float
@@ -52,12 +52,12 @@ class Carry:
         return self.dividends - sum(fall for _, fall in self.drops)
 
     def after(self, passed: float) -> "Carry":
-        """The carry without the dividends that go ex in this first share of the option's life."""
+        """Return the carry without the dividends that go ex in the first fraction ``passed`` of the option's life."""
         ahead = tuple(((time - passed) / (1 - passed), fall) for time, fall in self.drops if time > passed)
         return Carry(self.interest, self.dividend_yield + sum(fall for _, fall in ahead), ahead)
 
     def premium(self, k: ArrayLike, total_vol: ArrayLike, call: ArrayLike, steps: int = STEPS) -> Floats:
-        """American less European value, today and per unit of forward. Arguments broadcast."""
+        """Return the American less the European present value, per unit of forward. Arguments broadcast."""
         k, vol, call = np.broadcast_arrays(np.asarray(k, dtype=float), np.maximum(total_vol, 1e-4), call)
         call = call.astype(bool)
         if self.drops:
@@ -74,7 +74,7 @@ class Carry:
 
 
 def _put_premium(log_spot: Floats, vol: Floats, r: float, q: float) -> Floats:
-    """For a strike of one and a life of one."""
+    """Return the early-exercise premium of puts with a strike of 1 and a life of 1."""
     if r <= 1e-7 or not len(vol):
         return np.zeros(len(vol))
     start = np.log(r / q) if q > r else 0.0
@@ -92,7 +92,7 @@ def _put_premium(log_spot: Floats, vol: Floats, r: float, q: float) -> Floats:
 
 
 def _boundary_depth(vol: Floats, r: float, q: float, start: float) -> Floats:
-    """How far the log of a put's boundary lies below its value at expiry, by volatility and time."""
+    """Return how far the log of a put's exercise boundary lies below its value at expiry, by volatility and time."""
     earlier = _TIMES * _INNER
     wait = np.hstack([_TIMES - earlier, _TIMES])
     deviation = vol[:, None, None] * np.sqrt(wait)
@@ -113,10 +113,11 @@ def _boundary_depth(vol: Floats, r: float, q: float, start: float) -> Floats:
 
 
 def smile_in_prices(k: Floats, prices: Floats, quoted: Bools, carry: Carry) -> Floats | None:
-    """Total volatility at each strike, from rows of European calls and puts in the units of ``black``.
+    """Return the total volatility at each strike, or None if no strike implies one.
 
-    It is that of the option out of the money, except for calls that a coming dividend puts in the money: their
-    premium is so large that it would hide the volatility. None if no strike gives one.
+    ``prices`` has a row of European calls and a row of puts, in the units of ``black``. The out-of-the-money option is
+    used, except for calls that are in the money before a coming dividend. Their early-exercise premium is so large that
+    it would hide the volatility.
     """
     cum_dividend = 2 * (carry.dividends - carry.dividend_yield)
     side = np.where(k >= cum_dividend, CALL, PUT), np.arange(len(k))
@@ -128,7 +129,7 @@ def smile_in_prices(k: Floats, prices: Floats, quoted: Bools, carry: Carry) -> F
 def as_european(
     series: OptionSeries, forward: Forward, spot: float, drops: DividendDrops = ()
 ) -> tuple[OptionSeries, Forward, Carry]:
-    """The series with the premium taken out of its quotes, and the forward that parity then gives.
+    """Remove the early-exercise premium from a series' quotes, and return the series, its forward and its carry.
 
     The premium depends on the forward and on the European volatilities, so all three are iterated.
     """
@@ -137,7 +138,7 @@ def as_european(
     european, premium = series, np.zeros_like(series.bid)
     dated = sum(fall for _, fall in drops)
     if drops and not forward.flag:
-        # Parity on the American quotes misses much of a dividend, and the iteration would be slow to find it.
+        # Parity on American quotes misses much of a dividend, and the iteration would be slow to find it.
         forward = replace(forward, level=min(forward.level, spot * float(np.exp(interest - dated))))
 
     def carry_to(level: float) -> Carry:
@@ -160,5 +161,5 @@ def as_european(
             forward = parity_forward(informative, forward.discount) or forward
         if np.abs(premium - last)[otm].max() < 1e-4 * forward.level * vol.min():
             break
-    # Exercise before a dividend pays on the spot, so the carry must lead from the last forward to it exactly.
+    # Exercise before a dividend pays on the spot, so the carry must link the final forward to the spot exactly.
     return european, forward, carry_to(forward.level) if drops else carry

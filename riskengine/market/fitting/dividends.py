@@ -1,8 +1,8 @@
-"""The dividends that an American chain shows: how large each is, and when it goes ex.
+"""The sizes and ex-dates of the dividends that an American option chain implies.
 
-Calls are exercised just before a dividend and puts just after it, so call less put bends with the strike in a way
-that tells its date. Each expiry in turn may add one dividend since the expiry before it. It is kept if it explains
-the quotes clearly better than a yield does.
+Calls are exercised just before a dividend and puts just after it, so the curvature of call less put across strikes
+reveals the dividend's date. Each expiry in turn may add one dividend since the previous expiry. The dividend is kept if
+it explains the quotes clearly better than a yield does.
 """
 
 from dataclasses import dataclass
@@ -17,36 +17,37 @@ from riskengine.market.fitting.lattice import DividendDrops
 from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 
 _MIN_FALL, _MAX_FALL = 0.002, 0.3
-"""The range of falls in log price that are looked for. A yield serves for smaller ones."""
+"""The range of falls in log price that is searched. Smaller dividends are treated as a yield."""
 _MIN_PAIRS, _MAX_PAIRS = 6, 24
 _MAX_COST_RATIO = 0.5
-"""The share of the yield's squared misses that a dividend may leave."""
+"""A dividend is kept only if its fitting cost is at most this share of the best yield's."""
 _OUTLIER = 5.0
-"""A pair that misses by more half spreads than this counts for less."""
+"""A call-put pair whose error is more than this many half spreads is given less weight."""
 _SEARCH_STEPS = 48
 _MAX_SESSIONS = 300
-"""Beyond this many trading days, expiries are several dividends apart and a yield serves as well."""
+"""Beyond this many trading days, expiries are several dividends apart and a yield fits as well."""
 
 
 @dataclass(frozen=True)
 class Dividend:
-    """A fall in the log of the price, some trading days ahead."""
+    """A dividend, as a fall in the log of the price ``sessions`` trading days ahead."""
 
     sessions: float
     fall: float
 
 
 def drops_before(dividends: list[Dividend], series: OptionSeries) -> DividendDrops:
-    """Those that go ex during the life of a series."""
+    """Return the dividends that go ex before a series expires, timed as fractions of its life."""
     return tuple((each.sessions / series.sessions, each.fall) for each in dividends if each.sessions < series.sessions)
 
 
 def implied_dividends(
     forwards: dict[OptionSeries, Forward], close: float | None, spot: float
 ) -> tuple[list[Dividend], float]:
-    """The dividends in American series that are in order of expiry, and the spot that goes with them.
+    """Return the dividends that American series imply, and the spot that is consistent with them.
 
-    ``spot`` is what the quotes suggest if no dividend comes before the first expiry. If one does, it is the ``close``.
+    ``forwards`` must be in order of expiry. ``spot`` is the level that the quotes imply if no dividend comes before the
+    first expiry. If one does, ``close`` is used instead.
     """
     dividends: list[Dividend] = []
     since, explained = 0.0, 0.0
@@ -56,10 +57,10 @@ def implied_dividends(
             continue
         start = spot if since or close is None else close
         shortfall = float(np.log(start / (forward.level * forward.discount)))
-        if shortfall - explained > 0.75 * _MIN_FALL and (found := _search(pairs, dividends, since, start, spot)):
+        if shortfall - explained > 0.75 * _MIN_FALL and (found := _fit_dividend(pairs, dividends, since, start, spot)):
             dividends.append(found)
             spot = start
-        # Parity on American quotes understates a dividend, so what has been found is a floor.
+        # Parity on American quotes understates a dividend, so the dividends found so far are a lower bound.
         shortfall = float(np.log(spot / (forward.level * forward.discount)))
         since, explained = series.sessions, max(shortfall, sum(each.fall for each in dividends))
     return dividends, spot
@@ -86,7 +87,7 @@ class _Pairs:
         return cls(series, forward, series.strike[both], mid, 0.5 * np.hypot(*spread))
 
     def residuals(self, spot: float, dividend_yield: float, drops: DividendDrops) -> Floats:
-        """How far each pair is from European parity, in half spreads, once the premium is taken out."""
+        """Return each pair's distance from European parity, in half spreads, after removing the premium."""
         discount = self.forward.discount
         carry = Carry(-float(np.log(discount)), dividend_yield + sum(fall for _, fall in drops), drops)
         level = spot * np.exp(carry.interest - carry.dividends)
@@ -100,8 +101,11 @@ class _Pairs:
         return np.asarray((european[CALL] - european[PUT] - discount * (level - self.strike)) / self.width)
 
 
-def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, spot: float) -> Dividend | None:
-    """The best dividend after ``since`` from a price of ``start``, if it beats the best yield from ``spot``."""
+def _fit_dividend(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, spot: float) -> Dividend | None:
+    """Return the dividend after session ``since`` that best fits the pairs, or None if a yield fits nearly as well.
+
+    The dividend is fitted from a price of ``start``, and the yield from ``spot``.
+    """
     series, prepaid = pairs.series, pairs.forward.level * pairs.forward.discount
     drops = drops_before(earlier, series)
     paid = sum(fall for _, fall in drops)
@@ -116,7 +120,7 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
         return pairs.residuals(start, 0.0, (*drops, (float(time), float(x[0]))))
 
     guess = float(np.clip(np.log(spot / prepaid) - paid, -_MAX_FALL, _MAX_FALL))
-    smooth = least_squares(
+    yield_fit = least_squares(
         with_yield,
         [guess],
         bounds=(-_MAX_FALL, _MAX_FALL),
@@ -129,7 +133,7 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
     # Parity on the American quotes may show only half of a dividend, and a search that starts far off can go astray.
     guess = float(np.clip(np.log(start / prepaid) - paid, _MIN_FALL, _MAX_FALL / 2))
     starts = [np.array([size * guess, time]) for size in (1.0, 1.7) for time in (0.15, 0.5, 0.85)]
-    dated = least_squares(
+    dividend_fit = least_squares(
         with_dividend,
         min(starts, key=lambda x: float(np.abs(with_dividend(x)).sum())),
         bounds=([0.0, 0.0], [_MAX_FALL, 1.0]),
@@ -140,6 +144,6 @@ def _search(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, 
         ftol=1e-3,
         max_nfev=20,
     )
-    if dated.x[0] < _MIN_FALL or dated.cost > _MAX_COST_RATIO * smooth.cost:
+    if dividend_fit.x[0] < _MIN_FALL or dividend_fit.cost > _MAX_COST_RATIO * yield_fit.cost:
         return None
-    return Dividend(float(first + dated.x[1] * (last - first)), float(dated.x[0]))
+    return Dividend(float(first + dividend_fit.x[1] * (last - first)), float(dividend_fit.x[0]))

@@ -1,7 +1,7 @@
-"""The arbitrage-free smile of one expiry: a non-negative mixture of lognormals.
+"""The fit of one expiry's arbitrage-free smile, as a non-negative mixture of lognormals.
 
-Centres and widths are fixed, so the weights solve a linear problem and there is no local minimum. The
-mixture answers to the quotes, each within its spread, and to the sketch wherever there are none.
+The components' means and widths are fixed, so the weights solve a linear problem with no local minima. The mixture is
+fitted to each quote within its spread, and to the sketch wherever there are no quotes.
 """
 
 import numpy as np
@@ -17,13 +17,16 @@ from riskengine.market.smile import Smile
 _SPACING = 0.125
 _LOWEST, _HIGHEST = -16.0, 8.0
 _NEGLIGIBLE = 1e-7
-"""An option worth less than this share of its strike × the at-the-money volatility ends the wing."""
+"""A wing ends where an option is worth less than this × its strike × the at-the-money total volatility."""
 _GAP_TOLERANCE, _WING_TOLERANCE = 0.01, 0.03
-"""How closely the sketch is followed between firm quotes and beyond them, as a share of its volatility."""
+"""The fit's tolerance on the sketch between firm quotes and beyond them, as a share of the volatility."""
 
 
 def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> tuple[Floats, Floats]:
-    """Means and vols of components between two log-strikes: dense near the money, as wide as their gaps."""
+    """Return the means and vols of components between two log-strikes, dense near the money and as wide as their gaps.
+
+    ``scale`` is the at-the-money total volatility.
+    """
     unit = min(scale, 1.0)
     first, last = np.arcsinh(np.array([lowest, highest]) / unit) / spacing
     u = spacing * np.arange(np.floor(first), np.ceil(last) + 1)
@@ -32,12 +35,12 @@ def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> t
 
 
 def component_prices(k: Floats, means: Floats, vols: Floats) -> Floats:
-    """Out-of-the-money prices, with a row for each strike and a column for each component."""
+    """Return out-of-the-money prices, with a row for each strike and a column for each component."""
     return black(k[:, None] - means, vols, k[:, None] >= 0) * np.exp(means)
 
 
 def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
-    """The mixture nearest to the quotes and the sketch, whose prices are held under ``ceiling``."""
+    """Return the mixture that best fits the quotes and the sketch. ``ceiling`` caps the target prices in the wings."""
     if sketch.flat_error is not None:
         return Smile.flat(sketch.scale**2)
     quotes = sketch.quotes
@@ -51,9 +54,9 @@ def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
 
     count = len(quotes)
     for _ in range(2):
-        weights = _solve(design / tolerance[:, None], price / tolerance, np.exp(means))
+        weights = _solve_weights(design / tolerance[:, None], price / tolerance, np.exp(means))
         miss = np.abs(design[:count] @ weights - quotes.mid) / tolerance[:count]
-        # Least squares leaves a few quotes just outside their spreads, which more weight brings in.
+        # Least squares leaves a few quotes just outside their spreads, and more weight brings them inside.
         near = (miss > 1) & (miss < 3)
         if near.sum() <= 0.01 * count:
             break
@@ -64,36 +67,36 @@ def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
 
 
 def _sketch_targets(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Floats]:
-    """Log-strikes, prices and tolerances from the sketch, in the wings and the gaps between quotes."""
+    """Return target log-strikes, prices and tolerances from the sketch, in the wings and the gaps between quotes."""
     k, vol = sketch.k[::2], np.sqrt(sketch.variance[::2])
     inside = (k > _LOWEST) & (k < _HIGHEST)
     k, vol, ceiling = k[inside], vol[inside], ceiling[::2][inside]
     price = black(k, vol, k >= 0)
     quoted = sketch.quotes.k
     price = np.where((k < quoted[0]) | (k > quoted[-1]), np.minimum(price, ceiling), price)
-    matters = price > _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0))
-    matters = np.convolve(matters, np.ones(3), "same") > 0
-    crowd = np.diff(np.searchsorted(quoted, np.concatenate([k[:1], 0.5 * (k[1:] + k[:-1]), k[-1:]])))
-    wanted = matters & (crowd == 0)
-    drawn = (k >= sketch.k[sketch.first]) & (k <= sketch.k[sketch.last])
-    tolerance = np.where(drawn, _GAP_TOLERANCE, _WING_TOLERANCE) * vol * black_vega(k, vol)
+    significant = price > _NEGLIGIBLE * sketch.scale * np.exp(np.minimum(k, 0.0))
+    significant = np.convolve(significant, np.ones(3), "same") > 0
+    quote_counts = np.diff(np.searchsorted(quoted, np.concatenate([k[:1], 0.5 * (k[1:] + k[:-1]), k[-1:]])))
+    wanted = significant & (quote_counts == 0)
+    within_quotes = (k >= sketch.k[sketch.first]) & (k <= sketch.k[sketch.last])
+    tolerance = np.where(within_quotes, _GAP_TOLERANCE, _WING_TOLERANCE) * vol * black_vega(k, vol)
     return k[wanted], price[wanted], tolerance[wanted]
 
 
-def _solve(design: Floats, target: Floats, forwards: Floats) -> Floats:
-    """Non-negative least squares, with two heavy rows that hold the mass and the forward at one."""
-    heavy = 100 * np.linalg.norm(target / np.sqrt(len(target))) + 1e6
-    rows = np.vstack([np.full(len(forwards), heavy), heavy * (forwards - 1), design])
+def _solve_weights(design: Floats, target: Floats, forwards: Floats) -> Floats:
+    """Solve non-negative least squares, with two heavily weighted rows that fix the mass and the forward at 1."""
+    constraint_weight = 100 * np.linalg.norm(target / np.sqrt(len(target))) + 1e6
+    rows = np.vstack([np.full(len(forwards), constraint_weight), constraint_weight * (forwards - 1), design])
     size = np.linalg.norm(rows, axis=0)
     try:
-        weights = nnls(rows / size, np.concatenate([[heavy, 0.0], target]), maxiter=30 * len(size))[0]
+        weights = nnls(rows / size, np.concatenate([[constraint_weight, 0.0], target]), maxiter=30 * len(size))[0]
     except RuntimeError:
         raise PricingError("the fit of the smile did not converge") from None
     return np.asarray(weights / size)
 
 
 def share_beyond(smile: Smile, lowest: float, highest: float) -> float:
-    """The share of the log contract that options outside two log-strikes make up."""
+    """Return the share of the log contract's value that comes from options outside two log-strikes."""
     k = np.array([lowest, highest])
     d2 = (smile.means - k[:, None]) / smile.vols - 0.5 * smile.vols
     log_call = (d2 * ndtr(d2) + normal_density(d2)) @ (smile.weights * smile.vols)

@@ -13,13 +13,13 @@ from riskengine.market.fitting.quotes import CALL, PUT, OptionSeries
 NO_PARITY = "no strike has both a call and a put"
 
 _RATE_UNCERTAINTY = 0.02
-"""How far the rate inside option prices may plausibly be from the curve's."""
+"""How far the interest rate implied by option prices may plausibly be from the curve's."""
 _LARGEST_RATE_GAP = 0.25
 
 
 @dataclass(frozen=True)
 class Forward:
-    """An expiry's forward, and the discount factor that its option prices hold."""
+    """An expiry's forward and the discount factor that its option prices imply. ``flag`` marks an estimate."""
 
     level: float
     discount: float
@@ -27,10 +27,10 @@ class Forward:
 
 
 def parity_forward(series: OptionSeries, discount: float) -> Forward | None:
-    """The line through call less put by strike; None if no strike has both.
+    """Return the forward from a line fitted to call less put by strike, or None if no strike has both quotes.
 
-    Its slope is the options' own discount factor, drawn towards the curve's as far as the quotes leave it
-    in doubt. American options keep the curve's, and only those near the money are read.
+    The line's slope gives the options' own discount factor, which is shrunk towards the curve's ``discount`` as the
+    quotes get noisier. American options keep the curve's discount factor, and use only the strikes near the money.
     """
     pairs = series.two_sided.all(axis=0)
     if not pairs.any():
@@ -70,7 +70,7 @@ def _regress(strike: Floats, gap: Floats, width: Floats, discount: float, uncert
 
 
 def _inliers(values: Floats, width: Floats) -> Bools:
-    """The values that are within their own width of the median, or within the usual scatter."""
+    """Return a mask of the values that are close to the median, relative to their own width or the typical scatter."""
     distance = np.abs(values - np.median(values)) / width
     return np.asarray(distance <= max(1.5, 4 * float(np.median(distance))))
 
@@ -78,7 +78,10 @@ def _inliers(values: Floats, width: Floats) -> Bools:
 def carried_forward(
     series: OptionSeries, known: Sequence[tuple[int, float]], curve: Curve, spot: float | None
 ) -> Forward:
-    """The forward of a series without parity: from others' ``known`` (days, forward), or else from spot."""
+    """Estimate the forward of a series that has no call-put pair.
+
+    It is interpolated from the other expiries' ``known`` (calendar days, forward), or else carried from ``spot``.
+    """
     discount = float(curve.discount(series.days))
     if known:
         days, levels = np.array(sorted(known)).T

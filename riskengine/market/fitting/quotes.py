@@ -1,4 +1,4 @@
-"""From a chain to its series, and from a series to the quotes that a smile is fitted to."""
+"""Splitting of a chain into series, and selection of the quotes to which a smile is fitted."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _TICKS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 @dataclass(frozen=True, eq=False)
 class OptionSeries:
-    """The options of one expiry and root, by rising strike.
+    """The options of one expiry and root, in ascending order of strike.
 
     ``bid`` and ``ask`` have a row of calls and a row of puts, and are 0 where nothing is quoted.
     """
@@ -43,9 +43,9 @@ class OptionSeries:
     ask: Floats
     listed: Bools
     tick: float
-    """The step that the prices are rounded to; next to nothing if they are not rounded."""
+    """The step to which the prices are rounded, or almost zero if they are not rounded."""
     repeats: int
-    """Rows left out because another gives the same option."""
+    """The number of rows left out because another row quotes the same option."""
 
     @cached_property
     def two_sided(self) -> Bools:
@@ -53,17 +53,17 @@ class OptionSeries:
         return (self.bid > 0) & (self.ask >= self.bid)
 
     def out_of_the_money(self, forward: float) -> tuple[Ints, Ints]:
-        """The index of the puts below the forward and the calls from it up."""
+        """Return the index into ``bid`` and ``ask`` of the puts below the forward and the calls at or above it."""
         return np.where(self.strike >= forward, CALL, PUT), np.arange(len(self.strike))
 
     def has_market(self, forward: float) -> Bools:
-        """The strikes whose out-of-the-money option has 0 < bid < ask."""
+        """Return a mask of the strikes whose out-of-the-money option has 0 < bid < ask."""
         return ((self.bid > 0) & (self.bid < self.ask))[self.out_of_the_money(forward)]
 
 
 @dataclass(frozen=True, eq=False)
 class OtmQuotes(ParallelArrays):
-    """Out-of-the-money prices by rising ``k``, in the units of ``black``."""
+    """Out-of-the-money quotes in ascending order of ``k``, with prices in the units of ``black``."""
 
     k: Floats
     mid: Floats
@@ -72,7 +72,7 @@ class OtmQuotes(ParallelArrays):
 
 
 def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[OptionSeries]:
-    """The series that expire after ``day``, by time to settlement and then by root."""
+    """Return the chain's series that expire after ``day``, ordered by time to settlement and then by root."""
     live = (chain.expiry > as_days(day)) & np.isfinite(chain.strike) & (chain.strike > 0)
     chain = chain.take(live & (calendar.count(day, chain.expiry) > 0))
     if not len(chain):
@@ -84,25 +84,25 @@ def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[OptionS
     order = np.lexsort(terms)
     breaks = np.flatnonzero(np.diff(terms[:, order]).any(axis=0)) + 1
     found = [
-        _series(chain.take(rows), root, day, calendar)
-        for alike in np.split(order, breaks)
-        for root, rows in _merge_roots(alike, roots, names, chain.strike)
+        _build_series(chain.take(rows), root, day, calendar)
+        for same_terms in np.split(order, breaks)
+        for root, rows in _merge_roots(same_terms, roots, names, chain.strike)
     ]
     return sorted(found, key=lambda series: (series.sessions, series.root))
 
 
 def check_quoted(bid: Floats, ask: Floats) -> None:
-    """Refuse options that were caught while their market was closed: the few quotes left are stale."""
+    """Refuse options of which over 75% are unquoted. Their market was probably closed, so any quotes are stale."""
     unquoted = float(np.mean(~((bid > 0) | (ask > 0))))
     if unquoted > MAX_UNQUOTED_SHARE:
         raise PricingError(f"{unquoted:.0%} of the options have neither bid nor ask")
 
 
 def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> Iterator[tuple[str, Ints]]:
-    """Roots with the same terms that share out the strikes are one series, named after the largest.
+    """Merge roots that have the same terms and mostly different strikes, and yield each series' name and rows.
 
-    Until 2010 a symbol had room for few strikes, so one expiry took several roots. A root that ends in
-    a digit is an adjusted contract, which delivers something else.
+    Until 2010 a symbol had room for few strikes, so one expiry needed several roots. A merged series is named after its
+    largest root. A root that ends in a digit is an adjusted contract, and is never merged.
     """
     codes, counts = np.unique(roots[rows], return_counts=True)
     merged: dict[str, Ints] = {}
@@ -118,11 +118,11 @@ def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> I
     yield from merged.items()
 
 
-def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> OptionSeries:
+def _build_series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> OptionSeries:
     bid, ask = (np.where(np.isfinite(side) & (side > 0), side, 0.0) for side in (chain.bid, chain.ask))
     strikes, column = np.unique(chain.strike, return_inverse=True)
     cell = np.where(chain.call, CALL, PUT) * len(strikes) + column
-    # Of several rows for one option the tightest market is kept, whatever their order.
+    # Of several rows for one option, keep the tightest market, so that row order does not matter.
     order = np.lexsort((ask, bid, np.where((bid > 0) & (ask >= bid), ask - bid, np.inf), cell))
     kept = order[np.diff(cell[order], prepend=-1) > 0]
     table = np.zeros((3, 2 * len(strikes)))
@@ -141,12 +141,12 @@ def _series(chain: Chain, root: str, day: dt.date, calendar: Calendar) -> Option
         bid=bids,
         ask=asks,
         listed=listed > 0,
-        tick=max(_tick(table[:2]), 1e-10 * float(strikes[len(strikes) // 2])),
+        tick=max(_infer_tick(table[:2]), 1e-10 * float(strikes[len(strikes) // 2])),
         repeats=len(chain) - len(kept),
     )
 
 
-def _tick(prices: Floats) -> float:
+def _infer_tick(prices: Floats) -> float:
     for tick in _TICKS:
         steps = prices / tick
         if np.abs(steps - np.rint(steps)).max() < 1e-3:
@@ -155,23 +155,23 @@ def _tick(prices: Floats) -> float:
 
 
 def usable_quotes(series: OptionSeries, forward: float, discount: float) -> tuple[OtmQuotes, dict[str, int]]:
-    """One European price for each strike that has one, and the count of the others by reason.
+    """Return one European quote for each usable strike, and the number of dropped strikes by reason.
 
-    Where the out-of-the-money option is not quoted at all, its twin stands in through parity.
+    Where the out-of-the-money option has no ask, the in-the-money option at that strike is used through parity.
     """
     otm = series.out_of_the_money(forward)
-    twin = (1 - otm[0], otm[1])
+    itm = (1 - otm[0], otm[1])
     intrinsic = discount * np.abs(forward - series.strike)
-    # A small error in the forward would be all of a deep option's time value.
-    stands_in = (series.ask[otm] == 0) & series.two_sided[twin] & (series.bid[twin] > 1.2 * intrinsic)
-    bid = np.where(stands_in, series.bid[twin] - intrinsic, series.bid[otm])
-    ask = np.where(stands_in, series.ask[twin] - intrinsic, series.ask[otm])
+    # A small error in the forward would swamp the time value of a deep in-the-money option.
+    uses_itm = (series.ask[otm] == 0) & series.two_sided[itm] & (series.bid[itm] > 1.2 * intrinsic)
+    bid = np.where(uses_itm, series.bid[itm] - intrinsic, series.bid[otm])
+    ask = np.where(uses_itm, series.ask[itm] - intrinsic, series.ask[otm])
     k, unit = np.log(series.strike / forward), discount * forward
     mid = 0.5 * (bid + ask) / unit
     total_vol = implied_total_vol(k, mid)
 
     dropped = {"repeated": series.repeats}
-    left = series.listed[otm] | stands_in
+    usable = series.listed[otm] | uses_itm
     for reason, fails in (
         ("not quoted", (bid == 0) & (ask == 0)),
         ("no bid", bid == 0),
@@ -180,16 +180,16 @@ def usable_quotes(series: OptionSeries, forward: float, discount: float) -> tupl
         ("too small to read", mid < 1e-9 * np.exp(np.minimum(k, 0.0))),
         ("above its upper bound", ~(total_vol < 10)),
     ):
-        dropped[reason] = int(np.count_nonzero(left & fails))
-        left = left & ~fails
-    if left.sum() < _MIN_QUOTES:
-        raise PricingError(f"{left.sum()} usable quotes, and a smile needs {_MIN_QUOTES}")
+        dropped[reason] = int(np.count_nonzero(usable & fails))
+        usable = usable & ~fails
+    if usable.sum() < _MIN_QUOTES:
+        raise PricingError(f"{usable.sum()} usable quotes, and a smile needs {_MIN_QUOTES}")
     half_spread = 0.5 * np.maximum(ask - bid, series.tick) / unit
-    return OtmQuotes(k, mid, half_spread, total_vol).take(left), dropped
+    return OtmQuotes(k, mid, half_spread, total_vol).take(usable), dropped
 
 
 def price_ceiling(series: OptionSeries, forward: float, discount: float, k: Floats) -> Floats:
-    """The most that out-of-the-money options can be worth, given the offers that have no bid."""
+    """Return the upper bound on out-of-the-money prices at ``k`` that offers with no bid imply, in ``black`` units."""
     otm = series.out_of_the_money(forward)
     offered = (series.bid[otm] == 0) & (series.ask[otm] > 0)
     at = np.log(series.strike[offered] / forward)[:, None]

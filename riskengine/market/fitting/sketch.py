@@ -1,7 +1,7 @@
-"""A first, smooth drawing of an expiry's implied volatilities, which need not be free of arbitrage.
+"""The sketch: a first, smooth curve through an expiry's implied volatilities, which need not be free of arbitrage.
 
-It exposes stray quotes, fills the gaps between coarse strikes and is what the wings are grown from.
-Every expiry is drawn on one grid of asinh(k / at-the-money total volatility), so that they can be compared.
+The sketch identifies stray quotes, fills the gaps between coarse strikes, and is the starting point for the wings. All
+expiries share one grid of asinh(k / at-the-money total volatility), so that they can be compared.
 """
 
 from dataclasses import dataclass, replace
@@ -18,27 +18,27 @@ STEP = 1 / 16
 GRID = STEP * np.arange(-80, 65)
 
 _MAX_FIRM_SPREAD = 0.25
-"""A price with a larger share than this as its half spread says little about the slope of a wing."""
+"""A quote whose half spread exceeds this share of its price says little about the slope of a wing."""
 _KNOT_STEP = 0.25
 _ROUGHNESS = {1: 3.0, 2: 0.3, 3: 0.03}
 """The usual size of the first, second and third differences of log volatility from knot to knot."""
 _MIN_VOL_ERROR = 5e-4
-"""No quote is taken to fix its volatility to a smaller share than this."""
+"""The smallest relative error that is assumed in any quote's volatility."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """Total variance on ``GRID``. Only the points from ``first`` to ``last`` rest on quotes."""
+    """A smooth curve of total variance on ``GRID``. Only the points from ``first`` to ``last`` are based on quotes."""
 
     quotes: OtmQuotes
-    """Those that are not stray."""
+    """The quotes that remain after stray ones are dropped."""
     scale: float
-    """About the at-the-money total volatility."""
+    """The approximate at-the-money total volatility."""
     variance: Floats
     first: int
     last: int
     flat_error: float | None
-    """Where ``scale`` alone explains every quote, the standard error that their rounding leaves in it."""
+    """For a flat smile, the standard error that price rounding leaves in ``scale``. None for any other smile."""
 
     @property
     def k(self) -> Floats:
@@ -47,7 +47,7 @@ class Sketch:
 
 
 def draw_sketch(quotes: OtmQuotes, tick: float) -> Sketch:
-    """A penalized cubic spline through the log volatilities. ``tick`` is in the units of the prices."""
+    """Fit a penalized cubic spline to the quotes' log volatilities. ``tick`` is in the units of the prices."""
     nearest = np.argsort(np.abs(quotes.k), kind="stable")[:3]
     scale = float(np.median(quotes.total_vol[nearest]))
     if np.min(np.abs(quotes.k) / quotes.total_vol - 0.5 * quotes.total_vol) > 2.5:
@@ -55,7 +55,7 @@ def draw_sketch(quotes: OtmQuotes, tick: float) -> Sketch:
     u = np.arcsinh(quotes.k / scale)
     uncertainty = quotes.half_spread / (black_vega(quotes.k, quotes.total_vol) * quotes.total_vol)
     knots = _KNOT_STEP * np.arange(np.floor(u[0] / _KNOT_STEP) - 2, np.ceil(u[-1] / _KNOT_STEP) + 3)
-    heights, valid = _smooth(_basis(u, knots), np.log(quotes.total_vol / scale), uncertainty)
+    heights, valid = _fit_spline(_basis(u, knots), np.log(quotes.total_vol / scale), uncertainty)
     quotes, u = quotes.take(valid), u[valid]
 
     firm = quotes.half_spread < _MAX_FIRM_SPREAD * quotes.mid
@@ -70,7 +70,7 @@ def draw_sketch(quotes: OtmQuotes, tick: float) -> Sketch:
 
 
 def pool_flat(sketches: list[Sketch], sessions: Floats) -> list[Sketch]:
-    """Flat smiles that differ in volatility by no more than rounding explains, set to their common one."""
+    """Give flat smiles one common volatility, if all are flat and price rounding explains their differences."""
     if any(sketch.flat_error is None for sketch in sketches):
         return sketches
     vol, error = np.array([(sketch.scale, sketch.flat_error) for sketch in sketches]).T / np.sqrt(sessions)
@@ -93,26 +93,26 @@ def _penalty(knots: int) -> Floats:
     return np.asarray(rough.T @ rough)
 
 
-def _smooth(basis: Floats, log_vol: Floats, uncertainty: Floats) -> tuple[Floats, Bools]:
-    """The spline's coefficients, once the quotes that their neighbours contradict are left out."""
+def _fit_spline(basis: Floats, log_vol: Floats, uncertainty: Floats) -> tuple[Floats, Bools]:
+    """Return the spline's coefficients and a mask of the quotes kept, dropping any that their neighbours contradict."""
     penalty = _penalty(basis.shape[1])
-    # A mid lies well inside its spread.
+    # A mid's error is much smaller than its half spread.
     weight = np.clip(0.3 * uncertainty, _MIN_VOL_ERROR, 1.0) ** -2
     while True:
-        pull = np.linalg.inv(basis.T * weight @ basis + penalty) @ basis.T
-        heights = pull @ (weight * log_vol)
-        freedom = np.maximum(1 - weight * np.einsum("ij,ji->i", basis, pull), 1e-9)
+        projection = np.linalg.inv(basis.T * weight @ basis + penalty) @ basis.T
+        heights = projection @ (weight * log_vol)
+        freedom = np.maximum(1 - weight * np.einsum("ij,ji->i", basis, projection), 1e-9)
         # Each quote's distance from the spline through the others, in vol and in standard errors.
         miss = np.abs(log_vol - basis @ heights) / freedom
-        surprise = miss * np.sqrt(weight * freedom)
-        stray = (surprise > 8) & (miss > 0.02 + 2 * uncertainty)
+        z_score = miss * np.sqrt(weight * freedom)
+        stray = (z_score > 8) & (miss > 0.02 + 2 * uncertainty)
         if not stray.any() or np.count_nonzero(weight) <= max(5, 0.7 * len(weight)):
             return heights, weight > 0
-        weight[np.argmax(surprise * stray)] = 0.0
+        weight[np.argmax(z_score * stray)] = 0.0
 
 
 def _flat_vol(quotes: OtmQuotes, vol: float, tick: float) -> float | None:
-    """The one volatility that gives every mid to within rounding, if there is one."""
+    """Return the single total volatility that reproduces every mid to within rounding, or None."""
     call = quotes.k >= 0
     rounding = 2 * tick / black_vega(quotes.k, quotes.total_vol) + 0.01 * vol
     if np.max(quotes.total_vol - rounding) > np.min(quotes.total_vol + rounding):
@@ -122,6 +122,6 @@ def _flat_vol(quotes: OtmQuotes, vol: float, tick: float) -> float | None:
         vol += float(np.clip(vega @ miss / (vega @ vega + 1e-300), -0.5 * vol, vol))
     if np.any(np.abs(miss) > 1.1 * tick + 1e-6 * vol):
         return None
-    # Coarse ticks can hide a smile from each quote and still show it in all of them together.
+    # Coarse ticks can hide a smile in each single quote, while the errors taken together still reveal it.
     shapes = np.linalg.qr(vega[:, None] * np.vander(quotes.k / vol, 3))[0]
     return vol if np.linalg.norm(miss @ shapes) < 1.2 * tick + 1e-6 * vol else None

@@ -1,4 +1,4 @@
-"""Each expiry of a chain, fitted or rejected."""
+"""The fit of a chain's series, each of which becomes a slice of the surface or a rejected expiry."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ from riskengine.market.smile import Smile
 _MIN_RELIABLE_QUOTES = 5
 _MAX_EXTRAPOLATED_SHARE = 0.5
 _MAX_SHARE_BEYOND_CHAIN = 0.2
-"""The same limit for the strikes at which no expiry is quoted, so that there is no wing to borrow."""
+"""A slice is flagged if more than this share of its variance lies at strikes that no expiry quotes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """One expiry and root of a surface."""
+    """The fitted smile and forward of one expiry and root."""
 
     expiry: dt.date
     root: str
@@ -34,37 +34,37 @@ class Slice:
     american: bool
     multiplier: float
     sessions: float
-    """Trading days of variance to settlement. An AM expiry counts only the night before its last day."""
+    """The trading days of variance until settlement. An AM expiry's last day counts only as its overnight part."""
     forward: float
     discount_factor: float
-    """From the curve."""
+    """The discount factor to expiry, from the curve."""
     smile: Smile
     quotes: int
-    """Out-of-the-money quotes with 0 < bid < ask, before any other filter."""
+    """The number of out-of-the-money quotes with 0 < bid < ask, before any other filter."""
     quotes_in_spread: int
-    """Those of them that the smile prices between bid and ask."""
+    """The number of ``quotes`` that the smile prices between bid and ask."""
     extrapolated_share: float
     """The share of the total variance that lies beyond the usable strikes."""
     lowest_strike: float
     highest_strike: float
     dropped: dict[str, int]
-    """The strikes left out of the fit, by reason."""
+    """The number of strikes left out of the fit, by reason."""
     flag: str
-    """Why the slice is only an estimate, or empty."""
+    """The reason why the slice is only an estimate, or an empty string."""
     parity_discount: float
-    """The discount factor inside the quotes: a listed price is this × forward × the smile's."""
+    """The discount factor that the quotes imply. A listed price is this × forward × the smile's price."""
     carry: Carry | None
-    """What makes early exercise worth something; None for European options."""
+    """The interest and dividends that give early exercise its value, or None for European options."""
 
     def early_exercise(self, strike: ArrayLike, call: ArrayLike) -> Floats:
-        """The cash to add to the European value of an option on one unit of the underlying."""
+        """Return the early-exercise premium, in cash, of options on one unit of the underlying."""
         strike, call = np.broadcast_arrays(np.asarray(strike, dtype=float), call)
         if self.carry is None:
             return np.zeros(strike.shape)
         return self.forward * self.carry.premium(np.log(strike / self.forward), self.quoted_vol(strike), call)
 
     def quoted_vol(self, strike: Floats) -> Floats:
-        """The total volatility at each strike, or at the nearest one that is quoted."""
+        """Return the total volatility at each strike, held flat beyond the lowest and highest usable strikes."""
         quoted = np.clip(strike, self.lowest_strike, self.highest_strike)
         vol = self.smile.total_vol(np.log(quoted / self.forward))
         return np.nan_to_num(vol, nan=np.sqrt(self.smile.total_variance))
@@ -72,7 +72,7 @@ class Slice:
 
 @dataclass(frozen=True)
 class RejectedExpiry:
-    """An expiry that gave no smile. ``quotes`` counts its strikes that have a two-sided market."""
+    """An expiry to which no smile could be fitted. ``quotes`` counts its strikes that have a two-sided market."""
 
     expiry: dt.date
     root: str
@@ -95,7 +95,7 @@ class _SliceDraft:
 
 
 def fit_slices(chain: list[OptionSeries], curve: Curve, spot: float | None) -> tuple[list[Slice], list[RejectedExpiry]]:
-    """Every series, in the order given, as a slice or with the reason why it has none."""
+    """Fit each series, and return the slices and the rejected expiries, both in the order given."""
     forwards, drafts, slices, reasons = {}, [], [], {}
     for series in chain:
         try:
@@ -112,15 +112,15 @@ def fit_slices(chain: list[OptionSeries], curve: Curve, spot: float | None) -> t
     for series, forward in forwards.items():
         try:
             forward = forward or carried_forward(series, known, curve, spot)
-            drafts.append(_draft(series, forward, underlying, dividends))
+            drafts.append(_draft_slice(series, forward, underlying, dividends))
         except PricingError as error:
             reasons[series] = str(error)
-    sketches = _sketch_together(drafts) if drafts else []
+    sketches = _extend_sketches(drafts) if drafts else []
     ends = [draft.sketch.quotes.k[[0, -1]] for draft in drafts if not draft.is_unreliable]
     reach = (float(np.min(ends, initial=0.0)), float(np.max(ends, initial=0.0)))
     for draft, sketch in zip(drafts, sketches, strict=True):
         try:
-            slices.append(_slice(draft, sketch, curve, reach))
+            slices.append(_fit_slice(draft, sketch, curve, reach))
         except PricingError as error:
             reasons[draft.series] = str(error)
     rejected = [
@@ -132,9 +132,9 @@ def fit_slices(chain: list[OptionSeries], curve: Curve, spot: float | None) -> t
 
 
 def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | None) -> float | None:
-    """The close if the nearest forward agrees with it, or else that forward discounted.
+    """Return the close if the nearest forward is consistent with it, and otherwise that forward discounted.
 
-    A close from another moment would pass for a dividend, and one for which calls are exercised early.
+    A close taken at a different time from the quotes would look like a dividend for which calls are exercised early.
     """
     if not known:
         return spot
@@ -144,7 +144,7 @@ def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | 
     return spot if agrees else prepaid
 
 
-def _draft(series: OptionSeries, forward: Forward, spot: float | None, dividends: list[Dividend]) -> _SliceDraft:
+def _draft_slice(series: OptionSeries, forward: Forward, spot: float | None, dividends: list[Dividend]) -> _SliceDraft:
     european, carry = series, None
     if series.american and spot is not None:
         european, forward, carry = as_european(series, forward, spot, drops_before(dividends, series))
@@ -154,14 +154,14 @@ def _draft(series: OptionSeries, forward: Forward, spot: float | None, dividends
     return _SliceDraft(series, european, forward, carry, sketch, dropped)
 
 
-def _sketch_together(drafts: list[_SliceDraft]) -> list[Sketch]:
+def _extend_sketches(drafts: list[_SliceDraft]) -> list[Sketch]:
     sessions = np.array([draft.series.sessions for draft in drafts])
     sketches = pool_flat([draft.sketch for draft in drafts], sessions)
     return with_wings(sketches, sessions, np.array([0.01 if draft.is_unreliable else 1.0 for draft in drafts]))
 
 
-def _slice(draft: _SliceDraft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
-    """``reach`` is the lowest and highest log-strike that any sound expiry quotes."""
+def _fit_slice(draft: _SliceDraft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
+    """Fit a draft's smile. ``reach`` is the lowest and highest log-strike that any reliable expiry quotes."""
     series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
     smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
     markets, otm = draft.series.has_market(forward), series.out_of_the_money(forward)
@@ -186,13 +186,14 @@ def _slice(draft: _SliceDraft, sketch: Sketch, curve: Curve, reach: tuple[float,
         lowest_strike=float(series.strike[ends[0]]),
         highest_strike=float(series.strike[ends[1]]),
         dropped={reason: count for reason, count in draft.dropped.items() if count},
-        flag=draft.forward.flag or _flag(sketch, smile, share, reach, fits=inside.sum() > 0.8 * len(sketch.quotes)),
+        flag=draft.forward.flag
+        or _flag_reason(sketch, smile, share, reach, fits=inside.sum() > 0.8 * len(sketch.quotes)),
         parity_discount=discount,
         carry=draft.carry,
     )
 
 
-def _flag(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float], fits: bool) -> str:
+def _flag_reason(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float], fits: bool) -> str:
     quotes = sketch.quotes
     if len(quotes) < _MIN_RELIABLE_QUOTES:
         return f"only {len(quotes)} usable quotes"
@@ -205,7 +206,7 @@ def _flag(sketch: Sketch, smile: Smile, share: float, reach: tuple[float, float]
     if (
         share > _MAX_SHARE_BEYOND_CHAIN
         and sketch.flat_error is None
-        and (guessed := share_beyond(smile, *reach)) > _MAX_SHARE_BEYOND_CHAIN
+        and (unquoted_share := share_beyond(smile, *reach)) > _MAX_SHARE_BEYOND_CHAIN
     ):
-        return f"{guessed:.0%} of the variance lies beyond the strikes of every expiry"
+        return f"{unquoted_share:.0%} of the variance lies beyond the strikes of every expiry"
     return ""

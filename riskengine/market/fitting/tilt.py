@@ -1,4 +1,4 @@
-"""A smile with more skew, for skew risk."""
+"""Smiles with extra skew, for measuring skew risk."""
 
 import numpy as np
 
@@ -17,9 +17,9 @@ _SPACING = 0.15
 
 
 def vol_shift(k: Floats, years: float, atm: Floats | float) -> Floats:
-    """The change in total volatility, given the at-the-money one.
+    """Return the tilt's change in total volatility at each ``k``, given the at-the-money total volatility ``atm``.
 
-    It levels off at three standard deviations, or sooner where it would take 40% off that volatility.
+    The change levels off at three standard deviations, or sooner where it would take 40% off ``atm``.
     """
     slope = SKEW * np.sqrt(years)
     reach = atm * np.where(k > 0, min(_LEVEL_OFF_DEVIATIONS, -_LARGEST_FALL / slope), _LEVEL_OFF_DEVIATIONS)
@@ -27,11 +27,11 @@ def vol_shift(k: Floats, years: float, atm: Floats | float) -> Floats:
 
 
 def tilt_smiles(smiles: list[Smile], years: Floats) -> list[Smile]:
-    """Each smile plus a mixture of no mass and no mean, with signed weights, that adds ``vol_shift``."""
+    """Return the smiles with ``vol_shift`` added, each by a signed mixture that changes neither mass nor forward."""
     k = np.clip(np.outer([smile.total_variance**0.5 for smile in smiles], _POINTS), -16.0, 8.0)
     price = np.array([smile.otm(row) for smile, row in zip(smiles, k, strict=True)])
-    matters = price > 1e-7 * price.max(axis=1, keepdims=True) * np.exp(np.minimum(k, 0.0))
-    vol = implied_total_vol(k, np.where(matters, price, np.nan))
+    significant = price > 1e-7 * price.max(axis=1, keepdims=True) * np.exp(np.minimum(k, 0.0))
+    vol = implied_total_vol(k, np.where(significant, price, np.nan))
     return [
         _tilt_smile(smile, float(years[row]), k[row, kept], price[row, kept], vol[row, kept])
         for row, (smile, kept) in enumerate(zip(smiles, np.isfinite(vol), strict=True))

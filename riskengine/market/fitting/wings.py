@@ -1,10 +1,10 @@
-"""Implied variance beyond the quoted strikes.
+"""Extrapolation of implied variance beyond the quoted strikes.
 
-The puts of all expiries, and then the calls, are read as noisy marks of one surface, whose mean given the
-marks fills each wing (kriging; Rasmussen and Williams, equation 2.25). An expiry's total volatility is its
-own level, plus a shape that the whole chain shares, plus departures that nearby expiries have in common.
-So a wing is interpolated where both neighbours are quoted, leans on distant expiries where only they are,
-and heeds a quote as far as its spread deserves.
+The puts of all expiries, and then the calls, are treated as noisy observations of one surface. Each wing is filled with
+that surface's conditional mean (kriging; Rasmussen and Williams, equation 2.25). An expiry's total volatility is its
+own level, plus a shape that the whole chain shares, plus deviations that nearby expiries have in common. So a wing is
+interpolated where both neighbours are quoted, and follows distant expiries where only they are quoted. A quote with a
+wider spread has less weight.
 """
 
 import math
@@ -18,39 +18,45 @@ from riskengine.market.black import black, black_vega
 from riskengine.market.fitting.sketch import GRID, Sketch
 
 _USUAL_SCALE = 0.2
-"""The sizes below are for an expiry with this at-the-money total volatility."""
+"""The at-the-money total volatility for which the constants below are stated."""
 _POWER = 0.75
 """Far out, total volatility grows as this power of log-strike: midway between the 1 that index puts show over their
 listed strikes and the 1/2 of Lee's moment formula."""
 _KNOTS = 0.05 * np.arange(40)
 _BENDS = np.sqrt(0.05) * np.exp(-3 * (_KNOTS - 0.5))
-"""How freely the slope changes at each knot. Wings straighten, so that one far quote cannot turn them."""
+"""How freely the slope changes at each knot. Wings straighten further out, so that one far quote cannot turn them."""
 _SHARED, _NEARBY, _OWN = (0.5, 0.4), (0.15, 0.15), (0.005, 0.005)
-"""The usual slope and bending of the chain's shape, of nearby expiries' departure, and of an expiry's own."""
+"""The typical slope and curvature of the chain's shape, of nearby expiries' deviation, and of an expiry's own."""
 _REACH = 1.4
-"""The distance in log time over which departures are alike."""
+"""The distance in log time over which expiries' deviations are correlated."""
 _EVENT_SESSIONS = 50
-"""Under this many sessions an expiry's shape is more and more its own: a single event can make it."""
+"""Below this many sessions an expiry's shape is increasingly its own, since a single event can determine it."""
 _MAX_GROUP_SIZE = 100
 _BIN = 0.25
-"""Quotes within this much of the grid's coordinate make one mark."""
+"""Quotes are averaged into one observation for each bin of this width in the grid's coordinate."""
 _MISFIT = 0.03
-"""The share of its volatility by which even an exact quote may lie off the surface."""
+"""The relative error in volatility that is allowed even for a quote with no spread."""
 _STEEPEST_VOL = 0.35
-"""Of total volatility in log-strike. Index wings stay under it, and the skew at the money does not."""
+"""The cap on a wing's slope of total volatility in log-strike. Index wings stay under it, unlike at-the-money skew."""
 _NEGLIGIBLE_PRICE = 1e-4
-"""A put worth this share of its strike, or a call of the forward, is a few ticks, and the steepening that
-such quotes show is rounding. From there total variance is at most a straight line, as under power tails."""
+"""The price, as a share of a put's strike or of a call's forward, below which a wing stops steepening.
+
+Such an option is worth a few ticks, so any steepening in its quotes is rounding. From there, total variance grows at
+most linearly, as it does under power-law tails.
+"""
 _FAR = (2.5, 3.0)
 _STEEPEST, _FAR_SLOPE = 1.0, 0.15
-"""Between those distances from the forward, the bound on the slope of total variance falls from the first
-to the second plus the at-the-money variance. Strikes under a twentieth of the forward are not listed, yet
-the log contract weighs them without limit: at a slope of 2 it would be worth infinity."""
+"""The bounds on the slope of total variance in log-strike, near the forward and far from it.
+
+Between the ``_FAR`` distances, the bound falls from the first value to the second plus the at-the-money variance.
+Strikes under a twentieth of the forward are not listed, yet the log contract weights them without limit: at a slope of
+2 its value would be infinite.
+"""
 
 
 def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
-    """The sketches, extended over the whole grid. ``trust`` is each one's weight as a lender, up to one."""
-    # Kriging takes memory as the square of the expiries, so very many are dealt into groups that each span them all.
+    """Return the sketches extended over the whole grid. ``trust``, up to 1, scales each one's pull on the rest."""
+    # Kriging's memory grows as the square of the expiries, so a very long list is split into interleaved groups.
     groups, extended = math.ceil(len(sketches) / _MAX_GROUP_SIZE), list(sketches)
     for group in range(groups):
         extended[group::groups] = _extend_group(sketches[group::groups], sessions[group::groups], trust[group::groups])
@@ -73,7 +79,7 @@ def _extend_group(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -
 
 
 def _join_wing(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: Bools) -> Floats:
-    """Total variance that starts from ``at_edge`` and follows the changes in ``vol``, within the bounds."""
+    """Return total variance that starts from ``at_edge`` and follows the changes in ``vol``, within slope bounds."""
     step = np.diff(k, prepend=0.0)
     rise = np.minimum(np.diff(vol, prepend=0.0), _STEEPEST_VOL * step)
     # A falling wing levels off.
@@ -86,48 +92,51 @@ def _join_wing(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: B
 
 
 def _depth(k: Floats, scale: Floats | float) -> Floats:
-    """The coordinate in which expiries are compared and wings are straight. ``k`` is counted outwards."""
+    """Return the depth: the coordinate in which expiries are compared and wings are straight. ``k`` runs outwards."""
     # Near the money smiles match at equal standard deviations, and far from it at equal strikes.
     x = k * np.sqrt(_USUAL_SCALE / scale)
     return np.asarray(x * np.hypot(x, 1.0) ** (_POWER - 1))
 
 
 def _observations(sketch: Sketch, side: int) -> Floats:
-    """Rows of depth, total volatility and squared error, from a standard deviation out to the last quote."""
+    """Return one wing's observations as rows of depth, total volatility and squared error.
+
+    They run from about one standard deviation out to the last quote. ``side`` is 1 for calls and −1 for puts.
+    """
     quotes = sketch.quotes
     u = np.arcsinh(side * quotes.k / sketch.scale)
     outer = u >= min(1.0, u.max() - 3 * _BIN)
     k, vol, spread = quotes.k[outer], quotes.total_vol[outer], quotes.half_spread[outer]
-    # The mid of a market as wide as its price is mostly the smallest bid and the usual offer.
+    # When a spread is as wide as the price, the mid reflects the minimum bid and a standard offer more than value.
     uncertainty = 0.5 * spread / black_vega(k, vol) * (1 + 3 * spread / quotes.mid[outer])
     weight = 1 / (uncertainty**2 + (_MISFIT * vol) ** 2)
     bins = np.unique(np.rint((u.max() - u[outer]) / _BIN), return_inverse=True)[1]
     sums = [np.bincount(bins, weight * each) for each in (_depth(side * k, sketch.scale), vol)]
-    # Neighbouring quotes err together, so n of them count as √n.
+    # Neighbouring quotes have correlated errors, so n of them count as √n.
     return np.asarray(np.array([*sums, np.sqrt(np.bincount(bins))]) / np.bincount(bins, weight))
 
 
 def _covariance(scale: Floats, sessions: Floats, trust: Floats) -> Floats:
-    """Between each two expiries: a matrix for their slopes, and one for their bending."""
+    """Return two covariance matrices between expiries: one of their wings' slopes, and one of their curvatures."""
     size = scale / _USUAL_SCALE
-    apart = np.abs(np.log(sessions[:, None] / sessions)) / _REACH
+    distance = np.abs(np.log(sessions[:, None] / sessions)) / _REACH
     shared = np.outer(size, size) ** 1.25
-    nearby = (1 + apart) * np.exp(-apart)
+    nearby = (1 + distance) * np.exp(-distance)
     own = np.diag((size * (1 + _EVENT_SESSIONS / sessions) / trust) ** 2)
     return np.asarray(np.tensordot(np.array([_SHARED, _NEARBY, _OWN]).T ** 2, [shared, nearby, own], 1))
 
 
 def _krige(observations: list[Floats], covariance: Floats, scale: Floats, wanted: Floats) -> Floats:
-    """Total volatility at the ``wanted`` depths, a row for each expiry, up to a constant in each row."""
+    """Return total volatility at the ``wanted`` depths, with a row for each expiry, up to a constant in each row."""
     row = np.repeat(np.arange(len(observations)), [each.shape[1] for each in observations])
     depth, vol, error = np.hstack(observations)
     slopes, bends = covariance[:, :, row]
     hinges = _hinges(depth)
     level = (row[:, None] == row) * (10 * scale[row]) ** 2
     gram = level + slopes[row] * np.outer(depth, depth) + bends[row] * (hinges @ hinges.T)
-    pull = np.linalg.solve(gram + np.diag(error), vol - scale[row, 0])
-    bent = _hinges(wanted) @ (bends * pull @ hinges)[:, :, None]
-    return np.asarray((slopes @ (pull * depth))[:, None] * wanted + bent[:, :, 0])
+    coefficients = np.linalg.solve(gram + np.diag(error), vol - scale[row, 0])
+    curvature_part = _hinges(wanted) @ (bends * coefficients @ hinges)[:, :, None]
+    return np.asarray((slopes @ (coefficients * depth))[:, None] * wanted + curvature_part[:, :, 0])
 
 
 def _hinges(depth: Floats) -> Floats:
