@@ -1,1 +1,1 @@
-"""One module for each pricing method."""
+"""Pricing formulas and models, with one module for each method."""

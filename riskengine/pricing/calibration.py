@@ -1,4 +1,4 @@
-"""Heston's parameters from a day's surface, by least squares on implied volatilities."""
+"""Calibration of Heston's model to a day's surface, by least squares on implied volatilities."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -23,29 +23,56 @@ _EXPIRY_RATIO = 1.25
 # The search runs over ln v0, ln κ, ln θ, σ and ρ.
 _LOWER = np.array([np.log(1e-6), np.log(0.02), np.log(1e-5), 0.0, -MAX_CORRELATION])
 _UPPER = np.array([np.log(25.0), np.log(50.0), np.log(25.0), 15.0, MAX_CORRELATION])
-# Moving one of them by 1 from the first guess costs as much as this error in every volatility.
+# Moving one coordinate by 1 from the first guess costs as much as this error in every volatility.
 _STIFFNESS = 5e-5 * np.array([1.0, 1.0, 1.0, 0.0, 1.0])
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A fitted model and how well it fits."""
+    """A fitted Heston model and the quality of its fit."""
 
     model: Heston
     rmse: float
     """The root mean square error of the implied volatilities, in vol points, weighted as in the fit."""
     worst: float
-    """The largest such error."""
+    """The largest absolute error in an implied volatility, in vol points."""
     expiries: int
-    """How many expiries were fitted."""
+    """The number of expiries that were fitted."""
 
 
 def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | None = None) -> Calibration:
-    """Fit the surface from two weeks to two and a half years, each doubling of maturity counting alike.
+    """Fit Heston's model to a surface's expiries from 10 to 630 trading days.
 
-    ``start``, usually yesterday's model, only shortens the search. What the surface leaves open, such as κ
-    when there is one expiry, is settled by a slight pull toward a guess made from the surface alone.
-    ``vvix`` is a VIX chain's at a month, or at one and three, as decimals. It draws the model's toward it.
+    Each doubling of maturity has equal weight. A parameter that the surface leaves undetermined, such as κ when there
+    is one expiry, is settled by a slight pull toward a guess made from the surface alone. A fit whose error is over 15%
+    of the volatility raises ``PricingError``.
+
+    Parameters
+    ----------
+    surface : Surface
+        The day's implied volatility surface.
+    start : Heston, optional
+        Where the search starts, usually yesterday's model. It shortens the search without biasing the result.
+    vvix : array_like, optional
+        The market's VVIX at one month, or at one and three months, as decimals. The model's is drawn toward it.
+
+    Examples
+    --------
+    A chain at a flat 20 vol gives a variance strike of 20, and no error.
+
+    >>> import datetime as dt
+    >>> from riskengine.market.black import black
+    >>> from riskengine.market.calendar import exchange_calendar
+    >>> from riskengine.market.chain import Chain
+    >>> from riskengine.market.curve import Curve
+    >>> from riskengine.market.surface import build_surface
+    >>> day, calendar = dt.date(2024, 3, 1), exchange_calendar("XNYS")
+    >>> strike, call = np.tile(np.arange(50.0, 150.0), 2), np.repeat([True, False], 100)
+    >>> price = 100 * black(np.log(strike / 100), 0.2, call)
+    >>> chain = Chain.create(200, expiry=calendar.session(day, 252), strike=strike, call=call, bid=price, ask=price)
+    >>> fit = calibrate(build_surface(chain, day, calendar, Curve.flat(0.0), spot=100.0))
+    >>> print(f"{np.sqrt(fit.model.total_variance(1.0)):.3f} {fit.rmse:.2f}")
+    0.200 0.00
     """
     nodes = choose_expiries(surface.nodes, "Heston", _MATURITIES, _EXPIRY_RATIO)
     years = np.array([node.sessions for node in nodes]) / SESSIONS_IN_YEAR
@@ -59,7 +86,7 @@ def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | N
     guess = Heston(variances[0] / years[0], 2.0, variances[-1] / years[-1], 0.6, -0.5)
 
     for first in (guess,) if start is None else (start, guess):
-        model = _search(targets, weights, first, guess, vvix)
+        model = _fit_parameters(targets, weights, first, guess, vvix)
         fitted = prices + targets.vegas * targets.errors(np.array([astuple(model)]))[0]
         errors = (np.nan_to_num(implied_total_vol(k, fitted)) - targets.total_vols) / np.sqrt(targets.years)
         rmse = float(np.linalg.norm(weights * errors))
@@ -73,7 +100,10 @@ def calibrate(surface: Surface, start: Heston | None = None, vvix: ArrayLike | N
 
 
 def choose_expiries(nodes: Sequence[Slice], model_name: str, maturities: tuple[int, int], apart: float) -> list[Slice]:
-    """Expiries each ``apart`` times the one before or more. ``maturities`` gives way if it holds only one."""
+    """Return the expiries to fit, each at least ``apart`` times as long as the one before.
+
+    ``maturities`` is the preferred range in trading days. It is ignored if it holds fewer than two expiries.
+    """
     usable = sorted((node for node in nodes if node.sessions >= 1), key=lambda node: node.sessions)
     if not usable:
         raise PricingError(f"{model_name} cannot be fitted: no expiry has a full trading day left")
@@ -86,13 +116,15 @@ def choose_expiries(nodes: Sequence[Slice], model_name: str, maturities: tuple[i
 
 
 def _fit_strikes(node: Slice) -> Floats:
-    """``_STRIKES`` as ln(strike / forward), kept to the range in which the smile rests on quotes."""
+    """Return ``_STRIKES`` as ln(strike / forward), kept within the range of the expiry's usable quotes."""
     k = _STRIKES * np.sqrt(node.smile.total_variance)
     lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))
 
 
-def _search(targets: FitTargets, weights: Floats, first: Heston, guess: Heston, vvix: ArrayLike | None) -> Heston:
+def _fit_parameters(
+    targets: FitTargets, weights: Floats, first: Heston, guess: Heston, vvix: ArrayLike | None
+) -> Heston:
     anchor = _coordinates(guess)
     level = np.linalg.norm(weights * targets.total_vols / np.sqrt(targets.years))
 

@@ -21,13 +21,13 @@ _REACH = 6.0
 """Standard deviations covered by the quadrature."""
 _ROUNDING = 1e-12
 _SLACK = 1e-6
-"""The share by which a volatility swap may pass one of its bounds, and be moved back rather than refused."""
+"""The relative amount by which a volatility swap may exceed a bound and be clipped rather than refused."""
 _BLOCK = 8192
-"""Elements priced at a time, so that the temporaries stay in the cache."""
+"""The number of options priced at a time, so that temporary arrays stay in the CPU cache."""
 
 
 class OptionValue(NamedTuple):
-    """A forward price, and the swaps of notional one that replicate the option."""
+    """An option's forward price, and the numbers of swaps of unit notional that replicate the option."""
 
     price: Floats
     d_variance: Floats
@@ -46,14 +46,48 @@ def displaced_lognormal(
     on_variance: ArrayLike,
     call: ArrayLike,
 ) -> OptionValue:
-    """The price (3.1, 3.7, 3.8) and hedge ratios (3.11 to 3.16, C.1, C.2). Arguments broadcast.
+    """Return the forward price and hedge ratios of options on realized variance or volatility.
 
-    ``variance`` and ``volatility`` are the forward values A* and B* of swaps that pay R²(τ,T) and R(τ,T).
-    ``accrued`` is R²(0,t) and ``swap_accrued`` is R²(τ,t). ``strike`` is a volatility, also where
-    ``on_variance`` is true. Any unit will do if variances are in its square. NaN in gives NaN out.
+    The price is Carr and Lee's (3.1), (3.7) and (3.8), and the ratios are (3.11) to (3.16), (C.1) and (C.2). Arguments
+    broadcast, and NaN in gives NaN out. Any unit of volatility may be used if variances are in its square.
 
-    ``volatility`` must lie between √swap_accrued and √variance. At the upper bound there is no vol-of-vol
-    and the at-the-money ratios of the paper are infinite; those returned hedge the level alone.
+    When ``volatility`` is √variance there is no vol-of-vol, and the paper's at-the-money ratios are infinite. The
+    ratios returned then hedge the level alone.
+
+    Parameters
+    ----------
+    variance : array_like
+        A*, the forward value of a swap that pays the variance R²(τ,T).
+    volatility : array_like
+        B*, the forward value of a swap that pays R(τ,T). It must lie between √swap_accrued and √variance.
+    accrued : array_like
+        R²(0,t), the variance that the option has accrued.
+    swap_accrued : array_like
+        R²(τ,t), the variance that the swaps have accrued.
+    strike : array_like
+        The strike as a volatility, even for an option on variance.
+    on_variance : array_like of bool
+        True for an option on variance, and false for an option on volatility.
+    call : array_like of bool
+        True for a call, and false for a put.
+
+    Examples
+    --------
+    The volatility call of the paper's Appendix B.3, in vol points, with half a year's discounting at 4%. The paper
+    prints a price of 1.20, and a hedge of 2.35 variance swaps of notional 1/40 and −1.88 volatility swaps.
+
+    >>> discount = np.exp(-0.02)
+    >>> option = displaced_lognormal(
+    ...     variance=395.09 / discount,
+    ...     volatility=19.408 / discount,
+    ...     accrued=0.0,
+    ...     swap_accrued=0.0,
+    ...     strike=20.0,
+    ...     on_variance=False,
+    ...     call=True,
+    ... )
+    >>> print(f"{discount * option.price:.3f} {40 * option.d_variance:.3f} {option.d_volatility:.3f}")
+    1.199 2.353 -1.885
     """
     inputs = (variance, volatility, accrued, swap_accrued, strike, on_variance, call)
     return OptionValue(*_compute_in_blocks(lambda options: [options.price(), *options.ratios()], 3, inputs))
@@ -69,13 +103,29 @@ def displaced_lognormal_price(
     on_variance: ArrayLike,
     call: ArrayLike,
 ) -> Floats:
-    """The price of `displaced_lognormal` without its hedge ratios, for large arrays."""
+    """Return the forward price of `displaced_lognormal` without its hedge ratios, which is faster on large arrays.
+
+    Parameters
+    ----------
+    variance, volatility, accrued, swap_accrued, strike, on_variance, call : array_like
+        As in `displaced_lognormal`. Any unit of volatility may be used if variances are in its square.
+
+    Examples
+    --------
+    With no vol-of-vol an option is worth its intrinsic value, here 20² − 15².
+
+    >>> price = displaced_lognormal_price(
+    ...     variance=400.0, volatility=20.0, accrued=0.0, swap_accrued=0.0, strike=15.0, on_variance=True, call=True
+    ... )
+    >>> print(f"{price:.2f}")
+    175.00
+    """
     inputs = (variance, volatility, accrued, swap_accrued, strike, on_variance, call)
     return _compute_in_blocks(lambda options: [options.price()], 1, inputs)[0]
 
 
 class _OptionBlock:
-    """A block of options. Index j of ``d`` and ``exercised`` is the law weighted by X^(2−j) (3.4)."""
+    """A block of options. Index j of ``d`` and ``exercised`` refers to the distribution weighted by X^(2−j) (3.4)."""
 
     def __init__(
         self,
@@ -87,7 +137,7 @@ class _OptionBlock:
         on_variance: Bools,
         call: Bools,
     ) -> None:
-        _check(variance, volatility, accrued, swap_accrued, strike)
+        _check_inputs(variance, volatility, accrued, swap_accrued, strike)
         self.accrued, self.strike, self.on_variance = accrued, strike, on_variance
         self.sign = np.where(call, 1.0, -1.0)
         self.shift = np.sqrt(swap_accrued)
@@ -125,7 +175,10 @@ class _OptionBlock:
         return np.asarray(np.maximum(price, 0.0))
 
     def ratios(self) -> list[Floats]:
-        """For a payoff f(X): ∂/∂μ1 at fixed s is E[X f′]/μ1, and ∂/∂s² is E[X² f″]/2, kink included."""
+        """Return the hedge ratios in variance and in volatility swaps.
+
+        For a payoff f(X), ∂/∂μ1 at fixed s is E[X f′]/μ1, and ∂/∂s² is E[X² f″]/2, including the kink.
+        """
         n0, n1, _ = self.exercised
         slope, bend = n1.copy(), np.where(self.on_variance, n0, 0.0)
         rows = self.curved
@@ -143,7 +196,7 @@ class _OptionBlock:
         return [bend + 0.5 * kink * per_mu2, d_volatility - kink * (1 + self.shift * per_mu2)]
 
     def _expect(self, j: int, function: Callable[[Floats, Floats], Floats]) -> Floats:
-        """±E[function(R(0,T), R(τ,T)); exercised] under law j, on the curved rows."""
+        """Return ±E[function(R(0,T), R(τ,T)); exercised] under law j, for the rows that need a quadrature."""
         rows = self.curved
         sign, s, shift = self.sign[rows], self.s[rows], self.shift[rows]
         low = np.clip(-sign * self.d[j][rows], -_REACH, 30.0)
@@ -178,7 +231,7 @@ def _compute_in_blocks(
     return [result.reshape(shape) for result in results]
 
 
-def _check(variance: Floats, volatility: Floats, accrued: Floats, swap_accrued: Floats, strike: Floats) -> None:
+def _check_inputs(variance: Floats, volatility: Floats, accrued: Floats, swap_accrued: Floats, strike: Floats) -> None:
     arguments = {
         "variance": variance,
         "volatility": volatility,

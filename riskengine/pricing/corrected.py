@@ -1,7 +1,7 @@
-"""The zero-vanna volatility swap with its bias under skew removed.
+"""The zero-vanna volatility swap, corrected for its bias under skew.
 
-Under equity skew Rolloos's strike is too low. Heston, fitted to the same smile, has nearly the same bias, and
-there it can be measured. Variances and volatilities are totals, not annualized.
+Under equity skew Rolloos's strike is too low. A Heston model fitted to the same smile has nearly the same bias, and in
+the model the bias can be measured. Variances and volatilities are totals, not annualized.
 """
 
 import numpy as np
@@ -23,16 +23,36 @@ _NODES = _STEP * (np.arange(80) + 0.5)
 # In standard deviations of the variance strike. The put wing tells skew from volatility of volatility.
 _STRIKES = np.linspace(-4.0, 1.4, 9)
 _MIN_VEGA = float(normal_density(2.75))
-# A smile with little skew leaves κT open. Moving it by a factor of e costs as much as this relative error.
+# A smile with little skew leaves κT undetermined. Moving it by a factor of e costs as much as this relative error.
 _USUAL_REVERSION, _STIFFNESS = 3.0, 2e-4
 _EQUITY_INDEX_START = (0.0, 1.5, 1.3, -1.0)
 
 
 def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
-    """E √(accrued + variance to come): the smile's zero-vanna volatility plus Heston's gap.
+    """Return E √(accrued + variance to come), as the smile's zero-vanna volatility plus Heston's bias.
 
-    No one model fits every expiry, so the gap is that of `smile_model`. It is taken as a share of
-    √(accrued + variance to come), at the same share of that sum accrued.
+    No single model fits every expiry, so the bias is that of `smile_model`. It is applied as a share of √(accrued +
+    variance to come), with the same share of that sum accrued. The result is a total volatility, kept between √accrued
+    and the variance swap's strike.
+
+    Parameters
+    ----------
+    smile : Smile
+        The smile of the swap's last day.
+    model : Heston
+        The model fitted to the whole surface.
+    years : float
+        The time to the swap's last day, in years.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    A flat smile needs no correction, whatever the model.
+
+    >>> model = Heston(v0=0.03, kappa=3.0, theta=0.05, sigma=1.0, rho=-0.75)
+    >>> print(f"{corrected_vol(Smile.flat(0.04), model, 1.0, accrued=0.05):.4f}")
+    0.3000
     """
     accrued = require_non_negative("accrued", accrued)
     remaining = smile.total_variance
@@ -45,9 +65,10 @@ def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike 
 
 
 def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
-    """Heston fitted to one smile in its level, κ, σ and ρ.
+    """Return a Heston model whose level, κ, σ and ρ are fitted to one smile.
 
-    ``model``, fitted to the whole surface, gives what one smile cannot: today's variance over the average.
+    One smile cannot give the ratio of today's variance to the average, so that comes from ``model``, which is fitted to
+    the whole surface.
     """
     if not (years > 0 and smile.total_variance > 0):
         raise PricingError("years and the smile's variance must be above zero for a fit")
@@ -60,7 +81,7 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
     today = model.v0 * years / model.total_variance(years)
 
     def parameters(points: Floats) -> Floats:
-        """In these coordinates the smile hardly moves with κT, which keeps the search short."""
+        """Convert points to parameters. In these coordinates κT barely moves the smile, so the search is short."""
         level, reversion, width, skew = np.clip(points, -8.0, 8.0).T
         level, reversion = average * np.exp(level), _USUAL_REVERSION * np.exp(reversion)
         memory = -np.expm1(-reversion) / reversion
@@ -72,7 +93,7 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
         errors = (weights * targets.errors(parameters(points)))[:, 0]
         return np.hstack([errors, _STIFFNESS * points[:, 1:2], 0.1 * _STIFFNESS * points[:, 3:]])
 
-    # The search can have two minima. It starts from the surface's model if that fits better than an index's.
+    # The search can have two minima. Start from the surface's model if it fits better than a typical index's.
     turns = model.kappa * years
     width = model.sigma * np.sqrt(years / average) * (turns + np.expm1(-turns)) / turns**2
     skew = np.arctanh(np.clip(model.rho / MAX_CORRELATION, -0.99, 0.99))
@@ -81,12 +102,30 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
     if not np.linalg.norm(residuals(point[None])) <= MAX_FIT_ERROR:
         raise PricingError(f"Heston does not fit the smile at {years * SESSIONS_IN_YEAR:.0f} trading days")
     v0, kappa, theta, sigma, rho = parameters(point[None])[0].tolist()
-    # The search may cross σ = 0, which only turns the correlation round.
+    # The search may cross σ = 0, which only reverses the sign of the correlation.
     return Heston(v0, kappa, theta, abs(sigma), rho if sigma >= 0 else -rho)
 
 
 def zero_vanna_gap(model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
-    """The model's exact E √(accrued + V) less the zero-vanna volatility of its own adjusted smile."""
+    """Return a model's exact E √(accrued + V) less the zero-vanna volatility of its own smile, as a total.
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    years : float
+        The time to the swap's last day, in years.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    With no volatility of variance the smile is flat, and the zero-vanna volatility is exact.
+
+    >>> model = Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.0, rho=0.0)
+    >>> print(f"{abs(zero_vanna_gap(model, 1.0)):.6f}")
+    0.000000
+    """
     exact = volatility_swap(model, years, accrued)
     if model.total_variance(years) == 0:
         return np.zeros_like(exact)

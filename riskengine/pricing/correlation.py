@@ -6,9 +6,10 @@ from riskengine.arrays import Floats, ratio
 
 
 def average_correlation(index_vol: Floats, vols: Floats, weights: Floats) -> Floats:
-    """The one correlation between all pairs that gives the index its volatility. Members are on the last axis.
+    """Return the single pairwise correlation that gives an index its volatility. Members are on the last axis.
 
-    The weights are scaled to add up to one. With only some of the members it can pass 1, and with one it is NaN.
+    The weights are scaled to sum to one. With only some of the members the result can exceed 1, and with one member it
+    is NaN.
     """
     parts = vols * weights / weights.sum()
     own = (parts**2).sum(axis=-1)
@@ -16,5 +17,5 @@ def average_correlation(index_vol: Floats, vols: Floats, weights: Floats) -> Flo
 
 
 def sampling_bias(correlation: Floats, returns: float) -> Floats:
-    """How far the mean of a sample's correlation lies below the true one, to order 1/N, for normal returns."""
+    """Return how far the mean sample correlation of N normal returns lies below the true one, to order 1/N."""
     return np.asarray(correlation * (1 - correlation**2) / (2 * returns))

@@ -15,7 +15,7 @@ from riskengine.arrays import Floats
 from riskengine.errors import PricingError
 
 Numbers = NDArray[Any]
-"""Real or complex."""
+"""An array of real or complex numbers."""
 
 _STEP = 0.08
 _NODES = _STEP * (np.arange(220) + 0.5)
@@ -25,18 +25,35 @@ _LADDER = 1 / (1 + np.exp(-np.linspace(-9.0, 7.0, 49)))
 
 @dataclass(frozen=True)
 class Heston:
-    """The five parameters. Feller's condition is not required, and ``sigma`` may be 0."""
+    """The parameters of Heston's model. Feller's condition is not required.
+
+    Parameters
+    ----------
+    v0 : float
+        Today's variance, annualized: 0.04 is 20 vol. It may be 0.
+    kappa : float
+        The speed of mean reversion, per year. It must be above 0.
+    theta : float
+        The long-run variance, annualized. It must be above 0.
+    sigma : float
+        The volatility of variance. It may be 0.
+    rho : float
+        The correlation of spot and variance, strictly between −1 and 1.
+
+    Examples
+    --------
+    When v0 equals theta, the expected variance is the same at every maturity.
+
+    >>> model = Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
+    >>> print(f"{model.total_variance(0.5):.4f}")
+    0.0200
+    """
 
     v0: float
-    """Today's variance, annualized: 0.04 is 20 vol."""
     kappa: float
-    """The speed of mean reversion, per year."""
     theta: float
-    """The long-run variance."""
     sigma: float
-    """The volatility of variance."""
     rho: float
-    """The correlation of spot and variance."""
 
     def __post_init__(self) -> None:
         for name, inside, allowed in (
@@ -50,13 +67,29 @@ class Heston:
                 raise PricingError(f"Heston's {name} must be {allowed}, not {getattr(self, name)}")
 
     def total_variance(self, years: ArrayLike, start: ArrayLike = 0.0) -> Floats:
-        """E ∫v dt from ``start`` to ``years``, not annualized (Broadie and Jain, 9)."""
+        """Return the expected total variance E ∫v dt over a period, not annualized (Broadie and Jain, 9).
+
+        Parameters
+        ----------
+        years : array_like
+            The end of the period, in years from today.
+        start : array_like
+            The start of the period, in years from today.
+
+        Examples
+        --------
+        The one-year variance strike of Broadie and Jain's Exhibit 2, in vol points.
+
+        >>> model = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+        >>> print(f"{100 * np.sqrt(model.total_variance(1.0)):.3f}")
+        13.261
+        """
         length, start = period(years, start)
         memory = -np.expm1(-self.kappa * length) / self.kappa * np.exp(-self.kappa * start)
         return np.asarray(self.v0 * memory + self.theta * np.maximum(length - memory, 0.0))
 
     def log_laplace(self, s: Numbers, years: ArrayLike, start: ArrayLike = 0.0) -> Numbers:
-        """ln E exp(−s ∫v dt) from ``start`` to ``years`` (Gatheral, section 13.6)."""
+        """Return ln E exp(−s ∫v dt), integrating from ``start`` to ``years`` (Gatheral, section 13.6)."""
         start = np.asarray(start, dtype=float)
         loading, integral = riccati(s, self.kappa, self.sigma, np.asarray(years) - start)
         if start.any():
@@ -68,13 +101,32 @@ class Heston:
         return np.asarray(-self.v0 * loading - self.kappa * self.theta * integral)
 
     def log_moment(self, p: Numbers, years: ArrayLike) -> Numbers:
-        """ln E (S/F)^p, for complex ``p``."""
+        """Return ln E (S/F)^p, for complex ``p``."""
         reversion = self.kappa - self.rho * self.sigma * p
         loading, integral = riccati(0.5 * p * (1 - p), reversion, self.sigma, years)
         return np.asarray(-self.v0 * loading - self.kappa * self.theta * integral)
 
     def price(self, k: ArrayLike, years: ArrayLike, call: ArrayLike) -> Floats:
-        """Calls, or puts where ``call`` is false. Even the smallest prices keep about eight digits."""
+        """Return undiscounted European option prices, per unit of forward.
+
+        Even the smallest prices are accurate to about eight digits. Arguments broadcast.
+
+        Parameters
+        ----------
+        k : array_like
+            ln(strike / forward).
+        years : array_like
+            The time to expiry, in years.
+        call : array_like of bool
+            True for a call, and false for a put.
+
+        Examples
+        --------
+        With no volatility of variance this is Black's price, 2 N(0.1) − 1 at the money.
+
+        >>> print(f"{Heston(0.04, 1.0, 0.04, 0.0, 0.0).price(0.0, 1.0, True):.5f}")
+        0.07966
+        """
         k, years = np.broadcast_arrays(np.asarray(k, dtype=float), period(years)[0])
         if not np.isfinite(k).all():
             raise PricingError("k, the log of strike over forward, must be finite")
@@ -85,11 +137,12 @@ class Heston:
         return np.asarray(otm + np.maximum(np.where(call, -1.0, 1.0) * np.expm1(k), 0.0))
 
     def _otm(self, k: Floats, years: float) -> Floats:
-        """(1/2πi) ∫ E(S/F)^p e^((1−p)k) / (p(p−1)) dp: a call right of p = 1, a put left of p = 0.
+        """Return out-of-the-money prices, as (1/2πi) ∫ E(S/F)^p e^((1−p)k) / (p(p−1)) dp.
 
-        The path crosses the real axis near the saddle point, where nothing cancels, and leans to the side
-        on which the integrand dies out, if it does so both near and far. Strikes share a ladder of
-        crossings, and so the transform.
+        The integral is a call on a path right of p = 1, and a put on a path left of p = 0. The path crosses the real
+        axis near the saddle point, where nothing cancels. It tilts to the side on which the integrand decays, if that
+        side is the same near and far. Strikes share a ladder of crossing points, and so share evaluations of the
+        transform.
         """
         deviation = math.sqrt(self.total_variance(years))
         reach = self._moment_reach(years, 1000 / deviation)
@@ -117,7 +170,7 @@ class Heston:
         return np.asarray(np.maximum(value, 0.0))
 
     def _moment_reach(self, years: float, most: float) -> Floats:
-        """How far below 0 and above 1 the moments of S/F stay finite, up to ``most``."""
+        """Return how far below 0 and above 1 the moments of S/F stay finite, up to ``most``."""
         reach = np.full(2, 1e-8)
         for span in (most / 1e-8, (most / 1e-8) ** (1 / 256)):
             trials = np.minimum(np.outer(reach, span ** np.linspace(0, 1, 257)), most)
@@ -136,7 +189,7 @@ class Heston:
 
 
 def riccati(s: Numbers, reversion: ArrayLike, sigma: ArrayLike, years: ArrayLike) -> tuple[Numbers, Numbers]:
-    """B and ∫B dt, where B′ = s − reversion × B − σ²B²/2 and B(0) = 0.
+    """Return B and ∫B dt, where B′ = s − reversion × B − σ²B²/2 and B(0) = 0.
 
     This form never divides by σ, and keeps the complex logarithm on its principal branch.
     """
@@ -149,7 +202,7 @@ def riccati(s: Numbers, reversion: ArrayLike, sigma: ArrayLike, years: ArrayLike
 
 
 def period(years: ArrayLike, start: ArrayLike = 0.0) -> tuple[Floats, Floats]:
-    """The length and the start of a period that ends ``years`` from today, once both are checked."""
+    """Check a period that runs from ``start`` to ``years``, and return its length and its start."""
     years, start = require_non_negative("years", years), require_non_negative("start", start)
     if np.any(start > years):
         raise PricingError("start must not come after years, the end of the period")
@@ -157,7 +210,7 @@ def period(years: ArrayLike, start: ArrayLike = 0.0) -> tuple[Floats, Floats]:
 
 
 def require_non_negative(name: str, values: ArrayLike) -> Floats:
-    """The values as an array, refused by name unless all are finite and zero or more."""
+    """Return the values as an array, or raise ``PricingError`` naming them if any is negative or not finite."""
     values = np.asarray(values, dtype=float)
     wrong = ~(np.isfinite(values) & (values >= 0))
     if wrong.any():
@@ -166,7 +219,7 @@ def require_non_negative(name: str, values: ArrayLike) -> Floats:
 
 
 def log1p_ratio(x: Numbers) -> Numbers:
-    """ln(1 + x) / x. NumPy's own complex ``log1p`` loses small arguments."""
+    """Return ln(1 + x) / x. NumPy's own complex ``log1p`` loses precision on small arguments."""
     x = x + 1e-100
     if not np.iscomplexobj(x):
         return np.asarray(np.log1p(x) / x)

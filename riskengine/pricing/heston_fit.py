@@ -1,4 +1,4 @@
-"""What fitting Heston to a surface and to one smile have in common: quick repricing, and the search."""
+"""Fast repricing and a least-squares search, shared by Heston's fits to a surface and to one smile."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -15,7 +15,7 @@ from riskengine.pricing.heston import riccati
 MAX_FIT_ERROR = 0.15
 """The root mean square error, as a share of the volatility, past which a fit is refused."""
 MAX_CORRELATION = 0.96
-"""The largest correlation, of either sign, for which the integrand dies out along both paths."""
+"""The largest absolute correlation for which the integrand decays along both integration paths."""
 
 _STEP = 0.14
 _NODES = _STEP * (np.arange(48) + 0.5)
@@ -25,10 +25,10 @@ _TOLERANCES: dict[str, Any] = {"ftol": 1e-5, "xtol": 1e-5, "gtol": 1e-14}
 
 
 class FitTargets:
-    """Out-of-the-money prices, a row for each expiry, set up so that pricing them again is cheap.
+    """The out-of-the-money prices to fit, with a row for each expiry, set up so that repricing them is cheap.
 
-    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry
-    share one path and its calls another, so only the transform on those paths changes with the parameters.
+    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry share one
+    integration path and its calls another, so only the transform on those paths changes with the parameters.
     """
 
     def __init__(self, years: Floats, k: Floats, prices: Floats, total_variance: Floats) -> None:
@@ -48,7 +48,7 @@ class FitTargets:
         self._base = black(k, deviation, k >= 0) - gaussian[..., 0].real
 
     def errors(self, parameters: Floats) -> Floats:
-        """Model less market over vega, so about in volatility, for each row of (v0, κ, θ, σ, ρ)."""
+        """Return (model − market) / vega, roughly an error in volatility, for each row of (v0, κ, θ, σ, ρ)."""
         v0, kappa, theta, sigma, rho = parameters.T[..., None, None]
         loading, integral = riccati(self._s, kappa - rho * sigma * self._p, sigma, self.years)
         moments = np.exp(-v0 * loading - kappa * theta * integral)
@@ -59,26 +59,29 @@ class FitTargets:
 def minimize_squares(
     residuals: Callable[[Floats], Floats], first: Floats, bounds: tuple[Floats, Floats] | None = None
 ) -> Floats:
-    """The best point found, which the caller must judge. ``residuals`` maps rows of points to rows."""
+    """Return the best point found by least squares from ``first``. The caller must check the quality of the fit.
+
+    ``residuals`` maps an array with a row for each point to an array with a row of residuals for each point.
+    """
     bumps = _BUMP * np.eye(len(first) + 1, len(first))
 
-    # A batch costs little more than one point, so each trial point brings its Jacobian along.
+    # A batch costs little more than one point, so each trial point is evaluated together with its Jacobian.
     @lru_cache(maxsize=1)
-    def around(*point: float) -> Floats:
+    def bumped_residuals(*point: float) -> Floats:
         return residuals(np.array(point) + bumps)
 
-    def misses(point: Floats) -> Floats:
-        return np.array(around(*point)[-1])
+    def residuals_at(point: Floats) -> Floats:
+        return np.array(bumped_residuals(*point)[-1])
 
     def jacobian(point: Floats) -> Floats:
-        return np.asarray((around(*point)[:-1] - misses(point)).T / _BUMP)
+        return np.asarray((bumped_residuals(*point)[:-1] - residuals_at(point)).T / _BUMP)
 
     if bounds:
         return np.asarray(
-            least_squares(misses, first, jacobian, bounds=bounds, x_scale=1.0, max_nfev=200, **_TOLERANCES).x
+            least_squares(residuals_at, first, jacobian, bounds=bounds, x_scale=1.0, max_nfev=200, **_TOLERANCES).x
         )
-    # MINPACK directly, since the checks around it in ``least_squares`` cost a third of a smile's fit.
+    # Call MINPACK directly, since the checks around it in ``least_squares`` cost a third of a smile's fit.
     scales = np.ones(len(first))
     return np.asarray(
-        leastsq(misses, first, Dfun=jacobian, full_output=True, diag=scales, maxfev=200, **_TOLERANCES)[0]
+        leastsq(residuals_at, first, Dfun=jacobian, full_output=True, diag=scales, maxfev=200, **_TOLERANCES)[0]
     )

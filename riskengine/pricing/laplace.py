@@ -25,13 +25,13 @@ _RATE_WEIGHTS = 0.5 * np.cosh(_GRID) / np.sqrt(4 * np.pi * _RATES)
 
 
 def _exponential_rule(nodes: int, reach: float) -> tuple[Floats, Floats]:
-    """Nodes and weights for an integral over t from 0 to e^reach − 1: Gauss's rule in ln(1 + t)."""
+    """Return nodes and weights for an integral over t from 0 to e^reach − 1, by Gauss's rule in ln(1 + t)."""
     x, weights = leggauss(nodes)
     t = np.expm1(0.5 * reach * (x + 1))
     return t, 0.5 * reach * weights * (1 + t)
 
 
-# A ray that leans left of the vertical: e^(sx) dies out along it, and so does a near-normal law's transform.
+# The ray tilts left of the vertical, so that e^(sx) decays along it, as does a near-normal law's transform.
 _DIRECTION = np.exp(0.64j * np.pi)
 _RAY, _RAY_WEIGHTS = _exponential_rule(48, 4.6)
 _TAIL, _TAIL_WEIGHTS = _exponential_rule(56, 20.0)
@@ -48,14 +48,56 @@ class Sensitivities:
 
 
 def volatility_swap(model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, start: ArrayLike = 0.0) -> Floats:
-    """E √(accrued + V), by Gatheral's (63)."""
+    """Return the volatility swap E √(accrued + V), as a total volatility, by Gatheral's (63).
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    years : array_like
+        The end of the period, in years from today.
+    accrued : array_like
+        The sum of squared log returns so far.
+    start : array_like
+        The start of the period, in years from today.
+
+    Examples
+    --------
+    The one-year volatility strike of Broadie and Jain's Exhibit 2, in vol points.
+
+    >>> model = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+    >>> print(f"{100 * volatility_swap(model, 1.0):.3f}")
+    13.096
+    """
     return _compute_in_chunks(_volatility_swap, model, years, start, require_non_negative("accrued", accrued))
 
 
 def variance_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_variance: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
-    """E (accrued + V − strike_variance)⁺."""
+    """Return the undiscounted call on total variance, E (accrued + V − strike_variance)⁺.
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    years : array_like
+        The end of the period, in years from today.
+    accrued : array_like
+        The sum of squared log returns so far.
+    strike_variance : array_like
+        The strike as a total variance: 20 vol over half a year is 0.02.
+    start : array_like
+        The start of the period, in years from today.
+
+    Examples
+    --------
+    Carr and Lee's half-year call struck at 20 vol, in annualized variance points.
+
+    >>> model = Heston(v0=0.04, kappa=1.15, theta=0.04, sigma=0.39, rho=-0.64)
+    >>> print(f"{1e4 * variance_call(model, 0.5, 0.0, 0.02) / 0.5:.1f}")
+    100.4
+    """
     hurdle = require_non_negative("strike_variance", strike_variance) - require_non_negative("accrued", accrued)
     return _compute_in_chunks(_variance_call, model, years, start, hurdle)
 
@@ -63,22 +105,73 @@ def variance_call(
 def volatility_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_vol: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
-    """E (√(accrued + V) − strike_vol)⁺."""
+    """Return the undiscounted call on total volatility, E (√(accrued + V) − strike_vol)⁺.
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    years : array_like
+        The end of the period, in years from today.
+    accrued : array_like
+        The sum of squared log returns so far.
+    strike_vol : array_like
+        The strike as a total volatility: 20 vol over a quarter is 0.1.
+    start : array_like
+        The start of the period, in years from today.
+
+    Examples
+    --------
+    With no volatility of variance the call is worth its intrinsic value, 0.20 − 0.15.
+
+    >>> print(f"{volatility_call(Heston(0.04, 1.0, 0.04, 0.0, 0.0), 1.0, 0.0, 0.15):.4f}")
+    0.0500
+    """
     terms = require_non_negative("accrued", accrued), require_non_negative("strike_vol", strike_vol)
     return _compute_in_chunks(_volatility_call, model, years, start, *terms)
 
 
 def convexity_adjustment(model: Heston, years: ArrayLike) -> Floats:
-    """The variance strike less the volatility strike of a fresh swap, as an annualized decimal."""
+    """Return the variance strike less the volatility strike of a fresh swap, as an annualized decimal.
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    years : array_like
+        The swap's maturity, in years.
+
+    Examples
+    --------
+    Broadie and Jain's Exhibit 2 has strikes of 13.261 and 13.096.
+
+    >>> model = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+    >>> print(f"{100 * convexity_adjustment(model, 1.0):.3f}")
+    0.165
+    """
     years = require_non_negative("years", years)
     gap = np.sqrt(model.total_variance(years)) - volatility_swap(model, years)
     return np.asarray(gap / np.sqrt(np.where(years > 0, years, 1.0)))
 
 
 def sensitivities(value: Callable[[Heston], ArrayLike], model: Heston) -> Sensitivities:
-    """The derivatives of any value (Broadie and Jain, section 4), by second-order differences.
+    """Return a value's derivatives in v0, κ, θ and σ, by second-order differences (Broadie and Jain, section 4).
 
-    For a one-year volatility swap: ``sensitivities(lambda model: volatility_swap(model, 1.0), model)``.
+    Parameters
+    ----------
+    value : callable
+        A function from a model to a value or an array of values.
+    model : Heston
+        The model at which the derivatives are taken. They are per unit of each parameter.
+
+    Examples
+    --------
+    Broadie and Jain's sensitivities of the one-year variance strike.
+
+    >>> model = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+    >>> slopes = sensitivities(lambda model: np.sqrt(model.total_variance(1.0)), model)
+    >>> print(f"{slopes.v0:.3f} {slopes.theta:.2f}")
+    0.606 3.16
     """
 
     def slope(name: str, scale: float) -> Floats:
@@ -98,7 +191,7 @@ def sensitivities(value: Callable[[Heston], ArrayLike], model: Heston) -> Sensit
 def _compute_in_chunks(
     formula: Callable[..., Floats], model: Heston, years: ArrayLike, start: ArrayLike, *terms: Floats
 ) -> Floats:
-    """A formula of flat arrays, applied a few trades at a time so that its nodes stay in the cache."""
+    """Apply a formula of 1-D arrays to a chunk of trades at a time, so that its nodes stay in the CPU cache."""
     period(years, start)
     arrays = np.broadcast_arrays(np.asarray(years, dtype=float), np.asarray(start, dtype=float), *terms)
     columns = [array.ravel() for array in arrays]
@@ -115,13 +208,13 @@ def _volatility_swap(model: Heston, years: Floats, start: Floats, accrued: Float
     mean = accrued + model.total_variance(years, start)
     s = _RATES / np.maximum(mean, 1e-30)[:, None]
     exponent = model.log_laplace(s, years[:, None], start[:, None]) - s * accrued[:, None]
-    # Only the gap to a certain variance is integrated, which vanishes at both ends.
+    # Only the difference from a deterministic variance is integrated, since it vanishes at both ends.
     shortfall = (np.expm1(exponent) - np.expm1(-_RATES)) @ _RATE_WEIGHTS
     return np.asarray(np.clip(np.sqrt(mean) * (1 - shortfall), np.sqrt(accrued), np.sqrt(mean)))
 
 
 def _variance_call(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> Floats:
-    """The put on V struck at ``hurdle`` is the inverse transform of E e^(−sV) / s²."""
+    """Price the call by parity from the put on V struck at ``hurdle``, the inverse transform of E e^(−sV) / s²."""
     rows, crossing = _saddle(model, years, start, hurdle)
     s, terms = _ray_terms(model, years[rows], start[rows], hurdle[rows], crossing)
     put = np.zeros(len(years))
@@ -130,9 +223,10 @@ def _variance_call(model: Heston, years: Floats, start: Floats, hurdle: Floats) 
 
 
 def _volatility_call(model: Heston, years: Floats, start: Floats, accrued: Floats, strike: Floats) -> Floats:
-    """The put's payoff transforms to Dawson's integral, which is Faddeeva's function less a Gaussian.
+    """Price the call by parity from the put, whose payoff transforms to Dawson's integral.
 
-    The first part dies out along the ray and the second along the real axis, so each takes its own path.
+    That integral is Faddeeva's function less a Gaussian. The first part decays along the ray and the second along the
+    real axis, so each is integrated on its own path.
     """
     hurdle = strike**2 - accrued
     rows, crossing = _saddle(model, years, start, hurdle)
@@ -148,7 +242,7 @@ def _volatility_call(model: Heston, years: Floats, start: Floats, accrued: Float
 
 
 def _saddle(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> tuple[Bools, Floats]:
-    """Which puts have time value, and for those the s > 0 where e^(s hurdle) E e^(−sV) / s² is least."""
+    """Return a mask of the puts with time value, and for each the s > 0 that minimizes e^(s hurdle) E e^(−sV) / s²."""
     alive = (hurdle > 1e-30) & (years > start)
     hurdle = np.where(alive, hurdle, 1.0)
 
@@ -170,7 +264,7 @@ def _saddle(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> tupl
 def _ray_terms(
     model: Heston, years: Floats, start: Floats, hurdle: Floats, crossing: Floats
 ) -> tuple[Numbers, Numbers]:
-    """The nodes s of the upper half of Bromwich's path, and e^(s hurdle) E e^(−sV) ds / π at each."""
+    """Return the nodes s on the upper half of Bromwich's path, and e^(s hurdle) E e^(−sV) ds / π at each."""
     s = crossing[:, None] * (1 + _DIRECTION * _RAY)
     transform = np.exp(s * hurdle[:, None] + model.log_laplace(s, years[:, None], start[:, None]))
     return s, transform * crossing[:, None] * (_DIRECTION * _RAY_WEIGHTS / np.pi)

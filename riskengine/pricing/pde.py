@@ -35,11 +35,33 @@ def solve(
     *,
     points: int = 80,
 ) -> Solution:
-    """E payoff(accrued + ∫v dt from ``start`` to ``years``). The payoff's variance is not annualized.
+    """Return E payoff(accrued + V), undiscounted, and its derivatives in the model's parameters.
 
-    The grid has ``points`` variances, four times as many totals, and about five thirds as many time steps.
-    The sensitivities solve the differentiated equations (35), (41) and (46), each with the term v ∂/∂I that
-    the paper leaves out.
+    V is ∫v dt from ``start`` to ``years``. The sensitivities solve the differentiated equations (35), (41) and (46),
+    each with the term v ∂/∂I that the paper leaves out.
+
+    Parameters
+    ----------
+    model : Heston
+        The model.
+    payoff : callable
+        A function of an array of total variances, which are not annualized.
+    years : float
+        The end of the period, in years from today.
+    accrued : float
+        The sum of squared log returns so far.
+    start : float
+        The start of the period, in years from today.
+    points : int
+        The grid's number of variances. It has four times as many totals, and about five thirds as many time steps.
+
+    Examples
+    --------
+    The one-year volatility strike of Broadie and Jain's Exhibit 2, in vol points.
+
+    >>> model = Heston(v0=0.101**2, kappa=6.21, theta=0.019, sigma=0.31, rho=-0.7)
+    >>> print(f"{100 * solve(model, np.sqrt, 1.0, points=40).value:.3f}")
+    13.096
     """
     length = float(period(years, start)[0])
     require_non_negative("accrued", accrued)
@@ -63,7 +85,7 @@ def solve(
         moved = (advances[step] @ layers.reshape(-1, 4)).reshape(layers.shape)
         layers = np.tensordot(propagator, moved, 1)
         layers[..., 1:] += np.moveaxis(np.tensordot(derivatives, moved[..., 0], 1), 0, -1)
-    # Only a check of a mark comes here, and a run should not wait for this import.
+    # Imported here, because the PDE is used only to check a mark and a daily run should not pay for the import.
     from scipy.interpolate import CubicSpline
 
     today = CubicSpline(variances, layers[:, 0])
@@ -72,7 +94,7 @@ def solve(
 
 
 def _grid(model: Heston, years: float, start: float, points: int) -> tuple[Floats, Floats]:
-    """Variances and totals from zero, dense near it and reaching far into the exponential tail."""
+    """Return the grids of variance and total variance, dense near zero and reaching far into the exponential tail."""
     level = max(model.v0, model.v0 + (model.theta - model.v0) * -np.expm1(-model.kappa * years))
     tail = 0.5 * model.sigma**2 * -np.expm1(-model.kappa * years) / model.kappa
     highest = 1.5 * level + 8 * np.sqrt(level * tail) + 14 * tail
@@ -90,7 +112,7 @@ def _grid(model: Heston, years: float, start: float, points: int) -> tuple[Float
 
 
 def _advance(shifts: Floats, totals: Floats) -> csr_array:
-    """The matrix that takes F(v, I) to F(v, I + shift of v). Past the grid F is linear in I, as in (18)."""
+    """Return the matrix that maps F(v, I) to F(v, I + v's shift). Past the grid F is linear in I, as in (18)."""
     count = len(totals)
     targets = totals + shifts[:, None]
     inside = np.minimum(targets, totals[-1])
@@ -105,7 +127,7 @@ def _advance(shifts: Floats, totals: Floats) -> csr_array:
 
 
 def _diffusion(model: Heston, variances: Floats, years: float) -> tuple[Floats, Floats]:
-    """The matrix that takes expectations over v across ``years``, and its derivatives in κ, θ and σ."""
+    """Return the matrix that takes expectations over v across ``years``, and its derivatives in κ, θ and σ."""
     first, second = _differences(variances)
     v = variances[:, None]
     generator = model.kappa * (model.theta - v) * first + 0.5 * model.sigma**2 * v * second
@@ -115,7 +137,7 @@ def _diffusion(model: Heston, variances: Floats, years: float) -> tuple[Floats, 
 
 
 def _differences(grid: Floats) -> tuple[Floats, Floats]:
-    """The matrices of ∂/∂v and ∂²/∂v²: five points inside, and linear at the top, as in (18)."""
+    """Return the matrices of ∂/∂v and ∂²/∂v², with five-point stencils inside and linear at the top, as in (18)."""
     count = len(grid)
     first, second = np.zeros((2, count, count))
     for row in range(count - 1):

@@ -15,10 +15,24 @@ from riskengine.pricing.heston import require_non_negative
 
 
 def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """E √(accrued + variance to come), as the adjusted smile's total volatility Σ where d2 = 0 (4.6).
+    """Return E √(accrued + variance to come), as the adjusted smile's total volatility Σ where d2 = 0 (4.6).
 
-    That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth
-    ½ − e^(−k) N(−Σ) of its strike there, so Newton's method finds Σ with no implied volatility inside it.
+    That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth ½ − e^(−k) N(−Σ) of
+    its strike there, so Newton's method finds Σ without solving for an implied volatility.
+
+    Parameters
+    ----------
+    smile : Smile
+        The smile of the swap's last day.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    On a flat smile the result is exact, here √(0.01 + 0.03).
+
+    >>> print(f"{zero_vanna_vol(Smile.flat(0.03), accrued=0.01):.4f}")
+    0.2000
     """
     accrued = require_non_negative("accrued", accrued)
     vols = np.maximum(np.sqrt(smile.vols**2 + accrued[..., None]), 1e-100)
@@ -38,8 +52,22 @@ def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
 
 
 def hedge_ratio(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """Variance swaps for each volatility swap, 1/(2Σ) (5.15). Both pay totals over the same period.
+    """Return the number of variance swaps that hedge one volatility swap, 1/(2Σ) (5.15).
 
-    It is zero where nothing has accrued and nothing is to come.
+    Both swaps pay totals over the same period. The ratio is zero if nothing has accrued and no variance is to come.
+
+    Parameters
+    ----------
+    smile : Smile
+        The smile of the swap's last day.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    On this flat smile Σ is 0.2.
+
+    >>> print(f"{hedge_ratio(Smile.flat(0.03), accrued=0.01):.4f}")
+    2.5000
     """
     return ratio(0.5, zero_vanna_vol(smile, accrued), 0.0)

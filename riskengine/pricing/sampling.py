@@ -16,19 +16,35 @@ def sampled_volatility(
     returns: ArrayLike,
     correlation: float = -0.7,
 ) -> Floats:
-    """E √(accrued + V) when V is a sum of ``returns`` squared daily returns, not an integral.
+    """Return E √(accrued + V) when V is a sum of squared daily returns rather than an integral.
 
-    ``remaining`` is E V and ``volatility`` is E √(accrued + V) under continuous sampling; all are totals, not
-    annualized. With no returns left, ``volatility`` comes back unchanged.
+    Sampling multiplies V by about χ²(n)/n, which leaves E V unchanged. The volatility still to come, X = √(accrued + V)
+    − √accrued, grows as V^a, with a from ½ for a fresh swap to 1 for a nearly finished one. So E X² / (E X)² is
+    multiplied by that same ratio for χ²(n)^a, and the new E X follows from E X² + 2 √accrued E X = E V. Under Black's
+    model this is exact at both ends, except for the returns' drift.
 
-    Sampling multiplies V by about χ²(n)/n, which leaves E V alone. The volatility still to come,
-    X = √(accrued + V) − √accrued, grows as V^a, with a from ½ for a fresh swap to 1 for a nearly finished
-    one. So E X² / (E X)² is multiplied by that same ratio for χ²(n)^a, and the new E X follows from
-    E X² + 2 √accrued E X = E V. Under Black's model this is exact at both ends, but for the returns' drift.
+    Sampling also amplifies the existing volatility of volatility, by (1 + 3ρ²) / n of its variance to first order: days
+    have uneven weights, and a large return moves the variance that follows it.
 
-    Sampling also amplifies the volatility of volatility that is already there, by (1 + 3ρ²) / n of its
-    variance to first order: days weigh unevenly, and a large return moves the variance that follows it.
-    ``correlation`` is that ρ, between spot and variance. The default suits an equity index.
+    Parameters
+    ----------
+    accrued : array_like
+        The sum of squared log returns so far.
+    remaining : array_like
+        E V, the expected total variance to come.
+    volatility : array_like
+        E √(accrued + V) under continuous sampling, as a total volatility.
+    returns : array_like
+        n, the number of daily returns left. With none, ``volatility`` is returned unchanged.
+    correlation : float
+        ρ, the correlation of spot and variance. The default suits an equity index.
+
+    Examples
+    --------
+    The mean size of one normal return is √(2/π) of its standard deviation.
+
+    >>> print(f"{sampled_volatility(0.0, remaining=0.01, volatility=0.1, returns=1):.5f}")
+    0.07979
     """
     accrued, remaining = require_non_negative("accrued", accrued), require_non_negative("remaining", remaining)
     volatility, returns = require_non_negative("volatility", volatility), require_non_negative("returns", returns)

@@ -24,7 +24,16 @@ _WEIGHTS = 2 / (8 * 7 * _LEGENDRE(_NODES) ** 2)
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """Options of one expiry, each on one unit of the underlying, with forwards and cash."""
+    """A portfolio of options of one expiry, each on one unit of the underlying, with forwards and cash.
+
+    Examples
+    --------
+    At a total volatility of 0.2, one call struck at the forward is worth 100 (2 N(0.1) − 1) with delta N(0.1).
+
+    >>> strip = Strip(100.0, np.array([100.0]), np.array([True]), np.array([1.0]), forwards=0.0, cash=0.0)
+    >>> print(f"{strip.payoff(110.0):.1f} {strip.value(Smile.flat(0.04)):.3f} {strip.delta(Smile.flat(0.04)):.4f}")
+    10.0 7.966 0.5398
+    """
 
     forward: float
     """The forward price when the strip was set up."""
@@ -34,47 +43,91 @@ class Strip:
     forwards: float
     """The number of forward contracts, struck at ``forward``."""
     cash: float
-    """Paid at expiry."""
+    """The cash that is paid at expiry."""
 
     def payoff(self, spot: ArrayLike) -> Floats:
-        """What the strip pays at each final spot."""
+        """Return what the strip pays at each final ``spot``, which is in the unit of the strikes."""
         linear = self.cash + self.forwards * (np.asarray(spot, dtype=float) - self.forward)
         return np.asarray(linear + option_payoffs(self.strikes, self.call, spot) @ self.quantities)
 
     def value(self, smile: Smile) -> float:
-        """The forward value."""
+        """Return the strip's undiscounted value on the smile of its expiry, in the unit of its payoff."""
         prices = self.forward * smile.price(np.log(self.strikes / self.forward), self.call)
         return float(self.cash + self.quantities @ prices)
 
     def delta(self, smile: Smile) -> float:
-        """∂value/∂forward when the smile moves with the forward (Carr and Lee, B.10)."""
+        """Return ∂value/∂forward when the smile moves with the forward (Carr and Lee, B.10)."""
         deltas = smile.delta(np.log(self.strikes / self.forward), self.call)
         return float(self.forwards + self.quantities @ deltas)
 
 
 def option_payoffs(strikes: ArrayLike, call: ArrayLike, spot: ArrayLike) -> Floats:
-    """What each option pays, along a new last axis of ``spot``."""
+    """Return each option's payoff, along a new last axis of ``spot``."""
     moneyness = np.asarray(spot, dtype=float)[..., None] - np.asarray(strikes, dtype=float)
     return np.asarray(np.maximum(np.where(call, moneyness, -moneyness), 0.0))
 
 
 def log_contract(forward: float) -> Payoff:
-    """ln(S/F). Total variance is worth −2 of these (section 12.1)."""
+    """Return the payoff function ln(S/F). Total variance is worth −2 of these contracts (section 12.1).
+
+    Parameters
+    ----------
+    forward : float
+        F, the forward price, in the unit of the spot.
+
+    Examples
+    --------
+    A spot that doubles pays ln 2.
+
+    >>> print(f"{log_contract(100.0)(200.0):.4f}")
+    0.6931
+    """
     require_positive("forward", forward)
     return lambda spot: np.log(spot / forward)
 
 
 def amortizing_call(strike: float) -> Payoff:
-    """(S − strike)⁺ / S, which has a kink at the strike."""
+    """Return the payoff function (S − strike)⁺ / S, which has a kink at the strike.
+
+    Parameters
+    ----------
+    strike : float
+        The strike, in the unit of the spot.
+
+    Examples
+    --------
+    At a spot of 125 the call pays 25 / 125.
+
+    >>> print(f"{amortizing_call(100.0)(125.0):.4f}")
+    0.2000
+    """
     require_positive("strike", strike)
     return lambda spot: np.maximum(1 - strike / spot, 0.0)
 
 
 def european_value(payoff: Payoff, smile: Smile, forward: float, kinks: ArrayLike = ()) -> float:
-    """The value of the continuous strip (59), as the payoff's integral against the smile's density.
+    """Return the undiscounted value of a European payoff, which is that of its continuous strip (59).
 
-    That form needs no derivative of the payoff. Panels are halved until they agree, which finds kinks
-    and jumps; name the spots of a feature narrower than a tenth of a standard deviation in ``kinks``.
+    The payoff is integrated against the smile's density, which needs no derivative of the payoff. Panels are halved
+    until their estimates agree, which finds kinks and jumps.
+
+    Parameters
+    ----------
+    payoff : callable
+        A function of an array of final spots.
+    smile : Smile
+        The smile of the payoff's expiry.
+    forward : float
+        The forward price, in the unit of the spot.
+    kinks : array_like
+        The spots of any feature narrower than a tenth of a standard deviation, which could otherwise be missed.
+
+    Examples
+    --------
+    The log contract is worth −½ of the total variance.
+
+    >>> print(f"{european_value(log_contract(100.0), Smile.flat(0.04), 100.0):.6f}")
+    -0.020000
     """
     require_positive("forward", forward)
     if not np.all(smile.vols > 0):
@@ -107,19 +160,51 @@ def european_value(payoff: Payoff, smile: Smile, forward: float, kinks: ArrayLik
 
 
 def piecewise_linear_weights(nodes: ArrayLike, values: ArrayLike) -> Floats:
-    """The options to hold at ``nodes[1:-1]`` so as to join the points (node, value) by straight lines.
+    """Return the option quantities at ``nodes[1:-1]`` whose payoff joins the points (node, value) by straight lines.
 
-    Each is the change of slope there. The two outer nodes only set the slopes of the wings. ``values``
-    may have leading axes. Puts and calls serve alike, and differ by forwards and cash.
+    Each quantity is the change of slope at its node. Puts and calls serve equally, and differ only by forwards and
+    cash.
+
+    Parameters
+    ----------
+    nodes : array_like
+        Spots in ascending order. The two outer ones only set the slopes of the wings.
+    values : array_like
+        The payoff at each node, along the last axis. Leading axes hold further payoffs.
+
+    Examples
+    --------
+    A straddle's payoff needs two options at its strike.
+
+    >>> print(piecewise_linear_weights([80, 90, 100, 110, 120], [20, 10, 0, 10, 20]))
+    [0. 2. 0.]
     """
     return np.diff(np.diff(np.asarray(values, dtype=float)) / np.diff(require_ascending("nodes", nodes)))
 
 
 def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, end_step: float | None = None) -> Strip:
-    """The strip of out-of-the-money options that pays exactly ``payoff`` at every strike.
+    """Return the strip of out-of-the-money options that pays exactly ``payoff`` at every strike.
 
-    It also does so ``end_step`` beyond the outer strikes: by default their own spacing, and on the left
-    at most half the way to zero. Between strikes it overpays a convex payoff.
+    Between strikes the strip overpays a convex payoff.
+
+    Parameters
+    ----------
+    payoff : callable
+        A function of an array of final spots.
+    strikes : array_like
+        Two or more strikes in ascending order, in the unit of the spot.
+    forward : float
+        The forward price, which separates the puts from the calls.
+    end_step : float, optional
+        The distance beyond the outer strikes at which the strip also matches the payoff. The default is their own
+        spacing. On the left it is at most half the way to zero.
+    Examples
+    --------
+    The strip matches S² at a strike, and halfway between two it pays the average of their squares.
+
+    >>> strip = piecewise_linear_strip(np.square, [90.0, 100.0, 110.0], forward=100.0)
+    >>> print(strip.payoff([90.0, 105.0]))
+    [ 8100. 11050.]
     """
     strikes = require_ascending("strikes", strikes)
     require_positive("forward", forward)
@@ -134,10 +219,22 @@ def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, e
 
 
 def variance_over_d2(smile: Smile) -> float:
-    """The fair total variance as ∫ N′(z) σ²(z) T dz over z = d2 = −k/(σ√T) − σ√T/2 (62).
+    """Return the fair total variance as ∫ N′(z) σ²(z) T dz, over z = d2 = −k/(σ√T) − σ√T/2 (62).
 
-    It uses implied volatilities alone, and so checks the strip. The notes print d2 with the wrong sign
-    on its second term.
+    This uses implied volatilities alone, and so is an independent check on the strip. Gatheral's notes print d2 with
+    the wrong sign on its second term.
+
+    Parameters
+    ----------
+    smile : Smile
+        The smile of the swap's last day.
+
+    Examples
+    --------
+    A flat smile gives back its own total variance.
+
+    >>> print(f"{variance_over_d2(Smile.flat(0.04)):.6f}")
+    0.040000
     """
     z = np.linspace(-7.0, 7.0, 561)
     # d2 falls as the strike rises, so bisection finds each strike. It runs in asinh(k), to suit both wings.
@@ -156,7 +253,7 @@ def variance_over_d2(smile: Smile) -> float:
 
 
 def require_positive(name: str, values: ArrayLike) -> Floats:
-    """The values as an array, refused by name unless all are finite and above zero."""
+    """Return the values as an array, or raise ``PricingError`` naming them unless all are finite and above zero."""
     values = np.asarray(values, dtype=float)
     if (wrong := ~(np.isfinite(values) & (values > 0))).any():
         raise PricingError(f"{name} must be above zero, not {values[wrong].flat[0]}")
@@ -164,7 +261,7 @@ def require_positive(name: str, values: ArrayLike) -> Floats:
 
 
 def require_ascending(name: str, strikes: ArrayLike) -> Floats:
-    """The strikes as an array, refused by name unless there are two or more in rising order."""
+    """Return the strikes as an array, or raise ``PricingError`` unless there are two or more in ascending order."""
     strikes = require_positive(name, strikes)
     if strikes.ndim != 1 or len(strikes) < 2 or np.any(np.diff(strikes) <= 0):
         raise PricingError(f"{name} must be two or more different levels in rising order")

@@ -25,32 +25,91 @@ STRADDLES = float(np.sqrt(np.pi / 2))
 
 
 def volatility_swap(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """E √(accrued + variance to come), as the value of the strip (2.6) or (2.7).
+    """Return E √(accrued + variance to come), as the value of the strip (2.6) or (2.7).
 
-    It is exact when volatility is independent of the spot, and its error is of second order in their
-    correlation.
+    The result is a total volatility. It is exact when volatility is independent of the spot, and its error is of second
+    order in their correlation.
+
+    Parameters
+    ----------
+    smile : Smile
+        The smile of the swap's last day.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    If the total volatility is 0.1 or 0.3 with equal chances, independently of the spot, the swap is worth their mean.
+
+    >>> smile = Smile(weights=np.array([0.5, 0.5]), means=np.zeros(2), vols=np.array([0.1, 0.3]))
+    >>> print(f"{volatility_swap(smile):.4f}")
+    0.2000
     """
     variances = smile.vols**2 + require_non_negative("accrued", accrued)[..., None]
     return np.asarray(volatility_payoff(smile.means, variances) @ smile.weights)
 
 
 def volatility_payoff(k: ArrayLike, accrued: ArrayLike = 0.0) -> Floats:
-    """The European payoff whose value is `volatility_swap`, cash included: it is √accrued at k = 0."""
+    """Return the European payoff whose value is `volatility_swap`, including its cash, as a total volatility.
+
+    Parameters
+    ----------
+    k : array_like
+        ln(final spot / forward).
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    At the forward the payoff is √accrued.
+
+    >>> print(f"{volatility_payoff(0.0, accrued=0.04):.4f}")
+    0.2000
+    """
     power, growth, score, vol = _powers(k, accrued)
     folded = vol * (score * erf(score / np.sqrt(2)) + 2 * normal_density(score))
     return np.asarray(2 * STRADDLES * (growth * folded) @ (1 - power) / len(power))
 
 
 def variance_payoff(k: ArrayLike) -> Floats:
-    """The European payoff 2(e^k − 1 − k), whose value is the variance to come (2.2)."""
+    """Return the European payoff 2(e^k − 1 − k), whose value is the total variance to come (2.2).
+
+    Parameters
+    ----------
+    k : array_like
+        ln(final spot / forward).
+
+    Examples
+    --------
+    A spot that doubles pays 2 (1 − ln 2).
+
+    >>> print(f"{variance_payoff(np.log(2)):.4f}")
+    0.6137
+    """
     k = np.asarray(k, dtype=float)
     return np.asarray(2 * (np.expm1(k) - k))
 
 
 def volatility_holdings(strikes: ArrayLike, forward: float, accrued: ArrayLike = 0.0) -> Floats:
-    """Out-of-the-money options for each unit of strike, on a continuum: (2.6) and (2.7).
+    """Return a volatility swap's out-of-the-money options per unit of strike, on a continuum: (2.6) and (2.7).
 
     A seasoned swap also holds √accrued in cash. A fresh one also holds `STRADDLES` / forward straddles.
+
+    Parameters
+    ----------
+    strikes : array_like
+        The strikes, in the unit of the spot.
+    forward : float
+        The forward price, in the same unit.
+    accrued : array_like
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    The 60 put of the paper's Table B.1, for strikes 5 apart and a half-year swap that pays in vol points.
+
+    >>> print(f"{100 / np.sqrt(0.5) * 5 * volatility_holdings(60.0, forward=102.02):.3f}")
+    0.109
     """
     strikes = require_positive("strikes", strikes)
     power, growth, score, vol = _powers(np.log(strikes / require_positive("forward", forward)), accrued)
@@ -60,18 +119,48 @@ def volatility_holdings(strikes: ArrayLike, forward: float, accrued: ArrayLike =
 
 
 def variance_holdings(strikes: ArrayLike) -> Floats:
-    """Out-of-the-money options for each unit of strike, on a continuum: 2/K² (2.2)."""
+    """Return a variance swap's out-of-the-money options per unit of strike, on a continuum: 2/K² (2.2).
+
+    Parameters
+    ----------
+    strikes : array_like
+        The strikes K, in the unit of the spot.
+
+    Examples
+    --------
+    Halving the strike quadruples the holding.
+
+    >>> print(variance_holdings([50.0, 100.0]))
+    [0.0008 0.0002]
+    """
     return 2 / require_positive("strikes", strikes) ** 2
 
 
 def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 0.0) -> Strip:
-    """The volatility swap on listed strikes, before its delta hedge: (B.4) to (B.8).
+    """Return the strip that replicates a volatility swap on listed strikes, before its delta hedge: (B.4) to (B.8).
 
-    The last two legs of a fresh swap are the put and the call of its straddle, struck at the forward.
-    The paper stops there. A seasoned swap's straddle is spread over a width of √accrued, often less than
-    the gap between strikes, so its strip joins the payoff's values at the strikes instead.
+    The last two legs of a fresh swap are the put and the call of its straddle, struck at the forward. The paper covers
+    only that case. A seasoned swap's straddle is spread over a width of √accrued, often less than the gap between
+    strikes, so its strip joins the payoff's values at the strikes instead.
+
+    Parameters
+    ----------
+    strikes : array_like
+        The listed strikes in ascending order, on both sides of the forward.
+    forward : float
+        The forward price, in the unit of the strikes.
+    accrued : float
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    The 60 put and the straddle of the paper's Table B.1, for a half-year swap that pays in vol points.
+
+    >>> strip = listed_volatility_swap(np.arange(60.0, 131.0, 5.0), forward=102.02)
+    >>> print((100 / np.sqrt(0.5) * strip.quantities[[0, -1]]).round(3))
+    [0.109 1.737]
     """
-    strikes, edges, first_call = _cells(strikes, forward)
+    strikes, edges, first_call = _strike_intervals(strikes, forward)
     if require_non_negative("accrued", accrued) > 0:
         return piecewise_linear_strip(lambda spot: volatility_payoff(np.log(spot / forward), accrued), strikes, forward)
     straddles = STRADDLES / forward
@@ -92,11 +181,29 @@ def listed_volatility_swap(strikes: ArrayLike, forward: float, accrued: float = 
 
 
 def listed_variance_swap(strikes: ArrayLike, forward: float, accrued: float = 0.0) -> Strip:
-    """The variance swap on listed strikes (2.2), split halfway between the two around the forward.
+    """Return the strip that replicates a variance swap on listed strikes (2.2).
 
-    Its forwards are rebalanced to 2/F − 2/split as the forward F moves.
+    Puts and calls are split halfway between the two strikes around the forward. The strip's forwards are rebalanced to
+    2/F − 2/split as the forward F moves.
+
+    Parameters
+    ----------
+    strikes : array_like
+        The listed strikes in ascending order, on both sides of the forward.
+    forward : float
+        The forward price, in the unit of the strikes.
+    accrued : float
+        The sum of squared log returns so far.
+
+    Examples
+    --------
+    The 60 put and the 130 call of the paper's Table B.1, for a half-year swap that pays in variance points.
+
+    >>> strip = listed_variance_swap(np.arange(60.0, 131.0, 5.0), forward=102.02)
+    >>> print((100**2 / 0.5 * strip.quantities[[0, -1]]).round(2))
+    [55.56 11.83]
     """
-    strikes, edges, first_call = _cells(strikes, forward)
+    strikes, edges, first_call = _strike_intervals(strikes, forward)
     split = float(edges[first_call])
     cash = float(require_non_negative("accrued", accrued) - variance_payoff(np.log(forward / split)))
     quantities = variance_holdings(strikes) * np.diff(edges)
@@ -104,9 +211,27 @@ def listed_variance_swap(strikes: ArrayLike, forward: float, accrued: float = 0.
 
 
 def skew_delta(k: ArrayLike, total_vol: ArrayLike, skew: ArrayLike, call: ArrayLike) -> Floats:
-    """∂price/∂forward from an implied total volatility and its slope ``skew`` in k (B.10).
+    """Return an option's ∂price/∂forward when the smile moves with the forward (B.10).
 
     `Smile.delta` is the same quantity for a fitted smile.
+
+    Parameters
+    ----------
+    k : array_like
+        ln(strike / forward).
+    total_vol : array_like
+        The implied total volatility σ√T at the strike, as a decimal.
+    skew : array_like
+        The derivative of ``total_vol`` with respect to ``k``.
+    call : array_like of bool
+        True for a call, and false for a put.
+
+    Examples
+    --------
+    With no skew this is Black's delta, N(0.1) at the money.
+
+    >>> print(f"{skew_delta(0.0, total_vol=0.2, skew=0.0, call=True):.4f}")
+    0.5398
     """
     k, vol = np.asarray(k, dtype=float), require_positive("total_vol", total_vol)
     black_delta = ndtr(0.5 * vol - k / vol) - np.where(call, 0.0, 1.0)
@@ -114,9 +239,10 @@ def skew_delta(k: ArrayLike, total_vol: ArrayLike, skew: ArrayLike, call: ArrayL
 
 
 def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
-    """Chebyshev's nodes p along a new last axis, and three figures of a normal Y with E e^Y = e^k.
+    """Return Chebyshev's nodes p along a new last axis, and three statistics of a normal Y with E e^Y = e^k.
 
-    They are E e^(pY), the mean of Y under that weight in standard deviations, and its standard deviation.
+    The statistics are E e^(pY), the mean of Y under the weight e^(pY) in standard deviations, and Y's standard
+    deviation.
     """
     k, variance = np.asarray(k, dtype=float)[..., None], require_non_negative("accrued", variance)[..., None]
     if not np.isfinite(k).all():
@@ -129,8 +255,8 @@ def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, 
     return power, growth, (k + (power - 0.5) * variance) / vol, vol
 
 
-def _cells(strikes: ArrayLike, forward: float) -> tuple[Floats, Floats, int]:
-    """The strikes, the edges of the cell that each stands for, and the index of the lowest call."""
+def _strike_intervals(strikes: ArrayLike, forward: float) -> tuple[Floats, Floats, int]:
+    """Return the strikes, the edges of the interval that each strike covers, and the index of the lowest call."""
     strikes = require_ascending("strikes", strikes)
     if not strikes[0] <= forward < strikes[-1]:
         raise PricingError(f"strikes must lie on both sides of the forward, {forward:.6g}")

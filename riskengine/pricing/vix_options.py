@@ -16,11 +16,30 @@ def vix_option(
     call: ArrayLike,
     displacement: ArrayLike = 0.0,
 ) -> OptionValue:
-    """The forward price when VIX less ``displacement`` is lognormal at expiry. Arguments broadcast.
+    """Return a VIX option's forward price and hedge, when VIX less ``displacement`` is lognormal at expiry.
 
-    ``forward_variance`` is E[VIX²]: the annualized variance of the 30 days after expiry, in the square
-    of the future's unit. ``future`` has the option's expiry. The hedge is ``d_variance`` forward variance
-    swaps and ``d_volatility`` futures.
+    The hedge is ``d_variance`` forward variance swaps and ``d_volatility`` futures. Arguments broadcast.
+
+    Parameters
+    ----------
+    forward_variance : array_like
+        E[VIX²], the annualized variance of the 30 days after expiry, in the square of the future's unit.
+    future : array_like
+        The VIX future with the option's expiry, usually in vol points. It may not exceed √forward_variance.
+    strike : array_like
+        The strike, in the future's unit.
+    call : array_like of bool
+        True for a call, and false for a put.
+    displacement : array_like
+        The level below which VIX cannot fall, in the future's unit. It must be below the future.
+
+    Examples
+    --------
+    This forward variance implies a total volatility of VIX of 0.5, so Black's price is 20 (2 N(0.25) − 1).
+
+    >>> option = vix_option(forward_variance=400 * np.exp(0.25), future=20.0, strike=20.0, call=True)
+    >>> print(f"{option.price:.3f}")
+    3.948
     """
     forward_variance, future, displacement = np.broadcast_arrays(
         require_non_negative("forward_variance", forward_variance),

@@ -1,4 +1,4 @@
-"""The volatility of VIX that a model implies, to set beside a VIX chain's.
+"""The volatility of VIX that a model implies, for comparison with a VIX option chain.
 
 VVIX is to VIX options what VIX is to the index's: the strike of their 30-day log contract.
 """
@@ -12,9 +12,9 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 VIX_SESSIONS = 21.0
 """Thirty days, in trading days."""
 HORIZONS = np.array([VIX_SESSIONS, 3 * VIX_SESSIONS])
-"""The expiries of VIX options that discipline a fit. With the first alone, fast reversion could hide any σ."""
+"""The VIX option expiries that constrain a fit, in sessions. With only the first, fast reversion could hide any σ."""
 _WEIGHT = 0.25
-"""In a fit, missing VVIX by a tenth costs as much as missing every implied volatility by this many tenths of it."""
+"""The weight of VVIX in a fit: missing it by 10% costs as much as missing every implied volatility by 2.5%."""
 
 _STEP = 0.5
 _RATES = np.exp(np.arange(-16, 24, _STEP))
@@ -28,10 +28,26 @@ def model_vvix(
     jumps: ArrayLike = 0.0,
     sessions: float = VIX_SESSIONS,
 ) -> Floats:
-    """VVIX as a decimal, under Heston's variance. ``jumps`` is the annualized variance that jumps add to VIX².
+    """Return the VVIX that Heston's variance process implies, as an annualized decimal.
 
-    VIX² after so many ``sessions`` is linear in that day's variance, a non-central χ². Its Laplace transform gives
-    E VIX and E ln VIX, and VVIX² is −2 E ln(VIX / E VIX) a year. The parameters broadcast.
+    VIX² at the horizon is linear in that day's variance, a non-central χ². Its Laplace transform gives E VIX and E ln
+    VIX, and VVIX² is −2 E ln(VIX / E VIX) a year. The parameters broadcast.
+
+    Parameters
+    ----------
+    v0, kappa, theta, sigma : array_like
+        The parameters of the variance process, as in ``Heston``.
+    jumps : array_like
+        The annualized variance that jumps add to VIX², as a decimal.
+    sessions : float
+        The horizon, in trading days.
+
+    Examples
+    --------
+    With no volatility of variance, VIX is certain.
+
+    >>> print(f"{model_vvix(v0=0.03, kappa=2.0, theta=0.05, sigma=0.0):.4f}")
+    0.0000
     """
     v0, kappa, theta, sigma, jumps = (np.asarray(each)[..., None] for each in (v0, kappa, theta, sigma, jumps))
     years, month = sessions / SESSIONS_IN_YEAR, VIX_SESSIONS / SESSIONS_IN_YEAR
@@ -40,7 +56,7 @@ def model_vvix(
     s = _RATES / (floor + slope * (v0 + pull * (theta - v0)))
     spread = np.maximum(0.5 * sigma**2 * pull / kappa * slope * s, 1e-100)
     exponent = -s * (floor + slope * (v0 * (1 - pull) / (1 + spread) + theta * pull * np.log1p(spread) / spread))
-    # Only the gap to a certain VIX is integrated, which vanishes at both ends.
+    # Only the difference from a deterministic VIX is integrated, since it vanishes at both ends.
     gap = _STEP * (np.expm1(exponent) - np.expm1(-_RATES))
     log_mean, mean_log = np.log1p(-gap @ (4 * np.pi * _RATES) ** -0.5), -0.5 * gap.sum(axis=-1)
     return np.asarray(np.sqrt(np.maximum(2 * (log_mean - mean_log), 0.0) / years))
@@ -49,7 +65,10 @@ def model_vvix(
 def vvix_residuals(
     vvix: ArrayLike, v0: Floats, kappa: Floats, theta: Floats, sigma: Floats, jumps: ArrayLike
 ) -> Floats:
-    """A fit's residuals, in shares of volatility: models by horizons. ``vvix`` is a chain's at one or both."""
+    """Return a fit's weighted relative errors in VVIX, with shape (models, horizons).
+
+    ``vvix`` is the market's VVIX at the first of ``HORIZONS``, or at both.
+    """
     targets = np.atleast_1d(vvix)
-    own = [model_vvix(v0, kappa, theta, sigma, jumps, sessions) for sessions in HORIZONS[: len(targets)]]
-    return np.asarray(_WEIGHT * (np.stack(own, axis=-1) / targets - 1) / np.sqrt(len(targets)))
+    model_values = [model_vvix(v0, kappa, theta, sigma, jumps, sessions) for sessions in HORIZONS[: len(targets)]]
+    return np.asarray(_WEIGHT * (np.stack(model_values, axis=-1) / targets - 1) / np.sqrt(len(targets)))

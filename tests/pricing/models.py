@@ -37,7 +37,7 @@ maturities = _spread_in_logs(1 / 252, 5.0)
 
 
 def zero_vanna_strike(model, years):
-    """Total volatility at the strike where d2 is zero, straight from the model's option prices."""
+    """Return the total volatility at the strike where d2 is zero, straight from the model's option prices."""
 
     def miss(vol):
         k = -(vol**2) / 2

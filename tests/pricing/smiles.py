@@ -17,4 +17,4 @@ TILTED = mixture([0.03, -0.005, 0.5, 0.475], [-0.5, -0.15, 0.0, 0.08], [0.35, 0.
 uncorrelated = st.lists(st.tuples(st.floats(0.05, 1), st.floats(0.02, 0.8)), min_size=1, max_size=5).map(
     lambda parts: mixture([weight for weight, _ in parts], np.zeros(len(parts)), [vol for _, vol in parts])
 )
-"""Volatility is drawn once, apart from the spot, so that a volatility swap is worth the mean of the vols."""
+"""Smiles whose volatility is independent of the spot, so that a volatility swap is worth the mean of the vols."""

@@ -76,15 +76,33 @@ def test_a_surface_with_under_a_day_left_is_refused():
         calibrate(replace(surface, slices=(replace(surface.slices[0], sessions=0.2),)))
 
 
-def test_real_marks_follow_the_market_through_a_bank_failure(market_data):
-    model, marks = None, []
+@pytest.fixture(scope="module")
+def bank_failure(market_data):
+    """Five days of March 2023, each with its surface and a fit that starts from the day before's."""
+    model, days = None, []
     for path in sorted((market_data / "spx-2023" / "chains").iterdir())[6:11]:
         chain, day, spot = real_chain(path)
         surface = build_surface(chain, day, CALENDAR, Curve.flat(0.047), spot)
         fit = calibrate(surface, model)
-        model, smile = fit.model, surface.smile(126)
+        model = fit.model
+        days.append((surface, fit))
+    return days
+
+
+def test_real_surfaces_are_fitted_within_a_vol_point(bank_failure):
+    for _, fit in bank_failure:
         assert fit.rmse < 1.0
-        assert astuple(calibrate(surface).model) == pytest.approx(astuple(model), rel=0.01)
+
+
+def test_the_start_does_not_change_the_fit_to_a_real_surface(bank_failure):
+    for surface, fit in bank_failure:
+        assert astuple(calibrate(surface).model) == pytest.approx(astuple(fit.model), rel=0.01)
+
+
+def test_real_marks_follow_the_market_through_a_bank_failure(bank_failure):
+    marks = []
+    for surface, fit in bank_failure:
+        model, smile = fit.model, surface.smile(126)
         anchored = laplace.volatility_swap(model, 0.5) * np.sqrt(smile.total_variance / model.total_variance(0.5))
         marks.append([smile.total_variance**0.5, zero_vanna_vol(smile), anchored, corrected_vol(smile, model, 0.5)])
     moves = 100 * np.diff(marks, axis=0) / np.sqrt(0.5)

@@ -130,12 +130,19 @@ def test_large_arrays_keep_each_element_in_its_place():
     assert displaced_lognormal_price(**market(0.01, 0.0, np.empty((0, 1))), **terms).shape == (0, 130)
 
 
-@pytest.mark.parametrize("name", ["variance", "volatility", "accrued", "swap_accrued", "strike"])
-def test_a_missing_input_gives_no_number_and_a_negative_one_is_refused(name):
-    inputs = market(0.02, 0.005) | {"strike": 0.2, "on_variance": [True, False], "call": [[True], [False]]}
-    assert np.isnan(displaced_lognormal(**inputs | {name: np.nan})).all()
+NUMBERS = ["variance", "volatility", "accrued", "swap_accrued", "strike"]
+EVERY_KIND = market(0.02, 0.005) | {"strike": 0.2, "on_variance": [True, False], "call": [[True], [False]]}
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_a_missing_input_gives_no_number(name):
+    assert np.isnan(displaced_lognormal(**EVERY_KIND | {name: np.nan})).all()
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_a_negative_input_is_refused(name):
     with pytest.raises(PricingError, match=f"^{name} must be zero or more"):
-        displaced_lognormal(**inputs | {name: -0.1})
+        displaced_lognormal(**EVERY_KIND | {name: -0.1})
 
 
 @pytest.mark.parametrize(("volatility", "reason"), [(0.21, "Jensen"), (0.09, "already earned")])

@@ -33,9 +33,15 @@ def test_the_gap_is_that_of_the_models_smile(years):
     assert zero_vanna_gap(STEEP, years, accrued) == pytest.approx(expected, abs=1e-6 * np.sqrt(years))
 
 
-def test_no_vol_of_vol_or_no_time_leaves_no_gap():
+def test_no_vol_of_vol_leaves_no_gap():
     assert zero_vanna_gap(replace(BCC, sigma=0.0), 1.0, SEASONING) == pytest.approx(0, abs=1e-10)
+
+
+def test_no_time_leaves_no_gap():
     assert zero_vanna_gap(BCC, 0.0, SEASONING).tolist() == [0] * 5
+
+
+def test_a_finished_swap_is_its_accrued_volatility():
     assert corrected_vol(Smile.flat(0.0), BCC, 0.0, 0.04) == pytest.approx(0.2)
 
 

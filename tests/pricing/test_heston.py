@@ -74,9 +74,13 @@ def test_calls_fall_and_are_convex_in_the_strike(model, years):
     assert np.all(np.diff(slopes) > -1e-7)
 
 
-def test_prices_broadcast_and_end_at_the_payoff():
+def test_at_expiry_a_price_is_the_payoff():
     prices = BCC.price([-0.1, 0.1], [[0.0], [1.0]], [True, False])
     assert prices[0] == pytest.approx([1 - np.exp(-0.1), np.exp(0.1) - 1])
+
+
+def test_broadcast_prices_obey_put_call_parity():
+    prices = BCC.price([-0.1, 0.1], [[0.0], [1.0]], [True, False])
     assert prices[1, 1] == pytest.approx(BCC.price(0.1, 1.0, True) + np.exp(0.1) - 1)
 
 

@@ -8,7 +8,7 @@ from riskengine.pricing.jumps import cubic_jump_correction, jump_correction
 
 
 @pytest.mark.parametrize(("intensity", "mean", "deviation"), [(0.6, -0.15, 0.1), (2, 0.1, 0), (1, 0, 0.3)])
-def test_it_is_the_gap_between_mertons_variance_and_his_smiles(intensity, mean, deviation):
+def test_the_correction_is_the_gap_between_mertons_variance_and_his_smiles(intensity, mean, deviation):
     count, size = np.arange(40), mean + deviation**2 / 2
     smile = Smile(
         weights=np.exp(-intensity) * float(intensity) ** count / factorial(count),

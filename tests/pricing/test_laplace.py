@@ -161,6 +161,9 @@ def test_a_book_is_priced_like_its_trades_one_by_one():
     for row in (0, 511, 512, 1099):
         alone = volatility_call(STEEP, years[row], accrued[row], strikes[row], start[row])
         assert book[row] == pytest.approx(alone, abs=1e-12)
+
+
+def test_an_empty_book_has_no_prices():
     assert volatility_call(STEEP, [], 0.0, 0.2).shape == (0,)
 
 

@@ -13,13 +13,27 @@ def agrees(estimate, expected):
     return np.all(np.abs(estimate.value - expected) < 3 * estimate.error)
 
 
-@pytest.mark.parametrize("model", [STEEP, replace(STEEP, sigma=0.0)])
-def test_paths_price_options_and_keep_the_mean_variance(model):
-    paths = simulate(model, 0.25, 63, 40_000, seed=1, drift=0.08)
+@pytest.fixture(scope="module", params=[STEEP, replace(STEEP, sigma=0.0)], ids=["steep", "no vol-of-vol"])
+def model(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def paths(model):
+    return simulate(model, 0.25, 63, 40_000, seed=1, drift=0.08)
+
+
+def test_paths_price_european_options(model, paths):
     k = np.array([-5.0, -0.15, 0.0, 0.08])
     calls = np.maximum(np.exp(paths.log_spot[:, -1] - 0.02) - np.exp(k)[:, None], 0)
     assert agrees(Estimate.of(calls), model.price(k, 0.25, True))
+
+
+def test_paths_keep_the_mean_variance(paths):
     assert agrees(Estimate.of(paths.variance[:, -1]), 0.05 - 0.02 * np.exp(-0.75))
+
+
+def test_the_variance_is_never_negative(paths):
     assert paths.variance.min() >= 0
 
 

@@ -16,14 +16,14 @@ from tests.pricing.smiles import SKEWED, TILTED, uncorrelated
 
 
 @pytest.mark.parametrize("variance", [0.0, 1e-8, 1e-4, 0.04, 2.0])
-def test_it_is_exact_on_a_flat_smile(variance):
+def test_the_zero_vanna_vol_is_exact_on_a_flat_smile(variance):
     accrued = np.array([[0.0, 1e-6, 0.01], [1.0, 40.0, 4000.0]])
     assert zero_vanna_vol(Smile.flat(variance), accrued) == pytest.approx(np.sqrt(variance + accrued), 1e-11)
 
 
 @pytest.mark.parametrize("smile", [SKEWED, TILTED, SKEWED.stretch(0.03), SKEWED.stretch(4)])
 @pytest.mark.parametrize("share", [0.0, 0.01, 1.0])
-def test_it_agrees_with_the_papers_integral_and_a_root_search(smile, share):
+def test_the_zero_vanna_vol_agrees_with_the_papers_integral_and_a_root_search(smile, share):
     accrued = share * smile.total_variance
     z = np.linspace(-9, 9, 721)
     log_h, mass = np.sqrt(accrued) * z - accrued / 2, np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()

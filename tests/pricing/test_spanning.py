@@ -42,13 +42,30 @@ def test_a_narrow_feature_is_found_when_named():
     assert value == pytest.approx(SKEWED.density(np.log(1.03)) * 0.002 / 103, rel=1e-6)
 
 
-@pytest.mark.parametrize("forward", [40.0, 90.0, 97.0, 150.0])
-def test_a_strip_pays_the_payoff_at_its_strikes_and_one_step_beyond(forward):
-    strip = spanning.piecewise_linear_strip(np.sqrt, [60, 80, 90, 100, 130], forward)
+@pytest.fixture(params=[40.0, 90.0, 97.0, 150.0])
+def forward(request):
+    return request.param
+
+
+@pytest.fixture
+def strip(forward):
+    return spanning.piecewise_linear_strip(np.sqrt, [60, 80, 90, 100, 130], forward)
+
+
+def test_a_strip_pays_the_payoff_at_its_strikes_and_one_step_beyond(strip):
     spots = np.array([40, 60, 80, 90, 100, 130, 160])
     assert strip.payoff(spots) == pytest.approx(np.sqrt(spots))
+
+
+def test_a_strip_is_linear_between_its_strikes(strip):
     assert strip.payoff(85) == pytest.approx((80**0.5 + 90**0.5) / 2)
+
+
+def test_a_strips_value_is_that_of_its_payoff(strip, forward):
     assert strip.value(SKEWED) == pytest.approx(spanning.european_value(strip.payoff, SKEWED, forward))
+
+
+def test_a_strips_delta_is_the_slope_of_its_value(strip, forward):
     up, down = (spanning.european_value(strip.payoff, SKEWED, forward + h) for h in (0.01, -0.01))
     assert strip.delta(SKEWED) == pytest.approx((up - down) / 0.02, rel=1e-5)
 

@@ -52,7 +52,7 @@ def test_the_value_is_that_of_the_payoff(smile, accrued):
 
 
 @given(uncorrelated, st.floats(0, 50))
-def test_it_is_exact_when_volatility_is_independent_and_so_obeys_jensens_bound(smile, accrued):
+def test_the_synthetic_swap_is_exact_when_volatility_is_independent_and_so_obeys_jensens_bound(smile, accrued):
     value = synthetic.volatility_swap(smile, accrued)
     assert value == pytest.approx(smile.weights @ np.sqrt(smile.vols**2 + accrued), rel=1e-11)
     assert value**2 <= (accrued + smile.total_variance) * (1 + 1e-11)
@@ -60,19 +60,26 @@ def test_it_is_exact_when_volatility_is_independent_and_so_obeys_jensens_bound(s
 
 @pytest.mark.parametrize("model", [replace(BCC, rho=0.0), Heston(0.03, 3, 0.05, 1.0, 0.0)])
 @pytest.mark.parametrize("years", [1.0, 0.25])
-def test_it_is_hestons_value_without_correlation(model, years):
+def test_the_synthetic_swap_is_hestons_value_without_correlation(model, years):
     accrued = np.array([0.0, 0.0002, 0.01, 0.03, 0.5])
     ours = synthetic.volatility_swap(heston_smile(model, years), accrued)
     assert ours == pytest.approx(laplace.volatility_swap(model, years, accrued), abs=1e-6)  # 0.01 bp
 
 
+DENSE_STRIKES = np.union1d(np.arange(4, 50, 1.0), np.arange(50, 400, 0.5))
+
+
 @pytest.mark.parametrize("accrued", [0.0, 1e-6, 0.02])
 @pytest.mark.parametrize("forward", [100.0, 100.25, 100.4])
-def test_listed_strips_approach_the_continuum(forward, accrued):
-    strikes = np.union1d(np.arange(4, 50, 1.0), np.arange(50, 400, 0.5))
-    volatility = synthetic.listed_volatility_swap(strikes, forward, accrued)
-    variance = synthetic.listed_variance_swap(strikes, forward, accrued)
+def test_a_listed_volatility_strip_approaches_the_continuum(forward, accrued):
+    volatility = synthetic.listed_volatility_swap(DENSE_STRIKES, forward, accrued)
     assert volatility.value(SKEWED) == pytest.approx(synthetic.volatility_swap(SKEWED, accrued), abs=3e-5)
+
+
+@pytest.mark.parametrize("accrued", [0.0, 1e-6, 0.02])
+@pytest.mark.parametrize("forward", [100.0, 100.25, 100.4])
+def test_a_listed_variance_strip_approaches_the_continuum(forward, accrued):
+    variance = synthetic.listed_variance_swap(DENSE_STRIKES, forward, accrued)
     assert variance.value(SKEWED) == pytest.approx(SKEWED.total_variance + accrued, abs=1e-5)
     assert variance.delta(SKEWED) == pytest.approx(0, abs=1e-6)
     spots = np.array([70.0, 100.0, 125.0])

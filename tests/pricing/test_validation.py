@@ -9,9 +9,16 @@ from riskengine.pricing.validation.basis import BCC, check, heston_smile
 from riskengine.pricing.validation.checks import Check, reference_checks
 
 
-def test_every_reference_value_is_met():
-    checks = reference_checks()
+@pytest.fixture(scope="module")
+def checks():
+    return reference_checks()
+
+
+def test_every_reference_value_is_met(checks):
     assert [row for row in checks if not row.ok] == []
+
+
+def test_every_source_is_checked(checks):
     assert {row.source for row in checks} == {
         "Broadie and Jain",
         "Carr and Lee",
@@ -20,6 +27,9 @@ def test_every_reference_value_is_met():
         "QuantLib",
         "Daily simulation",
     }
+
+
+def test_each_check_has_its_own_name(checks):
     assert len({(row.source, row.quantity) for row in checks}) == len(checks)
 
 
@@ -38,6 +48,10 @@ def test_the_checked_value_is_the_one_to_meet_and_to_its_last_digit():
         False,
         False,
     ]
+
+
+def test_without_a_checked_value_the_printed_one_is_met():
+    row = check("source", "quantity", 1.2004, paper="1.3", checked="1.200")
     assert replace(row, checked=None, ours=1.3).ok
 
 

@@ -8,14 +8,24 @@ from riskengine.pricing.vix_options import vix_option
 STRIKES = np.array([14.0, 20.0, 35.0])
 
 
+def market(displacement):
+    """Return a future of 20, and the forward variance that gives displaced VIX a total volatility of 0.5."""
+    return {"forward_variance": 400 + (20 - displacement) ** 2 * np.expm1(0.25), "future": 20.0}
+
+
 @pytest.mark.parametrize("call", [True, False])
 @pytest.mark.parametrize("displacement", [0.0, 9.0])
-def test_it_is_blacks_formula_on_the_displaced_future(displacement, call):
+def test_the_price_is_blacks_formula_on_the_displaced_future(displacement, call):
     forward = 20 - displacement
-    inputs = {"forward_variance": 400 + forward**2 * np.expm1(0.25), "future": 20.0}
-    terms = {"strike": STRIKES, "call": call, "displacement": displacement}
-    value = vix_option(**inputs, **terms)
+    value = vix_option(**market(displacement), strike=STRIKES, call=call, displacement=displacement)
     assert value.price == pytest.approx(forward * black(np.log((STRIKES - displacement) / forward), 0.5, call))
+
+
+@pytest.mark.parametrize("call", [True, False])
+@pytest.mark.parametrize("displacement", [0.0, 9.0])
+def test_the_hedge_ratios_are_the_derivatives_of_the_price(displacement, call):
+    inputs, terms = market(displacement), {"strike": STRIKES, "call": call, "displacement": displacement}
+    value = vix_option(**inputs, **terms)
     for (name, level), ratio in zip(inputs.items(), value[1:], strict=True):
         up, down = (vix_option(**inputs | {name: level + h}, **terms).price for h in (1e-5, -1e-5))
         assert ratio == pytest.approx((up - down) / 2e-5, rel=1e-6)

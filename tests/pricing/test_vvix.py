@@ -16,5 +16,5 @@ def test_vvix_is_the_log_contract_on_the_exact_law_of_the_variance(sigma, jumps,
     assert model_vvix(v0, kappa, theta, sigma, jumps, 21 * months) == pytest.approx(expected, rel=2e-3)
 
 
-def test_a_certain_variance_has_none():
+def test_a_certain_variance_has_no_vvix():
     assert model_vvix(0.03, 2.0, 0.05, 0.0) == pytest.approx(0.0, abs=1e-6)

@@ -1,1 +1,1 @@
-"""Bates's model: Heston's with jumps in spot. Its fit to a surface, and its law of daily realized variance."""
+"""Bates's model, which is Heston's with jumps in spot: its calibration, and its distribution of realized variance."""

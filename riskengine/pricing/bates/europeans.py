@@ -1,4 +1,4 @@
-"""European options under Bates's model, set up so that pricing the same ones again is cheap.
+"""European options under Bates's model, set up so that repricing the same options is cheap.
 
 A price is Black's plus Lewis's integral of the gap between the two transforms, as in ``heston_fit``. Prices are
 undiscounted and per unit of forward, and ``k`` is ln(strike / forward).
@@ -13,26 +13,26 @@ from riskengine.pricing.heston import Numbers, riccati
 _STEP, _REACH = 0.15, 6.6
 _TILT = np.array([[-0.22], [0.22]])
 _WIDEST_SCALE = 10.0
-"""A short expiry would space the nodes too far apart to see the jumps, whose size does not shrink with it."""
+"""The cap on the nodes' spacing. A short expiry would otherwise miss the jumps, whose size does not shrink with it."""
 _LARGEST_EXPONENT = 300.0
 _BUMP = 1e-6
 
 
 class EuropeanOptions:
-    """Out-of-the-money options, a row of strikes for each expiry.
+    """A pricer of fixed out-of-the-money options, with a row of strikes for each expiry.
 
-    Each expiry has one path that leans left and one that leans right. An option takes the one along which its
-    integrand dies out, and that depends on the parameters.
+    Each expiry has two integration paths, one tilted left and one tilted right. An option uses the path along which its
+    integrand decays, which depends on the parameters.
     """
 
     def __init__(self, years: Floats, k: Floats, total_variance: Floats, fineness: float = 1.0) -> None:
-        """``total_variance`` need only be near the model's. ``fineness`` multiplies the number of nodes."""
+        """Precompute the paths. ``total_variance`` need only be near the model's, and ``fineness`` scales the nodes."""
         self._years, self._k = years[:, None, None], k
         step, tilt = _STEP / fineness, _TILT * min(1.0, 3 / fineness)
         angle = np.arange(0.5 * step, _REACH, step) - 1j * tilt
         variance = total_variance[:, None, None]
         scale = np.minimum(0.3 / np.sqrt(variance), _WIDEST_SCALE)
-        # Expiries by paths by nodes.
+        # The shape is (expiries, paths, nodes).
         self._p = p = 0.5 + scale * (1j * np.sinh(angle) - np.sin(tilt))
         self._s = 0.5 * p * (1 - p)
         weights = -0.5 * step / np.pi * scale * np.cosh(angle) / self._s
@@ -41,7 +41,7 @@ class EuropeanOptions:
         self._base = black(k, np.sqrt(variance[:, 0]), k >= 0)[:, None] - gaussian
 
     def prices_and_slopes(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """The prices under ``Bates``'s eight parameters, and their derivatives in each along a last axis."""
+        """Return the prices under the eight ``Bates`` parameters, and their derivatives along a new last axis."""
         v0, kappa, theta, sigma, rho, intensity, mean, deviation = parameters
         p, years = self._p, self._years
         # κ and ρ reach the Riccati equation only through its reversion, so two bumps give three derivatives.
@@ -66,15 +66,15 @@ class EuropeanOptions:
         left, right = np.moveaxis((self._kernel @ (np.stack(factors, axis=-1) * transform[..., None])).real, 1, 0)
         left[..., 0] += self._base[:, 0]
         right[..., 0] += self._base[:, 1]
-        # Far out the integrand is e^(−p × this), times a factor that is alike on both paths.
+        # Far out, the integrand is e^(−p × drift) times a factor that is similar on both paths.
         term = years[:, 0]
         drift = self._k + intensity * (growth - 1) * term + rho * (v0 + kappa * theta * term) / max(sigma, 1e-9)
-        # Where the strike is far from the money the near part of the integrand decides, and it leans the strike's way.
+        # Far from the money the near part of the integrand dominates, so the path tilts toward the strike's side.
         leans_right = np.where(np.abs(self._k) > 3 * np.sqrt(max(v0, theta) * term), self._k > 0, drift > 0)
         chosen = np.where(leans_right[..., None], right, left)
         return chosen[..., 0], chosen[..., 1:]
 
 
 def _bounded_exp(z: Numbers) -> Numbers:
-    """e^z, kept finite along the path that an option does not take."""
+    """Return e^z with the exponent capped, so that it stays finite on the path that an option does not use."""
     return np.asarray(np.exp(np.minimum(z.real, _LARGEST_EXPONENT) + 1j * z.imag))

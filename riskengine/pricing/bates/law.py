@@ -1,10 +1,11 @@
 """Swaps and options on daily realized variance under Bates's model, read from tables.
 
-The law of V / E V depends only on a period's start and length. It is worked out on a grid of periods, each when a
-trade first needs it, and interpolated. A trade in a scenario then costs a few look-ups and no transform. Its own
-expected variance sets the scale, so that the model gives the shape and the day's strip the level.
+The distribution (or law) of V / E V depends only on a period's start and length. It is computed on a grid of periods,
+each when a trade first needs it, and interpolated. Pricing a trade in a scenario then takes a few look-ups and no
+transform. The trade's own expected variance sets the scale, so the model gives the shape and the day's strip gives the
+level.
 
-Variances and strikes are sums of squared returns, and volatilities their square roots. Values are undiscounted.
+Variances and strikes are sums of squared returns, and volatilities are their square roots. Values are undiscounted.
 """
 
 from collections.abc import Callable
@@ -25,11 +26,11 @@ from riskengine.pricing.heston import Numbers
 # The grid of periods is even in ln(returns) and in ln(1 + start / _START_SCALE).
 _LENGTH_STEP, _START_STEP, _START_SCALE = 0.5, 0.6, 2.0
 
-# Strikes, as multiples of the mean, are even in their log. Each band of them shares one Fourier series.
+# Strikes, as multiples of the mean, are evenly spaced in their log. Each band of strikes shares one Fourier series.
 _STRIKE_STEP, _BAND = 1 / 16, 16
 _LOWEST = -7.0
 _TERMS = (32, 32, 32, 32, 40, 56, 64, 80, 40, 36, 32, 32, 32, 32, 32)
-"""For each band. Only near the mean can the law be narrow."""
+"""The number of Fourier terms for each band. Bands near the mean need more, since the law can be narrow only there."""
 _STRIKES = np.exp(_LOWEST + _STRIKE_STEP * np.arange(_BAND * len(_TERMS)))
 _DAMPING = 6.0
 
@@ -42,33 +43,33 @@ _RATE_WEIGHTS = 0.5 * np.cosh(_GRID) / np.sqrt(4 * np.pi * _RATES)
 _NODES, _WEIGHTS = leggauss(14)
 _NEAR, _NEAR_WEIGHTS = ((_NODES + 1) / 2) ** 2, _WEIGHTS * (_NODES + 1) / 2
 _TAIL = 8.0
-"""How far in ln(strike) the options beyond a strike still count."""
+"""The distance in ln(strike) beyond a strike over which the replicating options are summed."""
 
 
 @dataclass(frozen=True, eq=False)
 class OptionTable:
-    """Calls on V / E V at ``_STRIKES``, a row for each period, and the row of each trade."""
+    """A table of calls on V / E V at ``_STRIKES``, with a row for each period. ``rows`` gives each trade's row."""
 
     calls: Floats
     rows: Ints
 
     def variance_call(self, accrued: Floats, remaining: Floats, strike_variance: Floats) -> Floats:
-        """E (accrued + V − strike_variance)⁺, where E V is ``remaining``. The last axis is the trades'."""
+        """Return E (accrued + V − strike_variance)⁺, where E V is ``remaining``. Trades are on the last axis."""
         remaining = np.maximum(remaining, 1e-30)
         hurdle = (strike_variance - accrued) / remaining
         return np.asarray(remaining * (np.maximum(1 - hurdle, 0.0) + self._time_value(hurdle)))
 
     def volatility_call(self, accrued: Floats, remaining: Floats, strike_vol: Floats) -> Floats:
-        """E (√(accrued + V) − strike_vol)⁺, as the variance options that replicate it.
+        """Return E (√(accrued + V) − strike_vol)⁺, valued as the variance options that replicate it.
 
-        Those are 1 / 2K at the strike K, less a quarter of (accrued + x)^(−3/2) at each x above it.
+        The replication holds 1 / 2K options at the strike K, less a quarter of (accrued + x)^(−3/2) at each x above it.
         """
         remaining = np.maximum(remaining, 1e-30)
         past, strike = accrued / remaining, strike_vol / np.sqrt(remaining)
         hurdle = np.clip(strike**2 - past, _STRIKES[0], _STRIKES[-1])
         value = np.maximum(np.sqrt(past + 1) - strike, 0.0)
         value = value + self._time_value(strike**2 - past) / (2 * np.maximum(strike, 1e-30))
-        # Time value has a corner at the mean, so the puts below it and the calls above are summed apart.
+        # Time value has a kink at the mean, so the puts below it and the calls above it are summed separately.
         for origin, span in ((1.0, np.log(np.minimum(hurdle, 1.0))), (np.maximum(hurdle, 1.0), _TAIL)):
             for node, weight in zip(_NEAR, _NEAR_WEIGHTS, strict=True):
                 x = origin * np.exp(span * node)
@@ -76,9 +77,9 @@ class OptionTable:
         return np.asarray(np.sqrt(remaining) * np.maximum(value, 0.0))
 
     def _time_value(self, hurdle: Floats) -> Floats:
-        """The put below the mean and the call above it."""
+        """Return the out-of-the-money option on V / E V: the put below the mean, and the call above it."""
         inside = np.clip(hurdle, _STRIKES[0], _STRIKES[-1])
-        first, weights = _cubic((np.log(inside) - _LOWEST) / _STRIKE_STEP, len(_STRIKES))
+        first, weights = _lagrange_weights((np.log(inside) - _LOWEST) / _STRIKE_STEP, len(_STRIKES))
         first, calls = first + self.rows * len(_STRIKES), self.calls.ravel()
         call = sum(weight * calls[first + step] for step, weight in enumerate(weights))
         value = np.maximum(call - np.maximum(1 - inside, 0.0), 0.0)
@@ -86,7 +87,13 @@ class OptionTable:
 
 
 class RealizedLaw:
-    """One model's tables. ``start`` and ``returns`` count trading days, and have an element for each trade."""
+    """The distribution of V, the sum of squared daily log returns, under one Bates model.
+
+    Parameters
+    ----------
+    model : Bates
+        The model. Its tables are computed on first use and then kept.
+    """
 
     def __init__(self, model: Bates) -> None:
         self.model = model
@@ -94,24 +101,74 @@ class RealizedLaw:
         self._calls: dict[int, Floats] = {}
 
     def over_strip(self, start: Floats, returns: Floats) -> Floats:
-        """The fair variance as a multiple of the strip's: above one where jumps are mostly down."""
+        """Return the fair variance as a multiple of the strip's variance. It is above 1 if jumps are mostly down.
+
+        Parameters
+        ----------
+        start : ndarray
+            The trading days until each trade's period begins.
+        returns : ndarray
+            The number of daily returns in each trade's period.
+
+        Examples
+        --------
+        Without jumps or volatility of variance, the strip replicates the swap.
+
+        >>> law = RealizedLaw(Bates(0.04, 1.0, 0.04, 0.0, 0.0))
+        >>> print(f"{law.over_strip(np.zeros(1), np.array([252.0]))[0]:.4f}")
+        1.0000
+        """
         returns = np.maximum(returns, 1.0)
         strip = self.model.strip_variance((start + returns) / SESSIONS_IN_YEAR, start / SESSIONS_IN_YEAR)
         return expected_variance(self.model, start, returns) / strip
 
     def convexity(self, start: Floats, returns: Floats, accrued: Floats) -> Floats:
-        """1 − E √(a + V) / √(a + E V): trades by each a of ``accrued``, which is in multiples of E V."""
+        """Return the relative convexity 1 − E √(a + V) / √(a + E V), with shape (trades, accruals).
+
+        Parameters
+        ----------
+        start : ndarray
+            The trading days until each trade's period begins.
+        returns : ndarray
+            The number of daily returns in each trade's period.
+        accrued : ndarray
+            The accrued variances a, as multiples of E V.
+
+        Examples
+        --------
+        For a single normal return, the convexity is 1 − √(2/π).
+
+        >>> law = RealizedLaw(Bates(0.04, 1.0, 0.04, 0.0, 0.0))
+        >>> print(f"{law.convexity(np.zeros(1), np.ones(1), np.zeros(1))[0, 0]:.3f}")
+        0.202
+        """
         transform, rows = self._interpolate(self._transforms, self._transform_gap, start, returns)
         weights = np.exp(-np.outer(_RATES, accrued)) * _RATE_WEIGHTS[:, None] / np.sqrt(1 + accrued)
         return np.asarray(np.maximum(transform @ weights, 0.0)[rows])
 
     def options(self, start: Floats, returns: Floats) -> OptionTable:
-        """The table that prices options on those periods."""
+        """Return the table that prices variance and volatility calls on the trades' periods.
+
+        Parameters
+        ----------
+        start : ndarray
+            The trading days until each trade's period begins.
+        returns : ndarray
+            The number of daily returns in each trade's period.
+
+        Examples
+        --------
+        The sum of two squared normal returns is exponential, so a call struck at its mean is worth 1/e of that mean.
+
+        >>> table = RealizedLaw(Bates(0.04, 1.0, 0.04, 0.0, 0.0)).options(np.zeros(1), np.array([2.0]))
+        >>> print(f"{table.variance_call(np.zeros(1), np.ones(1), np.ones(1))[0]:.2f}")
+        0.37
+        """
         return OptionTable(*self._interpolate(self._calls, self._call_prices, start, returns))
 
     def _transform_gap(self, start: Floats, returns: Floats) -> Floats:
         gap = laplace_transform(self.model, _RATES, start, returns) - np.exp(-_RATES)
-        # At the smallest rates the gap is under the rounding of its two terms, which the weights would magnify.
+        # At the smallest rates the gap is below the rounding error of its two terms, which the weights would magnify.
         return np.asarray(gap * (_RATES > 1e-7))
 
     def _call_prices(self, start: Floats, returns: Floats) -> Floats:
@@ -124,13 +181,15 @@ class RealizedLaw:
     def _interpolate(
         self, computed: dict[int, Floats], compute: Callable[[Floats, Floats], Floats], start: Floats, returns: Floats
     ) -> tuple[Floats, Ints]:
-        """A row for each distinct period, cubic between the grid's, and the row of each trade."""
+        """Return a row for each distinct period, interpolated cubically from the grid, and each trade's row number."""
         starts, which_start = np.unique(start, return_inverse=True)
         lengths, which_length = np.unique(np.maximum(returns, 1.0), return_inverse=True)
         periods, rows = np.unique(which_start * len(lengths) + which_length, return_inverse=True)
         width = 64
-        early, by_start = _cubic(np.log1p(starts[periods // len(lengths)] / _START_SCALE) / _START_STEP, width)
-        short, by_length = _cubic(np.log(lengths[periods % len(lengths)]) / _LENGTH_STEP, width)
+        early, by_start = _lagrange_weights(
+            np.log1p(starts[periods // len(lengths)] / _START_SCALE) / _START_STEP, width
+        )
+        short, by_length = _lagrange_weights(np.log(lengths[periods % len(lengths)]) / _LENGTH_STEP, width)
         steps = np.arange(4)[:, None]
         nodes = (early + steps)[:, None] * width + (short + steps)
         weights = np.array(by_start)[:, None] * np.array(by_length)
@@ -147,8 +206,8 @@ class RealizedLaw:
         return blend @ np.array([computed[node] for node in needed.tolist()]), rows
 
 
-def _cubic(index: Floats, points: int) -> tuple[Ints, list[Floats]]:
-    """The first of the four points of an even grid around each place, and Lagrange's weights for the four."""
+def _lagrange_weights(index: Floats, points: int) -> tuple[Ints, list[Floats]]:
+    """Return the first of the four grid points around each fractional index, and their Lagrange weights."""
     first = np.clip(index.astype(np.int64) - 1, 0, points - 4)
     a = index - first
     b, c, d = a - 1, a - 2, a - 3
@@ -157,7 +216,7 @@ def _cubic(index: Floats, points: int) -> tuple[Ints, list[Floats]]:
 
 @cache
 def _fourier_series() -> tuple[Numbers, Numbers]:
-    """Rates, and the matrix that takes a function's Laplace transform at them to its values at ``_STRIKES``.
+    """Return the rates, and the matrix that maps a Laplace transform at those rates to values at ``_STRIKES``.
 
     This is Bromwich's integral by the trapezoid rule (Abate and Whitt, 1995), with the last terms faded out.
     """

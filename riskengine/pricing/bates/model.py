@@ -20,7 +20,25 @@ from riskengine.pricing.jumps import jump_correction
 
 @dataclass(frozen=True)
 class Bates:
-    """The first five parameters are Heston's. With no ``intensity`` the model is his."""
+    """The parameters of Bates's model. With an ``intensity`` of 0 it is Heston's model.
+
+    Parameters
+    ----------
+    v0, kappa, theta, sigma, rho : float
+        The parameters of the diffusion, as in ``Heston``.
+    intensity : float
+        The expected number of jumps a year.
+    jump_mean, jump_deviation : float
+        The mean and standard deviation of a jump's log return, as decimals.
+
+    Examples
+    --------
+    Jumps add intensity × (mean² + deviation²) to the annualized variance.
+
+    >>> model = Bates(0.04, 1.0, 0.04, 0.0, 0.0, intensity=0.6, jump_mean=-0.15, jump_deviation=0.1)
+    >>> print(f"{model.jump_variance:.4f}")
+    0.0195
+    """
 
     v0: float
     kappa: float
@@ -28,11 +46,8 @@ class Bates:
     sigma: float
     rho: float
     intensity: float = 0.0
-    """Jumps a year."""
     jump_mean: float = 0.0
-    """The mean of a jump's log return."""
     jump_deviation: float = 0.0
-    """Its standard deviation."""
 
     def __post_init__(self) -> None:
         Heston(self.v0, self.kappa, self.theta, self.sigma, self.rho)
@@ -43,12 +58,12 @@ class Bates:
 
     @classmethod
     def without_jumps(cls, model: Heston) -> Self:
-        """Heston's model, for the functions that take Bates's."""
+        """Return a Heston model as a Bates model with no jumps."""
         return cls(*astuple(model))
 
     @cached_property
     def diffusion(self) -> Heston:
-        """What is left between jumps."""
+        """The Heston model that spot follows between jumps."""
         return Heston(self.v0, self.kappa, self.theta, self.sigma, self.rho)
 
     @property
@@ -62,18 +77,50 @@ class Bates:
         return self.jump_variance - float(jump_correction(self.intensity, self.jump_mean, self.jump_deviation))
 
     def strip_variance(self, years: ArrayLike, start: ArrayLike = 0.0) -> Floats:
-        """The log contract from ``start`` to ``years``: what replication takes for the variance swap."""
+        """Return the total variance that the log contract gives, which replication takes as the variance swap.
+
+        Parameters
+        ----------
+        years : array_like
+            The end of the period, in years from today.
+        start : array_like
+            The start of the period, in years from today.
+
+        Examples
+        --------
+        Gatheral's jumps add 0.0195 to the fair variance of 0.04, and the strip misses 0.0015 of that.
+
+        >>> print(f"{Bates(0.04, 1.0, 0.04, 0.0, 0.0, 0.6, -0.15, 0.1).strip_variance(1.0):.4f}")
+        0.0580
+        """
         return self.diffusion.total_variance(years, start) + self.jump_strip_variance * period(years, start)[0]
 
     def price(self, k: ArrayLike, years: float, call: ArrayLike) -> Floats:
-        """Undiscounted calls per unit of forward, or puts where ``call`` is false. ``k`` is ln(strike / forward)."""
+        """Return undiscounted European option prices, per unit of forward.
+
+        Parameters
+        ----------
+        k : array_like
+            ln(strike / forward).
+        years : float
+            The time to expiry, in years.
+        call : array_like of bool
+            True for a call, and false for a put.
+
+        Examples
+        --------
+        Without jumps or volatility of variance this is Black's price, 2 N(0.1) − 1 at the money.
+
+        >>> print(f"{Bates(0.04, 1.0, 0.04, 0.0, 0.0).price(0.0, 1.0, True):.5f}")
+        0.07966
+        """
         k = np.asarray(k, dtype=float)
         if not np.isfinite(k).all():
             raise PricingError("k, the log of strike over forward, must be finite")
         intrinsic = np.maximum(np.where(call, -1.0, 1.0) * np.expm1(k), 0.0)
         if require_non_negative("years", years) == 0:
             return np.asarray(intrinsic)
-        # The paths of integration suit jumps whose size varies. Finer steps make up for those that hardly do.
+        # The integration paths suit jumps whose size varies. Jumps of nearly fixed size need finer steps.
         sharpness = abs(self.jump_mean) / max(self.jump_deviation, 1e-3) if self.intensity else 0.0
         maturity = np.array([years])
         options = EuropeanOptions(maturity, k.reshape(1, -1), self.strip_variance(maturity), min(2 + sharpness, 40.0))

@@ -1,10 +1,10 @@
-"""The Laplace transform of what a contract pays on under Bates's model: V, a sum of squared daily log returns.
+"""The Laplace transform of V, the sum of squared daily log returns on which contracts pay, under Bates's model.
 
-Jumps are exact but for two on one day. Between them, sampling adds to the integral of the variance, I, a noise of
-variance 2 dt ∫ E v², where dt is a day. Where I is nearly certain that noise is a gamma process run for the time I,
-which is exact under Black's model. Where I is widely spread it is a factor that multiplies I. Between the two it is
-shared in proportion. That a large return also moves the variance after it is left out: to first order it does not
-change a volatility swap.
+Jumps are treated exactly, except for two on one day. Between jumps, daily sampling adds noise of variance 2 dt ∫ E v²
+to the integrated variance I, where dt is a day. Where I is nearly certain, the noise is modelled as a gamma process run
+for the time I, which is exact under Black's model. Where I is widely spread, the noise is a factor that multiplies I.
+In between, it is split between the two in proportion. The effect of a large return on later variance is left out, since
+to first order it does not change a volatility swap.
 
 ``start`` and ``returns`` count trading days, and broadcast against each other.
 """
@@ -24,13 +24,16 @@ _FACTOR_NODES, _FACTOR_WEIGHTS = np.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.arr
 
 
 def expected_variance(model: Bates, start: Floats, returns: Floats) -> Floats:
-    """E V. It exceeds the strip's variance by the jump correction, and by a little for sampling."""
+    """Return E V, which exceeds the strip's variance by the jump correction and by a little for sampling."""
     integral = model.diffusion.total_variance((start + returns) * _DAY, start * _DAY)
     return np.asarray(integral * _skew_gain(model) + model.jump_variance * returns * _DAY)
 
 
 def laplace_transform(model: Bates, rates: Numbers, start: Floats, returns: Floats) -> Numbers:
-    """E exp(−rate × V / E V): periods by rates. A period has one return or more, and a rate's real part is positive."""
+    """Return E exp(−rate × V / E V), with shape (periods, rates).
+
+    Each period must have at least one return, and each rate must have a positive real part.
+    """
     first, length = start[:, None] * _DAY, returns[:, None] * _DAY
     s = rates / expected_variance(model, start, returns)[:, None]
     mean = model.diffusion.total_variance(first + length, first)
@@ -57,12 +60,12 @@ def laplace_transform(model: Bates, rates: Numbers, start: Floats, returns: Floa
 
 
 def _skew_gain(model: Bates) -> float:
-    """A day's expected squared log return over its variance, to first order (Broadie and Jain, 2008)."""
+    """Return a day's expected squared log return over its variance, to first order (Broadie and Jain, 2008)."""
     return 1 - 0.5 * model.rho * model.sigma * _DAY
 
 
 def _sampling_noise(model: Bates, first: Floats, length: Floats) -> Floats:
-    """The variance that sampling adds, for periods that are given as columns in years."""
+    """Return the variance that daily sampling adds to V. ``first`` and ``length`` are columns, in years."""
     kappa = model.kappa
     pull = -np.expm1(-kappa * (first + 0.5 * length * (1 + _TIMES)))
     level = model.v0 + pull * (model.theta - model.v0)

@@ -1,4 +1,4 @@
-"""What the reference checks share: their record, the papers' models, and a model's exact smile."""
+"""The parts that the reference checks share: the ``Check`` record, the papers' models, and a model's exact smile."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,20 +19,20 @@ BROADIE_JAIN_RATE = 0.0319
 
 @dataclass(frozen=True)
 class Check:
-    """One reference value beside ours."""
+    """A comparison of one reference value with the value that this package computes."""
 
     source: str
     quantity: str
     paper: float | None
-    """As printed in the source."""
+    """The value as printed in the source."""
     checked: float | None
-    """As recomputed apart from this code. Where there is one, it is the value to meet."""
+    """The value as recomputed independently of this code. If there is one, it is the value to meet."""
     ours: float
     tolerance: float
 
     @property
     def ok(self) -> bool:
-        """Whether ours is within the tolerance of the checked value, or else of the printed one."""
+        """Whether ``ours`` is within the tolerance of the checked value, or else of the printed one."""
         target = self.paper if self.checked is None else self.checked
         return target is not None and abs(self.ours - target) <= self.tolerance
 
@@ -46,7 +46,7 @@ def check(
     checked: str | None = None,
     tolerance: float | None = None,
 ) -> Check:
-    """A check whose references are written out as text, so that ours must round to their last digit."""
+    """Build a check from references given as text. By default ``ours`` must match them to their last digit."""
     if tolerance is None:
         tolerance = 0.5 * 10.0 ** int(Decimal(checked or paper or "").as_tuple().exponent)
     printed, recomputed = (None if text is None else float(text) for text in (paper, checked))
@@ -55,9 +55,9 @@ def check(
 
 @cache
 def heston_smile(model: Heston, years: float) -> Smile:
-    """The model's smile as a mixture, by least squares on its exact prices. Weights may be negative.
+    """Return a Heston model's smile as a mixture, fitted by least squares to exact prices. Weights may be negative.
 
-    Near the money it is within 0.01 bp of the model, so a check on it tests the method and not a fit.
+    Near the money the smile is within 0.01 bp of the model, so a check on it tests the method and not a fit.
     """
     deviation = float(np.sqrt(model.total_variance(years)))
     grid = np.linspace(-5.4, 4.4, 481)
@@ -65,7 +65,7 @@ def heston_smile(model: Heston, years: float) -> Smile:
     means, vols = k[::4], 1.3 * np.gradient(k[::4])
     prices = model.price(k, years, k > 0)
     parts = np.exp(means) * black(k[:, None] - means, vols, k[:, None] > 0)
-    # Errors are relative down to a floor, and the mass and the forward outweigh them all.
+    # Errors are relative, down to a floor. The rows for the mass and the forward outweigh all the others.
     scale = 1 / (prices + 1e-6 * deviation * np.exp(np.minimum(k, 0.0)))
     rows = np.vstack([scale[:, None] * parts, 1e4 * np.ones_like(means), 1e4 * np.exp(means)])
     sizes = np.linalg.norm(rows, axis=0)

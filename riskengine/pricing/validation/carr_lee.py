@@ -41,14 +41,14 @@ _TABLE_B1 = {
 
 
 def carr_lee_checks() -> Iterator[Check]:
-    """Table B.1, the options of B.3, and the comparisons under Heston of sections 2.3 and 3.1.1."""
+    """Yield the checks of Table B.1, the options of B.3, and the Heston comparisons of sections 2.3 and 3.1.1."""
     yield from _table_b1()
     yield from _options_b3()
     yield from _heston_comparisons()
 
 
 def _quotes(strip: Strip) -> tuple[Floats, Floats]:
-    """Each leg's premium and delta under the example's skew, 20 vol at 100 and 0.2 less for each point."""
+    """Return each leg's premium and delta under the example's skew: 20 vol at 100, and 0.2 less for each point."""
     k, strikes = np.log(strip.strikes / _FORWARD), strip.strikes
     vol, skew = (0.20 - 0.002 * (strikes - 100)) * _YEARS**0.5, -0.002 * strikes * _YEARS**0.5
     return 100 * black(k, vol, strip.call), synthetic.skew_delta(k, vol, skew, strip.call)
@@ -79,7 +79,7 @@ def _table_b1() -> Iterator[Check]:
 
 
 def _options_b3() -> Iterator[Check]:
-    """From the swap prices as the paper prints them. Variance contracts have a notional of 1/40."""
+    """Yield the checks of B.3, from the paper's printed swap prices. Variance contracts have a notional of 1/40."""
     for kind, notional, paper, checked in (
         ("variance", 1 / 40, ("1.34", "2.93", "-2.39"), ("1.3396", "2.928", "-2.395")),
         ("volatility", 1.0, ("1.20", "2.35", "-1.88"), ("1.1990", "2.353", "-1.885")),

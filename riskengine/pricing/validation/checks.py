@@ -20,7 +20,7 @@ __all__ = ["Check", "reference_checks"]
 
 
 def reference_checks() -> list[Check]:
-    """Every reference value that needs no vendor's file, beside ours."""
+    """Return a check of every reference value that needs no vendor's file."""
     papers = [*_broadie_jain(), *_exhibit_4(), *carr_lee_checks(), *_rolloos(), *_gatheral()]
     return [*papers, *_quantlib(), *product_checks()]
 
@@ -30,7 +30,7 @@ def _broadie_jain() -> Iterator[Check]:
     variance, volatility = BROADIE_JAIN.total_variance(1.0), laplace.volatility_swap(BROADIE_JAIN, 1.0)
     yield row("Exhibit 2 variance strike", 100 * np.sqrt(variance), paper="13.261", checked="13.26120")
     yield row("Exhibit 2 volatility strike", 100 * volatility, paper="13.096", checked="13.09634")
-    # The PDE is a second opinion on a finite grid: it must match the three decimals that the paper prints.
+    # The PDE is an independent check on a finite grid, so it need only match the three decimals that the paper prints.
     for name, strike, paper, checked in (
         ("variance", np.sqrt(pde.solve(BROADIE_JAIN, lambda total: total, 1.0).value), "13.261", "13.26120"),
         ("volatility", pde.solve(BROADIE_JAIN, np.sqrt, 1.0).value, "13.096", "13.09634"),
@@ -49,7 +49,7 @@ def _broadie_jain() -> Iterator[Check]:
 
 
 def _exhibit_4() -> Iterator[Check]:
-    """Variance options for a notional of 1,000. The printed prices are too high, as from a coarse grid."""
+    """Yield checks of variance options on a notional of 1,000. Printed prices are too high, as on a coarse grid."""
     row = partial(check, "Broadie and Jain")
     scale = 1000 * np.exp(-BROADIE_JAIN_RATE)
     for strike, calls, puts in (
@@ -77,7 +77,7 @@ def _variance_option_by_pde(level: float, sign: int) -> float:
 
 
 def _rolloos() -> Iterator[Check]:
-    """A one-year swap that has realized 20 vol so far. The paper itself prints no figures."""
+    """Yield the checks of a one-year swap that has realized 20 vol so far. The paper itself prints no figures."""
     row = partial(check, "Rolloos")
     for elapsed, true, zero_vanna in (
         (0.0, "18.7429", "18.5457"),
@@ -119,7 +119,7 @@ def _gatheral() -> Iterator[Check]:
 
 
 def _quantlib() -> Iterator[Check]:
-    """Two cases from QuantLib's test suite."""
+    """Yield the checks of two cases from QuantLib's test suite."""
     years = 90 / 365
     forward = 100 * float(np.exp(0.05 * years))
     strikes = np.arange(50.0, 136.0, 5.0)

@@ -1,7 +1,8 @@
-"""Reference values for swaps beyond the plain ones: a fresh year of 252 returns, on a forward that grows by 3%.
+"""Reference values for corridor, knock-out, gamma and correlation swaps.
 
-Flat values are closed forms or normal integrals. Heston's are from 400,000 daily paths that were simulated apart from
-this code, and the tolerances on those are what each method is held to.
+Each swap is fresh and runs for a year of 252 returns, on a forward that grows by 3%. The values on a flat smile are
+closed forms or normal integrals. Those under Heston are from 400,000 daily paths that were simulated independently of
+this code, and their tolerances are the accuracy required of each method.
 """
 
 from collections.abc import Iterator
@@ -32,7 +33,7 @@ _CORRIDORS = (
 
 
 def product_checks() -> Iterator[Check]:
-    """Corridors, knock-outs, gamma swaps and correlation."""
+    """Yield the checks of corridors, knock-outs, gamma swaps and correlation."""
     smiles = {
         "flat": [Smile.flat(0.04 * days / 252) for days in _NODES],
         "Heston": [heston_smile(BCC, days / 252) for days in _NODES],
@@ -46,26 +47,26 @@ def product_checks() -> Iterator[Check]:
     for name, lower, upper, test, *references in _CORRIDORS:
         for (kind, table), reference in zip(tables.items(), references, strict=True):
             tolerance = 0.005 if kind == "flat" else 0.02
-            yield from _swap(f"{name}, {test}, {kind}", table, lower, upper, test, reference, tolerance)
-    # Ours have a standard error of up to 0.03, and so has the reference for local volatility.
+            yield from _swap_checks(f"{name}, {test}, {kind}", table, lower, upper, test, reference, tolerance)
+    # These estimates have a standard error of up to 0.03, as does the reference for local volatility.
     for kind, laws, days, reference, tolerance in (
         ("flat", flat, heston_steps(replace(BCC, sigma=0.0, rho=0.0), flat, PATHS), ("20.000", "0.581"), 0.01),
         ("Heston", heston, heston_steps(BCC, heston, PATHS), ("21.406", "0.620"), 0.06),
         ("local vol", heston, local_vol_steps(heston, PATHS), ("22.66", "0.590"), 0.09),
     ):
         paths = KnockOutTable.from_paths(laws, days)
-        yield from _swap(f"Knock-out at 110, {kind}", paths, 0, 110, "previous", reference, tolerance)
+        yield from _swap_checks(f"Knock-out at 110, {kind}", paths, 0, 110, "previous", reference, tolerance)
     for (kind, each), strike in zip(smiles.items(), ("20.154", "19.301"), strict=True):
         weighted = np.interp(_DAYS, [0, *_NODES], [0, *map(weighted_variance, each)])
         variance = np.exp(0.03 * (_DAYS[1:] - 0.5) / 252) @ np.diff(weighted)
-        # Daily sampling adds 0.004 to the flat one.
+        # Daily sampling adds 0.004 to the strike on the flat smile.
         yield _row(f"Gamma swap, {kind}", 100 * np.sqrt(variance), checked=strike, tolerance=0.005)
     ours = correlation.average_correlation(np.array(20.0), np.array([30.0, 25.0, 20.0]), np.array([0.5, 0.3, 0.2]))
     yield _row("Correlation of three members", 100 * ours, checked="25.37")
     yield _row("Correlation swap, flat", 100 * (0.5 - correlation.sampling_bias(np.array(0.5), 252)), checked="49.93")
 
 
-def _swap(
+def _swap_checks(
     name: str,
     table: CorridorTable | KnockOutTable,
     lower: float,

@@ -1,1 +1,1 @@
-"""Variance that is weighted by where spot stands: corridors, knock-outs and the caps on them."""
+"""Variance weighted by the level of spot: corridors, knock-outs, gamma swaps, and the caps on them."""

@@ -1,4 +1,4 @@
-"""How widely a weighted variance is spread about its mean, which is all that a cap needs from a model."""
+"""The distribution of a weighted variance about its mean, which is all that a cap needs from a model."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ PATHS = 8_192
 _EDGES = np.unique(np.round(PATHS * (1 - np.linspace(0, 1, 41)[1:] ** 2.5)).astype(np.int64) % PATHS)
 _EDGES = np.union1d(0, _EDGES)
 BAND_PROBABILITIES = np.diff(np.append(_EDGES, PATHS)) / PATHS
-"""Of each band of outcomes, from the lowest to the highest. The bands narrow toward the tail, where a cap bites."""
+"""The probability of each band of outcomes, lowest first. The bands narrow toward the tail, where a cap binds."""
 
 BandKey = tuple[str, int, int, float, float, float]
 
 
 class CapPaths:
-    """Daily paths, with a row for each close from today's."""
+    """Simulated levels ln(close / today's spot), with a row for each close from today's and a column for each path."""
 
     def __init__(self, levels: Floats) -> None:
         self.levels = levels
@@ -23,14 +23,15 @@ class CapPaths:
 
     @classmethod
     def of(cls, days: DailySteps) -> "CapPaths":
-        """From ``PATHS`` paths."""
+        """Collect the levels from a simulation of ``PATHS`` paths."""
         return cls(np.array([np.zeros(PATHS), *(level for level, _ in days)], dtype=np.float32))
 
     def bands(self, *key: str | float) -> Floats:
-        """The variance and the days that count in each band, as multiples of their means.
+        """Return the variance and the days that count in each band, as multiples of their means, with shape (2, bands).
 
-        The arguments are the weight (``gamma``, ``knock_out`` or a corridor's test), the first and the last close,
-        the barriers as log distances from spot, and the variance by which each day that counts raises the cap.
+        The arguments are the weight (``gamma``, ``knock_out`` or a corridor's test), the first and the last close, the
+        lower and upper barriers as log distances from spot, and the variance by which each day that counts raises the
+        cap.
         """
         weight, start, end, lower, upper, per_day = key
         typed = (str(weight), int(start), int(end), float(lower), float(upper), float(per_day))

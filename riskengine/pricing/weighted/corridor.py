@@ -1,7 +1,8 @@
-"""The variance and the days that a corridor has still to count, from the smiles of every expiry before its end.
+"""The expected variance and days that a corridor has yet to count, from the smiles of every expiry before its end.
 
-Barriers stay put while the forward moves, so the sum runs day by day. A test on a return's own close moves each
-barrier by that return, which is taken to be normal with the local deviation. Barriers are log distances from spot.
+Barriers are fixed while the forward moves, so the sum runs day by day. A test on a return's own close shifts each
+barrier by that return, which is taken to be normal with the local standard deviation. Barriers are log distances from
+spot.
 """
 
 from dataclasses import dataclass
@@ -23,20 +24,20 @@ _SIZES_BY_VARIANCE = ((0.77889, 0.16276), (1.82053, 0.29393), (3.14024, 0.04331)
 _FAR = 8.0
 _MAX_RANDOMNESS = 2.0
 NARROW = 4.0
-"""In daily deviations: the width of a corridor that one return can jump."""
+"""The width, in daily standard deviations, below which a single return can jump across a corridor."""
 
 
 @dataclass(frozen=True, eq=False)
 class CorridorTable:
-    """Running sums over the returns after the first, which depends on today's close alone."""
+    """Cumulative expected variance and days by barrier, without the first return, which depends on today's close."""
 
     laws: DailyLaws
     model: Heston | None = None
-    """It says only how random the variance is at a given spot, which widens the returns that carry most of it."""
+    """The model, used only for the randomness of variance at a given spot, which widens the high-variance returns."""
 
     @cached_property
     def grid(self) -> BarrierGrid:
-        """The barriers at which the sums are held."""
+        """The barriers at which the sums are tabulated."""
         return BarrierGrid(2 * self.laws.daily_deviation, 0.1, -66, 66)
 
     @cached_property
@@ -49,20 +50,22 @@ class CorridorTable:
 
     @cached_property
     def _randomness(self) -> Floats:
-        """Var v / (E v)² given the close. With c for it, E v^1.5 is higher by about 3c/8, and E v^0.5 lower by c/8."""
+        """The ratio c = Var v / (E v)² given the close. It raises E v^1.5 by about 3c/8, and lowers E v^0.5 by c/8."""
         local, model = SESSIONS_IN_YEAR * self.laws.local_deviation**2, self.model
         if model is None:
             return np.zeros_like(local)
         years = np.arange(len(local))[:, None] / SESSIONS_IN_YEAR
-        own = model.sigma**2 * (1 - model.rho**2) * -np.expm1(-2 * model.kappa * years) / (2 * model.kappa)
-        return np.asarray(np.minimum(own / local, _MAX_RANDOMNESS))
+        residual_variance = (
+            model.sigma**2 * (1 - model.rho**2) * -np.expm1(-2 * model.kappa * years) / (2 * model.kappa)
+        )
+        return np.asarray(np.minimum(residual_variance / local, _MAX_RANDOMNESS))
 
     def variance(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
-        """The expected squares of those that count, among the second to the last of so many returns."""
+        """Return the expected sum of squares of the returns in range, from the second to number ``returns``."""
         return self._sum_in_range(self._variance, returns, lower, upper, test, by_variance=True)
 
     def days(self, returns: Ints, lower: Floats, upper: Floats, test: str) -> Floats:
-        """The expected number of them that count."""
+        """Return the expected number of returns in range, from the second to number ``returns``."""
         return self._sum_in_range(self._days, returns, lower, upper, test, by_variance=False)
 
     def _sum_in_range(
@@ -85,39 +88,42 @@ class CorridorTable:
         inside = between(test)
         width = (upper - lower) / self.laws.daily_deviation
         if test == "both" and (width < NARROW).any():
-            # A return that is longer than the corridor has been taken out at each barrier, and so twice.
+            # A return that spans the whole corridor was subtracted once at each barrier, so add one back.
             w = np.clip(width, 1e-6, NARROW)
-            twice = 2 * ((2 if by_variance else 1) * normal_density(w) / w - ndtr(-w))
-            inside = inside + (width < NARROW) * twice * between("previous")
+            double_counted = 2 * ((2 if by_variance else 1) * normal_density(w) / w - ndtr(-w))
+            inside = inside + (width < NARROW) * double_counted * between("previous")
         return np.maximum(inside, 0.0)
 
     def _sums(
         self, below: Floats, sizes: tuple[tuple[float, float], ...], widening: Floats
     ) -> dict[str, tuple[Floats, Floats]]:
-        """For each test, the flat tables of what lies below a lower barrier and below an upper one."""
+        """Return, for each test, flattened cumulative tables of what lies below a lower and an upper barrier."""
         laws = self.laws
         index = (self.grid.nodes - laws.log_forward[:-1, None]) / laws.deviation
         step = interpolate_at_deviations(laws.local_deviation * widening, index) / laws.deviation
-        still = interpolate_at_deviations(below, index)
+        unshifted = interpolate_at_deviations(below, index)
         raised, lowered = (
-            still / 2
+            unshifted / 2
             + sum(weight * interpolate_at_deviations(below, index + way * size * step) for size, weight in sizes)
             for way in (1, -1)
         )
 
-        def running(daily: Floats) -> Floats:
+        def cumulate(daily: Floats) -> Floats:
             return np.vstack([np.zeros((2, daily.shape[1])), np.cumsum(daily[1:], axis=0)]).ravel()
 
-        previous, current = running(still), running(raised + lowered - still)
+        previous, current = cumulate(unshifted), cumulate(raised + lowered - unshifted)
         return {
             "previous": (previous, previous),
             "current": (current, current),
-            "both": (running(raised), running(lowered)),
+            "both": (cumulate(raised), cumulate(lowered)),
         }
 
 
 def next_return(known: Floats, deviation: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """For a return of ``known`` plus a normal move: its expected square if the move ends in range, and that chance."""
+    """Return the next return's expected square in range, and the probability that it ends in range.
+
+    The return is ``known`` plus a normal move with standard deviation ``deviation``. The barriers apply to the move.
+    """
     known, deviation, lower, upper = np.broadcast_arrays(known, np.maximum(deviation, 1e-12), lower, upper)
     chance = ((lower <= 0) & (upper >= 0)).astype(float)
     square = chance * (known**2 + deviation**2)

@@ -6,5 +6,5 @@ from riskengine.market.smile import Smile
 
 
 def weighted_variance(smile: Smile) -> float:
-    """The value of the contract that pays 2 (S/F) ln(S/F)."""
+    """Return the value of the contract that pays 2 (S/F) ln(S/F), which is the spot-weighted total variance."""
     return float((smile.weights * np.exp(smile.means)) @ (2 * smile.means + smile.vols**2))

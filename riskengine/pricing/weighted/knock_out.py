@@ -10,24 +10,24 @@ from riskengine.pricing.weighted.laws import DailyLaws
 from riskengine.pricing.weighted.paths import DailySteps
 
 PATHS = 30_000
-"""Enough for a standard error under 0.03 vol points on a year."""
+"""The number of paths, enough for a standard error under 0.03 vol points on a one-year swap."""
 
 
 @dataclass(frozen=True, eq=False)
 class KnockOutTable:
-    """Running sums by the number of returns, the distance down to one barrier, and the distance up to the other.
+    """Cumulative expected variance and days before a knock-out, by number of returns and distance to each barrier.
 
-    They leave out the first return, which always counts.
+    The sums leave out the first return, which always counts.
     """
 
     laws: DailyLaws
     grid: BarrierGrid
     sums: Floats
-    """The variance and the days, each as a flat table."""
+    """The variance and the days, as two rows that are each a flattened table."""
 
     @classmethod
     def from_paths(cls, laws: DailyLaws, days: DailySteps, start: int = 0) -> "KnockOutTable":
-        """For swaps whose first level is the close ``start`` days ahead."""
+        """Build the table from simulated days, for swaps whose first level is the close ``start`` days ahead."""
         grid = BarrierGrid(2 * laws.daily_deviation, 0.2, -13, 33)
         size = len(grid.nodes) + 1
         daily = np.zeros((2, len(laws.variance), size, size))
@@ -38,7 +38,7 @@ class KnockOutTable:
                 daily[0, day] = np.bincount(cell, variance, size**2).reshape(size, size) / len(level)
                 daily[1, day] = np.bincount(cell, None, size**2).reshape(size, size) / len(level)
             if day >= start:
-                # Each path's first barrier on each side that it has not reached.
+                # For each path, find the nearest barrier on each side that it has not yet reached.
                 index = grid.fractional_index(level) + grid.first
                 down = np.maximum(down, (1 - grid.first - index).astype(np.int64))
                 up = np.maximum(up, (1 - grid.first + index).astype(np.int64))
@@ -47,11 +47,11 @@ class KnockOutTable:
         return cls(laws, grid, sums.reshape(2, -1))
 
     def variance(self, returns: Ints, lower: Floats, upper: Floats, test: str = "") -> Floats:
-        """The expected squares of those that count, among the second to the last of so many returns."""
+        """Return the expected sum of squared returns up to a knock-out, from the second to number ``returns``."""
         return self._read(self.sums[0], returns, lower, upper)
 
     def days(self, returns: Ints, lower: Floats, upper: Floats, test: str = "") -> Floats:
-        """The expected number of them that count."""
+        """Return the expected number of returns up to a knock-out, from the second to number ``returns``."""
         return self._read(self.sums[1], returns, lower, upper)
 
     def _read(self, sums: Floats, returns: Ints, lower: Floats, upper: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What the smiles say of each close to come: where it lies, and the variance of the return that follows it."""
+"""What the smiles imply for each future close: its distribution, and the variance of the return that follows it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,13 +12,17 @@ from riskengine.market.smile import Smile
 
 _STEP, _SCALE, _HALF = 0.025, 0.7, 180
 DEVIATIONS = _SCALE * np.sinh(_STEP * np.arange(-_HALF, _HALF + 1))
-"""Strikes as ln(strike / forward) over the root of the total variance."""
+"""A grid of strikes, as ln(strike / forward) over the square root of the total variance."""
 _MIN_VARIANCE = 1e-12
 _WIDEST_LOCAL_FACTOR = 3.0
 
 
 def strip_shapes(smiles: Sequence[Smile]) -> Floats:
-    """For each smile at ``DEVIATIONS``: the share of its strip below, that share's slope, and the probability below."""
+    """Return three curves on ``DEVIATIONS`` for each smile, with shape (smiles, 3, deviations).
+
+    The curves are the share of the variance strip below each strike, that share's slope, and the probability of ending
+    below the strike.
+    """
     shapes = []
     for smile in smiles:
         k = DEVIATIONS * np.sqrt(smile.total_variance)
@@ -31,22 +35,22 @@ def strip_shapes(smiles: Sequence[Smile]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class DailyLaws:
-    """A row for each close from today's, which is row 0. Variances are sums of squared returns."""
+    """The distribution of each future close, in arrays whose row 0 is today. Variances are sums of squared returns."""
 
     variance: Floats
-    """From today to that close."""
+    """The total variance from today to each close."""
     log_forward: Floats
     """ln(forward / today's spot)."""
     shapes: Floats
-    """As ``strip_shapes`` gives them."""
+    """The curves of ``strip_shapes`` for each close."""
     daily_deviation: float
-    """Of an ordinary day. It only spaces the grids of barriers."""
+    """The standard deviation of a typical day's return. It only sets the spacing of the barrier grids."""
 
     @classmethod
     def from_shapes(
         cls, shapes: Floats, sessions: Floats, variance: Floats, log_forward: Floats, daily_deviation: float
     ) -> "DailyLaws":
-        """From the shapes at some maturities, blended as ``Surface.smile`` blends them."""
+        """Build the daily laws from the shapes at maturities ``sessions``, blended as ``Surface.smile`` blends."""
         index = np.interp(np.log(np.arange(len(variance)) + 21), np.log(sessions + 21), np.arange(len(sessions)))
         weights = np.maximum(1 - np.abs(index[:, None] - np.arange(len(sessions))), 0.0)
         return cls(variance, log_forward, np.tensordot(weights, shapes, 1), daily_deviation)
@@ -58,7 +62,7 @@ class DailyLaws:
 
     @cached_property
     def deviation(self) -> Floats:
-        """The root of the variance to each close but the last, as a column."""
+        """The square root of the total variance to each close but the last, as a column."""
         return np.asarray(np.sqrt(np.maximum(self.variance[:-1], _MIN_VARIANCE))[:, None])
 
     @cached_property
@@ -73,12 +77,12 @@ class DailyLaws:
 
     @property
     def probability_below(self) -> Floats:
-        """That the close is below each of ``DEVIATIONS``."""
+        """The probability that each close but the last is below each of ``DEVIATIONS``."""
         return self.shapes[:-1, 2]
 
     @cached_property
     def local_deviation(self) -> Floats:
-        """That of the return which follows a close at each of ``DEVIATIONS``: Dupire's, for one day."""
+        """Dupire's one-day standard deviation of the return that follows a close at each of ``DEVIATIONS``."""
         mass, density = np.gradient(self.variance_below, axis=1), np.gradient(self.probability_below, axis=1)
         multiple = ratio(mass / self.steps[:, None], np.where(density > 1e-12, density, 0.0), 1.0)
         limit = _WIDEST_LOCAL_FACTOR**2
@@ -86,7 +90,7 @@ class DailyLaws:
 
 
 def interpolate_at_deviations(rows: Floats, deviations: Floats) -> Floats:
-    """Each row of values at ``DEVIATIONS``, read at its own row of places. It is level outside them."""
+    """Interpolate each row of values on ``DEVIATIONS`` at its own row of ``deviations``, flat outside the grid."""
     index = np.clip(np.arcsinh(deviations / _SCALE) / _STEP + _HALF, 0, 2 * _HALF - 1e-9)
     below = index.astype(np.int64)
     at, flat = below + len(DEVIATIONS) * np.arange(len(rows))[:, None], rows.ravel()

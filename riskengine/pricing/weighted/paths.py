@@ -16,7 +16,7 @@ _SEED = 1
 
 
 def heston_steps(model: Heston, laws: DailyLaws, paths: int) -> DailySteps:
-    """Under Heston's model."""
+    """Yield daily steps simulated under Heston's model."""
     level = np.zeros(paths)
     for day, (move, integral, _) in enumerate(daily_moves(model, len(laws.steps), paths, _SEED)):
         factor = laws.steps[day] / max(float(integral.mean()), 1e-300)
@@ -25,7 +25,7 @@ def heston_steps(model: Heston, laws: DailyLaws, paths: int) -> DailySteps:
 
 
 def local_vol_steps(laws: DailyLaws, paths: int) -> DailySteps:
-    """Under Dupire's model, which has the same smiles and no volatility of its own."""
+    """Yield daily steps simulated under Dupire's local volatility, which has the same smiles and no random variance."""
     level, random = np.zeros(paths), np.random.default_rng(_SEED)
     for day, step in enumerate(laws.steps):
         variance = (
@@ -37,6 +37,6 @@ def local_vol_steps(laws: DailyLaws, paths: int) -> DailySteps:
         yield level + laws.log_forward[day + 1], variance
 
 
-def _advance(level: Floats, surprise: Floats, variance: Floats) -> Floats:
-    """Taking out the sample's own mean keeps the paths on the forward."""
-    return np.asarray(level + surprise - surprise.mean() - variance / 2)
+def _advance(level: Floats, shock: Floats, variance: Floats) -> Floats:
+    """Return the next log levels. Subtracting the sample mean of the shocks keeps the paths centred on the forward."""
+    return np.asarray(level + shock - shock.mean() - variance / 2)

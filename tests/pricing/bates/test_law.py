@@ -70,12 +70,19 @@ def test_a_value_does_not_depend_on_the_other_trades():
     assert together == pytest.approx(alone, rel=1e-9)
 
 
-def test_calls_fall_with_the_strike_and_run_into_their_bounds():
+@pytest.fixture(scope="module")
+def table():
+    return RealizedLaw(JUMPY).options(np.zeros(3), np.array([1.0, 21, 500]))
+
+
+def test_calls_fall_from_the_mean_to_zero_as_the_strike_rises(table):
     strikes = np.append(0.0, np.geomspace(1e-5, 1e5, 400))[:, None]
-    table = RealizedLaw(JUMPY).options(np.zeros(3), np.array([1.0, 21, 500]))
     calls = table.variance_call(np.zeros(3), np.ones(3), strikes)
     assert np.all(np.diff(calls, axis=0) < 1e-5)
     assert calls[0] == pytest.approx(1.0)
     assert calls[-1] == pytest.approx(0.0, abs=1e-5)
+
+
+def test_with_no_variance_to_come_a_call_is_its_payoff(table):
     assert table.variance_call(np.full(3, 2.0), np.zeros(3), np.ones(3)) == pytest.approx(1.0)
     assert table.volatility_call(np.full(3, 4.0), np.zeros(3), np.ones(3)) == pytest.approx(1.0)
