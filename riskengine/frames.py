@@ -1,4 +1,4 @@
-"""Grouping and tables on plain arrays. pandas takes milliseconds for what a day does hundreds of times."""
+"""Grouping and DataFrame helpers for plain arrays. pandas is too slow for steps that run hundreds of times a day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,16 +14,16 @@ _MAX_GROUP_COUNT = 2**31
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Rows that agree on some keys. The groups are numbered in the order of their keys."""
+    """A grouping of rows by equal keys. The groups are numbered in the sorted order of their keys."""
 
     number: Ints
-    """Each row's group."""
+    """The group number of each row."""
     first: Ints
-    """Each group's first row."""
+    """The index of each group's first row."""
 
     @classmethod
     def by(cls, *keys: Any) -> Self:
-        """From an array for each key. A missing value is a value like any other."""
+        """Group rows by one array for each key. Missing values form a group of their own."""
         number, count = np.zeros(len(keys[0]), dtype=np.int64), 1
         for key in keys:
             codes, distinct = pd.factorize(np.asarray(key), sort=True)
@@ -37,18 +37,21 @@ class Groups:
         return len(self.first)
 
     def rows(self) -> list[Ints]:
-        """Each group's."""
+        """Return the row indices of each group."""
         ends = np.cumsum(np.bincount(self.number))
         return np.split(np.argsort(self.number, kind="stable"), ends)[:-1]
 
     def sums(self, values: Any) -> Floats:
-        """Each group's sum of the values that are not NaN."""
+        """Return the sum of each group's values, ignoring NaN."""
         values = np.asarray(values, dtype=float)
         return np.asarray(np.bincount(self.number, np.where(np.isnan(values), 0.0, values), len(self)), dtype=float)
 
 
 def as_frame(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Arrays as they are. pandas would copy bare texts into Arrow, only for the engine to copy them back."""
+    """Return a DataFrame over the arrays without copying them.
+
+    Text stays in object arrays. pandas would otherwise copy it into Arrow, and the engine would copy it back.
+    """
     return pd.DataFrame({name: _keep_text_as_objects(column) for name, column in columns.items()}, copy=False)
 
 

@@ -18,7 +18,7 @@ Settlement = Literal["am", "pm", "monthly_am"]
 TickTable = Positive | Annotated[tuple[tuple[Annotated[float, Field(ge=0)], Positive], ...], Field(min_length=1)]
 
 ANY_OTHER_UNDERLYING = "*"
-"""The table under ``[underlyings]`` for those that are not built in, and have no calendar of their own."""
+"""The name of the ``[underlyings]`` table for every underlying that is not built in and has no calendar configured."""
 
 
 class Section(BaseModel):
@@ -40,7 +40,7 @@ class Limits(Section):
 
 
 class Policy(Section):
-    """How one book is marked and hedged."""
+    """The rules by which one book is marked and hedged."""
 
     volatility_swap_method: Literal["rolloos", "carr_lee", "heston", "corrected", "bates", "dealer"] = "rolloos"
     option_method: Literal["carr_lee", "heston", "bates", "dealer"] = "carr_lee"
@@ -75,7 +75,7 @@ class Closure(Section):
 
 
 class OptionRoot(Section):
-    """A class of options whose terms are not those of its underlying's standard ones."""
+    """The terms of an option class that differ from those of its underlying's standard options."""
 
     multiplier: Positive | None = None
     settlement: Settlement | None = None
@@ -84,7 +84,7 @@ class OptionRoot(Section):
 
 
 class Underlying(Section):
-    """What the desk states about one underlying. ``market.instruments.Instrument`` describes the terms."""
+    """The configured terms of one underlying. ``market.instruments.Instrument`` describes them."""
 
     calendar: str | None = None
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
@@ -116,7 +116,7 @@ class Underlying(Section):
 
 
 class MarketRules(Section):
-    """What stands in for market data that is absent, and for how long."""
+    """The rules for missing, stale and extrapolated market data."""
 
     rate: Annotated[float, Field(ge=-0.1, le=0.5)] = 0.04
     listed_marks: Literal["quotes", "close"] = "quotes"
@@ -127,7 +127,7 @@ class MarketRules(Section):
 
 
 class Scenario(Section):
-    """A stress: a gap in spot in percent, a shift in vol points, and a change in vol-of-vol in percent."""
+    """A stress scenario: a gap in spot in percent, a shift in vol points, and a change in vol-of-vol in percent."""
 
     spot: SpotGap = 0.0
     vol: VolShift = 0.0
@@ -143,7 +143,7 @@ class Jumps(Section):
 
 
 class RiskRules(Section):
-    """The stress grid, value at risk and jumps."""
+    """The settings of the stress grid, value at risk and jumps."""
 
     spot_gaps: tuple[SpotGap, ...] = (-20.0, -10.0, -5.0, 0.0, 5.0, 10.0)
     vol_shifts: tuple[VolShift, ...] = (-5.0, 0.0, 5.0, 15.0)
@@ -154,7 +154,7 @@ class RiskRules(Section):
 
 
 class WholeDesk(Section):
-    """What applies to all the books together. With a reporting ``currency``, its limits are on their sum in that."""
+    """The settings for all books together. With a reporting ``currency``, limits apply to the converted total."""
 
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
     limits: Limits = Field(default_factory=Limits)
@@ -177,7 +177,7 @@ class Settings(Section):
         return {symbol.upper(): terms for symbol, terms in underlyings.items()}
 
     def policy(self, book: str) -> Policy:
-        """The book's own keys, over ``[defaults]``."""
+        """Return a book's policy: its own settings, with ``[defaults]`` for the rest."""
         if book not in self.books:
             return self.defaults
         given = _given_values(self.books[book])
@@ -185,8 +185,8 @@ class Settings(Section):
         return self.defaults.model_copy(update=given)
 
     def underlying(self, symbol: str) -> "Instrument":
-        """What is known of it: the configured terms, over those that are built in."""
-        # Not at the top, since a query reads the settings and starts without the numerical libraries.
+        """Return an underlying's instrument, with the configured terms overriding the built-in ones."""
+        # Imported here, so that a query can read the settings without loading the numerical libraries.
         from riskengine.market.indices import INDICES, SPELLINGS, build_instrument, other_spellings
 
         tables = [self.underlyings[name] for name in (symbol, *other_spellings(symbol)) if name in self.underlyings]
@@ -198,7 +198,7 @@ class Settings(Section):
         return build_instrument(symbol, _as_fields(given), frozenset(given))
 
     def spellings(self) -> dict[str, str]:
-        """Other names and option roots, each with its underlying."""
+        """Return the underlying for each alternative name and option root."""
         from riskengine.market.indices import SPELLINGS
 
         return SPELLINGS | {
@@ -209,7 +209,7 @@ class Settings(Section):
         }
 
     def pricing_underlying(self, symbol: str) -> str:
-        """The underlying whose options price trades on this one: itself, or SPX for VIX."""
+        """Return the underlying whose options price trades on ``symbol``: the symbol itself, or SPX for VIX."""
         return (self.underlying(symbol).volatility_of or symbol).upper()
 
     def calendar(self, symbol: str) -> "Calendar":
@@ -222,7 +222,7 @@ def _given_values(section: Section) -> dict[str, Any]:
 
 
 def _as_fields(given: dict[str, Any]) -> dict[str, Any]:
-    """The keys of an ``Underlying`` as the fields of an ``Instrument``."""
+    """Convert the configuration keys of an ``Underlying`` to the fields of an ``Instrument``."""
     from riskengine.market.instruments import RootTerms
 
     fields = dict(given)

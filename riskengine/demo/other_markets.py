@@ -12,19 +12,28 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR, exchange_calendar
 
 _EXCHANGE = Exchange(months=4, weeks=0, strike_step=50.0)
 _OWN_VARIANCE = 0.45
-"""What a member adds to the index's variance, as a share of it. The two then have a correlation of 0.38."""
+"""The variance that a member adds to the index's, as a share of it. The two members' correlation is then 0.38."""
 
 
 def write_other_markets(
     folder: Path, *, last_days: int, first_day: dt.date, days: int, history: int, seed: int, sell_off: bool
 ) -> None:
-    """Their files for the last few days of the market that ``write_market`` gives for the other arguments."""
+    """Write the other markets' closes, chains, rates and exchange rates for the last ``last_days`` sessions.
+
+    The remaining arguments are those given to ``write_market``, so that these markets move with its index.
+    """
     calendar, random = exchange_calendar("XNYS"), np.random.default_rng(seed)
     sessions = calendar.shift(calendar.following(first_day), np.arange(days - last_days, days)).tolist()
     index, variance = (each[-last_days:] for each in market_path(INDEX_LIKE, days, history, seed, sell_off))
-    own, abroad, euro = np.cumsum(random.standard_normal((3, last_days)) * np.sqrt(variance / SESSIONS_IN_YEAR), axis=1)
-    apart = np.sqrt(_OWN_VARIANCE) * own
-    markets = {"SIMA": (apart, 1 + _OWN_VARIANCE), "SIMB": (-apart, 1 + _OWN_VARIANCE), "SIME": (0.3 * abroad, 1.09)}
+    member_shock, foreign_shock, euro = np.cumsum(
+        random.standard_normal((3, last_days)) * np.sqrt(variance / SESSIONS_IN_YEAR), axis=1
+    )
+    member_gap = np.sqrt(_OWN_VARIANCE) * member_shock
+    markets = {
+        "SIMA": (member_gap, 1 + _OWN_VARIANCE),
+        "SIMB": (-member_gap, 1 + _OWN_VARIANCE),
+        "SIME": (0.3 * foreign_shock, 1.09),
+    }
 
     def write(name: str, table: pd.DataFrame) -> None:
         table.to_csv(folder / f"simulated_{name}.csv", index=False, lineterminator="\n")

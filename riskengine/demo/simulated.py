@@ -19,34 +19,34 @@ SPOT = 4000.0
 INDEX_LIKE = Heston(v0=0.03, kappa=3.0, theta=0.045, sigma=0.6, rho=-0.7)
 
 Prices = Callable[[Floats, float, Bools], Floats]
-"""Undiscounted prices per unit of forward, from ln(strike / forward), years and which are calls."""
+"""A function from ln(strike / forward), years and a mask of calls to undiscounted prices per unit of forward."""
 
 # Each day's log return and the rise in annualized variance that comes with it.
 _SELL_OFF = np.array([(-0.021, 0.015), (-0.038, 0.040), (0.009, -0.008), (-0.031, 0.033)])
-# Strikes thin out away from the money: a multiple of the step, and the range that it covers.
+# Strikes thin out away from the money. Each band is a multiple of the step, and its range as multiples of spot.
 _BANDS = ((1, 0.8, 1.15), (2, 0.6, 1.3), (4, 0.3, 1.6), (8, 0.04, 2.0))
 _FRIDAY = 4
 
 
 @dataclass(frozen=True)
 class Exchange:
-    """What the simulated exchange lists and how it quotes. Every option settles on the close."""
+    """The simulated exchange's rules for listing and quoting options. Every option settles on the close."""
 
     months: int = 15
-    """How many third Fridays are listed."""
+    """The number of monthly expiries (third Fridays) that are listed."""
     weeks: int = 4
-    """How many of the nearest Fridays are listed as well."""
+    """The number of nearest Fridays that are also listed."""
     strike_step: float = 25.0
     """The gap between strikes near the money."""
     spread: float = 0.01
-    """Ask less bid as a share of the time value, before both are rounded outward to the tick."""
+    """The bid-ask spread as a share of the time value, before the bid and ask are rounded outward to the tick."""
     tick: float = 0.05
     rate: float = 0.04
-    """Continuously compounded, Act/365, like ``dividend_yield``."""
+    """The interest rate, continuously compounded and Act/365, like ``dividend_yield``."""
     dividend_yield: float = 0.015
 
     def expiries(self, day: dt.date, calendar: Calendar) -> list[dt.date]:
-        """The expiries after ``day``. One that falls on a holiday moves to the session before."""
+        """Return the expiries listed after ``day``. An expiry on a holiday moves to the session before."""
         first = day + dt.timedelta((_FRIDAY - day.weekday()) % 7)
         fridays = as_days(first) + 7 * np.arange(5 * self.months + self.weeks + 6)
         expiries = calendar.shift(fridays, 0)
@@ -55,7 +55,7 @@ class Exchange:
         return list(np.union1d(monthly[: self.months], expiries[ahead][: self.weeks]).tolist())
 
     def strikes(self, lowest_spot: float, highest_spot: float) -> Floats:
-        """The strikes once the spot has covered this range. A wider range adds strikes and drops none."""
+        """Return the strikes listed once spot has covered a range. A wider range adds strikes and drops none."""
         lowest, highest = lowest_spot / self.strike_step, highest_spot / self.strike_step
         multiples = [np.arange(np.ceil(low * lowest / gap) * gap, high * highest, gap) for gap, low, high in _BANDS]
         return np.asarray(self.strike_step * np.unique(np.concatenate(multiples)))
@@ -71,7 +71,7 @@ def chain_frame(
     expiries: Sequence[dt.date] | None = None,
     strikes: Floats | None = None,
 ) -> pd.DataFrame:
-    """One day's chain in the native columns, from a model whose time runs in New York trading days."""
+    """Return one day's chain in the native columns, priced by a model whose time runs in New York trading days."""
     calendar, exchange = exchange_calendar("XNYS"), exchange or Exchange()
     expiries = exchange.expiries(day, calendar) if expiries is None else expiries
     strikes = exchange.strikes(spot, spot) if strikes is None else strikes
@@ -104,7 +104,10 @@ def chain_frame(
 
 
 def market_path(model: Heston, days: int, history: int, seed: int, sell_off: bool) -> tuple[Floats, Floats]:
-    """The closes and variances of ``history + days`` sessions. The first of ``days`` has ``SPOT`` and v0."""
+    """Return the closes and annualized variances of ``history + days`` simulated sessions.
+
+    The first session after the history has a close of ``SPOT`` and the model's v0.
+    """
     seeds = np.random.SeedSequence(seed).generate_state(3).tolist()
 
     def leg(v0: float, sessions: int, seed: int) -> Paths:
@@ -158,14 +161,14 @@ def write_market(
         write("rates", pd.DataFrame({"date": sessions[history:], "days": 365, "rate": exchange.rate})),
     ]
     for today in range(history, history + days):
-        seen = closes[history : today + 1]
+        closes_so_far = closes[history : today + 1]
         chain = chain_frame(
             replace(model, v0=variance[today]),
             sessions[today],
             closes[today],
             underlying=underlying,
             exchange=exchange,
-            strikes=exchange.strikes(seen.min(), seen.max()),
+            strikes=exchange.strikes(closes_so_far.min(), closes_so_far.max()),
         )
         files.append(write(f"chain_{sessions[today]}", chain))
     return files

@@ -21,11 +21,21 @@ def files(tmp_path_factory):
     return write_market(tmp_path_factory.mktemp("market"), exchange=Exchange(months=4, weeks=1), **TERMS)
 
 
-def test_files_are_native_labelled_and_on_sessions(files):
+def test_the_files_are_native_closes_rates_and_chains(files):
     assert [feeds.read_file(path)[0].kind for path in files] == ["closes", "rates", *["chain"] * 6]
+
+
+def test_every_file_is_labelled_as_simulated(files):
     assert all("simulated" in path.name for path in files)
+
+
+def test_closes_fall_on_sessions(files):
     closes = pd.read_csv(files[0])
     assert [int(day[-2:]) for day in closes.date] == [9, 10, 11, 14, 15, 16, 17, 21, 22]
+
+
+def test_the_first_chain_day_closes_at_the_starting_spot(files):
+    closes = pd.read_csv(files[0])
     assert closes.close[3] == SPOT
 
 
@@ -38,9 +48,13 @@ def test_each_chain_is_priced_from_its_days_close_and_variance(files):
     assert node.forward == pytest.approx(closes[-1] * np.exp(0.025 * (node.expiry - day).days / 365), abs=0.1)
 
 
-def test_a_strike_stays_listed_and_quotes_are_on_the_tick(files):
+def test_a_strike_stays_listed(files):
     first, last = pd.read_csv(files[2]), pd.read_csv(files[-1])
     assert set(first.strike) < set(last.strike)
+
+
+def test_asks_are_above_bids_and_both_are_on_the_tick(files):
+    last = pd.read_csv(files[-1])
     assert (last.ask > last.bid).all()
     np.testing.assert_allclose(20 * last[["bid", "ask"]], (20 * last[["bid", "ask"]]).round())
 
