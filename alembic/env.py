@@ -1,4 +1,4 @@
-"""Runs the migrations on the connection that ``db.schema.upgrade`` supplies."""
+"""Runs the migrations on the connection that ``db.formats.upgrade`` supplies."""
 
 from alembic import context
 

@@ -1,1 +1,1 @@
-"""The schema, the event log and the queries. Private to riskengine."""
+"""A desk's database. All SQL is here, and the rest of riskengine reaches it through a ``Store``."""

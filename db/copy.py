@@ -7,14 +7,15 @@ from typing import Any
 
 from sqlalchemy import MetaData, insert, select
 
-from riskengine.db import schema
-from riskengine.db.database import Database, StorageError
+from riskengine.db import formats
+from riskengine.db.database import Database
+from riskengine.errors import StorageError
 
 _ROWS_AT_ONCE = 2000
 
 
 def snapshot(source: Database, path: Path) -> None:
-    """Writes the database as it stands to a new SQLite file, in its own format. A writer may carry on."""
+    """Write the database as it stands to a new SQLite file, in its own format. A writer may carry on meanwhile."""
     if not source.is_sqlite:
         copy_rows(source, Database(path))
         return
@@ -27,11 +28,11 @@ def snapshot(source: Database, path: Path) -> None:
 
 
 def copy_rows(source: Database, target: Database) -> None:
-    """Fills a database that has no rows, in one transaction. It has the source's format, or no tables."""
-    revision = schema.version(source)
+    """Copy every row, in one transaction, to a database that has no tables or has empty ones in the same format."""
+    revision = formats.stored_format(source)
     assert revision
     with source.reading() as reader, target.writing() as writer:
-        schema.migrate(writer, revision)
+        formats.migrate(writer, revision)
         # The models describe only the latest format, and a copy is also made before a migration.
         ours, theirs = MetaData(), MetaData()
         ours.reflect(writer)

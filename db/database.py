@@ -11,39 +11,14 @@ from sqlalchemy import URL, Connection, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, ProgrammingError
 from sqlalchemy.pool import NullPool
 
+from riskengine.errors import BusyError, StorageError, decoding
+
 # Advisory locks belong to one database, so every desk can use the same number.
 _WRITER_LOCK = int.from_bytes(b"riskengi")
 _NOT_PERMITTED = "42501"
 _FEW_PAGES = 100
 # A server that has gone away is noticed within about a minute, and not waited on for good.
-_PATIENCE = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10"}
-
-
-class StorageError(Exception):
-    """The database could not be opened, read or written. Whatever was being written is rolled back."""
-
-
-class StorageBusy(StorageError):
-    """Another writer holds the database."""
-
-
-@contextmanager
-def decoding(what: str) -> Iterator[None]:
-    """Turns a failure to decode a stored value into an error that names it."""
-    try:
-        yield
-    except (StorageError, DBAPIError, MemoryError):
-        raise
-    except Exception as error:
-        # Damaged bytes make the unpacking libraries raise errors of almost any class.
-        raise _damaged(what, error) from error
-
-
-def _damaged(what: str, error: Exception) -> StorageError:
-    return StorageError(
-        f"{what} is damaged in the desk's database ({type(error).__name__}: {str(error)[:80]}); "
-        "`riskengine restore` puts back a backup"
-    )
+_TIMEOUTS = {"connect_timeout": "10", "keepalives_idle": "30", "keepalives_interval": "10"}
 
 
 class Database:
@@ -54,13 +29,13 @@ class Database:
         self.is_sqlite = self.path is not None
         url = URL.create("sqlite", database=str(location)) if self.path else _postgres_url(str(location))
         self.is_read_only = self.path is not None and _is_read_only(self.path)
-        self._stood: tuple[int, int] | None = None
+        self._file_state: tuple[int, int] | None = None
         try:
             self.engine = create_engine(url, poolclass=NullPool)
         except ImportError:
             raise StorageError("PostgreSQL needs the 'postgres' extra: pip install '.[postgres]'") from None
         self.name = str(self.path or url.set(drivername="postgresql", query={}))
-        self._held: Connection | None = None
+        self._writer_connection: Connection | None = None
         if self.is_read_only:
             event.listen(self.engine, "do_connect", self._connect_to_read)
         if self.is_sqlite:
@@ -69,17 +44,17 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """One consistent view of the database, which does not wait for the writer."""
+        """Give a consistent view of the database, without waiting for the writer."""
         options: dict[str, Any] = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
-        with self._errors(), self.engine.connect().execution_options(**options) as reader, reader.begin():
+        with self._storage_errors(), self.engine.connect().execution_options(**options) as reader, reader.begin():
             yield reader
-        if self._stood and self._stood != self._state():
+        if self._file_state and self._file_state != self._size_and_time():
             raise StorageError(f"{self.name} was written to while it was being read; try again")
 
     @contextmanager
     def writing(self, foreign_keys: bool = True) -> Iterator[Connection]:
-        """A transaction that commits at the end of the block, or leaves no trace."""
-        with self._errors(), self._writer() as connection:
+        """Give a transaction that commits at the end of the block, or on an error leaves no trace."""
+        with self._storage_errors(), self._writer() as connection:
             if connection.invalidated:
                 raise StorageError(f"{self.name}: the connection was lost, and the writer's lock with it")
             try:
@@ -94,54 +69,64 @@ class Database:
 
     @contextmanager
     def sole_writer(self) -> Iterator[None]:
-        """Sends every write of the block through one connection, which on PostgreSQL holds the writer's lock.
+        """Send every write of the block through one connection, which on PostgreSQL holds the writer's lock.
 
-        A writer that loses its connection thus loses the means to write along with the right.
+        A writer that loses its connection then loses the means to write along with the lock.
         """
-        with self._errors(), self.engine.connect() as connection:
+        with self._storage_errors(), self.engine.connect() as connection:
             if not self.is_sqlite:
                 if not connection.exec_driver_sql(f"SELECT pg_try_advisory_lock({_WRITER_LOCK})").scalar():
-                    raise StorageBusy(self.name)
+                    raise BusyError.at(self.name)
                 connection.commit()
-            self._held = connection
+            self._writer_connection = connection
             try:
                 yield
             finally:
-                self._held = None
+                self._writer_connection = None
                 if not (self.is_sqlite or connection.invalidated):
                     # Closing would let go of it too, but not before the next writer might ask.
                     with suppress(DBAPIError):
                         connection.exec_driver_sql(f"SELECT pg_advisory_unlock({_WRITER_LOCK})")
 
+    @contextmanager
+    def scratch(self) -> Iterator[Connection]:
+        """Give one long transaction on a temporary SQLite database, which is never committed."""
+        with self._storage_errors(), self.engine.connect() as connection:
+            connection.execution_options(foreign_keys=False).begin()
+            yield connection
+
     def shrink(self) -> None:
-        """Gives SQLite's free pages back to the disk if they are many. Without room for that, they are used again."""
+        """Give SQLite's free pages back to the disk if there are many. Without room to do so, they are reused later."""
         if self.is_sqlite:
-            with self._errors(), self._writer() as connection, suppress(sqlite3.OperationalError):
+            with self._storage_errors(), self._writer() as connection, suppress(sqlite3.OperationalError):
                 driver: Any = connection.connection.driver_connection
                 if driver.execute("PRAGMA freelist_count").fetchone()[0] > _FEW_PAGES:
                     driver.execute("VACUUM")
 
     def _connect_to_read(self, *_: Any) -> sqlite3.Connection:
-        """A reader shares a writer's log files, but may not make them. With none there, it reads the bare file."""
+        """Connect to a read-only SQLite file. A reader may share a writer's log files, but may not create them."""
         assert self.path
-        self._stood = None if Path(f"{self.path.resolve()}-wal").exists() else self._state()
-        return sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro&immutable={int(bool(self._stood))}", uri=True)
+        self._file_state = None if Path(f"{self.path.resolve()}-wal").exists() else self._size_and_time()
+        return sqlite3.connect(
+            f"{self.path.resolve().as_uri()}?mode=ro&immutable={int(bool(self._file_state))}", uri=True
+        )
 
-    def _state(self) -> tuple[int, int]:
+    def _size_and_time(self) -> tuple[int, int]:
         assert self.path
         return self.path.stat().st_size, self.path.stat().st_mtime_ns
 
     def _writer(self) -> AbstractContextManager[Connection]:
-        return nullcontext(self._held) if self._held else self.engine.connect()
+        return nullcontext(self._writer_connection) if self._writer_connection else self.engine.connect()
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _storage_errors(self) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
             # SQLite keeps dates as text, which SQLAlchemy parses wherever a row is first looked at.
             if str(error).startswith("Invalid isoformat string"):
-                raise _damaged("a date", error) from error
+                with decoding("a date"):
+                    raise
             raise
         except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", error)
@@ -152,7 +137,7 @@ class Database:
 
 
 def has_writer(connection: Connection) -> bool:
-    """Whether any process holds the writer's lock on this PostgreSQL database."""
+    """Return whether any process holds the writer's lock on this PostgreSQL database."""
     query = f"""SELECT 1 FROM pg_locks l JOIN pg_database d ON d.oid = l.database
         WHERE locktype = 'advisory' AND datname = current_database()
         AND (classid::bigint << 32) + objid::bigint = {_WRITER_LOCK}"""
@@ -164,12 +149,12 @@ def _is_read_only(path: Path) -> bool:
 
 
 def _postgres_url(text: str) -> URL:
-    """The error does not repeat the text, which may hold a password."""
+    """Parse a PostgreSQL URL. The error does not repeat the text, which may hold a password."""
     with suppress(ArgumentError, ValueError):
         url = make_url(text)
         # An @ that was not written as %40 leaves the rest of the password in the host's name.
         if url.get_backend_name() in ("postgresql", "postgres") and "@" not in (url.host or ""):
-            return url.set(drivername="postgresql+psycopg", query={**_PATIENCE, **url.query})
+            return url.set(drivername="postgresql+psycopg", query={**_TIMEOUTS, **url.query})
     raise StorageError("database.url cannot be read; it looks like postgresql://user@host/name")
 
 

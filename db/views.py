@@ -1,282 +1,288 @@
-"""The queries, as SQL. Each is also stored in the database as a view of the same name.
+"""The query behind each published table that is read from the database. Each is also stored as a SQL view.
 
-``{days}`` stands for the publications to read: the latest, or those that stood at a past time.
-``{known}`` is that time, and lies in the far future for a view.
+A query is a function of ``known``. With None it gives the latest results, as the stored view does. With a time it
+gives what had been published and recorded by then.
 """
 
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Callable
+from functools import reduce
+from operator import add, sub
+from typing import Any
 
-# The columns of the catalogue of measures, which this package cannot import. A test holds the two together.
-GREEKS = ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")
-VEGA_BUCKETS = ("vega_2w", "vega_1m", "vega_2m", "vega_3m", "vega_6m", "vega_9m", "vega_1y", "vega_18m", "vega_2y")
-PNL = (
-    "total", "realized", "implied_vol", "skew_convexity", "spot", "rates_carry", "new_trades", "cash_flows",
-    "run_off", "corrections", "opening", "prior_period", "unexplained",
-)  # fmt: skip
-PNL_BY_GREEK = ("total", *GREEKS, "residual", "other")
+import sqlalchemy as sa
 
-_RISK = ", ".join((*GREEKS, "break_even", *VEGA_BUCKETS))
-_BEFORE = ", ".join(f"{name}_before_hedges" for name in GREEKS)
-_BATES = ("v0", "kappa", "theta", "sigma", "rho", "intensity", "jump_mean", "jump_deviation", "fit_error", "vvix")
-_PREDICTED = f"""total, {", ".join(f"predicted_{name} AS {name}" for name in GREEKS)}, residual,
-    total - residual - {" - ".join(f"predicted_{name}" for name in GREEKS)} AS other"""
-_TERMS = """side, trade_date, start_date, end_date, strike, vega_notional * outstanding AS vega_notional,
-    variance_notional * outstanding AS variance_notional, quantity * outstanding AS quantity, price, multiplier, cap,
-    expected_n, premium, premium_date, payment_date, currency, counterparty, hedge, ticket_id, outstanding,
-    annualization, denominator, mean_adjusted, first_level, last_level, dividends, closures, root, settlement,
-    fee, own_terms"""
-_IN_FORCE = """t.outstanding > 0 AND (t.valid_to IS NULL OR t.valid_to > d.date) AND t.valid_from <= d.date
-    AND (t.end_date IS NULL OR t.end_date >= d.date OR t.payment_date > d.date)"""
+from riskengine.db.models import inputs, log, results
+from riskengine.db.rows import Query
+from riskengine.schema import audit, books, markets, measures, tickets, trades
+from riskengine.schema.common import TicketStatus
+from riskengine.schema.table import TableSchema
+
+NOTHING_LEFT = 1e-9
+"""A quantity below this is rounding error."""
+
+Known = dt.datetime | None
+View = Callable[[Known], Query]
+
+_NO_BOOK = sa.cast(sa.null(), sa.Text)
 
 
-@dataclass(frozen=True)
-class View:
-    """A query, and the order of its rows within a date."""
-
-    sql: str
-    order: str
-
-
-def _published(columns: str, table: str, order: str, rest: str = "") -> View:
-    return View(f"SELECT d.date, {columns} FROM {{days}} d JOIN {table} r ON r.day_id = d.id {rest}", order)
-
-
-def _sums(*names: str) -> str:
-    return ", ".join(f"SUM({name}) AS {name}" for name in names)
-
-
-def _backtest(table: str, by_book: bool) -> View:
-    """Each value at risk against the P&L from the market on the next day processed, if that is complete."""
-    pnl = "SUM(b.realized + b.implied_vol + b.skew_convexity + b.spot + b.rates_carry + b.unexplained)"
-    return View(
-        f"""SELECT d.date, {"r.book" if by_book else _NO_BOOK} AS book, r.currency, r.confidence, r.var, {pnl} AS pnl,
-            {pnl} < -r.var - 0.005 AS breach
-        FROM {{days}} d JOIN {table} r ON r.day_id = d.id
-        JOIN {{days}} n ON n.date = (SELECT MIN(later.date) FROM {{days}} later WHERE later.date > d.date)
-        JOIN book_days b ON b.day_id = n.id AND b.currency = r.currency {"AND b.book = r.book" if by_book else ""}
-        WHERE r.var IS NOT NULL
-        GROUP BY d.date, {"r.book, " if by_book else ""}r.currency, r.confidence, r.var
-        HAVING SUM(b.unpriced + b.stale) = 0""",
-        "book, currency",
+def current_days(known: Known) -> sa.Subquery:
+    """Return the publication that stands for each day, or that stood at a past time."""
+    days = results.days.c
+    return (
+        sa.select(results.days)
+        .where(_by_then(days.published_at, known), ~_by_then(days.superseded_at, known))
+        .subquery()
     )
 
 
-_NO_BOOK = "CAST(NULL AS text)"
-_TRADES, _BOOKS = "book, trade_id", "book, underlying, currency"
-_MARKS = """trade_id, book, underlying, product, status, reason, method, observations, expected_n, realized_vol,
-    fair_strike, discount_factor, pv, vega, price, model_reserve, currency, hedge, pv_low, pv_high"""
-
-VIEWS = {
-    "positions": View(
-        f"SELECT d.date, trade_id, book, underlying, product, {_TERMS} FROM {{days}} d JOIN trades t ON {_IN_FORCE}",
-        _TRADES,
-    ),
-    "marks": _published(_MARKS, "trade_days", _TRADES, "WHERE r.open"),
-    "marks_by_method": View(
-        """SELECT d.date, r.trade_id, book, underlying, product, method, fair_strike, pv,
-            CASE WHEN r.pv IS NULL OR NOT EXISTS (
-                SELECT 1 FROM method_figures m WHERE m.day_id = r.day_id AND m.label_id = r.label_id
-            ) THEN reason END AS reason, 1 = 1 AS official, currency
-        FROM {days} d JOIN trade_days r ON r.day_id = d.id WHERE r.open
-        UNION ALL
-        SELECT d.date, r.trade_id, book, underlying, product, m.method, m.fair_strike, m.pv, m.reason, 1 = 0, currency
-        FROM {days} d JOIN trade_days r ON r.day_id = d.id
-        JOIN method_figures m ON m.day_id = r.day_id AND m.label_id = r.label_id
-        WHERE r.open AND m.method <> r.method""",
-        f"{_TRADES}, method",
-    ),
-    "totals": _published(
-        f"""book, currency, {_sums("trades", "unpriced", "stale")}, SUM(unpriced + stale) = 0 AS complete,
-        {_sums("pv", "model_reserve")}, SUM(total) AS pnl, {_sums(*GREEKS, "pv_low", "pv_high")}""",
-        "book_days",
-        "book, currency",
-        "GROUP BY d.date, book, currency",
-    ),
-    "realized": _published(
-        """book, trade_id, underlying, observations, expected_n, sum_squared_returns, realized_vol, days_in_range,
-        squared_returns_in_range, knock_out_date""",
-        "trade_days",
-        _TRADES,
-        "WHERE r.open AND expected_n IS NOT NULL",
-    ),
-    "realized_by_book": _published(
-        "book, underlying, realized_vol, strike, accrued_pnl, currency, unpriced + stale = 0 AS complete",
-        "book_days",
-        _BOOKS,
-        "WHERE live_swaps_and_options > 0",
-    ),
-    "realized_by_underlying": _published(
-        "underlying, close, log_return, observations, sum_squared_returns", "underlying_days", "underlying"
-    ),
-    "surface": _published(
-        """underlying, expiry, root, forward, discount_factor, atm_vol, variance_strike, total_variance, quotes,
-        quotes_in_spread, extrapolated_share, settlement, sessions, dropped, dropped_why, reason""",
-        "slices",
-        "underlying, expiry, sessions, root",
-        "WHERE forward IS NOT NULL",
-    ),
-    "rejected_expiries": _published(
-        "underlying, expiry, root, quotes, reason",
-        "slices",
-        "underlying, expiry, root",
-        "WHERE forward IS NULL",
-    ),
-    "vix": _published(
-        "underlying, vix, vix_reason AS reason",
-        "underlying_days",
-        "underlying",
-        "WHERE surface_date = d.date",
-    ),
-    "heston": _published(
-        "underlying, v0, kappa, theta, sigma, rho, fit_error, heston_reason AS reason, heston_vvix AS vvix, chain_vvix",
-        "underlying_days",
-        "underlying",
-        "WHERE surface_date = d.date",
-    ),
-    "bates": _published(
-        f"underlying, {', '.join(f'bates_{name} AS {name}' for name in _BATES)}, chain_vvix, bates_reason AS reason",
-        "underlying_days",
-        "underlying",
-        "WHERE surface_date = d.date",
-    ),
-    "risk": _published(
-        f"trade_id, book, underlying, product, status, hedge, currency, {_RISK}",
-        "trade_days",
-        _TRADES,
-        "WHERE r.open",
-    ),
-    "risk_by_book": _published(
-        f"{_BOOKS}, unpriced + stale = 0 AS complete, {_RISK}, {_BEFORE}",
-        "book_days",
-        _BOOKS,
-        "WHERE trades > 0",
-    ),
-    "pnl": _published(f"trade_id, book, underlying, product, currency, {', '.join(PNL)}", "trade_days", _TRADES),
-    "pnl_by_book": _published(f"{_BOOKS}, unpriced + stale = 0 AS complete, {', '.join(PNL)}", "book_days", _BOOKS),
-    "pnl_by_greek": _published(
-        f"trade_id, book, underlying, product, currency, {_PREDICTED}",
-        "trade_days",
-        _TRADES,
-        "WHERE residual IS NOT NULL",
-    ),
-    "pnl_by_greek_by_book": _published(
-        f"{_BOOKS}, unpriced + stale = 0 AS complete, {_PREDICTED}", "book_days", _BOOKS, "WHERE residual IS NOT NULL"
-    ),
-    "cashflows": _published(
-        "due_date, trade_id, book, underlying, kind, counterparty, currency, amount",
-        "cash_due",
-        "due_date, trade_id, kind",
-    ),
-    "stress": _published(
-        f"{_BOOKS}, scenario, spot_gap, vol_shift, vol_of_vol_shift, pnl, pnl_before_hedges, r.complete",
-        "stress_results",
-        f"{_BOOKS}, scenario, spot_gap, vol_shift",
-    ),
-    "value_at_risk": _published(
-        "book, currency, confidence, scenarios, var, expected_shortfall, reason, share, contribution",
-        "tail_risks",
-        "book, currency",
-    ),
-    "value_at_risk_of_desk": _published(
-        f"{_NO_BOOK} AS book, currency, confidence, scenarios, var, expected_shortfall, reason",
-        "desk_tail_risks",
-        "currency",
-    ),
-    "value_at_risk_converted": _published(
-        "book, currency, confidence, scenarios, var, expected_shortfall, reason, share, contribution, place",
-        "converted_tail_risks",
-        "place",
-    ),
-    "fx": _published("base, quote, rate, rate_date", "day_rates", "base"),
-    "var_backtest": _backtest("tail_risks", by_book=True),
-    "var_backtest_of_desk": _backtest("desk_tail_risks", by_book=False),
-    "hedges": _published(
-        """book, underlying, policy, risk_unhedged, risk_before, risk_after, stress_before, stress_after, cost, tickets,
-        stress_unhedged, currency""",
-        "hedge_results",
-        _BOOKS,
-    ),
-    "exceptions": _published("place, kind, book, underlying, message", "notices", "place"),
-    "restatements": View(
-        """SELECT d.date, d.published_at, d.run_id, book, currency, trades, pv_before, pv_after,
-        COALESCE(pv_after, 0) - COALESCE(pv_before, 0) AS change, cause, pnl_change
-        FROM days d JOIN restatement_log r ON r.day_id = d.id WHERE d.published_at <= {known}""",
-        "published_at, book, currency",
-    ),
-    "tickets": View(
-        """SELECT date, ticket_id, book, underlying,
-            CASE WHEN filled >= quantity - 1e-9 THEN 'filled' WHEN cancelled THEN 'cancelled'
-                WHEN superseded_at <= {known} OR withdrawn_at <= {known} THEN 'superseded'
-                WHEN filled > 0 THEN 'partly_filled'
-                ELSE 'open' END AS status,
-            instrument, side, quantity, start_date, expiry, strike, price, cost, reason, symbol, package, filled,
-            multiplier, currency, vega_before, vega_after, delta_before, delta_after, place,
-            limit_price, root, settlement
-        FROM (SELECT t.*,
-                COALESCE((SELECT SUM(f.quantity) FROM fills f
-                    WHERE f.ticket_id = t.ticket_id AND f.recorded_at <= {known}
-                    AND (f.voided_at IS NULL OR f.voided_at > {known})), 0) AS filled,
-                EXISTS (SELECT 1 FROM cancellations c
-                    WHERE c.ticket_id = t.ticket_id AND c.recorded_at <= {known}) AS cancelled
-            FROM issued_tickets t
-            WHERE issued_at <= {known}) AS known
-        WHERE withdrawn_at IS NULL OR withdrawn_at > {known} OR filled > 0""",
-        "book, place",
-    ),
-    "ticket_fills": View(
-        """SELECT f.date, f.fill_id, f.ticket_id, f.trade_id, book, underlying, instrument, symbol, side, f.quantity,
-            f.price, t.price AS ticket_price,
-            CASE WHEN side = 'buy' THEN 1 ELSE -1 END * (f.price - t.price) * f.quantity * COALESCE(multiplier, 1)
-                AS slippage,
-            fee, counterparty, execution_id, currency
-        FROM fills f JOIN issued_tickets t ON t.ticket_id = f.ticket_id
-        WHERE f.recorded_at <= {known} AND (f.voided_at IS NULL OR f.voided_at > {known})""",
-        "date, book, ticket_id, trade_id",
-    ),
-    "executions": View(
-        """SELECT date, execution_id,
-            CASE WHEN matched >= quantity - 1e-9 THEN 'matched' WHEN booked THEN 'booked'
-                WHEN matched > 0 THEN 'partly_matched' ELSE 'unmatched' END AS status,
-            underlying, instrument, symbol, side, quantity, matched, price, fee, currency, counterparty, reference
-        FROM (SELECT e.*,
-                COALESCE((SELECT SUM(f.quantity) FROM fills f WHERE f.recorded_at <= {known}
-                    AND (f.execution_id = e.execution_id OR f.fill_id = e.execution_id)), 0) AS matched,
-                EXISTS (SELECT 1 FROM trades t JOIN events v ON v.id = t.event_id
-                    WHERE t.trade_id = e.execution_id AND v.recorded_at <= {known}) AS booked
-            FROM broker_executions e WHERE e.recorded_at <= {known}) AS known""",
-        "date, execution_id",
-    ),
-    "runs": View(
-        """SELECT id AS run_id, started_at, finished_at, status, first_day, last_day, days, message, version,
-        last_event_id, files, configuration FROM run_log WHERE started_at <= {known}""",
-        "run_id",
-    ),
-}
-
-BOOKED = View(
-    f"""SELECT CAST(NULL AS date) AS date, trade_id, book, underlying, product, {_TERMS}
-    FROM trades WHERE valid_to IS NULL AND outstanding > 0""",
-    _TRADES,
-)
-"""The positions of a desk that has not processed a day yet."""
-
-FIRST_TRADED = View("SELECT trade_date AS date, trade_id FROM trades WHERE valid_to IS NULL AND NOT hedge", "trade_id")
-"""The day on which each of the desk's own trades was struck."""
-
-PUBLICATIONS = View("SELECT id, date, last_event_id, outdated FROM {days} d", "date")
-"""The publication that stands for each day."""
+def _by_then(time: sa.ColumnElement[Any], known: Known) -> sa.ColumnElement[bool]:
+    """Return the condition that a time, which may be NULL, had come by ``known``."""
+    return time.is_not(None) if known is None else time.is_not(None) & (time <= known)
 
 
-def render(view: View, as_known: bool, day_id: int | None = None) -> str:
-    """The SQL for the latest results, or with a ``:known`` parameter for those of a past time.
+def _select(schema: TableSchema, source: sa.FromClause, **computed: Any) -> Query:
+    """Select a schema's columns. Each is taken from ``computed``, or else from the source's column of that name."""
+    return sa.select(*((computed[name] if name in computed else source.c[name]).label(name) for name in schema.names))
 
-    ``day_id`` narrows it to one publication.
+
+def _day_view(schema: TableSchema, table: sa.Table, *conditions: sa.ColumnElement[bool], **computed: Any) -> View:
+    """Return the view of each day's rows in one stored table."""
+
+    def query(known: Known) -> Query:
+        days = current_days(known)
+        rows = days.join(table, table.c.day_id == days.c.id)
+        return _select(schema, table, date=days.c.date, **computed).select_from(rows).where(*conditions)
+
+    return query
+
+
+def _model_view(schema: TableSchema, prefix: str) -> View:
+    """Return the view of a fit, on the days when the underlying had its own chain. Stored names may be prefixed."""
+    stored = results.underlying_days.c
+    prefixed = {name: stored[prefix + name] for name in schema.names if prefix + name in stored}
+
+    def query(known: Known) -> Query:
+        rows = _day_view(schema, results.underlying_days, **prefixed)(known)
+        return rows.where(stored.surface_date == rows.selected_columns.date)
+
+    return query
+
+
+def _greek_pnl(table: sa.Table) -> dict[str, Any]:
+    predicted = {greek.name: table.c[f"predicted_{greek.name}"] for greek in measures.GREEKS}
+    return predicted | {"other": reduce(sub, predicted.values(), table.c.total - table.c.residual)}
+
+
+def _outstanding_sizes() -> dict[str, Any]:
+    terms = inputs.trades.c
+    return {name: terms[name] * terms.outstanding for name in ("vega_notional", "variance_notional", "quantity")}
+
+
+def positions_on(days: sa.Subquery) -> Query:
+    """Return the terms of the trades that are open on each ``date`` of a subquery."""
+    terms, date = inputs.trades.c, days.c.date
+    in_force = (terms.valid_from <= date) & (terms.valid_to.is_(None) | (terms.valid_to > date))
+    is_open = (terms.outstanding > 0) & (
+        terms.end_date.is_(None) | (terms.end_date >= date) | (terms.payment_date > date)
+    )
+    rows = days.join(inputs.trades, in_force & is_open)
+    return _select(trades.POSITIONS, inputs.trades, date=date, **_outstanding_sizes()).select_from(rows)
+
+
+def booked_positions() -> Query:
+    """Return the latest terms of each trade, with no date, for a desk that has not processed a day yet."""
+    terms = inputs.trades.c
+    rows = _select(trades.POSITIONS, inputs.trades, date=sa.cast(sa.null(), sa.Date), **_outstanding_sizes())
+    return rows.where(terms.valid_to.is_(None), terms.outstanding > 0)
+
+
+def _marks_by_method(known: Known) -> Query:
+    mark, other = results.trade_days.c, results.method_figures.c
+    of_trade = (other.day_id == mark.day_id) & (other.label_id == mark.label_id)
+    # A caution about the mark is no fault of its method, so it is left out where methods are compared.
+    reason = sa.case((mark.pv.is_(None) | ~sa.exists().where(of_trade), mark.reason))
+    official = _day_view(trades.MARKS_BY_METHOD, results.trade_days, mark.open, reason=reason, official=sa.true())
+    figures = {name: other[name] for name in ("method", "fair_strike", "pv", "reason")}
+    others = _day_view(trades.MARKS_BY_METHOD, results.trade_days, mark.open, official=sa.false(), **figures)
+    both = official(known).union_all(
+        others(known).join(results.method_figures, of_trade).where(other.method != mark.method)
+    )
+    return sa.select(both.subquery())
+
+
+def _totals(known: Known) -> Query:
+    book = results.book_days.c
+    sums: dict[str, Any] = {name: sa.func.sum(book[name]) for name in books.TOTALS.names[3:] if name in book}
+    sums |= {"pnl": sa.func.sum(book.total), "complete": sa.func.sum(book.unpriced + book.stale) == 0}
+    rows = _day_view(books.TOTALS, results.book_days, **sums)(known)
+    return rows.group_by(rows.selected_columns.date.element, book.book, book.currency)
+
+
+def _var_backtest(schema: TableSchema, table: sa.Table) -> View:
+    """Return the view of each value at risk beside the market's P&L on the next day processed, if that is complete."""
+
+    def query(known: Known) -> Query:
+        today, tomorrow, later = (current_days(known) for _ in range(3))
+        risk, book = table.c, results.book_days.c
+        owner = [risk.book, risk.currency] if "book" in risk else [risk.currency]
+        next_date = sa.select(sa.func.min(later.c.date)).where(later.c.date > today.c.date).scalar_subquery()
+        rows = (
+            today.join(table, risk.day_id == today.c.id)
+            .join(tomorrow, tomorrow.c.date == next_date)
+            .join(results.book_days, sa.and_(book.day_id == tomorrow.c.id, *(book[key.name] == key for key in owner)))
+        )
+        pnl = sa.func.sum(reduce(add, (book[cause.name] for cause in (*measures.MARKET_CAUSES, measures.UNEXPLAINED))))
+        computed = {
+            "date": today.c.date,
+            "book": risk.get("book", _NO_BOOK),
+            "pnl": pnl,
+            "breach": pnl < -risk.var - 0.005,
+        }
+        return (
+            _select(schema, table, **computed)
+            .select_from(rows)
+            .where(risk.var.is_not(None))
+            .group_by(today.c.date, *owner, risk.confidence, risk.var)
+            .having(sa.func.sum(book.unpriced + book.stale) == 0)
+        )
+
+    return query
+
+
+def _restatements(known: Known) -> Query:
+    day, row = results.days.c, results.restatement_log.c
+    change = sa.func.coalesce(row.pv_after, 0) - sa.func.coalesce(row.pv_before, 0)
+    of_day = {name: day[name] for name in ("date", "published_at", "run_id")}
+    rows = _select(audit.RESTATEMENTS, results.restatement_log, change=change, **of_day)
+    return rows.select_from(results.days.join(results.restatement_log)).where(_by_then(day.published_at, known))
+
+
+def _fill_counts(known: Known) -> sa.ColumnElement[bool]:
+    """Return the condition that a fill had been recorded, and its position not voided."""
+    fill = inputs.fills.c
+    return _by_then(fill.recorded_at, known) & ~_by_then(fill.voided_at, known)
+
+
+def ticket_balances(known: Known) -> sa.Subquery:
+    """Return each issued ticket with its ``status``, the quantities ``filled`` and ``left``, and ``cancelled``.
+
+    This is the one place where a ticket's balance is worked out.
     """
-    if day_id is not None:
-        stood = f"id = {day_id}"
-    elif as_known:
-        stood = "published_at <= :known AND (superseded_at IS NULL OR superseded_at > :known)"
-    else:
-        stood = "superseded_at IS NULL"
-    known = ":known" if as_known else "'9999-12-31 00:00:00'"
-    return view.sql.format(days=f"(SELECT * FROM days WHERE {stood})", known=known)
+    issued, fill, cancellation = results.issued_tickets.c, inputs.fills.c, inputs.cancellations.c
+    filled = sa.select(sa.func.sum(fill.quantity)).where(fill.ticket_id == issued.ticket_id, _fill_counts(known))
+    cancelled = sa.exists().where(cancellation.ticket_id == issued.ticket_id, _by_then(cancellation.recorded_at, known))
+    done = (
+        sa.select(
+            results.issued_tickets,
+            sa.func.coalesce(filled.scalar_subquery(), 0).label("filled"),
+            cancelled.label("cancelled"),
+        )
+        .where(_by_then(issued.issued_at, known))
+        .subquery()
+    )
+    ticket = done.c
+    left = ticket.quantity - ticket.filled
+    status = sa.case(
+        (left <= NOTHING_LEFT, TicketStatus.FILLED.value),
+        (ticket.cancelled, TicketStatus.CANCELLED.value),
+        (_by_then(ticket.superseded_at, known) | _by_then(ticket.withdrawn_at, known), TicketStatus.SUPERSEDED.value),
+        (ticket.filled > 0, TicketStatus.PARTLY_FILLED.value),
+        else_=TicketStatus.OPEN.value,
+    )
+    return sa.select(done, left.label("left"), status.label("status")).subquery()
+
+
+def is_listed(balances: sa.Subquery, known: Known) -> sa.ColumnElement[bool]:
+    """Return the condition that a ticket is shown. One that was withdrawn before any of it was done is not."""
+    return ~_by_then(balances.c.withdrawn_at, known) | (balances.c.filled > 0)
+
+
+def _tickets(known: Known) -> Query:
+    balances = ticket_balances(known)
+    return _select(tickets.TICKETS, balances).where(is_listed(balances, known))
+
+
+def _ticket_fills(known: Known) -> Query:
+    fill, ticket = inputs.fills.c, results.issued_tickets.c
+    sign = sa.case((ticket.side == "buy", 1), else_=-1)
+    slippage = sign * (fill.price - ticket.price) * fill.quantity * sa.func.coalesce(ticket.multiplier, 1)
+    terms = {name: ticket[name] for name in tickets.TICKET_FILLS.names if name in ticket and name not in fill}
+    rows = _select(tickets.TICKET_FILLS, inputs.fills, ticket_price=ticket.price, slippage=slippage, **terms)
+    return rows.join_from(inputs.fills, results.issued_tickets, ticket.ticket_id == fill.ticket_id).where(
+        _fill_counts(known)
+    )
+
+
+def matched_quantity(*conditions: sa.ColumnElement[bool]) -> sa.ColumnElement[float]:
+    """Return how much of an execution has filled tickets, counting the fills that meet the conditions."""
+    fill, execution_id = inputs.fills.c, inputs.executions.c.execution_id
+    its_own = (fill.execution_id == execution_id) | (fill.fill_id == execution_id)
+    return sa.func.coalesce(sa.select(sa.func.sum(fill.quantity)).where(its_own, *conditions).scalar_subquery(), 0)
+
+
+def _executions(known: Known) -> Query:
+    execution, trade, event = inputs.executions.c, inputs.trades.c, log.events.c
+    matched = matched_quantity(_by_then(inputs.fills.c.recorded_at, known))
+    booked = sa.exists().where(
+        trade.trade_id == execution.execution_id, event.id == trade.event_id, _by_then(event.recorded_at, known)
+    )
+    status = sa.case(
+        (matched >= execution.quantity - NOTHING_LEFT, "matched"),
+        (booked, "booked"),
+        (matched > 0, "partly_matched"),
+        else_="unmatched",
+    )
+    rows = _select(tickets.EXECUTIONS, inputs.executions, status=status, matched=matched)
+    return rows.where(_by_then(execution.recorded_at, known))
+
+
+def _runs(known: Known) -> Query:
+    return _select(audit.RUNS, log.runs, run_id=log.runs.c.id).where(_by_then(log.runs.c.started_at, known))
+
+
+_trades, _books, _slices = results.trade_days, results.book_days, results.slices
+_is_complete = _books.c.unpriced + _books.c.stale == 0
+
+VIEWS: dict[TableSchema, View] = {
+    trades.POSITIONS: lambda known: positions_on(current_days(known)),
+    trades.MARKS: _day_view(trades.MARKS, _trades, _trades.c.open),
+    trades.MARKS_BY_METHOD: _marks_by_method,
+    trades.REALIZED: _day_view(trades.REALIZED, _trades, _trades.c.open, _trades.c.expected_n.is_not(None)),
+    trades.RISK: _day_view(trades.RISK, _trades, _trades.c.open),
+    trades.PNL: _day_view(trades.PNL, _trades),
+    trades.PNL_BY_GREEK: _day_view(
+        trades.PNL_BY_GREEK, _trades, _trades.c.residual.is_not(None), **_greek_pnl(_trades)
+    ),
+    trades.CASHFLOWS: _day_view(trades.CASHFLOWS, results.cash_due),
+    books.TOTALS: _totals,
+    books.REALIZED_BY_BOOK: _day_view(
+        books.REALIZED_BY_BOOK, _books, _books.c.live_swaps_and_options > 0, complete=_is_complete
+    ),
+    books.RISK_BY_BOOK: _day_view(books.RISK_BY_BOOK, _books, _books.c.trades > 0, complete=_is_complete),
+    books.PNL_BY_BOOK: _day_view(books.PNL_BY_BOOK, _books, complete=_is_complete),
+    books.PNL_BY_GREEK_BY_BOOK: _day_view(
+        books.PNL_BY_GREEK_BY_BOOK, _books, _books.c.residual.is_not(None), complete=_is_complete, **_greek_pnl(_books)
+    ),
+    books.STRESS: _day_view(books.STRESS, results.stress_results),
+    books.VALUE_AT_RISK: _day_view(books.VALUE_AT_RISK, results.tail_risks),
+    books.VALUE_AT_RISK_OF_DESK: _day_view(books.VALUE_AT_RISK_OF_DESK, results.desk_tail_risks, book=_NO_BOOK),
+    books.VALUE_AT_RISK_CONVERTED: _day_view(books.VALUE_AT_RISK_CONVERTED, results.converted_tail_risks),
+    books.VAR_BACKTEST: _var_backtest(books.VAR_BACKTEST, results.tail_risks),
+    books.VAR_BACKTEST_OF_DESK: _var_backtest(books.VAR_BACKTEST_OF_DESK, results.desk_tail_risks),
+    markets.REALIZED_BY_UNDERLYING: _day_view(markets.REALIZED_BY_UNDERLYING, results.underlying_days),
+    markets.SURFACE: _day_view(markets.SURFACE, _slices, _slices.c.forward.is_not(None)),
+    markets.REJECTED_EXPIRIES: _day_view(markets.REJECTED_EXPIRIES, _slices, _slices.c.forward.is_(None)),
+    markets.VIX: _model_view(markets.VIX, "vix_"),
+    markets.HESTON: _model_view(markets.HESTON, "heston_"),
+    markets.BATES: _model_view(markets.BATES, "bates_"),
+    markets.FX: _day_view(markets.FX, results.day_rates),
+    tickets.TICKETS: _tickets,
+    tickets.HEDGES: _day_view(tickets.HEDGES, results.hedge_results),
+    tickets.TICKET_FILLS: _ticket_fills,
+    tickets.EXECUTIONS: _executions,
+    audit.EXCEPTIONS: _day_view(audit.EXCEPTIONS, results.notices),
+    audit.RESTATEMENTS: _restatements,
+    audit.RUNS: _runs,
+}

@@ -24,14 +24,13 @@ from pathlib import Path
 
 import numpy as np
 
-from riskengine.analysis.queries import query
+from riskengine.db.queries import RowFilter
 from riskengine.db.views import VIEWS
 from riskengine.demo.simulated import Exchange, write_market
-from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger.dealing import fill_all
 from riskengine.ledger.files import ingest
 from riskengine.ops import run
-from riskengine.workspace.files import lay_out
-from riskengine.workspace.selection import Selection
+from riskengine.workspace.files import create_folders
 from riskengine.workspace.workspace import WRITER_LOCK, Workspace
 
 SEED = 2008
@@ -106,7 +105,8 @@ def tasks(folder: Path, days: int) -> list[Task]:
     for workspace in (waiting, corrected):
         shutil.copytree(files, workspace.inbox, dirs_exist_ok=True)
     run.run(corrected)
-    tickets.fill(corrected, None, "volswaps")
+    with corrected.writing() as store:
+        fill_all(store, corrected.config, "volswaps", corrected.now())
     headings, _, second, *_ = closes.read_text().splitlines()
     day, symbol, close = second.split(",")
     (corrected.inbox / "correction.csv").write_text(f"{headings}\n{day},{symbol},{float(close) + 8:.2f}\n")
@@ -120,7 +120,7 @@ def tasks(folder: Path, days: int) -> list[Task]:
 
 def first_format_desk(folder: Path) -> Path:
     """The frozen desk of that format, with its next day's chain in the inbox."""
-    lay_out(folder, (FIRST_FORMAT / "riskengine.toml").read_text())
+    create_folders(folder, (FIRST_FORMAT / "riskengine.toml").read_text())
     with closing(sqlite3.connect(folder / "desk.db")) as connection:
         connection.executescript(gzip.decompress((FIRST_FORMAT / "desk.sql.gz").read_bytes()).decode())
         connection.execute("PRAGMA journal_mode = WAL")
@@ -136,12 +136,13 @@ def finish(task: Task, folder: Path) -> dict[str, list]:
     if task.files:
         ingest.ingest(workspace, [task.files])
     run.run(workspace, report=task.files is None)
-    with workspace.reading() as connection:
+    with workspace.database.reading() as connection:
         found = {name: sorted(connection.exec_driver_sql(sql)) for name, sql in STORED.items()}
         found["integrity"] = list(connection.exec_driver_sql("PRAGMA integrity_check"))
     found["unfinished backups"] = list(workspace.backups.glob(".*"))
-    for name in VIEWS.keys() - {"runs", "restatements"}:
-        found[name] = query(workspace, name, Selection(first=dt.date(2025, 1, 1))).rows
+    with workspace.reading() as store:
+        views = [schema for schema in VIEWS if schema.name not in ("runs", "restatements")]
+        found |= {schema.name: store.views.read(schema, RowFilter()).rows for schema in views}
     for place in (workspace.inbox, workspace.archive, workspace.refused):
         found[place.name] = sorted((path.name, path.read_bytes()) for path in place.glob("[!.]*"))
     # A page bears the time of its writing, so it is only checked to be whole, and not left over from before.

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from riskengine import Desk
 from riskengine.feeds.parsing.shorthand import after_tenor
 from riskengine.ledger.files.ingest import read_tables
-from riskengine.ledger.files.instruments import with_chain_terms
+from riskengine.ledger.instruments import with_chain_terms
 from riskengine.ledger.market.chains import with_trading_days
 from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.calendar import exchange_calendar

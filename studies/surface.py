@@ -15,7 +15,7 @@ import numpy as np
 
 from riskengine import feeds
 from riskengine.arrays import Bools
-from riskengine.ledger.files.instruments import known_instruments, with_chain_terms
+from riskengine.ledger.instruments import known_instruments, with_chain_terms
 from riskengine.ledger.market.stored_chains import as_chain
 from riskengine.market.calendar import SESSIONS_IN_YEAR, exchange_calendar
 from riskengine.market.chain import Chain

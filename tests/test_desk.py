@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from riskengine import Desk, RiskEngineError
-from riskengine.commands.catalogue import QUERIES
+from riskengine.commands import COMMANDS
+from riskengine.commands.command import Group
+from riskengine.desk import QueryFilters
 from tests.desks import TODAY, day, desk_maker, trade
 
 METHODS = [name for name in vars(Desk) if not name.startswith("_")]
@@ -97,8 +99,13 @@ def test_an_alias_selects_the_same_rows_in_stored_and_ad_hoc_queries(desk):
         pd.testing.assert_frame_equal(desk.stress(underlying="model", **scenario), desk.stress(**scenario))
 
 
+QUERIES = {name: each for name, each in COMMANDS.items() if each.group == Group.QUERIES}
+
+
 @pytest.mark.parametrize("query", QUERIES.values(), ids=QUERIES)
-def test_each_query_has_a_method_with_its_options(query):
-    parameters = named_parameters(getattr(Desk, query.command.replace("-", "_")))
-    own = {each.name: each.default for each in parameters if each.name not in ("self", "date")}
-    assert own == {option.name: option.default for option in query.options}
+def test_a_querys_method_takes_its_options_with_their_defaults(query):
+    parameters = inspect.signature(getattr(Desk, query.python_name)).parameters
+    written = {name: each.default for name, each in parameters.items() if name in query.options}
+    assert written == {name: query.options[name].default for name in written}
+    # Only the filters may be left to a written method's keywords.
+    assert "arguments" in parameters or query.options.keys() - written.keys() <= QueryFilters.__optional_keys__

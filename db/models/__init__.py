@@ -1,6 +1,9 @@
-"""The schema: the event log, the inputs projected from it, and each day's published results."""
+"""The SQL tables: the event log, the inputs that follow from it, and each day's results.
 
-from riskengine.db.models import compact, inputs, log, results
+Their columns come from ``riskengine.schema``. This package adds keys, indexes and which columns may not be NULL.
+"""
+
+from riskengine.db.models import inputs, log, results
 from riskengine.db.models.base import metadata
 
-__all__ = ["compact", "inputs", "log", "metadata", "results"]
+__all__ = ["inputs", "log", "metadata", "results"]

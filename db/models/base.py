@@ -1,12 +1,14 @@
-"""What every model shares. Times are UTC, without a zone."""
+"""Turns a schema's columns into SQL columns. Times are stored in UTC, without a zone."""
 
-from typing import Annotated, ClassVar
+from collections.abc import Iterable
+from typing import Any
 
-from sqlalchemy import Double, ForeignKey, MetaData, Table, Text
-from sqlalchemy.orm import DeclarativeBase, mapped_column
+import sqlalchemy as sa
+
+from riskengine.schema.column import Column, ColumnType
 
 # SQLite alters a table by copying it, and only a constraint with a name survives that.
-metadata = MetaData(
+metadata = sa.MetaData(
     naming_convention={
         "ix": "ix_%(table_name)s_%(column_0_N_name)s",
         "uq": "uq_%(table_name)s_%(column_0_N_name)s",
@@ -16,22 +18,27 @@ metadata = MetaData(
     }
 )
 
-# The one writer numbers the rows itself, so a copy of a desk needs no sequences put right.
-Id = Annotated[int, mapped_column(primary_key=True, autoincrement=False, sort_order=-2)]
-TextKey = Annotated[str, mapped_column(primary_key=True, sort_order=-1)]
-EventId = Annotated[int, mapped_column(ForeignKey("events.id"))]
+_SQL_TYPES: dict[ColumnType, Any] = {
+    ColumnType.TEXT: sa.Text,
+    ColumnType.NUMBER: sa.Double,
+    ColumnType.INTEGER: sa.Integer,
+    ColumnType.FLAG: sa.Boolean,
+    ColumnType.DATE: sa.Date,
+    ColumnType.TIME: sa.DateTime,
+    ColumnType.BYTES: sa.LargeBinary,
+}
 
 
-class Model(DeclarativeBase):
-    """The base of the models."""
+def sql_columns(columns: Iterable[Column], required: str = "") -> list[sa.Column[Any]]:
+    """Return a SQL column for each column. ``required`` names those that may not be NULL, separated by spaces."""
+    return [
+        sa.Column(
+            column.name, _SQL_TYPES[column.type], nullable=column.name not in required.split(), autoincrement=False
+        )
+        for column in columns
+    ]
 
-    __table__: ClassVar[Table]
-    metadata = metadata
-    type_annotation_map: ClassVar = {str: Text, float: Double}
 
-
-class Assembled(Model):
-    """Rows that are stored in pieces, and read whole through a view of this name. See ``db.models.compact``."""
-
-    __abstract__ = True
-    metadata = MetaData()
+def id_column() -> sa.Column[int]:
+    """Return a primary key that the writer numbers itself, so that a copy of a desk has no sequence to reset."""
+    return sa.Column("id", sa.Integer, primary_key=True, autoincrement=False)

@@ -1,57 +1,39 @@
-"""The append-only record of all that the desk has been told, and of its runs."""
+"""The append-only record of all that the desk has been told, and the record of its runs."""
 
-import datetime as dt
+import sqlalchemy as sa
 
-from sqlalchemy import ForeignKey, UniqueConstraint
-from sqlalchemy.orm import Mapped, mapped_column
+from riskengine.db.models.base import id_column, metadata, sql_columns
+from riskengine.schema.audit import RUNS
 
-from riskengine.db.models.base import Id, Model
+sources = sa.Table(
+    "sources",
+    metadata,
+    id_column(),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("sha256", "options", "name", "layout")),
+    sa.Column("recorded_at", sa.DateTime, nullable=False),
+    sa.UniqueConstraint("sha256", "options"),
+)
+"""Each file that was ingested, with the options that it was read under."""
 
+events = sa.Table(
+    "events",
+    metadata,
+    id_column(),
+    sa.Column("kind", sa.Text, nullable=False, index=True),
+    sa.Column("subject", sa.Text, nullable=False, index=True),
+    sa.Column("business_date", sa.Date, nullable=False),
+    sa.Column("recorded_at", sa.DateTime, nullable=False),
+    sa.Column("source_id", sa.Integer, sa.ForeignKey("sources.id")),
+    sa.Column("line", sa.Integer),
+    sa.Column("payload", sa.Text, nullable=False),
+    sa.Column("quotes", sa.LargeBinary),
+)
+"""``schema.events.Event`` describes the columns. Triggers refuse any change to a row."""
 
-class Source(Model):
-    """A file that was ingested."""
-
-    __tablename__ = "sources"
-    __table_args__ = (UniqueConstraint("sha256", "options"),)
-
-    id: Mapped[Id]
-    sha256: Mapped[str]
-    options: Mapped[str]
-    name: Mapped[str]
-    layout: Mapped[str]
-    recorded_at: Mapped[dt.datetime]
-
-
-class Event(Model):
-    """One fact. ``business_date`` is the first day whose results it can change."""
-
-    __tablename__ = "events"
-
-    id: Mapped[Id]
-    kind: Mapped[str] = mapped_column(index=True)
-    subject: Mapped[str] = mapped_column(index=True)
-    business_date: Mapped[dt.date]
-    recorded_at: Mapped[dt.datetime]
-    source_id: Mapped[int | None] = mapped_column(ForeignKey("sources.id"))
-    line: Mapped[int | None]
-    payload: Mapped[str]
-    quotes: Mapped[bytes | None]
-
-
-class Run(Model):
-    """A run that had work to do. One that was killed keeps the status ``running`` until the next begins."""
-
-    __tablename__ = "run_log"
-
-    id: Mapped[Id]
-    started_at: Mapped[dt.datetime]
-    finished_at: Mapped[dt.datetime | None]
-    status: Mapped[str]
-    version: Mapped[str]
-    configuration: Mapped[str]
-    last_event_id: Mapped[int]
-    files: Mapped[str]
-    first_day: Mapped[dt.date | None]
-    last_day: Mapped[dt.date | None]
-    days: Mapped[int]
-    message: Mapped[str | None]
+runs = sa.Table(
+    "run_log",
+    metadata,
+    id_column(),
+    *sql_columns(RUNS.columns[1:], required="started_at status days version last_event_id files configuration"),
+)
+"""Each run that had work to do. One that was killed keeps the status ``running`` until the next one starts."""

@@ -1,387 +1,167 @@
-"""What runs publish. A restated day is published again beside the old one, which stays readable."""
-
-import datetime as dt
-from typing import Annotated
-
-from sqlalchemy import ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column
-
-from riskengine.db.models.base import Assembled, Id, Model, TextKey
-
-DayKey = Annotated[int, mapped_column(ForeignKey("days.id"), primary_key=True, sort_order=-2)]
-Place = Annotated[int, mapped_column(primary_key=True, autoincrement=False)]
-
-
-class Day(Model):
-    """One publication of a trading day. ``outdated`` says that an event has touched it since."""
-
-    __tablename__ = "days"
-
-    id: Mapped[Id]
-    date: Mapped[dt.date] = mapped_column(index=True)
-    run_id: Mapped[int] = mapped_column(ForeignKey("run_log.id"))
-    published_at: Mapped[dt.datetime]
-    superseded_at: Mapped[dt.datetime | None]
-    last_event_id: Mapped[int]
-    outdated: Mapped[bool]
-    complete: Mapped[bool]
-
-
-class UnderlyingDay(Model):
-    """An underlying's running variance and fitted market."""
-
-    __tablename__ = "underlying_days"
-
-    day_id: Mapped[DayKey]
-    underlying: Mapped[TextKey]
-    surface_date: Mapped[dt.date | None]
-    observations: Mapped[int]
-    close: Mapped[float | None]
-    log_return: Mapped[float | None]
-    sum_squared_returns: Mapped[float | None]
-    vix: Mapped[float | None]
-    v0: Mapped[float | None]
-    kappa: Mapped[float | None]
-    theta: Mapped[float | None]
-    sigma: Mapped[float | None]
-    rho: Mapped[float | None]
-    fit_error: Mapped[float | None]
-    vix_reason: Mapped[str | None]
-    heston_reason: Mapped[str | None]
-    heston_vvix: Mapped[float | None]
-    chain_vvix: Mapped[float | None]
-    bates_v0: Mapped[float | None]
-    bates_kappa: Mapped[float | None]
-    bates_theta: Mapped[float | None]
-    bates_sigma: Mapped[float | None]
-    bates_rho: Mapped[float | None]
-    bates_intensity: Mapped[float | None]
-    bates_jump_mean: Mapped[float | None]
-    bates_jump_deviation: Mapped[float | None]
-    bates_fit_error: Mapped[float | None]
-    bates_vvix: Mapped[float | None]
-    bates_reason: Mapped[str | None]
-    move: Mapped[bytes | None]
-    market: Mapped[bytes]
-
-
-class Slice(Model):
-    """One expiry's fit, or the reason why it has none."""
-
-    __tablename__ = "slices"
-
-    day_id: Mapped[DayKey]
-    underlying: Mapped[TextKey]
-    place: Mapped[Place]
-    expiry: Mapped[dt.date]
-    root: Mapped[str | None]
-    settlement: Mapped[str | None]
-    sessions: Mapped[float | None]
-    forward: Mapped[float | None]
-    discount_factor: Mapped[float | None]
-    atm_vol: Mapped[float | None]
-    variance_strike: Mapped[float | None]
-    total_variance: Mapped[float | None]
-    extrapolated_share: Mapped[float | None]
-    quotes: Mapped[int | None]
-    quotes_in_spread: Mapped[int | None]
-    dropped: Mapped[int | None]
-    dropped_why: Mapped[str | None]
-    reason: Mapped[str | None]
-
-
-class Valued:
-    """Value, risk and P&L, which trades and books both have."""
-
-    pv: Mapped[float | None]
-    model_reserve: Mapped[float | None]
-    pv_low: Mapped[float | None]
-    pv_high: Mapped[float | None]
-    vega: Mapped[float | None]
-    vega_2w: Mapped[float | None]
-    vega_1m: Mapped[float | None]
-    vega_2m: Mapped[float | None]
-    vega_3m: Mapped[float | None]
-    vega_6m: Mapped[float | None]
-    vega_9m: Mapped[float | None]
-    vega_1y: Mapped[float | None]
-    vega_18m: Mapped[float | None]
-    vega_2y: Mapped[float | None]
-    skew: Mapped[float | None]
-    vol_of_vol: Mapped[float | None]
-    delta: Mapped[float | None]
-    gamma: Mapped[float | None]
-    theta: Mapped[float | None]
-    rho: Mapped[float | None]
-    break_even: Mapped[float | None]
-    total: Mapped[float | None]
-    realized: Mapped[float | None]
-    implied_vol: Mapped[float | None]
-    skew_convexity: Mapped[float | None]
-    spot: Mapped[float | None]
-    rates_carry: Mapped[float | None]
-    new_trades: Mapped[float | None]
-    cash_flows: Mapped[float | None]
-    run_off: Mapped[float | None]
-    corrections: Mapped[float | None]
-    opening: Mapped[float | None]
-    prior_period: Mapped[float | None]
-    unexplained: Mapped[float | None]
-    predicted_vega: Mapped[float | None]
-    predicted_skew: Mapped[float | None]
-    predicted_vol_of_vol: Mapped[float | None]
-    predicted_delta: Mapped[float | None]
-    predicted_gamma: Mapped[float | None]
-    predicted_theta: Mapped[float | None]
-    predicted_rho: Mapped[float | None]
-    residual: Mapped[float | None]
-
-
-class TradeDay(Valued, Assembled):
-    """A trade's day. One that was paid or unwound that day is no longer ``open``, and has only P&L."""
-
-    __tablename__ = "trade_days"
-
-    day_id: Mapped[Id]
-    trade_id: Mapped[TextKey]
-    book: Mapped[str]
-    underlying: Mapped[str]
-    product: Mapped[str]
-    currency: Mapped[str]
-    status: Mapped[str]
-    method: Mapped[str]
-    reason: Mapped[str | None]
-    hedge: Mapped[bool]
-    open: Mapped[bool]
-    observations: Mapped[int | None]
-    expected_n: Mapped[int | None]
-    sum_squared_returns: Mapped[float | None]
-    realized_vol: Mapped[float | None]
-    days_in_range: Mapped[int | None]
-    squared_returns_in_range: Mapped[float | None]
-    knock_out_date: Mapped[dt.date | None]
-    fair_strike: Mapped[float | None]
-    price: Mapped[float | None]
-    discount_factor: Mapped[float | None]
-    last_value: Mapped[float | None]
-    last_cash: Mapped[float | None]
-    last_outstanding: Mapped[float | None]
-    last_revision: Mapped[float | None]
-
-
-class MethodMark(Assembled):
-    """A trade's value under a method other than its official one. Days from the first format hold that too."""
-
-    __tablename__ = "method_marks"
-
-    day_id: Mapped[Id]
-    trade_id: Mapped[TextKey]
-    method: Mapped[TextKey]
-    fair_strike: Mapped[float | None]
-    pv: Mapped[float | None]
-    reason: Mapped[str | None]
-
-
-class BookDay(Valued, Model):
-    """The sums over a book's priced trades on one underlying, and its running variance."""
-
-    __tablename__ = "book_days"
-
-    day_id: Mapped[DayKey]
-    book: Mapped[TextKey]
-    underlying: Mapped[TextKey]
-    currency: Mapped[TextKey]
-    trades: Mapped[int]
-    unpriced: Mapped[int]
-    stale: Mapped[int]
-    live_swaps_and_options: Mapped[int]
-    vega_before_hedges: Mapped[float | None]
-    skew_before_hedges: Mapped[float | None]
-    vol_of_vol_before_hedges: Mapped[float | None]
-    delta_before_hedges: Mapped[float | None]
-    gamma_before_hedges: Mapped[float | None]
-    theta_before_hedges: Mapped[float | None]
-    rho_before_hedges: Mapped[float | None]
-    realized_vol: Mapped[float | None]
-    strike: Mapped[float | None]
-    accrued_pnl: Mapped[float | None]
-
-
-class StressResult(Model):
-    """A book's change in value on one underlying in one scenario."""
-
-    __tablename__ = "stress_results"
-
-    day_id: Mapped[DayKey]
-    book: Mapped[TextKey]
-    underlying: Mapped[TextKey]
-    currency: Mapped[TextKey]
-    place: Mapped[Place]
-    scenario: Mapped[str]
-    spot_gap: Mapped[float]
-    vol_shift: Mapped[float]
-    vol_of_vol_shift: Mapped[float]
-    pnl: Mapped[float | None]
-    pnl_before_hedges: Mapped[float | None]
-    complete: Mapped[bool]
-
-
-class HedgeResult(Model):
-    """What a book's tickets on one underlying achieve."""
-
-    __tablename__ = "hedge_results"
-
-    day_id: Mapped[DayKey]
-    book: Mapped[TextKey]
-    underlying: Mapped[TextKey]
-    currency: Mapped[TextKey]
-    policy: Mapped[str]
-    risk_unhedged: Mapped[float | None]
-    risk_before: Mapped[float | None]
-    risk_after: Mapped[float | None]
-    stress_unhedged: Mapped[float | None]
-    stress_before: Mapped[float | None]
-    stress_after: Mapped[float | None]
-    cost: Mapped[float]
-    tickets: Mapped[int]
-
-
-class TailRisk(Model):
-    """A book's one-day historical value at risk, or the reason why it has none."""
-
-    __tablename__ = "tail_risks"
-
-    day_id: Mapped[DayKey]
-    book: Mapped[TextKey]
-    currency: Mapped[TextKey]
-    confidence: Mapped[float]
-    scenarios: Mapped[int]
-    var: Mapped[float | None]
-    expected_shortfall: Mapped[float | None]
-    reason: Mapped[str | None]
-    share: Mapped[float | None]
-    contribution: Mapped[float | None]
-
-
-class DeskTailRisk(Model):
-    """The same for all the books together."""
-
-    __tablename__ = "desk_tail_risks"
-
-    day_id: Mapped[DayKey]
-    currency: Mapped[TextKey]
-    confidence: Mapped[float]
-    scenarios: Mapped[int]
-    var: Mapped[float | None]
-    expected_shortfall: Mapped[float | None]
-    reason: Mapped[str | None]
-
-
-class ConvertedTailRisk(Model):
-    """The same for a book's trades in every currency together, in one. The whole desk's has an empty ``book``."""
-
-    __tablename__ = "converted_tail_risks"
-
-    day_id: Mapped[DayKey]
-    place: Mapped[Place]
-    book: Mapped[str | None]
-    currency: Mapped[str]
-    confidence: Mapped[float]
-    scenarios: Mapped[int]
-    var: Mapped[float | None]
-    expected_shortfall: Mapped[float | None]
-    reason: Mapped[str | None]
-    share: Mapped[float | None]
-    contribution: Mapped[float | None]
-
-
-class DayRate(Model):
-    """The exchange rate that a day used: units of ``quote`` for one ``base``, from the rates of ``rate_date``."""
-
-    __tablename__ = "day_rates"
-
-    day_id: Mapped[DayKey]
-    base: Mapped[TextKey]
-    quote: Mapped[str]
-    rate: Mapped[float]
-    rate_date: Mapped[dt.date]
-
-
-class CashDue(Model):
-    """A known payment that falls on or after the day, signed as cash received."""
-
-    __tablename__ = "cash_due"
-
-    day_id: Mapped[DayKey]
-    trade_id: Mapped[TextKey]
-    kind: Mapped[TextKey]
-    book: Mapped[str]
-    underlying: Mapped[str]
-    currency: Mapped[str]
-    counterparty: Mapped[str | None]
-    due_date: Mapped[dt.date]
-    amount: Mapped[float]
-
-
-class Notice(Model):
-    """Something about the day that a person should see."""
-
-    __tablename__ = "notices"
-
-    day_id: Mapped[DayKey]
-    place: Mapped[Place]
-    kind: Mapped[str]
-    book: Mapped[str | None]
-    underlying: Mapped[str | None]
-    message: Mapped[str]
-
-
-class Restatement(Model):
-    """How a book's value on a day differs from what was published before."""
-
-    __tablename__ = "restatement_log"
-
-    day_id: Mapped[DayKey]
-    book: Mapped[TextKey]
-    currency: Mapped[TextKey]
-    trades: Mapped[int]
-    pv_before: Mapped[float | None]
-    pv_after: Mapped[float | None]
-    pnl_change: Mapped[float | None]
-    cause: Mapped[str]
-
-
-class Ticket(Assembled):
-    """A ticket as issued. A later day supersedes it; a restatement of its own day may withdraw it."""
-
-    __tablename__ = "issued_tickets"
-
-    ticket_id: Mapped[TextKey]
-    date: Mapped[dt.date]
-    place: Mapped[int]
-    package: Mapped[str]
-    book: Mapped[str]
-    underlying: Mapped[str]
-    priced_from: Mapped[str]
-    currency: Mapped[str]
-    instrument: Mapped[str]
-    side: Mapped[str]
-    reason: Mapped[str]
-    symbol: Mapped[str | None]
-    root: Mapped[str | None]
-    settlement: Mapped[str | None]
-    start_date: Mapped[dt.date | None]
-    expiry: Mapped[dt.date | None]
-    strike: Mapped[float | None]
-    multiplier: Mapped[float | None]
-    quantity: Mapped[float]
-    price: Mapped[float]
-    limit_price: Mapped[float | None]
-    cost: Mapped[float]
-    vega_before: Mapped[float]
-    vega_after: Mapped[float]
-    delta_before: Mapped[float]
-    delta_after: Mapped[float]
-    issued_at: Mapped[dt.datetime]
-    superseded_at: Mapped[dt.datetime | None]
-    withdrawn_at: Mapped[dt.datetime | None]
+"""The SQL tables of what runs publish. A restated day is stored beside the old one, which stays readable.
+
+Three tables grow with a large desk: trades' days, other methods' marks and tickets. Each is stored in pieces, so that
+what many rows share is stored once, and is read whole through a view of its name. Nothing is rounded or compressed.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from riskengine.db.models.base import id_column, metadata, sql_columns
+from riskengine.schema import audit, books, markets, tickets
+from riskengine.schema.table import TableSchema
+from riskengine.schema.tickets import ISSUED_TICKETS
+from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
+
+days = sa.Table(
+    "days",
+    metadata,
+    id_column(),
+    sa.Column("date", sa.Date, nullable=False, index=True),
+    sa.Column("run_id", sa.Integer, sa.ForeignKey("run_log.id"), nullable=False),
+    sa.Column("published_at", sa.DateTime, nullable=False),
+    sa.Column("superseded_at", sa.DateTime),
+    sa.Column("last_event_id", sa.Integer, nullable=False),
+    sa.Column("outdated", sa.Boolean, nullable=False),
+    sa.Column("complete", sa.Boolean, nullable=False),
+    sa.Column("format", sa.Integer, nullable=False, server_default="3"),
+)
+"""``db.days.Publication`` describes the columns."""
+
+
+def _day_id() -> sa.Column[int]:
+    return sa.Column("day_id", sa.Integer, sa.ForeignKey("days.id"), nullable=False, autoincrement=False)
+
+
+def _day_table(schema: TableSchema, required: str = "") -> sa.Table:
+    columns = sql_columns(schema.columns, f"{schema.key} {required}")
+    return sa.Table(schema.name, metadata, _day_id(), *columns, sa.PrimaryKeyConstraint("day_id", *schema.key.split()))
+
+
+underlying_days = _day_table(markets.UNDERLYING_DAYS, required="observations market")
+slices = _day_table(markets.SLICES, required="expiry")
+day_rates = _day_table(markets.DAY_RATES, required="quote rate rate_date")
+book_days = _day_table(books.BOOK_DAYS, required="trades unpriced stale live_swaps_and_options")
+stress_results = _day_table(books.STRESS_RESULTS, required="scenario spot_gap vol_shift vol_of_vol_shift complete")
+tail_risks = _day_table(books.TAIL_RISKS, required="confidence scenarios")
+desk_tail_risks = _day_table(books.DESK_TAIL_RISKS, required="confidence scenarios")
+converted_tail_risks = _day_table(books.CONVERTED_TAIL_RISKS, required="currency confidence scenarios")
+hedge_results = _day_table(tickets.HEDGE_RESULTS, required="policy cost tickets")
+cash_due = _day_table(CASH_DUE, required="book underlying currency due_date amount")
+notices = _day_table(audit.NOTICES, required="kind message")
+restatement_log = _day_table(audit.RESTATEMENT_LOG, required="trades cause")
+
+LABEL_COLUMNS = TRADE_DAYS.pick(
+    "trade_id book underlying product currency status method reason hedge open expected_n knock_out_date last_cash "
+    "last_outstanding last_revision run_off corrections prior_period"
+)
+"""The columns of a trade's day that are usually the same as the day before."""
+FIGURE_COLUMNS = tuple(column for column in TRADE_DAYS.columns if column not in LABEL_COLUMNS)
+
+trade_labels = sa.Table(
+    "trade_labels",
+    metadata,
+    id_column(),
+    sa.Column("digest", sa.BigInteger),
+    *sql_columns(LABEL_COLUMNS, required="trade_id book underlying product currency status method hedge open"),
+    sa.Index(None, "trade_id"),
+)
+
+
+def _figures_table(name: str, columns: list[sa.Column[Any]], *key: str) -> sa.Table:
+    label_id = sa.Column("label_id", sa.Integer, sa.ForeignKey("trade_labels.id"), nullable=False)
+    primary_key = sa.PrimaryKeyConstraint("day_id", "label_id", *key)
+    return sa.Table(name, metadata, _day_id(), label_id, *columns, primary_key, sqlite_with_rowid=False)
+
+
+trade_figures = _figures_table("trade_figures", sql_columns(FIGURE_COLUMNS))
+method_figures = _figures_table("method_figures", sql_columns(METHOD_MARKS.columns[1:], required="method"), "method")
+
+GROUP_COLUMNS = ISSUED_TICKETS.pick(
+    "book underlying priced_from currency instrument side reason root settlement start_date multiplier"
+)
+"""The columns that many of a day's tickets share."""
+LINE_COLUMNS = tuple(
+    column for column in ISSUED_TICKETS.columns if column not in GROUP_COLUMNS and column.name != "date"
+)
+
+ticket_days = sa.Table(
+    "ticket_days",
+    metadata,
+    sa.Column("date", sa.Date, primary_key=True),
+    sa.Column("first_id", sa.Text, nullable=False),
+    sa.Column("last_id", sa.Text, nullable=False),
+)
+"""The range of each day's ids. An id begins with its day, so a day's tickets lie together and need no index by date."""
+
+ticket_groups = sa.Table(
+    "ticket_groups",
+    metadata,
+    id_column(),
+    sa.Column("date", sa.Date, nullable=False),
+    *sql_columns(GROUP_COLUMNS, required="book underlying priced_from currency instrument side reason"),
+    sa.Column("issued_at", sa.DateTime, nullable=False),
+    sa.Column("superseded_at", sa.DateTime, index=True),
+)
+"""A later day supersedes whole groups, which takes one write for thousands of tickets."""
+
+ticket_lines = sa.Table(
+    "ticket_lines",
+    metadata,
+    sa.Column("group_id", sa.Integer, sa.ForeignKey("ticket_groups.id"), nullable=False),
+    *sql_columns(
+        LINE_COLUMNS,
+        required="ticket_id place package quantity price cost vega_before vega_after delta_before delta_after",
+    ),
+    sa.Column("superseded_at", sa.DateTime),
+    sa.Column("withdrawn_at", sa.DateTime),
+    sa.PrimaryKeyConstraint("ticket_id"),
+    sqlite_with_rowid=False,
+)
+"""Running a day again closes single tickets. It supersedes one that was partly done, and withdraws any other."""
+
+_whole = sa.MetaData()
+trade_days = sa.Table(
+    TRADE_DAYS.name,
+    _whole,
+    sa.Column("day_id", sa.Integer),
+    *sql_columns(TRADE_DAYS.columns),
+    sa.Column("label_id", sa.Integer),
+)
+method_marks = sa.Table(METHOD_MARKS.name, _whole, sa.Column("day_id", sa.Integer), *sql_columns(METHOD_MARKS.columns))
+issued_tickets = sa.Table(
+    ISSUED_TICKETS.name,
+    _whole,
+    *sql_columns(ISSUED_TICKETS.columns),
+    *(sa.Column(name, sa.DateTime) for name in ("issued_at", "superseded_at", "withdrawn_at")),
+)
+JOINING_VIEWS = tuple(_whole.tables)
+
+
+def sql_table(schema: TableSchema) -> sa.Table:
+    """Return the SQL table, or the view of its pieces, that holds a stored table's rows."""
+    return (_whole if schema.name in _whole.tables else metadata).tables[schema.name]
+
+
+def joining_views() -> dict[str, sa.Select[*tuple[Any, ...]]]:
+    """Return the query of each view that joins a table's pieces, keyed by the view's name."""
+
+    def select(view: sa.Table, stored: dict[str, Any]) -> sa.Select[*tuple[Any, ...]]:
+        return sa.select(*(stored[column.name].label(column.name) for column in view.c))
+
+    ticket: dict[str, Any] = {**ticket_groups.c, **ticket_lines.c, "date": ticket_days.c.date}
+    ticket["superseded_at"] = sa.func.coalesce(ticket_lines.c.superseded_at, ticket_groups.c.superseded_at)
+    # If it joined on the groups' dates as well, SQLite would read every ticket to find those of one day.
+    of_day = ticket_lines.c.ticket_id.between(ticket_days.c.first_id, ticket_days.c.last_id)
+    return {
+        trade_days.name: select(trade_days, {**trade_labels.c, **trade_figures.c}).select_from(
+            trade_figures.join(trade_labels)
+        ),
+        method_marks.name: select(method_marks, {**trade_labels.c, **method_figures.c}).select_from(
+            method_figures.join(trade_labels)
+        ),
+        issued_tickets.name: select(issued_tickets, ticket).select_from(
+            ticket_days.join(ticket_lines, of_day).join(ticket_groups)
+        ),
+    }

@@ -1,119 +1,112 @@
-"""A query's rows in one currency. Each keeps its own currency and the rate beside its figures."""
+"""A query's rows in one currency, as ``--in`` asks. Each row keeps its own currency and the rate beside its figures."""
 
 import datetime as dt
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
-from sqlalchemy import Connection
-
-from riskengine.db import queries, views
-from riskengine.ledger.day_rates import published_rates
-from riskengine.market.fx import ConversionRate
-from riskengine.reports.rows import Rows
-
-Record = dict[str, Any]
-
-_CASH = {
-    *views.PNL, *views.PNL_BY_GREEK, *views.VEGA_BUCKETS, *(f"{name}_before_hedges" for name in views.GREEKS),
-    "pv", "pv_low", "pv_high", "model_reserve", "pnl", "var", "expected_shortfall", "contribution", "fx",
-}  # fmt: skip
-_OWNERS = ("trade_id", "book", "underlying", "currency")
+from riskengine.analysis.queries import read_days
+from riskengine.db.queries import RowFilter
+from riskengine.db.store import Store
+from riskengine.eod.currencies import convert_record, published_rates
+from riskengine.schema.books import VALUE_AT_RISK_CONVERTED, VALUE_AT_RISK_OF_DESK
+from riskengine.schema.column import ColumnType
+from riskengine.schema.common import COMPLETE, INCOMPLETE
+from riskengine.schema.markets import FROM_CURRENCY, FX_PNL, FX_RATE
+from riskengine.schema.measures import DAYS_PNL, TOTAL
+from riskengine.schema.table import Record, Table, TableSchema
+from riskengine.schema.trades import MARKS
+from riskengine.workspace.selection import Selection
 
 
 class Converter:
-    """Converts at each day's published rates. ``known`` chooses the publications of a past time."""
+    """Converts rows at each day's published rates, or at those that had been published by the time ``known``."""
 
-    def __init__(self, connection: Connection, currency: str, known: dt.datetime | None) -> None:
-        self._connection, self._currency, self._known = connection, currency, known
-        days = [str(day) for day in queries.processed_days(connection, known)]
+    def __init__(self, store: Store, currency: str, known: dt.datetime | None = None) -> None:
+        self._store, self._currency, self._known = store, currency, known
+        days = [str(day) for day in store.days.all(known)]
         self._day_before = dict(zip(days[1:], days, strict=False))
-        self._rates = cache(lambda day: published_rates(connection, dt.date.fromisoformat(day), known))
-        self._values = cache(self._values_on)
+        self._rates = cache(lambda day: published_rates(store, dt.date.fromisoformat(day), known))
+        self._values = cache(self._read_values)
 
-    def converted(self, rows: Rows) -> Rows:
-        """With the columns ``from_currency``, ``fx_rate`` and ``complete``, and ``fx`` where there is P&L.
+    def convert(self, table: Table) -> Table:
+        """Return a table in the one currency, with the columns ``complete``, ``from_currency`` and ``fx_rate``.
 
-        ``fx`` is yesterday's value times the change in the rate. It is part of the day's P&L.
+        P&L also gains the cause ``fx``, which is yesterday's value times the change in the rate.
         """
-        pnl = next((name for name in ("total", "pnl") if name in rows.columns), "")
+        pnl = _pnl_column(table.schema)
         records, faults = [], []
-        for record in rows.records():
-            rate = self._rate(record["currency"], record["date"])
-            new: Record = record | {name: _times(record[name], rate.value) for name in _CASH & record.keys()}
-            problems = [rate.fault]
+        for record in table.records():
+            new, fault = convert_record(record, table.schema, self._rates(record["date"]), self._currency)
+            problems = [fault]
             if pnl:
-                new["fx"], fault = self._fx(record, rate)
-                new[pnl] = _plus(new[pnl], new["fx"])
+                new["fx"], fault = self._fx_pnl(record, new["fx_rate"])
+                new[pnl] = None if new[pnl] is None or new["fx"] is None else new[pnl] + new["fx"]
                 problems.append(fault)
-            whole = record.get("complete", True) and record.get("status") not in ("unpriced", "stale")
-            new["complete"] = whole and not any(problems) and all(new.get(name, 0) is not None for name in (pnl, "var"))
-            records.append(
-                new | {"currency": self._currency, "from_currency": record["currency"], "fx_rate": rate.value}
-            )
+            was_complete = record.get("complete", True) and record.get("status") not in INCOMPLETE
+            has_figures = all(new.get(name, 0) is not None for name in (pnl, "var"))
+            records.append(new | {"complete": was_complete and has_figures and not any(problems)})
             faults += problems
-        added = ["fx"] if pnl else []
-        columns = list(dict.fromkeys([*rows.columns, *added, "complete", "from_currency", "fx_rate"]))
-        notes = [*rows.notes, *dict.fromkeys(filter(None, faults))]
-        return Rows(columns, [tuple(record[name] for name in columns) for record in records], notes)
+        notes = [*table.notes, *dict.fromkeys(filter(None, faults))]
+        return Table.from_records(converted_schema(table.schema), records, notes)
 
-    def _rate(self, base: str, day: str) -> ConversionRate:
-        return self._rates(day).rate(base, self._currency)
-
-    def _fx(self, record: Record, rate: ConversionRate) -> tuple[float | None, str]:
+    def _fx_pnl(self, record: Record, rate: float | None) -> tuple[float | None, str]:
+        """Return a row's P&L from the change in the exchange rate, or None and the reason why it is not known."""
         before = self._day_before.get(record["date"])
         if before is None or record["currency"] == self._currency:
             return 0.0, ""
         # A trade that has moved to another book is still the same trade.
-        keys = ("trade_id",) if "trade_id" in record else tuple(name for name in _OWNERS if name in record)
+        keys = (
+            ("trade_id",)
+            if "trade_id" in record
+            else tuple(name for name in ("book", "underlying", "currency") if name in record)
+        )
         value = self._values(before, keys).get(tuple(record[name] for name in keys), 0.0)
         if value == 0:
             return 0.0, ""
-        earlier = self._rate(record["currency"], before)
         if value is None:
-            return None, f"fx is not known for trades that were unpriced on {before}"
-        if rate.value is None or earlier.value is None:
+            return None, f"the P&L from exchange rates is not known for trades that were unpriced on {before}"
+        earlier = self._rates(before).rate(record["currency"], self._currency)
+        if rate is None or earlier.value is None:
             return None, earlier.fault
-        return value * (rate.value - earlier.value), ""
+        return value * (rate - earlier.value), ""
 
-    def _values_on(self, day: str, keys: tuple[str, ...]) -> Mapping[tuple[str, ...], float | None]:
-        date = dt.date.fromisoformat(day)
-        view = views.View(f"SELECT date, {', '.join(_OWNERS)}, pv FROM ({views.VIEWS['marks'].sql}) m", "trade_id")
-        values: dict[tuple[str, ...], float | None] = {}
-        for mark in Rows(*queries.select(self._connection, view, date, date, known=self._known)).records():
-            key = tuple(mark[name] for name in keys)
-            values[key] = _plus(values.get(key, 0.0), mark["pv"])
+    def _read_values(self, day: str, keys: tuple[str, ...]) -> dict[tuple[str, ...], float | None]:
+        """Return a day's value for each value of the keys, or None where any trade is unpriced."""
+        date, values = dt.date.fromisoformat(day), dict[tuple[str, ...], float | None]()
+        for mark in self._store.views.read(
+            MARKS.with_columns(MARKS.pick((*keys, "pv"))), RowFilter(date, date, self._known)
+        ).rows:
+            so_far = values.get(mark[:-1], 0.0)
+            values[mark[:-1]] = None if so_far is None or mark[-1] is None else so_far + mark[-1]
         return values
 
 
-def summed(daily: Rows, days: list[dt.date], monthly: bool) -> Rows:
-    """Converted P&L, summed to each of those days from the start of its month or of the rows."""
-    cash = [name for name in daily.columns if name in _CASH]
-    owners: list[str] = [
-        name for name in ("trade_id", "book", "underlying", "product", "currency") if name in daily.columns
-    ]
-    owners.append("from_currency")
-    records, rows = daily.records(), []
-    for day in days:
-        since = str(day.replace(day=1) if monthly else dt.date.min)
-        sums: dict[tuple[str, ...], Record] = {}
-        for record in records:
-            if since <= record["date"] <= str(day):
-                total = sums.setdefault(tuple(record[name] for name in owners), {"since": record["date"]})
-                # P&L that an unpriced day lacks comes with the next mark, but that of a day with no rate never does.
-                total["lost"] = total.get("lost") or record["fx_rate"] is None or record["fx"] is None
-                total["complete"] = not total["lost"] and (record["complete"] or record["date"] < str(day))
-                total |= {name: total.get(name, 0.0) + record[name] for name in cash if record[name] is not None}
-        rows += [
-            (str(day), total["since"], *key, total["complete"], *map(total.get, cash))
-            for key, total in sorted(sums.items())
-        ]
-    return Rows(["date", "since", *owners, "complete", *cash], rows, daily.notes)
+def converted_schema(schema: TableSchema) -> TableSchema:
+    """Return a table's schema with the columns that conversion adds."""
+    fx = (FX_PNL,) if _pnl_column(schema) else ()
+    columns = (*schema.columns, *fx, *(() if "complete" in schema else (COMPLETE,)), FROM_CURRENCY, FX_RATE)
+    main = schema.display.main.split()
+    first_number = next(
+        index for index, name in enumerate(main) if schema[name].type not in (ColumnType.TEXT, ColumnType.FLAG)
+    )
+    main[first_number:first_number] = [FROM_CURRENCY.name, FX_RATE.name]
+    # Beside the other causes of P&L, the exchange rate's is shown and summed too.
+    cause = " fx" if TOTAL in schema.columns else ""
+    display = replace(schema.display, main=" ".join(main) + cause, totals=schema.display.totals + cause)
+    return replace(schema, columns=columns, display=display)
 
 
-def _times(amount: float | None, rate: float | None) -> float | None:
-    return None if amount is None or rate is None else amount * rate
+def _pnl_column(schema: TableSchema) -> str:
+    return next((column.name for column in schema.columns if column in (TOTAL, DAYS_PNL)), "")
 
 
-def _plus(first: float | None, second: float | None) -> float | None:
-    return None if first is None or second is None else first + second
+def value_at_risk_across_currencies(store: Store, schema: TableSchema, selection: Selection) -> Table:
+    """Return each book's or the desk's value at risk with all its currencies together.
+
+    On a day when the desk traded in only one currency, that is its ordinary row.
+    """
+    own, together = read_days(store, schema, selection), read_days(store, VALUE_AT_RISK_CONVERTED, selection).records()
+    days = {record["date"] for record in together}
+    records = [record for record in own.records() if record["date"] not in days]
+    records += [record for record in together if (record["book"] is None) == (schema == VALUE_AT_RISK_OF_DESK)]
+    return Table.from_records(own.schema, sorted(records, key=lambda record: record["date"]), own.notes)

@@ -5,32 +5,51 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from riskengine.analysis.queries import positions, read_days
+from riskengine.db.store import Store
+from riskengine.eod.currencies import published_rates
+from riskengine.errors import RiskEngineError
 from riskengine.market.fx import ExchangeRates
-from riskengine.reports.morning import Record
-from riskengine.reports.rows import Rows
+from riskengine.schema.analysis import CRIF
+from riskengine.schema.common import INCOMPLETE, TradeStatus
 from riskengine.schema.measures import BUCKETS
+from riskengine.schema.table import Record, Table
+from riskengine.schema.trades import MARKS, RISK
 from riskengine.valuation import registry
 from riskengine.words import format_list
 from riskengine.workspace.config import Config
+from riskengine.workspace.selection import Selection, selected_days
 
-COLUMNS = [
-    "TradeID", "PortfolioID", "ProductClass", "RiskType", "Qualifier", "Bucket", "Label1", "Label2", "Amount",
-    "AmountCurrency", "AmountUSD",
-]  # fmt: skip
 _TENORS = {"2w": 10 / 252, "1m": 1 / 12, "3m": 0.25, "6m": 0.5} | {f"{n}y": n for n in (1, 2, 3, 5, 10, 15, 20, 30)}
-"""In years."""
+"""ISDA's tenors, in years."""
 _RESIDUAL = "Residual"
 
 
-def crif_rows(trades: Sequence[Record], rates: ExchangeRates, config: Config) -> tuple[Rows, list[str]]:
-    """From one day's positions, marks and risk, a record to a trade. Also what makes the file incomplete."""
+def crif(store: Store, config: Config, selection: Selection) -> tuple[Table, bool]:
+    """Return one day's CRIF file, and whether it is complete. Its notes say what it lacks."""
+    days = selected_days(store, selection)
+    if len(days) != 1:
+        raise RiskEngineError("a CRIF file is for one processed day: give its --date")
+    day, risk = days[0].date, read_days(store, RISK, selection)
+    terms = {row["trade_id"]: row for row in positions(store, selection).records()}
+    marks = {row["trade_id"]: row for row in read_days(store, MARKS, selection).records()}
+    # A trade whose last day is postponed may have left the positions.
+    unknown = {"counterparty": None, "end_date": str(day), "payment_date": str(day)}
+    trades = [terms.get(row["trade_id"], unknown) | marks[row["trade_id"]] | row for row in risk.records()]
+    table, faults = _crif_rows(trades, published_rates(store, day, selection.known), config)
+    return Table(CRIF, table.rows, [*risk.notes, *table.notes, *faults]), not faults
+
+
+def _crif_rows(trades: Sequence[Record], rates: ExchangeRates, config: Config) -> tuple[Table, list[str]]:
+    """Return the rows for trades that each have their terms, mark and risk, and what makes those rows incomplete."""
     products, rows, faults = registry.products(), [], []
     trades = [trade for trade in trades if not products[trade["product"]].listed]
     names = {symbol.upper(): each for symbol, each in config.crif.items()}
-    for status in ("unpriced", "stale"):
+    for status in INCOMPLETE:
         if ids := [trade["trade_id"] for trade in trades if trade["status"] == status]:
-            faults.append(f"{status}{', and left out' if status == 'unpriced' else ''}: {format_list(ids)}")
-    for trade in (each for each in trades if each["status"] != "unpriced"):
+            left_out = ", and left out" if status == TradeStatus.UNPRICED else ""
+            faults.append(f"these trades are {status}{left_out}: {format_list(ids)}")
+    for trade in (each for each in trades if each["status"] != TradeStatus.UNPRICED):
         symbol, currency, rate = trade["underlying"], trade["currency"], rates.rate(trade["currency"], "USD")
         named = names.get(symbol)
         equity = ((named and named.isin) or symbol, str((named and named.bucket) or _RESIDUAL))
@@ -42,11 +61,17 @@ def crif_rows(trades: Sequence[Record], rates: ExchangeRates, config: Config) ->
     symbols = sorted({trade["underlying"] for trade in trades})
     stocks = [symbol for symbol in symbols if not config.underlying(symbol).index]
     lacking = {
-        "no counterparty, so no PortfolioID": [trade["trade_id"] for trade in trades if not trade["counterparty"]],
-        f"no bucket under [crif], so {_RESIDUAL}": [s for s in symbols if s not in names or not names[s].bucket],
-        "no isin under [crif], so the symbol": [s for s in stocks if s not in names or not names[s].isin],
+        "these trades have no counterparty, so no PortfolioID": [
+            trade["trade_id"] for trade in trades if not trade["counterparty"]
+        ],
+        f"these underlyings have no bucket under [crif], so are in {_RESIDUAL}": [
+            s for s in symbols if s not in names or not names[s].bucket
+        ],
+        "these stocks have no isin under [crif], so go by their symbol": [
+            s for s in stocks if s not in names or not names[s].isin
+        ],
     }
-    return Rows(COLUMNS, rows, [f"{what}: {format_list(which)}" for what, which in lacking.items() if which]), faults
+    return Table(CRIF, rows, [f"{what}: {format_list(which)}" for what, which in lacking.items() if which]), faults
 
 
 def _amounts(
@@ -68,7 +93,7 @@ def _amounts(
 
 
 def _by_tenor(amounts: Mapping[float, float]) -> dict[str, float]:
-    """Amounts by maturity in years, each split linearly between the tenors on either side."""
+    """Split amounts, keyed by maturity in years, linearly between the tenors on either side of each."""
     places = np.interp(list(amounts), list(_TENORS.values()), np.arange(len(_TENORS)))
     shares = np.maximum(1 - np.abs(places.round(9) - np.arange(len(_TENORS))[:, None]), 0.0)
     return dict(zip(_TENORS, (shares @ np.array(list(amounts.values()))).tolist(), strict=True))

@@ -1,71 +1,63 @@
-"""Reads back what one mark was made from."""
+"""Shows what one mark was made from."""
 
 import json
 
 import numpy as np
-from sqlalchemy import select
 
-from riskengine.commands.requests import Explanation
-from riskengine.db.models import inputs, log, results
-from riskengine.eod.replay import inputs_as_known
-from riskengine.eod.stored_day import market_for, one_day
+from riskengine.db.store import Store
+from riskengine.eod.stored_day import StoredDay, open_days
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.configuration import settings_on, trades_on
-from riskengine.ledger.market import stored_chains as chains
-from riskengine.ledger.market import stored_grids as grids
-from riskengine.ledger.payloads import payloads
+from riskengine.ledger.payloads import json_records
 from riskengine.products.trades import Trades
-from riskengine.reports.rows import Rows
 from riskengine.risk.explanation import explanation
+from riskengine.schema.audit import EXPLANATION
+from riskengine.schema.events import Event
+from riskengine.schema.table import Table
+from riskengine.schema.trades import TRADE_DAYS
+from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import ExplanationLine
-from riskengine.workspace.selection import Selection
-from riskengine.workspace.workspace import Workspace
+from riskengine.workspace.selection import Selection, selected_day
 
 
-def explain(workspace: Workspace, request: Explanation) -> Rows:
-    """Every input and intermediate value of a mark, a row to each."""
-    trade_id, selection = request.trade_id, Selection(request.date, as_known_at=request.as_known_at)
-    with (
-        workspace.reading() as published,
-        inputs_as_known(workspace, published, selection.known) as connection,
-    ):
-        day, day_id, notes = one_day(published, selection)
-        frame = trades_on(connection, day, inputs.Trade.trade_id == trade_id)
-        stood = published.execute(
-            select(results.TradeDay.__table__).filter_by(day_id=day_id, trade_id=trade_id, open=True)
-        ).first()
-        if frame.empty or stood is None:
-            raise RiskEngineError(f"there is no mark for a trade {trade_id!r} on {day}; `riskengine marks` lists them")
-        settings, trades = settings_on(connection, day), Trades.from_frame(frame)
-        market = market_for(published, connection, day, day_id, trades, settings)
-        used = [int(frame["event_id"].iloc[0])]
-        if market.calibrated:
-            parts = (grids if market.on_grid else chains).parts_on(connection, market.surface.date)
-            used += [part.id for part in parts.get(market.history.symbol, [])]
-        event, source = log.Event, log.Source
-        origins = (
-            select(event.id, event.kind, event.line, source.name, source.sha256)
-            .outerjoin(source)
-            .where(event.id.in_(used))
-        )
-        lines: list[ExplanationLine] = [
-            (
-                "sources",
-                row.kind,
-                f"event {row.id}" + (f", {row.name}:{row.line}, sha256 {row.sha256[:12]}" if row.name else ""),
+def explain(store: Store, trade_id: str, selection: Selection, check: bool = False) -> Table:
+    """Return a row for every input and intermediate value of a mark. ``check`` adds a PDE and a simulation."""
+    selected_day(store, selection)
+    with open_days(store, selection) as (day,):
+        frame = day.inputs.trades.one(day.date, trade_id)
+        published = store.results.read(TRADE_DAYS, day.publication, ["pv"], trade_id=trade_id, open=True)
+        if frame.empty or published.empty:
+            raise RiskEngineError(
+                f"there is no mark for a trade {trade_id!r} on {day.date}; `riskengine marks` lists them"
             )
-            for row in published.execute(origins.order_by(event.id))
-        ]
-    (terms,) = payloads(frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None))
+        trades, event_id = Trades.from_frame(frame), int(frame["event_id"].iloc[0])
+        market = day.market_for(trades)
+        events = sorted(
+            [*day.inputs.events.between(event_id, event_id), *_surface_events(day, market)], key=lambda e: e.id
+        )
+    (terms,) = json_records(frame.drop(columns=["trade_id", "valid_to", "final_date", "event_id"]).replace("", None))
     terms |= json.loads(terms.pop("own_terms", "{}"))
-    lines = (
-        [("terms", name, value) for name, value in terms.items()]
-        + lines
-        + list(explanation(trades, market, settings, request.check))
-    )
-    lines.append(("mark", "published_pv", stood.pv))
+    lines: list[ExplanationLine] = [
+        *(("terms", name, value) for name, value in terms.items()),
+        *(("sources", event.kind, _describe_source(store, event)) for event in events),
+        *explanation(trades, market, day.settings, check),
+        ("mark", "published_pv", published["pv"].iloc[0]),
+    ]
     plain = [
         (section, name, value.item() if isinstance(value, np.generic) else value) for section, name, value in lines
     ]
-    rows = [(str(day), trade_id, section, name, None if value != value else value) for section, name, value in plain]
-    return Rows(["date", "trade_id", "section", "name", "value"], rows, notes)
+    rows = [
+        (str(day.date), trade_id, section, name, None if value != value else value) for section, name, value in plain
+    ]
+    return Table(EXPLANATION, list(rows), day.notes)
+
+
+def _surface_events(day: StoredDay, market: Market) -> list[Event]:
+    if market.calibrated is None:
+        return []
+    parts = day.inputs.market.grid_parts if market.on_grid else day.inputs.market.chain_parts
+    return parts(market.history.symbol, market.surface.date)
+
+
+def _describe_source(store: Store, event: Event) -> str:
+    file = store.events.file_of(event)
+    return f"event {event.id}" + (f", {file.name}:{event.line}, sha256 {file.sha256[:12]}" if file else "")

@@ -6,32 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskengine.analysis.queries import positions, read_days
+from riskengine.db.store import Store
 from riskengine.hedging.tickets import occ_symbols
-from riskengine.ledger.configuration import closes_of
 from riskengine.products.variance_future import VARIANCE_FUTURE
-from riskengine.reports.rows import Rows
+from riskengine.schema.table import Table
+from riskengine.schema.trades import MARKS, NET_POSITIONS
 from riskengine.valuation import registry
-from riskengine.workspace.workspace import Workspace
+from riskengine.workspace.selection import Selection
 
 _KEYS = ["date", "book", "symbol", "underlying", "product", "end_date", "strike", "multiplier", "currency"]
-_COLUMNS = ["date", "book", "symbol", "quantity", "average_price", "pv", *_KEYS[3:], "lots"]
 
 
-def net_positions(workspace: Workspace, positions: Rows, marks: Rows) -> Rows:
-    """From the rows of those two queries. Quantities are signed, and in today's units after any split."""
+def net_positions(store: Store, selection: Selection) -> Table:
+    """Return the listed lots netted by book and contract. Quantities are signed, and adjusted for splits."""
     listed = [name for name, product in registry.products().items() if product.listed]
-    lots = pd.DataFrame(positions.rows, columns=positions.columns)
-    values = pd.DataFrame(marks.rows, columns=marks.columns)[["date", "trade_id", "pv"]]
+    terms, marks = positions(store, selection), read_days(store, MARKS, selection)
+    lots = pd.DataFrame(terms.rows, columns=terms.schema.names)
+    values = pd.DataFrame(marks.rows, columns=marks.schema.names)[["date", "trade_id", "pv"]]
     lots = lots[lots["product"].isin(listed)].merge(values, how="left", on=["date", "trade_id"])
     lots = lots.astype(dict.fromkeys(("quantity", "price", "strike", "pv"), float)).sort_values(
         ["trade_date", "trade_id"]
     )
-    with workspace.reading() as connection:
-        for symbol in lots["underlying"].unique():
-            closes = closes_of(connection, symbol)
-            for day, split in zip(closes.date[closes.split != 1], closes.split[closes.split != 1], strict=True):
-                across = (lots["underlying"] == symbol) & (lots["trade_date"] < str(day)) & ~(lots["date"] < str(day))
-                lots.loc[across, ["quantity", "price", "strike"]] *= [split, 1 / split, 1 / split]
+    for symbol in lots["underlying"].unique():
+        closes = store.market.closes(symbol)
+        for day, split in zip(closes.date[closes.split != 1], closes.split[closes.split != 1], strict=True):
+            across = (lots["underlying"] == symbol) & (lots["trade_date"] < str(day)) & ~(lots["date"] < str(day))
+            lots.loc[across, ["quantity", "price", "strike"]] *= [split, 1 / split, 1 / split]
     lots["quantity"] *= np.where(lots["side"] == "buy", 1, -1)
     lots["symbol"] = [_symbol(lot) for lot in lots.to_dict("records")]
     rows = [
@@ -40,9 +41,11 @@ def net_positions(workspace: Workspace, positions: Rows, marks: Rows) -> Rows:
         | {"pv": same["pv"].sum(skipna=False)}
         for key, same in lots.groupby(_KEYS, dropna=False)
     ]
-    net = pd.DataFrame(rows, columns=_COLUMNS)
+    net = pd.DataFrame(rows, columns=NET_POSITIONS.names)
     # Futures that have been bought and sold still hold what they made, until they expire.
-    return Rows.from_frame(net[(net["quantity"].abs() > 1e-9) | (net["pv"].abs() >= 0.005)], positions.notes)
+    return Table.from_frame(
+        NET_POSITIONS, net[(net["quantity"].abs() > 1e-9) | (net["pv"].abs() >= 0.005)], terms.notes
+    )
 
 
 def _symbol(lot: dict[Hashable, Any]) -> str:
@@ -55,7 +58,7 @@ def _symbol(lot: dict[Hashable, Any]) -> str:
 
 
 def _average_cost(lots: pd.DataFrame) -> float:
-    """What adds to a position moves its average price, and what reduces it does not."""
+    """Return the average price of a position. Only the lots that add to the position move it."""
     held, average = 0.0, np.nan
     for quantity, price in zip(lots["quantity"], lots["price"], strict=True):
         if held * quantity > 0:

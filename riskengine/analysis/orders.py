@@ -2,57 +2,57 @@
 
 import datetime as dt
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from riskengine.analysis.queries import named, query
-from riskengine.commands.requests import Orders
+from riskengine.analysis.queries import reader_notes
+from riskengine.db.store import Store
 from riskengine.hedging.orders import FUTURE_ROOTS, limit_prices, order_ids
 from riskengine.hedging.tickets import NO_QUOTE
 from riskengine.products.listed import FUTURE, UNDERLYING
 from riskengine.products.variance_future import VARIANCE_FUTURE
-from riskengine.reports.rows import Rows
+from riskengine.schema.table import Record, Table
+from riskengine.schema.tickets import BASKET, ORDERS, QUOTE_REQUESTS, TICKETS
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.words import format_list
-from riskengine.workspace.workspace import Workspace
+from riskengine.workspace.selection import Selection, selected_days
 
-_COLUMNS = """date order_id instrument symbol side quantity crossed limit_price package ticket_ids underlying start_date
-    expiry strike root settlement multiplier price cost currency books"""
-_BASKET = """Action Quantity Symbol SecType LastTradingDayOrContractMonth Strike Right Exchange Currency TimeInForce
-    OrderType LmtPrice BasketTag OrderRef Multiplier TradingClass"""
 _FUTURES_EXCHANGES = {"ES": "CME", "NQ": "CME", "RTY": "CME", "YM": "CBOT", "VIX": "CFE", "ESTX50": "EUREX"}
 
-Record = dict[str, Any]
 
+def orders(store: Store, settings: Settings, selection: Selection, layout: str | None = None) -> Table:
+    """Return an order for each instrument that has open tickets, or with a ``layout`` a ``basket`` or an ``rfq``.
 
-def orders(workspace: Workspace, request: Orders) -> Rows:
-    """A row for each instrument. ``--book`` keeps the orders that the book has a part in, netted across all books."""
-    selection = named(workspace, request.selection)
-    found = query(workspace, "tickets", replace(selection, book=None))
-    tickets = pd.DataFrame(found.rows, columns=found.columns).astype({"multiplier": float})
-    tickets = tickets[tickets["status"].isin(("open", "partly_filled"))]
-    tickets = tickets.assign(left=tickets["quantity"] - tickets["filled"], order_id=order_ids(tickets))
-    tickets = tickets.fillna({"root": ""})
-    tickets = tickets.assign(limit_price=limit_prices(tickets, workspace.config))
+    Tickets are always netted across all the books. A selected book keeps the orders that it has a part in.
+    """
+    days = selected_days(store, selection)
+    first, last = (days[0].date, days[-1].date) if days else (dt.date.max, dt.date.min)
+    tickets = store.tickets.fillable(first, last, selection.known)
+    tickets = tickets[tickets["underlying"] == selection.underlying] if selection.underlying else tickets
+    notes = reader_notes(store, TICKETS, replace(selection, book=None), days, is_empty=tickets.empty)
+    tickets = tickets.assign(order_id=order_ids(tickets), limit_price=limit_prices(tickets, settings))
     if selection.book:
         tickets = tickets[tickets["order_id"].isin(tickets["order_id"][tickets["book"] == selection.book])]
-    rows = Rows.from_frame(_netted(tickets).reindex(columns=_COLUMNS.split()), found.notes)
     if unquoted := list(dict.fromkeys(tickets["order_id"][[NO_QUOTE in reason for reason in tickets["reason"]]])):
-        rows.notes.append(f"options with no quote, which are left out of a basket: {format_list(unquoted)}")
-    if request.layout is None:
-        return rows
-    if crossed := [each["order_id"] for each in rows.records() if not each["quantity"]]:
-        rows.notes.append(f"wholly crossed between the books, which `fill` records: {format_list(crossed)}")
-    outgoing = [each for each in rows.records() if each["quantity"]]
-    if request.layout == "basket":
-        return _basket([each for each in outgoing if each["order_id"] not in unquoted], workspace.config, rows.notes)
-    return _requests(outgoing, workspace.config, rows.notes)
+        notes.append(
+            f"these orders are for options with no quote, and are left out of a basket: {format_list(unquoted)}"
+        )
+    table = Table.from_frame(ORDERS, _net_tickets(tickets).reindex(columns=ORDERS.names), notes)
+    if layout is None:
+        return table
+    if crossed := [each["order_id"] for each in table.records() if not each["quantity"]]:
+        notes.append(
+            f"these orders are wholly crossed between the books, so only need a `fill`: {format_list(crossed)}"
+        )
+    outgoing = [each for each in table.records() if each["quantity"]]
+    if layout == "basket":
+        return _basket([each for each in outgoing if each["order_id"] not in unquoted], settings, notes)
+    return _quote_requests(outgoing, settings, notes)
 
 
-def _netted(tickets: pd.DataFrame) -> pd.DataFrame:
-    """Every ``Order`` at once, under the terms of its first ticket on the larger side."""
+def _net_tickets(tickets: pd.DataFrame) -> pd.DataFrame:
+    """Net the tickets into orders, as ``Order`` does for one. Each has the terms of the first ticket on its side."""
     if tickets.empty:
         return tickets
     ids, left, buys = tickets["order_id"], tickets["left"], tickets["side"] == "buy"
@@ -61,7 +61,7 @@ def _netted(tickets: pd.DataFrame) -> pd.DataFrame:
     own, quantity = leading.groupby("order_id"), (bought - sold).abs()
     places = tickets.groupby("order_id").indices
 
-    def listed(name: str, between: str) -> list[str]:
+    def join_distinct(name: str, between: str) -> list[str]:
         texts = tickets[name].to_numpy(object)
         return [between.join(dict.fromkeys(texts[places[order_id]])) for order_id in bought.index]
 
@@ -76,16 +76,16 @@ def _netted(tickets: pd.DataFrame) -> pd.DataFrame:
             limit_price=own["limit_price"].min().where(bought >= sold, own["limit_price"].max()),
             price=((tickets["price"] * left).groupby(ids).sum() / (bought + sold)).round(6),
             cost=quantity * own["cost"].sum() / own["quantity"].sum(),
-            package=listed("package", " "),
-            ticket_ids=listed("ticket_id", " "),
-            books=listed("book", ", "),
+            package=join_distinct("package", " "),
+            ticket_ids=join_distinct("ticket_id", " "),
+            books=join_distinct("book", ", "),
         )
         .reset_index()
     )
 
 
-def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Rows:
-    """Interactive Brokers' BasketTrader file. The order's id comes back as each execution's reference."""
+def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Table:
+    """Return Interactive Brokers' BasketTrader file. An order's id comes back as the reference of its executions."""
     rows, swaps, indices = [], [], []
     for order in outgoing:
         product, symbol = registry.products()[order["instrument"]], order["underlying"]
@@ -106,14 +106,14 @@ def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Row
                 "BasketTag": order["order_id"],
                 "OrderRef": order["order_id"],
             }
-            rows.append(tuple(map(row.get, _BASKET.split())))
+            rows.append(row)
     if swaps:
         notes.append(f"swaps are not in the basket, but in `orders --as rfq`: {format_list(swaps)}")
     if indices:
         notes.append(
             f'not in the basket, as an index cannot be traded; set delta_with = "future": {format_list(indices)}'
         )
-    return Rows(_BASKET.split(), list(rows), notes)
+    return Table.from_records(BASKET, rows, notes)
 
 
 def _contract(order: Record, settings: Settings) -> Record:
@@ -140,8 +140,8 @@ def _contract(order: Record, settings: Settings) -> Record:
     }
 
 
-def _requests(outgoing: list[Record], settings: Settings, notes: list[str]) -> Rows:
-    """A request for a two-way price in each swap and each strip. It gives neither the side nor the limit away."""
+def _quote_requests(outgoing: list[Record], settings: Settings, notes: list[str]) -> Table:
+    """Return a request for a two-way price in each swap and each strip. It shows neither the side nor the limit."""
     rows, strips = [], dict[tuple[str, str, str], list[Record]]()
     for order in outgoing:
         product = registry.products()[order["instrument"]]
@@ -150,7 +150,7 @@ def _requests(outgoing: list[Record], settings: Settings, notes: list[str]) -> R
         elif product.right:
             strips.setdefault((order["underlying"], order["root"], order["expiry"]), []).append(order)
     rows += [(" ".join(leg["order_id"] for leg in legs), _strip_request(legs)) for legs in strips.values()]
-    return Rows(["order_ids", "text"], list(rows), notes)
+    return Table(QUOTE_REQUESTS, list(rows), notes)
 
 
 def _swap_request(order: Record, settings: Settings) -> str:

@@ -1,69 +1,78 @@
 """Dispersion packages: the sums of their legs, and the correlation that those imply and have realized."""
 
-import datetime as dt
 import json
 from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, or_, select
 
-from riskengine.db.models import inputs, results
-from riskengine.eod.stored_day import stored_market
-from riskengine.ledger.configuration import settings_on
-from riskengine.ledger.day_rates import published_rates
+from riskengine.db.store import Store
+from riskengine.eod.currencies import convert_record
+from riskengine.eod.stored_day import StoredDay, open_days
 from riskengine.market.fx import ExchangeRates
 from riskengine.pricing.correlation import average_correlation
 from riskengine.products.realized import PACKAGE, WEIGHT
 from riskengine.products.units import POINTS
-from riskengine.reports.morning import Record, grouped
+from riskengine.schema.analysis import PACKAGE_LEGS, PACKAGES
+from riskengine.schema.common import INCOMPLETE
+from riskengine.schema.inputs import TRADE_VERSIONS
+from riskengine.schema.table import Record, Table, group_records
+from riskengine.schema.trades import TRADE_DAYS
 from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market, annualized_vol
 from riskengine.words import format_list
+from riskengine.workspace.selection import Selection, outdated_notes
 
-COLUMNS = [
-    "date", "package", "book", "underlying", "side", "legs", "complete", "implied_correlation",
-    "realized_correlation", "strike_correlation", "pv", "pnl", "vega", "model_reserve", "currency", "reason",
-]  # fmt: skip
-LEG_COLUMNS = [
-    "date", "package", "trade_id", "book", "underlying", "role", "side", "weight", "status", "strike", "implied_vol",
-    "realized_vol", "pv", "pnl", "vega", "model_reserve", "currency", "reason",
-]  # fmt: skip
 _SUMS = ("pv", "pnl", "vega", "model_reserve")
+_FROM_MARKS = TRADE_DAYS.with_columns(
+    TRADE_DAYS.pick("trade_id book underlying currency status reason open pv total vega model_reserve realized_vol")
+)
 _VOLS = {"implied_correlation": "implied_vol", "realized_correlation": "realized_vol", "strike_correlation": "strike"}
 
 
-def packages_on(
-    published: Connection, terms: Connection, day: dt.date, day_id: int, known: dt.datetime | None
-) -> list[tuple[Record, list[Record]]]:
-    """Each package's row, with its legs'. ``terms`` holds the inputs as they were known."""
-    legs = _legs(published, terms, day, day_id)
-    if not legs:
-        return []
-    settings, rates = settings_on(terms, day), published_rates(published, day, known)
-    market = cache(lambda symbol: stored_market(published, terms, day, day_id, symbol, settings, set()))
+def packages(store: Store, selection: Selection, by_leg: bool) -> Table:
+    """Return the packages that have a leg in the selected book and on the selected underlying, or their legs."""
+    records = []
+    with open_days(store, selection) as days:
+        for package, legs in (each for day in days for each in packages_on(day)):
+            if any(selection.filters.items() <= leg.items() for leg in legs):
+                records += legs if by_leg else [package]
+    notes = outdated_notes(*(day.publication for day in days))
+    return Table.from_records(PACKAGE_LEGS if by_leg else PACKAGES, records, notes)
+
+
+def packages_on(day: StoredDay) -> list[tuple[Record, list[Record]]]:
+    """Return each package's row on a day, with the rows of its legs."""
+    legs, market = _legs(day), cache(day.market)
     for leg in legs:
         leg["implied_vol"] = _implied_vol(market(leg["underlying"]), leg)
-    return [(_package(own, rates), own) for _, own in sorted(grouped(legs, PACKAGE.name).items())]
+    return [(_package(own, day.rates), own) for _, own in sorted(group_records(legs, PACKAGE.name).items())]
 
 
-def _legs(published: Connection, terms: Connection, day: dt.date, day_id: int) -> list[Record]:
-    trade, mark = inputs.Trade, results.TradeDay
-    in_force = (trade.valid_from <= day, or_(trade.valid_to.is_(None), trade.valid_to > day))
-    columns = (trade.trade_id, trade.side, trade.strike, trade.start_date, trade.end_date, trade.own_terms)
-    size = (trade.vega_notional * trade.outstanding).label("size")
-    query = select(*columns, size).where(*in_force, trade.own_terms.contains(f'"{PACKAGE.name}":'))
-    stated = {row.trade_id: row._asdict() | json.loads(row.own_terms) for row in terms.execute(query)}
-    if not stated:
+def _legs(day: StoredDay) -> list[Record]:
+    frame = day.inputs.trades.with_own_term(day.date, PACKAGE.name)
+    if frame.empty:
         return []
-    figures = (mark.pv, mark.total.label("pnl"), mark.vega, mark.model_reserve, mark.realized_vol)
-    names = (mark.trade_id, mark.book, mark.underlying, mark.currency, mark.status, mark.reason, mark.open)
-    rows = published.execute(select(*names, *figures).filter_by(day_id=day_id).order_by(mark.trade_id))
-    return [{"date": str(day)} | stated[row.trade_id] | row._asdict() for row in rows if row.trade_id in stated]
+    rows = day.table(TRADE_DAYS, _FROM_MARKS.names)
+    marks = {
+        row["trade_id"]: row
+        for row in Table.from_frame(_FROM_MARKS, rows[rows["trade_id"].isin(frame["trade_id"])]).records()
+    }
+    legs = []
+    for terms in Table.from_frame(TRADE_VERSIONS, frame).records():
+        if mark := marks.get(terms["trade_id"]):
+            size = terms["vega_notional"] and terms["vega_notional"] * terms["outstanding"]
+            legs.append(
+                terms
+                | json.loads(terms["own_terms"])
+                | mark
+                | {"date": str(day.date), "pnl": mark["total"], "size": size}
+            )
+    return legs
 
 
 def _implied_vol(market: Market, leg: Record) -> float | None:
-    """The variance strike from today, or from a later start, to the leg's end."""
+    """Return the variance strike from today, or from the leg's start if that is later, to its end."""
     sessions = market.sessions_to(np.array([leg["start_date"], leg["end_date"]], dtype="datetime64[D]"))
     if market.calibrated is None or sessions[1] == 0 or check_coverage(market, sessions[1:])[0][0]:
         return None
@@ -72,20 +81,23 @@ def _implied_vol(market: Market, leg: Record) -> float | None:
 
 def _package(legs: list[Record], rates: ExchangeRates) -> Record:
     held = [leg for leg in legs if leg["open"]] or legs
-    index, reasons = _index(held), []
+    index, reasons = _index_leg(held), []
     head = index or held[0]
     row: Record = {name: head[name] for name in ("date", PACKAGE.name, "book", "currency")} | {"legs": len(held)}
-    if lacking := [leg["trade_id"] for leg in legs if leg["status"] in ("unpriced", "stale")]:
+    if lacking := [leg["trade_id"] for leg in legs if leg["status"] in INCOMPLETE]:
         reasons.append(f"unpriced or stale: {format_list(lacking)}")
+    converted = []
     for leg in legs:
-        leg["rate"], fault = rates.rate(leg["currency"], head["currency"])
+        amounts, fault = convert_record(leg, PACKAGE_LEGS, rates, head["currency"])
+        converted.append(amounts)
+        leg["rate"] = amounts["fx_rate"]
         reasons += [fault] if fault and fault not in reasons else []
     row["complete"] = not reasons
     for name in _SUMS:
-        parts = [leg[name] * leg["rate"] for leg in legs if leg[name] is not None and leg["rate"]]
-        row[name] = sum(parts) if len(parts) == len(legs) else None
+        parts = [each[name] for each in converted]
+        row[name] = None if None in parts else sum(parts)
     if index is None:
-        reasons.append("no leg is alone on its side, so none is known to be the index")
+        reasons.append("the index leg is not known: it should be the only leg on its side, buy or sell")
     else:
         members = [leg for leg in held if leg is not index]
         index["role"], row["underlying"], row["side"] = "index", index["underlying"], members[0]["side"]
@@ -95,23 +107,23 @@ def _package(legs: list[Record], rates: ExchangeRates) -> Record:
     return row | {"reason": "; ".join(reasons) or None}
 
 
-def _index(legs: list[Record]) -> Record | None:
-    alone = [own[0] for own in grouped(legs, "side").values() if len(own) == 1 < len(legs)]
+def _index_leg(legs: list[Record]) -> Record | None:
+    alone = [own[0] for own in group_records(legs, "side").values() if len(own) == 1 < len(legs)]
     alone = [leg for leg in alone if WEIGHT.name not in leg] if len(alone) == 2 else alone
     return alone[0] if len(alone) == 1 else None
 
 
 def _correlations(index: Record, members: list[Record]) -> tuple[dict[str, Any], str]:
-    """In points, and a caution about them. It also gives each member its role and its share of the weights."""
-    stated = [WEIGHT.name in leg for leg in members]
+    """Return a package's correlations in points, and any caution. Each member is given its role and its weight."""
+    given = [WEIGHT.name in leg for leg in members]
     weights = np.array([leg.get(WEIGHT.name, leg["size"] * (leg["rate"] or np.nan)) for leg in members])
-    usable = any(stated) == all(stated) and weights.sum() > 0
+    usable = any(given) == all(given) and weights.sum() > 0
     for leg, weight in zip(members, weights.tolist(), strict=True):
         leg["role"], leg[WEIGHT.name] = "member", weight / float(weights.sum()) if usable else None
     if not usable:
-        return {}, "its members' weights are not known: state every weight, or none and the exchange rates"
+        return {}, "the members' weights are not known: give every member a weight, or supply the exchange rates"
     if len(members) < 2:
-        return {}, "one member has no correlation"
+        return {}, "a package with only one member has no correlation"
     found = {}
     for name, vol in _VOLS.items():
         vols = np.array([leg[vol] for leg in (index, *members)], dtype=float)

@@ -1,160 +1,151 @@
-"""Answers to queries, as plain rows. It loads no numerical library, so that a query starts at once."""
+"""The queries that read a view, with the notes that a reader needs. No numerical library is loaded."""
 
 import datetime as dt
 import json
+from collections import defaultdict
 from dataclasses import replace
-from functools import partial
 
-from sqlalchemy import Connection
-
-from riskengine.analysis.var_backtest import with_kupiec
-from riskengine.commands.requests import Question
-from riskengine.db import queries, views
+from riskengine.db.days import Publication
+from riskengine.db.queries import RowFilter
+from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.names import desk_name
-from riskengine.reports.rows import Rows
+from riskengine.risk.kupiec import SIGNIFICANCE_LEVEL, kupiec_p_value
+from riskengine.schema.audit import EXCEPTIONS, RESTATEMENTS, RUNS
+from riskengine.schema.books import KUPIEC_BY_BOOK, KUPIEC_OF_DESK, TOTALS, VAR_BACKTEST, VAR_BACKTEST_OF_DESK
+from riskengine.schema.column import Column, ColumnType
+from riskengine.schema.common import ExceptionKind
+from riskengine.schema.table import Table, TableSchema
+from riskengine.schema.tickets import TICKETS
+from riskengine.schema.trades import MARKS, POSITIONS
 from riskengine.words import format_list
-from riskengine.workspace.selection import Selection, chosen_days
-from riskengine.workspace.workspace import Workspace
-
-DATE_COLUMNS, TIME_COLUMNS = queries.DATES, queries.TIMES
-TEXT_COLUMNS = {
-    "trade_id", "ticket_id", "book", "underlying", "product", "status", "reason", "method", "side", "currency",
-    "counterparty", "instrument", "symbol", "package", "root", "settlement", "kind", "message", "cause", "scenario",
-    "denominator", "last_level", "dividends", "closures", "dropped_why", "policy", "fill_id",
-    "base", "quote", "from_currency", "role",
-    "execution_id", "reference", "order_id", "ticket_ids", "their_id", "likely_cause", "detail", "file",
-}  # fmt: skip
-
-# These have no day of their own to default to.
-_WHOLE_HISTORY = ("runs", "restatements")
-# Nor have these, and they may be dated on a day that has not been processed yet.
-_DEALINGS = ("ticket_fills", "executions")
+from riskengine.workspace.selection import NO_DAY_YET, Selection, outdated_notes, selected_days
 
 
-def answer(workspace: Workspace, request: Question) -> Rows:
-    """The rows that a query asks for."""
-    view, selection = request.variant.view, named(workspace, request.selection)
-    if view in ("packages", "package_legs", "crif") or "in_currency" in request.options:
-        from riskengine.analysis import desk_wide
-
-        return desk_wide.answer(workspace, request, selection, partial(query, workspace))
-    if view == "stress" and request.options:
-        from riskengine.analysis.pretrade.stress import stress_now
-
-        return stress_now(workspace, selection, request.options)
-    if view == "exposure":
-        from riskengine.analysis.closing.exposure import exposure
-
-        return exposure(workspace, selection)
-    if view.startswith("var_backtest"):
-        whole = not (selection.date or selection.first)
-        return with_kupiec(query(workspace, view, replace(selection, first=dt.date.min) if whole else selection))
-    if view == "net_positions":
-        from riskengine.analysis.net_positions import net_positions
-
-        return net_positions(workspace, query(workspace, "positions", selection), query(workspace, "marks", selection))
-    return query(workspace, view, selection, request.options.get("to_date"))
+def row_filter(
+    schema: TableSchema, selection: Selection, first: dt.date | None = None, last: dt.date | None = None
+) -> RowFilter:
+    """Return the filter for a view's rows in a period. A book or an underlying that the view lacks is refused."""
+    for name in selection.filters:
+        if name not in schema:
+            raise RiskEngineError(f"--{name} does not apply to {schema.name}, which has no such column")
+    return RowFilter(first, last, selection.known, selection.filters)
 
 
-def named(workspace: Workspace, selection: Selection) -> Selection:
-    """With its underlying under the desk's own name for it."""
-    if not selection.underlying:
-        return selection
-    with workspace.reading() as connection:
-        return replace(selection, underlying=desk_name(connection, workspace.config, selection.underlying))
+def read_days(store: Store, schema: TableSchema, selection: Selection) -> Table:
+    """Return a view's rows on the selected days, by default the last one processed."""
+    rows, days = row_filter(schema, selection), selected_days(store, selection)
+    first, last = (days[0].date, days[-1].date) if days else (dt.date.max, dt.date.min)
+    table = store.views.read(schema, replace(rows, first=first, last=last))
+    return replace(table, notes=reader_notes(store, schema, selection, days, is_empty=not table.rows))
 
 
-def query(workspace: Workspace, name: str, selection: Selection, to_date: str | None = None) -> Rows:
-    """The rows of the view of that name. ``to_date`` sums P&L over the ``month`` or since ``inception``."""
-    if name == "positions" and selection.known:
-        from riskengine.eod.replay import terms_as_known
-
-        with terms_as_known(workspace, selection) as connection:
-            return _rows(connection, name, replace(selection, as_known_at=None), None)
-    with workspace.reading() as connection:
-        return _rows(connection, name, selection, to_date)
-
-
-def _rows(connection: Connection, name: str, selection: Selection, to_date: str | None) -> Rows:
-    view, known = views.VIEWS[name], selection.known
-    filters = {"book": selection.book, "underlying": selection.underlying}
-    equal = {column: value for column, value in filters.items() if value is not None}
-    if useless := [key for key in equal if key not in queries.columns(connection, view)]:
-        raise RiskEngineError(f"--{useless[0]} does not apply to {name}")
-    if name == "runs" or (name in _WHOLE_HISTORY and not (selection.date or selection.first or selection.last)):
-        names, rows = queries.select(connection, view, equal=equal, known=known)
-        return Rows(names, [row for row in rows if name != "runs" or _covers(row, names, selection)])
-    if name in _DEALINGS:
-        first, last = selection.date or selection.first or dt.date.min, selection.date or selection.last or dt.date.max
-        return Rows(*queries.select(connection, view, first, last, equal, known))
-    days = queries.processed_days(connection, known)
-    if not days and name == "positions":
-        return with_own_terms(Rows(*queries.select(connection, views.BOOKED, equal=equal)))
-    chosen = chosen_days(days, selection)
-    nothing = (
-        "no day had been processed by then" if known else "no day has been processed yet: `riskengine run` does that"
-    )
-    notes = [] if days else [nothing]
-    if name in ("positions", "marks", "totals") and chosen and chosen[-1] == max(days) and not known:
-        notes += _not_yet_traded(connection, chosen[-1])
-    if outdated := [day for day in chosen if days[day]]:
-        notes.append(f"the desk has had news since {outdated[0]} was processed: `riskengine run` brings it up to date")
-    if to_date and chosen:
-        keys = (
-            "trade_id, book, underlying, product, currency"
-            if "trade_id" in view.order
-            else "book, underlying, currency"
+def reader_notes(
+    store: Store, schema: TableSchema, selection: Selection, days: list[Publication], is_empty: bool
+) -> list[str]:
+    """Return what the reader of a view on these days should be told: what is out of date, and what is left out."""
+    if not days:
+        return ["no day had been processed by then" if selection.known else NO_DAY_YET]
+    notes, last = [], days[-1]
+    is_latest = not selection.known and last == store.days.latest()
+    if schema in (POSITIONS, MARKS, TOTALS) and is_latest:
+        notes += _later_trade_notes(store, last.date)
+    notes += outdated_notes(*days)
+    if is_empty and selection.filters:
+        notes.append(
+            f"there are no rows for {' and '.join(f'{key} {value!r}' for key, value in selection.filters.items())}"
         )
-        summed = views.PNL_BY_GREEK if name.startswith("pnl_by_greek") else views.PNL
-        parts = [
-            queries.select(
-                connection,
-                queries.summed_pnl(view, keys, day.replace(day=1) if to_date == "month" else dt.date.min, summed),
-                day,
-                day,
-                equal,
-                known,
-            )
-            for day in chosen
-        ]
-        return Rows(parts[0][0], [row for _, rows in parts for row in rows], notes)
-    span = (chosen[0], chosen[-1]) if chosen else (dt.date.max, dt.date.min)
-    found = Rows(*queries.select(connection, view, *span, equal, known), notes)
-    if equal and not found.rows and chosen:
-        notes.append(f"there are no rows for {' and '.join(f'{key} {value!r}' for key, value in equal.items())}")
-    if name == "tickets" and chosen:
-        _, withheld = queries.select(
-            connection, views.VIEWS["exceptions"], span[1], span[1], {"kind": "no_tickets"}, known
-        )
-        notes += [f"{book}: {message}" for *_, book, _, message in withheld if selection.book in (None, book)]
-    return with_own_terms(found) if name == "positions" else found.without("place")
+    if schema == TICKETS:
+        withheld = RowFilter(last.date, last.date, selection.known, {"kind": ExceptionKind.NO_TICKETS.value})
+        records = store.views.read(EXCEPTIONS, withheld).records()
+        notes += [f"{each['book']}: {each['message']}" for each in records if selection.book in (None, each["book"])]
+    return notes
 
 
-def with_own_terms(positions: Rows) -> Rows:
-    """A column for each term that only some families have, where a trade states it."""
-    terms: list[dict[str, object]] = [json.loads(text) if text else {} for text in positions.column("own_terms")]
-    names, standard = sorted({name for own in terms for name in own}), positions.without("own_terms")
-    rows = [(*row, *map(own.get, names)) for row, own in zip(standard.rows, terms, strict=True)]
-    return Rows([*standard.columns, *names], rows, positions.notes)
-
-
-def _not_yet_traded(connection: Connection, day: dt.date) -> list[str]:
-    _, rows = queries.select(connection, views.FIRST_TRADED, day + dt.timedelta(days=1), dt.date.max)
-    if not rows:
+def _later_trade_notes(store: Store, day: dt.date) -> list[str]:
+    if not (later := store.trade_ids_struck_after(day)):
         return []
-    names = format_list([trade_id for _, trade_id in rows])
-    return [f"not marked, since traded after {day}: {names}. A trade with no trade_date is traded on its start_date"]
+    return [
+        f"these trades are not marked yet, since their trade date is after {day}: {format_list(later)}. "
+        "A trade with no trade_date is traded on its start_date"
+    ]
 
 
-def _covers(row: tuple[str | None, ...], names: list[str], selection: Selection) -> bool:
-    first, last = selection.date or selection.first, selection.date or selection.last
-    began, ended = row[names.index("first_day")], row[names.index("last_day")]
-    if not (first or last):
-        return True
-    return (
-        began is not None
-        and ended is not None
-        and began <= str(last or dt.date.max)
-        and ended >= str(first or dt.date.min)
+def read_all_dates(store: Store, schema: TableSchema, selection: Selection) -> Table:
+    """Return a view's rows on the selected dates, by default all. The dates need not have been processed."""
+    return store.views.read(schema, row_filter(schema, selection, *selection.span))
+
+
+def restatements(store: Store, selection: Selection) -> Table:
+    """Return the restatements of the selected days, or by default all of them in the order of publication."""
+    if selection.has_dates:
+        return read_days(store, RESTATEMENTS, selection)
+    return store.views.read(RESTATEMENTS, row_filter(RESTATEMENTS, selection))
+
+
+def runs(store: Store, selection: Selection) -> Table:
+    """Return the runs that processed any of the selected days, or by default every run."""
+    table, (first, last) = store.views.read(RUNS, row_filter(RUNS, selection)), selection.span
+    if not selection.has_dates:
+        return table
+    kept = [
+        run
+        for run in table.records()
+        if run["days"] and run["first_day"] <= str(last) and run["last_day"] >= str(first)
+    ]
+    return Table.from_records(RUNS, kept)
+
+
+def positions(store: Store, selection: Selection) -> Table:
+    """Return the terms of the trades that are open on the selected days."""
+    rows = RowFilter(equal=selection.filters)
+    if selection.known:
+        # Terms are not published with a day, so those of a past time are rebuilt from the event log.
+        from riskengine.eod.replay import inputs_as_known
+
+        days = selected_days(store, selection)
+        with inputs_as_known(store, selection.known) as inputs:
+            if not days:
+                return with_own_terms(inputs.views.booked_positions(rows))
+            table = inputs.views.positions_on([day.date for day in days], rows)
+            notes = [] if selection.has_dates else _later_trade_notes(inputs, days[-1].date)
+        return with_own_terms(table).with_notes(*notes)
+    if store.days.latest() is None:
+        return with_own_terms(store.views.booked_positions(rows))
+    return with_own_terms(read_days(store, POSITIONS, selection))
+
+
+def with_own_terms(table: Table) -> Table:
+    """Replace the JSON in ``own_terms`` with a column for each such term that any of the trades has."""
+    index = table.schema.names.index("own_terms")
+    terms = [json.loads(row[index] or "{}") for row in table.rows]
+    names = sorted({name for own in terms for name in own})
+    added = [Column(name, ColumnType.MIXED, "A term that only some products have.", decimals=None) for name in names]
+    columns = (*table.schema.columns[:index], *table.schema.columns[index + 1 :], *added)
+    rows = [(*row[:index], *row[index + 1 :], *map(own.get, names)) for row, own in zip(table.rows, terms, strict=True)]
+    return Table(table.schema.with_columns(columns), rows, table.notes)
+
+
+def var_backtest(store: Store, selection: Selection, of_desk: bool) -> Table:
+    """Return each value at risk beside the next day's P&L, with Kupiec's test. By default it covers all days."""
+    view, schema = (VAR_BACKTEST_OF_DESK, KUPIEC_OF_DESK) if of_desk else (VAR_BACKTEST, KUPIEC_BY_BOOK)
+    table = read_days(
+        store, view, selection if selection.date or selection.first else replace(selection, first=dt.date.min)
     )
+    counts: dict[tuple[str | None, str], tuple[int, int, float]] = defaultdict(lambda: (0, 0, 0.0))
+    rows, verdicts = [], {}
+    for row, record in zip(table.rows, table.records(), strict=True):
+        book, currency = key = record["book"], record["currency"]
+        days, breaches, expected = counts[key]
+        days, breaches, expected = counts[key] = (
+            days + 1,
+            breaches + record["breach"],
+            expected + (1 - record["confidence"]),
+        )
+        p_value = kupiec_p_value(breaches, days, expected / days)
+        rows.append((*row, days, breaches, expected, p_value))
+        verdicts[key] = (
+            f"{book or 'the desk'}, {currency}: breached on {breaches} of {days} days, "
+            f"against {expected:.1f} expected: "
+            f"Kupiec's test {'fails' if p_value < SIGNIFICANCE_LEVEL else 'passes'} with p = {p_value:.3f}"
+        )
+    return Table(schema, rows, [*table.notes, *verdicts.values()])

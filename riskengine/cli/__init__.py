@@ -1,4 +1,4 @@
-"""The command line: parse, call, print. Each command loads what it needs only when it runs."""
+"""The command line. It parses the arguments, calls a command, and prints the result."""
 
 import atexit
 import gc
@@ -8,13 +8,12 @@ import sys
 
 
 def main() -> None:
-    """The ``riskengine`` command."""
+    """Run the ``riskengine`` command."""
     # The matrices are small, and threads inside the linear algebra cost more to start than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and bulk rows make millions of objects and next to no cycles, so the collector need seldom look.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
-    from riskengine.cli import files, queries, tickets, analysis, closing, report, operations  # noqa: F401, I001 (each registers its commands)
     from riskengine.cli.app import app
     from riskengine.cli.output import tell
     from riskengine.errors import RiskEngineError

@@ -1,84 +1,37 @@
-"""The application, and the options that commands share."""
+"""The Typer application, which is built from the declarations in ``riskengine.commands``."""
 
 import datetime as dt
-import functools
 import inspect
-from collections.abc import Callable
+import re
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
+from pydantic import Field
 
-from riskengine.errors import BadArgument
+from riskengine.cli.output import Destination, TerminalContext, print_line, tell
+from riskengine.commands import COMMANDS
+from riskengine.commands.command import REQUIRED, Command, Group, Option, command
+from riskengine.commands.context import Context
+from riskengine.errors import BadArgument, RiskEngineError
+from riskengine.schema.table import Table
 from riskengine.version import __version__
-
-if TYPE_CHECKING:
-    from riskengine.workspace.workspace import Workspace
-
-INCOMPLETE = 3
-"""The exit status of a run that finished with something unpriced, stale or refused."""
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-
-def _date(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a date such as 2025-03-21") from None
-
-
-def _time(text: str) -> dt.datetime:
-    try:
-        return dt.datetime.fromisoformat(text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is not a time such as 2025-03-21T18:30:00Z") from None
+# The command checks dates and times itself, so Typer passes them on as text.
+_AS_TEXT = {dt.date: "DATE", dt.datetime: "TIME"}
+_OUTPUT_OPTIONS = {
+    "format": Annotated[
+        Literal["table", "csv", "json", "xlsx"] | None,
+        typer.Option("--format", help="By default a table, or what the ending of --output says."),
+    ],
+    "output": Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")],
+}
 
 
-def _amount(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        from riskengine.ledger.files.shorthand import amount_in
-
-    if (amount := amount_in(text)) is None:
-        raise typer.BadParameter(f"{text!r} is not a number such as 100000 or 100k")
-    typer.echo(f"note: {text} is read as {amount:,.0f}", err=True)
-    return amount
-
-
-def amount_option(help: str) -> Any:
-    """An option that takes a number, or shorthand such as 100k."""
-    return typer.Option(parser=_amount, metavar="AMOUNT", help=help)
-
-
-def date_option(*flags: str, help: str) -> Any:
-    """An option that takes an ISO date."""
-    return typer.Option(*flags, parser=_date, metavar="DATE", help=help)
-
-
-Date = Annotated[dt.date | None, date_option("--date", help="The day. By default the last one processed.")]
-From = Annotated[dt.date | None, date_option("--from", help="The first day.")]
-Through = Annotated[dt.date | None, date_option("--through", help="The last day.")]
-Book = Annotated[str | None, typer.Option(help="Only this book.")]
-Underlying = Annotated[str | None, typer.Option(metavar="SYM", help="Only this underlying.")]
-Known = Annotated[
-    dt.datetime | None,
-    typer.Option(
-        "--as-known-at",
-        parser=_time,
-        metavar="TIME",
-        help="What was published then. UTC, unless it has an offset.",
-    ),
-]
-Format = Annotated[
-    Literal["table", "csv", "json", "xlsx"] | None,
-    typer.Option("--format", help="By default a table, or what the ending of --output says."),
-]
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")]
-
-
-def _version(wanted: bool) -> None:
+def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"riskengine {__version__}")
         raise typer.Exit
@@ -89,54 +42,105 @@ def riskengine(
     context: typer.Context,
     desk: Annotated[Path, typer.Option(envvar="RISKENGINE_DESK", metavar="DIR", help="The desk's folder.")] = Path(),
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """End-of-day marks, risk and hedges for a volatility desk. Start with `riskengine demo`."""
     context.obj = desk
 
 
-def open_desk(context: typer.Context) -> "Workspace":
-    """The desk that the command line names."""
-    from riskengine.workspace.workspace import Workspace
+# This command is declared here, since the pages themselves are built on the others.
+@command(Group.OPERATIONS, writes=True)
+def web(
+    context: Context,
+    port: Annotated[int, Field(ge=0, le=65535), Option("The port on 127.0.0.1. With 0, any that is free.")] = 8750,
+    read_only: Annotated[bool, Option("Refuse every change.")] = False,
+) -> None:
+    """The desk in a browser, on this machine alone."""
+    if not all(map(find_spec, ("flask", "waitress"))):
+        raise RiskEngineError("the pages need the 'web' extra: pip install '.[web]'")
+    from riskengine.web.app import serve
 
-    return Workspace(context.obj)
+    def announce(address: str) -> None:
+        context.tell("Open this address, and keep its token to yourself. Ctrl-C stops the server.")
+        print_line(address)
+
+    serve(context.workspace.folder, port, read_only, announce)
 
 
-Command = Callable[..., None]
+TERMINAL_COMMANDS = [each for each in (*COMMANDS.values(), web) if each.in_terminal]
 
 
-def command(name: str | None = None, **settings: Any) -> Callable[[Command], Command]:
-    """Registers a command. An argument that its request refuses is an error of usage."""
+def flag_of(option: Option) -> str:
+    """Return an option's flag on the command line, or for a positional argument the word that stands for it."""
+    if option.positional:
+        return option.metavar or option.name.upper()
+    return option.flag or f"--{option.name.replace('_', '-')}"
 
-    def register(function: Command) -> Command:
-        @functools.wraps(function)
-        def called(**arguments: Any) -> None:
+
+def _parse_amount(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        from riskengine.feeds.parsing import shorthand
+
+    if not (match := re.fullmatch(shorthand.AMOUNT, text.strip(), re.IGNORECASE)):
+        raise typer.BadParameter(f"{text!r} is not a number such as 100000 or 100k")
+    amount = shorthand.amount(*match.groups())
+    tell(f"note: {text} is read as {amount:,.0f}")
+    return amount
+
+
+def _parameter(option: Option, is_offered: bool) -> inspect.Parameter:
+    """Return the parameter from which Typer makes an option or a positional argument."""
+    kind = option.plain_type
+    settings: dict[str, Any] = {
+        "help": option.help,
+        "metavar": option.metavar or _AS_TEXT.get(kind),
+        "hidden": not is_offered,
+    }
+    if option.is_amount:
+        kind, settings = float, settings | {"parser": _parse_amount, "metavar": "AMOUNT"}
+    kind = str if kind in _AS_TEXT else kind
+    declared = typer.Argument(**settings) if option.positional else typer.Option(flag_of(option), **settings)
+    annotation = Annotated[kind | None if option.default is None else kind, declared]  # type: ignore[valid-type]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=annotation)
+
+
+def _register(declared: Command) -> None:
+    """Add a command to the application."""
+    options = [option for option in declared.options.values() if not option.python_only]
+
+    def call(typer_context: typer.Context, format: str | None = None, output: Path | None = None, **given: Any) -> None:
+        destination = Destination.choose(format, output)
+        for name in (option.name for option in options if option.splits_commas and given[option.name]):
+            given[name] = [value.strip() for values in given[name] for value in values.split(",")]
+        # Messages about a table are printed after it.
+        with TerminalContext(typer_context.obj, defers_messages=bool(declared.variants)) as context:
             try:
-                function(**arguments)
+                result = declared.execute(context, {name: value for name, value in given.items() if value != []})
             except BadArgument as error:
-                raise typer.BadParameter(error.cause) from None
+                named = declared.options.get(error.argument)
+                raise typer.BadParameter(error.cause, param_hint=f"'{flag_of(named)}'" if named else None) from None
+            if isinstance(result, Table) and declared.variants:
+                destination.write(result)
+            elif isinstance(result, Path):
+                print_line(str(result))
+            for note in result.notes if isinstance(result, Table) else ():
+                tell(f"note: {note}")
+        raise typer.Exit(context.exit_status)
 
-        return app.command(name, **settings)(called)
+    keyword, offered = inspect.Parameter.KEYWORD_ONLY, declared.offered()
+    parameters = [inspect.Parameter("typer_context", keyword, annotation=typer.Context, default=REQUIRED)]
+    parameters += [_parameter(option, option in offered) for option in options]
+    for name, annotation in _OUTPUT_OPTIONS.items() if declared.variants else ():
+        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    # Click leaves a paragraph's lines as they are after a backspace.
+    glossary = "\n".join(["\b", *(f"{column.name:<15} {column.help}" for column in declared.glossary)])
+    app.command(declared.name, help=declared.help, epilog=glossary if declared.glossary else None)(call)
 
-    return register
 
-
-def with_options(name: str, group: Callable[..., Any]) -> Callable[[Command], Command]:
-    """Gives a command the options of ``group``, whose result it receives as its parameter ``name``."""
-
-    def decorate(command: Command) -> Command:
-        own, shared = inspect.signature(command), inspect.signature(group).parameters
-
-        @functools.wraps(command)
-        def extended(**arguments: Any) -> None:
-            grouped = group(**{key: arguments.pop(key) for key in shared})
-            command(**arguments, **{name: grouped})
-
-        parameters = [*(each for each in own.parameters.values() if each.name != name), *shared.values()]
-        keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
-        extended.__signature__ = own.replace(parameters=keywords)  # type: ignore[attr-defined]
-        extended.__annotations__ = {each.name: each.annotation for each in keywords}
-        return extended
-
-    return decorate
+for _declared in TERMINAL_COMMANDS:
+    _register(_declared)

@@ -1,41 +1,40 @@
-"""Data to standard output or a file, and everything else to standard error."""
+"""The terminal's output: data goes to standard output or a file, and everything else to standard error."""
 
 import os
+import shlex
 import shutil
+import signal
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO, TypeVar
+from typing import TextIO
 
 import typer
 
-from riskengine.cli.app import Format, Output, with_options
-from riskengine.cli.tables import TABLES
+from riskengine.commands.context import Context
 from riskengine.reports import terminal
-from riskengine.reports.export import write_csv, write_json
-from riskengine.reports.formats import shown
-from riskengine.reports.rows import Rows
-
-Item = TypeVar("Item")
+from riskengine.reports.text import format_value, write_csv, write_json
+from riskengine.schema.table import Table
+from riskengine.workspace.progress import Item, Stop
 
 
 def tell(text: str = "") -> None:
-    """A line for the user. Control characters, which may have come from a file, are spelt out."""
-    with _while_read(sys.stderr):
-        print(shown(text, 0), file=sys.stderr)
+    """Print a line for the user on standard error. Control characters, which may come from a file, are spelt out."""
+    with _until_closed(sys.stderr):
+        print(format_value(text), file=sys.stderr)
 
 
-def print_path(path: Path) -> None:
-    """The whole result of a command that writes a file."""
-    with _while_read(sys.stdout):
-        print(path)
+def print_line(text: str) -> None:
+    """Print the one line, such as a path, that is a command's whole result."""
+    with _until_closed(sys.stdout):
+        print(text)
 
 
 @contextmanager
-def _while_read(stream: TextIO) -> Iterator[None]:
-    """A reader such as ``head`` may leave once it has enough. The rest is dropped, and the exit status stays."""
+def _until_closed(stream: TextIO) -> Iterator[None]:
+    """Write to a stream whose reader, such as ``head``, may leave early. The rest is dropped, and that is no error."""
     try:
         yield
         stream.flush()
@@ -43,56 +42,92 @@ def _while_read(stream: TextIO) -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def progress(items: Sequence[Item], description: str) -> Iterable[Item]:
-    """A progress bar, where a person is watching and there is enough to wait for."""
-    if len(items) < 3 or not sys.stderr.isatty():
-        return items
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(items, description, console=Console(stderr=True), transient=True)
-
-
 @dataclass(frozen=True)
-class Printer:
-    """Where rows go, and in which format."""
+class Destination:
+    """Where a table goes, and in which format."""
 
     format: str = "table"
     path: Path | None = None
 
-    def __call__(self, name: str, rows: Rows) -> None:
-        """Writes the rows of the query of that name, and then its notes."""
-        if self.path and self.format == "xlsx":
-            from riskengine.reports.workbook import write_workbook
+    @classmethod
+    def choose(cls, format: str | None, output: Path | None) -> "Destination":
+        """Return the destination that ``--format`` and ``--output`` ask for."""
+        ending = output.suffix.lower().lstrip(".") if output else ""
+        if format == "xlsx" and output is None:
+            raise typer.BadParameter("a workbook needs --output FILE", param_hint="--format")
+        if ending in ("db", "toml") or (output and not format and ending not in ("csv", "json", "xlsx", "txt")):
+            raise typer.BadParameter("the name should end in .csv, .json, .xlsx or .txt", param_hint="--output")
+        return cls(format or (ending if ending in ("csv", "json", "xlsx") else "table"), output)
 
-            write_workbook(self.path, {name: rows})
+    def write(self, table: Table) -> None:
+        """Write a table's rows, without its notes."""
+        if self.path and self.format == "xlsx":
+            from riskengine.reports.workbook import table_sheet, write_workbook
+
+            write_workbook(self.path, {table.schema.name: table_sheet(table)})
         elif self.path:
             with self.path.open("w", encoding="utf-8", newline="") as file:
-                self._write(name, rows, file)
+                self._write_text(table, file)
         else:
-            with _while_read(sys.stdout):
-                self._write(name, rows, sys.stdout)
-        for note in rows.notes:
-            tell(f"note: {note}")
+            with _until_closed(sys.stdout):
+                self._write_text(table, sys.stdout)
 
-    def _write(self, name: str, rows: Rows, stream: TextIO) -> None:
-        if self.format == "table":
+    def _write_text(self, table: Table, stream: TextIO) -> None:
+        format = table.schema.display.format if self.format == "table" else self.format
+        if format == "table":
             width = max(shutil.get_terminal_size((terminal.WIDTH, 0)).columns, terminal.WIDTH)
-            print(terminal.table(rows, TABLES[name], width), file=stream)
-        elif self.format == "text":
-            paragraphs = ("\n".join(shown(line, 0) for line in text.split("\n")) for text in rows.column("text"))
+            if text := terminal.format_table(table, width):
+                print(text, file=stream)
+        elif format == "text":
+            paragraphs = ("\n".join(map(format_value, text.split("\n"))) for text in table.column("text"))
             print("\n\n".join(paragraphs), file=stream)
         else:
-            (write_csv if self.format == "csv" else write_json)(rows, stream)
+            (write_csv if format == "csv" else write_json)(table, stream)
 
 
-def _printer(format: Format = None, output: Output = None) -> Printer:
-    ending = output.suffix.lower().lstrip(".") if output else ""
-    if format == "xlsx" and output is None:
-        raise typer.BadParameter("a workbook needs --output FILE", param_hint="--format")
-    if ending in ("db", "toml") or (output and not format and ending not in ("csv", "json", "xlsx", "txt")):
-        raise typer.BadParameter("the name should end in .csv, .json, .xlsx or .txt", param_hint="--output")
-    return Printer(format or (ending if ending in ("csv", "json", "xlsx") else "table"), output)
+class TerminalContext(Context):
+    """A call of a command by a person at a terminal. With ``defers_messages``, they are printed when it ends."""
 
+    is_watched = True
 
-printing = with_options("show", _printer)
+    def __init__(self, folder: Path, defers_messages: bool) -> None:
+        super().__init__(folder)
+        self._defers_messages, self._deferred = defers_messages, list[str]()
+        self.callback(self._print_deferred)
+        # The user would have to type a path if the program's folder is not on PATH.
+        if not (shutil.which("riskengine") or sys.argv[0].endswith(".py")):
+            self.program = shlex.quote(os.path.relpath(sys.argv[0]))
+
+    def tell(self, message: str = "") -> None:
+        """Print a message on standard error."""
+        self._deferred.append(message)
+        if not self._defers_messages:
+            self._print_deferred()
+
+    def _print_deferred(self) -> None:
+        while self._deferred:
+            tell(self._deferred.pop(0))
+
+    def note(self, message: str) -> None:
+        """Print a note on standard error."""
+        self.tell(f"note: {message}")
+
+    def show(self, table: Table) -> None:
+        """Print a table on standard output."""
+        Destination().write(table)
+
+    def progress(self, items: Sequence[Item], description: str) -> Iterable[Item]:
+        """Show a progress bar, if a person is watching and there is enough to wait for."""
+        if len(items) < 3 or not sys.stderr.isatty():
+            return items
+        from rich.console import Console
+        from rich.progress import track
+
+        return track(items, description, console=Console(stderr=True), transient=True)
+
+    def stop_signal(self) -> Stop:
+        """Catch SIGTERM and SIGINT, and return the function that says whether one has come."""
+        received: list[int] = []
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda number, _: received.append(number))
+        return lambda: bool(received)

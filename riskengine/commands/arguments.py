@@ -1,26 +1,22 @@
-"""The types of a request's arguments, and the one check of them, whoever is asking."""
+"""The types of commands' arguments, and the one check of them, whoever is calling."""
 
 import datetime as dt
-import inspect
 import os
-from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, TypeAdapter, ValidationError
 
 from riskengine.errors import BadArgument
 
-Class = TypeVar("Class", bound=type)
-
 _LONGEST_FILE_NAME = 255
-# The limits on a file's cells, which cannot be imported without a numerical library.
+# These repeat the limits on a file's cells, since importing those would load a numerical library.
 LONGEST_LABEL, LARGEST_NUMBER = 200, 1e15
 
 
-def _day(value: Any) -> dt.date:
+def _date(value: Any) -> dt.date:
     with suppress(ValueError):
         if isinstance(value, str):
             return dt.date.fromisoformat(value)
@@ -34,7 +30,7 @@ def _time(value: Any) -> dt.datetime:
     with suppress(ValueError, OverflowError):
         time = dt.datetime.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(time, dt.datetime) and time == time:
-            return time.astimezone(dt.UTC) if time.tzinfo else time
+            return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
     raise ValueError(f"{value!r} is not a time such as 2025-03-21T18:30:00Z")
 
 
@@ -44,7 +40,7 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _location(value: Any) -> Path:
+def _path(value: Any) -> Path:
     with suppress(TypeError, UnicodeError):
         path = Path(value)
         if "\0" not in str(path) and all(len(os.fsencode(part)) <= _LONGEST_FILE_NAME for part in path.parts):
@@ -52,90 +48,52 @@ def _location(value: Any) -> Path:
     raise ValueError(f"{value!r} is not a path")
 
 
-def _short(label: str) -> str:
+def _check_length(label: str) -> str:
     if len(label) > LONGEST_LABEL:
         raise ValueError(f"is over the limit on length, which is {LONGEST_LABEL} characters")
     return label
 
 
-def _moderate(number: float) -> float:
+def _check_size(number: float) -> float:
     if abs(number) > LARGEST_NUMBER:
         raise ValueError(f"{number:g} is over the limit on numbers, which is {LARGEST_NUMBER:g}")
     return number
 
 
-def _not_a_flag(value: Any) -> Any:
+def _refuse_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{value!r} is not a number")
     return value
 
 
-Day = Annotated[dt.date, PlainValidator(_day)]
-Time = Annotated[dt.datetime, PlainValidator(_time)]
+def _cell(value: Any) -> Any:
+    if not (value is None or isinstance(value, str | dt.date) or hasattr(value, "__float__")):
+        raise ValueError(f"should be a number, a date or text, not {value!r}")
+    return value
+
+
+IsoDate = Annotated[dt.date, PlainValidator(_date)]
+UtcTime = Annotated[dt.datetime, PlainValidator(_time)]
+"""A time as the desk stores it: in UTC, without a zone. One that is given without a zone is taken to be UTC."""
 Text = Annotated[str, PlainValidator(_text)]
-Location = Annotated[Path, PlainValidator(_location)]
-Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_moderate)]
-Label = Annotated[Text, AfterValidator(_short)]
-Start = Annotated[Day | None, Field(alias="start")]
-Through = Annotated[Day | None, Field(alias="through")]
+FilePath = Annotated[Path, PlainValidator(_path)]
+Number = Annotated[float, BeforeValidator(_refuse_flag), AfterValidator(_check_size)]
+Label = Annotated[Text, AfterValidator(_check_length)]
+Cell = Annotated[Any, PlainValidator(_cell)]
+"""A value that is checked later, as a cell of a trades file."""
 
 
-def argument(name: str, kind: Any, value: Any) -> Any:
-    """One argument's value as the type ``kind``, or ``BadArgument``."""
+def check_argument(name: str, kind: Any, value: Any) -> Any:
+    """Return an argument's value as the type ``kind``, or raise ``BadArgument``."""
     try:
         return _adapter(kind).validate_python(value)
     except ValidationError as error:
         problem = error.errors(include_url=False)[0]
     cause = problem.get("ctx", {}).get("error")
-    if isinstance(cause, BadArgument):
-        raise cause
-    if problem["type"] == "unexpected_keyword_argument":
-        cause = "there is no such argument"
     fallback = f"{problem['msg'].replace('Input should', 'should')}, not {problem['input']!r}"
-    raise BadArgument(name or str(problem["loc"][0]), str(cause or fallback))
+    raise BadArgument(name, str(cause or fallback))
 
 
 @cache
 def _adapter(kind: Any) -> TypeAdapter[Any]:
     return TypeAdapter(kind)
-
-
-class Request:
-    """The base of the dataclasses that hold a command's arguments."""
-
-    __pydantic_config__ = ConfigDict(extra="forbid")
-
-    @classmethod
-    def of(cls, /, **stated: Any) -> Self:
-        """The request that a caller has stated. ``BadArgument`` names the first argument that is wrong."""
-        request: Self = argument("", cls, stated)
-        return request
-
-
-def naming_bad_arguments(cls: Class) -> Class:
-    """Makes a call that does not fit a public method's signature raise ``BadArgument``, which is a TypeError too."""
-    for name, member in list(vars(cls).items()):
-        if name.startswith("_") and name != "__init__":
-            continue
-        if isinstance(member, classmethod | staticmethod):
-            setattr(cls, name, type(member)(_bound_first(member.__func__)))
-        else:
-            setattr(cls, name, _bound_first(member))
-    return cls
-
-
-def _bound_first(function: Callable[..., Any]) -> Callable[..., Any]:
-    signature = inspect.signature(function)
-
-    @wraps(function)
-    def called(*positional: Any, **keywords: Any) -> Any:
-        unknown = [name for name in keywords if name not in signature.parameters]
-        if unknown and not function.__code__.co_flags & inspect.CO_VARKEYWORDS:
-            raise BadArgument(unknown[0], "there is no such argument")
-        try:
-            signature.bind(*positional, **keywords)
-        except TypeError as error:
-            raise BadArgument(function.__qualname__, str(error)) from None
-        return function(*positional, **keywords)
-
-    return called

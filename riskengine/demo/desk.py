@@ -82,7 +82,7 @@ _MARKET: dict[str, Any] = {"first_day": dt.date(2025, 3, 3), "days": 30, "histor
 
 
 def prepare_demo(folder: Path) -> Workspace:
-    """A desk whose inbox holds the demo's files. A demo that is there already is left as it is."""
+    """Create a desk whose inbox holds the demo's files. A demo that is there already is left as it is."""
     if (folder / FILE_NAME).is_file():
         if not (folder / FILE_NAME).read_text(encoding="utf-8", errors="replace").startswith(_HEADING):
             raise RiskEngineError(f"{folder} holds a desk that is not the demo; name another folder")

@@ -1,141 +1,138 @@
-"""One trading day, worked out in stages but not yet stored: markets, then trades, then books."""
+"""``compute_day``: one trading day's results from its inputs. It reads no database, file or clock.
+
+The stages are: fit each underlying's market; mark, measure the risk of and hedge the trades on each; and aggregate the
+books. Runs, ``verify``, backtests and what-if all call it.
+"""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
-from sqlalchemy import Connection
 
-from riskengine.db.models import results
-from riskengine.eod.executors import Executor
-from riskengine.eod.fitting.markets import FittedMarket, fit_market, without_surface
-from riskengine.eod.inputs import DayInputs, JobReader
-from riskengine.eod.stages import prior_period
-from riskengine.eod.stages.books import do_books
-from riskengine.eod.stages.currencies import rate_rows, rates_on
-from riskengine.eod.stages.tables import Notice, from_records, joined
+from riskengine.eod.executors import Executor, inline
+from riskengine.eod.fitting.markets import FittedMarket, MarketInputs, fit_market, without_surface
+from riskengine.eod.stages.books import aggregate_books
+from riskengine.eod.stages.prior_period import PriorPeriod
 from riskengine.eod.stages.valuation import (
+    ALL_MEASURES,
+    Measures,
     Positions,
-    Scope,
-    Unusable,
+    UnusableSurface,
     Valuation,
     ValuationJob,
-    valuation,
-    value_trades,
+    try_valuation,
+    value_underlying,
 )
-from riskengine.ledger.configuration import publication, settings_on
-from riskengine.ledger.sign_offs import late_events
+from riskengine.eod.tables import Notice, Tables, concat_tables, from_records
+from riskengine.market.fx import ExchangeRates
 from riskengine.products.trades import Trades
+from riskengine.schema.audit import NOTICES
+from riskengine.schema.common import ExceptionKind
+from riskengine.schema.markets import DAY_RATES, SLICES, UNDERLYING_DAYS
 from riskengine.settings import Settings
-from riskengine.workspace.timing import Stopwatch
-
-_NOTICE_ORDER = ("breach", "unpriced", "stale", "no_tickets", "prior_period", "data", "caution")
+from riskengine.workspace.progress import Stopwatch
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
-    """``tables`` holds each of ``TABLES``. ``traded`` are the underlyings whose exchanges were open."""
+class DayInputs:
+    """Everything that a day's results follow from. ``eod.inputs.InputReader`` reads them from a desk."""
 
     date: dt.date
-    tables: dict[str, pd.DataFrame]
+    settings: Settings
+    markets: Sequence[MarketInputs]
+    positions: Sequence[Positions]
+    rates: ExchangeRates
+    warnings: Sequence[str] = ()
+    """What is wrong with the inputs themselves, which becomes ``data`` exceptions."""
+    prior: PriorPeriod | None = None
+    """The corrections to signed days that land on this day."""
+    fitted: Mapping[str, FittedMarket] = field(default_factory=dict)
+    """Markets that an earlier computation of this day has fitted, and that need not be fitted again."""
+    valued: Mapping[str, Valuation] = field(default_factory=dict)
+    """The same for the underlyings whose trades have not changed since that computation."""
+
+
+@dataclass(frozen=True, eq=False)
+class DayResult:
+    """A day's results, not yet stored."""
+
+    date: dt.date
+    tables: Tables
+    """Each of ``schema.day.DAY_TABLES``."""
     tickets: pd.DataFrame | None
-    traded: list[str]
+    """The tickets that the day asks for, which have no ids yet."""
     complete: bool
-    trades: list[Trades]
-    markets: dict[str, FittedMarket]
+    """False if a trade is unpriced or stale, an exchange rate is missing, or a hedge could not be worked out."""
+    trades: Sequence[Trades]
+    """The terms of the trades that were valued."""
+    markets: Mapping[str, FittedMarket]
+    valuations: Mapping[str, Valuation]
 
 
-def process_day(
-    connection: Connection,
-    date: dt.date,
-    reader: JobReader,
-    executor: Executor,
-    watch: Stopwatch,
-    scope: Scope = Scope.WHOLE,
-) -> Day:
-    """The day's results, from the inputs and the previous day as the database holds them."""
-    settings = settings_on(connection, date)
-    inputs, prior = _inputs(connection, date, settings, reader, executor)
-    watch.lap("database")
-    markets = fitted_markets(inputs, executor)
+def compute_day(
+    inputs: DayInputs, measures: Measures = ALL_MEASURES, execute: Executor = inline, watch: Stopwatch | None = None
+) -> DayResult:
+    """Compute the wanted measures for one day.
+
+    ``execute`` does the jobs for the underlyings, in this process or in others. ``watch`` times the stages.
+    """
+    watch = watch or Stopwatch()
+    fits = execute(fit_market, [each for each in inputs.markets if each.symbol not in inputs.fitted])
+    markets = dict(sorted({**inputs.fitted, **{fitted.symbol: fitted for fitted in fits}}.items()))
     watch.lap("surface")
-    valuations = value_positions(inputs.positions, markets, executor, scope)
-    watch.share_lap([each.seconds for each in valuations])
-    rates = rates_on(connection, date, settings)
-    books = do_books(inputs.positions, valuations, settings, rates)
-    if prior:
-        books = prior_period.with_prior_period(books, prior)
 
-    notices = [Notice("data", "", "", warning) for warning in inputs.warnings]
-    notices += [Notice("data", "", each.symbol, warning) for each in markets.values() for warning in each.warnings]
-    notices = sorted(notices + books.notices, key=lambda notice: _NOTICE_ORDER.index(notice.kind))
+    markets, valuations = _value_positions(inputs, markets, measures, execute)
+    watch.split_lap([each.seconds for each in valuations])
+
+    books = aggregate_books(inputs.positions, valuations, inputs.prior, inputs.rates, inputs.settings)
+    notices = [Notice(ExceptionKind.DATA, "", "", warning) for warning in inputs.warnings]
+    notices += [
+        Notice(ExceptionKind.DATA, "", each.symbol, warning) for each in markets.values() for warning in each.warnings
+    ]
     tables = {
-        results.UnderlyingDay: joined(results.UnderlyingDay, [each.underlying_day for each in markets.values()]),
-        results.Slice: joined(results.Slice, [each.slices for each in markets.values()]),
-        results.TradeDay: books.trade_days,
-        results.MethodMark: joined(results.MethodMark, [each.method_marks for each in valuations]),
-        results.BookDay: books.book_days,
-        results.StressResult: books.stress_results,
-        results.HedgeResult: books.hedge_results,
-        results.TailRisk: books.tail_risks,
-        results.DeskTailRisk: books.desk_tail_risks,
-        results.ConvertedTailRisk: books.converted_tail_risks,
-        results.DayRate: rate_rows(rates),
-        results.CashDue: joined(results.CashDue, [each.cash_due for each in valuations]),
-        results.Notice: from_records(
-            results.Notice, [each._asdict() | {"place": at} for at, each in enumerate(notices)]
-        ),
+        **books.tables,
+        UNDERLYING_DAYS: concat_tables(UNDERLYING_DAYS, [each.underlying_day for each in markets.values()]),
+        SLICES: concat_tables(SLICES, [each.slices for each in markets.values()]),
+        DAY_RATES: _rate_rows(inputs.rates),
+        NOTICES: _notice_rows(notices + books.notices),
     }
     watch.lap("risk")
-    traded = [symbol for symbol, each in markets.items() if each.today.calendar.is_session(date)]
-    return Day(
-        date,
-        {model.__table__.name: rows for model, rows in tables.items()},
-        books.tickets,
-        traded,
-        books.complete,
-        [each.trades for each in inputs.positions],
-        markets,
-    )
+    trades, by_symbol = [each.trades for each in inputs.positions], {each.symbol: each for each in valuations}
+    return DayResult(inputs.date, tables, books.tickets, books.complete, trades, markets, by_symbol)
 
 
-def _inputs(
-    connection: Connection, date: dt.date, settings: Settings, reader: JobReader, executor: Executor
-) -> tuple[DayInputs, prior_period.PriorPeriod | None]:
-    """If the day before is signed off and has had news since, the day starts from it as it is now known."""
-    signed = publication(connection, before=date)
-    if signed is None or not (late := late_events(connection, signed.date, signed.last_event_id)):
-        return reader.read(connection, date, settings), None
-    published = prior_period.as_signed(connection, signed, late)
-    blank = prior_period.to_value_again(connection, signed, late, published)
-    again = reader.read(connection, signed.date, settings_on(connection, signed.date), blank)
-    markets = fitted_markets(again, executor)
-    revalued = [each.trade_days for each in value_positions(again.positions, markets, executor)]
-    prior = prior_period.prior_period(published, joined(results.TradeDay, revalued), late)
-    inputs = reader.read(connection, date, settings, prior.stood)
-    before = {symbol: (signed.date, each.packed) for symbol, each in markets.items()}
-    corrected = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
-    return replace(inputs, markets=corrected), prior
+def _value_positions(
+    inputs: DayInputs, markets: Mapping[str, FittedMarket], measures: Measures, execute: Executor
+) -> tuple[dict[str, FittedMarket], list[Valuation]]:
+    """Value each underlying's trades. Return the markets too, since a surface that proves unusable is dropped."""
+    usable, valuations = dict(markets), dict(inputs.valued)
+
+    def job(positions: Positions) -> ValuationJob:
+        needed = {symbol: usable[symbol] for symbol in (positions.symbol, *positions.others)}
+        return ValuationJob(positions, needed, inputs.settings, measures)
+
+    waiting = [each for each in inputs.positions if each.symbol not in valuations]
+    for positions, outcome in zip(waiting, execute(try_valuation, list(map(job, waiting))), strict=True):
+        if isinstance(outcome, UnusableSurface):
+            failed = usable[positions.symbol]
+            usable[positions.symbol] = without_surface(failed.today, failed.before, failed.warnings, outcome.cause)
+            outcome = value_underlying(job(positions))
+        valuations[positions.symbol] = outcome
+    return usable, [valuations[each.symbol] for each in inputs.positions]
 
 
-def fitted_markets(inputs: DayInputs, executor: Executor) -> dict[str, FittedMarket]:
-    """The day's markets, by underlying."""
-    return {fitted.symbol: fitted for fitted in executor(fit_market, inputs.markets)}
+def _rate_rows(rates: ExchangeRates) -> pd.DataFrame:
+    records = [
+        {"base": base, "quote": rates.currency, "rate": rate, "rate_date": np.datetime64(date)}
+        for base, (rate, date) in sorted(rates.unit_values.items())
+        if base != rates.currency
+    ]
+    return from_records(DAY_RATES, records)
 
 
-def value_positions(
-    positions: list[Positions], markets: dict[str, FittedMarket], executor: Executor, scope: Scope = Scope.WHOLE
-) -> list[Valuation]:
-    """A market whose surface proves unusable is replaced, in ``markets``, by one without it."""
-
-    def job(held: Positions) -> ValuationJob:
-        return ValuationJob(held, {symbol: markets[symbol] for symbol in (held.symbol, *held.others)}, scope)
-
-    valuations = []
-    for held, outcome in zip(positions, executor(value_trades, [job(held) for held in positions]), strict=True):
-        if isinstance(outcome, Unusable):
-            failed = markets[held.symbol]
-            markets[held.symbol] = without_surface(failed.today, failed.before, failed.warnings, outcome.cause)
-            outcome = valuation(job(held))
-        valuations.append(outcome)
-    return valuations
+def _notice_rows(notices: list[Notice]) -> pd.DataFrame:
+    in_order = sorted(notices, key=lambda notice: list(ExceptionKind).index(notice.kind))
+    records = [notice._asdict() | {"kind": notice.kind.value, "place": place} for place, notice in enumerate(in_order)]
+    return from_records(NOTICES, records)

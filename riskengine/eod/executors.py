@@ -14,28 +14,28 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 # A worker takes about a second to start, which this many underlyings repay.
-_POOL_FROM = 8
+_FEWEST_JOBS_FOR_A_POOL = 8
 # The matrices are small, so threads inside the linear algebra would only fight the other workers for cores.
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 20
 
 
 class Executor(Protocol):
-    """Does each job, wherever it likes, and gives the results in the jobs' order."""
+    """Does each job, in any process, and returns the results in the order of the jobs."""
 
     def __call__(self, stage: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]: ...
 
 
 def inline(stage: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-    """One after another, here."""
+    """Do the jobs one after another in this process."""
     return [stage(job) for job in jobs]
 
 
 @contextmanager
 def executor(compute: Compute, stop_workers: bool = False) -> Iterator[Executor]:
-    """The configured executor, for the length of a run. Workers compute; only the caller writes.
+    """Give the configured executor for the length of a run. Workers compute, and only the caller writes.
 
-    This machine's workers wait some seconds for more work, unless ``stop_workers`` wants their memory back.
+    This machine's workers wait some seconds for more work, unless ``stop_workers`` asks for their memory back.
     """
     if compute.executor == "dask":
         with _cluster(compute) as on_cluster:
@@ -48,7 +48,7 @@ def executor(compute: Compute, stop_workers: bool = False) -> Iterator[Executor]
         if not uses_pool(compute, len(jobs)):
             return inline(stage, jobs)
         pools.append(_pool(compute, len(jobs)))
-        return in_pool(stage, jobs, compute)()
+        return start_in_pool(stage, jobs, compute)()
 
     yield local
     if pools and stop_workers:
@@ -56,13 +56,13 @@ def executor(compute: Compute, stop_workers: bool = False) -> Iterator[Executor]
 
 
 def warm_up(compute: Compute, underlyings: int) -> None:
-    """Starts the processes that so many underlyings will need, which then load while the caller does something else."""
+    """Start the workers that this many underlyings will need, so that they load while the caller reads files."""
     if uses_pool(compute, underlyings):
-        in_pool(_load, ["riskengine.eod.compute"] * min(processes(compute), underlyings), compute)
+        start_in_pool(_import_module, ["riskengine.eod.compute"] * min(process_count(compute), underlyings), compute)
 
 
-def processes(compute: Compute) -> int:
-    """How many this machine may work in at once."""
+def process_count(compute: Compute) -> int:
+    """Return how many processes may work at once on this machine."""
     from loky import cpu_count
 
     # A daemon, such as a worker of the caller's own pool, may not start processes.
@@ -71,8 +71,8 @@ def processes(compute: Compute) -> int:
     return compute.workers or int(cpu_count())
 
 
-def in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Compute) -> Callable[[], list[Result]]:
-    """Starts the jobs in other processes of this machine, and gives the function that waits for their results."""
+def start_in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Compute) -> Callable[[], list[Result]]:
+    """Start the jobs in other processes of this machine, and return a function that waits for their results."""
     from loky import BrokenProcessPool
 
     outcomes = _pool(compute, len(jobs)).map(stage, jobs)
@@ -89,8 +89,8 @@ def in_pool(stage: Callable[[Job], Result], jobs: Sequence[Job], compute: Comput
 
 
 def uses_pool(compute: Compute, jobs: int) -> bool:
-    """Whether a stage of so many jobs goes to this machine's pool."""
-    return compute.executor == "processes" or (jobs >= _POOL_FROM and processes(compute) > 1)
+    """Return whether a stage with this many jobs is sent to this machine's pool of processes."""
+    return compute.executor == "processes" or (jobs >= _FEWEST_JOBS_FOR_A_POOL and process_count(compute) > 1)
 
 
 def _pool(compute: Compute, jobs: int) -> Any:
@@ -100,7 +100,7 @@ def _pool(compute: Compute, jobs: int) -> Any:
     return get_reusable_executor(max_workers=compute.workers or min(cpu_count(), max(jobs, 1)), env=_ONE_THREAD)
 
 
-def _load(module: str) -> None:
+def _import_module(module: str) -> None:
     importlib.import_module(module)
     # What is loaded stays, so the collector need not look at it again.
     gc.freeze()

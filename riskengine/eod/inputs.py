@@ -1,165 +1,134 @@
-"""Reads what a day needs from the database, and cuts it up by underlying."""
+"""Reads a day's inputs from a desk, and divides them by underlying."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Row, or_, select
 
 from riskengine.arrays import Floats
-from riskengine.db.bulk import read_frame, unpack
-from riskengine.db.models import inputs, results
+from riskengine.db.days import Publication
+from riskengine.db.events import EventSummary
+from riskengine.db.store import Store
+from riskengine.eod.compute import DayInputs, DayResult, compute_day
+from riskengine.eod.executors import Executor, inline
 from riskengine.eod.fitting.markets import MarketInputs
-from riskengine.eod.stages.valuation import Positions
+from riskengine.eod.fitting.stored_markets import unpack
+from riskengine.eod.stages.prior_period import SIGNED_COLUMNS, PriorPeriod, prior_period
+from riskengine.eod.stages.valuation import Measure, Positions
 from riskengine.frames import Groups
-from riskengine.ledger import payloads as events
-from riskengine.ledger.configuration import (
-    closes_of,
-    curves_on,
-    dealer_quotes,
-    publication,
-    settings_event,
-    trades_on,
-    volatility_futures,
-)
-from riskengine.ledger.market import stored_chains as chains
-from riskengine.ledger.market import stored_grids as grids
-from riskengine.ledger.tickets.balances import unmatched_executions
+from riskengine.ledger.configuration import settings_on
+from riskengine.ledger.market.histories import curves_on
+from riskengine.ledger.sign_offs import corrections_since_signing
+from riskengine.market.fx import ExchangeRates
 from riskengine.market.realized import Closes
 from riskengine.products.family import is_product
 from riskengine.products.trades import Trades
 from riskengine.risk.pnl import LastValuation
 from riskengine.schema.common import TradeStatus
+from riskengine.schema.events import EventKind
 from riskengine.schema.measures import GREEKS
 from riskengine.schema.table import column_names
+from riskengine.schema.trades import TRADE_DAYS
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.valuation.pricer import UnwindHistory
 from riskengine.words import format_list
 
-# A trade paid on its last day, or at a weekend, leaves the books on the next day that is processed.
-_LINGER = dt.timedelta(days=7)
-
-STOOD = ("open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *column_names(GREEKS))
+_WEEK = dt.timedelta(days=7)
+_SETTLEMENTS_KEPT = dt.timedelta(days=400)
+_CARRIED = ["open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *column_names(GREEKS)]
 """What a day needs of each trade's row on the day before."""
-CORRECTED = TradeStatus.CORRECTED.value
 
 
-@dataclass(frozen=True, eq=False)
-class DayInputs:
-    """What the first two stages start from, and any warnings about it."""
+class InputReader:
+    """Reads the inputs of each day of one run. Closes cannot change during a run, so they are read only once.
 
-    markets: list[MarketInputs]
-    positions: list[Positions]
-    warnings: list[str]
+    A day's published surface is used again if nothing that it came from has changed. ``refit`` prevents that, and
+    ``surfaces_from`` is another desk in which to look for the surfaces.
+    """
 
-
-class EarlierMarket(NamedTuple):
-    """An underlying's market on the previous day processed."""
-
-    date: dt.date
-    packed: bytes
-    has_surface: bool
-
-
-def past_moves(connection: Connection, before: dt.date, count: int) -> dict[str, dict[dt.date, Floats]]:
-    """Each underlying's moves on the last ``count`` days processed, oldest first."""
-    day, market = results.Day, results.UnderlyingDay
-    days = select(day.id, day.date).where(day.date < before, day.superseded_at.is_(None))
-    recent = days.order_by(day.date.desc()).limit(count).subquery()
-    query = select(market.underlying, recent.c.date, market.move).join(recent, recent.c.id == market.day_id)
-    moves: dict[str, dict[dt.date, Floats]] = defaultdict(dict)
-    for symbol, date, move in connection.execute(query.where(market.move.is_not(None)).order_by(recent.c.date)):
-        moves[symbol][date] = _move(move)
-    return moves
-
-
-@lru_cache(maxsize=2000)
-def _move(stored: bytes) -> Floats:
-    """Each day of a long run reads the same moves as the last, and one more."""
-    return np.array(unpack(stored))
-
-
-class JobReader:
-    """Reads the jobs of one run. Closes cannot change while it lasts, so each underlying's are read once."""
-
-    def __init__(self, refit: bool = False, surfaces: Connection | None = None) -> None:
-        """With ``refit``, no published surface is used again. ``surfaces`` is another desk to look for them in."""
-        self._refit, self._surfaces = refit, surfaces
+    def __init__(self, execute: Executor = inline, refit: bool = False, surfaces_from: Store | None = None) -> None:
+        self._execute, self._refit, self._surfaces_from = execute, refit, surfaces_from
         self._closes: dict[str, Closes] = {}
 
-    def read(
+    def read(self, store: Store, day: dt.date, added: pd.DataFrame | None = None) -> DayInputs:
+        """Return a day's inputs. ``added`` are the terms of further trades that are not booked.
+
+        If the previous day is signed and has been corrected since, it is valued again, and the day starts from the
+        corrected values.
+        """
+        previous = store.days.before(day)
+        if previous is None or not (corrections := corrections_since_signing(store, previous)):
+            return self._read(store, day, previous, added=added)
+        prior, revalued = self._revalue(store, previous, corrections)
+        inputs = self._read(store, day, previous, prior.corrected[_CARRIED], added)
+        before = {symbol: (previous.date, market.packed) for symbol, market in revalued.markets.items()}
+        markets = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
+        return replace(inputs, markets=markets, prior=prior)
+
+    def _revalue(
+        self, store: Store, signed: Publication, corrections: list[EventSummary]
+    ) -> tuple[PriorPeriod, DayResult]:
+        """Value a signed day again, for the trades that the corrections can touch and any booked into the past."""
+        first_day, since = min(store.days.all()), min(event.date for event in corrections)
+        signed_rows = store.results.last_trade_rows(signed, since, SIGNED_COLUMNS)
+        # A trade that was over before the desk's first day is in no day's P&L.
+        trades = store.trades.unsettled(signed.date, first_day)
+        was_over = trades["final_date"] < pd.Timestamp(max(first_day, since))
+        wanted = trades["trade_id"][~was_over | trades["trade_id"].isin(signed_rows["trade_id"])]
+        inputs = self._read(store, signed.date, store.days.before(signed.date), _never_valued(wanted))
+        revalued = compute_day(inputs, execute=self._execute)
+        return prior_period(signed_rows, revalued.tables[TRADE_DAYS], corrections), revalued
+
+    def _read(
         self,
-        connection: Connection,
+        store: Store,
         day: dt.date,
-        settings: Settings,
-        stood: pd.DataFrame | None = None,
+        previous: Publication | None,
+        carried: pd.DataFrame | None = None,
         added: pd.DataFrame | None = None,
     ) -> DayInputs:
-        """Every market that has trades, a chain or a recent surface, and the trades.
-
-        ``stood`` replaces the previous day's rows, by trade id. ``added`` are trades that are not booked.
-        """
-        previous = publication(connection, before=day)
-        frame, ledger = _trades(connection, day, previous, stood, added)
-        positions = _positions(connection, day, previous, settings, frame, ledger)
-        market = results.UnderlyingDay
-        stored = select(market.underlying, market.market, market.surface_date).filter_by(
-            day_id=previous.id if previous else 0
-        )
-        earlier = {
-            row.underlying: EarlierMarket(previous.date, row.market, row.surface_date is not None)
-            for row in connection.execute(stored)
-            if previous
-        }
-        markets, warnings = self.markets(connection, day, settings, positions, earlier)
-        if previous and day - previous.date > _LINGER:
+        """Return a day's inputs. ``carried``, indexed by trade id, takes the place of the previous day's rows."""
+        settings = settings_on(store, day)
+        terms, carried = _trades_to_value(store, day, previous, carried, added)
+        positions = _positions(store, day, previous, settings, terms, carried)
+        markets, warnings = self._markets(store, day, previous, settings, positions)
+        if previous and day - previous.date > _WEEK:
             warnings.append(f"the last day processed before this is {previous.date}, and P&L runs from then")
-        if unmatched := unmatched_executions(connection, day):
+        # An execution that matches no ticket is an exception for a week, and stays in `executions` for good.
+        if unmatched := store.tickets.unmatched_executions(day - _WEEK, day):
             warnings.append(
                 f"executions that match no order are not in the books: {format_list(unmatched)}; "
                 "fill a ticket with that --fill-id, or book a trade of that id"
             )
-        return DayInputs(markets, positions, warnings)
+        return DayInputs(day, settings, markets, positions, _exchange_rates(store, day, settings), warnings)
 
-    def markets(
-        self,
-        connection: Connection,
-        day: dt.date,
-        settings: Settings,
-        positions: list[Positions],
-        earlier: Mapping[str, EarlierMarket],
+    def _markets(
+        self, store: Store, day: dt.date, previous: Publication | None, settings: Settings, positions: list[Positions]
     ) -> tuple[list[MarketInputs], list[str]]:
-        """Those that the positions need, that have a chain or that had a surface; and any warnings about the curves."""
-        quoted, gridded, market = (
-            chains.parts_on(connection, day),
-            grids.parts_on(connection, day),
-            results.UnderlyingDay,
-        )
-        same_day = select(market.underlying, market.market).join(results.Day, results.Day.id == market.day_id)
-        same_day = same_day.where(results.Day.date == day, results.Day.superseded_at.is_(None))
-        published: dict[str, bytes] = (
-            {} if self._refit else dict((self._surfaces or connection).execute(same_day).all())
-        )
-        symbols = {symbol for held in positions for symbol in (held.symbol, *held.others)}
-        priced_from = {name: settings.pricing_underlying(name) for name in (*quoted, *gridded)}
+        """Return the markets that have trades, a chain or an earlier surface, and any warnings about the curves."""
+        chains, grids = (store.market.parts(kind, day) for kind in (EventKind.CHAIN_RECEIVED, EventKind.GRID_RECEIVED))
+        priced_from = {name: settings.pricing_underlying(name) for name in (*chains, *grids)}
+        symbols = {symbol for each in positions for symbol in (each.symbol, *each.others)}
         symbols |= {name for name, source in priced_from.items() if source == name}
-        symbols |= {name for name, each in earlier.items() if each.has_surface}
+        symbols |= store.results.underlyings_with_surface(previous) if previous else set()
         currencies = {settings.underlying(name).currency for name in symbols}
-        currencies = currencies.union(*(held.trades.currency for held in positions))
-        curves, warnings = curves_on(connection, day, currencies, settings)
-        indices = {held.symbol: set(held.trades.underlying) - {held.symbol} for held in positions}
+        curves, warnings = curves_on(
+            store, day, currencies.union(*(each.trades.currency for each in positions)), settings
+        )
+        volatility_indices = {each.symbol: sorted(set(each.trades.underlying) - {each.symbol}) for each in positions}
+        earlier, published = (
+            store.results.packed_markets(previous) if previous else {},
+            self._published_markets(store, day),
+        )
         markets = []
         for symbol in sorted(symbols):
             if symbol not in self._closes:
-                self._closes[symbol] = closes_of(connection, symbol)
-            session_before = settings.calendar(symbol).session(day, -1)
-            futures, settlements = volatility_futures(connection, day, indices.get(symbol, set()))
+                self._closes[symbol] = store.market.closes(symbol)
+            session_before, indices = settings.calendar(symbol).session(day, -1), volatility_indices.get(symbol, [])
             markets.append(
                 MarketInputs(
                     symbol=symbol,
@@ -167,96 +136,117 @@ class JobReader:
                     settings=settings,
                     closes=self._closes[symbol],
                     curves=curves,
-                    chain=quoted.get(symbol, []),
-                    earlier_chain=chains.parts_on(connection, session_before, symbol).get(symbol, []),
-                    grid=gridded.get(symbol, []),
-                    earlier_grid=grids.parts_on(connection, session_before, symbol).get(symbol, []) if gridded else [],
-                    index_chains={name: parts for name, parts in quoted.items() if name != symbol == priced_from[name]},
-                    futures=futures,
-                    settlements=settlements,
-                    dealer=dealer_quotes(connection, day, symbol),
-                    before=(earlier[symbol].date, earlier[symbol].packed) if symbol in earlier else None,
+                    chain=chains.get(symbol, []),
+                    earlier_chain=store.market.chain_parts(symbol, session_before),
+                    grid=grids.get(symbol, []),
+                    earlier_grid=store.market.grid_parts(symbol, session_before) if grids else [],
+                    index_chains={name: parts for name, parts in chains.items() if name != symbol == priced_from[name]},
+                    futures={name: store.market.future_prices(name, day) for name in indices},
+                    settlements={
+                        name: store.market.final_settlements(name, day - _SETTLEMENTS_KEPT, day) for name in indices
+                    },
+                    dealer=store.market.dealer_mids(symbol, day),
+                    before=(previous.date, earlier[symbol]) if previous and symbol in earlier else None,
                     published=published.get(symbol),
                 )
             )
-        return markets, list(warnings.values())
+        return markets, warnings
+
+    def _published_markets(self, store: Store, day: dt.date) -> Mapping[str, bytes]:
+        source = self._surfaces_from or store
+        publication = None if self._refit else source.days.on(day)
+        return source.results.packed_markets(publication) if publication else {}
 
 
-def booked_since(connection: Connection, day: dt.date, settings: Settings, event_id: int) -> list[Positions]:
-    """The trades that later events have booked. None of them has been valued before."""
-    frame = trades_on(connection, day, inputs.Trade.event_id > event_id)
-    never = pd.DataFrame(np.nan, index=frame.index, columns=list(STOOD))
-    return _positions(connection, day, None, settings, frame, _ledger(never))
-
-
-def _ledger(last: pd.DataFrame) -> LastValuation:
-    return LastValuation(
-        **{name: last[f"last_{name}"].to_numpy(float) for name in ("value", "cash", "outstanding", "revision")},
-        current=last["pv"].notna().to_numpy(),
-        greeks=last[list(column_names(GREEKS))].to_numpy(float),
+def value_new_trades(store: Store, day: DayResult, after_event_id: int) -> DayResult:
+    """Mark the trades that were booked after an event, on a day's fitted markets. None has been valued before."""
+    settings, terms = settings_on(store, day.date), store.trades.booked_after(day.date, after_event_id)
+    positions = _positions(store, day.date, None, settings, terms, _never_valued(terms["trade_id"]))
+    inputs = DayInputs(
+        day.date, settings, [], positions, _exchange_rates(store, day.date, settings), fitted=day.markets
     )
+    return compute_day(inputs, frozenset({Measure.MARKS}))
+
+
+def past_moves(store: Store, before: dt.date, count: int) -> dict[str, dict[dt.date, Floats]]:
+    """Return each underlying's moves on the last ``count`` days processed before this one, oldest first."""
+    moves: dict[str, dict[dt.date, Floats]] = defaultdict(dict)
+    for symbol, date, packed in store.results.packed_moves(before, count):
+        moves[symbol][date] = _unpack_move(packed)
+    return moves
+
+
+@lru_cache(maxsize=2000)
+def _unpack_move(packed: bytes) -> Floats:
+    """Unpack a stored move. It is cached, since each day of a long run reads nearly the same moves as the last."""
+    return np.array(unpack(packed))
+
+
+def _exchange_rates(store: Store, day: dt.date, settings: Settings) -> ExchangeRates:
+    """Return the rates against the reporting currency, or else the dollar. An old rate lasts as long as a surface."""
+    oldest = pd.Timestamp(np.busday_offset(day, -settings.market.max_stale_days, roll="backward")).date()
+    quotes = store.market.exchange_rates(oldest, day)
+    named = {currency for each in quotes for currency in (each.base, each.quote)}
+    currency = settings.desk.currency or ("USD" if "USD" in named else min(named, default="USD"))
+    return ExchangeRates.from_quotes(day, currency, quotes)
+
+
+def _never_valued(trade_ids: "pd.Series[str]") -> pd.DataFrame:
+    """Return the previous rows of trades that are to be valued as if for the first time."""
+    return pd.DataFrame(np.nan, index=pd.Index(trade_ids), columns=_CARRIED).assign(open=True)
+
+
+def _trades_to_value(
+    store: Store, day: dt.date, previous: Publication | None, carried: pd.DataFrame | None, added: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the terms of the trades that were open on the previous day or have come since, and their rows then."""
+    since = previous.date if previous else day - dt.timedelta(days=1)
+    if carried is not None:
+        terms = store.trades.on(day)
+    elif previous is None:
+        terms, carried = store.trades.unsettled(day, since), _never_valued(pd.Series([], dtype=object))
+    else:
+        rows = store.results.read(TRADE_DAYS, previous, ["trade_id", "status", *_CARRIED])
+        carried = rows[rows["status"] != TradeStatus.CORRECTED].set_index("trade_id")
+        terms = store.trades.unsettled(day, since, also=carried.index[carried["open"]].tolist())
+    if added is not None:
+        terms = pd.concat([terms, added], ignore_index=True)
+    carried = carried.reindex(terms["trade_id"])
+    is_new = carried["open"].isna().to_numpy() & ~(terms["final_date"] <= pd.Timestamp(since)).to_numpy()
+    kept = is_new | carried["open"].eq(True).to_numpy()
+    return (terms, carried) if kept.all() else (terms[kept].reset_index(drop=True), carried[kept])
 
 
 def _positions(
-    connection: Connection,
+    store: Store,
     day: dt.date,
-    previous: Row[Any] | None,
+    previous: Publication | None,
     settings: Settings,
-    frame: pd.DataFrame,
-    ledger: LastValuation,
+    terms: pd.DataFrame,
+    carried: pd.DataFrame,
 ) -> list[Positions]:
-    trades = Trades.from_frame(frame)
-    sales, moves = _sales(connection, day, trades), past_moves(connection, day, settings.risk.var_days)
-    changed = previous is not None and settings_event(connection, previous.date) != settings_event(connection, day)
+    """Divide the trades by the underlying that prices them. ``carried`` has a row for each, in the same order."""
+    trades = Trades.from_frame(terms)
+    last = LastValuation(
+        **{name: carried[f"last_{name}"].to_numpy(float) for name in ("value", "cash", "outstanding", "revision")},
+        current=carried["pv"].notna().to_numpy(),
+        greeks=carried[list(column_names(GREEKS))].to_numpy(float),
+    )
+    earns_dividends = is_product(
+        trades.product, *(each for each in registry.products().values() if each.pays_dividends)
+    )
+    unwinds = store.trades.outstanding_history(
+        trades.trade_id[earns_dividends & (trades.outstanding < 1)].tolist(), day
+    )
+    moves = past_moves(store, day, settings.risk.var_days)
+    changed = previous is not None and store.events.configuration_on(previous.date) != store.events.configuration_on(
+        day
+    )
     which, underlyings = pd.factorize(trades.underlying)
     priced_from = np.array([settings.pricing_underlying(name) for name in underlyings], dtype=object)[which]
     positions = []
     for rows in Groups.by(priced_from).rows():
         symbol, own = priced_from[rows[0]], trades.take(rows)
         others = registry.other_underlyings(own)
-        positions.append(
-            Positions(symbol, others, own, ledger.take(rows), sales, settings, changed, moves.get(symbol, {}))
-        )
+        positions.append(Positions(symbol, others, own, last.take(rows), unwinds, changed, moves.get(symbol, {})))
     return positions
-
-
-def _trades(
-    connection: Connection,
-    day: dt.date,
-    previous: Row[Any] | None,
-    last: pd.DataFrame | None,
-    added: pd.DataFrame | None,
-) -> tuple[pd.DataFrame, LastValuation]:
-    """The trades that were open on the previous day processed or have come since, and where each stood."""
-    trade, stood = inputs.Trade, results.TradeDay
-    since = previous.date if previous else day - dt.timedelta(days=1)
-    if last is None:
-        rows = select(stood.trade_id).filter_by(day_id=previous.id if previous else 0).where(stood.status != CORRECTED)
-        last = read_frame(connection, rows.add_columns(*(getattr(stood, name) for name in STOOD))).set_index("trade_id")
-        # A trade that is unpriced, or whose last day is postponed, has a reason and stays past its dates.
-        overdue = trade.trade_id.in_(rows.where(stood.reason != ""))
-        trades = trades_on(
-            connection, day, or_(trade.final_date.is_(None), trade.final_date > since - _LINGER, overdue)
-        )
-    else:
-        trades = trades_on(connection, day)
-    if added is not None:
-        trades = pd.concat([trades, added], ignore_index=True)
-    last = last.reindex(trades["trade_id"])
-    unseen = last["open"].isna().to_numpy() & ~(trades["final_date"] <= pd.Timestamp(since)).to_numpy()
-    kept = unseen | last["open"].eq(True).to_numpy()
-    if not kept.all():
-        trades, last = trades[kept].reset_index(drop=True), last[kept]
-    return trades, _ledger(last)
-
-
-def _sales(connection: Connection, day: dt.date, trades: Trades) -> UnwindHistory:
-    trade, found = inputs.Trade, defaultdict(list)
-    paying = is_product(
-        trades.product, *(product for product in registry.products().values() if product.pays_dividends)
-    )
-    for batch in events.batches(trades.trade_id[paying & (trades.outstanding < 1)].tolist()):
-        query = select(trade.trade_id, trade.valid_from, trade.outstanding).order_by(trade.valid_from)
-        for row in connection.execute(query.where(trade.trade_id.in_(batch), trade.valid_from <= day)):
-            found[row.trade_id].append((row.valid_from, row.outstanding))
-    return dict(found)

@@ -1,37 +1,78 @@
-"""What can still be verified of a day that was published in the first format, by release 0.1.0."""
+"""The figures that an earlier release defined differently, which ``verify`` names and does not fail on."""
+
+from collections.abc import Iterator
 
 import pandas as pd
-from sqlalchemy import Connection, select
 
-from riskengine.db.bulk import unpack
-from riskengine.db.models import results
-from riskengine.db.models.base import Model
+from riskengine.db.days import Publication
+from riskengine.db.store import Store
+from riskengine.eod.publishing.comparison import differences
+from riskengine.eod.tables import Tables
+from riskengine.ledger.trades.versions import changes_after_closing
+from riskengine.schema import audit, books, tickets, trades
+from riskengine.schema.events import TRADE_EVENTS
+from riskengine.schema.table import TableSchema
 
-NOTE = (
-    "days were published in the first format. Their reserve, other methods, skew, gamma, stress, value at risk, "
-    "exceptions and stored markets are now worked out differently, and were not compared. Any other difference on "
-    "them may be a fault that has since been corrected: `riskengine run --from DATE` restates them"
+FIRST_FORMAT = (
+    "were published in format 0001. Their reserve, other methods, skew, gamma, stress, value at risk, exceptions and "
+    "stored markets are now computed differently, and were not compared. Any other difference on them may be a fault "
+    "that has since been corrected: `riskengine run --from DATE` restates them"
 )
-_TABLES = (
-    results.MethodMark,
-    results.StressResult,
-    results.HedgeResult,
-    results.TailRisk,
-    results.DeskTailRisk,
-    results.Notice,
+REWORDED = "were published by an earlier release, whose reasons and messages are worded differently"
+
+_FIRST_FORMAT_TABLES = (
+    trades.METHOD_MARKS,
+    books.STRESS_RESULTS,
+    tickets.HEDGE_RESULTS,
+    books.TAIL_RISKS,
+    books.DESK_TAIL_RISKS,
+    audit.NOTICES,
 )
-_COLUMNS = (
+_FIRST_FORMAT_COLUMNS = (
     r"model_reserve|pv_(low|high)|predicted_.*|residual|(gamma|skew)(_before_hedges)?|break_even|reason"
     r"|bates_.*|.*_vvix|move|market"
 )
+_LAST_FORMAT_BEFORE_REWORDING = _LAST_FORMAT_THAT_COUNTED_TWICE = 3
+# Another executor or machine sums in another order, and a second difference magnifies that.
+_SLACK = 100.0
 
 
-def is_first_format(connection: Connection, day_id: int) -> bool:
-    """Its stored markets had no place for the smiles of volatility indices."""
-    market = connection.scalar(select(results.UnderlyingDay.market).filter_by(day_id=day_id).limit(1))
-    return market is not None and "index_surfaces" not in unpack(market)
+def compare_day(
+    source: Store, day: Publication, stored: Tables, rebuilt: Tables, notes: set[str]
+) -> Iterator[tuple[TableSchema, str]]:
+    """Yield each difference between a day's stored and rebuilt tables, except in figures that have been redefined.
+
+    What has been redefined is added to ``notes``, as the end of a sentence that begins with a number of days.
+    """
+    skipped: tuple[TableSchema, ...] = ()
+    if day.format == 1:
+        skipped = _FIRST_FORMAT_TABLES
+        notes.add(FIRST_FORMAT)
+    if twice := _counted_twice(source, day, stored[trades.TRADE_DAYS], rebuilt[trades.TRADE_DAYS]):
+        skipped += (books.BOOK_DAYS, trades.CASH_DUE, audit.NOTICES)
+        stored = {**stored, trades.TRADE_DAYS: _without(stored[trades.TRADE_DAYS], twice)}
+        notes.add(
+            f"were published by an earlier release that counted the P&L of {', '.join(twice)} again after closing. "
+            "The books' totals on them were not compared. `riskengine run` restates those that are not signed"
+        )
+    for schema in (each for each in stored if each not in skipped):
+        ours, theirs = stored[schema], rebuilt[schema]
+        if day.format == 1:
+            ours = ours.loc[:, ~ours.columns.str.fullmatch(_FIRST_FORMAT_COLUMNS)]
+        for difference in differences(ours, theirs[ours.columns], schema, _SLACK):
+            if difference.is_wording and day.format <= _LAST_FORMAT_BEFORE_REWORDING:
+                notes.add(REWORDED)
+            else:
+                yield schema, difference.text
 
 
-def comparable(model: type[Model], rows: pd.DataFrame) -> pd.DataFrame:
-    """The part of a table that still means what it meant."""
-    return rows.iloc[:0] if model in _TABLES else rows.loc[:, ~rows.columns.str.fullmatch(_COLUMNS)]
+def _counted_twice(source: Store, day: Publication, stored: pd.DataFrame, rebuilt: pd.DataFrame) -> list[str]:
+    """Return the trades that were valued again on the day, because a change to them was dated after they closed."""
+    if day.format > _LAST_FORMAT_THAT_COUNTED_TWICE:
+        return []
+    history = source.events.by_subject(TRADE_EVENTS, set(stored["trade_id"]) - set(rebuilt["trade_id"]))
+    return sorted(trade_id for trade_id, events in history.items() if changes_after_closing(events))
+
+
+def _without(rows: pd.DataFrame, trade_ids: list[str]) -> pd.DataFrame:
+    return rows[~rows["trade_id"].isin(trade_ids)]

@@ -1,149 +1,88 @@
-"""Scratch desks built from the event log: to verify a desk, to backtest it, or to see it as it once was."""
+"""Temporary desks that are rebuilt from the event log: to verify a desk, to backtest it, or to see it as it was."""
 
 import datetime as dt
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
-from sqlalchemy import Connection, func, insert, select
 
-from riskengine.db import queries
-from riskengine.db.bulk import insert_frame, next_id, read_frame
-from riskengine.db.models import log, results
-from riskengine.db.storing import store_trade_days
-from riskengine.eod.compute import Day, process_day, value_positions
-from riskengine.eod.executors import Executor, executor, inline
-from riskengine.eod.inputs import JobReader, booked_since
-from riskengine.eod.publishing.comparison import stored_table
-from riskengine.eod.stages.tables import joined
-from riskengine.eod.stages.valuation import Scope
-from riskengine.ledger import payloads as events
-from riskengine.ledger.configuration import publication, settings_on
-from riskengine.ledger.recording import apply
-from riskengine.version import __version__
-from riskengine.workspace.config import Compute, Config
-from riskengine.workspace.selection import Selection, chosen_days
-from riskengine.workspace.timing import Stopwatch
-from riskengine.workspace.workspace import Workspace
+from riskengine.db.days import Publication
+from riskengine.db.store import Store, temporary_store
+from riskengine.eod.compute import DayResult, compute_day
+from riskengine.eod.executors import Executor
+from riskengine.eod.inputs import InputReader, value_new_trades
+from riskengine.eod.stages.valuation import ALL_MEASURES, Measures
+from riskengine.ledger.recording import apply_events
+from riskengine.schema.markets import UNDERLYING_DAYS
+from riskengine.schema.trades import TRADE_DAYS
 
 _EVENTS_AT_ONCE = 20_000
+SCRATCH_TIME = dt.datetime(2000, 1, 1)
+"""The time of everything that a temporary desk records. Nothing reads such a desk as it was known earlier."""
 
 
-class Scratch:
-    """A temporary desk that works days out with the daily run's own code, and keeps what the next day needs.
+class ScratchDesk:
+    """A temporary desk that computes days as a run does, and stores only what the next day needs.
 
-    ``surfaces`` is a desk whose published fits serve where their inputs are the same.
+    ``surfaces_from`` is a desk whose published surfaces are used where their inputs are the same.
     """
 
-    def __init__(self, workspace: Workspace, execute: Executor, surfaces: Connection | None) -> None:
-        self._execute = execute
-        self.workspace, self._surfaces, self._replayed = workspace, surfaces, 0
-        self._reader = JobReader(surfaces=surfaces)
-        row = {
-            "status": "running",
-            "version": __version__,
-            "configuration": "",
-            "files": "",
-            "last_event_id": 0,
-            "days": 0,
-        }
-        with workspace.writing() as connection:
-            connection.execute(insert(log.Run).values(id=1, started_at=workspace.now(), **row))
+    def __init__(self, store: Store, execute: Executor, surfaces_from: Store | None = None) -> None:
+        self.store, self._execute, self._surfaces_from = store, execute, surfaces_from
+        self._reader = InputReader(execute, surfaces_from=surfaces_from)
 
-    def replay(self, source: Connection, through: int) -> None:
-        """Copies the source's events up to that number, and applies them."""
-        with self.workspace.writing() as connection:
-            while self._replayed < through:
-                last = min(self._replayed + _EVENTS_AT_ONCE, through)
-                batch = [
-                    replace(event, source_id=None)
-                    for event in events.read(source, log.Event.id.between(self._replayed + 1, last))
-                ]
-                events.store(connection, batch)
-                apply(connection, batch)
-                self._replayed, self._reader = last, JobReader(surfaces=self._surfaces)
+    def replay(self, source: Store, last_id: int) -> None:
+        """Copy and apply the source's events up to this number."""
+        if copy_events(source, self.store, last_id):
+            # The old reader remembers closes, which may have changed.
+            self._reader = InputReader(self._execute, surfaces_from=self._surfaces_from)
 
-    def process(self, date: dt.date, scope: Scope = Scope.WHOLE) -> Day:
-        """Works out the day after the last."""
-        with self.workspace.writing() as connection:
-            day = process_day(connection, date, self._reader, self._execute, Stopwatch(), scope)
-            markets, trades = day.tables["underlying_days"], day.tables["trade_days"]
-            self._keep(connection, date, events.last_id(connection), markets, trades)
+    def process(self, date: dt.date, measures: Measures = ALL_MEASURES) -> DayResult:
+        """Compute the day after the last one."""
+        day = compute_day(self._reader.read(self.store, date), measures, self._execute)
+        self._store_day(date, self.store.events.last_id(), day.tables[UNDERLYING_DAYS], day.tables[TRADE_DAYS])
         return day
 
-    def add_trades(self, day: Day) -> pd.DataFrame:
-        """Values the trades that have been booked since the last day was processed, and adds their rows to it."""
-        with self.workspace.writing() as connection:
-            last = publication(connection, on=day.date)
-            assert last is not None
-            positions = booked_since(connection, day.date, settings_on(connection, day.date), last.last_event_id)
-            valued = value_positions(positions, day.markets, inline, Scope.PNL)
-            rows = joined(results.TradeDay, [each.trade_days for each in valued])
-            store_trade_days(connection, last.id, rows, joined(results.MethodMark, []), like_day_id=0)
+    def add_new_trades(self, day: DayResult) -> pd.DataFrame:
+        """Mark the trades that were booked since the last day was processed, add their rows to it, and return them."""
+        last = self.store.days.latest()
+        assert last is not None
+        rows = value_new_trades(self.store, day, last.last_event_id).tables[TRADE_DAYS]
+        self.store.results.write(last, {TRADE_DAYS: rows})
         return rows
 
-    def take_over(self, source: Connection, days: Sequence[tuple[int, dt.date, int]]) -> None:
-        """Starts from the source's own results. A day is its publication, its date and the last event that it saw."""
-        stood = results.TradeDay.__table__.c
-        for day_id, date, seen in days:
-            rows = select(*(column for column in stood if column.name != "day_id")).where(stood.day_id == day_id)
-            # A correction to signed days looks further back, at the trades that have closed.
-            trades = read_frame(source, rows if day_id == days[-1][0] else rows.where(~stood.open))
-            with self.workspace.writing() as connection:
-                self._keep(connection, date, seen, stored_table(source, results.UnderlyingDay, day_id), trades)
+    def start_from(self, source: Store, days: Sequence[Publication]) -> None:
+        """Copy the source's own results for these days, so that the next day starts from them."""
+        for day in days:
+            # A correction to signed days looks further back than the last day, at the trades that have closed.
+            if day is days[-1]:
+                trades = source.results.read(TRADE_DAYS, day)
+            else:
+                trades = source.results.read(TRADE_DAYS, day, open=False)
+            self._store_day(day.date, day.last_event_id, source.results.read(UNDERLYING_DAYS, day), trades)
 
-    def _keep(
-        self, connection: Connection, date: dt.date, seen: int, markets: pd.DataFrame, trades: pd.DataFrame
-    ) -> None:
-        day_id = next_id(connection, results.Day)
-        row = {"run_id": 1, "published_at": self.workspace.now(), "outdated": False, "complete": True}
-        connection.execute(insert(results.Day).values(id=day_id, date=date, last_event_id=seen, **row))
-        insert_frame(connection, results.UnderlyingDay, markets, day_id=day_id)
-        store_trade_days(connection, day_id, trades, joined(results.MethodMark, []), like_day_id=day_id - 1)
+    def _store_day(self, date: dt.date, last_event_id: int, markets: pd.DataFrame, trades: pd.DataFrame) -> None:
+        previous = self.store.days.latest()
+        day = self.store.days.add(date, 0, SCRATCH_TIME, last_event_id, complete=True)
+        self.store.results.write(day, {UNDERLYING_DAYS: markets, TRADE_DAYS: trades}, similar=previous)
 
 
-def alone(config: Config) -> Config:
-    """The configuration for a scratch desk that needs no workers."""
-    return config.model_copy(update={"compute": Compute(executor="inline")})
-
-
-@contextmanager
-def scratch_desk(config: Config, surfaces: Connection | None = None) -> Iterator[Scratch]:
-    """An empty desk in SQLite, which is deleted at the end of the block."""
-    with tempfile.TemporaryDirectory(prefix="riskengine-") as folder:
-        workspace = Workspace.create(Path(folder))
-        with workspace.lock(), executor(config.compute) as execute:
-            workspace.config = config
-            yield Scratch(workspace, execute, surfaces)
+def copy_events(source: Store, target: Store, last_id: int) -> bool:
+    """Copy and apply the events up to this number that the target lacks, and return whether there were any."""
+    firsts = range(target.events.last_id() + 1, last_id + 1, _EVENTS_AT_ONCE)
+    for first in firsts:
+        events = source.events.between(first, min(first + _EVENTS_AT_ONCE - 1, last_id))
+        target.events.insert(events)
+        apply_events(target, events)
+    return len(firsts) > 0
 
 
 @contextmanager
-def inputs_as_known(workspace: Workspace, source: Connection, known: dt.datetime | None) -> Iterator[Connection]:
-    """The tables of inputs as they stood at a time, or with no time the source itself."""
+def inputs_as_known(source: Store, known: dt.datetime | None) -> Iterator[Store]:
+    """Give a store with the terms and market data as they stood at a time, or with no time the source itself."""
     if known is None:
         yield source
         return
-    with scratch_desk(alone(workspace.config)) as scratch:
-        scratch.replay(source, source.scalar(select(func.max(log.Event.id)).where(log.Event.recorded_at <= known)) or 0)
-        with scratch.workspace.writing() as connection:
-            yield connection
-
-
-@contextmanager
-def terms_as_known(workspace: Workspace, selection: Selection) -> Iterator[Connection]:
-    """A desk on which to read the positions of a past time. They are terms and not results, so come from the log."""
-    with workspace.reading() as source, inputs_as_known(workspace, source, selection.known) as connection:
-        days = chosen_days(queries.processed_days(source, selection.known), selection)
-        row = {
-            "run_id": 1,
-            "published_at": workspace.now(),
-            "last_event_id": 0,
-            "outdated": False,
-            "complete": True,
-        }
-        for number, day in enumerate(days, 1):
-            connection.execute(insert(results.Day).values(id=number, date=day, **row))
-        yield connection
+    with temporary_store() as store:
+        copy_events(source, store, source.events.last_id(known))
+        yield store

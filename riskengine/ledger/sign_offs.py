@@ -1,43 +1,70 @@
-"""Sign-offs. They are read straight from the log, and have no table."""
+"""Sign-offs, which close the books through a day so that its published figures never change."""
 
 import datetime as dt
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, select
+from riskengine.db.days import Publication
+from riskengine.db.events import EventSummary
+from riskengine.db.queries import iso_time
+from riskengine.db.store import Store
+from riskengine.errors import RiskEngineError
+from riskengine.ledger.payloads import Payload, describe_events
+from riskengine.schema.audit import SIGN_OFFS
+from riskengine.schema.common import INCOMPLETE
+from riskengine.schema.events import EventKind
+from riskengine.schema.table import Table
+from riskengine.schema.trades import TRADE_DAYS
+from riskengine.words import format_list
+from riskengine.workspace.selection import Selection, selected_day
 
-from riskengine.db.models import log
-from riskengine.ledger import payloads as events
-from riskengine.ledger.payloads import Event, Fact, Kind
-
-_WITHOUT_PNL = (Kind.DAY_SIGNED_OFF, Kind.TICKET_CANCELLED, Kind.EXECUTION_RECEIVED)
+_WITHOUT_PNL = (EventKind.TICKET_CANCELLED, EventKind.EXECUTION_RECEIVED)
 
 
 @dataclass(frozen=True)
-class DaySignedOff(Fact):
+class DaySignedOff(Payload):
     """The books are closed through the event's date."""
 
-    kind = Kind.DAY_SIGNED_OFF
-
+    kind = EventKind.DAY_SIGNED_OFF
     reason: str | None = None
 
 
-def signed_through(connection: Connection) -> dt.date:
-    """The last day that is signed off, or the earliest date there is."""
-    latest = select(func.max(log.Event.business_date)).filter_by(kind=str(Kind.DAY_SIGNED_OFF))
-    return connection.scalar(latest) or dt.date.min
+def sign_off(store: Store, date: dt.date, reason: str | None, now: dt.datetime) -> str:
+    """Close the books through a day, unless they are closed already, and return what to tell the user.
+
+    A day with unpriced or stale trades needs a reason.
+    """
+    day, reason = selected_day(store, Selection(date)), (reason or "").strip() or None
+    if date <= (signed := store.events.signed_through()):
+        return f"The books are signed off through {signed} already."
+    if outdated := [each.date for each in store.days.all().values() if each.date <= date and each.outdated]:
+        raise RiskEngineError(f"inputs have changed since {outdated[0]} was processed: `run`, and then sign off")
+    if not reason and (incomplete := _incomplete_trades(store, day)):
+        raise RiskEngineError(
+            f"{date} has unpriced or stale trades: {format_list(incomplete)}. "
+            "Supply the data that they lack and `run`, or sign off with a --reason"
+        )
+    store.events.append([DaySignedOff(reason).event(str(date), str(date))], now)
+    return f"The books are signed off through {date}."
 
 
-def sign_off_events(connection: Connection) -> list[Event]:
-    """Every sign-off, oldest first."""
-    return events.read(connection, log.Event.kind == str(Kind.DAY_SIGNED_OFF))
+def _incomplete_trades(store: Store, day: Publication) -> list[str]:
+    marks = store.results.read(TRADE_DAYS, day, ["trade_id", "status"])
+    return sorted(marks["trade_id"][marks["status"].isin(INCOMPLETE)])
 
 
-def late_events(connection: Connection, day: dt.date, seen: int) -> list[tuple[str, str, dt.date]]:
-    """The kind, subject and date of the news about a signed day since its publication, which saw event ``seen``."""
-    if day > signed_through(connection):
+def sign_offs(store: Store) -> Table:
+    """Return every sign-off, with a note if corrections to signed days are waiting for an open day to land on."""
+    events = store.events.of_kinds([EventKind.DAY_SIGNED_OFF])
+    rows = [(event.date, iso_time(event.recorded_at), DaySignedOff.of(event).reason) for event in events]
+    waiting = describe_events(corrections_since_signing(store, store.days.latest()))
+    notes = [f"changes to signed days will be the next day's prior_period P&L: {waiting}"] if waiting else []
+    return Table(SIGN_OFFS, list(rows), notes)
+
+
+def corrections_since_signing(store: Store, day: Publication | None) -> list[EventSummary]:
+    """Return the events that have changed a signed day's P&L since it was published. An open day has none."""
+    if day is None or day.date > store.events.signed_through():
         return []
-    event = log.Event
-    query = select(event.kind, event.subject, event.business_date).where(
-        event.id > seen, event.business_date <= day, event.kind.not_in([str(kind) for kind in _WITHOUT_PNL])
-    )
-    return [(kind, subject, date) for kind, subject, date in connection.execute(query.order_by(event.id))]
+    return [
+        event for event in store.events.changes_since(day.last_event_id, day.date) if event.kind not in _WITHOUT_PNL
+    ]

@@ -1,1 +1,1 @@
-"""Running unattended: the scheduler, downloads, backups and health."""
+"""Running a desk, by hand or unattended: runs, the scheduler, downloads, backups and health."""

@@ -13,8 +13,8 @@ from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from riskengine.errors import RiskEngineError
 from riskengine.version import __version__
-from riskengine.workspace.config import PLACEHOLDER, VARIABLE, Source
-from riskengine.workspace.waiting import Stop, never, pause
+from riskengine.workspace.config import PLACEHOLDER, VARIABLE, DownloadSource
+from riskengine.workspace.progress import Stop, never_stop, pause
 
 FIRST_RETRY_SECONDS = 1.0
 
@@ -22,17 +22,17 @@ FIRST_RETRY_SECONDS = 1.0
 _LONGEST_PAUSE, _LONGEST_WAIT = 120.0, 86_400.0
 _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 5
 _NOT_THERE = (202, 204, 404, 410)
-_PASSING = (408, 425, 429)
+_TEMPORARY = (408, 425, 429)
 # A shorter value, such as a user's name, could be in a file by chance.
 _SHORTEST_SECRET = 8
 
 
 class DownloadError(RiskEngineError):
-    """This address gave no usable file."""
+    """An address gave no usable file."""
 
 
 class Unreachable(DownloadError):
-    """The server is down or slow. That may pass, and its other addresses would fare no better now."""
+    """The server is down or slow. That may be temporary, and its other addresses would fail now too."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
         super().__init__(f"{cause}, and asks to be left for {wait:,.0f} s" if wait else cause)
@@ -40,20 +40,20 @@ class Unreachable(DownloadError):
         """The seconds that the server has asked for."""
 
 
-def download(source: Source, symbol: str, day: dt.date, stop: Stop = never) -> bytes | None:
-    """The file, or None if the server does not have it yet."""
+def download(source: DownloadSource, symbol: str, day: dt.date, stop: Stop = never_stop) -> bytes | None:
+    """Download a source's file for an underlying and a day, or return None if the server does not have it yet."""
     secrets = {name: os.environ.get(name, "").strip() for name in source.variables()}
     if unset := sorted(name for name, value in secrets.items() if not value):
         raise DownloadError(f"the environment variable {unset[0]} is not set")
 
-    def filled(text: str) -> str:
+    def with_secrets(text: str) -> str:
         return re.sub(VARIABLE, lambda found: secrets[found[1]], text)
 
     url = re.sub(VARIABLE, lambda found: quote(secrets[found[1]], safe=""), address(source, symbol, day))
-    headers = {name: filled(value) for name, value in source.headers.items()}
+    headers = {name: with_secrets(value) for name, value in source.headers.items()}
     guarded = list(secrets.values())
     if source.basic_auth:
-        guarded.append(base64.b64encode(filled(source.basic_auth).encode()).decode())
+        guarded.append(base64.b64encode(with_secrets(source.basic_auth).encode()).decode())
         headers["Authorization"] = f"Basic {guarded[-1]}"
     attempt = 0
     while True:
@@ -74,8 +74,8 @@ def download(source: Source, symbol: str, day: dt.date, stop: Stop = never) -> b
     return data or None
 
 
-def address(source: Source, symbol: str, day: dt.date) -> str:
-    """The address with its symbol and date, and with its credentials still to be filled in."""
+def address(source: DownloadSource, symbol: str, day: dt.date) -> str:
+    """Return a source's address with its symbol and date filled in, but not yet its credentials."""
 
     def value(found: re.Match[str]) -> str:
         if found[0].startswith("$"):
@@ -87,7 +87,7 @@ def address(source: Source, symbol: str, day: dt.date) -> str:
     return re.sub(f"{VARIABLE}|{PLACEHOLDER}", value, source.url)
 
 
-def _attempt(source: Source, url: str, headers: dict[str, str], secrets: list[str], stop: Stop) -> bytes:
+def _attempt(source: DownloadSource, url: str, headers: dict[str, str], secrets: list[str], stop: Stop) -> bytes:
     # The library's usual opener also reads file: and ftp: addresses, and sends every header after a redirect.
     opener = urllib.request.OpenerDirector()
     for handler in (urllib.request.ProxyHandler, urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
@@ -100,7 +100,7 @@ def _attempt(source: Source, url: str, headers: dict[str, str], secrets: list[st
             with opener.open(request, timeout=source.timeout_seconds) as reply:
                 if reply.status not in _REDIRECTS:
                     return _body(reply, source, give_up, stop)
-                url = _redirected(url, reply.headers.get("Location", ""), home, secrets)
+                url = _redirect_target(url, reply.headers.get("Location", ""), home, secrets)
     except (ValueError, http.client.InvalidURL):
         raise DownloadError("the address or a header holds a character that HTTP does not allow") from None
     except (OSError, http.client.HTTPException) as error:
@@ -113,7 +113,7 @@ def _origin(url: str) -> tuple[str, str]:
     return parts.scheme, parts.netloc.lower()
 
 
-def _redirected(url: str, location: str, home: tuple[str, str], secrets: list[str]) -> str:
+def _redirect_target(url: str, location: str, home: tuple[str, str], secrets: list[str]) -> str:
     target = urljoin(url, location)
     if urlsplit(target).scheme not in ("https", urlsplit(url).scheme):
         raise DownloadError("the server redirected to an address that is not HTTPS")
@@ -122,12 +122,12 @@ def _redirected(url: str, location: str, home: tuple[str, str], secrets: list[st
     return target
 
 
-def _body(reply: http.client.HTTPResponse, source: Source, give_up: float, stop: Stop) -> bytes:
+def _body(reply: http.client.HTTPResponse, source: DownloadSource, give_up: float, stop: Stop) -> bytes:
     if reply.status in _NOT_THERE:
         return b""
     if reply.status != 200:
         cause = f"the server answered {reply.status} {http.client.responses.get(reply.status, '')}".strip()
-        if reply.status >= 500 or reply.status in _PASSING:
+        if reply.status >= 500 or reply.status in _TEMPORARY:
             raise Unreachable(cause, _asked_wait(reply))
         raise DownloadError(cause)
     data = bytearray()
@@ -146,7 +146,7 @@ def _body(reply: http.client.HTTPResponse, source: Source, give_up: float, stop:
 
 
 def _asked_wait(reply: http.client.HTTPResponse) -> float:
-    """``Retry-After`` is in seconds, or is a time on the server's own clock (RFC 9110, section 10.2.3)."""
+    """Return the seconds that ``Retry-After`` asks for. It may be a time on the server's clock (RFC 9110, 10.2.3)."""
     asked, seconds = reply.headers.get("Retry-After", "").strip(), 0.0
     if re.fullmatch(r"[0-9]+(\.[0-9]+)?", asked):
         seconds = float(asked)
@@ -156,7 +156,7 @@ def _asked_wait(reply: http.client.HTTPResponse) -> float:
     return min(max(seconds, 0.0), _LONGEST_WAIT)
 
 
-def _cause(error: object, source: Source) -> str:
+def _cause(error: object, source: DownloadSource) -> str:
     if isinstance(error, TimeoutError):
         return f"no whole reply came within {source.timeout_seconds:g} s"
     if isinstance(error, ssl.SSLCertVerificationError):

@@ -1,4 +1,4 @@
-"""The user's own command, which is told of each run."""
+"""Calls the user's own command, ``serve.after_run``, with the summary of each run."""
 
 import json
 import logging
@@ -15,9 +15,9 @@ _SHOWN_BYTES = 500
 
 
 def after_run(workspace: Workspace, summary: RunSummary, error: str | None = None) -> None:
-    """Calls ``serve.after_run`` if the run did something or failed. The command's own failure is only logged.
+    """Call the command if the run did something or failed. A failure of the command itself is only logged.
 
-    The caller has let go of the writer's lock, so the command may itself write to the desk.
+    The caller has released the writer's lock, so the command may itself write to the desk.
     """
     config = workspace.config
     if not config.serve.after_run or (summary.run_id is None and error is None):
@@ -58,8 +58,8 @@ def _call(workspace: Workspace, message: bytes, hidden: set[str]) -> str | None:
             if process.poll() is None:
                 _kill(process)
         output.seek(max(output.seek(0, os.SEEK_END) - _SHOWN_BYTES, 0))
-        said = output.read().decode(errors="replace").strip()
-    return f"ended with status {process.returncode}: {said or 'no output'}" if process.returncode else None
+        printed = output.read().decode(errors="replace").strip()
+    return f"ended with status {process.returncode}: {printed or 'no output'}" if process.returncode else None
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

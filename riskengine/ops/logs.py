@@ -6,10 +6,10 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from riskengine.reports.formats import shown
+from riskengine.reports.text import format_value
 
 
-class _Lines(logging.Formatter):
+class _LineFormatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
@@ -22,14 +22,14 @@ class _Lines(logging.Formatter):
             line = {"time": time, "level": level, "message": message}
             return json.dumps(line | getattr(record, "facts", {}) | trace, default=str)
         # A file's name or content may hold control characters, which could forge a line.
-        return "\n".join([f"{time} {level}: {shown(message, 0)}", *trace.values()])
+        return "\n".join([f"{time} {level}: {format_value(message)}", *trace.values()])
 
 
 @contextmanager
 def logging_as(log_format: str) -> Iterator[None]:
-    """Writes the package's log within the block. A record's ``facts`` become further keys of its JSON."""
+    """Write the package's log to standard error within the block. In JSON, a record's ``facts`` are further keys."""
     logger, handler = logging.getLogger("riskengine"), logging.StreamHandler()
-    handler.setFormatter(_Lines(log_format == "json"))
+    handler.setFormatter(_LineFormatter(log_format == "json"))
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -1,14 +1,11 @@
-"""Which days may be run at a given time. It follows from the desk's own tables, and nothing is remembered."""
+"""Which days may be run at a given time. That follows from the desk's own tables, and nothing is remembered."""
 
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, or_, select
-
-from riskengine.db import queries
-from riskengine.db.models import inputs
-from riskengine.ops.run import trading_days, underlyings
+from riskengine.db.store import Store
+from riskengine.eod.due_days import trading_days
 from riskengine.words import format_list
 from riskengine.workspace.config import Config
 
@@ -17,26 +14,27 @@ _ZONES = dt.timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class Plan:
-    """``through`` is the last day that may be run, and ``waiting`` says why the next may not."""
+class Schedule:
+    """What an unattended desk may run at one time."""
 
     through: dt.date
+    """The last day that may be run."""
     due: list[dt.date]
     """The days up to it that are new, or that an event has touched since they were published."""
     waiting: str
+    """Why the next day may not be run yet."""
     dormant: bool = False
     """Whether chains have stopped coming, so that no new day is produced."""
 
 
-def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
-    """A day is ready once its exchanges have closed and its files are in, or else at its deadline."""
+def schedule_at(store: Store, config: Config, now: dt.datetime) -> Schedule:
+    """Return what may be run now. A day is ready when its markets close and its files are in, or at its deadline."""
     horizon = now.astimezone(dt.UTC).date() + _ZONES
-    chain = inputs.ChainPart
-    last_chain = connection.scalar(select(func.max(chain.date)).where(chain.date <= horizon))
+    last_chain = max(store.market.chain_dates(horizon), default=None)
     if last_chain is None:
-        return Plan(dt.date.min, [], "waiting for the first option chain or volatility grid")
-    days, published = trading_days(connection, config, None, horizon), queries.processed_days(connection)
-    reached, symbols = max(published, default=dt.date.min), underlyings(connection)
+        return Schedule(dt.date.min, [], "waiting for the first option chain or volatility grid")
+    days, published = trading_days(store, config, None, horizon), store.days.all()
+    reached, symbols = max(published, default=dt.date.min), store.underlyings.first_dates()
     delay, deadline = (
         dt.timedelta(minutes=minutes) for minutes in (config.serve.delay_minutes, config.serve.deadline_minutes)
     )
@@ -49,14 +47,14 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
         if dormant and day > max(last_chain, reached):
             break
         if day > settled:
-            needed = traded(connection, config, day)
+            needed = needed_underlyings(store, config, day)
             # With no trade to wait for, the day is there to fit whatever is quoted.
             closed = last_close(config, needed or symbols, day)
             if now < (closed if day <= reached else closed + delay):
-                waiting = f"waiting for the close of {day}; it runs from {_utc(closed + delay)}"
+                waiting = f"waiting for the close of {day}; it runs from {_format_utc(closed + delay)}"
                 break
-            if day > reached and now < closed + deadline and (lacks := _lacks(connection, needed, day)):
-                waiting = f"{day} waits until {_utc(closed + deadline)} for {format_list(lacks)}"
+            if day > reached and now < closed + deadline and (lacks := _missing_files(store, needed, day)):
+                waiting = f"{day} waits until {_format_utc(closed + deadline)} for {format_list(lacks)}"
                 break
         through = day
     if dormant:
@@ -64,45 +62,39 @@ def plan(connection: Connection, config: Config, now: dt.datetime) -> Plan:
             f"no chain has come since {last_chain}, which is more than market.max_stale_days ago: "
             "no new day is run until one does"
         )
-    return Plan(through, [day for day in days if day <= through and published.get(day, True)], waiting, dormant)
-
-
-def traded(connection: Connection, config: Config, day: dt.date) -> set[str]:
-    """The underlyings whose close and chain the day needs: those with a session and an open trade."""
-    trade = inputs.Trade
-    query = select(trade.underlying).where(
-        trade.outstanding > 0,
-        trade.valid_from <= day,
-        or_(trade.valid_to.is_(None), trade.valid_to > day),
-        or_(trade.end_date.is_(None), trade.end_date >= day),
+    return Schedule(
+        through,
+        [day for day in days if day <= through and (day not in published or published[day].outdated)],
+        waiting,
+        dormant,
     )
-    names = {config.pricing_underlying(name) for name in connection.scalars(query.distinct())}
+
+
+def needed_underlyings(store: Store, config: Config, day: dt.date) -> set[str]:
+    """Return the underlyings whose close and chain a day needs: those with a session and an open trade."""
+    names = set(map(config.pricing_underlying, store.underlyings.with_open_trades(day)))
     return {name for name in names if config.calendar(name).is_session(day)}
 
 
-def held(connection: Connection, day: dt.date) -> dict[str, set[str]]:
-    """The underlyings that have their ``closes``, and those that have their ``chain``, for a day."""
-    tables = {"closes": inputs.Close.__table__, "chain": inputs.ChainPart.__table__}
-    return {
-        kind: set(connection.scalars(select(table.c.underlying).where(table.c.date == day)))
-        for kind, table in tables.items()
-    }
+def stored_inputs(store: Store, day: dt.date) -> dict[str, set[str]]:
+    """Return the underlyings that have their ``closes`` for a day, and those that have their ``chain``."""
+    return {"closes": store.underlyings.with_close(day), "chain": store.underlyings.with_chain(day)}
 
 
 def last_close(config: Config, symbols: Collection[str], day: dt.date) -> dt.datetime:
-    """When the last of their exchanges closes. One of them has a session that day."""
+    """Return the time at which the last of these underlyings' exchanges closes. At least one is open that day."""
     calendars = {config.calendar(symbol) for symbol in symbols}
     # In UTC, since a sum in local time is an hour out across a change of the clocks.
     return max(each.closing(day).astimezone(dt.UTC) for each in calendars if each.is_session(day))
 
 
-def span(days: list[dt.date]) -> str:
-    """Days in order, in words."""
+def describe_days(days: list[dt.date]) -> str:
+    """Describe a list of days in order, as in ``3 days from 2025-03-03 to 2025-03-05``."""
     return f"{len(days)} days from {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
 
 
-def _lacks(connection: Connection, needed: set[str], day: dt.date) -> list[str]:
-    found = held(connection, day)
+def _missing_files(store: Store, needed: set[str], day: dt.date) -> list[str]:
+    found = stored_inputs(store, day)
     if not needed:
         return [] if found["chain"] else ["a chain"]
     return [
@@ -113,5 +105,5 @@ def _lacks(connection: Connection, needed: set[str], day: dt.date) -> list[str]:
     ]
 
 
-def _utc(time: dt.datetime) -> str:
+def _format_utc(time: dt.datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M} UTC"

@@ -1,22 +1,20 @@
-"""The desk running by itself. APScheduler keeps time, and each tick finds what is due in the tables."""
+"""Runs the desk unattended. APScheduler keeps time, and at each tick the tables say what is due."""
 
 import datetime as dt
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 
-from sqlalchemy import Connection
-
+from riskengine.db.store import Store
 from riskengine.errors import BusyError, RiskEngineError
 from riskengine.ledger.configuration import settings_on
-from riskengine.ledger.files.inbox import State, inbox_files, settled, state_of
+from riskengine.ledger.files.inbox import FileState, inbox_files, settled_files, state_of
 from riskengine.ops import run, schedule
 from riskengine.ops.sources import Fetcher
 from riskengine.ops.summary import RunSummary
 from riskengine.settings import Settings
 from riskengine.workspace.config import FILE_NAME
-from riskengine.workspace.progress import Item
-from riskengine.workspace.waiting import Stop, never, pause
+from riskengine.workspace.progress import Item, Stop, never_stop, pause
 from riskengine.workspace.workspace import SERVE_LOCK, Workspace, file_lock
 
 _log = logging.getLogger(__name__)
@@ -27,49 +25,49 @@ _LEVELS = {"failed": logging.ERROR, "unchanged": logging.DEBUG}
 
 
 class Service:
-    """Ticks on the workspace's clock. Its memory only spares repeats, so nothing is lost at a restart."""
+    """Does each tick's work on the workspace's clock. What it remembers only saves work, so a restart loses nothing."""
 
-    def __init__(self, workspace: Workspace, stop: Stop = never, report: bool = True) -> None:
+    def __init__(self, workspace: Workspace, stop: Stop = never_stop, report: bool = True) -> None:
         self.workspace, self._stop, self._report = workspace, stop, report
         self._fetcher = Fetcher()
-        self._has_run, self._said = False, ""
+        self._has_run, self._last_message = False, ""
         self._failed_at, self._wait = workspace.clock(), dt.timedelta()
-        self._edition: State | None = None
+        self._config_state: FileState | None = None
 
     def tick(self) -> RunSummary | None:
-        """Downloads, ingests and runs what is ready. With nothing to do it takes no lock and gives None."""
+        """Download, ingest and run what is ready. With nothing to do, take no lock and return None."""
         workspace = self.workspace
         workspace.refresh()
         if workspace.config.sources:
             self._download()
-        files = settled(inbox_files(workspace), workspace.config.serve.settle_seconds, self._stop)
-        with workspace.reading() as connection:
-            plan = self._plan(connection)
+        files = settled_files(inbox_files(workspace), workspace.config.serve.settle_seconds, self._stop)
+        with workspace.reading() as store:
+            plan = self._plan(store)
             # The first run also leaves the last day's report, should a crash have come before it.
-            work = files or plan.due or not self._has_run or self._reconfigured(connection)
+            work = files or plan.due or not self._has_run or self._has_new_settings(store)
         summary = None
         if work and not self._stop():
             summary = run.run(
                 workspace,
-                last=lambda connection: self._plan(connection).through,
+                last=lambda store: self._plan(store).through,
                 files=files,
                 report=self._report,
-                progress=_announced,
+                progress=_log_progress,
                 stop=self._stop,
             )
             self._has_run = True
-            _describe(summary)
-            with workspace.reading() as connection:
-                plan = self._plan(connection)
-        if plan.waiting != self._said:
+            _log_summary(summary)
+            with workspace.reading() as store:
+                plan = self._plan(store)
+        if plan.waiting != self._last_message:
             _log.log(logging.WARNING if plan.dormant else logging.INFO, plan.waiting)
-            self._said = plan.waiting
+            self._last_message = plan.waiting
         return summary
 
     def attempt(self) -> None:
-        """A tick whose failure is logged. The wait doubles with each, or ends with a new configuration."""
-        now, edition = self.workspace.clock(), state_of(self.workspace.folder / FILE_NAME)
-        if edition == self._edition and self._failed_at <= now < self._failed_at + self._wait:
+        """Do a tick. A failure is logged and doubles the wait, which a change of configuration cuts short."""
+        now, config_state = self.workspace.clock(), state_of(self.workspace.folder / FILE_NAME)
+        if config_state == self._config_state and self._failed_at <= now < self._failed_at + self._wait:
             return
         try:
             self.tick()
@@ -77,7 +75,7 @@ class Service:
             # Another writer will soon be done, however often it has been met.
             busy = isinstance(error, BusyError)
             self._wait = _FIRST_RETRY if busy else min(max(2 * self._wait, _FIRST_RETRY), _LONGEST_RETRY)
-            self._failed_at, self._edition = self.workspace.clock(), edition
+            self._failed_at, self._config_state = self.workspace.clock(), config_state
             _log.log(
                 logging.WARNING if busy else logging.ERROR,
                 "%s (next try in %d s)",
@@ -90,14 +88,14 @@ class Service:
         else:
             self._wait = dt.timedelta()
 
-    def _plan(self, connection: Connection) -> schedule.Plan:
-        return schedule.plan(connection, self.workspace.config, self.workspace.clock())
+    def _plan(self, store: Store) -> schedule.Schedule:
+        return schedule.schedule_at(store, self.workspace.config, self.workspace.clock())
 
-    def _reconfigured(self, connection: Connection) -> bool:
-        return settings_on(connection, dt.date.max) != Settings.model_validate(self.workspace.config.recorded())
+    def _has_new_settings(self, store: Store) -> bool:
+        return settings_on(store, dt.date.max) != Settings.model_validate(self.workspace.config.recorded_settings())
 
     def _download(self) -> None:
-        for each in self._fetcher.missing(self.workspace, self._stop):
+        for each in self._fetcher.fetch_missing(self.workspace, self._stop):
             request = each.request
             facts = {"source": request.source.name, "underlying": request.symbol, "date": request.day}
             _log.log(
@@ -110,14 +108,14 @@ class Service:
             )
 
 
-def tick(workspace: Workspace, stop: Stop = never) -> RunSummary | None:
-    """One tick, for a desk that is driven by cron. A failure is raised."""
+def tick(workspace: Workspace, stop: Stop = never_stop) -> RunSummary | None:
+    """Do one tick, for a desk that is driven by cron. A failure is raised."""
     with _sole_service(workspace):
         return Service(workspace, stop).tick()
 
 
-def serve(workspace: Workspace, stop: Stop = never) -> None:
-    """Ticks now and every ``serve.poll_seconds``, until told to stop. The day in hand is finished."""
+def serve(workspace: Workspace, stop: Stop = never_stop) -> None:
+    """Tick now and every ``serve.poll_seconds`` until told to stop. The day in progress is finished first."""
     from apscheduler.schedulers.background import BackgroundScheduler
 
     # A tick that outlasts the interval is no fault, though the library warns of each firing that it skips.
@@ -151,17 +149,17 @@ def serve(workspace: Workspace, stop: Stop = never) -> None:
 
 def _sole_service(workspace: Workspace) -> AbstractContextManager[None]:
     refusal = f"`riskengine serve` is running on {workspace.folder} already; a desk takes only one"
-    return file_lock(workspace.folder / SERVE_LOCK, refusal)
+    return file_lock(workspace.folder / SERVE_LOCK, BusyError(refusal))
 
 
-def _announced(items: Sequence[Item], description: str) -> Iterable[Item]:
-    """A catch-up may take minutes, in which the log would otherwise be silent."""
+def _log_progress(items: Sequence[Item], description: str) -> Iterable[Item]:
+    """Log the start of a long job, since a catch-up may take minutes in which the log would otherwise be silent."""
     if len(items) >= _LONG_WORK:
         _log.info("%s: %d to do", description.lower(), len(items))
     return items
 
 
-def _describe(summary: RunSummary) -> None:
+def _log_summary(summary: RunSummary) -> None:
     for outcome in summary.files:
         facts = {"facts": {"file": outcome.file, "status": outcome.status, "events": outcome.events}}
         _log.info("%s: %s, events: %d", outcome.file, outcome.status, outcome.events, extra=facts)
@@ -175,7 +173,7 @@ def _describe(summary: RunSummary) -> None:
             logging.WARNING if summary.incomplete else logging.INFO,
             "run %s: %s",
             summary.run_id,
-            "; ".join(f"{name} {schedule.span(days)}" for name, days in groups.items() if days),
+            "; ".join(f"{name} {schedule.describe_days(days)}" for name, days in groups.items() if days),
             extra={"facts": {"run_id": summary.run_id, **groups}},
         )
     if summary.report:

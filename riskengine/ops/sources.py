@@ -6,18 +6,16 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, select
-
-from riskengine.db.models import inputs, results
+from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
-from riskengine.ledger import payloads as events
-from riskengine.ledger.files.named_options import name_with_options
+from riskengine.ledger.files.inbox import name_with_options
 from riskengine.ops import schedule
 from riskengine.ops.download import DownloadError, Unreachable, address, download
-from riskengine.reports.rows import Rows
-from riskengine.workspace.config import Config, Source
-from riskengine.workspace.files import write_whole
-from riskengine.workspace.waiting import Stop, never
+from riskengine.schema.audit import DOWNLOADS
+from riskengine.schema.table import Table
+from riskengine.workspace.config import Config, DownloadSource
+from riskengine.workspace.files import write_atomically
+from riskengine.workspace.progress import Stop, never_stop
 from riskengine.workspace.workspace import Workspace
 
 # A day that was run without a file is asked for this long, and one that was missed in a downtime that long.
@@ -27,41 +25,41 @@ _WAIT_PER_AGE = 1 / 24
 
 
 @dataclass(frozen=True)
-class Request:
+class FileRequest:
     """One source's file for an underlying and a session, which closed at ``closed``."""
 
-    source: Source
+    source: DownloadSource
     symbol: str
     day: dt.date
     closed: dt.datetime
 
     @property
     def key(self) -> tuple[str, str]:
-        """The same for two requests that would fetch the same file."""
+        """A key that is equal for two requests that would fetch the same file."""
         return self.source.name, address(self.source, self.symbol, self.day)
 
     @property
     def underlying(self) -> str | None:
-        """The underlying, if the file can be of no other."""
+        """The underlying that the file is for, or None if the address may give others too."""
         return self.symbol if "{symbol}" in self.source.url or len(self.source.symbols) == 1 else None
 
     @property
     def date(self) -> dt.date | None:
-        """The day, if the address names it."""
+        """The day that the file is for, or None if the address names no day."""
         return self.day if "{date" in self.source.url else None
 
 
 @dataclass(frozen=True)
-class Fetched:
-    """``status`` is ``downloaded``, ``unchanged``, ``absent`` or ``failed``, with the file or the cause."""
+class FetchOutcome:
+    """What came of one request: ``downloaded``, ``unchanged``, ``absent`` or ``failed``, with the file or the cause."""
 
-    request: Request
+    request: FileRequest
     status: str
     detail: str = ""
 
 
 class Fetcher:
-    """Remembers when each address was asked and what it gave, so as not to pester it."""
+    """Downloads files, and remembers when each address was asked and what it gave, so as not to ask too often."""
 
     def __init__(self) -> None:
         self._asked: dict[tuple[str, str], dt.datetime] = {}
@@ -69,15 +67,15 @@ class Fetcher:
         self._resting: dict[str, dt.datetime] = {}
         self._looked: tuple[dt.datetime, int, Config] | None = None
 
-    def missing(self, workspace: Workspace, stop: Stop = never) -> list[Fetched]:
-        """Asks for what the desk lacks, where it is time to ask again."""
+    def fetch_missing(self, workspace: Workspace, stop: Stop = never_stop) -> list[FetchOutcome]:
+        """Download the files that the desk lacks, except those that were asked for too recently."""
         config, now = workspace.config, workspace.clock()
-        with workspace.reading() as connection:
+        with workspace.reading() as store:
             # What is lacking takes a query for each day, and changes only with these.
-            occasion = (now.replace(second=0, microsecond=0), events.last_id(connection), config)
+            occasion = (now.replace(second=0, microsecond=0), store.events.last_id(), config)
             if occasion == self._looked:
                 return []
-            wanted = {request.key: request for request in _lacking(connection, config, now)}
+            wanted = {request.key: request for request in _missing_requests(store, config, now)}
         self._looked = occasion
         self._asked = {key: time for key, time in self._asked.items() if key in wanted}
         self._given = {key: name for key, name in self._given.items() if key in wanted}
@@ -92,8 +90,10 @@ class Fetcher:
         self._asked |= {request.key: now for request in due}
         return self.fetch(workspace, due, stop)
 
-    def fetch(self, workspace: Workspace, requests: Iterable[Request], stop: Stop = never) -> list[Fetched]:
-        """Downloads each. A source that cannot be reached is not tried for its other files."""
+    def fetch(
+        self, workspace: Workspace, requests: Iterable[FileRequest], stop: Stop = never_stop
+    ) -> list[FetchOutcome]:
+        """Download each file. A source that cannot be reached is not tried for its other files."""
         fetched, down = [], set()
         for request in requests:
             if request.source.name in down or stop():
@@ -101,79 +101,77 @@ class Fetcher:
             try:
                 fetched.append(self._fetch(workspace, request, stop))
             except DownloadError as error:
-                fetched.append(Fetched(request, "failed", str(error)))
+                fetched.append(FetchOutcome(request, "failed", str(error)))
                 if isinstance(error, Unreachable):
                     down.add(request.source.name)
                     self._resting[request.source.name] = workspace.clock() + dt.timedelta(seconds=error.wait)
         return fetched
 
-    def _fetch(self, workspace: Workspace, request: Request, stop: Stop) -> Fetched:
+    def _fetch(self, workspace: Workspace, request: FileRequest, stop: Stop) -> FetchOutcome:
         data = download(request.source, request.symbol, request.day, stop)
         if data is None:
-            return Fetched(request, "absent", "the server does not have it yet")
+            return FetchOutcome(request, "absent", "the server does not have it yet")
         ending = re.search(r"/[^/?]*?((?:\.[a-z]{2,7}){1,2})(?:\?|$)", request.source.url.split("//", 1)[1])
         name = f"{request.source.name}-{hashlib.sha256(data).hexdigest()[:8]}{ending[1] if ending else ''}"
         name = name_with_options(name, request.underlying, request.date)
         if self._given.get(request.key) == name:
-            return Fetched(request, "unchanged", name)
+            return FetchOutcome(request, "unchanged", name)
         try:
-            write_whole(workspace.inbox / name, data)
+            write_atomically(workspace.inbox / name, data)
         except OSError as error:
             raise DownloadError(f"cannot write to {workspace.inbox}: {error.strerror}") from None
         self._given[request.key] = name
-        return Fetched(request, "downloaded", name)
+        return FetchOutcome(request, "downloaded", name)
 
 
-def fetch(workspace: Workspace, first: dt.date | None = None, last: dt.date | None = None) -> Rows:
-    """Downloads what the desk lacks, or given dates the files of every closed session between them."""
+def fetch(workspace: Workspace, first: dt.date | None = None, last: dt.date | None = None) -> Table:
+    """Download what the desk lacks, or with dates, the files of every closed session between them."""
     config, now = workspace.config, workspace.clock()
     if not config.sources:
         raise RiskEngineError("the configuration has no [[sources]]; docs/operations.md shows one")
     if first and last and first > last:
         raise RiskEngineError(f"--from {first} is after --through {last}")
     if start := first or last:
-        with workspace.reading() as connection:
-            wanted = {each.key: each for each in _requests(connection, config, start, last or now.date(), now)}
+        with workspace.reading() as store:
+            wanted = {each.key: each for each in _requests(store, config, start, last or now.date(), now)}
         fetched = Fetcher().fetch(workspace, wanted.values())
     else:
-        fetched = Fetcher().missing(workspace)
-    return Rows(
-        ["source", "underlying", "date", "status", "detail"],
+        fetched = Fetcher().fetch_missing(workspace)
+    return Table(
+        DOWNLOADS,
         [(f.request.source.name, f.request.underlying, str(f.request.day), f.status, f.detail) for f in fetched],
         [] if fetched else ["nothing to fetch: no closed session lacks a file for an open trade or listed symbol"],
     )
 
 
-def _requests(
-    connection: Connection, config: Config, first: dt.date, last: dt.date, now: dt.datetime
-) -> Iterator[Request]:
-    """Each source's files for the sessions that have closed, oldest first."""
+def _requests(store: Store, config: Config, first: dt.date, last: dt.date, now: dt.datetime) -> Iterator[FileRequest]:
+    """Yield each source's requests for the sessions that have closed, oldest first."""
     delay = dt.timedelta(minutes=config.serve.delay_minutes)
     for day in (first + dt.timedelta(days=offset) for offset in range((last - first).days + 1)):
-        with_trades = sorted(schedule.traded(connection, config, day))
+        with_trades = sorted(schedule.needed_underlyings(store, config, day))
         for source in config.sources:
             for symbol in source.symbols or with_trades:
                 if config.calendar(symbol).is_session(day):
                     closed = schedule.last_close(config, [symbol], day)
                     if now >= closed + delay:
-                        yield Request(source, symbol, day, closed)
+                        yield FileRequest(source, symbol, day, closed)
 
 
-def _lacking(connection: Connection, config: Config, now: dt.datetime) -> Iterator[Request]:
+def _missing_requests(store: Store, config: Config, now: dt.datetime) -> Iterator[FileRequest]:
     today = now.date()
-    began = connection.scalar(select(func.min(inputs.ChainPart.date)))
-    reached = connection.scalar(select(func.max(results.Day.date)).filter_by(superseded_at=None)) or began or today
+    began, latest = min(store.market.chain_dates(), default=None), store.days.latest()
+    reached = latest.date if latest else began or today
     first = max(min(today - _LATE, reached), today - _MISSED, began or dt.date.min)
-    requests = list(_requests(connection, config, first, today + dt.timedelta(days=1), now))
+    requests = list(_requests(store, config, first, today + dt.timedelta(days=1), now))
     if began is None:
         # A new desk starts with the latest session.
         requests = list({(request.source.name, request.symbol): request for request in requests}.values())
-    held = {day: schedule.held(connection, day) for day in {request.day for request in requests}}
+    stored = {day: schedule.stored_inputs(store, day) for day in {request.day for request in requests}}
     for request in requests:
         source, calendar = request.source, config.calendar(request.symbol)
         kinds = ("closes", "chain") if source.provides == "any" else (source.provides,)
         symbol = config.pricing_underlying(request.symbol) if source.provides == "any" else request.symbol
         # An address without a date shows the market of the moment, which is that day's only until it reopens.
         gone = not request.date and now >= calendar.opening(calendar.shift(request.day, 1).tolist())
-        if any(symbol not in held[request.day][kind] for kind in kinds) and not (gone and "chain" in kinds):
+        if any(symbol not in stored[request.day][kind] for kind in kinds) and not (gone and "chain" in kinds):
             yield request

@@ -4,47 +4,45 @@ import datetime as dt
 from contextlib import suppress
 from pathlib import Path
 
-from sqlalchemy import Connection, select
-
-from riskengine.db.database import has_writer
-from riskengine.db.models import log, results
+from riskengine.db.queries import RowFilter
+from riskengine.db.store import Store
 from riskengine.errors import BusyError
-from riskengine.ledger.configuration import publication
 from riskengine.ledger.files.inbox import inbox_files
 from riskengine.ops import schedule
-from riskengine.reports.rows import Rows
+from riskengine.schema.audit import EXCEPTIONS, STATUS
+from riskengine.schema.common import ExceptionKind
+from riskengine.schema.table import Table
 from riskengine.words import format_list
 from riskengine.workspace.workspace import SERVE_LOCK, WRITER_LOCK, Workspace, file_lock
 
-Finding = tuple[str, str]
+CheckResult = tuple[str, str]
 """A state, and the facts behind it."""
 
 _LEFT_WAITING = dt.timedelta(minutes=15)
+_BLOCKING = (ExceptionKind.UNPRICED, ExceptionKind.STALE, ExceptionKind.NO_TICKETS)
 _REASON = ".reason.txt"
 
 
-def status(workspace: Workspace) -> Rows:
-    """A row for each check. Its state is ``ok``, ``behind``, ``incomplete``, ``refused`` or ``failed``."""
+def status(workspace: Workspace) -> Table:
+    """Return a row for each check, whose state is ``ok``, ``behind``, ``incomplete``, ``refused`` or ``failed``."""
     # Asked first, so that a run which ends in between is not taken for one that was killed.
     was_writing = _is_writing(workspace)
-    with workspace.reading() as connection:
-        plan = schedule.plan(connection, workspace.config, workspace.clock())
+    with workspace.reading() as store:
+        plan = schedule.schedule_at(store, workspace.config, workspace.clock())
         findings = {
-            "last_run": _last_run(connection, workspace, was_writing),
-            "last_day": _last_day(connection),
-            "due": ("behind", f"to be run: {schedule.span(plan.due)}") if plan.due else ("ok", "none"),
+            "last_run": _last_run(store, workspace, was_writing),
+            "last_day": _last_day(store),
+            "due": ("behind", f"to be run: {schedule.describe_days(plan.due)}") if plan.due else ("ok", "none"),
             "next_day": ("behind" if plan.dormant else "ok", plan.waiting),
             "inbox": _inbox(workspace),
             "refused": _refused(workspace),
-            "serve": ("ok", "running" if _is_held(workspace.folder / SERVE_LOCK) else "not running"),
+            "serve": ("ok", "running" if _is_locked(workspace.folder / SERVE_LOCK) else "not running"),
         }
-    return Rows(["check", "state", "detail"], [(name, *finding) for name, finding in findings.items()])
+    return Table(STATUS, [(name, *finding) for name, finding in findings.items()])
 
 
-def _last_run(connection: Connection, workspace: Workspace, was_writing: bool) -> Finding:
-    run = log.Run
-    query = select(run.id, run.status, run.started_at, run.message).order_by(run.id.desc()).limit(1)
-    last = connection.execute(query).first()
+def _last_run(store: Store, workspace: Workspace, was_writing: bool) -> CheckResult:
+    last = store.runs.latest()
     if last is None:
         return "ok", "none yet"
     which = f"run {last.id} of {last.started_at:%Y-%m-%d %H:%M} UTC"
@@ -55,18 +53,20 @@ def _last_run(connection: Connection, workspace: Workspace, was_writing: bool) -
     return "ok", f"{which}: {last.status}"
 
 
-def _last_day(connection: Connection) -> Finding:
-    day = publication(connection, before=dt.date.max)
+def _last_day(store: Store) -> CheckResult:
+    day = store.days.latest()
     if day is None:
         return "ok", "none yet"
     if day.complete:
         return "ok", f"{day.date} is complete"
-    notice = results.Notice
-    causes = select(notice.message).where(notice.day_id == day.id, notice.kind.in_(("unpriced", "stale", "no_tickets")))
-    return "incomplete", f"{day.date}: {format_list(list(connection.scalars(causes.order_by(notice.place))), 1)}"
+    notices = store.views.read(EXCEPTIONS, RowFilter(day.date, day.date)).records()
+    return (
+        "incomplete",
+        f"{day.date}: {format_list([each['message'] for each in notices if each['kind'] in _BLOCKING], 1)}",
+    )
 
 
-def _inbox(workspace: Workspace) -> Finding:
+def _inbox(workspace: Workspace) -> CheckResult:
     files, since = inbox_files(workspace), (workspace.clock() - _LEFT_WAITING).timestamp()
     # A copy may keep a file's old time of change, but not the time at which its entry last changed.
     with suppress(FileNotFoundError):
@@ -75,26 +75,30 @@ def _inbox(workspace: Workspace) -> Finding:
     return "ok", f"just arrived: {format_list([path.name for path in files], 3)}" if files else "empty"
 
 
-def _refused(workspace: Workspace) -> Finding:
+def _refused(workspace: Workspace) -> CheckResult:
     names = sorted({path.name.removesuffix(_REASON) for path in workspace.refused.glob("[!.]*")})
     if names:
-        return "refused", f"see and then clear {workspace.refused}: {format_list(names, 3)}"
+        return (
+            "refused",
+            f"these files were refused; read the reasons in {workspace.refused}, then empty it: "
+            f"{format_list(names, 3)}",
+        )
     return "ok", "none"
 
 
 def _is_writing(workspace: Workspace) -> bool:
     if workspace.database.is_sqlite:
-        return _is_held(workspace.folder / WRITER_LOCK)
-    with workspace.reading() as connection:
-        return has_writer(connection)
+        return _is_locked(workspace.folder / WRITER_LOCK)
+    with workspace.reading() as store:
+        return store.has_writer()
 
 
-def _is_held(lock: Path) -> bool:
+def _is_locked(lock: Path) -> bool:
     # A lock made by a monitor that runs as another user could shut the desk's own user out.
     if not lock.exists():
         return False
     try:
-        with file_lock(lock, ""):
+        with file_lock(lock, BusyError.at(lock)):
             return False
     except BusyError:
         return True

@@ -1,4 +1,4 @@
-"""The report's charts. Each function gives None where there is nothing to draw."""
+"""The report's charts. Each function returns None if there is nothing to draw."""
 
 import datetime as dt
 import math
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from riskengine.reports.formats import shown
-from riskengine.reports.morning import Record, SmileView, SurfaceView
-from riskengine.reports.svg import HEIGHT, WIDTH, Axis, Drawing, clipped, compact, margin_for
+from riskengine.reports.report import SmileView, SurfaceView
+from riskengine.reports.svg import HEIGHT, WIDTH, Axis, Drawing, clip_label, compact_number, margin_for
+from riskengine.reports.text import format_value
+from riskengine.schema.table import Record
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 36, WIDTH - 18, 8, HEIGHT - 24
 _ROW = 22
@@ -19,7 +20,7 @@ _METHODS = {"rolloos": "c0", "carr_lee": "c1", "heston": "c2", "corrected": "c3"
 
 @dataclass(frozen=True)
 class Chart:
-    """A drawing, with its title, a line on its units, and the style and name of each series."""
+    """A drawing with its title, a line on its units, and the CSS class and the name of each series."""
 
     kind: str
     title: str
@@ -28,8 +29,8 @@ class Chart:
     legend: Sequence[tuple[str, str]] = ()
 
 
-def explain(causes: Sequence[tuple[str, float]], currency: str) -> Chart | None:
-    """The day's P&L, a bar for each cause. The last is their total."""
+def pnl_by_cause(causes: Sequence[tuple[str, float]], currency: str) -> Chart | None:
+    """Draw the day's P&L with a bar for each cause. The last is their total."""
     if not causes:
         return None
     drawing, left = Drawing(_ROW * len(causes) + 4), margin_for(name for name, _ in causes)
@@ -38,13 +39,13 @@ def explain(causes: Sequence[tuple[str, float]], currency: str) -> Chart | None:
         y, is_total = _ROW * at + 13, at == len(causes) - 1
         drawing.text(left - 6, y, name, "end ink strong" if is_total else "end ink")
         drawing.box((x(0), x(value)), (y - 7, y + 7), "sum" if is_total else "loss" if value < 0 else "gain")
-        drawing.text(WIDTH - 2, y, shown(value, 0), "end ink strong" if is_total else "end ink")
+        drawing.text(WIDTH - 2, y, format_value(value, 0), "end ink strong" if is_total else "end ink")
     drawing.lines([[(x(0), 2), (x(0), drawing.height)]], "zero")
     return Chart("explain", "The day's P&L by cause", currency, drawing.svg())
 
 
 def stress_grid(scenarios: Sequence[Record], column: str, title: str) -> Chart | None:
-    """P&L by spot gap and vol shift. Shades are on one scale before hedges and after."""
+    """Draw P&L by spot gap and vol shift. The shades are on one scale before hedges and after."""
     grid = [each for each in scenarios if each["scenario"] == "grid" and each[column] is not None]
     if not grid:
         return None
@@ -63,12 +64,12 @@ def stress_grid(scenarios: Sequence[Record], column: str, title: str) -> Chart |
         y = drawing.height - height * (shifts.index(each["vol_shift"]) + 1)
         style, shade = "loss" if each[column] < 0 else "gain", 0.04 + 0.56 * abs(each[column]) / largest
         drawing.box((x + 1, x + width - 1), (y + 1, y + height - 1), style, shade)
-        drawing.text(x + width / 2, y + height / 2, compact(each[column]), "middle ink")
+        drawing.text(x + width / 2, y + height / 2, compact_number(each[column]), "middle ink")
     return Chart("stress", title, grid[0]["currency"], drawing.svg())
 
 
 def vega_buckets(book: Record, buckets: Sequence[str]) -> Chart | None:
-    """Vega after hedges in each maturity bucket."""
+    """Draw the vega after hedges in each maturity bucket."""
     if book["vega"] is None:
         return None
     drawing = Drawing()
@@ -77,14 +78,14 @@ def vega_buckets(book: Record, buckets: Sequence[str]) -> Chart | None:
     for at, name in enumerate(buckets):
         x, vega = 2 + width * (at + 0.5), book[name]
         drawing.box((x - 0.36 * width, x + 0.36 * width), (y(0), y(vega)), "c0")
-        drawing.text(x, y(vega) + (10 if vega <= -0.5 else -9), compact(vega), "middle ink")
+        drawing.text(x, y(vega) + (10 if vega <= -0.5 else -9), compact_number(vega), "middle ink")
         drawing.text(x, HEIGHT - 10, name.removeprefix("vega_"))
     drawing.lines([[(2, y(0)), (WIDTH - 2, y(0))]], "zero")
     return Chart("vega", "Vega by maturity", f"{book['currency']} per vol point", drawing.svg())
 
 
 def realized_against_strike(days: Sequence[Record]) -> Chart | None:
-    """A book's average realized volatility and strike, day by day."""
+    """Draw a book's average realized volatility and strike, day by day."""
     series = {
         style: [(at, day[name]) for at, day in enumerate(days) if day[name] is not None]
         for style, name in (("c0", "realized_vol"), ("c1", "strike"))
@@ -99,14 +100,14 @@ def realized_against_strike(days: Sequence[Record]) -> Chart | None:
         drawing.lines([[(x(at), y(vol)) for at, vol in line]], style)
         for at, vol in line[-1:]:
             drawing.dot(x(at), y(vol), style, f"{days[at]['date']}: {vol:.2f}", 3)
-    latest = [shown(days[-1][name], 2) for name in ("realized_vol", "strike")]
+    latest = [format_value(days[-1][name], 2) for name in ("realized_vol", "strike")]
     legend = [("c0", f"realized {latest[0]}"), ("c1", f"strike {latest[1]}")]
     units = f"{days[-1]['underlying']}, vol points"
     return Chart("realized", "Realized against strike", units, drawing.svg(), legend)
 
 
 def term_structure(surface: SurfaceView) -> Chart:
-    """At-the-money volatility and the variance strike at each expiry."""
+    """Draw the at-the-money volatility and the variance strike at each expiry."""
     vols = [vol for _, *both in surface.terms for vol in both]
     # Time runs as its square root, or the many short expiries would crowd into the margin.
     roots = [math.sqrt(term[0]) for term in surface.terms]
@@ -124,7 +125,7 @@ def term_structure(surface: SurfaceView) -> Chart:
 
 
 def smile(view: SmileView) -> Chart | None:
-    """An expiry's fitted volatility over its quotes."""
+    """Draw an expiry's fitted volatility over its quotes."""
     if not view.curve:
         return None
     vols = [vol for _, vol in view.curve] + [vol for _, *both in view.quotes for vol in both]
@@ -140,7 +141,7 @@ def smile(view: SmileView) -> Chart | None:
 
 
 def method_spread(marks: Sequence[Record]) -> Chart | None:
-    """Each method's value less the official one, for trades in one currency."""
+    """Draw each method's value less the official one, for trades in one currency."""
     official = {mark["trade_id"]: mark["pv"] for mark in marks if mark["official"]}
     gaps: dict[str, dict[str, float]] = {}
     for mark in marks:
@@ -149,14 +150,14 @@ def method_spread(marks: Sequence[Record]) -> Chart | None:
     if not gaps:
         return None
     trades = sorted(gaps, key=lambda trade: min(gaps[trade].values()) - max(gaps[trade].values()))
-    drawing, left = Drawing(_ROW * len(trades) + 26, 2 * WIDTH), margin_for(map(clipped, trades)) * 1.2
+    drawing, left = Drawing(_ROW * len(trades) + 26, 2 * WIDTH), margin_for(map(clip_label, trades)) * 1.2
     x = Axis([gap for each in gaps.values() for gap in each.values()], left, 2 * WIDTH - 16, least_span=10)
     for tick in x.ticks:
         drawing.lines([[(x(tick), 0), (x(tick), drawing.height - 22)]], "rule" if tick else "zero")
-        drawing.text(x(tick), drawing.height - 10, compact(tick))
+        drawing.text(x(tick), drawing.height - 10, compact_number(tick))
     for at, trade in enumerate(trades):
         y = _ROW * at + 12
-        drawing.text(left - 6, y, clipped(trade), "end ink")
+        drawing.text(left - 6, y, clip_label(trade), "end ink")
         drawing.lines([[(x(end(gaps[trade].values())), y) for end in (min, max)]], "zero")
         for place, (method, gap) in enumerate(sorted(gaps[trade].items())):
             # Each dot is smaller than the last, so that methods which agree do not hide each other.

@@ -5,29 +5,29 @@ from collections.abc import Iterable, Sequence
 
 from markupsafe import Markup, escape
 
-from riskengine.reports.formats import shown
+from riskengine.reports.text import format_value
 
 WIDTH, HEIGHT = 380, 220
 _LONGEST_LABEL = 22
 _LETTER = 6.2
 
 
-def compact(value: float) -> str:
-    """A number to three figures or so, in thousands (k), millions (m) or billions (bn)."""
+def compact_number(value: float) -> str:
+    """Format a number to about three figures, in thousands (k), millions (m) or billions (bn)."""
     for size, unit in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= 0.9995 * size:
             return f"{value / size:,.{3 if abs(value) < 999 * size else 12}g}{unit}"
     return f"{value:z.0f}"
 
 
-def clipped(label: str) -> str:
-    """A label that fits beside an axis. Ids often differ only at their ends."""
-    label = shown(label, 0)
+def clip_label(label: str) -> str:
+    """Shorten a label to fit beside an axis. The middle is cut, since ids often differ only at their ends."""
+    label = format_value(label, 0)
     return label if len(label) <= _LONGEST_LABEL else f"{label[:10]}…{label[11 - _LONGEST_LABEL :]}"
 
 
 def margin_for(labels: Iterable[str]) -> float:
-    """The room that labels need on the left of a chart."""
+    """Return the width that these labels need on the left of a chart."""
     return 12 + _LETTER * max(map(len, labels))
 
 
@@ -45,7 +45,7 @@ class Axis:
         self.ticks = [at * step for at in range(math.ceil(self._low / step), math.floor(self._high / step) + 1)]
 
     def __call__(self, value: float) -> float:
-        """The position of a value."""
+        """Return the position of a value."""
         return self._start + (self._end - self._start) * (value - self._low) / (self._high - self._low)
 
 
@@ -57,27 +57,27 @@ class Drawing:
         self._shapes: list[str] = []
 
     def text(self, x: float, y: float, text: str, style: str = "middle") -> None:
-        """Text, centred on the height ``y``."""
+        """Draw text that is centred on the height ``y``."""
         self._shapes.append(f'<text x="{x:.1f}" y="{y + 4:.1f}" class="{style}">{escape(text)}</text>')
 
     def lines(self, lines: Iterable[Sequence[tuple[float, float]]], style: str) -> None:
-        """Lines, each through its own points."""
+        """Draw lines, each through its own points."""
         path = "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) for line in lines if line)
         self._shapes.append(f'<path d="{path}" class="{style}"/>')
 
     def box(self, xs: tuple[float, float], ys: tuple[float, float], style: str, opacity: float = 1) -> None:
-        """A rectangle between two values on each axis."""
+        """Draw a rectangle between two positions on each axis."""
         self._shapes.append(
             f'<rect x="{min(xs):.1f}" y="{min(ys):.1f}" width="{abs(xs[1] - xs[0]):.1f}" '
             f'height="{abs(ys[1] - ys[0]):.1f}" class="{style}" fill-opacity="{opacity:.2f}"/>'
         )
 
     def dot(self, x: float, y: float, style: str, tip: str, radius: float = 2.2) -> None:
-        """A point, which shows ``tip`` under the pointer."""
+        """Draw a point that shows ``tip`` under the pointer."""
         self._shapes.append(
             f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" class="{style}"><title>{escape(tip)}</title></circle>'
         )
 
     def svg(self) -> Markup:
-        """The finished element."""
+        """Return the finished SVG element."""
         return Markup(f'<svg viewBox="0 0 {self.width} {self.height}" role="img">{"".join(self._shapes)}</svg>')

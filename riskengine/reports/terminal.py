@@ -1,101 +1,87 @@
-"""Rows as a table that reads well at 100 columns."""
+"""A table as text that reads well in a terminal of 100 columns."""
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-from riskengine.reports.formats import decimals, shown
-from riskengine.reports.rows import Rows
+from riskengine.reports.text import format_value
+from riskengine.schema.table import Record, Table, group_records, totals_by_currency
 
 WIDTH = 100
 _GAP = "  "
-# A column that is the same all the way down is said once, above the table.
-_SAID_ONCE = ("date", "since", "underlying", "currency", "status", "complete", "confidence", "scenario")
 
 
-@dataclass(frozen=True)
-class TextTable:
-    """Which columns a table shows, as a list separated by spaces. ``heading=column`` renames one."""
-
-    columns: str = ""
-    totals: str = ""
-    """The columns that are summed, for each currency."""
-    keys: int = 1
-    """How many leading columns are repeated when the table is too wide and continues below."""
-    footnote: str = "reason"
-    """A column of long text, which goes beneath the table."""
-    precise: bool = False
-    """Six significant figures, in place of each column's own decimals."""
-    by_underlying: bool = False
-    """Each underlying has a table of its own, as what is traded in one place does."""
+def format_table(table: Table, width: int = WIDTH) -> str:
+    """Return a table's main columns as text, with its totals and footnotes."""
+    schema = table.schema
+    if not table.rows:
+        return schema.display.when_empty
+    if not schema.display.by_underlying:
+        return _format_one_table(table, width)
+    parts = sorted(group_records(table.records(), "underlying").items())
+    return "\n\n".join(_format_one_table(Table.from_records(schema, records), width) for _, records in parts)
 
 
-def table(rows: Rows, layout: TextTable, width: int = WIDTH) -> str:
-    """The text of a table, with its totals and footnotes."""
-    if not rows.rows:
-        return "(no rows)"
-    if layout.by_underlying and "underlying" in rows.columns:
-        parts: dict[str, list[tuple[Any, ...]]] = {}
-        for name, row in zip(rows.column("underlying"), rows.rows, strict=True):
-            parts.setdefault(name, []).append(row)
-        plain = replace(layout, by_underlying=False)
-        return "\n\n".join(table(Rows(rows.columns, parts[name]), plain, width) for name in sorted(parts))
-    pairs = [entry.rpartition("=")[::2] for entry in layout.columns.split()] or [("", name) for name in rows.columns]
-    headings = {name: heading or name for heading, name in pairs if name in rows.columns and name != layout.footnote}
-    values = {name: rows.column(name) for name in {*headings, *_SAID_ONCE, layout.footnote} if name in rows.columns}
-    once = [name for name in _SAID_ONCE if name in values and len(set(values[name])) == 1]
-    varying = [name for name in ("date", "underlying", "currency") if name in values and name not in (*once, *headings)]
+def _format_one_table(table: Table, width: int) -> str:
+    schema, display = table.schema, table.schema.display
+    main = [name for name in display.main.split() or schema.names if name in schema and name != display.footnote]
+    context = [column.name for column in schema.columns if column.in_title]
+    values = {name: table.column(name) for name in {*main, *context, display.footnote} if name in schema}
+    # A column that is the same all the way down is given once, above the table.
+    in_title = [name for name in context if len(set(values[name])) == 1]
+    varying = [
+        name for name in ("date", "underlying", "currency") if name in context and name not in (*in_title, *main)
+    ]
     leading = ["date"] if "date" in varying else []
-    names = [*leading, *headings, *(name for name in varying if name != "date")]
-    names = [name for name in names if name not in once and any(cell is not None for cell in values[name])] or names
+    names = [*leading, *main, *(name for name in varying if name != "date")]
+    names = [name for name in names if name not in in_title and any(cell is not None for cell in values[name])] or names
     title = "   ".join(
-        f"{name} {shown(values[name][0], decimals(name))}" for name in once if values[name][0] is not None
+        f"{name} {format_value(values[name][0], schema[name].decimals)}"
+        for name in in_title
+        if values[name][0] is not None
     )
-    notes = list(dict.fromkeys(filter(None, values.get(layout.footnote, []))))
+    notes = list(dict.fromkeys(filter(None, values.get(display.footnote, []))))
     numbers = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-    totals = _totals(rows, [name for name in layout.totals.split() if name in names]) if "date" not in varying else []
-
+    summed = " ".join(name for name in display.totals.split() if name in names)
+    totals = _total_rows(replace(table, schema=replace(schema, display=replace(display, totals=summed))))
     columns = []
-    for name in names:
-        places = None if layout.precise else decimals(name)
-        cells = [shown(cell, places) for cell in values[name]]
-        cells += [label if name == names[0] else shown(sums.get(name), places) for label, sums in totals]
-        is_text = all(isinstance(cell, str | bool | None) for cell in values[name])
-        columns.append(_column(headings.get(name, name), cells, is_text))
+    for column in schema.pick(names):
+        cells = [format_value(cell, column.decimals) for cell in values[column.name]]
+        cells += [
+            label if column.name == names[0] else format_value(sums.get(column.name), column.decimals)
+            for label, sums in totals
+        ]
+        is_text = all(isinstance(cell, str | bool | None) for cell in values[column.name])
+        columns.append(_column(column.short_name or column.name, cells, is_text))
     if notes:
         columns.append(
-            _column("", [numbers.get(note, "") for note in values[layout.footnote]] + [""] * len(totals), True)
+            _column("", [numbers.get(note, "") for note in values[display.footnote]] + [""] * len(totals), True)
         )
-    keys = layout.keys + len(leading)
+    keys = display.repeated + len(leading)
     if width < sum(len(column[0] + _GAP) for column in columns) - len(_GAP) <= width + len(columns) - 1:
         blocks = [_block(columns, len(totals), " ")]
     else:
-        blocks = [_block(block, len(totals), _GAP) for block in _fitted(columns[:keys], columns[keys:], width)]
-    footnotes = [textwrap.fill(f"{numbers[note]} {shown(note, 0)}", width, subsequent_indent="    ") for note in notes]
+        blocks = [_block(block, len(totals), _GAP) for block in _split_to_width(columns[:keys], columns[keys:], width)]
+    footnotes = [
+        textwrap.fill(f"{numbers[note]} {format_value(note)}", width, subsequent_indent="    ") for note in notes
+    ]
     return "\n".join([*filter(None, [title]), "\n\n".join(blocks), *footnotes])
 
 
-def _totals(rows: Rows, summed: list[str]) -> list[tuple[str, dict[str, Any]]]:
-    if not summed or len(rows.rows) < 2:
-        return []
-    by_currency: dict[Any, list[dict[str, Any]]] = {}
-    for record in rows.records():
-        by_currency.setdefault(record.get("currency"), []).append(record)
-    totals = []
-    for currency, records in by_currency.items():
-        whole = all(
-            r.get("status") not in ("unpriced", "stale") and r.get("complete", True) and r[summed[0]] is not None
-            for r in records
+def _total_rows(table: Table) -> list[tuple[str, Record]]:
+    """Return the label and the sums of each line of totals."""
+    totals = totals_by_currency(table) if len(table.rows) > 1 else []
+    return [
+        (
+            ("total" if total["complete"] else "INCOMPLETE") + (f" {total['currency']}" if len(totals) > 1 else ""),
+            {name: total[name] for name in table.schema.display.totals.split()},
         )
-        label = ("total" if whole else "INCOMPLETE") + (f" {currency}" if len(by_currency) > 1 else "")
-        known = {name: [record[name] for record in records if record[name] is not None] for name in summed}
-        totals.append((label, {name: sum(cells) if cells else None for name, cells in known.items()}))
-    return totals
+        for total in totals
+    ]
 
 
 def _column(heading: str, cells: list[str], is_text: bool) -> list[str]:
-    """Two lines of heading, and then the cells, all of one width. A long heading breaks at an underscore."""
+    """Return a column's two lines of heading and its cells, all of one width. A heading breaks at an underscore."""
     widest = max(map(len, cells))
     upper, lower = "", heading
     if len(heading) > widest and "_" in heading:
@@ -106,7 +92,7 @@ def _column(heading: str, cells: list[str], is_text: bool) -> list[str]:
     return [cell.ljust(widest) if is_text else cell.rjust(widest) for cell in (upper, lower, *cells)]
 
 
-def _fitted(keys: list[list[str]], others: list[list[str]], width: int) -> list[list[list[str]]]:
+def _split_to_width(keys: list[list[str]], others: list[list[str]], width: int) -> list[list[list[str]]]:
     blocks = [list(keys)]
     for column in others:
         used = sum(len(each[0]) + len(_GAP) for each in blocks[-1])

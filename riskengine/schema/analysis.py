@@ -1,6 +1,6 @@
 """The tables that are computed when they are asked for: quotes, what-if, backtests, packages, exposure and CRIF."""
 
-from riskengine.schema.column import cash, flag, integer, keyword, number, text, volatility
+from riskengine.schema.column import Style, cash, flag, integer, keyword, number, text, volatility
 from riskengine.schema.common import (
     BOOK,
     COMPLETE,
@@ -20,10 +20,7 @@ from riskengine.schema.trades import FAIR_STRIKE, MARKS, POSITIONS, STRIKE
 # A quote is read against a dealer's, so it shows more figures than a list of marks does.
 _STRIKE, _FAIR_STRIKE = STRIKE.variant(decimals=None), FAIR_STRIKE.variant(decimals=None)
 _PRICE = number("price", "The value of one unit of a listed instrument or a payoff.", decimals=None)
-_QUOTE_DISPLAY = Display(
-    "product side start_date end_date strike method forward fair_strike price premium pv cash model_reserve "
-    + name_list(GREEKS)
-)
+_QUOTE_TERMS = "product side start_date end_date strike method fair_strike price premium pv"
 
 QUOTE = TableSchema(
     "quote",
@@ -39,13 +36,13 @@ QUOTE = TableSchema(
         *MARKS.pick("model_reserve pv_low pv_high"),
         *SENSITIVITIES,
     ),
-    _QUOTE_DISPLAY,
+    Display(f"{_QUOTE_TERMS} model_reserve {name_list(GREEKS)}"),
 )
 
 UNWIND_QUOTE = TableSchema(
     "quote",
     (*QUOTE.columns, TRADE_ID, cash("cash", "What the desk receives for closing the trade at mid.")),
-    _QUOTE_DISPLAY,
+    Display(f"{_QUOTE_TERMS} cash model_reserve {name_list(GREEKS)}"),
 )
 
 PAYOFF_QUOTE = TableSchema(
@@ -56,12 +53,10 @@ PAYOFF_QUOTE = TableSchema(
         _PRICE,
         PV.variant(decimals=None),
     ),
-    _QUOTE_DISPLAY,
+    Display("product side end_date forward price pv"),
 )
 
 QUOTE_BY_METHOD = TableSchema("marks_by_method", (MARKS["method"], FAIR_STRIKE, PV, REASON))
-
-_HEDGE_DISPLAY = Display("instrument symbol side quantity start_date expiry strike price cost")
 
 QUOTE_HEDGE = TableSchema(
     "hedge",
@@ -71,7 +66,7 @@ QUOTE_HEDGE = TableSchema(
         ISSUED_TICKETS["price"].variant(decimals=None),
         *ISSUED_TICKETS.pick("cost reason"),
     ),
-    _HEDGE_DISPLAY,
+    Display("instrument symbol side quantity start_date expiry strike price cost"),
 )
 
 PAYOFF_HEDGE = TableSchema(
@@ -82,7 +77,6 @@ PAYOFF_HEDGE = TableSchema(
         ISSUED_TICKETS["expiry"],
         _STRIKE,
     ),
-    _HEDGE_DISPLAY,
 )
 
 WHAT_IF = TableSchema(
@@ -96,7 +90,7 @@ WHAT_IF = TableSchema(
         number("after", "The figure with the new trades.", decimals=0),
         number("change", "`after` less `before`.", decimals=0),
         number("limit", "The limit on the figure.", decimals=0),
-        flag("breach", "True if the figure with the new trades is over its limit."),
+        flag("breach", "True if the figure with the new trades is over its limit.", style=Style.WARNING),
     ),
     Display("book measure before after change limit breach", repeated=2),
 )
@@ -108,6 +102,8 @@ WHAT_IF_TICKETS = TableSchema(
     ),
     Display("book side quantity instrument expiry strike price cost", totals="cost"),
 )
+
+_BACKTEST_FIGURES = "policy days pnl_std share_of_unhedged worst_day pnl tickets turnover cost"
 
 BACKTEST = TableSchema(
     "backtest",
@@ -124,9 +120,11 @@ BACKTEST = TableSchema(
         cash("turnover", "The absolute vega that was traded.", "cash a vol point"),
         COST,
     ),
-    Display("book trade_id policy days pnl_std share_of_unhedged worst_day pnl tickets turnover cost", repeated=2),
+    Display(f"book {_BACKTEST_FIGURES}", repeated=2),
 )
-BACKTEST_BY_TRADE = BACKTEST.with_columns((TRADE_ID, *BACKTEST.columns[1:]))
+BACKTEST_BY_TRADE = TableSchema(
+    "backtest", (TRADE_ID, *BACKTEST.columns[1:]), Display(f"trade_id {_BACKTEST_FIGURES}", repeated=2)
+)
 
 _PACKAGE = text("package", "The name that the legs of a dispersion trade share.")
 _FIGURES = (PV, DAYS_PNL, VEGA, MARKS["model_reserve"], CURRENCY, REASON)

@@ -167,20 +167,14 @@ VAR_BACKTEST = TableSchema(
     (
         *VALUE_AT_RISK.pick("date book currency confidence var"),
         cash("pnl", "The next day's P&L from the market.", label="Next day's P&L", style=Style.GAIN),
-        flag("breach", "True if the next day's loss was over the value at risk."),
+        flag("breach", "True if the next day's loss was over the value at risk.", style=Style.WARNING),
     ),
-    Display("book var pnl breach days breaches kupiec_p"),
     key="book currency",
 )
 
-VAR_BACKTEST_OF_DESK = TableSchema(
-    "var_backtest_of_desk",
-    VAR_BACKTEST.columns,
-    Display("currency var pnl breach days breaches kupiec_p"),
-    key="currency",
-)
+VAR_BACKTEST_OF_DESK = TableSchema("var_backtest_of_desk", VAR_BACKTEST.columns, key="currency")
 
-KUPIEC_TEST = (
+_KUPIEC_TEST = (
     integer("days", "The number of days tested so far."),
     integer("breaches", "The number of breaches so far."),
     number("expected_breaches", "The number of breaches that the level of confidence implies.", decimals=1),
@@ -188,4 +182,11 @@ KUPIEC_TEST = (
         "kupiec_p", "Kupiec's p-value. Under 0.05, breaches are too many or too few.", decimals=3, label="Kupiec's p"
     ),
 )
-"""``var --backtest`` adds these columns to the view's."""
+
+# `var --backtest` adds Kupiec's test to the views' rows.
+KUPIEC_BY_BOOK = TableSchema(
+    "var_backtest", (*VAR_BACKTEST.columns, *_KUPIEC_TEST), Display("book var pnl breach days breaches kupiec_p")
+)
+KUPIEC_OF_DESK = TableSchema(
+    "var_backtest_of_desk", KUPIEC_BY_BOOK.columns, Display("currency var pnl breach days breaches kupiec_p")
+)

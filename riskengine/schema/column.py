@@ -28,6 +28,8 @@ class Style(Enum):
     """Sentences, which wrap."""
     GAIN = auto()
     """A gain or a loss. A loss is coloured."""
+    WARNING = auto()
+    """A flag that is coloured when it is true."""
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """The tables that hold the latest version of each input. They follow from the event log, and can be rebuilt from it."""
 
+from collections.abc import Mapping
+
 from riskengine.schema.audit import RECORDED_AT
-from riskengine.schema.column import date, flag, integer, number, time
+from riskengine.schema.column import Column, ColumnType, date, flag, integer, number, time
 from riskengine.schema.common import CURRENCY, DATE, END_DATE, EXPIRY, PRODUCT, ROOT, UNDERLYING
 from riskengine.schema.markets import DAY_RATES
-from riskengine.schema.table import TableSchema
+from riskengine.schema.table import Display, TableSchema
 from riskengine.schema.tickets import EXECUTIONS, TICKET_FILLS, TICKET_ID
 from riskengine.schema.trades import MULTIPLIER, POSITIONS, STRIKE
 
@@ -112,3 +114,23 @@ BROKER_EXECUTIONS = TableSchema(
 
 CANCELLATIONS = TableSchema("cancellations", (TICKET_ID, RECORDED_AT, _EVENT_ID), key="ticket_id")
 """The tickets that the desk will not do, or will not finish."""
+
+
+def file_schema(is_numeric: Mapping[str, bool]) -> TableSchema:
+    """Return the schema of a file's rows as ``read`` shows them, from each column's name and whether it holds numbers.
+
+    The columns depend on the kind of file, and docs/files.md describes them. Numbers are shown to six figures.
+    """
+    dates = {column.name: column for column in (*POSITIONS.columns, EXPIRY) if column.type == ColumnType.DATE}
+    columns = [
+        dates.get(name)
+        or Column(
+            name,
+            ColumnType.NUMBER if numeric else ColumnType.MIXED,
+            "",
+            decimals=None,
+            in_title=name in ("underlying", "currency"),
+        )
+        for name, numeric in is_numeric.items()
+    ]
+    return TableSchema("read", tuple(columns), Display(repeated=0))

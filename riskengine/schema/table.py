@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from riskengine.schema.column import Column
+from riskengine.schema.common import INCOMPLETE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,7 @@ class Display:
 
 @dataclass(frozen=True)
 class TableSchema:
-    """A table's name, its columns in order, and how it is shown."""
+    """A table's name, its columns in order, and how it is shown. Two schemas are equal if their names are."""
 
     name: str
     columns: tuple[Column, ...] = field(compare=False)
@@ -130,3 +131,29 @@ def sum_records(records: Sequence[Record], names: Iterable[str]) -> Record:
     """Sum each named column over the records that have a value in it. A sum of no values is None, never zero."""
     known = {name: [value for record in records if (value := record.get(name)) is not None] for name in names}
     return {name: sum(values) if values else None for name, values in known.items()}
+
+
+def totals_by_currency(table: Table) -> list[Record]:
+    """Sum the columns that a table's display totals, with a record for each currency. Different days are not added.
+
+    A total's ``complete`` is false if any of its rows is incomplete, unpriced or stale, or lacks the first figure.
+    """
+    schema = table.schema
+    names = [name for name in schema.display.totals.split() if name in schema]
+    if not names or ("date" in schema and len(set(table.column("date"))) > 1):
+        return []
+    totals = []
+    for (currency,), rows in group_records(({"currency": None} | each for each in table.records()), "currency").items():
+        is_complete = all(
+            row.get("complete", True) and row.get("status") not in INCOMPLETE and row[names[0]] is not None
+            for row in rows
+        )
+        totals.append(sum_records(rows, names) | {"currency": currency, "complete": is_complete})
+    return totals
+
+
+def csv_cell(value: Any) -> Any:
+    """Return a value as CSV holds it. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if type(value) is str:
+        return f"'{value}" if value.lstrip("'").startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return str(value).lower() if type(value) is bool else value

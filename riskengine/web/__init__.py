@@ -1,1 +1,1 @@
-"""The desk in a browser: parse, call a service, show. It needs the ``web`` extra."""
+"""The desk in a browser. Each page calls commands and shows their results. It needs the ``web`` extra."""

@@ -1,4 +1,4 @@
-"""The application and its server."""
+"""The Flask application and its server."""
 
 import secrets
 from collections.abc import Callable
@@ -9,21 +9,21 @@ from jinja2 import FileSystemLoader, StrictUndefined
 from werkzeug.exceptions import HTTPException
 
 from riskengine.errors import BusyError, RiskEngineError
+from riskengine.feeds.limits import FILE_BYTES
 from riskengine.reports import page
 from riskengine.web import actions, analysis, api, context, guards, pages
 from riskengine.web.runner import Runner
-from riskengine.web.uploads import MOST_BYTES
 from riskengine.workspace.workspace import Workspace
 
 _LOOPBACK = "127.0.0.1"
 
 
 def create_app(folder: Path, token: str, port: int, read_only: bool = False) -> Flask:
-    """The pages of the desk in that folder, for a server on that port."""
+    """Create the pages of the desk in a folder, for a server on a port."""
     app = Flask(__name__)
     app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True}
     app.jinja_env.loader = FileSystemLoader([Path(__file__).with_name("templates"), page.TEMPLATES])
-    app.jinja_env.filters |= page.FILTERS | {"titled": context.titled}
+    app.jinja_env.filters |= page.FILTERS | {"titled": context.title_of}
     app.jinja_env.globals |= {"link": context.link, "here": context.here, "read_only": read_only}
     app.config.update(
         DESK=folder,
@@ -31,7 +31,7 @@ def create_app(folder: Path, token: str, port: int, read_only: bool = False) -> 
         PORT=port,
         READ_ONLY=read_only,
         RUNNER=Runner(folder),
-        MAX_CONTENT_LENGTH=MOST_BYTES,
+        MAX_CONTENT_LENGTH=FILE_BYTES,
         SECRET_KEY=secrets.token_bytes(32),
         # A browser shares cookies between the ports of a host.
         SESSION_COOKIE_NAME=f"riskengine-{port}",
@@ -39,15 +39,16 @@ def create_app(folder: Path, token: str, port: int, read_only: bool = False) -> 
     )
     app.before_request(guards.admit)
     app.after_request(guards.protect)
+    app.teardown_request(context.close_context)
     for module in (pages, actions, analysis, api):
         app.register_blueprint(module.routes)
     for kind in (RiskEngineError, OSError, HTTPException):
-        app.register_error_handler(kind, _refusal)
+        app.register_error_handler(kind, _show_refusal)
     return app
 
 
 def serve(folder: Path, port: int, read_only: bool, announce: Callable[[str], None]) -> None:
-    """Serves until it is interrupted. ``announce`` is given the address, with its token. Port 0 is any free one."""
+    """Serve the pages until interrupted. ``announce`` is given their address, with its token. Port 0 picks one."""
     import socket
 
     import waitress
@@ -60,16 +61,16 @@ def serve(folder: Path, port: int, read_only: bool, announce: Callable[[str], No
     token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
     app = create_app(folder, token, port, read_only)
     announce(f"http://{_LOOPBACK}:{port}/?token={token}")
-    waitress.serve(app, sockets=[listener], max_request_body_size=MOST_BYTES, _quiet=True)
+    waitress.serve(app, sockets=[listener], max_request_body_size=FILE_BYTES, _quiet=True)
 
 
-def _refusal(error: Exception) -> tuple[Response | str, int]:
+def _show_refusal(error: Exception) -> tuple[Response | str, int]:
     is_busy = isinstance(error, BusyError)
     status, message = 409 if is_busy else 400, str(error)
     if isinstance(error, HTTPException):
         status, message = error.code or 500, error.description or error.name
     if status == 413:
-        message = f"an upload may hold {MOST_BYTES // 2**20} MB at most"
+        message = f"an upload may hold {FILE_BYTES // 2**20} MB at most"
     if request.path.startswith("/api"):
         return jsonify(error=message), status
     again = list(request.form.items(multi=True)) if is_busy and request.method == "POST" else None

@@ -1,4 +1,4 @@
-"""Who may ask, and what a browser may do with the answer."""
+"""Who may use the pages, and what a browser may do with them."""
 
 import secrets
 
@@ -17,7 +17,7 @@ _OPEN_TO_ALL = ("static", "pages.report_style")
 
 
 def admit() -> Response | None:
-    """Refuses a foreign Host or Origin, a request without the token, and any change to a read-only desk."""
+    """Refuse a foreign Host or Origin, a request without the token, and any change to a read-only desk."""
     config = current_app.config
     hosts = [f"{name}:{config['PORT']}".removesuffix(":80") for name in ("127.0.0.1", "localhost")]
     if request.headers.get("Host") not in hosts:
@@ -44,7 +44,7 @@ def admit() -> Response | None:
 
 
 def protect(response: Response) -> Response:
-    """No script runs, nothing is loaded from outside, and no other site may frame a page."""
+    """Add the headers by which no script runs, nothing is loaded from outside, and no other site may frame a page."""
     response.headers.update(_HEADERS)
     return response
 

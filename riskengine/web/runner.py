@@ -4,19 +4,18 @@ import logging
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from riskengine.errors import RiskEngineError
 from riskengine.ops.run import run
 from riskengine.ops.summary import RunSummary
+from riskengine.workspace.progress import Item
 from riskengine.workspace.workspace import Workspace
 
-Item = TypeVar("Item")
 _log = logging.getLogger(__name__)
 
 
 class Runner:
-    """One run at a time. If the server stops, the day under way is rolled back and the next run takes it up."""
+    """Does one run at a time. If the server stops, the day in progress is rolled back, and the next run does it."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._busy = folder, threading.Lock()
@@ -30,7 +29,7 @@ class Runner:
         return self._busy.locked()
 
     def start(self) -> None:
-        """Starts a run, unless one is under way."""
+        """Start a run, unless one is in progress."""
         if self._busy.acquire(blocking=False):
             self.stage, self.done, self.total, self.summary, self.error = "Starting", 0, 0, None, ""
             threading.Thread(target=self._run, daemon=True).start()

@@ -1,4 +1,4 @@
-"""riskengine.toml: reading it, and explaining what is wrong with it."""
+"""The configuration file, riskengine.toml: reading it, and explaining what is wrong with it."""
 
 import re
 import tomllib
@@ -52,13 +52,13 @@ rate = 0.04                 # used, with a warning, for a currency that has no r
 
 
 class Storage(Section):
-    """Where the desk is stored, if not in desk.db."""
+    """The `[database]` table: where the desk is stored, if not in desk.db."""
 
     url: Annotated[str | None, Field(repr=False)] = None
 
 
 class Serve(Section):
-    """When days are run unattended, and who is told. Minutes count from the day's last close."""
+    """The `[serve]` table: when days are run unattended, and who is told. Minutes count from the day's last close."""
 
     delay_minutes: Annotated[float, Field(ge=0, le=10_080)] = 20.0
     deadline_minutes: Annotated[float, Field(ge=0, le=10_080)] = 360.0
@@ -77,14 +77,14 @@ class Serve(Section):
         return command
 
 
-class Source(Section):
-    """An address from which a day's file is downloaded."""
+class DownloadSource(Section):
+    """One of the `[[sources]]`: an address from which a day's file is downloaded."""
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
     url: Annotated[str, Field(repr=False)]
     provides: Literal["chain", "closes", "any"] = "any"
     symbols: dict[str, str] = Field(default_factory=dict)
-    """Each underlying, and what the address calls it. With none, those that have open trades."""
+    """The address's name for each underlying. If it is empty, every underlying with an open trade is fetched."""
     headers: dict[str, str] = Field(default_factory=dict, repr=False)
     basic_auth: Annotated[str | None, Field(repr=False)] = None
     timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 60.0
@@ -120,12 +120,12 @@ class Source(Section):
         return login
 
     def variables(self) -> set[str]:
-        """The environment variables that hold its credentials."""
+        """Return the names of the environment variables that hold the source's credentials."""
         return set(re.findall(VARIABLE, " ".join([self.url, self.basic_auth or "", *self.headers.values()])))
 
 
 class FileDefaults(Section):
-    """Answers for files that leave a question open, as those in the inbox cannot be given options."""
+    """The `[files]` table: the options for reading files in the inbox, which cannot be given any of their own."""
 
     book: str | None = None
     party: str | None = None
@@ -136,7 +136,7 @@ class FileDefaults(Section):
 
 
 class Compute(Section):
-    """Where underlyings are valued."""
+    """The `[compute]` table: the processes or the cluster in which underlyings are valued."""
 
     executor: Literal["auto", "inline", "processes", "dask"] = "auto"
     workers: Annotated[int, Field(ge=1)] | None = None
@@ -144,14 +144,14 @@ class Compute(Section):
 
 
 class CrifName(Section):
-    """How ``crif`` names an underlying, and its bucket in ISDA's model."""
+    """An underlying's name and its bucket in ISDA's model, for the ``crif`` query."""
 
     isin: Annotated[str, Field(pattern="^(ISIN:)?[A-Z]{2}[A-Z0-9]{9}[0-9]$")] | None = None
     bucket: Annotated[int, Field(ge=1, le=12)] | Literal["Residual"] | None = None
 
 
 class Config(Settings):
-    """The whole file: the settings that decide numbers, and those that only say how to run."""
+    """The whole configuration: the settings that decide numbers, and those that only say how to run."""
 
     database: Storage = Field(default_factory=Storage)
     files: FileDefaults = Field(default_factory=FileDefaults)
@@ -160,48 +160,48 @@ class Config(Settings):
     crif: dict[str, CrifName] = Field(default_factory=dict)
     compute: Compute = Field(default_factory=Compute)
     serve: Serve = Field(default_factory=Serve)
-    sources: tuple[Source, ...] = ()
+    sources: tuple[DownloadSource, ...] = ()
 
     @field_validator("sources")
     @classmethod
-    def _distinct(cls, sources: tuple[Source, ...]) -> tuple[Source, ...]:
+    def _distinct(cls, sources: tuple[DownloadSource, ...]) -> tuple[DownloadSource, ...]:
         if len({source.name for source in sources}) < len(sources):
             raise ValueError("each should have a name of its own")
         return sources
 
-    def recorded(self) -> dict[str, Any]:
-        """The part that goes into the event log. It holds no address and no credential."""
-        stated = self.model_dump(mode="json", include=set(Settings.model_fields), exclude_unset=True)
+    def recorded_settings(self) -> dict[str, Any]:
+        """Return the settings that go into the event log. They include no address and no credential."""
+        given = self.model_dump(mode="json", include=set(Settings.model_fields), exclude_unset=True)
         # Written out in full, so that a later release's defaults cannot change a stored desk's past.
-        return stated | self.model_dump(mode="json", include={"defaults", "market", "risk"})
+        return given | self.model_dump(mode="json", include={"defaults", "market", "risk"})
 
 
 def read_config(path: Path) -> Config:
-    """The validated file."""
+    """Read and validate a configuration file."""
     try:
-        stated = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except UnicodeDecodeError:
         raise RiskEngineError(f"{path}: save the file as UTF-8") from None
     except (tomllib.TOMLDecodeError, OSError) as error:
         raise RiskEngineError(f"{path}: {error}") from None
-    return validated(Config, stated, str(path))
+    return validate_model(Config, given, str(path))
 
 
 _PRIVATE = ("database", "sources", "serve.after_run")
 
-Checked = typing.TypeVar("Checked", bound=BaseModel)
+Model = typing.TypeVar("Model", bound=BaseModel)
 
 
-def validated(model: type[Checked], stated: Mapping[str, Any], where: str) -> Checked:
-    """The model, or an error that names each wrong key and what it allows."""
+def validate_model(model: type[Model], given: Mapping[str, Any], where: str) -> Model:
+    """Build a model from given values, or raise an error that names each wrong key and what it allows."""
     try:
-        return model.model_validate(stated)
+        return model.model_validate(given)
     except ValidationError as error:
         lines = []
         for problem in error.errors(include_url=False):
             key = ".".join(map(str, problem["loc"]))
             if problem["type"] == "extra_forbidden":
-                cause = f"unknown key; the keys here are {', '.join(_keys_beside(model, problem['loc']))}"
+                cause = f"unknown key; the keys here are {', '.join(_allowed_keys(model, problem['loc']))}"
             else:
                 # A value in these tables may be a secret.
                 hidden = problem["type"] == "missing" or key.startswith(_PRIVATE)
@@ -211,7 +211,7 @@ def validated(model: type[Checked], stated: Mapping[str, Any], where: str) -> Ch
         raise RiskEngineError("\n".join(lines)) from None
 
 
-def _keys_beside(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+def _allowed_keys(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     kind: Any = model
     for step in location[:-1]:
         # A step names either a field, or an entry of a table or list whose entries share one model.

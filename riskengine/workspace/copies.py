@@ -13,42 +13,42 @@ from riskengine.db import copy
 from riskengine.db.database import Database
 from riskengine.errors import RiskEngineError
 from riskengine.workspace.config import FILE_NAME
-from riskengine.workspace.files import ARCHIVE_NAME, DATABASE_NAME, lay_out
+from riskengine.workspace.files import ARCHIVE_NAME, DATABASE_NAME, create_folders
 
 PARTIAL = ".partial-"
-"""How the folder of a copy begins until the copy is whole."""
+"""The start of a copy's folder name until the copy is complete."""
 
 # Nothing can tell a token in an address or a command from the rest of it, so these are left out whole.
 _PRIVATE = (("database", "url"), ("compute", "scheduler"), ("serve", "after_run"))
 
 
 def dated_folder(backups: Path, now: dt.datetime, ending: str = "") -> Path:
-    """A name that is not yet taken."""
+    """Return a path under ``backups`` that is named after the time and is not yet taken."""
     name = f"{now:%Y%m%dT%H%M%SZ}{ending}"
     taken = len(list(backups.glob(f"{name}*")))
     return backups / (f"{name}-{taken + 1}" if taken else name)
 
 
 def write_copy(folder: Path, database: Database, destination: Path, with_archive: bool) -> None:
-    """Copies the desk in ``folder``. The destination gets its name only once it is whole."""
-    place = destination.resolve()
+    """Copy the desk in ``folder``. The destination gets its name only once the copy is complete."""
+    target = destination.resolve()
     try:
-        place.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=place.parent) as scratch:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=target.parent) as scratch:
             whole = Path(scratch, "desk")
-            lay_out(whole, without_secrets((folder / FILE_NAME).read_text(encoding="utf-8-sig")))
+            create_folders(whole, without_secrets((folder / FILE_NAME).read_text(encoding="utf-8-sig")))
             copy.snapshot(database, whole / DATABASE_NAME)
             if with_archive:
                 copy_archive(folder, whole)
-            if place.exists():
-                place.rmdir()
-            whole.rename(place)
+            if target.exists():
+                target.rmdir()
+            whole.rename(target)
     except OSError as error:
         raise RiskEngineError(f"cannot write a backup to {destination}: {error}") from None
 
 
 def copy_archive(source: Path, target: Path) -> None:
-    """Gives one desk's folder the archived files that it lacks from another's."""
+    """Copy the archived files that the target desk lacks from the source desk."""
     for path in (source / ARCHIVE_NAME).glob("[!.]*"):
         copied = target / ARCHIVE_NAME / path.name
         if path.is_file() and not copied.exists():
@@ -57,13 +57,13 @@ def copy_archive(source: Path, target: Path) -> None:
 
 
 def without_secrets(text: str) -> str:
-    """A configuration less its addresses and its command, which may hold credentials."""
-    stated = tomllib.loads(text)
-    removed = [f"{table}.{key}" for table, key in _PRIVATE if stated.get(table, {}).pop(key, None)]
-    if stated.pop("sources", None):
+    """Return a configuration's text without its addresses and its command, which may hold credentials."""
+    tables = tomllib.loads(text)
+    removed = [f"{table}.{key}" for table, key in _PRIVATE if tables.get(table, {}).pop(key, None)]
+    if tables.pop("sources", None):
         removed.append("[[sources]]")
     if not removed:
         # One of them may still stand in a comment.
         return re.sub(r"(?m)^[ \t]*#.*(?:://|after_run|headers|basic_auth).*\n?", "", text)
-    kept = tomli_w.dumps({name: table for name, table in stated.items() if table})
+    kept = tomli_w.dumps({name: table for name, table in tables.items() if table})
     return f"# Left out of this backup, since they may hold credentials: {', '.join(removed)}\n\n{kept}"

@@ -1,4 +1,4 @@
-"""A desk's folder, and the one way in which a file is written there."""
+"""The files of a desk's folder, and how to write one so that it is never seen half written."""
 
 import os
 from collections.abc import Iterator
@@ -13,23 +13,23 @@ DATABASE_NAME = "desk.db"
 ARCHIVE_NAME = "archive"
 
 
-def lay_out(folder: Path, config: str) -> None:
-    """Writes a new desk's folders and configuration."""
+def create_folders(folder: Path, config: str) -> None:
+    """Create a new desk's folders, and write its configuration."""
     if (folder / FILE_NAME).exists():
         raise RiskEngineError(f"{folder} is a desk already; nothing was changed")
     try:
         for name in ("inbox", "reports"):
             (folder / name).mkdir(parents=True, exist_ok=True)
-        write_whole(folder / FILE_NAME, config.encode())
+        write_atomically(folder / FILE_NAME, config.encode())
     except OSError as error:
         raise RiskEngineError(f"cannot make a desk in {folder}: {error.strerror}") from None
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the file's name once it is whole and on disk.
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Give a temporary path to write to, which replaces ``path`` once it is complete and on disk.
 
-    The draft is hidden, so that the inbox and backups pass over it.
+    The temporary file is hidden, so that the inbox and backups pass over it.
     """
     path.parent.mkdir(exist_ok=True)
     draft = path.with_name(f".{os.getpid()}-{get_ident()}.tmp")
@@ -42,7 +42,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Writes all of the data or, should the process die, none."""
-    with replacing(path) as draft:
+def write_atomically(path: Path, data: bytes) -> None:
+    """Write all of the data to a file or, if the process dies, none of it."""
+    with atomic_file(path) as draft:
         draft.write_bytes(data)

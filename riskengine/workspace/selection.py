@@ -1,45 +1,68 @@
-"""Which days and rows a request is about."""
+"""Which days and rows a query is about."""
 
 import datetime as dt
 from dataclasses import dataclass
 
-from riskengine.commands.arguments import Day, Request, Start, Text, Through, Time
-from riskengine.errors import BadArgument, RiskEngineError
+from riskengine.db.days import Publication
+from riskengine.db.store import Store
+from riskengine.errors import RiskEngineError
+
+NO_DAY_YET = "no day has been processed yet: put closes, chains and trades in the inbox, and type `riskengine run`"
 
 
 @dataclass(frozen=True)
-class Selection(Request):
-    """Which rows to give. With no dates, those of the last day processed."""
+class Selection:
+    """The filters of a query. With no dates it means the last day processed."""
 
-    date: Day | None = None
-    first: Start = None
-    last: Through = None
-    book: Text | None = None
-    underlying: Text | None = None
-    as_known_at: Time | None = None
-    """A time without a zone is UTC."""
-
-    def __post_init__(self) -> None:
-        if self.date and (self.first or self.last):
-            raise BadArgument("date", "give either --date, or --from and --through")
+    date: dt.date | None = None
+    first: dt.date | None = None
+    last: dt.date | None = None
+    book: str | None = None
+    underlying: str | None = None
+    known: dt.datetime | None = None
+    """Give what had been published by this time, in UTC without a zone, and not the latest."""
 
     @property
-    def known(self) -> dt.datetime | None:
-        """``as_known_at`` as times are stored."""
-        time = self.as_known_at
-        return time.astimezone(dt.UTC).replace(tzinfo=None) if time and time.tzinfo else time
+    def has_dates(self) -> bool:
+        """Whether it names a day or a range of days."""
+        return bool(self.date or self.first or self.last)
+
+    @property
+    def span(self) -> tuple[dt.date, dt.date]:
+        """The first and last day that it allows. An open end is the earliest or latest date there is."""
+        return self.date or self.first or dt.date.min, self.date or self.last or dt.date.max
+
+    @property
+    def filters(self) -> dict[str, str]:
+        """The book and the underlying that it names, keyed by column."""
+        named = {"book": self.book, "underlying": self.underlying}
+        return {column: value for column, value in named.items() if value is not None}
 
 
-def chosen_days(days: dict[dt.date, bool], selection: Selection) -> list[dt.date]:
-    """The processed days that a selection means. A day that was never processed is an error, not an empty book."""
-    if not (selection.date or selection.first or selection.last):
-        return list(days)[-1:]
-    first, last = (
-        selection.date or selection.first or dt.date.min,
-        selection.date or selection.last or dt.date.max,
-    )
-    if chosen := [day for day in days if first <= day <= last]:
+def selected_days(store: Store, selection: Selection) -> list[Publication]:
+    """Return the processed days that a selection means, oldest first.
+
+    Asking for a day that was never processed is an error, since no rows would look like an empty book.
+    """
+    days = store.days.all(selection.known)
+    if not selection.has_dates:
+        return list(days.values())[-1:]
+    first, last = selection.span
+    if chosen := [day for date, day in days.items() if first <= date <= last]:
         return chosen
     asked = f"{selection.date} has not" if selection.date else "no day in that range has"
-    held = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
-    raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {held}")
+    hint = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
+    raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {hint}")
+
+
+def selected_day(store: Store, selection: Selection) -> Publication:
+    """Return the last of the selected days, or raise an error if the desk has processed none."""
+    if days := selected_days(store, selection):
+        return days[-1]
+    raise RiskEngineError(NO_DAY_YET)
+
+
+def outdated_notes(*days: Publication) -> list[str]:
+    """Return a note about the first of these days that is out of date, if any is."""
+    dates = [day.date for day in days if day.outdated]
+    return [f"inputs have changed since {date} was processed: `riskengine run` updates it" for date in dates[:1]]

@@ -28,7 +28,7 @@ def test_what_if_stores_nothing_and_foretells_what_booking_gives(desk):
     assert rows["(desk)", "pv"]["after"] == pytest.approx(totals.pv.sum())
     assert rows["new", "stress_loss"]["after"] == pytest.approx(-desk.stress(book="new").pnl.min())
     assert sorted(tickets.quantity) == pytest.approx(sorted(desk.tickets().quantity))
-    with pytest.raises(RiskEngineError, match="taken already: V"):
+    with pytest.raises(RiskEngineError, match=r"taken already.*: V"):
         desk.what_if(file)
 
 

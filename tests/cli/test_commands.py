@@ -196,7 +196,7 @@ def test_validate_exits_1_on_a_miss(monkeypatch):
 
     for ours, status in ((1.05, 0), (1.2, 1)):
         checks = [Check("paper", "quantity", 1.0, None, ours, 0.1)]
-        monkeypatch.setattr("riskengine.pricing.validation.checks.reference_checks", lambda checks=checks: checks)
+        monkeypatch.setattr("riskengine.pricing.validation.reference_checks", lambda checks=checks: checks)
         assert command("validate").status == status
 
 

@@ -12,11 +12,9 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from riskengine.commands.requests import Change
-from riskengine.db import schema, views
+from riskengine.db import formats, views
 from riskengine.demo.simulated import Exchange, write_market
-from riskengine.ledger import changes
-from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger import dealing
 from riskengine.ops import run
 from riskengine.workspace.workspace import Workspace
 from tests.ops.desks import MONDAY, TUESDAY, Clock, records
@@ -47,8 +45,8 @@ OPT-1,volswaps,SIM,variance_call,buy,2025-03-03,2025-04-17,20,20000,30000
 
 def answers(workspace):
     """Every query over every day, and the marks as they stood before the correction."""
-    found = {name: records(workspace, name) for name in views.VIEWS}
-    return found | {"marks_as_known": records(workspace, "marks", as_known_at=BEFORE_THE_CORRECTION)}
+    found = {schema.name: records(workspace, schema.name) for schema in views.VIEWS}
+    return found | {"marks_as_known": records(workspace, "marks", known=BEFORE_THE_CORRECTION)}
 
 
 def build(folder):
@@ -71,12 +69,12 @@ def build(folder):
     run.run(workspace, last=TUESDAY, report=False)
 
     clock.set("2025-03-05 14:00")
-    tickets.fill(workspace, None, "volswaps")
     ticket = next(row for row in records(workspace, "tickets", date=TUESDAY) if row["book"] == "flow")
-    tickets.cancel(workspace, [ticket["ticket_id"]])
-    changes.change_trade(
-        workspace, Change.of(action="amend", trade_id="VAR-1", effective_date="2025-03-05", terms={"strike": 19.5})
-    )
+    with workspace.writing() as store:
+        config, now = workspace.config, workspace.now()
+        dealing.fill_all(store, config, "volswaps", now)
+        dealing.cancel_tickets(store, [ticket["ticket_id"]], now)
+        dealing.change_trade(store, config, "VAR-1", "amend", {"effective_date": "2025-03-05", "strike": 19.5}, now)
     clock.set("2025-03-05 22:00")
     deliver("2025-03-04", "2025-03-05")
     run.run(workspace, report=False)
@@ -95,7 +93,7 @@ def main():
         with closing(sqlite3.connect(workspace.database.path)) as connection:
             dump = "\n".join(connection.iterdump())
         expected = json.dumps(answers(workspace))
-    target = DESKS / schema.HEAD
+    target = DESKS / formats.HEAD
     target.mkdir(parents=True, exist_ok=True)
     (target / "riskengine.toml").write_text(CONFIG)
     packed = {"desk.sql": dump.encode(), "answers.json": expected.encode(), "next_chain.csv": next_chain}

@@ -12,7 +12,7 @@ from tests.postgres import fresh_database
 def test_a_second_writer_is_turned_away_while_a_reader_sees_what_is_committed(tmp_path, database_url):
     desk = monday_desk(tmp_path, url=database_url)
     other = Workspace(tmp_path)
-    with desk.lock(), desk.writing() as connection:
+    with desk.lock(), desk.database.writing() as connection:
         connection.exec_driver_sql("UPDATE trade_figures SET pv = 7")
         with pytest.raises(BusyError, match="another process is writing"):
             run.run(other)
@@ -35,15 +35,15 @@ def test_a_writer_that_loses_its_connection_writes_no_more(tmp_path):
         desk = new_desk(tmp_path, url=url)
         with desk.lock():
             for message in ("terminat|closed", "lock"):
-                with pytest.raises(RiskEngineError, match=message), desk.writing() as connection:
+                with pytest.raises(RiskEngineError, match=message), desk.database.writing() as connection:
                     connection.exec_driver_sql("SELECT pg_terminate_backend(pg_backend_pid())")
         assert run.run(desk, report=False).files
 
 
 def test_the_stored_views_hold_what_the_queries_give(tmp_path, database_url):
     desk = monday_desk(tmp_path, url=database_url)
-    with desk.reading() as connection:
-        for name in views.VIEWS:
+    with desk.database.reading() as connection:
+        for name in (schema.name for schema in views.VIEWS):
             assert len(connection.exec_driver_sql(f"SELECT * FROM {name}").all()) == len(records(desk, name))
         assert connection.exec_driver_sql("SELECT pv FROM marks").scalar() == records(desk, "marks")[0]["pv"]
 

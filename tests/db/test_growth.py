@@ -4,27 +4,32 @@ import datetime as dt
 
 from sqlalchemy import event
 
-from riskengine.analysis.queries import query
-from riskengine.db.models import results
-from riskengine.db.storing import store_tickets
-from riskengine.ledger import ticket_changes as tickets
+from riskengine.ledger.dealing import fill_all
 from riskengine.ops import run
 from riskengine.reports.writing import write_report
-from riskengine.workspace.selection import Selection
+from riskengine.schema.tickets import ISSUED_TICKETS
 from riskengine.workspace.workspace import Workspace
 from tests.db.test_storing import NOW, made_up
 from tests.desks import TODAY, trade
+from tests.ops.desks import records
 
 ROWS = 20_000
+
+
+def fill_every_ticket(desk):
+    with desk.writing() as store:
+        fill_all(store, desk.config, None, NOW)
+
+
 JOBS = {
     "report": lambda desk: write_report(desk, None),
     "run": lambda desk: run.run(desk, TODAY, report=False),
-    "fill": lambda desk: tickets.fill(desk, None),
+    "fill": fill_every_ticket,
     **{
-        view: lambda desk, view=view: query(desk, view, Selection())
+        view: lambda desk, view=view: records(desk, view, date=TODAY)
         for view in ("tickets", "ticket_fills", "marks", "marks_by_method", "risk", "pnl")
     },
-    "a book's tickets": lambda desk: query(desk, "tickets", Selection(book="b")),
+    "a book's tickets": lambda desk: records(desk, "tickets", book="b"),
 }
 
 
@@ -39,12 +44,13 @@ def steps(folder, job):
 
 def add_history(desk):
     """Made-up rows of an earlier day: tickets, and the trades of a publication that has been superseded."""
-    rows = made_up(results.Ticket, ROWS, 1, ["date", "issued_at", "superseded_at", "withdrawn_at"])
+    rows = made_up(ISSUED_TICKETS, ROWS, 1).drop(columns="date")
     rows["ticket_id"] = [f"20250102-{number:08X}" for number in range(ROWS)]
-    with desk.lock(), desk.writing() as connection:
-        store_tickets(connection, dt.date(2025, 1, 2), rows.assign(multiplier=1.0), NOW, superseded=True)
+    with desk.writing() as store:
+        store.tickets.issue(dt.date(2025, 1, 2), rows.assign(multiplier=1.0), NOW, superseded=True)
+    with desk.database.writing() as connection:
         for sql in (
-            f"INSERT INTO days VALUES (-1, '2025-01-02', 1, '{NOW}', '{NOW}', 0, 0, 1)",
+            f"INSERT INTO days VALUES (-1, '2025-01-02', 1, '{NOW}', '{NOW}', 0, 0, 1, 4)",
             """INSERT INTO trade_labels (id, trade_id, book, underlying, product, currency, status, method, hedge, open)
             SELECT -row_number() OVER (), ticket_id, 'b', 'SIM', '', 'USD', 'live', '', 0, 1 FROM ticket_lines""",
             "INSERT INTO trade_figures (day_id, label_id) SELECT -1, id FROM trade_labels WHERE id < 0",
@@ -64,5 +70,5 @@ def test_no_job_on_the_last_day_reads_the_rows_of_others(desk):
 
 
 def sum_every_ticket(desk):
-    with desk.reading() as connection:
+    with desk.database.reading() as connection:
         connection.exec_driver_sql("SELECT SUM(cost) FROM ticket_lines").all()

@@ -36,7 +36,7 @@ def loaded(desk):
 
 def execute(desk, sql):
     workspace = Workspace(desk.folder)
-    with workspace.lock(), workspace.writing() as connection:
+    with workspace.database.writing() as connection:
         connection.exec_driver_sql(sql)
 
 
@@ -77,7 +77,7 @@ def test_a_correction_restates_its_days_and_the_past_stays_readable(desk):
     then = dt.datetime.now(dt.UTC)
     desk.give_returns(last=1, spot=3900.0)
     desk.give_trades(trade("backdated", start=1, trade_date=day(1)))
-    with pytest.warns(UserWarning, match="has had news"):
+    with pytest.warns(UserWarning, match="inputs have changed"):
         desk.marks()
     summary = desk.run()
     assert summary.days == summary.restated == [day(1), day(2)]
@@ -149,7 +149,7 @@ def test_a_day_that_fails_stores_nothing(desk, monkeypatch):
     for table in final_files():
         desk.give(table)
     with monkeypatch.context() as patch:
-        patch.setattr("riskengine.eod.publishing.publish.outdate", lambda _, date: 1 / (date != day(1)))
+        patch.setattr("riskengine.db.days.PublishedDays.invalidate", lambda _, date: 1 / (date != day(1)))
         with pytest.raises(ZeroDivisionError):
             desk.run()
     assert set(desk.tickets(start=TODAY).date) == {pd.Timestamp(TODAY)}

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from riskengine.eod import compute as day
-from riskengine.eod.executors import processes, uses_pool
-from riskengine.eod.stages.valuation import value_trades
+from riskengine.eod.executors import process_count, uses_pool
+from riskengine.eod.stages.valuation import try_valuation
 from riskengine.workspace.config import Compute
 from tests.desks import BCC, STEEP, TODAY, trade
 
@@ -51,9 +51,9 @@ def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypa
         if job.positions.symbol == "BBB" and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return value_trades(job)
+        return try_valuation(job)
 
-    monkeypatch.setattr(day, "value_trades", dying_once)
+    monkeypatch.setattr(day, "try_valuation", dying_once)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         desk = new_desk(f'[compute]\nexecutor = "dask"\nscheduler = "{cluster.scheduler_address}"')
@@ -63,6 +63,6 @@ def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypa
 
 def test_a_caller_that_may_not_have_children_works_alone(monkeypatch):
     compute = Compute(workers=4)
-    assert (processes(compute), uses_pool(compute, 50)) == (4, True)
+    assert (process_count(compute), uses_pool(compute, 50)) == (4, True)
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    assert (processes(compute), uses_pool(compute, 50)) == (1, False)
+    assert (process_count(compute), uses_pool(compute, 50)) == (1, False)

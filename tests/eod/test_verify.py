@@ -23,7 +23,7 @@ def without_workers(monkeypatch):
         stretches.extend(jobs)
         return lambda: [stage(job) for job in jobs]
 
-    monkeypatch.setattr(verify, "in_pool", here)
+    monkeypatch.setattr(verify, "start_in_pool", here)
     return stretches
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from riskengine.feeds import FeedError, ReadOptions, read_bytes
-from riskengine.ledger.files.instruments import known_instruments, with_chain_terms
-from riskengine.ledger.trades.bookings import trade_words
+from riskengine.ledger.instruments import known_instruments, with_chain_terms
+from riskengine.ledger.trades.terms import trade_spec
 from riskengine.settings import Settings
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -21,7 +21,7 @@ def sample(name):
 
 def read_options(**options):
     """Return read options as the engine builds them, with the products that can be booked."""
-    return ReadOptions(**options, trade_spec=trade_words(), instruments=known_instruments(Settings()))
+    return ReadOptions(**options, trade_spec=trade_spec(), instruments=known_instruments(Settings()))
 
 
 def read(content, **options):

@@ -175,7 +175,7 @@ def test_an_execution_that_is_sent_again_with_another_quantity_is_refused(desk):
     issue_orders(desk, trade(side="sell"))
     leg = basket_of(desk).nlargest(1, "Quantity")
     desk.give(executions(leg, 2))
-    with pytest.raises(RiskEngineError, match=r"execution e\.0 is held as"):
+    with pytest.raises(RiskEngineError, match=r"execution e\.0 was recorded earlier as"):
         desk.give(executions(leg, 1))
 
 

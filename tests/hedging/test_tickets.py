@@ -255,7 +255,7 @@ def test_a_bad_fill_is_refused_and_nothing_is_stored(desk):
         ((two,), {"quantity": -5}, "above zero"),
         ((two,), {"price": 0.2}, "far from the ticket's"),
         ((two,), {"date": day(-1)}, "was issued on"),
-        ((two,), {"date": day(2)}, f"is filled then or on a trading day up to {day(1)}"),
+        ((two,), {"date": day(2)}, f"can be filled on that day or on a trading day up to {day(1)}"),
     ]
     for tickets, options, cause in refusals:
         with pytest.raises(RiskEngineError, match=cause):
@@ -401,7 +401,7 @@ def test_a_strip_whose_expiry_has_no_quotes_today_is_not_bought_again_elsewhere(
 def test_filling_tickets_warns_if_inputs_have_changed_since_they_were_issued(desk):
     issue_tickets(desk, trade(product="volatility_swap"))
     desk.give_trades(trade(product="volatility_swap", side="sell"))
-    with pytest.warns(UserWarning, match="before the latest news"):
+    with pytest.warns(UserWarning, match="changed since its tickets were issued"):
         desk.fill_all()
 
 

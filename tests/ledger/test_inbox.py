@@ -48,7 +48,7 @@ def test_a_run_waits_only_for_what_is_left_of_the_quiet_time(desk, monkeypatch):
     monkeypatch.setattr(inbox, "pause", lambda seconds, stop: waits.append(seconds))
     (desk.folder / "riskengine.toml").write_text("[serve]\nsettle_seconds = 30")
     for age in (20, 45):
-        monkeypatch.setattr(inbox, "age", lambda path, age=age: age)
+        monkeypatch.setattr(inbox, "seconds_since_change", lambda path, age=age: age)
         (desk.inbox / "close.csv").write_text(close_text(MONDAY))
         run.run(desk, report=False)
     assert [max(wait, 0) for wait in waits] == [10, 0]
@@ -57,20 +57,20 @@ def test_a_run_waits_only_for_what_is_left_of_the_quiet_time(desk, monkeypatch):
 @pytest.mark.parametrize("first", [blotter("A"), "no,layout\n1,x\n"], ids=["taken", "refused"])
 @pytest.mark.parametrize("how", ["renamed over", "rewritten"])
 def test_a_file_that_changes_after_it_was_read_stays(desk, monkeypatch, first, how):
-    path, put_away = desk.inbox / "blotter.csv", ingest._put_away
+    path, archive = desk.inbox / "blotter.csv", ingest._archive
     path.write_text(first)
 
-    def change_and_put_away(*arguments):
+    def change_and_archive(*arguments):
         stood = path.stat()
         if how == "renamed over":
             path.unlink()
         # With the same size and time, only the bytes tell.
         path.write_text(blotter("B"))
         os.utime(path, ns=(stood.st_atime_ns, stood.st_mtime_ns))
-        put_away(*arguments)
+        archive(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ingest, "_put_away", change_and_put_away)
+        patch.setattr(ingest, "_archive", change_and_archive)
         run.run(desk, report=False)
     assert [each.name for each in desk.inbox.iterdir()] == ["blotter.csv"]
     run.run(desk, report=False)

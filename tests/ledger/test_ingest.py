@@ -131,7 +131,7 @@ def test_a_later_download_does_not_replace_an_earlier_one_unless_forced(desk):
     with pytest.warns(UserWarning, match="corrects the SIM chain"):
         desk.give(chain(flat(20)).assign(quoted_at=at("16:30")))
     later = desk.write(chain(flat(24)).assign(quoted_at=at("23:00")))
-    with pytest.raises(RiskEngineError, match="later than the one held"):
+    with pytest.raises(RiskEngineError, match="later than the one stored"):
         desk.ingest(later)
     desk.run()
     assert desk.mark().fair_strike == approx(20, abs=0.01)

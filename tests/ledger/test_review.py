@@ -33,7 +33,7 @@ def test_a_chain_that_breaks_off_is_noticed_in_any_order(desk, order, share):
 def test_a_shorter_chain_never_replaces_a_fuller_one_unless_forced(desk):
     desk.market()
     desk.give_trades(trade(end=126))
-    with pytest.warns(UserWarning, match="and no other"):
+    with pytest.warns(UserWarning, match="adds nothing"):
         assert desk.give(chain()[:-3]).status[0] == "unchanged"
     shorter = chain(flat(25), expiries=(21, 63))
     with pytest.raises(RiskEngineError, match="may be cut short"):
@@ -54,7 +54,7 @@ def test_the_limit_on_expiries_holds_across_the_parts_of_a_day(desk):
     with pytest.raises(RiskEngineError, match="401 expiries"):
         desk.give(part(1, limits.EXPIRIES + 1))
     desk.give(part(1, limits.EXPIRIES))
-    with pytest.raises(RiskEngineError, match="with the parts held already"):
+    with pytest.raises(RiskEngineError, match="with the parts stored already"):
         desk.give(part(500, 1))
 
 

@@ -1,34 +1,33 @@
-"""Writes docs/reference.md from the commands, views and settings: ``python -m tests.manual.reference``."""
+"""Writes docs/reference.md from the commands, tables and settings: ``python -m tests.manual.reference``."""
 
-import tempfile
+from collections import defaultdict
 from pathlib import Path
 
-import typer
-
-from riskengine.commands.catalogue import QUERIES
-from riskengine.db import queries
+from riskengine.cli.app import TERMINAL_COMMANDS, flag_of
+from riskengine.commands.command import Group
 from riskengine.db.views import VIEWS
-from riskengine.workspace.workspace import Workspace
-from tests.desks import command
 from tests.manual import keys
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
-OUTPUT = {"--format", "--output"}
-SHARED = {"--date", "--from", "--through", "--book", "--underlying", "--as-known-at", *OUTPUT}
 HEAD = """# Reference
 
-`python -m tests.manual.reference` writes this page from the code. It leaves out the options that
-[queries share](commands.md#queries), and `--format` and `--output` throughout.
-
-| Command | Does | Options |
-|---|---|---|
+`python -m tests.manual.reference` writes this page from the code. `riskengine COMMAND --help` explains each option.
+A command that prints a table also takes `--format` and `--output`.
 """
-VIEWS_HEAD = """
+TABLES_HEAD = """
 ## Columns
 
-Each view but `runs` begins with `date`. The command that reads it gives the same columns.
+A command's table has these columns, in this order. Where a view is named, SQL can read the same rows from it.
 
-| View | Command | Columns |
+| Command | View | Columns |
+|---|---|---|
+"""
+MEANINGS_HEAD = """
+## What the columns mean
+
+Where a name has several meanings, each says which commands use it.
+
+| Column | Unit | Meaning |
 |---|---|---|
 """
 KEYS = """
@@ -44,28 +43,43 @@ Each key of `riskengine.toml` stands with its default, or as a comment with what
 
 
 def command_rows():
-    command("--version")
-    from riskengine.cli.app import app
-
-    for name, each in sorted(typer.main.get_command(app).commands.items()):
-        flags = [option.opts[0] for option in each.params if option.opts[0].startswith("--")]
-        own = [flag for flag in flags if flag not in (SHARED if "--as-known-at" in flags else OUTPUT)]
-        yield f"| `{name}` | {each.help.splitlines()[0]} | {' '.join(own)} |\n"
+    for group in Group:
+        yield f"\n## {group.value}\n\n| Command | Does | Options |\n|---|---|---|\n"
+        for command in (each for each in TERMINAL_COMMANDS if each.group == group):
+            yield f"| `{command.name}` | {command.help} | {' '.join(map(flag_of, command.offered()))} |\n"
 
 
-def view_rows(connection):
-    for query in QUERIES.values():
-        for variant in (each for each in query.variants if each.view in VIEWS):
-            flags = "".join(
-                f" --{name}" + ("" if value is True else f" {value}") for name, value in variant.when.items()
-            )
-            columns = [name for name in queries.columns(connection, VIEWS[variant.view]) if name != "date"]
-            yield f"| `{variant.view}` | `{query.command}{flags}` | {', '.join(columns)} |\n"
+def tables():
+    """Each command line that gives a table, with the table."""
+    for command in TERMINAL_COMMANDS:
+        for variant in command.variants:
+            words = [command.name]
+            for name, value in variant.when.items():
+                words += [flag_of(command.options[name])] + ([] if value is True else [value])
+            yield " ".join(words), variant.table
+
+
+def table_rows():
+    for line, table in tables():
+        view = f"`{table.name}`" if table in VIEWS else ""
+        names = ", ".join(column.name for column in table.columns if not column.internal)
+        yield f"| `{line}` | {view} | {names or 'They depend on the input.'} |\n"
+
+
+def meaning_rows():
+    commands = defaultdict(lambda: defaultdict(dict))
+    for line, table in tables():
+        for column in (each for each in table.columns if not each.internal):
+            commands[column.name][column.unit, column.help][f"`{line.split()[0]}`"] = None
+    for name, meanings in sorted(commands.items(), key=lambda item: item[0].lower()):
+        for (unit, meaning), users in meanings.items():
+            where = f" in {', '.join(users)}" if len(meanings) > 1 else ""
+            yield f"| `{name}`{where} | {unit} | {meaning} |\n"
 
 
 def page():
-    with tempfile.TemporaryDirectory() as folder, Workspace.create(Path(folder)).reading() as connection:
-        return "".join([HEAD, *command_rows(), VIEWS_HEAD, *view_rows(connection), KEYS.format(keys.listing())])
+    parts = [HEAD, *command_rows(), TABLES_HEAD, *table_rows(), MEANINGS_HEAD, *meaning_rows()]
+    return "".join([*parts, KEYS.format(keys.listing())])
 
 
 if __name__ == "__main__":

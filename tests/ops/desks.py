@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from riskengine.analysis.queries import query
+from riskengine.analysis import queries
+from riskengine.db.views import VIEWS
 from riskengine.demo.simulated import chain_frame
 from riskengine.ops import run
 from riskengine.workspace.selection import Selection
@@ -114,8 +115,14 @@ def _first_day(workspace):
 
 
 def records(workspace, name, **selection):
-    """Every day's rows of a query, unless the selection says otherwise."""
-    return query(workspace, name, Selection(**selection or {"first": dt.date(2000, 1, 1)})).records()
+    """Every day's rows of a view, unless the selection says otherwise."""
+    schema = next(each for each in VIEWS if each.name == name)
+    chosen = Selection(**selection or {"first": dt.date(2000, 1, 1)})
+    with workspace.reading() as store:
+        if name in ("positions", "runs"):
+            return getattr(queries, name)(store, chosen).records()
+        read = queries.read_all_dates if name in ("ticket_fills", "executions") else queries.read_days
+        return read(store, schema, chosen).records()
 
 
 def statuses(workspace):
@@ -137,7 +144,6 @@ def command(folder, *arguments):
     """The command line within this process. A refusal is raised."""
     from typer.testing import CliRunner
 
-    from riskengine.cli import operations  # noqa: F401 (it registers its commands)
     from riskengine.cli.app import app
 
     line = ["--desk", str(folder), *map(str, arguments)]

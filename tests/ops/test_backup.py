@@ -8,7 +8,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.ops import run
 from riskengine.ops.backup import backup, restore
 from riskengine.workspace.copies import without_secrets
-from riskengine.workspace.files import lay_out
+from riskengine.workspace.files import create_folders
 from riskengine.workspace.workspace import Workspace
 from tests.ops.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records
 from tests.postgres import fresh_database
@@ -20,8 +20,8 @@ def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, data
     deliver(desk, TUESDAY, WEDNESDAY)
     publish = run.publish
 
-    def publish_and_back_up(connection, day, *rest):
-        restated = publish(connection, day, *rest)
+    def publish_and_back_up(store, day, *rest):
+        restated = publish(store, day, *rest)
         if day.date == WEDNESDAY:
             backup(Workspace(desk.folder), tmp_path / "saved")
         return restated
@@ -33,7 +33,7 @@ def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, data
     restore(tmp_path / "saved", tmp_path / "restored")
     restored = Workspace(tmp_path / "restored")
     assert records(restored, "marks") == records(desk, "marks", last=TUESDAY)
-    assert verify(restored).rows == []
+    assert verify(restored)[0].rows == []
     assert run.run(restored, report=False).days == [WEDNESDAY]
     assert records(restored, "pnl") == records(desk, "pnl")
     assert len(list(restored.archive.iterdir())) == 7
@@ -53,14 +53,14 @@ def test_a_lost_database_is_put_back_and_a_live_one_never_overwritten(tmp_path):
 def test_a_backup_moves_a_desk_to_postgres(tmp_path):
     with fresh_database() as url:
         desk = monday_desk(tmp_path / "old")
-        lay_out(tmp_path / "new", f'{LEAN}[database]\nurl = "{url}"\n')
+        create_folders(tmp_path / "new", f'{LEAN}[database]\nurl = "{url}"\n')
         Workspace(tmp_path / "new")
         restore(backup(desk), tmp_path / "new")
         moved = Workspace(tmp_path / "new")
         assert records(moved, "runs") == records(desk, "runs")
         deliver(moved, TUESDAY)
         assert run.run(moved, report=False).days == [TUESDAY]
-        assert verify(moved).rows == []
+        assert verify(moved)[0].rows == []
         assert records(moved, "marks", date=MONDAY) == records(desk, "marks")
 
 

@@ -67,7 +67,7 @@ def test_a_reader_who_takes_no_lock_notices_a_writer(tmp_path, deny_writing):
     deny_writing()
 
     def read_across_a_write():
-        with Workspace(tmp_path).reading(), writer.lock(), writer.writing() as connection:
+        with Workspace(tmp_path).reading(), writer.lock(), writer.database.writing() as connection:
             connection.exec_driver_sql("UPDATE days SET outdated = 1")
 
     with pytest.raises(RiskEngineError, match="while it was being read"):

@@ -198,8 +198,8 @@ def test_a_chain_after_years_does_not_bring_years_of_empty_days(desk):
     desk.clock.set("2031-03-03 22:00")
     (desk.inbox / "chain.csv").write_text(chain_text(day, expiry=dt.date(2031, 5, 16)))
     ingest(desk, [desk.inbox / "chain.csv"])
-    with desk.reading() as connection:
-        found = schedule.plan(connection, desk.config, desk.clock())
+    with desk.reading() as store:
+        found = schedule.schedule_at(store, desk.config, desk.clock())
     assert found.due[-1] == day
     assert len(found.due) < 30
 

@@ -16,7 +16,7 @@ from riskengine.ops import download as downloading
 from riskengine.ops import run, sources
 from riskengine.ops.download import DownloadError, download
 from riskengine.ops.serve import Service
-from riskengine.workspace.config import Config, Source, validated
+from riskengine.workspace.config import Config, DownloadSource, validate_model
 from tests.ops.desks import (
     MONDAY,
     TUESDAY,
@@ -78,7 +78,7 @@ def vendor(monkeypatch):
 
 
 def get(vendor, path="/file", **keys):
-    return download(Source(name="vendor", url=vendor.url + path, **keys), "SIM", MONDAY)
+    return download(DownloadSource(name="vendor", url=vendor.url + path, **keys), "SIM", MONDAY)
 
 
 def redirect(location):
@@ -272,7 +272,7 @@ def test_a_credential_that_is_unset_or_unusable_is_named_but_not_shown(vendor, m
 )
 def test_a_mistake_in_a_source_is_explained_without_its_value(keys, message):
     with pytest.raises(RiskEngineError, match=message) as error:
-        validated(Config, {"sources": [{"name": "vendor", "url": "https://vendor.example/"} | keys]}, "file")
+        validate_model(Config, {"sources": [{"name": "vendor", "url": "https://vendor.example/"} | keys]}, "file")
     assert "hush" not in str(error.value)
 
 
@@ -287,7 +287,7 @@ def test_a_retry_waits_as_long_as_the_server_asks(vendor, monkeypatch, wait, sec
     pauses = []
     monkeypatch.setattr(downloading, "pause", lambda seconds, stop: pauses.append(seconds))
     vendor.replies["/file"] = [asks_for(wait), "data"]
-    assert download(Source(name="v", url=f"{vendor.url}/file"), "SIM", MONDAY) == b"data"
+    assert download(DownloadSource(name="v", url=f"{vendor.url}/file"), "SIM", MONDAY) == b"data"
     assert pauses == [pytest.approx(seconds, abs=1)]
 
 
@@ -297,5 +297,5 @@ def test_a_long_wait_is_not_slept_through_and_the_source_is_left_alone(vendor, t
     fetcher = sources.Fetcher()
     for now, asked in (("21:30", 1), ("22:20", 1), ("22:31", 2)):
         desk.clock.set(f"2025-03-04 {now}")
-        fetcher.missing(desk)
+        fetcher.fetch_missing(desk)
         assert len(vendor.seen) == asked

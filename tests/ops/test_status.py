@@ -20,7 +20,7 @@ def troubles(workspace):
 
 
 def set_last_run(workspace, state):
-    with workspace.lock(), workspace.writing() as connection:
+    with workspace.database.writing() as connection:
         connection.execute(text("UPDATE run_log SET status = :state"), {"state": state})
 
 

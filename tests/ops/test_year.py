@@ -90,7 +90,7 @@ def test_every_trading_day_of_a_year_is_processed_on_time(tmp_path):
         assert tick(closed + wait) == [day], day
         published[day] = clock()
 
-    with workspace.reading() as connection:
+    with workspace.database.reading() as connection:
         stored = connection.execute(text("SELECT date, published_at FROM days WHERE superseded_at IS NULL"))
         assert {day: time[:16] for day, time in stored} == {
             str(day): f"{time:%Y-%m-%d %H:%M}" for day, time in published.items()

@@ -291,7 +291,7 @@ def test_positions_net_of_an_unwind_cannot_be_booked_back(desk, tmp_path):
 def test_a_trade_dated_after_the_last_day_is_named(desk):
     desk.market()
     desk.give_trades(trade("later", start=21, trade_date=None))
-    assert f"not marked, since traded after {TODAY}: later" in desk.command("run").err
+    assert f"their trade date is after {TODAY}: later" in desk.command("run").err
 
 
 def test_a_void_trade_is_booked_again_only_by_force(desk):
@@ -348,7 +348,7 @@ def test_closes_sent_again_without_their_split_do_not_look_like_one(desk, recwar
     desk.give(held | {"close": [200.0, 100.0], "split": [1, 2]})
     desk.give(held | {"close": [200.0, 101.0]})
     notes = " ".join(str(each.message) for each in recwarn)
-    assert "corrects the closes" in notes
+    assert "corrects the stored closes" in notes
     assert "split" not in notes
 
 

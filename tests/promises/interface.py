@@ -26,6 +26,7 @@ from riskengine.settings import Settings
 ROOT = Path(riskengine.__file__).parents[1]
 # These are views only because their rows are stored in pieces. The manual says that they may change.
 PRIVATE_VIEWS = ("trade_days", "method_marks", "issued_tickets")
+FILTERS = ("date", "from", "through", "book", "underlying", "as_known_at")
 FILE_ENDINGS = ("toml", "env", "service")
 
 
@@ -91,8 +92,14 @@ def routes(folder):
         return {}
     app = importlib.import_module("riskengine.web.app").create_app(folder, "token", 80)
     found = {f"{method} {rule}": [] for rule in app.url_map.iter_rules() for method in rule.methods & {"GET", "POST"}}
-    for path, operations in app.test_client().get("/api/openapi.json?token=token").json["paths"].items():
-        found[f"GET {path}"] = [each["name"] for each in operations["get"]["parameters"]]
+    client = app.test_client()
+    for path, operations in client.get("/api/openapi.json?token=token").json["paths"].items():
+        offered = [each["name"] for each in operations["get"]["parameters"]]
+        # A filter that does not apply to a query is not offered, but may still be sent empty.
+        hidden = [name for name in FILTERS if "as_known_at" in offered and name not in offered]
+        found[f"GET {path}"] = offered + [
+            name for name in hidden if "no such argument" not in client.get(f"{path}?token=token&{name}=").text
+        ]
     return dict(sorted(found.items()))
 
 

@@ -12,20 +12,18 @@ import pytest
 from python_calamine import CalamineWorkbook
 from typer.testing import CliRunner
 
-from riskengine.analysis.queries import query
-from riskengine.cli import queries, report  # noqa: F401 (each registers its commands)
 from riskengine.cli.app import app
 from riskengine.demo.simulated import Exchange, write_market
 from riskengine.desk import Desk
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.files.ingest import Outcome
+from riskengine.ledger.files.ingest import FileOutcome
 from riskengine.ops.run import run
 from riskengine.reports import writing as reporting
 from riskengine.reports.contents import books as reporting_books
 from riskengine.reports.contents import long_tables
 from riskengine.reports.writing import write_report
-from riskengine.workspace.selection import Selection
 from riskengine.workspace.workspace import Workspace
+from tests.ops.desks import records
 from tests.postgres import fresh_database
 
 DAYS = [dt.date(2025, 3, 31), dt.date(2025, 4, 1), dt.date(2025, 4, 2)]
@@ -137,7 +135,7 @@ def test_totals_equal_the_sums_of_the_stored_trades(desk, show, currency):
 
 
 def test_breaches_come_first_and_var_says_why_there_is_none(desk, show):
-    page = show(write_report(desk, None, files=[Outcome("bad.csv", errors=["bad.csv:2: no close"])]))
+    page = show(write_report(desk, None, files=[FileOutcome("bad.csv", errors=["bad.csv:2: no close"])]))
     sections = [each.get_attribute("id") for each in page.locator("section").all()]
     assert sections == ["exceptions", "hedges", "totals", "explain", "tickets", "cash", "books", "trades", "markets"]
     kinds = page.locator("#exceptions .kind").all_text_contents()
@@ -162,7 +160,7 @@ def test_every_kind_of_chart_is_drawn(desk, show):
 
 def test_the_drawn_quotes_bracket_the_drawn_fit(desk, monkeypatch):
     seen = []
-    monkeypatch.setattr(reporting, "_write", lambda morning, *_, **__: seen.append(morning))
+    monkeypatch.setattr(reporting, "_write_files", lambda report, *_: seen.append(report))
     write_report(desk, None)
     (surface,) = seen[0].surfaces
     for smile in surface.smiles:
@@ -219,7 +217,7 @@ def test_a_first_day_has_its_opening_value_and_no_later_figure(desk, show):
 
 
 def test_an_empty_desk_says_what_to_do(tmp_path, show):
-    path = write_report(Workspace.create(tmp_path), None, files=[Outcome("bad.csv", errors=["it is empty"])])
+    path = write_report(Workspace.create(tmp_path), None, files=[FileOutcome("bad.csv", errors=["it is empty"])])
     page = show(path)
     assert "riskengine run" in page.inner_text("#empty")
     assert "bad.csv: it is empty" in page.inner_text("#exceptions")
@@ -300,7 +298,7 @@ def test_the_workbook_of_a_run_is_that_of_the_stored_day_and_agrees_with_the_que
     for name, view in views.items():
         keys = [key for key in ("trade_id", "method", "ticket_id") if key in from_memory[name][0]]
         ours = {tuple(map(row.get, keys)): row for row in from_memory[name]}
-        theirs = query(workspace, view, Selection()).records()
+        theirs = records(workspace, view, date=DAYS[-1])
         assert len(ours) == len(theirs) > 5
         for row in theirs:
             own = ours[tuple(map(row.get, keys))]

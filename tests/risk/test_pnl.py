@@ -49,7 +49,7 @@ def test_a_new_shape_at_the_same_level_is_skew_and_convexity(desk):
 def test_a_change_that_no_cause_made_is_left_unexplained(desk):
     second_day(desk)
     workspace = Workspace(desk.folder)
-    with workspace.lock(), workspace.writing() as connection:
+    with workspace.database.writing() as connection:
         connection.exec_driver_sql("""UPDATE trade_figures SET last_value = pv - 777
             WHERE label_id IN (SELECT id FROM trade_labels WHERE trade_id = 'T')""")
     desk.next_day(2, SPOT + 5)

@@ -8,11 +8,12 @@ import pytest
 from pytest import approx
 
 from riskengine import RiskEngineError
-from riskengine.db.models import results
-from riskengine.eod.stages.tables import from_columns, from_records
+from riskengine.eod.tables import from_columns, from_records
 from riskengine.products.family import Product
 from riskengine.products.listed import ContractFamily
 from riskengine.products.terms import Term
+from riskengine.schema.books import TAIL_RISKS
+from riskengine.schema.trades import METHOD_MARKS
 from riskengine.valuation import registry
 from riskengine.valuation.pricer import Pricer
 from tests.desks import SPOT, day, listed
@@ -98,6 +99,6 @@ def test_a_familys_own_terms_are_refused_on_other_products(spread):
 
 def test_a_misnamed_column_is_never_stored_as_null():
     with pytest.raises(KeyError, match="fair_stike"):
-        from_columns(results.MethodMark, dict.fromkeys(["trade_id", "method", "fair_stike", "pv", "reason"], (1,)))
+        from_columns(METHOD_MARKS, dict.fromkeys(["trade_id", "method", "fair_stike", "pv", "reason"], (1,)))
     with pytest.raises(KeyError, match="shortfall"):
-        from_records(results.TailRisk, [{"book": "b", "shortfall": 1.0}])
+        from_records(TAIL_RISKS, [{"book": "b", "shortfall": 1.0}])

@@ -5,7 +5,7 @@ import io
 import pytest
 
 from riskengine.web.app import create_app
-from riskengine.web.queries import OFFERS, TABLES
+from riskengine.web.queries import API_COMMANDS, TABS
 from riskengine.workspace.workspace import Workspace
 from tests.desks import TODAY, day, desk_maker, trade
 
@@ -61,7 +61,7 @@ def test_without_the_token_or_from_elsewhere_nothing_is_shown_or_changed(desk):
 def test_every_page_keeps_markup_as_text_and_no_get_changes_anything(desk):
     before, client = stored(desk), visitor(desk)
     named = {"trade_id": MARKUP, "book": MARKUP, "unwind": MARKUP}
-    for path in ("/", "/markets", "/what-if", "/reconcile", *CHANGES, *(f"/tables/{name}" for name in TABLES)):
+    for path in ("/", "/markets", "/what-if", "/reconcile", *CHANGES, *(f"/tables/{name}" for name in TABS)):
         response = client.get(path, query_string={"all": 1})
         assert (path, response.status_code, "<b id" in response.text) == (path, 200, False)
     for path in ("/trade", "/book", "/quote", "/tickets", "/tables/positions"):
@@ -86,7 +86,8 @@ def test_the_api_gives_the_commands_rows_and_describes_each_query(desk):
     rows = client.get(f"/api/pnl?by=book&from={TODAY}", headers=bearer).json["rows"]
     assert rows == desk.command("pnl", "--by", "book", "--format", "json").rows
     assert client.get("/api/pnl?bok=b", headers=bearer).json == {"error": "bok: there is no such argument"}
-    assert set(client.get("/api/openapi.json", headers=bearer).json["paths"]) == {f"/api/{name}" for name in OFFERS}
+    paths = client.get("/api/openapi.json", headers=bearer).json["paths"]
+    assert set(paths) == {f"/api/{name}" for name in API_COMMANDS}
 
 
 def test_a_busy_desk_says_so_and_keeps_the_form_and_the_upload(desk):

@@ -1,1 +1,1 @@
-"""Closing the books: sign-off, reconciliation, exposure and the history of a trade."""
+"""What a controller asks when closing the books: reconciliation, exposure and a trade's history."""

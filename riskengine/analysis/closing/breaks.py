@@ -1,4 +1,4 @@
-"""Why a counterparty's value may differ: each usual cause is put into the desk's own pricer, to see if it closes it."""
+"""Finds why a counterparty's value differs, by trying each usual cause in the desk's own pricer."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,17 +20,18 @@ NONE_FOUND = "none found"
 
 _OTHER_N, _USUAL_CAPS = (-3, -2, -1, 1, 2, 3), (np.nan, 2.0, 2.5, 3.0)
 # The share of a break that a cause may leave. The more candidates are tried, the likelier one fits by chance.
-_LEFT_IF_STATED, _LEFT_BY_A_GUESS, _LEFT_BY_A_FIXING = 0.1, 0.02, 0.001
+_LEFT_IF_GIVEN, _LEFT_BY_A_GUESS, _LEFT_BY_A_FIXING = 0.1, 0.02, 0.001
 _ROUNDING = 1.0
 _SAME_SHIFT = 0.05
 _SHIFTS = np.array([-8.0, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 8])
 
-Record = dict[Any, Any]
+Break = dict[Any, Any]
+"""One row of the reconciliation, with the trade's terms."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A cause, the change that it makes to the desk's value, and the share of the break that it may leave."""
+    """One cause that is tried: the change that it makes to our value, and the share of the break that may remain."""
 
     cause: str
     detail: str
@@ -39,7 +40,7 @@ class Trial:
 
 
 def likely_causes(trades: Trades, broken: pd.DataFrame, market: Market, settings: Settings) -> list[tuple[str, str]]:
-    """The cause and the detail of each break on one underlying."""
+    """Return the likely cause of each break on one underlying, with a sentence of detail."""
     marks, records = mark(trades, market, settings), broken.to_dict("records")
     shifts, fair = _implied_shifts(marks, broken["difference"].to_numpy(float)), marks.figures().fair_strike
     found: dict[int, tuple[str, str]] = {}
@@ -54,44 +55,47 @@ def likely_causes(trades: Trades, broken: pd.DataFrame, market: Market, settings
         closing = [each for each in trials if abs(gap - each.change) <= max(each.may_leave * abs(gap), _ROUNDING)]
         if closing:
             # What the statement itself says comes before a guess.
-            best = min(closing, key=lambda each: (each.may_leave != _LEFT_IF_STATED, round(abs(gap - each.change))))
+            best = min(closing, key=lambda each: (each.may_leave != _LEFT_IF_GIVEN, round(abs(gap - each.change))))
             found[row] = best.cause, f"{best.detail}, which leaves {gap - best.change:z,.0f}"
     # Some implied level closes almost any break, so it is named only on further evidence.
     rest = [row for row in range(len(records)) if row not in found]
     for row in rest:
-        shift, stated = shifts[row], records[row]["their_fair_strike"]
-        level = f"implied volatility {shift:+.2f} points from ours closes it"
+        shift, given = shifts[row], records[row]["their_fair_strike"]
+        level = f"implied volatility {shift:+.2f} points from ours accounts for it"
         if np.isnan(shift):
-            found[row] = NONE_FOUND, "no usual cause closes it"
-        elif _follows_from(stated, fair[row], marks, row, records[row]):
-            found[row] = "implied level", f"{level}: their fair strike is {stated:.2f} and ours {fair[row]:.2f}"
-        elif np.isnan(stated) and np.isclose(shifts[rest], shift, rtol=_SAME_SHIFT, atol=0).sum() > 1:
+            found[row] = NONE_FOUND, "none of the usual causes accounts for the difference"
+        elif _fair_strike_explains(given, fair[row], marks, row, records[row]):
+            found[row] = "implied level", f"{level}: their fair strike is {given:.2f} and ours {fair[row]:.2f}"
+        elif np.isnan(given) and np.isclose(shifts[rest], shift, rtol=_SAME_SHIFT, atol=0).sum() > 1:
             found[row] = "implied level", f"{level}, and another break on this underlying too"
         else:
-            found[row] = NONE_FOUND, f"no usual cause is borne out; it is as large as {shift:+.2f} points of implied"
+            found[row] = (
+                NONE_FOUND,
+                f"no usual cause fits; the difference equals {shift:+.2f} points of implied volatility",
+            )
     return [found[row] for row in range(len(records))]
 
 
-def _other_terms(one: Trades, record: Record, market: Market, settings: Settings) -> Iterator[Trial]:
-    n, cap, stated = one.expected_n[0], one.cap[0], record["their_expected_n"]
-    counts = [n + step for step in _OTHER_N if n + step > 1] if np.isnan(stated) else [stated] * (stated != n > 1)
+def _other_terms(one: Trades, record: Break, market: Market, settings: Settings) -> Iterator[Trial]:
+    n, cap, given = one.expected_n[0], one.cap[0], record["their_expected_n"]
+    counts = [n + step for step in _OTHER_N if n + step > 1] if np.isnan(given) else [given] * (given != n > 1)
     caps = [other for other in _USUAL_CAPS if not np.array_equal(other, cap, equal_nan=True)]
     varied = one.take(np.zeros(1 + len(counts) + len(caps), dtype=np.int64))
     varied.expected_n[1 : 1 + len(counts)], varied.cap[1 + len(counts) :] = counts, caps
     pv = mark(varied, market, settings).pv
-    may_leave = _LEFT_BY_A_GUESS if np.isnan(stated) else _LEFT_IF_STATED
+    may_leave = _LEFT_BY_A_GUESS if np.isnan(given) else _LEFT_IF_GIVEN
     for count, value in zip(counts, pv[1:], strict=False):
         yield Trial("expected_n", f"N of {count:g} against our {n:g}", value - pv[0], may_leave)
     for other, value in zip(caps, pv[1 + len(counts) :], strict=True):
-        yield Trial("cap", f"{_cap(other)} against our {_cap(cap)}", value - pv[0], _LEFT_BY_A_GUESS)
+        yield Trial("cap", f"{_describe_cap(other)} against our {_describe_cap(cap)}", value - pv[0], _LEFT_BY_A_GUESS)
 
 
-def _cap(cap: float) -> str:
+def _describe_cap(cap: float) -> str:
     return "no cap" if np.isnan(cap) else f"cap of {cap:g}"
 
 
-def _other_fixings(one: Trades, record: Record, market: Market, settings: Settings) -> Iterator[Trial]:
-    """A close that they skipped, a return that they left out, or the realized volatility that they state."""
+def _other_fixings(one: Trades, record: Break, market: Market, settings: Settings) -> Iterator[Trial]:
+    """Yield the trials of a close that they skipped, a return that they left out, and their own realized volatility."""
     history, sessions = market.history, market.calendar.sessions
     dates = sessions[(sessions >= one.start_date[0]) & (sessions <= min(one.end_date[0], np.datetime64(market.day)))]
     dates = dates[~np.isnan(history.level(dates))]
@@ -111,16 +115,16 @@ def _other_fixings(one: Trades, record: Record, market: Market, settings: Settin
         yield Trial("fixing", f"they skip the close of {date}", change, _LEFT_BY_A_FIXING)
     for date, change in zip(dates[1:], -slope * returns**2, strict=True):
         yield Trial("fixing", f"they leave out the return of {date}", change, _LEFT_BY_A_FIXING)
-    stated, their_count = record["their_realized_vol"], np.nan_to_num(record["their_observations"], nan=count)
+    given, their_count = record["their_realized_vol"], np.nan_to_num(record["their_observations"], nan=count)
     ours = POINTS * np.sqrt(SESSIONS_IN_YEAR * squares[0] / max(count, 1))
-    if abs(stated - ours) > 0.005 or (their_count != count and not np.isnan(stated)):
-        change = slope * ((stated / POINTS) ** 2 * their_count / SESSIONS_IN_YEAR - squares[0])
-        detail = f"they have realized {stated:.2f} over {their_count:g} returns, and we {ours:.2f} over {count:g}"
-        yield Trial("fixing", detail, change, _LEFT_IF_STATED)
+    if abs(given - ours) > 0.005 or (their_count != count and not np.isnan(given)):
+        change = slope * ((given / POINTS) ** 2 * their_count / SESSIONS_IN_YEAR - squares[0])
+        detail = f"they have realized {given:.2f} over {their_count:g} returns, and we {ours:.2f} over {count:g}"
+        yield Trial("fixing", detail, change, _LEFT_IF_GIVEN)
 
 
 def _implied_shifts(marks: Marks, gaps: Floats) -> Floats:
-    """The shift of the whole surface, in vol points, that gives each trade their value. NaN if none nearby does."""
+    """Return the shift of the whole surface, in vol points, that gives each trade their value, or NaN if none does."""
     shifts = np.full(len(gaps), np.nan)
     for group in marks.groups:
         changes = group.revalue(Shocks.of(len(_SHIFTS), vol_shift=_SHIFTS)) - group.pv
@@ -130,11 +134,11 @@ def _implied_shifts(marks: Marks, gaps: Floats) -> Floats:
     return shifts
 
 
-def _follows_from(stated: float, fair: float, marks: Marks, row: int, record: Record) -> bool:
-    """Whether the fair strike that they state accounts for the break. A point of it is about a vega notional."""
-    if not abs(stated - fair) > 0.005:
+def _fair_strike_explains(given: float, fair: float, marks: Marks, row: int, record: Break) -> bool:
+    """Return whether their fair strike accounts for a break. One point of it is worth about the vega notional."""
+    if not abs(given - fair) > 0.005:
         return False
     size = marks.trades.sign[row] * record["vega_notional"] * record["outstanding"]
-    on_volatility, on_variance = stated - fair, (stated**2 - fair**2) / (2 * record["strike"])
+    on_volatility, on_variance = given - fair, (given**2 - fair**2) / (2 * record["strike"])
     changes = size * marks.figures().discount_factor[row] * np.array([on_volatility, on_variance])
-    return bool(np.isclose(changes, record["difference"], rtol=_LEFT_IF_STATED, atol=record["allowed"]).any())
+    return bool(np.isclose(changes, record["difference"], rtol=_LEFT_IF_GIVEN, atol=record["allowed"]).any())

@@ -2,64 +2,72 @@
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import select
 
 from riskengine.analysis.closing.breaks import likely_causes
-from riskengine.commands.requests import Reconciliation
-from riskengine.db.bulk import read_frame
-from riskengine.db.models import results
-from riskengine.eod.stored_day import market_for, one_day
+from riskengine.db.store import Store
+from riskengine.eod.stored_day import open_day
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.configuration import settings_on, trades_on
 from riskengine.ledger.files.ingest import read_tables
 from riskengine.products.trades import Trades
-from riskengine.reports.rows import Rows
+from riskengine.schema.audit import RECONCILIATION
+from riskengine.schema.table import Table
+from riskengine.schema.trades import TRADE_DAYS
+from riskengine.workspace.config import Config
 from riskengine.workspace.selection import Selection
-from riskengine.workspace.workspace import Workspace
 
-_COLUMNS = """date trade_id their_id status our_pv their_pv difference difference_in_vol_points likely_cause detail
-    book counterparty currency"""
 _ORDER = ("break", "unpriced", "missing_ours", "missing_theirs", "matched")
-_STATED = ("pv", "realized_vol", "fair_strike", "observations", "expected_n", "currency")
+_THEIR_FIGURES = ("pv", "realized_vol", "fair_strike", "observations", "expected_n", "currency")
 _TERMS = ("underlying", "end_date", "strike", "vega_notional")
 _ROUNDING = 1.0
 
 
-def reconcile(workspace: Workspace, request: Reconciliation) -> Rows:
-    """A row for each trade of either side, breaks first. ``their_pv`` is signed from the desk's side."""
-    options = {"statement": True, "date_order": request.date_order, "decimal": request.decimal}
-    tables = read_tables(request.file, workspace.config, options)
-    theirs = pd.concat([table.frame for table in tables], ignore_index=True)
-    date, theirs = _of_one_day(theirs, request.date)
-    with workspace.reading() as connection:
-        day, day_id, notes = one_day(connection, Selection(date))
-        notes += [note for table in tables for note in table.notes]
-        stood = results.TradeDay
-        figures = select(stood.trade_id, stood.pv.label("our_pv")).filter_by(day_id=day_id, open=True)
-        ours = trades_on(connection, day).merge(read_frame(connection, figures), on="trade_id")
-        if request.counterparty:
-            ours = ours[ours["counterparty"].str.casefold() == request.counterparty.casefold()]
-        ours = ours[ours["book"] == request.book] if request.book else ours
-        stated = theirs[list(_STATED)].add_prefix("their_").assign(their_id=theirs["trade_id"])
-        both = ours.merge(stated.assign(trade_id=_our_ids(ours, theirs, notes)), on="trade_id", how="outer")
-        both = _compared(_in_scope(both, theirs, notes), request, notes)
-        settings = settings_on(connection, day)
-        for _, broken in both[both["status"] == "break"].groupby("underlying"):
-            trades = Trades.from_frame(broken)
-            market = market_for(connection, connection, day, day_id, trades, settings)
-            both.loc[broken.index, ["likely_cause", "detail"]] = likely_causes(trades, broken, market, settings)
-    both = both.assign(date=str(day), trade_id=both["trade_id"].fillna(both["their_id"]))
+def reconcile(
+    store: Store,
+    config: Config,
+    file: Path,
+    selection: Selection,
+    *,
+    counterparty: str | None,
+    tolerance: float,
+    sign: str | None,
+    file_options: Mapping[str, Any],
+) -> Table:
+    """Compare the marks with a statement, and return a row for each trade on either side, breaks first.
+
+    ``tolerance`` is in vol points of each trade's vega notional. ``sign`` says whose side the statement is signed
+    from, ``ours`` or ``theirs``. Without it, that is inferred from the values.
+    """
+    tables = read_tables(file, config, {"statement": True, **file_options})
+    date, theirs = _rows_of_one_day(pd.concat([table.frame for table in tables], ignore_index=True), selection.date)
+    day = open_day(store, date)
+    notes = day.notes + [note for table in tables for note in table.notes]
+    marks = store.results.read(TRADE_DAYS, day.publication, ["trade_id", "pv"], open=True)
+    ours = store.trades.on(day.date).merge(marks.rename(columns={"pv": "our_pv"}), on="trade_id")
+    if counterparty:
+        ours = ours[ours["counterparty"].str.casefold() == counterparty.casefold()]
+    ours = ours[ours["book"] == selection.book] if selection.book else ours
+    given = theirs[list(_THEIR_FIGURES)].add_prefix("their_").assign(their_id=theirs["trade_id"])
+    both = ours.merge(given.assign(trade_id=_match_ids(ours, theirs, notes)), on="trade_id", how="outer")
+    both = _compare_values(_keep_one_counterparty(both, theirs, notes), tolerance, sign, notes)
+    for _, broken in both[both["status"] == "break"].groupby("underlying"):
+        trades = Trades.from_frame(broken)
+        both.loc[broken.index, ["likely_cause", "detail"]] = likely_causes(
+            trades, broken, day.market_for(trades), day.settings
+        )
+    both = both.assign(date=str(day.date), trade_id=both["trade_id"].fillna(both["their_id"]))
     both = both.assign(rank=both["status"].map(_ORDER.index)).sort_values(["rank", "trade_id"])
     counts = Counter(both["status"])
     notes.append(", ".join(f"{counts[status]:,} {status}" for status in _ORDER if counts[status]))
-    return Rows.from_frame(both[_COLUMNS.split()], notes)
+    return Table.from_frame(RECONCILIATION, both, notes)
 
 
-def _of_one_day(theirs: pd.DataFrame, asked: dt.date | None) -> tuple[dt.date | None, pd.DataFrame]:
+def _rows_of_one_day(theirs: pd.DataFrame, asked: dt.date | None) -> tuple[dt.date | None, pd.DataFrame]:
     dates = sorted(set(theirs["date"].dropna().dt.date))
     if dates and (asked not in dates if asked else len(dates) > 1):
         raise RiskEngineError(f"the statement is of {', '.join(map(str, dates[:5]))}: give one of its days as --date")
@@ -67,8 +75,11 @@ def _of_one_day(theirs: pd.DataFrame, asked: dt.date | None) -> tuple[dt.date | 
     return date, theirs[theirs["date"].isna() | (theirs["date"].dt.date == date)].reset_index(drop=True)
 
 
-def _our_ids(ours: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> "pd.Series[Any]":
-    """By either id as it is, then without case and punctuation, then by the terms. Only a sole candidate counts."""
+def _match_ids(ours: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> "pd.Series[Any]":
+    """Return our id for each of their trades, where exactly one of ours fits it.
+
+    Ids are matched as they are, then without case and punctuation. The rest are matched by their terms.
+    """
     found = pd.Series(None, index=theirs.index, dtype=object)
 
     def match(our_keys: "pd.Series[Any]", their_keys: "pd.Series[Any]") -> int:
@@ -93,12 +104,12 @@ def _our_ids(ours: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> "pd.
             for side, size in zip((ours, theirs), sizes, strict=True)
         ]
         if count := match(keys[0].map(str), keys[1].map(str)):
-            notes.append(f"matched by {', '.join(terms)}, since the ids differ: {count:,}")
+            notes.append(f"trades matched by {', '.join(terms)}, since their ids differ: {count:,}")
     return found
 
 
-def _in_scope(both: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A statement that names or matches one counterparty's trades is not expected to hold any other's."""
+def _keep_one_counterparty(both: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Drop our trades with other counterparties, if the statement names or matches the trades of only one."""
     party, listed = both["counterparty"].fillna("").str.casefold(), both["their_id"].notna()
     parties = set(party[listed & both["trade_id"].notna()]) | (set(theirs["counterparty"].str.casefold()) & set(party))
     if len(parties) != 1 or parties == {""}:
@@ -109,14 +120,17 @@ def _in_scope(both: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> pd.
     return both[kept]
 
 
-def _compared(both: pd.DataFrame, request: Reconciliation, notes: list[str]) -> pd.DataFrame:
+def _compare_values(both: pd.DataFrame, tolerance: float, sign: str | None, notes: list[str]) -> pd.DataFrame:
     agreement = np.sign(both["our_pv"] * both["their_pv"])
     opposed = (agreement < 0).sum() > max((agreement > 0).sum(), 1)
-    if request.sign is None and opposed:
-        notes.append("the statement is signed from their side, so its values are turned round; --sign overrules that")
-    their_pv = -both["their_pv"] if request.sign == "theirs" or (request.sign is None and opposed) else both["their_pv"]
+    if sign is None and opposed:
+        notes.append(
+            "most of the statement's values have the opposite sign to ours, so they are taken to be signed from their "
+            "side and are negated; --sign ours prevents that"
+        )
+    their_pv = -both["their_pv"] if sign == "theirs" or (sign is None and opposed) else both["their_pv"]
     size, difference = both["vega_notional"] * both["outstanding"], their_pv - both["our_pv"]
-    allowed = np.fmax(request.tolerance * size, _ROUNDING)
+    allowed = np.fmax(tolerance * size, _ROUNDING)
     other_currency = both["their_currency"].notna() & (both["their_currency"] != both["currency"])
     status = np.select(
         [

@@ -1,1 +1,1 @@
-"""Before a trade: quotes, and the desk with trades added. Nothing here stores anything."""
+"""What a trader asks before dealing: quotes, stress, and the desk with trades added. Nothing here is stored."""

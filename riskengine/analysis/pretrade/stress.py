@@ -1,44 +1,41 @@
-"""A stress that is not configured."""
+"""A stress scenario that is given in the query, and not in the configuration."""
 
 from collections.abc import Mapping
 
 import pandas as pd
 
-from riskengine.db.models import inputs
-from riskengine.eod.stored_day import market_for, one_day
+from riskengine.db.store import Store
+from riskengine.eod.stored_day import open_day
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.configuration import settings_on, trades_on
 from riskengine.products.trades import Trades
-from riskengine.reports.rows import Rows
 from riskengine.risk import stress
+from riskengine.schema.books import STRESS
+from riskengine.schema.table import Table
 from riskengine.settings import Scenario
 from riskengine.valuation.marks import mark
-from riskengine.workspace.config import validated
+from riskengine.workspace.config import validate_model
 from riskengine.workspace.selection import Selection
-from riskengine.workspace.workspace import Workspace
 
 
-def stress_now(workspace: Workspace, selection: Selection, scenario: Mapping[str, float]) -> Rows:
-    """One scenario on one processed day, in the columns of the stored ones."""
-    chosen = [("ad hoc", validated(Scenario, scenario, "stress"))]
+def ad_hoc_stress(store: Store, selection: Selection, scenario: Mapping[str, float]) -> Table:
+    """Revalue one processed day's trades in one scenario, which has the keys of ``[scenarios.NAME]``."""
+    chosen = [("ad hoc", validate_model(Scenario, scenario, "stress"))]
     if selection.first or selection.last or selection.known:
-        raise RiskEngineError("a scenario given on the command line is run on one --date, as it is known now")
-    with workspace.reading() as connection:
-        day, day_id, notes = one_day(connection, selection)
-        settings, trade = settings_on(connection, day), inputs.Trade
-        held = trades_on(connection, day, trade.outstanding > 0, trade.final_date.is_(None) | (trade.final_date >= day))
-        for name, wanted in (
-            ("book", selection.book),
-            ("underlying", selection.underlying),
-        ):
-            held = held[held[name] == wanted] if wanted else held
-        parts = []
-        for _, frame in held.groupby("underlying"):
-            trades = Trades.from_frame(frame)
-            marks = mark(trades, market_for(connection, connection, day, day_id, trades, settings), settings)
-            parts.append(stress.table(marks, ~marks.closed, chosen)[1])
+        raise RiskEngineError(
+            "a scenario of your own runs on one day: give --date, and not --from, --through or --as-known-at"
+        )
+    day = open_day(store, selection.date)
+    terms = store.trades.unsettled(day.date, day.date)
+    terms = terms[terms["outstanding"] > 0]
+    for name, wanted in selection.filters.items():
+        terms = terms[terms[name] == wanted]
+    parts = []
+    for _, frame in terms.groupby("underlying"):
+        trades = Trades.from_frame(frame)
+        marks = mark(trades, day.market_for(trades), day.settings)
+        parts.append(stress.table(marks, ~marks.closed, chosen)[1])
     if not parts:
-        raise RiskEngineError(f"there are no such trades on {day}")
-    table = pd.concat(parts).drop(columns="place").sort_values(["book", "underlying"])
-    table.insert(0, "date", str(day))
-    return Rows.from_frame(table, notes)
+        raise RiskEngineError(f"there is nothing to stress: no open trade on {day.date} matches the filters")
+    return Table.from_frame(
+        STRESS, pd.concat(parts).sort_values(["book", "underlying"]).assign(date=str(day.date)), day.notes
+    )

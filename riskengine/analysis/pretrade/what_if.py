@@ -1,124 +1,132 @@
-"""A processed day worked out again with more trades, by the daily run's own stages, and set beside itself."""
+"""A processed day computed again with more trades, and set beside the same day without them."""
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
-from sqlalchemy import Connection
 
-from riskengine.commands.requests import WhatIf
-from riskengine.eod.compute import fitted_markets, value_positions
+from riskengine.db.store import Store
+from riskengine.eod.compute import DayInputs, DayResult, compute_day
 from riskengine.eod.executors import executor
-from riskengine.eod.inputs import JobReader
-from riskengine.eod.stages.books import Books, do_books
-from riskengine.eod.stages.currencies import in_reporting_currency, rates_on
-from riskengine.eod.stages.limits import usage
-from riskengine.eod.stored_day import one_day
+from riskengine.eod.inputs import InputReader
+from riskengine.eod.stages.limits import book_usage, desk_usage, in_reporting_currency
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.configuration import settings_on, trades_on
 from riskengine.ledger.files.ingest import read_tables
-from riskengine.ledger.files.instruments import under_held_names
-from riskengine.ledger.payloads import payloads
-from riskengine.ledger.trades.bookings import checked_terms
+from riskengine.ledger.instruments import with_desk_spellings
+from riskengine.ledger.payloads import json_records
+from riskengine.ledger.trades.terms import checked_terms
 from riskengine.ledger.trades.versions import own_terms_text
-from riskengine.market.fx import ExchangeRates
-from riskengine.reports.rows import Rows
+from riskengine.schema.analysis import WHAT_IF, WHAT_IF_TICKETS
+from riskengine.schema.audit import NOTICES
+from riskengine.schema.books import BOOK_DAYS
+from riskengine.schema.common import ExceptionKind, TradeStatus
 from riskengine.schema.measures import GREEKS
-from riskengine.schema.table import column_names
-from riskengine.settings import Settings
+from riskengine.schema.table import Record, Table, column_names
+from riskengine.schema.tickets import ISSUED_TICKETS
+from riskengine.schema.trades import TRADE_DAYS
 from riskengine.words import format_list
-from riskengine.workspace.selection import Selection
-from riskengine.workspace.workspace import Workspace
+from riskengine.workspace.config import Config
+from riskengine.workspace.selection import Selection, outdated_notes, selected_day
 
 DESK = "(desk)"
 _MEASURES = ("pv", *column_names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
-_COLUMNS = ["date", "book", "currency", "measure", "before", "after", "change", "limit", "breach"]
-_TICKETS = "book underlying instrument symbol side quantity start_date expiry strike price cost currency reason"
+_BLOCKING = (ExceptionKind.UNPRICED, ExceptionKind.STALE, ExceptionKind.NO_TICKETS)
 
 
-def what_if(workspace: Workspace, request: WhatIf) -> Rows:
-    """Each measure of the books that the trades join and of the desk, or the tickets that those books would get."""
-    with workspace.reading() as connection:
-        day, _, notes = one_day(connection, Selection(request.date))
-        settings, reader = settings_on(connection, day), JobReader()
-        rates = rates_on(connection, day, settings)
-        added = _added(connection, workspace, request, day, notes)
-        held, joined = (reader.read(connection, day, settings, added=more) for more in (None, added))
-    touched = {settings.pricing_underlying(symbol) for symbol in added["underlying"]}
-    with executor(workspace.config.compute) as execute:
-        markets = fitted_markets(joined, execute)
-        after = value_positions(joined.positions, markets, execute)
-        again = value_positions([each for each in held.positions if each.symbol in touched], markets, execute)
-    valued = {each.symbol: each for each in (*after, *again)}
-    old = do_books(held.positions, [valued[each.symbol] for each in held.positions], settings, rates)
-    new = do_books(joined.positions, after, settings, rates)
-    own = new.trade_days[new.trade_days["trade_id"].isin(added["trade_id"])]
-    for trade in own[own["status"] == "unpriced"].to_dict("records"):
+def what_if(store: Store, config: Config, file: Path, date: dt.date | None, book: str | None, tickets: bool) -> Table:
+    """Compare the desk, and the books that a file's trades join, with and without those trades.
+
+    ``book`` is for the trades that name none. With ``tickets``, it returns the tickets that those books would get.
+    """
+    day = selected_day(store, Selection(date))
+    notes = outdated_notes(day)
+    added = _read_new_trades(store, config, file, book, day.date, notes)
+    with executor(config.compute) as execute:
+        reader = InputReader(execute)
+        without, inputs = reader.read(store, day.date), reader.read(store, day.date, added)
+        after = compute_day(inputs, execute=execute)
+        changed = {inputs.settings.pricing_underlying(symbol) for symbol in added["underlying"]}
+        unchanged = {symbol: each for symbol, each in after.valuations.items() if symbol not in changed}
+        before = compute_day(replace(without, fitted=after.markets, valued=unchanged), execute=execute)
+    rows = after.tables[TRADE_DAYS]
+    for trade in rows[rows["trade_id"].isin(added["trade_id"]) & (rows["status"] == TradeStatus.UNPRICED)].to_dict(
+        "records"
+    ):
         raise RiskEngineError(f"{trade['trade_id']} has no price: {trade['reason']}")
     books = sorted(set(added["book"]))
-    notes += [
-        f"{each.kind}: {each.book or 'the desk'}: {each.message}"
-        for each in new.notices
-        if each not in old.notices or (each.book in books and each.kind in ("unpriced", "stale", "no_tickets"))
-    ]
-    if request.tickets:
-        tickets = pd.DataFrame(new.tickets).reindex(columns=_TICKETS.split())
-        return Rows.from_frame(tickets[tickets["book"].isin(books)], notes)
-    table = pd.DataFrame(_side_by_side(old, new, books, settings, rates), columns=_COLUMNS[1:])
-    return Rows.from_frame(table.assign(date=str(day))[_COLUMNS], notes)
+    notes += _new_exceptions(before, after, books)
+    if tickets:
+        wanted = pd.DataFrame(after.tickets).reindex(columns=WHAT_IF_TICKETS.names)
+        return Table.from_frame(WHAT_IF_TICKETS, wanted[wanted["book"].isin(books)], notes)
+    compared = pd.DataFrame(_side_by_side(before, after, inputs, books), columns=WHAT_IF.names)
+    return Table.from_frame(WHAT_IF, compared, notes)
 
 
-def _added(
-    connection: Connection, workspace: Workspace, request: WhatIf, day: dt.date, notes: list[str]
+def _read_new_trades(
+    store: Store, config: Config, file: Path, book: str | None, day: dt.date, notes: list[str]
 ) -> pd.DataFrame:
-    """The file's trades as rows of the table of trades. One that is to be struck later is struck on the day."""
-    tables = read_tables(request.file, workspace.config, {"book": request.book})
+    """Return a file's trades as stored terms. One whose trade date is after the day is struck on the day."""
+    tables = read_tables(file, config, {"book": book})
     if any(table.kind != "trades" or (table.frame["action"] != "book").any() for table in tables):
-        raise RiskEngineError(f"{request.file.name} should hold new trades alone; `quote --unwind` prices closing one")
+        raise RiskEngineError(f"{file.name} should hold only new trades; `quote --unwind` prices the closing of one")
     if skipped := [f"{trade} cannot be booked: {why}" for table in tables for trade, why in table.skipped]:
         raise RiskEngineError("\n".join(skipped))
-    tables = [under_held_names(table, connection) for table in tables]
-    frame = pd.concat(
-        [checked_terms(table.frame, table.name, workspace.config, notes) for table in tables], ignore_index=True
-    )
+    tables = [with_desk_spellings(table, store) for table in tables]
+    frame = pd.concat([checked_terms(table.frame, table.name, config, notes) for table in tables], ignore_index=True)
     notes += [note for table in tables for note in table.notes]
-    held = trades_on(connection, day)
-    if taken := frame["trade_id"][frame["trade_id"].isin(held["trade_id"]) | frame["trade_id"].duplicated()].tolist():
-        raise RiskEngineError(f"these ids are taken already: {format_list(taken)}")
-    own_terms = [own_terms_text(terms) or "" for terms in payloads(frame)]
+    booked = store.trades.on(day)
+    if taken := frame["trade_id"][frame["trade_id"].isin(booked["trade_id"]) | frame["trade_id"].duplicated()].tolist():
+        raise RiskEngineError(f"these trade ids are taken already, so give the new trades others: {format_list(taken)}")
+    own_terms = [own_terms_text(terms) or "" for terms in json_records(frame)]
     traded = frame["trade_date"].mask(frame["trade_date"] > pd.Timestamp(day), pd.Timestamp(day))
     frame = frame.assign(trade_date=traded, outstanding=1.0, unwind_cash=0.0, revision=0.0, own_terms=own_terms)
-    return frame[[name for name in held if name in frame]].assign(final_date=frame["payment_date"])
+    return frame[[name for name in booked if name in frame]].assign(final_date=frame["payment_date"])
 
 
-def _side_by_side(
-    old: Books, new: Books, books: list[str], settings: Settings, rates: ExchangeRates
-) -> Iterator[tuple[Any, ...]]:
-    before, after = (_measures(each, rates if settings.desk.currency else None) for each in (old, new))
-    for (book, currency), now in after.items():
+def _new_exceptions(before: DayResult, after: DayResult, books: list[str]) -> list[str]:
+    """Return the exceptions that the new trades cause, and those that keep their books' figures incomplete."""
+    old, new = (
+        list(day.tables[NOTICES][["kind", "book", "underlying", "message"]].itertuples(index=False))
+        for day in (before, after)
+    )
+    shown = [each for each in new if each not in old or (each.book in books and each.kind in _BLOCKING)]
+    return [f"{kind}: {book or 'the desk'}: {message}" for kind, book, _, message in shown]
+
+
+def _side_by_side(before: DayResult, after: DayResult, inputs: DayInputs, books: list[str]) -> Iterator[Record]:
+    old, new = _figures(before, inputs), _figures(after, inputs)
+    for (book, currency), now in new.items():
         if book not in (*books, DESK):
             continue
-        limits = settings.desk.limits if book == DESK else settings.policy(book).limits
-        was = before.get((book, currency), dict.fromkeys(_MEASURES, 0.0))
+        limits = inputs.settings.desk.limits if book == DESK else inputs.settings.policy(book).limits
+        was = old.get((book, currency), dict.fromkeys(_MEASURES, 0.0))
         for name in _MEASURES:
             limit = getattr(limits, name, None)
             breach = None if limit is None or pd.isna(now[name]) else bool(abs(now[name]) > limit)
-            yield book, currency, name, was[name], now[name], now[name] - was[name], limit, breach
+            figures = {"before": was[name], "after": now[name], "change": now[name] - was[name], "limit": limit}
+            yield {
+                "date": str(after.date),
+                "book": book,
+                "currency": currency,
+                "measure": name,
+                "breach": breach,
+            } | figures
 
 
-def _measures(books: Books, rates: ExchangeRates | None) -> dict[tuple[str, str], dict[str, float]]:
-    """By book and currency, and then for the whole desk: in the currency of ``rates``, if they are given."""
-    if books.desk is None:
+def _figures(day: DayResult, inputs: DayInputs) -> dict[tuple[str, str], dict[str, float]]:
+    """Return the compared figures for each book and currency, and then for the whole desk."""
+    if day.tables[BOOK_DAYS].empty:
         return {}
-    tickets, found = pd.DataFrame(books.tickets).reindex(columns=["book", "currency", "cost"]), {}
-    for keys, (days, stress, tails), asked in (
-        (["book", "currency"], (books.book_days, books.stress_results, books.tail_risks), tickets),
-        (["currency"], books.desk, in_reporting_currency(tickets, ["cost"], rates) if rates else tickets),
-    ):
-        table = pd.DataFrame(usage(days, stress, tails, keys)).set_index(keys)
-        table["pv"] = days.groupby(keys)["pv"].sum(min_count=1)
-        costs = asked.groupby(keys)["cost"].agg(tickets="size", ticket_cost="sum").reindex(table.index, fill_value=0)
-        for row in table.join(costs).reset_index().to_dict("records"):
-            found[row.get("book", DESK), row["currency"]] = {name: float(row[name]) for name in _MEASURES}
+    tickets = pd.DataFrame(day.tickets).reindex(columns=["book", "currency", "cost"]).assign(tickets=1.0)
+    of_desk = tickets
+    if inputs.settings.desk.currency:
+        of_desk = in_reporting_currency(tickets, ISSUED_TICKETS, ["currency"], ["cost", "tickets"], inputs.rates)
+    costs = pd.concat([tickets, of_desk.assign(book=DESK)]).groupby(["book", "currency"])[["tickets", "cost"]].sum()
+    found = {}
+    for used in [*book_usage(day.tables), *desk_usage(day.tables, inputs.rates, inputs.settings)]:
+        key = used.get("book", DESK), used["currency"]
+        count, cost = costs.reindex([key], fill_value=0.0).iloc[0]
+        found[key] = {name: float((used | {"tickets": count, "ticket_cost": cost})[name]) for name in _MEASURES}
     return found

@@ -1,1 +1,1 @@
-"""The first stage of a day: each underlying's market, fitted and stored."""
+"""The first stage of a day: fitting each underlying's market, and packing it for storing."""

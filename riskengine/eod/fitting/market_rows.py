@@ -1,4 +1,4 @@
-"""What a day publishes of each underlying's market."""
+"""The rows that a day stores for each underlying's market."""
 
 from dataclasses import asdict
 from typing import Any
@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Floats
-from riskengine.db.bulk import pack
-from riskengine.db.models import results
-from riskengine.eod.stages.tables import from_records
+from riskengine.eod.fitting.stored_markets import pack
+from riskengine.eod.tables import from_records
 from riskengine.errors import PricingError
 from riskengine.market.black import implied_total_vol
 from riskengine.market.chain import Chain
@@ -17,12 +16,13 @@ from riskengine.market.surface import Surface
 from riskengine.market.vix import vix
 from riskengine.pricing.vvix import model_vvix
 from riskengine.products.units import POINTS
+from riskengine.schema.markets import SLICES, UNDERLYING_DAYS
 from riskengine.valuation.calibrations import CalibratedMarket
 from riskengine.valuation.market import Market, annualized_vol
 
 
 def underlying_day(market: Market, packed: bytes, chain: Chain | None, move: Floats | None) -> pd.DataFrame:
-    """Running variance, the stored market, and what the day's own chain gave."""
+    """Return an underlying's row of ``UNDERLYING_DAYS``. ``chain`` is None if the day has no usable chain."""
     log_return, observations, squares = market.history.running_totals()
     row: dict[str, Any] = {
         "underlying": market.history.symbol,
@@ -35,23 +35,23 @@ def underlying_day(market: Market, packed: bytes, chain: Chain | None, move: Flo
         "market": packed,
     }
     if chain is not None and market.calibrated:
-        row |= _models(market.calibrated)
+        row |= _model_columns(market.calibrated)
         try:
             if market.calibrated.from_grid:
                 raise PricingError("Cboe's method needs quotes, and the day has only a volatility grid")
             row["vix"] = vix(chain, market.day, market.calendar, market.curves[market.currency])
         except PricingError as error:
             row["vix_reason"] = str(error)
-    return from_records(results.UnderlyingDay, [row])
+    return from_records(UNDERLYING_DAYS, [row])
 
 
-def _models(implied: CalibratedMarket) -> dict[str, Any]:
-    """Each model's parameters and fit, and its VVIX beside the VIX chain's."""
-    heston, bates = implied.model, implied.jumps.model
-    row = {"fit_error": implied.model_error, "heston_reason": implied.model_fault}
-    row |= {"bates_fit_error": implied.jumps.error, "bates_reason": implied.jumps.fault}
-    if implied.vvix is not None:
-        row["chain_vvix"] = POINTS * implied.vvix[0]
+def _model_columns(calibrated: CalibratedMarket) -> dict[str, Any]:
+    """Return each model's parameters, fit error and VVIX, and the VVIX of the VIX chain."""
+    heston, bates = calibrated.model, calibrated.jumps.model
+    row = {"fit_error": calibrated.model_error, "heston_reason": calibrated.model_fault}
+    row |= {"bates_fit_error": calibrated.jumps.error, "bates_reason": calibrated.jumps.fault}
+    if calibrated.vvix is not None:
+        row["chain_vvix"] = POINTS * calibrated.vvix[0]
     if heston:
         row |= asdict(heston)
         row["heston_vvix"] = POINTS * float(model_vvix(heston.v0, heston.kappa, heston.theta, heston.sigma))
@@ -63,7 +63,7 @@ def _models(implied: CalibratedMarket) -> dict[str, Any]:
 
 
 def slices(symbol: str, surface: Surface) -> pd.DataFrame:
-    """Each expiry's fit, and then those that have none."""
+    """Return the rows of ``SLICES``: each expiry that was fitted, and then each that could not be."""
     at_the_money = implied_total_vol(0.0, [listed.smile.otm(0.0) for listed in surface.slices])
     fitted = [
         {
@@ -87,4 +87,4 @@ def slices(symbol: str, surface: Surface) -> pd.DataFrame:
     ]
     rejected = [vars(each) | {"expiry": np.datetime64(each.expiry)} for each in surface.rejected]
     rows = [row | {"underlying": symbol, "place": place} for place, row in enumerate(fitted + rejected)]
-    return from_records(results.Slice, rows)
+    return from_records(SLICES, rows)

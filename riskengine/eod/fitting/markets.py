@@ -1,25 +1,23 @@
-"""The first stage of a day: each underlying's market, fitted. It touches no database, so any worker can do it."""
+"""Fits one underlying's market for a day. It touches no database, so any worker can do it."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Floats
-from riskengine.db.models import results
 from riskengine.eod.fitting import market_rows
-from riskengine.eod.fitting.fit import fit_chain
-from riskengine.eod.fitting.grid_fit import fit_grid
-from riskengine.eod.fitting.stored_markets import history_on, implied_in, pack_market, unpack_market
-from riskengine.eod.stages.tables import from_records
+from riskengine.eod.fitting.fit import fit_chain, fit_grid
+from riskengine.eod.fitting.stored_markets import calibrated_in, pack_market, unpack_market
+from riskengine.eod.tables import empty_table
 from riskengine.errors import PricingError
-from riskengine.ledger.market import stored_chains as chains
-from riskengine.ledger.market import stored_grids as grids
 from riskengine.ledger.market.chains import SPOT_TOLERANCE, WRONG_SPOT
-from riskengine.ledger.payloads import Event
+from riskengine.ledger.market.histories import history_on
+from riskengine.ledger.market.stored_chains import describe_missing_quotes, is_repeat, omitted_terms, stored_chain
+from riskengine.ledger.market.stored_grids import stored_points
 from riskengine.market.chain import Chain
 from riskengine.market.chain_terms import pre_split_strikes, separate_adjusted_roots, with_known_terms
 from riskengine.market.curve import Curve
@@ -28,6 +26,8 @@ from riskengine.market.surface import Surface, build_surface
 from riskengine.market.vol_grid import indicative_chain
 from riskengine.risk.plausibility import rate_warnings
 from riskengine.risk.scenarios import day_move
+from riskengine.schema.events import Event
+from riskengine.schema.markets import SLICES
 from riskengine.settings import Settings
 from riskengine.valuation.calibrations import CalibratedMarket, chain_vvix
 from riskengine.valuation.market import Market, PricesByExpiry
@@ -41,45 +41,48 @@ _AFTER_A_SPLIT = 5
 
 @dataclass(frozen=True, eq=False)
 class MarketInputs:
-    """What the log holds for one underlying up to a day."""
+    """All that the desk knows about one underlying up to a day. Chains and grids are the events that hold them."""
 
     symbol: str
     day: dt.date
     settings: Settings
     closes: Closes
     curves: Mapping[str, Curve]
-    chain: list[Event]
-    earlier_chain: list[Event]
-    """The previous session's, to tell a repeat by."""
-    grid: list[Event]
-    """The day's volatility grid, which serves if there is no usable chain."""
-    earlier_grid: list[Event]
-    index_chains: Mapping[str, list[Event]]
+    chain: Sequence[Event] = ()
+    earlier_chain: Sequence[Event] = ()
+    """The previous session's chain, by which a repeat of it is recognised."""
+    grid: Sequence[Event] = ()
+    """The day's volatility grid, which is used if there is no usable chain."""
+    earlier_grid: Sequence[Event] = ()
+    index_chains: Mapping[str, list[Event]] = field(default_factory=dict)
     """The day's chains of the volatility indices on this underlying."""
-    futures: Mapping[str, PricesByExpiry]
-    settlements: Mapping[str, PricesByExpiry]
-    dealer: Mapping[str, PricesByExpiry]
-    before: tuple[dt.date, bytes] | None
+    futures: Mapping[str, PricesByExpiry] = field(default_factory=dict)
+    settlements: Mapping[str, PricesByExpiry] = field(default_factory=dict)
+    dealer: Mapping[str, PricesByExpiry] = field(default_factory=dict)
+    before: tuple[dt.date, bytes] | None = None
     """The previous day processed, and its stored market."""
-    published: bytes | None
-    """This day's own stored market, whose fit serves again if nothing that it came from has changed."""
+    published: bytes | None = None
+    """This day's own stored market, whose fit is used again if nothing that it came from has changed."""
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMarket:
-    """``chain`` is the day's own, or its grid's prices. ``move`` is from ``before``, if both days had one."""
+    """One underlying's fitted market, with the rows that the day stores for it."""
 
     today: Market
     before: Market | None
+    """The market of the previous day processed."""
     chain: Chain | None
+    """The day's own chain, or the prices that its grid gives. It is None if the day has neither."""
     move: Floats | None
+    """The move from ``before`` to ``today``, if both have a surface of their own."""
     warnings: list[str]
     underlying_day: pd.DataFrame
     slices: pd.DataFrame
 
     @property
     def symbol(self) -> str:
-        """The underlying."""
+        """The underlying's name."""
         return self.today.history.symbol
 
     @property
@@ -89,12 +92,12 @@ class FittedMarket:
 
 
 def fit_market(inputs: MarketInputs) -> FittedMarket:
-    """The day's market, with the rows that are published of it."""
+    """Fit an underlying's market for a day. With no usable chain or grid, the last surface is carried forward."""
     before = None
     if inputs.before:
         before = unpack_market(inputs.before[1], inputs.symbol, inputs.before[0], inputs.closes, inputs.settings)
     index_surfaces, index_warnings = _index_surfaces(inputs, before)
-    today, chain, warnings = _snapshot(inputs, before, chain_vvix(index_surfaces))
+    today, chain, warnings = _market_today(inputs, before, chain_vvix(index_surfaces))
     today, warnings = replace(today, index_surfaces=index_surfaces), warnings + index_warnings
     if chain is not None and today.calibrated and today.calibrated.jumps.fault:
         warnings.append(f"the reserve leaves out jumps, since {today.calibrated.jumps.fault}")
@@ -105,7 +108,7 @@ def fit_market(inputs: MarketInputs) -> FittedMarket:
 
 
 def without_surface(today: Market, before: Market | None, warnings: list[str], cause: str) -> FittedMarket:
-    """A surface that defeats the risk or the hedges is no basis for marks either. Other underlyings go on."""
+    """Return a market without its surface. A surface on which risk or hedging fails is not used for marks either."""
     fault = f"the {today.history.symbol} surface cannot be used: {cause}"
     before = before and replace(before, calibrated=None, chain_fault=fault)
     return _with_rows(replace(today, calibrated=None, chain_fault=fault), before, None, warnings)
@@ -113,15 +116,15 @@ def without_surface(today: Market, before: Market | None, warnings: list[str], c
 
 def _with_rows(today: Market, before: Market | None, chain: Chain | None, warnings: list[str]) -> FittedMarket:
     packed = pack_market(today)
-    today = replace(today, calibrated=implied_in(packed))
+    today = replace(today, calibrated=calibrated_in(packed))
     move, symbol = day_move(before, today), today.history.symbol
-    slices = from_records(results.Slice, []) if chain is None else market_rows.slices(symbol, today.surface)
+    slices = empty_table(SLICES) if chain is None else market_rows.slices(symbol, today.surface)
     row = market_rows.underlying_day(today, packed, chain, move)
     return FittedMarket(today, before, chain, move, warnings, row, slices)
 
 
 def _index_surfaces(inputs: MarketInputs, before: Market | None) -> tuple[Mapping[str, Surface], list[str]]:
-    """The smiles of the options on each volatility index, and why any chain gives none."""
+    """Return the surface of the options on each volatility index, and a warning for each chain that gives none."""
     settings, day = inputs.settings, inputs.day
     calendar, curve = settings.calendar(inputs.symbol), inputs.curves[settings.underlying(inputs.symbol).currency]
     if before and not calendar.is_session(day):
@@ -129,8 +132,8 @@ def _index_surfaces(inputs: MarketInputs, before: Market | None) -> tuple[Mappin
     surfaces, warnings = {}, []
     for name, parts in inputs.index_chains.items():
         try:
-            quotes = chains.stored_chain(parts)
-            quotes = with_known_terms(quotes, settings.underlying(name), chains.unstated_terms(parts, quotes))
+            quotes = stored_chain(parts)
+            quotes = with_known_terms(quotes, settings.underlying(name), omitted_terms(parts, quotes))
             # The index itself cannot be held, so only parity gives the forwards.
             surfaces[name] = build_surface(quotes, day, calendar, curve, None)
         except PricingError as error:
@@ -138,67 +141,67 @@ def _index_surfaces(inputs: MarketInputs, before: Market | None) -> tuple[Mappin
     return surfaces, warnings
 
 
-def _snapshot(
+def _market_today(
     inputs: MarketInputs, before: Market | None, vvix: list[float] | None
 ) -> tuple[Market, Chain | None, list[str]]:
-    """The day's market, its chain if that was usable, and any warnings about the data."""
+    """Return the day's market, its chain if that was usable, and any warnings about the data."""
     symbol, day, rules = inputs.symbol, inputs.day, inputs.settings.market
     history, actions = history_on(symbol, day, inputs.closes, inputs.settings)
     instrument = inputs.settings.underlying(symbol)
     currency = instrument.currency
-    implied, chain, warnings = before.calibrated if before else None, None, []
-    fault = f"no {implied.kind if implied else 'chain'} for {symbol} on {history.calendar.shift(day, 0)}"
+    calibrated, chain, warnings = before.calibrated if before else None, None, []
+    fault = f"no {calibrated.kind if calibrated else 'chain'} for {symbol} on {history.calendar.shift(day, 0)}"
     if before and not history.calendar.count(before.day, day):
         fault = before.chain_fault
     if inputs.chain:
-        quotes, payload = chains.stored_chain(inputs.chain), inputs.chain[-1].payload
-        earlier = chains.stored_chain(inputs.earlier_chain) if inputs.earlier_chain else None
+        quotes, payload = stored_chain(inputs.chain), inputs.chain[-1].payload
+        earlier = stored_chain(inputs.earlier_chain) if inputs.earlier_chain else None
         try:
-            if earlier and not payload["forced"] and chains.repeats(quotes, earlier):
+            if earlier and not payload["forced"] and is_repeat(quotes, earlier):
                 raise PricingError(f"it repeats the quotes of {inputs.earlier_chain[0].date}")
-            lacking = earlier and chains.shortfall(quotes, earlier, day)
-            unstated, curve = chains.unstated_terms(inputs.chain, quotes), inputs.curves[currency]
-            quotes, adjusted = separate_adjusted_roots(with_known_terms(quotes, instrument, unstated), instrument)
+            lacking = earlier and describe_missing_quotes(quotes, earlier, day)
+            omitted, curve = omitted_terms(inputs.chain, quotes), inputs.curves[currency]
+            quotes, adjusted = separate_adjusted_roots(with_known_terms(quotes, instrument, omitted), instrument)
             quotes, mixed = (quotes, []) if instrument.index else _without_old_strikes(quotes, history)
             spot = None if mixed else payload["spot"]
-            fitted = fit_chain(quotes, history, spot, curve, implied, vvix, inputs.published)
-            doubtful = tuple(term for term in unstated if term in instrument.assumed or not instrument.index)
+            fitted = fit_chain(quotes, history, spot, curve, calibrated, vvix, inputs.published)
+            doubtful = tuple(term for term in omitted if term in instrument.assumed or not instrument.index)
             fitted = replace(fitted, omitted_terms=doubtful, adjusted=_adjusted_surfaces(adjusted, history, curve))
-            warnings = mixed + _warnings(fitted, history, spot, payload["forced"])
+            warnings = mixed + _check_against_close(fitted, history, spot, payload["forced"])
             if lacking:
                 warnings.append(f"the chain is shorter than the last session's, and may be cut off: {lacking}")
             warnings += rate_warnings(fitted.surface, currency, curve, before, rules.rate)
-            implied, chain, fault = fitted, quotes, ""
+            calibrated, chain, fault = fitted, quotes, ""
         except PricingError as error:
             fault = f"the {symbol} chain of {day} is not usable: {error}"
     if inputs.grid and chain is None:
         try:
-            implied, warnings = _from_grid(inputs, history, before, vvix)
+            calibrated, warnings = _fit_to_grid(inputs, history, before, vvix)
             warnings += [f"{fault}; the grid is used"] if inputs.chain else []
-            chain, fault = indicative_chain(implied.surface, instrument), ""
+            chain, fault = indicative_chain(calibrated.surface, instrument), ""
         except PricingError as error:
             fault = (f"{fault}; " if inputs.chain else "") + f"the {symbol} grid of {day} is not usable: {error}"
-    if implied and history.calendar.count(implied.surface.date, day) > rules.max_stale_days:
-        implied = None
+    if calibrated and history.calendar.count(calibrated.surface.date, day) > rules.max_stale_days:
+        calibrated = None
     prices = (inputs.futures, inputs.settlements, inputs.dealer)
     if before and not history.calendar.is_session(day):
         prices = (before.futures, inputs.settlements, before.dealer)
     return (
-        Market(history, currency, inputs.curves, implied, fault, *prices, rules, instrument, actions),
+        Market(history, currency, inputs.curves, calibrated, fault, *prices, rules, instrument, actions),
         chain,
         warnings,
     )
 
 
-def _from_grid(
+def _fit_to_grid(
     inputs: MarketInputs, history: History, before: Market | None, vvix: list[float] | None
 ) -> tuple[CalibratedMarket, list[str]]:
     instrument = inputs.settings.underlying(inputs.symbol)
     curve, earlier = inputs.curves[instrument.currency], before.calibrated if before else None
     fitted, spot = fit_grid(inputs.grid, history, instrument, curve, earlier, vvix, inputs.published)
-    warnings = _warnings(fitted, history, spot, inputs.grid[-1].payload["forced"])
+    warnings = _check_against_close(fitted, history, spot, inputs.grid[-1].payload["forced"])
     # Unlike prices, volatilities by tenor may rightly be left as they were.
-    if grids.stored_points(inputs.grid) == grids.stored_points(inputs.earlier_grid):
+    if stored_points(inputs.grid) == stored_points(inputs.earlier_grid):
         warnings.append(f"the grid is the same as that of {inputs.earlier_grid[0].date}")
     return fitted, warnings + rate_warnings(
         fitted.surface, instrument.currency, curve, before, inputs.settings.market.rate
@@ -216,7 +219,7 @@ def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[st
 
 
 def _adjusted_surfaces(adjusted: Mapping[str, Chain], history: History, curve: Curve) -> dict[str, Surface]:
-    """A root whose quotes give no smile is left out, and the marks that need it say so."""
+    """Fit a surface to each adjusted root. One whose quotes give no smile is left out, and its marks say so."""
     surfaces = {}
     for root, chain in adjusted.items():
         with suppress(PricingError):
@@ -224,16 +227,18 @@ def _adjusted_surfaces(adjusted: Mapping[str, Chain], history: History, curve: C
     return surfaces
 
 
-def _warnings(implied: CalibratedMarket, history: History, quoted_spot: float | None, forced: bool) -> list[str]:
-    """Holds the chain against the close. If they are far apart one is wrong, and no mark on both can be trusted."""
-    nearest = implied.surface.nodes[0]
+def _check_against_close(
+    calibrated: CalibratedMarket, history: History, quoted_spot: float | None, forced: bool
+) -> list[str]:
+    """Warn if a chain's spot is off the close, or refuse it if they are so far apart that one must be wrong."""
+    nearest = calibrated.surface.nodes[0]
     if history.missing_closes or np.isnan(history.level(history.day)) or not (quoted_spot or nearest.sessions < _NEAR):
         return []
     name, level = ("spot", quoted_spot) if quoted_spot else ("nearest forward", nearest.forward)
     gap, warning = (
         abs(level / history.spot - 1),
-        f"the {implied.kind}'s {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
+        f"the {calibrated.kind}'s {name} is {level:,.2f}, but the close is {history.spot:,.2f}",
     )
     if gap > WRONG_SPOT and not forced:
-        raise PricingError(f"{warning}; correct one of them, or ingest the {implied.kind} with --force")
+        raise PricingError(f"{warning}; correct one of them, or ingest the {calibrated.kind} with --force")
     return [warning] if gap > (SPOT_TOLERANCE if quoted_spot else _FORWARD_TOLERANCE) else []

@@ -1,13 +1,15 @@
-"""An underlying's market as a day stores it. A reader must go on reading every form that a release has stored."""
+"""An underlying's market as a day stores it. The readers must go on reading every form that a release has stored."""
 
 import datetime as dt
+import json
+import zlib
 from functools import lru_cache
 from typing import Any
 
-from riskengine.db.bulk import pack, unpack
-from riskengine.market.corporate_actions import CorporateActions, review_closes
+from riskengine.errors import decoding
+from riskengine.ledger.market.histories import history_on
 from riskengine.market.curve import Curve
-from riskengine.market.realized import Closes, History
+from riskengine.market.realized import Closes
 from riskengine.market.surface import Surface
 from riskengine.settings import Settings
 from riskengine.valuation.calibrations import CalibratedMarket
@@ -16,8 +18,19 @@ from riskengine.valuation.market import Market
 _PRICES = ("futures", "settlements", "dealer")
 
 
+def pack(value: Any) -> bytes:
+    """Return a value as compressed JSON."""
+    return zlib.compress(json.dumps(value, separators=(",", ":")).encode(), 3)
+
+
+def unpack(packed: bytes) -> Any:
+    """Return the value that ``pack`` was given."""
+    with decoding("a day's stored market"):
+        return json.loads(zlib.decompress(packed))
+
+
 def pack_market(market: Market) -> bytes:
-    """All but the closes, which have their own table."""
+    """Pack a market for storing, without its closes, which have their own table."""
     stored: dict[str, Any] = {
         "implied": market.calibrated.to_dict() if market.calibrated else None,
         "chain_fault": market.chain_fault,
@@ -32,8 +45,8 @@ def pack_market(market: Market) -> bytes:
 
 
 def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settings: Settings) -> Market:
-    """The inverse of ``pack_market``."""
-    stored, implied = _unpacked(blob)
+    """Return the market that ``pack_market`` was given, with these closes."""
+    stored, calibrated = _unpack_cached(blob)
     futures, settlements, dealer = (
         {
             key: {dt.date.fromisoformat(end): price for end, price in prices.items()}
@@ -46,7 +59,7 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
         history,
         settings.underlying(symbol).currency,
         {currency: Curve(tuple(days), tuple(rates)) for currency, (days, rates) in stored["curves"].items()},
-        implied,
+        calibrated,
         stored["chain_fault"],
         futures,
         settlements,
@@ -58,21 +71,14 @@ def unpack_market(blob: bytes, symbol: str, day: dt.date, closes: Closes, settin
     )
 
 
-def implied_in(blob: bytes) -> CalibratedMarket | None:
-    """The surface and the models of a stored market."""
-    return _unpacked(blob)[1]
+def calibrated_in(blob: bytes) -> CalibratedMarket | None:
+    """Return the surface and the models of a stored market, or None if it had none."""
+    return _unpack_cached(blob)[1]
 
 
 @lru_cache(maxsize=4)
-def _unpacked(blob: bytes) -> tuple[dict[str, Any], CalibratedMarket | None]:
-    """Today is tomorrow's day before, and is run again after its fills. One object keeps its tables for all."""
+def _unpack_cached(blob: bytes) -> tuple[dict[str, Any], CalibratedMarket | None]:
+    """Unpack a market, sharing one object among the days and runs that read it, so that its tables are built once."""
     stored = unpack(blob)
-    implied = stored.pop("implied")
-    return stored, CalibratedMarket.from_dict(implied) if implied else None
-
-
-def history_on(symbol: str, day: dt.date, closes: Closes, settings: Settings) -> tuple[History, CorporateActions]:
-    """The closes up to a day, on the underlying's own calendar, and what their splits and dividends come to."""
-    instrument, calendar = settings.underlying(symbol), settings.calendar(symbol)
-    closes, actions = review_closes(closes, instrument, calendar, day)
-    return History(symbol, closes, calendar, day, instrument.confirmed_jumps), actions
+    calibrated = stored.pop("implied")
+    return stored, CalibratedMarket.from_dict(calibrated) if calibrated else None

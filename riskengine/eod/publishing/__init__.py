@@ -1,1 +1,1 @@
-"""A day that is worked out, stored beside what was published before."""
+"""Stores a computed day beside what was published before, and issues its tickets."""

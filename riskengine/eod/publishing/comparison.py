@@ -1,80 +1,95 @@
-"""Reads a publication's tables, and says where two versions of one differ."""
+"""Finds where two versions of a table differ."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Date, DateTime, Float, Integer, LargeBinary, select
 
 from riskengine.arrays import Bools
-from riskengine.db.bulk import read_frame, unpack
-from riskengine.db.models.base import Model
+from riskengine.eod.fitting.stored_markets import unpack
 from riskengine.frames import Groups
+from riskengine.schema.column import Column, ColumnType, Style
+from riskengine.schema.table import TableSchema
 
 # Another machine's arithmetic may differ in the last digits, which is no restatement.
-_RELATIVE, _ABSOLUTE = 1e-9, 1e-9
+_TOLERANCE = 1e-9
+_MOST_IN_A_COLUMN = 3
 
 
-def stored_table(connection: Connection, model: type[Model], day_id: int, names: Sequence[str] = ()) -> pd.DataFrame:
-    """One publication's rows of a table, with those columns or else all."""
-    table = model.__table__.c
-    columns = [table[name] for name in names] or [column for column in table if column.name != "day_id"]
-    return read_frame(connection, select(*columns).where(table.day_id == day_id))
+class Difference(NamedTuple):
+    """One difference, in words."""
+
+    text: str
+    is_wording: bool = False
+    """Whether both versions have a reason or a message there, and only its words differ."""
 
 
-def differences(ours: pd.DataFrame, theirs: pd.DataFrame, model: type[Model], slack: float = 1.0) -> Iterator[str]:
-    """Where two versions of a table differ, in words. ``slack`` widens the tolerance on numbers."""
-    keys = [column.name for column in model.__table__.primary_key if column.name in ours]
+def differences(
+    ours: pd.DataFrame, theirs: pd.DataFrame, schema: TableSchema, slack: float = 1.0
+) -> Iterator[Difference]:
+    """Yield the first few differences in each column, matching rows by key. ``slack`` widens the tolerance."""
     if len(ours) != len(theirs):
-        yield f"{len(ours):,} rows against {len(theirs):,}"
+        yield Difference(f"{len(ours):,} rows against {len(theirs):,}")
     if len(ours) != len(theirs) or ours.empty:
         return
-    kinds = {column.name: column.type for column in model.__table__.columns}
+    keys, tolerance = schema.key.split(), _TOLERANCE * slack
     mine, other = (
-        {str(name): _comparable(values, kinds[str(name)]) for name, values in frame.items()} for frame in (ours, theirs)
+        {str(name): _comparable(values, schema[str(name)]) for name, values in frame.items()}
+        for frame in (ours, theirs)
     )
     my_rows, other_rows = (
         np.argsort(Groups.by(*(each[key] for key in keys)).number, kind="stable") for each in (mine, other)
     )
-    for name in mine:
-        left, right = mine[name][my_rows], other[name][other_rows]
-        for at in np.flatnonzero(~_same(left, right, kinds[name], slack))[:3]:
-            row, their_row = ours.iloc[my_rows[at]], theirs.iloc[other_rows[at]]
-            values = "differs" if isinstance(kinds[name], LargeBinary) else f"is {row[name]} against {their_row[name]}"
-            yield f"{name} of {' '.join(str(row[key]) for key in keys)} {values}"
+    for column in schema.pick(mine):
+        left, right = mine[column.name][my_rows], other[column.name][other_rows]
+        unlike = np.flatnonzero(~_same(left, right, column, tolerance))
+        is_wording = np.array([_is_reworded(left[row], right[row], column, tolerance) for row in unlike], dtype=bool)
+        # Differences of substance come first, so that rewordings never crowd them out.
+        for index in np.argsort(is_wording, kind="stable")[:_MOST_IN_A_COLUMN]:
+            row, their_row = ours.iloc[my_rows[unlike[index]]], theirs.iloc[other_rows[unlike[index]]]
+            values = f"is {row[column.name]} against {their_row[column.name]}"
+            where = f"{column.name} of {' '.join(str(row[key]) for key in keys)}"
+            yield Difference(f"{where} {'differs' if column.type == ColumnType.BYTES else values}", is_wording[index])
 
 
-def _same(left: Any, right: Any, kind: Any, slack: float) -> Bools:
+def _same(left: Any, right: Any, column: Column, tolerance: float) -> Bools:
     equal = np.asarray(left == right)
     if equal.all():
         return equal
     if left.dtype.kind == "f":
-        return np.asarray(np.isclose(left, right, rtol=_RELATIVE * slack, atol=_ABSOLUTE * slack, equal_nan=True))
-    if isinstance(kind, LargeBinary):
-        for at in np.flatnonzero(~equal):
-            equal[at] = bool(left[at] and right[at] and _alike(unpack(left[at]), unpack(right[at]), slack))
+        return np.asarray(np.isclose(left, right, rtol=tolerance, atol=tolerance, equal_nan=True))
+    if column.type == ColumnType.BYTES:
+        for row in np.flatnonzero(~equal):
+            equal[row] = bool(left[row] and right[row] and _same_json(unpack(left[row]), unpack(right[row]), tolerance))
     return equal
 
 
-def _alike(ours: Any, theirs: Any, slack: float) -> bool:
-    """Whether two JSON values are the same, but for the last digits of their numbers."""
+def _is_reworded(left: Any, right: Any, column: Column, tolerance: float) -> bool:
+    if column.type == ColumnType.BYTES:
+        return bool(left and right and _same_json(unpack(left), unpack(right), tolerance, any_wording=True))
+    return bool(column.style == Style.PROSE and left and right)
+
+
+def _same_json(ours: Any, theirs: Any, tolerance: float, any_wording: bool = False) -> bool:
+    """Return whether two JSON values are the same but for the last digits. With ``any_wording``, all sentences are."""
     if isinstance(ours, float) and isinstance(theirs, float):
-        return ours == theirs or bool(
-            np.isclose(ours, theirs, rtol=_RELATIVE * slack, atol=_ABSOLUTE * slack, equal_nan=True)
-        )
+        return ours == theirs or bool(np.isclose(ours, theirs, rtol=tolerance, atol=tolerance, equal_nan=True))
     if isinstance(ours, dict) and isinstance(theirs, dict):
-        return ours.keys() == theirs.keys() and all(_alike(ours[key], theirs[key], slack) for key in ours)
+        return ours.keys() == theirs.keys() and all(
+            _same_json(ours[key], theirs[key], tolerance, any_wording) for key in ours
+        )
     if isinstance(ours, list) and isinstance(theirs, list):
-        return len(ours) == len(theirs) and all(_alike(a, b, slack) for a, b in zip(ours, theirs, strict=True))
-    return bool(ours == theirs)
+        pairs = zip(ours, theirs, strict=False)
+        return len(ours) == len(theirs) and all(_same_json(a, b, tolerance, any_wording) for a, b in pairs)
+    are_sentences = all(isinstance(each, str) and " " in each for each in (ours, theirs))
+    return bool(ours == theirs) or (any_wording and are_sentences)
 
 
-def _comparable(column: "pd.Series[Any]", kind: Any) -> Any:
-    if isinstance(kind, Float | Integer):
-        return column.to_numpy(dtype=float)
-    if isinstance(kind, Date | DateTime):
-        return np.asarray(
-            column if column.dtype.kind == "M" else column.astype("datetime64[us]"), "datetime64[us]"
-        ).view(np.int64)
-    return column.to_numpy(dtype=object, na_value="")
+def _comparable(values: "pd.Series[Any]", column: Column) -> Any:
+    if column.type in (ColumnType.NUMBER, ColumnType.INTEGER):
+        return values.to_numpy(dtype=float)
+    if column.type in (ColumnType.DATE, ColumnType.TIME):
+        times = values if values.dtype.kind == "M" else values.astype("datetime64[us]")
+        return np.asarray(times, "datetime64[us]").view(np.int64)
+    return values.to_numpy(dtype=object, na_value="")

@@ -1,86 +1,65 @@
-"""Stores a day's results, unless they are what is published already."""
+"""Stores a day's results, unless they are the same as those that are published already."""
 
 import datetime as dt
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import pandas as pd
-from sqlalchemy import Connection, Row, insert, update
 
-from riskengine.db.bulk import insert_frame, next_id
-from riskengine.db.models import results
-from riskengine.db.models.base import Assembled
-from riskengine.db.storing import store_trade_days
-from riskengine.eod.compute import Day
-from riskengine.eod.publishing.comparison import differences, stored_table
+from riskengine.db.days import Publication
+from riskengine.db.store import Store
+from riskengine.eod.compute import DayResult
+from riskengine.eod.publishing.comparison import differences
 from riskengine.eod.publishing.restatements import COMPARED, restated_books
-from riskengine.eod.publishing.ticket_book import issue
-from riskengine.eod.stages.tables import TABLES
-from riskengine.ledger import payloads as events
-from riskengine.ledger.configuration import publication
-from riskengine.ledger.handlers import outdate
-from riskengine.ledger.payloads import TICKET_EVENTS, Kind
+from riskengine.eod.publishing.ticket_book import issue_tickets
+from riskengine.schema.audit import RESTATEMENT_LOG
+from riskengine.schema.books import BOOK_DAYS
+from riskengine.schema.day import DAY_TABLES
+from riskengine.schema.events import TICKET_EVENTS, EventKind
+from riskengine.schema.trades import TRADE_DAYS
 
 
-class Publication(NamedTuple):
-    """A day as it has just been stored. ``restated`` says that an earlier publication's values have changed."""
+@dataclass(frozen=True, eq=False)
+class NewPublication:
+    """A day that has just been stored."""
 
-    day_id: int
-    day: Day
+    id: int
+    result: DayResult
     tickets: pd.DataFrame | None
-    """With their ids, if they are all new and open."""
+    """The day's rows of the ``tickets`` query, if they were all issued just now."""
     restated: bool = False
+    """Whether it changes the values of an earlier publication, in a way that the user should be told of."""
 
 
-def publish(connection: Connection, day: Day, run_id: int, now: dt.datetime) -> Publication | None:
-    """Stores the day within the caller's transaction. None if its results stand as they were."""
-    previous, seen = publication(connection, on=day.date), events.last_id(connection)
-    causes = events.since(connection, previous.last_event_id, day.date) if previous else []
-    # A ticket's id begins with its day. A late fill of an earlier ticket is news like any other.
-    routine = all(
-        kind == Kind.EXECUTION_RECEIVED or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
-        for kind, subject in causes
+def publish(store: Store, day: DayResult, run_id: int, now: dt.datetime) -> NewPublication | None:
+    """Store a day and issue its tickets. Return None if its published results still stand."""
+    previous, last_event_id = store.days.on(day.date), store.events.last_id()
+    causes = store.events.changes_since(previous.last_event_id, day.date) if previous else []
+    # A ticket's id begins with its day. A late fill of an earlier day's ticket is a correction like any other.
+    only_own_fills = all(
+        kind == EventKind.EXECUTION_RECEIVED or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
+        for kind, subject, _ in causes
     )
-    tickets = issue(connection, day, now, only_fills=previous is not None and routine)
-    this = update(results.Day).filter_by(id=previous.id if previous else 0)
-    if previous and _stands(connection, day, previous.id):
-        connection.execute(this.values(outdated=False, last_event_id=seen))
+    tickets = issue_tickets(store, day, now, only_fills=previous is not None and only_own_fills)
+    if previous and _is_unchanged(store, day, previous):
+        store.days.confirm(previous, last_event_id)
         return None
-    connection.execute(this.values(superseded_at=now))
+    store.days.withdraw([day.date], now)
     # The next day's P&L, stale surface and history all start from this one.
-    outdate(connection, day.date)
-    day_id = next_id(connection, results.Day)
-    values = {
-        "run_id": run_id,
-        "published_at": now,
-        "last_event_id": seen,
-        "outdated": False,
-        "complete": day.complete,
-    }
-    connection.execute(insert(results.Day).values(id=day_id, date=day.date, **values))
-    _store(connection, day, day_id, previous or publication(connection, before=day.date))
+    store.days.invalidate(day.date)
+    published = store.days.add(day.date, run_id, now, last_event_id, day.complete)
+    store.results.write(published, day.tables, similar=previous or store.days.before(day.date))
     if previous is None:
-        return Publication(day_id, day, tickets)
-    changes = restated_books(
-        stored_table(connection, results.TradeDay, previous.id, COMPARED), day.tables["trade_days"], causes
-    )
-    insert_frame(connection, results.Restatement, changes, day_id=day_id)
-    # The latest day's own fills are that day's business. They get their row, but call for no announcement.
-    latest = publication(connection, before=dt.date.max)
-    is_own_business = routine and causes and latest and latest.date == day.date
-    return Publication(day_id, day, tickets, restated=not changes.empty and not is_own_business)
+        return NewPublication(published.id, day, tickets)
+    changes = restated_books(store.results.read(TRADE_DAYS, previous, COMPARED), day.tables[TRADE_DAYS], causes)
+    store.results.write(published, {RESTATEMENT_LOG: changes})
+    # Filling the latest day's tickets is ordinary work. It gets a row in `restatements`, but is not announced.
+    is_ordinary = only_own_fills and bool(causes) and store.days.latest() == published
+    return NewPublication(published.id, day, tickets, restated=not changes.empty and not is_ordinary)
 
 
-def _stands(connection: Connection, day: Day, day_id: int) -> bool:
-    """The books come first: they are few, and nearly any change shows in them."""
-    models = sorted(TABLES.values(), key=lambda model: model is not results.BookDay)
-    return not any(
-        any(differences(day.tables[each.__table__.name], stored_table(connection, each, day_id), each))
-        for each in models
-    )
-
-
-def _store(connection: Connection, day: Day, day_id: int, like: Row[Any] | None) -> None:
-    store_trade_days(connection, day_id, day.tables["trade_days"], day.tables["method_marks"], like.id if like else 0)
-    for name, model in TABLES.items():
-        if not issubclass(model, Assembled):
-            insert_frame(connection, model, day.tables[name], day_id=day_id)
+def _is_unchanged(store: Store, day: DayResult, previous: Publication) -> bool:
+    # The books are compared first, since they are few and nearly any change shows in them.
+    for schema in sorted(DAY_TABLES, key=lambda schema: schema != BOOK_DAYS):
+        if next(differences(day.tables[schema], store.results.read(schema, previous), schema), None):
+            return False
+    return True

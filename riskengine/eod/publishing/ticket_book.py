@@ -1,52 +1,44 @@
-"""Keeps the tickets: gives them stable ids, and squares a day that is run again with what was issued before."""
+"""Issues a day's tickets: gives them stable ids, and squares a day that is run again with its earlier tickets."""
 
 import datetime as dt
 import hashlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, func, select, update
 
 from riskengine.arrays import iso_dates
-from riskengine.db.models import compact, results
-from riskengine.db.storing import store_tickets
-from riskengine.eod.compute import Day
+from riskengine.db.store import Store
+from riskengine.db.views import NOTHING_LEFT
+from riskengine.eod.compute import DayResult
 from riskengine.frames import Groups, as_frame
-from riskengine.ledger import payloads as events
-from riskengine.ledger.tickets.balances import NOTHING_LEFT, held_tickets
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT
+from riskengine.schema.common import TicketStatus
 
 _GROUP = ["book", "priced_from"]
 
 
-def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) -> pd.DataFrame | None:
-    """Makes the day's open tickets those that it now asks for, and supersedes those of earlier days.
+def issue_tickets(store: Store, day: DayResult, now: dt.datetime, only_fills: bool) -> pd.DataFrame | None:
+    """Make a day's open tickets those that it now asks for, and supersede the tickets of earlier days.
 
-    A book whose tickets are being worked is left alone if nothing but fills has happened since they were issued, or
-    if the day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed.
-
-    Gives the day's tickets if it had none before and they are open.
+    A book whose tickets are being worked is left alone if only fills have happened since they were issued, or if the
+    day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed. If the day had no
+    tickets before and the new ones are open, they are returned with their ids.
     """
     # A holiday closes none of its exchange's tickets.
-    shut = sorted(set(day.tables["underlying_days"]["underlying"]) - set(day.traded))
-    group = compact.ticket_groups.c
-    left_behind = (group.superseded_at.is_(None), group.date < day.date, group.priced_from.not_in(shut))
-    connection.execute(update(compact.ticket_groups).where(*left_behind).values(superseded_at=now))
-    is_past = bool(
-        connection.scalar(select(func.count()).where(results.Day.date > day.date, results.Day.superseded_at.is_(None)))
-    )
-    wanted, held = day.tickets, held_tickets(connection, results.Ticket.date == day.date)
-    if len(held):
-        settled = (held["touched"] & (only_fills or is_past)) | held["filled_later"]
-        frozen = set(zip(*(held[name][settled] for name in _GROUP), strict=True))
-        wanted = wanted if wanted is None else outside(wanted, frozen)
-        wanted = _reconcile(connection, wanted, outside(held, frozen), now, is_past)
+    shut = [symbol for symbol, market in day.markets.items() if not market.today.calendar.is_session(day.date)]
+    store.tickets.supersede_earlier(day.date, shut, now)
+    latest = store.days.latest()
+    is_past = latest is not None and latest.date > day.date
+    wanted, issued = day.tickets, store.tickets.issued(day.date, day.date)
+    if len(issued):
+        in_progress = issued[(is_touched(issued) & (only_fills or is_past)) | issued["filled_later"]]
+        wanted = wanted if wanted is None else without_books(wanted, in_progress)
+        wanted = _close_unwanted(store, wanted, without_books(issued, in_progress), now, is_past)
     if wanted is None or wanted.empty:
         return None
     prefix = f"{day.date:%Y%m%d}"
-    ids = np.array(_identify(prefix, contents(wanted, wanted["quantity"]), set(held["ticket_id"])), dtype=object)
+    ids = np.array(_new_ids(prefix, ticket_keys(wanted, wanted["quantity"]), set(issued["ticket_id"])), dtype=object)
     # A strip's id follows from that of its first leg, and any other ticket is a package by itself.
     is_leg = is_product(wanted["instrument"].to_numpy(), CALL, PUT)
     strips = Groups.by(
@@ -54,14 +46,14 @@ def issue(connection: Connection, day: Day, now: dt.datetime, only_fills: bool) 
     )
     packages = ids.copy()
     packages[is_leg] = (ids[is_leg][strips.first] + "-P")[strips.number]
-    added = as_frame({"ticket_id": ids, "package": packages, "place": len(held) + np.arange(len(wanted))})
+    added = as_frame({"ticket_id": ids, "package": packages, "place": len(issued) + np.arange(len(wanted))})
     wanted = pd.concat([wanted.reset_index(drop=True), added], axis=1)
-    store_tickets(connection, day.date, wanted, now, superseded=is_past)
-    return None if len(held) or is_past else wanted
+    store.tickets.issue(day.date, wanted, now, superseded=is_past)
+    return None if len(issued) or is_past else wanted.assign(status=TicketStatus.OPEN.value, filled=0.0)
 
 
-def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
-    """What makes two tickets the same, as text. The quantity and the price are in ten-thousandths."""
+def ticket_keys(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
+    """Return a text for each ticket that is equal for equal tickets. Quantities and prices are in ten-thousandths."""
     texts = [
         tickets[name].tolist()
         for name in ("book", "currency", "underlying", "instrument", "symbol", "settlement", "side")
@@ -73,32 +65,33 @@ def contents(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str]:
     return list(map("|".join, zip(*texts, *dates, *numbers, strict=True)))
 
 
-def outside(tickets: pd.DataFrame, groups: set[tuple[Any, ...]]) -> pd.DataFrame:
-    """The tickets that are not of those books and underlyings."""
+def is_touched(issued: pd.DataFrame) -> "pd.Series[bool]":
+    """Return whether each ticket has been filled at all, or cancelled."""
+    return (issued["filled"] > 0) | issued["cancelled"]
+
+
+def without_books(tickets: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Return the tickets that do not share a book and an underlying with any of the others."""
+    groups = set(zip(*(others[name] for name in _GROUP), strict=True))
     return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
 
 
-def _reconcile(
-    connection: Connection, wanted: pd.DataFrame | None, held: pd.DataFrame, now: dt.datetime, is_past: bool
+def _close_unwanted(
+    store: Store, wanted: pd.DataFrame | None, issued: pd.DataFrame, now: dt.datetime, is_past: bool
 ) -> pd.DataFrame | None:
-    """Closes the held tickets that are no longer wanted, and returns the wanted ones that are not held."""
-    lines = compact.ticket_lines
-    left = held["left"]
-    standing = held["withdrawn_at"].isna() & (left > NOTHING_LEFT) & (held["superseded_at"].isna() | is_past)
-    keys = pd.Series(contents(held, left), index=held.index, dtype=object)
-    asked = pd.Series([] if wanted is None else contents(wanted, wanted["quantity"]), dtype=object)
-    unwanted = standing & ~keys.isin(asked) & ~held["cancelled"]
-    for column, rows in (
-        ("superseded_at", unwanted & held["touched"]),
-        ("withdrawn_at", unwanted & ~held["touched"]),
-    ):
-        for batch in events.batches(held["ticket_id"][rows].tolist()):
-            connection.execute(update(lines).where(lines.c.ticket_id.in_(batch)).values({column: now}))
-    return None if wanted is None else wanted[~asked.isin(keys[standing]).to_numpy()]
+    """Close the issued tickets that are no longer wanted, and return the wanted ones that have not been issued."""
+    left = issued["left"]
+    in_force = issued["withdrawn_at"].isna() & (left > NOTHING_LEFT) & (issued["superseded_at"].isna() | is_past)
+    keys = pd.Series(ticket_keys(issued, left), index=issued.index, dtype=object)
+    asked = pd.Series([] if wanted is None else ticket_keys(wanted, wanted["quantity"]), dtype=object)
+    unwanted = issued[in_force & ~keys.isin(asked) & ~issued["cancelled"]]
+    store.tickets.supersede(unwanted["ticket_id"][is_touched(unwanted)].tolist(), now)
+    store.tickets.withdraw(unwanted["ticket_id"][~is_touched(unwanted)].tolist(), now)
+    return None if wanted is None else wanted[~asked.isin(keys[in_force]).to_numpy()]
 
 
-def _identify(prefix: str, keys: list[str], taken: set[str]) -> list[str]:
-    """Ids that follow from the tickets' terms, so that the same inputs give the same ids on any desk."""
+def _new_ids(prefix: str, keys: list[str], taken: set[str]) -> list[str]:
+    """Return ids that follow from the tickets' terms, so that the same inputs give the same ids on any desk."""
     ids = []
     for key in keys:
         while (ticket_id := f"{prefix}-{hashlib.blake2s(key.encode(), digest_size=4).hexdigest().upper()}") in taken:

@@ -1,84 +1,92 @@
-"""Value at risk for each book and for the desk, and the limits on both."""
+"""How much of each limit the books and the whole desk use, and the limits that they are over."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from riskengine.db.models import results
-from riskengine.eod.stages.tables import Notice, from_records
-from riskengine.risk.history import ScenarioPnl, TailLoss, tail_loss
+from riskengine.eod.currencies import convert_record
+from riskengine.eod.tables import Notice, Tables
+from riskengine.market.fx import ExchangeRates
+from riskengine.schema.books import BOOK_DAYS, CONVERTED_TAIL_RISKS, DESK_TAIL_RISKS, STRESS_RESULTS, TAIL_RISKS
+from riskengine.schema.common import ExceptionKind
 from riskengine.schema.measures import GREEKS
-from riskengine.schema.table import column_names
-from riskengine.settings import Limits, RiskRules, Settings
-from riskengine.words import format_list
+from riskengine.schema.table import Record, TableSchema, column_names
+from riskengine.settings import Limits, Settings
+
+LIMITED_TABLES = (BOOK_DAYS, STRESS_RESULTS, TAIL_RISKS, DESK_TAIL_RISKS, CONVERTED_TAIL_RISKS)
+"""The tables that the functions here read."""
+
+_SUMMED = ["pv", "unpriced", *column_names(GREEKS)]
 
 
-def tail_risks(
-    parts: Sequence[ScenarioPnl], incomplete: set[str], rules: RiskRules
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The books' rows and the desk's, in each currency. ``incomplete`` are the books with unpriced or stale trades."""
-    by_currency: dict[str, list[ScenarioPnl]] = defaultdict(list)
-    for part in parts:
-        by_currency[part.currency].append(part)
-    books, desk = [], []
-    for currency, held in sorted(by_currency.items()):
-        owners, whole = np.array([part.book for part in held], dtype=object), tail_loss(held, rules)
-        lacking = sorted(incomplete & set(owners))
-        fault = f"these books have unpriced or stale trades: {format_list(lacking)}" if lacking else ""
-        desk.append(_row(whole, fault, rules) | {"currency": currency})
-        for book in sorted(set(owners)):
-            own = tail_loss([part for part in held if part.book == book], rules)
-            share = np.nan if lacking else float(whole.shares[owners == book].sum())
-            row = _row(own, "the book has unpriced or stale trades" if book in incomplete else "", rules)
-            books.append(row | {"book": book, "currency": currency, "share": share, "contribution": share * whole.var})
-    return from_records(results.TailRisk, books), from_records(results.DeskTailRisk, desk)
+def has_book_limits(settings: Settings) -> bool:
+    """Return whether any book has a limit."""
+    return any(policy.limits != Limits() for policy in (settings.defaults, *settings.books.values()))
 
 
-def _row(losses: TailLoss, fault: str, rules: RiskRules) -> dict[str, Any]:
-    row = {"confidence": rules.var_confidence, "scenarios": losses.days, "reason": fault or losses.reason}
-    return row if fault else row | {"var": losses.var, "expected_shortfall": losses.expected_shortfall}
+def book_usage(tables: Tables) -> list[Record]:
+    """Return the value, Greeks, ``stress_loss`` and ``var`` of each book in each currency. A missing figure is NaN."""
+    return _usage(tables[BOOK_DAYS], tables[STRESS_RESULTS], tables[TAIL_RISKS], ["book", "currency"])
 
 
-def desk_breaches(
-    books: pd.DataFrame, stress: pd.DataFrame, desk_tails: pd.DataFrame, settings: Settings
-) -> Iterator[Notice]:
-    """Each limit that the desk is over, and each that cannot be checked."""
-    if settings.desk.limits != Limits():
-        incomplete = set(books["currency"][books["unpriced"] > 0])
-        for used in usage(books, stress, desk_tails, ["currency"]):
-            yield from _against(used, settings.desk.limits, "", "the desk's ")
-            if used["currency"] in incomplete:
-                partial = f"the desk's limits in {used['currency']} are checked without its unpriced trades"
-                yield Notice("caution", "", "", partial)
+def desk_usage(tables: Tables, rates: ExchangeRates, settings: Settings) -> list[Record]:
+    """Return the same figures as ``book_usage`` for the whole desk: in its reporting currency, or else in each."""
+    books, stress = tables[BOOK_DAYS], tables[STRESS_RESULTS]
+    if not _is_converted(tables, settings):
+        return _usage(books, stress, tables[DESK_TAIL_RISKS], ["currency"])
+    books = in_reporting_currency(books, BOOK_DAYS, ["currency"], _SUMMED, rates)
+    stress = in_reporting_currency(stress, STRESS_RESULTS, ["currency", "place"], ["pnl"], rates)
+    return _usage(books, stress, tables[CONVERTED_TAIL_RISKS].sort_values("place").tail(1), ["currency"])
 
 
-def book_breaches(
-    books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, settings: Settings
-) -> Iterator[Notice]:
-    """The same for each book, in each of its currencies."""
-    if any(policy.limits != Limits() for policy in (settings.defaults, *settings.books.values())):
-        for used in usage(books, stress, tails, ["book", "currency"]):
-            yield from _against(used, settings.policy(used["book"]).limits, used["book"], "")
+def missing_rates(tables: Tables, rates: ExchangeRates, settings: Settings) -> list[str]:
+    """Return a warning for each exchange rate of the day that the reporting currency needs and lacks."""
+    currencies = sorted(set(tables[BOOK_DAYS]["currency"])) if _is_converted(tables, settings) else []
+    return [fault for currency in currencies if (fault := rates.rate(currency, rates.currency).fault)]
 
 
-def usage(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, keys: list[str]) -> list[dict[Any, Any]]:
-    """What is used of each limit, for each value of the keys."""
-    used = books.groupby(keys)[list(column_names(GREEKS))].sum(min_count=1)
+def in_reporting_currency(
+    rows: pd.DataFrame, schema: TableSchema, keys: list[str], names: list[str], rates: ExchangeRates
+) -> pd.DataFrame:
+    """Sum the named columns by the keys, which include the currency, and convert the sums. No rate gives NaN."""
+    sums = rows.groupby(keys)[names].sum(min_count=1).reset_index()
+    records = [convert_record(record, schema, rates, rates.currency)[0] for record in _records(sums)]
+    return pd.DataFrame(records, columns=[*keys, *names]).astype(dict.fromkeys(names, float))
+
+
+def breaches(tables: Tables, rates: ExchangeRates, settings: Settings) -> Iterator[Notice]:
+    """Yield a notice for each limit that the desk or a book is over, and for each that cannot be checked."""
+    for used in desk_usage(tables, rates, settings) if settings.desk.limits != Limits() else ():
+        yield from _check_limits(used, settings.desk.limits, "", "the desk's ")
+        if used["unpriced"] > 0:
+            partial = f"the desk's limits in {used['currency']} are checked without its unpriced trades"
+            yield Notice(ExceptionKind.CAUTION, "", "", partial)
+    for used in book_usage(tables) if has_book_limits(settings) else ():
+        yield from _check_limits(used, settings.policy(used["book"]).limits, used["book"], "")
+
+
+def _is_converted(tables: Tables, settings: Settings) -> bool:
+    return bool(settings.desk.currency) and not tables[CONVERTED_TAIL_RISKS].empty
+
+
+def _usage(books: pd.DataFrame, stress: pd.DataFrame, tails: pd.DataFrame, keys: list[str]) -> list[Record]:
+    used = books.groupby(keys)[_SUMMED].sum(min_count=1)
     losses = stress.groupby([*keys, "place"])["pnl"].sum(min_count=1)
-    used["stress_loss"] = -losses.groupby(keys).min().clip(upper=0)
+    used["stress_loss"] = -losses.groupby(keys).min().astype(float).clip(upper=0)
     used["var"] = tails.set_index(keys)["var"].astype(float).clip(lower=0)
-    return used.reset_index().to_dict("records")
+    return _records(used.reset_index())
 
 
-def _against(used: dict[Any, Any], limits: Limits, book: str, whose: str) -> Iterator[Notice]:
-    for name in Limits.model_fields:
-        limit = getattr(limits, name)
-        if limit is not None and np.isnan(used[name]):
+def _records(frame: pd.DataFrame) -> list[Record]:
+    return [{str(name): value for name, value in record.items()} for record in frame.to_dict("records")]
+
+
+def _check_limits(used: Record, limits: Limits, book: str, whose: str) -> Iterator[Notice]:
+    for name, limit in limits.model_dump(exclude_none=True).items():
+        if np.isnan(used[name]):
             unknown = f"{whose or 'the '}limit on {name} cannot be checked: there is no figure for it"
-            yield Notice("caution", book, "", unknown)
-        elif limit is not None and abs(used[name]) > limit:
+            yield Notice(ExceptionKind.CAUTION, book, "", unknown)
+        elif abs(used[name]) > limit:
             excess = f"{whose}{name} is {used[name]:,.0f} {used['currency']}, over its limit of {limit:,.0f}"
-            yield Notice("breach", book, "", excess)
+            yield Notice(ExceptionKind.BREACH, book, "", excess)

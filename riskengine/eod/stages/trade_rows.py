@@ -1,4 +1,4 @@
-"""What a day publishes of each trade."""
+"""The rows that a day stores for each trade."""
 
 from typing import Any
 
@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from riskengine.arrays import Bools, Floats
-from riskengine.db.models import results
-from riskengine.eod.stages.tables import from_columns
+from riskengine.eod.tables import from_columns
 from riskengine.market.calendar import as_days
 from riskengine.products.trades import Trades
 from riskengine.risk.pnl import LastValuation
 from riskengine.risk.sensitivities import Risk, break_even
 from riskengine.schema.common import TradeStatus
 from riskengine.schema.measures import GAMMA, THETA
+from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
 from riskengine.valuation.reserve import Reserve
 
@@ -25,9 +25,9 @@ def trade_days(
     reserve: Reserve,
     risk: Risk,
     pnl: dict[str, Floats],
-    ledger: LastValuation,
+    carried: LastValuation,
 ) -> pd.DataFrame:
-    """A trade that is no longer open has P&L, but neither value nor risk."""
+    """Return the rows of ``TRADE_DAYS``. A trade that is no longer open has P&L, but zero value and risk."""
     at_risk = {"pv": figures.pv} | reserve.columns() | {measure.name: risk[measure] for measure in risk}
     at_risk = {name: np.where(is_open, values, 0.0) for name, values in at_risk.items()}
     # A trade that is gone needs no price, so the lack of one is no fault.
@@ -38,24 +38,24 @@ def trade_days(
         **figures.columns(),
         **at_risk,
         **pnl,
-        **{f"last_{name}": getattr(ledger, name) for name in ("value", "cash", "outstanding", "revision")},
+        **{f"last_{name}": getattr(carried, name) for name in ("value", "cash", "outstanding", "revision")},
         "status": np.where(gone, TradeStatus.CLOSED, figures.status),
         "reason": np.where(gone, "", figures.reason),
         "open": is_open,
         "break_even": break_even(at_risk[THETA.name], at_risk[GAMMA.name]),
     }
-    return from_columns(results.TradeDay, columns)
+    return from_columns(TRADE_DAYS, columns)
 
 
 def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataFrame:
-    """The open trades' values under each method but the official one."""
+    """Return the rows of ``METHOD_MARKS``: the open trades' values under each method but their book's."""
     columns = methods.take(is_open[methods.row] & (methods.method != marks.method[methods.row])).columns()
     columns["trade_id"] = marks.trades.trade_id[columns.pop("row")]
-    return from_columns(results.MethodMark, columns)
+    return from_columns(METHOD_MARKS, columns)
 
 
 def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: LastValuation) -> pd.DataFrame:
-    """The payments that are known, and that fall on the day or later."""
+    """Return the rows of ``CASH_DUE``: the payments that are known, and that fall on the day or later."""
     trades, today = marks.trades, as_days(marks.market.day)
     unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
     repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
@@ -75,4 +75,4 @@ def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: L
         name: getattr(trades, name)[row] for name in ("trade_id", "book", "underlying", "currency", "counterparty")
     }
     columns |= {"kind": np.take(list(flows), kind), "due_date": due[kind, row], "amount": amount[kind, row]}
-    return from_columns(results.CashDue, columns)
+    return from_columns(CASH_DUE, columns)

@@ -1,6 +1,8 @@
 """The inbox. A file is taken only once it has stopped changing, and removed only if it is still what was read."""
 
+import datetime as dt
 import os
+import re
 import shutil
 import signal
 import sys
@@ -9,9 +11,10 @@ import time
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
 
-from riskengine.workspace.waiting import Stop, never, pause
+from riskengine.workspace.progress import Stop, never_stop, pause
 from riskengine.workspace.workspace import Workspace
 
 _PARTIAL_DOWNLOADS = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
@@ -20,24 +23,24 @@ _CLAIMED = ".claimed"
 _LONGEST_NAME = 220
 
 
-class State(NamedTuple):
-    """What changes when a file is written to or replaced."""
+class FileState(NamedTuple):
+    """The facts about a file that change when it is written to or replaced."""
 
     inode: int
     size: int
     modified_ns: int
 
 
-def state_of(path: Path) -> State | None:
-    """None for a file that has gone."""
+def state_of(path: Path) -> FileState | None:
+    """Return a file's state, or None if the file has gone."""
     with suppress(OSError):
         found = path.stat()
-        return State(found.st_ino, found.st_size, found.st_mtime_ns)
+        return FileState(found.st_ino, found.st_size, found.st_mtime_ns)
     return None
 
 
 def inbox_files(workspace: Workspace) -> list[Path]:
-    """The files waiting in the inbox, oldest first, less hidden ones and downloads in progress."""
+    """Return the files in the inbox, oldest first, without hidden ones and downloads in progress."""
     found = {
         path: state
         for path in workspace.inbox.rglob("*")
@@ -49,24 +52,24 @@ def inbox_files(workspace: Workspace) -> list[Path]:
     return sorted(found, key=lambda path: (found[path].modified_ns, path))
 
 
-def settled(paths: list[Path], seconds: float, stop: Stop = never) -> list[Path]:
-    """The files that no program has open for writing, and that stay as they are for so long."""
+def settled_files(paths: list[Path], seconds: float, stop: Stop = never_stop) -> list[Path]:
+    """Wait this many seconds, and return the files that did not change and that no program has open for writing."""
     seen = {path: state_of(path) for path in paths}
     if seen:
         pause(seconds, stop)
     return [path for path, state in seen.items() if state and state == state_of(path) and not _is_being_written(path)]
 
 
-def age(path: Path) -> float:
-    """Seconds since it last changed. A copy may keep a file's old time of change, but not that of its entry."""
+def seconds_since_change(path: Path) -> float:
+    """Return the seconds since a file last changed. A copy may keep an old mtime, so its ctime counts too."""
     with suppress(OSError):
         found = path.stat()
         return max(time.time() - max(found.st_mtime, found.st_ctime), 0.0)
     return 0.0
 
 
-def remove(path: Path, state: State | None, data: bytes | None, destination: Path | None = None) -> None:
-    """Deletes a file that was read, or moves it to ``destination``. One that has changed since stays, to be read."""
+def remove(path: Path, state: FileState | None, data: bytes | None, destination: Path | None = None) -> None:
+    """Delete a file that has been read, or move it to ``destination``. If it has changed since, leave it to be read."""
     if state is None or state != state_of(path):
         return
     # Under another name it can no longer be replaced, so the file that is compared is the one that goes.
@@ -86,15 +89,15 @@ def remove(path: Path, state: State | None, data: bytes | None, destination: Pat
 
 
 def recover(workspace: Workspace) -> None:
-    """Puts back whatever a run that was killed had claimed. The caller is the desk's only writer."""
+    """Put back the files that a killed run was about to remove. The caller is the desk's only writer."""
     for folder in list(workspace.inbox.rglob(_CLAIMED)):
         for path in list(folder.iterdir()):
             path.rename(free_name(folder.parent / path.name))
         folder.rmdir()
 
 
-def shortened(name: str) -> str:
-    """The name less its middle, if it is too long to add to. Its front may hold options, and its end the type."""
+def shorten_name(name: str) -> str:
+    """Cut the middle out of a name that is too long to add to. Its start may hold options, and its end the type."""
     while len(os.fsencode(name)) > _LONGEST_NAME:
         middle = len(name) // 2
         name = name[:middle] + name[middle + 1 :]
@@ -102,13 +105,34 @@ def shortened(name: str) -> str:
 
 
 def free_name(path: Path) -> Path:
-    """The path, or if that is taken the first like it with a number in front."""
-    others = (path.with_name(f"{number}-{shortened(path.name)}") for number in count(2))
+    """Return the path, or if it is taken, the same with the first free number in front of its name."""
+    others = (path.with_name(f"{number}-{shorten_name(path.name)}") for number in count(2))
     return next(other for other in others if not os.path.lexists(other)) if os.path.lexists(path) else path
 
 
+def name_with_options(name: str, underlying: str | None, date: dt.date | None) -> str:
+    """Return a file name that carries options, as in ``underlying=SPX,date=2025-03-03,chain.csv``.
+
+    Nobody is there to give options for a file in the inbox, and its name stays with it in the archive.
+    """
+    given = {"underlying": underlying, "date": date}
+    return "".join(f"{key}={quote(str(value), safe='')}," for key, value in given.items() if value) + name
+
+
+def options_in_name(name: str) -> dict[str, Any]:
+    """Return the options of ``ingest`` that a file's name carries."""
+    options: dict[str, Any] = {}
+    if found := re.search(r"\bunderlying=([^,]+),", name):
+        options["underlying"] = unquote(found[1])
+    if found := re.search(r"\bdate=(\d{4}-\d\d-\d\d),", name):
+        # With no valid date here, the file's own is used, or the file is refused for lacking one.
+        with suppress(ValueError):
+            options["date"] = dt.date.fromisoformat(found[1])
+    return options
+
+
 def _is_being_written(path: Path) -> bool:
-    """Linux refuses a read lease on a file that is open for writing. Where it cannot tell, this says no."""
+    """Return whether a program has a file open for writing. Only Linux can tell, by refusing a read lease on it."""
     if not _is_refused_a_lease(path):
         return False
     # A network share may refuse every lease, even on a file that is surely idle.

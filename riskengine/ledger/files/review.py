@@ -1,4 +1,4 @@
-"""Checks on a table that need a calendar or the clock, which a reader does not have."""
+"""The checks on a file that need a calendar or the clock, which its reader does not have."""
 
 import datetime as dt
 from dataclasses import replace
@@ -18,12 +18,12 @@ _EASTERNMOST = dt.timezone(dt.timedelta(hours=14))
 
 
 def latest_date(now: dt.datetime) -> dt.date:
-    """The latest date that it is anywhere."""
+    """Return the latest date that it is anywhere in the world at this time."""
     return now.astimezone(_EASTERNMOST).date()
 
 
 def refuse_future(table: InputTable, settings: Settings, now: dt.datetime) -> None:
-    """Refuses market data for a day that has not begun on its exchange. An event could never be taken back."""
+    """Refuse market data for a day that has not begun on its exchange, since an event can never be taken back."""
     frame = table.frame
     days = frame["date"]
     if "quoted_at" in frame:
@@ -41,8 +41,11 @@ def refuse_future(table: InputTable, settings: Settings, now: dt.datetime) -> No
         raise RefusedInput(problems)
 
 
-def reviewed(table: InputTable, settings: Settings) -> InputTable:
-    """The table less the trades whose premises are false, and with a note of the closes that it lacks."""
+def check_against_calendars(table: InputTable, settings: Settings) -> InputTable:
+    """Return the table without the trades that conflict with their exchange's calendar.
+
+    It also notes the trading days whose close is blank.
+    """
     notes, skipped = list(table.notes), list(table.skipped)
     for symbol, blank in table.blank_days.items():
         days = np.array(blank, dtype="datetime64[D]")
@@ -51,40 +54,42 @@ def reviewed(table: InputTable, settings: Settings) -> InputTable:
             notes.append(f"{symbol} has a blank close, which is left out, on {format_list(missing)}")
     frame = table.frame
     trades = {row["trade_id"]: row for row in frame.to_dict("records")} if table.calendar_assumptions else {}
-    for premise in table.calendar_assumptions:
-        if trade := trades.get(premise.trade_id):
+    for assumption in table.calendar_assumptions:
+        if trade := trades.get(assumption.trade_id):
             life = (trade["start_date"].date(), trade["end_date"].date())
-            if cause := _objection(premise, trade["underlying"], life, settings, notes):
-                skipped.append((premise.trade_id, cause))
-                del trades[premise.trade_id]
+            if cause := _calendar_conflict(assumption, trade["underlying"], life, settings, notes):
+                skipped.append((assumption.trade_id, cause))
+                del trades[assumption.trade_id]
     if table.calendar_assumptions:
         frame = frame[frame["trade_id"].isin(trades)]
     return replace(table, frame=frame, notes=list(dict.fromkeys(notes)), skipped=skipped)
 
 
-def _objection(
-    premise: CalendarAssumption, symbol: str, life: tuple[dt.date, dt.date], settings: Settings, notes: list[str]
+def _calendar_conflict(
+    assumption: CalendarAssumption, symbol: str, life: tuple[dt.date, dt.date], settings: Settings, notes: list[str]
 ) -> str:
     own = settings.calendar(symbol)
-    if premise.session and not own.is_session(dt.date.fromisoformat(premise.session)):
+    if assumption.session and not own.is_session(dt.date.fromisoformat(assumption.session)):
         return (
-            f"{own.name} is shut on {premise.session}, and its {premise.element} is not supported; add an adjustedDate"
+            f"{own.name} is shut on {assumption.session}, and its {assumption.element} is not supported; "
+            "add an adjustedDate"
         )
-    if not premise.exchange or premise.exchange == own.name:
+    if not assumption.exchange or assumption.exchange == own.name:
         return ""
     try:
-        stated: Calendar = exchange_calendar(premise.exchange)
+        named: Calendar = exchange_calendar(assumption.exchange)
     except RiskEngineError:
         notes.append(
-            f"{premise.element} {premise.exchange!r} is no calendar that is known; {symbol} follows {own.name}"
+            f"{assumption.element} {assumption.exchange!r} is no calendar that is known; {symbol} follows {own.name}"
         )
         return ""
     if differing := sorted(
-        set(stated.sessions_between(*life)) ^ set(exchange_calendar(own.name).sessions_between(*life))
+        set(named.sessions_between(*life)) ^ set(exchange_calendar(own.name).sessions_between(*life))
     ):
         return (
-            f"its {premise.element} is {premise.exchange}, but the desk counts {symbol}'s days on {own.name}, which "
-            f'differs on {differing[0]}; if the trade is right, set calendar = "{premise.exchange}" under '
+            f"its {assumption.element} is {assumption.exchange}, "
+            f"but the desk counts {symbol}'s days on {own.name}, which "
+            f'differs on {differing[0]}; if the trade is right, set calendar = "{assumption.exchange}" under '
             f"[underlyings.{symbol}]"
         )
     return ""

@@ -6,20 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskengine.arrays import iso_dates
-from riskengine.db.models import inputs
 from riskengine.feeds import InputTable
-from riskengine.ledger.context import InputKind, Intake
-from riskengine.ledger.market.observations import compared, new_events, store_observations
-from riskengine.ledger.payloads import Event, Fact
+from riskengine.ledger.intake import InputKind, Intake
+from riskengine.ledger.market.observations import compare_with_stored, observation_events, observation_handler
+from riskengine.ledger.payloads import Payload
 from riskengine.market.realized import looks_like_split
+from riskengine.schema import inputs
+from riskengine.schema.events import Event, EventKind
 from riskengine.words import format_list
 
 
 @dataclass(frozen=True)
-class CloseObserved(Fact):
-    """An underlying's raw close. A disrupted day may have none."""
+class CloseObserved(Payload):
+    """An underlying's close, not adjusted for splits or dividends. A disrupted day may have none."""
 
-    kind = "close_observed"
+    kind = EventKind.CLOSE_OBSERVED
 
     close: float | None = None
     dividend: float = 0.0
@@ -29,11 +30,14 @@ class CloseObserved(Fact):
 
 
 def close_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
-    """A dividend, split, settlement price or disruption that is held stays, unless the file has that column."""
+    """Yield the events for a file's new or changed closes, and note any that look wrong.
+
+    A stored dividend, split, settlement price or disruption is kept unless the file has that column.
+    """
     kept = [name for name in ("dividend", "split", "settlement", "disrupted") if name not in table.given_columns]
-    rows = compared(table, intake, inputs.Close, kept)
+    rows = compare_with_stored(table, intake, inputs.CLOSES, kept)
     for symbol, closes in rows.sort_values("date").groupby("underlying"):
-        calendar, days = intake.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")
+        calendar, days = intake.settings.calendar(str(symbol)), np.asarray(closes["date"], dtype="datetime64[D]")
         traded = calendar.is_session(days)
         shut = ~traded & (days >= calendar.sessions[0]) & ~closes["disrupted"].to_numpy()
         if shut.any():
@@ -44,10 +48,10 @@ def close_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
             intake.notes.append(
                 f"{symbol}'s dividend or split of {format_list(iso_dates(days[moved]))} counts on the next session"
             )
-        if "disrupted" in kept and (unused := (closes["news"] & closes["disrupted"]).to_numpy()).any():
+        if "disrupted" in kept and (unused := (closes["is_new"] & closes["disrupted"]).to_numpy()).any():
             intake.notes.append(
                 f"{symbol} stays disrupted on {format_list(iso_dates(days[unused]))}; "
-                "to use it, state disrupted = false"
+                "to use that close, give it in a file whose `disrupted` column is false"
             )
         moves = np.diff(np.log(closes["close"][traded])) + np.log(closes["split"].to_numpy()[traded][1:])
         jumps = looks_like_split(moves) & (np.diff(calendar.index(days[traded])) == 1)
@@ -57,7 +61,7 @@ def close_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
                 "a trade across it stays unpriced until the split is recorded or the day is listed under "
                 "confirmed_jumps"
             )
-    yield new_events(CloseObserved, rows)
+    yield observation_events(CloseObserved, rows)
 
 
-CLOSES = InputKind("closes", close_events, {CloseObserved.kind: store_observations(inputs.Close)}, (inputs.Close,))
+CLOSES = InputKind("closes", close_events, {CloseObserved.kind: observation_handler(inputs.CLOSES)}, (inputs.CLOSES,))

@@ -5,94 +5,83 @@ The option pays its intrinsic value, and the shares are booked at the close, whi
 
 import datetime as dt
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, select
 
-from riskengine.db.bulk import read_frame
-from riskengine.db.models import inputs
-from riskengine.eod.fitting.stored_markets import history_on
-from riskengine.ledger import payloads as events
-from riskengine.ledger.configuration import closes_of
-from riskengine.ledger.market import stored_chains as chains
-from riskengine.ledger.payloads import Event, Kind, payloads
-from riskengine.ledger.trades.bookings import completed
-from riskengine.ledger.trades.versions import DELIVERY_OF, TRADE_EVENTS, TradeCancelled, booked_terms, versions
+from riskengine.db.store import Store
+from riskengine.ledger.market.histories import history_on
+from riskengine.ledger.market.stored_chains import stored_chain
+from riskengine.ledger.payloads import json_records
+from riskengine.ledger.trades.terms import complete_terms
+from riskengine.ledger.trades.versions import DELIVERY_OF, Terms, TradeCancelled, booked_terms, trade_versions
 from riskengine.products.listed import CALL, PUT, UNDERLYING
 from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
+from riskengine.schema.events import TRADE_EVENTS, Event, EventKind
 from riskengine.settings import Settings
 from riskengine.valuation.adjustments import DELIVERY_SUFFIX, delivered_shares
 
 _LOOKBACK = dt.timedelta(days=7)
 
 
-def delivery_events(connection: Connection, settings: Settings, first: dt.date, last: dt.date) -> list[Event]:
-    """Books, corrects or takes back the deliveries of the options that expire in and just before these days.
+def delivery_events(store: Store, settings: Settings, first: dt.date, last: dt.date) -> list[Event]:
+    """Return the events that book, correct or cancel the deliveries of options that expire in or just before a period.
 
-    A delivery that the desk has booked, changed or cancelled itself is left to it.
+    A delivery that the user has booked, changed or cancelled is left alone.
     """
-    trade, since = inputs.Trade, first - _LOOKBACK
-    latest = select(trade.__table__).where(trade.valid_to.is_(None))
-    expiring = latest.where(trade.product.in_([CALL.name, PUT.name]), trade.end_date.between(since, last))
-    symbols = connection.scalars(expiring.with_only_columns(trade.underlying).distinct())
-    stocks = sorted(symbol for symbol in symbols if not settings.underlying(symbol).index)
-    shares = latest.where(trade.product == UNDERLYING.name, trade.trade_date >= since)
-    held = connection.execute(shares).all()
-    booked = {row.trade_id for row in held if row.trade_id.endswith(DELIVERY_SUFFIX) and row.trade_date <= last}
-    own = [row for row in held if not row.trade_id.endswith(DELIVERY_SUFFIX) and not row.ticket_id]
-    wanted: dict[str, dict[str, Any]] = {}
-    for symbol in stocks:
-        options = read_frame(connection, expiring.where(trade.underlying == symbol).order_by(trade.trade_id))
-        for _, rows in options.groupby("end_date"):
-            wanted |= _deliveries(connection, settings, Trades.from_frame(rows), own)
-    history = events.about(connection, TRADE_EVENTS, sorted(wanted.keys() | booked))
+    since, options = first - _LOOKBACK, [CALL.name, PUT.name]
+    symbols = store.trades.underlyings_ending_between(options, since, last)
+    stocks = [symbol for symbol in symbols if not settings.underlying(symbol).index]
+    shares = store.trades.traded_since(UNDERLYING.name, since)
+    is_delivery = shares["trade_id"].str.endswith(DELIVERY_SUFFIX)
+    booked = set(shares["trade_id"][is_delivery & (shares["trade_date"] <= pd.Timestamp(last))])
+    own = shares[~is_delivery & (shares["ticket_id"] == "")]
+    wanted: dict[str, Terms] = {}
+    for _, rows in store.trades.ending_between(options, since, last, stocks).groupby(["underlying", "end_date"]):
+        wanted |= _deliveries(store, settings, Trades.from_frame(rows), own)
+    history = store.events.by_subject(TRADE_EVENTS, sorted(wanted.keys() | booked))
     found = []
     for trade_id in sorted(wanted.keys() | booked):
         earlier = history.get(trade_id, [])
         if any(DELIVERY_OF not in event.payload for event in earlier):
             continue
         option = trade_id.removesuffix(DELIVERY_SUFFIX)
-        standing = booked_terms(earlier[-1]) if versions(earlier) else None
+        stored = booked_terms(earlier[-1]) if trade_versions(earlier) else None
         terms = wanted.get(trade_id)
-        if terms and terms != standing:
-            day = min(terms["trade_date"], (standing or terms)["trade_date"])
-            found.append(Event(Kind.TRADE_BOOKED, trade_id, day, terms | {DELIVERY_OF: option}))
-        elif standing and not terms:
-            stated = {"trade_id": trade_id, "action": "cancel"}
-            found.append(TradeCancelled(stated, delivery_of=option).event(trade_id, standing["trade_date"]))
+        if terms and terms != stored:
+            day = min(terms["trade_date"], (stored or terms)["trade_date"])
+            found.append(Event(EventKind.TRADE_BOOKED, trade_id, day, terms | {DELIVERY_OF: option}))
+        elif stored and not terms:
+            given = {"trade_id": trade_id, "action": "cancel"}
+            found.append(TradeCancelled(given, delivery_of=option).event(trade_id, stored["trade_date"]))
     return found
 
 
-def _deliveries(
-    connection: Connection, settings: Settings, options: Trades, own: list[Any]
-) -> dict[str, dict[str, Any]]:
-    """The terms of the shares that options of one expiry deliver, less those among the desk's ``own`` trades."""
+def _deliveries(store: Store, settings: Settings, options: Trades, own: pd.DataFrame) -> dict[str, Terms]:
+    """Return the terms of the shares that one expiry's options deliver, except those in the user's ``own`` trades."""
     symbol, expiry = str(options.underlying[0]), options.end_date[0].item()
-    if not _is_american(connection, settings, symbol, expiry):
+    if not _is_american(store, settings, symbol, expiry):
         return {}
-    history, actions = history_on(symbol, expiry, closes_of(connection, symbol), settings)
+    history, actions = history_on(symbol, expiry, store.market.closes(symbol), settings)
     shares = delivered_shares(options, history, actions, settings.underlying(symbol))
     day = history.calendar.session(expiry)
     # A broker may report each option's shares, or a book's net.
-    theirs = Counter(
-        (row.book, row.quantity if row.side == "buy" else -row.quantity)
-        for row in own
-        if row.underlying == symbol and day <= row.trade_date <= history.calendar.session(day, 1)
-    )
+    own = own[
+        (own["underlying"] == symbol) & own["trade_date"].between(str(day), str(history.calendar.session(day, 1)))
+    ]
+    reported = Counter(zip(own["book"], own["quantity"].where(own["side"] == "buy", -own["quantity"]), strict=True))
     rows = []
     for row in np.flatnonzero(np.nan_to_num(shares)):
         book = options.book[row]
-        if theirs[book, shares[row]] > 0:
-            theirs[book, shares[row]] -= 1
-        elif not theirs[book, np.nansum(shares[options.book == book])]:
+        if reported[book, shares[row]] > 0:
+            reported[book, shares[row]] -= 1
+        elif not reported[book, np.nansum(shares[options.book == book])]:
             rows.append(row)
     if not rows:
         return {}
     options, shares = options.take(np.array(rows)), shares[rows]
-    stated = {
+    given = {
         "trade_id": options.trade_id + DELIVERY_SUFFIX,
         "book": options.book,
         "underlying": symbol,
@@ -104,13 +93,14 @@ def _deliveries(
         "currency": options.currency,
         "hedge": options.hedge,
     }
-    return {terms["trade_id"]: terms for terms in payloads(completed(pd.DataFrame(stated), settings, TermIssues()))}
+    return {
+        terms["trade_id"]: terms for terms in json_records(complete_terms(pd.DataFrame(given), settings, TermIssues()))
+    }
 
 
-def _is_american(connection: Connection, settings: Settings, symbol: str, day: dt.date) -> bool:
-    """As the configuration says, or else the latest chain."""
-    instrument, part = settings.underlying(symbol), inputs.ChainPart
-    latest = connection.scalar(chains.latest_chain(part.underlying == symbol, part.date <= day))
-    if "style" in instrument.configured or latest is None:
+def _is_american(store: Store, settings: Settings, symbol: str, day: dt.date) -> bool:
+    """Return whether an underlying's options are American, as the configuration says or else its latest chain."""
+    instrument, parts = settings.underlying(symbol), store.market.latest_chain_parts(symbol, day)
+    if "style" in instrument.configured or not parts:
         return instrument.style == "american" and "style" not in instrument.assumed
-    return bool(chains.stored_chain(chains.parts_on(connection, latest, symbol)[symbol]).american.any())
+    return bool(stored_chain(parts).american.any())

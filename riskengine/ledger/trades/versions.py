@@ -1,30 +1,28 @@
-"""A trade's events, folded into the terms that were in force on each day."""
+"""A trade's events, and the versions of its terms that follow from them."""
 
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from riskengine.db.models import inputs
-from riskengine.ledger.payloads import Event, Fact, Kind
+from riskengine.ledger.payloads import Payload
 from riskengine.products.terms import STANDARD_TERMS
+from riskengine.schema.events import BOOKINGS, Event, EventKind
+from riskengine.schema.inputs import TRADE_VERSIONS
 
-BOOKINGS = (Kind.TRADE_BOOKED, Kind.TICKET_FILLED)
-TRADE_EVENTS = (*BOOKINGS, Kind.TRADE_AMENDED, Kind.TRADE_UNWOUND, Kind.TRADE_CANCELLED)
-VERSION_COLUMNS = inputs.Trade.__table__.columns.keys()
-_STANDARD = {*VERSION_COLUMNS, *(term.name for term in STANDARD_TERMS)}
+_STANDARD = {*TRADE_VERSIONS.names, *(term.name for term in STANDARD_TERMS)}
 
 DEFAULTS, DELIVERY_OF = "defaults", "delivery_of"
-"""Keys of a booking that are no terms: the terms that came from the exchange, and the option that delivers it."""
+"""The keys of a booking that are not terms. They name the defaulted terms, and the option that delivers it."""
 
 Terms = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class TradeAmended(Fact):
-    """``stated`` is the row as it was given, and ``terms`` those that it changes. A booking is its terms alone."""
+class TradeAmended(Payload):
+    """A trade's terms change from a date. ``stated`` is the row as it was given, and ``terms`` are the changes."""
 
-    kind = Kind.TRADE_AMENDED
+    kind = EventKind.TRADE_AMENDED
 
     stated: Terms
     terms: Terms
@@ -32,10 +30,10 @@ class TradeAmended(Fact):
 
 
 @dataclass(frozen=True)
-class TradeUnwound(Fact):
+class TradeUnwound(Payload):
     """A share of what was outstanding is closed, for an amount of cash received."""
 
-    kind = Kind.TRADE_UNWOUND
+    kind = EventKind.TRADE_UNWOUND
 
     stated: Terms
     share: float
@@ -44,10 +42,10 @@ class TradeUnwound(Fact):
 
 
 @dataclass(frozen=True)
-class TradeCancelled(Fact):
-    """With no date, the trade never existed."""
+class TradeCancelled(Payload):
+    """A trade is cancelled from a date. With no date it never existed."""
 
-    kind = Kind.TRADE_CANCELLED
+    kind = EventKind.TRADE_CANCELLED
 
     stated: Terms
     effective_date: str | None = None
@@ -56,10 +54,10 @@ class TradeCancelled(Fact):
 
 
 @dataclass(frozen=True)
-class TicketFilled(Fact):
+class TicketFilled(Payload):
     """All or part of a ticket was done. ``terms`` are those of the position that it books."""
 
-    kind = Kind.TICKET_FILLED
+    kind = EventKind.TICKET_FILLED
 
     fill_id: str
     ticket_id: str
@@ -70,22 +68,22 @@ class TicketFilled(Fact):
 
 
 def booked_terms(event: Event) -> Terms:
-    """The complete terms in a booking or a fill."""
-    return TicketFilled.of(event).terms if event.kind == Kind.TICKET_FILLED else only_terms(event.payload)
+    """Return the complete terms in a booking's or a fill's event."""
+    return TicketFilled.of(event).terms if event.kind == EventKind.TICKET_FILLED else only_terms(event.payload)
 
 
 def only_terms(booking: Terms) -> Terms:
-    """A booking's payload without the record of where its terms came from."""
+    """Return a booking's payload without the keys that are not terms."""
     terms = booking.copy()
     terms.pop(DEFAULTS, None)
     terms.pop(DELIVERY_OF, None)
     return terms
 
 
-def versions(events: Sequence[Event]) -> list[Terms]:
-    """Rows of the trades table, oldest first.
+def trade_versions(events: Sequence[Event]) -> list[Terms]:
+    """Return the rows of ``TRADE_VERSIONS`` that a trade's events give, oldest first.
 
-    A later booking corrects an earlier one from the start, and a cancellation with no date strikes the trade out.
+    A later booking corrects an earlier one from the start, and a cancellation with no date removes the trade.
     Dated changes apply in the order of their dates. A second unwind on one date corrects the first. A change that is
     dated after the trade has closed has no effect.
     """
@@ -106,7 +104,7 @@ def _apply_events(events: Sequence[Event]) -> tuple[list[Terms], list[Event]]:
         elif "effective_date" not in event.payload:
             booking, changes = None, {}
         else:
-            unwind = event.kind == Kind.TRADE_UNWOUND
+            unwind = event.kind == EventKind.TRADE_UNWOUND
             changes[event.payload["effective_date"], unwind, 0 if unwind else event.id] = event
     if booking is None:
         return [], []
@@ -127,7 +125,7 @@ def _apply_events(events: Sequence[Event]) -> tuple[list[Terms], list[Event]]:
         if is_closed or day > rows[-1].get("payment_date", day):
             too_late.append(event)
             continue
-        row = _changed(rows[-1], event) | {
+        row = _apply_change(rows[-1], event) | {
             "valid_from": max(day, rows[0]["valid_from"]),
             "event_id": event.id,
         }
@@ -144,13 +142,13 @@ def _apply_events(events: Sequence[Event]) -> tuple[list[Terms], list[Event]]:
 
 
 def own_terms_text(terms: Terms) -> str | None:
-    """The terms that have no column of their own, as they are stored."""
+    """Return as JSON the terms that have no column of their own, or None if there are none."""
     own = terms.keys() - _STANDARD
     return json.dumps({name: terms[name] for name in sorted(own)}, separators=(",", ":")) if own else None
 
 
-def amended(terms: Terms, changes: Terms) -> Terms:
-    """The terms after an amendment. The vega notional is kept unless the amendment states a notional."""
+def apply_amendment(terms: Terms, changes: Terms) -> Terms:
+    """Return the terms after an amendment. The vega notional is kept unless the amendment gives a notional."""
     terms = terms | changes
     if "vega_notional" in terms:
         if "variance_notional" in changes:
@@ -160,11 +158,11 @@ def amended(terms: Terms, changes: Terms) -> Terms:
     return terms
 
 
-def _changed(row: Terms, event: Event) -> Terms:
-    if event.kind == Kind.TRADE_UNWOUND:
+def _apply_change(row: Terms, event: Event) -> Terms:
+    if event.kind == EventKind.TRADE_UNWOUND:
         unwind = TradeUnwound.of(event)
         outstanding = row["outstanding"] * (1 - unwind.share)
         return row | {"outstanding": outstanding, "unwind_cash": row["unwind_cash"] + unwind.amount}
-    is_amendment = event.kind == Kind.TRADE_AMENDED
-    changed = amended(row, TradeAmended.of(event).terms) if is_amendment else row | {"outstanding": 0.0}
+    is_amendment = event.kind == EventKind.TRADE_AMENDED
+    changed = apply_amendment(row, TradeAmended.of(event).terms) if is_amendment else row | {"outstanding": 0.0}
     return changed | {"revision": row["revision"] + 1}

@@ -1,1 +1,1 @@
-"""A day's rows, gathered for the report."""
+"""Gathers the report's tables and charts from a stored day."""

@@ -1,43 +1,101 @@
-"""The report's hedges, payments and count of tickets. The database picks the largest, and sums them all."""
+"""The report's shorter tables: hedges, the count of tickets, payments, packages, currencies and limits."""
 
-from sqlalchemy import case, func, select
+import math
 
-from riskengine.reports.contents.reader import DayReader, size, sums
-from riskengine.reports.morning import Excerpt
+from riskengine.analysis.conversion import Converter
+from riskengine.analysis.packages import packages_on
+from riskengine.db.queries import RowFilter
+from riskengine.eod.stages.limits import LIMITED_TABLES, book_usage, desk_usage, has_book_limits, missing_rates
+from riskengine.eod.stored_day import StoredDay
+from riskengine.reports.report import ReportTable, left_out_note
+from riskengine.schema import books, report, tickets, trades
+from riskengine.schema.table import Record, group_records, sum_records
+from riskengine.settings import Limits
 
 MOST_PAYMENTS, MOST_HEDGES = 30, 12
 
-
-def ticket_totals(reader: DayReader) -> Excerpt:
-    """How many tickets there are in each state."""
-    view = reader.today("tickets")
-    keys = (view.c.currency, view.c.status)
-    by_state = select(*keys, func.count().label("tickets"), *sums(view, ["cost"])).group_by(*keys).order_by(*keys)
-    return Excerpt(["currency", "status", "tickets", "cost"], reader.records(by_state))
+_PAYMENT_KEYS = ("due_date", "book", "kind", "counterparty", "currency")
 
 
-def hedges(reader: DayReader) -> Excerpt:
-    """What the tickets achieve, for the books with the most risk left."""
-    view = reader.today("hedges")
-    largest = select(view).order_by(size(view.c.risk_after).desc(), view.c.book, view.c.underlying)
-    rows = reader.records(largest.limit(reader.most(MOST_HEDGES)))
-    note = reader.left_out(len(rows), reader.count(view), "books and underlyings", "hedges")
-    return Excerpt([column.name for column in view.c if column.name != "date"], rows, left_out=note)
-
-
-def cashflows(reader: DayReader) -> Excerpt:
-    """The payments that fall due soonest, netted for each day, book, kind and counterparty."""
-    view = reader.today("cashflows")
-    keys = [view.c[name] for name in ("due_date", "book", "kind", "counterparty", "currency")]
-    payments, amount = func.count().label("payments"), func.sum(view.c.amount).label("amount")
-    totals = reader.records(
-        select(view.c.currency, payments, amount).group_by(view.c.currency).order_by(view.c.currency)
+def ticket_totals(day: StoredDay) -> ReportTable:
+    """Return the number of tickets with each status, and their cost."""
+    sums = day.store.views.sums(
+        tickets.TICKETS, RowFilter(day.date, day.date, day.known), ["currency", "status"], ["cost"]
     )
-    only_trade = case((func.count() == 1, func.min(view.c.trade_id))).label("trade_id")
-    netted = select(*keys, payments, amount, only_trade).group_by(*keys)
-    due = reader.records(
-        netted.order_by(view.c.due_date, func.abs(amount).desc(), *keys).limit(reader.most(MOST_PAYMENTS))
-    )
-    shown, count = (sum(each["payments"] for each in rows) for rows in (due, totals))
-    columns = ["due_date", "book", "kind", "counterparty", "trade_id", "payments", "currency", "amount"]
-    return Excerpt(columns, due, totals, reader.left_out(shown, count, "payments", "cashflows"))
+    return ReportTable(report.TICKET_TOTALS, [each | {"tickets": each["count"]} for each in sums])
+
+
+def hedges(day: StoredDay) -> ReportTable:
+    """Return what the tickets achieve, first for the books that have the most risk left."""
+    rows = sorted(day.view(tickets.HEDGES), key=lambda row: -abs(row["risk_after"] or 0))
+    note = left_out_note(day, MOST_HEDGES, len(rows), "books and underlyings", "hedges")
+    return ReportTable(report.HEDGES, rows[:MOST_HEDGES], left_out=note, all_rows=rows)
+
+
+def cashflows(day: StoredDay) -> ReportTable:
+    """Return the payments, the soonest first, netted for each day, book, kind and counterparty."""
+    payments = day.view(trades.CASHFLOWS)
+    netted: list[Record] = [
+        rows[0] | _payment_total(rows) | {"trade_id": rows[0]["trade_id"] if len(rows) == 1 else None}
+        for rows in group_records(payments, *_PAYMENT_KEYS).values()
+    ]
+    netted.sort(key=lambda row: (row["due_date"], -abs(row["amount"]), *(row[key] or "" for key in _PAYMENT_KEYS)))
+    totals = [
+        {"currency": key[0]} | _payment_total(rows) for key, rows in sorted(group_records(payments, "currency").items())
+    ]
+    shown = netted[:MOST_PAYMENTS]
+    note = left_out_note(day, sum(row["payments"] for row in shown), len(payments), "payments", "cashflows")
+    return ReportTable(report.CASHFLOWS, shown, totals, note, netted)
+
+
+def _payment_total(rows: list[Record]) -> Record:
+    return sum_records(rows, ["amount"]) | {"payments": len(rows)}
+
+
+def packages(day: StoredDay) -> ReportTable:
+    """Return the dispersion packages."""
+    return ReportTable(report.PACKAGES, [package for package, _ in packages_on(day)])
+
+
+def reporting_currency(day: StoredDay) -> ReportTable:
+    """Return a row for each currency that the desk trades in, converted, and their total with the desk's ``var``.
+
+    A desk that has no reporting currency, or trades only in it, has no rows.
+    """
+    desk = [row for row in day.view(books.VALUE_AT_RISK_CONVERTED) if row["book"] is None]
+    if not desk or not day.settings.desk.currency:
+        return ReportTable(report.REPORTING_CURRENCY, [])
+    currency, totals = desk[0]["currency"], day.store.views.read(books.TOTALS, RowFilter(day.date, day.date, day.known))
+    converted = Converter(day.store, currency, day.known).convert(totals).records()
+
+    def total(rows: list[Record]) -> Record:
+        is_complete = all(row["complete"] for row in rows)
+        return sum_records(rows, ("pv", "pnl", "fx", "vega")) | {"currency": currency, "complete": is_complete}
+
+    by_currency = [
+        total(rows) | {"from_currency": name, "fx_rate": rows[0]["fx_rate"]}
+        for (name,), rows in sorted(group_records(converted, "from_currency").items())
+    ]
+    return ReportTable(report.REPORTING_CURRENCY, by_currency, [total(converted) | {"var": desk[0]["var"]}])
+
+
+def limits(day: StoredDay) -> ReportTable:
+    """Return each limit with how much of it is used, the fullest first. One that has no figure comes before those."""
+    settings = day.settings
+    records: list[Record] = []
+    if settings.desk.limits == Limits() and not has_book_limits(settings):
+        return ReportTable(report.LIMITS, [])
+    tables = {schema: day.table(schema) for schema in LIMITED_TABLES}
+    lacks_rate = bool(missing_rates(tables, day.rates, settings))
+    for used in (*book_usage(tables), *desk_usage(tables, day.rates, settings)):
+        own = settings.policy(used["book"]).limits if "book" in used else settings.desk.limits
+        for name, limit in own.model_dump(exclude_none=True).items():
+            is_known = not math.isnan(used[name]) and ("book" in used or not lacks_rate)
+            figures = (
+                {"used": used[name], "share": abs(used[name]) / limit} if is_known else {"used": None, "share": None}
+            )
+            records.append(
+                figures | {"book": used.get("book"), "currency": used["currency"], "measure": name, "limit": limit}
+            )
+    records.sort(key=lambda each: (each["share"] is not None, -(each["share"] or 0), each["measure"]))
+    return ReportTable(report.LIMITS, records)

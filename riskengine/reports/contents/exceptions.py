@@ -1,81 +1,65 @@
-"""What the report puts first: everything that a person should look at, gravest first."""
+"""What the report puts first: everything that a person should look at, the most serious at the top."""
 
+import datetime as dt
 import json
 from collections.abc import Iterator, Sequence
 
-from sqlalchemy import func, select
-
-from riskengine.db.models import results
-from riskengine.ledger.files.ingest import Outcome
-from riskengine.reports.contents.reader import DayReader
-from riskengine.reports.formats import shown
-from riskengine.reports.morning import Excerpt, Record, grouped
+from riskengine.db.days import Publication
+from riskengine.db.queries import RowFilter
+from riskengine.db.store import Store
+from riskengine.ledger.files.ingest import FileOutcome
+from riskengine.reports.report import ReportTable
+from riskengine.reports.text import format_value
+from riskengine.schema import audit, report
+from riskengine.schema.common import ExceptionKind
+from riskengine.schema.table import Record, group_records
 from riskengine.words import format_list
+from riskengine.workspace.selection import outdated_notes
 
 MOST_BREACHES, MOST_OF_A_KIND = 50, 10
 
-_ORDER = (
-    "breach",
-    "outdated",
-    "unpriced",
-    "stale",
-    "no_tickets",
-    "refused",
-    "restated",
-    "prior_period",
-    "data",
-    "caution",
-)
-_COMMANDS = {"refused": "runs", "restated": "restatements"}
+_COMMANDS = {ExceptionKind.REFUSED: "runs", ExceptionKind.RESTATED: "restatements"}
 _MOST_ERRORS = 3
 
 
-def exceptions(reader: DayReader, files: Sequence[Outcome], outdated: bool) -> Excerpt:
-    """The day's notices, and the refusals and restatements since the run that first published it."""
-    first, following = _runs_of_the_day(reader)
-    found = list(_refused(reader, files, first, following))
-    if reader.date:
-        found += [*_notices(reader), *_restated(reader, first)]
-    if outdated:
-        news = "the desk has had news since this day was processed: `riskengine run` brings it up to date"
-        found.append({"kind": "outdated", "message": news})
-    found.sort(key=lambda notice: _ORDER.index(notice["kind"]) if notice["kind"] in _ORDER else len(_ORDER))
-    kept: list[Record] = []
-    for (kind,), notices in grouped(found, "kind").items():
-        most = len(notices) if reader.whole else MOST_BREACHES if kind == "breach" else MOST_OF_A_KIND
-        kept += notices[:most]
+def exceptions(
+    store: Store, day: Publication | None, known: dt.datetime | None = None, files: Sequence[FileOutcome] = ()
+) -> ReportTable:
+    """Return a day's notices, with the files refused and the values restated since the run that first published it.
+
+    ``files`` are those of the run in progress. ``day`` is None on a desk that has processed no day.
+    """
+    first_run, next_run = store.days.first_runs(day.date) if day else (0, None)
+    found = list(_refused_files(store.runs.files(first_run, next_run, known), files))
+    if day:
+        found += [*_notices(store, day.date, known), *_restatements(store, day.date, known, first_run)]
+        found += [{"kind": ExceptionKind.OUTDATED.value, "message": note} for note in outdated_notes(day)]
+    found.sort(key=lambda notice: list(ExceptionKind).index(notice["kind"]))
+    shown: list[Record] = []
+    for (kind,), notices in group_records(found, "kind").items():
+        most = MOST_BREACHES if kind == ExceptionKind.BREACH else MOST_OF_A_KIND
+        shown += notices[:most]
         if len(notices) > most:
-            command = _COMMANDS.get(kind, f"exceptions --date {reader.date}")
-            more = f"and {len(notices) - most:,} more: `riskengine {command} --format csv` gives them all"
-            kept.append({"kind": kind, "message": more})
-    return Excerpt(["kind", "book", "underlying", "message"], kept)
+            command = _COMMANDS.get(kind, f"exceptions --date {day and day.date}")
+            shown.append(
+                {
+                    "kind": kind,
+                    "message": f"and {len(notices) - most:,} more: `riskengine {command} --format csv` gives them all",
+                }
+            )
+    return ReportTable(report.EXCEPTIONS, shown, all_rows=found)
 
 
-def _notices(reader: DayReader) -> Iterator[Record]:
-    """What is said of several books in the same words is said once."""
-    view = reader.today("exceptions")
-    notices = reader.records(select(view).order_by(view.c.place))
-    for same in grouped(notices, "kind", "underlying", "message").values():
+def _notices(store: Store, date: dt.date, known: dt.datetime | None) -> Iterator[Record]:
+    """Yield the day's stored exceptions. One that several books have in the same words is given once."""
+    notices = store.views.read(audit.EXCEPTIONS, RowFilter(date, date, known)).records()
+    for same in group_records(notices, "kind", "underlying", "message").values():
         yield same[0] | {"book": format_list([each["book"] for each in same if each["book"]], 8) or None}
 
 
-def _runs_of_the_day(reader: DayReader) -> tuple[int, int | None]:
-    """The runs that first published the day and the next."""
-    if reader.date is None:
-        return 0, None
-    day, first_run = results.Day, select(func.min(results.Day.run_id))
-    own, later = (
-        reader.connection.scalar(first_run.where(on)) for on in (day.date == reader.date, day.date > reader.date)
-    )
-    return own or 0, later
-
-
-def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following: int | None) -> Iterator[Record]:
-    """A file stays listed through the day's later runs, until one of its name is taken."""
-    view = reader.all_days("runs")
-    query = select(view.c.files).where(view.c.run_id >= first).order_by(view.c.run_id)
-    runs = reader.records(query.where(view.c.run_id < following) if following else query)
-    outcomes = [each for run in runs for each in json.loads(run["files"])] + [vars(each) for each in files]
+def _refused_files(logged: list[str], files: Sequence[FileOutcome]) -> Iterator[Record]:
+    """Yield a notice for each file with errors. It stays until a run of that day accepts a file of that name."""
+    outcomes = [each for text in logged for each in json.loads(text)] + [vars(each) for each in files]
     for name, outcome in {each["file"]: each for each in outcomes}.items():
         if errors := outcome["errors"]:
             reasons = "; ".join(errors[:_MOST_ERRORS])
@@ -84,19 +68,25 @@ def _refused(reader: DayReader, files: Sequence[Outcome], first: int, following:
             if outcome["status"] not in ("refused", "waiting"):
                 reasons = f"{name} was taken only in part: {reasons}"
             yield {
-                "kind": "refused",
-                "message": shown(reasons if name in reasons else f"{name}: {reasons}", 0),
+                "kind": ExceptionKind.REFUSED.value,
+                "message": format_value(reasons if name in reasons else f"{name}: {reasons}"),
             }
 
 
-def _restated(reader: DayReader, first: int) -> Iterator[Record]:
-    """One notice for each run and book, with the change on the last day that it restated."""
-    view = reader.all_days("restatements")
-    query = select(view).where(view.c.run_id >= first, view.c.date <= reader.date).order_by(view.c.run_id, view.c.date)
-    runs = grouped(reader.records(query), "run_id", "book", "currency").values()
+def _restatements(store: Store, date: dt.date, known: dt.datetime | None, first_run: int) -> Iterator[Record]:
+    """Yield a notice for each run and book, with the change in value on the last day that the run restated."""
+    rows = store.views.read(
+        audit.RESTATEMENTS, RowFilter(dt.date.min, date, known, least={"run_id": first_run})
+    ).records()
+    rows.sort(key=lambda row: row["run_id"])
+    runs = group_records(rows, "run_id", "book", "currency").values()
     for days in sorted(runs, key=lambda days: (-abs(days[-1]["change"]), days[-1]["book"])):
-        each = days[-1]
-        before, after = (shown(each[name], 0) or "no value" for name in ("pv_before", "pv_after"))
+        last = days[-1]
+        before, after = (format_value(last[name]) or "no value" for name in ("pv_before", "pv_after"))
         earlier = f"; {len(days)} days from {days[0]['date']} are restated" if len(days) > 1 else ""
-        message = f"value on {each['date']} went from {before} to {after} {each['currency']}{earlier}"
-        yield {"kind": "restated", "book": each["book"], "message": f"{message}. Cause: {each['cause']}"}
+        message = f"value on {last['date']} went from {before} to {after} {last['currency']}{earlier}"
+        yield {
+            "kind": ExceptionKind.RESTATED.value,
+            "book": last["book"],
+            "message": f"{message}. Cause: {last['cause']}",
+        }

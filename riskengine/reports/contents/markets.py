@@ -1,18 +1,19 @@
 """The report's markets: each underlying's day, and the surfaces of the largest."""
 
 import numpy as np
-from sqlalchemy import func, select
 
-from riskengine.eod.stored_day import stored_market
-from riskengine.ledger.market import stored_chains as chains
+from riskengine.eod.stored_day import StoredDay
+from riskengine.ledger.market.stored_chains import stored_chain
 from riskengine.market.black import implied_total_vol
 from riskengine.market.calendar import SESSIONS_IN_YEAR
 from riskengine.market.chain import Chain
 from riskengine.market.surface import Slice, Surface
 from riskengine.products.units import POINTS
-from riskengine.reports.contents.reader import DayReader, sums
-from riskengine.reports.morning import Excerpt, SmileView, SurfaceView
-from riskengine.settings import Settings
+from riskengine.reports.report import ReportTable, SmileView, SurfaceView, left_out_note
+from riskengine.schema import report
+from riskengine.schema.books import RISK_BY_BOOK
+from riskengine.schema.markets import HESTON, REALIZED_BY_UNDERLYING, SURFACE, VIX
+from riskengine.schema.table import group_records, sum_records
 
 MOST_MARKETS, MOST_SURFACES, MOST_QUOTES = 50, 3, 50
 
@@ -21,50 +22,44 @@ _SMILE_SESSIONS = (21, 63, 252)
 _DEVIATIONS = (-3.5, 2.0)
 
 
-def markets(reader: DayReader) -> Excerpt:
-    """Each underlying's close and fit, those with the most vega first."""
-    surface, risk = reader.today("surface"), reader.today("risk_by_book")
-    fits = select(surface.c.underlying, func.count().label("expiries"), *sums(surface, ["quotes", "quotes_in_spread"]))
-    sizes = select(risk.c.underlying, func.sum(func.abs(risk.c.vega_before_hedges)).label("size"))
-    queries = [select(reader.today(name)) for name in ("vix", "heston")]
-    queries += [fits.group_by(surface.c.underlying), sizes.group_by(risk.c.underlying)]
-    held = {each["underlying"]: each for each in reader.records(select(reader.today("realized_by_underlying")))}
-    for query in queries:
-        for record in reader.records(query):
-            held.get(record["underlying"], {}).update(record)
-    found = sorted(held.values(), key=lambda each: (-(each.get("size") or 0), each["underlying"]))
-    columns = ["underlying", "close", "log_return", "vix", "fit_error", "expiries", "quotes", "quotes_in_spread"]
-    kept = found[: reader.most(MOST_MARKETS)]
-    note = reader.left_out(len(kept), len(found), "underlyings", "realized --by underlying")
-    return Excerpt(columns, kept, left_out=note)
+def markets(day: StoredDay) -> ReportTable:
+    """Return each underlying's close and fit, first for the underlyings with the most vega."""
+    rows = {row["underlying"]: row | {"size": 0.0} for row in day.view(REALIZED_BY_UNDERLYING)}
+    for row in (*day.view(VIX), *day.view(HESTON)):
+        rows[row["underlying"]] |= row
+    for (symbol,), expiries in group_records(day.view(SURFACE), "underlying").items():
+        rows[symbol] |= sum_records(expiries, ["quotes", "quotes_in_spread"]) | {"expiries": len(expiries)}
+    for book in day.view(RISK_BY_BOOK):
+        if book["underlying"] in rows:
+            rows[book["underlying"]]["size"] += abs(book["vega_before_hedges"] or 0)
+    found = sorted(rows.values(), key=lambda row: (-row["size"], row["underlying"]))
+    note = left_out_note(day, MOST_MARKETS, len(found), "underlyings", "realized --by underlying")
+    return ReportTable(report.MARKETS, found[:MOST_MARKETS], left_out=note, all_rows=found)
 
 
-def surfaces(reader: DayReader, underlyings: Excerpt, settings: Settings) -> list[SurfaceView]:
-    """The term structure and smiles of the first few underlyings that have a surface."""
-    assert reader.date
-    connection, views = reader.connection, []
+def surfaces(day: StoredDay, underlyings: ReportTable) -> list[SurfaceView]:
+    """Return the term structure and three smiles for each of the first few underlyings that have a surface."""
+    views = []
     for symbol in (each["underlying"] for each in underlyings.records):
-        if settings.pricing_underlying(symbol) != symbol:
-            continue
-        market = stored_market(connection, connection, reader.date, reader.day_id, symbol, settings, set())
-        if market.calibrated:
-            views.append(surface_view(reader, symbol, market.surface))
+        if day.settings.pricing_underlying(symbol) == symbol and (market := day.market(symbol)).calibrated:
+            views.append(surface_view(day, symbol, market.surface))
         if len(views) == MOST_SURFACES:
             break
     return views
 
 
-def surface_view(reader: DayReader, symbol: str, surface: Surface) -> SurfaceView:
-    """The term structure, and three smiles or, for a reader that cuts nothing, every one."""
+def surface_view(day: StoredDay, symbol: str, surface: Surface, every_smile: bool = False) -> SurfaceView:
+    """Return a surface's term structure, with three of its smiles or with every one."""
     sessions = surface.node_sessions
     years = sessions / SESSIONS_IN_YEAR
     vols = [POINTS * np.sqrt(of(sessions) / years) for of in (surface.atm_variance, surface.total_variance)]
     # Quotes that came after this publication are not those that it was fitted to.
-    parts = chains.parts_on(reader.connection, surface.date, symbol).get(symbol, [])
-    parts = [part for part in parts if part.id <= reader.last_event_id]
-    chain = chains.stored_chain(parts) if parts else None
+    parts = [
+        part for part in day.inputs.market.chain_parts(symbol, surface.date) if part.id <= day.publication.last_event_id
+    ]
+    chain = stored_chain(parts) if parts else None
     nearest = sorted({int(np.abs(sessions - wanted).argmin()) for wanted in _SMILE_SESSIONS})
-    smiles = [_smile(surface.nodes[at], chain) for at in (range(len(sessions)) if reader.whole else nearest)]
+    smiles = [_smile(surface.nodes[at], chain) for at in (range(len(sessions)) if every_smile else nearest)]
     return SurfaceView(symbol, surface.date, np.column_stack([12 * years, *vols]).tolist(), smiles)
 
 
