@@ -85,10 +85,9 @@ def converted_schema(schema: TableSchema) -> TableSchema:
     """Return a table's schema with the columns that conversion adds."""
     fx = (FX_PNL,) if _pnl_column(schema) else ()
     columns = (*schema.columns, *fx, *(() if "complete" in schema else (COMPLETE,)), FROM_CURRENCY, FX_RATE)
-    main = schema.display.main.split()
-    first_number = next(
-        index for index, name in enumerate(main) if schema[name].type not in (ColumnType.TEXT, ColumnType.FLAG)
-    )
+    main = schema.display.main.split() or schema.names
+    numbers = (ColumnType.NUMBER, ColumnType.INTEGER)
+    first_number = next(index for index, name in enumerate(main) if schema[name].type in numbers)
     main[first_number:first_number] = [FROM_CURRENCY.name, FX_RATE.name]
     # Beside the other causes of P&L, the exchange rate's is shown and summed too.
     cause = " fx" if TOTAL in schema.columns else ""
