@@ -1,6 +1,7 @@
 """The figures that an earlier release defined differently, which ``verify`` names and does not fail on."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -13,25 +14,40 @@ from riskengine.schema import audit, books, tickets, trades
 from riskengine.schema.events import TRADE_EVENTS
 from riskengine.schema.table import TableSchema
 
-FIRST_FORMAT = (
-    "were published in format 0001. Their reserve, other methods, skew, gamma, stress, value at risk, exceptions and "
-    "stored markets are now computed differently, and were not compared. Any other difference on them may be a fault "
-    "that has since been corrected: `riskengine run --from DATE` restates them"
-)
+
+@dataclass(frozen=True)
+class Redefinition:
+    """Tables and columns that are not compared on the days of earlier formats, which lack them or differ in them."""
+
+    last_format: int
+    """The last format whose days are affected."""
+    note: str
+    """What the user is told, as the end of a sentence that begins with a number of days."""
+    tables: tuple[TableSchema, ...] = ()
+    columns: str = ""
+    """A regular expression for the names of the columns, in any table."""
+
+
+REDEFINITIONS = [
+    Redefinition(
+        1,
+        "were published in format 0001. Their reserve, other methods, skew, gamma, stress, value at risk, exceptions "
+        "and stored markets are now computed differently, and were not compared. Any other difference on them may be "
+        "a fault that has since been corrected: `riskengine run --from DATE` restates them",
+        tables=(
+            trades.METHOD_MARKS,
+            books.STRESS_RESULTS,
+            tickets.HEDGE_RESULTS,
+            books.TAIL_RISKS,
+            books.DESK_TAIL_RISKS,
+            audit.NOTICES,
+        ),
+        columns=r"model_reserve|pv_(low|high)|predicted_.*|residual|(gamma|skew)(_before_hedges)?|break_even|reason"
+        r"|bates_.*|.*_vvix|move|market",
+    ),
+]
 REWORDED = "were published by an earlier release, whose reasons and messages are worded differently"
 
-_FIRST_FORMAT_TABLES = (
-    trades.METHOD_MARKS,
-    books.STRESS_RESULTS,
-    tickets.HEDGE_RESULTS,
-    books.TAIL_RISKS,
-    books.DESK_TAIL_RISKS,
-    audit.NOTICES,
-)
-_FIRST_FORMAT_COLUMNS = (
-    r"model_reserve|pv_(low|high)|predicted_.*|residual|(gamma|skew)(_before_hedges)?|break_even|reason"
-    r"|bates_.*|.*_vvix|move|market"
-)
 _LAST_FORMAT_BEFORE_REWORDING = _LAST_FORMAT_THAT_COUNTED_TWICE = 3
 # Another executor or machine sums in another order, and a second difference magnifies that.
 _SLACK = 100.0
@@ -44,10 +60,9 @@ def compare_day(
 
     What has been redefined is added to ``notes``, as the end of a sentence that begins with a number of days.
     """
-    skipped: tuple[TableSchema, ...] = ()
-    if day.format == 1:
-        skipped = _FIRST_FORMAT_TABLES
-        notes.add(FIRST_FORMAT)
+    redefined = [each for each in REDEFINITIONS if day.format <= each.last_format]
+    skipped = [table for each in redefined for table in each.tables]
+    notes.update(each.note for each in redefined)
     if twice := _counted_twice(source, day, stored[trades.TRADE_DAYS], rebuilt[trades.TRADE_DAYS]):
         skipped += (books.BOOK_DAYS, trades.CASH_DUE, audit.NOTICES)
         stored = {**stored, trades.TRADE_DAYS: _without(stored[trades.TRADE_DAYS], twice)}
@@ -57,8 +72,8 @@ def compare_day(
         )
     for schema in (each for each in stored if each not in skipped):
         ours, theirs = stored[schema], rebuilt[schema]
-        if day.format == 1:
-            ours = ours.loc[:, ~ours.columns.str.fullmatch(_FIRST_FORMAT_COLUMNS)]
+        for each in redefined:
+            ours = ours.loc[:, ~ours.columns.str.fullmatch(each.columns)]
         for difference in differences(ours, theirs[ours.columns], schema, _SLACK):
             if difference.is_wording and day.format <= _LAST_FORMAT_BEFORE_REWORDING:
                 notes.add(REWORDED)
