@@ -1,8 +1,8 @@
 """Times the web pages of one of the benchmark's desks."""
 
-import statistics
 import time
 from pathlib import Path
+from statistics import median
 
 from riskengine.web.app import create_app
 
@@ -28,11 +28,12 @@ PAGES = (
 def time_pages(folder: Path, repeats: int) -> None:
     client = create_app(folder, "token", 80).test_client()
     for path in PAGES:
-        seconds = []
+        seconds, cpu_seconds = [], []
         for _ in range(repeats):
-            start = time.perf_counter()
+            start, cpu_start = time.perf_counter(), time.process_time()
             response = client.get(path, headers={"Authorization": "Bearer token"})
             seconds.append(time.perf_counter() - start)
+            cpu_seconds.append(time.process_time() - cpu_start)
             if response.status_code != 200:
                 raise SystemExit(f"{path} failed with {response.status}")
-        print(f"{path:<44}{statistics.median(seconds):7.2f} s", flush=True)
+        print(f"{path:<44}{median(seconds):7.2f} s{median(cpu_seconds):7.2f} CPU s", flush=True)

@@ -117,8 +117,8 @@ class Comparison:
         shutil.copytree(now.folder / "late", now.folder / "early")
         now.do("late", "ingest", *_files(arrivals[10:]))
         now.do("late", "run")
-        early, late = self._in_turn(lambda: now.do("early", "report"), lambda: now.do("late", "report"))
-        _show(f"report of 10,000 trades in 50 books: day 10, day {days}", early.seconds, late.seconds)
+        timings = self._in_turn(lambda: now.do("early", "report"), lambda: now.do("late", "report"))
+        _compare(f"report of 10,000 trades: day 10, day {days}", timings)
 
     def _one_day(self, desk: str, book: pd.DataFrame, label: str) -> list[Timing]:
         first, second = desks.market(self.folder / desk, book["underlying"].nunique(), 2, desks.TWO_YEARS)

@@ -43,7 +43,8 @@ class Bench:
                 timings[label].append(timed(self._fresh_run(case) if isinstance(case, Path) else case))
         middles = [sorted(each, key=lambda timing: timing.seconds)[len(each) // 2] for each in timings.values()]
         for label, timing in zip(cases, middles, strict=True):
-            print(f"{label:<44}{timing.seconds:7.2f} s{timing.megabytes:7.0f} MB  {timing.stages}", flush=True)
+            used = f"{timing.seconds:7.2f} s{timing.cpu_seconds:7.2f} CPU s{timing.megabytes:7.0f} MB"
+            print(f"{label:<44}{used}  {timing.stages}", flush=True)
         return middles
 
     def command(self, *arguments: str) -> list[str]:
@@ -139,7 +140,7 @@ def main() -> None:
     parser.add_argument("jobs", nargs="*", default=JOBS)
     parser.add_argument("--repeats", type=int, default=3, help="how often a single day or report is timed")
     parser.add_argument("--real", type=Path, help="a folder of real SPX files, for the backtest and the job 'day'")
-    parser.add_argument("--against", metavar="COMMIT", default="a142df6", help="by default release 0.1.0")
+    parser.add_argument("--against", metavar="COMMIT", default="184cac5", help="by default the last release")
     parser.add_argument("--ore", type=Path, metavar="PYTHON", help="that of an environment which has ORE")
     parser.add_argument("--scale", type=float, default=1.0, help="shrinks the firm and the histories")
     arguments = parser.parse_args()

@@ -18,7 +18,7 @@ class Timing:
 
 
 def timed(arguments: list[str]) -> Timing:
-    """Wall time, and the peak of the resident memory of the process and its workers together."""
+    """Run a command, and return the wall time, CPU time and peak memory of the process and its workers together."""
     with tempfile.TemporaryFile("w+") as errors:
         start, used, peak = time.perf_counter(), _children_cpu(), 0
         process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=errors)
