@@ -25,7 +25,7 @@ A command's table has these columns, in this order. Where a view is named, SQL c
 MEANINGS_HEAD = """
 ## What the columns mean
 
-Where a name has several meanings, each says which commands use it.
+Where a name has several meanings, the usual one comes first, and each other says which commands use it.
 
 | Column | Unit | Meaning |
 |---|---|---|
@@ -72,8 +72,8 @@ def meaning_rows():
         for column in (each for each in table.columns if not each.internal):
             commands[column.name][column.unit, column.help][f"`{line.split()[0]}`"] = None
     for name, meanings in sorted(commands.items(), key=lambda item: item[0].lower()):
-        for (unit, meaning), users in meanings.items():
-            where = f" in {', '.join(users)}" if len(meanings) > 1 else ""
+        for rank, ((unit, meaning), users) in enumerate(sorted(meanings.items(), key=lambda item: -len(item[1]))):
+            where = f" in {', '.join(users)}" if rank else ""
             yield f"| `{name}`{where} | {unit} | {meaning} |\n"
 
 
