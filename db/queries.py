@@ -76,17 +76,17 @@ class ViewReader:
         is false if a row on the filter's last day is incomplete, unpriced or stale, or lacks the first named column.
         """
         view = views.VIEWS[schema](rows.known).subquery()
-        doubts: list[sa.ColumnElement[bool]] = [view.c[name].is_(None) for name in names[:1]]
-        doubts += [~view.c.complete] if "complete" in schema else []
-        doubts += [view.c.status.in_([each.value for each in INCOMPLETE])] if "status" in schema else []
-        is_doubtful = (view.c.date == rows.last) & sa.or_(sa.false(), *doubts)
+        gaps: list[sa.ColumnElement[bool]] = [view.c[name].is_(None) for name in names[:1]]
+        gaps += [~view.c.complete] if "complete" in schema else []
+        gaps += [view.c.status.in_([each.value for each in INCOMPLETE])] if "status" in schema else []
+        is_incomplete = (view.c.date == rows.last) & sa.or_(sa.false(), *gaps)
         groups = [view.c[name] for name in keys]
         query = sa.select(
             *groups,
             *(sa.func.sum(view.c[name]) for name in names),
             sa.func.count(),
             sa.func.min(view.c.date),
-            sa.func.sum(sa.case((is_doubtful, 1), else_=0)) == 0,
+            sa.func.sum(sa.case((is_incomplete, 1), else_=0)) == 0,
         )
         query = query.where(*_conditions(schema, view, rows)).group_by(*groups).order_by(*groups)
         return self._table(schema.with_columns((*schema.pick((*keys, *names)), *_COUNTS)), query).records()

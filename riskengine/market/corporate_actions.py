@@ -227,7 +227,8 @@ def _special_dividends(
         if special:
             specials.append(SpecialDividend(date, min(special, amount), float(moves.price_before[at])))
         if date not in given and (special or shares[index] > limit):
-            effect = "is taken as special, and the strike is adjusted" if special else "may have changed its strike"
+            adjusted = "is taken as special, and the strike is adjusted"
+            effect = adjusted if special else "may have changed listed options' strikes"
             message = (
                 f"{instrument.symbol}'s dividend of {amount:g} on {date} {effect}: "
                 "state the special part, or 0, under special_dividends"

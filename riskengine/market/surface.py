@@ -144,7 +144,7 @@ def build_surface(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve, 
     slices, rejected = fit_slices(series, curve, spot if spot is not None and 0 < spot < np.inf else None)
     if not slices:
         reason, count = Counter(each.reason for each in rejected).most_common(1)[0]
-        raise PricingError(f"no expiry of the chain is usable; {count} of {len(rejected)}: {reason}")
+        raise PricingError(f"no expiry of the chain is usable; the reason for {count} of {len(rejected)} is: {reason}")
     return Surface(day, tuple(slices), tuple(rejected), _choose_nodes(slices))
 
 

@@ -136,7 +136,7 @@ def _forwards(grid: VolGrid, years: Floats, rates: Floats, spot: float, past_yie
         raise PricingError("it lacks forwards, and there is no spot or close to work them out from")
     if len(given):
         carry = np.interp(years, given_times, np.log(given / spot) / given_times)
-        return spot * np.exp(carry * years), ["the forwards that it lacks come from its others"]
+        return spot * np.exp(carry * years), ["missing forwards are interpolated from the grid's other maturities"]
     if np.isfinite(grid.rate).any():
         rates = np.interp(years, *by_maturity(grid.rate))
     if np.isfinite(grid.dividend_yield).any():

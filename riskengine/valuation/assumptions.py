@@ -10,6 +10,7 @@ from riskengine.market.corporate_actions import warnings_between
 from riskengine.market.instruments import Instrument
 from riskengine.products.trades import Trades
 from riskengine.settings import Settings
+from riskengine.valuation.coverage import EXTRAPOLATED
 from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import Pricer
 
@@ -42,7 +43,7 @@ def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> tuple[Te
     shares = market.surface.extrapolated_share(market.sessions_to(ends[rows]) + market.age)
     is_linear = pricer.product.listed and not pricer.product.right
     for row, share in zip(rows, shares, strict=True):
-        omit_share = is_linear or "implied variance is extrapolated" in reasons[row]
+        omit_share = is_linear or EXTRAPOLATED in reasons[row]
         extent = "" if omit_share else f", with {share:.0%} of the implied variance extrapolated"
         with_share[row] = "; ".join([_ON_GRID + extent, *assumed])
     without_share[rows] = "; ".join([_ON_GRID, *assumed])

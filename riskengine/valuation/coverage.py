@@ -14,6 +14,8 @@ _GRID_THRESHOLD_FACTOR = 1 / 3
 _SPARSE_MATURITY_RATIO = 3.0
 """The ratio of neighbouring maturities, such as a month to a week, above which a grid hides when events fall."""
 
+EXTRAPOLATED = "of the implied variance is extrapolated"
+
 
 def check_coverage(market: Market, sessions: Floats) -> tuple[Texts, Texts]:
     """Return, for each maturity, why the surface cannot price it and a caution if it prices it poorly."""
@@ -44,7 +46,7 @@ def check_coverage(market: Market, sessions: Floats) -> tuple[Texts, Texts]:
         thin = f"the {market.calibrated.kind} is thin"
         cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else thin
         verdict = fault if share[row] > market.rules.max_extrapolation else caution
-        verdict[row] = f"{share[row]:.0%} of the implied variance is extrapolated: {cause}"
+        verdict[row] = f"{share[row]:.0%} {EXTRAPOLATED}: {cause}"
     return fault, caution
 
 
