@@ -56,7 +56,7 @@ class Database:
         """Give a transaction that commits at the end of the block, or on an error leaves no trace."""
         with self._storage_errors(), self._writer() as connection:
             if connection.invalidated:
-                raise StorageError(f"{self.name}: the connection was lost, and the writer's lock with it")
+                raise StorageError(f"{self.name}: the connection and the writer's lock were lost; try again")
             try:
                 with connection.execution_options(writing=True, foreign_keys=foreign_keys).begin():
                     yield connection
@@ -155,7 +155,7 @@ def _postgres_url(text: str) -> URL:
         # An @ that was not written as %40 leaves the rest of the password in the host's name.
         if url.get_backend_name() in ("postgresql", "postgres") and "@" not in (url.host or ""):
             return url.set(drivername="postgresql+psycopg", query={**_TIMEOUTS, **url.query})
-    raise StorageError("database.url cannot be read; it looks like postgresql://user@host/name")
+    raise StorageError("database.url cannot be read; write it as postgresql://user@host/name")
 
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:

@@ -36,13 +36,13 @@ _FIELDS = tuple(field.name for field in fields(Publication))
 
 
 class PublishedDays:
-    """Which publication stands for each day."""
+    """Finds and records the current publication of each processed day."""
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
 
     def all(self, known: dt.datetime | None = None) -> dict[dt.date, Publication]:
-        """Return each processed day's publication, oldest first. Those of a past time are never out of date."""
+        """Return each day's publication, oldest first. Asked as of a past time, none is marked out of date."""
         current = current_days(known)
         rows = self._connection.execute(sa.select(*current.c[_FIELDS]).order_by(current.c.date))
         found = {row.date: Publication(*row) for row in rows}
@@ -123,7 +123,7 @@ class RunLog:
         return list(self._connection.scalars(query.where(runs.c.started_at <= known) if known else query))
 
     def start(self, now: dt.datetime, configuration: str, files: str) -> int:
-        """Add a run with the status ``running``, and return its id. An earlier one that was killed is marked so."""
+        """Add a run with the status ``running``, and return its id. An unfinished one becomes ``interrupted``."""
         self._connection.execute(sa.update(runs).filter_by(status="running").values(status="interrupted"))
         run_id, last_event_id = next_id(self._connection, runs), EventLog(self._connection).last_id()
         row = {"started_at": now, "status": "running", "version": __version__, "last_event_id": last_event_id}

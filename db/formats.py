@@ -93,7 +93,7 @@ def migrate(connection: sa.Connection, revision: str) -> None:
 
 
 def create_joining_views(connection: sa.Connection) -> None:
-    """Create the views that join the tables which are stored in pieces."""
+    """Create the views ``trade_days``, ``method_marks`` and ``issued_tickets``, which each join several tables."""
     for name, query in joining_views().items():
         _create_view(connection, name, query)
 

@@ -60,7 +60,7 @@ class MarketData:
         return dict(self._connection.execute(query.order_by(future_prices.c.expiry)).all())
 
     def final_settlements(self, symbol: str, first: dt.date, last: dt.date) -> dict[dt.date, float]:
-        """Return a volatility index's final settlements by expiry: its own price, or else the future's last."""
+        """Return a volatility index's final settlement price for each expiry, or if it has none, the future's last."""
         future = future_prices.c
         of_futures = sa.select(future.expiry, future.price).filter_by(underlying=symbol).order_by(future.expiry)
         of_futures = of_futures.where(future.date == future.expiry, future.date.between(first, last))
@@ -77,7 +77,7 @@ class MarketData:
         return found
 
     def parts(self, kind: EventKind, day: dt.date, symbol: str | None = None) -> dict[str, list[Event]]:
-        """Return the events that make up each underlying's chain, or its grid, on a day. ``kind`` says which."""
+        """Return the events that hold each underlying's chain or grid on a day. ``kind`` says which of the two."""
         listed = sa.select(chain_parts.c.event_id).filter_by(date=day, **({"underlying": symbol} if symbol else {}))
         found: dict[str, list[Event]] = {}
         for event in read_events(self._connection, events.c.id.in_(listed), events.c.kind == kind.value):
@@ -110,7 +110,7 @@ class MarketData:
         return sorted(self._connection.scalars(dates))
 
     def add_part(self, event: Event, replaces: bool) -> None:
-        """List a chain's or a grid's event under its day, beside the earlier ones of its kind or in their place."""
+        """Record that an event holds all or part of a day's chain or grid, adding to earlier ones or replacing them."""
         if replaces:
             alike = sa.select(events.c.id).filter_by(subject=event.subject, kind=str(event.kind))
             of_day = sa.delete(chain_parts).filter_by(date=dt.date.fromisoformat(event.date))
@@ -128,9 +128,9 @@ class MarketData:
         return read_frame(self._connection, query.where(table.c.underlying.in_(underlyings)) if underlyings else query)
 
     def replace(self, schema: TableSchema, key: Sequence[str], groups: list[list[Record]]) -> None:
-        """Store each group of rows in place of the rows that share its key. Of two with one key, the later wins.
+        """Store each group of rows in place of the stored rows that have its key.
 
-        Dates are ISO text.
+        If two groups have the same key, the later one wins. A date in a row is ISO text.
         """
         table, latest = sql_table(schema), {tuple(rows[0][name] for name in key): rows for rows in groups}
         is_date = [schema[name].type == ColumnType.DATE for name in key]

@@ -44,7 +44,11 @@ class StoredResults:
     def write(
         self, day: Publication, tables: Mapping[TableSchema, pd.DataFrame], similar: Publication | None = None
     ) -> None:
-        """Add rows to a day's tables. A trade whose labels are those of the publication ``similar`` shares them."""
+        """Add rows to a day's tables.
+
+        A trade's labels are the columns that seldom change, such as its book. Where they are the same as in the
+        publication ``similar``, they are not stored again.
+        """
         for schema, rows in tables.items():
             if schema == TRADE_DAYS:
                 self._write_trades(day, rows, tables.get(METHOD_MARKS), similar)
@@ -96,7 +100,7 @@ class StoredResults:
         return set(self._connection.scalars(query.where(underlying_days.c.surface_date.is_not(None))))
 
     def packed_moves(self, before: dt.date, count: int) -> list[tuple[str, dt.date, bytes]]:
-        """Return each underlying's stored move on the last ``count`` days before this one, oldest first."""
+        """Return each underlying's daily market moves, for value at risk, on the ``count`` days before this one."""
         earlier = sa.select(days.c.id, days.c.date).where(days.c.date < before, days.c.superseded_at.is_(None))
         recent = earlier.order_by(days.c.date.desc()).limit(count).subquery()
         market = underlying_days.c

@@ -158,7 +158,7 @@ class TicketBook:
         insert_rows(self._connection, sql_table(schema), names, (list(map(record.get, names)) for record in records))
 
     def void_fills(self, cancelled_trade_ids: Iterable[str]) -> None:
-        """Give a fill's quantity back to its ticket if its position, once cancelled, is held on no day at all."""
+        """Return a fill's quantity to its ticket if the position that it booked is cancelled from the start."""
         is_held = sa.exists().where(trades.c.trade_id == fills.c.trade_id, trades.c.outstanding > 0)
         cancelled_at = sa.select(sa.func.min(events.c.recorded_at)).filter_by(
             kind=EventKind.TRADE_CANCELLED.value, subject=fills.c.trade_id

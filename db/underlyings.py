@@ -9,7 +9,7 @@ from riskengine.db.models.inputs import chain_parts, closes, trades
 
 
 class UnderlyingNames:
-    """Lists underlyings by what is stored for them. A volatility grid counts as a chain."""
+    """Finds the underlyings that have closes, chains or trades. A volatility grid counts as a chain."""
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection

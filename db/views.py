@@ -59,7 +59,10 @@ def _day_view(schema: TableSchema, table: sa.Table, *conditions: sa.ColumnElemen
 
 
 def _model_view(schema: TableSchema, prefix: str) -> View:
-    """Return the view of a fit, on the days when the underlying had its own chain. Stored names may be prefixed."""
+    """Return the view of a model's daily fit, on the days when the underlying had its own chain.
+
+    A column is stored under ``prefix`` and its name, as in ``heston_kappa``, or else under its plain name.
+    """
     stored = results.underlying_days.c
     prefixed = {name: stored[prefix + name] for name in schema.names if prefix + name in stored}
 

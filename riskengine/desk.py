@@ -41,7 +41,7 @@ DeskClass = TypeVar("DeskClass", bound=type)
 
 
 def _complete_methods(cls: DeskClass) -> DeskClass:
-    """Give each query that has no written method a plain one, and make every public method name a bad argument."""
+    """Add a method for each command that has none, and make every public method raise ``BadArgument`` on a bad call."""
     for command in COMMANDS.values():
         if not hasattr(cls, command.python_name):
             setattr(cls, command.python_name, _plain_method(command))
@@ -99,13 +99,13 @@ class Desk:
 
     @classmethod
     def demo(cls, folder: PathLike) -> Self:
-        """Make a desk on a simulated market, and run it."""
+        """Make a sample desk on a simulated market, and process its days."""
         _execute(None, "demo", {"folder": _path("folder", folder)})
         return cls(folder)
 
     @staticmethod
     def read(file: PathLike, **options: Any) -> pd.DataFrame:
-        """Return a file's rows as they would be recorded, in the native columns. It takes ``ingest``'s options."""
+        """Return a file's rows as they would be recorded, in riskengine's columns. It takes ``ingest``'s options."""
         return _frame(_execute(None, "read", options | {"file": file}))
 
     def ingest(self, *files: PathLike, force: bool = False, **options: Any) -> pd.DataFrame:

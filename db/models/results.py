@@ -140,12 +140,12 @@ JOINING_VIEWS = tuple(_whole.tables)
 
 
 def sql_table(schema: TableSchema) -> sa.Table:
-    """Return the SQL table, or the view of its pieces, that holds a stored table's rows."""
+    """Return the SQLAlchemy table for a stored table. For one that is split over several, it is the joining view."""
     return (_whole if schema.name in _whole.tables else metadata).tables[schema.name]
 
 
 def joining_views() -> dict[str, sa.Select[*tuple[Any, ...]]]:
-    """Return the query of each view that joins a table's pieces, keyed by the view's name."""
+    """Return the query of each view that joins several SQL tables into one stored table, keyed by its name."""
 
     def select(view: sa.Table, stored: dict[str, Any]) -> sa.Select[*tuple[Any, ...]]:
         return sa.select(*(stored[column.name].label(column.name) for column in view.c))

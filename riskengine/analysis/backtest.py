@@ -66,7 +66,9 @@ def backtest(
     changes = [parse_policy(name) for name in names]
     days, books = trading_days(source, config, selection.first, selection.last), source.trades.own_books(selection.book)
     if len(days) < 3 or not books:
-        raise RiskEngineError("a backtest needs trades that are not hedges, and three days or more with chains")
+        raise RiskEngineError(
+            "a backtest needs at least one trade that is not a hedge, and chains for three days or more"
+        )
     # Each policy trades its own copy of every book, so that all share one fit of each day's surface.
     copies = {
         f"{number}:{trade if each_trade else name}": config.policy(name).model_dump() | change

@@ -71,7 +71,7 @@ class Converter:
         return value * (rate - earlier.value), ""
 
     def _read_values(self, day: str, keys: tuple[str, ...]) -> dict[tuple[str, ...], float | None]:
-        """Return a day's value for each value of the keys, or None where any trade is unpriced."""
+        """Return a day's total present value, grouped by the key columns. An unpriced trade makes its group None."""
         date, values = dt.date.fromisoformat(day), dict[tuple[str, ...], float | None]()
         for mark in self._store.views.read(
             MARKS.with_columns(MARKS.pick((*keys, "pv"))), RowFilter(date, date, self._known)

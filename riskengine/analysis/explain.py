@@ -20,7 +20,7 @@ from riskengine.workspace.selection import Selection, selected_day
 
 
 def explain(store: Store, trade_id: str, selection: Selection, check: bool = False) -> Table:
-    """Return a row for every input and intermediate value of a mark. ``check`` adds a PDE and a simulation."""
+    """Return a row for every input and intermediate value of a mark. ``check`` adds Heston's by PDE and simulation."""
     selected_day(store, selection)
     with open_days(store, selection) as (day,):
         frame = day.inputs.trades.one(day.date, trade_id)

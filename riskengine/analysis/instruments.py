@@ -74,7 +74,7 @@ def _rows(store: Store, settings: Settings, symbol: str, day: dt.date, known: dt
 
 
 def _with_source(row: Record, instrument: Instrument, options: Chain | None, omitted: tuple[str, ...]) -> Record:
-    """Add where a row's terms come from, and replace them with the latest chain's, which marks and tickets use."""
+    """Add the source of an instrument's terms to its row. Terms that the latest chain gives replace the row's own."""
     assumed, from_chain = set(instrument.assumed), False
     if options:
         found = {"multiplier": float(np.median(options.multiplier))}

@@ -42,9 +42,7 @@ def orders(store: Store, settings: Settings, selection: Selection, layout: str |
     if layout is None:
         return table
     if crossed := [each["order_id"] for each in table.records() if not each["quantity"]]:
-        notes.append(
-            f"these orders are wholly crossed between the books, so only need a `fill`: {format_list(crossed)}"
-        )
+        notes.append(f"these orders net to zero between the books, so just `fill` them: {format_list(crossed)}")
     outgoing = [each for each in table.records() if each["quantity"]]
     if layout == "basket":
         return _basket([each for each in outgoing if each["order_id"] not in unquoted], settings, notes)
@@ -52,7 +50,7 @@ def orders(store: Store, settings: Settings, selection: Selection, layout: str |
 
 
 def _net_tickets(tickets: pd.DataFrame) -> pd.DataFrame:
-    """Net the tickets into orders, as ``Order`` does for one. Each has the terms of the first ticket on its side."""
+    """Net the books' tickets in each instrument into one order, with the terms of the first ticket on the net side."""
     if tickets.empty:
         return tickets
     ids, left, buys = tickets["order_id"], tickets["left"], tickets["side"] == "buy"

@@ -130,7 +130,10 @@ def _correlations(index: Record, members: list[Record]) -> tuple[dict[str, Any],
         value = POINTS * float(average_correlation(vols[0], vols[1:], weights))
         found[name] = value if np.isfinite(value) else None
     if any(value is not None and abs(value) > POINTS for value in found.values()):
-        return found, "a correlation is beyond 100, as it can be with only some of the index's members"
+        return (
+            found,
+            "a correlation is beyond 100, which can happen when the package has only some of the index's members",
+        )
     if len({(leg["start_date"], leg["end_date"]) for leg in (index, *members)}) > 1:
         return found, "its legs' dates differ, so its correlations compare unlike periods"
     return found, ""

@@ -46,7 +46,7 @@ def pnl_to_date(
 def running_totals(
     read: PartReader, days: Sequence[dt.date], period: Period, keys: Sequence[str], names: Sequence[str]
 ) -> Iterator[Record]:
-    """Yield the sums of the named columns up to each day, for each value of the keys. Each day is read only once."""
+    """Yield the sums of the named columns up to each day, grouped by the key columns. Each day is read only once."""
     totals: dict[tuple[str, ...], Record] = {}
     previous: dt.date | None = None
     for day in days:
@@ -71,14 +71,14 @@ def running_totals(
 def stored_sums(
     store: Store, schema: TableSchema, rows: RowFilter, keys: Sequence[str], names: Sequence[str]
 ) -> PartReader:
-    """Return the reader that lets the database add up a period, in the trades' own currencies."""
+    """Return a function that has the database add up a period's P&L, in the trades' own currencies."""
     return lambda first, last: store.views.sums(schema, replace(rows, first=first, last=last), keys, names)
 
 
 def _converted_days(
     store: Store, schema: TableSchema, rows: RowFilter, converter: Converter, notes: list[str]
 ) -> PartReader:
-    """Return the reader that gives each day's rows, converted. Warnings about rates are added to ``notes``."""
+    """Return a function that gives each day's P&L rows in one currency. Warnings about rates are added to ``notes``."""
 
     def read(first: dt.date, last: dt.date) -> Iterator[Record]:
         table = converter.convert(store.views.read(schema, replace(rows, first=first, last=last)))

@@ -87,7 +87,9 @@ def quote(
         return quote_unwind(context.store, unwind, date, show)
     grid = _grid_of_terms(given | {"side": side} | (terms or {}))
     if len(grid) > 1 and show != "price":
-        raise BadArgument("show", "a grid gives only prices; ask for the methods or the hedge of one trade at a time")
+        raise BadArgument(
+            "show", "--methods and --hedge take one end date and one strike; with several, only prices are given"
+        )
     keys = parse_policy(policy) if isinstance(policy, str) else policy or {}
     return quote_grid(context.store, context.workspace.config, grid, date, show, keys)
 

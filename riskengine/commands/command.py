@@ -109,22 +109,22 @@ class Command:
 
     @property
     def help(self) -> str:
-        """One sentence on what it does."""
+        """One sentence on what the command does."""
         return (self.handler.__doc__ or "").partition("\n")[0]
 
     @property
     def python_name(self) -> str:
-        """Its name in ``Desk`` and in the API."""
+        """The command's name in ``Desk`` and in the API."""
         return self.name.replace("-", "_")
 
     @cached_property
     def options(self) -> dict[str, Option]:
-        """Its request: every argument that it accepts, by name."""
+        """Every argument that the command accepts, by name."""
         return _options_of(self.handler)
 
     @property
     def in_api(self) -> bool:
-        """Whether the API and the pages' tables can answer it, which they can if it only reads and takes no file."""
+        """Whether the API offers the command, which it does if the command only reads and takes no file."""
         return (
             bool(self.variants)
             and not self.writes

@@ -24,7 +24,7 @@ def init(
     context: Context,
     folder: Annotated[FilePath | None, Option("The new desk's folder.", metavar="DIR", positional=True)] = None,
 ) -> None:
-    """Make an empty desk."""
+    """Make an empty desk: a folder with a configuration, a database and an inbox."""
     from riskengine.workspace.workspace import Workspace
 
     workspace = Workspace.create(folder or context.folder or Path())
@@ -37,7 +37,7 @@ def demo(
     context: Context,
     folder: Annotated[FilePath | None, Option("By default demo-desk.", metavar="[DIR]", positional=True)] = None,
 ) -> None:
-    """Make a desk on a simulated market, and run it."""
+    """Make a sample desk on a simulated market, and process its days."""
     from riskengine.demo.desk import prepare_demo
 
     named = context.folder if context.folder != Path() else None

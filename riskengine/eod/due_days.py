@@ -46,7 +46,7 @@ def trading_days(
 
 
 def due_days(store: Store, days: list[dt.date]) -> list[dt.date]:
-    """Return these days from the first one that is not signed, and is either unprocessed or out of date."""
+    """Return the days to process: all from the first unsigned day that is unprocessed or out of date."""
     published, signed = store.days.all(), store.events.signed_through()
     return list(dropwhile(lambda day: day <= signed or (day in published and not published[day].outdated), days))
 

@@ -169,7 +169,7 @@ def value_new_trades(store: Store, day: DayResult, after_event_id: int) -> DayRe
 
 
 def past_moves(store: Store, before: dt.date, count: int) -> dict[str, dict[dt.date, Floats]]:
-    """Return each underlying's moves on the last ``count`` days processed before this one, oldest first."""
+    """Return each underlying's daily market moves on the ``count`` days before this one, for value at risk."""
     moves: dict[str, dict[dt.date, Floats]] = defaultdict(dict)
     for symbol, date, packed in store.results.packed_moves(before, count):
         moves[symbol][date] = _unpack_move(packed)
@@ -183,7 +183,7 @@ def _unpack_move(packed: bytes) -> Floats:
 
 
 def _exchange_rates(store: Store, day: dt.date, settings: Settings) -> ExchangeRates:
-    """Return the rates against the reporting currency, or else the dollar. An old rate lasts as long as a surface."""
+    """Return the rates against the reporting currency, or else the dollar, none older than ``max_stale_days``."""
     oldest = pd.Timestamp(np.busday_offset(day, -settings.market.max_stale_days, roll="backward")).date()
     quotes = store.market.exchange_rates(oldest, day)
     named = {currency for each in quotes for currency in (each.base, each.quote)}
@@ -192,14 +192,14 @@ def _exchange_rates(store: Store, day: dt.date, settings: Settings) -> ExchangeR
 
 
 def _never_valued(trade_ids: "pd.Series[str]") -> pd.DataFrame:
-    """Return the previous rows of trades that are to be valued as if for the first time."""
+    """Return blank rows for the previous day, so that these trades are valued as if for the first time."""
     return pd.DataFrame(np.nan, index=pd.Index(trade_ids), columns=_CARRIED).assign(open=True)
 
 
 def _trades_to_value(
     store: Store, day: dt.date, previous: Publication | None, carried: pd.DataFrame | None, added: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the terms of the trades that were open on the previous day or have come since, and their rows then."""
+    """Return the terms of the trades that were open on the previous day or are new since, and their previous rows."""
     since = previous.date if previous else day - dt.timedelta(days=1)
     if carried is not None:
         terms = store.trades.on(day)

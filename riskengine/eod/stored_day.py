@@ -74,7 +74,7 @@ class StoredDay:
         return self.store.tickets.listed(self.date, self.known, names)
 
     def terms(self, trade_ids: Iterable[str], names: Iterable[str]) -> pd.DataFrame:
-        """Return these terms of at least these of the day's trades, indexed by trade id."""
+        """Return the columns ``names`` of the trades' terms, indexed by trade id. Other trades may be included too."""
         if self.just_published and (parts := self.just_published.result.trades):
             terms = as_frame(
                 {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("trade_id", *names)}

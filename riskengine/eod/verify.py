@@ -29,7 +29,7 @@ DAYS_TO_A_PROCESS = 10
 
 @dataclass(frozen=True)
 class Stretch:
-    """Days that are rebuilt one from another, starting from the stored results of the ``earlier`` ones.
+    """Consecutive days that one process rebuilds, starting from the stored results of the ``earlier`` ones.
 
     The earlier days are checked in their own stretch, so the stretches prove the whole desk in any order.
     """
@@ -81,14 +81,14 @@ def _days_to_check(source: Store) -> tuple[list[Publication], list[str]]:
     seen = newest = 0
     for day in source.days.all().values():
         if day.outdated and (day.last_event_id < seen or day.id < newest):
-            return days, [f"the days from {day.date} await a restatement and were not checked: run, then verify again"]
+            return days, [f"the days from {day.date} are out of date and were not checked: `run`, then verify again"]
         seen, newest = max(seen, day.last_event_id), max(newest, day.id)
         days.append(replace(day, last_event_id=seen))
     return days, []
 
 
 def _process_count(workspace: Workspace, source: Store, days: list[Publication]) -> int:
-    """Return how many processes share the days. It is one if each day's underlyings keep the workers busy."""
+    """Return how many processes share out the days. It is one if each day's underlyings are shared out instead."""
     compute = workspace.config.compute
     if not days or workspace.is_a_copy or uses_pool(compute, source.days.count_underlyings(days[-1])):
         return 1

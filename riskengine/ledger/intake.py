@@ -30,7 +30,7 @@ EventHandler = Callable[[Store, list[Event]], None]
 
 @dataclass(frozen=True)
 class InputKind:
-    """One kind of input, from the table that a file gives to the rows that the desk stores."""
+    """One kind of input, such as closes or trades: how its file's rows become events, and how those are stored."""
 
     name: str
     """The ``kind`` of the ``InputTable`` that it takes."""

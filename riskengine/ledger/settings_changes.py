@@ -57,7 +57,7 @@ def _withdraw_holidays(store: Store, settings: Settings, published: Collection[d
 
 
 def _backdated_events(store: Store, settings: Settings, payload: dict[str, Any], since: dt.date) -> list[Event]:
-    """Return the events that carry new facts about exchanges back to the days before ``since`` that they touch."""
+    """Return the events that backdate a new calendar, currency or special dividend to before ``since``."""
     before = settings_on(store, dt.date.max)
     changed = [
         symbol for symbol in store.underlyings.first_dates() if before.underlying(symbol) != settings.underlying(symbol)

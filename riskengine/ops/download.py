@@ -35,7 +35,7 @@ class Unreachable(DownloadError):
     """The server is down or slow. That may be temporary, and its other addresses would fail now too."""
 
     def __init__(self, cause: str, wait: float = 0.0) -> None:
-        super().__init__(f"{cause}, and asks to be left for {wait:,.0f} s" if wait else cause)
+        super().__init__(f"{cause}, and asks for a wait of {wait:,.0f} s" if wait else cause)
         self.wait = wait
         """The seconds that the server has asked for."""
 
@@ -158,7 +158,7 @@ def _asked_wait(reply: http.client.HTTPResponse) -> float:
 
 def _cause(error: object, source: DownloadSource) -> str:
     if isinstance(error, TimeoutError):
-        return f"no whole reply came within {source.timeout_seconds:g} s"
+        return f"the reply did not finish within {source.timeout_seconds:g} s"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the server's certificate is not trusted: {error.verify_message}"
     if isinstance(error, OSError) and error.strerror:

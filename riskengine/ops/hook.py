@@ -15,7 +15,7 @@ _SHOWN_BYTES = 500
 
 
 def after_run(workspace: Workspace, summary: RunSummary, error: str | None = None) -> None:
-    """Call the command if the run did something or failed. A failure of the command itself is only logged.
+    """Call the configured ``after_run`` command if a run did something or failed. Its own failure is only logged.
 
     The caller has released the writer's lock, so the command may itself write to the desk.
     """

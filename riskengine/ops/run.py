@@ -89,7 +89,7 @@ def _check_dates(first: dt.date | None, last: LastDay, today: dt.date) -> None:
 
 
 def _start_workers(workspace: Workspace) -> None:
-    """Start the workers while the files are read, if there are files. They mean a day like the last."""
+    """Start the worker processes while any files are read, expecting as many underlyings as on the last day."""
     if inbox_files(workspace):
         with workspace.writing() as store:
             last = store.days.latest()

@@ -25,7 +25,7 @@ _LEVELS = {"failed": logging.ERROR, "unchanged": logging.DEBUG}
 
 
 class Service:
-    """Does each tick's work on the workspace's clock. What it remembers only saves work, so a restart loses nothing."""
+    """Does what is due each time that ``serve`` wakes, which is called a tick. A restart loses nothing."""
 
     def __init__(self, workspace: Workspace, stop: Stop = never_stop, report: bool = True) -> None:
         self.workspace, self._stop, self._report = workspace, stop, report

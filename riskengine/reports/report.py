@@ -91,7 +91,7 @@ class Report:
     surfaces: Sequence[SurfaceView] = ()
 
     def sheets(self) -> dict[str, Sheet]:
-        """Return the workbook's sheets by name: a cover sheet, and then each table on as many as it needs."""
+        """Return the workbook's sheets by name: a cover sheet, and then each table, split if it is too long for one."""
         about = [("desk", self.desk), ("date", str(self.date or "no day has been processed"))]
         if self.known:
             about.append(("as known at", f"{self.known} UTC"))

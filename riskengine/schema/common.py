@@ -6,7 +6,7 @@ from riskengine.schema.column import date, flag, integer, keyword, prose, text
 
 
 class TradeStatus(StrEnum):
-    """How a trade was marked on a day. docs/marks.md describes the first four."""
+    """How a trade was marked on a day, such as live, stale or unpriced."""
 
     LIVE = "live"
     EXPIRED = "expired"

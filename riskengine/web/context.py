@@ -61,7 +61,7 @@ class PageContext(Context):
 
     @cached_property
     def heading(self) -> PageHeading:
-        """The state of the day that the address names, or else of the last one."""
+        """The banner for the day in the page's address, or else for the last day processed."""
         store, date = self.store, check_argument("date", IsoDate | None, request.args.get("date") or None)
         day = next(iter(selected_days(store, Selection(date))), None)
         is_signed = day is not None and day.date <= store.events.signed_through()

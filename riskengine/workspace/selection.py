@@ -24,17 +24,17 @@ class Selection:
 
     @property
     def has_dates(self) -> bool:
-        """Whether it names a day or a range of days."""
+        """Whether the selection names a day or a range of days."""
         return bool(self.date or self.first or self.last)
 
     @property
     def span(self) -> tuple[dt.date, dt.date]:
-        """The first and last day that it allows. An open end is the earliest or latest date there is."""
+        """The first and last day selected. An open end is the earliest or latest date there is."""
         return self.date or self.first or dt.date.min, self.date or self.last or dt.date.max
 
     @property
     def filters(self) -> dict[str, str]:
-        """The book and the underlying that it names, keyed by column."""
+        """The selected book and underlying, keyed by column."""
         named = {"book": self.book, "underlying": self.underlying}
         return {column: value for column, value in named.items() if value is not None}
 
@@ -50,9 +50,9 @@ def selected_days(store: Store, selection: Selection) -> list[Publication]:
     first, last = selection.span
     if chosen := [day for date, day in days.items() if first <= date <= last]:
         return chosen
-    asked = f"{selection.date} has not" if selection.date else "no day in that range has"
+    asked = f"{selection.date} has not been processed" if selection.date else "none of those days has been processed"
     hint = f"the days processed run from {min(days)} to {max(days)}" if days else "`riskengine run` processes days"
-    raise RiskEngineError(f"{asked} been processed{' as of that time' if selection.known else ''}; {hint}")
+    raise RiskEngineError(f"{asked}{' as of that time' if selection.known else ''}; {hint}")
 
 
 def selected_day(store: Store, selection: Selection) -> Publication:

@@ -31,7 +31,7 @@ Break = dict[Any, Any]
 
 @dataclass(frozen=True)
 class Trial:
-    """One cause that is tried: the change that it makes to our value, and the share of the break that may remain."""
+    """One possible cause of a break: the change that it makes to our value, and the share of the break it may leave."""
 
     cause: str
     detail: str
@@ -95,7 +95,7 @@ def _describe_cap(cap: float) -> str:
 
 
 def _other_fixings(one: Trades, record: Break, market: Market, settings: Settings) -> Iterator[Trial]:
-    """Yield the trials of a close that they skipped, a return that they left out, and their own realized volatility."""
+    """Yield the possible causes in which the counterparty skipped a close or a return, or has another realized vol."""
     history, sessions = market.history, market.calendar.sessions
     dates = sessions[(sessions >= one.start_date[0]) & (sessions <= min(one.end_date[0], np.datetime64(market.day)))]
     dates = dates[~np.isnan(history.level(dates))]
@@ -124,7 +124,7 @@ def _other_fixings(one: Trades, record: Break, market: Market, settings: Setting
 
 
 def _implied_shifts(marks: Marks, gaps: Floats) -> Floats:
-    """Return the shift of the whole surface, in vol points, that gives each trade their value, or NaN if none does."""
+    """Return the parallel shift, in vol points, that gives each trade the counterparty's value, or NaN if none does."""
     shifts = np.full(len(gaps), np.nan)
     for group in marks.groups:
         changes = group.revalue(Shocks.of(len(_SHIFTS), vol_shift=_SHIFTS)) - group.pv
@@ -135,7 +135,7 @@ def _implied_shifts(marks: Marks, gaps: Floats) -> Floats:
 
 
 def _fair_strike_explains(given: float, fair: float, marks: Marks, row: int, record: Break) -> bool:
-    """Return whether their fair strike accounts for a break. One point of it is worth about the vega notional."""
+    """Return whether the counterparty's fair strike accounts for a break. A point is worth about the vega notional."""
     if not abs(given - fair) > 0.005:
         return False
     size = marks.trades.sign[row] * record["vega_notional"] * record["outstanding"]

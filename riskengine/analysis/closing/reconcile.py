@@ -76,7 +76,7 @@ def _rows_of_one_day(theirs: pd.DataFrame, asked: dt.date | None) -> tuple[dt.da
 
 
 def _match_ids(ours: pd.DataFrame, theirs: pd.DataFrame, notes: list[str]) -> "pd.Series[Any]":
-    """Return our id for each of their trades, where exactly one of ours fits it.
+    """Return our id for each trade on the counterparty's statement, where exactly one of ours fits it.
 
     Ids are matched as they are, then without case and punctuation. The rest are matched by their terms.
     """

@@ -50,7 +50,7 @@ def quote_payoff(store: Store, market: Market, terms: Terms, hedge: bool, legs: 
     size = terms.get("quantity", 1.0) * (1 if terms["side"] == "buy" else -1)
     notes = [text for text in (caution, market.chain_fault) if text]
     if market.calibrated and market.on_grid:
-        notes += ["it rests on a volatility grid, so no option has a quote", *market.calibrated.assumed]
+        notes += ["the price rests on a volatility grid, so no option has a quote", *market.calibrated.assumed]
     if not hedge:
         smile = market.surface.smile(float(sessions[0] + market.age))
         value = european_value(payoff, smile, forward, [terms["strike"]] if "strike" in terms else [])

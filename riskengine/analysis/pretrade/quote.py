@@ -87,7 +87,7 @@ def _check_terms(terms: Terms) -> Product | None:
     """Refuse terms that cannot be quoted, and return their product, or None for a payoff on the final spot."""
     name = terms["product"] = terms["product"] if callable(terms["product"]) else _product_name(terms["product"])
     if unknown := [term for term in terms if term not in registry.terms()]:
-        raise RiskEngineError(f"{unknown[0]} is not a term of a trade")
+        raise RiskEngineError(f"{unknown[0]} is not a term of a trade; docs/contracts.md lists them")
     contracts = {each.name: each for each in registry.products().values() if each.quotable}
     if not callable(name) and name not in (allowed := [*contracts, *NAMED_PAYOFFS]):
         raise RiskEngineError(f"the product is one of {', '.join(allowed)}, not {name!r}")

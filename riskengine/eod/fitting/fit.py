@@ -32,10 +32,10 @@ def fit_chain(
     published: bytes | None,
     origin: str = "",
 ) -> CalibratedMarket:
-    """Fit a surface and its models to a day's option prices.
+    """Fit a surface, and the Heston and Bates models, to a day's option prices.
 
-    The models start from ``earlier``, the last chain's fit. ``published`` is the day's stored market, if any.
-    ``origin`` is the text that the prices were computed from, if they are not quotes.
+    The models' search starts from ``earlier``, the last chain's fit. ``published`` is the day's stored market, if any,
+    which is used again if its inputs are the same. ``origin`` is the text of the grid, if the prices came from one.
     """
     spot = quoted_spot or (np.nan if history.missing_closes else history.spot)
     starts = (earlier.model, earlier.jumps.model or earlier.jumps.earlier) if earlier else (None, None)

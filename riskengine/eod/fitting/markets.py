@@ -219,7 +219,7 @@ def _without_old_strikes(chain: Chain, history: History) -> tuple[Chain, list[st
 
 
 def _adjusted_surfaces(adjusted: Mapping[str, Chain], history: History, curve: Curve) -> dict[str, Surface]:
-    """Fit a surface to each adjusted root. One whose quotes give no smile is left out, and its marks say so."""
+    """Fit a surface to each class of options that a corporate action has adjusted. One that fails is left out."""
     surfaces = {}
     for root, chain in adjusted.items():
         with suppress(PricingError):

@@ -72,7 +72,7 @@ def _is_reworded(left: Any, right: Any, column: Column, tolerance: float) -> boo
 
 
 def _same_json(ours: Any, theirs: Any, tolerance: float, any_wording: bool = False) -> bool:
-    """Return whether two JSON values are the same but for the last digits. With ``any_wording``, all sentences are."""
+    """Return whether two JSON values are equal within a tolerance. With ``any_wording``, sentences may differ."""
     if isinstance(ours, float) and isinstance(theirs, float):
         return ours == theirs or bool(np.isclose(ours, theirs, rtol=tolerance, atol=tolerance, equal_nan=True))
     if isinstance(ours, dict) and isinstance(theirs, dict):

@@ -66,12 +66,12 @@ def ticket_keys(tickets: pd.DataFrame, quantity: "pd.Series[float]") -> list[str
 
 
 def is_touched(issued: pd.DataFrame) -> "pd.Series[bool]":
-    """Return whether each ticket has been filled at all, or cancelled."""
+    """Return whether each ticket has been cancelled, or filled wholly or in part."""
     return (issued["filled"] > 0) | issued["cancelled"]
 
 
 def without_books(tickets: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    """Return the tickets that do not share a book and an underlying with any of the others."""
+    """Return the tickets, less those on the same book and underlying as any of ``others``."""
     groups = set(zip(*(others[name] for name in _GROUP), strict=True))
     return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
 

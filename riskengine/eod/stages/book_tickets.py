@@ -58,5 +58,7 @@ def _cautions(hedges: pd.DataFrame) -> Iterator[Notice]:
         verdict += f", and fall short on {format_list(others)} too" if others else ""
         advice = 'hedge_with = "optimal" may do better'
         if policy[worst] == "optimal":
-            advice = "the optimal hedge is held back by its instruments, their size or cost, or the stress scenarios"
+            advice = (
+                "the optimal hedge is limited by the instruments allowed, their size or cost, or the stress scenarios"
+            )
         yield Notice(ExceptionKind.CAUTION, book[worst], symbol[worst], f"the book's tickets {verdict}; {advice}")

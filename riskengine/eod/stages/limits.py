@@ -41,7 +41,7 @@ def desk_usage(tables: Tables, rates: ExchangeRates, settings: Settings) -> list
 
 
 def missing_rates(tables: Tables, rates: ExchangeRates, settings: Settings) -> list[str]:
-    """Return a warning for each exchange rate of the day that the reporting currency needs and lacks."""
+    """Return a warning for each exchange rate that is needed to convert to the reporting currency, and is missing."""
     currencies = sorted(set(tables[BOOK_DAYS]["currency"])) if _is_converted(tables, settings) else []
     return [fault for currency in currencies if (fault := rates.rate(currency, rates.currency).fault)]
 

@@ -48,7 +48,7 @@ def trade_days(
 
 
 def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataFrame:
-    """Return the rows of ``METHOD_MARKS``: the open trades' values under each method but their book's."""
+    """Return the rows of ``METHOD_MARKS``: the open trades' values by each pricing method except the official one."""
     columns = methods.take(is_open[methods.row] & (methods.method != marks.method[methods.row])).columns()
     columns["trade_id"] = marks.trades.trade_id[columns.pop("row")]
     return from_columns(METHOD_MARKS, columns)

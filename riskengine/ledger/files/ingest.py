@@ -56,7 +56,7 @@ class _PendingFile:
     tables: list[InputTable] = field(default_factory=list)
 
     def rank(self) -> tuple[int, int]:
-        """Return the key that sorts files for recording: by kind, and chains by when they were taken."""
+        """Return the key that puts files in the order of recording: closes before chains, and chains by their time."""
         chains = [table.frame for table in self.tables if table.kind == "chain" and len(table.frame)]
         times = [frame["date" if frame["date"].notna().any() else "quoted_at"].min().value for frame in chains]
         kind = max((list(INPUT_KINDS).index(table.kind) for table in self.tables), default=0)
@@ -73,7 +73,7 @@ def read_tables(path: Path, config: Config, options: Mapping[str, Any]) -> list[
 
 
 def preview_file(path: Path, config: Config, options: Mapping[str, Any]) -> Table:
-    """Return a file's rows as they would be recorded, in the native columns."""
+    """Return a file's rows as they would be recorded, in riskengine's own columns."""
     tables = read_tables(path, config, options)
     frames, notes = [], []
     for table in tables:

@@ -107,7 +107,7 @@ def _day_events(
     if found := [fault for fault in faults if fault]:
         if not intake.force:
             raise RefusedInput([f"{where} {fault}{_OVERRIDE}" for fault in found])
-        intake.notes += [f"taken by force, though the {symbol} chain of {day} {fault}" for fault in found]
+        intake.notes += [f"recorded because of --force, though the {symbol} chain of {day} {fault}" for fault in found]
     quoted_at = None if pd.isna(taken) else taken.isoformat()
     received = ChainReceived(replaces, intake.force, spot, len(chain), quoted_at, omitted)
     return [received.event(symbol, str(day), int(quotes["line"].iloc[0]), stored_chains.pack_chain(chain))]
@@ -119,7 +119,7 @@ def _check_size(chain: Chain, where: str) -> None:
 
 
 def _later_download_fault(taken: pd.Timestamp, stored: list[Event], day: dt.date, calendar: Calendar) -> str:
-    """Say why a download should not replace the stored one. Of two after the close, the earlier is nearer to it."""
+    """Say why a download should not replace the stored chain. The first one taken after the close is the best."""
     times = [pd.Timestamp(part.quoted_at) for part in map(ChainReceived.of, stored) if part.quoted_at]
     if times and taken > max(times) >= calendar.closing(day):
         stored_at = _local_time(max(times), calendar)

@@ -40,7 +40,7 @@ def fx_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     if corrected := _labels(new[new["rate_stored"].notna()]):
         intake.notes.append(f"corrects the stored exchange rates for {format_list(corrected)}")
     if moves := _labels(_large_moves(pd.concat([stored, new]).drop_duplicates(_KEY, keep="last"))):
-        intake.notes.append(f"these rates move by over 10%, so check that none is upside down: {format_list(moves)}")
+        intake.notes.append(f"these rates move by over 10%, so check that none is inverted: {format_list(moves)}")
     days: dict[tuple[str, str], dict[str, float]] = {}
     columns = (new["base"].tolist(), iso_dates(new["date"]), new["quote"].tolist(), new["rate"].tolist())
     for base, day, quote, rate in zip(*columns, strict=True):

@@ -33,7 +33,7 @@ def grid_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
         if fault := _fault(rows, symbol, day, intake.store):
             if not intake.force:
                 raise RefusedInput([f"{where} {fault}; --force takes it anyway"])
-            intake.notes.append(f"taken by force, though the {symbol} grid of {day} {fault}")
+            intake.notes.append(f"recorded because of --force, though the {symbol} grid of {day} {fault}")
         if received := _payload_if_new(
             json_records(rows.drop(columns=["date", "underlying", "line"])), symbol, day, intake
         ):
@@ -60,7 +60,7 @@ def _fault(rows: pd.DataFrame, symbol: str, day: dt.date, store: Store) -> str:
 
 
 def _payload_if_new(points: list[GridPoint], symbol: str, day: dt.date, intake: Intake) -> GridReceived | None:
-    """Return the payload for a day's points, or None if they are all stored already.
+    """Return the payload for a day's volatility grid, or None if all its points are stored already.
 
     A file over half the size of the stored grid replaces it, unless it has only other maturities or other sides.
     """

@@ -90,7 +90,7 @@ def omitted_terms(parts: Sequence[Event], chain: Chain) -> tuple[str, ...]:
 
 
 def store_parts(store: Store, events: list[Event]) -> None:
-    """List each chain's or grid's event under its day."""
+    """Record which day and underlying each chain's or grid's event belongs to."""
     for event in events:
         store.market.add_part(event, event.payload["replaces"])
 
@@ -110,7 +110,7 @@ def is_repeat(chain: Chain, earlier: Chain) -> bool:
 
 
 def describe_missing_quotes(chain: Chain, earlier: Chain, day: dt.date) -> str:
-    """Describe the options that a chain has lost since an earlier one, if an exchange would not delist so many."""
+    """Describe the options that a chain lacks against an earlier one, if they are too many to have been delisted."""
     # Some vendors drop an expiry in its last days.
     live = np.datetime64(day) + _LAST_DAYS
     expiries, before = np.unique(earlier.expiry[earlier.expiry > live], return_counts=True)

@@ -32,7 +32,7 @@ class GridReceived(Payload):
 
 
 def by_coordinates(points: Sequence[GridPoint]) -> dict[tuple[Any, ...], GridPoint]:
-    """Key a grid's points by their maturity and strike. Of two with the same key, the later one counts."""
+    """Key a grid's points by their maturity and strike. If two points have the same key, the later one counts."""
     return {tuple(map(point.get, _COORDINATES)): point for point in points}
 
 
@@ -42,7 +42,7 @@ def stored_points(parts: Sequence[Event]) -> list[GridPoint]:
 
 
 def as_grid(points: Sequence[GridPoint], day: dt.date, calendar: Calendar) -> VolGrid:
-    """Convert points to the arrays that are fitted. A tenor runs from ``day`` to the first trading day from its end."""
+    """Convert a grid's points to arrays for fitting. A tenor is counted from ``day``, and ends on a trading day."""
     frame = pd.DataFrame(points, columns=[field.name for field in fields(VolGrid)])
     tenors = {point["tenor"] for point in points if "tenor" in point}
     ends = {tenor: str(calendar.following(after_tenor(day, int(tenor[:-1]), tenor[-1]))) for tenor in tenors}

@@ -60,7 +60,7 @@ def execution_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]
                 earlier = f"{first.side} {first.quantity:,g} at {first.price:g}"
                 raise RefusedInput(
                     [
-                        f"{table.name}:{line}: execution {name} was recorded earlier as {earlier}; "
+                        f"{table.name}:{line}: execution {name} was recorded earlier as {earlier}, which differs; "
                         "to change it, amend the position that it booked"
                     ]
                 )

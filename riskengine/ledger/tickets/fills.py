@@ -67,7 +67,7 @@ class _WorkingTicket:
 
 
 def order_fills(order: Order, whole: FillRequest) -> list[FillRequest]:
-    """Split one fill of an order into fills of its tickets. What the books cross with each other is filled at mid."""
+    """Split one fill of an order into fills of its tickets. What one book buys from another is filled at mid."""
     quantity = order.quantity if whole.quantity is None else whole.quantity
     if quantity > order.quantity + NOTHING_LEFT or (order.quantity and not quantity > 0):
         raise RefusedInput([f"{whole.where}order {whole.ticket_id} has {order.quantity:,g} left, not {quantity:,g}"])
@@ -172,7 +172,10 @@ def fill_events(requests: Sequence[FillRequest], intake: Intake) -> list[Event]:
     if not trades:
         return []
     if taken := store.events.by_subject(BOOKINGS, [str(trade["trade_id"]) for trade in trades]):
-        raise RiskEngineError(f"a trade is already booked as {next(iter(taken))}, the id that this fill would take")
+        raise RiskEngineError(
+            "nothing was filled: a fill's position takes its ticket's id, and a trade is already booked as "
+            f"{next(iter(taken))}. Book this hedge in a trades file under another id, and `cancel` the ticket"
+        )
     issues = TermIssues()
     booked = complete_terms(_as_trades(pd.DataFrame(trades)), intake.settings, issues)
     if issues.problems:

@@ -59,7 +59,7 @@ def _booking_events(given: pd.DataFrame, name: str, intake: Intake) -> list[Even
             stored = booked_terms([event for event in history[trade_id] if event.kind in BOOKINGS][-1])
             if "ticket_id" in stored:
                 raise RefusedInput(
-                    [f"{name}:{line}: {trade_id} is the id of a filled ticket, which stays as it happened"]
+                    [f"{name}:{line}: {trade_id} is the id of a filled ticket; to change it, use `amend` or `void`"]
                 )
             void = not trade_versions(history[trade_id])
             payload = _with_dependent_dates(payload, stored, intake)
@@ -83,7 +83,7 @@ def _booking_events(given: pd.DataFrame, name: str, intake: Intake) -> list[Even
 
 
 def _with_dependent_dates(payload: Terms, stored: Terms, intake: Intake) -> Terms:
-    """Work out Expected N and the payment date again where a correction changes the dates but repeats those two.
+    """Work out Expected N and the payment date again if a corrected booking changes the dates but not those two.
 
     An export of the positions gives every term, so one corrected cell would otherwise leave the others behind.
     """

@@ -120,7 +120,7 @@ def _amended_terms(terms: Terms, row: Terms, intake: Intake) -> Terms:
 
 
 def _unit_notes(terms: Terms, changes: Terms, day: str, intake: Intake) -> Iterator[str]:
-    """Yield a note if an unwind or a split has changed the trade's units. An amendment is in those of the booking."""
+    """Yield a note if an unwind or a split has changed the trade's size, since an amendment is in the booked units."""
     trade_id, left = terms["trade_id"], terms["outstanding"]
     for name in _SIZES:
         if name in changes and left < 1:
@@ -129,4 +129,4 @@ def _unit_notes(terms: Terms, changes: Terms, day: str, intake: Intake) -> Itera
         closes = intake.store.market.closes(terms["underlying"])
         since = (closes.date > np.datetime64(terms["trade_date"])) & (closes.date <= np.datetime64(day))
         if (shares := closes.split[since].prod()) != 1:
-            yield f"{trade_id}: its terms are those of the trade date, and splits have made each unit {shares:g} since"
+            yield f"{trade_id}: give its terms as on the trade date; splits have since made each unit into {shares:g}"

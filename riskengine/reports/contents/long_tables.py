@@ -50,7 +50,7 @@ class TradeTables:
         return _excerpt(self._day, report.BARRIERS, rows, rows[:MOST_BARRIERS], "swaps with barriers", "realized")
 
     def methods(self) -> ReportTable:
-        """Return the rows of ``marks --methods``. The page has those of the trades on which the methods differ most."""
+        """Return the rows of ``marks --methods``. The page shows the trades whose pricing methods differ most."""
         trades, others = self._open, self._day.table(METHOD_MARKS)
         row = pd.Index(trades["trade_id"]).get_indexer(pd.Index(others["trade_id"]))
         # Days in format 0001 hold the official method's mark too, and may hold those of trades that have closed.
