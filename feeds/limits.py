@@ -20,14 +20,14 @@ LABEL = 200  # characters in an id, a book or a counterparty
 
 
 def check(name: str, count: int, limit: int, unit: str) -> None:
-    """Refuse the named file if ``count`` exceeds ``limit``. ``unit`` says what was counted."""
+    """Raise ``FeedError`` for the named file if ``count`` exceeds ``limit``. ``unit`` says what was counted."""
     if count > limit:
         bound = f"{limit / MEGABYTE:g} MB" if unit.endswith("size") else f"{limit:,}"
         raise refusal(name, None, f"is over the limit on {unit}, which is {bound}")
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
-    """Refuse a table that is too long or too wide."""
+    """Raise ``FeedError`` if a table has too many rows, columns or cells."""
     check(name, rows, ROWS, "rows")
     check(name, columns, COLUMNS, "columns")
     check(name, rows * columns, CELLS, "cells")

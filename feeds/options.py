@@ -23,7 +23,10 @@ class ProductSpec:
 
 @dataclass(frozen=True)
 class TermSpec:
-    """An extra column of a trades file: its kind (``text``, ``date``, ``number`` or ``flag``) and its allowed words."""
+    """A column of a trades file that only some products have.
+
+    ``kind`` is ``text``, ``date``, ``number`` or ``flag``. ``choices`` maps each allowed word to its other spellings.
+    """
 
     kind: str
     choices: Mapping[str, str]
@@ -31,7 +34,7 @@ class TermSpec:
 
 @dataclass(frozen=True)
 class TradeSpec:
-    """The products that can be booked, and their terms beyond the standard columns. The engine supplies them."""
+    """The products that can be booked, and the extra columns that some of them have. The engine supplies both."""
 
     products: Mapping[str, ProductSpec] = field(default_factory=dict)
     terms: Mapping[str, TermSpec] = field(default_factory=dict)
@@ -75,7 +78,7 @@ class ReadOptions:
     instruments: KnownInstruments = field(default_factory=KnownInstruments)
 
     def check(self, name: str) -> None:
-        """Refuse the named file if an option has an invalid value."""
+        """Raise ``FeedError`` for the named file if an option has an invalid value."""
         choices = (
             ("--date-order", self.date_order, ("dmy", "mdy")),
             ("--decimal", self.decimal, (".", ",")),

@@ -27,7 +27,7 @@ def read_file(path: Path, options: ReadOptions = NO_OPTIONS) -> list[InputTable]
 
 
 def file_bytes(path: Path) -> bytes:
-    """Return a file's content, or refuse the file if it cannot be opened or is over the size limit."""
+    """Return a file's content. Raise ``FeedError`` if it cannot be opened or is over the size limit."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -42,7 +42,10 @@ def file_bytes(path: Path) -> bytes:
 
 
 def read_bytes(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> list[InputTable]:
-    """Return the tables in a file's content. ``name`` may supply a date or an underlying, but never the kind."""
+    """Return the tables in a file's content, or raise ``FeedError``.
+
+    ``name`` may supply a date or an underlying, but never decides what kind of data the file holds.
+    """
     options.check(name)
     kinds = list(dict.fromkeys(layout.kind for layout in LAYOUTS))
     if options.kind not in (None, *kinds):

@@ -139,7 +139,7 @@ class CalendarAssumption:
 
 @dataclass(frozen=True)
 class InputTable:
-    """A table of one kind of data from one file, archive member or worksheet.
+    """A table of one kind of data, such as closes or trades, from one file, archive member or worksheet.
 
     ``layout`` is the name of the layout that was read, as users see it.
     ``frame`` has the kind's ``COLUMNS`` and then ``line``. ``notes`` are warnings for the user, and
@@ -160,7 +160,10 @@ class InputTable:
 
 
 def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
-    """Return a frame with a kind's columns and types, from an array or a constant for each column and for ``line``."""
+    """Return a frame with the ``COLUMNS`` of one kind of data, such as ``closes``, and then ``line``.
+
+    ``values`` has an array or a constant for each column.
+    """
     index = pd.RangeIndex(len(values["line"]))
     dtypes = {**COLUMNS[kind], "line": "int64"}
     columns = {}

@@ -71,7 +71,7 @@ def member_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) ->
 
 @contextmanager
 def refuse_if_damaged(name: str) -> Iterator[None]:
-    """Turn the errors of the unpacking libraries into a refusal."""
+    """Turn any error of the unpacking libraries in the block into a ``FeedError`` that calls the archive damaged."""
     try:
         yield
     except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:

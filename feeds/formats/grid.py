@@ -56,7 +56,7 @@ def transpose(name: str, rows: Iterable[TextRow], width: int) -> tuple[list[Any]
 
 
 def from_records(name: str, records: Sequence[dict[str, Any]], lines: Sequence[int]) -> TextGrid:
-    """Return a grid with a row for each record, and a heading for each field that any record has."""
+    """Return a ``TextGrid`` with a row for each record, and a heading for each field that any record has."""
     headings = list(dict.fromkeys(heading for record in records for heading in record))
     limits.check_shape(name, len(records), len(headings))
     columns = [pa.array([cell_text(record.get(heading)) for record in records], pa.string()) for heading in headings]

@@ -20,7 +20,9 @@ TIME = "quoted_at"
 def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[JsonRecord]:
     """Return the flat records beneath a JSON node.
 
-    If several ordinary keys each hold records, only the longest list is read, and the others are named in ``notes``.
+    ``read_key`` returns the fields that a key itself gives to the records under it, such as an expiry. Records under
+    all such keys are read. Of the other keys that hold records, only the one with the most is read, and only if no key
+    gives fields. The keys left out are named in ``notes``.
     """
     if isinstance(node, list):
         return [record for item in node if _is_nested(item) for record in records(item, read_key, notes)]
@@ -55,7 +57,7 @@ def _holds_records(node: Any, read_key: KeyReader) -> bool:
 
 
 def _columns(node: JsonRecord) -> dict[str, list[Any]]:
-    """Return the node's columns if it is a table stored as one list for each column, and otherwise nothing."""
+    """Return a JSON object's columns if it is a table stored as one list for each column, or else an empty dict."""
     lists = {name: cells for name, cells in node.items() if isinstance(cells, list) and not _is_nested(cells)}
     is_table = len(lists) >= 3 and len({len(cells) for cells in lists.values()}) == 1
     return lists if is_table and all(lists.values()) else {}

@@ -13,7 +13,7 @@ from riskengine.feeds.formats.grid import AMBIGUOUS_MARK, TextGrid
 
 
 def parquet_grid(data: bytes, name: str) -> TextGrid:
-    """Return a Parquet file's columns as a grid of text. A nested column's cells are replaced by a placeholder."""
+    """Return a Parquet file's columns as a ``TextGrid``. A nested column's cells are replaced by a placeholder."""
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         shape = file.metadata

@@ -97,7 +97,7 @@ def _legacy_encoding(data: bytes) -> str:
 
 
 def delimited_grid(text: str, name: str, find_headings: HeadingFinder) -> TextGrid:
-    """Return delimited text as a grid, split at whichever separator yields the headings of a known layout."""
+    """Return delimited text as a ``TextGrid``, split at whichever separator yields the headings of a known layout."""
     limits.check(name, text.count("\n"), limits.ROWS, "rows")
     head = text[:HEAD_CHARACTERS].split("\n")
     nonblank = list(islice(((n, line) for n, line in enumerate(head, 1) if line.strip()), limits.TITLE_ROWS + 1))
@@ -137,7 +137,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _parse_regular_rows(
     body: str, separator: str, width: int, heading_line: int
 ) -> tuple[list[Any], NDArray[np.int64]] | None:
-    """Parse the rows quickly with Arrow if each line is one full row, as is usual. Otherwise return None."""
+    """Parse delimited text quickly with Arrow if each line is one full row, as is usual. Otherwise return None."""
     if separator == " " or ('"' in body and (f'{separator} "' in body or body.count('"') % 2)):
         return None
     names = [str(index) for index in range(width)]

@@ -43,7 +43,7 @@ def worksheets(data: bytes, name: str) -> tuple[list[tuple[str, list[TextRow]]],
 
 
 def sheet_grid(name: str, rows: list[TextRow], find_headings: HeadingFinder) -> TextGrid:
-    """Return the grid on a worksheet, below any title rows."""
+    """Return a worksheet's headings and cells as a ``TextGrid``. Title rows may stand above the headings."""
     head = [(line, [cell.strip() for cell in cells]) for line, cells in rows[: limits.TITLE_ROWS + 1]]
     _, titles, (heading_line, headings) = find_headings([head], name)
     columns, lines = transpose(name, rows[len(titles) + 1 :], len(headings))
@@ -51,7 +51,7 @@ def sheet_grid(name: str, rows: list[TextRow], find_headings: HeadingFinder) -> 
 
 
 def _prepare_workbook(data: bytes, name: str) -> io.BytesIO:
-    """Return a copy of the workbook that Calamine can read safely.
+    """Return a copy of the workbook that Calamine, the library that parses Excel files, can read safely.
 
     Calamine allocates the whole rectangle that a sheet spans, so each sheet's extent is checked first. It would read an
     error such as #REF!, or a formula that was never calculated, as an empty cell, so those cells become text.

@@ -18,7 +18,10 @@ _YES, _NO = ("true", "1", "y", "yes"), ("false", "0", "n", "no")
 
 
 class UnsupportedTradeError(Exception):
-    """An error for a trade that cannot be booked as it is written. The message gives the reason."""
+    """An error for an XML trade that cannot be booked as it is written. The file's other trades are still read.
+
+    The message gives the reason. Users see it after "<trade id> is not booked:", so it may call the trade "it".
+    """
 
 
 def leg_ids(trade_id: str, count: int) -> list[str]:
@@ -54,7 +57,10 @@ class XmlNode:
         return child.find(rest) if rest else child
 
     def refuse_unread(self, ignored: Collection[str]) -> None:
-        """Refuse the trade if it has an unread element, other than the ``ignored`` ones that cannot affect a payoff."""
+        """Raise ``UnsupportedTradeError`` if any descendant was never read, since it might change the payoff.
+
+        ``ignored`` are the tags that are known not to.
+        """
         if unread := list(dict.fromkeys(self._unread_tags(ignored))):
             raise UnsupportedTradeError(f"it has terms that are not supported: {', '.join(unread[:10])}")
 
@@ -64,7 +70,7 @@ class XmlNode:
                 yield from child._unread_tags(ignored) if child.was_read else [child.tag]
 
     def require(self, path: str) -> "XmlNode":
-        """Return the element at a path, and refuse the trade if the element is missing or empty."""
+        """Return the element at a path. Raise ``UnsupportedTradeError`` if it is missing or empty."""
         node = self.find(path)
         if node is None or not (node.text or node.children or node.attributes):
             raise UnsupportedTradeError(f"its {self.tag} has no {path}")
@@ -81,12 +87,12 @@ class XmlNode:
         return self.value(path).lower() in _YES
 
     def require_one_of(self, path: str, *values: str) -> None:
-        """Refuse the trade if the element at a path has a value other than the given ones, ignoring case."""
+        """Raise ``UnsupportedTradeError`` if the element at a path has text that is none of ``values``, in any case."""
         if (text := self.value(path)) and text.lower() not in map(str.lower, values):
             raise UnsupportedTradeError(f"its {path} is {quote_text(text)}, which is not supported")
 
     def number(self, path: str) -> float:
-        """Return the number at a path, and refuse the trade if it is missing or is not a number."""
+        """Return the number at a path. Raise ``UnsupportedTradeError`` if it is missing or is not a number."""
         text = self.require(path).text
         plain = re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text)
         if not plain or not math.isfinite(float(text)):

@@ -1,4 +1,4 @@
-"""Layouts of daily closes: the native one, price sites' downloads, and files with a column for each series."""
+"""Layouts of daily closes: riskengine's own, price sites' downloads, and files with a column for each underlying."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _NEW_YORK_SESSION_TIMES = (dt.time(9, 30), dt.time(13), dt.time(16))
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Read a file with one close on each row, or with yfinance's stacked headings."""
+    """Read a file with one close on each row, or a yfinance download with its three rows of headings."""
     refuse_trade_records(sheet)
     stacked = "date" not in sheet and key(sheet.grid.headings[0]) == "price"
     if "close" not in sheet and "price" in sheet and not stacked:
@@ -60,9 +60,10 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def find_series(names: Sequence[str], options: ReadOptions) -> ColumnIndices:
-    """Return the date and series columns of a grid such as FRED's, whose headings name underlyings.
+    """Return the positions of the date and close columns in a file such as FRED's, whose headings name underlyings.
 
-    The result is empty for any other grid. Only known names count, or any series of numbers would pass for closes.
+    The result is empty for any other file. Only known underlyings count, or any series of numbers would pass for
+    closes.
     """
     found = headings.find({c: HEADINGS[c] for c in ("date", "underlying")}, names, options.columns)
     if list(found) != ["date"]:
@@ -158,7 +159,7 @@ def _trading_days(sheet: InputSheet, names: "pd.Series[str]") -> Dates:
 
 
 def _check_dividends(sheet: InputSheet, frame: pd.DataFrame, adjusted: Floats, restated: bool) -> pd.DataFrame:
-    """Check the dividends against the steps in the ratio of adjusted close to close, and return the rows.
+    """Return the closes, adding a note if their dividends disagree with the steps in adjusted close over close.
 
     ``restated`` means that the file's closes are adjusted for later splits. In such a file, a dividend that was not
     adjusted is divided by those splits, so that it is in the same shares as the closes.

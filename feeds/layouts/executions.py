@@ -104,7 +104,7 @@ def _flex_dates(sheet: InputSheet, column: str) -> Any:
 
 
 def _instrument_terms(sheet: InputSheet) -> dict[str, Any]:
-    """Return the instrument and terms of each execution, from its option symbol or else from its columns.
+    """Return each execution's instrument and contract terms, from its option symbol if it has one, else its columns.
 
     An instrument that is not an option, a future or a stock keeps the broker's name for its asset class.
     """

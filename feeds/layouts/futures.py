@@ -1,4 +1,4 @@
-"""Layouts of VIX futures settlements: the native one and the Cboe Futures Exchange's."""
+"""Layouts of VIX futures settlements: riskengine's own and the Cboe Futures Exchange's."""
 
 import re
 

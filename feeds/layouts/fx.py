@@ -1,4 +1,4 @@
-"""Layouts of exchange rates: the native one, the European Central Bank's reference rates, and FRED's daily series."""
+"""Layouts of exchange rates: riskengine's own, the European Central Bank's reference rates, and FRED's daily series."""
 
 import numpy as np
 import pandas as pd

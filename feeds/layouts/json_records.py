@@ -1,4 +1,4 @@
-"""Conversion of JSON with no known vendor's structure into a grid."""
+"""Conversion of JSON with no known vendor's structure into rows and columns of text."""
 
 import re
 from dataclasses import replace
@@ -16,7 +16,7 @@ _SIDES["put"] = re.compile(r"pe|puts?(_?(options?|map|expdatemap))?", re.IGNOREC
 
 
 def json_grid(document: Any, name: str) -> TextGrid:
-    """Return a grid with a row for each record in a JSON document. A record's position serves as its line number."""
+    """Return a ``TextGrid`` with a row for each record in a JSON document. A record's position is its line number."""
     notes: list[str] = []
     is_flat = isinstance(document, list) and all(isinstance(record, dict) for record in document)
     if is_flat and not any(isinstance(value, dict | list) for record in document for value in record.values()):
@@ -34,7 +34,7 @@ def json_grid(document: Any, name: str) -> TextGrid:
 
 @lru_cache(maxsize=4096)
 def _read_key(key: str) -> JsonRecord:
-    """Return the field that a JSON key gives, if it is a side, strike, option symbol, underlying or expiry.
+    """Return the field that a JSON key itself gives, if it is an option type, strike, symbol, underlying or expiry.
 
     An expiry may be followed by its days to expiry, as in ``2024-06-21:30``.
     """

@@ -1,4 +1,4 @@
-"""The native layout of zero rates."""
+"""The layout of riskengine's own files of zero rates."""
 
 import numpy as np
 

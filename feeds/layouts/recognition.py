@@ -1,4 +1,4 @@
-"""Recognition of a grid's layout from its headings."""
+"""Recognition of a file's layout from its headings."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,7 +33,10 @@ def _candidates(options: ReadOptions) -> list[FileLayout]:
 
 
 def _matching_layouts(headings: Sequence[str], options: ReadOptions) -> Iterator[tuple[FileLayout, ColumnIndices]]:
-    """Yield each layout that the headings match. Excluded headings rule a layout out, unless --kind is given."""
+    """Yield each layout that a row of headings matches, with the positions of its columns.
+
+    A layout's ``excluded_headings`` rule it out, unless --kind is given.
+    """
     keys = set(mapped_keys(headings, options.columns))
     for layout in _candidates(options):
         if layout.find:
@@ -48,9 +51,10 @@ def _matching_layouts(headings: Sequence[str], options: ReadOptions) -> Iterator
 def find_headings(
     heads: Iterable[list[TextRow]], name: str, options: ReadOptions
 ) -> tuple[int, list[TextRow], TextRow]:
-    """Find the heading row among the candidate splits of a file's first rows.
+    """Find a file's heading row. ``heads`` holds the file's first rows, split into cells once for each separator tried.
 
-    Return the index of the best split, the title rows above the headings, and the heading row.
+    Return the index in ``heads`` of the best split, the title rows above the headings, and the heading row. Raise
+    ``UnknownLayoutError`` if no row has known headings.
     """
     best: tuple[int, list[TextRow], TextRow] | None = None
     best_score = 0
@@ -75,7 +79,7 @@ def find_headings(
 
 
 def read_grid(grid: TextGrid, options: ReadOptions) -> InputTable:
-    """Read a grid as the layout that its headings belong to."""
+    """Recognise a ``TextGrid``'s layout from its headings, and read its rows with that layout's reader."""
     if len(grid.lines):
         refuse_coin_options(grid.name, (int(grid.lines[0]), [column[0].as_py() or "" for column in grid.columns]))
     match = recognise(grid.headings, options)
@@ -127,7 +131,12 @@ def _unknown_layout_error(name: str, row: TextRow, options: ReadOptions) -> Unkn
 
 
 def _nearest_layout_advice(headings: list[str], options: ReadOptions) -> str:
-    """Return advice that names the kind closest to the headings, with the configuration that would complete it."""
+    """Return advice for a file whose headings match no layout.
+
+    It names the kind of data, such as closes or trades, with the most columns among the headings. It then suggests
+    lines for [columns] in riskengine.toml that map headings to the missing columns, or --kind if a heading ruled that
+    kind out.
+    """
     fits = [
         (each, find(each.spellings, headings, options.columns))
         for each in _candidates(options)

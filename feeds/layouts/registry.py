@@ -1,4 +1,4 @@
-"""The registry of every layout that a grid or a JSON document may have. Add a new vendor's module here."""
+"""The registry of every layout that a tabular file or a JSON document may have. Add a new vendor's module here."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -16,14 +16,20 @@ from riskengine.feeds.table import InputTable
 
 
 class FileLayout(NamedTuple):
-    """A family of tabular files: its kind of data, its headings, the columns that identify it, and its reader."""
+    """One arrangement of a tabular file: its headings, the columns that identify it, and its reader.
+
+    ``kind`` is the kind of data that it holds, such as ``closes``, ``chain`` or ``trades``.
+    """
 
     kind: str
     spellings: HeadingSpellings
     signatures: tuple[str, ...]  # a file must have all the columns of any one signature
     read: Callable[[InputSheet], InputTable]
     complete_columns: str = ""
-    """The columns of a complete file, separated by spaces. A file that is complete as two kinds is refused."""
+    """The columns of a file that needs no options, separated by spaces.
+
+    A file that has all of them for two kinds of data is refused unless --kind chooses one.
+    """
     excluded_headings: tuple[str, ...] = ()
     """Sets of heading keys that rule the layout out. A file is excluded if it has all the keys of any one set."""
     find: Callable[[Sequence[str], ReadOptions], ColumnIndices | None] | None = None

@@ -1,1 +1,1 @@
-"""Parsers of the dates, numbers, symbols and headings in a grid's cells."""
+"""Parsers of the dates, numbers, symbols and headings in a file's cells."""

@@ -1,4 +1,4 @@
-"""Parsing of a grid's columns as text, choices, numbers and dates, with a record of the problems found."""
+"""Parsing of a file's columns as text, choices, numbers and dates, with a record of the problems found."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -47,9 +47,10 @@ _FLAGS = {"true": "t yes y 1 10 x wahr vrai", "false": "f no n 0 00 falsch faux"
 
 
 class CellReader:
-    """A parser of the columns that a layout found in a grid. Each distinct cell is parsed once.
+    """A parser of the columns that a layout found in a ``TextGrid``. Each distinct cell is parsed once.
 
-    A column that the file lacks reads as all missing. Problems are collected, and ``check`` raises them together.
+    A column that the file lacks reads as all missing. Problems are collected, and ``check`` raises them together, which
+    refuses the whole file.
     """
 
     def __init__(self, grid: TextGrid, found: ColumnIndices, options: ReadOptions) -> None:
@@ -77,7 +78,7 @@ class CellReader:
             self.notes.append(text)
 
     def add_problem(self, cause: str, line: int | None = None) -> None:
-        """Record a problem on a line, by default the heading line."""
+        """Record a problem on a line, by default the heading line. The next ``check`` then refuses the file."""
         self._problems.append((line or self.grid.heading_line, cause))
 
     def reject(self, rows: Mask, cause: str | Callable[[int], str], lines: Any = None) -> None:
@@ -155,7 +156,7 @@ class CellReader:
     def choices(self, column: str, allowed: Mapping[str, str]) -> "pd.Series[str]":
         """Return each cell as one of the ``allowed`` words, and record a problem for any other text.
 
-        ``allowed`` maps each word to the keys of its other spellings, separated by spaces.
+        ``allowed`` maps each word to its other spellings, separated by spaces, in lower case and without punctuation.
         """
         spellings = {other: word for word, others in allowed.items() for other in (key(word), *others.split())}
         words = self.map_cells(column, lambda cell: None if re.match("-[0-9]", cell) else spellings.get(key(cell)))
@@ -172,7 +173,7 @@ class CellReader:
     def numbers(self, column: str, *, percent: float | None = None) -> Floats:
         """Return a column's numbers, with NaN for blanks.
 
-        A number with a percent sign is multiplied by ``percent``, or is refused if ``percent`` is None.
+        A number with a percent sign is multiplied by ``percent``, or is recorded as a problem if ``percent`` is None.
         """
         if column not in self:
             return np.full(len(self.lines), np.nan)

@@ -26,7 +26,7 @@ def key(text: str) -> str:
 
 
 def mapped_keys(headings: Sequence[str], mapping: Mapping[str, str]) -> list[str]:
-    """Return the headings as keys, after renaming those that the user has mapped under [columns]."""
+    """Return each heading's ``key``, after renaming the headings that the user has mapped under [columns]."""
     renamed = {key(heading): key(column) for heading, column in mapping.items()}
     return [renamed.get(key(heading), key(heading)) for heading in headings]
 
@@ -34,8 +34,8 @@ def mapped_keys(headings: Sequence[str], mapping: Mapping[str, str]) -> list[str
 def find(spellings: HeadingSpellings, headings: Sequence[str], mapping: Mapping[str, str]) -> ColumnIndices:
     """Return the positions of each of a layout's columns among a file's headings.
 
-    A mapped heading is preferred to a native one, and a native one to a synonym. One mapping serves all of a desk's
-    files, so an entry applies only in layouts that have its column.
+    A heading that the user has mapped to a column is preferred to the column's own name, and that to a synonym. One
+    mapping serves all of a desk's files, so an entry applies only in layouts that have its column.
     """
     native = {key(column) for column in spellings} | {IGNORE}
     indices: dict[str, list[int]] = {}

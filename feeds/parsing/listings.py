@@ -16,10 +16,10 @@ LONGEST_CLOSURE = pd.Timedelta(days=7)
 
 
 def live_options(sheet: InputSheet, frame: pd.DataFrame, *, native: bool) -> pd.DataFrame:
-    """Return the quotes on live calls and puts, with each expiry moved to its last trading day.
+    """Return a chain's quotes on unexpired calls and puts, with each expiry moved to its last trading day.
 
-    A native file is refused for an expired option, while a vendor's file only loses that row. Terms that the file does
-    not give stay blank.
+    ``native`` means that the file is in riskengine's own layout, in which an expired option is a problem. A vendor's
+    file only loses that row, unless all its options have expired. It also loses its binary and mini options.
     """
     codes, expiries = pd.factorize(frame["expiry"])
     days = [last_trading_day(expiry.date()) for expiry in expiries]

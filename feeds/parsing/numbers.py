@@ -24,7 +24,10 @@ _FORMS = {
 
 
 def plain_readings(cells: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return ``readings`` for a whole Arrow array, with NaN for any cell that is not digits with at most one mark."""
+    """Parse a whole Arrow array as ``readings`` parses one cell: with a decimal point, and with a decimal comma.
+
+    This is the fast path. A cell that is anything but signed digits with at most one point or comma gives NaN.
+    """
     plain = pc.match_substring_regex(cells, r"^-?[0-9]{1,15}([.,][0-9]+)?$")
     pointed = pc.replace_substring(pc.if_else(plain, cells, "nan"), ",", ".")
     as_decimal = pc.cast(pointed, pa.float64())

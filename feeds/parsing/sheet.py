@@ -35,14 +35,14 @@ def is_units_row(cells: Sequence[str]) -> bool:
 
 
 class InputSheet(CellReader):
-    """The cells of one grid, with the steps that every layout takes to turn them into an ``InputTable``."""
+    """The cells of one file or worksheet, with the steps that all layouts take to turn them into an ``InputTable``."""
 
     def has_headings(self, *columns: str) -> bool:
         """Return whether the file has all the given headings, ignoring case and spacing."""
         return {key(column) for column in columns} <= {key(heading) for heading in self.grid.headings}
 
     def tidy(self, optional: Collection[str] = ()) -> None:
-        """Drop empty rows, comments, repeated headings and footers, and refuse rows of the wrong length.
+        """Drop empty rows, comments, repeated headings and footers. Raise ``FeedError`` if a row has the wrong length.
 
         A row may stop before ``optional`` columns. Any other short or long row probably has shifted cells.
         """
@@ -85,7 +85,7 @@ class InputSheet(CellReader):
                 self.assume(column, from_name[column], "the file's name")
 
     def assume(self, option: str, value: Any, source: str) -> None:
-        """Set an option to an inferred value, and add a note that says where the value came from."""
+        """Set a read option, such as ``date``, to an inferred value, and add a note that says where it came from."""
         self.options = replace(self.options, **{option: value})
         self.note(f"the {option}, {value}, is taken from {source}")
 
@@ -96,7 +96,7 @@ class InputSheet(CellReader):
         self.grid = replace(self.grid, headings=[*self.grid.headings, *[""] * len(self.columns)][: len(self.columns)])
 
     def require(self, *columns: str) -> None:
-        """Refuse the file if it lacks one of the given columns and no option stands in for that column."""
+        """Raise ``FeedError`` if the file lacks one of ``columns`` and no option, such as --date, stands in for it."""
         for column in columns:
             flag = _FLAG_FOR.get(column)
             if column in self or (flag and getattr(self.options, column)):
@@ -155,7 +155,7 @@ class InputSheet(CellReader):
         return codes.fillna(given.upper()) if given else codes
 
     def frame(self, kind: str, values: Mapping[str, Any]) -> pd.DataFrame:
-        """Raise any recorded problems, and otherwise return the values as a frame with the kind's columns."""
+        """Raise any recorded problems, or else return the values as a frame with this kind of data's ``COLUMNS``."""
         self.check()
         return typed_frame(kind, {"line": self.lines, **values})
 
@@ -177,7 +177,7 @@ class InputSheet(CellReader):
         )
 
     def drop_repeats(self, frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
-        """Drop exact repeats, and record a problem where rows with the same identity differ."""
+        """Drop exact repeats, and record a problem where rows agree in the ``identity`` columns but not in the rest."""
         if not frame.duplicated(identity).any():
             return frame
         kept = frame.drop_duplicates([column for column in frame if column != "line"])
@@ -192,7 +192,7 @@ class InputSheet(CellReader):
         return kept
 
     def _select_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the rows that --underlying and --date select, and refuse the file if there are none."""
+        """Return the rows that --underlying and --date select. Raise ``FeedError`` if there are none."""
         wanted: dict[str, Any] = {}
         if self.options.underlying and "underlying" in frame:
             wanted["underlying"] = self.underlying_name(self.options.underlying)

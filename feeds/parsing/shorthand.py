@@ -16,7 +16,7 @@ _ZEROS = {"k": 3, "m": 6, "b": 9}
 
 
 def amount(sign: str, digits: str, suffix: str) -> float:
-    """Return the amount that the groups of ``AMOUNT`` give: 100k is 100,000, and 1.5m or 1.5mm is 1,500,000."""
+    """Return the value of a shorthand amount, from its parts: 100k is 100,000, and 1.5m or 1.5mm is 1,500,000."""
     return float(f"{sign}{digits.replace(',', '.')}e{_ZEROS[suffix[0].lower()]}")
 
 

@@ -1,4 +1,4 @@
-"""Checks on the columns that a layout does not read, so that a misspelt term is not silently lost."""
+"""Checks on the columns that a layout does not read, so that a misspelt heading does not silently lose data."""
 
 import re
 from collections.abc import Collection
@@ -19,7 +19,7 @@ _REMEDY = f'rename it, or under [columns] map it to a column or to "{IGNORE}"'
 
 
 def check_unknown_columns(sheet: InputSheet, known: Collection[str]) -> None:
-    """Add a note for each unread column, or a problem if it may be a misspelt column or a term of the payoff."""
+    """Add a note for each unread column, or a problem if its heading looks misspelt or suggests a cap or a barrier."""
     used = {index for indices in sheet.indices.values() for index in indices}
     absent = [column for column in known if column not in sheet]
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
@@ -35,7 +35,10 @@ def check_unknown_columns(sheet: InputSheet, known: Collection[str]) -> None:
 
 
 def refuse_trade_records(sheet: InputSheet) -> None:
-    """Refuse executions, orders or positions, which have a symbol and a price and so could pass for market prices."""
+    """Raise ``FeedError`` if a file of prices has columns that show it to hold executions, orders or positions.
+
+    Those have a symbol and a price too, and so could pass for market data.
+    """
     keys = mapped_keys(sheet.grid.headings, sheet.options.columns)
     for index, heading in enumerate(sheet.grid.headings):
         cells = {cell.lower() for cell in sheet.cells_at(index)[:_SAMPLE].to_pylist()} - {""}

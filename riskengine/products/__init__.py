@@ -1,1 +1,1 @@
-"""One module for each family of products: its terms, defaults, checks, payoff and life cycle."""
+"""One module for each family of products: its contract terms, defaults, checks, payoff and life cycle."""

@@ -27,7 +27,10 @@ class BarrierFamily(RealizedFamily):
 
 
 class CorridorFamily(BarrierFamily):
-    """Swaps that count a return only while spot is in range. A conditional swap's strike accrues likewise."""
+    """Variance swaps that count a return only while spot is between the barriers.
+
+    A corridor swap pays its strike for every day, and a conditional swap only for the days that count.
+    """
 
     products = (CORRIDOR_SWAP, CONDITIONAL_SWAP)
     own_terms = (LOWER_BARRIER, UPPER_BARRIER, BARRIER_TEST)

@@ -29,7 +29,7 @@ class Product:
     gets_tickets: bool = True
     """Whether the product is hedged. False if it is only ever a hedge, or its only hedge is to close it."""
     size_term: str = "vega_notional"
-    """The term that is set to size a quote when the request gives no size."""
+    """The trade field, such as ``vega_notional``, that the ``quote`` command sets when the request gives no size."""
     quotable: bool = True
     """Whether the ``quote`` command prices the product."""
     underlying: str | None = None
@@ -42,15 +42,15 @@ def is_product(names: Texts, *products: Product) -> Bools:
 
 
 class ProductFamily(ABC):
-    """A group of products that share their terms and their life cycle."""
+    """A group of products that have the same contract terms (the fields of a trade) and the same life cycle."""
 
     products: ClassVar[tuple[Product, ...]]
     own_terms: ClassVar[tuple[Term, ...]] = ()
-    """The family's terms beyond the standard ones. They share one stored column, so need no migration."""
+    """The trade fields that the family adds to the standard ones. They share a stored column, so need no migration."""
     on_volatility_index: ClassVar[bool] = False
 
     def complete(self, sheet: TermSheet) -> None:
-        """Fill in every default on the sheet, and record the problems with its terms."""
+        """Fill in the defaults of the trades on ``sheet``, check them, and record any problems in ``sheet.issues``."""
         sheet.set_default("trade_date", sheet.terms["start_date"])
         sheet.set_default("currency", sheet.instrument.currency)
         sheet.set_default(
@@ -70,11 +70,11 @@ class ProductFamily(ABC):
 
     @abstractmethod
     def fill_defaults(self, sheet: TermSheet) -> None:
-        """Fill in the terms that follow from other terms or from the exchange's rules."""
+        """Fill in the omitted trade fields that follow from other fields or from the exchange's rules."""
 
     @abstractmethod
     def check(self, sheet: TermSheet) -> None:
-        """Refuse trades whose terms are missing, do not apply, or contradict each other."""
+        """Record a problem for each trade whose fields are missing, do not apply, or contradict each other."""
 
     @abstractmethod
     def notional(self, trades: Trades) -> Floats:

@@ -92,7 +92,10 @@ class RealizedFamily(ProductFamily):
 
 
 def fill_accrual_defaults(sheet: TermSheet, fixed_on: str = "trade_date") -> None:
-    """Fill in the usual conventions for counting returns. ``fixed_on`` names the date on which N is fixed."""
+    """Fill in the usual conventions for counting returns, such as the annualization and ``expected_n``.
+
+    ``fixed_on`` names the date field as of which the scheduled returns are counted for ``expected_n``.
+    """
     sheet.set_default("annualization", ANNUALIZATION)
     sheet.set_default("denominator", "n")
     sheet.set_default("last_level", "close")
@@ -127,5 +130,5 @@ def _fill_expected_n(sheet: TermSheet, traded: Dates) -> None:
 
 
 def _roll_holidays_forward(days: Dates, calendar: TradingDays) -> Dates:
-    """Roll holidays to the next session, but not closures, which were sessions when the contract was written."""
+    """Move each holiday to the next session. An unscheduled closure stays: the contract counted it as a session."""
     return np.where(np.isin(days, calendar.closures), days, calendar.following(days))

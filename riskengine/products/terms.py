@@ -1,4 +1,7 @@
-"""The trade terms that all product families share, and the sheet on which a family completes and checks them."""
+"""The contract terms that all product families share, and the table in which a family completes and checks them.
+
+In this package a term is a field of a trade, such as ``strike`` or ``end_date``, and never a tenor.
+"""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
@@ -16,7 +19,7 @@ _DTYPES = {"text": "object", "date": "datetime64[s]", "number": "float64", "flag
 
 @dataclass(frozen=True)
 class Term:
-    """A column of a trades file.
+    """A contract term: a field of a trade, such as ``strike``, and so a column of a trades file.
 
     For a text column, ``choices`` maps each allowed value to its other spellings.
     """
@@ -41,7 +44,7 @@ STANDARD_TERMS = (
 
 
 def typed_terms(given: pd.DataFrame, terms: Iterable[Term]) -> pd.DataFrame:
-    """Return a table with one correctly typed column for each term. Values that were not given are missing."""
+    """Return trades as a table with one correctly typed column for each of ``terms``. Values not given are missing."""
     types = {term.name: _DTYPES[term.kind] for term in terms}
     return given.reindex(columns=list(types)).astype(types)
 
@@ -64,7 +67,7 @@ class TradingDays(Protocol):
 
 
 class InstrumentTerms(Protocol):
-    """The underlying's terms that contracts need. ``market.instruments.Instrument`` documents each member."""
+    """What booking needs to know of an underlying. ``market.instruments.Instrument`` documents each member."""
 
     @property
     def currency(self) -> str: ...
@@ -80,7 +83,7 @@ class InstrumentTerms(Protocol):
 
 @dataclass
 class TermIssues:
-    """The problems that refuse a trade and the notes that do not, each with its row's index label."""
+    """The problems, which stop a trade from being booked, and the notes, which do not, each with its row's label."""
 
     problems: list[tuple[int, str]] = field(default_factory=list)
     notes: list[tuple[int, str]] = field(default_factory=list)
@@ -88,7 +91,11 @@ class TermIssues:
 
 @dataclass(eq=False)
 class TermSheet:
-    """The terms of one family's trades on one underlying, while they are completed and checked for booking."""
+    """One product family's trades on one underlying, while their fields are completed and checked for booking.
+
+    ``terms`` has a row for each trade and a column for each field. Checks raise nothing, and record what they find in
+    ``issues``.
+    """
 
     terms: pd.DataFrame
     calendar: TradingDays
@@ -96,11 +103,11 @@ class TermSheet:
     issues: TermIssues
 
     def days(self, name: str) -> Dates:
-        """Return a date term as an array of whole days."""
+        """Return the date column ``name`` as an array of whole days."""
         return np.asarray(self.terms[name], dtype="datetime64[D]")
 
     def set_default(self, name: str, value: object, where: Bools | bool = True) -> None:
-        """Fill in a term where it is missing, from a single value or from an array with one for each trade."""
+        """Fill in the column ``name`` where it is missing, from a single value or an array with one for each trade."""
         missing = self.terms[name].isna().to_numpy() & where
         if missing.any():
             filler = pd.Series(value, self.terms.index) if isinstance(value, np.ndarray) else value
@@ -119,12 +126,15 @@ class TermSheet:
         self.issues.problems.extend((label, cause) for label in labels)
 
     def require(self, *names: str, where: Bools | bool = True) -> None:
-        """Refuse the trades that lack any of the named terms."""
+        """Record a problem, which stops the booking, for each trade with no value in one of the columns ``names``."""
         for name in names:
             self.refuse(self.terms[name].isna().to_numpy() & where, f"{name} is missing")
 
     def forbid(self, *names: str, why: str) -> None:
-        """Refuse the trades that give any of the named terms."""
+        """Record a problem, which stops the booking, for each trade that has a value in one of the columns ``names``.
+
+        The message is the column's name followed by ``why``.
+        """
         for name in names:
             self.refuse(self.terms[name].notna(), f"{name} {why}")
 
@@ -133,6 +143,9 @@ class TermSheet:
         self.issues.notes.append((self.terms.index[row], text))
 
     def note_assumed(self, term: str, where: Bools) -> None:
-        """Record one note if the selected trades take a default from an unconfirmed term of the underlying."""
+        """Record one note if any selected trade relies on a setting of the underlying that is only assumed.
+
+        ``term`` is the setting's key in the configuration, such as ``calendar``.
+        """
         if where.any() and (assumed := self.instrument.assumptions(term)):
             self.note(int(where.argmax()), assumed)

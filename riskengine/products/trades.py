@@ -13,9 +13,9 @@ from riskengine.arrays import Bools, Dates, Floats, ParallelArrays, Texts
 
 @dataclass(frozen=True, eq=False)
 class Trades(ParallelArrays):
-    """The terms in force for each trade, as parallel arrays.
+    """The contract terms now in force for each trade, as parallel arrays.
 
-    Strikes on variance and volatility are in vol points. A term that does not apply is NaN, NaT or empty text.
+    Strikes on variance and volatility are in vol points. A field that does not apply is NaN, NaT or empty text.
     """
 
     trade_id: Texts
@@ -60,11 +60,14 @@ class Trades(ParallelArrays):
     """The number of amendments and cancellations so far."""
     ticket_id: Texts
     own_terms: Texts
-    """The terms that only the trade's family has, as a JSON object."""
+    """The fields that only the trade's product family has, such as barriers, as a JSON object."""
 
     @classmethod
     def of(cls, **given: Any) -> Self:
-        """Build trades from an array or a single value for each term that applies. ``product`` must be an array."""
+        """Build trades from keyword arguments named after the fields, each an array or one value for all the trades.
+
+        ``product`` must be an array, since it sets the number of trades. Fields that do not apply may be left out.
+        """
         return cls.create(len(given["product"]), **given)
 
     @classmethod
@@ -82,11 +85,11 @@ class Trades(ParallelArrays):
         return np.where(self.side == "buy", 1.0, -1.0)
 
     def own_numbers(self, name: str) -> Floats:
-        """Return a numeric term that is specific to the family, with NaN where it is not given."""
+        """Return a numeric field from ``own_terms``, such as ``lower_barrier``, with NaN where a trade lacks it."""
         return np.array([terms.get(name, np.nan) for terms in self._own_terms], dtype=float)
 
     def own_texts(self, name: str) -> Texts:
-        """Return a text term that is specific to the family, with empty text where it is not given."""
+        """Return a text field from ``own_terms``, such as ``barrier_test``, with empty text where a trade lacks it."""
         return np.array([terms.get(name, "") for terms in self._own_terms], dtype=object)
 
     @cached_property

@@ -1,6 +1,6 @@
 """Chains as brokers' screens show them: calls beside puts, and a titled block for each expiry.
 
-Such a screen is unfolded into a grid with one quote on each row, which is then read like any other chain.
+Such a screen is unfolded into a ``TextGrid`` with one quote on each row, which is then read like any other chain.
 """
 
 import datetime as dt
@@ -38,16 +38,20 @@ _SPOT = {"last", "lastprice", "currentprice", "underlyingprice", "spot", "spotpr
 
 @dataclass
 class _QuoteColumns:
-    """The columns of one side or block of a screen, and the terms that its titles have given so far."""
+    """A panel of a broker's screen: a bid and an ask column, and the columns that go with them, such as the calls'.
+
+    ``title_terms`` holds what the title rows so far have said about the panel's options, such as their expiry.
+    """
 
     indices: dict[str, int]
     title_terms: dict[str, str] = field(default_factory=dict)
 
 
 def is_in_blocks(grid: TextGrid, found: ColumnIndices) -> bool:
-    """Return whether a chain is laid out in blocks.
+    """Return whether a chain is laid out like a broker's screen, in blocks, rather than with one quote on each row.
 
-    It is if the bid heading repeats across the page, or if a title gives an expiry or a side that no column gives.
+    It is if the bid heading repeats across the page, or if a title gives an expiry or an option type that no column
+    gives.
     """
     if "bid" not in found or "ask" not in found:
         return False
@@ -69,7 +73,10 @@ def is_in_blocks(grid: TextGrid, found: ColumnIndices) -> bool:
 
 
 def unfold_blocks(grid: TextGrid, vocabulary: HeadingSpellings, options: ReadOptions) -> TextGrid:
-    """Return a screen's quotes as a grid with one quote on each row, completed with the terms from the titles."""
+    """Return a broker's screen as a ``TextGrid`` with one quote on each row.
+
+    What the title rows give, such as the expiry or the spot, is copied into each quote's row.
+    """
     file_terms = _file_terms(grid.titles, options)
     quotes, lines, notes = [], [], list(grid.notes)
     panels: list[_QuoteColumns] = []
@@ -147,7 +154,10 @@ def _has_quote(panel: _QuoteColumns, cells: list[str]) -> bool:
 
 
 def _apply_titles(titles: list[list[str]], panels: list[_QuoteColumns]) -> None:
-    """Apply title rows to the panels. A row has either a title for each panel, or one title for all of them."""
+    """Store in each panel what the title rows above it say, such as an expiry or Calls.
+
+    A row has either a title for each panel, or one title for all of them.
+    """
     for cells in titles:
         for read in (_parse_side, _parse_block_title):
             given = [terms for cell in cells if (terms := read(cell))]
@@ -200,8 +210,8 @@ def _file_terms(titles: list[TextRow], options: ReadOptions) -> dict[str, str]:
 def _parse_download_time(text: str, titles: list[list[str]], options: ReadOptions) -> dt.datetime | None:
     """Parse the download time, or return None if it is invalid or ambiguous.
 
-    The order of day and month comes from any other date in the titles, from a block's days to expiry, or else from
-    --date-order.
+    The order of day and month comes from the other dates in the titles and from a block's days to expiry. If those do
+    not settle it, --date-order does.
     """
     readings = {order: moment for order in ("mdy", "dmy") if (moment := dates.parse_moment(text, order))}
     if len(set(readings.values())) < 2:

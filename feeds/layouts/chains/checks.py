@@ -17,7 +17,7 @@ _MIN_PRICE = 1e-3
 
 
 def refuse_coin_options(name: str, row: TextRow) -> None:
-    """Refuse a row with a Deribit option, whose strike is in dollars but whose prices are in the coin."""
+    """Raise ``FeedError`` if a row names a Deribit option, whose strike is in dollars but whose prices are in coins."""
     line, cells = row
     for coin in filter(None, map(_COIN_OPTION.fullmatch, cells)):
         unit = "bitcoin" if coin[1] == "BTC" else coin[1]

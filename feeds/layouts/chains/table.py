@@ -116,7 +116,10 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def _infer_dates(sheet: InputSheet) -> bool:
-    """Infer the quote date and the expiry if no column gives them. Return whether the date came from the file name."""
+    """Infer a chain's quote date and expiry if no column gives them, from the file's name or the days to expiry.
+
+    Return whether the quote date came from the file's name.
+    """
     days_in_name = file_names.dates_in(sheet.grid.name, sheet.options)
     days_in_name = [day for day in days_in_name if day != sheet.options.date]
     if days_in_name and "expiry" not in sheet and "option_symbol" not in sheet:
@@ -161,7 +164,7 @@ def _open_interest(sheet: InputSheet, column: str) -> Any:
 
 
 def symbol_terms(sheet: InputSheet, column: str) -> pd.DataFrame:
-    """Return the terms in a column of option symbols, and record a problem for each cell that is not a symbol."""
+    """Return the root, expiry, type and strike of each option symbol in a column. Any other cell is a problem."""
     terms = option_terms(sheet.text(column))
     wrong = (terms["expiry"].isna() | (terms["strike"] == 0)).to_numpy()
     sheet.reject_cells(column, wrong, "is not an option symbol such as SPX230616C04000000")
@@ -169,7 +172,7 @@ def symbol_terms(sheet: InputSheet, column: str) -> pd.DataFrame:
 
 
 def chain_table(sheet: InputSheet, layout: str, sides: list[dict[str, Any]]) -> InputTable:
-    """Combine a file's calls and puts into one table, keeping only the live options."""
+    """Combine a file's calls and puts into one table, without expired options."""
     frame = pd.concat([sheet.frame("chain", side) for side in sides], ignore_index=True)
     if len(sides) > 1:
         frame = frame.sort_values("line", kind="stable")

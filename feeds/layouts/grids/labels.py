@@ -1,4 +1,4 @@
-"""Parsing of the labels that grids give their maturities and strikes, such as 3M, Jun25, 4000, 90%, 25P and ATMF."""
+"""Parsing of the maturity and strike labels of volatility grids, such as 3M, Jun25, 4000, 90%, 25P and ATMF."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ _DAYS_IN = {"d": 1, "w": 7, "m": 365 / 12, "y": 365}
 
 
 class StrikeLabel(NamedTuple):
-    """A point's position in its smile, as text for the native layout's columns."""
+    """A volatility grid's strike, moneyness or delta label, split into text for the columns that ``points`` reads."""
 
     axis: str
     """The column that ``number`` belongs in: ``strike``, ``moneyness`` or ``delta``."""

@@ -24,7 +24,10 @@ _SPOT = re.compile(r"(?i)\b(?:spot|ref(?:erence)?)(?: price| level)?[ :=]+([0-9]
 
 
 def find_with_row_heading(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
-    """Return the columns of a matrix whose row labels are headed as maturities or strikes, or None."""
+    """Return the column positions of a volatility matrix that heads its row labels as, say, Expiry or Strike.
+
+    The result is None for any other headings.
+    """
     found = headings.find(HEADINGS, cells, options.columns)
     by_maturity = found.keys() & MATURITIES
     if not (by_maturity or found.keys() & AXES) or points.has_prices(cells, options):
@@ -33,7 +36,10 @@ def find_with_row_heading(cells: Sequence[str], options: ReadOptions) -> ColumnI
 
 
 def find_with_corner(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
-    """Return the columns of a matrix whose first heading is empty or reads like Tenor/Strike, or None."""
+    """Return the column positions of a volatility matrix whose first heading is empty or reads like Tenor/Strike.
+
+    The result is None for any other headings.
+    """
     if not cells or (key(cells[0]) and not options.kind and not _CORNER_WORDS.search(key(cells[0]))):
         return None
     if labels.is_plain_number(cells[0]) or labels.is_date_or_tenor(cells[0]):
@@ -100,7 +106,7 @@ def _with_forwards(cells: pd.DataFrame, strikes: str) -> pd.DataFrame:
 
 
 def _infer_axis(sheet: InputSheet, texts: list[str], heading_axis: str, hint: str) -> str:
-    """Return what the bare numbers among the labels stand for: ``strike``, ``moneyness`` or ``delta``."""
+    """Return what the bare numbers along a matrix's strike axis stand for: ``strike``, ``moneyness`` or ``delta``."""
     if heading_axis:
         return heading_axis
     for word, axis in (("delta", "delta"), ("money", "moneyness"), ("ofspot", "moneyness"), ("offorward", "moneyness")):

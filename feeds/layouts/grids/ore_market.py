@@ -89,7 +89,10 @@ def _parse_line(line: str) -> re.Match[str] | None:
 
 
 def _strike_columns(terms: list[str]) -> dict[str, str] | None:
-    """Return the strike columns that the end of an ORE key gives, or None, as for a premium-adjusted delta."""
+    """Return the strike, moneyness or delta that the last parts of an ORE volatility key give, by column name.
+
+    The result is None for a convention that is not supported, such as a premium-adjusted delta.
+    """
     side = {"type": terms[-1]} if terms and terms[-1] in ("C", "P") else {}
     match terms[:-1] if side else terms:
         case [strike] | ["ABS", strike]:

@@ -1,4 +1,4 @@
-"""Volatility grids with a row for each point. This is the native layout, to which the others are converted."""
+"""Volatility grids with a row for each point: riskengine's own layout, to which the others are converted."""
 
 import re
 from collections.abc import Sequence
@@ -48,7 +48,10 @@ _LARGEST_RATE = 0.25
 
 
 def has_prices(cells: Sequence[str], options: ReadOptions) -> bool:
-    """Return whether the headings belong to quotes or trades, which may give volatilities without being a grid."""
+    """Return whether the headings include prices or trade details, which rule out a volatility grid.
+
+    Chains and trades may have a column of volatilities too. With --kind the result is always false.
+    """
     keys = headings.mapped_keys(cells, options.columns)
     return not options.kind and any(_PRICES.fullmatch(each) and not re.search("vol|iv", each) for each in keys)
 
@@ -61,7 +64,7 @@ def find(cells: Sequence[str], options: ReadOptions) -> ColumnIndices | None:
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Read a volatility grid in the native layout."""
+    """Read a volatility grid that has one point on each row."""
     sheet.tidy()
     check_unknown_columns(sheet, [column for column in HEADINGS if column in sheet or column == "forward"])
     axis = next(column for column in AXES if column in sheet)
@@ -69,7 +72,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def text_cells(sheet: InputSheet) -> pd.DataFrame:
-    """Return the sheet's native grid columns as text, with each row's line number."""
+    """Return the columns of a volatility grid that ``HEADINGS`` names, as text, with each row's line number."""
     cells = {column: sheet.cells(column).to_pylist() for column in HEADINGS if column in sheet}
     return pd.DataFrame(cells, dtype=object).assign(line=sheet.lines)
 
@@ -79,8 +82,8 @@ def read_points(
 ) -> InputTable:
     """Parse text cells, one row for each point, into a table of volatilities in vol points.
 
-    ``hint`` is the heading or title that describes the strikes, as a key. ``decimals`` is true if the layout always
-    gives ``vol`` as a decimal.
+    ``hint`` is the heading or title that describes the strikes, in the form that ``headings.key`` gives. ``decimals``
+    is true if the layout always gives ``vol`` as a decimal.
     """
     source.check()
     _take_from_name_or_title(source)

@@ -1,1 +1,1 @@
-"""Layouts of trades: native tables, blotters, FpML and ORE."""
+"""Layouts of trades: riskengine's own trades file, blotters, FpML and ORE."""

@@ -1,4 +1,4 @@
-"""A trader's blotter, whose short headings and shorthand are expanded so that it reads as a native trades file."""
+"""A trader's blotter, whose short headings and shorthand are expanded so that it reads as an ordinary trades file."""
 
 import datetime as dt
 import re

@@ -73,7 +73,7 @@ class FpmlDocument:
         return next((found.text for node in own + identifiers for found in node.find_all("tradeId")), "")
 
     def legs(self, trade: XmlNode) -> list[dict[str, object]]:
-        """Return a trade's terms in the native columns, with a row for each leg."""
+        """Return a trade as rows of a trades file, one for each leg, or raise ``UnsupportedTradeError``."""
         product = self._product(trade)
         swap = product.require("varianceSwapTransactionSupplement") if product.tag == OPTION else product
         legs = [child for child in swap.children if child.tag in LEGS]

@@ -36,7 +36,7 @@ class OrePortfolio:
         return trade.attributes.get("id", "").strip()
 
     def legs(self, trade: XmlNode) -> list[LegTerms]:
-        """Return a trade's terms in the native columns, with a row for each leg.
+        """Return a trade as rows of a trades file, one for each leg, or raise ``UnsupportedTradeError``.
 
         ORE's strike is a decimal, and its notional is a vega notional.
         """

@@ -13,7 +13,7 @@ _SIDES = {"long": "buy", "l": "buy", "short": "sell", "s": "sell"}
 
 
 def scripted_legs(trade: XmlNode) -> tuple[list[LegTerms], str]:
-    """Return a scripted trade's legs in the native columns, and the name of its schedule's calendar."""
+    """Return an ORE scripted trade as rows of a trades file, one for each leg, and the name of its calendar."""
     tag = next((child.tag for child in trade.children if child.tag.endswith("Data")), "script")
     if tag == "KIKOVarianceSwapData":
         raise UnsupportedTradeError(
@@ -43,7 +43,7 @@ def scripted_legs(trade: XmlNode) -> tuple[list[LegTerms], str]:
 
 
 def to_vol_points(strike: float) -> float:
-    """Convert an ORE strike from a decimal to vol points. A strike of 5 or more is refused."""
+    """Convert an ORE strike from a decimal to vol points. Raise ``UnsupportedTradeError`` if it is 5 or more."""
     if strike >= 5:
         raise UnsupportedTradeError(f"its Strike {strike:g} is not a decimal; in ORE, 20% is 0.20")
     return round(100 * strike, 10)

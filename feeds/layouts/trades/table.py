@@ -1,4 +1,4 @@
-"""The native layout of trades and their amendments, cancellations and unwinds."""
+"""The trades file: riskengine's own layout of trades and their amendments, cancellations and unwinds."""
 
 from collections.abc import Callable
 from typing import Any
@@ -49,7 +49,7 @@ LOWEST_POINTS, HIGHEST_POINTS = 2.0, 200.0
 
 
 def read(sheet: InputSheet) -> InputTable:
-    """Read a native trades file, which has a row for each new trade, amendment, cancellation or unwind."""
+    """Read a trades file, which has a row for each new trade, amendment, cancellation or unwind."""
     sheet.tidy(optional=set(HEADINGS) - {"trade_id", "underlying", "product", "side"})
     sheet.require("trade_id")
     if not len(sheet.lines):
@@ -70,7 +70,7 @@ def read(sheet: InputSheet) -> InputTable:
 
 
 def trade_frame(sheet: InputSheet) -> pd.DataFrame:
-    """Return the terms that the rows give, checked for syntax and sign. The engine applies defaults later."""
+    """Return the rows of a trades file as typed columns, checked for syntax and sign. Defaults are applied later."""
     # #N/A is a failed formula, so it must not be read as an omitted term.
     sheet.blanks = tuple(blank for blank in BLANKS if blank != "#n/a")
     values: dict[str, Any] = {column: sheet.choices(column, allowed) for column, allowed in CHOICES.items()}
@@ -124,7 +124,7 @@ def vol_points(sheet: InputSheet, column: str, rows: Mask | bool = True) -> Floa
 
 
 def _product_terms(sheet: InputSheet) -> dict[str, Any]:
-    """Return the file's columns for terms that only some product families have."""
+    """Return the columns of a trades file that only some products have, such as barriers or a basket's members."""
     terms = sheet.options.trade_spec.terms
     sheet.indices |= find(dict.fromkeys(terms, ""), sheet.grid.headings, sheet.options.columns)
     readers: dict[str, Callable[[str], Any]] = {
@@ -185,7 +185,10 @@ def _amounts(sheet: InputSheet) -> dict[str, Floats]:
 
 
 def _apply_symbols(sheet: InputSheet, values: dict[str, Any]) -> None:
-    """Fill in missing terms from each row's option symbol. Any other symbol is taken as the underlying."""
+    """Fill in each row's missing product, root, underlying, strike and expiry from its option symbol.
+
+    A value that disagrees with the symbol is a problem. A symbol that is not an option's is taken as the underlying.
+    """
     terms = option_terms(sheet.text("symbol"))
     option = terms["expiry"].notna()
     roots = terms["root"].where(option)

@@ -1,4 +1,4 @@
-"""The reader of trades in XML. Each trade is converted to native rows, so that it passes the same checks."""
+"""The reader of trades in XML. Each trade is converted to rows of a trades file, so that it passes the same checks."""
 
 import re
 from dataclasses import replace
