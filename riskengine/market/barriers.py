@@ -67,7 +67,10 @@ def is_knocked_out(level: Floats, lower: Floats, upper: Floats) -> Bools:
 
 
 def _blocks(trades: Trades, history: History) -> Iterator[Ints]:
-    """Yield the rows of the contracts that have begun, in blocks of similar age, to keep each block's table short."""
+    """Yield the row numbers of the contracts that have begun, in blocks of similar start date.
+
+    Each block's array of daily returns then reaches back no further than it must.
+    """
     first = history.accrue(trades).first_close
     rows = np.argsort(first, kind="stable")
     rows = rows[first[rows] >= 0]

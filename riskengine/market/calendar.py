@@ -199,7 +199,7 @@ def _estimated_holidays(name: str) -> Dates:
 
 @cache
 def _rules(name: str) -> Any:
-    """Return the library's rules for an exchange without its schedule, which takes ten times as long to build."""
+    """Return an exchange's rules from ``exchange_calendars``, without the schedule, which takes ten times as long."""
     from exchange_calendars import calendar_utils, errors
 
     try:

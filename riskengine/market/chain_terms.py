@@ -1,4 +1,4 @@
-"""The exchange's terms applied to a chain: filling in what its file omitted, and finding non-standard options."""
+"""Filling in the contract specifications that a chain's file omitted, and finding its non-standard options."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -17,9 +17,10 @@ _MIN_FORWARD_GAP = 0.07
 
 
 def with_known_terms(chain: Chain, instrument: Instrument, omitted: Collection[str]) -> Chain:
-    """Return the chain with the terms that its file omitted taken from the instrument.
+    """Return the chain with the multiplier and exercise style of ``instrument``, where its file omitted them.
 
-    The instrument may have been configured since the file was read, so it can know more than the reader did.
+    Only confirmed values are used. The instrument may have been configured since the file was read, so it can know more
+    than the reader did.
     """
     known = set(omitted) - instrument.assumed
     if "multiplier" in known:

@@ -58,8 +58,8 @@ def warnings_between(
 ) -> Texts:
     """Return, for each period, the joined warnings about the days after ``first`` up to and including ``last``.
 
-    ``last`` may be NaT, for a period with no end. A warning of an unexplained move is skipped where ``reasons`` already
-    mentions that move.
+    ``last`` may be NaT, for a period with no end. ``reasons`` is the text already on each period's mark. A warning of
+    an unexplained move is skipped where that text mentions the move.
     """
     found = empty_texts(len(first))
     for warning in warnings:

@@ -1,6 +1,6 @@
-"""The built-in indices, with the terms from their exchanges' contract specifications.
+"""The built-in indices, with their exchanges' contract specifications.
 
-A term that could not be confirmed there is listed as assumed.
+A specification that could not be confirmed with the exchange is listed in the instrument's ``assumed``.
 """
 
 import datetime as dt
@@ -232,9 +232,9 @@ def other_spellings(symbol: str) -> list[str]:
 
 
 def build_instrument(symbol: str, given: Mapping[str, Any], keys: frozenset[str]) -> Instrument:
-    """Return an instrument whose ``given`` fields override the built-in or default terms.
+    """Return an underlying's ``Instrument``: the built-in or default one, overridden by the ``given`` fields.
 
-    ``keys`` are the configuration keys that were set. Their terms no longer count as assumed.
+    ``keys`` are the configuration keys that the desk set, which therefore no longer count as assumed.
     """
     known = INDICES.get(SPELLINGS.get(symbol, symbol))
     if known:

@@ -1,4 +1,4 @@
-"""The terms of an underlying and its listed contracts, and which of those terms are only assumed."""
+"""The specifications (or terms) of an underlying and its listed contracts, and which of them are only assumed."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ _BANK_HOLIDAY_CATEGORIES = {
 
 @dataclass(frozen=True)
 class RootTerms:
-    """The terms of one option class. Where a term is None, the underlying's standard term applies."""
+    """The contract specifications of one option class. Where a field is None, the underlying's standard one applies."""
 
     name: str
     settlement: Settlement | None = None
@@ -57,7 +57,7 @@ class RootTerms:
 
 @dataclass(frozen=True)
 class Instrument:
-    """The terms of one underlying and its listed contracts. The defaults are those of a United States stock."""
+    """The specifications of one underlying and its listed contracts. The defaults are a United States stock's."""
 
     symbol: str
     currency: str = "USD"
@@ -90,7 +90,7 @@ class Instrument:
     """Ex-dates, each with the part of that day's dividend for which listed options were adjusted."""
 
     assumed: frozenset[str] = frozenset()
-    """The terms, by their keys in the configuration, that neither the exchange nor the desk has confirmed."""
+    """The configuration keys, such as ``multiplier``, whose values neither the exchange nor the desk has confirmed."""
     configured: frozenset[str] = frozenset()
 
     @property
@@ -107,7 +107,7 @@ class Instrument:
         return following_banking_day(days, currency)
 
     def root(self, name: str = "") -> RootTerms:
-        """Return the terms of an option class. For the standard class or an unknown one, every term is None."""
+        """Return an option class's specifications. For the standard class or an unknown one, none of them is set."""
         return next((root for root in self.roots if root.name == name), RootTerms(name or self.symbol))
 
     def option_multiplier(self, root: str = "") -> float:
@@ -152,7 +152,7 @@ class Instrument:
         return day
 
     def assumptions(self, *terms: str) -> str:
-        """Return a message that names which of the given terms are only assumed, or an empty string if none is."""
+        """Return a message that names which of the given configuration keys have only assumed values, or empty text."""
         words = {
             "calendar": f"the {self.calendar} calendar",
             "currency": self.currency,

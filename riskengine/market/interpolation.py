@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from riskengine.arrays import Floats
 
 _CLOCK_START = 63.0
-"""The offset that makes average variance nearly a parabola in ln(trading days + offset)."""
+"""The offset, in trading days, that makes average variance nearly a parabola in ln(trading days + offset)."""
 _PIECES = 4
 _WEEK = 5
 
@@ -76,7 +76,10 @@ class TermStructure:
 
 
 def _refine_grid(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Add points between the given ones by interpolating average variance, which is smoother than total variance."""
+    """Return maturities ``x`` and total variances ``y`` with more points added between them.
+
+    The new points come from interpolating variance per day, which is smoother than total variance.
+    """
     clock = np.log(x + _CLOCK_START)
     average = MonotoneCubic(clock[1:], (y[1:] / x[1:])[:, None])
     shares = np.arange(_PIECES) / _PIECES

@@ -144,7 +144,10 @@ class History:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            """Rebuild the sums on first use after unpickling. A process that only forwards a history skips this."""
+            """Rebuild the cumulative sums of returns on first use after unpickling.
+
+            A process that only passes a history on never pays for that.
+            """
             if "_arguments" in vars(self) and "_today" not in vars(self) and not name.startswith("__"):
                 History.__init__(self, *self._arguments)
             return object.__getattribute__(self, name)

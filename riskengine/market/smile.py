@@ -66,7 +66,10 @@ class Smile:
         return normal_density(d2) @ (self.weights / self.vols)
 
     def seasoned(self, accrued: float) -> "Smile":
-        """Return Rolloos's historically adjusted smile (3.4), for an accrued sum of squared returns."""
+        """Return the smile with ``accrued``, a sum of past squared returns, added to the variance of each lognormal.
+
+        This is Rolloos's historically adjusted smile (3.4), from which a seasoned volatility swap is read.
+        """
         return Smile(self.weights, self.means, np.sqrt(self.vols**2 + accrued))
 
     def stretch(self, factor: float) -> "Smile":

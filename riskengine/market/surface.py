@@ -39,7 +39,7 @@ class Surface:
     """The fitted expiries, ordered by time to settlement and then by root."""
     rejected: tuple[RejectedExpiry, ...]
     node_rows: tuple[int, ...]
-    """The positions in ``slices`` of the nodes."""
+    """The positions in ``slices`` of the ``nodes``, through which the term structure runs."""
 
     @cached_property
     def nodes(self) -> tuple[Slice, ...]:
@@ -48,7 +48,7 @@ class Surface:
 
     @cached_property
     def node_sessions(self) -> Floats:
-        """The trading days to each node."""
+        """The trading days to each expiry in ``nodes``."""
         return np.array([node.sessions for node in self.nodes])
 
     def total_variance(self, sessions: ArrayLike) -> Floats:
@@ -60,7 +60,7 @@ class Surface:
         return self._at_the_money(sessions)
 
     def forward(self, sessions: ArrayLike) -> Floats:
-        """Return the forward at each maturity, log-linear between the nodes and at their average carry outside them."""
+        """Return the forward at each maturity: log-linear between expiries, and at their average carry outside them."""
         times, logs = self.node_sessions, np.log([node.forward for node in self.nodes])
         # Over a few days, one dividend would pass for a large carry.
         carry = (logs[-1] - logs[0]) / max(times[-1] - times[0], 10.0)
@@ -68,19 +68,19 @@ class Surface:
         return np.asarray(np.exp(np.interp(np.asarray(sessions, dtype=float), times, logs) + carry * outside))
 
     def extrapolated_share(self, sessions: ArrayLike) -> Floats:
-        """Return the share of the total variance that lies beyond the quoted strikes or after the last node."""
+        """Return the share of the total variance that lies beyond the quoted strikes or after the last expiry."""
         sessions = np.asarray(sessions, dtype=float)
         wings = np.interp(sessions, self.node_sessions, [node.extrapolated_share for node in self.nodes])
         quoted = self.total_variance(np.minimum(sessions, self.node_sessions[-1]))
         return np.asarray(1 - (1 - wings) * ratio(quoted, self.total_variance(sessions), 1.0))
 
     def interpolate(self, values: Floats, sessions: ArrayLike) -> Floats:
-        """Interpolate values, a row for each node, to other maturities by a monotone cubic that is flat outside."""
+        """Interpolate values, a row for each of ``nodes``, to other maturities by a monotone cubic, flat outside."""
         cubic = MonotoneCubic(_smile_time(self.node_sessions), np.asarray(values, dtype=float))
         return cubic(_smile_time(sessions))
 
     def smile(self, sessions: float) -> Smile:
-        """Return the smile at one maturity, a blend of the nodes on each side, each stretched to its variance."""
+        """Return the smile at one maturity: a blend of the expiries on each side, each stretched to its variance."""
         if not sessions > 0:
             raise PricingError(f"sessions must be above zero for a smile, not {sessions}")
         variance = float(self.total_variance(sessions))
@@ -94,9 +94,10 @@ class Surface:
         return Smile(weights, np.append(early.means, late.means), np.append(early.vols, late.vols))
 
     def with_tilt(self) -> Self:
-        """Return the surface with one vol point less for each 10% more of strike, levelling off in the wings.
+        """Return the surface with a steeper skew: one vol point lower for each 10% of strike above the forward.
 
-        The tilted smiles have some negative weights. They are for computing a sensitivity, not for drawing samples.
+        It is higher by as much below the forward, and the change levels off in the wings. The tilted smiles have some
+        negative weights. They are for computing a sensitivity, not for drawing samples.
         """
         years = np.array([slice_.sessions for slice_ in self.slices]) / SESSIONS_IN_YEAR
         smiles = tilt_smiles([slice_.smile for slice_ in self.slices], years)
@@ -156,8 +157,8 @@ def _smile_time(sessions: ArrayLike) -> Floats:
 def _choose_nodes(slices: Sequence[Slice]) -> tuple[int, ...]:
     """Return the positions of the best-quoted slices, at most one a day, along which total variance does not fall.
 
-    A PM expiry is preferred to the AM expiry of the same day. If there are reliable slices, a flagged one counts only
-    if it lies outside their span and has a forward from put-call parity.
+    A PM expiry is preferred to the AM expiry of the same day. If there are reliable slices, one that is flagged as an
+    estimate counts only if it lies outside their span and has a forward from put-call parity.
     """
     reliable = [slice_.sessions for slice_ in slices if not slice_.flag]
     first, last = min(reliable, default=np.inf), max(reliable, default=0.0)

@@ -95,7 +95,7 @@ def term_variance(strike: Floats, bid: Floats, ask: Floats, minutes: float, rate
 
 
 def thirty_day_index(near: tuple[float, float], far: tuple[float, float]) -> float:
-    """Interpolate the index, in vol points, from two terms that are each (minutes to expiry, annualized variance)."""
+    """Interpolate the 30-day index, in vol points, from two expiries, each as (minutes left, annualized variance)."""
     share = (_TARGET - near[0]) / (far[0] - near[0])
     return float(100 * np.sqrt(((1 - share) * near[0] * near[1] + share * far[0] * far[1]) / _TARGET))
 

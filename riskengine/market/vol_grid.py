@@ -89,7 +89,10 @@ def grid_prices(
 
 
 def indicative_chain(surface: Surface, instrument: Instrument) -> Chain:
-    """Return options at round strikes within the grid's range, priced on its surface. They may not be listed."""
+    """Return a chain of options at round strikes, priced on a surface that was fitted to a volatility grid.
+
+    It stands in for real quotes in hedging. Its strikes and expiries may not be listed.
+    """
     parts = []
     for slice_ in surface.slices:
         strike = _round_strikes(slice_)
@@ -103,7 +106,7 @@ def indicative_chain(surface: Surface, instrument: Instrument) -> Chain:
 
 
 def _choose_surface(grid: VolGrid) -> VolGrid:
-    """Drop the points by delta wherever the grid also has smiles by strike or moneyness.
+    """Drop a grid's points by delta over the range of maturities for which it also has smiles by strike or moneyness.
 
     A file may hold one surface of each kind, and interleaving the two would give jagged smiles.
     """
@@ -176,7 +179,10 @@ def _round_strikes(slice_: Slice) -> Floats:
 def _calls_and_puts(
     expiry: Dates, strike: Floats, k: Floats, otm: Floats, half_spread: Floats, unit: Floats, instrument: Instrument
 ) -> Chain:
-    """Build a chain from out-of-the-money prices in the units of ``black``. ``unit`` is the discounted forward."""
+    """Build a chain of calls and puts from out-of-the-money prices that are undiscounted and per unit of forward.
+
+    ``unit``, the discounted forward, converts them to cash.
+    """
     mid = np.concatenate([otm + np.maximum(-np.expm1(k), 0.0), otm + np.maximum(np.expm1(k), 0.0)])
     half_spread, unit, count = np.tile(np.minimum(half_spread, _MAX_HALF_SPREAD * otm), 2), np.tile(unit, 2), len(mid)
     return Chain(

@@ -116,7 +116,7 @@ def choose_expiries(nodes: Sequence[Slice], model_name: str, maturities: tuple[i
 
 
 def _fit_strikes(node: Slice) -> Floats:
-    """Return ``_STRIKES`` as ln(strike / forward), kept within the range of the expiry's usable quotes."""
+    """Return an expiry's log-strikes to fit: ``_STRIKES`` standard deviations, squeezed into the quoted range."""
     k = _STRIKES * np.sqrt(node.smile.total_variance)
     lowest, highest = np.log(np.array([node.lowest_strike, node.highest_strike]) / node.forward)
     return np.asarray(np.interp(k, k[[0, -1]], np.clip(k[[0, -1]], lowest, highest)))

@@ -1,8 +1,9 @@
-"""Options on realized variance and volatility, from the two swaps (Carr and Lee, section 3).
+"""Options on realized variance and volatility, from a variance swap and a volatility swap (Carr and Lee, section 3).
 
-The option's period starts at 0 and the swaps' at τ; both end at T. The volatility that the swaps have yet
-to gain, X = R(τ,T) − R(τ,t), is taken as lognormal, with the mean and variance that price both swaps.
-The option then settles on a variance of R²(0,t) + 2 R(τ,t) X + X². Values are forward values.
+R(a,b) is the volatility realized from a to b, and today is t. The option's period starts at 0 and the swaps' at τ; both
+end at T. The volatility that the swaps have yet to gain, X = R(τ,T) − R(τ,t), is taken as lognormal, with the mean and
+variance that price both swaps. The option then settles on a variance of R²(0,t) + 2 R(τ,t) X + X². Values are forward
+values.
 """
 
 from collections.abc import Callable
@@ -125,7 +126,12 @@ def displaced_lognormal_price(
 
 
 class _OptionBlock:
-    """A block of options. Index j of ``d`` and ``exercised`` refers to the distribution weighted by X^(2−j) (3.4)."""
+    """The working values of the displaced lognormal formula for a batch of options, shared by prices and hedge ratios.
+
+    X is the lognormal volatility still to come, with moments ``mu1`` and ``mu2`` and log standard deviation ``s``.
+    Entry j of ``d`` is Black's d under the distribution weighted by X^(2−j) (3.4). Entry j of ``exercised`` is the
+    probability of exercise under it, negated for a put.
+    """
 
     def __init__(
         self,
@@ -175,9 +181,10 @@ class _OptionBlock:
         return np.asarray(np.maximum(price, 0.0))
 
     def ratios(self) -> list[Floats]:
-        """Return the hedge ratios in variance and in volatility swaps.
+        """Return the numbers of variance swaps and of volatility swaps that hedge each option.
 
-        For a payoff f(X), ∂/∂μ1 at fixed s is E[X f′]/μ1, and ∂/∂s² is E[X² f″]/2, including the kink.
+        They follow from the price's derivatives in the mean μ1 and the log variance s² of X, the volatility still to
+        come. For a payoff f(X), ∂/∂μ1 at fixed s is E[X f′]/μ1, and ∂/∂s² is E[X² f″]/2, including the kink.
         """
         n0, n1, _ = self.exercised
         slope, bend = n1.copy(), np.where(self.on_variance, n0, 0.0)
@@ -196,7 +203,10 @@ class _OptionBlock:
         return [bend + 0.5 * kink * per_mu2, d_volatility - kink * (1 + self.shift * per_mu2)]
 
     def _expect(self, j: int, function: Callable[[Floats, Floats], Floats]) -> Floats:
-        """Return ±E[function(R(0,T), R(τ,T)); exercised] under law j, for the rows that need a quadrature."""
+        """Integrate ``function`` over the outcomes in which each ``curved`` option is exercised, negated for a put.
+
+        Its arguments are the final volatilities of the option and of the swaps. The distribution is that of ``d[j]``.
+        """
         rows = self.curved
         sign, s, shift = self.sign[rows], self.s[rows], self.shift[rows]
         low = np.clip(-sign * self.d[j][rows], -_REACH, 30.0)

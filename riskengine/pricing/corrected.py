@@ -29,11 +29,11 @@ _EQUITY_INDEX_START = (0.0, 1.5, 1.3, -1.0)
 
 
 def corrected_vol(smile: Smile, model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
-    """Return E √(accrued + variance to come), as the smile's zero-vanna volatility plus Heston's bias.
+    """Return a volatility swap's value, E √(accrued + variance to come), as a corrected zero-vanna volatility.
 
-    No single model fits every expiry, so the bias is that of `smile_model`. It is applied as a share of √(accrued +
-    variance to come), with the same share of that sum accrued. The result is a total volatility, kept between √accrued
-    and the variance swap's strike.
+    The correction is `zero_vanna_gap` in a Heston model. No single model fits every expiry, so that model is the one
+    from `smile_model`. The correction is applied as a share of √(accrued + variance to come), with the same share of
+    that sum accrued. The result is a total volatility, kept between √accrued and the variance swap's strike.
 
     Parameters
     ----------
@@ -81,7 +81,10 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
     today = model.v0 * years / model.total_variance(years)
 
     def parameters(points: Floats) -> Floats:
-        """Convert points to parameters. In these coordinates κT barely moves the smile, so the search is short."""
+        """Convert the search's coordinates to rows of (v0, κ, θ, σ, ρ).
+
+        The coordinates are chosen so that mean reversion barely moves the smile, which keeps the search short.
+        """
         level, reversion, width, skew = np.clip(points, -8.0, 8.0).T
         level, reversion = average * np.exp(level), _USUAL_REVERSION * np.exp(reversion)
         memory = -np.expm1(-reversion) / reversion
@@ -107,7 +110,9 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
 
 
 def zero_vanna_gap(model: Heston, years: float, accrued: ArrayLike = 0.0) -> Floats:
-    """Return a model's exact E √(accrued + V) less the zero-vanna volatility of its own smile, as a total.
+    """Return how far a model's exact volatility swap lies above the zero-vanna volatility of the model's own smile.
+
+    Both are total volatilities, not annualized.
 
     Parameters
     ----------

@@ -89,7 +89,10 @@ class Heston:
         return np.asarray(self.v0 * memory + self.theta * np.maximum(length - memory, 0.0))
 
     def log_laplace(self, s: Numbers, years: ArrayLike, start: ArrayLike = 0.0) -> Numbers:
-        """Return ln E exp(−s ∫v dt), integrating from ``start`` to ``years`` (Gatheral, section 13.6)."""
+        """Return ln E exp(−s ∫v dt), the log Laplace transform of the variance integrated from ``start`` to ``years``.
+
+        The formula is in Gatheral, section 13.6.
+        """
         start = np.asarray(start, dtype=float)
         loading, integral = riccati(s, self.kappa, self.sigma, np.asarray(years) - start)
         if start.any():
@@ -101,7 +104,7 @@ class Heston:
         return np.asarray(-self.v0 * loading - self.kappa * self.theta * integral)
 
     def log_moment(self, p: Numbers, years: ArrayLike) -> Numbers:
-        """Return ln E (S/F)^p, for complex ``p``."""
+        """Return ln E (S/F)^p for complex ``p``, where S/F is final spot over the forward, for Fourier pricing."""
         reversion = self.kappa - self.rho * self.sigma * p
         loading, integral = riccati(0.5 * p * (1 - p), reversion, self.sigma, years)
         return np.asarray(-self.v0 * loading - self.kappa * self.theta * integral)
@@ -137,12 +140,15 @@ class Heston:
         return np.asarray(otm + np.maximum(np.where(call, -1.0, 1.0) * np.expm1(k), 0.0))
 
     def _otm(self, k: Floats, years: float) -> Floats:
-        """Return out-of-the-money prices, as (1/2πi) ∫ E(S/F)^p e^((1−p)k) / (p(p−1)) dp.
+        """Return the prices of out-of-the-money options at log-strikes ``k``, by Fourier inversion.
 
-        The integral is a call on a path right of p = 1, and a put on a path left of p = 0. The path crosses the real
-        axis near the saddle point, where nothing cancels. It tilts to the side on which the integrand decays, if that
-        side is the same near and far. Strikes share a ladder of crossing points, and so share evaluations of the
-        transform.
+        With S/F for final spot over the forward, a price is (1/2πi) ∫ E(S/F)^p e^((1−p)k) / (p(p−1)) dp along a path up
+        the complex plane. That is a call if the path crosses the real axis right of p = 1, and a put if left of p = 0.
+
+        The path crosses where the integrand is smallest on that axis, so that no digits are lost to cancellation. The
+        crossing is picked from a fixed set of points, so that strikes can share evaluations of E(S/F)^p. To make the
+        integrand decay faster, the path bends right for a call and left for a put. It stays vertical if that bend would
+        make the integrand grow far from the axis.
         """
         deviation = math.sqrt(self.total_variance(years))
         reach = self._moment_reach(years, 1000 / deviation)
@@ -170,7 +176,10 @@ class Heston:
         return np.asarray(np.maximum(value, 0.0))
 
     def _moment_reach(self, years: float, most: float) -> Floats:
-        """Return how far below 0 and above 1 the moments of S/F stay finite, up to ``most``."""
+        """Return how far the power p can go below 0, and how far above 1, while E (S/F)^p stays finite.
+
+        S/F is final spot over the forward. Each distance is capped at ``most``.
+        """
         reach = np.full(2, 1e-8)
         for span in (most / 1e-8, (most / 1e-8) ** (1 / 256)):
             trials = np.minimum(np.outer(reach, span ** np.linspace(0, 1, 257)), most)
@@ -189,9 +198,10 @@ class Heston:
 
 
 def riccati(s: Numbers, reversion: ArrayLike, sigma: ArrayLike, years: ArrayLike) -> tuple[Numbers, Numbers]:
-    """Return B and ∫B dt, where B′ = s − reversion × B − σ²B²/2 and B(0) = 0.
+    """Solve the Riccati equation behind Heston's transforms, and return B and ∫B dt at time ``years``.
 
-    This form never divides by σ, and keeps the complex logarithm on its principal branch.
+    The equation is B′ = s − reversion × B − σ²B²/2 with B(0) = 0, and the log of a transform is −v0 B − κθ ∫B dt. This
+    form never divides by σ, and keeps the complex logarithm on its principal branch.
     """
     reversion, sigma, years = np.asarray(reversion), np.asarray(sigma), np.asarray(years)
     root = np.sqrt(reversion**2 + 2 * sigma**2 * s)

@@ -13,7 +13,7 @@ from riskengine.market.black import black, black_vega, implied_total_vol
 from riskengine.pricing.heston import riccati
 
 MAX_FIT_ERROR = 0.15
-"""The root mean square error, as a share of the volatility, past which a fit is refused."""
+"""The root mean square error, as a share of the volatility, past which a fit raises ``PricingError``."""
 MAX_CORRELATION = 0.96
 """The largest absolute correlation for which the integrand decays along both integration paths."""
 
@@ -27,8 +27,9 @@ _TOLERANCES: dict[str, Any] = {"ftol": 1e-5, "xtol": 1e-5, "gtol": 1e-14}
 class FitTargets:
     """The out-of-the-money prices to fit, with a row for each expiry, set up so that repricing them is cheap.
 
-    A price is Black's plus Lewis's integral of the gap between the two transforms. The puts of an expiry share one
-    integration path and its calls another, so only the transform on those paths changes with the parameters.
+    A price is Black's plus a correction: Lewis's Fourier integral of the difference between Heston's characteristic
+    function and Black's. The puts of an expiry share one integration path and its calls another, so only Heston's
+    function on those paths changes with the parameters.
     """
 
     def __init__(self, years: Floats, k: Floats, prices: Floats, total_variance: Floats) -> None:

@@ -39,7 +39,7 @@ _TAIL, _TAIL_WEIGHTS = _exponential_rule(56, 20.0)
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """The derivatives of a value with respect to the parameters. Realized variance does not depend on ρ."""
+    """The derivatives of a value with respect to Heston's parameters. Realized variance does not depend on ρ."""
 
     v0: Floats
     kappa: Floats
@@ -48,7 +48,9 @@ class Sensitivities:
 
 
 def volatility_swap(model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, start: ArrayLike = 0.0) -> Floats:
-    """Return the volatility swap E √(accrued + V), as a total volatility, by Gatheral's (63).
+    """Return a volatility swap's value E √(accrued + V), where V is the variance to come, by Gatheral's (63).
+
+    The result is a total volatility, not annualized.
 
     Parameters
     ----------
@@ -75,7 +77,7 @@ def volatility_swap(model: Heston, years: ArrayLike, accrued: ArrayLike = 0.0, s
 def variance_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_variance: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
-    """Return the undiscounted call on total variance, E (accrued + V − strike_variance)⁺.
+    """Return the undiscounted variance call E (accrued + V − strike_variance)⁺, where V is the variance to come.
 
     Parameters
     ----------
@@ -105,7 +107,7 @@ def variance_call(
 def volatility_call(
     model: Heston, years: ArrayLike, accrued: ArrayLike, strike_vol: ArrayLike, start: ArrayLike = 0.0
 ) -> Floats:
-    """Return the undiscounted call on total volatility, E (√(accrued + V) − strike_vol)⁺.
+    """Return the undiscounted volatility call E (√(accrued + V) − strike_vol)⁺, where V is the variance to come.
 
     Parameters
     ----------
@@ -191,7 +193,7 @@ def sensitivities(value: Callable[[Heston], ArrayLike], model: Heston) -> Sensit
 def _compute_in_chunks(
     formula: Callable[..., Floats], model: Heston, years: ArrayLike, start: ArrayLike, *terms: Floats
 ) -> Floats:
-    """Apply a formula of 1-D arrays to a chunk of trades at a time, so that its nodes stay in the CPU cache."""
+    """Apply a formula of 1-D arrays to a chunk of trades at a time, so that its temporary arrays fit the CPU cache."""
     period(years, start)
     arrays = np.broadcast_arrays(np.asarray(years, dtype=float), np.asarray(start, dtype=float), *terms)
     columns = [array.ravel() for array in arrays]
@@ -214,7 +216,10 @@ def _volatility_swap(model: Heston, years: Floats, start: Floats, accrued: Float
 
 
 def _variance_call(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> Floats:
-    """Price the call by parity from the put on V struck at ``hurdle``, the inverse transform of E e^(−sV) / s²."""
+    """Price calls on the variance to come, V, struck at ``hurdle``: the strike less the variance already accrued.
+
+    The put is the inverse Laplace transform of E e^(−sV) / s², and the call follows by parity.
+    """
     rows, crossing = _saddle(model, years, start, hurdle)
     s, terms = _ray_terms(model, years[rows], start[rows], hurdle[rows], crossing)
     put = np.zeros(len(years))
@@ -223,10 +228,10 @@ def _variance_call(model: Heston, years: Floats, start: Floats, hurdle: Floats) 
 
 
 def _volatility_call(model: Heston, years: Floats, start: Floats, accrued: Floats, strike: Floats) -> Floats:
-    """Price the call by parity from the put, whose payoff transforms to Dawson's integral.
+    """Price volatility calls by parity, from the volatility swap and a put found by inverting a Laplace transform.
 
-    That integral is Faddeeva's function less a Gaussian. The first part decays along the ray and the second along the
-    real axis, so each is integrated on its own path.
+    The transform of the put's payoff is Dawson's integral, which is Faddeeva's function less a Gaussian. The first part
+    decays along the path of ``_ray_terms`` and the second along the real axis, so each is integrated on its own path.
     """
     hurdle = strike**2 - accrued
     rows, crossing = _saddle(model, years, start, hurdle)
@@ -242,7 +247,12 @@ def _volatility_call(model: Heston, years: Floats, start: Floats, accrued: Float
 
 
 def _saddle(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> tuple[Bools, Floats]:
-    """Return a mask of the puts with time value, and for each the s > 0 that minimizes e^(s hurdle) E e^(−sV) / s²."""
+    """Choose where the path of the inverse Laplace transform crosses the real axis, for puts on the variance to come.
+
+    The variance to come is V, and ``hurdle`` is the puts' strike: the contract's strike as a variance, less what has
+    accrued. The crossing is the s > 0 that minimizes the integrand e^(s hurdle) E e^(−sV) / s², so that little is lost
+    to cancellation. Return a mask of the puts whose time value is not negligible, and the crossing of each of those.
+    """
     alive = (hurdle > 1e-30) & (years > start)
     hurdle = np.where(alive, hurdle, 1.0)
 
@@ -264,7 +274,11 @@ def _saddle(model: Heston, years: Floats, start: Floats, hurdle: Floats) -> tupl
 def _ray_terms(
     model: Heston, years: Floats, start: Floats, hurdle: Floats, crossing: Floats
 ) -> tuple[Numbers, Numbers]:
-    """Return the nodes s on the upper half of Bromwich's path, and e^(s hurdle) E e^(−sV) ds / π at each."""
+    """Return the points s and the weighted integrand with which to invert the Laplace transform of future variance V.
+
+    The points lie on a ray from ``crossing`` into the upper half plane. The integrand is e^(s hurdle) E e^(−sV) ds / π,
+    where ``hurdle`` is the strike on V. The caller multiplies it by the transform of a payoff, and sums.
+    """
     s = crossing[:, None] * (1 + _DIRECTION * _RAY)
     transform = np.exp(s * hurdle[:, None] + model.log_laplace(s, years[:, None], start[:, None]))
     return s, transform * crossing[:, None] * (_DIRECTION * _RAY_WEIGHTS / np.pi)

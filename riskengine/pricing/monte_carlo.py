@@ -82,7 +82,9 @@ def value(
     paths: int = 100_000,
     seed: int = 0,
 ) -> Estimate:
-    """Estimate E payoff(accrued + V), undiscounted, with its standard error.
+    """Estimate a payoff of realized variance by simulation, undiscounted, with its standard error.
+
+    The estimate is of E payoff(accrued + V), where V is the variance to come.
 
     Parameters
     ----------
@@ -167,7 +169,11 @@ def _simulate_steps(
 
 
 def _next_variance(mean: Floats, dispersion: Floats, normal: Floats) -> Floats:
-    """Draw a variance with the given mean and variance / mean², as a squared normal or an atom and an exponential."""
+    """Turn normal draws into the next step's variance, by Andersen's quadratic-exponential scheme.
+
+    The result has the given ``mean``, and ``dispersion`` is its variance over its squared mean. Up to a dispersion of
+    1.5 it is a scaled square of a shifted normal. Above that it is a mixture of zero and an exponential.
+    """
     ratio = 2 / np.minimum(dispersion, 1.5)
     centre = ratio - 1 + np.sqrt(ratio * (ratio - 1))
     draw = (np.sqrt(centre) + normal) ** 2 / (1 + centre)

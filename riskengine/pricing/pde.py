@@ -1,8 +1,8 @@
-"""Broadie and Jain's equation (16) for any payoff of realized variance under Heston.
+"""A finite-difference solver for any payoff of realized variance under Heston: Broadie and Jain's equation (16).
 
-With I the total variance so far: F_t + κ(θ − v) F_v + ½σ²v F_vv + v F_I = 0. Each time step moves exactly
-along I, with cubic interpolation, and then in v by a matrix exponential (Strang's splitting). Upwind
-differences in I would act as extra volatility of volatility and overprice options.
+With F the value, v the instantaneous variance and I the total variance so far: F_t + κ(θ − v) F_v + ½σ²v F_vv + v F_I =
+0. Each time step moves exactly along I, with cubic interpolation, and then in v by a matrix exponential (Strang's
+splitting). Upwind differences in I would act as extra volatility of volatility and overprice options.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from riskengine.pricing.laplace import Sensitivities
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Today's undiscounted value and its derivatives with respect to the parameters."""
+    """Today's undiscounted value and its derivatives with respect to Heston's parameters."""
 
     value: float
     sensitivities: Sensitivities
@@ -35,10 +35,10 @@ def solve(
     *,
     points: int = 80,
 ) -> Solution:
-    """Return E payoff(accrued + V), undiscounted, and its derivatives in the model's parameters.
+    """Return the undiscounted value of a payoff of realized variance, and its derivatives in the model's parameters.
 
-    V is ∫v dt from ``start`` to ``years``. The sensitivities solve the differentiated equations (35), (41) and (46),
-    each with the term v ∂/∂I that the paper leaves out.
+    The value is E payoff(accrued + V), where V is ∫v dt from ``start`` to ``years``. The sensitivities solve Broadie
+    and Jain's differentiated equations (35), (41) and (46), each with the term v ∂/∂I that the paper leaves out.
 
     Parameters
     ----------
@@ -112,7 +112,11 @@ def _grid(model: Heston, years: float, start: float, points: int) -> tuple[Float
 
 
 def _advance(shifts: Floats, totals: Floats) -> csr_array:
-    """Return the matrix that maps F(v, I) to F(v, I + v's shift). Past the grid F is linear in I, as in (18)."""
+    """Return the matrix that accrues one step's variance: it maps values F(v, I) to F(v, I + shift).
+
+    I is the total variance so far, on the grid ``totals``, and ``shifts`` has the step's accrual for each instantaneous
+    variance v. Past the grid F is linear in I, as in Broadie and Jain's (18).
+    """
     count = len(totals)
     targets = totals + shifts[:, None]
     inside = np.minimum(targets, totals[-1])
@@ -127,7 +131,10 @@ def _advance(shifts: Floats, totals: Floats) -> csr_array:
 
 
 def _diffusion(model: Heston, variances: Floats, years: float) -> tuple[Floats, Floats]:
-    """Return the matrix that takes expectations over v across ``years``, and its derivatives in κ, θ and σ."""
+    """Return the matrix that steps values back by ``years`` as the instantaneous variance diffuses.
+
+    Its derivatives in κ, θ and σ are returned with it.
+    """
     first, second = _differences(variances)
     v = variances[:, None]
     generator = model.kappa * (model.theta - v) * first + 0.5 * model.sigma**2 * v * second
@@ -137,7 +144,10 @@ def _diffusion(model: Heston, variances: Floats, years: float) -> tuple[Floats, 
 
 
 def _differences(grid: Floats) -> tuple[Floats, Floats]:
-    """Return the matrices of ∂/∂v and ∂²/∂v², with five-point stencils inside and linear at the top, as in (18)."""
+    """Return the finite-difference matrices of the first and second derivatives on a grid of variances.
+
+    They use five-point stencils inside, and take values to be linear at the top, as in Broadie and Jain's (18).
+    """
     count = len(grid)
     first, second = np.zeros((2, count, count))
     for row in range(count - 1):

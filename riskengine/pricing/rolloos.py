@@ -15,10 +15,11 @@ from riskengine.pricing.heston import require_non_negative
 
 
 def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """Return E √(accrued + variance to come), as the adjusted smile's total volatility Σ where d2 = 0 (4.6).
+    """Return Rolloos's approximation of a volatility swap, E √(accrued + variance to come), as a total volatility.
 
-    That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth ½ − e^(−k) N(−Σ) of
-    its strike there, so Newton's method finds Σ without solving for an implied volatility.
+    It is the implied total volatility Σ at the strike where Black's d2 is 0 (4.6), on the smile with ``accrued`` added
+    to its variance. That strike is k = −Σ²/2, as in (A.12); (1.2) is printed without the half. Black's put is worth ½ −
+    e^(−k) N(−Σ) of its strike there, so Newton's method finds Σ without solving for an implied volatility.
 
     Parameters
     ----------
@@ -52,7 +53,7 @@ def zero_vanna_vol(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
 
 
 def hedge_ratio(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """Return the number of variance swaps that hedge one volatility swap, 1/(2Σ) (5.15).
+    """Return the number of variance swaps that hedge one volatility swap: 1 / (2 × `zero_vanna_vol`), Rolloos's (5.15).
 
     Both swaps pay totals over the same period. The ratio is zero if nothing has accrued and no variance is to come.
 

@@ -16,7 +16,7 @@ def sampled_volatility(
     returns: ArrayLike,
     correlation: float = -0.7,
 ) -> Floats:
-    """Return E √(accrued + V) when V is a sum of squared daily returns rather than an integral.
+    """Adjust a volatility swap's value, E √(accrued + V), from continuous to daily sampling of the future variance V.
 
     Sampling multiplies V by about χ²(n)/n, which leaves E V unchanged. The volatility still to come, X = √(accrued + V)
     − √accrued, grows as V^a, with a from ½ for a fresh swap to 1 for a nearly finished one. So E X² / (E X)² is

@@ -106,7 +106,7 @@ def amortizing_call(strike: float) -> Payoff:
 
 
 def european_value(payoff: Payoff, smile: Smile, forward: float, kinks: ArrayLike = ()) -> float:
-    """Return the undiscounted value of a European payoff, which is that of its continuous strip (59).
+    """Return the undiscounted value of a European payoff, which is that of its continuous strip (Gatheral, 59).
 
     The payoff is integrated against the smile's density, which needs no derivative of the payoff. Panels are halved
     until their estimates agree, which finds kinks and jumps.
@@ -219,10 +219,10 @@ def piecewise_linear_strip(payoff: Payoff, strikes: ArrayLike, forward: float, e
 
 
 def variance_over_d2(smile: Smile) -> float:
-    """Return the fair total variance as ∫ N′(z) σ²(z) T dz, over z = d2 = −k/(σ√T) − σ√T/2 (62).
+    """Return a variance swap's fair total variance as an average of the smile's implied variances (Gatheral, 62).
 
-    This uses implied volatilities alone, and so is an independent check on the strip. Gatheral's notes print d2 with
-    the wrong sign on its second term.
+    The average is ∫ N′(z) σ²(z) T dz, over Black's z = d2 = −k/(σ√T) − σ√T/2. It uses implied volatilities alone, and
+    so is an independent check on the strip. Gatheral's notes print d2 with the wrong sign on its second term.
 
     Parameters
     ----------

@@ -25,7 +25,7 @@ STRADDLES = float(np.sqrt(np.pi / 2))
 
 
 def volatility_swap(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
-    """Return E √(accrued + variance to come), as the value of the strip (2.6) or (2.7).
+    """Return a volatility swap's value, E √(accrued + variance to come), from Carr and Lee's strip (2.6) or (2.7).
 
     The result is a total volatility. It is exact when volatility is independent of the spot, and its error is of second
     order in their correlation.
@@ -239,10 +239,11 @@ def skew_delta(k: ArrayLike, total_vol: ArrayLike, skew: ArrayLike, call: ArrayL
 
 
 def _powers(k: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return Chebyshev's nodes p along a new last axis, and three statistics of a normal Y with E e^Y = e^k.
+    """Return the powers p between 0 and 1 over which the volatility payoff is averaged, and three statistics.
 
-    The statistics are E e^(pY), the mean of Y under the weight e^(pY) in standard deviations, and Y's standard
-    deviation.
+    The powers are Chebyshev nodes, along a new last axis. With Y a normal log return that has the given ``variance``
+    and E e^Y = e^k, the statistics are E e^(pY), the mean of Y under the weight e^(pY) in standard deviations, and Y's
+    standard deviation.
     """
     k, variance = np.asarray(k, dtype=float)[..., None], require_non_negative("accrued", variance)[..., None]
     if not np.isfinite(k).all():

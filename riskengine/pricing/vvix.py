@@ -12,7 +12,10 @@ from riskengine.market.calendar import SESSIONS_IN_YEAR
 VIX_SESSIONS = 21.0
 """Thirty days, in trading days."""
 HORIZONS = np.array([VIX_SESSIONS, 3 * VIX_SESSIONS])
-"""The VIX option expiries that constrain a fit, in sessions. With only the first, fast reversion could hide any σ."""
+"""The VIX option expiries that constrain a fit, in sessions.
+
+With only the first, fast mean reversion could hide any volatility of variance.
+"""
 _WEIGHT = 0.25
 """The weight of VVIX in a fit: missing it by 10% costs as much as missing every implied volatility by 2.5%."""
 

@@ -57,7 +57,10 @@ class Carry:
         return Carry(self.interest, self.dividend_yield + sum(fall for _, fall in ahead), ahead)
 
     def premium(self, k: ArrayLike, total_vol: ArrayLike, call: ArrayLike, steps: int = STEPS) -> Floats:
-        """Return the American less the European present value, per unit of forward. Arguments broadcast."""
+        """Return the early-exercise premium: the American less the European present value, per unit of forward.
+
+        ``k`` is ln(strike / forward). Arguments broadcast.
+        """
         k, vol, call = np.broadcast_arrays(np.asarray(k, dtype=float), np.maximum(total_vol, 1e-4), call)
         call = call.astype(bool)
         if self.drops:
@@ -74,7 +77,11 @@ class Carry:
 
 
 def _put_premium(log_spot: Floats, vol: Floats, r: float, q: float) -> Floats:
-    """Return the early-exercise premium of puts with a strike of 1 and a life of 1."""
+    """Return the early-exercise premium of puts with a strike of 1 and a life of 1.
+
+    Time is in units of the option's life, so ``vol`` is a total volatility, and the interest ``r`` and the dividend
+    yield ``q`` are each rate × time.
+    """
     if r <= 1e-7 or not len(vol):
         return np.zeros(len(vol))
     start = np.log(r / q) if q > r else 0.0
@@ -113,7 +120,7 @@ def _boundary_depth(vol: Floats, r: float, q: float, start: float) -> Floats:
 
 
 def smile_in_prices(k: Floats, prices: Floats, quoted: Bools, carry: Carry) -> Floats | None:
-    """Return the total volatility at each strike, or None if no strike implies one.
+    """Return the total volatility that option prices imply at each strike, or None if no price implies one.
 
     ``prices`` has a row of European calls and a row of puts, in the units of ``black``. The out-of-the-money option is
     used, except for calls that are in the money before a coming dividend. Their early-exercise premium is so large that
@@ -131,7 +138,8 @@ def as_european(
 ) -> tuple[OptionSeries, Forward, Carry]:
     """Remove the early-exercise premium from a series' quotes, and return the series, its forward and its carry.
 
-    The premium depends on the forward and on the European volatilities, so all three are iterated.
+    The premium depends on the forward and on the European volatilities, which depend on it in turn, so the three are
+    found by iteration.
     """
     years = series.days / DAYS_IN_YEAR
     interest = -float(np.log(forward.discount))

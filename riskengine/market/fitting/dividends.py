@@ -87,7 +87,7 @@ class _Pairs:
         return cls(series, forward, series.strike[both], mid, 0.5 * np.hypot(*spread))
 
     def residuals(self, spot: float, dividend_yield: float, drops: DividendDrops) -> Floats:
-        """Return each pair's distance from European parity, in half spreads, after removing the premium."""
+        """Return each call-put pair's error in put-call parity, in half spreads, once early exercise is taken out."""
         discount = self.forward.discount
         carry = Carry(-float(np.log(discount)), dividend_yield + sum(fall for _, fall in drops), drops)
         level = spot * np.exp(carry.interest - carry.dividends)
@@ -102,9 +102,10 @@ class _Pairs:
 
 
 def _fit_dividend(pairs: _Pairs, earlier: list[Dividend], since: float, start: float, spot: float) -> Dividend | None:
-    """Return the dividend after session ``since`` that best fits the pairs, or None if a yield fits nearly as well.
+    """Return the dividend that best explains an expiry's call-put pairs, or None if a yield does nearly as well.
 
-    The dividend is fitted from a price of ``start``, and the yield from ``spot``.
+    It goes ex more than ``since`` sessions ahead, after the ``earlier`` dividends. The fit with a dividend takes the
+    underlying to be at ``start``, and the fit with a yield takes it to be at ``spot``.
     """
     series, prepaid = pairs.series, pairs.forward.level * pairs.forward.discount
     drops = drops_before(earlier, series)

@@ -1,7 +1,8 @@
 """The fit of one expiry's arbitrage-free smile, as a non-negative mixture of lognormals.
 
 The components' means and widths are fixed, so the weights solve a linear problem with no local minima. The mixture is
-fitted to each quote within its spread, and to the sketch wherever there are no quotes.
+fitted to each quote within its spread, and to the sketch (a first, smooth curve through the quotes) wherever there are
+no quotes.
 """
 
 import numpy as np
@@ -23,9 +24,10 @@ _GAP_TOLERANCE, _WING_TOLERANCE = 0.01, 0.03
 
 
 def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> tuple[Floats, Floats]:
-    """Return the means and vols of components between two log-strikes, dense near the money and as wide as their gaps.
+    """Return the means and vols of the lognormals that a smile is mixed from, between two log-strikes.
 
-    ``scale`` is the at-the-money total volatility.
+    They are densest near the money, and each is as wide as the gap to the next. ``scale`` is the at-the-money total
+    volatility.
     """
     unit = min(scale, 1.0)
     first, last = np.arcsinh(np.array([lowest, highest]) / unit) / spacing
@@ -35,12 +37,15 @@ def lognormals(scale: float, lowest: float, highest: float, spacing: float) -> t
 
 
 def component_prices(k: Floats, means: Floats, vols: Floats) -> Floats:
-    """Return out-of-the-money prices, with a row for each strike and a column for each component."""
+    """Return out-of-the-money prices, with a row for each log-strike and a column for each lognormal of a mixture."""
     return black(k[:, None] - means, vols, k[:, None] >= 0) * np.exp(means)
 
 
 def fit_smile(sketch: Sketch, ceiling: Floats) -> Smile:
-    """Return the mixture that best fits the quotes and the sketch. ``ceiling`` caps the target prices in the wings."""
+    """Return the mixture of lognormals that best fits an expiry's quotes, and its ``Sketch`` where there are none.
+
+    ``ceiling`` caps the target prices beyond the quotes.
+    """
     if sketch.flat_error is not None:
         return Smile.flat(sketch.scale**2)
     quotes = sketch.quotes
@@ -84,7 +89,10 @@ def _sketch_targets(sketch: Sketch, ceiling: Floats) -> tuple[Floats, Floats, Fl
 
 
 def _solve_weights(design: Floats, target: Floats, forwards: Floats) -> Floats:
-    """Solve non-negative least squares, with two heavily weighted rows that fix the mass and the forward at 1."""
+    """Return the non-negative weights of the lognormals whose prices, the columns of ``design``, best match ``target``.
+
+    Two heavily weighted rows are added, so that the probabilities sum to 1 and the mixture's forward is 1.
+    """
     constraint_weight = 100 * np.linalg.norm(target / np.sqrt(len(target))) + 1e6
     rows = np.vstack([np.full(len(forwards), constraint_weight), constraint_weight * (forwards - 1), design])
     size = np.linalg.norm(rows, axis=0)

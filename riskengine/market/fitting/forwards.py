@@ -19,7 +19,10 @@ _LARGEST_RATE_GAP = 0.25
 
 @dataclass(frozen=True)
 class Forward:
-    """An expiry's forward and the discount factor that its option prices imply. ``flag`` marks an estimate."""
+    """An expiry's forward and the discount factor that its option prices imply.
+
+    ``flag`` says why the forward is only an estimate, and is empty if put-call parity gave it.
+    """
 
     level: float
     discount: float

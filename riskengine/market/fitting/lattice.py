@@ -77,7 +77,7 @@ def _exercise_times(interest: float, dividend_yield: float, drops: DividendDrops
 def _solve_lattices(
     lowest: int, highest: int, interest: float, dividend_yield: float, drops: DividendDrops, steps: int
 ) -> Floats:
-    """Return the premium for a strike of 1, with shape (nodes, 2, volatilities).
+    """Return the early-exercise premium for a strike of 1, with shape (nodes, 2, volatilities).
 
     A node is ln(forward / strike) in standard deviations. The middle axis is put, then call.
     """
@@ -104,7 +104,7 @@ def _solve_lattices(
 def _deterministic_premium(
     k: Floats, call: Bools, interest: float, dividend_yield: float, drops: DividendDrops
 ) -> Floats:
-    """Return the premium of options so far from the money that the best time to exercise is known today."""
+    """Return the early-exercise premium of options so far from the money that the best time to exercise is known."""
     times, spots = _exercise_times(interest, dividend_yield, drops, steps=12)
     gains = np.where(call, 1.0, -1.0)[:, None] * (spots - np.exp(k)[:, None]) * np.exp(-interest * times)
     return np.asarray(np.maximum(gains.max(axis=1), 0.0) - np.maximum(gains[:, -1], 0.0))

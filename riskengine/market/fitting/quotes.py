@@ -63,7 +63,10 @@ class OptionSeries:
 
 @dataclass(frozen=True, eq=False)
 class OtmQuotes(ParallelArrays):
-    """Out-of-the-money quotes in ascending order of ``k``, with prices in the units of ``black``."""
+    """Out-of-the-money quotes in ascending order of ``k``, ln(strike / forward).
+
+    Prices are undiscounted and per unit of forward.
+    """
 
     k: Floats
     mid: Floats
@@ -92,14 +95,17 @@ def split_series(chain: Chain, day: dt.date, calendar: Calendar) -> list[OptionS
 
 
 def check_quoted(bid: Floats, ask: Floats) -> None:
-    """Refuse options of which over 75% are unquoted. Their market was probably closed, so any quotes are stale."""
+    """Raise ``PricingError`` if over 75% of the options have neither a bid nor an ask.
+
+    Their market was probably closed, so the remaining quotes are stale.
+    """
     unquoted = float(np.mean(~((bid > 0) | (ask > 0))))
     if unquoted > MAX_UNQUOTED_SHARE:
         raise PricingError(f"{unquoted:.0%} of the options have neither bid nor ask")
 
 
 def _merge_roots(rows: Ints, roots: Ints, names: list[str], strike: Floats) -> Iterator[tuple[str, Ints]]:
-    """Merge roots that have the same terms and mostly different strikes, and yield each series' name and rows.
+    """Merge option roots that differ only in which strikes they list, and yield each series' name and rows.
 
     Until 2010 a symbol had room for few strikes, so one expiry needed several roots. A merged series is named after its
     largest root. A root that ends in a digit is an adjusted contract, and is never merged.
@@ -189,7 +195,10 @@ def usable_quotes(series: OptionSeries, forward: float, discount: float) -> tupl
 
 
 def price_ceiling(series: OptionSeries, forward: float, discount: float, k: Floats) -> Floats:
-    """Return the upper bound on out-of-the-money prices at ``k`` that offers with no bid imply, in ``black`` units."""
+    """Return the most that an out-of-the-money option at each ``k`` can be worth, given the offers that have no bid.
+
+    The bound is undiscounted and per unit of forward. It keeps an extrapolated wing below those offers.
+    """
     otm = series.out_of_the_money(forward)
     offered = (series.bid[otm] == 0) & (series.ask[otm] > 0)
     at = np.log(series.strike[offered] / forward)[:, None]

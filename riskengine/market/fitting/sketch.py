@@ -28,7 +28,10 @@ _MIN_VOL_ERROR = 5e-4
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """A smooth curve of total variance on ``GRID``. Only the points from ``first`` to ``last`` are based on quotes."""
+    """A first, smooth curve through one expiry's quotes, as total variance on ``GRID``. It may allow arbitrage.
+
+    Only the points from ``first`` to ``last`` are based on quotes.
+    """
 
     quotes: OtmQuotes
     """The quotes that remain after stray ones are dropped."""
@@ -42,7 +45,7 @@ class Sketch:
 
     @property
     def k(self) -> Floats:
-        """The log-strikes of the grid."""
+        """The value of ln(strike / forward) at each point of ``GRID``."""
         return np.asarray(self.scale * np.sinh(GRID))
 
 

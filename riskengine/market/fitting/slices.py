@@ -132,9 +132,10 @@ def fit_slices(chain: list[OptionSeries], curve: Curve, spot: float | None) -> t
 
 
 def _spot_in_quotes(known: list[tuple[int, float]], curve: Curve, spot: float | None) -> float | None:
-    """Return the close if the nearest forward is consistent with it, and otherwise that forward discounted.
+    """Return the level of the underlying to assume for American options: the close, if it fits the nearest forward.
 
-    A close taken at a different time from the quotes would look like a dividend for which calls are exercised early.
+    Otherwise it is that forward, discounted. A close taken at a different time from the quotes would look like a
+    dividend for which calls are exercised early.
     """
     if not known:
         return spot
@@ -161,7 +162,10 @@ def _extend_sketches(drafts: list[_SliceDraft]) -> list[Sketch]:
 
 
 def _fit_slice(draft: _SliceDraft, sketch: Sketch, curve: Curve, reach: tuple[float, float]) -> Slice:
-    """Fit a draft's smile. ``reach`` is the lowest and highest log-strike that any reliable expiry quotes."""
+    """Fit one expiry's arbitrage-free smile, and return it with the measures of its quality.
+
+    ``reach`` is the lowest and highest log-strike that any reliable expiry quotes.
+    """
     series, forward, discount = draft.european, draft.forward.level, draft.forward.discount
     smile = fit_smile(sketch, price_ceiling(series, forward, discount, sketch.k))
     markets, otm = draft.series.has_market(forward), series.out_of_the_money(forward)

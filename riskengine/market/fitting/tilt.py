@@ -17,9 +17,10 @@ _SPACING = 0.15
 
 
 def vol_shift(k: Floats, years: float, atm: Floats | float) -> Floats:
-    """Return the tilt's change in total volatility at each ``k``, given the at-the-money total volatility ``atm``.
+    """Return the change in total volatility at each log-strike ``k`` that steepens the skew by ``SKEW``.
 
-    The change levels off at three standard deviations, or sooner where it would take 40% off ``atm``.
+    Volatility rises below the forward and falls above it. The change levels off at three standard deviations, or sooner
+    where it would take 40% off ``atm``, the at-the-money total volatility.
     """
     slope = SKEW * np.sqrt(years)
     reach = atm * np.where(k > 0, min(_LEVEL_OFF_DEVIATIONS, -_LARGEST_FALL / slope), _LEVEL_OFF_DEVIATIONS)
@@ -27,7 +28,10 @@ def vol_shift(k: Floats, years: float, atm: Floats | float) -> Floats:
 
 
 def tilt_smiles(smiles: list[Smile], years: Floats) -> list[Smile]:
-    """Return the smiles with ``vol_shift`` added, each by a signed mixture that changes neither mass nor forward."""
+    """Return the smiles with their skew steepened by ``vol_shift``.
+
+    Each gains lognormals with weights of both signs, which leave its total probability and its forward unchanged.
+    """
     k = np.clip(np.outer([smile.total_variance**0.5 for smile in smiles], _POINTS), -16.0, 8.0)
     price = np.array([smile.otm(row) for smile, row in zip(smiles, k, strict=True)])
     significant = price > 1e-7 * price.max(axis=1, keepdims=True) * np.exp(np.minimum(k, 0.0))

@@ -55,7 +55,10 @@ Strikes under a twentieth of the forward are not listed, yet the log contract we
 
 
 def with_wings(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -> list[Sketch]:
-    """Return the sketches extended over the whole grid. ``trust``, up to 1, scales each one's pull on the rest."""
+    """Return each expiry's ``Sketch`` extrapolated beyond its quotes, to both ends of ``GRID``.
+
+    ``trust``, up to 1, scales how much each expiry's quotes influence the other expiries' wings.
+    """
     # Kriging's memory grows as the square of the expiries, so a very long list is split into interleaved groups.
     groups, extended = math.ceil(len(sketches) / _MAX_GROUP_SIZE), list(sketches)
     for group in range(groups):
@@ -79,7 +82,10 @@ def _extend_group(sketches: Sequence[Sketch], sessions: Floats, trust: Floats) -
 
 
 def _join_wing(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: Bools) -> Floats:
-    """Return total variance that starts from ``at_edge`` and follows the changes in ``vol``, within slope bounds."""
+    """Return a wing's total variance, continuing from ``at_edge``, its value at the last quote.
+
+    It follows the changes in the extrapolated total volatility ``vol``, within bounds on the slope.
+    """
     step = np.diff(k, prepend=0.0)
     rise = np.minimum(np.diff(vol, prepend=0.0), _STEEPEST_VOL * step)
     # A falling wing levels off.
@@ -92,14 +98,17 @@ def _join_wing(at_edge: Floats, vol: Floats, k: Floats, scale: Floats, beyond: B
 
 
 def _depth(k: Floats, scale: Floats | float) -> Floats:
-    """Return the depth: the coordinate in which expiries are compared and wings are straight. ``k`` runs outwards."""
+    """Return the depth of each strike: its distance into the wing, on a scale that makes wings straight and comparable.
+
+    ``k`` is the log distance from the forward, positive into the wing. ``scale`` is the at-the-money total volatility.
+    """
     # Near the money smiles match at equal standard deviations, and far from it at equal strikes.
     x = k * np.sqrt(_USUAL_SCALE / scale)
     return np.asarray(x * np.hypot(x, 1.0) ** (_POWER - 1))
 
 
 def _observations(sketch: Sketch, side: int) -> Floats:
-    """Return one wing's observations as rows of depth, total volatility and squared error.
+    """Return one wing's quotes, averaged in bins, as three rows: ``_depth``, total volatility and its squared error.
 
     They run from about one standard deviation out to the last quote. ``side`` is 1 for calls and −1 for puts.
     """
@@ -127,7 +136,10 @@ def _covariance(scale: Floats, sessions: Floats, trust: Floats) -> Floats:
 
 
 def _krige(observations: list[Floats], covariance: Floats, scale: Floats, wanted: Floats) -> Floats:
-    """Return total volatility at the ``wanted`` depths, with a row for each expiry, up to a constant in each row."""
+    """Estimate each expiry's total volatility at the ``wanted`` values of ``_depth``, from all the expiries' quotes.
+
+    The result has a row for each expiry. Only its shape is meaningful: each row is off by a constant.
+    """
     row = np.repeat(np.arange(len(observations)), [each.shape[1] for each in observations])
     depth, vol, error = np.hstack(observations)
     slopes, bends = covariance[:, :, row]

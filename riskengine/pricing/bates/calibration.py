@@ -182,12 +182,12 @@ class _BatesObjective:
         return np.asarray(fit.x)
 
     def relative_error(self, point: Floats) -> float:
-        """Return the root mean square error at a point, as a share of the volatility."""
+        """Return the root mean square error in implied volatility at a search point, as a share of the volatility."""
         fitted = self.options.prices_and_slopes(self.parameters(point))[0]
         return float(np.linalg.norm(self.weights * (fitted - self.prices)))
 
     def _residuals(self, point: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals at a point and their Jacobian."""
+        """Return the fit's weighted errors and penalties at a point of the search, and their Jacobian."""
         bumped = self.parameters(point + _BUMP * np.eye(len(point) + 1, len(point)))
         fitted, slopes = self.options.prices_and_slopes(bumped[-1])
         slopes = slopes @ (bumped[:-1] - bumped[-1]).T / _BUMP

@@ -1,7 +1,7 @@
 """European options under Bates's model, set up so that repricing the same options is cheap.
 
-A price is Black's plus Lewis's integral of the gap between the two transforms, as in ``heston_fit``. Prices are
-undiscounted and per unit of forward, and ``k`` is ln(strike / forward).
+A price is Black's plus a correction: Lewis's Fourier integral of the difference between Bates's characteristic function
+and Black's, as in ``heston_fit``. Prices are undiscounted and per unit of forward, and ``k`` is ln(strike / forward).
 """
 
 import numpy as np
@@ -26,7 +26,10 @@ class EuropeanOptions:
     """
 
     def __init__(self, years: Floats, k: Floats, total_variance: Floats, fineness: float = 1.0) -> None:
-        """Precompute the paths. ``total_variance`` need only be near the model's, and ``fineness`` scales the nodes."""
+        """Precompute the integration paths. A higher ``fineness`` puts more points on them.
+
+        ``total_variance`` is that of the Black price which is corrected, and need only be near the model's.
+        """
         self._years, self._k = years[:, None, None], k
         step, tilt = _STEP / fineness, _TILT * min(1.0, 3 / fineness)
         angle = np.arange(0.5 * step, _REACH, step) - 1j * tilt
@@ -76,5 +79,5 @@ class EuropeanOptions:
 
 
 def _bounded_exp(z: Numbers) -> Numbers:
-    """Return e^z with the exponent capped, so that it stays finite on the path that an option does not use."""
+    """Return e^z with its exponent capped, to stay finite on the integration path that an option does not use."""
     return np.asarray(np.exp(np.minimum(z.real, _LARGEST_EXPONENT) + 1j * z.imag))

@@ -1,9 +1,9 @@
 """Swaps and options on daily realized variance under Bates's model, read from tables.
 
-The distribution (or law) of V / E V depends only on a period's start and length. It is computed on a grid of periods,
-each when a trade first needs it, and interpolated. Pricing a trade in a scenario then takes a few look-ups and no
-transform. The trade's own expected variance sets the scale, so the model gives the shape and the day's strip gives the
-level.
+V is the sum of squared daily log returns still to come, and E V is its mean. The distribution (or law) of V / E V
+depends only on a period's start and length. It is computed on a grid of periods, each when a trade first needs it, and
+interpolated. Pricing a trade in a scenario then takes a few look-ups and no transform. The trade's own expected
+variance sets the scale, so the model gives the shape and the day's strip gives the level.
 
 Variances and strikes are sums of squared returns, and volatilities are their square roots. Values are undiscounted.
 """
@@ -30,7 +30,10 @@ _LENGTH_STEP, _START_STEP, _START_SCALE = 0.5, 0.6, 2.0
 _STRIKE_STEP, _BAND = 1 / 16, 16
 _LOWEST = -7.0
 _TERMS = (32, 32, 32, 32, 40, 56, 64, 80, 40, 36, 32, 32, 32, 32, 32)
-"""The number of Fourier terms for each band. Bands near the mean need more, since the law can be narrow only there."""
+"""The number of Fourier terms for each band of strikes.
+
+Bands near the mean need more, since the distribution can be narrow only there.
+"""
 _STRIKES = np.exp(_LOWEST + _STRIKE_STEP * np.arange(_BAND * len(_TERMS)))
 _DAMPING = 6.0
 
@@ -48,21 +51,29 @@ _TAIL = 8.0
 
 @dataclass(frozen=True, eq=False)
 class OptionTable:
-    """A table of calls on V / E V at ``_STRIKES``, with a row for each period. ``rows`` gives each trade's row."""
+    """A table of calls on V / E V, future realized variance over its mean, with a column for each of ``_STRIKES``.
+
+    There is a row for each distinct period, and ``rows`` gives each trade's row.
+    """
 
     calls: Floats
     rows: Ints
 
     def variance_call(self, accrued: Floats, remaining: Floats, strike_variance: Floats) -> Floats:
-        """Return E (accrued + V − strike_variance)⁺, where E V is ``remaining``. Trades are on the last axis."""
+        """Return the variance call E (accrued + V − strike_variance)⁺. Trades are on the last axis.
+
+        V is the variance to come, and ``remaining`` is its mean.
+        """
         remaining = np.maximum(remaining, 1e-30)
         hurdle = (strike_variance - accrued) / remaining
         return np.asarray(remaining * (np.maximum(1 - hurdle, 0.0) + self._time_value(hurdle)))
 
     def volatility_call(self, accrued: Floats, remaining: Floats, strike_vol: Floats) -> Floats:
-        """Return E (√(accrued + V) − strike_vol)⁺, valued as the variance options that replicate it.
+        """Return the volatility call E (√(accrued + V) − strike_vol)⁺, where V is the variance to come.
 
-        The replication holds 1 / 2K options at the strike K, less a quarter of (accrued + x)^(−3/2) at each x above it.
+        ``remaining`` is the mean of V. The call is valued as the variance calls that replicate it. With K for
+        ``strike_vol``, those are 1 / 2K calls at a variance of K², less (accrued + x)^(−3/2) / 4 calls on V at each
+        higher strike x.
         """
         remaining = np.maximum(remaining, 1e-30)
         past, strike = accrued / remaining, strike_vol / np.sqrt(remaining)
@@ -77,7 +88,10 @@ class OptionTable:
         return np.asarray(np.sqrt(remaining) * np.maximum(value, 0.0))
 
     def _time_value(self, hurdle: Floats) -> Floats:
-        """Return the out-of-the-money option on V / E V: the put below the mean, and the call above it."""
+        """Return the value of the out-of-the-money option on future variance over its mean, struck at ``hurdle``.
+
+        That is the put for a strike below 1, and the call above it.
+        """
         inside = np.clip(hurdle, _STRIKES[0], _STRIKES[-1])
         first, weights = _lagrange_weights((np.log(inside) - _LOWEST) / _STRIKE_STEP, len(_STRIKES))
         first, calls = first + self.rows * len(_STRIKES), self.calls.ravel()
@@ -123,7 +137,10 @@ class RealizedLaw:
         return expected_variance(self.model, start, returns) / strip
 
     def convexity(self, start: Floats, returns: Floats, accrued: Floats) -> Floats:
-        """Return the relative convexity 1 − E √(a + V) / √(a + E V), with shape (trades, accruals).
+        """Return how far a volatility swap lies below the root of its variance swap, as a share of that root.
+
+        This is 1 − E √(a + V) / √(a + E V), for accrued variance a and variance to come V. Its shape is (trades,
+        accruals).
 
         Parameters
         ----------
@@ -181,7 +198,11 @@ class RealizedLaw:
     def _interpolate(
         self, computed: dict[int, Floats], compute: Callable[[Floats, Floats], Floats], start: Floats, returns: Floats
     ) -> tuple[Floats, Ints]:
-        """Return a row for each distinct period, interpolated cubically from the grid, and each trade's row number."""
+        """Return the values of ``compute`` for each distinct period, a row each, and each trade's row number.
+
+        They are interpolated cubically from a fixed grid of starts and lengths, whose values are cached in
+        ``computed``.
+        """
         starts, which_start = np.unique(start, return_inverse=True)
         lengths, which_length = np.unique(np.maximum(returns, 1.0), return_inverse=True)
         periods, rows = np.unique(which_start * len(lengths) + which_length, return_inverse=True)
@@ -216,7 +237,7 @@ def _lagrange_weights(index: Floats, points: int) -> tuple[Ints, list[Floats]]:
 
 @cache
 def _fourier_series() -> tuple[Numbers, Numbers]:
-    """Return the rates, and the matrix that maps a Laplace transform at those rates to values at ``_STRIKES``.
+    """Return the points at which to evaluate a Laplace transform, and the matrix that inverts it at ``_STRIKES``.
 
     This is Bromwich's integral by the trapezoid rule (Abate and Whitt, 1995), with the last terms faded out.
     """

@@ -24,15 +24,19 @@ _FACTOR_NODES, _FACTOR_WEIGHTS = np.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.arr
 
 
 def expected_variance(model: Bates, start: Floats, returns: Floats) -> Floats:
-    """Return E V, which exceeds the strip's variance by the jump correction and by a little for sampling."""
+    """Return the expected sum of squared daily log returns over each period.
+
+    It differs from the strip's variance by the jump correction, and by a little for daily sampling.
+    """
     integral = model.diffusion.total_variance((start + returns) * _DAY, start * _DAY)
     return np.asarray(integral * _skew_gain(model) + model.jump_variance * returns * _DAY)
 
 
 def laplace_transform(model: Bates, rates: Numbers, start: Floats, returns: Floats) -> Numbers:
-    """Return E exp(−rate × V / E V), with shape (periods, rates).
+    """Return the Laplace transform E exp(−rate × V / E V) of a period's realized variance V over its mean.
 
-    Each period must have at least one return, and each rate must have a positive real part.
+    The shape is (periods, rates). Each period must have at least one return, and each rate must have a positive real
+    part.
     """
     first, length = start[:, None] * _DAY, returns[:, None] * _DAY
     s = rates / expected_variance(model, start, returns)[:, None]
@@ -65,7 +69,10 @@ def _skew_gain(model: Bates) -> float:
 
 
 def _sampling_noise(model: Bates, first: Floats, length: Floats) -> Floats:
-    """Return the variance that daily sampling adds to V. ``first`` and ``length`` are columns, in years."""
+    """Return how much daily sampling adds to the variance of a period's realized variance.
+
+    ``first`` and ``length`` are the period's start and length in years, as columns.
+    """
     kappa = model.kappa
     pull = -np.expm1(-kappa * (first + 0.5 * length * (1 + _TIMES)))
     level = model.v0 + pull * (model.theta - model.v0)

@@ -32,7 +32,7 @@ class Check:
 
     @property
     def ok(self) -> bool:
-        """Whether ``ours`` is within the tolerance of the checked value, or else of the printed one."""
+        """Whether ``ours`` is within the tolerance of ``checked``, or of ``paper`` if there is no ``checked`` value."""
         target = self.paper if self.checked is None else self.checked
         return target is not None and abs(self.ours - target) <= self.tolerance
 

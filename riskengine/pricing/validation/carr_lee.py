@@ -48,7 +48,10 @@ def carr_lee_checks() -> Iterator[Check]:
 
 
 def _quotes(strip: Strip) -> tuple[Floats, Floats]:
-    """Return each leg's premium and delta under the example's skew: 20 vol at 100, and 0.2 less for each point."""
+    """Return each option's premium and delta on the skew of Carr and Lee's example.
+
+    Volatility is 20 at a strike of 100, and falls by 0.2 vol points for each point of strike.
+    """
     k, strikes = np.log(strip.strikes / _FORWARD), strip.strikes
     vol, skew = (0.20 - 0.002 * (strikes - 100)) * _YEARS**0.5, -0.002 * strikes * _YEARS**0.5
     return 100 * black(k, vol, strip.call), synthetic.skew_delta(k, vol, skew, strip.call)
@@ -79,7 +82,10 @@ def _table_b1() -> Iterator[Check]:
 
 
 def _options_b3() -> Iterator[Check]:
-    """Yield the checks of B.3, from the paper's printed swap prices. Variance contracts have a notional of 1/40."""
+    """Yield the checks of the options in Carr and Lee's Appendix B.3, from the paper's printed swap prices.
+
+    Variance contracts have a notional of 1/40.
+    """
     for kind, notional, paper, checked in (
         ("variance", 1 / 40, ("1.34", "2.93", "-2.39"), ("1.3396", "2.928", "-2.395")),
         ("volatility", 1.0, ("1.20", "2.35", "-1.88"), ("1.1990", "2.353", "-1.885")),

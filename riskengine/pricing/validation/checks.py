@@ -49,7 +49,10 @@ def _broadie_jain() -> Iterator[Check]:
 
 
 def _exhibit_4() -> Iterator[Check]:
-    """Yield checks of variance options on a notional of 1,000. Printed prices are too high, as on a coarse grid."""
+    """Yield the checks of the variance options in Broadie and Jain's Exhibit 4, on a notional of 1,000.
+
+    The printed prices are too high, as they would be from a PDE on a coarse grid.
+    """
     row = partial(check, "Broadie and Jain")
     scale = 1000 * np.exp(-BROADIE_JAIN_RATE)
     for strike, calls, puts in (
@@ -77,7 +80,7 @@ def _variance_option_by_pde(level: float, sign: int) -> float:
 
 
 def _rolloos() -> Iterator[Check]:
-    """Yield the checks of a one-year swap that has realized 20 vol so far. The paper itself prints no figures."""
+    """Yield checks of Rolloos's method, whose paper has no figures, on a one-year swap that has realized 20 vol."""
     row = partial(check, "Rolloos")
     for elapsed, true, zero_vanna in (
         (0.0, "18.7429", "18.5457"),

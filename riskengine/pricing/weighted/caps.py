@@ -27,11 +27,14 @@ class CapPaths:
         return cls(np.array([np.zeros(PATHS), *(level for level, _ in days)], dtype=np.float32))
 
     def bands(self, *key: str | float) -> Floats:
-        """Return the variance and the days that count in each band, as multiples of their means, with shape (2, bands).
+        """Sort the paths into bands by variance in excess of the cap, and return each band's variance and counted days.
 
-        The arguments are the weight (``gamma``, ``knock_out`` or a corridor's test), the first and the last close, the
-        lower and upper barriers as log distances from spot, and the variance by which each day that counts raises the
-        cap.
+        Both are multiples of their means over all paths. The shape is (2, bands), and ``BAND_PROBABILITIES`` gives each
+        band's share of the paths.
+
+        The arguments are the weighting (``gamma``, ``knock_out`` or a corridor's ``barrier_test``), the first and the
+        last close in days from today, the lower and upper barriers as log distances from spot, and the variance by
+        which each day that counts raises the cap.
         """
         weight, start, end, lower, upper, per_day = key
         typed = (str(weight), int(start), int(end), float(lower), float(upper), float(per_day))

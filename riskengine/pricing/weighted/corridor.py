@@ -29,11 +29,14 @@ NARROW = 4.0
 
 @dataclass(frozen=True, eq=False)
 class CorridorTable:
-    """Cumulative expected variance and days by barrier, without the first return, which depends on today's close."""
+    """A table of the variance and the days that a corridor expects to count, by barrier and number of returns.
+
+    It leaves out the first return, which depends on today's close.
+    """
 
     laws: DailyLaws
     model: Heston | None = None
-    """The model, used only for the randomness of variance at a given spot, which widens the high-variance returns."""
+    """A Heston model, used only to estimate how uncertain a day's variance is once spot is known."""
 
     @cached_property
     def grid(self) -> BarrierGrid:
@@ -50,7 +53,11 @@ class CorridorTable:
 
     @cached_property
     def _randomness(self) -> Floats:
-        """The ratio c = Var v / (E v)² given the close. It raises E v^1.5 by about 3c/8, and lowers E v^0.5 by c/8."""
+        """How uncertain a day's variance v is once the close is known: c = Var v / (E v)², by day and level of spot.
+
+        It corrects the size of the returns that cross a barrier, since it raises E v^1.5 by about 3c/8 and lowers E
+        v^0.5 by c/8.
+        """
         local, model = SESSIONS_IN_YEAR * self.laws.local_deviation**2, self.model
         if model is None:
             return np.zeros_like(local)
@@ -97,7 +104,11 @@ class CorridorTable:
     def _sums(
         self, below: Floats, sizes: tuple[tuple[float, float], ...], widening: Floats
     ) -> dict[str, tuple[Floats, Floats]]:
-        """Return, for each test, flattened cumulative tables of what lies below a lower and an upper barrier."""
+        """Return, for each ``barrier_test``, the variance or days below each barrier, cumulated over the returns.
+
+        ``below`` gives the daily amounts. Each test has two flattened tables, one for a lower barrier and one for an
+        upper, whose difference is the amount in range.
+        """
         laws = self.laws
         index = (self.grid.nodes - laws.log_forward[:-1, None]) / laws.deviation
         step = interpolate_at_deviations(laws.local_deviation * widening, index) / laws.deviation

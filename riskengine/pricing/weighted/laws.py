@@ -50,7 +50,10 @@ class DailyLaws:
     def from_shapes(
         cls, shapes: Floats, sessions: Floats, variance: Floats, log_forward: Floats, daily_deviation: float
     ) -> "DailyLaws":
-        """Build the daily laws from the shapes at maturities ``sessions``, blended as ``Surface.smile`` blends."""
+        """Build the distribution of each close from ``strip_shapes`` of the expiries that are ``sessions`` ahead.
+
+        Days between two expiries blend their shapes, as ``Surface.smile`` does.
+        """
         index = np.interp(np.log(np.arange(len(variance)) + 21), np.log(sessions + 21), np.arange(len(sessions)))
         weights = np.maximum(1 - np.abs(index[:, None] - np.arange(len(sessions))), 0.0)
         return cls(variance, log_forward, np.tensordot(weights, shapes, 1), daily_deviation)
@@ -67,9 +70,10 @@ class DailyLaws:
 
     @cached_property
     def variance_below(self) -> Floats:
-        """The part of ``steps`` that follows a close below each of ``DEVIATIONS``.
+        """The part of each day's variance that comes from starting the day below each strike of ``DEVIATIONS``.
 
-        It is the day's rise in the strip below that strike, which is V g(k / √V) for a share g.
+        It is the day's rise in the value of the variance strip below that strike. That value is V g(k / √V), for total
+        variance V, log-strike k, and the share g of the strip that lies below it.
         """
         share, slope = self.shapes[:, 0], self.shapes[:, 1]
         stretching = self.steps[:, None] * (share - DEVIATIONS * slope / 2)[:-1]
