@@ -61,7 +61,8 @@ def book_risks(
 ) -> BookRisks:
     """Return each book's changes in value under the daily scenarios and the stresses.
 
-    ``portfolios`` and ``stressed`` come from ``stress.table``. Trades on VIX are summed with trades on its index.
+    ``portfolios`` and ``stressed`` come from ``stress.table``. Trades on a volatility index, such as VIX, are summed
+    with trades on its underlying, such as SPX.
     """
     count = len(portfolios.keys)
     number = np.where(portfolios.number < 0, -1, portfolios.number + count * marks.trades.hedge)

@@ -25,8 +25,8 @@ def split_maturities(
     """Split the exposure at each maturity between two listed expiries, using at most ``max_expiries`` in all.
 
     ``sessions`` are the maturities in trading days, and ``sizes`` their gross exposures. ``held`` has the indices of
-    the listings in which the book holds options. Returns two pairs of arrays: the index of each maturity's earlier
-    listing with its share of the exposure, and the same for the later listing.
+    the ``listings``, or tradable expiries, in which the book holds options. Returns two pairs of arrays: the index of
+    each maturity's earlier listing with its share of the exposure, and the same for the later listing.
     """
     times = np.ceil([listing.slice.sessions for listing in listings])
     well_quoted = [at for at, each in enumerate(listings) if each.slice.extrapolated_share <= _THIN_WINGS or at in held]
@@ -49,8 +49,9 @@ def split_maturities(
 
 
 def _minimum_variance_ratio(maturity: Floats, expiry: Floats) -> Floats:
-    """Return the amount of one expiry that best hedges another maturity, between matching gamma and vega.
+    """Return how much variance to ``expiry`` best hedges a unit of variance to ``maturity``, both in trading days.
 
+    The ratio minimises a day's P&L variance, and lies between the one that matches gamma and the one that matches vega.
     In units of a day's variance, the next squared return has variance 2, and the implied variance of t days has a
     standard deviation of t times its daily relative move.
     """
@@ -72,7 +73,10 @@ def _bracket(usable: list[int], times: Floats, sessions: Floats) -> _Bracket:
 def _drop_expiries(
     nodes: list[int], times: list[float], loads: list[float], held: set[int], max_expiries: int
 ) -> list[int]:
-    """Reduce to ``max_expiries`` by repeatedly dropping the inner expiry that its neighbours can best replace."""
+    """Return at most ``max_expiries`` of the expiries ``nodes``, always keeping the first and the last.
+
+    The one that its neighbours can best replace is dropped each time, and its exposure in ``loads`` is moved to them.
+    """
 
     def loss(index: int) -> float:
         before, here, after = (times[at] for at in nodes[index - 1 : index + 2])

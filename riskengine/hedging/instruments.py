@@ -1,4 +1,4 @@
-"""Unit tickets for each kind of hedge instrument, and their valuation as the trades that they would become."""
+"""Tickets for one unit of each hedge instrument, and their valuation as the trades that they would become."""
 
 import datetime as dt
 from dataclasses import replace

@@ -65,7 +65,7 @@ class ListedHedger:
         self._market, self._chain, self._settings = market, chain, settings
 
     def tickets(self, exposures: Exposures, held: Trades, vegas: Floats, delta: float, policy: Policy) -> list[Tickets]:
-        """Return one book's tickets, as a package for each expiry's strip and one for delta.
+        """Return one book's tickets in groups: one for each expiry's strip, and one for the delta hedge.
 
         ``held`` are the book's live listed hedges, and ``vegas`` their vegas. ``delta`` is the cash delta to flatten.
         """

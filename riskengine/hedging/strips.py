@@ -30,7 +30,7 @@ class Holding:
 
 @dataclass(frozen=True, eq=False)
 class StripChange:
-    """The options to trade at one expiry, in signed whole contracts. ``rows`` index the listing's strikes."""
+    """The options to trade at one expiry, in signed whole contracts. ``rows`` index ``TradableExpiry.strikes``."""
 
     rows: Ints
     call: Bools
@@ -40,10 +40,11 @@ class StripChange:
 def rebalance(
     listing: TradableExpiry, wanted: LogMoneynessPayoff, gross: Floats, held: Holding, policy: Policy, legs: int
 ) -> StripChange | None:
-    """Return the trades that bring the held strip closer to ``wanted``, or None if they gain less than the band.
+    """Return the trades that bring the options held at one expiry closer to paying ``wanted``, or None if not worth it.
 
-    ``gross`` is the listing's ``misfit`` of the exposures before any netting. A put and a call at one strike differ
-    only by delta, which is hedged separately, so the strip is computed by strike alone.
+    The gap is measured by ``listing.misfit``, and ``gross`` is that measure of the exposures before any netting. The
+    trades must narrow the gap by more than ``policy.band`` × ``gross``. A put and a call at one strike differ only by
+    delta, which is hedged separately, so the strip is computed by strike alone.
     """
     at = np.clip(np.searchsorted(listing.strikes, held.strikes), 0, len(listing.strikes) - 1)
     tradable = listing.strikes[at] == held.strikes
@@ -74,7 +75,10 @@ def rebalance(
 
 
 def _keep_held_strikes(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
-    """Return the held strikes, plus the ideal strikes furthest from them, up to ``legs`` in all."""
+    """Return up to ``legs`` strikes for a strip, preferring those already held, to save the cost of replacing them.
+
+    Strikes from ``ideal``, the choice for a new strip, fill the widest gaps. All are positions in ``k``.
+    """
     if not len(held):
         return ideal
     distance = np.abs(k[ideal, None] - k[held])
@@ -88,7 +92,11 @@ def _keep_held_strikes(held: Ints, ideal: Ints, k: Floats, legs: int) -> Ints:
 def _ladder_contracts(
     listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats, rule: str
 ) -> Floats:
-    """Return the fractional number of contracts at each strike of the ladder."""
+    """Return the fractional contracts at each of the strikes ``ladder`` that together replicate the payoff ``wanted``.
+
+    ``target`` is that payoff on ``listing.grid``. Unless ``rule`` is ``least_squares``, the strip joins the payoff's
+    values at the strikes by straight lines.
+    """
     forward, k = listing.slice.forward, listing.k[ladder]
     if rule == "least_squares":
         return _least_squares_contracts(listing, ladder, wanted, target)
@@ -109,7 +117,10 @@ def _ladder_contracts(
 def _least_squares_contracts(
     listing: TradableExpiry, ladder: Ints, wanted: LogMoneynessPayoff, target: Floats
 ) -> Floats:
-    """Return the contracts that solve Broadie and Jain's problem (P1), with scenarios weighted by probability."""
+    """Return the contracts at the strikes ``ladder`` that match a payoff with the least expected squared error.
+
+    This is Broadie and Jain's problem (P1), with the final spots weighted by their probability.
+    """
     forward, strikes = listing.slice.forward, listing.strikes[ladder]
     spots, curved = listing.spots, target - wanted(np.zeros(1))
     prices = listing.mass @ listing.payoffs(strikes) / listing.slice.multiplier

@@ -98,9 +98,10 @@ def ticket_table(tickets: Tickets, trades: Trades, risk: Risk) -> pd.DataFrame:
 
 
 def with_assumed_terms(tickets: Tickets, market: Market, settings: Settings) -> tuple[Tickets, list[str]]:
-    """Return the tickets with any assumed terms added to their reasons, and cautions about assumed contract terms.
+    """Return the tickets with any assumed specifications, such as a multiplier, noted in their reasons, and cautions.
 
-    The cautions are needed because the marks may not depend on those terms, and so may not mention them.
+    The cautions repeat those of the contracts traded, because the marks may not depend on them and so may not mention
+    them.
     """
     texts, cautions = empty_texts(len(tickets)), []
     for symbol, kind in sorted(set(zip(tickets.underlying, tickets.instrument, strict=True))):

@@ -32,7 +32,7 @@ class TradableExpiry:
     open_interest: Floats
     """The open interest in contracts, or NaN where the chain does not give it."""
     forward_shift: float
-    """The multiple of the forward at which the options will be marked, and so at which deltas are taken."""
+    """The factor on the slice's forward at which the options will be marked, and so at which deltas are taken."""
 
     @classmethod
     def of(cls, slice_: Slice, chain: Chain, forward_shift: float = 1.0) -> "TradableExpiry":
@@ -60,7 +60,7 @@ class TradableExpiry:
 
     @cached_property
     def liquidity(self) -> float:
-        """A score for liquidity: the total open interest plus the number of strikes, in case the chain has none."""
+        """A score for liquidity: the total open interest plus the number of strikes, in case no interest is given."""
         return float(np.nansum(self.open_interest)) + len(self.strikes)
 
     @cached_property
@@ -70,24 +70,24 @@ class TradableExpiry:
 
     @cached_property
     def grid(self) -> Floats:
-        """The values of ln(S/F) at expiry on which payoffs are compared. They are densest near the forward."""
+        """The values of ln(final spot / forward) at which payoffs are compared. They are densest near the forward."""
         deviation = np.sqrt(self.slice.smile.total_variance)
         reach = np.linspace(np.arcsinh(-16.0), np.arcsinh(6.0), _GRID_POINTS)
         return np.asarray(np.clip(deviation * np.sinh(reach), -8.0, 4.0))
 
     @cached_property
     def spots(self) -> Floats:
-        """The grid as levels of spot."""
+        """The final spot at each point of ``grid``, where payoffs are compared."""
         return self.slice.forward * np.exp(self.grid)
 
     @cached_property
     def mass(self) -> Floats:
-        """The probability of each point of the grid."""
+        """The probability of each final spot in ``spots``, under the expiry's smile."""
         return self._mass(self.slice.smile)
 
     @cached_property
     def vega_mass(self) -> Floats:
-        """The change in each grid point's probability for one vol point on the variance strike."""
+        """The change in the probability of each of ``spots`` when the variance strike rises by one vol point."""
         return (self._mass(self._bumped_smile) - self.mass) / _VOL_BUMP
 
     @cached_property
@@ -105,12 +105,15 @@ class TradableExpiry:
         return np.asarray((self._put_deltas[rows] + call) * self._contract_value * self.forward_shift)
 
     def payoffs(self, strikes: Floats) -> Floats:
-        """Return the cash at expiry from one out-of-the-money contract at each strike: grid by strikes."""
+        """Return what one out-of-the-money contract at each strike pays at expiry, with a row for each of ``spots``."""
         moneyness = self.spots[:, None] - strikes
         return np.maximum(np.where(strikes >= self.slice.forward, moneyness, -moneyness), 0.0) * self.slice.multiplier
 
     def misfit(self, payoff: Floats) -> Floats:
-        """Return a payoff's absolute vega, and its standard deviation at expiry once its delta is hedged."""
+        """Return two measures of the risk in a delta-hedged payoff: its absolute vega and its standard deviation.
+
+        ``payoff`` is the cash at expiry at each of ``spots``, usually what a strip fails to offset.
+        """
         curved = (
             payoff - self.mass @ payoff - self._standardised_spot * (self.mass @ (self._standardised_spot * payoff))
         )
@@ -123,7 +126,10 @@ class TradableExpiry:
         return np.asarray(spot / np.sqrt(self.mass @ spot**2))
 
     def ladder(self, legs: int) -> Ints:
-        """Return the rows of up to ``legs`` strikes, closest together where the log contract has most value."""
+        """Return the positions in ``strikes`` of up to ``legs`` strikes for a strip.
+
+        They are closest together where options contribute most to a variance swap's value.
+        """
         if legs not in self._ladders:
             spacing, first, last = self._strike_spacing
             indices = np.interp(np.linspace(spacing[first], spacing[last], legs), spacing, np.arange(len(spacing)))
@@ -140,7 +146,12 @@ class TradableExpiry:
 
     @cached_property
     def _strike_spacing(self) -> tuple[Floats, int, int]:
-        """The cumulative ideal density of strikes, and the rows of the first and last strike to use."""
+        """A scale on which a strip's strikes should be evenly spaced, and the first and last strike to use.
+
+        The scale has a value for each of ``strikes``, and even steps along it best replicate a variance swap with few
+        options. The first and last are positions in ``strikes``, which leave out only a negligible share of the
+        variance.
+        """
         value = np.maximum(self._otm, 1e-12) * np.exp(-self.k)
         widths = np.gradient(self.k)
         share = np.cumsum(value * widths) / (value @ widths)

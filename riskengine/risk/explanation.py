@@ -1,4 +1,4 @@
-"""Every intermediate value of one trade's mark, with its other methods and its risk."""
+"""Every intermediate value of one trade's mark, with its value under other pricing methods and its risk."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Historical value at risk. Fixed moves stand in for past days until the history is long enough."""
+"""Historical value at risk. A built-in set of typical daily moves stands in until there are enough past days."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ class ScenarioPnl:
     by_day: dict[dt.date, float]
     """The change in value under each past day's move."""
     fixed: Floats
-    """The change in value under each fixed move. Empty if the underlying has no surface."""
+    """The change in value under each built-in scenario of ``fixed_moves``. Empty if the underlying has no surface."""
     fixed_weights: Floats
 
 
@@ -40,7 +40,7 @@ class TailLoss:
     expected_shortfall: float
     reason: str
     shares: Floats
-    """Each part's share of the loss in the tail. The shares sum to one, and a hedge's is negative."""
+    """The share of the tail loss from each ``ScenarioPnl`` combined. They sum to one, and a hedge's is negative."""
 
 
 def scenario_pnl(
@@ -66,9 +66,9 @@ def scenario_pnl(
 
 
 def _carry(marks: Marks, portfolios: stress.Portfolios) -> Floats:
-    """Return each portfolio's interest and roll of forwards until the next session, which ageing leaves out.
+    """Return each portfolio's interest and roll of forwards until the next session.
 
-    Carry is small, but so is the risk of a book that is well hedged.
+    Revaluing a day ahead leaves them out. They are small, but so is the risk of a book that is well hedged.
     """
     market, carry = marks.market, np.zeros(len(portfolios.keys))
     day = market.calendar.session(market.day, 1)
@@ -89,9 +89,9 @@ def roll_down(shocks: Shocks, market: Market) -> Shocks:
 
 
 def tail_loss(parts: Sequence[ScenarioPnl], rules: RiskRules) -> TailLoss:
-    """Return the combined tail loss of the parts, over the days on which every part has a move.
+    """Return the value at risk and expected shortfall of several portfolios together, over the days that all have.
 
-    If there are too few such days, the fixed moves are added with the weight of the missing days.
+    If there are too few such days, the scenarios of ``fixed_moves`` are added with the weight of the missing days.
     """
     days = sorted(set.intersection(*(set(part.by_day) for part in parts)))
     changes = np.array([[part.by_day[day] for day in days] for part in parts])

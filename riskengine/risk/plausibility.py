@@ -1,4 +1,4 @@
-"""Checks of new trade terms and rates against the day's market. An outlier is still booked and marked, but reported.
+"""Checks of new trades and interest rates against the day's market. An outlier is reported, but still booked.
 
 A deal is struck during the day and marked at the close, so each rule allows for a day's move.
 """
@@ -208,7 +208,7 @@ def _is_listed(trades: Trades) -> Bools:
 def rate_warnings(
     surface: Surface, currency: str, curve: Curve, before: Market | None, default_rate: float
 ) -> list[str]:
-    """Return a warning if the rate curve is far from put-call parity, or else from the previous curve.
+    """Return a warning if the rate curve is far from the rate that put-call parity implies, or from the previous curve.
 
     A flat curve at ``default_rate`` means that the desk has no rates, and is not checked.
     """

@@ -43,5 +43,8 @@ def predicted_pnl(old: PricedGroup, greeks: Floats, before: Market, after: Marke
 
 
 def is_large(residual: Floats, gross_predicted: Floats, gross_vega: Floats) -> Bools:
-    """Return whether a book's residual exceeds both a quarter of its gross predicted P&L and 0.1 vol points."""
+    """Return whether the P&L that a book's Greeks failed to predict is large enough to report.
+
+    It must exceed both a quarter of the gross predicted P&L and the value of 0.1 vol points on the gross vega.
+    """
     return np.asarray(np.abs(residual) > np.maximum(_LARGE_SHARE * gross_predicted, _LARGE_VOL_POINTS * gross_vega + 1))

@@ -30,7 +30,7 @@ _MIN_BLUR = 0.25
 
 _MAX_DAYS, _DECAY = 60, 0.97
 FIXED_MOVES_WEIGHT = 10.0
-"""The total weight of the fixed moves, in days of history."""
+"""The total weight of the built-in scenarios of ``fixed_moves``, in days of history."""
 
 # The fixed moves are round figures for an equity index. One-month volatility moves by some 6% of itself in a day,
 # mostly against spot, and later maturities by less. Each shape of the smile moves at all maturities together, the
@@ -72,7 +72,7 @@ class WeightedShocks:
         return np.asarray(np.linalg.norm(self.centre(changes), axis=0))
 
     def centre(self, changes: Floats) -> Floats:
-        """Return the changes less their mean, scaled so that their sum of squares is their variance."""
+        """Return changes in value less their mean over the scenarios, scaled so their squares sum to the variance."""
         return np.asarray(((changes - self.weights @ changes).T * np.sqrt(self.weights)).T)
 
 
@@ -100,7 +100,10 @@ def past_shocks(moves: Sequence[Floats]) -> Shocks:
 
 
 def fixed_moves(market: Market) -> WeightedShocks:
-    """Return the fixed scenarios: each factor up and down, sized to give an ordinary day's covariance."""
+    """Return built-in scenarios of an equity index's ordinary day, which need no history.
+
+    Each moves one factor, such as spot or the skew, up or down. Together they have a typical day's covariance.
+    """
     factors = [*_SPOT_MOVES, *((0.0, move) for move in _SURFACE_MOVES)]
     counts = [len(_SPOT_MOVES), len(_SURFACE_MOVES)]
     weights = np.repeat(np.divide([_SPOT_SHARE, 1 - _SPOT_SHARE], counts), counts)
@@ -120,8 +123,8 @@ def fixed_moves(market: Market) -> WeightedShocks:
 def next_day_scenarios(market: Market, moves: Sequence[Floats]) -> WeightedShocks:
     """Return weighted scenarios for the market's next day, from its stored moves to date, oldest first.
 
-    Each recent day is used with its mirror image, and older days weigh less. The fixed moves are included so that there
-    are scenarios from the first day.
+    Each recent day is used with its mirror image, and older days weigh less. The built-in ``fixed_moves`` are included
+    so that there are scenarios from the first day.
     """
     past, fixed = rescale_moves(market, moves[-_MAX_DAYS:]), fixed_moves(market)
     ages = _DECAY ** np.arange(len(past))[::-1]
@@ -170,6 +173,6 @@ def _pad_moves(moves: Sequence[Floats]) -> Floats:
 
 
 def _convexity_gaps(market: Market) -> Floats:
-    """Return, for each bucket, the share by which Rolloos's volatility strike lies below the variance strike."""
+    """Return the share by which Rolloos's volatility strike lies below the variance strike, by maturity bucket."""
     series = market.require_calibrated().convexity.series("rolloos", TENORS)
     return np.maximum(convexity(series, np.zeros(len(TENORS)), market.variance_to(TENORS)), 0.0)

@@ -18,7 +18,7 @@ GRID = "grid"
 
 
 def scenarios(rules: RiskRules, custom: Mapping[str, Scenario]) -> list[tuple[str, Scenario]]:
-    """Return the named stress scenarios: the grid of spot gaps and vol shifts, and then the desk's own."""
+    """Return the named stress scenarios: each combination of spot gap and vol shift, and then the desk's own."""
     grid = [(GRID, Scenario(spot=gap, vol=shift)) for gap in rules.spot_gaps for shift in rules.vol_shifts]
     return grid + sorted(custom.items())
 
@@ -62,7 +62,8 @@ def table(
 ) -> tuple[Portfolios, pd.DataFrame]:
     """Return each portfolio's change in value in each scenario, with and without its hedges.
 
-    A portfolio is the open trades that share an underlying, a currency and the term named by ``by``.
+    A portfolio is the open trades that share an underlying, a currency and the trade field named by ``by``, such as
+    ``book``.
     """
     trades = marks.trades
     names = (by, "underlying", "currency")

@@ -19,12 +19,16 @@ _EXERCISE_THRESHOLD = 0.005
 def adjusted_terms(
     trades: Trades, history: History, actions: CorporateActions, instrument: Instrument
 ) -> tuple[Floats, Floats]:
-    """Return each contract's strike after corporate actions, and the shares held for each unit traded.
+    """Return each contract's strike after corporate actions, and the shares now held for each share first traded.
 
-    The strike is per share as of today, or as of the contract's expiry. For a special dividend, the Options Clearing
-    Corporation lowers the strike by its amount. Other clearing houses scale strike and size by the ratio of the prices
-    after and before. An adjusted root delivers the number of shares in the configuration, and gives NaN if there is
-    none.
+    Splits and special dividends count from the trade date until today, or until the contract's expiry if that is
+    earlier. A split divides the strike by its ratio, and multiplies the shares by it.
+
+    In the United States, a special dividend lowers the strike by its amount. Elsewhere it multiplies the strike by
+    (price − dividend) / price, and divides the shares by the same ratio.
+
+    A contract on an adjusted root, such as XYZ1, instead delivers the shares that the configuration states. Both
+    results are NaN if it states none.
     """
     if not (history.has_splits or actions.special_dividends or any(map(instrument.is_adjusted, set(trades.root)))):
         return trades.strike, np.ones(len(trades))

@@ -1,4 +1,4 @@
-"""Notes on a mark's unconfirmed inputs: assumed terms, estimated holidays and doubtful corporate actions."""
+"""Notes on a mark's unconfirmed inputs: assumed contract terms, estimated holidays and doubtful corporate actions."""
 
 from typing import Any
 
@@ -18,9 +18,10 @@ _ON_GRID = "it rests on a volatility grid"
 
 
 def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settings: Settings) -> tuple[Texts, Texts]:
-    """Append a note of each unconfirmed input to the reasons on a group's marks.
+    """Append a note of each unconfirmed input to ``reasons``, the text that is shown beside each trade's mark.
 
-    Returns the full reasons, and the same reasons without each trade's extrapolated share of a volatility grid.
+    Returns two versions. They differ only on a volatility grid, where the second leaves out each trade's share of
+    extrapolated variance, so that one notice can cover many trades.
     """
     trades, own = pricer.trades, settings.underlying(str(pricer.trades.underlying[0]))
     if market.actions.warnings:
@@ -36,7 +37,10 @@ def with_assumptions(reasons: Texts, pricer: Pricer[Any], market: Market, settin
 
 
 def _grid_notes(pricer: Pricer[Any], market: Market, reasons: Texts) -> tuple[Texts, Texts]:
-    """Return each unexpired trade's note on the grid and its assumptions, with and without the extrapolated share."""
+    """Return a note for each unexpired trade that its mark rests on a volatility grid, and on what was assumed of it.
+
+    There are two versions: with the trade's share of extrapolated variance, and without.
+    """
     ends, assumed = pricer.trades.end_date, market.require_calibrated().assumed
     with_share, without_share = empty_texts(len(ends)), empty_texts(len(ends))
     rows = np.flatnonzero(ends > as_days(market.day))
@@ -91,7 +95,7 @@ def _estimated_holidays(trades: Trades, market: Market) -> Texts:
 def _late_closures(trades: Trades, market: Market) -> Texts:
     """Return a caution where ``expected_n`` no longer matches the calendar.
 
-    An N that was given on the trade or came from a fill is not recomputed when the desk adds a closure or holiday.
+    A number that was given on the trade or came from a fill is not recomputed when the desk adds a closure or holiday.
     """
     calendar, instrument, texts = market.calendar, market.instrument, empty_texts(len(trades))
     at_risk = instrument.closures or instrument.holidays or (instrument.configured and any(trades.ticket_id))

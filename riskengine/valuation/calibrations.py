@@ -50,7 +50,7 @@ class CalibratedMarket:
     """The Heston fit's root mean square error, in vol points."""
     model_fault: str
     omitted_terms: tuple[str, ...] = ()
-    """The terms of the options that the chain's file did not give, and that are not known for certain."""
+    """The options' specifications, such as ``style``, that the chain's file did not give and that are uncertain."""
     adjusted: Mapping[str, Surface] = field(default_factory=dict)
     """The surface of each root that a corporate action has adjusted. It prices only that root's options."""
     jumps: JumpModel = field(default_factory=JumpModel)
@@ -72,28 +72,35 @@ class CalibratedMarket:
 
     @cached_property
     def with_tilt(self) -> "CalibratedMarket":
-        """A copy with one vol point more skew for each 10% of strike. The models are not refitted."""
+        """A copy with a steeper skew: volatility is one point higher for each 10% of strike below the forward.
+
+        It is unchanged at the forward, and lower above it. The Heston and Bates models stay those of the original
+        surface, and ``refit_model`` refits them.
+        """
         adjusted = {root: surface.with_tilt() for root, surface in self.adjusted.items()}
         return replace(self, surface=self.surface.with_tilt(), adjusted=adjusted, untilted_convexity=self.convexity)
 
     @cached_property
     def smile_shapes(self) -> Floats:
-        """The ratio of implied volatility to the variance strike on the chain's day: buckets by ``MONEYNESS``."""
+        """Implied volatility over the variance strike, on the chain's day, by maturity bucket and ``MONEYNESS``."""
         return smile_shapes(self.surface, TENORS)
 
     @cached_property
     def convexity(self) -> ConvexityTable:
-        """The table of every volatility swap method's convexity on this surface."""
+        """The table of how far each pricing method puts volatility swaps below variance swaps on this surface."""
         return ConvexityTable(self.surface, self.model, self.untilted_convexity)
 
     @cached_property
     def far_shares(self) -> Floats:
-        """The share of each node's variance that lies beyond its quotes or in its farthest puts."""
+        """The share of variance beyond the quotes or in the farthest puts, for each of the surface's ``nodes``."""
         return np.array([_far_share(node) for node in self.surface.nodes])
 
     @cached_property
     def skews(self) -> Floats:
-        """Each node's skew: volatility one deviation below the forward less one above, over that at the money."""
+        """The skew of each of the surface's ``nodes``, as a share of its at-the-money volatility.
+
+        It is the volatility one standard deviation below the forward less that one standard deviation above.
+        """
         smiles = [node.smile for node in self.surface.nodes]
         at_the_money = implied_total_vol(0.0, [smile.otm(0.0) for smile in smiles])
         k = np.outer(at_the_money, [-1, 1])
@@ -153,9 +160,10 @@ class CalibratedMarket:
 
 
 def chain_vvix(index_surfaces: Mapping[str, Surface]) -> list[float] | None:
-    """Return the variance strikes of a volatility index's options, as decimals, at the ``HORIZONS`` they cover.
+    """Return VVIX, the variance strike of the options on a volatility index, as a decimal at each of ``HORIZONS``.
 
-    The result is None if no index has a chain that covers the first horizon.
+    Horizons that the chain does not cover are left out. The result is None if no index has a chain that covers the
+    first.
     """
     for _, surface in sorted(index_surfaces.items()):
         quoted = surface.extrapolated_share(HORIZONS) < _MAX_EXTRAPOLATED_SHARE
@@ -190,7 +198,10 @@ def fit_heston(surface: Surface, start: Heston | None, vvix: list[float] | None)
 
 @lru_cache(maxsize=4)
 def refit_model(tilted: CalibratedMarket, with_jumps: bool) -> CalibratedMarket:
-    """Refit Bates's model, or else Heston's, to a tilted surface. The old model is kept if the fit fails."""
+    """Refit one model to a surface whose skew has been steepened: Bates's if ``with_jumps``, and otherwise Heston's.
+
+    The old model is kept if the fit fails.
+    """
     if with_jumps:
         jumps = JumpModel.fit(tilted.surface, tilted.jumps.earlier, tilted.vvix)
         return replace(tilted, jumps=jumps if jumps.model else tilted.jumps)
@@ -198,7 +209,7 @@ def refit_model(tilted: CalibratedMarket, with_jumps: bool) -> CalibratedMarket:
 
 
 def smile_shapes(surface: Surface, maturities: Floats) -> Floats:
-    """Return the ratio of implied volatility to the variance strike: maturities by ``MONEYNESS``."""
+    """Return implied volatility over the variance strike, by maturity (rows) and ``MONEYNESS`` (columns)."""
     return np.array([smile_shape(surface.smile(sessions), MONEYNESS) for sessions in maturities])
 
 

@@ -1,10 +1,9 @@
 """How far each method puts a volatility swap below the square root of its variance swap.
 
-With a the accrued and W the expected remaining sum of squared returns, a method's convexity is
-1 − E√(a + V) / √(a + W). It is a smooth function of the accrued share a / (a + W), so it is computed at a few
-shares for each listed expiry and kept as a Chebyshev series, which is within 0.05 bp of the method itself.
-Any number of trades and scenarios then cost one polynomial each, and a move in the level of volatility leaves
-the series as it is.
+With a the sum of squared returns so far, V the sum still to come and W the mean of V, a method's convexity is 1 − E√(a
++ V) / √(a + W). It is a smooth function of the accrued share a / (a + W), so it is computed at a few shares for each
+listed expiry and kept as a Chebyshev series, which is within 0.05 bp of the method itself. Any number of trades and
+scenarios then cost one polynomial each, and a move in the level of volatility leaves the series as it is.
 """
 
 import numpy as np
@@ -32,19 +31,26 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_GRID, TERMS - 1))[:, :-1]
 
 
 def convexity(series: Floats, accrued: Floats, remaining: Floats) -> Floats:
-    """Return the convexity of seasoned swaps. ``series`` is terms by trades; the rest broadcast against trades."""
+    """Return the share by which each volatility swap lies below the square root of its variance swap.
+
+    ``series`` has a column of Chebyshev coefficients for each trade, which gives that share at any stage of the swap's
+    life. ``accrued`` and ``remaining`` are its past and expected sums of squared returns, and broadcast against trades.
+    """
     share = ratio(accrued, accrued + remaining, 1.0)
     index = (np.log((share + _EARLY) / (1 + _LATE - share)) - _FIRST) * (2 / (_LAST - _FIRST)) - 1
     return np.asarray(chebyshev.chebval(index, series, tensor=False))
 
 
 def constant_series(fresh: Floats) -> Floats:
-    """Return series that give the convexity ``fresh``, that of a swap which starts today, at any seasoning."""
+    """Return Chebyshev coefficients for which ``convexity`` gives ``fresh``, however much variance has accrued."""
     return np.vstack([fresh, np.zeros((TERMS - 1, len(fresh)))])
 
 
 def bates_series(law: RealizedLaw, start: Floats, end: Floats) -> Floats:
-    """Return Bates's series, terms by trades, for daily-sampled swaps from ``start`` to ``end`` sessions ahead."""
+    """Return the Chebyshev coefficients of convexity under Bates's model, with a column for each trade.
+
+    The swaps are sampled daily, and run from ``start`` to ``end`` sessions ahead.
+    """
     return np.asarray(_TO_SERIES @ law.convexity(start, end - start, _ACCRUED).T)
 
 
@@ -56,7 +62,10 @@ def heston_convexity(model: Heston, end: Floats, start: Floats) -> Floats:
 
 
 class ConvexityTable:
-    """The convexity series of every method on one surface. Each expiry is computed when a trade first needs it."""
+    """The convexity of volatility swaps on one surface, by each pricing method, such as ``rolloos`` or ``heston``.
+
+    Each expiry is computed when a trade first needs it.
+    """
 
     def __init__(self, surface: Surface, model: Heston | None, untilted: "ConvexityTable | None" = None) -> None:
         """Start an empty table. For a tilted surface, ``untilted`` is the original surface's table."""
@@ -66,7 +75,7 @@ class ConvexityTable:
         self._by_maturity: dict[float, Floats] = {}
 
     def series(self, method: str, sessions: Floats) -> Floats:
-        """Return a method's series, terms by trades, for swaps that end ``sessions`` trading days ahead."""
+        """Return a method's Chebyshev coefficients of convexity, a column for each swap ending ``sessions`` ahead."""
         distinct, which = np.unique(sessions, return_inverse=True)
         values = self._from_model(distinct) if method == "heston" else self._from_smiles(method, distinct)
         return np.asarray((_TO_SERIES @ values.T)[:, which])
@@ -97,7 +106,10 @@ class ConvexityTable:
         return self._surface.interpolate(np.nan_to_num(self._fill(method, read)), sessions)
 
     def _fill(self, method: str, wanted: list[int]) -> Floats:
-        """Compute the method's convexities at the wanted nodes, and return all rows, NaN where not yet computed."""
+        """Compute a method's convexities at the ``wanted`` expiries, and return a row for every expiry.
+
+        Expiries are positions in the surface's ``nodes``. Rows that are not yet computed are NaN.
+        """
         nodes = self._surface.nodes
         rows = self._rows.setdefault(method, np.full((len(nodes), len(_ACCRUED)), np.nan))
         for node in wanted:
@@ -111,7 +123,10 @@ class ConvexityTable:
         return rows
 
     def _fallback_row(self, node: int) -> Floats:
-        """Return Rolloos's convexity at a node, plus on a tilted surface the correction from before the tilt."""
+        """Return the convexities to use at an expiry where the ``corrected`` method fails: those of ``rolloos``.
+
+        On a surface whose skew has been steepened, the original surface's correction is added to them.
+        """
         row = self._from_slice("rolloos", self._surface.nodes[node])
         if untilted := self._untilted:
             sessions = self._surface.node_sessions[node : node + 1]
@@ -119,7 +134,7 @@ class ConvexityTable:
         return row
 
     def _interpolation_nodes(self, sessions: Floats) -> Ints:
-        """Return the nodes that the monotone cubic reads: two on each side, or three at an end of the surface."""
+        """Return the expiries that interpolation to each maturity may read: the two before it and the next three."""
         last = len(self._surface.nodes) - 1
         after = np.clip(np.searchsorted(self._surface.node_sessions, sessions), 1, max(last, 1))
         return np.asarray(np.clip(after[:, None] + np.arange(-2, 3), 0, last))

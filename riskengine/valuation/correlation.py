@@ -150,7 +150,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         return replace(market.with_tilt, others={symbol: each.with_tilt for symbol, each in market.others.items()})
 
     def moves(self, before: Market, after: Market) -> MarketMoves:
-        """Return unknown moves: there is no sensitivity to correlation, so no P&L can be predicted."""
+        """Return market moves of NaN, so that no P&L is predicted: there is no sensitivity to correlation."""
         return MarketMoves(np.nan, np.nan)
 
     def exposures(self, state: CorrelationState, market: Market, rules: HedgeRules) -> list[Exposures]:

@@ -10,7 +10,7 @@ from riskengine.valuation.market import Market
 _SHORT_GAP = 15
 """The trading days by which a trade may end before the first expiry and use its variance without a caution."""
 _GRID_THRESHOLD_FACTOR = 1 / 3
-"""A grid's threshold for flagging extrapolation, relative to a chain's. A grid has no far quotes for its wings."""
+"""The factor on ``flag_extrapolation`` for a volatility grid, which has no far quotes to support its wings."""
 _SPARSE_MATURITY_RATIO = 3.0
 """The ratio of neighbouring maturities, such as a month to a week, above which a grid hides when events fall."""
 

@@ -55,7 +55,7 @@ class Exposures(ParallelArrays):
 
     @classmethod
     def of(cls, trades: Trades, kind: str, amount: Floats, **columns: Any) -> Self:
-        """Build one exposure of the given kind for each trade."""
+        """Build one exposure for each trade. ``kind`` is what it is an exposure to, such as ``VARIANCE``."""
         gross = np.where(trades.hedge, 0.0, np.abs(amount))
         owner = {"book": trades.book, "currency": trades.currency, "symbol": trades.underlying}
         return cls.create(len(trades), kind=kind, amount=amount, gross=gross, **owner, **{"accrued": 0.0} | columns)

@@ -159,7 +159,10 @@ class ListedPricer(Pricer[ListedState]):
         return cautions
 
     def _strikes_and_units(self, market: Market) -> tuple[Floats, Floats]:
-        """Return today's strikes and units held. An adjusted root with its own quotes keeps its booked terms."""
+        """Return each strike after corporate actions, and the shares now held for each share first traded.
+
+        An option on an adjusted root that has its own quotes keeps the strike and size with which it was booked.
+        """
         if self._has_own_quotes(market):
             return self.trades.strike, np.ones(len(self.trades))
         return adjusted_terms(self.trades, market.history, market.actions, market.instrument)
@@ -174,7 +177,7 @@ class ListedPricer(Pricer[ListedState]):
         return self._settles_at_opening or market.instrument.intraday_settlement
 
     def _split_faults(self, market: Market) -> Texts:
-        """Return a fault for each trade whose number of units is uncertain because of a split."""
+        """Return why a trade cannot be priced, for each trade whose number of shares a split has left uncertain."""
         trades, history = self.trades, market.history
         fault = history.unrecorded_splits(trades.trade_date, trades.end_date)
         if not history.has_splits:
@@ -374,7 +377,10 @@ def _prices_on_stretched_smiles(smile: Smile, k: Floats, call: Bools, variance: 
 
 
 def _stretch_components(smile: Smile, variance: Floats) -> tuple[Floats, Floats]:
-    """Return the means and vols of ``smile.with_variance`` for a whole column of variances at once."""
+    """Return the means and vols of a smile's lognormals once it is stretched to each of a column of total variances.
+
+    This is ``Smile.with_variance`` for many scenarios at once.
+    """
     centres = smile.means - 0.5 * smile.vols**2
     factor = np.sqrt(variance / smile.total_variance)
     for _ in range(20):

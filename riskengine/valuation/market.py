@@ -63,7 +63,7 @@ class Market:
         return self.history.calendar
 
     def require_calibrated(self) -> CalibratedMarket:
-        """Return the surface and its models, or raise ``PricingError`` with the reason why there are none."""
+        """Return the surface with its Heston and Bates fits, or raise ``PricingError`` to say why there is none."""
         if self.calibrated is None:
             raise PricingError(self.chain_fault)
         return self.calibrated
@@ -75,14 +75,14 @@ class Market:
 
     @property
     def on_grid(self) -> bool:
-        """Whether the surface comes from a volatility grid."""
+        """Whether the surface was fitted to a file of implied volatilities, rather than to option quotes."""
         return self.calibrated is not None and self.calibrated.from_grid
 
     @cached_property
     def effective_instrument(self) -> Instrument:
-        """The instrument's terms, updated with what the option chain shows.
+        """The underlying's contract specifications, updated with what the option chain shows.
 
-        Terms that the chain gives are no longer marked as assumed, and the exercise style is the one used in the fit.
+        Those that the chain gives are no longer marked as assumed, and the exercise style is the one used in the fit.
         """
         if self.calibrated is None or self.on_grid:
             return self.instrument
@@ -113,7 +113,10 @@ class Market:
 
     @cached_property
     def with_tilt(self) -> "Market":
-        """The same market with one vol point more skew for each 10% of strike."""
+        """The same market with a steeper skew: one vol point higher for each 10% of strike below the forward.
+
+        Volatility is unchanged at the forward, and lower above it.
+        """
         return replace(self, calibrated=self.calibrated.with_tilt) if self.calibrated else self
 
     @cached_property
@@ -123,11 +126,11 @@ class Market:
 
     @cached_property
     def smile_shapes(self) -> Floats:
-        """The ratio of implied volatility to the variance strike: buckets by ``MONEYNESS``."""
+        """Implied volatility over the variance strike, by maturity bucket (rows) and ``MONEYNESS`` (columns)."""
         return smile_shapes(self.surface, TENORS + self.age) if self.age else self.require_calibrated().smile_shapes
 
     def smile_weights(self, spot_power: int) -> Floats:
-        """Return each strike's share of a strip's vega: buckets by ``MONEYNESS``, with rows summing to one.
+        """Return each strike's share of a strip's vega, by maturity bucket (rows) and ``MONEYNESS``. Rows sum to one.
 
         The strip weights variance by spot to the power ``spot_power``: 0 for a variance swap and 1 for a gamma swap.
         """

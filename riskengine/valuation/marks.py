@@ -43,7 +43,10 @@ class MarkFigures(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class MethodMarks(ParallelArrays):
-    """Values by method, or the reasons why there are none. ``row`` is the trade's position among all trades."""
+    """Each trade's value under each pricing method, or the reason why that method gives none.
+
+    ``row`` is the trade's position among all trades.
+    """
 
     row: Ints
     method: Texts
@@ -80,7 +83,10 @@ class Marks:
     """Each trade's status, as the value of a ``TradeStatus``."""
     reason: Texts
     shared_reason: Texts
-    """Each trade's ``reason`` without its own extrapolated share of a grid, so that notices can group trades."""
+    """Each trade's ``reason`` without its share of variance extrapolated from a volatility grid.
+
+    Trades then have the same text, so that one notice can cover them.
+    """
     method: Texts
 
     def gather(self, values: list[Floats]) -> Floats:
@@ -152,7 +158,7 @@ class Marks:
         )
 
     def other_methods(self) -> MethodMarks:
-        """Return the value under every method, for the trades to which more than one method applies."""
+        """Return the value under every pricing method, for the trades to which more than one method applies."""
         parts = []
         for rows, pricer in self.pricers:
             others = pricer.alternatives(self.market)
@@ -165,13 +171,13 @@ class Marks:
         return MethodMarks.concat(parts)
 
     def _official_values(self, rows: Ints) -> tuple[PricedGroup | None, Texts]:
-        """Return the priced group among one pricer's rows, if any, and the fault of each unpriced row."""
+        """Return one pricer's valued trades as a group, or None, and the reason for each trade that has no value."""
         priced = next((group for group in self.groups if group.rows[0] in rows), None)
         return priced, np.where(self.status[rows] == TradeStatus.UNPRICED, self.reason[rows], "")
 
 
 def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
-    """Value each trade by its book's method. A trade that cannot be priced does not affect the others."""
+    """Value each trade by its book's pricing method. A trade that cannot be priced does not affect the others."""
     status, reason, shared_reason, method = (empty_texts(len(trades)) for _ in range(4))
     pricers = [
         (family_rows[rows], pricer)
@@ -198,7 +204,10 @@ def mark(trades: Trades, market: Market, settings: Settings) -> Marks:
 
 
 def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup | None, Texts, Texts]:
-    """Value a pricer's trades, and return the priced group, if any, with each trade's fault and caution."""
+    """Value a pricer's trades, and return those that have a value as a group, or None if none has.
+
+    Two texts for each trade follow: why it has no value, and any caution about its value.
+    """
     try:
         fault, caution = pricer.check(market)
         valid: Bools = fault == ""

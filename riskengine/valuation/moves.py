@@ -41,7 +41,10 @@ def spot_moves(before: Market, after: Market) -> MarketMoves:
 
 
 def skew_move(before: Market, after: Market, end: Floats) -> Floats:
-    """Return the change in skew at maturities ``end`` sessions ahead, in units of the standard tilt."""
+    """Return the rise in skew between two days at maturities ``end`` sessions ahead, in vol points for 10% of strike.
+
+    It is positive if low strikes have gained on high ones, and is 1 for the change that ``Market.with_tilt`` makes.
+    """
     if before.calibrated is None or after.calibrated is None:
         return np.zeros(len(end))
 

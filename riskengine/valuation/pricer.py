@@ -49,7 +49,10 @@ class RealizedToDate(ParallelArrays):
 
 @dataclass(frozen=True, eq=False)
 class ReserveScenario:
-    """The alternative expected payoffs that one source of the reserve allows: undiscounted, scenarios by trades."""
+    """The expected payoffs under one source of model uncertainty, such as vol-of-vol, which the model reserve covers.
+
+    They are undiscounted, with a row for each scenario and a column for each trade.
+    """
 
     source: str
     expected: Floats
@@ -59,7 +62,7 @@ class ReserveScenario:
 
 @dataclass(frozen=True, eq=False)
 class Pricer(ABC, Generic[StateT]):
-    """A pricer for trades of one product by one method.
+    """A pricer for trades of one product by one pricing method.
 
     Its state, of type ``StateT``, holds the market inputs that the trades' values depend on.
     """
@@ -96,7 +99,7 @@ class Pricer(ABC, Generic[StateT]):
         """Build the market inputs at the close, or after ``ahead`` sessions in which nothing moves."""
 
     def state(self, market: Market, ahead: int = 0) -> StateT:
-        """Return ``new_state``, cached because marks, risk and P&L ask for the same few states."""
+        """Return the market inputs from ``new_state``, cached because marks, risk and P&L ask for the same few."""
         if (market, ahead) not in self._states:
             self._states[market, ahead] = self.new_state(market, ahead)
         return self._states[market, ahead]
@@ -146,11 +149,11 @@ class Pricer(ABC, Generic[StateT]):
         return np.full(len(self.trades), np.nan)
 
     def alternatives(self, market: Market) -> list[Self]:
-        """Return a pricer for every method that applies to the trades, including this pricer."""
+        """Return a pricer for every pricing method that applies to the trades, including this pricer."""
         return [self]
 
     def method_on(self, market: Market) -> str:
-        """Return the name of the method used on this market. For some pricers it depends on the day's data."""
+        """Return the name of the pricing method used on this market. For some pricers it depends on the day's data."""
         return self.method
 
     def reserve_scenarios(self, state: StateT, market: Market) -> list[ReserveScenario]:
@@ -174,7 +177,7 @@ class Pricer(ABC, Generic[StateT]):
         return market.age > 0 or market.history.missing_closes > 0
 
     def currency_faults(self, market: Market) -> Texts:
-        """Return a fault for each listed trade that is booked in a currency other than its market's."""
+        """Return why a trade cannot be priced, for each listed trade booked in a currency other than its market's."""
         fault = empty_texts(len(self.trades))
         fault[self.trades.currency != market.currency] = (
             f"it is listed in {market.currency}: correct its currency, or underlyings.{market.history.symbol}.currency"
@@ -222,7 +225,7 @@ def group_rows(*keys: Any) -> list[Ints]:
 
 
 def policy_keys(trades: Trades, settings: Settings, choose: Callable[[Policy], Hashable]) -> Ints:
-    """Return a group number for each trade, equal where ``choose`` gives the same for the books' policies."""
+    """Return a group number for each trade, shared by trades whose books agree on the setting that ``choose`` picks."""
     books, names = pd.factorize(trades.book)
     choices = [choose(settings.policy(name)) for name in names]
     return np.asarray(np.array([choices.index(choice) for choice in choices])[books])
@@ -234,7 +237,7 @@ def explanation_lines(section: str, **values: Any) -> Iterator[ExplanationLine]:
 
 
 def first_nonempty(*texts: Texts) -> Texts:
-    """Return the first non-empty text in each row."""
+    """Return, for each position, the first non-empty text among several arrays of texts."""
     result = texts[0]
     for other in texts[1:]:
         result = np.where(result.astype(bool), result, other)

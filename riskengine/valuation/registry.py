@@ -47,12 +47,12 @@ def products() -> dict[str, Product]:
 
 
 def own_terms() -> dict[str, Term]:
-    """Return the terms that any family has beyond the standard ones, keyed by name."""
+    """Return the trade fields that only some product families have, such as barriers, keyed by name."""
     return {term.name: term for pricer in PRICERS for term in pricer.family.own_terms}
 
 
 def terms() -> dict[str, Term]:
-    """Return every term that a trade can have, keyed by name."""
+    """Return every field that a trade can have, such as ``strike`` or ``end_date``, keyed by name."""
     return {term.name: term for term in STANDARD_TERMS} | own_terms()
 
 
@@ -78,7 +78,7 @@ def other_underlyings(trades: Trades) -> set[str]:
 def complete_terms(
     given: pd.DataFrame, calendar: TradingDays, instrument: InstrumentTerms, issues: TermIssues
 ) -> pd.DataFrame:
-    """Return the terms of trades on one underlying with every default filled in. Problems go to ``issues``."""
+    """Return trades on one underlying with every omitted field defaulted. Problems are recorded in ``issues``."""
     typed, parts = typed_terms(given, terms().values()), []
     for pricer, rows in group_by_family(typed["product"].to_numpy()):
         sheet = TermSheet(typed.iloc[rows].copy(), calendar, instrument, issues)

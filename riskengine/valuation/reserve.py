@@ -1,6 +1,7 @@
-"""The range of values that the models allow for each trade, and the reserve, which is its width.
+"""The range of values that plausible models give each trade, and the model reserve, which is its width.
 
-The range starts as the official mark. Each source in turn may widen it, and is charged with what it adds.
+The range starts as the official mark. Each source of uncertainty in ``SOURCES`` may widen it in turn, and is charged
+with what it adds.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ _SOURCE_OF_METHOD = {"dealer": "dealers", "bates": "jumps"}
 
 @dataclass(frozen=True, eq=False)
 class Reserve:
-    """Each trade's range of values, and each source's part of its width. In cash, and NaN if unpriced."""
+    """Each trade's range of values, and the part of its width due to each of ``SOURCES``. In cash; NaN if unpriced."""
 
     pv_low: Floats
     pv_high: Floats
@@ -28,7 +29,7 @@ class Reserve:
 
 
 def model_reserve(marks: Marks, methods: MethodMarks) -> Reserve:
-    """Return each trade's reserve, from its values under other methods and its pricer's reserve scenarios."""
+    """Return each trade's model reserve, from its values under other pricing methods and its pricer's scenarios."""
     pv, by_source = marks.pv, {}
     low, high = pv.copy(), pv.copy()
     scenarios = [

@@ -18,7 +18,7 @@ MONEYNESS = np.array([-20.0, -13.0, -9.0, -6.0, -4.0, -2.5, -1.5, -1.0, -0.5, 0.
 It reaches far below the forward because far puts hold much of an index's variance.
 """
 SEASONING = np.linspace(0.0, 1.0, 6)
-"""The grid of seasoning, as the square root of the share of a swap's variance that has accrued."""
+"""The stages of a swap's life at which shocks are tabulated: the square root of the share of variance accrued."""
 
 VOL_OF_VOL_BUMP = 1.1**2
 """The factor on convexity when vol-of-vol rises by a tenth. Convexity grows with the square of vol-of-vol."""
@@ -62,7 +62,11 @@ class Shocks(ParallelArrays):
         convexity: ArrayLike = 1,
         smile: ArrayLike = 0,
     ) -> Self:
-        """Build ``count`` scenarios. Each shock is a scalar, one number per scenario, or rows of buckets."""
+        """Build ``count`` scenarios.
+
+        Each shock is a scalar, one number for each scenario, or a row for each scenario with a column for each maturity
+        bucket.
+        """
 
         def by_bucket(values: ArrayLike) -> Floats:
             array = np.asarray(values, dtype=float)
@@ -82,7 +86,7 @@ class Shocks(ParallelArrays):
         return np.asarray(np.maximum(moved, np.minimum(vol, _LOWEST_VOL)) ** 2 * years)
 
     def convexity_at(self, sessions: Floats) -> Floats:
-        """Return the factor on convexity at each maturity: scenarios by maturities."""
+        """Return the factor on the gap between the variance and volatility strikes: scenarios by maturities."""
         return self.convexity @ bucket_weights(sessions)
 
     def volatility_gap(self, gap: Floats, sessions: Floats, accrued: Floats, remaining: Floats) -> Floats:

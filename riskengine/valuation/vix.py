@@ -203,7 +203,7 @@ class VixPricer(Pricer[VixState]):
         return prices.get(self.trades.underlying[0], {}).get(self.trades.end_date[0].item(), in_quotes)
 
     def _slice(self, market: Market) -> Slice | None:
-        """Return the slice of the options' expiry in the day's VIX chain, or None if there is blank."""
+        """Return the fitted smile of the options' expiry in the day's VIX chain, or None if there is none."""
         surface = market.index_surfaces.get(self.trades.underlying[0])
         if surface is None or not self.product.right or self.is_expired(market)[0]:
             return None

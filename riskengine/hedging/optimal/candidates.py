@@ -39,7 +39,10 @@ _ROLL_SESSIONS = 2
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """One unit of each instrument, with the units that are held and the bounds on a trade in it."""
+    """The instruments that the optimal hedge may trade, each as a ticket for one unit.
+
+    ``held`` is the units that the book holds, and ``lowest`` and ``highest`` bound the units to trade.
+    """
 
     units: Tickets
     held: Floats
@@ -170,7 +173,10 @@ def _contracts_by_strike(expiry: TradableExpiry, holding: Holding | None) -> Flo
 
 
 def _liquid_strikes(expiry: TradableExpiry) -> Ints:
-    """Return the row near each strike of a strip that has the most open interest, or else the roundest strike."""
+    """Return the positions of the strikes to offer as hedges: the most liquid near each strike of an ideal strip.
+
+    That is the one with the most open interest. Ties go to the roundest strike.
+    """
     ladder, strikes = expiry.ladder(_STRIKES), expiry.strikes
     interest = np.nan_to_num(
         expiry.open_interest[np.arange(len(strikes)), (strikes >= expiry.slice.forward).astype(int)]

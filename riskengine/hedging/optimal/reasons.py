@@ -36,7 +36,7 @@ def reasons(problem: HedgeProblem, trades: Floats, units: Tickets, stresses: Sho
 
 
 def _risk_terms(problem: HedgeProblem, trades: Floats) -> tuple[float, Floats]:
-    """Return the book's daily variance after the trades, and each stress's squared loss beyond its limit."""
+    """Return the book's daily P&L variance after the trades, and each stress's squared loss beyond its limit."""
     daily = float(np.sum((problem.book + problem.daily @ trades) ** 2))
     return daily, np.minimum(problem.headroom + problem.stressed @ trades, 0.0) ** 2
 

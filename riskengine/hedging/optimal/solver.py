@@ -46,7 +46,7 @@ class HedgeProblem:
     """The fixed cost of a ticket, which each trade must gain on top of its spread."""
 
     def objective(self, trades: Floats) -> Floats:
-        """Return the objective for one vector of trades, or for each row of a matrix of them."""
+        """Return the risk plus cost that the solver minimises, for one vector of trades or each row of a matrix."""
         risk = np.sum((self.book + trades @ self.daily.T) ** 2, axis=-1)
         risk += np.sum((self.noise * (self.held + trades)) ** 2, axis=-1)
         risk += np.sum(np.minimum(self.headroom + trades @ self.stressed.T, 0.0) ** 2, axis=-1)
@@ -65,7 +65,7 @@ def solve(problem: HedgeProblem) -> Floats:
 
 
 def _solve_fractional(problem: HedgeProblem, fixed: Floats, free: Bools) -> Floats:
-    """Return the best fractional sizes of the ``free`` candidates, with the others as in ``fixed``.
+    """Return the best sizes to trade, in fractional units, of the ``free`` instruments. The others stay at ``fixed``.
 
     A size that passes its bound is held at the bound.
     """
@@ -122,7 +122,7 @@ def _round_to_units(problem: HedgeProblem, trades: Floats, forced: Floats) -> Fl
 
 
 def _improve(problem: HedgeProblem, trades: Floats) -> Floats:
-    """Repeatedly make the best change of one unit, or drop a ticket, while that lowers the objective."""
+    """Repeatedly change one trade by a unit, or drop it, taking the best such step while it lowers risk plus cost."""
     for _ in range(_MAX_ROUNDS):
         plans = trades + np.vstack([np.eye(len(trades)), -np.eye(len(trades)), -np.diag(trades)])
         allowed = (problem.lowest <= plans) & (plans <= problem.highest)

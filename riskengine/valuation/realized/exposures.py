@@ -21,8 +21,9 @@ def realized_exposures(
 ) -> list[Exposures]:
     """Return the trades' exposures to variance and volatility.
 
-    The three tables hold the variance to each trade's end, the opposite variance to a forward start, and the volatility
-    exposure that has not been converted to variance.
+    There are three tables. The first holds the variance from today to each trade's end. The second takes off the
+    variance from today to the start, for trades that start later. The third holds the volatility exposure that has not
+    been converted to variance.
     """
     trades, policy, today = pricer.trades, rules.policy, as_days(market.day)
     first, last = market.calendar.following(trades.start_date), period.last_days(trades, market)

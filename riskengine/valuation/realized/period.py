@@ -19,7 +19,7 @@ _SMALLEST_DIVIDEND = 0.0025
 """The smallest relative fall in the forwards that is read as a dividend. A smaller fall may be noise."""
 _TOLERATED_VOL_POINTS = 0.1
 _TOLERATED_N = 0.1
-"""The share by which a stated N may differ from the calendar's without a caution."""
+"""The share by which a stated ``expected_n`` may differ from the calendar's without a caution."""
 
 
 def accrual(trades: Trades, market: Market) -> Accrual:
@@ -60,7 +60,7 @@ def sessions(trades: Trades, market: Market, ahead: int = 0) -> tuple[Floats, Fl
 
 
 def returns_in_n(trades: Trades, market: Market) -> Floats:
-    """Return each trade's N, less any closures announced since the trade date if the contract excludes them."""
+    """Return each trade's ``expected_n``, less closures announced since the trade date if it excludes them."""
     returns, calendar = trades.expected_n.copy(), market.calendar
     rows = np.flatnonzero(trades.closures == "excluded")
     if len(rows):
@@ -71,7 +71,7 @@ def returns_in_n(trades: Trades, market: Market) -> Floats:
 
 
 def cautions(trades: Trades, market: Market, start: Floats, end: Floats) -> Texts:
-    """Return a caution where N is far from the calendar's, or a dividend may fall on either side of the period."""
+    """Return a caution where ``expected_n`` is far from the calendar's, or a dividend might miss the period."""
     caution, calendar = empty_texts(len(trades)), market.calendar
     scheduled = calendar.count(calendar.following(trades.start_date), calendar.following(trades.end_date))
     for row in np.flatnonzero(np.abs(trades.expected_n - scheduled) > np.maximum(_TOLERATED_N * scheduled, 3)):

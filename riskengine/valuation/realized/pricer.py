@@ -32,7 +32,11 @@ _TOLERATED_VOL_POINTS = 0.05
 
 @dataclass(frozen=True, eq=False)
 class RealizedPricer(RealizedValues):
-    """A pricer for swaps and options on realized variance, adding methods, exposures and explanations to values."""
+    """The pricer of swaps and options on realized variance and volatility.
+
+    ``RealizedValues`` gives their values. This class adds the choice of pricing method, hedge exposures and
+    explanations.
+    """
 
     book_swap_method: str = ""
     """The method of the book's swaps, set only for options that take their variance from a different source."""

@@ -21,7 +21,11 @@ _PRIOR_MOVE = 0.02
 
 
 def hedge_ratio(name: str, pricer: RealizedValues, state: RealizedState, past: Shocks) -> Floats:
-    """Return the hedge ratio by ``rolloos``, ``heston`` or ``empirical``. ``past`` holds the latest days' moves."""
+    """Return the variance swaps that hedge one volatility swap, by the rule ``name``.
+
+    The rules are ``rolloos``, ``heston`` and ``empirical``. ``past`` holds the latest days' moves, for the last of
+    them.
+    """
     swaps = pricer.swaps(state)
     if name == "heston":
         return _heston_ratio(state, swaps)
@@ -30,7 +34,7 @@ def hedge_ratio(name: str, pricer: RealizedValues, state: RealizedState, past: S
 
 
 def _heston_ratio(state: RealizedState, swaps: SwapPair) -> Floats:
-    """Return the ratio of the two swaps' sensitivities to today's variance (Broadie and Jain, equation 63)."""
+    """Return the volatility swap's sensitivity to Heston's v0 over the variance swap's (Broadie and Jain, 63)."""
     if state.model is None:
         raise PricingError("the Heston hedge ratio needs a calibration, and today's failed")
     years, start = state.end / SESSIONS_IN_YEAR, state.start / SESSIONS_IN_YEAR
@@ -44,7 +48,10 @@ def _heston_ratio(state: RealizedState, swaps: SwapPair) -> Floats:
 def _empirical_factor(
     pricer: RealizedValues, state: RealizedState, swaps: SwapPair, rolloos: Floats, past: Shocks
 ) -> Floats:
-    """Return the regression slope of the swap's P&L on its Rolloos hedge's, with past moves applied to today."""
+    """Return the factor on Rolloos's hedge ratio that would have best hedged a volatility swap over recent days.
+
+    It is the regression slope of the swap's P&L on that hedge's, with the ``past`` moves applied to today's market.
+    """
     if not len(past):
         return np.ones(len(rolloos))
     moved = pricer.swaps(state, past)

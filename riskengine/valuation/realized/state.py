@@ -23,7 +23,7 @@ class RealizedState:
     """
 
     scale: Floats
-    """Variance points for a unit sum of squared returns: Carr and Lee's u²."""
+    """The factor that converts a sum of squared returns to annualized variance points: Carr and Lee's u²."""
     accrued: Floats
     pending: Floats
     """The known part of the next return. Its square is in ``accrued``, and a move in spot adds to it."""
@@ -40,7 +40,7 @@ class RealizedState:
     kept: Floats
     """The share of each future squared return that is left after a mean-adjusted contract subtracts the mean."""
     series: Floats
-    """The Chebyshev series of the method's convexity as a function of seasoning: terms by trades."""
+    """The Chebyshev coefficients of the volatility swap's convexity over its life, with a column for each trade."""
     model: Heston | None
     over_strip: Floats
     """The fair variance as a multiple of the strip's. It is 1 unless the method has jumps."""
@@ -48,7 +48,7 @@ class RealizedState:
     """The table of option values under Bates's model, or None if the trades do not need it."""
 
     def volatility_swap(self, shocks: Shocks, accrued: Floats, remaining: Floats) -> Floats:
-        """Return E √(accrued + V) in each scenario, from the method's convexity. V is the future variance."""
+        """Return the volatility swap's value in each scenario, E √(accrued + variance to come), from its convexity."""
         gap = shocks.volatility_gap(convexity(self.series, accrued, remaining), self.end, accrued, remaining)
         volatility = np.sqrt(accrued + remaining) * (1 - np.clip(gap, 0.0, _MAX_CONVEXITY))
         return np.asarray(np.maximum(volatility, np.sqrt(accrued)))

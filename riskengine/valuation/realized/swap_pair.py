@@ -43,9 +43,9 @@ class SwapPair:
     def volatility_option(self, seasoned: Floats, strike: Floats, call: bool) -> Floats:
         """Return the price of a volatility option after a gap in spot that takes its swap's value to ``seasoned``.
 
-        The swaps must have started with the trade. The lognormal law and the swap's own method differ a little on what
-        a gap adds. The option takes the share of the swap's gain that the law gives it, so that parity holds and no
-        option gains more than its swap.
+        The swaps must have started with the trade. Carr and Lee's formula and the swap's own pricing method differ a
+        little on what a gap adds. The option takes the share of the swap's gain that the formula gives it, so that
+        parity holds and no option gains more than its swap.
         """
         after = self.option(strike, False, call)
         if self.swap_accrued is self.accrued:
@@ -80,9 +80,10 @@ class SwapPair:
     def adjust_model_price(
         self, value: Floats, volatility: Floats, strike: Floats, on_variance: bool, call: bool
     ) -> Floats:
-        """Adjust a model's option ``value`` for the gap between the model's ``volatility`` swap and this pair's.
+        """Adjust an option's ``value`` from a model whose volatility swap, ``volatility``, differs from this pair's.
 
-        Daily sampling and shocks to vol-of-vol lie outside the model, so Carr and Lee's formula measures their effect.
+        The two differ by daily sampling and shocks to vol-of-vol, which lie outside the model. The option is moved by
+        as much as that difference moves Carr and Lee's price.
         """
         lognormal = self.option(strike, on_variance, call)
         own = replace(self, volatility=volatility).option(strike, on_variance, call)

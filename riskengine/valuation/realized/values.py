@@ -237,7 +237,7 @@ class RealizedValues(Pricer[RealizedState]):
         )
 
     def implied_variance(self, market: Market, start: Floats, end: Floats) -> Floats:
-        """Return the method's expected variance between ``start`` and ``end`` trading days ahead."""
+        """Return the variance that this pricer's method expects between ``start`` and ``end`` trading days ahead."""
         variance = self._variance_to(market, end, 0) - self._variance_to(market, start, 0)
         if self.swap_method == "bates" and market.calibrated and market.calibrated.jumps.model:
             return variance * market.calibrated.jumps.law.over_strip(start, end - start)
@@ -295,7 +295,10 @@ class RealizedValues(Pricer[RealizedState]):
         strike: Floats,
         call: bool,
     ) -> Floats:
-        """Return an option's value by ``option_method``. ``volatility`` is a volatility option's underlying swap."""
+        """Return an option's value by ``option_method``.
+
+        ``volatility`` is the value of the underlying volatility swap, or None for an option on variance.
+        """
         if self.option_method == "heston" and state.model is not None:
             start, end = state.start / SESSIONS_IN_YEAR, state.end / SESSIONS_IN_YEAR
             return swaps.heston_option(state.model, start, end, strike, self.on_variance, call)

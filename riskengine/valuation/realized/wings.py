@@ -17,7 +17,10 @@ _TOLERATED_SHARE = 0.25
 
 
 def wing_scenarios(pricer: RealizedValues, state: RealizedState, market: Market) -> list[ReserveScenario]:
-    """Return the reserve scenario of less and of more variance in the wings. Dealers' quotes need none."""
+    """Return the trades' values with less and with more variance in the smile's wings, for the model reserve.
+
+    There are none for trades that are marked on dealers' quotes.
+    """
     if market.calibrated is None or pricer.swap_method == "dealer":
         return []
     uncertainty = _uncertain_variance(market, state.start, state.end)

@@ -24,10 +24,11 @@ def model_faults(market: Market, end: Floats) -> Texts:
 
 
 def cap_bands(market: Market, weight: str, start: Floats, end: Floats, *terms: Floats | float) -> Floats:
-    """Return the remaining variance and counted days in each band of outcomes, as multiples of their means.
+    """Return the distribution of each trade's remaining variance and counted days, from which its cap is valued.
 
-    The shape is (2, bands, trades). ``terms`` are the two barriers and the rise in the cap for each counted day, as
-    ``CapPaths.bands`` takes them.
+    Simulated outcomes are grouped into bands, and each band's values are multiples of the means. The shape is (2,
+    bands, trades). ``terms`` are the two barriers and the rise in the cap for each counted day, as ``CapPaths.bands``
+    takes them.
     """
     bands = np.ones((2, len(BAND_PROBABILITIES), len(end)))
     columns = np.broadcast_arrays(np.ceil(start), np.ceil(end), *terms)
@@ -41,8 +42,9 @@ def excess_over_cap(
 ) -> Floats:
     """Return the expected variance above the cap, E (known + future variance − future cap)⁺: scenarios by trades.
 
-    ``variance`` and ``allowed`` are the means of the future variance and of the cap still to accrue. The spread around
-    the means grows with vol-of-vol, which is the square root of ``convexity``.
+    ``variance`` and ``allowed`` are the means of the future variance and of the cap still to accrue, and ``bands``,
+    from ``cap_bands``, is the spread around them. That spread is scaled by the square root of ``convexity``, each
+    scenario's factor on convexity.
     """
     width, excess = np.sqrt(convexity), np.zeros_like(variance)
     for chance, multiple, days in zip(BAND_PROBABILITIES, *bands, strict=True):

@@ -66,7 +66,10 @@ class RangeWeighting(NamedTuple):
 
 
 def _clipped_sum(f: Callable[[Floats], Floats], lower: Floats, upper: Floats, amounts: Floats, x: Floats) -> Floats:
-    """Return Σ amount × f(x clipped to each range), computed by running sums over the sorted barriers."""
+    """Return Σ amount × f(x clipped to the range) over many corridors' ranges, at each ``x``.
+
+    Running sums over the sorted barriers avoid evaluating every corridor at every ``x``.
+    """
 
     def beyond(barriers: Floats, way: int) -> Floats:
         finite = np.flatnonzero((barriers > 0) & np.isfinite(barriers))
@@ -112,7 +115,7 @@ class CorridorPricer(RealizedValues):
         return self._range_accruals[market.history]
 
     def table(self, market: Market, start: Floats, end: Floats) -> CorridorTable | KnockOutTable:
-        """Return the table of the variance and days expected to count."""
+        """Return the table of the variance and the days that are expected to fall between any two barriers."""
         return corridor_table(market, horizon(end))
 
     def check(self, market: Market) -> tuple[Texts, Texts]:

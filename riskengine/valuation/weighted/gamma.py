@@ -48,9 +48,12 @@ class GammaState(RealizedState):
     drift: Floats
     """The mean forward, weighted by remaining variance, over the latest close or the forward at a later start."""
     smile_weights: Floats
-    """The sensitivity of the weighted variance to the smile's shape: buckets by moneyness."""
+    """The weighted variance's sensitivity to the smile's shape, by maturity bucket (rows) and ``MONEYNESS``."""
     tilt: Floats
-    """The skewness measure ln(G/W) / √W, which does not change when the smile is stretched."""
+    """The skewness measure ln(G/W) / √W, which does not change when the smile is stretched.
+
+    G is the spot-weighted variance, and W the plain variance.
+    """
     bands: Floats | None
     """The result of ``cap_bands`` for capped trades, or None."""
 

@@ -1,4 +1,7 @@
-"""Marks for knock-out variance swaps. The smiles do not determine their value, so either of two models is simulated."""
+"""Marks for knock-out variance swaps, by simulation under Heston's model or local volatility, as the book chooses.
+
+The smiles alone do not determine their value.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -18,7 +18,7 @@ _BLOCK = 21
 
 
 def horizon(end: Floats) -> int:
-    """Return the number of days that covers the maturities, rounded up so that groups of trades share tables."""
+    """Return how many days a table must cover to reach every maturity, rounded up so that trades can share tables."""
     return int(np.ceil((end.max() + 1) / _BLOCK) * _BLOCK)
 
 

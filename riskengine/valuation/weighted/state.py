@@ -96,7 +96,7 @@ class BarrierState(RealizedState):
         return self.table.laws.variance[np.ceil(sessions).astype(np.int64)]
 
     def _stretch(self, shocks: Shocks, variance: Floats, sessions: Floats, moved_at: Floats) -> Floats:
-        """Return the shocked standard deviation to each maturity, as a multiple of the table's."""
+        """Return the shocked standard deviation to each maturity, over the one on which ``table`` was built."""
         reference = self._table_variance(moved_at) * ratio(moved_at, np.ceil(moved_at), 0.0)
         reference = np.where(moved_at == sessions, variance, reference)
         level = ratio(variance, self._table_variance(sessions) * reference, 0.0)
@@ -139,7 +139,7 @@ class BarrierState(RealizedState):
 
 
 def _smile_weights_of_variance(market: Market, sessions: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Return the smile sensitivity of the variance in range to each maturity, from the vega of options in range."""
+    """Return how the variance between the barriers responds to ``Shocks.smile``, from the vega of options there."""
     variance, buckets, vegas = _variance_and_strip_weights(market, sessions)
     low, high = (np.clip((each / np.sqrt(variance) - _LOWER_EDGES) / _WIDTHS, 0, 1) for each in (lower, upper))
     inside = vegas * (high - low)
@@ -148,7 +148,7 @@ def _smile_weights_of_variance(market: Market, sessions: Floats, lower: Floats, 
 
 
 def _smile_weights_of_chance(market: Market, sessions: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Return the smile sensitivity of the chance of closing in range, from option spreads across the barriers."""
+    """Return how the chance of closing between the barriers responds to ``Shocks.smile``, from spreads across them."""
     variance, buckets, vegas = _variance_and_strip_weights(market, sessions)
 
     def shares(moneyness: Floats) -> Floats:
