@@ -38,7 +38,7 @@ def records(node: Any, read_key: KeyReader, notes: list[str]) -> list[JsonRecord
     if not keyed and not by_name:
         return [_own_fields(node)]
     longest = None if keyed else max(by_name, key=lambda name: len(by_name[name]))
-    notes += [f"the records under {name!r} are left out" for name in by_name if name != longest]
+    notes += [f"the records under the JSON key {name!r} are left out" for name in by_name if name != longest]
     parent = _parent_fields(node, read_key)
     return [_merge_with_parent(parent, record) for record in (keyed if longest is None else by_name[longest])]
 

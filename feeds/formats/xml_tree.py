@@ -132,7 +132,7 @@ def parse(text: str, name: str) -> XmlNode:
         parser.feed(text)
         parser.close()
     except DefusedXmlException:
-        cause = "has a DOCTYPE, which could declare entities; no XML with one is read"
+        cause = "has a DOCTYPE, which could declare entities; no XML with one is read, so delete that declaration"
         raise refusal(name, parser.getLineNumber(), cause) from None
     except SAXParseException as error:
         raise refusal(name, error.getLineNumber(), f"is not well-formed XML: {error.getMessage()}") from None

@@ -106,7 +106,10 @@ def _stacked_frame(sheet: InputSheet) -> pd.DataFrame:
         sheet.indices = {column: indices for column, indices in own.items() if indices} | {"date": [0]}
         name = sheet.underlying_name(ticker)
         if "adjusted_close" not in sheet and name not in sheet.options.instruments.indices:
-            sheet.note(f"without Adj Close beside it, {name}'s Close may be adjusted; use auto_adjust=False")
+            sheet.note(
+                f"without Adj Close beside it, {name}'s Close may be adjusted for dividends; "
+                "download it from yfinance with auto_adjust=False"
+            )
         frames.append(_closes_frame(sheet, name))
     return pd.concat(frames, ignore_index=True)
 
@@ -177,7 +180,7 @@ def _check_dividends(sheet: InputSheet, frame: pd.DataFrame, adjusted: Floats, r
     if as_paid.any():
         sheet.note(
             f"the dividend on line {rows['line'][as_paid].iloc[0]} is not restated for later splits, as the closes "
-            "are; it is taken as paid, and the others likewise"
+            "are; it is taken as the amount that was paid, and so are others like it"
         )
         frame = frame.assign(dividend=frame["dividend"] / later_splits[as_paid].reindex(frame.index, fill_value=1.0))
     if (unmatched := significant & ~agrees & ~as_paid).any():

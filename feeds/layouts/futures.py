@@ -45,7 +45,10 @@ def read(sheet: InputSheet) -> InputTable:
         other = (names.notna() & (names != "VIX")).to_numpy()
         sheet.reject(other, lambda row: f"only VIX futures are read, and these are on {names.iloc[row]}")
     if is_cfe and len(set(expiries)) == 1 and days.min() > expiries[0] - WEEKLY_LIFE:
-        sheet.note(f"the contract is taken to expire on {expiries[0]}; a weekly one needs an expiry column")
+        sheet.note(
+            f"the contract is taken to expire on {expiries[0]}; "
+            "for a weekly future, give date, underlying, expiry and price"
+        )
     if is_cfe and (tenfold := (days < RESCALING_DATE) & (prices > 90)).any():
         prices = np.where(tenfold, prices / 10, prices)
         sheet.note("prices from before 2007-03-26, when the contract was rescaled, are divided by ten")

@@ -143,7 +143,7 @@ def _nearest_layout_advice(headings: list[str], options: ReadOptions) -> str:
         if each.complete_columns
     ]
     if not fits:
-        return "docs/files.md gives the columns of each kind"
+        return "docs/files.md gives the columns of each kind of file"
     layout, found = max(
         fits,
         key=lambda fit: (

@@ -46,7 +46,10 @@ def read(sheet: InputSheet) -> InputTable:
     bid[no_bid], ask[no_ask] = strike[no_bid], strike[no_ask]
     days, ends = sheet.days(), sheet.dates("end_date")
     sheet.reject(ends <= days, "end_date must be after the date of the quote")
-    sheet.reject(~future & ((listing_days < days) | (listing_days > days)), "a swap's quote must start on its own date")
+    sheet.reject(
+        ~future & ((listing_days < days) | (listing_days > days)),
+        "start_date must be blank or the date of the quote, except for a variance future",
+    )
     values = {
         "date": days,
         "underlying": sheet.underlyings(),

@@ -190,7 +190,9 @@ class CellReader:
         if mark is None:
             unclear = (np.isfinite(point) & (point != comma))[codes]
             first = unclear & (np.cumsum(unclear) == 1)
-            self.reject_cells(column, first, "may have decimals or thousands; pass --decimal . or --decimal ,")
+            self.reject_cells(
+                column, first, "may have a decimal mark or a thousands separator; pass --decimal . or --decimal ,"
+            )
         values, others = (comma, point) if mark == "," else (point, comma)
         wrong = nonblank & np.isnan(values)
         self.reject_cells(column, (wrong & np.isnan(others))[codes], "is not a number")

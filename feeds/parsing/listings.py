@@ -47,7 +47,9 @@ def _standard_contracts(sheet: InputSheet, frame: pd.DataFrame) -> pd.DataFrame:
                 frame = frame[~excluded]
     has_old_root = (frame["date"] < ROOTS_CONSOLIDATED) & frame["root"].notna()
     if has_old_root.any() and (has_old_root := has_old_root & (frame["root"] != frame["underlying"])).any():
-        sheet.note("roots from before 2010 only mark ranges of strikes, and are merged into the underlying's")
+        sheet.note(
+            "option roots from before 2010 only mark ranges of strikes, and are merged into the underlying's root"
+        )
         frame = frame.assign(root=frame["root"].mask(has_old_root, frame["underlying"]))
     return frame
 

@@ -64,14 +64,14 @@ class InputSheet(CellReader):
         skipped |= empty
         if len(skipped) > 1 and not skipped[0] and is_units_row(self._row(0)):
             skipped[0] = True
-            self.note(f"line {self.lines[0]} is taken for a row of units")
+            self.note(f"line {self.lines[0]} is taken for a row of units, and left out")
         for row in np.flatnonzero(~skipped)[:0:-1][:10]:
             cells = self._row(row)
             total = "total" in cells[0].lower() and all(_SUM.fullmatch(cell) for cell in cells[1:])
             if not ((len(cells) == 1 or total) and _FOOTER.fullmatch(cells[0][:200])):
                 break
             skipped[row] = True
-            self.note(f"line {self.lines[row]}, {quote_text(cells[0])}, is taken for a footer")
+            self.note(f"line {self.lines[row]}, {quote_text(cells[0])}, is taken for a footer, and left out")
         self.keep(~skipped)
         self._check_lengths(optional)
 
@@ -204,7 +204,9 @@ class InputSheet(CellReader):
             if not chosen.any():
                 present = sorted(frame[column].drop_duplicates().astype(TEXT))
                 summary = ", ".join(present) if len(present) <= 3 else f"{present[0]} to {present[-1]}"
-                remedy = "; if they are the same, add the name under [aliases]" if column == "underlying" else ""
+                remedy = (
+                    "; if they are the same underlying, add the name under [aliases]" if column == "underlying" else ""
+                )
                 self.add_problem(f"{asked} contradicts the file, which has {summary}{remedy}")
                 self.check()
             if not chosen.all():

@@ -68,7 +68,7 @@ def test_ore_market_data(gap):
         (4500, None, None, None, 26, None),
     ]
     assert set(column(table, "spot")) == {5000}
-    assert "1 volatilities at strikes of another kind" in table.notes[0]
+    assert "1 volatilities with an unsupported strike convention" in table.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_ore_market_data(gap):
         ("tenor,strike,vol\n1M,90,25\n1M,100,0.2\n1M,110,18\n", "f:3: vol '0.2' is not in the unit"),
         ("tenor,strike,vol\n3,90,25\n", "f:2: the maturity '3' is neither a date nor a tenor"),
         ("tenor,strike,vol\n1M,90,25\n1M,90,26\n", "but other values"),
-        (",0.25,0.5,0.75\n1M,25,20,18\n", "nothing says what the labels are"),
+        (",0.25,0.5,0.75\n1M,25,20,18\n", "nothing says what the labels along the strike axis are"),
         ("Tenor,80,100,120\n1M,120.5,42,1.1\n", "not implied volatilities"),
         (",90,100,110\n10-04-2025,25,20,18\n", "--date-order"),
     ],

@@ -22,7 +22,7 @@ def test_shorthand_is_written_out_and_echoed(underlying, traded, expiry, vega, e
     table = read(BLOTTER.format(underlying, traded, expiry, vega))
     found = rows(table, "product side start_date end_date vega_notional")
     assert found == [("volatility_swap", "sell", traded, end, notional)]
-    assert f"shorthand is read so: {vega} as {notional:,.0f}, {expiry} as {end}" in table.notes
+    assert f"shorthand is read as follows: {vega} as {notional:,.0f}, {expiry} as {end}" in table.notes
 
 
 def test_a_tenor_needs_a_day_to_count_from():

@@ -142,7 +142,7 @@ def test_a_stray_quote_cannot_swallow_rows():
 
 def test_a_total_row_is_left_out_with_a_note():
     table = read(sample("fills.csv") + "Total,,,30000,\n")
-    assert (len(table.frame), table.notes) == (3, ["line 5, 'Total', is taken for a footer"])
+    assert (len(table.frame), table.notes) == (3, ["line 5, 'Total', is taken for a footer, and left out"])
 
 
 def test_a_row_made_a_comment_is_left_out_with_a_note():

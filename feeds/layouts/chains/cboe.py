@@ -24,7 +24,7 @@ def read(sheet: InputSheet) -> InputTable:
     """Read Cboe's CSV, which has title rows with the spot and download time, then a call and a put on each row."""
     sheet.tidy()
     if len(sheet.indices["bid"]) != 2 or len(sheet.indices["ask"]) != 2:
-        sheet.add_problem("a Cboe download has Bid and Ask twice, for the calls and for the puts")
+        sheet.add_problem("a Cboe download has Bid and Ask twice, for the calls and for the puts, and this does not")
         sheet.check()
     titles = [(line, cells) for line, cells in sheet.grid.titles if any(cells)]
     ticker, spot = _ticker_and_level([cells for _, cells in titles])
@@ -37,7 +37,9 @@ def read(sheet: InputSheet) -> InputTable:
             sheet.indices[f"{column}_open_interest"] = [sheet.indices["open_interest"][side]]
         values = _quotes(sheet, column, f"{column}_bid", f"{column}_ask", ticker)
         differs = (np.abs(values["strike"] - strikes) > 0.005) | (values["type"] == ("put", "call")[column == "puts"])
-        sheet.reject_cells(column, differs.to_numpy(), "disagrees with its column or with the row's strike")
+        sheet.reject_cells(
+            column, differs.to_numpy(), "disagrees with its column (calls or puts) or with the row's strike"
+        )
         sides.append(shared | values)
     return chains.chain_table(sheet, "Cboe chain download", sides)
 
@@ -111,6 +113,9 @@ def _download_time(sheet: InputSheet, titles: list[tuple[int, list[str]]]) -> dt
             sheet.add_problem(f"the time of the download, {quote_text(text)}, is unclear; pass {remedy}", line)
             sheet.check()
         if moment and moment.tzinfo is None:
-            sheet.note("the time of the download names no zone, and is read as New York's")
+            sheet.note(
+                "the time of the download names no zone, and is read as New York's; "
+                "if that is wrong, write the zone after the time in the file, as in 22:15 CET or 22:15 +01:00"
+            )
         return moment
     return None

@@ -274,5 +274,8 @@ def _quote_times(sheet: InputSheet, column: str) -> Dates:
         if moment and dt.time() not in (moment.time(), _with_zone(moment).astimezone(dates.NEW_YORK).time()):
             moments[index] = utc(moment)
             if moment.tzinfo is None:
-                sheet.note(f"the times under {sheet.heading(column)} name no zone, and are read as New York's")
+                sheet.note(
+                    f"the times under {sheet.heading(column)} name no zone, and are read as New York's; "
+                    "if that is wrong, write the zone after each time, as in 22:15 CET or 22:15 +01:00"
+                )
     return np.asarray(moments[encoded.indices.to_numpy()])

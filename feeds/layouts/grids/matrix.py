@@ -90,7 +90,7 @@ def read(sheet: InputSheet) -> InputTable:
     table = points.read_points(sheet, cells, "volatility matrix", hint)
     smiles = table.frame.groupby(["date", "underlying", *MATURITIES], dropna=False)["vol"]
     if (spread := (smiles.max() / smiles.min()).median()) > _WIDEST_SMILE:
-        cause = f"the cells of a maturity differ {spread:,.0f}-fold, so they are not implied volatilities"
+        cause = f"the values for one maturity differ {spread:,.0f}-fold, so they are not implied volatilities"
         raise refusal(table.name, sheet.grid.heading_line, cause)
     return table
 
@@ -118,11 +118,17 @@ def _infer_axis(sheet: InputSheet, texts: list[str], heading_axis: str, hint: st
     if "strike" in hint or not len(bare):
         return "strike"
     if bare.min() < 1 <= bare.max() <= 3 and not any(re.search("[.,][0-9]{3}$", label) for label in texts):
-        sheet.note("nothing says what the labels are; they lie around 1, and are read as moneyness")
+        sheet.note(
+            "nothing says what the labels along the strike axis are; they lie around 1, and are read as moneyness"
+        )
         return "moneyness"
     if bare.max() < 1 or bare.min() < 0:
         sheet.add_problem(
-            "nothing says what the labels are; write strike, moneyness or delta in the corner or the title"
+            "nothing says what the labels along the strike axis are; "
+            "write strike, moneyness or delta in the corner cell or the title"
         )
-    sheet.note("the labels are read as strikes; if they are not, write moneyness or delta in the corner or the title")
+    sheet.note(
+        "the matrix's labels are read as strikes; "
+        "if they are not, write moneyness or delta in the corner cell or the title"
+    )
     return "strike"

@@ -65,7 +65,7 @@ def read(text: str, name: str, options: ReadOptions) -> InputTable:
             records.append({"date": day, "underlying": equity, "expiry": terms[1], "vol": value, **strike})
             lines.append(number)
         else:
-            skipped["volatilities at strikes of another kind" if kind == _VOLATILITY else kind] += 1
+            skipped["volatilities with an unsupported strike convention" if kind == _VOLATILITY else kind] += 1
     if not records:
         raise refusal(name, None, f"is ORE market data with no {_VOLATILITY} lines, and only those are read")
     for record in records:

@@ -200,7 +200,11 @@ def _as_ratio(sheet: InputSheet, column: str, values: Floats, percent_above: flo
 
 def _moneyness(sheet: InputSheet) -> Floats:
     values = _as_ratio(sheet, "moneyness", sheet.positive_numbers("moneyness", percent=0.01), 10.0)
-    sheet.reject_cells("moneyness", (values > 10) | ((values > 0) & (values < 0.03)), "is not like 0.9, 90 or 90%")
+    sheet.reject_cells(
+        "moneyness",
+        (values > 10) | ((values > 0) & (values < 0.03)),
+        "is not a plausible moneyness, such as 0.9, 90 or 90%",
+    )
     if (np.isfinite(values) & sheet.is_blank("basis")).any():
         sheet.note("moneyness is taken to be of spot; if it is not, use the heading 'forward moneyness'")
     return values
@@ -208,7 +212,7 @@ def _moneyness(sheet: InputSheet) -> Floats:
 
 def _deltas(sheet: InputSheet, put: np.ndarray) -> Floats:
     values = _as_ratio(sheet, "delta", sheet.numbers("delta", percent=0.01), 1.0)
-    sheet.reject_cells("delta", np.abs(values) > 1, "is not like 0.25, 25, -25 or 25P")
+    sheet.reject_cells("delta", np.abs(values) > 1, "is not a delta such as 0.25, 25, -25 or 25P")
     if ((values > 0) & (values != 0.5) & sheet.is_blank("type")).any() and not (values < 0).any():
         sheet.note(
             "deltas are taken to be those of calls, so 75 is a low strike; if they are not, use the heading 'put delta'"

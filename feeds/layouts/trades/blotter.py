@@ -45,7 +45,7 @@ def read(sheet: InputSheet) -> InputTable:
     distinct = list(dict.fromkeys(expansions))
     if distinct:
         more = f", and {len(distinct) - _MAX_ECHOED:,} more" if len(distinct) > _MAX_ECHOED else ""
-        sheet.note(f"shorthand is read so: {', '.join(distinct[:_MAX_ECHOED])}{more}")
+        sheet.note(f"shorthand is read as follows: {', '.join(distinct[:_MAX_ECHOED])}{more}")
     return trades.read(sheet)
 
 

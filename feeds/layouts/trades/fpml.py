@@ -64,7 +64,7 @@ class FpmlDocument:
         wanted = (options.party or "").strip().casefold()
         self._desk = {ref for ref, names in self._names.items() if wanted in map(str.casefold, [ref, *names])}
         if root.flag("isCorrection"):
-            self.notes.append("the message is marked as a correction of an earlier one")
+            self.notes.append("the FpML message is marked as a correction of an earlier one")
 
     def trade_id(self, trade: XmlNode) -> str:
         """Return the desk's own id for a trade, or else the trade's first id."""
@@ -80,7 +80,10 @@ class FpmlDocument:
         if not legs or (product.tag == OPTION and (len(legs) > 1 or any(legs[0].find_all("boundedVariance")))):
             raise UnsupportedTradeError("it has no leg, or is an option on a dispersion or a corridor")
         if len(legs) > 1 and len({_reference(leg, "payerPartyReference") for leg in legs}) == 1:
-            raise UnsupportedTradeError(f"one party pays on all its {len(legs)} legs, so it is not a dispersion trade")
+            raise UnsupportedTradeError(
+                f"one party pays on all its {len(legs)} legs, so it is not a dispersion trade, "
+                "the only trade with several legs that is read"
+            )
         rows = []
         for leg in legs:
             leg.was_read, terms = True, self._leg_terms(leg, trade)
@@ -110,9 +113,14 @@ class FpmlDocument:
 
     def _product(self, trade: XmlNode) -> XmlNode:
         if event := self._events.get(id(trade)):
-            raise UnsupportedTradeError(f"it is part of an event ({event}); record that in a native trades file")
+            raise UnsupportedTradeError(
+                f"the FpML message reports an event on an existing trade ({event}), and only new trades are read; "
+                "record any change with `riskengine amend`, `unwind` or `void`"
+            )
         if "Retracted" in self.root.tag or "Cancel" in self.root.tag:
-            raise UnsupportedTradeError(f"the message ({self.root.tag}) withdraws it")
+            raise UnsupportedTradeError(
+                f"the FpML message ({self.root.tag}) withdraws it; if it was booked earlier, use `riskengine void`"
+            )
         product = next((child for child in trade.children if child.tag != "tradeHeader"), trade)
         if product.tag not in (*SWAPS, OPTION):
             raise UnsupportedTradeError(f"its product, {product.tag}, is not supported")
@@ -181,7 +189,7 @@ class FpmlDocument:
                 raise UnsupportedTradeError("its varianceStrikePrice is not above zero")
             strike = math.sqrt(variance.number("varianceStrikePrice"))
         elif squared is not None and not math.isclose(strike * strike, squared, rel_tol=_ROUNDED):
-            raise UnsupportedTradeError("its volatilityStrikePrice is not the root of its varianceStrikePrice")
+            raise UnsupportedTradeError("its volatilityStrikePrice is not the square root of its varianceStrikePrice")
         cap = _optional_number(variance, "unadjustedVarianceCap")
         if variance.value("varianceCap"):
             cap = (cap or self._standard_cap()) if variance.flag("varianceCap") else None
@@ -220,7 +228,7 @@ class FpmlDocument:
             cause = f"no party is {quote_text(self.party)}" if self.party else "nothing says which party is the desk"
             raise refusal(self.name, node.line, f"{cause}; pass --party with {parties or 'its id'}")
         if (long in self._desk) == (short in self._desk):
-            raise UnsupportedTradeError(f"{self.party} is not one, and only one, of its two parties")
+            raise UnsupportedTradeError(f"{self.party} must be exactly one of its two parties; check --party")
         side, other = ("buy", short) if long in self._desk else ("sell", long)
         return {"side": side, "counterparty": next(iter(self._names.get(other, [])), other)}
 

@@ -42,7 +42,9 @@ class OrePortfolio:
         """
         kind = trade.require("TradeType").text
         if kind not in ("EquityVarianceSwap", "ScriptedTrade"):
-            raise UnsupportedTradeError(f"its type is {kind}; only EquityVarianceSwap and some scripts are read")
+            raise UnsupportedTradeError(
+                f"its type is {kind}; only EquityVarianceSwap and some scripted trades are read"
+            )
         if (actions := trade.find("TradeActions")) and actions.children:
             raise UnsupportedTradeError("it has TradeActions, which are not supported")
         legs, calendar = scripted_legs(trade) if kind == "ScriptedTrade" else self._swap(trade)

@@ -105,7 +105,7 @@ def _dispersion(data: XmlNode) -> list[LegTerms]:
     """Return the legs of a dispersion swap. A long position buys the first basket and sells the second."""
     data.require_one_of("LongShort", *_SIDES)
     if data.flag("DividendAdjustment"):
-        raise UnsupportedTradeError("it has a DividendAdjustment, which is not supported")
+        raise UnsupportedTradeError("the dispersion swap's DividendAdjustment is true, which is not supported")
     first = _SIDES[data.require("LongShort").text.lower()]
     legs: list[LegTerms] = []
     for basket, side in (("1", first), ("2", "sell" if first == "buy" else "buy")):
@@ -116,7 +116,7 @@ def _dispersion(data: XmlNode) -> list[LegTerms]:
                 XmlNode("", each.line, children=[each]).number("Value") for each in _values(data, name + basket)
             ]
             if len(lists[name]) != len(names):
-                raise UnsupportedTradeError(f"its {name}{basket} do not match its Underlyings{basket}")
+                raise UnsupportedTradeError(f"its {name}{basket} do not match its Underlyings{basket} in number")
         if any(lists["Floors"] + lists["Spreads"]):
             raise UnsupportedTradeError("it has floors or spreads, which are not supported")
         for at, name in enumerate(names):

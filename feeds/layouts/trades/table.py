@@ -94,7 +94,7 @@ def trade_frame(sheet: InputSheet) -> pd.DataFrame:
     }
     if "expiry" in sheet:
         expiry, end = sheet.dates("expiry"), values["end_date"]
-        sheet.reject((expiry < end) | (expiry > end), "expiry and end_date differ")
+        sheet.reject((expiry < end) | (expiry > end), "expiry and end_date differ; give only one of them")
         values["end_date"] = np.where(np.isnat(end), expiry, end)
     if "symbol" in sheet:
         _apply_symbols(sheet, values)
@@ -115,7 +115,7 @@ def vol_points(sheet: InputSheet, column: str, rows: Mask | bool = True) -> Floa
         remedy = "pass --strike-unit decimal if 0.20 means 20%, or --strike-unit points"
         sheet.reject_cells(column, small, f"is very low for vol points, in which 20 means 20%; {remedy}")
     elif sheet.options.strike_unit == "decimal" and small.any():
-        sheet.reject_cells(column, bare & (values >= 5), "is in vol points, though others are decimals")
+        sheet.reject_cells(column, bare & (values >= 5), "is in vol points, though others are decimals; use one unit")
         values = np.where(bare, np.round(100 * values, 10), values)
     if (high := rows & (values > HIGHEST_POINTS)).any():
         line, value = sheet.lines[high][0], values[high][0]
@@ -180,7 +180,9 @@ def _amounts(sheet: InputSheet) -> dict[str, Floats]:
         sheet.note(f"line {sheet.lines[high][0]}: cap {values['cap'][high][0]:g} is read as a multiple of the strike")
     if "currency" not in sheet and not sheet.options.currency:
         for column in {"vega_notional", "variance_notional", "premium"} & sheet.indices.keys():
-            sheet.reject_cells(column, sheet.matches(column, "[€£¥]"), "needs a currency column or --currency")
+            sheet.reject_cells(
+                column, sheet.matches(column, "[€£¥]"), "has a currency sign, and needs a currency column or --currency"
+            )
     return values
 
 

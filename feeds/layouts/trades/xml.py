@@ -45,7 +45,7 @@ def read_xml(text: str, name: str, options: ReadOptions) -> InputTable:
                 rows.append({"trade_id": leg_id, "book": "", "underlying": ""} | package | leg)
                 lines.append(trade.line)
         except UnsupportedTradeError as reason:
-            skipped.append((trade_id or f"line {trade.line}", str(reason)))
+            skipped.append((trade_id or f"line {trade.line}", f"{reason} (see docs/xml-trades.md)"))
     grid = from_records(name, rows, lines)
     # Both formats fix their column names and decimal mark. ORE also fixes its units, and puts the day first.
     xml_options = replace(options, book=options.book or DEFAULT_BOOK, decimal=".", columns={})
