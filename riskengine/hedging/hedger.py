@@ -88,7 +88,7 @@ class Hedger:
         for book in sorted({*exposures.book, *trades.book[directional]}.intersection(books)):
             wanted, own = exposures.take(exposures.book == book), trades.book == book
             if np.any(wanted.currency != market.currency):
-                self.faults[book] = f"options in {market.currency} cannot hedge its trades in another currency"
+                self.faults[book] = f"options in {market.currency} cannot hedge the book's trades in another currency"
                 continue
             delta = float(self.risk[DELTA][directional & own].sum())
             try:

@@ -127,7 +127,7 @@ class ListedHedger:
         if not len(exposures):
             return targets
         if not self.expiries:
-            raise PricingError("no expiry has enough live puts and calls for a strip")
+            raise PricingError("no expiry has enough quoted puts and calls for a strip")
         ends, which = np.unique(exposures.end, return_inverse=True)
         amounts, accrued = np.column_stack([exposures.amount, exposures.gross]), exposures.accrued
         variance, weighted, volatility = (exposures.kind == kind for kind in (VARIANCE, WEIGHTED_VARIANCE, VOLATILITY))

@@ -304,7 +304,7 @@ class History:
                     "give the calculation agent's level as the close of the last of them"
                 )
         self._report_moves(fault, self._jumps, start, last, _SPLIT_ADVICE)
-        self._report_moves(caution, self._spikes, start, last, ", like a mistake: correct it")
+        self._report_moves(caution, self._spikes, start, last, ", like a mistake: correct that close")
         # A running contract can wait for closes that are merely late, but a contract that has ended cannot.
         self._report_missing_closes(fault, needed, np.where((end <= self._today) | (needed > self._latest), due, last))
         known = np.where(fault == "", 1.0, np.nan)

@@ -53,7 +53,7 @@ def _compute_index(chain: Chain, day: dt.date, calendar: Calendar, curve: Curve,
 
     terms = []
     for name, side in zip(("within", "beyond"), sides, strict=True):
-        reason = "the chain has none"
+        reason = "the chain has no such expiry"
         for *_, minutes, series in sorted(side, key=lambda term: term[:3]):
             rate = float(curve.rate(minutes / _MINUTES_IN_DAY))
             try:

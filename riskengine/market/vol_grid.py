@@ -74,14 +74,14 @@ def grid_prices(
     total_vol = grid.vol / POINTS * np.sqrt(years)
     strike = _strikes(grid, forward, total_vol, forward * discount / spot, spot)
     if np.isnan(spot) and np.isnan(strike[np.isfinite(grid.moneyness)]).any():
-        raise PricingError("its moneyness needs a spot, and there is no close")
+        raise PricingError("converting moneyness to strikes needs a spot, and there is no close")
     if (np.isfinite(grid.moneyness) & (grid.basis == "")).any():
         assumed.append("moneyness is taken to be of spot")
     if (np.isfinite(grid.delta) & (grid.basis == "")).any():
         assumed.append("deltas are taken to be forward deltas")
     rows = np.flatnonzero(np.isfinite(strike) & _is_preferred(grid, strike, forward))
     if not len(rows):
-        raise PricingError("no point has a strike")
+        raise PricingError("no point has a strike, or a moneyness or delta that gives one")
     k, unit = np.log(strike / forward)[rows], (forward * discount)[rows]
     half_spread = 0.5 * _FIT_SPREAD / POINTS * np.sqrt(years[rows]) * black_vega(k, total_vol[rows])
     otm = black(k, total_vol[rows], k >= 0)
@@ -136,7 +136,7 @@ def _forwards(grid: VolGrid, years: Floats, rates: Floats, spot: float, past_yie
     if len(given) == len(times):
         return given[which], []
     if np.isnan(spot):
-        raise PricingError("it lacks forwards, and there is no spot or close to work them out from")
+        raise PricingError("forwards are missing, and there is no spot or close to work them out from")
     if len(given):
         carry = np.interp(years, given_times, np.log(given / spot) / given_times)
         return spot * np.exp(carry * years), ["missing forwards are interpolated from the grid's other maturities"]

@@ -71,7 +71,9 @@ def smile_model(smile: Smile, model: Heston, years: float) -> Heston:
     the whole surface.
     """
     if not (years > 0 and smile.total_variance > 0):
-        raise PricingError("years and the smile's variance must be above zero for a fit")
+        raise PricingError(
+            "Heston cannot be fitted to a smile unless its time to expiry (years) and its variance are above zero"
+        )
     average = smile.total_variance / years
     k = _STRIKES * np.sqrt(smile.total_variance)
     targets = FitTargets(np.array([years]), k[None], smile.otm(k)[None], np.array([smile.total_variance]))

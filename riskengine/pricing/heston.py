@@ -215,7 +215,9 @@ def period(years: ArrayLike, start: ArrayLike = 0.0) -> tuple[Floats, Floats]:
     """Check a period that runs from ``start`` to ``years``, and return its length and its start."""
     years, start = require_non_negative("years", years), require_non_negative("start", start)
     if np.any(start > years):
-        raise PricingError("start must not come after years, the end of the period")
+        raise PricingError(
+            "start must not come after years: they are the times to the beginning and the end of the period"
+        )
     return years - start, start
 
 

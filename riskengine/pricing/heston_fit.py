@@ -36,7 +36,9 @@ class FitTargets:
         self.years, self.k, self.prices = years[:, None], k, prices
         self.total_vols = implied_total_vol(k, prices)
         if not np.isfinite(self.total_vols).all():
-            raise PricingError("Heston cannot be fitted: a smile's wing is too thin to imply a volatility")
+            raise PricingError(
+                "Heston cannot be fitted: an option in a smile's wing is too cheap to imply a volatility"
+            )
         self.vegas = black_vega(k, self.total_vols) * np.sqrt(self.years)
         deviation = np.sqrt(total_variance)[:, None]
         path = (1j * np.sinh(_NODES - 1j * _TILT) - np.sin(_TILT)).ravel()

@@ -66,7 +66,7 @@ def solve(
     length = float(period(years, start)[0])
     require_non_negative("accrued", accrued)
     if points < 10:
-        raise PricingError(f"points must be 10 or more, not {points}")
+        raise PricingError(f"points, the size of the PDE's grid, must be 10 or more, not {points}")
     if length == 0:
         return Solution(float(payoff(np.array([accrued], dtype=float))[0]), Sensitivities(*np.zeros(4)))
     variances, totals = _grid(model, years, start, points)

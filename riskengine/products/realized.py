@@ -66,7 +66,7 @@ class RealizedFamily(ProductFamily):
         sheet.refuse(vega.isna() & variance.isna(), "vega_notional or variance_notional is missing")
         sheet.forbid("quantity", "price", "multiplier", why="applies only to listed instruments")
         swaps = is_product(terms["product"].to_numpy(), *(product for product in self.products if not product.right))
-        sheet.refuse(swaps & (terms["premium"] > 0), "a swap has no premium")
+        sheet.refuse(swaps & (terms["premium"] > 0), "a swap has no premium; leave premium blank")
         sheet.refuse(~swaps & terms[PACKAGE.name].notna().to_numpy(), "an option cannot be a leg of a package")
         sheet.refuse(terms[WEIGHT.name].notna() & terms[PACKAGE.name].isna(), "weight applies only to a package's legs")
         sheet.refuse(terms[WEIGHT.name] <= 0, "weight must be above zero")
@@ -81,7 +81,10 @@ class RealizedFamily(ProductFamily):
         sheet.refuse(terms["cap"] <= 1, "cap is a multiple of the strike and must be above 1")
         sheet.refuse(terms["end_date"] <= terms["start_date"], "end_date is not after start_date")
         too_few = terms["expected_n"] < 1 + (terms["denominator"] == "n-1")
-        sheet.refuse((terms["end_date"] > terms["start_date"]) & too_few, "the period holds too few returns")
+        sheet.refuse(
+            (terms["end_date"] > terms["start_date"]) & too_few,
+            "the period holds too few returns: expected_n must be 1 or more, or 2 with a denominator of n-1",
+        )
 
     def notional(self, trades: Trades) -> Floats:
         size = np.where(is_product(trades.product, *ON_VOLATILITY), trades.vega_notional, trades.variance_notional)
@@ -126,7 +129,9 @@ def _fill_expected_n(sheet: TermSheet, traded: Dates) -> None:
         sheet.note(row, f"{warning}, and so is an expected_n of {scheduled[row]}; state the confirmed one")
     for name, days in (("start_date", start), ("end_date", end)):
         for row in np.flatnonzero(~np.isnat(days) & ~calendar.is_session(days)).tolist():
-            sheet.note(row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed")
+            sheet.note(
+                row, f"{name} {days[row]} is not a trading day; {calendar.following(days[row])} is observed instead"
+            )
 
 
 def _roll_holidays_forward(days: Dates, calendar: TradingDays) -> Dates:

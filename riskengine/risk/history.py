@@ -105,7 +105,7 @@ def tail_loss(parts: Sequence[ScenarioPnl], rules: RiskRules) -> TailLoss:
         return TailLoss(len(days), np.nan, np.nan, short, np.full(len(parts), np.nan))
     changes = np.hstack([changes, [part.fixed for part in parts]])
     weights = np.append(np.ones(len(days)), (needed - len(days)) * parts[0].fixed_weights) / needed
-    reason = f"{short}; fixed moves for an equity index stand in for the rest"
+    reason = f"{short}; fixed moves, typical of an equity index, stand in for the rest"
     return _normal_tail_loss(parts, changes, weights, rules.var_confidence, len(days), reason)
 
 

@@ -87,7 +87,7 @@ def _estimated_holidays(trades: Trades, market: Market) -> Texts:
     texts = empty_texts(len(trades))
     texts[horizon > as_days(calendar.known_through)] = (
         f"the {calendar.name} calendar has run out: its holidays after {calendar.known_through} are estimates "
-        "(state holidays and holidays_through)"
+        "(state holidays and holidays_through under [underlyings])"
     )
     return texts
 

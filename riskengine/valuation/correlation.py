@@ -103,7 +103,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
                 f"{POINTS * state.implied:.0f}%, which cannot be used: ingest a dealer's quote for this maturity"
             )
         unquoted = (
-            f"with no dealer's quote it is marked {spread:g} points below the implied correlation; "
+            f"with no dealer's quote the swap is marked {spread:g} points below the implied correlation; "
             "dealers usually quote below implied, so its fair strike may be too high"
         )
         return fault, join_texts(caution, empty_texts(len(fault)) + unquoted)

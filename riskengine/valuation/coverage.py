@@ -28,7 +28,7 @@ def check_coverage(market: Market, sessions: Floats) -> tuple[Texts, Texts]:
     after = np.searchsorted(market.surface.node_sessions, sessions + market.age).clip(max=len(nodes) - 1)
     between = market.surface.node_sessions[after] > sessions + market.age
     for at, node in enumerate(nodes):
-        estimate = node.flag and f"the expiry of {node.expiry} is an estimate: {node.flag}"
+        estimate = node.flag and f"the smile of {node.expiry} is an estimate: {node.flag}"
         if warning := estimate or dividend_caution(market.calibrated, node):
             caution[((after == at) | (between & (after == at + 1))) & (sessions > 0)] = warning
     first = nodes[0]
@@ -43,7 +43,7 @@ def check_coverage(market: Market, sessions: Floats) -> tuple[Texts, Texts]:
     threshold = market.rules.flag_extrapolation * (_GRID_THRESHOLD_FACTOR if market.on_grid else 1.0)
     beyond = sessions + market.age > last.sessions + 1
     for row in np.flatnonzero((sessions > 0) & (beyond | (share > threshold))):
-        thin = f"the {market.calibrated.kind} is thin"
+        thin = f"the {market.calibrated.kind} is thin, with too narrow a range of strikes"
         cause = f"it ends after the last usable expiry, {last.expiry}" if beyond[row] else thin
         verdict = fault if share[row] > market.rules.max_extrapolation else caution
         verdict[row] = f"{share[row]:.0%} {EXTRAPOLATED}: {cause}"

@@ -116,11 +116,9 @@ class ListedPricer(Pricer[ListedState]):
         elif market.on_grid:
             (fault,), _ = check_coverage(market, self._sessions(market, 0))
             american = market.instrument.style == "american"
-            caution = "it has no quote" + (", and is valued without early exercise" if american else "")
+            caution = "the option has no quote" + (", and is valued without early exercise" if american else "")
         elif slice_ := self._slice(market):
-            mismatch = (
-                f"the chain's options of this expiry do not settle {self.trades.settlement[0]}, as the trade says"
-            )
+            mismatch = f"the trade settles {self.trades.settlement[0]}, but the chain's options of this expiry do not"
             caution = mismatch if slice_.am != self._settles_at_opening else dividend_caution(market.calibrated, slice_)
             for row in np.flatnonzero(self.trades.multiplier != slice_.multiplier):
                 size_cautions[row] = (
@@ -128,7 +126,7 @@ class ListedPricer(Pricer[ListedState]):
                 )
         else:
             (fault,), _ = check_coverage(market, self._sessions(market, 0))
-            caution = "the chain has no usable quotes for this expiry: valued from its neighbours"
+            caution = "the chain has no usable quotes for this expiry: valued from the neighbouring expiries"
         blank, root = empty_texts(len(self.trades)), self.trades.root[0]
         if not fault and np.isnan(self._strikes_and_units(market)[1]).any():
             fault = (

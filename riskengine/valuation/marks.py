@@ -222,7 +222,7 @@ def value(rows: Ints, pricer: Pricer[Any], market: Market) -> tuple[PricedGroup 
     finite = np.isfinite(pv)
     if finite.all():
         return PricedGroup(rows[valid], pricer, state, discount, pv), fault, caution
-    fault[np.flatnonzero(valid)[~finite]] = f"{pricer.method} gives no finite value"
+    fault[np.flatnonzero(valid)[~finite]] = f"the pricing method {pricer.method} gives no finite value"
     priced = value(rows[valid][finite], pricer.take(finite), market)[0] if finite.any() else None
     return priced, fault, caution
 

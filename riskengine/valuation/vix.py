@@ -107,7 +107,11 @@ class VixPricer(Pricer[VixState]):
                 self.option_with_ratios(state)
                 caution = caution or _basis_caution(state)
                 if symbol in market.index_surfaces:
-                    caution = caution or f"the {symbol} chain has no usable quotes for this expiry"
+                    caution = (
+                        caution
+                        or f"the {symbol} chain has no usable quotes for this expiry: "
+                        "valued from the future and the forward variance"
+                    )
         blank = empty_texts(len(self.trades))
         return first_nonempty(self.currency_faults(market), blank + fault), blank + caution
 

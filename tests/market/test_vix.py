@@ -56,7 +56,7 @@ def test_without_fridays_the_nearest_expiries_are_interpolated_in_total_variance
 
 
 def test_a_chain_with_no_expiry_beyond_thirty_days_is_refused():
-    with pytest.raises(PricingError, match="beyond 30 days: the chain has none"):
+    with pytest.raises(PricingError, match="beyond 30 days: the chain has no such expiry"):
         index_of(term(14, 0.2))
 
 

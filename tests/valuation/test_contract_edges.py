@@ -198,4 +198,4 @@ def test_n_and_the_payment_follow_a_corrected_date_unless_they_were_agreed(new_d
     assert terms.expected_n.to_dict() == {"AGREED": 62, "T": 21}
     assert terms.payment_date["T"] == pd.Timestamp(day(23))
     assert desk.mark().fair_strike == approx(20, abs=0.01)
-    assert "expected_n is 62, but its dates hold 21 returns" in desk.mark("AGREED").reason
+    assert "expected_n is 62, but the trade's dates hold 21 returns" in desk.mark("AGREED").reason

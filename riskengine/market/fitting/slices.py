@@ -206,7 +206,7 @@ def _flag_reason(sketch: Sketch, smile: Smile, share: float, reach: tuple[float,
     if share > _MAX_EXTRAPOLATED_SHARE:
         return f"{share:.0%} of the variance lies beyond the quoted strikes"
     if not fits and np.mean(np.abs(smile.otm(quotes.k) - quotes.mid) > quotes.half_spread + 0.01 * quotes.mid) > 0.5:
-        return "the quotes contradict each other: no arbitrage-free smile comes near half of them"
+        return "the quotes contradict each other: the best arbitrage-free smile misses the spreads of over half of them"
     if (
         share > _MAX_SHARE_BEYOND_CHAIN
         and sketch.flat_error is None

@@ -75,7 +75,7 @@ def cautions(trades: Trades, market: Market, start: Floats, end: Floats) -> Text
     caution, calendar = empty_texts(len(trades)), market.calendar
     scheduled = calendar.count(calendar.following(trades.start_date), calendar.following(trades.end_date))
     for row in np.flatnonzero(np.abs(trades.expected_n - scheduled) > np.maximum(_TOLERATED_N * scheduled, 3)):
-        caution[row] = f"expected_n is {trades.expected_n[row]:g}, but its dates hold {scheduled[row]} returns"
+        caution[row] = f"expected_n is {trades.expected_n[row]:g}, but the trade's dates hold {scheduled[row]} returns"
     if market.calibrated and (trades.dividends == "none").any():
         uncertainty = _dividend_variance(trades, market, start, end)[1] * SESSIONS_IN_YEAR / trades.expected_n
         caution[POINTS**2 * uncertainty / (2 * trades.strike) > _TOLERATED_VOL_POINTS] = (

@@ -90,7 +90,9 @@ class RealizedValues(Pricer[RealizedState]):
                 *(market.calibrated.convexity.faults("corrected", end[live] - age) for age in (0, 1))
             )
         quanto = empty_texts(len(end))
-        quanto[self.trades.currency != market.currency] = f"no quanto adjustment from {market.currency} is made"
+        quanto[self.trades.currency != market.currency] = (
+            f"no quanto adjustment from {market.currency} to the trade's currency is made"
+        )
         return fault, first_nonempty(caution, quanto)
 
     def new_state(self, market: Market, ahead: int) -> RealizedState:

@@ -129,10 +129,10 @@ class CorridorPricer(RealizedValues):
         nearest, near = np.minimum(np.abs(lower), np.abs(upper)), empty_texts(len(end))
         if market.calibrated:
             near[(end > 0) & (nearest < market.daily_deviation)] = (
-                "spot is within a day's move of a barrier, so its delta and gamma can change fast"
+                "spot is within a day's move of a barrier, so the swap's delta and gamma can change fast"
             )
         near[(end > 0) & (nearest > _FAR_BARRIER) & ((lower > 0) | (upper < 0))] = (
-            "its range is far from spot: barriers are levels of the underlying, and not percentages"
+            "the swap's range is far from spot: barriers are levels of the underlying, and not percentages"
         )
         return fault, first_nonempty(caution, near)
 

@@ -78,7 +78,9 @@ class GammaPricer(RealizedValues):
         if self.capped:
             fault = first_nonempty(fault, model_faults(market, period.sessions(self.trades, market)[1]))
         later = empty_texts(len(self.trades))
-        later[market.sessions_to(self.trades.start_date) > 0] = "the skew at its start is taken to be today's"
+        later[market.sessions_to(self.trades.start_date) > 0] = (
+            "the swap starts later, and the skew at its start is taken to be today's"
+        )
         return fault, first_nonempty(caution, later)
 
     def new_state(self, market: Market, ahead: int) -> GammaState:

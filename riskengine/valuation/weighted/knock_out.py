@@ -73,9 +73,11 @@ class KnockOutPricer(CorridorPricer):
         if self.model == "heston":
             fault = first_nonempty(fault, model_faults(market, end))
         fault[is_knocked_out(accrual.first_level, *barriers(self.trades, market.history))] = (
-            "its first level is already at or past a barrier: correct its terms or that close"
+            "the first level is already at or past a barrier: correct the trade or that close"
         )
-        fault[(start != start.min()) & (fault == "")] = "its first level is not known yet, since the day is disrupted"
+        fault[(start != start.min()) & (fault == "")] = (
+            "the swap's first level is not known yet, since the day is disrupted"
+        )
         notes = empty_texts(len(end))
         notes[end > 0] = f"the smile does not fix a knock-out's value: the mark rests on {self.model}"
         notes[start > 0] += ", and assumes that the trade is void if it starts past a barrier"
