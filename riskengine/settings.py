@@ -135,7 +135,7 @@ class Scenario(Section):
 
 
 class Jumps(Section):
-    """Lognormal jumps, for the correction that ``explain`` shows. The defaults are Gatheral's example."""
+    """Lognormal jumps, whose effect on a variance strike ``explain`` shows. The defaults are Gatheral's example."""
 
     intensity: Annotated[float, Field(ge=0)] = 0.6
     mean: Annotated[float, Field(ge=-5, le=5)] = -0.15

@@ -82,7 +82,7 @@ class Converter:
 
 
 def converted_schema(schema: TableSchema) -> TableSchema:
-    """Return a table's schema with the columns that conversion adds."""
+    """Return a table's schema with the columns that conversion to another currency adds."""
     fx = (FX_PNL,) if _pnl_column(schema) else ()
     columns = (*schema.columns, *fx, *(() if "complete" in schema else (COMPLETE,)), FROM_CURRENCY, FX_RATE)
     main = schema.display.main.split() or schema.names

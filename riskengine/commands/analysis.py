@@ -172,7 +172,7 @@ def validate(context: Context) -> Table:
 
 @command(Group.ANALYSIS, audit.VERIFICATION)
 def verify(context: Context) -> Table:
-    """Rebuild the desk from its event log, and compare."""
+    """Rebuild the desk from its event log, and compare it with what is stored."""
     from riskengine.eod.verify import verify
 
     table, verdict = verify(context.workspace, context.progress)

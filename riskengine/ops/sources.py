@@ -110,7 +110,7 @@ class Fetcher:
     def _fetch(self, workspace: Workspace, request: FileRequest, stop: Stop) -> FetchOutcome:
         data = download(request.source, request.symbol, request.day, stop)
         if data is None:
-            return FetchOutcome(request, "absent", "the server does not have it yet")
+            return FetchOutcome(request, "absent", "the source does not have the file yet")
         ending = re.search(r"/[^/?]*?((?:\.[a-z]{2,7}){1,2})(?:\?|$)", request.source.url.split("//", 1)[1])
         name = f"{request.source.name}-{hashlib.sha256(data).hexdigest()[:8]}{ending[1] if ending else ''}"
         name = name_with_options(name, request.underlying, request.date)

@@ -50,7 +50,7 @@ def volatility_swap(smile: Smile, accrued: ArrayLike = 0.0) -> Floats:
 
 
 def volatility_payoff(k: ArrayLike, accrued: ArrayLike = 0.0) -> Floats:
-    """Return the European payoff whose value is `volatility_swap`, including its cash, as a total volatility.
+    """Return the European payoff that replicates a volatility swap, cash leg included, as a total volatility.
 
     Parameters
     ----------

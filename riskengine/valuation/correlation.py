@@ -192,7 +192,7 @@ class CorrelationPricer(Pricer[CorrelationState]):
         return float(np.interp(wanted, ends, [strike / POINTS for _, strike in quotes], np.nan, np.nan))
 
     def _realized_sums(self, market: Market) -> tuple[Floats, Floats]:
-        """Return the sums of products and of squares of the members' returns so far, each members by members.
+        """Return two square matrices over the members: the sums of products, and of squares, of their returns.
 
         A pair skips a day on which either member has no close, and the pair's next return spans that day.
         """

@@ -108,7 +108,10 @@ def fit_market(inputs: MarketInputs) -> FittedMarket:
 
 
 def without_surface(today: Market, before: Market | None, warnings: list[str], cause: str) -> FittedMarket:
-    """Return a market without its surface. A surface on which risk or hedging fails is not used for marks either."""
+    """Return today's market without its surface, so that the trades which need one are unpriced.
+
+    A surface on which risk or hedging fails is not used for marks either.
+    """
     fault = f"the {today.history.symbol} surface cannot be used: {cause}"
     before = before and replace(before, calibrated=None, chain_fault=fault)
     return _with_rows(replace(today, calibrated=None, chain_fault=fault), before, None, warnings)

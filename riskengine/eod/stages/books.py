@@ -147,7 +147,12 @@ def _trade_notices(trades: pd.DataFrame, shared_reasons: list[Texts]) -> Iterato
         groups = flagged[kinds == kind].groupby(["book", "underlying", "reason"])["trade_id"]
         for number, ((book, symbol, reason), ids) in enumerate(groups):
             if number == MOST_NOTICES:
-                yield Notice(kind, "", "", f"{groups.ngroups - number:,} more reasons are not listed here: see `marks`")
+                yield Notice(
+                    kind,
+                    "",
+                    "",
+                    f"{groups.ngroups - number:,} more warnings about marks are left out: see `marks`",
+                )
                 break
             yield Notice(kind, str(book), str(symbol), f"{reason}: {format_list(ids.tolist(), 12)}")
 

@@ -132,7 +132,7 @@ def file_fill_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]
 
 
 def fill_events(requests: Sequence[FillRequest], intake: Intake) -> list[Event]:
-    """Return the events for fills of single tickets, or refuse them all with a line for each that is wrong."""
+    """Return the events for fills that each name a ticket, not a package or order. One bad fill refuses them all."""
     store = intake.store
     tickets = _working_tickets(store, [request.ticket_id for request in requests])
     used_ids = store.tickets.used_fill_ids(request.fill_id for request in requests if request.fill_id)

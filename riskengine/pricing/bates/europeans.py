@@ -19,7 +19,7 @@ _BUMP = 1e-6
 
 
 class EuropeanOptions:
-    """A pricer of fixed out-of-the-money options, with a row of strikes for each expiry.
+    """A Fourier pricer of fixed out-of-the-money options under Bates, with a row of strikes for each expiry.
 
     Each expiry has two integration paths, one tilted left and one tilted right. An option uses the path along which its
     integrand decays, which depends on the parameters.
