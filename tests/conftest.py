@@ -34,6 +34,15 @@ def new_desk(tmp_path, request):
         yield make
 
 
+@pytest.fixture(scope="module")
+def new_shared_desk(tmp_path_factory, request):
+    """Makes desks for module-scoped fixtures. A test that changes one works on ``new_desk(copy_of=shared)``."""
+    from tests.desks import desk_maker
+
+    with desk_maker(tmp_path_factory.mktemp("shared"), request.config.getoption("--postgres")) as make:
+        yield make
+
+
 @pytest.fixture
 def desk(new_desk):
     return new_desk()

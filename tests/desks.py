@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import itertools
 import json
+import shutil
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
@@ -183,18 +184,29 @@ def _empty_database():
 
 @contextmanager
 def desk_maker(folder, postgres):
+    """Gives a function that makes an empty desk with ``config``, or a copy of a desk with that desk's configuration."""
     with ExitStack() as databases:
         numbers = itertools.count()
 
-        def make(config=""):
+        def make(config="", copy_of=None):
+            assert not (config and copy_of)
             home = folder / f"desk{next(numbers)}"
-            (home / "inbox").mkdir(parents=True)
-            stored = f'database = {{ url = "{databases.enter_context(fresh_database())}" }}' if postgres else ""
+            original_url = Workspace(copy_of.folder).config.database.url if copy_of and postgres else None
+            url = databases.enter_context(fresh_database(original_url)) if postgres else None
+            if copy_of:
+                shutil.copytree(copy_of.folder, home)
+            else:
+                (home / "inbox").mkdir(parents=True)
+                if not postgres:
+                    (home / "desk.db").write_bytes(_empty_database())
+            stored = f'database = {{ url = "{url}" }}' if postgres else ""
             (home / "riskengine.toml").write_text(f"{stored}\n{SIMULATED_TERMS}")
-            if not postgres:
-                (home / "desk.db").write_bytes(_empty_database())
             made = SimulatedDesk(home)
-            made.configure(config)
+            if copy_of:
+                text = (copy_of.folder / "riskengine.toml").read_text()
+                (home / "riskengine.toml").write_text(text.replace(original_url, url) if postgres else text)
+            else:
+                made.configure(config)
             return made
 
         yield make
