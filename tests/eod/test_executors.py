@@ -1,4 +1,4 @@
-"""Every executor gives the same desk."""
+"""Every executor gives the same results."""
 
 import multiprocessing
 import os
@@ -36,14 +36,14 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.slow
-def test_a_process_pool(new_desk):
+def test_a_process_pool_gives_the_same_results_as_one_process(new_desk):
     pooled = results(new_desk('[compute]\nexecutor = "processes"\nworkers = 2'))
     assert_same(pooled, results(new_desk('[compute]\nexecutor = "inline"')))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
 @pytest.mark.slow
-def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypatch):
+def test_a_dask_cluster_gives_the_same_results_even_if_it_loses_a_worker(new_desk, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     expected, marker = results(new_desk()), tmp_path / "killed"
 
@@ -61,7 +61,7 @@ def test_a_dask_cluster_that_loses_a_worker_mid_run(new_desk, tmp_path, monkeypa
     assert marker.exists()
 
 
-def test_a_caller_that_may_not_have_children_works_alone(monkeypatch):
+def test_a_daemon_process_starts_no_workers(monkeypatch):
     compute = Compute(workers=4)
     assert (process_count(compute), uses_pool(compute, 50)) == (4, True)
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)

@@ -1,4 +1,4 @@
-"""A restatement fits again only what has changed."""
+"""A restatement refits only the days whose market inputs have changed."""
 
 import pandas as pd
 import pytest
@@ -8,9 +8,19 @@ from tests.desks import STEEP, TODAY, chain, closes, day
 from tests.eod.test_corrections import SPOTS, loaded
 
 
+@pytest.fixture(scope="module")
+def three_days(new_shared_desk):
+    return loaded(new_shared_desk())
+
+
 @pytest.fixture
-def fitted_days(desk, monkeypatch):
-    loaded(desk)
+def desk(new_desk, three_days):
+    return new_desk(copy_of=three_days)
+
+
+@pytest.fixture
+def fitted_days(monkeypatch):
+    """A list that receives the date of each surface that the test fits."""
     days, build = [], fit.build_surface
     monkeypatch.setattr(fit, "build_surface", lambda quotes, on, *rest: days.append(on) or build(quotes, on, *rest))
     return days
@@ -21,7 +31,7 @@ def fitted_days(desk, monkeypatch):
     [
         (closes(last=-2, spot=3900.0), []),
         (closes(last=1, spot=3949.0), [1]),
-        # The next day's models start from this day's.
+        # Each day's calibration starts from the day before's, so the next day is refitted too.
         (chain(STEEP, 1, SPOTS[1], expiries=(21, 63)), [1, 2]),
         (pd.DataFrame({"date": [day(2)], "days": 365, "rate": 0.03}), [2]),
     ],

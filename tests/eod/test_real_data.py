@@ -1,4 +1,7 @@
-"""The whole path on real SPX chains, across the failure of Silicon Valley Bank."""
+"""Whole runs on real market files, mostly SPX chains from the weeks when Silicon Valley Bank failed.
+
+.ci/run repeats on PostgreSQL the tests whose names contain "verify" or "expected".
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +9,7 @@ import pytest
 from pytest import approx
 
 from riskengine import Desk, RiskEngineError
-from tests.desks import desk_maker, trade
+from tests.desks import trade
 
 pytestmark = pytest.mark.real_run
 ALL = {"start": "2023-01-01"}
@@ -22,38 +25,50 @@ def ingest(desk, folder, chains):
 
 
 @pytest.fixture(scope="module")
-def spx(folder, tmp_path_factory, request):
-    with desk_maker(tmp_path_factory.mktemp("spx"), request.config.getoption("--postgres")) as make:
-        desk = make()
-        ingest(desk, folder, [folder / "chains"])
-        summary = Desk.run(desk)
-        assert (len(summary.days), summary.ok) == (27, True)
-        yield desk
+def spx(folder, new_shared_desk):
+    desk = new_shared_desk()
+    ingest(desk, folder, [folder / "chains"])
+    summary = Desk.run(desk)
+    assert (len(summary.days), summary.ok) == (27, True)
+    return desk
 
 
-def test_every_trade_is_marked_on_each_day_of_its_life_as_expected(spx, folder):
+def test_every_trade_is_marked_on_each_day_that_it_is_expected_to_be_open(spx, folder):
     marks, days = spx.marks(**ALL), spx.vix(**ALL).date
     for row in pd.read_csv(folder / "trades.csv", parse_dates=["trade_date", "end_date"]).itertuples():
         assert set(days[days.between(row.trade_date, row.end_date)]) <= set(marks.date[marks.trade_id == row.trade_id])
     assert marks.pv.notna().all()
+
+
+def test_the_marks_agree_with_the_expected_figures(spx, folder):
+    marks = spx.marks(**ALL)
     expected = pd.read_csv(folder / "expected.csv", parse_dates=["date"]).set_index(["date", "trade_id"])
     ours = marks.set_index(["date", "trade_id"]).loc[expected.index]
     for name, tolerance in {"observations": 0, "expected_n": 0, "realized_vol": 1e-5, "fair_strike": 0.25}.items():
         assert ours[name].tolist() == approx(expected[name].tolist(), abs=tolerance, nan_ok=True)
+
+
+def test_the_three_expected_books_have_tickets_on_every_day(spx):
     assert (spx.tickets(**ALL).groupby("date").book.nunique() == 3).all()
 
 
-def test_the_fit_is_inside_the_spread_and_vix_is_near_cboes(spx, market_data):
+def test_the_fit_is_inside_the_spread_of_nearly_every_quote(spx):
     surface = spx.surface(**ALL)
     surface = surface[(surface.expiry - surface.date).dt.days >= 7]
     assert surface.quotes_in_spread.sum() >= 0.98 * surface.quotes.sum()
+
+
+def test_vix_is_near_the_one_that_cboe_published(spx, market_data):
     published = pd.read_csv(market_data / "vix" / "VIX_History.csv", parse_dates=["DATE"], index_col="DATE").CLOSE
     assert (spx.vix(**ALL).set_index("date").vix - published).abs().median() <= 0.15
 
 
-def test_every_method_has_a_value_and_moves_with_the_others(spx):
+def test_every_method_has_a_value(spx):
+    assert spx.marks(methods=True, **ALL).pv.notna().all()
+
+
+def test_the_methods_for_a_volatility_swap_move_together(spx):
     methods = spx.marks(methods=True, **ALL)
-    assert methods.pv.notna().all()
     strikes = methods.query("product == 'volatility_swap'").pivot(
         index="date", columns=["trade_id", "method"], values="fair_strike"
     )
@@ -63,7 +78,7 @@ def test_every_method_has_a_value_and_moves_with_the_others(spx):
         assert moves.corr()["rolloos"].min() > 0.95
 
 
-def test_pnl_is_explained_and_adds_up_to_the_final_cash(spx):
+def test_less_than_a_hundredth_of_each_books_pnl_is_unexplained(spx):
     books = (
         spx.pnl(**ALL)
         .query("opening == 0")
@@ -71,6 +86,9 @@ def test_pnl_is_explained_and_adds_up_to_the_final_cash(spx):
         .agg(lambda each: each.abs().sum())
     )
     assert (books.unexplained < 0.01 * books.total).all()
+
+
+def test_a_settled_swaps_pnl_adds_up_to_its_final_cash(spx):
     assert spx.pnl(**ALL).query("trade_id == 'VAR-2'").total.sum() == approx(1250 * (18.036362**2 - 400), abs=0.1)
 
 
@@ -85,7 +103,7 @@ def test_hedges_take_out_most_of_the_risk(spx):
     assert shares[["VOL-1", "VOL-2", "VOL-3"]].max() <= 0.35
 
 
-def test_a_swap_in_its_last_weeks_needs_its_strip_marked_at_the_close(desk, folder):
+def test_a_strip_marked_at_the_close_hedges_a_swap_even_in_its_last_weeks(desk, folder):
     desk.configure('[market]\nlisted_marks = "close"')
     ingest(desk, folder, sorted((folder / "chains").iterdir())[:14])
     shares = (
@@ -98,11 +116,12 @@ def test_a_swap_in_its_last_weeks_needs_its_strip_marked_at_the_close(desk, fold
     assert shares.max() <= 0.20
 
 
-def test_verify_with_fills_and_a_correction(spx):
-    spx.fill_all()
-    spx.give({"date": ["2023-04-03"], "underlying": "SPX", "close": 4120.0})
-    assert len(spx.run().restated) == 3
-    assert spx.verify().empty
+def test_verify_finds_no_difference_after_fills_and_a_correction(new_desk, spx):
+    desk = new_desk(copy_of=spx)
+    desk.fill_all()
+    desk.give({"date": ["2023-04-03"], "underlying": "SPX", "close": 4120.0})
+    assert len(desk.run().restated) == 3
+    assert desk.verify().empty
 
 
 def test_no_mark_comes_from_an_empty_intraday_or_later_download(desk, folder, market_data):
@@ -110,7 +129,7 @@ def test_no_mark_comes_from_an_empty_intraday_or_later_download(desk, folder, ma
     refused = {
         "awkward/spx_20230228.csv": "nearly all zeros",
         "awkward/spx_20230407.csv": "nearly all zeros",
-        "awkward/spx_20230313.csv": "later than the one held",
+        "awkward/spx_20230313.csv": "later than the one stored",
         "cboe/spx_2022-03-23_intraday_es_quotedata.csv": "intraday",
         "cboe/SPX-Options-24jan2011.csv": "intraday",
     }

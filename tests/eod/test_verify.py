@@ -1,4 +1,4 @@
-"""Stretches of days that are verified side by side prove what one pass would."""
+"""`verify` finds the same differences when it divides the days into stretches for several processes."""
 
 import pytest
 
@@ -7,16 +7,21 @@ from tests.desks import day
 from tests.eod.test_corrections import execute, loaded
 
 
+@pytest.fixture(scope="module")
+def three_days(new_shared_desk):
+    return loaded(new_shared_desk("[compute]\nworkers = 3"))
+
+
 @pytest.fixture
-def in_stretches(desk, monkeypatch):
-    """Three days, each in its own stretch. The pool's jobs are done here, but for the slow test."""
-    desk.configure("[compute]\nworkers = 3")
+def in_stretches(new_desk, three_days, monkeypatch):
+    """A desk of three days, each of which is verified as a stretch of its own."""
     monkeypatch.setattr(verify, "DAYS_TO_A_PROCESS", 1)
-    return loaded(desk)
+    return new_desk(copy_of=three_days)
 
 
 @pytest.fixture
 def without_workers(monkeypatch):
+    """Does the pool's jobs in this process, and gives a list that receives them."""
     stretches = []
 
     def here(stage, jobs, _):
@@ -44,7 +49,7 @@ def test_an_altered_mark_is_found_in_any_stretch(in_stretches, without_workers, 
     assert found["difference"].str.startswith("pv of").any()
 
 
-def test_a_correction_to_signed_days_verifies_from_their_stored_results(in_stretches, without_workers):
+def test_a_desk_verifies_in_stretches_after_a_correction_to_signed_days(in_stretches, without_workers):
     desk = in_stretches
     desk.sign_off(day(1))
     desk.give_returns(last=-2, spot=3900.0)
@@ -54,7 +59,7 @@ def test_a_correction_to_signed_days_verifies_from_their_stored_results(in_stret
 
 
 @pytest.mark.slow
-def test_real_workers_find_it_too(in_stretches):
+def test_worker_processes_find_an_altered_mark(in_stretches):
     assert in_stretches.verify().empty
     alter_mark(in_stretches, 0)
     assert set(in_stretches.verify()["date"].astype(str)) == {str(day(0))}

@@ -13,14 +13,20 @@ LATER_CHANGES = {
 }
 
 
-@pytest.fixture
-def desk(new_desk):
-    desk = new_desk(LIGHT)
+@pytest.fixture(scope="module")
+def booked(new_shared_desk):
+    """Five days of markets and one swap, before any run."""
+    desk = new_shared_desk(LIGHT)
     desk.market(returns=[0.01] * 5, expiries=(21, 63))
     for on in range(1, 5):
         desk.next_day(on, SPOT, expiries=(21, 63))
     desk.give_trades(trade(start=-5, strike=18.0))
     return desk
+
+
+@pytest.fixture
+def desk(new_desk, booked):
+    return new_desk(copy_of=booked)
 
 
 def total_pnl(desk):
@@ -36,7 +42,7 @@ def test_an_unwind_before_a_later_change_counts_once(desk, change):
 
 
 @pytest.mark.parametrize("change", LATER_CHANGES)
-def test_a_change_that_no_longer_applies_is_named(desk, change):
+def test_an_unwind_warns_of_a_later_change_that_no_longer_applies(desk, change):
     LATER_CHANGES[change](desk)
     with pytest.warns(UserWarning, match=f"closes before its {change} of {day(3)}"):
         desk.unwind("T", day(1), 200_000)

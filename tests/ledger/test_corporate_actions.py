@@ -1,4 +1,4 @@
-"""Splits, dividends, adjusted contracts and delivery through a desk. All markets are simulated."""
+"""How a desk handles splits, dividends, adjusted contracts and delivery. All markets are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -48,32 +48,67 @@ def test_a_special_dividend_adjusts_a_call_by_its_clearing_houses_rule(new_desk,
     assert "is taken as special" in desk.mark("C").reason
 
 
-def test_an_adjusted_root_is_marked_on_its_own_quotes_or_on_the_shares_that_it_delivers(desk):
+@pytest.fixture(scope="module")
+def adjusted_roots(new_shared_desk):
+    """A swap, and a call on each of two adjusted roots. The chain quotes SIM2, at 150 shares, and not SIM3."""
+    desk = new_shared_desk()
     desk.give_returns()
     desk.give_rate(0.0)
     desk.give(pd.concat([chain().assign(root="SIM"), scaled(chain(expiries=(63,)), 1.5).assign(root="SIM2")]))
     options = (listed(root, "call", 1, 90, end_date=day(63), strike=6000.0, root=root) for root in ("SIM2", "SIM3"))
     desk.give_trades(trade(book="swaps"), *options)
     desk.run()
-    assert desk.mark("SIM2").pv == approx(150 * call_value(SPOT, 4000), rel=1e-3)
-    assert (desk.mark("SIM3").status, "adjusted contract" in desk.mark("SIM3").reason) == ("unpriced", True)
-    assert desk.mark().fair_strike == approx(20, abs=0.01)
-    assert set(desk.tickets().dropna(subset="strike").symbol.str[:-15]) == {"SIM"}
+    return desk
+
+
+def test_an_option_on_an_adjusted_root_is_marked_on_that_roots_quotes(adjusted_roots):
+    assert adjusted_roots.mark("SIM2").pv == approx(150 * call_value(SPOT, 4000), rel=1e-3)
+
+
+def test_an_option_on_an_adjusted_root_without_quotes_is_unpriced(adjusted_roots):
+    mark = adjusted_roots.mark("SIM3")
+    assert (mark.status, "adjusted contract" in mark.reason) == ("unpriced", True)
+
+
+def test_an_adjusted_roots_quotes_do_not_affect_a_swaps_mark(adjusted_roots):
+    assert adjusted_roots.mark().fair_strike == approx(20, abs=0.01)
+
+
+def test_tickets_use_no_adjusted_root(adjusted_roots):
+    assert set(adjusted_roots.tickets().dropna(subset="strike").symbol.str[:-15]) == {"SIM"}
+
+
+def test_an_option_on_an_adjusted_root_is_marked_on_the_shares_that_it_is_configured_to_deliver(
+    new_desk, adjusted_roots
+):
+    desk = new_desk(copy_of=adjusted_roots)
     desk.configure("[underlyings.SIM.roots.SIM3]\nshares = 125")
     desk.run()
     assert desk.mark("SIM3").pv == approx(125 * call_value(SPOT, 4800), rel=5e-3)
 
 
-def test_a_short_put_delivers_shares_once_and_follows_a_corrected_close(new_desk):
-    desk = new_desk('[underlyings.SIM]\nstyle = "american"')
+@pytest.fixture(scope="module")
+def assigned(new_shared_desk):
+    """Three short American puts struck at 100 expire today at 95, and the shares close at 97 tomorrow."""
+    desk = new_shared_desk('[underlyings.SIM]\nstyle = "american"')
     desk.give({"date": [TODAY, day(1)], "underlying": "SIM", "close": [95.0, 97.0]})
     desk.give_trades(listed("P", "put", 3, 2, side="sell", end_date=TODAY, strike=100.0, trade_date=day(-5)))
     desk.run(TODAY, day(1))
-    assert desk.positions()[["trade_id", "side", "quantity"]].to_numpy().tolist() == [["P-delivery", "buy", 300]]
-    # The premium, less 300 shares bought at the strike, plus what they are now worth.
-    assert desk.pnl(start=TODAY, through=day(1)).total.sum() == approx(600 - 300 * 100 + 300 * 97)
-    assert "receives shares" in desk.mark("P", TODAY).reason
+    return desk
 
+
+def test_a_short_put_that_expires_in_the_money_receives_shares(assigned):
+    assert assigned.positions()[["trade_id", "side", "quantity"]].to_numpy().tolist() == [["P-delivery", "buy", 300]]
+    assert "receives shares" in assigned.mark("P", TODAY).reason
+
+
+def test_the_pnl_of_a_put_and_its_delivered_shares_counts_the_delivery_once(assigned):
+    # The premium, less 300 shares bought at the strike, plus what they are now worth.
+    assert assigned.pnl(start=TODAY, through=day(1)).total.sum() == approx(600 - 300 * 100 + 300 * 97)
+
+
+def test_a_delivery_follows_corrected_closes_until_the_brokers_own_trade_replaces_it(new_desk, assigned):
+    desk = new_desk(copy_of=assigned)
     desk.give({"date": [TODAY], "underlying": "SIM", "close": 101.0})
     desk.run()
     assert desk.positions().empty
@@ -86,16 +121,21 @@ def test_a_short_put_delivers_shares_once_and_follows_a_corrected_close(new_desk
     assert desk.verify().empty
 
 
-def test_yahoos_dividends_are_held_against_its_adjusted_close(tmp_path):
-    def read(dividend):
-        rows = f"2025-02-03,50,49.25,0,0\n2025-02-04,49.5,49.5,{dividend},0\n2025-02-05,50,50,0,3\n"
-        (tmp_path / "y.csv").write_text("Date,Close,Adj Close,Dividends,Stock Splits\n" + rows)
-        with pytest.warns(UserWarning, match="Yahoo|dividend") as notes:
-            return Desk.read(tmp_path / "y.csv", underlying="ABC").dividend[1], str([each.message for each in notes])
+def read_yahoo(folder, dividend):
+    """The dividend and the warnings from a file whose adjusted close implies 0.75, the day before a 3-for-1 split."""
+    rows = f"2025-02-03,50,49.25,0,0\n2025-02-04,49.5,49.5,{dividend},0\n2025-02-05,50,50,0,3\n"
+    (folder / "y.csv").write_text("Date,Close,Adj Close,Dividends,Stock Splits\n" + rows)
+    with pytest.warns(UserWarning, match="Yahoo|dividend") as notes:
+        return Desk.read(folder / "y.csv", underlying="ABC").dividend[1], str([each.message for each in notes])
 
-    assert read(0.75)[0] == read(2.25)[0] == approx(2.25)
-    assert "adjusted close" not in read(0.75)[1]
-    assert "worth 0.75 on 2025-02-04" in read(0)[1]
+
+def test_a_yahoo_dividend_is_read_as_paid_whether_or_not_it_was_adjusted_for_a_split(tmp_path):
+    assert read_yahoo(tmp_path, 0.75)[0] == read_yahoo(tmp_path, 2.25)[0] == approx(2.25)
+
+
+def test_a_yahoo_dividend_is_questioned_only_if_it_disagrees_with_the_adjusted_close(tmp_path):
+    assert "adjusted close" not in read_yahoo(tmp_path, 0.75)[1]
+    assert "worth 0.75 on 2025-02-04" in read_yahoo(tmp_path, 0)[1]
 
 
 FAULTS = (

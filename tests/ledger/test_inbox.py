@@ -1,4 +1,4 @@
-"""No file is lost, and none is taken before it is whole."""
+"""A run loses no file from the inbox, and takes none before it is completely written."""
 
 import hashlib
 import os
@@ -32,7 +32,7 @@ def desk(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whether a file is open for writing")
-def test_a_copy_that_has_stalled_is_left_until_it_is_closed(desk):
+def test_a_file_that_is_open_for_writing_is_left_until_it_is_closed(desk):
     with (desk.inbox / "blotter.csv").open("w") as file:
         print(blotter("A"), end="", file=file, flush=True)
         summary = run.run(desk, report=False)
@@ -43,7 +43,7 @@ def test_a_copy_that_has_stalled_is_left_until_it_is_closed(desk):
     assert not desk.refused.exists()
 
 
-def test_a_run_waits_only_for_what_is_left_of_the_quiet_time(desk, monkeypatch):
+def test_a_run_waits_only_for_the_rest_of_a_files_settling_time(desk, monkeypatch):
     waits = []
     monkeypatch.setattr(inbox, "pause", lambda seconds, stop: waits.append(seconds))
     (desk.folder / "riskengine.toml").write_text("[serve]\nsettle_seconds = 30")
@@ -56,7 +56,7 @@ def test_a_run_waits_only_for_what_is_left_of_the_quiet_time(desk, monkeypatch):
 
 @pytest.mark.parametrize("first", [blotter("A"), "no,layout\n1,x\n"], ids=["taken", "refused"])
 @pytest.mark.parametrize("how", ["renamed over", "rewritten"])
-def test_a_file_that_changes_after_it_was_read_stays(desk, monkeypatch, first, how):
+def test_a_file_that_changes_after_it_was_read_stays_in_the_inbox(desk, monkeypatch, first, how):
     path, archive = desk.inbox / "blotter.csv", ingest._archive
     path.write_text(first)
 
@@ -64,7 +64,7 @@ def test_a_file_that_changes_after_it_was_read_stays(desk, monkeypatch, first, h
         stood = path.stat()
         if how == "renamed over":
             path.unlink()
-        # With the same size and time, only the bytes tell.
+        # The modification time is put back, so that it cannot reveal the change.
         path.write_text(blotter("B"))
         os.utime(path, ns=(stood.st_atime_ns, stood.st_mtime_ns))
         archive(*arguments)
@@ -78,7 +78,7 @@ def test_a_file_that_changes_after_it_was_read_stays(desk, monkeypatch, first, h
     assert (first in archived(desk)) == ("A" in booked(desk))
 
 
-def test_a_file_claimed_by_a_run_that_was_killed_is_taken_beside_its_successor(desk):
+def test_a_file_claimed_by_a_killed_run_is_taken_along_with_a_new_one_of_the_same_name(desk):
     (desk.inbox / ".claimed").mkdir()
     (desk.inbox / ".claimed" / "blotter.csv").write_text(blotter("A"))
     (desk.inbox / "blotter.csv").write_text(blotter("B"))
@@ -87,7 +87,7 @@ def test_a_file_claimed_by_a_run_that_was_killed_is_taken_beside_its_successor(d
 
 
 @pytest.mark.parametrize("name", ["é" * 125 + ".csv", "x" * 255, "a\nb\t'*[c].csv", "-", os.fsdecode(b"caf\xe9.csv")])
-def test_any_legal_name_is_taken_or_refused_like_any_other(desk, name):
+def test_a_file_with_an_unusual_name_is_taken_or_refused_like_any_other(desk, name):
     (desk.inbox / name).write_text(blotter("A"))
     assert run.run(desk, report=False).ok
     (desk.inbox / name).write_text("no,layout\n1,x\n")
@@ -112,9 +112,12 @@ def test_market_data_from_the_future_is_refused_even_by_force(desk, text):
     assert (outcome.status, "is in the future" in outcome.errors[0]) == ("refused", True)
 
 
-def test_tomorrow_has_begun_in_tokyo_and_a_run_stops_at_the_clock(tmp_path):
+def test_a_close_dated_tomorrow_is_recorded_once_that_day_has_begun_in_tokyo(tmp_path):
     desk = monday_desk(tmp_path, '[underlyings.TYO]\ncalendar = "XTKS"\n')
     (desk.inbox / "close.csv").write_text(close_text(TUESDAY, "TYO"))
     assert run.run(desk, report=False).files[0].status == "recorded"
+
+
+def test_a_run_through_a_future_date_is_refused(desk):
     with pytest.raises(RiskEngineError, match="--through 2052-03-04 is in the future"):
         run.run(desk, last=TUESDAY.replace(year=2052))

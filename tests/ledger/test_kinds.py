@@ -1,3 +1,5 @@
+"""The kinds of input, and the form in which their events are stored."""
+
 import json
 import sqlite3
 
@@ -13,7 +15,7 @@ def test_every_kind_of_table_has_a_kind_of_input():
     assert INPUT_KINDS.keys() == COLUMNS.keys() - {"statement"}
 
 
-def test_typed_events_are_stored_in_the_form_that_desks_already_hold(tmp_path):
+def test_events_are_stored_in_the_form_that_existing_desks_use(tmp_path):
     with desk_maker(tmp_path, postgres=False) as make:
         desk = make()
     desk.give({"date": [TODAY], "underlying": "SIM", "close": None, "disrupted": True})

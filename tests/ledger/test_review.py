@@ -1,4 +1,4 @@
-"""Chains that are cut short or too large, and what only a calendar can tell about a file."""
+"""The checks on a file that need the desk's stored data or an exchange's calendar."""
 
 import warnings
 
@@ -17,9 +17,17 @@ def data_exceptions(desk):
     return " ".join(desk.exceptions().query("kind == 'data'").message)
 
 
-@pytest.mark.parametrize(("order", "share"), [(["expiry"], 0.8), (["type", "expiry"], 0.7), (["strike"], 0.75)])
-def test_a_chain_that_breaks_off_is_noticed_in_any_order(desk, order, share):
+@pytest.fixture(scope="module")
+def market(new_shared_desk):
+    """Today's close, rate and chain, with no trades."""
+    desk = new_shared_desk()
     desk.market()
+    return desk
+
+
+@pytest.mark.parametrize(("order", "share"), [(["expiry"], 0.8), (["type", "expiry"], 0.7), (["strike"], 0.75)])
+def test_a_chain_that_is_cut_short_is_flagged_until_the_whole_one_comes(new_desk, market, order, share):
+    desk = new_desk(copy_of=market)
     desk.give_returns(last=1)
     whole = chain(on=1).sort_values(order)
     desk.give(whole[: int(share * len(whole))])
@@ -30,8 +38,8 @@ def test_a_chain_that_breaks_off_is_noticed_in_any_order(desk, order, share):
     assert "shorter" not in data_exceptions(desk)
 
 
-def test_a_shorter_chain_never_replaces_a_fuller_one_unless_forced(desk):
-    desk.market()
+def test_a_shorter_chain_never_replaces_a_fuller_one_unless_forced(new_desk, market):
+    desk = new_desk(copy_of=market)
     desk.give_trades(trade(end=126))
     with pytest.warns(UserWarning, match="adds nothing"):
         assert desk.give(chain()[:-3]).status[0] == "unchanged"
@@ -45,7 +53,7 @@ def test_a_shorter_chain_never_replaces_a_fuller_one_unless_forced(desk):
     assert len(desk.surface()) == 2
 
 
-def test_the_limit_on_expiries_holds_across_the_parts_of_a_day(desk):
+def test_the_limit_on_expiries_applies_to_all_of_a_days_files_together(desk):
     def part(first, count):
         expiries = [day(first + each) for each in range(count)]
         quote = {"strike": SPOT, "type": "call", "bid": 1, "ask": 2}
@@ -71,7 +79,7 @@ def ingest_xml(desk, text):
     return desk.ingest(desk.folder / "trade.xml", party="fund", book="b")
 
 
-def test_a_trade_on_another_exchanges_days_waits_for_that_calendar(desk):
+def test_a_trade_on_another_exchanges_days_is_refused_until_that_calendar_is_configured(desk):
     text = FPML.replace(".SPX</instrumentId>", "NESN</instrumentId><exchangeId>XSWX</exchangeId>")
     text = text.replace("<expectedN>115</expectedN>", "")
     with pytest.raises(RiskEngineError, match=r"exchangeId is XSWX.*under \[underlyings.NESN\]"):
@@ -82,12 +90,12 @@ def test_a_trade_on_another_exchanges_days_waits_for_that_calendar(desk):
     assert desk.positions().expected_n.tolist() == [115]
 
 
-def test_another_exchange_with_the_same_days_is_no_objection(desk):
+def test_a_trade_on_another_exchange_with_the_same_days_is_booked(desk):
     ingest_xml(desk, FPML.replace("</instrumentId>", "</instrumentId><exchangeId>XNAS</exchangeId>"))
     assert len(desk.positions()) == 1
 
 
-def test_a_rule_that_moves_a_holiday_back_is_refused_only_on_a_holiday(desk):
+def test_the_preceding_day_convention_is_refused_only_if_the_date_is_a_holiday(desk):
     rule = "<dateAdjustments><businessDayConvention>PRECEDING</businessDayConvention></dateAdjustments>"
     text = FPML.replace("</unadjustedDate>", f"</unadjustedDate>{rule}")
     with pytest.raises(RiskEngineError, match="businessDayConvention PRECEDING"):
@@ -97,7 +105,7 @@ def test_a_rule_that_moves_a_holiday_back_is_refused_only_on_a_holiday(desk):
 
 
 @pytest.mark.parametrize("name", ["---", "-1", "=A1", "'+2", "@"])
-def test_an_odd_id_is_booked_amended_and_read_back_from_an_export(desk, name):
+def test_a_trade_id_that_looks_like_a_formula_survives_booking_amendment_and_export(desk, name):
     pd.DataFrame([trade(name), trade("other")]).to_json(desk.folder / "t.json", orient="records", default_handler=str)
     desk.ingest(desk.folder / "t.json")
     desk.amend(name, TODAY, strike=21)
