@@ -1,3 +1,5 @@
+"""Writers, readers, views and addresses, on SQLite and PostgreSQL."""
+
 import pytest
 from sqlalchemy import make_url
 
@@ -9,25 +11,42 @@ from tests.ops.desks import monday_desk, new_desk, records
 from tests.postgres import fresh_database
 
 
-def test_a_second_writer_is_turned_away_while_a_reader_sees_what_is_committed(tmp_path, database_url):
+def test_a_second_writer_is_turned_away(tmp_path, database_url):
+    desk = new_desk(tmp_path, url=database_url)
+    other = Workspace(tmp_path)
+    with desk.lock(), desk.database.writing(), pytest.raises(BusyError, match="another process is writing"):
+        run.run(other)
+
+
+def test_a_reader_sees_only_what_is_committed(tmp_path, database_url):
     desk = monday_desk(tmp_path, url=database_url)
     other = Workspace(tmp_path)
     with desk.lock(), desk.database.writing() as connection:
         connection.exec_driver_sql("UPDATE trade_figures SET pv = 7")
-        with pytest.raises(BusyError, match="another process is writing"):
-            run.run(other)
         assert records(other, "marks")[0]["pv"] != 7
     with other.lock():
         assert records(other, "marks")[0]["pv"] == 7
 
 
-def test_postgres_admits_one_writer_even_from_another_folder(tmp_path):
+@pytest.fixture
+def sharing_a_database(tmp_path):
+    """Two desks' folders that name one PostgreSQL database, and its URL."""
     with fresh_database() as url:
-        here, there = (new_desk(tmp_path / name, url=url) for name in ("here", "there"))
-        with here.lock(), pytest.raises(BusyError, match="postgresql://") as error:
-            run.run(there)
-        assert str(make_url(url).password) not in str(error.value)
-        assert run.run(there, report=False).files
+        yield new_desk(tmp_path / "here", url=url), new_desk(tmp_path / "there", url=url), url
+
+
+def test_postgres_admits_one_writer_at_a_time_even_from_another_folder(sharing_a_database):
+    here, there, _ = sharing_a_database
+    with here.lock(), pytest.raises(BusyError, match="postgresql://"):
+        run.run(there)
+    assert run.run(there, report=False).files
+
+
+def test_the_refusal_of_a_second_writer_does_not_show_the_password(sharing_a_database):
+    here, there, url = sharing_a_database
+    with here.lock(), pytest.raises(BusyError, match="postgresql://") as error:
+        run.run(there)
+    assert str(make_url(url).password) not in str(error.value)
 
 
 def test_a_writer_that_loses_its_connection_writes_no_more(tmp_path):
@@ -40,7 +59,7 @@ def test_a_writer_that_loses_its_connection_writes_no_more(tmp_path):
         assert run.run(desk, report=False).files
 
 
-def test_the_stored_views_hold_what_the_queries_give(tmp_path, database_url):
+def test_the_sql_views_agree_with_the_queries(tmp_path, database_url):
     desk = monday_desk(tmp_path, url=database_url)
     with desk.database.reading() as connection:
         for name in (schema.name for schema in views.VIEWS):

@@ -1,7 +1,10 @@
+"""The migrations, and what happens when a database in another format is opened."""
+
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -28,7 +31,7 @@ REBUILD = """
 
 @pytest.fixture
 def release(tmp_path, monkeypatch):
-    """Stands in for a later release, whose one new migration has the given body."""
+    """Gives a function that imitates a later release, whose one new migration has the given body."""
 
     def install(body):
         config, scripts = formats.alembic_config(), tmp_path / "migrations"
@@ -63,14 +66,17 @@ def execute(path, script):
         connection.executescript(script)
 
 
-def test_head_is_the_last_migration_and_they_are_numbered_in_order():
+def test_head_is_the_last_migration():
+    assert ScriptDirectory.from_config(formats.alembic_config()).get_heads() == [formats.HEAD]
+
+
+def test_the_migrations_are_numbered_in_order():
     scripts = ScriptDirectory.from_config(formats.alembic_config())
-    assert scripts.get_heads() == [formats.HEAD]
     numbers = [f"{number:04}" for number in range(int(formats.HEAD), 0, -1)]
     assert [script.revision for script in scripts.walk_revisions()] == numbers
 
 
-def test_the_migrations_give_the_models(tmp_path, database_url):
+def test_the_migrations_build_the_tables_and_views_that_the_code_declares(tmp_path, database_url):
     with new_desk(tmp_path, url=database_url).database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
         found = inspect(connection)
@@ -80,16 +86,21 @@ def test_the_migrations_give_the_models(tmp_path, database_url):
         assert set(found.get_view_names()) == {*(schema.name for schema in views.VIEWS), *JOINING_VIEWS}
 
 
-def test_an_older_desk_is_backed_up_and_migrated_whole(tmp_path, database_url, release, monkeypatch):
+@pytest.fixture
+def migration(tmp_path, database_url, release):
+    """A desk with a view of the user's own, opened by a later release that rebuilds two of its tables."""
     desk = monday_desk(tmp_path / "desk", url=database_url)
     with desk.database.writing() as connection:
         connection.exec_driver_sql("CREATE VIEW users_own AS SELECT date FROM days")
-    before, marks, old = shape(desk), records(desk, "marks"), formats.HEAD
+    before = SimpleNamespace(shape=shape(desk), marks=records(desk, "marks"), format=formats.HEAD)
     release(REBUILD)
+    return Workspace(desk.folder), before
 
-    desk = Workspace(desk.folder)
-    assert formats.stored_format(desk.database) == formats.HEAD != old
-    assert shape(desk) == before
+
+def test_an_older_desk_is_migrated_whole_and_goes_on_running(migration):
+    desk, before = migration
+    assert formats.stored_format(desk.database) == formats.HEAD != before.format
+    assert shape(desk) == before.shape
     with desk.lock():
         with pytest.raises((DBAPIError, RiskEngineError), match="append-only"), desk.database.writing() as connection:
             connection.exec_driver_sql("UPDATE events SET remark = 'changed'")
@@ -98,9 +109,12 @@ def test_an_older_desk_is_backed_up_and_migrated_whole(tmp_path, database_url, r
     deliver(desk, TUESDAY)
     assert run.run(desk, report=False).days == [TUESDAY]
 
+
+def test_a_migration_leaves_a_backup_that_the_earlier_release_can_read(migration, monkeypatch):
+    desk, before = migration
     (saved,) = desk.backups.iterdir()
     monkeypatch.undo()
-    assert records(Workspace(saved), "marks") == marks
+    assert records(Workspace(saved), "marks") == before.marks
 
 
 @pytest.mark.parametrize(
@@ -150,7 +164,7 @@ def foreign(path):
     ],
     ids=["newer", "foreign", "missing", "emptied", "text", "truncated"],
 )
-def test_any_other_database_is_refused_untouched(tmp_path, spoil, message):
+def test_a_database_that_this_release_cannot_use_is_refused_and_left_untouched(tmp_path, spoil, message):
     def files():
         return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
 

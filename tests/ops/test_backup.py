@@ -1,3 +1,5 @@
+"""Backing up a desk, and restoring one."""
+
 import tomllib
 from pathlib import Path
 
@@ -10,11 +12,11 @@ from riskengine.ops.backup import backup, restore
 from riskengine.workspace.copies import without_secrets
 from riskengine.workspace.files import create_folders
 from riskengine.workspace.workspace import Workspace
-from tests.ops.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, records
+from tests.ops.desks import LEAN, MONDAY, TUESDAY, WEDNESDAY, command, deliver, monday_desk, new_desk, records
 from tests.postgres import fresh_database
 
 
-def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, database_url, monkeypatch):
+def test_a_backup_made_during_a_run_restores_to_the_last_finished_day(tmp_path, database_url, monkeypatch):
     desk = monday_desk(tmp_path / "desk", url=database_url)
     desk.clock.set("2025-03-05 22:00")
     deliver(desk, TUESDAY, WEDNESDAY)
@@ -29,7 +31,6 @@ def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, data
     with monkeypatch.context() as patch:
         patch.setattr(run, "publish", publish_and_back_up)
         run.run(desk, report=False)
-    assert "127.0.0.1" not in (tmp_path / "saved" / "riskengine.toml").read_text()
     restore(tmp_path / "saved", tmp_path / "restored")
     restored = Workspace(tmp_path / "restored")
     assert records(restored, "marks") == records(desk, "marks", last=TUESDAY)
@@ -39,15 +40,36 @@ def test_a_backup_in_the_middle_of_a_day_holds_the_days_before_it(tmp_path, data
     assert len(list(restored.archive.iterdir())) == 7
 
 
-def test_a_lost_database_is_put_back_and_a_live_one_never_overwritten(tmp_path):
-    desk = monday_desk(tmp_path)
-    marks, saved = records(desk, "marks"), Path(command(tmp_path, "backup").stdout.strip())
+def test_a_backup_leaves_out_the_databases_address(tmp_path, database_url):
+    backup(new_desk(tmp_path / "desk", url=database_url), tmp_path / "saved")
+    assert "127.0.0.1" not in (tmp_path / "saved" / "riskengine.toml").read_text()
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return monday_desk(tmp_path)
+
+
+@pytest.fixture
+def saved(desk):
+    """The path that the backup command prints."""
+    return Path(command(desk.folder, "backup").stdout.strip())
+
+
+def test_a_backup_goes_to_the_desks_backups_folder_by_default(desk, saved):
     assert saved.parent == desk.backups
+
+
+def test_a_restore_never_overwrites_a_database_with_data(desk, saved):
     with pytest.raises(RiskEngineError, match="never overwrites"):
-        command(tmp_path, "restore", saved)
-    (tmp_path / "desk.db").unlink()
-    assert command(tmp_path, "restore", saved).exit_code == 0
-    assert records(Workspace(tmp_path), "marks") == marks
+        command(desk.folder, "restore", saved)
+
+
+def test_a_restore_puts_back_a_lost_database(desk, saved):
+    marks = records(desk, "marks")
+    (desk.folder / "desk.db").unlink()
+    assert command(desk.folder, "restore", saved).exit_code == 0
+    assert records(Workspace(desk.folder), "marks") == marks
 
 
 def test_a_backup_moves_a_desk_to_postgres(tmp_path):
@@ -64,24 +86,35 @@ def test_a_backup_moves_a_desk_to_postgres(tmp_path):
         assert records(moved, "marks", date=MONDAY) == records(desk, "marks")
 
 
-def test_a_backup_replaces_nothing_and_leaves_no_half(tmp_path):
-    desk = monday_desk(tmp_path)
+def test_a_backup_never_replaces_another(desk):
     first, second = backup(desk), backup(desk)
     assert first != second
-    for place, cause in ((first, "exists already"), (desk.inbox / "saved", "inbox")):
-        with pytest.raises(RiskEngineError, match=cause):
-            backup(desk, place)
+    with pytest.raises(RiskEngineError, match="exists already"):
+        backup(desk, first)
+    assert set(desk.backups.iterdir()) == {first, second}
+
+
+def test_a_backup_into_the_inbox_is_refused(desk):
+    with pytest.raises(RiskEngineError, match="inbox"):
+        backup(desk, desk.inbox / "saved")
+
+
+def test_a_restore_from_a_folder_that_is_not_a_backup_is_refused(desk):
     with pytest.raises(RiskEngineError, match="is not a backup"):
-        restore(desk.inbox, tmp_path / "restored")
-    with (tmp_path / "desk.db").open("r+b") as file:
+        restore(desk.inbox, desk.folder / "restored")
+
+
+def test_a_backup_of_a_damaged_database_fails_and_leaves_only_the_earlier_backups(desk):
+    earlier = backup(desk)
+    with (desk.folder / "desk.db").open("r+b") as file:
         file.seek(-8192, 2)
         file.write(b"\xff" * 8192)
     with pytest.raises(RiskEngineError, match=r"damaged|malformed"):
         backup(desk)
-    assert set(desk.backups.iterdir()) == {first, second}
+    assert set(desk.backups.iterdir()) == {earlier}
 
 
-def test_the_configuration_keeps_every_setting_and_loses_every_secret():
+def test_a_backups_configuration_keeps_every_setting_and_loses_every_secret():
     settings = """
         [books."fund \\"é\\""]
         limits = { vega = 1e5 }

@@ -11,26 +11,37 @@ from riskengine import Desk, RiskEngineError
 from riskengine.workspace.workspace import Workspace
 from tests.ops.desks import ROOT, monday_desk
 
+# Each UPDATE damages one kind of value, and is paired with a command that reads that value.
+DAMAGE = {
+    "events SET quotes = substr(quotes, 1, 300) WHERE quotes IS NOT NULL": Desk.verify,
+    "events SET payload = substr(payload, 1, 9) WHERE kind = 'trade_booked'": Desk.verify,
+    "events SET business_date = '2025-0' WHERE kind = 'close_observed'": Desk.verify,
+    "trades SET valid_from = 'x'": Desk.status,
+    "underlying_days SET market = zeroblob(40)": lambda desk: desk.explain("VAR-1"),
+}
 
-@pytest.mark.parametrize(
-    ("change", "command"),
-    [
-        ("events SET quotes = substr(quotes, 1, 300) WHERE quotes IS NOT NULL", Desk.verify),
-        ("events SET payload = substr(payload, 1, 9) WHERE kind = 'trade_booked'", Desk.verify),
-        ("events SET business_date = '2025-0' WHERE kind = 'close_observed'", Desk.verify),
-        ("trades SET valid_from = 'x'", Desk.status),
-        ("underlying_days SET market = zeroblob(40)", lambda desk: desk.explain("VAR-1")),
-    ],
-)
-def test_a_damaged_value_gives_a_message_and_a_backup_notices(tmp_path, change, command):
-    desk = Desk(monday_desk(tmp_path).folder)
-    with closing(sqlite3.connect(tmp_path / "desk.db")) as connection, connection:
+
+def damaged(folder, change):
+    desk = Desk(monday_desk(folder).folder)
+    with closing(sqlite3.connect(folder / "desk.db")) as connection, connection:
         for (trigger,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
             connection.execute(f"DROP TRIGGER {trigger}")
         connection.execute(f"UPDATE {change}")
-    for call in (command, Desk.backup):
-        with pytest.raises(RiskEngineError, match="is damaged"):
-            call(desk)
+    return desk
+
+
+@pytest.mark.parametrize("change", DAMAGE)
+def test_a_command_that_reads_a_damaged_value_says_that_it_is_damaged(tmp_path, change):
+    desk = damaged(tmp_path, change)
+    with pytest.raises(RiskEngineError, match="is damaged"):
+        DAMAGE[change](desk)
+
+
+@pytest.mark.parametrize("change", DAMAGE)
+def test_a_backup_notices_a_damaged_value(tmp_path, change):
+    desk = damaged(tmp_path, change)
+    with pytest.raises(RiskEngineError, match="is damaged"):
+        desk.backup()
 
 
 def test_a_backup_notices_a_changed_file_in_the_archive(tmp_path, caplog):
@@ -42,7 +53,7 @@ def test_a_backup_notices_a_changed_file_in_the_archive(tmp_path, caplog):
 
 @pytest.fixture
 def deny_writing(monkeypatch, tmp_path):
-    """File modes do not bind root, so the answer is given in their place."""
+    """Gives a function that makes the desk look read-only. It patches ``os.access``, since root ignores file modes."""
     return lambda: monkeypatch.setattr(
         os, "access", lambda path, mode: mode != os.W_OK or str(tmp_path) not in str(path)
     )
@@ -52,17 +63,24 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_a_read_only_desk_answers_and_is_left_as_it_is(tmp_path, deny_writing):
+def test_a_read_only_desk_answers_a_query_without_writing(tmp_path, deny_writing):
     monday_desk(tmp_path)
     deny_writing()
     desk, before = Desk(tmp_path), contents(tmp_path)
     assert desk.marks().fair_strike[0] == pytest.approx(20, abs=0.1)
+    assert contents(tmp_path) == before
+
+
+def test_a_read_only_desk_refuses_a_change(tmp_path, deny_writing):
+    monday_desk(tmp_path)
+    deny_writing()
+    desk, before = Desk(tmp_path), contents(tmp_path)
     with pytest.raises(RiskEngineError, match="read-only"):
         desk.void("VAR-1")
     assert contents(tmp_path) == before
 
 
-def test_a_reader_who_takes_no_lock_notices_a_writer(tmp_path, deny_writing):
+def test_a_read_only_reader_notices_a_write_made_while_it_reads(tmp_path, deny_writing):
     writer = monday_desk(tmp_path)
     deny_writing()
 

@@ -1,3 +1,5 @@
+"""The hook: the command that `serve.after_run` names, which is started after a run."""
+
 import json
 import sys
 
@@ -8,6 +10,7 @@ from riskengine.ops import run
 from riskengine.ops.hook import after_run
 from tests.ops.desks import TUESDAY, deliver, monday_desk, new_desk
 
+# A hook that appends its input and arguments to a file. It fails if the run still has the writer's lock.
 RECORD = """
 import filelock, json, sys
 filelock.FileLock(".writer.lock").acquire(blocking=False)
@@ -23,18 +26,24 @@ def calls(desk):
     return [json.loads(line) for line in (desk.folder / "calls").read_text().splitlines()]
 
 
-def test_it_is_told_of_each_run_that_did_something_once_the_desk_is_free(tmp_path):
-    desk = monday_desk(tmp_path, calling(RECORD, "$HOME; two words"))
+def test_the_hook_is_told_of_each_run_that_did_something_once_the_desk_is_unlocked(tmp_path):
+    desk = monday_desk(tmp_path, calling(RECORD))
     desk.clock.set("2025-03-04 22:00")
     deliver(desk, TUESDAY)
     run.run(desk, report=False)
     run.run(desk, report=False)
     (call,) = calls(desk)
     assert (call["ok"], call["days"], call["error"]) == (True, [str(TUESDAY)], None)
+
+
+def test_the_hooks_arguments_do_not_pass_through_a_shell(tmp_path):
+    desk = new_desk(tmp_path, calling(RECORD, "$HOME; two words"))
+    after_run(desk, run.RunSummary(run_id=1))
+    (call,) = calls(desk)
     assert call["arguments"] == ["$HOME; two words"]
 
 
-def test_it_is_told_of_a_run_that_failed(tmp_path, monkeypatch):
+def test_the_hook_is_told_of_a_run_that_failed(tmp_path, monkeypatch):
     desk = monday_desk(tmp_path, calling(RECORD))
     desk.clock.set("2025-03-04 22:00")
     deliver(desk, TUESDAY)
@@ -57,12 +66,12 @@ def test_it_is_told_of_a_run_that_failed(tmp_path, monkeypatch):
     ],
     ids=["fails", "hangs", "absent"],
 )
-def test_its_own_failure_is_only_logged(tmp_path, caplog, config, logged):
+def test_a_failure_of_the_hook_is_only_logged(tmp_path, caplog, config, logged):
     after_run(new_desk(tmp_path, config), run.RunSummary(run_id=1))
     assert logged in caplog.text
 
 
-def test_it_is_not_given_a_sources_credential(tmp_path, caplog, monkeypatch):
+def test_the_hook_is_not_given_a_sources_credential(tmp_path, caplog, monkeypatch):
     monkeypatch.setenv("VENDOR_TOKEN", "hush")
     config = calling("import os; raise SystemExit(os.environ.get('VENDOR_TOKEN', 'unset'))")
     config += '[[sources]]\nname = "vendor"\nurl = "https://vendor.example/?key=${VENDOR_TOKEN}"\n'
@@ -70,6 +79,6 @@ def test_it_is_not_given_a_sources_credential(tmp_path, caplog, monkeypatch):
     assert "status 1: unset" in caplog.text
 
 
-def test_a_line_for_a_shell_is_refused(tmp_path):
+def test_a_hook_written_as_one_shell_line_is_refused(tmp_path):
     with pytest.raises(RiskEngineError, match=r"serve\.after_run: should be a list"):
         new_desk(tmp_path, 'after_run = "mail -s done"\n')

@@ -1,3 +1,5 @@
+"""When `serve` processes a day, what it waits for, and how it recovers from a failure."""
+
 import datetime as dt
 import json
 import logging
@@ -56,7 +58,7 @@ def test_a_day_is_not_run_before_its_close_though_its_files_are_in(tmp_path):
     assert days_at(service, "2025-03-03 21:20") == [MONDAY]
 
 
-def test_an_evening_is_one_run_that_lists_its_files(desk, service):
+def test_one_run_takes_all_of_an_evenings_files_and_lists_them(desk, service):
     deliver(desk, TUESDAY)
     assert days_at(service, "2025-03-04 21:30") == [TUESDAY]
     _, evening = records(desk, "runs", date=None)
@@ -90,7 +92,7 @@ def test_an_idle_tick_needs_no_lock_and_records_no_run(desk, service):
     assert len(records(desk, "runs", date=None)) == 1
 
 
-def test_data_that_ended_years_ago_give_their_own_days_and_no_more(tmp_path, caplog):
+def test_serve_stops_at_the_last_day_with_data_even_years_later(tmp_path, caplog):
     service = Service(new_desk(tmp_path), report=False)
     deliver(service.workspace, MONDAY, TUESDAY)
     assert days_at(service, "2031-01-01 00:00") == [MONDAY, TUESDAY]
@@ -100,7 +102,7 @@ def test_data_that_ended_years_ago_give_their_own_days_and_no_more(tmp_path, cap
     assert service.tick().days == [WEDNESDAY]
 
 
-def test_a_dead_feed_gives_stale_days_up_to_the_limit_and_resumes(tmp_path):
+def test_days_without_a_chain_are_run_up_to_the_stale_limit_and_the_rest_when_a_chain_comes(tmp_path):
     desk = monday_desk(tmp_path, "[market]\nmax_stale_days = 1\n")
     service = Service(desk, report=False)
     deliver(desk, TUESDAY, chain=False)
@@ -174,7 +176,7 @@ def test_a_report_that_failed_is_written_by_the_retry(desk, monkeypatch):
     assert [row["status"] for row in records(desk, "runs", date=None)] == ["ok", "failed", "ok"]
 
 
-def test_a_bad_edit_is_logged_and_a_good_one_is_applied_at_once(desk, service, caplog):
+def test_a_mistake_in_the_configuration_is_logged_and_its_repair_is_applied_at_once(desk, service, caplog):
     path = desk.folder / "riskengine.toml"
     good, before = path.read_text(), records(desk, "marks")[0]["discount_factor"]
     path.write_text(good + "delay = 3\n")
@@ -185,7 +187,7 @@ def test_a_bad_edit_is_logged_and_a_good_one_is_applied_at_once(desk, service, c
     assert records(desk, "marks")[0]["discount_factor"] < before
 
 
-def test_a_database_that_vanishes_is_not_made_again_empty(desk, service, caplog):
+def test_a_missing_database_is_not_replaced_by_an_empty_one(desk, service, caplog):
     (desk.folder / "desk.db").unlink()
     deliver(desk, TUESDAY)
     service.attempt()
@@ -193,7 +195,7 @@ def test_a_database_that_vanishes_is_not_made_again_empty(desk, service, caplog)
     assert not (desk.folder / "desk.db").exists()
 
 
-def test_a_chain_after_years_does_not_bring_years_of_empty_days(desk):
+def test_a_chain_after_a_gap_of_years_does_not_make_every_day_of_the_gap_due(desk):
     day = dt.date(2031, 3, 3)
     desk.clock.set("2031-03-03 22:00")
     (desk.inbox / "chain.csv").write_text(chain_text(day, expiry=dt.date(2031, 5, 16)))
@@ -204,7 +206,7 @@ def test_a_chain_after_years_does_not_bring_years_of_empty_days(desk):
     assert len(found.due) < 30
 
 
-def test_a_stop_comes_between_days_and_the_rest_is_caught_up(tmp_path):
+def test_serve_stops_between_days_and_catches_up_when_it_is_started_again(tmp_path):
     desk = new_desk(tmp_path, clock=Clock("2025-03-05 22:00"))
     deliver(desk, MONDAY, TUESDAY, WEDNESDAY)
     assert Service(desk, lambda: bool(records(desk, "marks", date=None)), False).tick().days == [MONDAY]

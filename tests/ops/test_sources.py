@@ -1,22 +1,14 @@
-"""Downloads, from servers that the tests start on loopback."""
+"""What `serve` and `fetch` ask of the configured sources, which are servers that the tests start on loopback."""
 
-import base64
 import json
 import logging
-import threading
-import time
-from contextlib import contextmanager, suppress
-from email.utils import formatdate
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from riskengine.errors import RiskEngineError
-from riskengine.ops import download as downloading
 from riskengine.ops import run, sources
-from riskengine.ops.download import DownloadError, download
 from riskengine.ops.serve import Service
-from riskengine.workspace.config import Config, DownloadSource, validate_model
+from riskengine.workspace.config import Config, validate_model
 from tests.ops.desks import (
     MONDAY,
     TUESDAY,
@@ -29,60 +21,7 @@ from tests.ops.desks import (
     new_desk,
     statuses,
 )
-
-SECRET = "made/up+token=42"
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.seen.append((self.path, self.headers))
-        reply = self.server.replies.get(self.path.partition("?")[0], 404)
-        reply = reply.pop(0) if isinstance(reply, list) else reply
-        with suppress(ConnectionError):
-            if callable(reply):
-                reply(self)
-            elif isinstance(reply, int):
-                self.begin(reply)
-            else:
-                self.begin(200, {"Content-Length": len(reply)})
-                self.wfile.write(reply.encode())
-
-    def begin(self, status, headers=None):
-        self.send_response(status, f"about {self.path}")
-        for name, value in (headers or {}).items():
-            self.send_header(name, value)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@contextmanager
-def serving():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.replies, server.seen, server.url = {}, [], f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield server
-        finally:
-            server.shutdown()
-
-
-@pytest.fixture
-def vendor(monkeypatch):
-    monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setenv("VENDOR_TOKEN", SECRET)
-    monkeypatch.setattr(downloading, "FIRST_RETRY_SECONDS", 0.0)
-    with serving() as server:
-        yield server
-
-
-def get(vendor, path="/file", **keys):
-    return download(DownloadSource(name="vendor", url=vendor.url + path, **keys), "SIM", MONDAY)
-
-
-def redirect(location):
-    return lambda handler: handler.begin(302, {"Location": location})
+from tests.ops.vendors import SECRET, asks_for
 
 
 def configured(vendor):
@@ -100,15 +39,14 @@ def configured(vendor):
 
 
 def offer(vendor, day, close=True):
-    """Neither file names its underlying, and the chain does not name its day."""
+    """Puts a day's chain and close on the server. Neither names its underlying, and the chain has no date."""
     lines = chain_text(day).splitlines()
     vendor.replies[f"/chains/SIM/{day:%Y%m%d}.csv"] = "\n".join(line.split(",", 2)[2] for line in lines)
     if close:
         vendor.replies[f"/closes/SIM/{day}"] = f"date,close\n{day},{level(day)}\n"
 
 
-def test_serve_fetches_missed_days_and_asks_again_only_for_what_is_late(tmp_path, vendor, caplog):
-    caplog.set_level(logging.DEBUG, "riskengine")
+def test_serve_fetches_missed_days_and_asks_again_only_for_what_is_late(tmp_path, vendor):
     desk = monday_desk(tmp_path, configured(vendor))
     service = Service(desk, report=False)
     offer(vendor, TUESDAY)
@@ -124,6 +62,18 @@ def test_serve_fetches_missed_days_and_asks_again_only_for_what_is_late(tmp_path
     assert [path for path, _ in vendor.seen[4:]] == ["/closes/SIM/2025-03-05"]
     assert set(statuses(desk).values()) == {"live"}
 
+
+def test_a_credential_is_sent_to_its_source_and_never_stored_or_logged(tmp_path, vendor, caplog):
+    caplog.set_level(logging.DEBUG, "riskengine")
+    desk = monday_desk(tmp_path, configured(vendor))
+    service = Service(desk, report=False)
+    offer(vendor, TUESDAY)
+    offer(vendor, WEDNESDAY, close=False)
+    desk.clock.set("2025-03-05 21:20")
+    assert service.tick().days == [TUESDAY]
+    offer(vendor, WEDNESDAY)
+    desk.clock.advance(minutes=5)
+    assert service.tick().days == [WEDNESDAY]
     assert vendor.seen[0][0].endswith("?key=made%2Fup%2Btoken%3D42")
     assert vendor.seen[1][1]["Authorization"] == f"Bearer {SECRET}"
     stored = b"".join(path.read_bytes() + bytes(path) for path in tmp_path.rglob("*") if path.is_file())
@@ -172,95 +122,6 @@ def test_the_same_file_is_not_delivered_twice(tmp_path, vendor):
 
 
 @pytest.mark.parametrize(
-    ("replies", "tries", "outcome"),
-    [([500, 429, "file"], 3, b"file"), ([404], 1, None), ([503] * 4, 3, "503"), ([401], 1, "401")],
-)
-def test_only_passing_faults_are_retried_and_only_so_often(vendor, replies, tries, outcome):
-    vendor.replies["/file"] = list(replies)
-    if isinstance(outcome, str):
-        with pytest.raises(DownloadError, match=outcome) as error:
-            get(vendor, "/file?key=${VENDOR_TOKEN}")
-        assert "made" not in str(error.value)
-    else:
-        assert get(vendor) == outcome
-    assert len(vendor.seen) == tries
-
-
-def silent(handler):
-    time.sleep(0.5)
-
-
-def trickle(handler):
-    handler.begin(200)
-    for _ in range(50):
-        handler.wfile.write(b"x")
-        time.sleep(0.02)
-
-
-def cut_short(handler):
-    handler.begin(200, {"Content-Length": 100})
-    handler.wfile.write(b"half")
-
-
-def endless(handler):
-    handler.begin(200)
-    while True:
-        handler.wfile.write(b"x" * 4096)
-
-
-@pytest.mark.parametrize(
-    ("reply", "seconds", "cause"),
-    [
-        (silent, 0.1, "within 0.1 s"),
-        (trickle, 0.2, "within 0.2 s"),
-        (cut_short, 30, "cut short"),
-        (endless, 30, "larger than max_megabytes"),
-        (lambda handler: handler.begin(200, {"Content-Length": 2**30}), 30, "larger than max_megabytes"),
-        (f"no such key: {SECRET}", 30, "repeats a credential"),
-        (redirect("/file"), 30, "redirected more than"),
-    ],
-)
-def test_a_bad_reply_gives_no_file(vendor, reply, seconds, cause):
-    vendor.replies["/file"] = reply
-    with pytest.raises(DownloadError, match=cause):
-        get(vendor, "/file?key=${VENDOR_TOKEN}", timeout_seconds=seconds, max_megabytes=0.1, retries=0)
-
-
-def test_credentials_follow_a_redirect_only_within_the_server(vendor):
-    with serving() as other:
-        vendor.replies = {"/file": redirect("/moved"), "/moved": redirect(f"{other.url}/store")}
-        other.replies["/store"] = "file"
-        assert get(vendor, basic_auth="desk:${VENDOR_TOKEN}", headers={"X-Key": "${VENDOR_TOKEN}"}) == b"file"
-        login = base64.b64encode(f"desk:{SECRET}".encode()).decode()
-        assert vendor.seen[1][1]["Authorization"] == f"Basic {login}"
-        assert vendor.seen[1][1]["X-Key"] == SECRET
-        assert not {"Authorization", "X-Key", "Referer"} & set(other.seen[0][1])
-
-        vendor.replies["/file"] = lambda handler: redirect(other.url + handler.path)(handler)
-        with pytest.raises(DownloadError, match="another host"):
-            get(vendor, "/file?key=${VENDOR_TOKEN}")
-        assert len(other.seen) == 1
-
-
-def test_a_redirect_to_a_file_is_refused(vendor, tmp_path):
-    (tmp_path / "local.csv").write_text("local")
-    vendor.replies["/file"] = redirect((tmp_path / "local.csv").as_uri())
-    with pytest.raises(DownloadError, match="not HTTPS"):
-        get(vendor)
-
-
-def test_a_credential_that_is_unset_or_unusable_is_named_but_not_shown(vendor, monkeypatch):
-    monkeypatch.setenv("VENDOR_TOKEN", "two\nlines")
-    with pytest.raises(DownloadError, match="HTTP does not allow") as error:
-        get(vendor, headers={"X-Key": "${VENDOR_TOKEN}"})
-    assert "lines" not in str(error.value)
-    monkeypatch.delenv("VENDOR_TOKEN")
-    with pytest.raises(DownloadError, match="VENDOR_TOKEN is not set"):
-        get(vendor, headers={"X-Key": "${VENDOR_TOKEN}"})
-    assert vendor.seen == []
-
-
-@pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"url": "file:///hush"}, "sources.0.url: should begin with http"),
@@ -276,22 +137,7 @@ def test_a_mistake_in_a_source_is_explained_without_its_value(keys, message):
     assert "hush" not in str(error.value)
 
 
-def asks_for(wait):
-    return lambda handler: handler.begin(503, {"Retry-After": wait() if callable(wait) else wait})
-
-
-@pytest.mark.parametrize(
-    ("wait", "seconds"), [("7", 7), (lambda: formatdate(time.time() + 30, usegmt=True), 30), ("soon", 0)]
-)
-def test_a_retry_waits_as_long_as_the_server_asks(vendor, monkeypatch, wait, seconds):
-    pauses = []
-    monkeypatch.setattr(downloading, "pause", lambda seconds, stop: pauses.append(seconds))
-    vendor.replies["/file"] = [asks_for(wait), "data"]
-    assert download(DownloadSource(name="v", url=f"{vendor.url}/file"), "SIM", MONDAY) == b"data"
-    assert pauses == [pytest.approx(seconds, abs=1)]
-
-
-def test_a_long_wait_is_not_slept_through_and_the_source_is_left_alone(vendor, tmp_path):
+def test_a_source_that_asks_for_a_long_wait_is_skipped_until_the_wait_is_over(vendor, tmp_path):
     desk = monday_desk(tmp_path, f'[[sources]]\nname = "v"\nurl = "{vendor.url}/{{date}}"\n')
     vendor.replies[f"/{TUESDAY}"] = asks_for("3600")
     fetcher = sources.Fetcher()

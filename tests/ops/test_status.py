@@ -1,3 +1,5 @@
+"""What `status` reports about a desk, and the exit status that it gives."""
+
 import datetime as dt
 import json
 
@@ -24,16 +26,20 @@ def set_last_run(workspace, state):
         connection.execute(text("UPDATE run_log SET status = :state"), {"state": state})
 
 
-def test_a_desk_is_behind_from_the_deadline_and_then_incomplete(desk):
+def test_a_desk_is_behind_from_the_deadline_of_a_day_that_has_not_been_run(desk):
     desk.clock.set("2025-03-05 02:59")
     assert troubles(desk) == {}
     desk.clock.advance(minutes=1)
     assert troubles(desk) == {"due": "behind"}
+
+
+def test_a_day_that_was_run_without_its_files_is_incomplete_and_no_longer_due(desk):
+    desk.clock.set("2025-03-05 03:00")
     run.run(desk, last=TUESDAY, report=False)
     assert troubles(desk) == {"last_day": "incomplete"}
 
 
-def test_a_refused_file_counts_until_it_is_cleared(desk):
+def test_a_refused_file_is_reported_until_it_is_removed(desk):
     (desk.inbox / "notes.csv").write_text("not,a\nmarket,file\n")
     run.run(desk, report=False)
     assert troubles(desk) == {"refused": "refused"}
@@ -42,7 +48,7 @@ def test_a_refused_file_counts_until_it_is_cleared(desk):
     assert troubles(desk) == {}
 
 
-def test_a_file_that_nobody_takes_is_noticed(desk):
+def test_a_file_that_has_waited_an_hour_in_the_inbox_is_reported(desk):
     deliver(desk, TUESDAY)
     assert "inbox" not in troubles(Workspace(desk.folder))
     assert troubles(Workspace(desk.folder, Clock(system_clock() + dt.timedelta(hours=1))))["inbox"] == "behind"
@@ -56,11 +62,17 @@ def test_a_run_in_progress_is_told_from_one_that_was_killed(tmp_path, database_u
     assert troubles(desk) == {"last_run": "failed"}
 
 
-def test_exit_statuses(tmp_path, desk):
-    assert command(Workspace.create(tmp_path / "new").folder, "status").exit_code == 0
+def test_status_exits_with_0_on_a_new_desk(tmp_path):
+    assert command(Workspace.create(tmp_path).folder, "status").exit_code == 0
+
+
+def test_status_exits_with_3_and_says_why_when_chains_have_stopped_coming(desk):
     result = command(desk.folder, "status", "--format", "json")
     assert result.exit_code == 3
     details = {row["check"]: row["detail"] for row in json.loads(result.stdout)}
     assert details["next_day"].startswith("no chain has come since 2025-03-03")
+
+
+def test_status_exits_with_1_after_a_failed_run(desk):
     set_last_run(desk, "failed")
     assert command(desk.folder, "status").exit_code == 1

@@ -1,4 +1,4 @@
-"""A year passes on an injected clock. The holidays and hours are written out, not asked of the calendar."""
+"""A year of `serve` on a test clock. Holidays and hours are listed here, so as not to rely on the desk's calendar."""
 
 import datetime as dt
 from zoneinfo import ZoneInfo
@@ -26,10 +26,11 @@ HOURS = {
     "LON": (ZoneInfo("Europe/London"), dt.time(16, 30), dt.time(12, 30)),
 }
 DOWN = dates("08-11 08-12 08-13 08-14 08-15")
+"""The days when the service is not running."""
 SLOW = dates("02-11 10-27")
-"""New York's chain comes two hours after the close."""
+"""The days when New York's chain comes two hours after the close."""
 LATE = dates("03-07 06-18 10-31")
-"""It misses the deadline. The first and last are the Fridays before the clocks change."""
+"""The days when New York's chain misses the deadline. The first and last are the Fridays before the clocks change."""
 
 DELAY, DEADLINE, MINUTE = dt.timedelta(minutes=20), dt.timedelta(hours=6), dt.timedelta(minutes=1)
 EXPIRY = dt.date(2026, 2, 20)
