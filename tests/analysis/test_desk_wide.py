@@ -1,4 +1,4 @@
-"""A reporting currency and the CRIF file, against sums by hand. The exchange rates are made up."""
+"""Figures in a reporting currency and the CRIF file, checked by direct sums. The exchange rates are made up."""
 
 import pytest
 from pytest import approx
@@ -21,9 +21,10 @@ def euro(on, rate):
     return {"date": day(on), "base": "EUR", "quote": "USD", "rate": rate}
 
 
-@pytest.fixture
-def two_currencies(new_desk):
-    desk = new_desk(CONFIG)
+@pytest.fixture(scope="module")
+def two_currencies(new_shared_desk):
+    """The same swap in dollars and in euros, before any run, with two days of markets and one of exchange rates."""
+    desk = new_shared_desk(CONFIG)
     desk.market(expiries=(21, 63), rate=0.03)
     terms = {"strike": 18.0, "end": 42, "counterparty": "Bank", "vega_notional": 90_000}
     desk.give_trades(trade("dollars", **terms), trade("euros", currency="EUR", **terms))
@@ -32,52 +33,115 @@ def two_currencies(new_desk):
     return desk
 
 
-def test_totals_pnl_value_at_risk_and_limits_add_across_currencies(two_currencies):
-    desk = two_currencies
+@pytest.fixture(scope="module")
+def converted(new_shared_desk, two_currencies):
+    """Both days are run, and the euro rises from 1.20 to 1.25 dollars."""
+    desk = new_shared_desk(copy_of=two_currencies)
     desk.give([euro(1, 1.25)])
     assert desk.run().ok
-    own, totals = desk.totals(), desk.totals(in_currency="USD")
+    return desk
+
+
+def test_totals_are_converted_at_the_days_rate(converted):
+    own, totals = converted.totals(), converted.totals(in_currency="USD")
     assert totals[["from_currency", "fx_rate", "complete"]].values.tolist() == [["EUR", 1.25, True], ["USD", 1, True]]
     assert totals.vega.tolist() == approx((own.vega * [1.25, 1]).tolist())
-    before = desk.totals(TODAY).pv
+
+
+def test_converted_pnl_is_the_change_in_converted_value(converted):
+    own, totals, before = converted.totals(), converted.totals(in_currency="USD"), converted.totals(TODAY).pv
     assert totals.pnl.sum() == approx(own.pv @ [1.25, 1] - before @ [1.2, 1])
-    pnl = desk.pnl(in_currency="USD").set_index("trade_id")
+    assert converted.pnl(in_currency="USD", to_date="inception").total.sum() == approx(totals.pv.sum())
+
+
+def test_the_pnl_from_a_move_in_the_exchange_rate_is_shown_separately(converted):
+    pnl, before = converted.pnl(in_currency="USD").set_index("trade_id"), converted.totals(TODAY).pv
     assert pnl.fx.to_dict() == approx({"dollars": 0, "euros": 0.05 * before[0]})
-    assert desk.pnl(in_currency="USD", to_date="inception").total.sum() == approx(totals.pv.sum())
-    assert desk.risk(TODAY, in_currency="JPY").fx_rate.tolist() == approx([150, 180])
+
+
+def test_a_rate_that_is_not_quoted_is_crossed_from_two_that_are(converted):
+    assert converted.risk(TODAY, in_currency="JPY").fx_rate.tolist() == approx([150, 180])
+
+
+def test_the_desks_value_at_risk_covers_every_currency(converted):
     # The two trades differ only in their discounting, so their risks add.
-    assert desk.var(by="desk", in_currency="USD")["var"].item() == approx(desk.var()["var"] @ [1.25, 1], rel=1e-4)
-    (breach,) = desk.exceptions().query("kind == 'breach'").message
-    assert f"vega is {totals.vega.sum():,.0f} USD" in breach
-    assert "total" in desk.command("totals", "--in", "USD").out
-    assert desk.command("verify").status == 0
+    own = converted.var()["var"]
+    assert converted.var(by="desk", in_currency="USD")["var"].item() == approx(own @ [1.25, 1], rel=1e-4)
 
 
-def test_an_old_rate_or_none_makes_a_total_incomplete(two_currencies):
-    desk = two_currencies
+def test_the_desks_limit_applies_to_the_sum_over_its_currencies(converted):
+    (breach,) = converted.exceptions().query("kind == 'breach'").message
+    assert f"vega is {converted.totals(in_currency='USD').vega.sum():,.0f} USD" in breach
+
+
+def test_the_totals_command_prints_a_total_in_the_reporting_currency(converted):
+    assert "total" in converted.command("totals", "--in", "USD").out
+
+
+def test_a_desk_with_exchange_rates_verifies(converted):
+    assert converted.command("verify").status == 0
+
+
+@pytest.fixture(scope="module")
+def old_rate(new_shared_desk, two_currencies):
+    """Both days are run, and the second has no exchange rate of its own."""
+    desk = new_shared_desk(copy_of=two_currencies)
     assert not desk.run().ok
-    assert desk.totals(in_currency="USD")[["fx_rate", "complete"]].values.tolist() == [[1.2, False], [1, True]]
-    assert desk.var(by="desk", in_currency="USD")["var"].isna().all()
-    pounds = desk.totals(in_currency="GBP")
+    return desk
+
+
+def test_a_total_at_an_earlier_days_rate_is_incomplete(old_rate):
+    assert old_rate.totals(in_currency="USD")[["fx_rate", "complete"]].values.tolist() == [[1.2, False], [1, True]]
+
+
+def test_the_desk_has_no_value_at_risk_without_the_days_rate(old_rate):
+    assert old_rate.var(by="desk", in_currency="USD")["var"].isna().all()
+
+
+def test_a_total_in_a_currency_with_no_rate_is_blank_and_incomplete(old_rate):
+    pounds = old_rate.totals(in_currency="GBP")
     assert pounds.pv.isna().all()
     assert not pounds.complete.any()
-    assert "INCOMPLETE" in desk.command("totals", "--in", "GBP").out
-    assert desk.command("crif").status == 3
+    assert "INCOMPLETE" in old_rate.command("totals", "--in", "GBP").out
 
 
-def test_crif_splits_each_sensitivity_between_its_tenors(two_currencies):
-    desk = two_currencies
+def test_crif_exits_with_3_without_the_days_rate(old_rate):
+    assert old_rate.command("crif").status == 3
+
+
+@pytest.fixture(scope="module")
+def with_shares(new_shared_desk, two_currencies):
+    """The two swaps and some shares, after the first day."""
+    desk = new_shared_desk(copy_of=two_currencies)
     desk.give_trades(listed("shares", "underlying", 10, SPOT))
     desk.run(through=TODAY)
-    assert desk.command("crif").status == 0
-    rows, risk = desk.crif(), desk.risk().set_index("trade_id").loc["euros"]
+    return desk
+
+
+@pytest.fixture(scope="module")
+def euro_crif(with_shares):
+    return with_shares.crif().query("TradeID == 'euros'").set_index("RiskType")
+
+
+def test_crif_exits_with_0_on_a_complete_day(with_shares):
+    assert with_shares.command("crif").status == 0
+
+
+def test_crif_lists_the_swaps_by_counterparty_and_leaves_out_the_shares(with_shares):
+    rows = with_shares.crif()
     assert set(zip(rows.TradeID, rows.PortfolioID, strict=True)) == {("dollars", "Bank"), ("euros", "Bank")}
-    rows = rows.query("TradeID == 'euros'").set_index("RiskType")
-    assert rows.loc["Risk_EquityVol", ["Qualifier", "Bucket", "Label1", "Amount"]].values.tolist() == [
+
+
+def test_crif_splits_each_sensitivity_between_its_tenors(with_shares, euro_crif):
+    risk = with_shares.risk().set_index("trade_id").loc["euros"]
+    assert euro_crif.loc["Risk_EquityVol", ["Qualifier", "Bucket", "Label1", "Amount"]].values.tolist() == [
         ["SIM", "11", tenor, approx(risk.vega / 2)] for tenor in ("1m", "3m")
     ]
-    assert rows.Amount["Risk_IRCurve"].sum() == approx(risk.rho)
-    assert rows.AmountUSD["Risk_FX"] == approx(1.2 * desk.mark("euros").pv / 100)
+    assert euro_crif.Amount["Risk_IRCurve"].sum() == approx(risk.rho)
+
+
+def test_crif_gives_a_hundredth_of_a_foreign_trades_value_as_its_currency_risk(with_shares, euro_crif):
+    assert euro_crif.AmountUSD["Risk_FX"] == approx(1.2 * with_shares.mark("euros").pv / 100)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +156,7 @@ def test_crif_splits_each_sensitivity_between_its_tenors(two_currencies):
         ("date,base,quote,rate\n2024-03-04,gbp,chf,1.12\n", {"GBPCHF": 1.12}),
     ],
 )
-def test_each_layout_has_its_own_direction(tmp_path, text, rates):
+def test_each_layout_of_exchange_rates_is_read_with_the_right_base_currency(tmp_path, text, rates):
     (tmp_path / "rates.csv").write_text(text)
     rows = Desk.read(tmp_path / "rates.csv")
     assert dict(zip(rows.base + rows.quote, rows.rate, strict=True)) == rates
@@ -106,7 +170,7 @@ def test_each_layout_has_its_own_direction(tmp_path, text, rates):
         ("date,base,quote,rate\n2024-03-04,EUR,EUR,1\n", "same currency"),
     ],
 )
-def test_rates_that_cannot_be_are_refused(tmp_path, text, cause):
+def test_impossible_exchange_rates_are_refused(tmp_path, text, cause):
     (tmp_path / "rates.csv").write_text(text)
     with pytest.raises(RiskEngineError, match=cause):
         Desk.read(tmp_path / "rates.csv")

@@ -1,10 +1,13 @@
-"""Each statement is valued here, by the variance swap's formula on a flat market, with a fault planted."""
+"""`reconcile`, `exposure` and `history`.
+
+The statements are valued here by the variance swap's formula on a flat market, with known mistakes put in.
+"""
 
 import numpy as np
 import pytest
 
 from riskengine import RiskEngineError
-from tests.desks import TODAY, day, desk_maker, trade
+from tests.desks import TODAY, day, trade
 
 RETURNS = np.random.default_rng(5).normal(0, 0.015, 40)
 NAMES = ("SAME", "N", "FIXING", "SIGN", "LEVEL", "ODD", "OURS")
@@ -17,17 +20,16 @@ def value(name, returns=RETURNS, n=103, implied=20.0):
 
 
 @pytest.fixture(scope="module")
-def desk(tmp_path_factory):
-    with desk_maker(tmp_path_factory.mktemp("desk"), postgres=False) as make:
-        made = make()
-        made.market(returns=RETURNS)
-        made.give_trades(
-            *(trade(name, start=-40, strike=strike, counterparty="Bank") for name, strike in STRIKES.items()),
-            trade("CAP", start=-40, end=0, strike=8.0, cap=2.5, counterparty="Bank"),
-            trade("ELSE", start=-40, side="sell", counterparty="Other"),
-        )
-        made.run()
-        yield made
+def desk(new_shared_desk):
+    made = new_shared_desk()
+    made.market(returns=RETURNS)
+    made.give_trades(
+        *(trade(name, start=-40, strike=strike, counterparty="Bank") for name, strike in STRIKES.items()),
+        trade("CAP", start=-40, end=0, strike=8.0, cap=2.5, counterparty="Bank"),
+        trade("ELSE", start=-40, side="sell", counterparty="Other"),
+    )
+    made.run()
+    return made
 
 
 def statement(desk):
@@ -47,10 +49,14 @@ def statement(desk):
     return [*rows, {"trade_id": "THEIRS", "pv": 5.0}]
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_each_planted_cause_is_named_from_either_side(desk, sign):
-    file = desk.write([row | {"pv": sign * row["pv"]} for row in statement(desk)])
-    rows = {row["trade_id"]: row for row in desk.command("reconcile", file, "--format", "json").rows}
+@pytest.fixture(scope="module", params=[1, -1], ids=["our side", "their side"])
+def rows(desk, request):
+    """The reconciliation by trade, of a statement whose values have our sign or the counterparty's."""
+    file = desk.write([row | {"pv": request.param * row["pv"]} for row in statement(desk)])
+    return {row["trade_id"]: row for row in desk.command("reconcile", file, "--format", "json").rows}
+
+
+def test_the_likely_cause_of_each_difference_is_named(rows):
     assert {name: row["likely_cause"] or row["status"] for name, row in rows.items()} == {
         "SAME": "matched",
         "N": "expected_n",
@@ -62,30 +68,60 @@ def test_each_planted_cause_is_named_from_either_side(desk, sign):
         "OURS": "missing_theirs",
         "THEIRS": "missing_ours",
     }
+
+
+def test_a_skipped_fixing_is_named_by_its_date(rows):
     assert str(day(-30)) in rows["FIXING"]["detail"]
+
+
+def test_a_difference_is_also_given_in_vol_points(rows):
     assert rows["ODD"]["difference_in_vol_points"] == pytest.approx(0.23456, abs=1e-6)
 
 
-def test_their_ids_are_matched_by_terms_and_their_realized_volatility_explains_a_wrong_close(desk):
+@pytest.fixture(scope="module")
+def their_own_layout(desk):
+    """A statement of trade N under the counterparty's own id and headings, valued with one wrong close."""
     wrong, ours = RETURNS + 0.01 * (np.arange(40) == 3) - 0.01 * (np.arange(40) == 4), desk.mark("N").pv
     row = {"Deal Ref": "X-991", "Valuation Date": TODAY, "Maturity": day(63), "Strike": 16}
     row |= {"MTM": ours + value("N", wrong) - value("N"), "Realised Vol": 100 * np.sqrt(252 * np.mean(wrong**2))}
-    found = desk.reconcile(desk.write([row])).iloc[0]
-    assert (found.trade_id, found.their_id, found.likely_cause) == ("N", "X-991", "fixing")
+    return desk.write([row])
+
+
+def test_a_trade_under_the_counterpartys_own_id_is_matched_by_its_terms(desk, their_own_layout):
+    found = desk.reconcile(their_own_layout).iloc[0]
+    assert (found.trade_id, found.their_id) == ("N", "X-991")
+
+
+def test_the_counterpartys_realized_volatility_reveals_a_wrong_close(desk, their_own_layout):
+    assert desk.reconcile(their_own_layout).iloc[0].likely_cause == "fixing"
+
+
+def test_a_statement_of_another_day_is_refused(desk, their_own_layout):
     with pytest.raises(RiskEngineError, match="the statement is of"):
-        desk.reconcile(desk.write([row]), day(1))
+        desk.reconcile(their_own_layout, day(1))
 
 
-def test_exposure_sums_each_counterparty_and_stresses_it_apart(desk):
-    rows, marks = desk.exposure().set_index("counterparty"), desk.marks().set_index("trade_id")
-    assert rows.pv["Bank"] == pytest.approx(marks.pv.drop("ELSE").sum())
-    assert rows.due["Bank"] == pytest.approx(100_000 / 16 * (20**2 - 8**2))
-    # A seller is owed most when volatility falls furthest and spot stays.
+@pytest.fixture(scope="module")
+def exposure(desk):
+    return desk.exposure().set_index("counterparty")
+
+
+def test_exposure_sums_the_values_of_a_counterpartys_trades(desk, exposure):
+    assert exposure.pv["Bank"] == pytest.approx(desk.marks().set_index("trade_id").pv.drop("ELSE").sum())
+
+
+def test_exposure_shows_the_cash_that_is_due_from_an_ended_trade(exposure):
+    assert exposure.due["Bank"] == pytest.approx(100_000 / 16 * (20**2 - 8**2))
+
+
+def test_each_counterparty_is_stressed_in_the_scenario_where_it_owes_most(desk, exposure):
+    # A seller is owed most when volatility falls furthest and the spot does not move.
     lowest = 20 + desk.stress().vol_shift.min()
-    assert rows.stress_pv["Other"] - rows.pv["Other"] == pytest.approx(2500 * 63 / 103 * (400 - lowest**2), rel=0.01)
+    rise = exposure.stress_pv["Other"] - exposure.pv["Other"]
+    assert rise == pytest.approx(2500 * 63 / 103 * (400 - lowest**2), rel=0.01)
 
 
-def test_history_gives_each_event_with_what_it_changed(new_desk):
+def test_history_gives_each_event_with_its_source_and_what_it_changed(new_desk):
     desk = new_desk()
     desk.ingest(desk.write([trade()], "first.csv"))
     desk.give_trades(trade(cap=2.5))
@@ -94,5 +130,8 @@ def test_history_gives_each_event_with_what_it_changed(new_desk):
     rows = desk.command("history", "T", "--format", "json").rows
     assert [row["changes"] for row in rows[1:]] == ["cap none to 2.5", "strike 20 to 21", "share 0.5; amount -500"]
     assert (rows[0]["file"], rows[0]["line"], rows[2]["date"]) == ("first.csv", 2, str(day(1)))
+
+
+def test_the_history_of_an_unknown_trade_is_refused(desk):
     with pytest.raises(RiskEngineError, match="no trade 'U'"):
         desk.history("U")

@@ -56,10 +56,14 @@ def desk(tmp_path_factory):
 
 
 @pytest.mark.parametrize("query", COLUMNS)
-def test_each_query_has_its_columns_in_every_format(desk, query):
+def test_each_query_has_its_columns_in_json_and_as_many_rows_in_csv(desk, query):
     rows = desk.command(*query.split(), "--format", "json").rows
     assert set(COLUMNS[query].split()) <= rows[0].keys()
     assert len(list(csv.DictReader(io.StringIO(desk.command(*query.split(), "--format", "csv").out)))) == len(rows)
+
+
+@pytest.mark.parametrize("query", COLUMNS)
+def test_each_querys_table_fits_in_100_characters(desk, query):
     table = desk.command(*query.split())
     assert table.status == 0
     assert 0 < max(map(len, table.out.splitlines())) <= 100
@@ -71,7 +75,7 @@ def test_the_sql_views_agree_with_the_queries(desk):
     assert stored == {row["trade_id"]: row["pv"] for row in desk.command("marks", "--format", "json").rows}
 
 
-def test_users_text_stays_text(desk, tmp_path):
+def test_a_name_that_looks_like_a_formula_or_markup_stays_text_in_every_format(desk, tmp_path):
     assert [row["trade_id"] for row in desk.command("marks", "--book", HOSTILE, "--format", "json").rows] == ["vol"]
     assert HOSTILE in desk.command("marks").out
     assert f"'{HOSTILE}" in desk.command("tickets", "--format", "csv").out
@@ -129,17 +133,24 @@ def test_a_mistake_in_the_configuration_is_named(new_desk, text, message):
     assert message in outcome.err
 
 
-def test_a_new_desk_answers_with_nothing_and_a_folder_is_no_desk(tmp_path, monkeypatch):
+def test_a_folder_that_is_not_a_desk_is_refused(tmp_path):
     assert "is not a desk" in command("--desk", tmp_path, "marks").err
+
+
+def test_a_new_desk_named_by_the_environment_runs_and_has_no_marks(tmp_path, monkeypatch):
     assert command("init", tmp_path / "new").status == 0
     monkeypatch.setenv("RISKENGINE_DESK", str(tmp_path / "new"))
     assert command("run").status == 0
     assert command("marks", "--format", "json").rows == []
 
 
-def test_read_needs_no_desk_and_completes_the_terms(desk, tmp_path):
+def test_read_completes_a_trades_terms(desk, tmp_path):
     (row,) = command("--desk", tmp_path, "read", desk.write([trade(end=21)]), "--format", "json").rows
     assert (row["expected_n"], row["variance_notional"], row["payment_date"]) == (21, 2500, str(day(23)))
+
+
+def test_read_needs_no_desk_and_makes_none(desk, tmp_path):
+    assert command("--desk", tmp_path, "read", desk.write([trade(end=21)])).status == 0
     assert list(tmp_path.iterdir()) == []
 
 
@@ -147,51 +158,86 @@ def quoted(desk, *arguments):
     return desk.command("quote", *arguments, "--underlying", "SIM", "--end", day(126), "--format", "json").rows
 
 
-def test_a_quote_is_at_par_and_stores_nothing(desk):
-    (swap,), (capped,) = quoted(desk, "volatility_swap"), quoted(desk, "volatility_swap", "--cap", 1.3)
+@pytest.fixture(scope="module")
+def quotes(desk):
+    return {
+        "swap": quoted(desk, "volatility_swap"),
+        "capped": quoted(desk, "volatility_swap", "--cap", 1.3),
+        "methods": quoted(desk, "volatility_swap", "--methods"),
+        "call hedge": quoted(desk, "variance_call", "--hedge"),
+        "synthetic hedge": quoted(desk, "volatility_swap", "--hedge", "--policy", "synthetic"),
+    }
+
+
+def test_a_swap_without_a_strike_is_quoted_at_par(quotes):
+    (swap,), (capped,) = quotes["swap"], quotes["capped"]
     assert (swap["pv"], capped["pv"]) == approx((0, 0), abs=1)
+
+
+def test_a_cap_lowers_the_quoted_strike(quotes):
+    (swap,), (capped,) = quotes["swap"], quotes["capped"]
     assert capped["strike"] < swap["strike"] - 0.1
-    methods = {row["method"]: row["fair_strike"] for row in quoted(desk, "volatility_swap", "--methods")}
+
+
+def test_a_quote_by_method_gives_carr_and_lees_published_strikes(quotes):
+    methods = {row["method"]: row["fair_strike"] for row in quotes["methods"]}
     # Carr and Lee's true volatility swap under these parameters, and their synthetic one 5.9 bp below it.
     assert (methods["heston"], methods["carr_lee"]) == approx((19.0162, 18.957), abs=0.02)
-    assert [row["instrument"] for row in quoted(desk, "variance_call", "--hedge")] == [
-        "variance_swap",
-        "volatility_swap",
-    ]
-    assert {row["instrument"] for row in quoted(desk, "volatility_swap", "--hedge", "--policy", "synthetic")} >= {
-        "call",
-        "put",
-    }
+
+
+def test_a_quoted_variance_call_is_hedged_with_a_variance_swap_and_a_volatility_swap(quotes):
+    assert [row["instrument"] for row in quotes["call hedge"]] == ["variance_swap", "volatility_swap"]
+
+
+def test_a_quotes_hedge_follows_the_policy_that_is_asked_for(quotes):
+    assert {row["instrument"] for row in quotes["synthetic hedge"]} >= {"call", "put"}
+
+
+@pytest.mark.usefixtures("quotes")
+def test_a_quote_books_nothing(desk):
     assert len(desk.positions()) == 3
 
 
-def test_european_payoffs_are_quoted_by_spanning(desk):
+@pytest.fixture(scope="module")
+def discount(desk):
+    return desk.surface().discount_factor.iloc[-1]
+
+
+def test_a_log_contract_is_quoted_at_minus_half_the_total_variance(desk, discount):
     (log,) = quoted(desk, "log_contract")
-    discount = desk.surface().discount_factor.iloc[-1]
     assert log["price"] == approx(-0.5 * 0.02 * discount, rel=2e-3)
+
+
+def test_a_payoff_given_as_a_function_is_quoted_at_its_market_price(desk, discount):
     call = desk.quote(lambda spot: (spot - SPOT).clip(0), "SIM", day(126)).iloc[0]
     assert call.price == approx(discount * call.forward * BCC.price(np.log(SPOT / call.forward), 0.5, True), rel=1e-3)
+
+
+def test_the_largest_leg_of_an_amortizing_calls_hedge_is_at_its_strike(desk):
     legs = quoted(desk, "amortizing_call", "--strike", 4200, "--quantity", 1e6, "--hedge")
     assert max(legs, key=lambda leg: leg["quantity"])["strike"] == 4200
 
 
-def test_explain_reaches_the_published_mark_and_its_checks_agree(desk):
-    value = {
-        (row["section"], row["name"]): row["value"]
-        for row in desk.command("explain", "call", "--check", "--format", "json").rows
-    }
-    assert value["mark", "published_pv"] == approx(
-        value["carr_lee", "forward_price"] * 2500 * value["mark", "discount_factor"]
-    )
-    assert value["replication", "total_variance_over_d2"] == approx(
-        value["replication", "total_variance_to_end"], rel=1e-4
-    )
-    laplace = value["heston", "value_by_laplace"]
-    assert value["heston", "value_by_pde"] == approx(laplace, rel=0.005)
-    assert value["heston", "value_by_simulation"] == approx(laplace, abs=4 * value["heston", "standard_error"])
+@pytest.fixture(scope="module")
+def explained(desk):
+    rows = desk.command("explain", "call", "--check", "--format", "json").rows
+    return {(row["section"], row["name"]): row["value"] for row in rows}
 
 
-def test_validate_exits_1_on_a_miss(monkeypatch):
+def test_the_figures_of_explain_multiply_to_the_published_mark(explained):
+    price, discount = explained["carr_lee", "forward_price"], explained["mark", "discount_factor"]
+    assert explained["mark", "published_pv"] == approx(price * 2500 * discount)
+
+
+def test_the_checks_of_explain_agree_with_the_values_that_they_check(explained):
+    variance = explained["replication", "total_variance_to_end"]
+    assert explained["replication", "total_variance_over_d2"] == approx(variance, rel=1e-4)
+    laplace, error = explained["heston", "value_by_laplace"], explained["heston", "standard_error"]
+    assert explained["heston", "value_by_pde"] == approx(laplace, rel=0.005)
+    assert explained["heston", "value_by_simulation"] == approx(laplace, abs=4 * error)
+
+
+def test_validate_exits_with_1_if_a_value_is_outside_its_tolerance(monkeypatch):
     from riskengine.pricing.validation.basis import Check
 
     for ours, status in ((1.05, 0), (1.2, 1)):
@@ -214,7 +260,7 @@ main()
     )
 
 
-def test_a_reader_that_has_left_ends_the_output_quietly(desk):
+def test_output_to_a_closed_pipe_ends_quietly(desk):
     reading, writing = os.pipe()
     os.close(reading)
     words = [sys.executable, "-m", "riskengine", "--desk", desk.folder, "stress"]

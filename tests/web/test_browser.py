@@ -18,7 +18,7 @@ TRADE = f"""trade_id,book,underlying,product,side,start_date,end_date,strike,veg
 
 @pytest.fixture
 def demo(tmp_path):
-    """The demo's first two days, and the third's chain kept back."""
+    """The demo after its first two days. The third day's chain and a trade lie beside it, ready to upload."""
     workspace = prepare_demo(tmp_path / "demo")
     chains = sorted(workspace.inbox.glob("*_SIM_chain*"))
     chains[2].rename(tmp_path / "chain.csv")
@@ -38,7 +38,7 @@ def address(demo):
         server.terminate()
 
 
-def test_a_day_on_the_demo(browser, demo, address, tmp_path):
+def test_a_day_can_be_taken_from_upload_to_sign_off_in_the_browser(browser, demo, address, tmp_path):
     page, asked, faults = browser.new_page(), [], []
     page.set_default_timeout(60_000)
     page.on("request", lambda request: asked.append(request.url))
