@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -15,7 +15,7 @@ from riskengine.db.events import EventSummary
 from riskengine.db.store import Store
 from riskengine.eod.compute import DayInputs, DayResult, compute_day
 from riskengine.eod.executors import Executor, inline
-from riskengine.eod.fitting.markets import MarketInputs
+from riskengine.eod.fitting.markets import FittedMarket, MarketInputs
 from riskengine.eod.fitting.stored_markets import unpack
 from riskengine.eod.stages.prior_period import SIGNED_COLUMNS, PriorPeriod, prior_period
 from riskengine.eod.stages.valuation import Measure, Positions
@@ -69,6 +69,14 @@ class InputReader:
         markets = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
         return replace(inputs, markets=markets, prior=prior)
 
+    def next_markets(
+        self, store: Store, day: dt.date, previous: DayInputs, fitted: Mapping[str, FittedMarket]
+    ) -> list[MarketInputs]:
+        """Return the markets that a day needs if it has the trades of the day before, which is not stored yet."""
+        before = {symbol: (previous.date, market.packed) for symbol, market in fitted.items()}
+        with_surface = {symbol for symbol, market in fitted.items() if market.today.calibrated}
+        return self._markets(store, day, settings_on(store, day), previous.positions, before, with_surface)[0]
+
     def _revalue(
         self, store: Store, signed: Publication, corrections: list[EventSummary]
     ) -> tuple[PriorPeriod, DayResult]:
@@ -95,7 +103,10 @@ class InputReader:
         settings = settings_on(store, day)
         terms, carried = _trades_to_value(store, day, previous, carried, added)
         positions = _positions(store, day, previous, settings, terms, carried)
-        markets, warnings = self._markets(store, day, previous, settings, positions)
+        packed = store.results.packed_markets(previous) if previous else {}
+        before = {symbol: (previous.date, market) for symbol, market in packed.items()} if previous else {}
+        with_surface = store.results.underlyings_with_surface(previous) if previous else set()
+        markets, warnings = self._markets(store, day, settings, positions, before, with_surface)
         if previous and day - previous.date > _WEEK:
             warnings.append(f"the last day processed before this is {previous.date}, and P&L runs from then")
         # An execution that matches no ticket is an exception for a week, and stays in `executions` for good.
@@ -107,23 +118,29 @@ class InputReader:
         return DayInputs(day, settings, markets, positions, _exchange_rates(store, day, settings), warnings)
 
     def _markets(
-        self, store: Store, day: dt.date, previous: Publication | None, settings: Settings, positions: list[Positions]
+        self,
+        store: Store,
+        day: dt.date,
+        settings: Settings,
+        positions: Sequence[Positions],
+        before: Mapping[str, tuple[dt.date, bytes]],
+        with_surface: set[str],
     ) -> tuple[list[MarketInputs], list[str]]:
-        """Return the markets that have trades, a chain or an earlier surface, and any warnings about the curves."""
+        """Return the markets that have trades, a chain or an earlier surface, and any warnings about the curves.
+
+        ``before`` has the previous day's date and stored market for each underlying. Those ``with_surface`` had one.
+        """
         chains, grids = (store.market.parts(kind, day) for kind in (EventKind.CHAIN_RECEIVED, EventKind.GRID_RECEIVED))
         priced_from = {name: settings.pricing_underlying(name) for name in (*chains, *grids)}
         symbols = {symbol for each in positions for symbol in (each.symbol, *each.others)}
         symbols |= {name for name, source in priced_from.items() if source == name}
-        symbols |= store.results.underlyings_with_surface(previous) if previous else set()
+        symbols |= with_surface
         currencies = {settings.underlying(name).currency for name in symbols}
         curves, warnings = curves_on(
             store, day, currencies.union(*(each.trades.currency for each in positions)), settings
         )
         volatility_indices = {each.symbol: sorted(set(each.trades.underlying) - {each.symbol}) for each in positions}
-        earlier, published = (
-            store.results.packed_markets(previous) if previous else {},
-            self._published_markets(store, day),
-        )
+        published = self._published_markets(store, day)
         markets = []
         for symbol in sorted(symbols):
             if symbol not in self._closes:
@@ -146,7 +163,7 @@ class InputReader:
                         name: store.market.final_settlements(name, day - _SETTLEMENTS_KEPT, day) for name in indices
                     },
                     dealer=store.market.dealer_mids(symbol, day),
-                    before=(previous.date, earlier[symbol]) if previous and symbol in earlier else None,
+                    before=before.get(symbol),
                     published=published.get(symbol),
                 )
             )

@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from riskengine.db.store import Store
+from riskengine.eod.ahead import MarketsAhead
 from riskengine.eod.compute import compute_day
 from riskengine.eod.due_days import book_deliveries, due_days, trading_days
 from riskengine.eod.executors import executor, warm_up
@@ -127,6 +128,7 @@ def _process_days(
     published = None
     with executor(workspace.config.compute, stop_workers=True) as execute:
         reader = InputReader(execute, refit)
+        ahead = MarketsAhead(days, reader, workspace.config.compute)
         for date in progress(days, "Processing"):
             if stop():
                 break
@@ -138,6 +140,7 @@ def _process_days(
                 day = published = None
                 inputs = reader.read(store, date)
                 watch.lap("database")
+                inputs = ahead.with_markets(store, inputs)
                 day = replace(compute_day(inputs, execute=execute, watch=watch), valuations={})
                 del inputs
                 published = publish(store, day, summary.run_id, workspace.now())

@@ -17,7 +17,7 @@ from riskengine.market.surface import Slice, Surface
 from riskengine.pricing.calibration import calibrate
 from riskengine.pricing.heston import Heston
 from riskengine.pricing.vvix import HORIZONS
-from riskengine.valuation.convexity import ConvexityTable
+from riskengine.valuation.convexity import ConvexityTable, ExpiriesByMethod
 from riskengine.valuation.jump_model import JumpModel
 from riskengine.valuation.shocks import MONEYNESS, TENORS
 
@@ -36,6 +36,14 @@ class UndatedDividend(NamedTuple):
 
     share: float
     vol_error: float
+
+
+@dataclass(frozen=True)
+class UsedTables:
+    """The convexities that trades have needed on a market. The tilted ones are None if no skew risk was computed."""
+
+    convexities: ExpiriesByMethod
+    tilted_convexities: ExpiriesByMethod | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +97,18 @@ class CalibratedMarket:
     def convexity(self) -> ConvexityTable:
         """The table of how far each pricing method puts volatility swaps below variance swaps on this surface."""
         return ConvexityTable(self.surface, self.model, self.untilted_convexity)
+
+    def used_tables(self) -> UsedTables:
+        """Return which convexities trades have needed so far, on this surface and on the tilted one."""
+        tilted = self.with_tilt.convexity.computed_expiries() if "with_tilt" in vars(self) else None
+        return UsedTables(self.convexity.computed_expiries(), tilted)
+
+    def compute_tables(self, used: UsedTables) -> None:
+        """Compute now what trades have needed on another day's market, since they will probably need it here too."""
+        self.convexity.compute(used.convexities)
+        if used.tilted_convexities is not None:
+            self.with_tilt.convexity.compute(used.tilted_convexities)
+            _ = self.skews, self.with_tilt.skews, self.surface.atm_variance(0.0)
 
     @cached_property
     def far_shares(self) -> Floats:

@@ -6,6 +6,8 @@ listed expiry and kept as a Chebyshev series, which is within 0.05 bp of the met
 scenarios then cost one polynomial each, and a move in the level of volatility leaves the series as it is.
 """
 
+import datetime as dt
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -17,6 +19,9 @@ from riskengine.pricing import laplace, rolloos, synthetic
 from riskengine.pricing.bates.law import RealizedLaw
 from riskengine.pricing.corrected import corrected_vol
 from riskengine.pricing.heston import Heston
+
+ExpiriesByMethod = dict[str, set[dt.date]]
+"""Some of a surface's expiries for each pricing method."""
 
 TERMS = 13
 # Convexity bends most at either end, so the series runs in the log odds of the share, kept finite by these.
@@ -91,6 +96,20 @@ class ConvexityTable:
             if failed == method:
                 fault[(self._interpolation_nodes(sessions) == node).any(axis=1)] = cause
         return fault
+
+    def computed_expiries(self) -> ExpiriesByMethod:
+        """Return the expiries that trades have needed so far, for each method."""
+        nodes = self._surface.nodes
+        return {
+            method: {nodes[at].expiry for at in np.flatnonzero(~np.isnan(rows[:, 0]))}
+            for method, rows in self._rows.items()
+        }
+
+    def compute(self, wanted: ExpiriesByMethod) -> None:
+        """Compute these expiries now, and not when a trade first needs them."""
+        for method, expiries in wanted.items():
+            if method != "corrected" or self._model:
+                self._fill(method, [at for at, node in enumerate(self._surface.nodes) if node.expiry in expiries])
 
     def _from_model(self, sessions: Floats) -> Floats:
         assert self._model is not None

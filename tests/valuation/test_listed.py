@@ -66,7 +66,7 @@ def test_shares_across_a_split_are_unpriced_until_it_is_recorded(desk):
 def test_amending_a_quantity_after_a_split_warns_that_it_is_in_the_old_units(desk):
     desk.give_trades(listed("T", "underlying", 100, 200))
     desk.give({"date": [TODAY, day(1)], "underlying": "SIM", "close": [200.0, 100.0], "split": [1, 2]})
-    with pytest.warns(UserWarning, match="splits have made each unit 2"):
+    with pytest.warns(UserWarning, match="splits have since made each unit into 2"):
         desk.amend("T", day(1), quantity=200)
 
 
