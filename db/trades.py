@@ -39,10 +39,30 @@ class TradeTerms:
         A trade that is unpriced, or whose last day is postponed, stays on the books past its dates. ``also`` is for
         the ids of such trades, and may list others too. ``names`` are the columns to read, by default all.
         """
-        found = self._in_force(day, _terms.final_date.is_(None) | (_terms.final_date >= since), names=names)
+        found = self._in_force(day, _unsettled(since), names=names)
         missing = set(also).difference(found["trade_id"].tolist())
         overdue = [self._in_force(day, _terms.trade_id.in_(batch), names=names) for batch in batches(missing)]
         return _by_id(pd.concat([found, *overdue])) if overdue else found
+
+    def versions(self, trade_ids: Iterable[str], through: dt.date) -> pd.DataFrame:
+        """Return every version of these trades that had begun by a day, each trade's oldest first."""
+        parts = [self._read(_terms.trade_id.in_(ids), _terms.valid_from <= through) for ids in batches(trade_ids)]
+        found = pd.concat(parts) if parts else self._read(sa.false())
+        return _by_id(found.sort_values("valid_from"))
+
+    def ids_changed_between(self, after: dt.date, through: dt.date) -> list[str]:
+        """Return the ids of the trades that were struck, or whose terms changed, after one day and through another."""
+        changed = (_terms.valid_from > after, _terms.valid_from <= through)
+        return list(self._connection.scalars(sa.select(_terms.trade_id).where(*changed, _unsettled(after))))
+
+    def lots_since(self, products: Collection[str], first: dt.date) -> pd.DataFrame:
+        """Return every version of the trades in these products that had not closed before a day."""
+        return self._read(_terms.product.in_(products), _unsettled(first))
+
+    def falling_due(self, day: dt.date, last: dt.date) -> pd.DataFrame:
+        """Return the terms on a day of the open trades that end or are paid after it, and by ``last``."""
+        dates = ((column > day) & (column <= last) for column in (_terms.end_date, _terms.payment_date))
+        return self._in_force(day, sa.or_(*dates), _terms.outstanding > 0, _unsettled(day))
 
     def booked_after(self, day: dt.date, event_id: int) -> pd.DataFrame:
         """Return the terms on a day of the trades that were booked or changed after this event."""
@@ -67,6 +87,10 @@ class TradeTerms:
     def traded_since(self, product: str, first: dt.date) -> pd.DataFrame:
         """Return the latest terms of a product's trades that were struck on a day or later."""
         return self._read(_terms.valid_to.is_(None), _terms.product == product, _terms.trade_date >= first)
+
+    def holdings(self, day: dt.date, product: str, symbol: str) -> pd.DataFrame:
+        """Return the terms on a day of the outstanding trades in one product on one underlying."""
+        return self._in_force(day, _terms.product == product, _terms.underlying == symbol, _terms.outstanding > 0)
 
     def ids_on(self, underlyings: Collection[str]) -> list[str]:
         """Return the ids of all the trades on these underlyings."""
@@ -103,6 +127,10 @@ class TradeTerms:
         return _by_id(
             read_frame(self._connection, sa.select(*_terms[tuple(names or TRADE_VERSIONS.names)]).where(*conditions))
         )
+
+
+def _unsettled(since: dt.date) -> sa.ColumnElement[bool]:
+    return _terms.final_date.is_(None) | (_terms.final_date >= since)
 
 
 def _by_id(frame: pd.DataFrame) -> pd.DataFrame:

@@ -7,18 +7,21 @@ old facts are booked again, and the days that those facts touch are processed ag
 
 import datetime as dt
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from riskengine.db.store import Store
-from riskengine.errors import RiskEngineError
+from riskengine.errors import RefusedInput, RiskEngineError
 from riskengine.ledger.configuration import settings_on
+from riskengine.ledger.intake import Intake
 from riskengine.ledger.recording import record
+from riskengine.ledger.trades.conflicts import reworked_amendments
+from riskengine.ledger.trades.events import DEFAULTS, booked_terms
 from riskengine.ledger.trades.terms import booking_payloads, complete_terms
-from riskengine.ledger.trades.versions import DEFAULTS, booked_terms
 from riskengine.products.terms import TermIssues
-from riskengine.schema.events import BOOKINGS, Event, EventKind
+from riskengine.schema.events import BOOKINGS, TRADE_EVENTS, Event, EventKind
 from riskengine.settings import Settings
 from riskengine.workspace.config import FILE_NAME, Config
 
@@ -88,8 +91,9 @@ def _backdated_events(store: Store, settings: Settings, payload: dict[str, Any],
 
 def _rebookings(store: Store, settings: Settings, symbols: list[str]) -> list[Event]:
     """Return a corrected booking for each trade on these underlyings whose defaults now come out differently."""
-    history = store.events.by_subject(BOOKINGS, store.trades.ids_on(symbols)) if symbols else {}
-    bookings = [each[-1] for _, each in sorted(history.items()) if DEFAULTS in each[-1].payload]
+    history = store.events.by_subject(TRADE_EVENTS, store.trades.ids_on(symbols)) if symbols else {}
+    latest = ([event for event in events if event.kind in BOOKINGS][-1] for _, events in sorted(history.items()))
+    bookings = [event for event in latest if DEFAULTS in event.payload]
     if not bookings:
         return []
     given = pd.DataFrame(
@@ -99,8 +103,12 @@ def _rebookings(store: Store, settings: Settings, symbols: list[str]) -> list[Ev
     issues = TermIssues()
     payloads = booking_payloads(given, complete_terms(given, settings, issues))
     refused = {row for row, _ in issues.problems}
-    return [
-        Event(EventKind.TRADE_BOOKED, stored.subject, payload["trade_date"], payload)
-        for row, (stored, payload) in enumerate(zip(bookings, payloads, strict=True))
-        if row not in refused and payload != stored.payload
-    ]
+    events = []
+    for row, (stored, payload) in enumerate(zip(bookings, payloads, strict=True)):
+        if row not in refused and payload != stored.payload:
+            booking = Event(EventKind.TRADE_BOOKED, stored.subject, payload["trade_date"], payload)
+            events.append(booking)
+            # A fact about an exchange cannot be refused, so an amendment that it contradicts stays as it was.
+            with suppress(RefusedInput):
+                events += reworked_amendments(history[stored.subject], booking, Intake(store, settings))
+    return events

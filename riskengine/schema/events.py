@@ -19,6 +19,7 @@ class EventKind(StrEnum):
     TRADE_AMENDED = "trade_amended"
     TRADE_UNWOUND = "trade_unwound"
     TRADE_CANCELLED = "trade_cancelled"
+    TRADE_NETTED = "trade_netted"
     TICKET_FILLED = "ticket_filled"
     TICKET_CANCELLED = "ticket_cancelled"
     EXECUTION_RECEIVED = "execution_received"
@@ -27,7 +28,8 @@ class EventKind(StrEnum):
 
 
 BOOKINGS = (EventKind.TRADE_BOOKED, EventKind.TICKET_FILLED)
-TRADE_EVENTS = (*BOOKINGS, EventKind.TRADE_AMENDED, EventKind.TRADE_UNWOUND, EventKind.TRADE_CANCELLED)
+DATED_CHANGES = (EventKind.TRADE_AMENDED, EventKind.TRADE_UNWOUND, EventKind.TRADE_CANCELLED)
+TRADE_EVENTS = (*BOOKINGS, *DATED_CHANGES, EventKind.TRADE_NETTED)
 TICKET_EVENTS = (EventKind.TICKET_FILLED, EventKind.TICKET_CANCELLED, EventKind.EXECUTION_RECEIVED)
 
 

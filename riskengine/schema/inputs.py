@@ -72,7 +72,7 @@ TRADE_VERSIONS = TableSchema(
         POSITIONS["trade_id"],
         date("valid_from", "The first day on which these terms apply."),
         date("valid_to", "The day on which the next version takes over."),
-        date("final_date", "The last day on which the trade pays or receives cash."),
+        date("final_date", "The day on which the trade is paid out, or is closed early."),
         *POSITIONS.pick("book underlying product side currency counterparty hedge ticket_id"),
         *POSITIONS.pick("trade_date start_date end_date premium_date payment_date"),
         *POSITIONS.pick("strike vega_notional variance_notional cap expected_n premium fee annualization denominator"),
@@ -81,6 +81,8 @@ TRADE_VERSIONS = TableSchema(
         number("unwind_cash", "All the cash received for unwinds so far."),
         integer("revision", "The number of amendments and dated cancellations so far."),
         _EVENT_ID,
+        date("unwind_payment_date", "The day on which the cash of this version's own unwind is paid, if it is stated."),
+        number("netted_cash", "The part of `unwind_cash` that closes a lot against opposite ones."),
     ),
     key="trade_id valid_from",
 )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Ints, Texts
+from riskengine.arrays import Bools, Ints, Texts
 from riskengine.errors import RiskEngineError
 from riskengine.products.family import Product, is_product
 from riskengine.products.terms import (
@@ -44,6 +44,16 @@ PRICERS: list[type[Pricer[Any]]] = [
 def products() -> dict[str, Product]:
     """Return every registered product, keyed by name."""
     return {product.name: product for pricer in PRICERS for product in pricer.family.products}
+
+
+def listed_products() -> list[str]:
+    """Return the names of the products that trade on an exchange."""
+    return [name for name, product in products().items() if product.listed]
+
+
+def is_margined(names: Texts) -> Bools:
+    """Return whether each of these products is a future, which settles its change in value every day."""
+    return is_product(names, *(product for product in products().values() if product.margined))
 
 
 def own_terms() -> dict[str, Term]:

@@ -234,7 +234,7 @@ def test_unwinds_that_are_sent_again_record_nothing(unwound):
 
 def test_a_trade_that_is_wholly_unwound_cannot_be_amended(unwound):
     with pytest.raises(RiskEngineError, match="is closed by"):
-        unwound.desk.amend("T", day(2), strike=19)
+        unwound.desk.amend("T", day(3), strike=19)
 
 
 def test_a_cancelled_trade_is_struck_from_every_day(desk):

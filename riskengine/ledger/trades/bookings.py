@@ -1,6 +1,8 @@
 """A trades file as events, and the handler that stores the trades' versions."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -10,14 +12,12 @@ from riskengine.errors import RefusedInput
 from riskengine.feeds import InputTable
 from riskengine.ledger.intake import InputKind, Intake
 from riskengine.ledger.payloads import json_records
-from riskengine.ledger.trades.changes import change_events, check_later_changes
+from riskengine.ledger.trades.blotters import as_first_booked
+from riskengine.ledger.trades.changes import change_events
+from riskengine.ledger.trades.conflicts import with_consequences
+from riskengine.ledger.trades.events import Terms, booked_terms, only_terms, without_netting
+from riskengine.ledger.trades.life import trade_versions
 from riskengine.ledger.trades.terms import booking_payloads, checked_terms, complete_terms
-from riskengine.ledger.trades.versions import (
-    Terms,
-    booked_terms,
-    only_terms,
-    trade_versions,
-)
 from riskengine.products.terms import TermIssues
 from riskengine.schema import inputs
 from riskengine.schema.events import BOOKINGS, TRADE_EVENTS, Event, EventKind
@@ -35,10 +35,18 @@ def trade_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
     rows = json_records(frame[~booked])
     lines = [row.pop("line") for row in rows]
     for at, (row, line) in enumerate(zip(rows, lines, strict=True)):
-        try:
-            yield [replace(event, line=line) for event in change_events(row, intake, rows[at + 1 :])]
-        except RefusedInput as refusal:
-            raise RefusedInput([f"{table.name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
+        with _refusals_at(table.name, line):
+            events = change_events(row, intake, rows[at + 1 :])
+        yield [replace(event, line=line) for event in events]
+
+
+@contextmanager
+def _refusals_at(name: str, line: int) -> Iterator[None]:
+    """Put a file's name and a line in front of each cause of a refusal."""
+    try:
+        yield
+    except RefusedInput as refusal:
+        raise RefusedInput([f"{name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
 
 
 def _preview(table: InputTable, settings: Settings) -> pd.DataFrame:
@@ -52,34 +60,48 @@ def _preview(table: InputTable, settings: Settings) -> pd.DataFrame:
 def _booking_events(given: pd.DataFrame, name: str, intake: Intake) -> list[Event]:
     terms = checked_terms(given, name, intake.settings, intake.notes)
     history = intake.store.events.by_subject(TRADE_EVENTS, terms["trade_id"].tolist())
-    found, corrected, voided = [], [], []
+    found, listed = [], defaultdict[str, list[str]](list)
     for payload, line in zip(booking_payloads(given, terms), given["line"].tolist(), strict=True):
-        trade_id, since = payload["trade_id"], payload["trade_date"]
-        if trade_id in history:
-            stored = booked_terms([event for event in history[trade_id] if event.kind in BOOKINGS][-1])
-            if "ticket_id" in stored:
-                raise RefusedInput(
-                    [f"{name}:{line}: {trade_id} is the id of a filled ticket; to change it, use `amend` or `void`"]
-                )
-            void = not trade_versions(history[trade_id])
-            payload = _with_dependent_dates(payload, stored, intake)
-            new = only_terms(payload)
-            if stored == new and not (void and intake.force):
-                voided += [trade_id] if void else []
-                continue
-            since = min(since, stored["trade_date"])
-            differing = sorted(key for key in stored.keys() | new.keys() if stored.get(key) != new.get(key))
-            corrected.append(f"{trade_id} ({', '.join(differing) or 'booked again'})")
-            if not void and any("effective_date" in event.payload for event in history[trade_id]):
-                intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
-        found.append(Event(EventKind.TRADE_BOOKED, trade_id, since, payload, line))
-        if trade_id in history:
-            intake.notes += check_later_changes(history[trade_id], found[-1], f"{name}:{line}: ")
-    if voided:
-        intake.notes.append(f"cancelled earlier, and not booked again without --force: {format_list(voided)}")
-    if corrected:
-        intake.notes.append(f"corrects the stored terms of {format_list(corrected)}")
+        if earlier := history.get(payload["trade_id"]):
+            with _refusals_at(name, line):
+                found += [replace(event, line=line) for event in _correction_events(payload, earlier, intake, listed)]
+        else:
+            found.append(Event(EventKind.TRADE_BOOKED, payload["trade_id"], payload["trade_date"], payload, line))
+    intake.notes += [f"{note} {format_list(trades)}" for note, trades in listed.items()]
     return found
+
+
+def _correction_events(
+    payload: Terms, history: list[Event], intake: Intake, listed: dict[str, list[str]]
+) -> list[Event]:
+    """Return the events for a booking whose id is known, or none if it changes nothing.
+
+    ``listed`` gathers the trades for each of the notes that a whole file shares.
+    """
+    trade_id, versions = payload["trade_id"], trade_versions(without_netting(history))
+    stored = booked_terms([event for event in history if event.kind in BOOKINGS][-1])
+    if "ticket_id" in stored:
+        raise RefusedInput([f"{trade_id} is the id of a filled ticket; to change it, use `amend` or `void`"])
+    has_changed = bool(versions) and (versions[-1]["revision"] > 0 or versions[-1]["outstanding"] < 1)
+    if has_changed and not intake.force and only_terms(payload) != stored:
+        as_booked = as_first_booked(payload, stored, versions, intake)
+        if as_booked != payload:
+            listed["these rows show recorded unwinds or amendments, which only --force takes as corrections:"].append(
+                trade_id
+            )
+        payload = as_booked
+    payload = _with_dependent_dates(payload, stored, intake)
+    new = only_terms(payload)
+    if stored == new and (versions or not intake.force):
+        if not versions:
+            listed["cancelled earlier, and not booked again without --force:"].append(trade_id)
+        return []
+    differing = sorted(key for key in stored.keys() | new.keys() if stored.get(key) != new.get(key))
+    listed["corrects the stored terms of"].append(f"{trade_id} ({', '.join(differing) or 'booked again'})")
+    if has_changed:
+        intake.notes.append(f"{trade_id}'s dated changes still apply, on top of the corrected terms")
+    since = min(payload["trade_date"], stored["trade_date"])
+    return with_consequences(history, Event(EventKind.TRADE_BOOKED, trade_id, since, payload), intake)
 
 
 def _with_dependent_dates(payload: Terms, stored: Terms, intake: Intake) -> Terms:

@@ -13,8 +13,9 @@ from riskengine.db.store import Store
 from riskengine.ledger.market.histories import history_on
 from riskengine.ledger.market.stored_chains import stored_chain
 from riskengine.ledger.payloads import json_records
+from riskengine.ledger.trades.events import DELIVERY_OF, Terms, TradeCancelled, booked_terms, without_netting
+from riskengine.ledger.trades.life import trade_versions
 from riskengine.ledger.trades.terms import complete_terms
-from riskengine.ledger.trades.versions import DELIVERY_OF, Terms, TradeCancelled, booked_terms, trade_versions
 from riskengine.products.listed import CALL, PUT, UNDERLYING
 from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
@@ -43,7 +44,7 @@ def delivery_events(store: Store, settings: Settings, first: dt.date, last: dt.d
     history = store.events.by_subject(TRADE_EVENTS, sorted(wanted.keys() | booked))
     found = []
     for trade_id in sorted(wanted.keys() | booked):
-        earlier = history.get(trade_id, [])
+        earlier = without_netting(history.get(trade_id, []))
         if any(DELIVERY_OF not in event.payload for event in earlier):
             continue
         option = trade_id.removesuffix(DELIVERY_SUFFIX)
@@ -61,7 +62,7 @@ def delivery_events(store: Store, settings: Settings, first: dt.date, last: dt.d
 def _deliveries(store: Store, settings: Settings, options: Trades, own: pd.DataFrame) -> dict[str, Terms]:
     """Return the terms of the shares that one expiry's options deliver, except those in the user's ``own`` trades."""
     symbol, expiry = str(options.underlying[0]), options.end_date[0].item()
-    if not _is_american(store, settings, symbol, expiry):
+    if not delivers_shares(store, settings, symbol, expiry):
         return {}
     history, actions = history_on(symbol, expiry, store.market.closes(symbol), settings)
     shares = delivered_shares(options, history, actions, settings.underlying(symbol))
@@ -98,8 +99,10 @@ def _deliveries(store: Store, settings: Settings, options: Trades, own: pd.DataF
     }
 
 
-def _is_american(store: Store, settings: Settings, symbol: str, day: dt.date) -> bool:
-    """Return whether an underlying's options are American, as the configuration says or else its latest chain."""
+def delivers_shares(store: Store, settings: Settings, symbol: str, day: dt.date) -> bool:
+    """Return whether an underlying is a stock with American options, by the configuration or else its latest chain."""
+    if settings.underlying(symbol).index:
+        return False
     instrument, parts = settings.underlying(symbol), store.market.latest_chain_parts(symbol, day)
     if "style" in instrument.configured or not parts:
         return instrument.style == "american" and "style" not in instrument.assumed

@@ -6,7 +6,7 @@ import pandas as pd
 from riskengine.errors import RefusedInput
 from riskengine.feeds import ProductSpec, TermSpec, TradeSpec
 from riskengine.ledger.payloads import json_records
-from riskengine.ledger.trades.versions import DEFAULTS, Terms
+from riskengine.ledger.trades.events import DEFAULTS, Terms
 from riskengine.products.family import is_product
 from riskengine.products.terms import TermIssues, typed_terms
 from riskengine.settings import Settings
