@@ -30,6 +30,8 @@ class Publication:
     """False if something on the day is unpriced, stale or could not be hedged."""
     format: int
     """The storage format of the release that published it."""
+    has_ledger: bool
+    """False for a day of an earlier format, until its cash entries have been worked out."""
 
 
 _FIELDS = tuple(field.name for field in fields(Publication))
@@ -60,6 +62,13 @@ class PublishedDays:
         """Return the publication of the last day that was processed."""
         return self._latest()
 
+    def first_date(self) -> dt.date | None:
+        """Return the first day that was processed."""
+        first: dt.date | None = self._connection.scalar(
+            sa.select(sa.func.min(days.c.date)).filter_by(superseded_at=None)
+        )
+        return first
+
     def _latest(self, *conditions: sa.ColumnElement[bool]) -> Publication | None:
         query = sa.select(*days.c[_FIELDS]).where(days.c.superseded_at.is_(None), *conditions)
         row = self._connection.execute(query.order_by(days.c.date.desc()).limit(1)).first()
@@ -83,7 +92,7 @@ class PublishedDays:
 
     def add(self, date: dt.date, run_id: int, now: dt.datetime, last_event_id: int, complete: bool) -> Publication:
         """Add a publication for a day that has none, or whose last has been withdrawn."""
-        day = Publication(next_id(self._connection, days), date, last_event_id, False, complete, int(HEAD))
+        day = Publication(next_id(self._connection, days), date, last_event_id, False, complete, int(HEAD), True)
         self._connection.execute(sa.insert(days).values(run_id=run_id, published_at=now, **vars(day)))
         return day
 
@@ -92,6 +101,10 @@ class PublishedDays:
         self._connection.execute(
             sa.update(days).filter_by(id=day.id).values(outdated=False, last_event_id=last_event_id)
         )
+
+    def mark_ledger_built(self, day: Publication) -> None:
+        """Record that a day of an earlier format now has its cash entries."""
+        self._connection.execute(sa.update(days).filter_by(id=day.id).values(has_ledger=True))
 
     def withdraw(self, dates: Collection[dt.date], now: dt.datetime) -> None:
         """End these days' publications. They can still be read as known before ``now``."""

@@ -58,9 +58,10 @@ class EventLog:
         """Return the number of the latest event, or of the latest that was recorded by a time. With none it is 0."""
         return self._connection.scalar(sa.select(sa.func.max(events.c.id)).where(*_recorded_by(known))) or 0
 
-    def between(self, first_id: int, last_id: int) -> list[Event]:
-        """Return the events with these numbers and those between them."""
-        return read_events(self._connection, events.c.id.between(first_id, last_id))
+    def between(self, first_id: int, last_id: int, kinds: Collection[str] = ()) -> list[Event]:
+        """Return the events with these numbers and those between them: of these kinds, or by default of all."""
+        wanted = [events.c.kind.in_([str(kind) for kind in kinds])] if kinds else []
+        return read_events(self._connection, events.c.id.between(first_id, last_id), *wanted)
 
     def of_kinds(self, kinds: Iterable[str]) -> list[Event]:
         """Return every event of these kinds, oldest first."""
@@ -79,12 +80,15 @@ class EventLog:
                     found.setdefault(event.subject, []).append(event)
         return found
 
-    def changes_since(self, event_id: int, day: dt.date) -> list[EventSummary]:
+    def changes_since(self, event_id: int, day: dt.date, known: dt.datetime | None = None) -> list[EventSummary]:
         """Return the events after this number that can change a day's results, oldest first."""
         query = sa.select(events.c.kind, events.c.subject, events.c.business_date).where(
             events.c.id > event_id, events.c.business_date <= day, events.c.kind != EventKind.DAY_SIGNED_OFF.value
         )
-        return [EventSummary(*row) for row in self._connection.execute(query.order_by(events.c.id))]
+        return [
+            EventSummary(*row)
+            for row in self._connection.execute(query.where(*_recorded_by(known)).order_by(events.c.id))
+        ]
 
     def configuration_on(self, day: dt.date, known: dt.datetime | None = None) -> Event | None:
         """Return the change of configuration that is in force on a day, or None if none has been recorded."""
@@ -92,10 +96,16 @@ class EventLog:
         latest = self._connection.scalar(changes.where(events.c.business_date <= day, *_recorded_by(known)))
         return self.between(latest, latest)[0] if latest else None
 
-    def signed_through(self) -> dt.date:
+    def signed_through(self, known: dt.datetime | None = None) -> dt.date:
         """Return the last day that is signed off, or ``date.min`` if none is."""
         latest = sa.select(sa.func.max(events.c.business_date)).filter_by(kind=EventKind.DAY_SIGNED_OFF.value)
-        return self._connection.scalar(latest) or dt.date.min
+        return self._connection.scalar(latest.where(*_recorded_by(known))) or dt.date.min
+
+    def sign_off_id(self, day: dt.date) -> int | None:
+        """Return the number of the event that signed a day off, or None if none has."""
+        first = sa.select(sa.func.min(events.c.id)).filter_by(kind=EventKind.DAY_SIGNED_OFF.value)
+        number: int | None = self._connection.scalar(first.where(events.c.business_date >= day))
+        return number
 
     def add_file(self, name: str, layout: str, sha256: str, options: str, now: dt.datetime) -> int:
         """Record that a file was ingested with these options, and return its ``source_id``."""

@@ -39,6 +39,15 @@ class MarketData:
         query = sa.select(closes.c.date, closes.c.close).filter_by(underlying=symbol).order_by(closes.c.date)
         return dict(self._connection.execute(query.where(closes.c.date.in_(days), closes.c.close > 0)).all())
 
+    def dividends(self, symbol: str, after: dt.date, last: dt.date, last_event_id: int) -> dict[dt.date, float]:
+        """Return an underlying's dividends that go ex after one day and by another, as known up to an event."""
+        # The table of closes has only the latest version of each, so they are read from the log.
+        event = events.c
+        of_closes = (event.subject == symbol, event.kind == EventKind.CLOSE_OBSERVED.value, event.id <= last_event_id)
+        found = read_events(self._connection, *of_closes, event.business_date > after, event.business_date <= last)
+        latest = {dt.date.fromisoformat(each.date): each.payload.get("dividend", 0.0) for each in found}
+        return {day: dividend for day, dividend in latest.items() if dividend}
+
     def curve(self, currency: str, day: dt.date) -> tuple[dt.date, Curve] | None:
         """Return the date and the curve of a currency's latest rates up to a day, or None if it has none."""
         latest = sa.select(sa.func.max(rates.c.date)).where(rates.c.currency == currency, rates.c.date <= day)

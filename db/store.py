@@ -23,6 +23,7 @@ from riskengine.schema.table import TableSchema
 if TYPE_CHECKING:
     import pandas as pd
 
+    from riskengine.db.cash import CashLedger
     from riskengine.db.market_data import MarketData
     from riskengine.db.results import StoredResults
     from riskengine.db.tickets import TicketBook
@@ -71,6 +72,13 @@ class Store:
         from riskengine.db.results import StoredResults
 
         return StoredResults(self._connection)
+
+    @cached_property
+    def cash(self) -> "CashLedger":
+        """The cash entries of the published days."""
+        from riskengine.db.cash import CashLedger
+
+        return CashLedger(self._connection)
 
     def trade_ids_struck_after(self, day: dt.date) -> list[str]:
         """Return the ids of the trades, other than hedges, whose trade date is after a day, earliest first."""

@@ -42,13 +42,13 @@ class TicketBook:
     def issued(self, first: dt.date, last: dt.date, instrument: str | None = None) -> pd.DataFrame:
         """Return every ticket of these days, even if it was withdrawn, in the order in which they were issued.
 
-        The added column ``filled_later`` says whether any of a ticket was done after its own day.
+        The added column ``filled_later`` says whether any of a ticket was done after its own day, and
+        ``ever_filled`` whether it has had a fill, even one that was voided.
         """
         ticket = ticket_balances(None)
         later = (fills.c.ticket_id == ticket.c.ticket_id, fills.c.voided_at.is_(None), fills.c.date > ticket.c.date)
-        query = sa.select(ticket, sa.exists().where(*later).label("filled_later")).where(
-            ticket.c.date.between(first, last)
-        )
+        added = (sa.exists().where(*later).label("filled_later"), sa.exists().where(later[0]).label("ever_filled"))
+        query = sa.select(ticket, *added).where(ticket.c.date.between(first, last))
         query = query.where(ticket.c.instrument == instrument) if instrument else query
         return read_frame(self._connection, query.order_by(ticket.c.date, ticket.c.place))
 
@@ -136,10 +136,10 @@ class TicketBook:
         self._connection.execute(sa.update(ticket_lines).where(line.ticket_id.in_(later)).values(withdrawn_at=now))
 
     def first_filled_after(self, day: dt.date) -> str | None:
-        """Return the id of a ticket of a later day that has a fill, or None if there is none."""
+        """Return the id of a ticket of a later day that has a fill which is not voided, or None if none has."""
         ticket = issued_tickets.c
         filled = sa.select(ticket.ticket_id).join(fills, fills.c.ticket_id == ticket.ticket_id)
-        ticket_id: str | None = self._connection.scalar(filled.where(ticket.date > day))
+        ticket_id: str | None = self._connection.scalar(filled.where(ticket.date > day, fills.c.voided_at.is_(None)))
         return ticket_id
 
     def fills_of(self, ticket_ids: Iterable[str]) -> list[sa.Row[*tuple[Any, ...]]]:

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from riskengine.db.models import inputs, log, results
 from riskengine.db.rows import Query
-from riskengine.schema import audit, books, markets, measures, tickets, trades
+from riskengine.schema import audit, books, cash, markets, measures, tickets, trades
 from riskengine.schema.common import TicketStatus
 from riskengine.schema.table import TableSchema
 
@@ -258,7 +258,8 @@ VIEWS: dict[TableSchema, View] = {
     trades.PNL_BY_GREEK: _day_view(
         trades.PNL_BY_GREEK, _trades, _trades.c.residual.is_not(None), **_greek_pnl(_trades)
     ),
-    trades.CASHFLOWS: _day_view(trades.CASHFLOWS, results.cash_due),
+    cash.CASHFLOWS: _day_view(cash.CASHFLOWS, results.cash_due),
+    cash.CASH_LEDGER: _day_view(cash.CASH_LEDGER, results.cash_entries),
     books.TOTALS: _totals,
     books.REALIZED_BY_BOOK: _day_view(
         books.REALIZED_BY_BOOK, _books, _books.c.live_swaps_and_options > 0, complete=_is_complete

@@ -1,6 +1,7 @@
 """The fourth format stores every figure and every reason whole, so that NULL only ever means that there is none.
 
-It also notes the format that published each day, and drops the versions of a trade that follow its closing.
+It also notes the format that published each day, drops the versions of a trade that follow its closing, and adds the
+cash ledger and futures' margin. The ledger's entries for earlier days need the event log, so `eod.cash` adds them.
 """
 
 import zlib
@@ -17,6 +18,7 @@ down_revision = "0003"
 MARKET_CAUSES = ["realized", "implied_vol", "skew_convexity", "spot", "rates_carry"]
 OTHER_CAUSES = ["new_trades", "cash_flows", "run_off", "corrections", "opening", "prior_period"]
 BUCKETS = [f"vega_{name}" for name in ("2w", "1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y")]
+MARGINED = ["future", "vix_future", "variance_future"]
 PREDICTED = [f"predicted_{name}" for name in ("vega", "skew", "vol_of_vol", "delta", "gamma", "theta", "rho")]
 
 
@@ -25,6 +27,8 @@ def upgrade() -> None:
     _store_tickets_whole()
     _add_format_of_days()
     _drop_versions_after_closing()
+    _add_ledger()
+    _add_margin()
 
 
 def _table(name: str) -> sa.Table:
@@ -124,3 +128,47 @@ def _drop_versions_after_closing() -> None:
         op.execute(trades.update().where(own).values(final_date=final_date))
         touched = days.update().where(days.c.superseded_at.is_(None), days.c.date > final_date)
         op.execute((touched.where(days.c.date > signed) if signed else touched).values(outdated=True))
+
+
+def _add_ledger() -> None:
+    op.add_column("days", sa.Column("has_ledger", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column("trades", sa.Column("unwind_payment_date", sa.Date()))
+    op.add_column("trades", sa.Column("netted_cash", sa.Double()))
+    op.create_table(
+        "cash_entries",
+        sa.Column("day_id", sa.Integer(), sa.ForeignKey("days.id", name="fk_cash_entries_day_id"), nullable=False),
+        sa.Column("due_date", sa.Date(), nullable=False),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("trade_id", "book", "underlying", "kind")),
+        sa.Column("counterparty", sa.Text()),
+        sa.Column("currency", sa.Text(), nullable=False),
+        sa.Column("amount", sa.Double(), nullable=False),
+        sa.Column("product", sa.Text()),
+    )
+    for name in ("day_id", "trade_id", "due_date"):
+        op.create_index(f"ix_cash_entries_{name}", "cash_entries", [name])
+    # A trade may now have several payments of one kind due.
+    with op.batch_alter_table("cash_due") as table:
+        table.drop_constraint("pk_cash_due", type_="primary")
+        table.add_column(sa.Column("product", sa.Text()))
+        table.create_index("ix_cash_due_day_id", ["day_id"])
+    due, figures, labels = _table("cash_due"), _table("trade_figures"), _table("trade_labels")
+    that_day = (
+        sa.exists().where(figures.c.day_id == due.c.day_id, figures.c.label_id == labels.c.id).correlate(due, labels)
+    )
+    product = sa.select(labels.c.product).where(labels.c.trade_id == due.c.trade_id, that_day).limit(1)
+    op.execute(due.update().values(product=product.scalar_subquery()))
+
+
+def _add_margin() -> None:
+    """A future's margin is its value. Nothing else has any."""
+    for name in ("trade_figures", "book_days"):
+        op.add_column(name, sa.Column("margin", sa.Double()))
+    connection, figures, labels, books = op.get_bind(), *map(_table, ("trade_figures", "trade_labels", "book_days"))
+    futures = sa.select(labels.c.id).where(labels.c.product.in_(MARGINED), labels.c.status != "corrected")
+    op.execute(figures.update().where(figures.c.label_id.in_(futures)).values(margin=figures.c.pv))
+    keys = [figures.c.day_id, labels.c.book, labels.c.underlying, labels.c.currency]
+    sums = sa.select(*keys, sa.func.sum(figures.c.margin))
+    sums = sums.where(figures.c.label_id == labels.c.id, figures.c.margin.is_not(None))
+    for day_id, book, underlying, currency, margin in connection.execute(sums.group_by(*keys)).all():
+        own = books.update().filter_by(day_id=day_id, book=book, underlying=underlying, currency=currency)
+        connection.execute(own.values(margin=margin))

@@ -9,10 +9,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from riskengine.db.models.base import id_column, metadata, sql_columns
-from riskengine.schema import audit, books, markets, tickets
+from riskengine.schema import audit, books, cash, markets, tickets
 from riskengine.schema.table import TableSchema
 from riskengine.schema.tickets import ISSUED_TICKETS
-from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
+from riskengine.schema.trades import METHOD_MARKS, TRADE_DAYS
 
 days = sa.Table(
     "days",
@@ -26,6 +26,7 @@ days = sa.Table(
     sa.Column("outdated", sa.Boolean, nullable=False),
     sa.Column("complete", sa.Boolean, nullable=False),
     sa.Column("format", sa.Integer, nullable=False, server_default="3"),
+    sa.Column("has_ledger", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 """``db.days.Publication`` describes the columns."""
 
@@ -48,9 +49,17 @@ tail_risks = _day_table(books.TAIL_RISKS, required="confidence scenarios")
 desk_tail_risks = _day_table(books.DESK_TAIL_RISKS, required="confidence scenarios")
 converted_tail_risks = _day_table(books.CONVERTED_TAIL_RISKS, required="currency confidence scenarios")
 hedge_results = _day_table(tickets.HEDGE_RESULTS, required="policy cost tickets")
-cash_due = _day_table(CASH_DUE, required="book underlying currency due_date amount")
 notices = _day_table(audit.NOTICES, required="kind message")
 restatement_log = _day_table(audit.RESTATEMENT_LOG, required="trades cause")
+
+
+def _cash_table(schema: TableSchema, indexed: str) -> sa.Table:
+    columns = sql_columns(schema.columns, "due_date trade_id book underlying kind currency amount")
+    return sa.Table(schema.name, metadata, _day_id(), *columns, *(sa.Index(None, name) for name in indexed.split()))
+
+
+cash_due = _cash_table(cash.CASH_DUE, indexed="day_id")
+cash_entries = _cash_table(cash.CASH_ENTRIES, indexed="day_id trade_id due_date")
 
 LABEL_COLUMNS = TRADE_DAYS.pick(
     "trade_id book underlying product currency status method reason hedge open expected_n knock_out_date last_cash "

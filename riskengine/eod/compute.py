@@ -48,6 +48,8 @@ class DayInputs:
     """What is wrong with the inputs themselves, which becomes ``data`` exceptions."""
     prior: PriorPeriod | None = None
     """The corrections to signed days that land on this day."""
+    held: pd.DataFrame | None = None
+    """The ``book`` and ``last_value`` of each trade that was open on the day before, indexed by trade id."""
     fitted: Mapping[str, FittedMarket] = field(default_factory=dict)
     """Markets that an earlier computation of this day has fitted, and that need not be fitted again."""
     valued: Mapping[str, Valuation] = field(default_factory=dict)
@@ -60,7 +62,7 @@ class DayResult:
 
     date: dt.date
     tables: Tables
-    """Each of ``schema.day.DAY_TABLES``."""
+    """Each of ``schema.day.DAY_TABLES``. Its cash is only the settlements due, until ``eod.cash`` adds the rest."""
     tickets: pd.DataFrame | None
     """The tickets that the day asks for, which have no ids yet."""
     complete: bool
@@ -86,7 +88,7 @@ def compute_day(
     markets, valuations = _value_positions(inputs, markets, measures, execute)
     watch.split_lap([each.seconds for each in valuations])
 
-    books = aggregate_books(inputs.positions, valuations, inputs.prior, inputs.rates, inputs.settings)
+    books = aggregate_books(inputs.positions, valuations, inputs.prior, inputs.held, inputs.rates, inputs.settings)
     notices = [Notice(ExceptionKind.DATA, "", "", warning) for warning in inputs.warnings]
     notices += [
         Notice(ExceptionKind.DATA, "", each.symbol, warning) for each in markets.values() for warning in each.warnings

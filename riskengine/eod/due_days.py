@@ -9,6 +9,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.ledger.recording import record
 from riskengine.ledger.sign_offs import corrections_since_signing
 from riskengine.ledger.trades.deliveries import delivery_events
+from riskengine.ledger.trades.netting import netting_events
 from riskengine.market.calendar import Calendar
 from riskengine.settings import Settings
 from riskengine.workspace.selection import Selection, selected_day
@@ -51,25 +52,31 @@ def due_days(store: Store, days: list[dt.date]) -> list[dt.date]:
     return list(dropwhile(lambda day: day <= signed or (day in published and not published[day].outdated), days))
 
 
-def book_deliveries(store: Store, settings: Settings, due: list[dt.date], now: dt.datetime) -> None:
-    """Book the shares that expiring options deliver on the days that are due, and on any corrected signed days."""
+def record_automatic_trades(store: Store, settings: Settings, due: list[dt.date], now: dt.datetime) -> None:
+    """Net opposite lots and book options' deliveries, on the days that are due and on any corrected signed days."""
     corrected = [event.date for event in corrections_since_signing(store, store.days.before(due[0]))]
-    since = max(min([due[0], *corrected]), min(store.days.all(), default=due[0]))
-    record(store, delivery_events(store, settings, since, due[-1]), now)
+    published = store.days.all()
+    since = max(min([due[0], *corrected]), min([due[0], *published]))
+    days = [*(day for day in published if since <= day < due[0]), *due]
+    record(store, netting_events(store, settings, days), now)
+    # Options that have netted deliver nothing, and the shares that others deliver may net in turn.
+    if deliveries := delivery_events(store, settings, since, due[-1]):
+        record(store, deliveries, now)
+        record(store, netting_events(store, settings, days), now)
 
 
-def rewind(store: Store, last: dt.date, now: dt.datetime) -> int:
-    """Withdraw the days after ``last``, and return how many there were. They can still be read as known before."""
+def rewind(store: Store, last: dt.date, now: dt.datetime) -> list[dt.date]:
+    """Withdraw the days after ``last``, and return them. They can still be read as known before."""
     selected_day(store, Selection(last))
     if last < (signed := store.events.signed_through()):
         raise RiskEngineError(f"the books are signed off through {signed}; nothing was withdrawn")
     later = [date for date in store.days.all() if date > last]
     if not later:
-        return 0
+        return []
     if filled := store.tickets.first_filled_after(last):
         raise RiskEngineError(f"ticket {filled}, of a day after {last}, has been filled; nothing was withdrawn")
     # The next day's first publication closed the tickets that were open then. Any that were closed earlier stay so.
     store.tickets.rewind(last, store.days.first_published_at(later[0]), now)
     store.days.withdraw(later, now)
     store.days.invalidate(last)
-    return len(later)
+    return later

@@ -28,7 +28,7 @@ from riskengine.market.realized import Closes
 from riskengine.products.family import is_product
 from riskengine.products.trades import Trades
 from riskengine.risk.pnl import LastValuation
-from riskengine.schema.common import TradeStatus
+from riskengine.schema.common import WITHOUT_POSITION
 from riskengine.schema.events import EventKind
 from riskengine.schema.measures import GREEKS
 from riskengine.schema.table import column_names
@@ -39,7 +39,7 @@ from riskengine.words import format_list
 
 _WEEK = dt.timedelta(days=7)
 _SETTLEMENTS_KEPT = dt.timedelta(days=400)
-_CARRIED = ["open", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *column_names(GREEKS)]
+_CARRIED = ["open", "book", "pv", "last_value", "last_cash", "last_outstanding", "last_revision", *column_names(GREEKS)]
 """What a day needs of each trade's row on the day before."""
 
 
@@ -67,7 +67,7 @@ class InputReader:
         inputs = self._read(store, day, previous, prior.corrected[_CARRIED], added)
         before = {symbol: (previous.date, market.packed) for symbol, market in revalued.markets.items()}
         markets = [replace(each, before=before.get(each.symbol, each.before)) for each in inputs.markets]
-        return replace(inputs, markets=markets, prior=prior)
+        return replace(inputs, markets=markets, prior=prior, held=prior.held)
 
     def next_markets(
         self, store: Store, day: dt.date, previous: DayInputs, fitted: Mapping[str, FittedMarket]
@@ -115,7 +115,8 @@ class InputReader:
                 f"executions that match no order are not in the books: {format_list(unmatched)}; "
                 "fill a ticket with that --fill-id, or book a trade of that id"
             )
-        return DayInputs(day, settings, markets, positions, _exchange_rates(store, day, settings), warnings)
+        rates = _exchange_rates(store, day, settings)
+        return DayInputs(day, settings, markets, positions, rates, warnings, held=carried[["book", "last_value"]])
 
     def _markets(
         self,
@@ -224,7 +225,7 @@ def _trades_to_value(
         terms, carried = store.trades.unsettled(day, since), _never_valued(pd.Series([], dtype=object))
     else:
         rows = store.results.read(TRADE_DAYS, previous, ["trade_id", "status", *_CARRIED])
-        carried = rows[rows["status"] != TradeStatus.CORRECTED].set_index("trade_id")
+        carried = rows[~rows["status"].isin(WITHOUT_POSITION)].set_index("trade_id")
         terms = store.trades.unsettled(day, since, also=carried.index[carried["open"]].tolist())
     if added is not None:
         terms = pd.concat([terms, added], ignore_index=True)

@@ -9,8 +9,9 @@ from riskengine.db.days import Publication
 from riskengine.db.store import Store
 from riskengine.eod.publishing.comparison import differences
 from riskengine.eod.tables import Tables
-from riskengine.ledger.trades.versions import changes_after_closing
-from riskengine.schema import audit, books, tickets, trades
+from riskengine.ledger.trades.life import trade_life
+from riskengine.schema import audit, books, cash, tickets, trades
+from riskengine.schema.common import MOVED_OUT, TradeStatus
 from riskengine.schema.events import TRADE_EVENTS
 from riskengine.schema.table import TableSchema
 
@@ -47,8 +48,17 @@ REDEFINITIONS = [
     ),
 ]
 REWORDED = "were published by an earlier release, whose reasons and messages are worded differently"
+PAYMENTS_DUE = (
+    "were published by an earlier release, whose `cashflows` left out margin, dividends and closed trades' payments. "
+    "They were not compared"
+)
+TRANSFERS = (
+    "were published by an earlier release, whose P&L showed no transfer for a trade that changed book, and no row for "
+    "a correction with no P&L. "
+    "Those trades and the books' totals were not compared"
+)
 
-_LAST_FORMAT_BEFORE_REWORDING = _LAST_FORMAT_THAT_COUNTED_TWICE = 3
+LAST_FORMAT_WITHOUT_LEDGER = _LAST_FORMAT_BEFORE_REWORDING = _LAST_FORMAT_THAT_COUNTED_TWICE = 3
 # Another executor or machine sums in another order, and a second difference magnifies that.
 _SLACK = 100.0
 
@@ -64,12 +74,20 @@ def compare_day(
     skipped = [table for each in redefined for table in each.tables]
     notes.update(each.note for each in redefined)
     if twice := _counted_twice(source, day, stored[trades.TRADE_DAYS], rebuilt[trades.TRADE_DAYS]):
-        skipped += (books.BOOK_DAYS, trades.CASH_DUE, audit.NOTICES)
+        skipped += (books.BOOK_DAYS, cash.CASH_DUE, audit.NOTICES)
         stored = {**stored, trades.TRADE_DAYS: _without(stored[trades.TRADE_DAYS], twice)}
         notes.add(
             f"were published by an earlier release that counted the P&L of {', '.join(twice)} again after closing. "
             "The books' totals on them were not compared. `riskengine run` restates those that are not signed"
         )
+    if day.format <= LAST_FORMAT_WITHOUT_LEDGER and (
+        moved := _moved(*(each[trades.TRADE_DAYS] for each in (stored, rebuilt)))
+    ):
+        skipped.append(books.BOOK_DAYS)
+        stored, rebuilt = (
+            {**each, trades.TRADE_DAYS: _without(each[trades.TRADE_DAYS], moved)} for each in (stored, rebuilt)
+        )
+        notes.add(TRANSFERS)
     for schema in (each for each in stored if each not in skipped):
         ours, theirs = stored[schema], rebuilt[schema]
         for each in redefined:
@@ -77,6 +95,8 @@ def compare_day(
         for difference in differences(ours, theirs[ours.columns], schema, _SLACK):
             if difference.is_wording and day.format <= _LAST_FORMAT_BEFORE_REWORDING:
                 notes.add(REWORDED)
+            elif schema == cash.CASH_DUE and day.format <= LAST_FORMAT_WITHOUT_LEDGER:
+                notes.add(PAYMENTS_DUE)
             else:
                 yield schema, difference.text
 
@@ -86,7 +106,18 @@ def _counted_twice(source: Store, day: Publication, stored: pd.DataFrame, rebuil
     if day.format > _LAST_FORMAT_THAT_COUNTED_TWICE:
         return []
     history = source.events.by_subject(TRADE_EVENTS, set(stored["trade_id"]) - set(rebuilt["trade_id"]))
-    return sorted(trade_id for trade_id, events in history.items() if changes_after_closing(events))
+    return sorted(trade_id for trade_id, events in history.items() if trade_life(events).too_late)
+
+
+def _moved(stored: pd.DataFrame, rebuilt: pd.DataFrame) -> list[str]:
+    """Return the ids of both rows of each trade that has changed book, and of each new row that has no P&L."""
+    departures = rebuilt["trade_id"][rebuilt["status"] == TradeStatus.MOVED]
+    is_new = (rebuilt["status"] == TradeStatus.CORRECTED) & ~rebuilt["trade_id"].isin(stored["trade_id"])
+    return [
+        *departures,
+        *departures.str.removesuffix(MOVED_OUT),
+        *rebuilt["trade_id"][is_new & (rebuilt["total"].abs() < 0.005)],
+    ]
 
 
 def _without(rows: pd.DataFrame, trade_ids: list[str]) -> pd.DataFrame:

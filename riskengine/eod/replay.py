@@ -1,22 +1,27 @@
 """Temporary desks that are rebuilt from the event log: to verify a desk, to backtest it, or to see it as it was."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 
 from riskengine.db.days import Publication
 from riskengine.db.store import Store, temporary_store
+from riskengine.eod.cash import with_cash
 from riskengine.eod.compute import DayResult, compute_day
 from riskengine.eod.executors import Executor
 from riskengine.eod.inputs import InputReader, value_new_trades
 from riskengine.eod.stages.valuation import ALL_MEASURES, Measures
+from riskengine.eod.tables import Tables
 from riskengine.ledger.recording import apply_events
+from riskengine.ledger.sign_offs import corrections_since_signing
+from riskengine.schema.cash import CASH_DUE, CASH_ENTRIES
 from riskengine.schema.markets import UNDERLYING_DAYS
 from riskengine.schema.trades import TRADE_DAYS
 
 _EVENTS_AT_ONCE = 20_000
+_KEPT = (UNDERLYING_DAYS, TRADE_DAYS, CASH_ENTRIES, CASH_DUE)
 SCRATCH_TIME = dt.datetime(2000, 1, 1)
 """The time of everything that a temporary desk records. Nothing reads such a desk as it was known earlier."""
 
@@ -40,7 +45,10 @@ class ScratchDesk:
     def process(self, date: dt.date, measures: Measures = ALL_MEASURES) -> DayResult:
         """Compute the day after the last one."""
         day = compute_day(self._reader.read(self.store, date), measures, self._execute)
-        self._store_day(date, self.store.events.last_id(), day.tables[UNDERLYING_DAYS], day.tables[TRADE_DAYS])
+        # A backtest has no use for the ledger.
+        day = with_cash(self.store, day) if measures == ALL_MEASURES else day
+        kept = {schema: day.tables[schema] for schema in _KEPT if schema in day.tables}
+        self._store_day(date, self.store.events.last_id(), kept)
         return day
 
     def add_new_trades(self, day: DayResult) -> pd.DataFrame:
@@ -59,12 +67,13 @@ class ScratchDesk:
                 trades = source.results.read(TRADE_DAYS, day)
             else:
                 trades = source.results.read(TRADE_DAYS, day, open=False)
-            self._store_day(day.date, day.last_event_id, source.results.read(UNDERLYING_DAYS, day), trades)
+            others = {schema: source.results.read(schema, day) for schema in _KEPT if schema != TRADE_DAYS}
+            self._store_day(day.date, day.last_event_id, others | {TRADE_DAYS: trades})
 
-    def _store_day(self, date: dt.date, last_event_id: int, markets: pd.DataFrame, trades: pd.DataFrame) -> None:
+    def _store_day(self, date: dt.date, last_event_id: int, tables: Tables) -> None:
         previous = self.store.days.latest()
         day = self.store.days.add(date, 0, SCRATCH_TIME, last_event_id, complete=True)
-        self.store.results.write(day, {UNDERLYING_DAYS: markets, TRADE_DAYS: trades}, similar=previous)
+        self.store.results.write(day, tables, similar=previous)
 
 
 def copy_events(source: Store, target: Store, last_id: int) -> bool:
@@ -77,12 +86,32 @@ def copy_events(source: Store, target: Store, last_id: int) -> bool:
     return len(firsts) > 0
 
 
+def inputs_of_days(
+    source: Store, days: Sequence[Publication], known: dt.datetime | None
+) -> Generator[tuple[Publication, Store], None, None]:
+    """Yield each day, oldest first, with a store of its terms and market data as they stood at the time ``known``.
+
+    A signed day that has been corrected gets those that it was signed with. Where nothing needs to be rebuilt from
+    the event log, the store is the source itself.
+    """
+    with ExitStack() as stack:
+        past = None
+        for day in days:
+            is_corrected = bool(corrections_since_signing(source, day, known))
+            if known is None and not is_corrected:
+                yield day, source
+                continue
+            last_id = day.last_event_id if is_corrected else source.events.last_id(known)
+            if past is None or past.events.last_id() > last_id:
+                stack.close()
+                past = stack.enter_context(temporary_store())
+            copy_events(source, past, last_id)
+            yield day, past
+
+
 @contextmanager
-def inputs_as_known(source: Store, known: dt.datetime | None) -> Iterator[Store]:
-    """Give a store with the terms and market data as they stood at a time, or with no time the source itself."""
-    if known is None:
-        yield source
-        return
+def inputs_as_known(source: Store, known: dt.datetime) -> Iterator[Store]:
+    """Give a store with the terms and market data as they stood at a time."""
     with temporary_store() as store:
         copy_events(source, store, source.events.last_id(known))
         yield store

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,11 +15,12 @@ from riskengine.db.store import Store
 from riskengine.eod.currencies import published_rates
 from riskengine.eod.fitting.stored_markets import unpack_market
 from riskengine.eod.publishing.publish import NewPublication
-from riskengine.eod.replay import inputs_as_known
+from riskengine.eod.replay import inputs_of_days
 from riskengine.errors import RiskEngineError
 from riskengine.frames import as_frame
 from riskengine.ledger.configuration import settings_on
 from riskengine.ledger.market.histories import curves_on
+from riskengine.ledger.sign_offs import corrections_since_signing, waiting_notes
 from riskengine.market.fx import ExchangeRates
 from riskengine.products.trades import Trades
 from riskengine.schema.table import Record, TableSchema
@@ -35,7 +36,7 @@ class StoredDay:
 
     store: Store
     inputs: Store
-    """The terms and market data as they were known. Unless ``known`` is set, this is ``store`` itself."""
+    """The terms and market data as they were known. Usually this is ``store`` itself."""
     publication: Publication
     settings: Settings
     known: dt.datetime | None = None
@@ -49,8 +50,16 @@ class StoredDay:
 
     @property
     def notes(self) -> list[str]:
-        """A note for the user if the day is out of date."""
-        return outdated_notes(self.publication)
+        """A note for the user if the day is out of date, or is signed and has been corrected since."""
+        if self.inputs is self.store and corrections_since_signing(self.store, self.publication):
+            return [f"{self.date} has been corrected since it was signed off, and this uses the corrected inputs"]
+        return [*outdated_notes(self.publication), *waiting_notes(self.store, self.publication, self.known)]
+
+    @cached_property
+    def known_through(self) -> int:
+        """The number of the last event that the day may show. For a signed day that is its sign-off."""
+        last_id = self.store.events.last_id(self.known)
+        return min(self.store.events.sign_off_id(self.date) or last_id, last_id)
 
     @cached_property
     def rates(self) -> ExchangeRates:
@@ -101,14 +110,24 @@ class StoredDay:
 
 
 def open_day(store: Store, date: dt.date | None) -> StoredDay:
-    """Open a processed day as it is known now, by default the last one."""
+    """Open a processed day with its inputs as they are known now, by default the last one. Quotes want that."""
     day = selected_day(store, Selection(date))
     return StoredDay(store, store, day, settings_on(store, day.date))
 
 
+def open_days(store: Store, selection: Selection) -> Iterator[StoredDay]:
+    """Open each selected day in turn, with the inputs that its results stand on. Only the latest may be used.
+
+    A signed day has the inputs that it was signed with, whatever has been corrected since.
+    """
+    for day, inputs in inputs_of_days(store, selected_days(store, selection), selection.known):
+        yield StoredDay(store, inputs, day, settings_on(inputs, day.date), selection.known)
+
+
 @contextmanager
-def open_days(store: Store, selection: Selection) -> Iterator[list[StoredDay]]:
-    """Open the processed days that a selection means, as they were known at its time if it has one."""
-    days = selected_days(store, selection)
-    with inputs_as_known(store, selection.known) as inputs:
-        yield [StoredDay(store, inputs, day, settings_on(inputs, day.date), selection.known) for day in days]
+def open_one_day(store: Store, selection: Selection) -> Iterator[StoredDay]:
+    """Open the last selected day as ``open_days`` does, or raise an error if the desk has processed none."""
+    day = selected_day(store, selection)
+    with closing(inputs_of_days(store, [day], selection.known)) as days:
+        _, inputs = next(days)
+        yield StoredDay(store, inputs, day, settings_on(inputs, day.date), selection.known)

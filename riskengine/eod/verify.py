@@ -1,4 +1,4 @@
-"""Rebuilds a desk from its event log, and compares every stored input, result and open ticket with the rebuild."""
+"""Rebuilds a desk from its event log, compares all that is stored with the rebuild, and checks that it adds up."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -10,10 +10,12 @@ import pandas as pd
 
 from riskengine.db.days import Publication
 from riskengine.db.store import Store, temporary_store
+from riskengine.eod.cash import complete_ledger
 from riskengine.eod.executors import executor, inline, process_count, start_in_pool, uses_pool
+from riskengine.eod.identities import broken_identities
 from riskengine.eod.publishing.comparison import differences
 from riskengine.eod.publishing.ticket_book import is_touched, ticket_keys, without_books
-from riskengine.eod.redefined import compare_day
+from riskengine.eod.redefined import LAST_FORMAT_WITHOUT_LEDGER, compare_day
 from riskengine.eod.replay import ScratchDesk
 from riskengine.ledger.recording import INPUT_KINDS
 from riskengine.schema.audit import VERIFICATION
@@ -52,6 +54,7 @@ class Findings:
 def verify(workspace: Workspace, progress: Progress = no_progress) -> tuple[Table, str]:
     """Return a row for each difference between the desk and its rebuild, and the verdict in words."""
     compute = workspace.config.compute
+    complete_ledger(workspace)
     with workspace.reading() as source, executor(compute) as execute:
         days, notes = _days_to_check(source)
         processes = _process_count(workspace, source, days)
@@ -67,6 +70,7 @@ def verify(workspace: Workspace, progress: Progress = no_progress) -> tuple[Tabl
             event_count = source.events.last_id()
             scratch.replay(source, event_count)
             parts.append(Findings(list(_input_differences(source, store))))
+        parts.append(_identities(source, days))
     parts = [*(elsewhere() if elsewhere else ()), *parts]
     found = [row for part in parts for row in part.differences]
     redefined = sum((part.redefined for part in parts), Counter[str]())
@@ -124,6 +128,17 @@ def _rebuild(source: Store, scratch: ScratchDesk, stretch: Stretch, progress: Pr
     return found
 
 
+def _identities(source: Store, days: list[Publication]) -> Findings:
+    found, earlier = Findings(), set()
+    for day, schema, text in broken_identities(source, days):
+        if day.format > LAST_FORMAT_WITHOUT_LEDGER:
+            found.differences.append((str(day.date), schema.name, text))
+        elif day.date not in earlier:
+            earlier.add(day.date)
+            found.redefined[f"were published by an earlier release, and do not add up: on {day.date}, {text}"] += 1
+    return found
+
+
 def _input_differences(source: Store, rebuilt: Store) -> Iterator[tuple[None, str, str]]:
     for schema in (schema for kind in INPUT_KINDS.values() for schema in kind.tables):
         for difference in differences(source.whole_table(schema), rebuilt.whole_table(schema), schema):
@@ -137,7 +152,7 @@ def _ticket_differences(source: Store, day: Publication, rebuilt: pd.DataFrame |
     if current is None or current.id != day.id:
         return
     issued = source.tickets.issued(day.date, day.date)
-    touched = issued[is_touched(issued)]
+    touched = issued[is_touched(issued) | issued["ever_filled"]]
 
     def keys(tickets: pd.DataFrame) -> set[str]:
         others = without_books(tickets, touched)

@@ -33,9 +33,12 @@ def record_fills(store: Store, settings: Settings, requests: Sequence[FillReques
     return Table.from_records(RECORDED_FILLS, rows, notes)
 
 
-def fill_all(store: Store, settings: Settings, book: str | None, now: dt.datetime) -> Table:
+def fill_all(
+    store: Store, settings: Settings, book: str | None, now: dt.datetime, counterparty: str | None = None
+) -> Table:
     """Fill what is left of every open ticket, in one book or in all, at the ticket's own price."""
-    return record_fills(store, settings, list(map(FillRequest, store.tickets.fillable_ids(book))), now)
+    requests = [FillRequest(each, counterparty=counterparty) for each in store.tickets.fillable_ids(book)]
+    return record_fills(store, settings, requests, now)
 
 
 def _outdated_ticket_notes(store: Store) -> list[str]:

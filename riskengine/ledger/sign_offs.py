@@ -56,15 +56,24 @@ def sign_offs(store: Store) -> Table:
     """Return every sign-off, with a note if corrections to signed days are waiting for an open day to land on."""
     events = store.events.of_kinds([EventKind.DAY_SIGNED_OFF])
     rows = [(event.date, iso_time(event.recorded_at), DaySignedOff.of(event).reason) for event in events]
-    waiting = describe_events(corrections_since_signing(store, store.days.latest()))
-    notes = [f"changes to signed days will be the next day's prior_period P&L: {waiting}"] if waiting else []
-    return Table(SIGN_OFFS, list(rows), notes)
+    return Table(SIGN_OFFS, list(rows), waiting_notes(store, store.days.latest()))
 
 
-def corrections_since_signing(store: Store, day: Publication | None) -> list[EventSummary]:
-    """Return the events that have changed a signed day's P&L since it was published. An open day has none."""
-    if day is None or day.date > store.events.signed_through():
+def waiting_notes(store: Store, day: Publication | None, known: dt.datetime | None = None) -> list[str]:
+    """Return a note if a day is the last one, is signed, and has corrections that wait for an open day to land on."""
+    if known or day != store.days.latest() or not (waiting := corrections_since_signing(store, day)):
         return []
     return [
-        event for event in store.events.changes_since(day.last_event_id, day.date) if event.kind not in _WITHOUT_PNL
+        "signed days are shown as they were signed, and these changes to them will be the next day's prior_period "
+        f"P&L: {describe_events(waiting)}"
     ]
+
+
+def corrections_since_signing(
+    store: Store, day: Publication | None, known: dt.datetime | None = None
+) -> list[EventSummary]:
+    """Return the events, up to the time ``known``, that have corrected a signed day. An open day has none."""
+    if day is None or day.date > store.events.signed_through(known):
+        return []
+    changes = store.events.changes_since(day.last_event_id, day.date, known)
+    return [event for event in changes if event.kind not in _WITHOUT_PNL]

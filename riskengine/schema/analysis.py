@@ -12,7 +12,7 @@ from riskengine.schema.common import (
     TRADE_ID,
     UNDERLYING,
 )
-from riskengine.schema.measures import DAYS_PNL, GREEKS, PV, SENSITIVITIES, VEGA, name_list
+from riskengine.schema.measures import DAYS_PNL, GREEKS, MARGIN, PV, SENSITIVITIES, VEGA, name_list
 from riskengine.schema.table import Display, TableSchema
 from riskengine.schema.tickets import COST, ISSUED_TICKETS
 from riskengine.schema.trades import FAIR_STRIKE, MARKS, POSITIONS, STRIKE
@@ -187,8 +187,10 @@ EXPOSURE = TableSchema(
         cash("stress_pv", "The value in the scenario in which the counterparty owes most.", label="Value under stress"),
         text("scenario", "The scenario in which the counterparty owes most.", in_title=True),
         cash("due", "The net of the known payments, which is positive if the desk receives it."),
+        flag("cleared", "True for listed positions, which a clearing house stands behind."),
+        MARGIN,
     ),
-    Display("counterparty trades complete pv vega stress_pv due", totals="pv vega due"),
+    Display("counterparty cleared trades complete pv margin vega stress_pv due", totals="pv margin vega due"),
 )
 
 CRIF = TableSchema(

@@ -122,7 +122,7 @@ RECONCILIATION = TableSchema(
             short_name="vol_points",
         ),
         keyword("likely_cause", "The usual cause that accounts for the break, if one does."),
-        prose("detail", "How that cause accounts for it."),
+        prose("detail", "How that cause accounts for it, or what became of a trade that the desk seems to lack."),
         BOOK,
         COUNTERPARTY,
         CURRENCY,

@@ -47,11 +47,11 @@ TOTALS = TableSchema(
         *BOOK_DAYS.pick("pv model_reserve"),
         DAYS_PNL,
         *GREEKS,
-        *BOOK_DAYS.pick("pv_low pv_high"),
+        *BOOK_DAYS.pick("pv_low pv_high margin"),
     ),
     Display(
-        "book trades unpriced stale pv model_reserve pnl vega delta gamma theta",
-        totals="trades pv model_reserve pnl vega delta gamma theta",
+        "book trades unpriced stale pv margin model_reserve pnl vega delta gamma theta",
+        totals="trades pv margin model_reserve pnl vega delta gamma theta",
     ),
     key="book currency",
 )

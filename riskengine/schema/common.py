@@ -16,10 +16,18 @@ class TradeStatus(StrEnum):
     """It was wholly unwound or cancelled that day, and has only P&L."""
     CORRECTED = "corrected"
     """It left the books earlier, and the row holds only a correction to signed days."""
+    MOVED = "moved"
+    """It went to another book that day, and the row holds only its transfer out of this one."""
 
 
 INCOMPLETE = (TradeStatus.UNPRICED, TradeStatus.STALE)
 """The statuses that make a total incomplete."""
+
+WITHOUT_POSITION = (TradeStatus.CORRECTED, TradeStatus.MOVED)
+"""The statuses of rows that only carry P&L, and stand for no position."""
+
+AS_SIGNED, MOVED_OUT = " (as signed)", " (moved)"
+"""The endings of the ids of the rows that take a trade out of its old book: by a correction, and by a transfer."""
 
 
 class ExceptionKind(StrEnum):

@@ -1,6 +1,6 @@
 """The tables that each processed day stores."""
 
-from riskengine.schema import audit, books, markets, tickets, trades
+from riskengine.schema import audit, books, cash, markets, tickets, trades
 
 DAY_TABLES = (
     markets.UNDERLYING_DAYS,
@@ -14,6 +14,7 @@ DAY_TABLES = (
     books.DESK_TAIL_RISKS,
     books.CONVERTED_TAIL_RISKS,
     markets.DAY_RATES,
-    trades.CASH_DUE,
+    cash.CASH_ENTRIES,
+    cash.CASH_DUE,
     audit.NOTICES,
 )

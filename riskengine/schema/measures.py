@@ -12,6 +12,7 @@ VALUES = (
     cash("pv_low", "The low end of the range of values that plausible models give.", label="Lowest value"),
     cash("pv_high", "The high end of the range of values that plausible models give.", label="Highest value"),
 )
+MARGIN = cash("margin", "The part of `pv` that futures have already settled as variation margin.")
 
 VEGA = cash("vega", "The gain if the variance strike rises one vol point at every maturity.", "cash a vol point")
 SKEW = cash("skew", "The gain if implied volatility rises one point for each 10% below the forward.")
@@ -48,9 +49,9 @@ MARKET_CAUSES = (
 )
 CAUSES = (
     *MARKET_CAUSES,
-    cash("new_trades", "The value of trades and fills on their first day.", label="New trades and fills"),
-    cash("cash_flows", "Premiums, prices paid, settlements, unwind amounts and dividends."),
-    cash("run_off", "The value that leaves the book in a settlement or an unwind.", label="Run-off"),
+    cash("new_trades", "The value of trades and fills on their first day in the book.", label="New trades and fills"),
+    cash("cash_flows", "Premiums, prices paid, settlements, unwind amounts, dividends and transfers between books."),
+    cash("run_off", "The value that leaves the book in a settlement, an unwind or a transfer.", label="Run-off"),
     cash("corrections", "P&L from amendments, dated cancellations and changes of method."),
     cash("opening", "What a trade had made before the desk first marked it.", label="Opening value"),
     cash("prior_period", "P&L from corrections to days that are signed off."),
@@ -73,7 +74,7 @@ PNL_BY_GREEK = (
     cash("other", "The P&L that does not come from the market, such as new trades and unwinds."),
 )
 
-FIGURES = (*VALUES, *SENSITIVITIES, BREAK_EVEN, *PNL, *PREDICTED)
+FIGURES = (*VALUES, *SENSITIVITIES, BREAK_EVEN, *PNL, *PREDICTED, MARGIN)
 """All that a day stores of these, for each trade and for each book."""
 
 

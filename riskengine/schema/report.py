@@ -1,6 +1,8 @@
 """The report's tables. The columns are those of the workbook's sheet, and ``Display.main`` those of the page."""
 
 from riskengine.schema import analysis, audit, books, markets, measures, tickets, trades
+from riskengine.schema.cash import CASHFLOWS as _PAYMENTS
+from riskengine.schema.cash import DIARY as _DIARY
 from riskengine.schema.column import Style, cash, integer, keyword, number, prose, text
 from riskengine.schema.common import BOOK, COMPLETE, CURRENCY, UNDERLYING
 from riskengine.schema.measures import GREEKS, GREEKS_BEFORE_HEDGES, VEGA_BUCKETS, before_hedges, name_list
@@ -78,10 +80,14 @@ TICKETS = TableSchema(
 CASHFLOWS = TableSchema(
     "cashflows",
     (
-        *trades.CASHFLOWS.pick("due_date book kind counterparty trade_id"),
+        *_PAYMENTS.pick("due_date book kind counterparty trade_id"),
         integer("payments", "The number of payments that are netted."),
-        *trades.CASHFLOWS.pick("currency amount"),
+        *_PAYMENTS.pick("currency amount"),
     ),
+)
+
+DIARY = TableSchema(
+    "diary", _DIARY.pick("event_date kind book underlying id detail quantity currency amount estimated")
 )
 
 TERMS = trades.POSITIONS.pick("side end_date strike vega_notional quantity")

@@ -1,7 +1,7 @@
-"""The tables with a row for each trade: its terms, marks, risk, P&L and payments."""
+"""The tables with a row for each trade: its terms, marks, risk and P&L."""
 
 from riskengine.schema import measures
-from riskengine.schema.column import Style, cash, date, flag, integer, keyword, number, text, volatility
+from riskengine.schema.column import cash, date, flag, integer, keyword, number, text, volatility
 from riskengine.schema.common import (
     BOOK,
     COUNTERPARTY,
@@ -17,7 +17,7 @@ from riskengine.schema.common import (
     TRADE_ID,
     UNDERLYING,
 )
-from riskengine.schema.measures import BREAK_EVEN, GREEKS, PV, VEGA_BUCKETS, name_list
+from riskengine.schema.measures import BREAK_EVEN, GREEKS, MARGIN, PV, VEGA_BUCKETS, name_list
 from riskengine.schema.table import Display, TableSchema
 
 STRIKE = number("strike", "The strike: in vol points for a swap or an option on one, and otherwise a price.")
@@ -89,8 +89,9 @@ NET_POSITIONS = TableSchema(
         PV,
         *POSITIONS.pick("underlying product end_date strike multiplier currency"),
         integer("lots", "The number of trades that are netted."),
+        MARGIN,
     ),
-    Display("book symbol quantity average_price pv", totals="pv", repeated=2),
+    Display("book symbol quantity average_price pv margin", totals="pv margin", repeated=2),
 )
 
 TRADE_DAYS = TableSchema(
@@ -137,8 +138,9 @@ MARKS = TableSchema(
         DATE,
         *TRADE_DAYS.pick("trade_id book underlying product status reason method observations expected_n realized_vol"),
         *TRADE_DAYS.pick("fair_strike discount_factor pv vega price model_reserve currency hedge pv_low pv_high"),
+        MARGIN,
     ),
-    Display("trade_id book product status realized_vol fair_strike pv vega", totals="pv vega"),
+    Display("trade_id book product status realized_vol fair_strike pv margin vega", totals="pv margin vega"),
     key="book trade_id",
 )
 
@@ -186,27 +188,4 @@ PNL_BY_GREEK = TableSchema(
     (*MARKS.pick("date trade_id book underlying product currency"), *measures.PNL_BY_GREEK),
     Display(f"trade_id book {name_list(measures.PNL_BY_GREEK)}", totals=name_list(measures.PNL_BY_GREEK)),
     key="book trade_id",
-)
-
-CASH_DUE = TableSchema(
-    "cash_due",
-    (
-        date("due_date", "The day on which the payment is due.", label="Due"),
-        TRADE_ID,
-        BOOK,
-        UNDERLYING,
-        keyword("kind", "`premium`, `fee`, `settlement`, `unwind` or `amendment`."),
-        COUNTERPARTY,
-        CURRENCY,
-        cash("amount", "The payment, which is positive if the desk receives it.", style=Style.GAIN),
-    ),
-    key="trade_id kind",
-)
-"""The payments that are known on a day, and fall on it or later."""
-
-CASHFLOWS = TableSchema(
-    "cashflows",
-    (DATE, *CASH_DUE.columns),
-    Display("due_date trade_id book kind counterparty amount", totals="amount"),
-    key="due_date trade_id kind",
 )

@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -83,6 +83,12 @@ class Workspace:
     def writing(self) -> Iterator[Store]:
         """Give one transaction as the desk's only writer. It takes the lock, unless the caller holds it already."""
         with self.lock(), self.database.writing() as connection:
+            yield Store(connection)
+
+    @contextmanager
+    def upgrading(self) -> Iterator[Store]:
+        """Give a transaction in which to finish a migration, which the copy of a read-only desk allows too."""
+        with nullcontext() if self.is_a_copy else self.lock(), self.database.writing() as connection:
             yield Store(connection)
 
     @contextmanager

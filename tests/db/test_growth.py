@@ -27,7 +27,7 @@ JOBS = {
     "fill": fill_every_ticket,
     **{
         view: lambda desk, view=view: records(desk, view, date=TODAY)
-        for view in ("tickets", "ticket_fills", "marks", "marks_by_method", "risk", "pnl")
+        for view in ("tickets", "ticket_fills", "marks", "marks_by_method", "risk", "pnl", "cashflows", "cash_ledger")
     },
     "a book's tickets": lambda desk: records(desk, "tickets", book="b"),
 }
@@ -50,10 +50,12 @@ def add_history(desk):
         store.tickets.issue(dt.date(2025, 1, 2), rows.assign(multiplier=1.0), NOW, superseded=True)
     with desk.database.writing() as connection:
         for sql in (
-            f"INSERT INTO days VALUES (-1, '2025-01-02', 1, '{NOW}', '{NOW}', 0, 0, 1, 4)",
+            f"INSERT INTO days VALUES (-1, '2025-01-02', 1, '{NOW}', '{NOW}', 0, 0, 1, 4, 1)",
             """INSERT INTO trade_labels (id, trade_id, book, underlying, product, currency, status, method, hedge, open)
             SELECT -row_number() OVER (), ticket_id, 'b', 'SIM', '', 'USD', 'live', '', 0, 1 FROM ticket_lines""",
             "INSERT INTO trade_figures (day_id, label_id) SELECT -1, id FROM trade_labels WHERE id < 0",
+            """INSERT INTO cash_entries (day_id, due_date, trade_id, book, underlying, kind, currency, amount)
+            SELECT -1, '2025-01-02', ticket_id, 'b', 'SIM', 'fee', 'USD', 1 FROM ticket_lines""",
             "INSERT INTO method_figures (day_id, label_id, method) SELECT -1, id, 'm' FROM trade_labels WHERE id < 0",
         ):
             connection.exec_driver_sql(sql)

@@ -19,6 +19,7 @@ from riskengine.products.terms import TermIssues
 from riskengine.products.trades import Trades
 from riskengine.risk.pnl import LastValuation
 from riskengine.schema.books import BOOK_DAYS, STRESS_RESULTS
+from riskengine.schema.cash import CASH_ENTRIES
 from riskengine.schema.day import DAY_TABLES
 from riskengine.schema.events import Event, EventKind
 from riskengine.schema.measures import GREEKS
@@ -74,7 +75,7 @@ def test_a_seasoned_swap_is_marked_at_its_closed_form():
 
 def test_a_whole_day_has_every_table_and_sells_a_strip_against_the_swap():
     day = computed()
-    assert (day.complete, set(day.tables)) == (True, set(DAY_TABLES))
+    assert (day.complete, set(day.tables)) == (True, set(DAY_TABLES) - {CASH_ENTRIES})
     assert set(day.tickets["side"][day.tickets["instrument"].isin(["call", "put"])]) == {"sell"}
 
 

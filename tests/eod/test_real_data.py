@@ -124,6 +124,31 @@ def test_verify_finds_no_difference_after_fills_and_a_correction(new_desk, spx):
     assert desk.verify().empty
 
 
+@pytest.fixture(scope="module")
+def filled_daily(folder, new_shared_desk):
+    desk = new_shared_desk('[defaults]\ndelta_with = "future"')
+    ingest(desk, folder, [folder / "chains"])
+    for date in pd.bdate_range("2023-02-28", "2023-04-05").date:
+        desk.run(through=date)
+        desk.fill_all(counterparty="BROKER")
+    desk.run()
+    return desk
+
+
+def test_each_finished_trades_ledger_equals_its_pnl(filled_daily):
+    pnl = filled_daily.pnl(**ALL).groupby("trade_id").total.sum().drop(filled_daily.marks().trade_id)
+    cash = filled_daily.cashflows(ledger=True).groupby("trade_id").amount.sum()
+    assert len(pnl) > 40
+    assert cash.reindex(pnl.index, fill_value=0).tolist() == approx(pnl.tolist(), abs=0.005)
+
+
+def test_the_diary_shows_the_next_days_maturity_and_expiries(filled_daily):
+    ending = filled_daily.positions("2023-03-16").query("end_date == '2023-03-17'")
+    listed = filled_daily.diary("2023-03-16", days=1).query("kind in ('maturity', 'expiry')")
+    assert {"variance_swap", "put", "future"} <= set(ending["product"])
+    assert sorted(listed.id) == sorted(ending.trade_id)
+
+
 def test_no_mark_comes_from_an_empty_intraday_or_later_download(desk, folder, market_data):
     ingest(desk, folder, [folder / "chains" / "spx_20230311.csv"])
     refused = {

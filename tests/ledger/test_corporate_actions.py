@@ -48,6 +48,15 @@ def test_a_special_dividend_adjusts_a_call_by_its_clearing_houses_rule(new_desk,
     assert "is taken as special" in desk.mark("C").reason
 
 
+def test_a_net_position_has_the_strike_that_a_special_dividend_has_left(desk):
+    two_closes(desk, 5000, dividend=1000)
+    desk.give_chain(expiries=(21,))
+    before = listed("A", "call", 10, 100, end_date=day(21), strike=5100.0, trade_date=day(-1))
+    desk.give_trades(before, listed("B", "call", 4, 100, end_date=day(21), strike=4100.0, side="sell"))
+    desk.run()
+    assert desk.positions(net=True)[["strike", "quantity"]].values.tolist() == [[4100, 6]]
+
+
 @pytest.fixture(scope="module")
 def adjusted_roots(new_shared_desk):
     """A swap, and a call on each of two adjusted roots. The chain quotes SIM2, at 150 shares, and not SIM3."""

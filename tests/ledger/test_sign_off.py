@@ -142,6 +142,17 @@ def test_an_incomplete_day_is_signed_with_its_reason(new_desk, with_a_stale_trad
     assert desk.sign_offs().reason.tolist() == ["the vendor was down"]
 
 
+def test_a_complete_day_is_signed_with_no_reason_although_a_later_one_is_incomplete(new_desk, with_a_stale_trade):
+    desk = new_desk(copy_of=with_a_stale_trade)
+    desk.sign_off(TODAY)
+    assert desk.sign_offs().date.dt.date.tolist() == [TODAY]
+
+
+def test_a_day_is_signed_only_once(signed_desk):
+    signed_desk.sign_off(day(1))
+    assert len(signed_desk.sign_offs()) == 1
+
+
 def test_a_day_that_is_out_of_date_is_not_signed(new_desk, one_day):
     desk = new_desk(copy_of=one_day)
     desk.give_trades(trade(strike=21.0))

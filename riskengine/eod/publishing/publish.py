@@ -36,7 +36,8 @@ def publish(store: Store, day: DayResult, run_id: int, now: dt.datetime) -> NewP
     causes = store.events.changes_since(previous.last_event_id, day.date) if previous else []
     # A ticket's id begins with its day. A late fill of an earlier day's ticket is a correction like any other.
     only_own_fills = all(
-        kind == EventKind.EXECUTION_RECEIVED or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
+        kind in (EventKind.EXECUTION_RECEIVED, EventKind.TRADE_NETTED)
+        or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
         for kind, subject, _ in causes
     )
     tickets = issue_tickets(store, day, now, only_fills=previous is not None and only_own_fills)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Floats, Texts, ratio
+from riskengine.arrays import Floats, Texts, isin, ratio
 from riskengine.eod.stages.book_tickets import book_tickets
 from riskengine.eod.stages.limits import breaches, missing_rates
 from riskengine.eod.stages.prior_period import ZERO_IN_CORRECTIONS, PriorPeriod, add_prior_period, prior_period_notices
+from riskengine.eod.stages.transfers import add_transfers
 from riskengine.eod.stages.valuation import MOST_NOTICES, Positions, Valuation
 from riskengine.eod.stages.value_at_risk import value_at_risk
 from riskengine.eod.tables import Notice, Tables, concat_tables, empty_table, from_columns
@@ -19,11 +20,12 @@ from riskengine.market.fx import ExchangeRates
 from riskengine.risk.predicted import is_large
 from riskengine.risk.sensitivities import break_even
 from riskengine.schema.books import BOOK_DAYS, STRESS_RESULTS
-from riskengine.schema.common import INCOMPLETE, ExceptionKind, TradeStatus
+from riskengine.schema.cash import CASH_DUE
+from riskengine.schema.common import INCOMPLETE, WITHOUT_POSITION, ExceptionKind, TradeStatus
 from riskengine.schema.measures import BREAK_EVEN, FIGURES, GREEKS, PREDICTED
 from riskengine.schema.table import column_names
 from riskengine.schema.tickets import HEDGE_RESULTS
-from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
+from riskengine.schema.trades import METHOD_MARKS, TRADE_DAYS
 from riskengine.settings import Settings
 from riskengine.words import format_list
 
@@ -46,6 +48,7 @@ def aggregate_books(
     positions: Sequence[Positions],
     valuations: Sequence[Valuation],
     prior: PriorPeriod | None,
+    held: pd.DataFrame | None,
     rates: ExchangeRates,
     settings: Settings,
 ) -> BookResults:
@@ -58,6 +61,8 @@ def aggregate_books(
     if prior:
         tables[TRADE_DAYS] = add_prior_period(tables[TRADE_DAYS], prior)
         notices += prior_period_notices(tables[TRADE_DAYS], prior)
+    if held is not None:
+        tables[TRADE_DAYS] = add_transfers(tables[TRADE_DAYS], held)
     if tables[TRADE_DAYS].empty:
         tables |= {BOOK_DAYS: empty_table(BOOK_DAYS), HEDGE_RESULTS: empty_table(HEDGE_RESULTS)}
         return BookResults({**tables, **value_at_risk([], set(), rates, settings)}, None, [], True)
@@ -69,8 +74,8 @@ def aggregate_books(
     tables |= value_at_risk([part for each in valuations for part in each.scenario_pnl], incomplete, rates, settings)
     tickets, tables[HEDGE_RESULTS], ticket_notices = book_tickets(valuations, incomplete, settings)
 
-    # A book that has only a correction to signed days has no risk to hold against a limit.
-    at_risk = tables | {BOOK_DAYS: books[by_book.sums(trades["status"] != TradeStatus.CORRECTED) > 0]}
+    # A book that has only a correction to signed days, or a transfer out, has no risk to hold against a limit.
+    at_risk = tables | {BOOK_DAYS: books[by_book.sums(~isin(trades["status"], WITHOUT_POSITION)) > 0]}
     unconverted = missing_rates(at_risk, rates, settings)
     notices += _residual_notices(trades, by_book)
     notices += [
@@ -94,7 +99,7 @@ def _book_days(
 ) -> pd.DataFrame:
     """Sum the trades of each book, underlying and currency. A sum over nothing that is priced is NaN, never zero."""
     status, observations = trades["status"], trades["observations"].astype(float)
-    is_correction = status == TradeStatus.CORRECTED
+    is_correction = isin(status, WITHOUT_POSITION)
 
     def with_corrections(parts: list[Floats]) -> Floats:
         return np.concatenate([*parts, np.full(is_correction.sum(), np.nan)])
@@ -116,7 +121,7 @@ def _book_days(
     }
     values = np.array(list(parts.values()), dtype=float)
     # A correction's zeros must not make the sum of a book's unpriced trades look like zero.
-    values[np.ix_([name not in ("total", "prior_period") for name in parts], is_correction)] = np.nan
+    values[:, is_correction] = np.where(values[:, is_correction] == 0, np.nan, values[:, is_correction])
     # pandas compensates for rounding as it sums, which a book of offsetting trades needs.
     totals = pd.DataFrame(values.T, copy=False).groupby(books.number).sum(min_count=1).to_numpy()
     sums = dict(zip(parts, totals.T, strict=True))

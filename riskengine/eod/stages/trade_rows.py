@@ -11,9 +11,11 @@ from riskengine.market.calendar import as_days
 from riskengine.products.trades import Trades
 from riskengine.risk.pnl import LastValuation
 from riskengine.risk.sensitivities import Risk, break_even
+from riskengine.schema.cash import CASH_DUE, CashKind
 from riskengine.schema.common import TradeStatus
 from riskengine.schema.measures import GAMMA, THETA
-from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
+from riskengine.schema.trades import METHOD_MARKS, TRADE_DAYS
+from riskengine.valuation import registry
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks
 from riskengine.valuation.reserve import Reserve
 
@@ -42,6 +44,7 @@ def trade_days(
         "status": np.where(gone, TradeStatus.CLOSED, figures.status),
         "reason": np.where(gone, "", figures.reason),
         "open": is_open,
+        "margin": np.where(registry.is_margined(trades.product), at_risk["pv"], np.nan),
         "break_even": break_even(at_risk[THETA.name], at_risk[GAMMA.name]),
     }
     return from_columns(TRADE_DAYS, columns)
@@ -54,25 +57,12 @@ def method_marks(marks: Marks, is_open: Bools, methods: MethodMarks) -> pd.DataF
     return from_columns(METHOD_MARKS, columns)
 
 
-def cash_due(marks: Marks, figures: MarkFigures, before: LastValuation, after: LastValuation) -> pd.DataFrame:
-    """Return the rows of ``CASH_DUE``: the payments that are known, and that fall on the day or later."""
-    trades, today = marks.trades, as_days(marks.market.day)
-    unwound = (trades.unwind_cash != 0) & (after.outstanding < before.outstanding)
-    repriced = ~unwound & (after.revision > before.revision) & (trades.premium_date < today)
-    settling = (marks.status == TradeStatus.EXPIRED) & (marks.payment_dates >= today)
-    paid = np.nan_to_num(after.cash - before.cash - np.nan_to_num(figures.pv) * marks.closed)
-    now = np.full(len(trades), today)
-    flows = {
-        "premium": (trades.premium_date >= today, trades.premium_date, marks.opening_cash),
-        "fee": (trades.trade_date >= today, trades.trade_date, -np.nan_to_num(trades.fee)),
-        "settlement": (settling, marks.payment_dates, figures.pv / figures.discount_factor),
-        "unwind": (unwound, now, paid),
-        "amendment": (repriced, now, paid.round(6)),
-    }
-    applies, due, amount = map(np.array, zip(*flows.values(), strict=True))
-    kind, row = np.nonzero(applies & (amount != 0))
-    columns = {
-        name: getattr(trades, name)[row] for name in ("trade_id", "book", "underlying", "currency", "counterparty")
-    }
-    columns |= {"kind": np.take(list(flows), kind), "due_date": due[kind, row], "amount": amount[kind, row]}
-    return from_columns(CASH_DUE, columns)
+def settlements_due(marks: Marks, figures: MarkFigures) -> pd.DataFrame:
+    """Return the rows of ``CASH_DUE`` for the trades that have expired, and whose payoff falls on the day or later."""
+    trades, payoff = marks.trades, figures.pv / figures.discount_factor
+    is_due = (marks.status == TradeStatus.EXPIRED) & (marks.payment_dates >= as_days(marks.market.day))
+    rows = np.flatnonzero(is_due & (payoff != 0) & ~registry.is_margined(trades.product))
+    names = ("trade_id", "book", "underlying", "currency", "counterparty", "product")
+    columns = {name: getattr(trades, name)[rows] for name in names}
+    columns |= {"due_date": marks.payment_dates[rows], "amount": payoff[rows]}
+    return from_columns(CASH_DUE, columns | {"kind": np.full(len(rows), CashKind.SETTLEMENT.value, dtype=object)})

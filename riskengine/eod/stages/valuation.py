@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskengine.arrays import Floats, Texts
 from riskengine.eod.fitting.markets import FittedMarket
-from riskengine.eod.stages.trade_rows import cash_due, method_marks, trade_days
+from riskengine.eod.stages.trade_rows import method_marks, settlements_due, trade_days
 from riskengine.eod.tables import Notice, Tables, empty_table, from_columns
 from riskengine.errors import PricingError
 from riskengine.hedging.book_risk import hedge_results
@@ -24,10 +24,11 @@ from riskengine.risk.plausibility import ValuedTrades, outliers
 from riskengine.risk.pnl import LastValuation, explain_pnl
 from riskengine.risk.sensitivities import Risk, sensitivities
 from riskengine.schema.books import STRESS_RESULTS
+from riskengine.schema.cash import CASH_DUE
 from riskengine.schema.common import ExceptionKind, TradeStatus
 from riskengine.schema.measures import DELTA, GREEKS, VEGA
 from riskengine.schema.tickets import HEDGE_RESULTS
-from riskengine.schema.trades import CASH_DUE, METHOD_MARKS, TRADE_DAYS
+from riskengine.schema.trades import METHOD_MARKS, TRADE_DAYS
 from riskengine.settings import Settings
 from riskengine.valuation.market import Market
 from riskengine.valuation.marks import MarkFigures, Marks, MethodMarks, mark
@@ -159,7 +160,7 @@ def value_underlying(job: ValuationJob) -> Valuation:
     tables = {
         TRADE_DAYS: trade_days(trades, is_open, figures, reserve, risk, pnl, carried),
         METHOD_MARKS: method_marks(marks, is_open, methods),
-        CASH_DUE: cash_due(marks, figures, positions.previous, carried),
+        CASH_DUE: settlements_due(marks, figures),
         STRESS_RESULTS: from_columns(STRESS_RESULTS, stressed[1]),
     }
     accrued = marks.realized_to_date.accrued_pnl

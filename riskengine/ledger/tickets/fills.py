@@ -16,8 +16,8 @@ from riskengine.hedging.orders import Order, order_ids
 from riskengine.ledger.intake import InputKind, Intake
 from riskengine.ledger.payloads import json_records
 from riskengine.ledger.trades.bookings import store_trades
+from riskengine.ledger.trades.events import TicketFilled
 from riskengine.ledger.trades.terms import complete_terms
-from riskengine.ledger.trades.versions import TicketFilled
 from riskengine.market.calendar import Calendar
 from riskengine.products.listed import VIX_FUTURE
 from riskengine.products.terms import TermIssues
