@@ -233,9 +233,20 @@ class Desk:
         """Return one day's sensitivities in ISDA's interchange format."""
         return self._query("crif", date=date, **select)
 
-    def cashflows(self, date: DateLike = None, **select: Unpack[QueryFilters]) -> pd.DataFrame:
-        """Return the premiums and settlements that are known and due."""
-        return self._query("cashflows", date=date, **select)
+    def cashflows(
+        self,
+        date: DateLike = None,
+        *,
+        ledger: bool = False,
+        in_currency: str | None = None,
+        **select: Unpack[QueryFilters],
+    ) -> pd.DataFrame:
+        """Return the payments that are known and due, or with ``ledger`` every cash entry, by default of all days."""
+        return self._query("cashflows", date=date, ledger=ledger, in_currency=in_currency, **select)
+
+    def diary(self, date: DateLike = None, *, days: int = 10, **select: Unpack[QueryFilters]) -> pd.DataFrame:
+        """Return the maturities, expiries, deliveries, cash, ex-dates and holidays of the next ``days`` sessions."""
+        return self._query("diary", date=date, days=days, **select)
 
     def stress(
         self,
@@ -330,9 +341,11 @@ class Desk:
         """Return each event of a trade."""
         return self._query("history", trade_id=trade_id, as_known_at=as_known_at)
 
-    def exposure(self, date: DateLike = None, **select: Unpack[QueryFilters]) -> pd.DataFrame:
+    def exposure(
+        self, date: DateLike = None, *, in_currency: str | None = None, **select: Unpack[QueryFilters]
+    ) -> pd.DataFrame:
         """Return what each counterparty owes: now, under stress, and in cash that is due."""
-        return self._query("exposure", date=date, **select)
+        return self._query("exposure", date=date, in_currency=in_currency, **select)
 
     def fill(
         self,
@@ -348,9 +361,9 @@ class Desk:
         done = {"quantity": quantity, "price": price, "fill_id": fill_id, "counterparty": counterparty, "fee": fee}
         return self._query("fill", ticket_ids=ticket_ids, date=date, **done)
 
-    def fill_all(self, book: str | None = None) -> pd.DataFrame:
+    def fill_all(self, book: str | None = None, *, counterparty: str | None = None) -> pd.DataFrame:
         """Fill what is left of every open ticket at its own price."""
-        return self._query("fill", every=True, book=book)
+        return self._query("fill", every=True, book=book, counterparty=counterparty)
 
     def cancel(self, *ticket_ids: str) -> None:
         """Cancel what is left of these tickets."""
@@ -360,9 +373,18 @@ class Desk:
         """Change a trade's terms from a date."""
         self._call("amend", trade_id=trade_id, effective_date=effective_date, terms=terms)
 
-    def unwind(self, trade_id: str, effective_date: DateLike, amount: float, share: float = 1.0) -> None:
-        """Close a share of what is outstanding of a trade, for ``amount`` of cash received."""
-        self._call("unwind", trade_id=trade_id, effective_date=effective_date, amount=amount, share=share)
+    def unwind(
+        self,
+        trade_id: str,
+        effective_date: DateLike,
+        amount: float,
+        share: float = 1.0,
+        *,
+        payment_date: DateLike = None,
+    ) -> None:
+        """Close a share of what is outstanding of a trade, for ``amount`` of cash received on ``payment_date``."""
+        cash = {"amount": amount, "payment_date": payment_date}
+        self._call("unwind", trade_id=trade_id, effective_date=effective_date, share=share, **cash)
 
     def void(self, trade_id: str, effective_date: DateLike = None) -> None:
         """Cancel a trade from a date, or with no date remove it from every day."""

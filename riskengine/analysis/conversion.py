@@ -10,12 +10,14 @@ from riskengine.db.store import Store
 from riskengine.eod.currencies import convert_record, published_rates
 from riskengine.schema.books import VALUE_AT_RISK_CONVERTED, VALUE_AT_RISK_OF_DESK
 from riskengine.schema.column import ColumnType
-from riskengine.schema.common import COMPLETE, INCOMPLETE
+from riskengine.schema.common import AS_SIGNED, COMPLETE, INCOMPLETE, MOVED_OUT
 from riskengine.schema.markets import FROM_CURRENCY, FX_PNL, FX_RATE
 from riskengine.schema.measures import DAYS_PNL, TOTAL
 from riskengine.schema.table import Record, Table, TableSchema
-from riskengine.schema.trades import MARKS
+from riskengine.schema.trades import MARKS, PNL
 from riskengine.workspace.selection import Selection
+
+_KEYS = ("trade_id", "book", "underlying", "currency")
 
 
 class Converter:
@@ -39,7 +41,7 @@ class Converter:
             new, fault = convert_record(record, table.schema, self._rates(record["date"]), self._currency)
             problems = [fault]
             if pnl:
-                new["fx"], fault = self._fx_pnl(record, new["fx_rate"])
+                new["fx"], fault = (None, "") if record[pnl] is None else self._fx_pnl(record, new["fx_rate"])
                 new[pnl] = None if new[pnl] is None or new["fx"] is None else new[pnl] + new["fx"]
                 problems.append(fault)
             was_complete = record.get("complete", True) and record.get("status") not in INCOMPLETE
@@ -54,13 +56,8 @@ class Converter:
         before = self._day_before.get(record["date"])
         if before is None or record["currency"] == self._currency:
             return 0.0, ""
-        # A trade that has moved to another book is still the same trade.
-        keys = (
-            ("trade_id",)
-            if "trade_id" in record
-            else tuple(name for name in ("book", "underlying", "currency") if name in record)
-        )
-        value = self._values(before, keys).get(tuple(record[name] for name in keys), 0.0)
+        keys = tuple(name for name in _KEYS if name in record)
+        value = self._values(before, record["date"], keys).get(tuple(record[name] for name in keys), 0.0)
         if value == 0:
             return 0.0, ""
         if value is None:
@@ -70,15 +67,27 @@ class Converter:
             return None, earlier.fault
         return value * (rate - earlier.value), ""
 
-    def _read_values(self, day: str, keys: tuple[str, ...]) -> dict[tuple[str, ...], float | None]:
-        """Return a day's total present value, grouped by the key columns. An unpriced trade makes its group None."""
-        date, values = dt.date.fromisoformat(day), dict[tuple[str, ...], float | None]()
-        for mark in self._store.views.read(
-            MARKS.with_columns(MARKS.pick((*keys, "pv"))), RowFilter(date, date, self._known)
-        ).rows:
-            so_far = values.get(mark[:-1], 0.0)
-            values[mark[:-1]] = None if so_far is None or mark[-1] is None else so_far + mark[-1]
+    def _read_values(self, before: str, day: str, keys: tuple[str, ...]) -> dict[tuple[str, ...], float | None]:
+        """Return the value on the day before that stands behind each of a day's P&L rows, grouped by the key columns.
+
+        A trade that changes book is its old book's until the transfer. One that was unpriced makes its group
+        None, and one that has no P&L on the day is left out, as it is from its book's other causes.
+        """
+        rows = {row["trade_id"]: row for row in self._read(PNL, day, (*_KEYS, "total"))}
+        values: dict[tuple[str, ...], float | None] = {}
+        for mark in self._read(MARKS, before, (*_KEYS, "pv")):
+            ids = (mark["trade_id"] + ending for ending in (AS_SIGNED, MOVED_OUT, ""))
+            row = next((rows[each] for each in ids if each in rows), mark)
+            if row.get("total", 0.0) is None:
+                continue
+            key = tuple(row[name] for name in keys)
+            so_far = values.get(key, 0.0)
+            values[key] = None if so_far is None or mark["pv"] is None else so_far + mark["pv"]
         return values
+
+    def _read(self, view: TableSchema, day: str, names: tuple[str, ...]) -> list[Record]:
+        date = dt.date.fromisoformat(day)
+        return self._store.views.read(view.with_columns(view.pick(names)), RowFilter(date, date, self._known)).records()
 
 
 def converted_schema(schema: TableSchema) -> TableSchema:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from riskengine.db.store import Store
-from riskengine.eod.stored_day import StoredDay, open_days
+from riskengine.eod.stored_day import StoredDay, open_one_day
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.payloads import json_records
 from riskengine.products.trades import Trades
@@ -16,13 +16,12 @@ from riskengine.schema.table import Table
 from riskengine.schema.trades import TRADE_DAYS
 from riskengine.valuation.market import Market
 from riskengine.valuation.pricer import ExplanationLine
-from riskengine.workspace.selection import Selection, selected_day
+from riskengine.workspace.selection import Selection
 
 
 def explain(store: Store, trade_id: str, selection: Selection, check: bool = False) -> Table:
     """Return a row for every input and intermediate value of a mark. ``check`` adds Heston's by PDE and simulation."""
-    selected_day(store, selection)
-    with open_days(store, selection) as (day,):
+    with open_one_day(store, selection) as day:
         frame = day.inputs.trades.one(day.date, trade_id)
         published = store.results.read(TRADE_DAYS, day.publication, ["pv"], trade_id=trade_id, open=True)
         if frame.empty or published.empty:

@@ -1,57 +1,91 @@
 """Listed positions as a broker's statement shows them: one line for each book and contract."""
 
+import datetime as dt
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskengine.analysis.queries import positions, read_days
 from riskengine.db.store import Store
+from riskengine.eod.stored_day import StoredDay, open_days
 from riskengine.hedging.tickets import occ_symbols
+from riskengine.ledger.market.histories import history_on
+from riskengine.products.trades import Trades
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.schema.table import Table
-from riskengine.schema.trades import MARKS, NET_POSITIONS
+from riskengine.schema.trades import NET_POSITIONS, TRADE_DAYS
 from riskengine.valuation import registry
-from riskengine.workspace.selection import Selection
+from riskengine.valuation.adjustments import adjusted_terms
+from riskengine.workspace.selection import NO_DAY_YET, Selection
 
-_KEYS = ["date", "book", "symbol", "underlying", "product", "end_date", "strike", "multiplier", "currency"]
+_KEYS = ["book", "symbol", "underlying", "product", "end_date", "strike", "multiplier", "currency"]
 
 
 def net_positions(store: Store, selection: Selection) -> Table:
-    """Return the listed lots netted by book and contract. Quantities are signed, and adjusted for splits."""
-    listed = [name for name, product in registry.products().items() if product.listed]
-    terms, marks = positions(store, selection), read_days(store, MARKS, selection)
-    lots = pd.DataFrame(terms.rows, columns=terms.schema.names)
-    values = pd.DataFrame(marks.rows, columns=marks.schema.names)[["date", "trade_id", "pv"]]
-    lots = lots[lots["product"].isin(listed)].merge(values, how="left", on=["date", "trade_id"])
-    lots = lots.astype(dict.fromkeys(("quantity", "price", "strike", "pv"), float)).sort_values(
-        ["trade_date", "trade_id"]
+    """Return the listed lots netted by book and contract. Quantities are signed, and adjusted for corporate actions."""
+    rows, notes = [], list[str]()
+    for day in open_days(store, selection):
+        marks = store.results.read(TRADE_DAYS, day.publication, ["trade_id", "pv", "margin"])
+        terms = day.inputs.trades.unsettled(day.date, day.date)
+        terms = terms[(terms["outstanding"] > 0) & ~(terms["end_date"] < pd.Timestamp(day.date))]
+        for name, wanted in selection.filters.items():
+            terms = terms[terms[name] == wanted]
+        rows += _netted(listed_lots(day, terms).merge(marks, how="left", on="trade_id"), day.date)
+        notes = notes or day.notes
+    if not store.days.all(selection.known):
+        notes = [NO_DAY_YET]
+    return Table(NET_POSITIONS, rows, notes)
+
+
+def listed_lots(day: StoredDay, terms: pd.DataFrame) -> pd.DataFrame:
+    """Return the listed ones of these trades as they stand on a day, after splits, special dividends and unwinds.
+
+    ``quantity`` is signed, and the added column ``shares`` is the signed number of shares that the lot is on.
+    """
+    lots = terms[terms["product"].isin(registry.listed_products())].reset_index(drop=True)
+    strikes, units = lots["strike"].to_numpy(float, copy=True), np.ones(len(lots))
+    for symbol, rows in lots.groupby("underlying").indices.items():
+        history, actions = history_on(str(symbol), day.date, day.inputs.market.closes(str(symbol)), day.settings)
+        own = Trades.from_frame(lots.iloc[rows])
+        strikes[rows], units[rows] = adjusted_terms(own, history, actions, day.settings.underlying(str(symbol)))
+    held = lots["quantity"] * lots["outstanding"] * np.where(lots["side"] == "buy", 1, -1)
+    # An adjusted root, such as XYZ1, is a contract of its own, with the strike and the size that it was booked with.
+    is_own_contract = np.array(
+        [
+            day.settings.underlying(symbol).is_adjusted(root)
+            for symbol, root in zip(lots["underlying"], lots["root"], strict=True)
+        ],
+        dtype=bool,
     )
-    for symbol in lots["underlying"].unique():
-        closes = store.market.closes(symbol)
-        for day, split in zip(closes.date[closes.split != 1], closes.split[closes.split != 1], strict=True):
-            across = (lots["underlying"] == symbol) & (lots["trade_date"] < str(day)) & ~(lots["date"] < str(day))
-            lots.loc[across, ["quantity", "price", "strike"]] *= [split, 1 / split, 1 / split]
-    lots["quantity"] *= np.where(lots["side"] == "buy", 1, -1)
+    contracts = np.where(is_own_contract, 1.0, units)
+    return lots.assign(
+        quantity=held * contracts,
+        price=lots["price"] / contracts,
+        strike=np.where(is_own_contract, lots["strike"], strikes).round(6),
+        strike_per_share=strikes,
+        shares=held * lots["multiplier"] * units,
+    )
+
+
+def _netted(lots: pd.DataFrame, date: dt.date) -> list[tuple[Any, ...]]:
+    lots = lots.assign(end_date=lots["end_date"].dt.strftime("%Y-%m-%d")).sort_values(["trade_date", "trade_id"])
     lots["symbol"] = [_symbol(lot) for lot in lots.to_dict("records")]
     rows = [
         dict(zip(_KEYS, key, strict=True))
         | {"quantity": same["quantity"].sum(), "average_price": _average_cost(same), "lots": len(same)}
-        | {"pv": same["pv"].sum(skipna=False)}
+        | {"date": str(date), "pv": same["pv"].sum(skipna=False), "margin": same["margin"].sum(skipna=False)}
         for key, same in lots.groupby(_KEYS, dropna=False)
     ]
     net = pd.DataFrame(rows, columns=NET_POSITIONS.names)
-    # Futures that have been bought and sold still hold what they made, until they expire.
-    return Table.from_frame(
-        NET_POSITIONS, net[(net["quantity"].abs() > 1e-9) | (net["pv"].abs() >= 0.005)], terms.notes
-    )
+    # A position and its hedge are not closed against each other, and as futures they still hold what they made.
+    return Table.from_frame(NET_POSITIONS, net[(net["quantity"].abs() > 1e-9) | (net["pv"].abs() >= 0.005)]).rows
 
 
 def _symbol(lot: dict[Hashable, Any]) -> str:
     product = registry.products()[lot["product"]]
     if product.right:
-        root = np.array([lot["root"] if isinstance(lot["root"], str) else lot["underlying"]])
+        root = np.array([lot["root"] or lot["underlying"]])
         return occ_symbols(root, [lot["end_date"]], [product.right == "call"], np.array([lot["strike"]]))[0]
     kind = "variance future" if product == VARIANCE_FUTURE else "future"
     return f"{lot['underlying']} {kind} {lot['end_date']}" if product.margined else str(lot["underlying"])

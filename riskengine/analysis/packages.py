@@ -21,7 +21,7 @@ from riskengine.schema.trades import TRADE_DAYS
 from riskengine.valuation.coverage import check_coverage
 from riskengine.valuation.market import Market, annualized_vol
 from riskengine.words import format_list
-from riskengine.workspace.selection import Selection, outdated_notes
+from riskengine.workspace.selection import Selection
 
 _SUMS = ("pv", "pnl", "vega", "model_reserve")
 _FROM_MARKS = TRADE_DAYS.with_columns(
@@ -32,12 +32,12 @@ _VOLS = {"implied_correlation": "implied_vol", "realized_correlation": "realized
 
 def packages(store: Store, selection: Selection, by_leg: bool) -> Table:
     """Return the packages that have a leg in the selected book and on the selected underlying, or their legs."""
-    records = []
-    with open_days(store, selection) as days:
-        for package, legs in (each for day in days for each in packages_on(day)):
+    records, notes = [], list[str]()
+    for day in open_days(store, selection):
+        notes = notes or day.notes
+        for package, legs in packages_on(day):
             if any(selection.filters.items() <= leg.items() for leg in legs):
                 records += legs if by_leg else [package]
-    notes = outdated_notes(*(day.publication for day in days))
     return Table.from_records(PACKAGE_LEGS if by_leg else PACKAGES, records, notes)
 
 

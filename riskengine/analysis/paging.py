@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from riskengine.analysis.queries import reader_notes, row_filter, with_own_terms
 from riskengine.db.store import Store
 from riskengine.errors import BadArgument
-from riskengine.schema import books, tickets, trades
+from riskengine.ledger.sign_offs import corrections_since_signing
+from riskengine.schema import books, cash, tickets, trades
 from riskengine.schema.column import ColumnType
 from riskengine.schema.table import Record, Table, TableSchema, totals_by_currency
 from riskengine.workspace.selection import Selection, selected_days
@@ -18,7 +19,7 @@ _LARGE_VIEWS = (
     trades.RISK,
     trades.PNL,
     trades.PNL_BY_GREEK,
-    trades.CASHFLOWS,
+    cash.CASHFLOWS,
     books.STRESS,
     tickets.TICKETS,
 )
@@ -55,6 +56,8 @@ def page_of_view(store: Store, schema: TableSchema, selection: Selection, paging
     if schema not in _LARGE_VIEWS or not is_one_day or (paging.sort and paging.sort not in schema):
         return None
     (day,) = selected_days(store, selection)
+    if schema == trades.POSITIONS and corrections_since_signing(store, day):
+        return None
     rows = replace(row_filter(schema, selection, day.date, day.date), search=paging.search)
     table = store.views.page(schema, rows, paging.sort, paging.down, paging.offset, paging.size)
     summed = schema.display.totals.split()

@@ -9,16 +9,22 @@ from riskengine.db.days import Publication
 from riskengine.db.queries import RowFilter
 from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
+from riskengine.ledger.sign_offs import corrections_since_signing, waiting_notes
 from riskengine.risk.kupiec import SIGNIFICANCE_LEVEL, kupiec_p_value
 from riskengine.schema.audit import EXCEPTIONS, RESTATEMENTS, RUNS
 from riskengine.schema.books import KUPIEC_BY_BOOK, KUPIEC_OF_DESK, TOTALS, VAR_BACKTEST, VAR_BACKTEST_OF_DESK
+from riskengine.schema.cash import CASH_LEDGER
 from riskengine.schema.column import Column, ColumnType
 from riskengine.schema.common import ExceptionKind
-from riskengine.schema.table import Table, TableSchema
+from riskengine.schema.events import EventKind
+from riskengine.schema.table import Record, Table, TableSchema, group_records
 from riskengine.schema.tickets import TICKETS
 from riskengine.schema.trades import MARKS, POSITIONS
 from riskengine.words import format_list
 from riskengine.workspace.selection import NO_DAY_YET, Selection, outdated_notes, selected_days
+from riskengine.workspace.workspace import Workspace
+
+_LATE_DEALING = (EventKind.TICKET_FILLED, EventKind.TRADE_CANCELLED)
 
 
 def row_filter(
@@ -49,7 +55,9 @@ def reader_notes(
     is_latest = not selection.known and last == store.days.latest()
     if schema in (POSITIONS, MARKS, TOTALS) and is_latest:
         notes += _later_trade_notes(store, last.date)
-    notes += outdated_notes(*days)
+    notes += [*outdated_notes(*days), *waiting_notes(store, last, selection.known)]
+    if schema == TICKETS:
+        notes += _late_dealing_notes(store, days, selection.known)
     if is_empty and selection.filters:
         notes.append(
             f"there are no rows for {' and '.join(f'{key} {value!r}' for key, value in selection.filters.items())}"
@@ -72,7 +80,34 @@ def _later_trade_notes(store: Store, day: dt.date) -> list[str]:
 
 def read_all_dates(store: Store, schema: TableSchema, selection: Selection) -> Table:
     """Return a view's rows on the selected dates, by default all. The dates need not have been processed."""
-    return store.views.read(schema, row_filter(schema, selection, *selection.span))
+    table = store.views.read(schema, row_filter(schema, selection, *selection.span))
+    first, last = selection.span
+    days = [day for date, day in store.days.all(selection.known).items() if first <= date <= last]
+    return table.with_notes(*_late_dealing_notes(store, days if selection.has_dates else [], selection.known))
+
+
+def _late_dealing_notes(store: Store, days: list[Publication], known: dt.datetime | None) -> list[str]:
+    """Return a note if fills have been recorded or voided on a signed day. Tickets and fills are never frozen."""
+    for day in days:
+        if any(event.kind in _LATE_DEALING for event in corrections_since_signing(store, day, known)):
+            return [f"{day.date} has been corrected since it was signed off, and its fills are shown as they are now"]
+    return []
+
+
+def cash_ledger(workspace: Workspace, selection: Selection) -> Table:
+    """Return the cash entries that were booked on the selected days, by default on all."""
+    with workspace.reading() as store:
+        is_complete = all(day.has_ledger for day in store.days.all().values())
+    if not is_complete:
+        from riskengine.eod.cash import complete_ledger
+
+        complete_ledger(workspace)
+    with workspace.reading() as store:
+        days = store.days.all(selection.known)
+        if not all(day.has_ledger for day in days.values()):
+            raise RiskEngineError("the desk kept no ledger at that time, which was before its upgrade")
+        is_bounded = selection.date or selection.first or not days
+        return read_days(store, CASH_LEDGER, selection if is_bounded else replace(selection, first=dt.date.min))
 
 
 def restatements(store: Store, selection: Selection) -> Table:
@@ -80,6 +115,19 @@ def restatements(store: Store, selection: Selection) -> Table:
     if selection.has_dates:
         return read_days(store, RESTATEMENTS, selection)
     return store.views.read(RESTATEMENTS, row_filter(RESTATEMENTS, selection))
+
+
+def restated_pnl(rows: list[Record]) -> list[Record]:
+    """Return the last row of ``RESTATEMENTS`` for each run and book, the largest change first.
+
+    Its ``pnl_change`` is summed over all the days that the run restated, the first of which is ``since``.
+    """
+    by_run = group_records(sorted(rows, key=lambda row: (row["run_id"], row["date"])), "run_id", "book", "currency")
+    changes = [
+        days[-1] | {"since": days[0]["date"], "pnl_change": sum(day["pnl_change"] or 0.0 for day in days)}
+        for days in by_run.values()
+    ]
+    return sorted(changes, key=lambda change: (-abs(change["pnl_change"]), change["book"]))
 
 
 def runs(store: Store, selection: Selection) -> Table:
@@ -96,22 +144,23 @@ def runs(store: Store, selection: Selection) -> Table:
 
 
 def positions(store: Store, selection: Selection) -> Table:
-    """Return the terms of the trades that are open on the selected days."""
-    rows = RowFilter(equal=selection.filters)
-    if selection.known:
-        # Terms are not published with a day, so those of a past time are rebuilt from the event log.
-        from riskengine.eod.replay import inputs_as_known
-
-        days = selected_days(store, selection)
-        with inputs_as_known(store, selection.known) as inputs:
-            if not days:
-                return with_own_terms(inputs.views.booked_positions(rows))
-            table = inputs.views.positions_on([day.date for day in days], rows)
-            notes = [] if selection.has_dates else _later_trade_notes(inputs, days[-1].date)
-        return with_own_terms(table).with_notes(*notes)
-    if store.days.latest() is None:
+    """Return the terms of the trades that are open on the selected days. A signed day has those that were signed."""
+    rows, days = RowFilter(equal=selection.filters), selected_days(store, selection)
+    if not selection.known and not days:
         return with_own_terms(store.views.booked_positions(rows))
-    return with_own_terms(read_days(store, POSITIONS, selection))
+    if not selection.known and not any(corrections_since_signing(store, day) for day in days):
+        return with_own_terms(read_days(store, POSITIONS, selection))
+    # Terms are not published with a day, so those of the past are rebuilt from the event log.
+    from riskengine.eod.replay import inputs_as_known, inputs_of_days
+
+    if selection.known and not days:
+        with inputs_as_known(store, selection.known) as inputs:
+            return with_own_terms(inputs.views.booked_positions(rows))
+    found, later = [], []
+    for day, inputs in inputs_of_days(store, days, selection.known):
+        found += inputs.views.positions_on([day.date], rows).rows
+        later = _later_trade_notes(inputs, day.date) if selection.known and not selection.has_dates else []
+    return with_own_terms(Table(POSITIONS, found, later + reader_notes(store, POSITIONS, selection, days, not found)))
 
 
 def with_own_terms(table: Table) -> Table:

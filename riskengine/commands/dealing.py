@@ -61,8 +61,8 @@ def fill(
     from riskengine.ledger.tickets.fills import FillRequest
 
     of_one_ticket = any(value is not None for value in (quantity, price, fill_id, fee))
-    if every == (ticket_ids is not None) or (book and not every) or (every and (of_one_ticket or date or counterparty)):
-        raise BadArgument("ticket_ids", "give ticket ids, or else --all with at most --book")
+    if every == (ticket_ids is not None) or (book and not every) or (every and (of_one_ticket or date)):
+        raise BadArgument("ticket_ids", "give ticket ids, or else --all with at most --book and --counterparty")
     if of_one_ticket and len(ticket_ids or ()) != 1:
         raise RiskEngineError("a quantity, a price, a fee or a fill id goes with exactly one ticket")
     if fee is not None and not math.isfinite(fee):
@@ -71,7 +71,7 @@ def fill(
     workspace = context.workspace
     with workspace.writing() as store:
         config, now = workspace.config, workspace.now()
-        done = fill_all(store, config, book, now) if every else record_fills(store, config, requests, now)
+        done = fill_all(store, config, book, now, counterparty) if every else record_fills(store, config, requests, now)
     for each in done.records() if len(done.rows) <= _MOST_FILLS_LISTED else ():
         context.tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
     context.tell(
@@ -125,9 +125,12 @@ def unwind(
     effective_date: _EffectiveDate,
     amount: Annotated[Cell, Option("The cash that the desk receives; negative if it pays.", is_amount=True)],
     share: Annotated[Cell, Option("The share of what is outstanding.", terminal_type=float)] = 1.0,
+    payment_date: Annotated[IsoDate | None, Option("The day on which the cash is paid. By default --date.")] = None,
 ) -> None:
     """Close all or part of a trade for cash."""
-    _change_trade(context, trade_id, "unwind", effective_date, {"amount": amount, "share": share})
+    _change_trade(
+        context, trade_id, "unwind", effective_date, {"amount": amount, "share": share, "payment_date": payment_date}
+    )
 
 
 @command(Group.DEALING, writes=True)

@@ -4,18 +4,21 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
+from pydantic import Field
+
 from riskengine.commands.arguments import Number, Text
 from riskengine.commands.command import Group, Option, Variant, command
 from riskengine.commands.context import INCOMPLETE_STATUS, Context
 from riskengine.commands.options import AsKnownAt, Date, Filters, TradeId
 from riskengine.errors import BadArgument
-from riskengine.schema import analysis, audit, books, markets, measures, trades
+from riskengine.schema import analysis, audit, books, cash, markets, measures, trades
 from riskengine.schema import tickets as hedging
 from riskengine.schema.table import Table
 
 if TYPE_CHECKING:
     from riskengine.workspace.selection import Selection
 
+_MOST_SESSIONS = 756
 _ByBook = Annotated[Literal["trade", "book"], Option("A row for each trade, or for each book.")]
 _InCurrency = Annotated[Text | None, Option("Convert to this currency, at each day's spot rate.", "--in", "CURRENCY")]
 
@@ -219,18 +222,39 @@ def crif(context: Context, selection: Filters) -> Table:
     return table
 
 
-@command(Group.QUERIES, trades.CASHFLOWS)
-def cashflows(context: Context, selection: Filters) -> Table:
-    """Premiums and settlements that are due."""
-    return _read_view(context, selection)
+@command(Group.QUERIES, cash.CASHFLOWS, Variant(cash.CASH_LEDGER, {"ledger": True}))
+def cashflows(
+    context: Context,
+    selection: Filters,
+    ledger: Annotated[bool, Option("Every cash entry that was booked, paid or not. By default on all days.")] = False,
+    in_currency: _InCurrency = None,
+) -> Table:
+    """The payments that are due, or the whole ledger of cash."""
+    if not ledger:
+        return _read_view(context, selection, in_currency)
+    from riskengine.analysis.queries import cash_ledger
+
+    return _convert(context, cash_ledger(context.workspace, selection), selection, in_currency)
+
+
+@command(Group.QUERIES, cash.DIARY)
+def diary(
+    context: Context,
+    selection: Filters,
+    days: Annotated[int, Field(ge=1, le=_MOST_SESSIONS), Option("How many sessions to look ahead.", metavar="N")] = 10,
+) -> Table:
+    """What is coming: maturities, expiries, deliveries, cash, ex-dates and holidays."""
+    from riskengine.analysis.diary import diary
+
+    return diary(context.store, selection, days)
 
 
 @command(Group.QUERIES, Variant(analysis.EXPOSURE, also=("book", "underlying")))
-def exposure(context: Context, selection: Filters) -> Table:
+def exposure(context: Context, selection: Filters, in_currency: _InCurrency = None) -> Table:
     """What each counterparty owes: now, under stress, and in cash that is due."""
     from riskengine.analysis.closing.exposure import exposure
 
-    return exposure(context.store, selection)
+    return _convert(context, exposure(context.store, selection), selection, in_currency)
 
 
 @command(Group.QUERIES, audit.EXCEPTIONS)

@@ -126,10 +126,12 @@ def run(
 def rewind(context: Context, date: Annotated[IsoDate, Option("The last day to keep.", "--to")]) -> None:
     """Withdraw days that were processed too soon."""
     from riskengine.eod.due_days import rewind
+    from riskengine.reports.outdated_pages import mark_pages
 
     with context.workspace.writing() as store:
-        count = rewind(store, date, context.workspace.now())
-    context.tell(f"Withdrew {format_count(count, 'day')}; `run` writes the report of {date} again.")
+        withdrawn = rewind(store, date, context.workspace.now())
+        mark_pages(context.workspace, withdrawn, "withdrawn")
+    context.tell(f"Withdrew {format_count(len(withdrawn), 'day')}; `run` writes the report of {date} again.")
 
 
 @command(Group.RUNNING, writes=True)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from riskengine.db.store import Store
 from riskengine.eod.ahead import MarketsAhead
+from riskengine.eod.cash import complete_ledger, with_cash
 from riskengine.eod.compute import compute_day
-from riskengine.eod.due_days import book_deliveries, due_days, trading_days
+from riskengine.eod.due_days import due_days, record_automatic_trades, trading_days
 from riskengine.eod.executors import executor, warm_up
 from riskengine.eod.inputs import InputReader
 from riskengine.eod.publishing.publish import NewPublication, publish
@@ -21,6 +22,7 @@ from riskengine.ledger.files.review import latest_date
 from riskengine.ledger.settings_changes import record_settings
 from riskengine.ops.hook import after_run
 from riskengine.ops.summary import RunSummary
+from riskengine.reports.outdated_pages import mark_pages
 from riskengine.workspace.progress import Progress, Stop, Stopwatch, never_stop, no_progress
 from riskengine.workspace.workspace import Workspace
 
@@ -48,6 +50,7 @@ def run(
     try:
         with workspace.lock(), _logging_the_end(workspace, summary, stop):
             started = workspace.now()
+            complete_ledger(workspace)
             _start_workers(workspace)
             summary.files = ingest_inbox(workspace, files, progress)
             watch.lap("files")
@@ -100,7 +103,7 @@ def _start_workers(workspace: Workspace) -> None:
 def _plan_days(
     store: Store, workspace: Workspace, first: dt.date | None, last: LastDay
 ) -> tuple[list[dt.date], list[dt.date]]:
-    """Record any new settings and deliveries, and return the run's trading days and those of them that are due."""
+    """Record any new settings, deliveries and netting, and return the run's trading days and the due ones."""
     config = workspace.config
     if first and first <= (signed := store.events.signed_through()):
         raise RiskEngineError(f"--from {first} is too early: the books are signed off through {signed}")
@@ -109,7 +112,7 @@ def _plan_days(
     if first and days:
         store.days.invalidate(first)
     if due := due_days(store, days):
-        book_deliveries(store, config, due, workspace.now())
+        record_automatic_trades(store, config, due, workspace.now())
         due = due_days(store, days)
     return days, due
 
@@ -143,7 +146,11 @@ def _process_days(
                 inputs = ahead.with_markets(store, inputs)
                 day = replace(compute_day(inputs, execute=execute, watch=watch), valuations={})
                 del inputs
+                day = with_cash(store, day)
                 published = publish(store, day, summary.run_id, workspace.now())
+                if published and current:
+                    # This comes before the commit, so that no crash leaves an old page without its warning.
+                    mark_pages(workspace, [date], "restated")
             summary.days.append(date)
             if published and published.restated:
                 summary.restated.append(date)

@@ -7,18 +7,21 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from riskengine.analysis.queries import read_days, restatements
+from riskengine.analysis.diary import diary_on, summarize
+from riskengine.analysis.queries import read_days, restated_pnl, restatements
 from riskengine.db.store import Store
+from riskengine.eod.stored_day import open_one_day
 from riskengine.ledger.files.ingest import FileOutcome
-from riskengine.ledger.sign_offs import sign_offs
 from riskengine.schema.audit import EXCEPTIONS
 from riskengine.schema.books import TOTALS
+from riskengine.schema.cash import DiaryKind
 from riskengine.schema.common import ExceptionKind
 from riskengine.words import format_count
 from riskengine.workspace.selection import Selection
 from riskengine.workspace.workspace import Workspace
 
 _MOST_FILES, _MOST_LINES = 15, 30
+_DIARY_SESSIONS, _MOST_OF_THE_DIARY = 3, 5
 _TOLD_FOR_EVERY_DAY = (ExceptionKind.UNPRICED, ExceptionKind.STALE, ExceptionKind.DATA)
 
 
@@ -64,7 +67,7 @@ def describe_files(outcomes: Sequence[FileOutcome]) -> Iterator[str]:
 
 
 def describe_run(workspace: Workspace, summary: RunSummary) -> list[str]:
-    """Return the lines that tell a person what a run did: its files, days, restatements and exceptions."""
+    """Return the lines that tell a person what a run did: its files, days, restatements, exceptions and diary."""
     lines = list(describe_files(summary.files))
     if any(outcome.status == "refused" for outcome in summary.files):
         lines.append(f"Refused files are in {workspace.refused}, each with its reason.")
@@ -76,9 +79,9 @@ def describe_run(workspace: Workspace, summary: RunSummary) -> list[str]:
     else:
         lines.append("Nothing to process: the desk has no option chain yet.")
     with workspace.reading() as store:
-        lines += [f"note: {note}" for note in sign_offs(store).notes]
         lines += [*_restatement_lines(store, summary), *_first_lines(_exception_lines(store, summary))]
         if summary.last_day:
+            lines += _diary_lines(store, summary.last_day) if summary.days else []
             lines += [f"note: {note}" for note in read_days(store, TOTALS, Selection()).notes]
     return [*lines, f"Report: {summary.report}"] if summary.report else lines
 
@@ -86,17 +89,28 @@ def describe_run(workspace: Workspace, summary: RunSummary) -> list[str]:
 def _restatement_lines(store: Store, summary: RunSummary) -> list[str]:
     if not summary.restated:
         return []
-    changes = [
-        f"  {row['book']}: {row['change']:+,.0f} {row['currency']} on {format_count(row['trades'], 'trade')}, "
-        f"after {row['cause']}"
-        for row in restatements(store, Selection(summary.restated[-1])).records()
-        if row["run_id"] == summary.run_id
-    ]
     count, first, last = len(summary.restated), summary.restated[0], summary.restated[-1]
-    heading = (
-        f"Restated {count} of them, from {first}; `restatements` has each. The books' values on {last} changed by:"
-    )
+    rows = restatements(store, Selection(first=first, last=last)).records()
+    changes = [
+        f"  {row['book']}: {row['pnl_change']:+z,.0f} {row['currency']} on {format_count(row['trades'], 'trade')}, "
+        f"after {row['cause']}"
+        for row in restated_pnl([row for row in rows if row["run_id"] == summary.run_id])
+    ]
+    heading = f"Restated {count} of them, from {first}; `restatements` has each. The books' P&L changed by:"
     return [heading, *_first_lines(changes)]
+
+
+def _diary_lines(store: Store, day: dt.date) -> list[str]:
+    """Return a line for each of the first few things in the diary of the next few sessions."""
+    with open_one_day(store, Selection(day)) as stored:
+        rows = summarize(diary_on(stored, _DIARY_SESSIONS, {}))
+    lines = []
+    for row in rows[:_MOST_OF_THE_DIARY]:
+        what = " ".join(filter(None, (row["kind"], row["underlying"], row["kind"] != DiaryKind.HOLIDAY and row["id"])))
+        amount = "" if row["amount"] is None else f"; {row['amount']:+z,.0f} {row['currency']}"
+        lines.append(f"  {row['event_date']} {what}: {row['detail']}{amount}{', estimated' * row['estimated']}")
+    more = [f"  and {len(rows) - len(lines):,} more: see `diary`"] if len(rows) > len(lines) else []
+    return ["Coming up:", *lines, *more] if lines else []
 
 
 def _exception_lines(store: Store, summary: RunSummary) -> list[str]:

@@ -112,6 +112,7 @@ def _day(report: Report) -> dict[str, Any]:
         "ticket_totals": tables["ticket_totals"].records,
         "tickets": main_columns(fold_packages(tables["tickets"])),
         "cashflows": html_table(tables["cashflows"]),
+        "diary": html_table(tables["diary"]),
         "risk": main_columns(tables["risk_by_book"], f"book complete currency {risk} {others}"),
         "book_panels": [book_panel(book) for book in report.books],
         "trades": main_columns(tables["trades"], noted="status"),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskengine.db.store import Store
 from riskengine.eod.publishing.publish import NewPublication
-from riskengine.eod.stored_day import StoredDay, open_days
+from riskengine.eod.stored_day import StoredDay, open_one_day
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.files.ingest import FileOutcome
 from riskengine.reports.contents import details, long_tables
@@ -49,7 +49,7 @@ def write_report(
             report = Report(workspace.folder.resolve().name, None, known, is_simulated(workspace, store), tables)
             if day:
                 in_memory = just_published if just_published and just_published.id == day.id else None
-                with open_days(store, selection) as (stored,):
+                with open_one_day(store, selection) as stored:
                     report = _with_day(report, replace(stored, just_published=in_memory))
         _write_files(report, path, is_latest)
     except OSError as error:
@@ -74,6 +74,7 @@ def _with_day(report: Report, day: StoredDay) -> Report:
         trades.pnl(),
         trades.methods(),
         underlyings,
+        details.diary(day),
     ]
     # Only some desks have these.
     tables += [

@@ -59,6 +59,24 @@ def test_the_pnl_from_a_move_in_the_exchange_rate_is_shown_separately(converted)
     assert pnl.fx.to_dict() == approx({"dollars": 0, "euros": 0.05 * before[0]})
 
 
+def test_a_trade_that_changes_book_leaves_the_days_fx_pnl_in_its_old_book(new_desk, converted):
+    desk = new_desk(copy_of=converted)
+    desk.amend("euros", day(1), book="other")
+    desk.run()
+    fx = desk.pnl(by="book", in_currency="USD").groupby("book").fx.sum()
+    assert fx.to_dict() == approx({"b": 0.05 * desk.totals(TODAY).pv[0], "other": 0})
+
+
+def test_a_trade_that_has_lost_its_price_adds_no_fx_pnl_to_its_book(new_desk, converted):
+    desk = new_desk(copy_of=converted)
+    desk.give_trades(trade("settling", start=-1, end=1, currency="EUR", last_level="settlement", strike=10.0))
+    desk.give_returns([0.01])
+    desk.run()
+    trades, books = (desk.pnl(by=by, in_currency="USD") for by in ("trade", "book"))
+    assert trades.total.isna().tolist() == [False, False, True]
+    assert books.total.sum() == approx(trades.total.sum())
+
+
 def test_a_rate_that_is_not_quoted_is_crossed_from_two_that_are(converted):
     assert converted.risk(TODAY, in_currency="JPY").fx_rate.tolist() == approx([150, 180])
 
@@ -174,3 +192,9 @@ def test_impossible_exchange_rates_are_refused(tmp_path, text, cause):
     (tmp_path / "rates.csv").write_text(text)
     with pytest.raises(RiskEngineError, match=cause):
         Desk.read(tmp_path / "rates.csv")
+
+
+def test_a_day_with_no_open_trade_and_no_payment_has_no_exposure(desk):
+    desk.market()
+    desk.run()
+    assert desk.exposure().empty

@@ -84,7 +84,7 @@ def test_totals_equal_the_sums_of_the_stored_trades(workspace, report, page, cur
 
 def test_the_sections_come_in_order_with_the_exceptions_first(page):
     sections = [each.get_attribute("id") for each in page.locator("section").all()]
-    assert sections == ["exceptions", "hedges", "totals", "explain", "tickets", "cash", "books", "trades", "markets"]
+    assert " ".join(sections) == "exceptions hedges totals explain tickets diary cash books trades markets"
 
 
 @pytest.fixture(scope="module")

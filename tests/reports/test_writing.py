@@ -62,7 +62,16 @@ def test_a_restatement_is_listed_with_its_book_its_new_value_and_its_days(correc
         correction.desk, f"SELECT pv FROM totals WHERE date = '{DAYS[-1]}' AND book = 'flow' AND currency = 'USD'"
     )
     assert restated["book"] == "flow"
-    assert f"to {value:,.0f} USD; 2 days from {DAYS[1]}" in restated["message"]
+    assert restated["message"].startswith(f"P&L from {DAYS[1]} changed by +")
+    assert f"to {value:,.0f}. Cause" in restated["message"]
+
+
+def test_an_older_page_says_that_its_day_is_restated_until_it_is_written_again(copy):
+    page = write_report(copy, DAYS[1])
+    Desk(copy.folder).amend("VAR-1", DAYS[1], strike=21)
+    run(copy, report=False)
+    assert "has been restated since this page" in page.read_text()
+    assert "has been restated since this page" not in write_report(copy, DAYS[1]).read_text()
 
 
 def test_a_report_can_be_written_again_as_it_was_before_a_correction(report, correction):

@@ -5,7 +5,8 @@ import datetime as dt
 from riskengine.db.queries import iso_time
 from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.trades.versions import Terms, booked_terms, trade_versions
+from riskengine.ledger.trades.events import Terms, TradeNetted, booked_terms
+from riskengine.ledger.trades.life import trade_versions
 from riskengine.schema.audit import HISTORY
 from riskengine.schema.events import BOOKINGS, TRADE_EVENTS, Event, EventKind
 from riskengine.schema.table import Table
@@ -34,9 +35,16 @@ def _describe_changes(event: Event, earlier: list[Event]) -> str:
         return _differences(booked[-1], dict.fromkeys(booked[-1]) | terms) or "booked again"
     if event.kind == EventKind.TRADE_AMENDED:
         in_force = [terms for terms in trade_versions(earlier) if terms["valid_from"] <= event.date]
-        return _differences(in_force[-1] if in_force else {}, event.payload["terms"])
+        changes = _differences(in_force[-1] if in_force else {}, event.payload["terms"])
+        return f"worked out again: {changes}" if "replaces" in event.payload else changes
     if event.kind == EventKind.TRADE_UNWOUND:
-        return f"share {_text(event.payload['share'])}; amount {_text(event.payload['amount'])}"
+        names = [name for name in ("share", "amount", "payment_date") if name in event.payload]
+        return "; ".join(f"{name} {_text(event.payload[name])}" for name in names)
+    if event.kind == EventKind.TRADE_NETTED:
+        if not event.payload:
+            return "no longer nets to nothing, and is open again"
+        netting = TradeNetted.of(event)
+        return f"closed against opposite lots on {netting.effective_date}; amount {_text(netting.amount)}"
     return "cancelled from this date" if "effective_date" in event.payload else "voided: it counts on no day"
 
 

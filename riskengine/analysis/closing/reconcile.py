@@ -11,7 +11,7 @@ import pandas as pd
 
 from riskengine.analysis.closing.breaks import likely_causes
 from riskengine.db.store import Store
-from riskengine.eod.stored_day import open_day
+from riskengine.eod.stored_day import open_one_day
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.files.ingest import read_tables
 from riskengine.products.trades import Trades
@@ -22,7 +22,7 @@ from riskengine.workspace.config import Config
 from riskengine.workspace.selection import Selection
 
 _ORDER = ("break", "unpriced", "missing_ours", "missing_theirs", "matched")
-_THEIR_FIGURES = ("pv", "realized_vol", "fair_strike", "observations", "expected_n", "currency")
+_THEIR_FIGURES = ("pv", "realized_vol", "fair_strike", "observations", "expected_n", "currency", "counterparty")
 _TERMS = ("underlying", "end_date", "strike", "vega_notional")
 _ROUNDING = 1.0
 
@@ -45,26 +45,58 @@ def reconcile(
     """
     tables = read_tables(file, config, {"statement": True, **file_options})
     date, theirs = _rows_of_one_day(pd.concat([table.frame for table in tables], ignore_index=True), selection.date)
-    day = open_day(store, date)
-    notes = day.notes + [note for table in tables for note in table.notes]
-    marks = store.results.read(TRADE_DAYS, day.publication, ["trade_id", "pv"], open=True)
-    ours = store.trades.on(day.date).merge(marks.rename(columns={"pv": "our_pv"}), on="trade_id")
-    if counterparty:
-        ours = ours[ours["counterparty"].str.casefold() == counterparty.casefold()]
-    ours = ours[ours["book"] == selection.book] if selection.book else ours
-    given = theirs[list(_THEIR_FIGURES)].add_prefix("their_").assign(their_id=theirs["trade_id"])
-    both = ours.merge(given.assign(trade_id=_match_ids(ours, theirs, notes)), on="trade_id", how="outer")
-    both = _compare_values(_keep_one_counterparty(both, theirs, notes), tolerance, sign, notes)
-    for _, broken in both[both["status"] == "break"].groupby("underlying"):
-        trades = Trades.from_frame(broken)
-        both.loc[broken.index, ["likely_cause", "detail"]] = likely_causes(
-            trades, broken, day.market_for(trades), day.settings
-        )
+    with open_one_day(store, Selection(date)) as day:
+        notes = day.notes + [note for table in tables for note in table.notes]
+        marks = store.results.read(TRADE_DAYS, day.publication, ["trade_id", "pv"], open=True)
+        booked = day.inputs.trades.on(day.date)
+        ours = booked.merge(marks.rename(columns={"pv": "our_pv"}), on="trade_id")
+        if counterparty:
+            ours = ours[ours["counterparty"].str.casefold() == counterparty.casefold()]
+        ours = ours[ours["book"] == selection.book] if selection.book else ours
+        given = theirs[list(_THEIR_FIGURES)].add_prefix("their_").assign(their_id=theirs["trade_id"])
+        given["trade_id"] = _match_ids(ours, theirs, notes)
+        others = booked[~booked["trade_id"].isin(ours["trade_id"])]
+        given["elsewhere"] = _match_ids(others, theirs[given["trade_id"].isna()], [])
+        both = _keep_one_counterparty(ours.merge(given, on="trade_id", how="outer"), theirs, notes)
+        both = _compare_values(both, tolerance, sign, notes)
+        for _, broken in both[both["status"] == "break"].groupby("underlying"):
+            trades = Trades.from_frame(broken)
+            both.loc[broken.index, ["likely_cause", "detail"]] = likely_causes(
+                trades, broken, day.market_for(trades), day.settings
+            )
+    _explain_missing(both, others.set_index("trade_id"), set(marks["trade_id"]), selection.book)
+    _flag_other_counterparties(both, set(booked["counterparty"].str.casefold()) - {""})
     both = both.assign(date=str(day.date), trade_id=both["trade_id"].fillna(both["their_id"]))
     both = both.assign(rank=both["status"].map(_ORDER.index)).sort_values(["rank", "trade_id"])
     counts = Counter(both["status"])
     notes.append(", ".join(f"{counts[status]:,} {status}" for status in _ORDER if counts[status]))
     return Table.from_frame(RECONCILIATION, both, notes)
+
+
+def _explain_missing(both: pd.DataFrame, others: pd.DataFrame, open_ids: set[str], book: str | None) -> None:
+    """Say what has become of each trade on the statement that is booked, but is not among those compared."""
+    for index, trade_id in both["elsewhere"].dropna().items():
+        terms = others.loc[trade_id]
+        if trade_id not in open_ids:
+            cause, detail = "closed", f"the desk closed {trade_id} on {terms['final_date']:%Y-%m-%d}"
+        elif book and terms["book"] != book:
+            cause, detail = "book", f"the desk holds {trade_id} in the book {terms['book']}"
+        else:
+            cause, detail = "counterparty", _held_with(trade_id, terms["counterparty"])
+        found = {"likely_cause": cause, "detail": detail, "book": terms["book"], "counterparty": terms["counterparty"]}
+        both.loc[both.index == index, list(found)] = list(found.values())
+
+
+def _flag_other_counterparties(both: pd.DataFrame, known: set[str]) -> None:
+    """Make a break of each trade that the statement has with one of the desk's counterparties, and we with another."""
+    theirs, ours = (both[name].fillna("").str.casefold() for name in ("their_counterparty", "counterparty"))
+    for index in both.index[theirs.isin(known) & (theirs != ours) & (ours != "") & both["trade_id"].notna()]:
+        detail = _held_with(both["trade_id"][index], both["counterparty"][index])
+        both.loc[[index], ["status", "likely_cause", "detail"]] = ["break", "counterparty", detail]
+
+
+def _held_with(trade_id: str, counterparty: str) -> str:
+    return f"the desk holds {trade_id} with {counterparty or 'no counterparty'}"
 
 
 def _rows_of_one_day(theirs: pd.DataFrame, asked: dt.date | None) -> tuple[dt.date | None, pd.DataFrame]:

@@ -8,7 +8,7 @@ from riskengine.errors import RiskEngineError
 from riskengine.hedging.tickets import occ_symbols
 from riskengine.hedging.tradable import TradableExpiry
 from riskengine.ledger.market.stored_chains import stored_chain
-from riskengine.ledger.trades.versions import Terms
+from riskengine.ledger.trades.events import Terms
 from riskengine.market.chain import Chain
 from riskengine.market.vol_grid import indicative_chain
 from riskengine.pricing.spanning import Payoff, amortizing_call, european_value, log_contract, piecewise_linear_strip

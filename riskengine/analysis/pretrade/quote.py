@@ -21,8 +21,9 @@ from riskengine.hedging.policies.registry import hedge_tickets
 from riskengine.hedging.tickets import ticket_table
 from riskengine.ledger.instruments import known_instruments
 from riskengine.ledger.payloads import json_records
+from riskengine.ledger.trades.events import Terms
+from riskengine.ledger.trades.life import own_terms_text
 from riskengine.ledger.trades.terms import complete_terms
-from riskengine.ledger.trades.versions import Terms, own_terms_text
 from riskengine.ledger.underlyings import desk_name
 from riskengine.products.family import Product
 from riskengine.products.terms import TermIssues

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from riskengine.db.store import Store
-from riskengine.eod.stored_day import open_day
+from riskengine.eod.stored_day import open_one_day
 from riskengine.errors import RiskEngineError
 from riskengine.products.trades import Trades
 from riskengine.risk import stress
@@ -24,16 +24,16 @@ def ad_hoc_stress(store: Store, selection: Selection, scenario: Mapping[str, flo
         raise RiskEngineError(
             "a scenario of your own runs on one day: give --date, and not --from, --through or --as-known-at"
         )
-    day = open_day(store, selection.date)
-    terms = store.trades.unsettled(day.date, day.date)
-    terms = terms[terms["outstanding"] > 0]
-    for name, wanted in selection.filters.items():
-        terms = terms[terms[name] == wanted]
     parts = []
-    for _, frame in terms.groupby("underlying"):
-        trades = Trades.from_frame(frame)
-        marks = mark(trades, day.market_for(trades), day.settings)
-        parts.append(stress.table(marks, ~marks.closed, chosen)[1])
+    with open_one_day(store, selection) as day:
+        terms = day.inputs.trades.unsettled(day.date, day.date)
+        terms = terms[terms["outstanding"] > 0]
+        for name, wanted in selection.filters.items():
+            terms = terms[terms[name] == wanted]
+        for _, frame in terms.groupby("underlying"):
+            trades = Trades.from_frame(frame)
+            marks = mark(trades, day.market_for(trades), day.settings)
+            parts.append(stress.table(marks, ~marks.closed, chosen)[1])
     if not parts:
         raise RiskEngineError(f"there is nothing to stress: no open trade on {day.date} matches the filters")
     return Table.from_frame(

@@ -12,12 +12,13 @@ from riskengine.eod.compute import DayInputs, DayResult, compute_day
 from riskengine.eod.executors import executor
 from riskengine.eod.inputs import InputReader
 from riskengine.eod.stages.limits import book_usage, desk_usage, in_reporting_currency
+from riskengine.eod.stored_day import open_day
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.files.ingest import read_tables
 from riskengine.ledger.instruments import with_desk_spellings
 from riskengine.ledger.payloads import json_records
+from riskengine.ledger.trades.life import own_terms_text
 from riskengine.ledger.trades.terms import checked_terms
-from riskengine.ledger.trades.versions import own_terms_text
 from riskengine.schema.analysis import WHAT_IF, WHAT_IF_TICKETS
 from riskengine.schema.audit import NOTICES
 from riskengine.schema.books import BOOK_DAYS
@@ -28,7 +29,7 @@ from riskengine.schema.tickets import ISSUED_TICKETS
 from riskengine.schema.trades import TRADE_DAYS
 from riskengine.words import format_list
 from riskengine.workspace.config import Config
-from riskengine.workspace.selection import Selection, outdated_notes, selected_day
+from riskengine.workspace.selection import Selection, selected_day
 
 DESK = "(desk)"
 _MEASURES = ("pv", *column_names(GREEKS), "stress_loss", "var", "tickets", "ticket_cost")
@@ -41,7 +42,7 @@ def what_if(store: Store, config: Config, file: Path, date: dt.date | None, book
     ``book`` is for the trades that name none. With ``tickets``, it returns the tickets that those books would get.
     """
     day = selected_day(store, Selection(date))
-    notes = outdated_notes(day)
+    notes = open_day(store, day.date).notes
     added = _read_new_trades(store, config, file, book, day.date, notes)
     with executor(config.compute) as execute:
         reader = InputReader(execute)

@@ -1,18 +1,20 @@
-"""The report's shorter tables: hedges, the count of tickets, payments, packages, currencies and limits."""
+"""The report's shorter tables: hedges, the count of tickets, payments, the diary, packages, currencies and limits."""
 
 import math
 
 from riskengine.analysis.conversion import Converter
+from riskengine.analysis.diary import diary_on, summarize
 from riskengine.analysis.packages import packages_on
 from riskengine.db.queries import RowFilter
 from riskengine.eod.stages.limits import LIMITED_TABLES, book_usage, desk_usage, has_book_limits, missing_rates
 from riskengine.eod.stored_day import StoredDay
 from riskengine.reports.report import ReportTable, left_out_note
-from riskengine.schema import books, report, tickets, trades
+from riskengine.schema import books, cash, report, tickets
 from riskengine.schema.table import Record, group_records, sum_records
 from riskengine.settings import Limits
 
-MOST_PAYMENTS, MOST_HEDGES = 30, 12
+MOST_PAYMENTS, MOST_HEDGES, MOST_OF_THE_DIARY = 30, 12, 12
+DIARY_SESSIONS = 5
 
 _PAYMENT_KEYS = ("due_date", "book", "kind", "counterparty", "currency")
 
@@ -34,7 +36,7 @@ def hedges(day: StoredDay) -> ReportTable:
 
 def cashflows(day: StoredDay) -> ReportTable:
     """Return the payments, the soonest first, netted for each day, book, kind and counterparty."""
-    payments = day.view(trades.CASHFLOWS)
+    payments = day.view(cash.CASHFLOWS)
     netted: list[Record] = [
         rows[0] | _payment_total(rows) | {"trade_id": rows[0]["trade_id"] if len(rows) == 1 else None}
         for rows in group_records(payments, *_PAYMENT_KEYS).values()
@@ -50,6 +52,14 @@ def cashflows(day: StoredDay) -> ReportTable:
 
 def _payment_total(rows: list[Record]) -> Record:
     return sum_records(rows, ["amount"]) | {"payments": len(rows)}
+
+
+def diary(day: StoredDay) -> ReportTable:
+    """Return what falls in the next few sessions. The page has one row for each day, kind and underlying."""
+    rows = diary_on(day, DIARY_SESSIONS, {})
+    summary = summarize(rows)
+    note = left_out_note(day, MOST_OF_THE_DIARY, len(summary), "lines", "diary")
+    return ReportTable(report.DIARY, summary[:MOST_OF_THE_DIARY], left_out=note, all_rows=rows)
 
 
 def packages(day: StoredDay) -> ReportTable:

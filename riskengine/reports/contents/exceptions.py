@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from collections.abc import Iterator, Sequence
 
+from riskengine.analysis.queries import restated_pnl
 from riskengine.db.days import Publication
 from riskengine.db.queries import RowFilter
 from riskengine.db.store import Store
@@ -74,19 +75,13 @@ def _refused_files(logged: list[str], files: Sequence[FileOutcome]) -> Iterator[
 
 
 def _restatements(store: Store, date: dt.date, known: dt.datetime | None, first_run: int) -> Iterator[Record]:
-    """Yield a notice for each run and book, with the change in value on the last day that the run restated."""
-    rows = store.views.read(
-        audit.RESTATEMENTS, RowFilter(dt.date.min, date, known, least={"run_id": first_run})
-    ).records()
-    rows.sort(key=lambda row: row["run_id"])
-    runs = group_records(rows, "run_id", "book", "currency").values()
-    for days in sorted(runs, key=lambda days: (-abs(days[-1]["change"]), days[-1]["book"])):
-        last = days[-1]
-        before, after = (format_value(last[name]) or "no value" for name in ("pv_before", "pv_after"))
-        earlier = f"; {len(days)} days from {days[0]['date']} are restated" if len(days) > 1 else ""
-        message = f"value on {last['date']} went from {before} to {after} {last['currency']}{earlier}"
-        yield {
-            "kind": ExceptionKind.RESTATED.value,
-            "book": last["book"],
-            "message": f"{message}. Cause: {last['cause']}",
-        }
+    """Yield a notice for each run and book, with the change in its P&L over all the days that the run restated."""
+    rows = store.views.read(audit.RESTATEMENTS, RowFilter(dt.date.min, date, known, least={"run_id": first_run}))
+    for change in restated_pnl(rows.records()):
+        before, after = (format_value(change[name]) or "no value" for name in ("pv_before", "pv_after"))
+        span = f"from {change['since']}" if change["since"] < change["date"] else f"of {change['date']}"
+        message = (
+            f"P&L {span} changed by {change['pnl_change']:+z,.0f} {change['currency']}; "
+            f"value on {change['date']} went from {before} to {after}. Cause: {change['cause']}"
+        )
+        yield {"kind": ExceptionKind.RESTATED.value, "book": change["book"], "message": message}
