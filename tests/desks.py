@@ -10,6 +10,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -17,6 +18,8 @@ import pandas as pd
 
 from riskengine import Desk
 from riskengine.cli import main
+from riskengine.db import formats
+from riskengine.db.database import Database
 from riskengine.demo.simulated import Exchange, chain_frame
 from riskengine.market.black import black
 from riskengine.market.calendar import exchange_calendar
@@ -179,7 +182,16 @@ def chain(
 @cache
 def _empty_database():
     with tempfile.TemporaryDirectory() as folder:
-        return (Desk.init(folder).folder / "desk.db").read_bytes()
+        formats.upgrade(Database(path := Path(folder, "desk.db")))
+        return path.read_bytes()
+
+
+def empty_desk(folder):
+    """A new desk on SQLite, without the wait for its migrations."""
+    (folder / "inbox").mkdir(parents=True)
+    (folder / "desk.db").write_bytes(_empty_database())
+    (folder / "riskengine.toml").write_text("")
+    return SimulatedDesk(folder)
 
 
 @contextmanager
@@ -195,10 +207,10 @@ def desk_maker(folder, postgres):
             url = databases.enter_context(fresh_database(original_url)) if postgres else None
             if copy_of:
                 shutil.copytree(copy_of.folder, home)
-            else:
+            elif postgres:
                 (home / "inbox").mkdir(parents=True)
-                if not postgres:
-                    (home / "desk.db").write_bytes(_empty_database())
+            else:
+                empty_desk(home)
             stored = f'database = {{ url = "{url}" }}' if postgres else ""
             (home / "riskengine.toml").write_text(f"{stored}\n{SIMULATED_TERMS}")
             made = SimulatedDesk(home)

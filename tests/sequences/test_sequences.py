@@ -1,0 +1,10 @@
+"""A few seeded sequences of random events. ``python -m studies.sequences`` runs hundreds."""
+
+import pytest
+
+from tests.sequences.machine import run_sequence
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_books_add_up_after_any_sequence_of_events(seed):
+    run_sequence(seed, steps=20)
