@@ -53,6 +53,10 @@ class KnownInstruments:
     """A function that returns the expiry of an underlying's monthly options in a given date's month."""
     session_from: Callable[[str, dt.date], dt.date] = lambda symbol, day: day
     """A function that returns an underlying's first trading day on or after a date."""
+    future_roots: Collection[str] = ()
+    """The symbols that a future's month and year are known to follow, such as ES."""
+    trading_day: Callable[[str, str, dt.datetime], dt.date] = lambda symbol, instrument, moment: moment.date()
+    """A function that returns the trading day to which a time belongs. A naive time is on the exchange's clock."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class ReadOptions:
     only: Collection[str] | None = None
     kind: str | None = None
     statement: bool = False
-    """Whether the file is a statement of marks, whose headings could otherwise be mistaken for those of trades."""
+    """Whether the file is a statement of marks or positions, whose headings could pass for those of trades."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     trade_spec: TradeSpec = field(default_factory=TradeSpec)

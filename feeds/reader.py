@@ -11,6 +11,7 @@ from riskengine.feeds import limits
 from riskengine.feeds.errors import FeedError, UnknownLayoutError, refusal
 from riskengine.feeds.formats import archives
 from riskengine.feeds.formats.text import decode, delimited_grid
+from riskengine.feeds.layouts.brokers import flex
 from riskengine.feeds.layouts.grids import ore_market
 from riskengine.feeds.layouts.json_records import json_grid
 from riskengine.feeds.layouts.recognition import find_headings, read_grid
@@ -100,6 +101,8 @@ def _read_member(data: bytes, name: str, options: ReadOptions) -> list[InputTabl
         table = _read_json(text, name, options)
     elif ore_market.is_market_data(text):
         table = ore_market.read(text, name, options)
+    elif query := flex.read_csv(text, name, options):
+        table = query
     else:
         table = read_grid(delimited_grid(text, name, partial(find_headings, options=options)), options)
     return [_with_notes(table, notes)]

@@ -82,6 +82,14 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "currency": TEXT,
         "fee": NUMBER,
         "counterparty": TEXT,
+        "month": DATE,
+        "foreign_fee": NUMBER,
+        **dict.fromkeys(("fee_currency", "event", "broker_id", "sequence", "cancels", "book"), TEXT),
+    },
+    "positions": {
+        **dict.fromkeys(("account", "symbol", "instrument", "underlying", "root", "currency"), TEXT),
+        **dict.fromkeys(("date", "expiry", "month"), DATE),
+        **dict.fromkeys(("strike", "multiplier", "quantity"), NUMBER),
     },
     "trades": {
         "trade_id": TEXT,
@@ -157,6 +165,13 @@ class InputTable:
     calendar_assumptions: list[CalendarAssumption] = field(default_factory=list)
     blank_days: dict[str, list[str]] = field(default_factory=dict)
     """For each underlying, the dates whose rows were left out because they have no close."""
+    bad_rows: list[str] = field(default_factory=list)
+    """The file, line and cause of each row that could not be read, in a kind of file that is still taken."""
+
+
+def empty_frame(kind: str) -> pd.DataFrame:
+    """Return a frame with the ``COLUMNS`` of one kind of data, and no rows."""
+    return typed_frame(kind, {name: [] for name in (*COLUMNS[kind], "line")})
 
 
 def typed_frame(kind: str, values: Mapping[str, Any]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from riskengine.feeds.formats.grid import TextGrid, TextRow
 from riskengine.feeds.layouts import closes
 from riskengine.feeds.layouts.chains import cboe
 from riskengine.feeds.layouts.chains.checks import refuse_coin_options
-from riskengine.feeds.layouts.registry import LAYOUTS, STATEMENT, FileLayout
+from riskengine.feeds.layouts.registry import LAYOUTS, STATEMENTS, FileLayout
 from riskengine.feeds.options import ReadOptions
 from riskengine.feeds.parsing.headings import ColumnIndices, find, key, mapped_keys
 from riskengine.feeds.parsing.sheet import InputSheet
@@ -29,7 +29,7 @@ def recognise(headings: Sequence[str], options: ReadOptions) -> tuple[FileLayout
 
 
 def _candidates(options: ReadOptions) -> list[FileLayout]:
-    return [STATEMENT] if options.statement else [each for each in LAYOUTS if options.kind in (None, each.kind)]
+    return [*STATEMENTS] if options.statement else [each for each in LAYOUTS if options.kind in (None, each.kind)]
 
 
 def _matching_layouts(headings: Sequence[str], options: ReadOptions) -> Iterator[tuple[FileLayout, ColumnIndices]]:

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from riskengine.feeds.layouts import closes, executions, fills, futures, fx, rates, statements, swap_quotes, treasury
+from riskengine.feeds.layouts import closes, fills, futures, fx, rates, statements, swap_quotes, treasury
+from riskengine.feeds.layouts.brokers import executions, positions
 from riskengine.feeds.layouts.chains import cboe
 from riskengine.feeds.layouts.chains import table as chains
 from riskengine.feeds.layouts.grids import matrix, points
@@ -73,5 +74,8 @@ LAYOUTS = (
     ),
     FileLayout("grid", points.HEADINGS, (), matrix.read, find=matrix.find_with_corner),
 )
-STATEMENT = FileLayout("statement", statements.HEADINGS, statements.SIGNATURES, statements.read, "trade_id pv")
+STATEMENTS = (
+    FileLayout("statement", statements.HEADINGS, statements.SIGNATURES, statements.read, "trade_id pv"),
+    FileLayout("positions", positions.HEADINGS, positions.SIGNATURES, positions.read),
+)
 JSON_LAYOUTS = (JsonLayout(cboe.is_json_chain, cboe.read_json),)

@@ -64,6 +64,7 @@ class CellReader:
         self._problems: list[tuple[int, str]] = []
         self._problems_not_shown = 0
         self._mark: str | None = None
+        self._bad_rows: dict[int, str] | None = None
 
     def __contains__(self, column: str) -> bool:
         return column in self.indices
@@ -81,10 +82,28 @@ class CellReader:
         """Record a problem on a line, by default the heading line. The next ``check`` then refuses the file."""
         self._problems.append((line or self.grid.heading_line, cause))
 
+    def set_bad_rows_aside(self) -> None:
+        """From now on, let a problem on one row cost only that row. ``without_bad_rows`` then drops them."""
+        self._bad_rows = {}
+
+    def without_bad_rows(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """Return a frame's rows that have no problem, and the others' problems. With none left, refuse the file."""
+        bad = self._bad_rows or {}
+        problems = [format_problem(self.grid.name, line, cause) for line, cause in sorted(bad.items())]
+        kept, more = frame[~frame["line"].isin(bad)], max(len(problems) - MAX_PROBLEMS_SHOWN, 0)
+        if problems and kept.empty:
+            raise FeedError(problems[:MAX_PROBLEMS_SHOWN], more)
+        shown = [f"{problem}; the row is left out" for problem in problems[:MAX_PROBLEMS_SHOWN]]
+        return kept.reset_index(drop=True), shown + [f"{self.grid.name}: {more:,} more rows are left out"] * bool(more)
+
     def reject(self, rows: Mask, cause: str | Callable[[int], str], lines: Any = None) -> None:
         """Record a problem on each row in a mask. ``cause`` is text, or a function of the row's position."""
         indices = np.flatnonzero(rows)
         lines = self.lines if lines is None else np.asarray(lines)
+        if self._bad_rows is not None:
+            for row in indices.tolist():
+                self._bad_rows.setdefault(int(lines[row]), cause if isinstance(cause, str) else cause(row))
+            return
         for index in indices[:MAX_PROBLEMS_SHOWN]:
             self.add_problem(cause if isinstance(cause, str) else cause(index), int(lines[index]))
         self._problems_not_shown += max(len(indices) - MAX_PROBLEMS_SHOWN, 0)
@@ -94,6 +113,12 @@ class CellReader:
         if rows.any():
             cells = self.cells(column)
             self.reject(rows, lambda row: f"{self.heading(column)} {quote_text(cells[row].as_py())} {cause}")
+
+    def _reject_file(self, column: str, rows: Mask, cause: str) -> None:
+        """Record a problem of the whole file, quoting the first of a column's cells in a mask."""
+        for row in np.flatnonzero(rows)[:1]:
+            cell = quote_text(self.cells(column)[row].as_py())
+            self.add_problem(f"{self.heading(column)} {cell} {cause}", int(self.lines[row]))
 
     def check(self) -> None:
         """Raise a ``FeedError`` with all the problems recorded so far, in line order, if there are any."""
@@ -122,8 +147,8 @@ class CellReader:
             self.add_problem(f"two columns are headed {quote_text(self.heading(column))}; remove or rename one")
         return first
 
-    def rewrite(self, column: str, pattern: str, value: Callable[..., float]) -> None:
-        """Replace each cell that matches a pattern with the number that ``value`` computes from the match's groups."""
+    def rewrite(self, column: str, pattern: str, value: Callable[..., float | str]) -> None:
+        """Replace each cell that matches a pattern with the value that ``value`` computes from the match's groups."""
         if self.matches(column, f"^(?:{pattern})$").any():
             cells = self.cells(column).to_pylist()
             matches = (re.fullmatch(pattern, cell, re.IGNORECASE) for cell in cells)
@@ -189,9 +214,8 @@ class CellReader:
         mark = self._decimal_mark(point, comma)
         if mark is None:
             unclear = (np.isfinite(point) & (point != comma))[codes]
-            first = unclear & (np.cumsum(unclear) == 1)
-            self.reject_cells(
-                column, first, "may have a decimal mark or a thousands separator; pass --decimal . or --decimal ,"
+            self._reject_file(
+                column, unclear, "may have a decimal mark or a thousands separator; pass --decimal . or --decimal ,"
             )
         values, others = (comma, point) if mark == "," else (point, comma)
         wrong = nonblank & np.isnan(values)
@@ -251,7 +275,7 @@ class CellReader:
             return self.usual_order
         first = mask(pc.equal(self.cells(column), unclear))
         cause = "may have the day or the month first; pass --date-order dmy or --date-order mdy"
-        self.reject_cells(column, first & (np.cumsum(first) == 1), cause)
+        self._reject_file(column, first, cause)
         self.check()
         return "mdy"
 

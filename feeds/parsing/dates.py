@@ -3,7 +3,8 @@
 import datetime as dt
 import re
 import unicodedata
-from zoneinfo import ZoneInfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 NEW_YORK = ZoneInfo("America/New_York")
 NUMERIC = re.compile(r"([0-9]{1,2}) ?([-/. ]) ?([0-9]{1,2}) ?[-/. ] ?([0-9]{4}|[0-9]{2})\.?")
@@ -127,9 +128,18 @@ def _zone(text: str) -> dt.tzinfo | None:
         return _ZONES.get(text)
     match = _OFFSET.fullmatch(text)
     if match is None:
-        raise ValueError(text)
+        return ZoneInfo(_zone_name(text))
     offset = dt.timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
     return dt.timezone(-offset if match[1] == "-" else offset)
+
+
+@cache
+def _zone_name(text: str) -> str:
+    """Return the name of a zone such as ``Asia/Tokyo``, given in lower case. An abbreviation may mean several."""
+    for name in available_timezones() if "/" in text or text == "universal" else ():
+        if name.casefold() == text:
+            return name
+    raise ValueError(text)
 
 
 def _named_month_date(text: str) -> dt.date:

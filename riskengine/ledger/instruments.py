@@ -12,8 +12,10 @@ from riskengine.feeds import InputTable, KnownInstruments
 from riskengine.feeds.layouts.chains.table import NATIVE
 from riskengine.feeds.table import TEXT
 from riskengine.ledger.underlyings import earlier_spellings
+from riskengine.market.broker_names import FUTURE_ROOTS, session_of
 from riskengine.market.calendar import as_days
 from riskengine.market.indices import INDICES
+from riskengine.products.listed import FUTURE
 from riskengine.settings import Settings
 
 CHAIN_TERMS = ("multiplier", "style", "settlement")
@@ -31,8 +33,14 @@ def known_instruments(settings: Settings) -> KnownInstruments:
     def session_from(symbol: str, day: dt.date) -> dt.date:
         return cast(dt.date, settings.calendar(symbol).following(day).item())
 
+    def trading_day(symbol: str, instrument: str, moment: dt.datetime) -> dt.date:
+        is_future = instrument == FUTURE.name
+        return session_of(
+            settings.underlying(FUTURE_ROOTS.get(symbol, symbol) if is_future else symbol), is_future, moment
+        )
+
     indices = {*INDICES, *(symbol for symbol, given in settings.underlyings.items() if given.index)}
-    return KnownInstruments(settings.spellings(), indices, zone_of, expiry_in, session_from)
+    return KnownInstruments(settings.spellings(), indices, zone_of, expiry_in, session_from, FUTURE_ROOTS, trading_day)
 
 
 def with_desk_spellings(table: InputTable, store: Store) -> InputTable:

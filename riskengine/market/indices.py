@@ -60,6 +60,7 @@ _UNITED_STATES = (
         spellings=("VIXCLS", "VX"),
         settlement="am",
         expiry="vix",
+        ticks=((0.0, 0.01), (3.0, 0.05)),
         roots=_standard_roots("VIXW"),
         future_multiplier=1000.0,
         future_tick=0.05,

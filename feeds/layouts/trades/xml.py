@@ -6,7 +6,7 @@ from dataclasses import replace
 from riskengine.feeds.errors import FeedError, format_problem, quote_text, refusal
 from riskengine.feeds.formats.grid import from_records
 from riskengine.feeds.formats.xml_tree import UnsupportedTradeError, leg_ids, parse
-from riskengine.feeds.layouts import executions
+from riskengine.feeds.layouts.brokers import flex
 from riskengine.feeds.layouts.trades import fpml, ore
 from riskengine.feeds.layouts.trades import table as trades
 from riskengine.feeds.options import ReadOptions
@@ -21,8 +21,8 @@ def read_xml(text: str, name: str, options: ReadOptions) -> InputTable:
     if re.search(r"(?i)<html|<!doctype html", text[:1000]):
         raise refusal(name, None, "is a web page, not data; the download may have failed")
     root = parse(text, name)
-    if root.tag == executions.FLEX_ROOT:
-        return executions.read_flex(root, name, options)
+    if root.tag == flex.XML_ROOT:
+        return flex.read_xml(root, name, options)
     reader = ore.OrePortfolio(root) if root.tag in ("Portfolio", "Trade") else fpml.FpmlDocument(root, name, options)
     entries = [(reader.trade_id(trade), trade) for trade in reader.trades]
     if not entries:

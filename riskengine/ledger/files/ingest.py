@@ -43,7 +43,7 @@ class FileOutcome:
     sha256: str = ""
     notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
-    """Why it was refused, or which of its trades could not be booked."""
+    """Why it was refused, or which of its trades or rows could not be taken."""
 
 
 @dataclass
@@ -78,16 +78,16 @@ def preview_file(path: Path, config: Config, options: Mapping[str, Any]) -> Tabl
     frames, notes = [], []
     for table in tables:
         frames.append(INPUT_KINDS[table.kind].preview(table, config).drop(columns="line"))
-        notes += table.notes + _skipped_trade_errors(table)
+        notes += table.notes + _left_out(table)
     if not any(map(len, frames)) and any(table.skipped for table in tables):
-        raise RefusedInput([line for table in tables for line in _skipped_trade_errors(table)])
+        raise RefusedInput([line for table in tables for line in _left_out(table)])
     frame = pd.concat(frames, ignore_index=True)
     numeric = {str(name): column.dtype.kind in "fi" for name, column in frame.items()}
     return Table.from_frame(file_schema(numeric), frame, notes)
 
 
-def _skipped_trade_errors(table: InputTable) -> list[str]:
-    return [f"{table.name}: {trade} is not booked: {why}" for trade, why in table.skipped]
+def _left_out(table: InputTable) -> list[str]:
+    return [f"{table.name}: {trade} is not booked: {why}" for trade, why in table.skipped] + table.bad_rows
 
 
 def ingest(
@@ -178,7 +178,7 @@ def _read_pending(workspace: Workspace, path: Path, given: dict[str, Any], force
 def _record(workspace: Workspace, pending: _PendingFile, force: bool) -> None:
     outcome, now, key = pending.outcome, workspace.now(), pending.options
     outcome.layout = ", ".join(dict.fromkeys(table.layout for table in pending.tables))
-    skipped = [line for table in pending.tables for line in _skipped_trade_errors(table)]
+    skipped = [line for table in pending.tables for line in _left_out(table)]
     tables = [table for table in pending.tables if len(table.frame)]
     try:
         if skipped and not tables:

@@ -1,0 +1,1 @@
+"""Layouts of what a broker reports: its executions and its positions."""
