@@ -125,8 +125,8 @@ class RunLog:
         self._connection = connection
 
     def latest(self) -> sa.Row[*tuple[Any, ...]] | None:
-        """Return the latest run's ``id``, ``status``, ``started_at`` and ``message``."""
-        query = sa.select(runs.c.id, runs.c.status, runs.c.started_at, runs.c.message)
+        """Return the latest run's ``id``, ``status``, ``started_at``, ``message`` and ``last_event_id``."""
+        query = sa.select(*runs.c["id", "status", "started_at", "message", "last_event_id"])
         return self._connection.execute(query.order_by(runs.c.id.desc()).limit(1)).first()
 
     def files(self, first_id: int, before_id: int | None, known: dt.datetime | None) -> list[str]:

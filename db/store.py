@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from riskengine.db.cash import CashLedger
+    from riskengine.db.executions import BrokerExecutions
     from riskengine.db.market_data import MarketData
     from riskengine.db.results import StoredResults
     from riskengine.db.tickets import TicketBook
@@ -61,10 +62,17 @@ class Store:
 
     @cached_property
     def tickets(self) -> "TicketBook":
-        """The tickets, fills and executions."""
+        """The tickets and their fills."""
         from riskengine.db.tickets import TicketBook
 
         return TicketBook(self._connection)
+
+    @cached_property
+    def executions(self) -> "BrokerExecutions":
+        """The brokers' executions."""
+        from riskengine.db.executions import BrokerExecutions
+
+        return BrokerExecutions(self._connection)
 
     @cached_property
     def results(self) -> "StoredResults":

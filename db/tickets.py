@@ -1,4 +1,4 @@
-"""Reads and writes tickets, and what became of them: fills, cancellations and the brokers' executions."""
+"""Reads and writes tickets, and what became of them: fills and cancellations."""
 
 import datetime as dt
 from collections.abc import Collection, Iterable
@@ -9,7 +9,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from riskengine.db.frames import insert_frame, read_frame
-from riskengine.db.models.inputs import executions, fills, trades
+from riskengine.db.models.inputs import cancellations, fills, trades
 from riskengine.db.models.log import events
 from riskengine.db.models.results import (
     GROUP_COLUMNS,
@@ -21,11 +21,13 @@ from riskengine.db.models.results import (
     ticket_lines,
 )
 from riskengine.db.rows import Query, batches, insert_rows, next_id, stored_time
-from riskengine.db.views import NOTHING_LEFT, is_listed, matched_quantity, ticket_balances
+from riskengine.db.views import is_listed, ticket_balances
 from riskengine.schema.common import FILLABLE
 from riskengine.schema.events import EventKind
 from riskengine.schema.table import Record, TableSchema, column_names
 
+_OLDEST_FILLED = dt.timedelta(days=31)
+_NO_TICKETS = pd.DataFrame(columns=ticket_balances(None).c.keys(), dtype=object)
 _FILLABLE = [status.value for status in FILLABLE]
 
 
@@ -39,25 +41,43 @@ class TicketBook:
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
 
-    def issued(self, first: dt.date, last: dt.date, instrument: str | None = None) -> pd.DataFrame:
-        """Return every ticket of these days, even if it was withdrawn, in the order in which they were issued.
-
-        The added column ``filled_later`` says whether any of a ticket was done after its own day, and
-        ``ever_filled`` whether it has had a fill, even one that was voided.
-        """
+    def issued(self, first: dt.date, last: dt.date, underlying: str | None = None) -> pd.DataFrame:
+        """Return every ticket of these days, even if it was withdrawn, in the order in which they were issued."""
         ticket = ticket_balances(None)
-        later = (fills.c.ticket_id == ticket.c.ticket_id, fills.c.voided_at.is_(None), fills.c.date > ticket.c.date)
-        added = (sa.exists().where(*later).label("filled_later"), sa.exists().where(later[0]).label("ever_filled"))
-        query = sa.select(ticket, *added).where(ticket.c.date.between(first, last))
-        query = query.where(ticket.c.instrument == instrument) if instrument else query
+        query = sa.select(ticket).where(ticket.c.date.between(first, last))
+        query = query.where(ticket.c.underlying == underlying) if underlying else query
         return read_frame(self._connection, query.order_by(ticket.c.date, ticket.c.place))
+
+    def worked(self, day: dt.date) -> pd.DataFrame:
+        """Return the tickets that make their book's differ from what a day asks for by itself.
+
+        They are the day's own that have been cancelled or have had a fill, even one that was voided, and any that has
+        had a fill after the day.
+        """
+        columns = (fills.c.ticket_id, cancellations.c.ticket_id)
+        queries = (sa.select(column).where(column.between(f"{day:%Y%m%d}", _after_ids_of(day))) for column in columns)
+        own = {ticket_id for query in queries for ticket_id in self._connection.scalars(query)}
+        return self.by_id(own | self._done_after(day).keys())
+
+    def filled_after(self, day: dt.date) -> pd.DataFrame:
+        """Return the tickets up to a day that have had a fill after it, with the quantity ``done`` that stands."""
+        done = self._done_after(day)
+        tickets = self.by_id(sorted(done))
+        return tickets.assign(done=[done[ticket_id] for ticket_id in tickets["ticket_id"]])
+
+    def _done_after(self, day: dt.date) -> dict[str, float]:
+        quantity = sa.func.sum(sa.case((fills.c.voided_at.is_(None), fills.c.quantity), else_=0.0))
+        is_earlier = fills.c.ticket_id.between(f"{day - _OLDEST_FILLED:%Y%m%d}", _after_ids_of(day))
+        query = sa.select(fills.c.ticket_id, quantity).where(is_earlier, fills.c.date > day)
+        return dict(self._connection.execute(query.group_by(fills.c.ticket_id)).all())
 
     def by_id(self, ticket_ids: Iterable[str]) -> pd.DataFrame:
         """Return the tickets that have these ids."""
+        # Most days ask for none, and building the query is the larger part of its cost.
+        if not (ids := list(batches(ticket_ids))):
+            return _NO_TICKETS.copy()
         ticket = ticket_balances(None)
-        queries = [
-            sa.select(ticket).where(ticket.c.ticket_id.in_(batch)) for batch in list(batches(ticket_ids)) or [[]]
-        ]
+        queries = [sa.select(ticket).where(ticket.c.ticket_id.in_(batch)) for batch in ids]
         return pd.concat([read_frame(self._connection, query) for query in queries], ignore_index=True)
 
     def listed(self, day: dt.date, known: dt.datetime | None, names: Iterable[str]) -> pd.DataFrame:
@@ -71,14 +91,10 @@ class TicketBook:
         ticket = ticket_balances(known)
         return read_frame(self._connection, _fillable(sa.select(ticket), ticket, first, last))
 
-    def fillable_ids(self, book: str | None = None) -> list[str]:
-        """Return the ids of all the tickets that are open or partly filled, in one book or in every book."""
+    def open_days(self) -> list[dt.date]:
+        """Return the days whose tickets no later run has superseded. A holiday leaves an exchange's earlier ones."""
         standing = sa.select(ticket_groups.c.date).where(ticket_groups.c.superseded_at.is_(None)).distinct()
-        if not (days := list(self._connection.scalars(standing))):
-            return []
-        ticket = ticket_balances(None)
-        query = _fillable(sa.select(ticket.c.ticket_id), ticket, min(days), max(days))
-        return list(self._connection.scalars(query.where(ticket.c.book == book) if book else query))
+        return sorted(self._connection.scalars(standing))
 
     def page_of_packages(
         self, day: dt.date, book: str | None, offset: int, limit: int | None
@@ -147,6 +163,16 @@ class TicketBook:
         queries = (sa.select(fills).where(fills.c.ticket_id.in_(batch)) for batch in batches(ticket_ids))
         return [row for query in queries for row in self._connection.execute(query)]
 
+    def fills_recorded_with(self, trade_id: str) -> pd.DataFrame:
+        """Return the standing rows of ``FILLS`` that were recorded together with the one that booked a position."""
+        standing = sa.select(fills).where(fills.c.voided_at.is_(None))
+        own = self._connection.execute(standing.where(fills.c.trade_id == trade_id)).first()
+        if own is None:
+            return read_frame(self._connection, standing.where(sa.false()))
+        day = dt.date.fromisoformat(own.ticket_id[:8])
+        of_day = fills.c.ticket_id.between(f"{day:%Y%m%d}", _after_ids_of(day))
+        return read_frame(self._connection, standing.where(of_day, fills.c.recorded_at == own.recorded_at))
+
     def used_fill_ids(self, fill_ids: Iterable[str]) -> set[str]:
         """Return those of the ids that a recorded fill has."""
         queries = (sa.select(fills.c.fill_id).where(fills.c.fill_id.in_(batch)) for batch in batches(fill_ids))
@@ -157,6 +183,17 @@ class TicketBook:
         names = schema.names
         insert_rows(self._connection, sql_table(schema), names, (list(map(record.get, names)) for record in records))
 
+    def add_versions(self, schema: TableSchema, records: list[Record], subject: str, ended_at: str) -> None:
+        """Add rows that each replace any earlier one with the same ``subject``, whose column ``ended_at`` is set."""
+        table, first = sql_table(schema), dict[str, str]()
+        for record in reversed(records):
+            record[ended_at], first[record[subject]] = first.get(record[subject]), record["recorded_at"]
+        for time in set(first.values()):
+            for batch in batches(name for name, recorded_at in first.items() if recorded_at == time):
+                earlier = sa.update(table).where(table.c[subject].in_(batch), table.c[ended_at].is_(None))
+                self._connection.execute(earlier.values({ended_at: dt.datetime.fromisoformat(time)}))
+        self.add(schema, records)
+
     def void_fills(self, cancelled_trade_ids: Iterable[str]) -> None:
         """Return a fill's quantity to its ticket if the position that it booked is cancelled from the start."""
         is_held = sa.exists().where(trades.c.trade_id == fills.c.trade_id, trades.c.outstanding > 0)
@@ -164,16 +201,13 @@ class TicketBook:
             kind=EventKind.TRADE_CANCELLED.value, subject=fills.c.trade_id
         )
         for batch in batches(cancelled_trade_ids):
-            void = sa.update(fills).where(fills.c.trade_id.in_(batch), ~is_held)
+            void = sa.update(fills).where(fills.c.trade_id.in_(batch), fills.c.voided_at.is_(None), ~is_held)
             self._connection.execute(void.values(voided_at=cancelled_at.scalar_subquery()))
 
-    def unmatched_executions(self, first: dt.date, last: dt.date) -> list[str]:
-        """Return the ids of a period's executions that were not wholly in the books on its last day."""
-        execution = executions.c
-        booked = sa.exists().where(trades.c.trade_id == execution.execution_id, trades.c.valid_from <= last)
-        has_excess = execution.quantity - matched_quantity(fills.c.date <= last) > NOTHING_LEFT
-        query = sa.select(execution.execution_id).where(execution.date.between(first, last), has_excess, ~booked)
-        return sorted(self._connection.scalars(query))
+
+def _after_ids_of(day: dt.date) -> str:
+    """Return a text that sorts after the id of each of a day's tickets, which begins with that day, in any locale."""
+    return f"{day + dt.timedelta(days=1):%Y%m%d}"
 
 
 def _fillable(query: Query, ticket: sa.Subquery, first: dt.date, last: dt.date) -> Query:

@@ -218,27 +218,32 @@ def _ticket_fills(known: Known) -> Query:
     )
 
 
-def matched_quantity(*conditions: sa.ColumnElement[bool]) -> sa.ColumnElement[float]:
+def matched_quantity(known: Known, *conditions: sa.ColumnElement[bool]) -> sa.ColumnElement[float]:
     """Return how much of an execution has filled tickets, counting the fills that meet the conditions."""
     fill, execution_id = inputs.fills.c, inputs.executions.c.execution_id
-    its_own = (fill.execution_id == execution_id) | (fill.fill_id == execution_id)
-    return sa.func.coalesce(sa.select(sa.func.sum(fill.quantity)).where(its_own, *conditions).scalar_subquery(), 0)
+    its_own = (fill.execution_id == execution_id) | ((fill.fill_id == execution_id) & fill.execution_id.is_(None))
+    filled = sa.select(sa.func.sum(fill.quantity)).where(its_own, _fill_counts(known), *conditions)
+    return sa.func.coalesce(filled.scalar_subquery(), 0)
+
+
+def is_own_trade() -> sa.ColumnElement[bool]:
+    """Return the condition that a trade is the listed one that an execution has booked under its own id."""
+    trade = inputs.trades.c
+    return (trade.trade_id == inputs.executions.c.execution_id) & trade.quantity.is_not(None)
 
 
 def _executions(known: Known) -> Query:
-    execution, trade, event = inputs.executions.c, inputs.trades.c, log.events.c
-    matched = matched_quantity(_by_then(inputs.fills.c.recorded_at, known))
-    booked = sa.exists().where(
-        trade.trade_id == execution.execution_id, event.id == trade.event_id, _by_then(event.recorded_at, known)
-    )
+    execution, event, matched = inputs.executions.c, log.events.c, matched_quantity(known)
+    booked = sa.exists().where(is_own_trade(), event.id == inputs.trades.c.event_id, _by_then(event.recorded_at, known))
     status = sa.case(
         (matched >= execution.quantity - NOTHING_LEFT, "matched"),
         (booked, "booked"),
+        (execution.status.is_not(None), execution.status),
         (matched > 0, "partly_matched"),
         else_="unmatched",
     )
     rows = _select(tickets.EXECUTIONS, inputs.executions, status=status, matched=matched)
-    return rows.where(_by_then(execution.recorded_at, known))
+    return rows.where(_by_then(execution.recorded_at, known), ~_by_then(execution.superseded_at, known))
 
 
 def _runs(known: Known) -> Query:

@@ -334,7 +334,7 @@ class Desk:
         return self._query("sign-offs")
 
     def reconcile(self, file: PathLike, date: DateLike = None, **options: Any) -> pd.DataFrame:
-        """Compare the desk's marks with a statement. The options are those of the command."""
+        """Compare the desk's marks or its listed positions with a statement. The options are those of the command."""
         return self._query("reconcile", file=file, date=date, **options)
 
     def history(self, trade_id: str, *, as_known_at: dt.datetime | str | None = None) -> pd.DataFrame:
@@ -356,13 +356,21 @@ class Desk:
         fill_id: str | None = None,
         counterparty: str | None = None,
         fee: float | None = None,
+        force: bool = False,
+        execution: bool = False,
+        book: str | None = None,
     ) -> pd.DataFrame:
-        """Record fills of tickets, packages or orders, all or none. What is not given is the ticket's own."""
+        """Record fills of tickets, packages or orders, all or none. What is not given is the ticket's own.
+
+        With ``execution``, the ids are those of a broker's executions, and what fills no order goes to ``book``.
+        """
         done = {"quantity": quantity, "price": price, "fill_id": fill_id, "counterparty": counterparty, "fee": fee}
-        return self._query("fill", ticket_ids=ticket_ids, date=date, **done)
+        return self._query(
+            "fill", ticket_ids=ticket_ids, date=date, force=force, execution=execution, book=book, **done
+        )
 
     def fill_all(self, book: str | None = None, *, counterparty: str | None = None) -> pd.DataFrame:
-        """Fill what is left of every open ticket at its own price."""
+        """Fill every open order at its own price, or one book's share of each."""
         return self._query("fill", every=True, book=book, counterparty=counterparty)
 
     def cancel(self, *ticket_ids: str) -> None:

@@ -1,7 +1,8 @@
 """The fourth format stores every figure and every reason whole, so that NULL only ever means that there is none.
 
 It also notes the format that published each day, drops the versions of a trade that follow its closing, and adds the
-cash ledger and futures' margin. The ledger's entries for earlier days need the event log, so `eod.cash` adds them.
+cash ledger, futures' margin and the versions of executions.
+The ledger's entries for earlier days need the event log, so `eod.cash` adds them.
 """
 
 import zlib
@@ -29,6 +30,7 @@ def upgrade() -> None:
     _drop_versions_after_closing()
     _add_ledger()
     _add_margin()
+    _keep_versions_of_executions()
 
 
 def _table(name: str) -> sa.Table:
@@ -172,3 +174,19 @@ def _add_margin() -> None:
     for day_id, book, underlying, currency, margin in connection.execute(sums.group_by(*keys)).all():
         own = books.update().filter_by(day_id=day_id, book=book, underlying=underlying, currency=currency)
         connection.execute(own.values(margin=margin))
+
+
+def _keep_versions_of_executions() -> None:
+    """A broker's correction adds a version of the execution, and one of each of its fills."""
+    for name, indexed in (("fills", "fill_id trade_id"), ("broker_executions", "execution_id instrument")):
+        with op.batch_alter_table(name) as table:
+            table.drop_constraint(f"pk_{name}", type_="primary")
+            table.create_primary_key(f"pk_{name}", ["event_id"])
+        for column in indexed.split():
+            op.create_index(f"ix_{name}_{column}", name, [column])
+    op.add_column("broker_executions", sa.Column("foreign_fee", sa.Double()))
+    op.add_column("broker_executions", sa.Column("superseded_at", sa.DateTime()))
+    for column in ("fee_currency", "status", "broker_id", "cancels"):
+        op.add_column("broker_executions", sa.Column(column, sa.Text()))
+    for column in ("broker_id", "cancels"):
+        op.create_index(f"ix_broker_executions_{column}", "broker_executions", [column])

@@ -31,9 +31,13 @@ trades = _table(
     indexed="final_date",
 )
 fills = _table(
-    inputs.FILLS, required="ticket_id trade_id date quantity price recorded_at", indexed="ticket_id execution_id"
+    inputs.FILLS,
+    required="fill_id ticket_id trade_id date quantity price recorded_at",
+    indexed="ticket_id execution_id fill_id trade_id",
 )
 executions = _table(
-    inputs.BROKER_EXECUTIONS, required="date instrument underlying side quantity price recorded_at", indexed="date"
+    inputs.BROKER_EXECUTIONS,
+    required="execution_id date instrument underlying side quantity price recorded_at",
+    indexed="date execution_id broker_id cancels instrument",
 )
 cancellations = _table(inputs.CANCELLATIONS, required="recorded_at")

@@ -48,10 +48,13 @@ def history(context: Context, trade_id: TradeId, as_known_at: AsKnownAt = None) 
     return history(context.store, trade_id, as_known_at)
 
 
-@command(Group.CONTROL, audit.RECONCILIATION)
+@command(Group.CONTROL, audit.RECONCILIATION, audit.POSITION_BREAKS)
 def reconcile(
     context: Context,
-    file: Annotated[FilePath, Option("A statement with trade_id and pv.", metavar="FILE", positional=True)],
+    file: Annotated[
+        FilePath,
+        Option("Marks with trade_id and pv, or positions with symbol and quantity.", metavar="FILE", positional=True),
+    ],
     date: Date = None,
     book: Book = None,
     counterparty: Annotated[Text | None, Option("Only the trades with this counterparty.")] = None,
@@ -62,7 +65,7 @@ def reconcile(
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
 ) -> Table:
-    """Our marks against a counterparty's, with the likely cause of each break."""
+    """Our marks against a counterparty's, or our positions against a broker's, with the likely cause of each break."""
     from riskengine.analysis.closing.reconcile import reconcile
     from riskengine.workspace.selection import Selection
 

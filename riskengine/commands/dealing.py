@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from riskengine.commands.arguments import Cell, IsoDate, Label, Number, Text, check_argument
 from riskengine.commands.command import Group, Option, Variant, command
 from riskengine.commands.context import Context
-from riskengine.commands.options import Book, Filters, TradeId
+from riskengine.commands.options import Filters, TradeId
 from riskengine.errors import BadArgument, RiskEngineError
 from riskengine.schema.table import Table
 from riskengine.schema.tickets import BASKET, ORDERS, QUOTE_REQUESTS
@@ -45,8 +45,13 @@ def fill(
     ticket_ids: Annotated[
         tuple[Text, ...] | None, Option("Tickets, packages or orders.", metavar="TICKET_ID", positional=True)
     ] = None,
-    every: Annotated[bool, Option("Fill every open ticket.", "--all")] = False,
-    book: Book = None,
+    every: Annotated[bool, Option("Fill every open order, as `orders` shows them.", "--all")] = False,
+    execution: Annotated[
+        bool, Option("The ids are a broker's executions. What fills no order becomes a trade of --book.")
+    ] = False,
+    book: Annotated[
+        Label | None, Option("With --all, only this book. With --execution, the book to take them.")
+    ] = None,
     quantity: Annotated[
         Number | None, Option("How much was done. By default all that is left.", is_amount=True)
     ] = None,
@@ -55,13 +60,20 @@ def fill(
     fill_id: Annotated[Label | None, Option("Your own reference, which can be recorded only once.")] = None,
     counterparty: Annotated[Label | None, Option("With whom it was done.")] = None,
     fee: Annotated[Number | None, Option("The commission paid, in cash.")] = None,
+    force: Annotated[bool, Option("Take a price that is far from the ticket's limit.")] = False,
 ) -> Table:
     """Record that tickets, packages or orders were done."""
-    from riskengine.ledger.dealing import fill_all, record_fills
+    from riskengine.ledger.dealing import book_executions, fill_all, record_fills
     from riskengine.ledger.tickets.fills import FillRequest
 
     of_one_ticket = any(value is not None for value in (quantity, price, fill_id, fee))
-    if every == (ticket_ids is not None) or (book and not every) or (every and (of_one_ticket or date)):
+    if execution and (every or of_one_ticket or date or counterparty or not (book and ticket_ids)):
+        raise BadArgument("execution", "give the executions' ids and --book, and nothing else")
+    if (
+        every == (ticket_ids is not None)
+        or (book and not every and not execution)
+        or (every and (of_one_ticket or date))
+    ):
         raise BadArgument("ticket_ids", "give ticket ids, or else --all with at most --book and --counterparty")
     if of_one_ticket and len(ticket_ids or ()) != 1:
         raise RiskEngineError("a quantity, a price, a fee or a fill id goes with exactly one ticket")
@@ -71,7 +83,12 @@ def fill(
     workspace = context.workspace
     with workspace.writing() as store:
         config, now = workspace.config, workspace.now()
-        done = fill_all(store, config, book, now, counterparty) if every else record_fills(store, config, requests, now)
+        if execution:
+            done = book_executions(store, config, ticket_ids or (), book or "", now)
+        elif every:
+            done = fill_all(store, config, book, now, counterparty)
+        else:
+            done = record_fills(store, config, requests, now, force)
     for each in done.records() if len(done.rows) <= _MOST_FILLS_LISTED else ():
         context.tell(f"Position {each['trade_id']}: {each['quantity']:,.0f} at {each['price']:,g} on {each['date']}")
     context.tell(
@@ -91,7 +108,7 @@ def cancel(
     from riskengine.ledger.dealing import cancel_tickets
 
     with context.workspace.writing() as store:
-        cancel_tickets(store, ticket_ids, context.workspace.now())
+        cancel_tickets(store, context.workspace.config, ticket_ids, context.workspace.now())
     context.tell(f"Cancelled {', '.join(ticket_ids)}.")
 
 

@@ -46,7 +46,9 @@ def _file_options(
     kind: Annotated[Text | None, Option("What the file holds, if two kinds fit: chain, closes…")] = None,
     underlying: Annotated[Text | None, Option("The underlying, if the file has none.", metavar="SYM")] = None,
     date: Annotated[IsoDate | None, Option("The trading day, if the file has none.")] = None,
-    book: Annotated[Label | None, Option("The book, for trades that have none.")] = None,
+    book: Annotated[
+        Label | None, Option("The book, for trades that have none and executions that fill no order.")
+    ] = None,
     currency: Annotated[Text | None, Option("The currency, if the file has none.")] = None,
     party: Annotated[Text | None, Option("Which party of an FpML trade is the desk.")] = None,
     date_order: DateOrder = None,

@@ -4,7 +4,9 @@ Tickets here are rows of a table with the columns of the ``tickets`` query, wher
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,26 +17,24 @@ from riskengine.products.listed import FUTURE
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 
-FUTURE_ROOTS = {"SPX": "ES", "NDX": "NQ", "RUT": "RTY", "DJI": "YM", "SX5E": "ESTX50"}
-"""The brokers' symbol for each index's future, where it differs from the index's symbol."""
-
 _SWAP_TICK = 0.01
 _TERMS = ["underlying", "currency", "instrument", "symbol", "settlement"]
 
 
-@dataclass(frozen=True)
-class Allocation:
-    """A ticket's part of an order."""
+class Leg(NamedTuple):
+    """A ticket's part in an order: what it has left, at its mid price."""
 
     ticket_id: str
-    quantity: float
+    side: str
+    left: float
+    price: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Order:
     """One day's tickets for one instrument that are not yet completely filled."""
 
-    tickets: pd.DataFrame
+    legs: Sequence[Leg]
 
     @property
     def side(self) -> str:
@@ -47,35 +47,29 @@ class Order:
         return abs(self._remaining_quantity("buy") - self._remaining_quantity("sell"))
 
     @property
-    def crossed_quantity(self) -> float:
-        """The quantity that the books trade with each other."""
-        return min(self._remaining_quantity("buy"), self._remaining_quantity("sell"))
-
-    @property
     def mid(self) -> float:
         """The tickets' mean price, weighted by unfilled quantity.
 
         The prices differ when books mark the same swap by different methods.
         """
-        return round(float(np.average(self.tickets["price"], weights=self.tickets["left"])), 6)
+        return round(sum(leg.price * leg.left for leg in self.legs) / sum(leg.left for leg in self.legs), 6)
 
-    def allocate(self, quantity: float) -> tuple[list[Allocation], list[Allocation]]:
-        """Return the tickets' allocations of the internal cross, and of ``quantity`` filled in the market.
+    def allocate(self, quantity: float) -> tuple[dict[str, float], dict[str, float]]:
+        """Return each ticket's share of the cross between books, and of ``quantity`` filled in the market.
 
         Each is shared in proportion to the tickets' unfilled quantities.
         """
-        ids, left = self.tickets["ticket_id"], self.tickets["left"].to_numpy(float)
-        larger = (self.tickets["side"] == self.side).to_numpy()
-        crossed = np.where(larger, _allocate_pro_rata(self.crossed_quantity, left * larger), left)
-        done = _allocate_pro_rata(quantity, left - crossed)
+        left, side = np.array([leg.left for leg in self.legs]), self.side
+        larger = np.array([leg.side == side for leg in self.legs])
+        crossed = np.where(larger, pro_rata(left[~larger].sum(), left * larger), left)
         internal, external = (
-            [Allocation(name, part) for name, part in zip(ids, parts.tolist(), strict=True) if part]
-            for parts in (crossed, done)
+            {leg.ticket_id: part for leg, part in zip(self.legs, parts, strict=True) if part}
+            for parts in (crossed.tolist(), pro_rata(quantity, left - crossed))
         )
         return internal, external
 
     def _remaining_quantity(self, side: str) -> float:
-        return float(self.tickets["left"][self.tickets["side"] == side].sum())
+        return sum(leg.left for leg in self.legs if leg.side == side)
 
 
 def instrument_keys(tickets: pd.DataFrame) -> list[str]:
@@ -133,12 +127,13 @@ def _texts(column: "pd.Series[str]") -> Texts:
     return column.to_numpy(dtype=object, na_value="")
 
 
-def _allocate_pro_rata(total: float, weights: Floats) -> Floats:
-    """Split a total into whole units in proportion to the weights, by the largest-remainder method."""
+def pro_rata(total: float, shares: Sequence[float] | Floats) -> list[float]:
+    """Split a total into whole units in proportion to the shares, by the largest-remainder method."""
     if not total:
-        return np.zeros(len(weights))
+        return [0.0] * len(shares)
+    weights = np.asarray(shares, dtype=float)
     exact = total * weights / weights.sum()
     parts = np.floor(exact + 1e-9)
     for at in np.argsort(parts - exact, kind="stable"):
         parts[at] += np.clip(total - parts.sum(), 0.0, min(1.0, weights[at] - parts[at]))
-    return np.asarray(parts)
+    return list(parts.tolist())

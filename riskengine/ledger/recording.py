@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from riskengine.db.store import Store
+from riskengine.ledger.executions.recording import EXECUTIONS
 from riskengine.ledger.intake import EventHandler
 from riskengine.ledger.market import chains, closes, fx, grids, observations, rates
-from riskengine.ledger.tickets import executions, fills
+from riskengine.ledger.tickets import fills
 from riskengine.ledger.trades import bookings
 from riskengine.schema.events import Event, EventKind
 
@@ -22,7 +23,7 @@ _KINDS = (
     chains.CHAINS,
     grids.GRIDS,
     fills.FILLS,
-    executions.EXECUTIONS,
+    EXECUTIONS,
 )
 INPUT_KINDS = {kind.name: kind for kind in _KINDS}
 MARKET_EVENTS = [event for kind in _KINDS if kind.is_market_data for event in kind.handlers]

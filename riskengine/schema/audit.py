@@ -104,6 +104,22 @@ EXPLANATION = TableSchema(
     Display("section name value", repeated=2),
 )
 
+POSITION_BREAKS = TableSchema(
+    "reconcile_positions",
+    (
+        DATE,
+        text("symbol", "The broker's symbol for the contract, or the desk's if the broker has none of it."),
+        keyword("status", "`matched`, `break`, `missing_ours` or `missing_theirs`.", in_title=True),
+        number("our_quantity", "The desk's contracts or shares, negative if it is short.", decimals=0),
+        number("their_quantity", "The broker's contracts or shares.", decimals=0),
+        number("difference", "Their quantity less ours.", decimals=0),
+        text("books", "The books that hold it."),
+        text("executions", "The executions of the last month that could explain a break."),
+        prose("detail", "How each could, and any fill that was typed and that no execution confirms."),
+    ),
+    Display("symbol status our_quantity their_quantity difference books", footnote="detail"),
+)
+
 RECONCILIATION = TableSchema(
     "reconcile",
     (

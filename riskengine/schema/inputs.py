@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from riskengine.schema.audit import RECORDED_AT
-from riskengine.schema.column import Column, ColumnType, date, flag, integer, number, time
+from riskengine.schema.column import Column, ColumnType, date, flag, integer, number, text, time
 from riskengine.schema.common import CURRENCY, DATE, END_DATE, EXPIRY, PRODUCT, ROOT, UNDERLYING
 from riskengine.schema.markets import DAY_RATES
 from riskengine.schema.table import Display, TableSchema
@@ -93,10 +93,10 @@ FILLS = TableSchema(
     (
         *TICKET_FILLS.pick("fill_id ticket_id trade_id date quantity price fee counterparty execution_id"),
         RECORDED_AT,
-        time("voided_at", "When the fill's position was voided, which gave the quantity back to the ticket."),
+        time("voided_at", "When the fill was corrected, or its position voided."),
         _EVENT_ID,
     ),
-    key="fill_id",
+    key="event_id",
 )
 
 BROKER_EXECUTIONS = TableSchema(
@@ -107,12 +107,17 @@ BROKER_EXECUTIONS = TableSchema(
         EXPIRY,
         STRIKE,
         MULTIPLIER,
-        *EXECUTIONS.pick("currency fee counterparty reference"),
+        *EXECUTIONS.pick("currency fee counterparty reference foreign_fee fee_currency"),
+        text("status", "Why it fills no order, as in `cancelled` or `assigned`."),
+        text("broker_id", "The broker's number for the trade."),
+        text("cancels", "The id or the number of the execution that it cancels or corrects."),
         RECORDED_AT,
+        time("superseded_at", "When a later version replaced this one."),
         _EVENT_ID,
     ),
-    key="execution_id",
+    key="event_id",
 )
+"""Every version of each execution."""
 
 CANCELLATIONS = TableSchema("cancellations", (TICKET_ID, RECORDED_AT, _EVENT_ID), key="ticket_id")
 """The tickets that the desk will not do, or will not finish."""

@@ -190,11 +190,18 @@ EXECUTIONS = TableSchema(
     "executions",
     (
         *TICKET_FILLS.pick("date execution_id"),
-        keyword("status", "`matched`, `partly_matched`, `unmatched`, or `booked` as a trade of its id.", in_title=True),
+        keyword(
+            "status",
+            "`matched`, `partly_matched`, `unmatched`, `booked` as a trade of its id, `cancelled`, `assigned`, "
+            "`exercised`, `expired`, or `off_market` if the broker does not say which of the last three.",
+            in_title=True,
+        ),
         *TICKET_FILLS.pick("underlying instrument symbol side quantity"),
         QUANTITY.variant("matched", "The quantity that has filled tickets."),
         *TICKET_FILLS.pick("price fee currency counterparty"),
         text("reference", "The desk's own reference, as the broker gave it back."),
+        number("foreign_fee", "A further fee in another currency. The execution's fills have it converted."),
+        text("fee_currency", "The currency of `foreign_fee`."),
     ),
     Display("execution_id status symbol side quantity matched price fee reference"),
     key="execution_id",

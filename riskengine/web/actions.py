@@ -36,6 +36,7 @@ def work_tickets() -> Response:
             "fill",
             ticket_ids=ticket_ids,
             **filled_fields(request.form, "quantity", "price", "date", "counterparty", "fee"),
+            force="force" in request.form,
         )
         flash(" ".join([f"Recorded {format_count(len(done.rows), 'fill')}. A run marks them.", *done.notes]))
     return redirect(link("/tickets", **filled_fields(request.args, "book", "page")), 303)

@@ -24,7 +24,10 @@ routes = Blueprint("analysis", __name__)
 
 _TERMS = ("product", "underlying", "side", "book", "end_date", "strike", "vega_notional")
 _QUOTED = f"end_date strike side method fair_strike price premium pv cash model_reserve {name_list(GREEKS)}"
-_BREAKS = "trade_id their_id status our_pv their_pv difference difference_in_vol_points likely_cause detail"
+_BREAKS = (
+    "trade_id their_id symbol status our_pv their_pv our_quantity their_quantity difference difference_in_vol_points "
+    "likely_cause detail"
+)
 _MOST_BREAKS = 500
 _NO_RESULT = Table(file_schema({}), [])
 

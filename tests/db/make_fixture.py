@@ -73,7 +73,7 @@ def build(folder):
     with workspace.writing() as store:
         config, now = workspace.config, workspace.now()
         dealing.fill_all(store, config, "volswaps", now)
-        dealing.cancel_tickets(store, [ticket["ticket_id"]], now)
+        dealing.cancel_tickets(store, config, [ticket["ticket_id"]], now)
         dealing.change_trade(store, config, "VAR-1", "amend", {"effective_date": "2025-03-05", "strike": 19.5}, now)
     clock.set("2025-03-05 22:00")
     deliver("2025-03-04", "2025-03-05")

@@ -171,14 +171,6 @@ def test_an_execution_that_matches_nothing_is_kept_and_listed_until_it_is_booked
     assert "books: e.0;" in desk.exceptions().message.str.cat()
 
 
-def test_an_execution_that_is_sent_again_with_another_quantity_is_refused(desk):
-    issue_orders(desk, trade(side="sell"))
-    leg = basket_of(desk).nlargest(1, "Quantity")
-    desk.give(executions(leg, 2))
-    with pytest.raises(RiskEngineError, match=r"execution e\.0 was recorded earlier as"):
-        desk.give(executions(leg, 1))
-
-
 def test_flex_xml_is_read_like_the_table(desk):
     issue_orders(desk, trade(side="sell"))
     order = desk.orders().query("instrument == 'put'").iloc[-1]

@@ -11,8 +11,8 @@ from tests.desks import TODAY, day, desk_maker, trade
 
 
 def test_every_kind_of_table_has_a_kind_of_input():
-    # A counterparty's statement is reconciled, and never recorded.
-    assert INPUT_KINDS.keys() == COLUMNS.keys() - {"statement"}
+    # A statement of marks or positions is reconciled, and never recorded.
+    assert INPUT_KINDS.keys() == COLUMNS.keys() - {"statement", "positions"}
 
 
 def test_events_are_stored_in_the_form_that_existing_desks_use(tmp_path):

@@ -1,5 +1,6 @@
 """Exchange rates, as events and as stored rows."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,13 +12,24 @@ from riskengine.db.store import Store
 from riskengine.feeds import InputTable
 from riskengine.ledger.intake import InputKind, Intake
 from riskengine.ledger.payloads import Payload
+from riskengine.market.fx import ExchangeRates
 from riskengine.schema import inputs
 from riskengine.schema.events import Event, EventKind
+from riskengine.settings import Settings
 from riskengine.words import format_list
 
 _KEY = ["base", "quote", "date"]
 _NEARBY = pd.Timedelta(days=7)
 _LARGE_MOVE = np.log(1.1)
+
+
+def rates_on(store: Store, day: dt.date, settings: Settings) -> ExchangeRates:
+    """Return the rates against the reporting currency, or else the dollar, none older than ``max_stale_days``."""
+    oldest = pd.Timestamp(np.busday_offset(day, -settings.market.max_stale_days, roll="backward")).date()
+    quotes = store.market.exchange_rates(oldest, day)
+    named = {currency for each in quotes for currency in (each.base, each.quote)}
+    currency = settings.desk.currency or ("USD" if "USD" in named else min(named, default="USD"))
+    return ExchangeRates.from_quotes(day, currency, quotes)
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What becomes of tickets: fills, cancellations and the brokers' executions."""
+"""What becomes of tickets: fills, crosses between books and cancellations."""

@@ -1,6 +1,7 @@
 """What an amendment changes, given the terms that are in force when it takes effect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,43 +21,54 @@ _FIXED = ("underlying", "product", "currency", "trade_date")
 _SIZES = ("vega_notional", "variance_notional", "quantity")
 
 
-def new_amendment(terms: Terms, row: Terms, intake: Intake) -> Terms:
+class Amendment(NamedTuple):
+    """The terms that an ``amend`` row changes, with whatever is wrong or doubtful in the amended trade."""
+
+    changes: Terms
+    problems: list[str]
+    notes: list[str]
+
+
+def checked_amendment(terms: Terms, row: Terms, amendment: Amendment, intake: Intake) -> Terms:
     """Return the terms that a user's ``amend`` row changes, or refuse it. Notes are added to the intake's."""
     if fixed := [name for name in _FIXED if name in row and row[name] != terms.get(name)]:
         raise RefusedInput([f"an amendment cannot change {format_list(fixed)}: book the corrected trade under its id"])
-    issues = TermIssues()
-    if not (changes := amended_terms(terms, row, intake.settings, issues)):
+    if not (changes := amendment.changes):
         raise RefusedInput([f"the amendment changes no term of {terms['trade_id']}"])
     if changes.get("end_date", "9") < row["effective_date"]:
         raise RefusedInput(
             ["an amendment cannot end a trade before it takes effect: unwind it, or correct the booking"]
         )
-    if issues.problems:
-        raise RefusedInput([f"{terms['trade_id']}: {cause}" for _, cause in issues.problems])
-    intake.notes += [f"{terms['trade_id']}: {note}" for _, note in issues.notes]
+    if amendment.problems:
+        raise RefusedInput([f"{terms['trade_id']}: {cause}" for cause in amendment.problems])
+    intake.notes += [f"{terms['trade_id']}: {note}" for note in amendment.notes]
     intake.notes += _unit_notes(terms, changes, row["effective_date"], intake)
     return changes
 
 
-def amended_terms(terms: Terms, row: Terms, settings: Settings, issues: TermIssues) -> Terms:
-    """Return the terms that an ``amend`` row changes, including those that follow from a change of dates.
-
-    Whatever is wrong with the amended trade is added to ``issues``.
-    """
-    amendable = registry.terms().keys() - set(_FIXED)
-    changes = {name: value for name, value in row.items() if name in amendable and value != terms.get(name)}
-    if not changes:
-        return {}
-    if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
-        changes["variance_notional"] = row["variance_notional"]
-    derived = ["expected_n"] if changes.keys() & {"start_date", "end_date"} else []
-    derived += ["end_date"] if "end_date" in changes else []
-    derived += ["payment_date"] if changes.keys() & {"end_date", "payment_lag"} else []
-    given = {
-        name: value for name, value in apply_amendment(terms, changes).items() if name not in derived or name in row
-    }
-    (complete,) = json_records(complete_terms(pd.DataFrame([given]), settings, issues))
-    return changes | {name: complete[name] for name in derived if name in complete}
+def amended_terms(rows: Sequence[tuple[Terms, Terms]], settings: Settings) -> list[Amendment]:
+    """Work out each pair of a trade's terms and an ``amend`` row, with what follows from a change of dates."""
+    amendable, amendments, trades, follow = registry.terms().keys() - set(_FIXED), [], [], []
+    for terms, row in rows:
+        changes = {name: value for name, value in row.items() if name in amendable and value != terms.get(name)}
+        if "strike" in changes and "variance_notional" in row and "vega_notional" not in row:
+            changes["variance_notional"] = row["variance_notional"]
+        derived = ["expected_n"] if changes.keys() & {"start_date", "end_date"} else []
+        derived += ["end_date"] if "end_date" in changes else []
+        derived += ["payment_date"] if changes.keys() & {"end_date", "payment_lag"} else []
+        amended = apply_amendment(terms, changes)
+        trades.append({name: value for name, value in amended.items() if name not in derived or name in row})
+        amendments.append(Amendment(changes, [], []))
+        follow.append(derived)
+    issues = TermIssues()
+    completed = json_records(complete_terms(pd.DataFrame(trades), settings, issues)) if trades else []
+    for amendment, derived, complete in zip(amendments, follow, completed, strict=True):
+        amendment.changes.update({name: complete[name] for name in derived if name in complete})
+    for at, cause in issues.problems:
+        amendments[at].problems.append(cause)
+    for at, note in issues.notes:
+        amendments[at].notes.append(note)
+    return amendments
 
 
 def _unit_notes(terms: Terms, changes: Terms, day: str, intake: Intake) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -13,7 +12,7 @@ from riskengine.feeds import InputTable
 from riskengine.ledger.intake import InputKind, Intake
 from riskengine.ledger.payloads import json_records
 from riskengine.ledger.trades.blotters import as_first_booked
-from riskengine.ledger.trades.changes import change_events
+from riskengine.ledger.trades.changes import change_events, refusals_at
 from riskengine.ledger.trades.conflicts import with_consequences
 from riskengine.ledger.trades.events import Terms, booked_terms, only_terms, without_netting
 from riskengine.ledger.trades.life import trade_versions
@@ -28,25 +27,11 @@ _FROM_DATES = ("expected_n", "payment_date")
 
 
 def trade_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]:
-    """Yield a file's bookings and then each of its changes, so that one file can book a trade and amend it."""
+    """Yield a file's bookings and then its changes, so that one file can book a trade and amend it."""
     frame = table.frame
     booked = frame["action"] == "book"
     yield _booking_events(frame[booked], table.name, intake)
-    rows = json_records(frame[~booked])
-    lines = [row.pop("line") for row in rows]
-    for at, (row, line) in enumerate(zip(rows, lines, strict=True)):
-        with _refusals_at(table.name, line):
-            events = change_events(row, intake, rows[at + 1 :])
-        yield [replace(event, line=line) for event in events]
-
-
-@contextmanager
-def _refusals_at(name: str, line: int) -> Iterator[None]:
-    """Put a file's name and a line in front of each cause of a refusal."""
-    try:
-        yield
-    except RefusedInput as refusal:
-        raise RefusedInput([f"{name}:{line}: {cause}" for cause in str(refusal).splitlines()]) from None
+    yield from change_events(json_records(frame[~booked]), table.name, intake)
 
 
 def _preview(table: InputTable, settings: Settings) -> pd.DataFrame:
@@ -63,7 +48,7 @@ def _booking_events(given: pd.DataFrame, name: str, intake: Intake) -> list[Even
     found, listed = [], defaultdict[str, list[str]](list)
     for payload, line in zip(booking_payloads(given, terms), given["line"].tolist(), strict=True):
         if earlier := history.get(payload["trade_id"]):
-            with _refusals_at(name, line):
+            with refusals_at(name, line):
                 found += [replace(event, line=line) for event in _correction_events(payload, earlier, intake, listed)]
         else:
             found.append(Event(EventKind.TRADE_BOOKED, payload["trade_id"], payload["trade_date"], payload, line))

@@ -1,34 +1,93 @@
 """Amendments, unwinds and cancellations of trades, as events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 from riskengine.errors import RefusedInput
 from riskengine.ledger.intake import Intake
-from riskengine.ledger.trades.amendments import new_amendment
+from riskengine.ledger.trades.amendments import amended_terms, checked_amendment
 from riskengine.ledger.trades.conflicts import with_consequences
+from riskengine.ledger.trades.crosses import other_sides
 from riskengine.ledger.trades.events import Terms, TradeAmended, TradeCancelled, TradeUnwound, without_netting
 from riskengine.ledger.trades.life import trade_life, trade_versions
 from riskengine.ledger.trades.lots import whole_lot_share
 from riskengine.schema.events import TRADE_EVENTS, Event, EventKind
+from riskengine.words import format_list
 
 _KINDS = {"amend": EventKind.TRADE_AMENDED, "unwind": EventKind.TRADE_UNWOUND, "cancel": EventKind.TRADE_CANCELLED}
 
 
-def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> list[Event]:
-    """Return the events for one ``amend``, ``unwind`` or ``cancel`` row, or none if that change is already in force.
+class _Change(NamedTuple):
+    """A row that is to be recorded, with its trade's events, and for a dated change its state just before."""
+
+    row: Terms
+    line: int | None
+    history: list[Event]
+    terms: Terms
+    is_correction: bool
+
+
+def change_events(rows: Sequence[Terms], file: str, intake: Intake) -> Iterator[list[Event]]:
+    """Yield the events for ``amend``, ``unwind`` and ``cancel`` rows. Those from a file have a ``line``.
+
+    Rows for different trades are checked together, which is much quicker. Each batch must be recorded before the next.
+    """
+    rows = list(_with_other_sides(rows, intake))
+    lines = [row.pop("line", None) for row in rows]
+    for batch in _batches(rows):
+        history, changes = intake.store.events.by_subject(TRADE_EVENTS, list(batch)), []
+        for trade_id, at in batch.items():
+            with refusals_at(file, lines[at]):
+                changes += _checked(rows[at], lines[at], history.get(trade_id, []), islice(rows, at + 1, None))
+        yield _events(changes, file, intake)
+
+
+def _batches(rows: list[Terms]) -> Iterator[dict[str, int]]:
+    """Yield each run of rows in which no trade comes twice, as each trade's place among the rows."""
+    batch: dict[str, int] = {}
+    for at, row in enumerate(rows):
+        if row["trade_id"] in batch:
+            yield batch
+            batch = {}
+        batch[row["trade_id"]] = at
+    yield batch
+
+
+@contextmanager
+def refusals_at(file: str, line: int | None) -> Iterator[None]:
+    """Put a file's name and a line, if there is one, in front of each cause of a refusal."""
+    try:
+        yield
+    except RefusedInput as refusal:
+        where = f"{file}:{line}: " if line else ""
+        raise RefusedInput([where + cause for cause in str(refusal).splitlines()]) from None
+
+
+def _with_other_sides(rows: Sequence[Terms], intake: Intake) -> Iterator[Terms]:
+    """Add a row for each other side of a cross that is cancelled, since the desk cannot hold a trade with itself."""
+    for row in rows:
+        others = other_sides(intake.store, row["trade_id"]) if row["action"] == "cancel" else []
+        yield from (row | {"trade_id": trade_id} for trade_id in (row["trade_id"], *others))
+        intake.notes += [f"the rest of {row['trade_id']}'s cross goes with it: {format_list(others)}"] if others else []
+
+
+def _checked(row: Terms, line: int | None, history: list[Event], later: Iterable[Terms]) -> list[_Change]:
+    """Return a row's change, or nothing if it is in force already, or refuse it.
 
     A change that has since been overridden is recorded again, unless the ``later`` rows of its file hold what
     overrode it. That is a growing file which is being sent again.
     """
     trade_id, action, day = row["trade_id"], row["action"], row.get("effective_date")
-    history = intake.store.events.by_subject(TRADE_EVENTS, [trade_id]).get(trade_id, [])
     versions, earlier = trade_versions(history), _earlier_rows(history, _KINDS[action], day)
-    if row in earlier and earlier[-1] in (row, *later) and (day or not versions):
+    if row in earlier and (earlier[-1] == row or earlier[-1] in later) and (day or not versions):
         return []
     if not versions:
         raise RefusedInput([f"there is no trade {trade_id} to {action}"])
     if action == "cancel" and day is None:
-        return [TradeCancelled(row).event(trade_id, versions[0]["trade_date"])]
+        return [_Change(row, line, history, versions[0], False)]
     if day is None:
         raise RefusedInput([f"effective_date is missing: say from when to {action} {trade_id}"])
     if day < versions[0]["trade_date"]:
@@ -36,15 +95,27 @@ def change_events(row: Terms, intake: Intake, later: Sequence[Terms] = ()) -> li
     if "netted_cash" in versions[-1] and versions[-1]["valid_from"] < day:
         netted = f"it netted to nothing with opposite lots on {versions[-1]['valid_from']}"
         raise RefusedInput([f"{trade_id} is closed by {day}, so there is nothing to {action}: {netted}"])
-    terms = _terms_before(history, row)
-    if action == "amend":
-        event = TradeAmended(row, new_amendment(terms, row, intake), day).event(trade_id, day)
-    elif action == "unwind":
-        event = _unwind(terms, row, intake).event(trade_id, day)
-        intake.notes += [f"corrects the unwind of {trade_id} on {day}"] if earlier else []
-    else:
-        event = TradeCancelled(row, day).event(trade_id, day)
-    return with_consequences(history, event, intake)
+    return [_Change(row, line, history, _terms_before(history, row), bool(earlier))]
+
+
+def _events(changes: list[_Change], file: str, intake: Intake) -> list[Event]:
+    amending = [(change.terms, change.row) for change in changes if change.row["action"] == "amend"]
+    amendments, events = iter(amended_terms(amending, intake.settings)), []
+    for row, line, history, terms, is_correction in changes:
+        trade_id, day = row["trade_id"], row.get("effective_date")
+        with refusals_at(file, line):
+            if day is None:
+                found = [TradeCancelled(row).event(trade_id, terms["trade_date"])]
+            elif row["action"] == "amend":
+                amendment = TradeAmended(row, checked_amendment(terms, row, next(amendments), intake), day)
+                found = with_consequences(history, amendment.event(trade_id, day), intake)
+            elif row["action"] == "unwind":
+                found = with_consequences(history, _unwind(terms, row, intake).event(trade_id, day), intake)
+                intake.notes += [f"corrects the unwind of {trade_id} on {day}"] if is_correction else []
+            else:
+                found = with_consequences(history, TradeCancelled(row, day).event(trade_id, day), intake)
+        events += [replace(event, line=line) for event in found]
+    return events
 
 
 def _earlier_rows(history: list[Event], kind: EventKind, day: str | None) -> list[Terms]:

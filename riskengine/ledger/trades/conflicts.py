@@ -13,7 +13,6 @@ from riskengine.ledger.trades.amendments import amended_terms
 from riskengine.ledger.trades.events import TradeAmended, TradeUnwound, without_netting
 from riskengine.ledger.trades.life import Life, apply_amendment, trade_life
 from riskengine.ledger.trades.lots import is_whole_lots
-from riskengine.products.terms import TermIssues
 from riskengine.schema.events import DATED_CHANGES, Event, EventKind
 from riskengine.words import format_list
 
@@ -54,15 +53,14 @@ def _first_outdated_amendment(life: Life, new: list[Event], intake: Intake) -> E
     for event, terms in life.applied:
         if event.kind != EventKind.TRADE_AMENDED:
             continue
-        amendment, place, issues = TradeAmended.of(event), places[event.date], TermIssues()
+        amendment, place = TradeAmended.of(event), places[event.date]
         places[event.date] += 1
         if event.date < new[0].date or any(event is each for each in new):
             continue
-        changes = amended_terms(terms, amendment.stated, intake.settings, issues)
+        ((changes, problems, _),) = amended_terms([(terms, amendment.stated)], intake.settings)
         name = f"{event.subject}'s amendment of {event.date}"
-        if issues.problems:
-            fault = issues.problems[0][1]
-            raise RefusedInput([f"this contradicts {name}: {fault}. If that amendment is wrong, {_START_AGAIN}"])
+        if changes and problems:
+            raise RefusedInput([f"this contradicts {name}: {problems[0]}. If that amendment is wrong, {_START_AGAIN}"])
         old, fresh = apply_amendment(terms, amendment.terms), apply_amendment(terms, changes)
         if differing := sorted(key for key in old.keys() | fresh.keys() if old.get(key) != fresh.get(key)):
             intake.notes.append(f"{name} is worked out again on the new terms, and sets {format_list(differing)}")

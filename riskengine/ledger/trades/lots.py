@@ -1,15 +1,62 @@
-"""The rule that part of a listed position is unwound in whole contracts or shares."""
+"""Listed lots in the units of a later day, and the rule that part of one is unwound in whole contracts or shares."""
 
+import datetime as dt
 import math
 
 import numpy as np
+import pandas as pd
 
 from riskengine.db.store import Store
 from riskengine.errors import RefusedInput
+from riskengine.ledger.market.histories import history_on
+from riskengine.ledger.payloads import json_records
 from riskengine.ledger.trades.events import Terms
+from riskengine.products.trades import Trades
+from riskengine.schema.table import Record
+from riskengine.settings import Settings
+from riskengine.valuation import registry
+from riskengine.valuation.adjustments import adjusted_terms
 
 # A third of three contracts can be typed as 0.333, but half of five cannot be done.
 _TYPED_ROUNDING, _ROUNDING = 0.02, 1e-6
+
+
+def listed_lots(store: Store, settings: Settings, day: dt.date, terms: pd.DataFrame) -> pd.DataFrame:
+    """Return the listed ones of these trades as they stand on a day, after splits, special dividends and unwinds.
+
+    ``quantity`` is signed, and the added column ``shares`` is the signed number of shares that the lot is on.
+    """
+    lots = terms[terms["product"].isin(registry.listed_products())].reset_index(drop=True)
+    strikes, units = lots["strike"].to_numpy(float, copy=True), np.ones(len(lots))
+    for symbol, rows in lots.groupby("underlying").indices.items():
+        history, actions = history_on(str(symbol), day, store.market.closes(str(symbol)), settings)
+        own = Trades.from_frame(lots.iloc[rows])
+        strikes[rows], units[rows] = adjusted_terms(own, history, actions, settings.underlying(str(symbol)))
+    held = lots["quantity"] * lots["outstanding"] * np.where(lots["side"] == "buy", 1, -1)
+    # An adjusted root, such as XYZ1, is a contract of its own, with the strike and the size that it was booked with.
+    is_own_contract = np.array(
+        [
+            settings.underlying(symbol).is_adjusted(root)
+            for symbol, root in zip(lots["underlying"], lots["root"], strict=True)
+        ],
+        dtype=bool,
+    )
+    contracts = np.where(is_own_contract, 1.0, units)
+    return lots.assign(
+        quantity=held * contracts,
+        price=lots["price"] / contracts,
+        strike=np.where(is_own_contract, lots["strike"], strikes).round(6),
+        strike_per_share=strikes,
+        shares=held * lots["multiplier"] * units,
+    )
+
+
+def lots_on(store: Store, settings: Settings, day: dt.date) -> list[Record]:
+    """Return the ``listed_lots`` that are held on a day, those that expire on it included, with a ticket's names."""
+    terms = store.trades.lots_since(registry.listed_products(), day)
+    in_force = (terms["valid_from"] <= str(day)) & ~(terms["valid_to"] <= str(day)) & (terms["outstanding"] > 0)
+    lots = listed_lots(store, settings, day, terms[in_force & ~(terms["end_date"] < str(day))])
+    return json_records(lots.assign(instrument=lots["product"], expiry=lots["end_date"]).replace("", None))
 
 
 def split_ratio(store: Store, terms: Terms, day: str) -> float:

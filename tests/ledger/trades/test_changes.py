@@ -73,6 +73,18 @@ def test_a_second_unwind_on_one_date_says_that_it_corrects_the_first(swap):
     assert versions(swap, "outstanding", "unwind_cash")[-1] == (0.5, 7.0)
 
 
+def test_a_cancellation_closes_the_trade_from_its_date(swap):
+    swap.void("T", day(2))
+    assert versions(swap, "valid_from", "outstanding") == [(TODAY, 1), (day(2), 0)]
+
+
+def test_changes_that_are_sent_again_among_others_record_nothing(swap):
+    rows = [change("unwind", 1, amount=5.0, share=0.5), change("amend", 2, end_date=day(30)), change("cancel", 3)]
+    swap.give(rows)
+    swap.give_trades(trade(start=-10, end=20))
+    assert swap.give([row | {"counterparty": None} for row in rows]).events.item() == 0
+
+
 def test_a_growing_file_of_changes_records_only_its_new_rows(swap):
     rows = [change("unwind", 1, amount=5.0, share=0.5), change("unwind", 1, amount=7.0, share=0.5)]
     swap.give(rows)

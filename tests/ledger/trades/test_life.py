@@ -109,6 +109,11 @@ def test_a_closed_trade_takes_no_change(closing, day):
     assert ([event.date for event in found.too_late], found.versions[-1]["book"]) == ([day], "b")
 
 
+def test_shares_have_no_payment_date_to_close_them():
+    shares = Event(EventKind.TRADE_BOOKED, "T", "1", {"trade_id": "T", "trade_date": "1", "book": "b"})
+    assert column("book", shares, amended("9", book="c")) == ["b", "c"]
+
+
 def test_a_trade_can_be_changed_on_its_payment_date():
     assert column("book", booked(), amended("8", book="c")) == ["b", "c"]
 
@@ -126,7 +131,7 @@ def test_netting_closes_what_is_left_for_its_cash(day):
 
 @pytest.mark.parametrize("later", [netted(), amended("5", book="c"), unwound("3", 1.0, 0.0)])
 def test_netting_lapses_if_it_is_taken_back_or_the_lot_has_changed(later):
-    assert set(column("netted_cash", booked(), netted("4", 55.0), later)) == {None}
+    assert set(column("netted_cash", booked(), amended("2", book="d"), netted("4", 55.0), later)) == {None}
 
 
 @pytest.mark.parametrize(

@@ -119,6 +119,34 @@ def test_a_lot_with_a_change_to_come_waits_for_it(desk):
     assert net(desk) == {"A": on(3, 6000), "B": on(3, -6000)}
 
 
+def test_lots_on_each_underlying_net(desk):
+    desk.give_trades(
+        BOUGHT, SOLD, *(lot | {"trade_id": lot["trade_id"] * 2, "underlying": "XYZ"} for lot in (BOUGHT, SOLD))
+    )
+    assert net(desk).keys() == {"A", "B", "AA", "BB"}
+
+
+def test_netting_on_the_first_day_that_is_run_again_is_looked_at_again(netted):
+    netted.give_trades(SOLD | {"price": 13.0})
+    assert net(netted, first=1)["A"] == on(1, 6500)
+
+
+def test_lots_net_earlier_once_a_trade_date_is_corrected(netted):
+    netted.give_trades(SOLD | {"trade_date": day(0)})
+    assert net(netted) == {"A": on(0, 6000), "B": on(0, -6000)}
+
+
+def test_an_adjusted_root_does_not_net_with_another(desk):
+    desk.give_trades(BOUGHT | {"root": "SIMW"}, SOLD | {"root": "SIMQ"})
+    assert net(desk) == {}
+
+
+def test_a_lot_that_has_changed_book_nets_once_in_its_new_one(desk):
+    desk.give_trades(BOUGHT, SOLD | {"book": "c"})
+    desk.amend("A", day(1), book="c")
+    assert (net(desk), net(desk)) == ({"A": on(1, 6000), "B": on(1, -6000)}, {})
+
+
 def test_netting_is_recorded_once(netted):
     assert net(netted) == {}
 
