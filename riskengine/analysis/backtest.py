@@ -17,8 +17,9 @@ from riskengine.eod.publishing.ticket_book import issue_tickets
 from riskengine.eod.replay import SCRATCH_TIME, ScratchDesk
 from riskengine.eod.stages.valuation import Measure
 from riskengine.errors import RiskEngineError
-from riskengine.ledger.dealing import fill_all
+from riskengine.ledger.dealing import record_fills
 from riskengine.ledger.recording import MARKET_EVENTS, record
+from riskengine.ledger.tickets.fills import FillRequest
 from riskengine.schema.analysis import BACKTEST, BACKTEST_BY_TRADE
 from riskengine.schema.common import INCOMPLETE
 from riskengine.schema.events import TRADE_EVENTS, Event, EventKind
@@ -88,7 +89,9 @@ def backtest(
             day = scratch.process(date, frozenset({Measure.MARKS, Measure.TICKETS}))
             trades = day.tables[TRADE_DAYS]
             issue_tickets(store, day, SCRATCH_TIME, only_fills=False)
-            if day.tickets is not None and fill_all(store, config, None, SCRATCH_TIME).rows:
+            # Each ticket is filled by itself, since the books of two policies must not cross.
+            requests = list(map(FillRequest, store.tickets.fillable(date, date)["ticket_id"]))
+            if day.tickets is not None and record_fills(store, config, requests, SCRATCH_TIME).rows:
                 done.append(day.tickets)
                 trades = pd.concat([trades, scratch.add_new_trades(day)], ignore_index=True)
             daily.append(_daily_pnl(trades).assign(date=date))

@@ -10,21 +10,19 @@ from riskengine.db.queries import RowFilter
 from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.sign_offs import corrections_since_signing, waiting_notes
+from riskengine.ledger.tickets.due import tickets_are_due
 from riskengine.risk.kupiec import SIGNIFICANCE_LEVEL, kupiec_p_value
 from riskengine.schema.audit import EXCEPTIONS, RESTATEMENTS, RUNS
 from riskengine.schema.books import KUPIEC_BY_BOOK, KUPIEC_OF_DESK, TOTALS, VAR_BACKTEST, VAR_BACKTEST_OF_DESK
 from riskengine.schema.cash import CASH_LEDGER
 from riskengine.schema.column import Column, ColumnType
 from riskengine.schema.common import ExceptionKind
-from riskengine.schema.events import EventKind
 from riskengine.schema.table import Record, Table, TableSchema, group_records
 from riskengine.schema.tickets import TICKETS
 from riskengine.schema.trades import MARKS, POSITIONS
 from riskengine.words import format_list
 from riskengine.workspace.selection import NO_DAY_YET, Selection, outdated_notes, selected_days
 from riskengine.workspace.workspace import Workspace
-
-_LATE_DEALING = (EventKind.TICKET_FILLED, EventKind.TRADE_CANCELLED)
 
 
 def row_filter(
@@ -58,6 +56,8 @@ def reader_notes(
     notes += [*outdated_notes(*days), *waiting_notes(store, last, selection.known)]
     if schema == TICKETS:
         notes += _late_dealing_notes(store, days, selection.known)
+        if is_latest and tickets_are_due(store):
+            notes.append("trades or prices have changed since these tickets were issued: `riskengine run` updates them")
     if is_empty and selection.filters:
         notes.append(
             f"there are no rows for {' and '.join(f'{key} {value!r}' for key, value in selection.filters.items())}"
@@ -87,10 +87,10 @@ def read_all_dates(store: Store, schema: TableSchema, selection: Selection) -> T
 
 
 def _late_dealing_notes(store: Store, days: list[Publication], known: dt.datetime | None) -> list[str]:
-    """Return a note if fills have been recorded or voided on a signed day. Tickets and fills are never frozen."""
+    """Return a note if a signed day has been corrected, since its tickets and fills are never frozen."""
     for day in days:
-        if any(event.kind in _LATE_DEALING for event in corrections_since_signing(store, day, known)):
-            return [f"{day.date} has been corrected since it was signed off, and its fills are shown as they are now"]
+        if corrections_since_signing(store, day, known):
+            return [f"{day.date} has been corrected since it was signed off; its tickets and fills are as they are now"]
     return []
 
 

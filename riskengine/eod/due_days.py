@@ -6,6 +6,8 @@ from itertools import dropwhile
 
 from riskengine.db.store import Store
 from riskengine.errors import RiskEngineError
+from riskengine.ledger.executions.allocation import fee_events
+from riskengine.ledger.intake import Intake
 from riskengine.ledger.recording import record
 from riskengine.ledger.sign_offs import corrections_since_signing
 from riskengine.ledger.trades.deliveries import delivery_events
@@ -53,11 +55,12 @@ def due_days(store: Store, days: list[dt.date]) -> list[dt.date]:
 
 
 def record_automatic_trades(store: Store, settings: Settings, due: list[dt.date], now: dt.datetime) -> None:
-    """Net opposite lots and book options' deliveries, on the days that are due and on any corrected signed days."""
+    """Convert foreign fees, net opposite lots and book deliveries, on the due days and any corrected signed days."""
     corrected = [event.date for event in corrections_since_signing(store, store.days.before(due[0]))]
     published = store.days.all()
     since = max(min([due[0], *corrected]), min([due[0], *published]))
     days = [*(day for day in published if since <= day < due[0]), *due]
+    record(store, fee_events(store.executions.with_foreign_fees(since, due[-1]), Intake(store, settings)), now)
     record(store, netting_events(store, settings, days), now)
     # Options that have netted deliver nothing, and the shares that others deliver may net in turn.
     if deliveries := delivery_events(store, settings, since, due[-1]):

@@ -21,9 +21,11 @@ from riskengine.eod.stages.prior_period import SIGNED_COLUMNS, PriorPeriod, prio
 from riskengine.eod.stages.valuation import Measure, Positions
 from riskengine.frames import Groups
 from riskengine.ledger.configuration import settings_on
+from riskengine.ledger.executions.confirmations import execution_warnings
+from riskengine.ledger.market.fx import rates_on
 from riskengine.ledger.market.histories import curves_on
 from riskengine.ledger.sign_offs import corrections_since_signing
-from riskengine.market.fx import ExchangeRates
+from riskengine.ledger.trades.crosses import one_sided_crosses
 from riskengine.market.realized import Closes
 from riskengine.products.family import is_product
 from riskengine.products.trades import Trades
@@ -35,7 +37,6 @@ from riskengine.schema.table import column_names
 from riskengine.schema.trades import TRADE_DAYS
 from riskengine.settings import Settings
 from riskengine.valuation import registry
-from riskengine.words import format_list
 
 _WEEK = dt.timedelta(days=7)
 _SETTLEMENTS_KEPT = dt.timedelta(days=400)
@@ -109,13 +110,8 @@ class InputReader:
         markets, warnings = self._markets(store, day, settings, positions, before, with_surface)
         if previous and day - previous.date > _WEEK:
             warnings.append(f"the last day processed before this is {previous.date}, and P&L runs from then")
-        # An execution that matches no ticket is an exception for a week, and stays in `executions` for good.
-        if unmatched := store.tickets.unmatched_executions(day - _WEEK, day):
-            warnings.append(
-                f"executions that match no order are not in the books: {format_list(unmatched)}; "
-                "fill a ticket with that --fill-id, or book a trade of that id"
-            )
-        rates = _exchange_rates(store, day, settings)
+        warnings += execution_warnings(store, settings, day) + one_sided_crosses(terms)
+        rates = rates_on(store, day, settings)
         return DayInputs(day, settings, markets, positions, rates, warnings, held=carried[["book", "last_value"]])
 
     def _markets(
@@ -180,9 +176,7 @@ def value_new_trades(store: Store, day: DayResult, after_event_id: int) -> DayRe
     """Mark the trades that were booked after an event, on a day's fitted markets. None has been valued before."""
     settings, terms = settings_on(store, day.date), store.trades.booked_after(day.date, after_event_id)
     positions = _positions(store, day.date, None, settings, terms, _never_valued(terms["trade_id"]))
-    inputs = DayInputs(
-        day.date, settings, [], positions, _exchange_rates(store, day.date, settings), fitted=day.markets
-    )
+    inputs = DayInputs(day.date, settings, [], positions, rates_on(store, day.date, settings), fitted=day.markets)
     return compute_day(inputs, frozenset({Measure.MARKS}))
 
 
@@ -198,15 +192,6 @@ def past_moves(store: Store, before: dt.date, count: int) -> dict[str, dict[dt.d
 def _unpack_move(packed: bytes) -> Floats:
     """Unpack a stored move. It is cached, since each day of a long run reads nearly the same moves as the last."""
     return np.array(unpack(packed))
-
-
-def _exchange_rates(store: Store, day: dt.date, settings: Settings) -> ExchangeRates:
-    """Return the rates against the reporting currency, or else the dollar, none older than ``max_stale_days``."""
-    oldest = pd.Timestamp(np.busday_offset(day, -settings.market.max_stale_days, roll="backward")).date()
-    quotes = store.market.exchange_rates(oldest, day)
-    named = {currency for each in quotes for currency in (each.base, each.quote)}
-    currency = settings.desk.currency or ("USD" if "USD" in named else min(named, default="USD"))
-    return ExchangeRates.from_quotes(day, currency, quotes)
 
 
 def _never_valued(trade_ids: "pd.Series[str]") -> pd.DataFrame:

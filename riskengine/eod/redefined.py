@@ -57,6 +57,8 @@ TRANSFERS = (
     "a correction with no P&L. "
     "Those trades and the books' totals were not compared"
 )
+DEALING = "were published by an earlier release, which had other exceptions about executions and crosses"
+_ABOUT_DEALING = "executions that match no order|the two sides of these crosses"
 
 LAST_FORMAT_WITHOUT_LEDGER = _LAST_FORMAT_BEFORE_REWORDING = _LAST_FORMAT_THAT_COUNTED_TWICE = 3
 # Another executor or machine sums in another order, and a second difference magnifies that.
@@ -90,6 +92,9 @@ def compare_day(
         notes.add(TRANSFERS)
     for schema in (each for each in stored if each not in skipped):
         ours, theirs = stored[schema], rebuilt[schema]
+        if schema == audit.NOTICES and day.format <= LAST_FORMAT_WITHOUT_LEDGER:
+            (ours, old), (theirs, new) = _without_dealing(ours), _without_dealing(theirs)
+            notes.update([DEALING] if old != new else [])
         for each in redefined:
             ours = ours.loc[:, ~ours.columns.str.fullmatch(each.columns)]
         for difference in differences(ours, theirs[ours.columns], schema, _SLACK):
@@ -107,6 +112,12 @@ def _counted_twice(source: Store, day: Publication, stored: pd.DataFrame, rebuil
         return []
     history = source.events.by_subject(TRADE_EVENTS, set(stored["trade_id"]) - set(rebuilt["trade_id"]))
     return sorted(trade_id for trade_id, events in history.items() if trade_life(events).too_late)
+
+
+def _without_dealing(notices: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Return a day's exceptions without those about executions and crosses, and the number of those."""
+    others = notices[~notices["message"].astype(str).str.match(_ABOUT_DEALING)].sort_values("place")
+    return others.assign(place=range(len(others))), len(notices) - len(others)
 
 
 def _moved(stored: pd.DataFrame, rebuilt: pd.DataFrame) -> list[str]:

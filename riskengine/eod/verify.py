@@ -14,14 +14,15 @@ from riskengine.eod.cash import complete_ledger
 from riskengine.eod.executors import executor, inline, process_count, start_in_pool, uses_pool
 from riskengine.eod.identities import broken_identities
 from riskengine.eod.publishing.comparison import differences
-from riskengine.eod.publishing.ticket_book import is_touched, ticket_keys, without_books
+from riskengine.eod.publishing.ticket_book import is_of_books, ticket_keys, without_books
 from riskengine.eod.redefined import LAST_FORMAT_WITHOUT_LEDGER, compare_day
 from riskengine.eod.replay import ScratchDesk
+from riskengine.eod.tables import Tables
 from riskengine.ledger.recording import INPUT_KINDS
 from riskengine.schema.audit import VERIFICATION
 from riskengine.schema.day import DAY_TABLES
 from riskengine.schema.table import Table
-from riskengine.schema.tickets import ISSUED_TICKETS
+from riskengine.schema.tickets import HEDGE_RESULTS, ISSUED_TICKETS
 from riskengine.workspace.progress import Progress, no_progress
 from riskengine.workspace.workspace import Workspace
 
@@ -121,8 +122,10 @@ def _rebuild(source: Store, scratch: ScratchDesk, stretch: Stretch, progress: Pr
         scratch.replay(source, day.last_event_id)
         rebuilt, notes = scratch.process(day.date), set[str]()
         stored = {schema: source.results.read(schema, day) for schema in DAY_TABLES}
-        unlike = [*compare_day(source, day, stored, rebuilt.tables, notes)]
-        unlike += [(ISSUED_TICKETS, text) for text in _ticket_differences(source, day, rebuilt.tickets)]
+        worked = source.tickets.worked(day.date)
+        ours, theirs = (_without_worked_hedges(tables, worked) for tables in (stored, rebuilt.tables))
+        unlike = [*compare_day(source, day, ours, theirs, notes)]
+        unlike += [(ISSUED_TICKETS, text) for text in _ticket_differences(source, day, rebuilt.tickets, worked)]
         found.differences += [(str(day.date), schema.name, text) for schema, text in unlike]
         found.redefined.update(sorted(notes))
     return found
@@ -145,19 +148,30 @@ def _input_differences(source: Store, rebuilt: Store) -> Iterator[tuple[None, st
             yield None, schema.name, difference.text
 
 
-def _ticket_differences(source: Store, day: Publication, rebuilt: pd.DataFrame | None) -> Iterator[str]:
-    """Compare a day's tickets with those that it asks for. A book's are left out once any was filled or cancelled."""
+def _without_worked_hedges(tables: Tables, worked: pd.DataFrame) -> Tables:
+    """Leave out the ``hedges`` of the books whose tickets have been worked, which describe those that then stood."""
+    hedges = tables[HEDGE_RESULTS]
+    return {**tables, HEDGE_RESULTS: hedges[~is_of_books(hedges.assign(priced_from=hedges["underlying"]), worked)]}
+
+
+def _ticket_differences(
+    source: Store, day: Publication, rebuilt: pd.DataFrame | None, worked: pd.DataFrame
+) -> Iterator[str]:
+    """Compare a day's tickets with those that it asks for, except in the books that have ``worked`` theirs."""
     # A worker reads the desk a moment later than the command did, and a run may have restated the day in between.
     current = source.days.on(day.date)
     if current is None or current.id != day.id:
         return
-    issued = source.tickets.issued(day.date, day.date)
-    touched = issued[is_touched(issued) | issued["ever_filled"]]
+    issued, until = source.tickets.issued(day.date, day.date), pd.Timestamp.max
+    # A correction may since have changed a signed day's tickets, though not its results.
+    if sign_off := source.events.sign_off_id(day.date):
+        until = pd.Timestamp(source.events.between(sign_off, sign_off)[0].recorded_at)
 
     def keys(tickets: pd.DataFrame) -> set[str]:
-        others = without_books(tickets, touched)
+        others = without_books(tickets, worked)
         return set(ticket_keys(others, others["quantity"]))
 
-    stored, wanted = keys(issued[issued["withdrawn_at"].isna()]), set() if rebuilt is None else keys(rebuilt)
+    stored = keys(issued[(issued["issued_at"] <= until) & ~(issued["withdrawn_at"] <= until)])
+    wanted = set() if rebuilt is None else keys(rebuilt)
     yield from (f"stored but not rebuilt: {key}" for key in sorted(stored - wanted)[:3])
     yield from (f"rebuilt but not stored: {key}" for key in sorted(wanted - stored)[:3])

@@ -15,11 +15,14 @@ from riskengine.eod.due_days import due_days, record_automatic_trades, trading_d
 from riskengine.eod.executors import executor, warm_up
 from riskengine.eod.inputs import InputReader
 from riskengine.eod.publishing.publish import NewPublication, publish
+from riskengine.eod.publishing.ticket_book import issue_tickets
+from riskengine.eod.stages.valuation import Measure
 from riskengine.errors import BusyError, RiskEngineError
 from riskengine.ledger.files.inbox import inbox_files
 from riskengine.ledger.files.ingest import ingest_inbox
 from riskengine.ledger.files.review import latest_date
 from riskengine.ledger.settings_changes import record_settings
+from riskengine.ledger.tickets.due import tickets_are_due
 from riskengine.ops.hook import after_run
 from riskengine.ops.summary import RunSummary
 from riskengine.reports.outdated_pages import mark_pages
@@ -56,9 +59,9 @@ def run(
             watch.lap("files")
             with workspace.writing() as store:
                 days, due = _plan_days(store, workspace, first, last)
-                previous = store.runs.latest()
+                previous, reissue = store.runs.latest(), not due and tickets_are_due(store)
                 # A run that died after its last commit still owes the report.
-                if due or summary.files or (previous and previous.status in ("running", "failed")):
+                if due or reissue or summary.files or (previous and previous.status in ("running", "failed")):
                     outcomes = json.dumps([asdict(outcome) for outcome in summary.files])
                     summary.run_id = store.runs.start(
                         started, json.dumps(workspace.config.recorded_settings()), outcomes
@@ -66,6 +69,8 @@ def run(
             published = (
                 _process_days(workspace, due, first is not None, summary, watch, progress, stop) if due else None
             )
+            if reissue:
+                _reissue_tickets(workspace)
             _add_last_day(workspace, days, summary)
             if report:
                 from riskengine.reports.writing import write_report
@@ -158,6 +163,16 @@ def _process_days(
                 summary.incomplete.append(date)
             watch.lap("database")
     return published
+
+
+def _reissue_tickets(workspace: Workspace) -> None:
+    """Issue the last day's tickets again from all that is now known, and leave its published results as they are."""
+    with executor(workspace.config.compute, stop_workers=True) as execute, workspace.writing() as store:
+        last = store.days.latest()
+        assert last is not None
+        measures = frozenset({Measure.MARKS, Measure.GREEKS, Measure.TICKETS, Measure.HEDGES})
+        day = compute_day(InputReader(execute).read(store, last.date), measures, execute)
+        issue_tickets(store, day, workspace.now(), only_fills=False)
 
 
 def _add_last_day(workspace: Workspace, days: list[dt.date], summary: RunSummary) -> None:

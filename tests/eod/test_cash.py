@@ -40,6 +40,8 @@ TRADES = [
     option("OLD", trade_date=day(-3), premium_date=day(-1)),
     option("UNPRICED", underlying="XYZ"),
     option("UNPRICED-VOID", underlying="XYZ"),
+    option("UNPRICED-MOVED", underlying="XYZ"),
+    ending("POSTPONED", 1, 1) | {"underlying": "SHUT"},
     trade("PAID-LATER"),
     trade("UNWOUND-LATE"),
     listed("UNWOUND-AT-MARK", "underlying", 10, SPOT),
@@ -57,14 +59,17 @@ TRADES = [
 @pytest.fixture(scope="module")
 def desk(new_shared_desk):
     desk = new_shared_desk(LIGHT)
-    desk.market(returns=[0.01] * 5, expiries=(21, 63))
     desk.give_trades(*TRADES)
+    desk.market(returns=[0.01] * 5, expiries=(21, 63))
     desk.unwind("DEFERRED", day(1), 200_000)
     desk.unwind("RENAMED", day(1), 200_000)
     desk.unwind("PAID-LATER", day(1), 30_000, 0.5, payment_date=day(4))
     desk.amend("NOVATED", day(3), counterparty="B")
     desk.amend("REPRICED", day(3), premium=230_000)
     desk.amend("MOVED", day(3), book="other")
+    desk.amend("UNPRICED-MOVED", day(3), book="other")
+    flat = [{"date": day(on), "underlying": "SHUT", "close": 100.0, "disrupted": False} for on in range(-5, 6)]
+    desk.give([row | {"close": None, "disrupted": True} if row["date"] == day(1) else row for row in flat])
     desk.next_day(1, SPOTS[1], expiries=(21, 63))
     desk.run()
     desk.sign_off(day(1), "XYZ has no market")
@@ -120,6 +125,8 @@ ENTRIES = {
     "OLD": [(0, -1, "b", "premium", -220_000)],
     "UNPRICED": [PREMIUM],
     "UNPRICED-VOID": [PREMIUM, (2, 0, "b", "premium", 220_000)],
+    "UNPRICED-MOVED": [PREMIUM, (3, 3, "b", "transfer", 220_000), (3, 3, "other", "transfer", -220_000)],
+    "POSTPONED": [(3, 3, "b", "settlement", -100_000 / (2 * 18) * 18**2)],
     "PAID-LATER": [(1, 4, "b", "unwind", 30_000)],
     "UNWOUND-LATE": [(2, 1, "b", "unwind", 50_000)],
     "UNWOUND-AT-MARK": [(0, 0, "b", "premium", -10 * SPOT), (2, 1, "b", "unwind", 10 * SPOTS[1])],
@@ -159,6 +166,11 @@ def test_a_novation_moves_the_unpaid_premium_and_leaves_the_paid_fee(ledger):
 def test_a_closed_trades_corrected_counterparty_takes_all_its_entries(ledger):
     owed = ledger[ledger.trade_id == "RENAMED"].groupby("counterparty").amount.sum()
     assert owed.to_dict() == approx({"A": 0, "B": -20_000})
+
+
+def test_a_closed_trades_further_entries_stay_in_its_own_account(ledger):
+    own = ledger.loc[ledger.trade_id == "RENAMED", ["book", "underlying", "currency", "product"]]
+    assert own.drop_duplicates().values.tolist() == [["b", "SIM", "USD", "variance_call"]]
 
 
 def test_a_change_of_book_is_a_transfer_at_the_last_mark(desk, ledger):

@@ -84,7 +84,11 @@ def test_a_desk_verifies_after_a_correction_to_a_signed_day(correction):
     assert correction.desk.verify().empty
 
 
-@pytest.mark.parametrize("books", [("two", "three"), ("two", "b"), ("two", "b", "two")], ids=" then ".join)
+@pytest.mark.parametrize(
+    "books",
+    [("two", "b"), *(pytest.param(each, marks=pytest.mark.slow) for each in (("two", "three"), ("two", "b", "two")))],
+    ids=" then ".join,
+)
 def test_a_trade_moved_after_each_sign_off_has_all_its_pnl_in_its_last_book(new_desk, books):
     desk = opened(new_desk, trade(strike=18.0))
     for on, book in enumerate(books, 1):

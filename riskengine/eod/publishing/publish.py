@@ -9,12 +9,13 @@ from riskengine.db.days import Publication
 from riskengine.db.store import Store
 from riskengine.eod.compute import DayResult
 from riskengine.eod.publishing.comparison import differences
+from riskengine.eod.publishing.issued_hedges import with_issued_hedges
 from riskengine.eod.publishing.restatements import COMPARED, restated_books
 from riskengine.eod.publishing.ticket_book import issue_tickets
+from riskengine.ledger.tickets.due import is_own_dealing
 from riskengine.schema.audit import RESTATEMENT_LOG
 from riskengine.schema.books import BOOK_DAYS
 from riskengine.schema.day import DAY_TABLES
-from riskengine.schema.events import TICKET_EVENTS, EventKind
 from riskengine.schema.trades import TRADE_DAYS
 
 
@@ -34,13 +35,10 @@ def publish(store: Store, day: DayResult, run_id: int, now: dt.datetime) -> NewP
     """Store a day and issue its tickets. Return None if its published results still stand."""
     previous, last_event_id = store.days.on(day.date), store.events.last_id()
     causes = store.events.changes_since(previous.last_event_id, day.date) if previous else []
-    # A ticket's id begins with its day. A late fill of an earlier day's ticket is a correction like any other.
-    only_own_fills = all(
-        kind in (EventKind.EXECUTION_RECEIVED, EventKind.TRADE_NETTED)
-        or (kind in TICKET_EVENTS and subject.startswith(f"{day.date:%Y%m%d}"))
-        for kind, subject, _ in causes
-    )
+    # A late fill of an earlier day's ticket is a correction like any other.
+    only_own_fills = all(is_own_dealing(event, day.date) for event in causes)
     tickets = issue_tickets(store, day, now, only_fills=previous is not None and only_own_fills)
+    day = with_issued_hedges(store, day, previous)
     if previous and _is_unchanged(store, day, previous):
         store.days.confirm(previous, last_event_id)
         return None

@@ -6,14 +6,17 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import iso_dates
+from riskengine.arrays import Bools, iso_dates
 from riskengine.db.store import Store
 from riskengine.db.views import NOTHING_LEFT
 from riskengine.eod.compute import DayResult
+from riskengine.eod.publishing.later_fills import less_later_fills
 from riskengine.frames import Groups, as_frame
+from riskengine.ledger.configuration import settings_on
 from riskengine.products.family import is_product
 from riskengine.products.listed import CALL, PUT
 from riskengine.schema.common import TicketStatus
+from riskengine.schema.tickets import HEDGE_RESULTS
 
 _GROUP = ["book", "priced_from"]
 
@@ -22,8 +25,9 @@ def issue_tickets(store: Store, day: DayResult, now: dt.datetime, only_fills: bo
     """Make a day's open tickets those that it now asks for, and supersede the tickets of earlier days.
 
     A book whose tickets are being worked is left alone if only fills have happened since they were issued, or if the
-    day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed. If the day had no
-    tickets before and the new ones are open, they are returned with their ids.
+    day is past. Otherwise a ticket that is still wanted keeps its id, and the rest are closed. What has been done
+    after the day is not asked for again. If the day had no tickets before and the new ones are open, they are returned
+    with their ids.
     """
     # A holiday closes none of its exchange's tickets.
     shut = [symbol for symbol, market in day.markets.items() if not market.today.calendar.is_session(day.date)]
@@ -31,8 +35,16 @@ def issue_tickets(store: Store, day: DayResult, now: dt.datetime, only_fills: bo
     latest = store.days.latest()
     is_past = latest is not None and latest.date > day.date
     wanted, issued = day.tickets, store.tickets.issued(day.date, day.date)
+    later = store.tickets.filled_after(day.date)
+    if len(later) and not is_past:
+        # A book has no row of hedges if its tickets are withheld, or if its exchange is shut.
+        hedged = day.tables[HEDGE_RESULTS].rename(columns={"underlying": "priced_from"})
+        if len(done := later[(later["done"] > 0) & is_of_books(later, hedged)]):
+            wanted = less_later_fills(wanted, done, day.date, settings_on(store, day.date))
     if len(issued):
-        in_progress = issued[(is_touched(issued) & (only_fills or is_past)) | issued["filled_later"]]
+        in_progress = issued[is_touched(issued) & (only_fills or is_past)]
+        if len(later) and not is_past:
+            in_progress = without_books(in_progress, later[later["date"] < str(day.date)])
         wanted = wanted if wanted is None else without_books(wanted, in_progress)
         wanted = _close_unwanted(store, wanted, without_books(issued, in_progress), now, is_past)
     if wanted is None or wanted.empty:
@@ -70,10 +82,15 @@ def is_touched(issued: pd.DataFrame) -> "pd.Series[bool]":
     return (issued["filled"] > 0) | issued["cancelled"]
 
 
+def is_of_books(tickets: pd.DataFrame, others: pd.DataFrame) -> Bools:
+    """Return whether each ticket is on the same book and underlying as any of ``others``."""
+    groups = set(zip(*(others[name] for name in _GROUP), strict=True))
+    return np.array([each in groups for each in zip(*(tickets[name] for name in _GROUP), strict=True)], dtype=bool)
+
+
 def without_books(tickets: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """Return the tickets, less those on the same book and underlying as any of ``others``."""
-    groups = set(zip(*(others[name] for name in _GROUP), strict=True))
-    return tickets[~pd.MultiIndex.from_frame(tickets[_GROUP]).isin(groups)] if groups else tickets
+    return tickets[~is_of_books(tickets, others)] if len(others) else tickets
 
 
 def _close_unwanted(
