@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from riskengine.analysis.net_positions import listed_lots
 from riskengine.arrays import iso_dates
 from riskengine.db.store import Store
 from riskengine.eod.fitting.stored_markets import calibrated_in
 from riskengine.eod.stored_day import StoredDay, open_days
 from riskengine.ledger.trades.deliveries import delivers_shares
+from riskengine.ledger.trades.lots import listed_lots
 from riskengine.market.calendar import Calendar
 from riskengine.products.listed import CALL, PUT, UNDERLYING
 from riskengine.schema.books import BOOK_DAYS
@@ -86,7 +86,7 @@ def _trade_rows(day: StoredDay, last: dt.date) -> Iterator[Record]:
         return
     marks = day.table(TRADE_DAYS, ["trade_id", "open", "status", "pv", "discount_factor"])
     terms = terms.merge(marks[marks["open"].astype(bool)].drop(columns="open"), on="trade_id")
-    lots = listed_lots(day, terms).set_index("trade_id")
+    lots = listed_lots(day.inputs, day.settings, day.date, terms).set_index("trade_id")
     terms = terms.assign(**{name: iso_dates(terms[name]) for name in ("end_date", "payment_date")})
     for trade in terms.to_dict("records"):
         product, trade_id = registry.products()[trade["product"]], trade["trade_id"]
@@ -133,7 +133,9 @@ def _dividends(day: StoredDay, last: dt.date, held: list[Record]) -> Iterator[Re
     for (symbol,), books in group_records(held, "underlying").items():
         for date, dividend, is_estimated in _ex_dates(day, symbol, last):
             terms = day.inputs.trades.holdings(day.date, UNDERLYING.name, symbol)
-            shares = listed_lots(day, terms).groupby(["book", "currency"])["shares"].sum()
+            shares = (
+                listed_lots(day.inputs, day.settings, day.date, terms).groupby(["book", "currency"])["shares"].sum()
+            )
             for book in books:
                 count = float(shares.get((book["book"], book["currency"]), 0.0))
                 earned = {"quantity": count, "amount": count * dividend} if count else {}

@@ -1,22 +1,20 @@
 """Listed positions as a broker's statement shows them: one line for each book and contract."""
 
 import datetime as dt
-from collections.abc import Hashable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskengine.db.store import Store
-from riskengine.eod.stored_day import StoredDay, open_days
+from riskengine.eod.stored_day import open_days
 from riskengine.hedging.tickets import occ_symbols
-from riskengine.ledger.market.histories import history_on
-from riskengine.products.trades import Trades
+from riskengine.ledger.trades.lots import listed_lots
 from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.schema.table import Table
 from riskengine.schema.trades import NET_POSITIONS, TRADE_DAYS
 from riskengine.valuation import registry
-from riskengine.valuation.adjustments import adjusted_terms
 from riskengine.workspace.selection import NO_DAY_YET, Selection
 
 _KEYS = ["book", "symbol", "underlying", "product", "end_date", "strike", "multiplier", "currency"]
@@ -31,46 +29,18 @@ def net_positions(store: Store, selection: Selection) -> Table:
         terms = terms[(terms["outstanding"] > 0) & ~(terms["end_date"] < pd.Timestamp(day.date))]
         for name, wanted in selection.filters.items():
             terms = terms[terms[name] == wanted]
-        rows += _netted(listed_lots(day, terms).merge(marks, how="left", on="trade_id"), day.date)
+        rows += _netted(
+            listed_lots(day.inputs, day.settings, day.date, terms).merge(marks, how="left", on="trade_id"), day.date
+        )
         notes = notes or day.notes
     if not store.days.all(selection.known):
         notes = [NO_DAY_YET]
     return Table(NET_POSITIONS, rows, notes)
 
 
-def listed_lots(day: StoredDay, terms: pd.DataFrame) -> pd.DataFrame:
-    """Return the listed ones of these trades as they stand on a day, after splits, special dividends and unwinds.
-
-    ``quantity`` is signed, and the added column ``shares`` is the signed number of shares that the lot is on.
-    """
-    lots = terms[terms["product"].isin(registry.listed_products())].reset_index(drop=True)
-    strikes, units = lots["strike"].to_numpy(float, copy=True), np.ones(len(lots))
-    for symbol, rows in lots.groupby("underlying").indices.items():
-        history, actions = history_on(str(symbol), day.date, day.inputs.market.closes(str(symbol)), day.settings)
-        own = Trades.from_frame(lots.iloc[rows])
-        strikes[rows], units[rows] = adjusted_terms(own, history, actions, day.settings.underlying(str(symbol)))
-    held = lots["quantity"] * lots["outstanding"] * np.where(lots["side"] == "buy", 1, -1)
-    # An adjusted root, such as XYZ1, is a contract of its own, with the strike and the size that it was booked with.
-    is_own_contract = np.array(
-        [
-            day.settings.underlying(symbol).is_adjusted(root)
-            for symbol, root in zip(lots["underlying"], lots["root"], strict=True)
-        ],
-        dtype=bool,
-    )
-    contracts = np.where(is_own_contract, 1.0, units)
-    return lots.assign(
-        quantity=held * contracts,
-        price=lots["price"] / contracts,
-        strike=np.where(is_own_contract, lots["strike"], strikes).round(6),
-        strike_per_share=strikes,
-        shares=held * lots["multiplier"] * units,
-    )
-
-
 def _netted(lots: pd.DataFrame, date: dt.date) -> list[tuple[Any, ...]]:
     lots = lots.assign(end_date=lots["end_date"].dt.strftime("%Y-%m-%d")).sort_values(["trade_date", "trade_id"])
-    lots["symbol"] = [_symbol(lot) for lot in lots.to_dict("records")]
+    lots["symbol"] = [lot_symbol(lot) for lot in lots.to_dict("records")]
     rows = [
         dict(zip(_KEYS, key, strict=True))
         | {"quantity": same["quantity"].sum(), "average_price": _average_cost(same), "lots": len(same)}
@@ -82,10 +52,11 @@ def _netted(lots: pd.DataFrame, date: dt.date) -> list[tuple[Any, ...]]:
     return Table.from_frame(NET_POSITIONS, net[(net["quantity"].abs() > 1e-9) | (net["pv"].abs() >= 0.005)]).rows
 
 
-def _symbol(lot: dict[Hashable, Any]) -> str:
+def lot_symbol(lot: Mapping[Any, Any]) -> str:
+    """Return a lot's OCC symbol, or for anything else a short name. Its ``end_date`` is ISO text."""
     product = registry.products()[lot["product"]]
     if product.right:
-        root = np.array([lot["root"] or lot["underlying"]])
+        root = np.array([lot.get("root") or lot["underlying"]])
         return occ_symbols(root, [lot["end_date"]], [product.right == "call"], np.array([lot["strike"]]))[0]
     kind = "variance future" if product == VARIANCE_FUTURE else "future"
     return f"{lot['underlying']} {kind} {lot['end_date']}" if product.margined else str(lot["underlying"])

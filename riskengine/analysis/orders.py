@@ -5,20 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
+from riskengine.analysis.basket import basket
 from riskengine.analysis.queries import reader_notes
 from riskengine.db.store import Store
-from riskengine.hedging.orders import FUTURE_ROOTS, limit_prices, order_ids
+from riskengine.hedging.orders import limit_prices, order_ids
 from riskengine.hedging.tickets import NO_QUOTE
-from riskengine.products.listed import FUTURE, UNDERLYING
-from riskengine.products.variance_future import VARIANCE_FUTURE
 from riskengine.schema.table import Record, Table
-from riskengine.schema.tickets import BASKET, ORDERS, QUOTE_REQUESTS, TICKETS
+from riskengine.schema.tickets import ORDERS, QUOTE_REQUESTS, TICKETS
 from riskengine.settings import Settings
 from riskengine.valuation import registry
 from riskengine.words import format_list
 from riskengine.workspace.selection import Selection, selected_days
-
-_FUTURES_EXCHANGES = {"ES": "CME", "NQ": "CME", "RTY": "CME", "YM": "CBOT", "VIX": "CFE", "ESTX50": "EUREX"}
 
 
 def orders(store: Store, settings: Settings, selection: Selection, layout: str | None = None) -> Table:
@@ -28,6 +25,8 @@ def orders(store: Store, settings: Settings, selection: Selection, layout: str |
     """
     days = selected_days(store, selection)
     first, last = (days[0].date, days[-1].date) if days else (dt.date.max, dt.date.min)
+    # A holiday on one exchange leaves its tickets of the day before open.
+    first = first if selection.has_dates or selection.known else min([first, *store.tickets.open_days()])
     tickets = store.tickets.fillable(first, last, selection.known)
     tickets = tickets[tickets["underlying"] == selection.underlying] if selection.underlying else tickets
     notes = reader_notes(store, TICKETS, replace(selection, book=None), days, is_empty=tickets.empty)
@@ -35,9 +34,7 @@ def orders(store: Store, settings: Settings, selection: Selection, layout: str |
     if selection.book:
         tickets = tickets[tickets["order_id"].isin(tickets["order_id"][tickets["book"] == selection.book])]
     if unquoted := list(dict.fromkeys(tickets["order_id"][[NO_QUOTE in reason for reason in tickets["reason"]]])):
-        notes.append(
-            f"these orders are for options with no quote, and are left out of a basket: {format_list(unquoted)}"
-        )
+        notes += [] if layout == "basket" else [f"these orders are for options with no quote: {format_list(unquoted)}"]
     table = Table.from_frame(ORDERS, _net_tickets(tickets).reindex(columns=ORDERS.names), notes)
     if layout is None:
         return table
@@ -45,7 +42,7 @@ def orders(store: Store, settings: Settings, selection: Selection, layout: str |
         notes.append(f"these orders net to zero between the books, so just `fill` them: {format_list(crossed)}")
     outgoing = [each for each in table.records() if each["quantity"]]
     if layout == "basket":
-        return _basket([each for each in outgoing if each["order_id"] not in unquoted], settings, notes)
+        return basket(outgoing, unquoted, settings, notes)
     return _quote_requests(outgoing, settings, notes)
 
 
@@ -80,62 +77,6 @@ def _net_tickets(tickets: pd.DataFrame) -> pd.DataFrame:
         )
         .reset_index()
     )
-
-
-def _basket(outgoing: list[Record], settings: Settings, notes: list[str]) -> Table:
-    """Return Interactive Brokers' BasketTrader file. An order's id comes back as the reference of its executions."""
-    rows, swaps, indices = [], [], []
-    for order in outgoing:
-        product, symbol = registry.products()[order["instrument"]], order["underlying"]
-        if not product.listed:
-            swaps.append(order["order_id"])
-        elif product == VARIANCE_FUTURE:
-            notes.append(f"{order['order_id']} is a variance future, which the basket cannot name: enter it by hand")
-        elif product == UNDERLYING and settings.underlying(symbol).index:
-            indices.append(order["order_id"])
-        else:
-            row = _contract(order, settings) | {
-                "Action": order["side"].upper(),
-                "Quantity": round(order["quantity"]),
-                "Currency": order["currency"],
-                "TimeInForce": "DAY",
-                "OrderType": "LMT",
-                "LmtPrice": order["limit_price"],
-                "BasketTag": order["order_id"],
-                "OrderRef": order["order_id"],
-            }
-            rows.append(row)
-    if swaps:
-        notes.append(f"swaps are not in the basket, but in `orders --as rfq`: {format_list(swaps)}")
-    if indices:
-        notes.append(
-            f'not in the basket, as an index cannot be traded; set delta_with = "future": {format_list(indices)}'
-        )
-    return Table.from_records(BASKET, rows, notes)
-
-
-def _contract(order: Record, settings: Settings) -> Record:
-    product, symbol = registry.products()[order["instrument"]], order["underlying"]
-    if product == UNDERLYING:
-        return {"Symbol": symbol, "SecType": "STK", "Exchange": "SMART"}
-    expiry, multiplier = dt.date.fromisoformat(order["expiry"]), f"{order['multiplier']:g}"
-    if product == FUTURE:
-        root = str(FUTURE_ROOTS.get(symbol, symbol))
-        month = {"LastTradingDayOrContractMonth": f"{expiry:%Y%m}", "Multiplier": multiplier}
-        return month | {"Symbol": root, "SecType": "FUT", "Exchange": _FUTURES_EXCHANGES.get(root, "SMART")}
-    # American index options that settle on the opening stop trading the evening before.
-    stops_early = order["settlement"] == "am" and settings.underlying(symbol).in_united_states
-    last_day = settings.calendar(symbol).session(expiry, -1 if stops_early else 0)
-    return {
-        "Symbol": symbol,
-        "SecType": "OPT",
-        "LastTradingDayOrContractMonth": f"{last_day:%Y%m%d}",
-        "Strike": order["strike"],
-        "Right": "C" if product.right == "call" else "P",
-        "Exchange": "SMART",
-        "Multiplier": multiplier,
-        "TradingClass": order["root"],
-    }
 
 
 def _quote_requests(outgoing: list[Record], settings: Settings, notes: list[str]) -> Table:

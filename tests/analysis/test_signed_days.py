@@ -1,5 +1,6 @@
 """Every query of a signed day gives what was signed, whatever is corrected afterwards."""
 
+import datetime as dt
 from types import SimpleNamespace
 
 import pandas as pd
@@ -31,6 +32,7 @@ def corrected(new_shared_desk):
     desk.write([{"trade_id": name, "pv": 1000.0} for name in ("VOIDED", "NOVATED")], "statement.csv")
     desk.sign_off(TODAY)
     signed = {name: query(desk) for name, query in QUERIES.items()}
+    then = dt.datetime.now(dt.UTC)
     desk.void("VOIDED")
     desk.amend("NOVATED", TODAY, counterparty="B")
     desk.unwind("FUTURE", TODAY, 10.0, 0.5)
@@ -38,12 +40,16 @@ def corrected(new_shared_desk):
     desk.give([{"date": day(3), "underlying": "SIM", "close": SPOT, "dividend": 4.0}])
     desk.next_day(1, SPOT, expiries=(21, 63))
     desk.run()
-    return SimpleNamespace(desk=desk, signed=signed)
+    return SimpleNamespace(desk=desk, signed=signed, then=then)
 
 
 @pytest.mark.parametrize("name", QUERIES)
 def test_a_signed_day_stands(corrected, name):
     pd.testing.assert_frame_equal(QUERIES[name](corrected.desk), corrected.signed[name])
+
+
+def test_a_signed_day_as_known_before_its_corrections_is_not_said_to_be_corrected(corrected):
+    assert corrected.desk.command("tickets", "--date", TODAY, "--as-known-at", corrected.then.isoformat()).err == ""
 
 
 def test_the_open_day_has_the_corrections(corrected):

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from riskengine.analysis.closing.breaks import likely_causes
+from riskengine.analysis.closing.broker_positions import compare_positions
 from riskengine.db.store import Store
 from riskengine.eod.stored_day import open_one_day
 from riskengine.errors import RiskEngineError
 from riskengine.ledger.files.ingest import read_tables
+from riskengine.ledger.sign_offs import corrections_since_signing
 from riskengine.products.trades import Trades
 from riskengine.schema.audit import RECONCILIATION
 from riskengine.schema.table import Table
@@ -44,6 +47,8 @@ def reconcile(
     from, ``ours`` or ``theirs``. Without it, that is inferred from the values.
     """
     tables = read_tables(file, config, {"statement": True, **file_options})
+    if tables[0].kind == "positions":
+        return _reconcile_positions(store, config, file, selection, counterparty, file_options)
     date, theirs = _rows_of_one_day(pd.concat([table.frame for table in tables], ignore_index=True), selection.date)
     with open_one_day(store, Selection(date)) as day:
         notes = day.notes + [note for table in tables for note in table.notes]
@@ -71,6 +76,27 @@ def reconcile(
     counts = Counter(both["status"])
     notes.append(", ".join(f"{counts[status]:,} {status}" for status in _ORDER if counts[status]))
     return Table.from_frame(RECONCILIATION, both, notes)
+
+
+def _reconcile_positions(
+    store: Store, config: Config, file: Path, selection: Selection, counterparty: str | None, options: Mapping[str, Any]
+) -> Table:
+    """Compare a broker's positions with the desk's. Their day need not have been processed, since no mark is needed."""
+    latest = store.days.latest()
+    default = selection.date or (latest.date if latest else None)
+    # The day settles the decade of a future's symbol.
+    table, *others = read_tables(file, config, {"statement": True, "date": default, **options})
+    date, theirs = _rows_of_one_day(pd.concat([each.frame for each in (table, *others)]), selection.date)
+    if (day := date or default) is None:
+        raise RiskEngineError("the positions have no date, and the desk has processed no day: give --date")
+    filters = {name: value for name, value in (("book", selection.book), ("counterparty", counterparty)) if value}
+    notes = [note for each in (table, *others) for note in each.notes]
+    published = store.days.on(day)
+    if corrections_since_signing(store, published):
+        notes.append(f"{day} has been corrected since it was signed off, and these are the corrected positions")
+    if published is None or published.outdated:
+        notes.append(f"{day} has not been run with all that is known, so its deliveries may be missing")
+    return compare_positions(store, config, replace(table, frame=theirs), day, filters, notes)
 
 
 def _explain_missing(both: pd.DataFrame, others: pd.DataFrame, open_ids: set[str], book: str | None) -> None:
