@@ -10,7 +10,7 @@ demo: .venv/.test
 # Where Python is told to write no bytecode, each process that a test starts would compile the package again.
 test: .venv/.test
 	$(BIN)/python -m compileall -q riskengine db feeds
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

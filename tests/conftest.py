@@ -12,6 +12,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _shared_statements():
+    from tests.statements import shared_statements
+
+    with shared_statements():
+        yield
+
+
+def pytest_collection_modifyitems(items):
+    # The longest file goes first, or one worker would still be busy with it when the others had finished.
+    items.sort(key=lambda item: "sequences" not in item.nodeid.partition("::")[0])
+
+
 @pytest.fixture(scope="session")
 def market_data():
     """The folder of real market files, which their vendors own and the project does not ship."""

@@ -14,6 +14,7 @@ from riskengine.ledger.recording import apply_events
 from riskengine.schema.events import EventKind
 from riskengine.schema.trades import TRADE_DAYS
 from riskengine.workspace.workspace import Workspace
+from tests.sequences import broker
 
 EVER = {"start": "2000-01-01"}
 PLAIN_QUERIES = "marks totals pnl risk stress var realized exceptions fx cashflows positions exposure crif diary"
@@ -137,6 +138,26 @@ def check_against_a_desk_that_was_never_wrong(desk, books):
     ours = sums(books.in_own_currency.trades, TRADE, "total")
     ours, right = ({key: total for key, total in each.items() if key[0] not in unpriced} for each in (ours, right))
     assert_same(ours, right, "P&L since inception, as published and as it should have been")
+
+
+def check_against_the_broker(desk, positions, fees):
+    """The desk holds and has paid what the broker says, `reconcile` agrees, and no execution is an exception."""
+    held = desk.positions(net=True, book=broker.BOOK)
+    # No broker holds an index, of which the book may have crossed some with another.
+    held = (
+        held[(held["end_date"] != held["date"]) & (held["symbol"] != "SIM")]
+        .groupby("symbol")["quantity"]
+        .sum()
+        .to_dict()
+    )
+    assert_same(held, {name.replace(" ", ""): size for name, size in positions.items()}, "ours and the broker's")
+    paid = desk.cashflows(ledger=True, book=broker.BOOK).query("kind == 'fee'")["amount"].sum()
+    assert abs(paid + fees) < 0.01, f"the desk has paid {-paid} in fees, and the broker has charged {fees}"
+    rows = [{"symbol": name, "quantity": size} for name, size in (positions or {"STK": 0}).items()]
+    compared = desk.reconcile(desk.write(rows), book=broker.BOOK)
+    assert set(compared["status"]) <= {"matched"}, compared.to_csv()
+    unmatched = desk.executions().query("status in ('unmatched', 'partly_matched')")
+    assert unmatched.empty, unmatched.to_csv()
 
 
 def signed_answers(desk, day, statement):

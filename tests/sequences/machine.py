@@ -11,6 +11,7 @@ import tempfile
 import warnings
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from hypothesis import Verbosity, settings
@@ -21,6 +22,7 @@ from hypothesis.stateful import RuleBasedStateMachine, get_state_machine_test, i
 from riskengine import Desk, RiskEngineError
 from tests.desks import empty_desk
 from tests.sequences import checks, market, trades
+from tests.sequences.broker import BOOK, Broker
 from tests.sequences.market import DAYS
 from tests.sequences.shortcuts import shortcuts
 
@@ -31,6 +33,7 @@ SYMBOLS = st.sampled_from(list(market.SPOTS))
 RUN = st.sampled_from([True, True, True, False])
 """Whether the desk is run after the step. If not, the next step finds it out of date."""
 
+WAYS_OF_EXECUTING = ["named", "unnamed", "typed first", "sent later"]
 CHECKED = "state.the_books_add_up()"
 STEPS = Counter()
 """How often each step has been done and refused, over all sequences."""
@@ -39,14 +42,14 @@ STEPS = Counter()
 class DeskMachine(RuleBasedStateMachine):
     """The slow checks, which are `verify`, the signed days and a rebuild, follow every ``thorough_every`` steps."""
 
-    def __init__(self, thorough_every):
+    def __init__(self, steps, thorough_every):
         super().__init__()
-        self.thorough_every, self.length = thorough_every, 0
+        self.steps, self.thorough_every, self.length = steps, thorough_every, 0
         self.folder = Path(tempfile.mkdtemp())
         self.desk = empty_desk(self.folder / "desk")
         self.today, self.splits = 0, {}
         self.rows, self.late_files, self.signed = {}, [], {}
-        self.should_run = True
+        self.broker, self.should_run = Broker(), True
 
     def teardown(self):
         shutil.rmtree(self.folder)
@@ -64,8 +67,8 @@ class DeskMachine(RuleBasedStateMachine):
         return DAYS[max(self.today - days_ago, 0)]
 
     def trade_id(self, pick):
-        """Any trade that was ever booked, or any position that the desk made itself."""
-        ids = sorted({*self.rows, *self.desk.positions()["trade_id"]})
+        """Any trade that was ever booked, or any position that the desk made itself and the broker does not hold."""
+        ids = sorted({*self.rows, *self.desk.positions().query(f"book != {BOOK!r}")["trade_id"]})
         return ids[pick % len(ids)]
 
     def booked_row(self, pick):
@@ -90,6 +93,7 @@ class DeskMachine(RuleBasedStateMachine):
                     self.late_files.append(table)
                 else:
                     self.desk.give(table)
+        self.broker.expire(on, market.close("STK", on, self.shares("STK", on)), partial(self.shares, "STK"))
 
     @initialize(seed=PICK)
     def open_the_desk(self, seed):
@@ -99,6 +103,7 @@ class DeskMachine(RuleBasedStateMachine):
         self.deliver_day()
         for number in range(4):
             self.book_row(trades.row(f"T{number}", seed * 4 + number, 0, 1))
+        self.desk.give([trades.BROKERED])
 
     @precondition(lambda self: self.today < market.LAST_DAY)
     @rule(late=st.none() | st.tuples(SYMBOLS, st.sampled_from(["close", "chain"])), run=RUN)
@@ -199,12 +204,79 @@ class DeskMachine(RuleBasedStateMachine):
     @rule(pick=PICK, everything=st.booleans(), run=RUN)
     def fill(self, pick, everything, run):
         with self.step("fill", run):
-            tickets = self.desk.tickets().query("status == 'open'")
+            tickets = self.desk.tickets(book="hedged").query("status == 'open'")
             if everything or tickets.empty:
-                self.desk.fill_all(counterparty="BROKER")
+                self.desk.fill_all("hedged", counterparty="BROKER")
             else:
                 ticket = tickets.iloc[pick % len(tickets)]
                 self.desk.fill(ticket["ticket_id"], quantity=max(ticket["quantity"] // 2, 1), fee=7.0)
+
+    def send(self, rows):
+        self.desk.give(rows, book=BOOK)
+        self.broker.sent += [row for row in rows if row not in self.broker.sent]
+        self.broker.unsent = [row for row in self.broker.unsent if row not in rows]
+
+    @rule(pick=PICK, share=st.sampled_from([0.4, 1.0]), how=st.sampled_from(WAYS_OF_EXECUTING), run=RUN)
+    def broker_fills_an_order(self, pick, share, how, run):
+        with self.step("execution", run):
+            orders = self.desk.orders(book=BOOK).query("instrument in ('call', 'put')")
+            if orders.empty:
+                raise RiskEngineError("no order is open")
+            order = orders.iloc[pick % len(orders)]
+            quantity, price = max(round(share * order["quantity"]), 1), round(order["limit_price"], 2)
+            if how == "typed first":
+                self.desk.fill(order["order_id"], quantity=quantity, date=DAYS[self.today])
+            terms = ("SIM", order["instrument"][0].upper(), order["expiry"].date(), order["strike"])
+            fee, reference = None if pick % 2 else 0.65 * quantity, None if how == "unnamed" else order["order_id"]
+            signed = quantity if order["side"] == "buy" else -quantity
+            self.broker.execute(self.today, *terms, signed, price, fee, reference)
+            if how != "sent later":
+                self.send(self.broker.unsent[-1:])
+
+    @precondition(lambda self: self.today < market.LAST_DAY)
+    @rule(quantity=st.sampled_from([-6, -2, 2, 6]), strike=st.sampled_from([72, 128]), days=st.integers(1, 3), run=RUN)
+    def trader_deals_in_puts(self, quantity, strike, days, run):
+        with self.step("own execution", run):
+            shares = self.shares("STK", self.today)
+            price = max(strike - 100, 0.5) / shares
+            self.broker.execute(self.today, "STK", "P", DAYS[self.today + days], strike / shares, quantity, price, 4.0)
+
+    @precondition(lambda self: self.broker.open_deals())
+    @rule(pick=PICK, change=st.sampled_from(["price", "quantity", "fee", "cancel", "rebook"]), run=RUN)
+    def broker_changes_an_execution(self, pick, change, run):
+        deals = self.broker.open_deals()
+        deal, broker = deals[pick % len(deals)], self.broker
+        with self.step(f"broker's change of an execution: {change}", run):
+            {
+                "price": lambda: broker.correct(deal, price=round(deal.price + 0.05, 2)),
+                "quantity": lambda: broker.correct(deal, quantity=deal.quantity // 2 or 3),
+                "fee": lambda: broker.charge(deal),
+                "cancel": lambda: broker.cancel(deal, self.today),
+                "rebook": lambda: broker.rebook(deal, self.today),
+            }[change]()
+
+    @precondition(lambda self: self.broker.unsent)
+    @rule(seed=PICK, run=RUN)
+    def broker_sends_a_file(self, seed, run):
+        """It has some of the new rows and some that were sent before, in any order."""
+        generator, rows = random.Random(seed), [*self.broker.unsent, *self.broker.sent[-2:]]
+        with self.step("broker's file", run):
+            self.send(generator.sample(rows, generator.randint(1, len(rows))))
+
+    def check_against_the_broker(self):
+        """Once every file has come, the desk's listed positions and fees are the broker's."""
+        if not self.broker.unsent and not self.broker.sent:
+            return
+        for table in self.late_files:
+            self.desk.give(table)
+        # Corrections to the last day, if it is signed, wait for the next.
+        self.today += 1
+        self.deliver_day()
+        self.send([*self.broker.sent, *self.broker.unsent][::-1])
+        self.desk.run()
+        checks.check_against_the_broker(
+            self.desk, self.broker.positions(self.today, partial(self.shares, "STK")), self.broker.fees()
+        )
 
     @rule(days_ago=st.integers(0, 2), run=RUN)
     def sign_off(self, days_ago, run):
@@ -259,6 +331,8 @@ class DeskMachine(RuleBasedStateMachine):
                 assert now == answers, f"{date} is not as it was signed: {set(now.items()) ^ set(answers.items())}"
             differences = self.desk.verify()
             assert differences.empty, differences.to_csv()
+        if self.length > self.steps:
+            self.check_against_the_broker()
 
 
 def run_sequence(seed, steps, thorough_every=1):
@@ -268,7 +342,7 @@ def run_sequence(seed, steps, thorough_every=1):
     would take hours. So it is driven from seeded bytes instead.
     """
     chosen = settings(stateful_step_count=steps + 1, database=None, deadline=None, verbosity=Verbosity.debug)
-    test, lines = get_state_machine_test(lambda: DeskMachine(thorough_every), settings=chosen), []
+    test, lines = get_state_machine_test(lambda: DeskMachine(steps, thorough_every), settings=chosen), []
     generator = random.Random(seed)
     with shortcuts(), with_reporter(lines.append), warnings.catch_warnings(action="ignore", category=UserWarning):
         # Hypothesis switches some rules off, and gives a sequence up if none of the others can be done.

@@ -26,6 +26,9 @@ volatility_swap_method = "{method}"
 [books.hedged]
 hedge_with = "swaps"
 max_legs = 4
+[books.brokered]
+hedge_with = "strip"
+max_legs = 4
 [underlyings.SIM]
 calendar = "XNYS"
 index = true

@@ -4,15 +4,11 @@ import json
 from contextlib import contextmanager
 from unittest import mock
 
-import sqlalchemy as sa
-
-from riskengine.db import database
 from riskengine.eod.fitting import fit
 from riskengine.workspace.workspace import Workspace
+from tests.statements import shared_statements
 
 _calibrate, _calibrations = fit.calibrate_market, {}
-_first_engine = sa.create_engine("sqlite://")
-_first_engine.connect().close()
 
 
 def remembered_calibration(surface, spot, earlier, vvix):
@@ -23,19 +19,12 @@ def remembered_calibration(surface, spot, earlier, vvix):
     return _calibrations[key]
 
 
-def engine_with_shared_statements(url, **options):
-    """Each call on a desk makes an engine of its own, which would compile every statement again."""
-    engine = sa.create_engine(url, **options)
-    engine.dialect, engine._compiled_cache = _first_engine.dialect, _first_engine._compiled_cache
-    return engine
-
-
 @contextmanager
 def shortcuts():
     with (
         mock.patch.object(fit, "calibrate_market", remembered_calibration),
         # Every desk here is in the current format.
         mock.patch.object(Workspace, "_check_format", return_value=None),
-        mock.patch.object(database, "create_engine", engine_with_shared_statements),
+        shared_statements(),
     ):
         yield

@@ -4,12 +4,16 @@ import datetime as dt
 import random
 
 from tests.sequences import market
+from tests.sequences.broker import BOOK
 from tests.sequences.market import DAYS
 
 BOOKS, COUNTERPARTIES = ["flow", "exotics", "hedged"], ["BANKA", "BANKB", "BANKZ"]
 SWAPS = ["variance_swap", "variance_swap", "volatility_swap", "variance_call", "gamma_swap", "corridor_variance_swap"]
 LISTED = ["call", "put", "future", "underlying", "variance_future"]
 LISTED_EXPIRIES = [dt.date(2025, 11, 25), dt.date(2025, 12, 5), market.CHAIN_EXPIRIES[0]]
+BROKERED = {"trade_id": "STRIPPED", "book": BOOK, "underlying": "SIM", "product": "variance_swap", "side": "sell"}
+BROKERED |= {"start_date": DAYS[0], "end_date": market.CHAIN_EXPIRIES[1], "strike": 20.0, "vega_notional": 50_000.0}
+"""The swap whose strip the simulated broker trades. No other book wants options of its expiry."""
 
 
 def row(trade_id, seed, on, splits):
@@ -19,7 +23,7 @@ def row(trade_id, seed, on, splits):
     terms = {"trade_id": trade_id, "book": choose(BOOKS), "underlying": symbol, "product": product}
     terms |= {"side": choose(["buy", "sell"]), "trade_date": DAYS[on], "counterparty": choose(COUNTERPARTIES)}
     terms |= choose([{}, {"fee": 25.0}])
-    level, end = market.SPOTS[symbol] / (splits if symbol == "STK" else 1), DAYS[on + choose([2, 3, 5, 20])]
+    level, end = market.SPOTS[symbol] / (splits if symbol == "STK" else 1), DAYS[on + choose([2, 3, 5, 16])]
     if product == "variance_future":
         return terms | {"start_date": DAYS[0], "end_date": end, "last_level": "close", "quantity": 40, "price": 410.0}
     if product in LISTED:
