@@ -118,8 +118,14 @@ class _Versions:
         if report.execution.instrument != CANCELLATION:
             name = self._id_of(report)
             self._take_version(name, report)
-            for other in set(self._named(report.execution.cancels)) - {name}:
+            corrected = self._named(report.execution.cancels)
+            for other in set(corrected) - {name}:
                 self._cancel(other, report.line)
+            if report.execution.cancels and not corrected:
+                # A later correction has overtaken this one, which must still cancel what it corrects when that comes.
+                self.take(
+                    report._replace(execution=replace(report.execution, instrument=CANCELLATION, is_correction=None))
+                )
             for cancellation in sorted(self._cancellations[report.execution.symbol]):
                 self._apply(cancellation, report.line, [name])
         elif (name := f"{report.id} (cancels)") in self._history:
@@ -134,14 +140,12 @@ class _Versions:
         new, name = report.execution, report.id if report.id in self._history else _first_id(report.id)
         if name in self._history:
             return f"{name}@{new.date}" if _reuses_id(new, self._history[name][-1]) else name
-        for other in self._named(new.cancels):
-            return other
         for other in self._named(new.broker_id or name):
             history = self._history[other]
             # One query may give the execution's id and the trade's number, and another only the number.
             if name == new.broker_id or other == history[0].broker_id or any(each.cancels for each in history):
                 return other
-        return name
+        return next(iter(self._named(new.cancels)), name)
 
     def _take_version(self, name: str, report: BrokerRow) -> None:
         row, history = report.execution, self._history.get(name)
