@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from riskengine import RiskEngineError
-from tests.desks import SPOT, TODAY, closes, day, trade
+from tests.desks import SPOT, TODAY, closes, day, listed, trade
 
 SPOTS = [SPOT, 4040.0, 3990.0, 4010.0, 3950.0, 3975.0]
 LIGHT = "[risk]\nspot_gaps = [0]\nvol_shifts = [0]"
@@ -199,9 +199,10 @@ def test_sign_offs_do_not_change_total_pnl_whatever_the_order_of_corrections_and
         if desk is signing:
             tickets = desk.tickets(start=TODAY).query("instrument in ('call', 'put')")
             ticket = tickets.iloc[rng.randrange(len(tickets))]
-            fill = desk.fill(ticket.ticket_id, quantity=1, price=19.5, date=ticket.date).iloc[0]
-            position = desk.positions(start=TODAY).set_index("trade_id").loc[[fill.trade_id]].iloc[[0]]
-            plain.give(position.drop(columns=["date", "ticket_id", "outstanding"]).reset_index())
+            fill = desk.fill(ticket.ticket_id, quantity=1, price=19.5, date=ticket.date, force=True).iloc[0]
+            terms = {name: ticket[name] for name in ("book", "side", "strike", "root", "settlement")}
+            terms |= {"trade_date": ticket.date, "end_date": ticket.expiry}
+            plain.give_trades(listed(fill.trade_id, ticket.instrument, 1, 19.5, **terms))
 
     corrections = [
         lambda desk: desk.give_trades(trade("LONG", start=-5, strike=22.0)),
