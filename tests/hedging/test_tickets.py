@@ -14,6 +14,8 @@ from riskengine.pricing import laplace
 from riskengine.pricing.carr_lee import displaced_lognormal
 from tests.desks import BCC, SPOT, STEEP, TODAY, day, flat, listed, trade
 
+pytestmark = pytest.mark.slow
+
 MIXED = [
     trade("var", start=-10, end=63, side="sell"),
     trade("between", start=-10, end=95, book="between"),
@@ -135,13 +137,11 @@ def mixed(new_shared_desk, request):
     return results
 
 
-@pytest.mark.slow
 def test_a_maturity_between_expiries_shares_one_allowance_of_legs(mixed):
     assert mixed.first.query("book == 'between' and instrument == 'put'").expiry.nunique() == 2
     assert mixed.first.query("book == 'between' and instrument in ('put', 'call')").shape[0] <= 32
 
 
-@pytest.mark.slow
 def test_filled_tickets_hedge_every_book(mixed):
     risk = mixed.risk
     assert set(mixed.first.book) == {"b", "between", "vol", "options"}
@@ -149,18 +149,15 @@ def test_filled_tickets_hedge_every_book(mixed):
     assert (risk.delta.abs() * 0.0125 < 0.03 * risk.vega_before_hedges.abs().clip(lower=100_000)).all()
 
 
-@pytest.mark.slow
 def test_the_last_tickets_vega_after_is_the_filled_books_vega(mixed):
     assert mixed.risk.vega["b"] == approx(mixed.first.query("book == 'b'").vega_after.iloc[-1], abs=100)
 
 
-@pytest.mark.slow
 def test_filled_tickets_are_not_asked_for_again(mixed):
     assert mixed.open_after_fills.empty
     assert mixed.open_after_rerun.empty
 
 
-@pytest.mark.slow
 def test_a_hedged_book_needs_little_rebalancing_after_a_quiet_day(mixed):
     first, second = mixed.first, mixed.desk.tickets()
     assert (second.vega_after - second.vega_before).abs().sum() < 0.1 * (
@@ -169,7 +166,6 @@ def test_a_hedged_book_needs_little_rebalancing_after_a_quiet_day(mixed):
     assert second.query("book == 'b' and instrument in ('put', 'call')").empty
 
 
-@pytest.mark.slow
 def test_a_hedged_books_pnl_is_fully_explained(mixed):
     assert mixed.desk.pnl().unexplained.abs().max() < 1e-4
 

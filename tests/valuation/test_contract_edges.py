@@ -7,6 +7,8 @@ from pytest import approx
 
 from tests.desks import SPOT, TODAY, chain, closes, day, flat, trade
 
+pytestmark = pytest.mark.slow
+
 UNHEDGED = '[defaults]\nhedge_with = "none"\n'
 CASH = 100_000 / 40
 """The default trade's cash for one variance point."""

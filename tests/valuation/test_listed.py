@@ -9,6 +9,8 @@ from pytest import approx
 
 from tests.desks import SPOT, TODAY, chain, day, listed, trade
 
+pytestmark = pytest.mark.slow
+
 
 def give_closes(desk, levels, **columns):
     desk.give({"date": [day(each) for each in range(len(levels))], "underlying": "SIM", "close": levels} | columns)

@@ -11,6 +11,8 @@ from riskengine.pricing.rolloos import zero_vanna_vol
 from riskengine.pricing.validation.basis import heston_smile
 from tests.desks import BCC, STEEP, TODAY, day, flat, trade
 
+pytestmark = pytest.mark.slow
+
 BP = 0.01
 TWENTY_VOL = 0.2 / np.sqrt(252)
 
@@ -304,7 +306,6 @@ def give_quotes(desk, variance, volatility, end=126):
     desk.give({"date": TODAY, "underlying": "SIM", "end_date": day(end)} | quotes)
 
 
-@pytest.mark.slow
 def test_every_choice_of_methods_marks_every_product(new_desk):
     books = {
         f"{swaps}_{options}": f'volatility_swap_method = "{swaps}"\noption_method = "{options}"'

@@ -10,6 +10,8 @@ from riskengine.demo.simulated import Exchange, chain_frame
 from riskengine.market.black import black
 from tests.desks import BCC, NYSE, TODAY, closes, day, flat, listed
 
+pytestmark = pytest.mark.slow
+
 EXPIRY = day(25)
 # A flat 20 vol over the trading days between two openings thirty days apart.
 FORWARD_STRIKE = 20 * np.sqrt(NYSE.count(EXPIRY, np.datetime64(EXPIRY) + 30) / 252 * 365 / 30)

@@ -13,6 +13,8 @@ from riskengine.pricing.heston import Heston
 from riskengine.pricing.monte_carlo import simulate
 from tests.desks import BCC, SPOT, TODAY, closes, day, flat, trade
 
+pytestmark = pytest.mark.slow
+
 CORRIDOR, CONDITIONAL, KNOCK_OUT = (f"{name}_variance_swap" for name in ("corridor", "conditional", "knock_out"))
 UNHEDGED = '[defaults]\nhedge_with = "none"'
 OTHER = Heston(0.05, 2.0, 0.035, 0.5, -0.7)
