@@ -143,7 +143,8 @@ def test_each_finished_trades_ledger_equals_its_pnl(filled_daily):
 
 
 def test_the_diary_shows_the_next_days_maturity_and_expiries(filled_daily):
-    ending = filled_daily.positions("2023-03-16").query("end_date == '2023-03-17'")
+    held = filled_daily.positions("2023-03-16")
+    ending = held[held.end_date == pd.Timestamp("2023-03-17")]
     listed = filled_daily.diary("2023-03-16", days=1).query("kind in ('maturity', 'expiry')")
     assert {"variance_swap", "put", "future"} <= set(ending["product"])
     assert sorted(listed.id) == sorted(ending.trade_id)
