@@ -10,7 +10,7 @@ from riskengine.db.views import NOTHING_LEFT
 from riskengine.hedging.orders import Order, pro_rata
 from riskengine.ledger.executions.contracts import Contract
 from riskengine.ledger.executions.own_trades import OwnTrade, OwnTrades
-from riskengine.ledger.executions.reports import CANCELLATION, Execution, ExecutionStatus, stored_versions
+from riskengine.ledger.executions.reports import CANCELLATION, Execution, ExecutionStatus, latest_versions
 from riskengine.ledger.executions.versions import NewVersion
 from riskengine.ledger.intake import Intake
 from riskengine.ledger.market.fx import rates_on
@@ -53,8 +53,8 @@ def allocation_events(changes: Mapping[str, NewVersion], intake: Intake) -> list
 def fee_events(execution_ids: set[str], intake: Intake) -> list[Event]:
     """Return the events that convert these executions' foreign fees again, at the exchange rates now known."""
     allocator = _Allocator(execution_ids, intake)
-    for name, versions in stored_versions(intake.store, execution_ids).items():
-        allocator.update(name, versions[-1])
+    for name, execution in latest_versions(intake.store, execution_ids).items():
+        allocator.update(name, execution)
     return allocator.events()
 
 
@@ -64,7 +64,7 @@ def _waiting(changes: Mapping[str, NewVersion], intake: Intake) -> dict[str, Exe
         return {}
     days, symbols = [dt.date.fromisoformat(each.date) for each in old], {each.symbol for each in old}
     ids = set(intake.store.executions.unmatched(min(days) - _WEEK, max(days) + _WEEK)) - changes.keys()
-    latest = {name: versions[-1] for name, versions in stored_versions(intake.store, ids).items()}
+    latest = latest_versions(intake.store, ids)
     return {name: each for name, each in latest.items() if each.symbol in symbols and each.instrument != CANCELLATION}
 
 
@@ -76,7 +76,7 @@ class _Allocator:
         self._rates = cache(lambda day: rates_on(store, dt.date.fromisoformat(day), intake.settings))
         self._candidates = cache(self._tickets_in)
         self._contract = cache(lambda *terms: Contract.of(dict(terms), intake.settings))
-        self._is_execution = cache(lambda name: bool(stored_versions(store, {name})))
+        self._is_execution = cache(lambda name: bool(latest_versions(store, {name})))
         self._own: dict[str, dict[str, Fill]] = defaultdict(dict)
         """Each execution's fills, by ticket."""
         self._released: dict[str, dict[str, Fill]] = defaultdict(dict)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from riskengine.db.store import Store
 from riskengine.ledger.executions.contracts import Contract
-from riskengine.ledger.executions.reports import Execution, ExecutionStatus, stored_versions
+from riskengine.ledger.executions.reports import Execution, ExecutionStatus, latest_versions
 from riskengine.ledger.market.fx import rates_on
 from riskengine.ledger.trades.lots import lots_on
 from riskengine.products.listed import UNDERLYING
@@ -26,16 +26,12 @@ def execution_warnings(store: Store, settings: Settings, day: dt.date) -> list[s
     warnings, first = [], day - _WEEK
     if unmatched := store.executions.unmatched(first, day):
         warnings.append(f"executions that match no order are not in the books: {format_list(unmatched)}; {_REMEDY}")
-    foreign = _latest(store, store.executions.with_foreign_fees(first, day))
-    if unconverted := [name for name, execution in foreign.items() if not _has_rate(store, settings, execution)]:
+    foreign = sorted(latest_versions(store, store.executions.with_foreign_fees(first, day)).items())
+    if unconverted := [name for name, execution in foreign if not _has_rate(store, settings, execution)]:
         warnings.append(
             f"these executions' fees are left out until there is an exchange rate: {format_list(unconverted)}"
         )
     return [*warnings, *differences(store, settings, first, day).values()]
-
-
-def _latest(store: Store, execution_ids: set[str]) -> dict[str, Execution]:
-    return {name: versions[-1] for name, versions in sorted(stored_versions(store, execution_ids).items())}
 
 
 def _has_rate(store: Store, settings: Settings, execution: Execution) -> bool:
@@ -47,7 +43,7 @@ def _has_rate(store: Store, settings: Settings, execution: Execution) -> bool:
 def differences(store: Store, settings: Settings, first: dt.date, last: dt.date) -> dict[tuple[str, ...], str]:
     """Say how each day's assignments, exercises and expiries in a contract differ from the desk's, by their ids."""
     groups: dict[tuple[Contract, str], dict[str, Execution]] = defaultdict(dict)
-    for name, execution in _latest(store, store.executions.off_market(first, last)).items():
+    for name, execution in sorted(latest_versions(store, store.executions.off_market(first, last)).items()):
         groups[Contract.of(vars(execution), settings), execution.date][name] = execution
     found = {}
     for (contract, date), executions in groups.items():

@@ -9,7 +9,7 @@ from riskengine.errors import RefusedInput
 from riskengine.feeds import InputTable
 from riskengine.ledger.executions.allocation import allocation_events
 from riskengine.ledger.executions.confirmations import differences
-from riskengine.ledger.executions.reports import CANCELLATION, Execution, ExecutionStatus, stored_versions
+from riskengine.ledger.executions.reports import CANCELLATION, Execution, ExecutionStatus, latest_versions
 from riskengine.ledger.executions.versions import NewVersion, as_broker_row, changed_executions
 from riskengine.ledger.intake import InputKind, Intake
 from riskengine.ledger.payloads import json_records
@@ -34,8 +34,7 @@ def execution_events(table: InputTable, intake: Intake) -> Iterator[list[Event]]
 
 def booking_events(execution_ids: Sequence[str], book: str, intake: Intake) -> Iterator[list[Event]]:
     """Yield the events that give a book whatever of these executions fills no order, or refuse them all."""
-    versions = stored_versions(intake.store, set(execution_ids))
-    latest = {name: versions[name][-1] for name in versions}
+    latest = latest_versions(intake.store, set(execution_ids))
     if problems := [cause for name in execution_ids if (cause := _not_bookable(name, latest.get(name), intake))]:
         raise RefusedInput(problems)
     yield from _events({name: NewVersion(replace(each, book=book), each) for name, each in latest.items()}, intake)

@@ -94,3 +94,8 @@ def stored_versions(store: Store, execution_ids: set[str]) -> dict[str, list[Exe
     """Return the versions of each of these executions that is recorded, oldest first."""
     history = store.events.by_subject([EventKind.EXECUTION_RECEIVED], sorted(execution_ids))
     return {name: list(map(Execution.of, events)) for name, events in history.items()}
+
+
+def latest_versions(store: Store, execution_ids: set[str]) -> dict[str, Execution]:
+    """Return the latest version of each of these executions that is recorded."""
+    return {name: versions[-1] for name, versions in stored_versions(store, execution_ids).items()}
